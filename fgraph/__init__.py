@@ -1,0 +1,1 @@
+from fgraph.errors import FgraphError as FgraphError

@@ -1,0 +1,41 @@
+"""Array types, and the few index manipulations that NumPy lacks."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+IntArray: TypeAlias = NDArray[np.int64]
+FloatArray: TypeAlias = NDArray[np.float64]
+BoolArray: TypeAlias = NDArray[np.bool_]
+
+
+def offsets(lengths: ArrayLike) -> IntArray:
+    """Where each of some consecutive runs starts, and then where the last one ends."""
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def ranges(starts: IntArray, lengths: IntArray) -> IntArray:
+    """`range(start, start + length)` for each pair, joined into one array."""
+    bounds = offsets(lengths)
+    return np.repeat(starts - bounds[:-1], lengths) + np.arange(bounds[-1])
+
+
+def log(weights: ArrayLike) -> FloatArray:
+    """The natural log, with log 0 = -inf and no warning."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.asarray(weights, dtype=np.float64))
+
+
+def log_sum_exp(logs: Array, axis: int | tuple[int, ...] | None = None) -> FloatArray:
+    """log Σ exp(logs), safe for any magnitude and for sums of nothing but zeros.
+
+    SciPy's version costs 100 µs a call and half a second to import, which `sp` would feel.
+    """
+    peak = np.max(logs, axis=axis, keepdims=True)
+    peak[peak == -np.inf] = 0.0
+    total: FloatArray = log(np.exp(logs - peak).sum(axis=axis)) + np.squeeze(peak, axis=axis)
+    return total

@@ -1,0 +1,42 @@
+"""Every error that a user can cause. The command line prints each as one line."""
+
+from __future__ import annotations
+
+
+class FgraphError(Exception):
+    """The base of all errors that come from what a user gave or asked for."""
+
+
+class InputError(FgraphError, ValueError):
+    """A value, shape or option that makes no sense."""
+
+
+class UnknownNameError(InputError, KeyError):
+    """A variable, state or plugin that does not exist."""
+
+    # KeyError would print its message in quotes.
+    __str__ = Exception.__str__
+
+
+class FormatError(InputError):
+    """A file that cannot be read, with the place of the fault where there is one."""
+
+    def __init__(self, problem: str, source: str | None = None, line: int | None = None) -> None:
+        super().__init__(problem, source, line)
+        self.problem, self.source, self.line = problem, source, line
+
+    def __str__(self) -> str:
+        place = ", ".join(filter(None, [self.source, self.line and f"line {self.line}"]))
+        return f"{place}: {self.problem}" if place else self.problem
+
+
+class RefusalError(FgraphError):
+    """A solver cannot take this graph or task. The message says why."""
+
+
+class LimitError(RefusalError):
+    """The work or the memory would pass a stated limit. Raised before anything is allocated."""
+
+
+class PluginError(FgraphError):
+    """A plugin that fails to load, or breaks its protocol."""

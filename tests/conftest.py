@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Seeded, and with no deadline, because a first call may compile.
+settings.register_profile(
+    "fgraph",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("fgraph")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real files with known answers."""
+    folder = os.environ.get("FGRAPH_SHARED")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("FGRAPH_SHARED does not name the folder of reference data")
+    return Path(folder)
