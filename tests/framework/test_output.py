@@ -1,0 +1,50 @@
+import os
+
+import pytest
+
+from fgraph.errors import FgraphError
+from fgraph.formats.output import atomic_write, check_writable
+
+
+def test_an_interrupted_write_leaves_the_old_file(tmp_path):
+    path = tmp_path / "out"
+    path.write_text("old")
+    with pytest.raises(KeyboardInterrupt), atomic_write(path) as stream:
+        stream.write("new")
+        raise KeyboardInterrupt
+    assert path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_permissions_and_links_are_kept(tmp_path):
+    plain, path, link = (tmp_path / name for name in ("plain", "out", "link"))
+    plain.touch()
+    with atomic_write(path, "wb") as stream:
+        stream.write(b"old")
+    assert path.stat().st_mode == plain.stat().st_mode
+    path.chmod(0o640)
+    link.symlink_to(path)
+    with atomic_write(link) as stream:
+        stream.write("new")
+    assert link.is_symlink()
+    assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", 0o640)
+
+
+def test_pipes_and_standard_output(tmp_path, capfd):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    reader = os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)
+    for path in (pipe, "/dev/stdout"):
+        with atomic_write(path) as stream:
+            stream.write("text")
+    assert (os.read(reader, 9), capfd.readouterr().out) == (b"text", "text")
+    os.close(reader)
+
+
+def test_paths_that_cannot_be_written(tmp_path, monkeypatch):
+    with pytest.raises(FgraphError, match="no folder"):
+        check_writable(tmp_path / "absent" / "out")
+    with pytest.raises(FgraphError, match="got a folder"):
+        check_writable(tmp_path)
+    monkeypatch.setattr(os, "access", lambda *_: False)  # permissions do not bind root
+    with pytest.raises(FgraphError, match="read-only"):
+        check_writable(tmp_path / "out")
