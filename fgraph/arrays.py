@@ -39,3 +39,11 @@ def log_sum_exp(logs: Array, axis: int | tuple[int, ...] | None = None) -> Float
     peak[peak == -np.inf] = 0.0
     total: FloatArray = log(np.exp(logs - peak).sum(axis=axis)) + np.squeeze(peak, axis=axis)
     return total
+
+
+def stable_order(keys: IntArray, bound: int) -> IntArray:
+    """The stable argsort of keys below `bound`, in linear time: NumPy radix-sorts 16-bit keys."""
+    order = np.argsort(keys.astype(np.uint16), kind="stable")
+    for shift in range(16, int(bound).bit_length(), 16):
+        order = order[np.argsort((keys >> shift).astype(np.uint16)[order], kind="stable")]
+    return order

@@ -1,0 +1,67 @@
+"""Checking what a solver reports, and what it is given, against the graph."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fgraph.arrays import FloatArray, IntArray
+from fgraph.errors import InputError, PluginError
+from fgraph.graph.factor_graph import FactorGraph
+from fgraph.protocols import Context, Outcome, Status, Task
+
+
+def checked(outcome: Outcome, task: Task, context: Context) -> Outcome:
+    """`outcome`, with any assignment that is not verified taken out of it."""
+    if fault := _protocol_fault(outcome, task, context.graph):
+        raise PluginError(f"the solver {context.solver} {fault}")
+    if outcome.status == Status.TIMEOUT and not outcome.reason:
+        reason = f"the time limit of {context.deadline.seconds or 0:g} s ran out"
+        outcome = attrs.evolve(outcome, reason=reason)
+    if outcome.status != Status.SOLVED or task not in ("find", "map"):
+        return attrs.evolve(outcome, values=None)
+    values = np.asarray(outcome.values, np.int64)
+    if context.accepts(values):
+        return attrs.evolve(outcome, values=values)
+    broken = "the model's test" if context.graph.satisfied(values) else "a hard factor"
+    reason = f"the assignment from {outcome.solver or context.solver} fails {broken}"
+    return attrs.evolve(outcome, status=Status.NOT_FOUND, values=None, exact=False, reason=reason)
+
+
+def checked_priors(graph: FactorGraph, priors: ArrayLike) -> FloatArray:
+    """`priors` as frames x states log weights."""
+    rows = np.ascontiguousarray(priors, np.float64)
+    if rows.ndim != 2 or rows.shape[1] != graph.state_start[-1]:
+        raise InputError(
+            f"expected priors of shape (frames, {graph.state_start[-1]}); got {rows.shape}"
+        )
+    if not (rows < np.inf).all():
+        raise InputError("priors are log weights, which may be -inf but not +inf or NaN")
+    return rows
+
+
+def _protocol_fault(outcome: Outcome, task: Task, graph: FactorGraph) -> str | None:
+    if not isinstance(outcome, Outcome):
+        return f"returned {type(outcome).__name__}, not an Outcome"
+    if outcome.marginals is not None:
+        if np.shape(outcome.marginals) != (graph.state_start[-1],):
+            return f"gave marginals of shape {np.shape(outcome.marginals)}, not one for each state"
+        if np.isnan(outcome.marginals).any():
+            return "gave marginals that hold NaN"
+    if outcome.status != Status.SOLVED:
+        return None
+    needed = {"mar": "marginals", "pr": "log_z"}.get(task, "values")
+    if getattr(outcome, needed) is None:
+        return f"reported solved without {needed}"
+    if needed == "values" and not _is_assignment(np.asarray(outcome.values), graph):
+        return "gave values that do not fit the variables' domains"
+    return None
+
+
+def _is_assignment(values: IntArray, graph: FactorGraph) -> bool:
+    if values.shape != (graph.value_start[-1],) or (values.size and values.dtype.kind not in "biu"):
+        return False
+    bounds = np.array([min(d.field.order if d.field else d.size, 2**62) for d in graph.domains])
+    limit = np.repeat(bounds[graph.domain_index], np.diff(graph.value_start))
+    return bool(((values >= 0) & (values < limit)).all())

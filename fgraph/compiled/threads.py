@@ -1,0 +1,52 @@
+"""How many threads a parallel kernel may use, safely."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+# Numba aborts the process if its pool is entered by two threads at once (without OpenMP or TBB),
+# or after a fork (with GNU OpenMP). Whoever cannot take this lock therefore works alone.
+_pool = threading.Lock()
+_pool_started = False
+
+
+def _after_fork() -> None:
+    if _pool_started:
+        _pool.acquire(blocking=False)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
+
+
+def available_threads() -> int:
+    """The cores that this process may use, or NUMBA_NUM_THREADS if that is lower."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limit = os.environ.get("NUMBA_NUM_THREADS", "")
+    return max(1, min(cores or 1, int(limit) if limit.isdecimal() else cores or 1))
+
+
+@contextmanager
+def thread_team(wanted: int) -> Iterator[int]:
+    """The number of threads, at most `wanted`, for the kernel calls inside the block.
+
+    A kernel that is given 1 must not enter a `prange` loop.
+    """
+    global _pool_started
+    import numba
+
+    wanted = min(wanted, numba.config.NUMBA_NUM_THREADS)
+    _pool_started = True  # loading a parallel kernel starts the pool, even if it runs alone
+    if wanted < 2 or not _pool.acquire(blocking=False):
+        yield 1
+        return
+    before = numba.get_num_threads()
+    try:
+        numba.set_num_threads(wanted)
+        yield wanted
+    finally:
+        numba.set_num_threads(before)
+        _pool.release()

@@ -1,0 +1,41 @@
+"""Evidence: a factor that allows a variable one value. Solvers need no other notion of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fgraph.arrays import BoolArray, IntArray
+from fgraph.errors import InputError
+from fgraph.graph.variables import Variables
+from fgraph.protocols.factor import Factor
+
+
+class Evidence(Factor):
+    """1 if the variable has the observed value, and 0 otherwise. `FactorGraph.observe` adds it."""
+
+    per_factor = ("values",)
+
+    def __init__(self, variables: Variables, labels: Any) -> None:
+        super().__init__([variables])
+        domain = variables.domain
+        try:
+            if not variables.shape:
+                values = domain.encode(labels)
+            elif domain.field:
+                values = domain.field.elements(labels).copy()
+            else:
+                given = np.asarray(labels, dtype=object)
+                values = np.reshape([domain.encode(label) for label in given.flat], given.shape)
+        except InputError as error:
+            raise type(error)(f"{self.describe()}: {error}") from None
+        self.values = self.spread(values.astype(np.int64), "values", domain.shape)
+
+    def weight(self, which: IntArray, values: Sequence[IntArray]) -> BoolArray:
+        same: BoolArray = values[0] == self.values[which]
+        return same if same.ndim == 1 else np.asarray(same.all(axis=1))
+
+    def is_hard(self) -> bool:
+        return True

@@ -1,0 +1,56 @@
+"""Factors that name a variable twice, such as u[i] @ u[i], rewritten on their distinct variables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fgraph.arrays import IntArray
+from fgraph.graph.variables import Variables
+from fgraph.protocols.factor import Factor
+
+
+class Restriction(Factor):
+    """The factors `members` of `parent`, whose place i holds the variable at place `sources[i]`."""
+
+    def __init__(self, parent: Factor, members: IntArray, sources: IntArray) -> None:
+        assert parent.owner is not None
+        kept, self.places = np.unique(sources, return_inverse=True)
+        super().__init__(
+            [Variables(parent.owner, parent.scopes[members, i], parent.domains[i]) for i in kept]
+        )
+        self.parent, self.members = parent, members
+
+    def weight(self, which: IntArray, values: Sequence[IntArray]) -> ArrayLike:
+        return self.parent.weight(self.members[which], [values[i] for i in self.places])
+
+    def may_be_zero(self) -> bool:
+        return self.parent.may_be_zero()
+
+    def is_hard(self) -> bool:
+        return self.parent.is_hard()
+
+    def describe(self, which: int = 0) -> str:
+        return self.parent.describe(int(self.members[which]))
+
+
+def without_repeats(group: Factor) -> list[Factor]:
+    """Groups with the same product as `group`, in which no scope names a variable twice."""
+    scopes = group.scopes
+    if group.arity < 2 or (group.count == 1 and len(set(scopes[0].tolist())) == group.arity):
+        return [group]
+    ordered = scopes if group.arity == 2 else np.sort(scopes, axis=1)
+    repeats = (ordered[:, 1:] == ordered[:, :-1]).any(axis=1)
+    if not repeats.any():
+        return [group]
+    parts: list[Factor] = []
+    if len(plain := np.flatnonzero(~repeats)):
+        everything = np.arange(group.arity)
+        splits = group.per_factor is not None
+        parts.append(group.subset(plain) if splits else Restriction(group, plain, everything))
+    members = np.flatnonzero(repeats)
+    first_places = (scopes[members, :, None] == scopes[members, None, :]).argmax(axis=2)
+    patterns, kinds = np.unique(first_places, axis=0, return_inverse=True)
+    return parts + [Restriction(group, members[kinds == k], p) for k, p in enumerate(patterns)]

@@ -1,0 +1,75 @@
+"""Table factors: a weight written out for every assignment."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fgraph.arrays import FloatArray, IntArray, log
+from fgraph.errors import InputError
+from fgraph.graph.variables import VariablesLike
+from fgraph.protocols.factor import CompiledRule, Factor, Semiring
+
+
+class Table(Factor):
+    """Factors with the weight `weights[x0, x1, ...]` when their variables are in those states.
+
+    Give one table for all the factors, or one for each along leading axes. Tables are also what
+    other kinds fall back on, so their message rule is in `fgraph.passing.table_rule`.
+    """
+
+    per_factor = ("weights",)
+
+    def __init__(self, scope: Sequence[VariablesLike], weights: ArrayLike) -> None:
+        super().__init__(scope)
+        self.check_table_size()
+        sizes = tuple(domain.size for domain in self.domains)
+        try:
+            if np.iscomplexobj(weights):
+                raise ValueError("they are complex")
+            given = np.array(weights, np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{self.describe()} needs an array of numbers: {error}") from None
+        if given.shape not in (sizes, self.shape + sizes):
+            each = f", or {self.shape + sizes} for one each" if self.shape else ""
+            raise InputError(
+                f"{self.describe()} needs a table of shape {sizes}{each}; got {given.shape}"
+            )
+        self.weights: FloatArray = self.spread(given, "a table", sizes)
+        if given.size and not (given.min() >= 0 and given.max() < np.inf):
+            flat = int(np.flatnonzero(~(np.isfinite(given) & (given >= 0)))[0])
+            raise InputError(
+                f"{self.describe(flat // self.table_size)} has the weight {given.flat[flat]}; "
+                "weights must be finite and not negative"
+            )
+
+    def weight(self, which: IntArray, values: Sequence[IntArray]) -> FloatArray:
+        states = [domain.states(value) for domain, value in zip(self.domains, values, strict=True)]
+        weights: FloatArray = self.weights[(which, *states)]
+        return weights
+
+    def log_tables(self, which: IntArray) -> FloatArray:
+        self.check_table_size(len(which))
+        return log(self.weights[which])
+
+    def compiled_rule(self, semiring: Semiring) -> CompiledRule:
+        from fgraph.passing.table_rule import table_rule
+
+        return table_rule(log(self._distinct), semiring)
+
+    def may_be_zero(self) -> bool:
+        return not self._distinct.all()
+
+    def is_hard(self) -> bool:
+        return bool(((self._distinct == 0) | (self._distinct == 1)).all())
+
+    def merge_key(self) -> Hashable:
+        # Merging would copy a shared table once for each factor.
+        return super().merge_key() if len(self._distinct) == self.count else None
+
+    @property
+    def _distinct(self) -> FloatArray:
+        """The tables, with a shared one only once."""
+        return self.weights[:1] if self.weights.strides[0] == 0 else self.weights

@@ -1,0 +1,202 @@
+"""GF(q), with arithmetic on integer arrays."""
+
+from __future__ import annotations
+
+import functools
+import numbers
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fgraph import limits
+from fgraph.arrays import IntArray
+from fgraph.errors import InputError
+from fgraph.fields import polynomials
+from fgraph.fields.tables import Tables, build_tables
+from fgraph.options import whole_number
+
+
+def _integers(values: ArrayLike) -> IntArray:
+    return np.asarray(values, dtype=np.int64)
+
+
+@attrs.frozen(init=False, repr=False, slots=False)
+class Field:
+    """The finite field with `order` elements.
+
+    Elements are the integers 0 to q − 1, whose base-p digits are the coefficients of a polynomial
+    modulo `poly`. That is the Conway polynomial unless another is given: as text, as an integer,
+    or as coefficients from the highest down. The methods broadcast, and trust their arguments to
+    be elements; `elements` checks that.
+
+    >>> int(Field(256, poly="x^8 + x^4 + x^3 + x + 1").multiply(0x57, 0x83)) == 0xC1
+    True
+    """
+
+    order: int
+    characteristic: int
+    degree: int
+    poly: int
+
+    def __init__(self, order: int, poly: polynomials.PolyLike | None = None) -> None:
+        order = whole_number(order, "the field order")
+        prime, degree = polynomials.split_order(order)
+        code = None if poly is None else polynomials.checked_polynomial(poly, prime, degree)
+        if degree == 1:
+            code = prime  # every polynomial of degree 1 gives the same arithmetic
+        self.__attrs_init__(order, prime, degree, code or polynomials.conway(prime, degree))
+
+    def __str__(self) -> str:
+        return f"GF({self.order})" if self._is_default else f"GF({self.order}, {self._poly_text})"
+
+    def __repr__(self) -> str:
+        poly = "" if self._is_default else f", poly={self._poly_text!r}"
+        return f"Field({self.order}{poly})"
+
+    def __pow__(self, dimension: int) -> VectorSpace:
+        dimension = whole_number(dimension, "the dimension of a vector space", minimum=1)
+        limits.check_count("coordinates in a vector", dimension, limits.MAX_DIMENSION)
+        return VectorSpace(self, dimension)
+
+    @functools.cached_property
+    def _is_default(self) -> bool:
+        return self == Field(self.order)
+
+    @property
+    def _poly_text(self) -> str:
+        return polynomials.polynomial_text(self.poly, self.characteristic)
+
+    @property
+    def tables(self) -> Tables:
+        """The field as the kernels of `fgraph.fields.scalar` take it."""
+        return build_tables(self.characteristic, self.degree, self.poly)
+
+    def elements(self, values: ArrayLike, what: str = "value") -> IntArray:
+        """`values` as an integer array, after checking that each is an element of this field."""
+        if (theirs := field_of(values)) not in (None, self):
+            raise InputError(f"expected elements of {self}; got a {what} from {theirs}")
+        try:
+            array = np.asarray(values)
+            if array.dtype.kind == "O":
+                array = array.astype(np.float64)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"expected each {what} to be an element of {self}: {error}") from None
+        if array.dtype.kind not in "biuf":
+            raise InputError(f"expected each {what} to be an integer; got {array.dtype.name}")
+        good = (array >= 0) & (array < self.order)
+        if array.dtype.kind == "f":
+            good &= array == np.floor(array)
+        if not good.all():
+            index = tuple(int(i) for i in np.argwhere(~good)[0])
+            place = f" at index {', '.join(map(str, index))}" if index else ""
+            raise InputError(
+                f"{what} {array[index]}{place} is not in {self}, "
+                f"whose elements are 0 to {self.order - 1}"
+            )
+        return _integers(array)
+
+    def random(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> IntArray:
+        """Uniformly random elements."""
+        return rng.integers(self.order, size=shape)
+
+    def add(self, a: ArrayLike, b: ArrayLike) -> IntArray:
+        a, b, prime = _integers(a), _integers(b), self.characteristic
+        if prime == 2:
+            return a ^ b
+        return _integers(sum((a // unit + b // unit) % prime * unit for unit in self._units))
+
+    def negative(self, a: ArrayLike) -> IntArray:
+        return self.multiply(a, self.characteristic - 1)
+
+    def subtract(self, a: ArrayLike, b: ArrayLike) -> IntArray:
+        return self.add(a, b if self.characteristic == 2 else self.negative(b))
+
+    def multiply(self, a: ArrayLike, b: ArrayLike) -> IntArray:
+        a, b = _integers(a), _integers(b)
+        if self.order == 2:
+            return a & b
+        if self.degree == 1:
+            return a * b % self.order
+        tables = self.tables
+        return tables.exp[tables.log[a] + tables.log[b]]
+
+    def power(self, a: ArrayLike, exponent: ArrayLike) -> IntArray:
+        """a^exponent, with 0^0 = 1."""
+        a, exponent = np.broadcast_arrays(_integers(a), _integers(exponent))
+        if ((a == 0) & (exponent < 0)).any():
+            raise InputError(f"0 has no inverse in {self}")
+        exponent = np.where(exponent < 0, exponent % (self.order - 1), exponent)
+        result = np.ones(a.shape, np.int64)
+        while exponent.any():
+            result = np.where(exponent & 1, self.multiply(result, a), result)
+            a, exponent = self.multiply(a, a), exponent >> 1
+        return result
+
+    def inverse(self, a: ArrayLike) -> IntArray:
+        return self.power(a, -1)
+
+    def divide(self, a: ArrayLike, b: ArrayLike) -> IntArray:
+        return self.multiply(a, self.inverse(b))
+
+    def sum(self, a: ArrayLike, axis: int = -1) -> IntArray:
+        a, prime = _integers(a), self.characteristic
+        if prime == 2:
+            return _integers(np.bitwise_xor.reduce(a, axis=axis))
+        return _integers(sum((a // unit).sum(axis) % prime * unit for unit in self._units))
+
+    def dot(self, a: ArrayLike, b: ArrayLike) -> IntArray:
+        """The inner product along the last axis."""
+        return self.sum(self.multiply(a, b))
+
+    def matmul(self, a: ArrayLike, b: ArrayLike) -> IntArray:
+        """The product of two matrices. As in NumPy, either may be a vector."""
+        a, b = _integers(a), _integers(b)
+        if not (a.ndim in (1, 2) and b.ndim in (1, 2) and a.shape[-1] == len(b)):
+            raise InputError(f"cannot multiply matrices of shapes {a.shape} and {b.shape}")
+        if self.degree == 1 and len(b) * self.order**2 < 2**53:  # exact in floats, so BLAS serves
+            return _integers(a.astype(np.float64) @ b.astype(np.float64)) % self.order
+        product = np.zeros(a.shape[:-1] + b.shape[1:], np.int64)
+        for column, row in zip(a.T, b, strict=True):
+            column = np.reshape(column, np.shape(column) + (1,) * (b.ndim - 1))
+            product = self.add(product, self.multiply(column, row))
+        return product
+
+    @property
+    def _units(self) -> list[int]:
+        return [self.characteristic**k for k in range(self.degree)]
+
+
+@attrs.frozen
+class VectorSpace:
+    """`Field(q) ** dimension`: a domain of vectors, whose states are never listed unasked."""
+
+    field: Field
+    dimension: int
+
+    def __str__(self) -> str:
+        return f"{self.field}^{self.dimension}"
+
+
+def field_of(values: Any) -> Field | None:
+    """The field that a `galois.FieldArray`, or its class, brings with it; otherwise None."""
+    values = values.data if isinstance(values, np.ma.MaskedArray) else values
+    kind = values if isinstance(values, type) else type(values)
+    poly = getattr(kind, "irreducible_poly", None)
+    return None if poly is None else Field(kind.order, int(poly))  # type: ignore[attr-defined]
+
+
+def as_field(field: Any, data: Any = None) -> Field:
+    """The field meant by an order, a `Field` or a galois class, or else brought by `data`."""
+    brought = field_of(data)
+    if field is None:
+        if brought is None:
+            raise InputError("give the field, such as field=2, or data as a galois array")
+        return brought
+    if brought and isinstance(field, numbers.Integral) and field == brought.order:
+        return brought
+    named = field if isinstance(field, Field) else field_of(field) or Field(field)
+    if brought not in (None, named):
+        raise InputError(f"the data are over {brought}, but the field given is {named}")
+    return named

@@ -1,0 +1,1 @@
+"""Domains, variables, and the graph that joins them with factors."""

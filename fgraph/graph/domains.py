@@ -1,0 +1,134 @@
+"""The values that a variable can take."""
+
+from __future__ import annotations
+
+import functools
+import numbers
+from collections.abc import Hashable, Iterable
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from fgraph import limits
+from fgraph.arrays import IntArray
+from fgraph.errors import InputError, LimitError, UnknownNameError
+from fgraph.fields import Field, VectorSpace, field_of
+from fgraph.options import suggestion, whole_number
+
+
+@attrs.frozen(cache_hash=True)
+class Domain:
+    """A finite set of `size` states.
+
+    Factors and solvers see a *value*: an integer below `size`, or a row of `dimension` field
+    elements. Messages are indexed by *state*, which is the same integer, or the row read as a
+    number in base q with its first coordinate highest. Users see a *label*, where there is one.
+    """
+
+    size: int
+    labels: tuple[Hashable, ...] | None = None
+    field: Field | None = None
+    dimension: int | None = None
+
+    def __str__(self) -> str:
+        if self.field:
+            return str(self.field) + (f"^{self.dimension}" if self.dimension else "")
+        return f"{{{', '.join(map(str, self.labels))}}}" if self.labels else f"{self.size} states"
+
+    @property
+    def width(self) -> int:
+        """How many integers one value takes."""
+        return self.dimension or 1
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one value."""
+        return (self.dimension,) if self.dimension else ()
+
+    def listable_size(self) -> int:
+        """`size`, for a caller that is about to list the states; refuses if they are too many."""
+        if self.size > limits.MAX_STATES:
+            raise LimitError(
+                f"a variable over {self} has {limits.count_text(self.size)} states, "
+                f"and at most {limits.MAX_STATES:,} can be listed"
+            )
+        return self.size
+
+    def values(self, states: IntArray) -> IntArray:
+        """The value of each state: shape (...), or (..., dimension) for vectors."""
+        if self.field is None or self.dimension is None:
+            return states
+        return states[..., None] // self._units % self.field.order
+
+    def states(self, values: IntArray) -> IntArray:
+        """The state of each value."""
+        return values if self.dimension is None else values @ self._units
+
+    def encode(self, label: Any) -> IntArray:
+        """The value that a user means by `label`."""
+        if self.labels is not None:
+            return np.array(self._position(label, self.labels))
+        if self.field is None:
+            if (
+                not isinstance(label, numbers.Integral | np.bool_)
+                or not 0 <= int(label) < self.size
+            ):
+                raise UnknownNameError(f"expected a state from 0 to {self.size - 1}; got {label!r}")
+            return np.array(int(label))
+        value = self.field.elements(label)
+        if value.shape != self.shape:
+            raise InputError(f"expected an element of {self}; got {label!r}")
+        return value
+
+    def decode(self, value: IntArray) -> Any:
+        """What a user sees of one value: its label, an int, or an array for a vector."""
+        if self.dimension:
+            return value
+        return int(value) if self.labels is None else self.labels[int(value)]
+
+    def state_names(self) -> list[str]:
+        """Every state as text."""
+        if self.labels is not None:
+            return [str(label) for label in self.labels]
+        values = self.values(np.arange(self.listable_size())).tolist()
+        return [f"({','.join(map(str, v))})" if self.dimension else str(v) for v in values]
+
+    @property
+    def _units(self) -> IntArray:
+        assert self.field is not None
+        self.listable_size()
+        return self.field.order ** np.arange(self.width - 1, -1, -1)
+
+    @staticmethod
+    def _position(label: Any, labels: tuple[Hashable, ...]) -> int:
+        if isinstance(label, Hashable) and label in labels:
+            return labels.index(label)
+        hint = suggestion(label, map(str, labels), "states")
+        raise UnknownNameError(f"there is no state {label!r}{hint}")
+
+
+DomainLike: TypeAlias = Domain | Field | VectorSpace | int | Iterable[Hashable]
+
+
+def as_domain(spec: DomainLike) -> Domain:
+    """The domain meant by a size, a list of labels, a field or a power of one."""
+    if isinstance(spec, Domain):
+        return spec
+    if isinstance(spec, VectorSpace):
+        return Domain(spec.field.order**spec.dimension, None, spec.field, spec.dimension)
+    if isinstance(spec, type) and (brought := field_of(spec)):
+        spec = brought
+    if isinstance(spec, Field):
+        return Domain(spec.order, field=spec)
+    if isinstance(spec, Iterable) and not isinstance(spec, str):
+        labels = tuple(x.item() if isinstance(x, np.generic) else x for x in spec)
+        if not labels or len(set(labels)) < len(labels):
+            raise InputError(f"a domain needs one or more distinct labels; got {list(labels)}")
+        return Domain(len(labels), labels)
+    return _sized(whole_number(spec, "a domain that is no field or list of labels", minimum=1))
+
+
+@functools.lru_cache(maxsize=256)
+def _sized(size: int) -> Domain:
+    return Domain(size)

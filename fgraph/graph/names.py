@@ -1,0 +1,101 @@
+"""The names and domains of a graph's variables, held per declaration and not per variable."""
+
+from __future__ import annotations
+
+import bisect
+import math
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from fgraph import limits
+from fgraph.arrays import IntArray
+from fgraph.errors import InputError, UnknownNameError
+from fgraph.graph.domains import Domain
+from fgraph.options import suggestion
+
+_ELEMENT = re.compile(r"(.*)\[(\d{1,18}(?:, ?\d{1,18})*)\]", re.DOTALL)
+
+
+class Declaration(NamedTuple):
+    """One variable, or one array of them, numbered from `first`."""
+
+    name: str
+    shape: tuple[int, ...]
+    domain: Domain
+    first: int
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def ids(self) -> IntArray:
+        return np.arange(self.first, self.first + self.size).reshape(self.shape)
+
+
+class Names:
+    """Maps between numbers and names such as `x`, `u[5]` and `s[3,4]`."""
+
+    def __init__(self) -> None:
+        self.declarations: list[Declaration] = []
+        self.total = 0
+        self._by_name: dict[str, Declaration] = {}
+        self._stems: set[str] = set()  # of declared names that look like an array's element
+
+    def copy(self) -> Names:
+        twin = Names()
+        twin.declarations, twin.total = self.declarations.copy(), self.total
+        twin._by_name, twin._stems = self._by_name.copy(), self._stems.copy()
+        return twin
+
+    def declare(self, name: str, shape: tuple[int, ...], domain: Domain) -> Declaration:
+        if not isinstance(name, str) or not name:
+            raise InputError(f"a variable's name must be text, and not empty; got {name!r}")
+        if self._find(name) is not None or (shape and name in self._stems):
+            raise InputError(f"the name {name!r} is already taken in this graph")
+        declared = Declaration(name, shape, domain, self.total)
+        limits.check_count("variables", self.total + declared.size, limits.MAX_VARIABLES)
+        if match := _ELEMENT.fullmatch(name):
+            self._stems.add(match[1])
+        self.declarations.append(declared)
+        self._by_name[name] = declared
+        self.total += declared.size
+        return declared
+
+    def find(self, name: str) -> Declaration:
+        """The variable or the array with this name."""
+        found = self._find(name) if isinstance(name, str) else None
+        if found is None:
+            hint = suggestion(name, list(self._by_name)[:5000], "variables")
+            raise UnknownNameError(f"the graph has no variable {name!r}{hint}")
+        return found
+
+    def owner(self, variable: int) -> Declaration:
+        if not 0 <= variable < self.total:
+            raise UnknownNameError(f"the graph has no variable number {variable}")
+        return self.declarations[bisect.bisect(self.declarations, variable, key=_first) - 1]
+
+    def name_of(self, variable: int) -> str:
+        name, shape, _, first = self.owner(variable)
+        if not shape:
+            return name
+        return f"{name}[{','.join(map(str, np.unravel_index(variable - first, shape)))}]"
+
+    def _find(self, name: str) -> Declaration | None:
+        if name in self._by_name:
+            return self._by_name[name]
+        match = _ELEMENT.fullmatch(name)
+        array = self._by_name.get(match[1]) if match else None
+        if match is None or array is None:
+            return None
+        index = [int(part) for part in match[2].split(",")]
+        if len(index) != len(array.shape) or np.greater_equal(index, array.shape).any():
+            return None
+        number = array.first + int(np.ravel_multi_index(index, array.shape))
+        return Declaration(name, (), array.domain, number)
+
+
+def _first(declared: Declaration) -> int:
+    return declared.first

@@ -1,0 +1,75 @@
+"""The model protocol: from a problem to a graph, and from a result to an answer."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, Protocol
+
+import attrs
+import numpy as np
+
+from fgraph.errors import RefusalError
+from fgraph.protocols.solver import Deadline, Task
+
+if TYPE_CHECKING:
+    from fgraph.graph.factor_graph import FactorGraph
+    from fgraph.results import Assignment, Result
+
+
+class Solve(Protocol):
+    """What `Model.search` is handed: the user's solver, with one seed and one time limit."""
+
+    rng: np.random.Generator
+    deadline: Deadline
+
+    def __call__(self, model: Model, budget: float | None = None) -> Result:
+        """Solve one model's graph. The result is verified, and has no `answer` yet.
+
+        `budget` is as in `Context`. Raises `RefusalError` if the solver refuses the graph.
+        """
+
+
+@attrs.frozen(eq=False)
+class Planted:
+    """A random problem with a known solution. The truth stays here, and `problem` lacks it."""
+
+    problem: Model
+    truth: Any
+    score: Callable[[Result], Mapping[str, Any]]
+    """Judges a result against the truth: `success`, a bool, and any further numbers."""
+
+
+class Model(ABC):
+    """A kind of problem. `graph` and `answer` are all that it needs."""
+
+    task: Task = "find"
+    """What `fgraph.solve` does unless it is told otherwise."""
+
+    @abstractmethod
+    def graph(self) -> FactorGraph:
+        """The problem as a factor graph."""
+
+    @abstractmethod
+    def answer(self, result: Result) -> Any:
+        """The problem's own view of a solved result."""
+
+    def accepts(self, assignment: Assignment) -> bool:
+        """Whether an assignment that satisfies every hard factor is good enough.
+
+        Restarts and `auto` go on until this holds. Noisy data, for one, have no hard factor.
+        """
+        return True
+
+    def search(self, solve: Solve) -> Result:
+        """Solve the problem. Override this to try several graphs, such as one for each rank."""
+        return solve(self)
+
+    @classmethod
+    def plant(cls, rng: np.random.Generator, *args: Any, **parameters: Any) -> Planted:
+        """A random instance, for sweeps. An override names and annotates its keyword parameters."""
+        raise RefusalError(f"the model {cls.__name__} cannot plant an instance")
+
+    def layout(self) -> Any:
+        """How to draw the graph, or None for a general layout."""
+        return None

@@ -1,0 +1,54 @@
+"""Watching a run. Progress bars and traces are both observers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias
+
+import attrs
+
+from fgraph.arrays import FloatArray, IntArray
+
+if TYPE_CHECKING:
+    from fgraph.graph.factor_graph import FactorGraph
+
+
+class MessageView(Protocol):
+    """A solver's live state, as probabilities. It is valid only while the observer is called."""
+
+    def beliefs(self) -> FloatArray:
+        """Every variable's belief, in one flat array laid out by `graph.state_start`."""
+
+    def to_variable(self, edge: int) -> FloatArray:
+        """The message from the edge's factor to its variable."""
+
+    def to_factor(self, edge: int) -> FloatArray:
+        """The message from the edge's variable to its factor, as it would be sent now."""
+
+
+@attrs.frozen(eq=False)
+class Event:
+    """Something that a solver has just done.
+
+    | kind | meaning |
+    |---|---|
+    | `start` | a solver begins on `graph` |
+    | `reset` | messages are at their starting values, for a first attempt or a restart |
+    | `batch` | the messages on `edges` were updated; sent only to a stepwise observer |
+    | `sweep` | iteration `iteration` ended with this `residual` |
+    | `decimate` | `variables` were fixed to `states` |
+    """
+
+    kind: Literal["start", "reset", "batch", "sweep", "decimate"]
+    solver: str
+    graph: FactorGraph
+    iteration: int = 0
+    residual: float | None = None
+    edges: IntArray | None = None
+    variables: IntArray | None = None
+    states: IntArray | None = None
+    view: MessageView | None = None
+
+
+Observer: TypeAlias = Callable[[Event], object]
+"""Any function of an event. One with the attribute `stepwise = True` also gets every batch."""

@@ -1,0 +1,146 @@
+"""The solver protocol: say what a graph would cost, and run on it."""
+
+from __future__ import annotations
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+import attrs
+import numpy as np
+
+from fgraph.arrays import FloatArray, IntArray
+from fgraph.compiled import compile_seconds
+from fgraph.protocols.observer import Event, Observer
+
+if TYPE_CHECKING:
+    from fgraph.graph.factor_graph import FactorGraph
+
+Task: TypeAlias = Literal["find", "mar", "map", "pr"]
+TASKS: tuple[Task, ...] = ("find", "mar", "map", "pr")
+
+
+class Status(StrEnum):
+    """How a run ended. Each member equals its name in lower case."""
+
+    SOLVED = "solved"
+    NOT_CONVERGED = "not_converged"
+    NOT_FOUND = "not_found"
+    INFEASIBLE = "infeasible"  # proved, never guessed
+    TIMEOUT = "timeout"
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+@attrs.frozen(eq=False)
+class Outcome:
+    """What a solver reports. `fgraph.solve` checks it and turns it into a `Result`."""
+
+    status: Status = attrs.field(converter=Status)
+    values: IntArray | None = None
+    """A flat assignment, laid out by `graph.value_start`."""
+    marginals: FloatArray | None = None
+    """Flat probabilities, laid out by `graph.state_start`."""
+    log_z: float | None = None
+    exact: bool = False
+    iterations: int = 0
+    details: Mapping[str, Any] = attrs.Factory(dict)
+    reason: str = ""
+    """Why it is not solved, and what might help."""
+    retry: bool = False
+    """Whether a run with a larger budget might succeed."""
+    solver: str | None = None
+    """The solver that did the work, if it was handed on."""
+
+
+class Deadline:
+    """A time limit that starts now and leaves out the time spent compiling."""
+
+    def __init__(self, seconds: float | None = None) -> None:
+        self.seconds = seconds
+        self._start = time.monotonic() - compile_seconds()
+
+    def remaining(self) -> float:
+        """The seconds left, which are infinite if there is no limit."""
+        if self.seconds is None:
+            return math.inf
+        return self.seconds - (time.monotonic() - compile_seconds() - self._start)
+
+    def passed(self) -> bool:
+        return self.remaining() <= 0
+
+
+@attrs.frozen(eq=False)
+class Context:
+    """All that a run may use besides the graph and the task."""
+
+    graph: FactorGraph
+    solver: str
+    rng: np.random.Generator
+    deadline: Deadline
+    threads: int = 1
+    observer: Observer | None = None
+    test: Callable[[IntArray], bool] | None = None
+    """The model's acceptance test, if it has one."""
+    budget: float | None = None
+    """The work to spend before giving up, in the units of `Solver.cost`.
+
+    A portfolio or a search sets it. It is to be counted, in sweeps or conflicts, and never read
+    from a clock, so that a seed fixes the result. With None, the solver's options decide.
+    """
+
+    def accepts(self, values: IntArray) -> bool:
+        """Whether a flat assignment satisfies every factor and the model's acceptance test."""
+        return bool(self.graph.satisfied(values)) and (self.test is None or self.test(values))
+
+    @property
+    def stepwise(self) -> bool:
+        """Whether the observer wants an event for every batch."""
+        return bool(getattr(self.observer, "stepwise", False))
+
+    def notify(self, kind: Any, **fields: Any) -> None:
+        """Send the observer, if there is one, an `Event` with these fields."""
+        if self.observer is not None:
+            self.observer(Event(kind, self.solver, self.graph, **fields))
+
+
+class Solver(ABC):
+    """A method of inference. Make a subclass `attrs.frozen` to give it options."""
+
+    @abstractmethod
+    def cost(self, graph: FactorGraph, task: Task) -> float:
+        """The rough seconds for one attempt, worked out quickly from the graph alone.
+
+        Raise `RefusalError`, with the reason, for a graph or a task that it cannot do.
+        """
+
+    @abstractmethod
+    def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
+        """Do the task, on a graph that `cost` accepted. Check `context.deadline` often."""
+
+    def run_batch(
+        self, graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
+    ) -> list[Outcome]:
+        """Do the task once for each row of `priors`: flat log weights on the variables' states.
+
+        With `early`, a run may stop as soon as the most likely states satisfy every factor.
+        """
+        from fgraph.factors.prior import with_priors
+
+        outcomes = []
+        for row, rng in zip(priors, context.rng.spawn(len(priors)), strict=True):
+            if context.deadline.passed():
+                outcomes.append(Outcome(Status.TIMEOUT))
+                continue
+            frame = with_priors(graph, row)
+            self.cost(frame, task)
+            outcomes.append(self.run(frame, task, attrs.evolve(context, graph=frame, rng=rng)))
+        return outcomes
+
+    def default_time_limit(self, graph: FactorGraph) -> float | None:
+        """The time limit in seconds when the caller gives none."""
+        return None

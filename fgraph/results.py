@@ -1,0 +1,120 @@
+"""What `fgraph.solve` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from fgraph.arrays import Array, FloatArray, IntArray
+from fgraph.graph.factor_graph import FactorGraph
+from fgraph.graph.variables import Variables
+from fgraph.protocols import Status, Task
+
+
+class _ByName(Mapping[str, Any]):
+    """A flat array, read by variable. The name of an array of variables gives an array."""
+
+    def __init__(self, graph: FactorGraph, flat: Array) -> None:
+        self._graph, self.flat = graph, flat
+        self._count = graph.num_variables
+
+    def _variables(self, key: str | Variables) -> Variables:
+        variables = self._graph[key]
+        if variables.ids.max(initial=-1) >= self._count:
+            raise KeyError(f"{key!r} was declared after this result was computed")
+        return variables
+
+    def __iter__(self) -> Iterator[str]:
+        return map(self._graph.name_of, range(self._count))
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __repr__(self) -> str:
+        shown = [f"{name!r}: {self[name]!r}" for name, _ in zip(self, range(20), strict=False)]
+        return "{" + ", ".join(shown + ["..."] * (len(self) > 20)) + "}"
+
+
+class Assignment(_ByName):
+    """The value of each variable: its label, an integer, or an array for a vector."""
+
+    def __getitem__(self, key: str | Variables) -> Any:
+        variables = self._variables(key)
+        domain = variables.domain
+        values = self.flat[self._graph.value_slots(variables.ids, domain)]
+        if not variables.shape:
+            return domain.decode(values)
+        return values if domain.labels is None else np.fromiter(domain.labels, object)[values]
+
+
+class Marginals(_ByName):
+    """The probabilities of each variable's states."""
+
+    def __getitem__(self, key: str | Variables) -> FloatArray:
+        variables = self._variables(key)
+        first = self._graph.state_start[variables.ids]
+        probabilities: FloatArray = self.flat[first[..., None] + np.arange(variables.domain.size)]
+        return probabilities
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Result:
+    """How a run ended, and what it found.
+
+    `assignment` and `answer` are None unless the status is `solved`. Marginals and log Z are
+    also kept from a run that did not converge. `exact` says that they, or a MAP assignment, are
+    no approximation.
+    """
+
+    status: Status
+    solver: str
+    task: Task
+    seed: int
+    graph: FactorGraph
+    iterations: int = 0
+    seconds: float = 0.0
+    exact: bool = False
+    assignment: Assignment | None = None
+    marginals: Marginals | None = None
+    log_z: float | None = None
+    answer: Any = None
+    reason: str = ""
+    details: Mapping[str, Any] = attrs.Factory(dict)
+
+    @property
+    def solved(self) -> bool:
+        return self.status == Status.SOLVED
+
+    def summary(self) -> str:
+        """One line on how the run went."""
+        work = f"{self.iterations:,} iteration{'s' * (self.iterations != 1)}, "
+        line = (
+            f"{self.status.replace('_', ' ')} by {self.solver} "
+            f"({work if self.iterations else ''}{self.seconds:.2f} s)"
+        )
+        return f"{line}: {self.reason}" if self.reason else line
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.summary()}>"
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class BatchResult:
+    """One row for each frame of `fgraph.solve_batch`.
+
+    `values` are flat assignments: the solver's own, or else the most likely states. `satisfied`
+    says whether they satisfy every factor and have a positive prior. A frame for which the solver
+    gave nothing has its prior's most likely states, and NaN for marginals.
+    """
+
+    status: list[Status]
+    values: IntArray
+    satisfied: Array
+    marginals: FloatArray | None
+    iterations: IntArray
+    solver: str
+    seed: int
+    seconds: float
