@@ -1,0 +1,178 @@
+"""Whether the first row and the first column hold labels or data.
+
+Words are labels. Numbers are labels only on evidence: they are quoted and the data are not, they
+sit beside a blank corner, or they count up and cannot be data. Numbers that count up for long
+and could be data are left for the user to settle.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from fgraph.arrays import Array
+from fgraph_models.matrix_completion.files.cells import (
+    BLANK,
+    MARKER,
+    NUMBER,
+    TYPED_MARKERS,
+    WORD,
+    plain,
+)
+from fgraph_models.matrix_completion.files.frame import Frame, is_text, stem
+from fgraph_models.matrix_completion.files.table import Job, Table
+
+_INDEX_NAMES = {"id", "index", "idx", "row", "name", "label", "unnamed", "no", "nr"}
+# How long a count such as 0, 1, 2 must be before it is more than a coincidence. People who type a
+# small example often count, and programs, which leave blanks or NaN, often number their columns.
+_SUSPICIOUS_TYPED, _SUSPICIOUS_SAVED = 6, 4
+
+
+@attrs.frozen(eq=False)
+class _Edge:
+    """Cells along the top or the left, and the cells that they would label."""
+
+    job: Job
+    table: Table
+    codes: Array
+    inner: Array
+
+    @cached_property
+    def values(self) -> Array:
+        return self.table.values[self.codes]
+
+    @property
+    def is_text(self) -> bool:
+        return is_text(self.table.kinds[self.codes])
+
+    @property
+    def rises(self) -> bool:
+        return len(self.codes) > 1 and bool((self.values[1:] > self.values[:-1]).all())
+
+    @property
+    def counts(self) -> bool:
+        if not self.rises or not np.array_equal(self.values[1:], self.values[:-1] + 1):
+            return False
+        # In base 16, the labels a, b, c and c1, c2, c3 are numbers too.
+        return self.values[0] in (0, 1) or self.table.reader.hexadecimal
+
+    @property
+    def is_quoted(self) -> bool:
+        if not all(self.table.texts[code].startswith('"') for code in self.codes):
+            return False
+        data = self.table.distinct(self.inner, NUMBER) or self.table.distinct(self.inner, MARKER)
+        distinct = len(set(self.codes)) == len(self.codes)
+        return distinct and bool(data) and not any(text.startswith('"') for text in data)
+
+    @property
+    def is_unlike_data(self) -> bool:
+        """Whether these alone leave the field, or alone are written without a decimal point."""
+        outside = self.job.outside(self.table.values)
+        if outside[self.codes].any() and not outside[self.inner].any():
+            return True
+        data = self.table.distinct(self.inner, NUMBER)
+        whole = all(text.isdigit() for text in self.table.distinct(self.codes, NUMBER))
+        return whole and bool(data) and all("." in text or "," in text for text in data)
+
+
+def find_labels(job: Job, frame: Frame) -> tuple[bool, bool]:
+    """Whether there is a header, and whether there are row labels."""
+    table, first = frame.table, frame.codes[0]
+    below = frame.codes[1:][table.kinds[frame.codes[1:]].any(axis=1)]
+    top, left = (
+        _Edge(job, table, first[1:], below[:, 1:]),
+        _Edge(job, table, below[:, 0], below[:, 1:]),
+    )
+    first_row = _Edge(job, table, first, below)
+    first_column = _Edge(job, table, np.append(first[0], left.codes), frame.codes[:, 1:])
+
+    header, row_labels = _plain_labels(frame, top, left)
+    if header is None and row_labels is None:
+        if table.kinds[first[0]] in (BLANK, WORD) and _both_numbered(job, frame, top, left):
+            return True, True
+        if first_row.counts and first_column.counts:
+            return False, False  # a table of sums or products
+    if header is None:
+        names = table.labels(first_column.codes) if row_labels else ()
+        header = _is_numbering(frame, top if row_labels else first_row, "row", names)
+    if row_labels is None:
+        names = table.labels(first) if header else ()
+        row_labels = _is_numbering(frame, left if header else first_column, "column", names)
+    return header, row_labels
+
+
+def _plain_labels(frame: Frame, top: _Edge, left: _Edge) -> tuple[bool | None, bool | None]:
+    """What the options, words, quotes and a blank corner say. None leaves it open."""
+    table, header, row_labels = frame.table, frame.header, frame.row_labels
+    kinds, corner = table.kinds[frame.codes[0]], table.kinds[frame.codes[0, 0]]
+    could_label = corner != NUMBER or table.texts[frame.codes[0, 0]].startswith('"')
+    if header is None and could_label:
+        worded = is_text(kinds) and WORD in kinds[len(kinds) > 1 :]
+        header = worded or top.is_quoted or None
+    if row_labels is None and len(kinds) > 1 and (header or could_label):
+        alone = not len(left.codes) and corner == WORD and not header
+        row_labels = left.is_text or left.is_quoted or alone or None
+    if corner == BLANK and header and row_labels is None and kinds[1:].all():
+        row_labels = bool(table.kinds[left.codes].any())
+    if corner == BLANK and row_labels and header is None:
+        header = bool(kinds.any())
+    return header, row_labels
+
+
+def _stands_apart(names: tuple[str, ...]) -> bool:
+    """Whether the first name is not of the series that the others form, as in `id, s1, s2`."""
+    stems = [stem(name) for name in names]
+    if len(stems) < 3 or stems[0] == stems[1]:
+        return False
+    return len(set(stems[1:])) == 1 or stems[0] in _INDEX_NAMES
+
+
+def _both_numbered(job: Job, frame: Frame, top: _Edge, left: _Edge) -> bool:
+    """Whether numbers label both rows and columns, around a corner that is blank or a word."""
+    table, size = frame.table, len(top.codes) + len(left.codes)
+    if not top.inner.size or any((table.kinds[edge.codes] != NUMBER).any() for edge in (top, left)):
+        return False
+    if any(len(set(edge.codes)) < len(edge.codes) for edge in (top, left)):
+        return False
+    # Such a corner is no missing entry, since the file has another way to write one.
+    odd_corner = table.kinds[frame.codes[0, 0]] == WORD or (
+        MARKER in table.kinds[top.inner] and BLANK not in table.kinds[top.inner]
+    )
+    if top.counts and left.counts and (odd_corner or (top.values[0] == 0 and size >= 6)):
+        return True
+    orderly = top.counts or (top.rises and left.rises)
+    if orderly and (top.is_unlike_data or left.is_unlike_data):
+        return True
+    if (top.counts and left.counts) or (size >= 6 and (odd_corner or orderly)):
+        raise job.error(
+            "the first row and column could be labels or data; "
+            "pass --header --row-labels, or --no-header --no-row-labels",
+            frame.lines[0],
+        )
+    return False
+
+
+def _is_numbering(frame: Frame, edge: _Edge, axis: str, names: tuple[str, ...]) -> bool:
+    """Whether the numbers in the first row or column are labels.
+
+    `names` are the labels that cross it, if there are any, starting with its own.
+    """
+    job, table, size = edge.job, edge.table, len(edge.codes)
+    if _stands_apart(names) and stem(names[0]) in _INDEX_NAMES and len(set(edge.codes)) == size:
+        return True
+    if edge.counts and edge.is_unlike_data and (size >= 3 or not job.outside(edge.values).any()):
+        return True
+    if not (edge.rises and _stands_apart(names)) and not (edge.counts and size >= 3):
+        return False
+    flag = "header" if axis == "row" else "row-labels"
+    markers = {plain(text) for text in table.distinct(edge.inner, MARKER)}
+    saved = BLANK in table.kinds[edge.inner] or bool(markers - TYPED_MARKERS)
+    short = size < (_SUSPICIOUS_SAVED if saved else _SUSPICIOUS_TYPED)
+    if short and edge.values[0] <= 1 and not _stands_apart(names):
+        job.notes.append(f"the first {axis} counts up, and is read as data (else pass --{flag})")
+        return False
+    problem = f"the first {axis} ({', '.join(table.labels(edge.codes[:3]))}, ...)"
+    problem += f" could be labels or data; pass --{flag} or --no-{flag}"
+    raise job.error(problem, frame.lines[0])

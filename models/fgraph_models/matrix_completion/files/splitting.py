@@ -1,0 +1,158 @@
+"""From text to a table: comments, quotes, separators and packed digits."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from fgraph.arrays import IntArray
+from fgraph.limits import check_memory
+from fgraph_models.matrix_completion.files.brackets import without_brackets
+from fgraph_models.matrix_completion.files.cells import WORD, CellReader
+from fgraph_models.matrix_completion.files.table import Job, Table, Vocabulary
+
+# Decoded text has no control characters, so these can stand for other things.
+_QUOTE, _FOLD, _END = "\x01", "\x02", "\x03"
+_QUOTED = r'"(?<![^\s,;|:\[]")((?:[^"]|"")*+)"(?![^\s,;|:\]])'
+_SPREADSHEET_ERROR = r"(?!(?i:#n/?a\b)|#[A-Z/0]++[!?])"
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
+_CHUNK = 2**20  # characters that are split at a time, to bound the memory
+
+
+def split_text(job: Job, text: str) -> Table:
+    """The rows of cells in a text, without comments and empty lines."""
+    options = job.options
+    reader = CellReader(options.missing, options.hex)
+    if options.skip:
+        *skipped, rest = (text + "\n").split("\n", options.skip)
+        text = "\n" * len(skipped) + rest
+    separator = options.separator
+    if declared := _DECLARATION.match(text):
+        separator, text = separator or declared[1], text[declared.end() :]
+    text, quoted = _without_comments_and_quotes(job, text, reader)
+    text, lines = without_brackets(text)
+    separator = separator or _separator(text, reader)
+    if separator != ";" and ";" in text:
+        text = re.sub(r"; *+$", "", text, flags=re.MULTILINE)
+    table = split_rows(text, separator, reader, lines)
+    if not quoted:
+        return table
+
+    def restore(cell: str) -> str:
+        pieces = cell.split(_QUOTE)
+        pieces[1::2] = [quoted.get(key, key) for key in pieces[1::2]]
+        return '"' * (len(pieces) > 1) + "".join(pieces)
+
+    return attrs.evolve(table, texts=[restore(cell) for cell in table.texts])
+
+
+def split_rows(
+    text: str, separator: str, reader: CellReader, lines: IntArray | None = None
+) -> Table:
+    """`line.split(separator)` for each line that holds something. A space is any white space."""
+    check_memory("reading the matrix", 12 * len(text))
+    vocabulary = Vocabulary()
+    end = vocabulary[_END]
+    line_end, splitter = separator + _END + separator, None if separator == " " else separator
+    codes = np.concatenate(
+        [
+            vocabulary.encode((chunk.replace("\n", line_end) + separator + _END).split(splitter))
+            for chunk in _chunks(text)
+        ]
+    )
+    texts = list(vocabulary)
+    texts[end] = ""
+    kept = codes != end
+    ends = np.flatnonzero(~kept)
+    lengths = np.diff(ends, prepend=-1) - 1
+    empty = (lengths == 1) & np.array([not cell.strip() for cell in texts])[codes[ends - 1]]
+    kept[ends[empty] - 1] = False
+    rows = np.flatnonzero((lengths > 0) & ~empty)
+    return Table(
+        texts, codes[kept], lengths[rows], rows + 1 if lines is None else lines[rows], reader
+    )
+
+
+def _chunks(text: str) -> Iterator[str]:
+    start = 0
+    while (stop := text.find("\n", start + _CHUNK)) >= 0:
+        yield text[start:stop]
+        start = stop + 1
+    yield text[start:]
+
+
+def _without_comments_and_quotes(
+    job: Job, text: str, reader: CellReader
+) -> tuple[str, dict[str, str]]:
+    """The text with a key in place of each quoted cell, and what the keys stand for."""
+    marks = [mark for mark in ("#", "%", "//") if mark in text and mark not in job.options.missing]
+    comment = f"{_SPREADSHEET_ERROR}(?:{'|'.join(marks)})" if marks else "(?!)"
+    keys = Vocabulary()
+    rows_in_comments = []
+
+    def replace(match: re.Match[str]) -> str:
+        if match[1] is not None:
+            return f"{_QUOTE}{keys[match[1]]}{_QUOTE}" + _FOLD * match[1].count("\n")
+        cells = re.split(r"[\s,;]+", match[0].strip())[1:]
+        if len(cells) > 1 and all(reader(cell)[0] != WORD for cell in cells):
+            rows_in_comments.append(match)
+        return ""
+
+    def trim(match: re.Match[str]) -> str:
+        # A mark after a word is part of a label, as in `packet #1`.
+        before = text[max(match.start() - 40, 0) : match.start()].rpartition("\n")[2].rstrip()
+        last = re.split(r"[\s,;\[\](){}]", before)[-1]
+        is_comment = match[1].isspace() if not last else reader(last)[0] != WORD
+        return "" if before and is_comment else match[0]
+
+    # Searching is slow, and in a long file the marks are usually all near the top.
+    if (last := max(text.rfind(mark) for mark in [*marks, '"'])) < 0:
+        return text, {}
+    stop = text.find("\n", last)
+    text, rest = (text, "") if stop < 0 else (text[:stop], text[stop:])
+    whole_line = f"^(?: *+{comment}|[ \t]++{comment} ).*"
+    text = re.sub(f"{_QUOTED}|{whole_line}", replace, text, flags=re.MULTILINE)
+    if rows_in_comments:
+        first = rows_in_comments[0]
+        line = first.string.count("\n", 0, first.start()) + 1
+        more = f", like {len(rows_in_comments) - 1:,} more" if len(rows_in_comments) > 1 else ""
+        job.notes.append(f"line {line} looks like a row but is skipped as a comment{more}")
+    if marks:
+        text = re.sub(f"[ \t]{comment}(.?).*", trim, text)
+    if (
+        _FOLD in text
+    ):  # give back the line ends inside quotes, so that later lines keep their numbers
+        text = "\n".join(
+            row.replace(_FOLD, "") + "\n" * row.count(_FOLD) for row in text.split("\n")
+        )
+    return text + rest, {str(key): cell.replace('""', '"') for cell, key in keys.items()}
+
+
+def _separator(text: str, reader: CellReader) -> str:
+    """The first of tab, semicolon, bar and comma that does not leave several values in a cell."""
+    lines = [line[:2000] for line in text.rstrip("\n ").rsplit("\n", 60)[-60:] if line.strip(" ")]
+    lines = [line for line in lines if re.search(f"[0-9?{_QUOTE}]", line)] or lines
+
+    def holds_several(cell: str) -> bool:
+        parts = re.split(r"[\s,;]+", cell.strip())
+        values = (_QUOTE in part or reader(part)[0] != WORD for part in parts)
+        return len(parts) > 1 and reader(cell)[0] == WORD and all(values)
+
+    for separator in "\t;|,":
+        rows = [line.split(separator) for line in lines if separator in line]
+        if not rows or (2 * len(rows) <= len(lines) and separator not in lines[-1]):
+            continue
+        crowded = sum(any(map(holds_several, row)) for row in rows)
+        if separator == "\t" and (crowded or len(rows) < len(lines)):
+            # Tabs mixed with spaces are just white space, unless they set off blanks or labels.
+            solid = all(
+                cell.strip() and reader(cell.split()[0])[0] != WORD for row in rows for cell in row
+            )
+            if solid:
+                continue
+        if 2 * crowded < len(rows):
+            return separator
+    return " "

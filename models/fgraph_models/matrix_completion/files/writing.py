@@ -1,0 +1,189 @@
+"""Matrices and lists of entries, written so that `read_matrix` reads them again."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import os
+import re
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fgraph.arrays import IntArray
+from fgraph.errors import FgraphError, InputError
+from fgraph.formats.output import atomic_write, check_writable
+from fgraph.limits import MAX_DENSE_ENTRIES, check_count
+from fgraph_models.matrix_completion.files.cells import FORMULA, number
+from fgraph_models.matrix_completion.files.entries import preamble
+from fgraph_models.matrix_completion.files.reading import parse
+from fgraph_models.matrix_completion.files.records import MatrixFile, ReadOptions, check_shape
+from fgraph_models.matrix_completion.files.table import Job
+
+_SEPARATORS = {"": ",", ".csv": ",", ".tsv": "\t", ".txt": "\t"}
+_SUFFIXES = (*_SEPARATORS, ".xlsx", ".npy", ".mtx", ".mat")
+_GAP = -1  # a missing entry in an array of elements
+_CHUNK = 2**16  # entries that are formatted at a time
+
+
+def check_matrix_path(path: str | os.PathLike[str]) -> None:
+    """Refuse a path that `write_matrix` could not write, so that a long run is not wasted."""
+    _suffix(path, _SUFFIXES)
+    check_writable(path)
+
+
+def format_matrix(matrix: ArrayLike, like: MatrixFile | None = None) -> str:
+    """A matrix as CSV, with `?` for each masked entry and the labels of `like`.
+
+    >>> print(format_matrix(np.ma.masked_equal([[1, 0], [9, 2]], 9)), end="")
+    1,0
+    ?,2
+    """
+    return _text(_elements(matrix, like), like, ",")
+
+
+def write_matrix(
+    path: str | os.PathLike[str], matrix: ArrayLike, like: MatrixFile | None = None
+) -> None:
+    """Write a masked array in the format that the extension names. Text and .xlsx keep labels."""
+    suffix, elements = _suffix(path, _SUFFIXES), _elements(matrix, like)
+    if suffix == ".mtx":
+        rows, cols = np.nonzero(elements != _GAP)
+        write_entries(path, rows, cols, elements[rows, cols], (len(elements), elements.shape[1]))
+        return
+    content = io.BytesIO()  # the libraries want to seek, which a pipe cannot
+    if suffix in _SEPARATORS:
+        content.write(_text(elements, like, _SEPARATORS[suffix]).encode())
+    elif suffix == ".xlsx":
+        _save_workbook(content, elements, like)
+    elif suffix == ".npy":
+        np.save(content, np.where(elements == _GAP, np.nan, elements))
+    else:
+        from scipy.io import savemat
+
+        savemat(content, {"X": np.where(elements == _GAP, np.nan, elements)})
+    with atomic_write(path, "wb") as stream:
+        stream.write(content.getbuffer())
+
+
+def write_entries(
+    path: str | os.PathLike[str],
+    rows: ArrayLike,
+    cols: ArrayLike,
+    values: ArrayLike,
+    shape: tuple[int, int],
+) -> None:
+    """Write a list of entries, with indices from 0, as text or .mtx. Both keep the shape."""
+    suffix = _suffix(path, (*_SEPARATORS, ".mtx"))
+    check_shape(shape)
+    columns = [np.asarray(column) for column in (rows, cols, values)]
+    if any(column.shape != (columns[0].size,) for column in columns):
+        raise InputError("expected rows, cols and values to be vectors of one length")
+    entries = np.column_stack(columns)
+    if (
+        (entries != np.floor(entries)).any()
+        or (entries < 0).any()
+        or (entries[:, :2] >= shape).any()
+    ):
+        raise InputError(f"expected field elements at places in a {shape[0]} x {shape[1]} matrix")
+    entries = entries.astype(np.int64)
+    separator = _SEPARATORS.get(suffix, " ")
+    with atomic_write(path) as stream:
+        if suffix == ".mtx":
+            stream.write("%%MatrixMarket matrix coordinate integer general\n")
+            stream.write(
+                f"% An entry that is not listed is missing.\n{shape[0]} {shape[1]} {len(entries)}\n"
+            )
+            entries[:, :2] += 1
+        else:
+            stream.write(f"{preamble(shape)}\n{separator.join(['row', 'col', 'value'])}\n")
+        line = separator.join(["%d"] * 3) + "\n"
+        for start in range(0, len(entries), _CHUNK):
+            chunk = entries[start : start + _CHUNK]
+            stream.write(line * len(chunk) % tuple(chunk.ravel().tolist()))
+
+
+def _suffix(path: str | os.PathLike[str], known: tuple[str, ...]) -> str:
+    if (suffix := Path(path).suffix.lower()) not in known:
+        endings = ", ".join(filter(None, known))
+        raise InputError(f"cannot write {path}: expected one of {endings}, got {suffix}")
+    return suffix
+
+
+def _elements(matrix: ArrayLike, like: MatrixFile | None) -> IntArray:
+    array = np.ma.asanyarray(matrix)
+    if array.ndim != 2 or (like is not None and array.shape != like.shape):
+        expected = "a matrix" if like is None else f"shape {like.shape}"
+        raise InputError(f"expected {expected}, got an array of shape {array.shape}")
+    check_count("entries for a whole matrix", array.size, MAX_DENSE_ENTRIES)
+    data = np.asarray(array.data)
+    if data.dtype.kind not in "biuf":
+        raise InputError(f"expected field elements, got an array of {data.dtype.name}")
+    gaps = np.ma.getmaskarray(array) | np.isnan(data)
+    data = np.where(gaps, 0, data)
+    if (data != np.floor(data)).any() or (data < 0).any() or (data > 2**53).any():
+        raise InputError("expected field elements, which are whole numbers from 0 up")
+    return np.where(gaps, _GAP, data.astype(np.int64))
+
+
+def _labels(like: MatrixFile | None) -> tuple[list[str], list[str]]:
+    """The cells of the header, with the corner, and those that start the other rows."""
+    if like is None:
+        return [], []
+    corner = [like.corner] if like.row_labels and like.col_labels else []
+    return [*corner, *(like.col_labels or ())], list(like.row_labels or ())
+
+
+def _text(elements: IntArray, like: MatrixFile | None, separator: str) -> str:
+    line = separator.join(["%d"] * elements.shape[1])
+    rows = [(line % tuple(row.tolist())).replace(str(_GAP), "?") for row in elements]
+    header, firsts = _labels(like)
+
+    def joined(quote_all: bool) -> str:
+        lines = [separator.join(_field(text, quote_all) for text in header)] if header else []
+        starts = [_field(text, quote_all) + separator for text in firsts] or [""] * len(rows)
+        return "\n".join([*lines, *map(str.__add__, starts, rows), ""])
+
+    if like is None or not (header or firsts):
+        return joined(False)
+    # Labels are left bare, as most programs write them, unless they would then pass for data.
+    with contextlib.suppress(FgraphError):
+        again = parse(Job("", None, ReadOptions()), (bare := joined(False)).encode())
+        if again.shape == like.shape and _labels(again) == (header, firsts):
+            return bare
+    return joined(True)
+
+
+def _field(text: str, quoted: bool) -> str:
+    if FORMULA.match(text) and number(text) is None:
+        text = "'" + text
+    if quoted or re.search(r'[,;\t\n"]', text):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def _save_workbook(stream: IO[bytes], elements: IntArray, like: MatrixFile | None) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    header, firsts = _labels(like)
+    check_count("rows for a sheet", len(elements) + bool(header), 2**20)
+    check_count("columns for a sheet", elements.shape[1] + bool(firsts), 2**14)
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("Matrix")
+
+    def as_text(text: str) -> Any:
+        text = "'" * (text.startswith("'") and bool(FORMULA.match(text))) + text
+        cell = WriteOnlyCell(sheet, re.sub("[\x00-\x1f\ufffe\uffff]", " ", text))
+        cell.data_type = "s"  # or else =1+1 would be a formula
+        cell.quotePrefix = bool(FORMULA.match(text))
+        return cell
+
+    if header:
+        sheet.append([as_text(text) for text in header])
+    for index, row in enumerate(elements):
+        values = ["?" if value == _GAP else value for value in row.tolist()]
+        sheet.append([*map(as_text, firsts[index : index + 1]), *values])
+    book.save(stream)
