@@ -9,6 +9,7 @@ from fgraph.errors import (
     RefusalError,
 )
 from fgraph.factors.bilinear import Bilinear
+from fgraph.factors.linear import Linear
 from fgraph.factors.table import Table
 from fgraph.fields import Field
 from fgraph.graph.factor_graph import FactorGraph
@@ -28,6 +29,7 @@ __all__ = [
     "FormatError",
     "InputError",
     "LimitError",
+    "Linear",
     "Model",
     "Outcome",
     "Planted",
