@@ -1,0 +1,96 @@
+"""The observed entries of a matrix, as a list and as a graph on its rows and columns."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from fgraph.arrays import Array, BoolArray, IntArray
+from fgraph.compiled import kernel
+from fgraph.fields import Field
+
+_ELEMENTS_AT_ONCE = 2**16
+
+
+class Links(NamedTuple):
+    """Line v meets line `other[e]` in an entry of `value[e]`, for e from `start[v]` to the next."""
+
+    start: IntArray
+    other: Array
+    value: Array
+
+
+@attrs.frozen(eq=False, slots=False)
+class Observations:
+    """The entries X[rows[k], cols[k]] = values[k] of an m x n matrix.
+
+    A *line* is a row or a column. Row i is line i and column j is line m + j, so a fit X = L·R is
+    one array of *vectors*: the rows of L and then the columns of R.
+    """
+
+    field: Field
+    shape: tuple[int, int]
+    rows: IntArray
+    cols: IntArray
+    values: IntArray
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def lines(self) -> int:
+        return self.shape[0] + self.shape[1]
+
+    @cached_property
+    def degrees(self) -> IntArray:
+        """The number of observations in each line."""
+        return self.per_line()
+
+    @cached_property
+    def links(self) -> Links:
+        start = np.concatenate([[0], np.cumsum(self.degrees)])
+        links = Links(start, np.empty(2 * len(self), np.int32), np.empty(2 * len(self), np.int32))
+        entries = (np.require(a, np.int64, "CW") for a in (self.rows, self.cols, self.values))
+        _link(links, start.copy(), self.shape[0], *entries)
+        return links
+
+    def per_line(self, which: BoolArray | slice = slice(None)) -> IntArray:
+        """How many of the chosen observations each line holds."""
+        sides = zip((self.rows, self.cols), self.shape, strict=True)
+        return np.concatenate([np.bincount(side[which], minlength=size) for side, size in sides])
+
+    def subset(self, which: BoolArray) -> Observations:
+        """The same matrix with only these observations."""
+        return attrs.evolve(
+            self, rows=self.rows[which], cols=self.cols[which], values=self.values[which]
+        )
+
+    def product(self, vectors: IntArray, rows: IntArray, cols: IntArray) -> IntArray:
+        """The entries (L·R)[rows[k], cols[k]] of a fit."""
+        entries = np.empty(len(rows), np.int64)
+        left, right = vectors[: self.shape[0]], vectors[self.shape[0] :]
+        step = _ELEMENTS_AT_ONCE // (1 + vectors.shape[1]) + 1
+        for start in range(0, len(rows), step):
+            part = slice(start, start + step)
+            entries[part] = self.field.dot(left.take(rows[part], 0), right.take(cols[part], 0))
+        return entries
+
+    def misfits(self, vectors: IntArray) -> BoolArray:
+        """Whether each observation differs from a fit."""
+        return np.asarray(self.product(vectors, self.rows, self.cols) != self.values)
+
+
+@kernel(allocates=False)
+def _link(
+    links: Links, free: IntArray, height: int, rows: IntArray, cols: IntArray, values: IntArray
+) -> None:
+    """List each observation under its row and under its column, by a counting sort."""
+    for k in range(len(values)):
+        row, col = rows[k], height + cols[k]
+        links.other[free[row]], links.value[free[row]] = col, values[k]
+        links.other[free[col]], links.value[free[col]] = row, values[k]
+        free[row] += 1
+        free[col] += 1

@@ -1,0 +1,127 @@
+"""From the forms in which a matrix is given to a private, checked list of its observations."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fgraph import limits
+from fgraph.arrays import Array, BoolArray, IntArray
+from fgraph.errors import InputError
+from fgraph.fields import Field, as_field
+from fgraph.growth import Observations
+from fgraph.options import whole_number
+
+
+def from_grid(data: Any, field: Any, mask: ArrayLike | None) -> Observations:
+    """The entries of an array, a frame or nested lists that are not NaN, None or masked."""
+    field = as_field(field, data)
+    cells, missing = _cells(data)
+    if mask is not None:
+        hidden = np.asarray(mask)
+        if hidden.shape != cells.shape or not np.isin(hidden, (0, 1)).all():
+            raise InputError(
+                f"expected a mask of shape {cells.shape} that is True at each missing entry; "
+                f"got {hidden.dtype.name} of shape {hidden.shape}"
+            )
+        missing = missing | hidden.astype(np.bool_)
+    shape = checked_shape(cells.shape)
+    rows, cols = (np.ascontiguousarray(side) for side in np.nonzero(~missing))
+    return Observations(field, shape, rows, cols, _elements(field, cells[rows, cols], rows, cols))
+
+
+def from_list(
+    rows: ArrayLike, cols: ArrayLike, values: ArrayLike, shape: Any, field: Any
+) -> Observations:
+    """The listed entries in row-major order. One may be listed again with the same value."""
+    field, shape = as_field(field, values), checked_shape(shape)
+    if np.ma.is_masked(values):
+        raise InputError("expected no masked values in a list of entries; leave those entries out")
+    i, j, given = indices(rows, shape[0], "row"), indices(cols, shape[1], "column"), _array(values)
+    if not (i.ndim == 1 and i.shape == j.shape == given.shape):
+        raise InputError(
+            "expected rows, cols and values to be vectors of one length; "
+            f"got shapes {i.shape}, {j.shape} and {given.shape}"
+        )
+    elements, places = _elements(field, given, i, j), i * shape[1] + j
+    if (np.diff(places) <= 0).any():
+        _, first, again = np.unique(places, return_index=True, return_inverse=True)
+        if len(clashes := np.flatnonzero(elements[first][again] != elements)):
+            k = clashes[0]
+            raise InputError(
+                f"the entry [{i[k]}, {j[k]}] is listed as both "
+                f"{elements[first[again[k]]]} and {elements[k]}"
+            )
+        i, j, elements = i[first], j[first], elements[first]
+    return Observations(field, shape, i, j, elements)
+
+
+def checked_shape(shape: Any) -> tuple[int, int]:
+    """`shape` as a pair of positive sizes within the limits."""
+    if not isinstance(shape, tuple | list | np.ndarray) or len(shape) != 2:
+        raise InputError(f"expected a shape (rows, columns); got {shape!r}")
+    m = whole_number(shape[0], "the number of rows", minimum=1)
+    n = whole_number(shape[1], "the number of columns", minimum=1)
+    limits.check_count("rows and columns", m + n, limits.MAX_VARIABLES)
+    return m, n
+
+
+def indices(given: ArrayLike, size: int, what: str) -> IntArray:
+    """A copy of `given`, after checking that each is from 0 to `size` − 1."""
+    array = _array(given)
+    if array.size and array.dtype.kind not in "iuf":
+        raise InputError(f"expected each {what} index to be an integer; got {array.dtype.name}")
+    if not (good := _below(array, size)).all():
+        raise InputError(f"expected a {what} index from 0 to {size - 1}; got {array[~good][0]}")
+    return array.astype(np.int64)
+
+
+def _array(given: Any) -> Array:
+    try:
+        return np.asarray(given)
+    except ValueError:
+        raise InputError("expected an array; got rows of different lengths") from None
+
+
+def _cells(data: Any) -> tuple[Array, BoolArray]:
+    if hasattr(data, "tocoo"):
+        raise InputError(
+            "a sparse matrix cannot tell a zero from a missing entry; "
+            "list the observations with MatrixCompletion.from_entries"
+        )
+    if hasattr(data, "isna") and hasattr(data, "to_numpy"):  # a frame, whose pd.NA is no number
+        data = np.ma.MaskedArray(data.to_numpy(), np.asarray(data.isna()))
+    elif isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data)):
+        data = [row.tolist() if np.ma.isMaskedArray(row) else row for row in data]
+    cells = _array(data)
+    if cells.ndim != 2:
+        hint = "; MatrixCompletion.read takes a file" if isinstance(data, str) else ""
+        raise InputError(f"expected a matrix; got an array of shape {cells.shape}{hint}")
+    missing = np.broadcast_to(np.ma.getmask(data), cells.shape)
+    if cells.dtype.kind == "O":
+        try:
+            cells = np.where(missing, 0, cells).astype(np.float64)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"expected numbers, or None for a missing entry: {error}") from None
+    return cells, (missing | np.isnan(cells) if cells.dtype.kind == "f" else missing)
+
+
+def _below(array: Array, size: int) -> BoolArray:
+    good: BoolArray = (array >= 0) & (array < size)
+    return good & (array == np.floor(array)) if array.dtype.kind == "f" else good
+
+
+def _elements(field: Field, values: Array, rows: IntArray, cols: IntArray) -> IntArray:
+    if values.dtype.kind not in "biuf":
+        raise InputError(
+            f"expected numbers, with NaN or None for a missing entry; got {values.dtype.name}"
+        )
+    if len(bad := np.flatnonzero(~_below(values, field.order))):
+        k = bad[0]
+        raise InputError(
+            f"the value {values[k]} at row {rows[k]}, column {cols[k]} (from 0) is not in {field}, "
+            f"whose elements are 0 to {field.order - 1}"
+        )
+    return values.astype(np.int64)

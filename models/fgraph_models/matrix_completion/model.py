@@ -1,0 +1,173 @@
+"""Matrix completion over GF(q): find X = L·R of low rank from some of its entries."""
+
+from __future__ import annotations
+
+import copy
+import functools
+import numbers
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fgraph import Bilinear, FactorGraph, Field, InputError, Model, Planted, Result, limits
+from fgraph.arrays import IntArray
+from fgraph.fields import as_field
+from fgraph.formats.text import Source
+from fgraph.growth import Observations
+from fgraph.options import whole_number
+from fgraph.results import Assignment
+from fgraph_models.matrix_completion import inputs, planting
+from fgraph_models.matrix_completion.answer import Completion
+
+
+class MatrixCompletion(Model):
+    """Complete a matrix over a finite field so that its rank is at most `rank`.
+
+    `data` is an array, a frame or nested lists. NaN, None or a mask marks a missing entry, and so
+    does True in `mask`. With no `rank`, the smallest that fits is searched for. With `noise`, each
+    observation is wrong with that probability, and then uniform over the other values.
+
+    >>> import fgraph
+    >>> problem = MatrixCompletion([[1, 2], [2, None]], field=5, rank=1)
+    >>> fgraph.solve(problem, "algebraic").answer.to_array().tolist()
+    [[1, 2], [2, 4]]
+    """
+
+    observations: Observations
+    rank: int | None
+    noise: float
+
+    def __init__(
+        self,
+        data: Any,
+        field: int | Field | None = None,
+        rank: int | None = None,
+        noise: float = 0.0,
+        *,
+        mask: ArrayLike | None = None,
+    ) -> None:
+        given = data if isinstance(data, Observations) else inputs.from_grid(data, field, mask)
+        self.observations = given
+        self.rank, self.noise = checked_rank(rank), checked_noise(noise, given.field)
+
+    @classmethod
+    def from_entries(
+        cls,
+        rows: ArrayLike,
+        cols: ArrayLike,
+        values: ArrayLike,
+        shape: tuple[int, int],
+        field: int | Field | None = None,
+        rank: int | None = None,
+        noise: float = 0.0,
+    ) -> Self:
+        """The problem with X[rows[k], cols[k]] = values[k], counting from 0."""
+        return cls(inputs.from_list(rows, cols, values, shape, field), rank=rank, noise=noise)
+
+    @classmethod
+    def read(
+        cls,
+        source: Source,
+        *,
+        field: int | Field,
+        rank: int | None = None,
+        noise: float = 0.0,
+        **reader_options: Any,
+    ) -> Self:
+        """The problem in a file of any kind that `fgraph complete` reads, with the same options."""
+        from fgraph_models.matrix_completion.files import read_matrix
+
+        field = as_field(field)
+        file = read_matrix(source, order=field.order, **reader_options)
+        return cls.from_entries(file.rows, file.cols, file.values, file.shape, field, rank, noise)
+
+    @classmethod
+    def plant(
+        cls,
+        rng: np.random.Generator,
+        *,
+        n: int,
+        m: int | None = None,
+        field: int | Field = 2,
+        rank: int,
+        kappa: float | None = None,
+        p: float | None = None,
+        noise: float = 0.0,
+    ) -> Planted:
+        """A uniformly random m x n matrix of this rank, whose `truth` is (left, right).
+
+        An entry is observed with probability `p`, or else κ·r(m + n − r)/(mn). Success is a fit of
+        every observation with 97% of all entries right; with noise, it is the exact matrix.
+        """
+        field, shape = as_field(field), inputs.checked_shape((n if m is None else m, n))
+        rank, noise = whole_number(checked_rank(rank), "the rank"), checked_noise(noise, field)
+        chance = planting.density(shape, rank, kappa, p)
+        data, truth = planting.plant(rng, field, shape, rank, chance, noise)
+        return Planted(
+            cls(data, rank=rank, noise=noise),
+            (truth[: shape[0]], truth[shape[0] :].T),
+            functools.partial(planting.score, data, truth, noise > 0),
+        )
+
+    @property
+    def field(self) -> Field:
+        return self.observations.field
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.observations.shape
+
+    def with_rank(self, rank: int | None) -> Self:
+        """The same data at another rank."""
+        twin = copy.copy(self)
+        twin.rank = checked_rank(rank)
+        return twin
+
+    def graph(self) -> FactorGraph:
+        """A variable for each row of L and column of R, and a factor for each observation."""
+        if self.rank is None:
+            raise InputError("a graph needs a rank; give one, such as rank=3")
+        data, graph = self.observations, FactorGraph()
+        width = max(1, min(self.rank, *self.shape))
+        limits.check_memory(f"factors of rank {width}", 32 * width * data.lines)
+        left = graph.variables("L", self.shape[0], self.field**width)
+        right = graph.variables("R", self.shape[1], self.field**width)
+        graph.add(Bilinear(left[data.rows], right[data.cols], data.values, self.noise))
+        if self.rank == 0:  # no domain has dimension 0
+            graph.observe(left, np.zeros((len(left), 1), np.int64))
+        return graph
+
+    def answer(self, result: Result) -> Completion:
+        assert result.assignment is not None
+        return Completion(self.observations, self._vectors(result.assignment))
+
+    def _vectors(self, assignment: Assignment) -> IntArray:
+        return assignment.flat.reshape(self.observations.lines, -1)
+
+    def __repr__(self) -> str:
+        rank = "unknown rank" if self.rank is None else f"rank {self.rank}"
+        return (
+            f"<MatrixCompletion: {self.shape[0]:,} x {self.shape[1]:,} over {self.field}, {rank}, "
+            f"{len(self.observations):,} observed>"
+        )
+
+
+def checked_rank(rank: int | None) -> int | None:
+    """`rank`, if it is None or a whole number within the limit."""
+    if rank is None:
+        return None
+    rank = whole_number(rank, "the rank", minimum=0)
+    limits.check_count("dimensions in the rank", rank, limits.MAX_DIMENSION)
+    return rank
+
+
+def checked_noise(noise: float, field: Field) -> float:
+    """`noise`, if it leaves the true value likelier than any other."""
+    useless = 1 - 1 / field.order
+    if not isinstance(noise, numbers.Real) or not 0 <= float(noise) < useless:
+        raise InputError(
+            f"the noise must be at least 0 and below {useless:.4g}, "
+            f"at which an entry of {field} tells nothing; got {noise!r}"
+        )
+    return float(noise)
