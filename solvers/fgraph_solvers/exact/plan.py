@@ -1,0 +1,96 @@
+"""What elimination would take on a graph, worked out before any table exists."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from fgraph import FactorGraph, limits
+from fgraph.protocols import Deadline, Task
+from fgraph_solvers.exact.interactions import Interactions
+from fgraph_solvers.exact.ordering import HOPELESS, Order, best_order, smallest_first
+from fgraph_solvers.exact.support import Support
+
+_SAMPLE_VARIABLES = 2_500  # a larger graph is first judged by a contraction of this size
+_ORDERED_AT_ONCE = 120_000  # a larger graph is ordered in the run, where the deadline applies
+_BYTES_PER_VARIABLE = 800
+
+
+@attrs.frozen
+class Plan:
+    """A graph's kept states and elimination order, or one table that rules elimination out."""
+
+    support: Support
+    obstacle: int = 0
+    """The entries of a table that is too large, or 0."""
+    interactions: Interactions | None = None
+    order: Order | None = None
+    table_entries: float = 0.0
+    table_steps: float = 0.0
+
+    def ordered(self, deadline: Deadline) -> Plan:
+        """This plan with its order. If the deadline passes, that is unfinished."""
+        if self.order is not None or self.interactions is None:
+            return self
+        order = best_order(self.interactions, deadline)
+        obstacle = order.largest if order.largest > HOPELESS else 0
+        return attrs.evolve(self, order=order, obstacle=obstacle)
+
+    def memory(self, task: Task) -> float:
+        """In bytes."""
+        graph = self.support.graph
+        messages = self.order.messages if self.order else 0
+        states = int(graph.state_start[-1]) + 2 * messages if task == "mar" else messages
+        indices = sum(group.count * (4 + 3 * group.arity) for group in graph.groups)
+        entries = self.table_entries + states + indices + 3 * int(self.support.start[-1])
+        return 8 * entries + _BYTES_PER_VARIABLE * graph.num_variables
+
+    def check_memory(self, task: Task) -> None:
+        limits.check_memory("one table of the junction tree", 8 * self.obstacle)
+        limits.check_memory("the junction tree", self.memory(task))
+
+    def seconds(self, task: Task) -> float:
+        graph = self.support.graph
+        work = self.order.work if self.order else 0
+        per_entry = {"mar": 5e-8, "pr": 2.5e-8}.get(task, 1.2e-8)
+        per_variable = 3e-6 if self.order else 3e-5
+        fixed = 3e-4 + 6e-5 * len(graph.groups) + per_variable * graph.num_variables
+        return fixed + 3e-8 * self.table_steps + per_entry * work
+
+
+def make_plan(graph: FactorGraph) -> Plan:
+    """The plan for a graph. The cheapest signs that it is hopeless are looked at first."""
+    support = Support(graph)
+    entries = steps = 0.0
+    for group in graph.groups:
+        if group.table_size <= 2**16 and support.sizes is graph.sizes:
+            total = float(group.count * group.table_size)
+        else:
+            bits = np.log2(support.sizes[group.scopes]).sum(axis=1)
+            largest = math.prod(support.sizes[group.scopes[bits.argmax()]].tolist())
+            if 8 * largest > limits.memory_budget():
+                return Plan(support, largest)
+            total = float(np.exp2(bits).sum())
+        entries += total
+        steps += total * (1 + sum(domain.width for domain in group.domains))
+    interactions = Interactions.of(support)
+    if obstacle := _obstacle(interactions):
+        return Plan(support, obstacle)
+    plan = Plan(support, 0, interactions, None, entries, steps)
+    return plan.ordered(Deadline()) if graph.num_variables <= _ORDERED_AT_ONCE else plan
+
+
+def _obstacle(graph: Interactions) -> int:
+    """The entries of a message that is too large, if density or a contraction shows one."""
+    sample, rng = graph, None
+    while 8 * (entries := sample.unavoidable_message()) <= limits.memory_budget():
+        if len(sample.sizes) <= _SAMPLE_VARIABLES or not len(sample.low):
+            if sample is graph or not len(sample.low):
+                return 0
+            entries = smallest_first(sample, Deadline()).largest
+            return entries if entries > HOPELESS else 0
+        rng = rng or np.random.default_rng(0)
+        sample = sample.contracted(_SAMPLE_VARIABLES, rng)
+    return entries

@@ -1,0 +1,27 @@
+"""Hypothesis strategies for small graphs of tables, with every oddity that is legal."""
+
+import numpy as np
+from hypothesis import strategies as st
+
+import fgraph
+
+ORDINARY = (0.0, 0.25, 0.5, 1.0, 1.0, 2.0, 3.0, 0.1)
+EXTREME = (*ORDINARY, 1e-300, 1e300)
+
+
+@st.composite
+def table_graphs(draw, weights=EXTREME, max_variables=7, evidence=True):
+    """Variables "0", "1", ..., with loops, repeats, empty scopes, ties and zeros."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    graph = fgraph.FactorGraph()
+    sizes = rng.choice([1, 2, 2, 3, 3, 4], draw(st.integers(0, max_variables))).tolist()
+    variables = [graph.variable(str(i), size) for i, size in enumerate(sizes)]
+    for _ in range(rng.integers(2 * len(sizes) + 2)):
+        arity = rng.choice([0, 1, 2, 2, 2, 3, 4]) if sizes else 0
+        scope = rng.integers(max(len(sizes), 1), size=arity)
+        table = rng.choice(weights, [sizes[i] for i in scope])
+        graph.add(fgraph.Table([variables[i] for i in scope], table))
+    if evidence and sizes:
+        for i in rng.integers(len(sizes), size=draw(st.integers(0, 2))):
+            graph.observe(variables[i], int(rng.integers(sizes[i])))
+    return graph
