@@ -89,7 +89,8 @@ def mat_table(job: Job, data: bytes) -> Table:
     if data.startswith(b"MATLAB 7.3"):
         raise job.error("a .mat file of version 7.3 cannot be read; save it with -v7")
     with _guarded(job, ".mat"):
-        listing = whosmat(io.BytesIO(data))
+        stream: Any = io.BytesIO(data)
+        listing = whosmat(stream)
         found = {name: (shape, kind) for name, shape, kind in listing if kind in _MAT_CLASSES}
         matrices = [name for name, (shape, _) in found.items() if min(shape) > 1]
         name = _choose(job, "variable", list(found), matrices or list(found))
@@ -101,7 +102,7 @@ def mat_table(job: Job, data: bytes) -> Table:
             _check_mat_variable(job, data, [entry[0] for entry in listing].index(name))
         elif kind == "sparse":
             raise _sparse_error(job)
-        return _array_table(job, loadmat(io.BytesIO(data), variable_names=[name])[name])
+        return _array_table(job, loadmat(stream, variable_names=[name])[name])
 
 
 def _sparse_error(job: Job) -> FgraphError:

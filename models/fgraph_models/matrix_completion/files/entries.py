@@ -17,6 +17,7 @@ from fgraph_models.matrix_completion.files.table import Job, Table
 _ROW_NAME = re.compile(r"(rows?|r|i)(index|idx|ind|id)?")
 _COLUMN_NAME = re.compile(r"(cols?|columns?|c|j)(index|idx|ind|id)?")
 _VALUE_NAME = re.compile(r"values?|vals?|v|x|entry|data|element|symbol")
+_FULL_NAMES = {"row", "col", "column", "value"}
 _PREAMBLE = re.compile(r"# fgraph entries (\d{1,9}): shape (\d{1,30})x(\d{1,30}), indices from 0")
 
 
@@ -48,7 +49,11 @@ def find_entries(job: Job, frame: Frame) -> Frame | None:
         codes, kinds = codes[:, filled], kinds[:, filled]
     header = is_text(kinds[0]) if frame.header is None else frame.header
     names = [stem(name) for name in table.labels(codes[0])] if header else []
-    if codes.shape[1] == 4 and (job.options.row_labels or names[:1] == [""]):
+    spelt_out = [place for place, name in enumerate(names) if name in _FULL_NAMES]
+    if len(names) > 3 and len(spelt_out) == len({names[place] for place in spelt_out}) == 3:
+        job.notes.append("only the row, column and value of each entry were read")
+        codes, names = codes[:, spelt_out], [names[place] for place in spelt_out]
+    elif codes.shape[1] == 4 and (job.options.row_labels or names[:1] == [""]):
         codes, names = codes[:, 1:], names[1:]  # the index that pandas and R add
     if codes.shape[1] != 3:
         if layout is None:
@@ -56,7 +61,7 @@ def find_entries(job: Job, frame: Frame) -> Frame | None:
         raise job.error(
             f"expected 3 cells (row, column, value), got {codes.shape[1]}", frame.lines[0]
         )
-    kept = kinds.any(axis=1)
+    kept = np.asarray(kinds.any(axis=1))
     kept[0] &= not header
     roles = [
         next((place for place, name in enumerate(names) if pattern.fullmatch(name)), -1)
@@ -122,7 +127,7 @@ def read_entries(job: Job, frame: Frame, symmetric: bool = False) -> MatrixFile:
         if numbered:
             job.notes.append(f"indices count from {base}, and the largest give the shape")
     if (stray := (rows < 0) | (cols < 0) | (rows >= shape[0]) | (cols >= shape[1])).any():
-        at = stray.argmax()
+        at = int(stray.argmax())
         problem = f"is outside a {shape[0]} x {shape[1]} matrix whose indices count from {base}"
         raise job.error(f"{where(rows[at], cols[at])} {problem}", lines[at])
 

@@ -110,12 +110,17 @@ def _is_title(job: Job, table: Table, row: int, width: int) -> bool:
     kinds = table.kinds[cells]
     words, numbers = (kinds == WORD).sum(), (kinds == NUMBER).sum()
     has_label_below = table.kinds[below[0]] == WORD and not is_text(table.kinds[below[1:]])
+    filled = kinds[kinds != BLANK]
+    if filled[0] == WORD and len(filled) <= 2 < width and _has_header_below(table, row, width):
+        return True  # such as `Date, 2024`
     if len(cells) != width:
         if table.values[cells].tolist() == [len(table.lengths) - row - 1, width]:
             return True  # a line that gives the size
         could_be_short_row = words == 1 and len(cells) > 1 and has_label_below
         return bool(words and 2 * numbers <= len(cells) and not could_be_short_row)
-    if words != 1 or (kinds != BLANK).sum() > 1:
+    if table.spaced and len(set(cells[kinds == WORD])) > max(2, 2 * numbers):
+        return WORD not in table.kinds[below[1:]] or is_text(table.kinds[below])  # a sentence
+    if words != 1 or len(filled) > 1:
         return False
     if kinds[0] != WORD:
         return bool(width > 2 or table.kinds[below[0]] == BLANK)
@@ -129,6 +134,13 @@ def _is_title(job: Job, table: Table, row: int, width: int) -> bool:
     line = table.lines[row]
     problem = "this could be a title or the label of an unobserved row"
     raise job.error(f"{problem}; pass --skip={line} for a title, or else --no-header", line)
+
+
+def _has_header_below(table: Table, row: int, width: int) -> bool:
+    rows = (table.kinds[table.row(i)] for i in range(row + 1, min(row + 10, len(table.lines) - 1)))
+    return any(
+        len(kinds) == width and is_text(kinds) and (kinds == WORD).sum() > 2 for kinds in rows
+    )
 
 
 def _is_short_header(job: Job, table: Table, row: int, width: int) -> bool:

@@ -18,9 +18,8 @@ def read_grid(job: Job, frame: Frame) -> MatrixFile:
     table = frame.table
     header, row_labels = find_labels(job, frame)
     if header:
-        job.notes.append(
-            f"{f'line {frame.lines[0]}' if frame.lines[0] else 'first row'} taken as column labels"
-        )
+        where = f"line {frame.lines[0]}" if frame.lines[0] else "first row"
+        job.notes.append(f"{where} taken as column labels")
     if row_labels:
         job.notes.append("first column taken as row labels")
     top, left = int(header), int(row_labels)
@@ -32,8 +31,6 @@ def read_grid(job: Job, frame: Frame) -> MatrixFile:
     if row_labels or MARKER in kinds:
         job.note_each("line", lines[empty], "is empty and skipped", "are empty and skipped")
         codes, lines = codes[~empty], lines[~empty]
-    else:
-        job.note_each("line", lines[empty], "is an unobserved row", "are unobserved rows")
 
     body = codes[:, left:]
     if not body.size:
@@ -55,6 +52,8 @@ def read_grid(job: Job, frame: Frame) -> MatrixFile:
     observed, values = table.elements(job, body.ravel(), place)
     if job.options.shape not in (None, (m, n)):
         raise job.error(f"the matrix is {m} x {n}, which is not what --shape says")
+    unobserved = lines[~observed.reshape(m, n).any(axis=1) & (lines > 0)]
+    job.note_each("line", unobserved, "is an unobserved row", "are unobserved rows")
     rows, cols = np.divmod(np.flatnonzero(observed), n)
     return MatrixFile(
         rows,
@@ -74,7 +73,11 @@ def _without_empty_columns(job: Job, frame: Frame) -> Frame:
     if not empty.any() or empty.all():
         return frame
     numbers = np.flatnonzero(empty) + 1
-    if frame.header or MARKER in kinds or WORD in kinds[0, ~empty][1:]:
+    has_header = frame.header or WORD in kinds[0, ~empty][1:]
+    if not has_header and kinds[0, 0] == BLANK and not empty[0]:  # perhaps one of numbers
+        narrow = attrs.evolve(frame, codes=frame.codes[:, ~empty])
+        has_header = find_labels(attrs.evolve(job, notes=[]), narrow)[0]
+    if has_header or MARKER in kinds:
         margin = empty
     else:  # row labels show where the matrix starts, and no more
         first = int(empty.argmin())

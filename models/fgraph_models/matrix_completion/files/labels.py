@@ -92,7 +92,7 @@ def find_labels(job: Job, frame: Frame) -> tuple[bool, bool]:
     if header is None and row_labels is None:
         if table.kinds[first[0]] in (BLANK, WORD) and _both_numbered(job, frame, top, left):
             return True, True
-        if first_row.counts and first_column.counts:
+        if all(edge.counts and not edge.is_unlike_data for edge in (first_row, first_column)):
             return False, False  # a table of sums or products
     if header is None:
         names = table.labels(first_column.codes) if row_labels else ()

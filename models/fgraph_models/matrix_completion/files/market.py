@@ -16,7 +16,7 @@ from fgraph_models.matrix_completion.files.cells import CellReader
 from fgraph_models.matrix_completion.files.entries import read_entries
 from fgraph_models.matrix_completion.files.frame import Frame
 from fgraph_models.matrix_completion.files.records import MatrixFile, check_shape
-from fgraph_models.matrix_completion.files.splitting import split_rows
+from fgraph_models.matrix_completion.files.rows import split_rows
 from fgraph_models.matrix_completion.files.table import Job
 
 BANNER = re.compile(r"\s*+%%?MatrixMarket\b(.*)", re.IGNORECASE)

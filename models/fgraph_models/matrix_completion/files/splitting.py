@@ -1,25 +1,21 @@
-"""From text to a table: comments, quotes, separators and packed digits."""
+"""From text to a table: comments, quotes and the choice of separator."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 
 import attrs
-import numpy as np
 
-from fgraph.arrays import IntArray
-from fgraph.limits import check_memory
 from fgraph_models.matrix_completion.files.brackets import without_brackets
 from fgraph_models.matrix_completion.files.cells import WORD, CellReader
+from fgraph_models.matrix_completion.files.rows import split_rows
 from fgraph_models.matrix_completion.files.table import Job, Table, Vocabulary
 
 # Decoded text has no control characters, so these can stand for other things.
-_QUOTE, _FOLD, _END = "\x01", "\x02", "\x03"
+_QUOTE, _FOLD = "\x01", "\x02"
 _QUOTED = r'"(?<![^\s,;|:\[]")((?:[^"]|"")*+)"(?![^\s,;|:\]])'
 _SPREADSHEET_ERROR = r"(?!(?i:#n/?a\b)|#[A-Z/0]++[!?])"
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
-_CHUNK = 2**20  # characters that are split at a time, to bound the memory
 
 
 def split_text(job: Job, text: str) -> Table:
@@ -38,7 +34,7 @@ def split_text(job: Job, text: str) -> Table:
     if separator != ";" and ";" in text:
         text = re.sub(r"; *+$", "", text, flags=re.MULTILINE)
     table = split_rows(text, separator, reader, lines)
-    if not quoted:
+    if _QUOTE not in text:
         return table
 
     def restore(cell: str) -> str:
@@ -49,52 +45,21 @@ def split_text(job: Job, text: str) -> Table:
     return attrs.evolve(table, texts=[restore(cell) for cell in table.texts])
 
 
-def split_rows(
-    text: str, separator: str, reader: CellReader, lines: IntArray | None = None
-) -> Table:
-    """`line.split(separator)` for each line that holds something. A space is any white space."""
-    check_memory("reading the matrix", 12 * len(text))
-    vocabulary = Vocabulary()
-    end = vocabulary[_END]
-    line_end, splitter = separator + _END + separator, None if separator == " " else separator
-    codes = np.concatenate(
-        [
-            vocabulary.encode((chunk.replace("\n", line_end) + separator + _END).split(splitter))
-            for chunk in _chunks(text)
-        ]
-    )
-    texts = list(vocabulary)
-    texts[end] = ""
-    kept = codes != end
-    ends = np.flatnonzero(~kept)
-    lengths = np.diff(ends, prepend=-1) - 1
-    empty = (lengths == 1) & np.array([not cell.strip() for cell in texts])[codes[ends - 1]]
-    kept[ends[empty] - 1] = False
-    rows = np.flatnonzero((lengths > 0) & ~empty)
-    return Table(
-        texts, codes[kept], lengths[rows], rows + 1 if lines is None else lines[rows], reader
-    )
-
-
-def _chunks(text: str) -> Iterator[str]:
-    start = 0
-    while (stop := text.find("\n", start + _CHUNK)) >= 0:
-        yield text[start:stop]
-        start = stop + 1
-    yield text[start:]
-
-
 def _without_comments_and_quotes(
     job: Job, text: str, reader: CellReader
 ) -> tuple[str, dict[str, str]]:
     """The text with a key in place of each quoted cell, and what the keys stand for."""
-    marks = [mark for mark in ("#", "%", "//") if mark in text and mark not in job.options.missing]
+    marks = [
+        mark for mark in ("#", "%", "//", "```") if mark in text and mark not in job.options.missing
+    ]
     comment = f"{_SPREADSHEET_ERROR}(?:{'|'.join(marks)})" if marks else "(?!)"
     keys = Vocabulary()
     rows_in_comments = []
 
     def replace(match: re.Match[str]) -> str:
-        if match[1] is not None:
+        if match[1] == "":
+            return f"{_QUOTE}{_QUOTE}"
+        if match[1]:
             return f"{_QUOTE}{keys[match[1]]}{_QUOTE}" + _FOLD * match[1].count("\n")
         cells = re.split(r"[\s,;]+", match[0].strip())[1:]
         if len(cells) > 1 and all(reader(cell)[0] != WORD for cell in cells):
@@ -128,13 +93,14 @@ def _without_comments_and_quotes(
         text = "\n".join(
             row.replace(_FOLD, "") + "\n" * row.count(_FOLD) for row in text.split("\n")
         )
-    return text + rest, {str(key): cell.replace('""', '"') for cell, key in keys.items()}
+    return text + rest, {str(key): cell.replace('""', '"') for cell, key in keys.items() if key}
 
 
 def _separator(text: str, reader: CellReader) -> str:
     """The first of tab, semicolon, bar and comma that does not leave several values in a cell."""
     lines = [line[:2000] for line in text.rstrip("\n ").rsplit("\n", 60)[-60:] if line.strip(" ")]
     lines = [line for line in lines if re.search(f"[0-9?{_QUOTE}]", line)] or lines
+    lines = [re.sub(r"\[\d*,\d*\]", "label", line) for line in lines]  # R's [1,] and [,1]
 
     def holds_several(cell: str) -> bool:
         parts = re.split(r"[\s,;]+", cell.strip())
@@ -142,7 +108,8 @@ def _separator(text: str, reader: CellReader) -> str:
         return len(parts) > 1 and reader(cell)[0] == WORD and all(values)
 
     for separator in "\t;|,":
-        rows = [line.split(separator) for line in lines if separator in line]
+        ending = "; " if separator == "," else ""  # MATLAB ends a row with a semicolon
+        rows = [line.rstrip(ending).split(separator) for line in lines if separator in line]
         if not rows or (2 * len(rows) <= len(lines) and separator not in lines[-1]):
             continue
         crowded = sum(any(map(holds_several, row)) for row in rows)

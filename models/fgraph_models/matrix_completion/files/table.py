@@ -74,6 +74,7 @@ class Table:
     lengths: IntArray
     lines: IntArray  # of each row in the file, or 0 if the format has no lines
     reader: CellReader
+    spaced: bool = False  # whether white space separates the cells
 
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[str]], lines: IntArray, reader: CellReader) -> Table:
@@ -133,7 +134,9 @@ class Table:
 
     def _grouped_thousands(self, job: Job, codes: Array) -> BoolArray:
         """By code: cells such as 2,000, where other numbers are written with no decimals."""
-        grouped = np.array([bool(_THOUSANDS.fullmatch(plain(text))) for text in self.texts])
+        grouped: BoolArray = np.array(
+            [bool(_THOUSANDS.fullmatch(plain(text))) for text in self.texts]
+        )
         if grouped.any() and any(plain(text).isdigit() for text in self.distinct(codes, NUMBER)):
             return grouped & ~job.outside(self.values * 1000)
         return np.zeros_like(grouped)

@@ -53,7 +53,7 @@ def write_matrix(
         rows, cols = np.nonzero(elements != _GAP)
         write_entries(path, rows, cols, elements[rows, cols], (len(elements), elements.shape[1]))
         return
-    content = io.BytesIO()  # the libraries want to seek, which a pipe cannot
+    content: Any = io.BytesIO()  # the libraries want to seek, which a pipe cannot
     if suffix in _SEPARATORS:
         content.write(_text(elements, like, _SEPARATORS[suffix]).encode())
     elif suffix == ".xlsx":
@@ -113,7 +113,7 @@ def _suffix(path: str | os.PathLike[str], known: tuple[str, ...]) -> str:
 
 
 def _elements(matrix: ArrayLike, like: MatrixFile | None) -> IntArray:
-    array = np.ma.asanyarray(matrix)
+    array: np.ma.MaskedArray[Any, Any] = np.ma.asanyarray(matrix)
     if array.ndim != 2 or (like is not None and array.shape != like.shape):
         expected = "a matrix" if like is None else f"shape {like.shape}"
         raise InputError(f"expected {expected}, got an array of shape {array.shape}")

@@ -1,0 +1,85 @@
+"""Lines cut at a separator, quickly and in little memory."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fgraph.arrays import Array, IntArray
+from fgraph.limits import check_memory
+from fgraph_models.matrix_completion.files.cells import CellReader
+from fgraph_models.matrix_completion.files.table import Table, Vocabulary
+
+_END = "\x03"  # a cell that stands for a line end; decoded text has no control characters
+_CHUNK = 2**18  # characters that are split at a time
+_MAX_DIGITS = 7
+
+
+def split_rows(
+    text: str, separator: str, reader: CellReader, lines: IntArray | None = None
+) -> Table:
+    """`line.split(separator)` for each line that holds something. A space is any white space.
+
+    `lines` numbers the lines of the text, if not from 1 up.
+    """
+    check_memory("reading the matrix", 12 * len(text))
+    splitter = _Splitter(separator)
+    codes = np.concatenate([splitter.codes(chunk) for chunk in _chunks(text)])
+    texts = list(splitter.vocabulary)
+    texts[splitter.end] = ""
+    kept = codes != splitter.end
+    ends = np.flatnonzero(~kept)
+    lengths = np.diff(ends, prepend=-1) - 1
+    empty = (lengths == 1) & np.array([not cell.strip() for cell in texts])[codes[ends - 1]]
+    kept[ends[empty] - 1] = False
+    rows = np.flatnonzero((lengths > 0) & ~empty)
+    lines = rows + 1 if lines is None else lines[rows]
+    return Table(texts, codes[kept], lengths[rows], lines, reader, spaced=separator == " ")
+
+
+def _chunks(text: str) -> Iterator[str]:
+    start = 0
+    while (stop := text.find("\n", start + _CHUNK)) >= 0:
+        yield text[start:stop]
+        start = stop + 1
+    yield text[start:]
+
+
+class _Splitter:
+    """Gives the code of each cell in some lines, with `end` after each line."""
+
+    def __init__(self, separator: str) -> None:
+        self.separator = separator
+        self.vocabulary = Vocabulary()
+        self.end = self.vocabulary[_END]
+        self._code_of_integer = np.zeros(10**_MAX_DIGITS, dtype=np.int32)  # 0 until it is seen
+
+    def codes(self, chunk: str) -> Array:
+        if (codes := self._integer_codes(chunk)) is not None:
+            return codes
+        separator = self.separator
+        marked = chunk.replace("\n", separator + _END + separator) + separator + _END
+        return self.vocabulary.encode(marked.split(None if separator == " " else separator))
+
+    def _integer_codes(self, chunk: str) -> Array | None:
+        """The same by array arithmetic, if every cell is a short, plain integer."""
+        data = np.frombuffer((chunk + "\n").encode(errors="replace"), dtype=np.uint8)
+        digits = data - np.uint8(ord("0"))
+        stops = np.flatnonzero(digits > 9)
+        at_line_end = data[stops] == ord("\n")
+        if (
+            self.separator not in ",;|\t "
+            or not (at_line_end | (data[stops] == ord(self.separator))).all()
+        ):
+            return None
+        sizes = np.diff(stops, prepend=-1) - 1
+        padded = (digits[stops - sizes] == 0) & (sizes > 1)
+        if sizes.min() == 0 or sizes.max() > _MAX_DIGITS or padded.any():
+            return None
+        values = np.zeros(len(stops), dtype=np.int32)
+        for place in range(sizes.max()):
+            values += digits[stops - 1 - place] * (sizes > place) * np.int32(10**place)
+        new = np.unique(values[self._code_of_integer[values] == 0])
+        self._code_of_integer[new] = self.vocabulary.encode(map(str, new.tolist()))
+        return np.insert(self._code_of_integer[values], np.flatnonzero(at_line_end) + 1, self.end)
