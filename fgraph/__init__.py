@@ -9,7 +9,9 @@ from fgraph.errors import (
     RefusalError,
 )
 from fgraph.factors.bilinear import Bilinear
+from fgraph.factors.function import Function
 from fgraph.factors.linear import Linear
+from fgraph.factors.polynomial import Polynomial
 from fgraph.factors.table import Table
 from fgraph.fields import Field
 from fgraph.graph.factor_graph import FactorGraph
@@ -27,6 +29,7 @@ __all__ = [
     "FgraphError",
     "Field",
     "FormatError",
+    "Function",
     "InputError",
     "LimitError",
     "Linear",
@@ -34,6 +37,7 @@ __all__ = [
     "Outcome",
     "Planted",
     "PluginError",
+    "Polynomial",
     "RefusalError",
     "Result",
     "Schedule",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -16,6 +16,7 @@ from fgraph.factors.evidence import Evidence
 from fgraph.factors.restriction import without_repeats
 from fgraph.graph.domains import Domain, DomainLike, as_domain
 from fgraph.graph.edges import Edges
+from fgraph.graph.equations.equation import Equation, each_equation
 from fgraph.graph.names import Declaration, Names
 from fgraph.graph.variables import Variables
 from fgraph.options import whole_number
@@ -69,6 +70,16 @@ class FactorGraph:
         self.num_factors += factors.count
         self._forget()
         return factors
+
+    def require(self, *equations: Equation | Iterable[Equation]) -> None:
+        """Add equations, such as `x * y + 3 * z == 1`, or lists of them, as hard factors.
+
+        Each becomes the most specific kind that fits: evidence, `Linear`, `Bilinear` or
+        `Polynomial`. An equation between arrays stands for one on each element.
+        """
+        groups = [group for item in each_equation(equations) for group in item.factors()]
+        for group in groups:
+            self.add(group)
 
     def observe(self, variables: str | Variables, value: Any) -> None:
         """Add evidence: a variable has this value, or an array of variables has these values."""

@@ -10,15 +10,17 @@ import numpy as np
 from fgraph.arrays import IntArray
 from fgraph.errors import InputError
 from fgraph.graph.domains import Domain
+from fgraph.graph.equations.operators import Operators
 
 if TYPE_CHECKING:
+    from fgraph.graph.equations.expression import Expression
     from fgraph.graph.factor_graph import FactorGraph
 
 
-class Variables:
+class Variables(Operators):
     """An array of variables over one domain, indexed like a NumPy array. One variable has shape ().
 
-    `ids` are their numbers in `graph`.
+    `ids` are their numbers in `graph`. Over a field, operators make equations of them.
     """
 
     def __init__(self, graph: FactorGraph, ids: IntArray, domain: Domain) -> None:
@@ -50,6 +52,11 @@ class Variables:
     @property
     def T(self) -> Variables:
         return Variables(self.graph, self.ids.T, self.domain)
+
+    def expression(self) -> Expression:
+        from fgraph.graph.equations.expression import Expression
+
+        return Expression.of(self)
 
     def __repr__(self) -> str:
         if not self.shape:

@@ -1,0 +1,103 @@
+"""Factors whose weight is a plain Python function."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fgraph import limits
+from fgraph.arrays import Array, FloatArray, IntArray
+from fgraph.errors import InputError, LimitError
+from fgraph.graph.domains import Domain
+from fgraph.graph.variables import VariablesLike
+from fgraph.protocols.factor import CompiledRule, Factor, Semiring
+
+MAX_CALLS = 2**20  # to fill one table from a function that is not vectorised
+
+
+class Function(Factor):
+    """Factors with the weight `function(x0, x1, ...)`: a truth value, or a number of 0 or more.
+
+    Each argument is a label, an int, or an array for a vector. With `vectorised`, each is an
+    array of those along a first axis, and the result is an array too. The function must depend
+    on its arguments alone: its table is made once, and shared by the whole group.
+
+    >>> import fgraph
+    >>> graph = fgraph.FactorGraph()
+    >>> colour = graph.variables("colour", 3, ["red", "green"])
+    >>> graph.add(fgraph.Function([colour[:-1], colour[1:]], lambda a, b: a != b))
+    <Function(colour[0], colour[1]) and 1 more>
+    """
+
+    per_factor = ()
+
+    def __init__(
+        self,
+        scope: Sequence[VariablesLike],
+        function: Callable[..., Any],
+        *,
+        vectorised: bool = False,
+    ) -> None:
+        super().__init__(scope)
+        if not callable(function):
+            raise InputError(f"{self.describe()} needs a function; got {function!r}")
+        self.function, self.vectorised = function, vectorised
+
+    def weight(self, which: IntArray, values: Sequence[IntArray]) -> Array:
+        columns = [_shown(*pair) for pair in zip(self.domains, values, strict=True)]
+        if self.vectorised and columns:
+            results = self.function(*columns)
+        else:
+            lists = [column.tolist() if column.ndim == 1 else column for column in columns]
+            results = [self.function(*(items[k] for items in lists)) for k in range(len(which))]
+        try:
+            weights = np.asarray(results)
+        except ValueError:  # results of several shapes
+            weights = np.array(results, object)
+        if weights.dtype.kind not in "biuf":
+            got = next(iter(weights.flat), results)
+            raise InputError(
+                f"the function of {self.describe()} must return a truth value or a number; "
+                f"got {got!r}"
+            )
+        return weights
+
+    def log_tables(self, which: IntArray) -> FloatArray:
+        self.check_table_size(len(which))
+        return np.repeat(self._table, len(which), axis=0)
+
+    def check_table_size(self, copies: int = 1) -> None:
+        super().check_table_size(copies)
+        if not self.vectorised and self.table_size > MAX_CALLS:
+            raise LimitError(
+                f"the table of {self.describe()} takes {limits.count_text(self.table_size)} calls, "
+                f"and the limit is {MAX_CALLS:,}; give a function of arrays, with vectorised=True"
+            )
+
+    def compiled_rule(self, semiring: Semiring) -> CompiledRule:
+        from fgraph.passing.table_rule import table_rule
+
+        return table_rule(self._table, semiring)
+
+    def is_hard(self) -> bool:
+        try:
+            return bool(np.isin(self._table, (0.0, -np.inf)).all())
+        except LimitError:
+            return False
+
+    def merge_key(self) -> Hashable:
+        return type(self), id(self.function), self.vectorised, self.domains
+
+    @functools.cached_property
+    def _table(self) -> FloatArray:
+        return super().log_tables(np.zeros(1, np.int64))
+
+
+def _shown(domain: Domain, values: IntArray) -> Array:
+    """Values as the user knows them, in a copy that the function is free to change."""
+    if domain.labels is None:
+        return values.copy()
+    return np.fromiter(domain.labels, object)[values]

@@ -1,0 +1,85 @@
+"""Polynomial factors: what an equation becomes when it is neither linear nor bilinear."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fgraph.arrays import BoolArray, IntArray
+from fgraph.errors import InputError
+from fgraph.fields import Field
+from fgraph.graph.variables import VariablesLike
+from fgraph.protocols.factor import Factor
+
+
+class Polynomial(Factor):
+    """Systems of polynomial equations over one field. `FactorGraph.require` builds them.
+
+    With z the coordinates of a factor's variables laid end to end, its equation e is
+
+        Σ_t coefficients[e, t] · Π_w z[slots[e, t, w]] ** powers[e, t, w] = values[e]
+
+    The weight is 1 where all of them hold, or, with `equal=False`, where not all of them do.
+    Each array is given once, or for each factor along leading axes.
+    """
+
+    per_factor = ("coefficients", "slots", "powers", "values")
+
+    def __init__(
+        self,
+        scope: Sequence[VariablesLike],
+        coefficients: ArrayLike,
+        slots: ArrayLike,
+        powers: ArrayLike,
+        values: ArrayLike,
+        equal: bool = True,
+    ) -> None:
+        super().__init__(scope)
+        field, *others = {domain.field for domain in self.domains} or {None}
+        if field is None or others:
+            found = " and ".join(map(str, dict.fromkeys(self.domains))) or "none"
+            raise InputError(f"{self.describe()} needs variables over one field; got {found}")
+        self.field: Field = field
+        self.equal = bool(equal)
+        width = sum(domain.width for domain in self.domains)
+        self.layout = np.shape(slots)[-3:]
+        """The number of equations, of terms in each, and of powers in each term."""
+        if len(self.layout) < 3 or not all(self.layout):
+            raise InputError(
+                f"{self.describe()} needs slots of shape (equations, terms, powers); "
+                f"got {self.layout}"
+            )
+        self.slots = self._whole_numbers(slots, "slots", width)
+        self.powers = self._whole_numbers(powers, "powers", 2**62)
+        given = field.elements(coefficients, "coefficient").copy()
+        self.coefficients: IntArray = self.spread(given, "coefficients", self.layout[:2])
+        self.values: IntArray = self.spread(
+            field.elements(values).copy(), "values", self.layout[:1]
+        )
+
+    def weight(self, which: IntArray, values: Sequence[IntArray]) -> BoolArray:
+        z = np.column_stack(values)
+        holds = np.empty(len(which), np.bool_)
+        step = 2**18 // int(np.prod(self.layout)) + 1  # bounds the memory
+        for start in range(0, len(which), step):
+            part = slice(start, start + step)
+            holds[part] = (self._sums(which[part], z[part]) == self.values[which[part]]).all(axis=1)
+        return holds if self.equal else ~holds
+
+    def is_hard(self) -> bool:
+        return True
+
+    def _sums(self, which: IntArray, z: IntArray) -> IntArray:
+        terms = self.coefficients[which]
+        for w in range(self.layout[2]):
+            bases = z[np.arange(len(z))[:, None, None], self.slots[..., w][which]]
+            terms = self.field.multiply(terms, self.field.power(bases, self.powers[..., w][which]))
+        return self.field.sum(terms)
+
+    def _whole_numbers(self, data: ArrayLike, what: str, bound: int) -> IntArray:
+        given = np.asarray(data)
+        if given.dtype.kind not in "iu" or not ((given >= 0) & (given < bound)).all():
+            raise InputError(f"{self.describe()} needs {what} that are integers in [0, {bound})")
+        return self.spread(given.astype(np.int64), what, self.layout)

@@ -1,0 +1,1 @@
+"""Equations on variables over a field, and the factors that they become."""
