@@ -65,6 +65,11 @@ def unregister(kind: Kind, name: str) -> None:
         raise UnknownNameError(f"no {kind} was registered as {name!r}")
 
 
+def registered(kind: Kind) -> dict[str, Any]:
+    """What `register` added, which another process cannot find by itself."""
+    return {name: target for (k, name), target in _registered.items() if k == kind}
+
+
 def names(kind: Kind) -> list[str]:
     """The names of all plugins of a kind, without loading any."""
     return sorted({*_installed(kind), *(name for k, name in _registered if k == kind)})

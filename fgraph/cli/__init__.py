@@ -47,7 +47,9 @@ def _application(wanted: str) -> typer.Typer:
     application.callback(help=_HELP)(_root)
     known = registry.names("command")
     if wanted in known:
-        application.command(wanted)(registry.load("command", wanted))
+        command = registry.load("command", wanted)
+        settings = getattr(command, "context_settings", None)
+        application.command(wanted, context_settings=settings)(command)
         return application
     for name in known:
         try:

@@ -70,6 +70,11 @@ class Model(ABC):
         """A random instance, for sweeps. An override names and annotates its keyword parameters."""
         raise RefusalError(f"the model {cls.__name__} cannot plant an instance")
 
+    @classmethod
+    def read(cls, source: Any, *args: Any, **parameters: Any) -> Model:
+        """The problem in a file, for `fgraph compare`. An override names its keywords, as above."""
+        raise RefusalError(f"the model {cls.__name__} cannot read a file")
+
     def layout(self) -> Any:
         """How to draw the graph, or None for a general layout."""
         return None

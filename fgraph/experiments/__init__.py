@@ -1,0 +1,1 @@
+"""Comparing solvers on one problem, and sweeping them over random problems."""
