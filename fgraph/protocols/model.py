@@ -22,6 +22,8 @@ class Solve(Protocol):
 
     rng: np.random.Generator
     deadline: Deadline
+    seed: int
+    task: Task
 
     def __call__(self, model: Model, budget: float | None = None) -> Result:
         """Solve one model's graph. The result is verified, and has no `answer` yet.
