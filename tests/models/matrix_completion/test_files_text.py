@@ -172,6 +172,10 @@ def test_plain_grids_are_read_without_fuss(read, text):
         ("row,col,value\n2,3,1\n", "--index-base", [({"index_base": 1}, 2, 3)]),
         ("1,-1.0\n2,3\n", "--missing=-1 ", [({"missing": -1}, 2, 2)]),
         ("1,2\n2,E\n", "--hex", [({"hex": True}, 2, 2), ({"missing": "e"}, 2, 2)]),
+        ("ab,cd,ef\n12,34,56\n", "--hex", [({"hex": True}, 2, 3), ({"header": True}, 1, 3)]),
+        ("E,E\n1,0\n", "--missing", [({"missing": "E"}, 2, 2)]),
+        ("10,20,30,40\n1,,0,1\n", "--no-header", [({"header": True}, 1, 4)]),
+        ("sample,1,2,3\nann,1,?,0\nbob,1,1,0\n", "--no-header", [({"header": True}, 2, 3)]),
         ("a,b,c\n1,ff,3c\n", "--header", [({"header": True}, 1, 3)]),
     ],
 )
@@ -255,6 +259,7 @@ MARKET = "%%MatrixMarket matrix coordinate integer general\n"
         ("1?1\n10\n011\n", "line 2: expected 3 cells"),
         ('"a\nb",c\n1,2\n3,7\n', r"line 4: row 2, column 2: .*GF\(5\).*'7'"),
         ("[[1, 2],\n [3, 0.5]]", "line 2: row 2, column 2: expected a whole number"),
+        ("3,4,5\n1,0,1\n", r"line 1: row 1, column 3: .*GF\(5\)"),
         ("1,O,1\n1,0,1\n", "line 1: row 1, column 2: expected a number, got 'O'"),
         ("l,0,1\n1,0,1\n", "line 1: row 1, column 1: expected a number"),
         ("1,0,1\nl,0,1\n", "line 2: row 2, column 1: expected a number"),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
+from fgraph.arrays import Array
 from fgraph_models.matrix_completion.files.cells import BLANK, MARKER, NUMBER, WORD
 from fgraph_models.matrix_completion.files.frame import Frame
 from fgraph_models.matrix_completion.files.labels import find_labels
@@ -41,9 +42,14 @@ def read_grid(job: Job, frame: Frame) -> MatrixFile:
     def place(index: int) -> tuple[str, int, str]:
         row, col = divmod(index, n)
         advice = ""
-        if row == 0 and not header and frame.header is None:
+
+        def could_label(edge: Array) -> bool:
+            values = table.values[edge]
+            return bool(table.kinds[body[row, col]] == WORD or (values[1:] > values[:-1]).all())
+
+        if row == 0 and not header and frame.header is None and could_label(body[0]):
             advice += "; if this row holds labels, pass --header"
-        if col == 0 and not row_labels and frame.row_labels is None:
+        if col == 0 and not row_labels and frame.row_labels is None and could_label(body[:, 0]):
             advice += "; if this column holds labels, pass --row-labels"
         if n == 3 and col < 2 and m > 3 and table.kinds[body[row, col]] == NUMBER:
             advice += "; for a list of entries, pass --layout=entries"
@@ -54,6 +60,8 @@ def read_grid(job: Job, frame: Frame) -> MatrixFile:
         raise job.error(f"the matrix is {m} x {n}, which is not what --shape says")
     unobserved = lines[~observed.reshape(m, n).any(axis=1) & (lines > 0)]
     job.note_each("line", unobserved, "is an unobserved row", "are unobserved rows")
+    if n == 1 and (np.diff(lines) > 1).any():
+        job.notes.append("empty lines are skipped; in a single column, write ? for a gap")
     rows, cols = np.divmod(np.flatnonzero(observed), n)
     return MatrixFile(
         rows,

@@ -15,6 +15,7 @@ import numpy as np
 from fgraph.arrays import Array
 from fgraph_models.matrix_completion.files.cells import (
     BLANK,
+    HEXADECIMAL,
     MARKER,
     NUMBER,
     TYPED_MARKERS,
@@ -45,11 +46,21 @@ class _Edge:
 
     @property
     def is_text(self) -> bool:
-        return is_text(self.table.kinds[self.codes])
+        """Whether these are words, and not one word over and over, which would be a marker."""
+        varied = len(self.codes) == 1 or len(set(self.codes)) > 1
+        return varied and is_text(self.table.kinds[self.codes])
 
     @property
     def rises(self) -> bool:
         return len(self.codes) > 1 and bool((self.values[1:] > self.values[:-1]).all())
+
+    @property
+    def steps_evenly(self) -> bool:
+        return (
+            self.rises
+            and bool(np.isfinite(self.values).all())
+            and not np.diff(self.values, 2).any()
+        )
 
     @property
     def counts(self) -> bool:
@@ -70,7 +81,8 @@ class _Edge:
     def is_unlike_data(self) -> bool:
         """Whether these alone leave the field, or alone are written without a decimal point."""
         outside = self.job.outside(self.table.values)
-        if outside[self.codes].any() and not outside[self.inner].any():
+        slips = 1 if len(self.codes) < _SUSPICIOUS_TYPED else 0
+        if outside[self.codes].sum() > slips and not outside[self.inner].any():
             return True
         data = self.table.distinct(self.inner, NUMBER)
         whole = all(text.isdigit() for text in self.table.distinct(self.codes, NUMBER))
@@ -89,6 +101,10 @@ def find_labels(job: Job, frame: Frame) -> tuple[bool, bool]:
     first_column = _Edge(job, table, np.append(first[0], left.codes), frame.codes[:, 1:])
 
     header, row_labels = _plain_labels(frame, top, left)
+    if header and frame.header is None:
+        _refuse_hexadecimal(frame, first_row, "header")
+    if row_labels and frame.row_labels is None and not header:
+        _refuse_hexadecimal(frame, first_column, "row-labels")
     if header is None and row_labels is None:
         if table.kinds[first[0]] in (BLANK, WORD) and _both_numbered(job, frame, top, left):
             return True, True
@@ -110,6 +126,7 @@ def _plain_labels(frame: Frame, top: _Edge, left: _Edge) -> tuple[bool | None, b
     could_label = corner != NUMBER or table.texts[frame.codes[0, 0]].startswith('"')
     if header is None and could_label:
         worded = is_text(kinds) and WORD in kinds[len(kinds) > 1 :]
+        worded &= len(kinds) == 1 or len(set(frame.codes[0])) > 1
         header = worded or top.is_quoted or None
     if row_labels is None and len(kinds) > 1 and (header or could_label):
         alone = not len(left.codes) and corner == WORD and not header
@@ -119,6 +136,17 @@ def _plain_labels(frame: Frame, top: _Edge, left: _Edge) -> tuple[bool | None, b
     if corner == BLANK and row_labels and header is None:
         header = bool(kinds.any())
     return header, row_labels
+
+
+def _refuse_hexadecimal(frame: Frame, edge: _Edge, flag: str) -> None:
+    """Words such as `ab, 3f, c0` may be elements, unless they form a series like `a, b, c`."""
+    order, names = edge.job.order or 0, frame.table.labels(edge.codes)
+    if edge.is_quoted or not all(HEXADECIMAL.fullmatch(name) for name in names):
+        return
+    values = [int(name, 16) for name in names]
+    if max(values) < order and not set(np.diff(values)) <= {1, 16}:
+        problem = f"{', '.join(names[:3])}, ... could be labels or hexadecimal"
+        raise edge.job.error(f"{problem}; pass --{flag} or --hex", frame.lines[0])
 
 
 def _stands_apart(names: tuple[str, ...]) -> bool:
@@ -164,13 +192,19 @@ def _is_numbering(frame: Frame, edge: _Edge, axis: str, names: tuple[str, ...]) 
         return True
     if edge.counts and edge.is_unlike_data and (size >= 3 or not job.outside(edge.values).any()):
         return True
-    if not (edge.rises and _stands_apart(names)) and not (edge.counts and size >= 3):
+    named_apart = edge.rises and _stands_apart(names)
+    if not named_apart and not (edge.steps_evenly and size >= 3):
         return False
     flag = "header" if axis == "row" else "row-labels"
     markers = {plain(text) for text in table.distinct(edge.inner, MARKER)}
     saved = BLANK in table.kinds[edge.inner] or bool(markers - TYPED_MARKERS)
-    short = size < (_SUSPICIOUS_SAVED if saved else _SUSPICIOUS_TYPED)
-    if short and edge.values[0] <= 1 and not _stands_apart(names):
+    stems = [stem(name) for name in names[:2]]
+    titled = len(set(stems)) > 1 and len(stems[0]) > 1  # `sample, 1, 2, 3` above `alice`
+    lettered = table.reader.hexadecimal and edge.counts and edge.values[0] > 1
+    long = size >= (_SUSPICIOUS_SAVED if saved else _SUSPICIOUS_TYPED)
+    if not (long or named_apart or titled or lettered):
+        if not edge.counts:
+            return False
         job.notes.append(f"the first {axis} counts up, and is read as data (else pass --{flag})")
         return False
     problem = f"the first {axis} ({', '.join(table.labels(edge.codes[:3]))}, ...)"
