@@ -1,0 +1,208 @@
+"""Growth from an invertible block.
+
+If r rows are independent on the entries seen, every fit of rank at most r has a basis in which
+their vectors are the unit vectors. A line that meets r independent known lines then has one
+possible vector, and becomes known too. The lines reached are a *core*: all fits of rank at most r
+agree on its entries, and if its equations contradict each other there is no such fit.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from fgraph.arrays import BoolArray, IntArray
+from fgraph.compiled import kernel
+from fgraph.fields.tables import Tables
+from fgraph.growth import blocks
+from fgraph.growth.echelon import CONTRADICTORY, clear, dot, insert, substitute
+from fgraph.growth.effort import Effort
+from fgraph.growth.observations import Links, Observations
+
+_STARTS = 256  # drawn at a time
+_KNOWN, _HEAD, _TAIL, _CLASH = range(4)  # the places in `_Front.state`
+_IDLE, _WAITING, _SETTLED = range(3)
+
+
+@attrs.frozen(eq=False)
+class Core:
+    """Lines whose `vectors` the observations fix, up to a change of basis, at rank `width`."""
+
+    lines: IntArray
+    vectors: IntArray
+    inner: int  # observations among its lines
+    outer: int  # observations between it and the wanted lines that it did not reach
+
+    @property
+    def width(self) -> int:
+        return int(self.vectors.shape[1])
+
+
+class _Front(NamedTuple):
+    state: IntArray
+    status: IntArray  # by line
+    contacts: IntArray  # by line: its observations in known lines
+    known: IntArray  # in the order reached
+    queue: IntArray  # a ring
+
+
+class Grower:
+    """Finds cores of width at most `rank`. `floor` is a proved lower bound on the data's rank."""
+
+    def __init__(self, data: Observations, rank: int, effort: Effort) -> None:
+        self.data, self.effort, self.floor = data, effort, int(data.values.any())
+        self.rank, self._largest = rank, min(rank, blocks.largest_possible(data))
+        self._block = blocks.new_block(data, self._largest)
+        self._front = _Front(np.zeros(4, np.int64), *np.zeros((4, data.lines), np.int64))
+        self._vectors = np.zeros((data.lines, 0), np.int64)
+        self._starts = np.zeros(0, np.int64)
+
+    def find(self, wanted: BoolArray, until: float = math.inf) -> Core | None:
+        """The next core that starts at a wanted line. None if work runs out or `floor` > `rank`."""
+        data, effort, state = self.data, self.effort, self._block.state
+        size = min(self.rank, self._largest)
+        while size and self.floor <= self.rank and effort.allows(until):
+            if state[blocks.SIZE] == 0 and not self._refill(wanted):
+                break
+            arguments = self._starts, effort.dice, size, self.floor, effort.steps(until)
+            effort.charge(blocks.search(data.field.tables, data.links, self._block, *arguments))
+            self.floor = max(self.floor, int(state[blocks.LARGEST]))
+            found = self._block.lines[: state[blocks.FOUND]]
+            if len(found) and (core := self.grow(found, wanted)):
+                return core
+        return None
+
+    def grow(self, block: IntArray, wanted: BoolArray) -> Core | None:
+        """The core of some parallel lines that are independent on entries that all of them have.
+
+        A contradiction raises `floor` and gives None. Growth that has begun may pass the budget,
+        by about one visit to each observation, but not the deadline.
+        """
+        data, front, width = self.data, self._front, len(block)
+        if self._vectors.shape[1] != width:
+            self._vectors = np.zeros((data.lines, width), np.int64)
+        self._vectors[block] = np.eye(width, dtype=np.int64)
+        front.state[:] = 0, 0, 0, -1
+        arguments = data.field.tables, data.links, front, self._vectors, self._block.system
+        self.effort.charge(_spread(*arguments, block))
+        while front.state[_HEAD] < front.state[_TAIL] and not self.effort.deadline.passed():
+            self.effort.charge(_spread(*arguments, block[:0]))
+        lines, clash = front.known[: front.state[_KNOWN]].copy(), int(front.state[_CLASH])
+        inner, outer, steps = _withdraw(data.links, front, wanted)
+        self.effort.charge(steps)
+        if clash < 0:
+            return Core(lines, self._vectors[lines], inner, outer)
+        self.floor = max(self.floor, width + 1)
+        # A larger block is likeliest where this one failed.
+        self._starts, self._block.state[blocks.STARTED] = np.array([clash]), 0
+        return None
+
+    def _refill(self, wanted: BoolArray) -> bool:
+        """Draw starts if none is left: rows and columns equally often, by their observations."""
+        left = self._starts[self._block.state[blocks.STARTED] :]
+        self._starts, self._block.state[blocks.STARTED] = left[wanted[left]], 0
+        if not len(self._starts):
+            bounds = np.cumsum(self.data.degrees * wanted)
+            self.effort.charge(3 * len(bounds))
+            if bounds[-1]:
+                picks = self.effort.rng.integers(bounds[-1], size=_STARTS)
+                self._starts = np.searchsorted(bounds, picks, side="right")
+        return len(self._starts) > 0
+
+
+def rank_floor(data: Observations, most: int, effort: Effort) -> int:
+    """A proved lower bound on the rank of every fit. The search ends early at `most`."""
+    grower, everything = Grower(data, most, effort), np.ones(data.lines, np.bool_)
+    # Large blocks come first. A contradiction can then prove one more than any block does.
+    for until in (effort.budget / 2, effort.budget):
+        while 0 < grower.floor < most and effort.allows(until):
+            grower.rank = most if until < effort.budget else grower.floor
+            core = grower.find(everything, until)
+            if core and core.inner == len(data):
+                return grower.floor
+    return grower.floor
+
+
+@kernel(allocates=False)
+def _spread(
+    field: Tables, links: Links, front: _Front, vectors: IntArray, system: IntArray, seeds: IntArray
+) -> int:
+    """Settle `seeds`, and then each line that the known ones determine. Returns the steps taken."""
+    state, width, steps = front.state, vectors.shape[1], 0
+    for line in seeds:
+        _settle(links, front, line, width)
+    while state[_HEAD] < state[_TAIL] and steps < 5 * 10**7:
+        line = front.queue[state[_HEAD] % len(front.queue)]
+        state[_HEAD] += 1
+        front.status[line] = _IDLE
+        rank = _solve(field, links, front, vectors, system, line)
+        eliminated = width if rank == width else front.contacts[line]
+        steps += 2 * (links.start[line + 1] - links.start[line])
+        steps += width * (front.contacts[line] + eliminated * (8 + width // 2))
+        if rank == width:
+            _settle(links, front, line, width)
+        elif rank == CONTRADICTORY:
+            state[_CLASH], state[_HEAD] = line, state[_TAIL]
+    return steps
+
+
+@kernel(allocates=False)
+def _settle(links: Links, front: _Front, line: int, width: int) -> None:
+    """Mark a line as known, and queue those that it may determine or contradict."""
+    front.status[line] = _SETTLED
+    front.known[front.state[_KNOWN]] = line
+    front.state[_KNOWN] += 1
+    for e in range(links.start[line], links.start[line + 1]):
+        other = links.other[e]
+        front.contacts[other] += 1
+        complete = front.contacts[other] == links.start[other + 1] - links.start[other]
+        if front.status[other] == _IDLE and (complete or front.contacts[other] >= width):
+            front.status[other] = _WAITING
+            front.queue[front.state[_TAIL] % len(front.queue)] = other
+            front.state[_TAIL] += 1
+
+
+@kernel(allocates=False, forceinline=True)
+def _solve(
+    field: Tables, links: Links, front: _Front, vectors: IntArray, system: IntArray, line: int
+) -> int:
+    """The rank of a line's equations with known lines, or `CONTRADICTORY`. Full rank sets it."""
+    width, rank = vectors.shape[1], 0
+    clear(system, width)
+    for e in range(links.start[line], links.start[line + 1]):
+        other, value = links.other[e], np.int64(links.value[e])
+        if front.status[other] != _SETTLED:
+            continue
+        if rank == width:
+            if dot(field, vectors[line], vectors[other]) != value:
+                return CONTRADICTORY
+            continue
+        kind = insert(field, system, width, vectors[other], value)
+        if kind == CONTRADICTORY:
+            return CONTRADICTORY
+        rank += kind
+        if rank == width:
+            substitute(field, system, width, vectors[line])
+    return rank
+
+
+@kernel(allocates=False)
+def _withdraw(links: Links, front: _Front, wanted: BoolArray) -> tuple[int, int, int]:
+    """Forget a core, at a cost that follows its size. Returns `inner`, `outer` and the steps."""
+    inner, outer, steps = 0, 0, 0
+    for line in front.known[: front.state[_KNOWN]]:
+        steps += links.start[line + 1] - links.start[line]
+        for e in range(links.start[line], links.start[line + 1]):
+            other = links.other[e]
+            front.contacts[other] = 0
+            if front.status[other] == _SETTLED:
+                inner += 1
+            else:
+                outer += wanted[other]
+                front.status[other] = _IDLE
+    for line in front.known[: front.state[_KNOWN]]:
+        front.status[line] = _IDLE
+    return inner // 2, outer, 2 * steps

@@ -1,0 +1,167 @@
+"""A fit of all observations: grow cores, join them in one basis, and repair what is left."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from fgraph import fields
+from fgraph.arrays import BoolArray, IntArray
+from fgraph.growth.cores import Core, Grower
+from fgraph.growth.effort import STEP_SECONDS, Effort
+from fgraph.growth.observations import Observations
+from fgraph.growth.repair import repair
+from fgraph.growth.structure import peel
+
+_WIDEST_JOIN = 24  # joining solves for r² unknowns
+_FIRST_PATIENCE = 5e-4
+
+
+@attrs.frozen(eq=False)
+class Fit:
+    """The `vectors` of a fit, if one was found, and a proved lower bound on the rank of any."""
+
+    vectors: IntArray | None
+    floor: int
+
+
+def fit(data: Observations, rank: int, effort: Effort) -> Fit:
+    """Look for a fit with vectors of length `rank` until `effort` is spent or none can exist."""
+    nonzero = data.per_line(data.values != 0) > 0
+    if (vectors := _one_line_each(data, rank, nonzero)) is not None:
+        return Fit(vectors, int(nonzero.any()))
+    grower = Grower(data, rank, effort)
+    # A line of zeros can be the zero vector, and one with at most r equations can be placed last.
+    easy = peel(data, np.where(nonzero, rank + 1, np.inf))
+    last = easy[nonzero[easy]][::-1]
+    hard = nonzero.copy()
+    hard[easy] = False
+    patience = _FIRST_PATIENCE + STEP_SECONDS * rank * (len(data) + data.lines * rank**2)
+    while grower.floor <= rank and effort.allows():
+        vectors, placed, width = _assemble(grower, hard, patience)
+        order = _placing_order(data, hard & ~placed, placed, last)
+        if not len(order) and not data.misfits(vectors).any():
+            return Fit(vectors, grower.floor)
+        # Lines left over make repair a long shot, so it then gets a smaller share.
+        share = patience * (0.5 if (hard & ~placed).any() else 16)
+        for size in sorted({width or rank, rank}):
+            if grower.floor <= size:
+                found = repair(data, vectors[:, :size], order, effort, effort.spent + share)
+                if found is not None:
+                    return Fit(_padded(found, rank), grower.floor)
+        until = effort.spent + patience
+        while not (hard & ~placed).any() and grower.find(nonzero, until):
+            pass  # only a contradiction is of use here, and it may lie among the easy lines
+        patience *= 1.5
+    return Fit(None, grower.floor)
+
+
+def _one_line_each(data: Observations, rank: int, nonzero: BoolArray) -> IntArray | None:
+    """The plain fit in which each row, or each column, that is not zero has its own dimension."""
+    m = data.shape[0]
+    for own, other in ((data.rows, m + data.cols), (m + data.cols, data.rows)):
+        side = nonzero & ((np.arange(data.lines) < m) == (own is data.rows))
+        if side.sum() <= rank:
+            vectors, place = np.zeros((data.lines, rank), np.int64), np.cumsum(side) - 1
+            vectors[side, place[side]] = 1
+            kept = side[own]
+            vectors[other[kept], place[own[kept]]] = data.values[kept]
+            return None if data.misfits(vectors).any() else vectors  # an entry may be listed twice
+    return None
+
+
+def _assemble(grower: Grower, hard: BoolArray, patience: float) -> tuple[IntArray, BoolArray, int]:
+    """Cores that cover many hard lines: their vectors, their lines and the greatest width."""
+    data, effort = grower.data, grower.effort
+    vectors, placed = np.zeros((data.lines, grower.rank), np.int64), np.zeros(data.lines, np.bool_)
+    wanted, width = hard.copy(), 0
+    while wanted.any():
+        best, until = None, effort.spent + patience
+        while core := grower.find(wanted, until):
+            if wanted[core.lines].any() and (best is None or core.inner > best.inner):
+                best = core
+                if core.outer <= core.inner:  # it fills its part of the matrix, and did not stall
+                    break
+        if best is None:
+            break
+        _join(data, vectors, placed, best, effort)
+        wanted[best.lines], width = False, max(width, best.width)
+        if best.outer > best.inner:
+            break
+    return vectors, placed, width
+
+
+def _join(
+    data: Observations, vectors: IntArray, placed: BoolArray, core: Core, effort: Effort
+) -> None:
+    """Place a core as (L·G, G⁻¹·R), with a G under which it agrees with the placed lines."""
+    own, field = _padded(core.vectors, vectors.shape[1]), data.field
+    size = max(core.width, int(np.flatnonzero(vectors.any(0)).max(initial=0)) + 1)
+    if placed.any() and size <= _WIDEST_JOIN:
+        equations = _joining_equations(data, vectors[:, :size], placed, core.lines, own[:, :size])
+        effort.charge(vectors.size + 4 * len(data) + equations.size * size**2)
+        if (basis := _invertible_solution(field, equations, size, effort)) is not None:
+            is_row = core.lines < data.shape[0]
+            own[is_row, :size] = field.matmul(own[is_row, :size], basis)
+            own[~is_row, :size] = field.matmul(own[~is_row, :size], fields.inverse(field, basis).T)
+    new = ~placed[core.lines]
+    vectors[core.lines[new]], placed[core.lines] = own[new], True
+
+
+def _joining_equations(
+    data: Observations, vectors: IntArray, placed: BoolArray, lines: IntArray, own: IntArray
+) -> IntArray:
+    """Equations a·G·b = c on the entries of G, one in each row, with c last.
+
+    A shared row gives L·G = L′, a shared column G·R′ = R, and an observation between a new row and
+    a placed column L·G·R′ = x. One between a placed row and a new column is not linear in G.
+    """
+    (m, _), size = data.shape, own.shape[1]
+    unit, place = np.eye(size, dtype=np.int64), np.full(data.lines, -1)
+    place[lines] = np.arange(len(lines))
+    shared = lines[placed[lines]]
+    rows, cols = shared[shared < m][: 2 * size], shared[shared >= m][: 2 * size]
+    between = (place[data.rows] >= 0) & ~placed[data.rows] & placed[m + data.cols]
+    edges = np.flatnonzero(between & (place[m + data.cols] < 0))[: 2 * size**2]
+    parts = [
+        (own[place[rows]].repeat(size, 0), np.tile(unit, (len(rows), 1)), vectors[rows]),
+        (np.tile(unit, (len(cols), 1)), vectors[cols].repeat(size, 0), own[place[cols]]),
+        (own[place[data.rows[edges]]], vectors[m + data.cols[edges]], data.values[edges]),
+    ]
+    a, b = (np.concatenate([part[k] for part in parts]) for k in (0, 1))
+    products = data.field.multiply(a[:, :, None], b[:, None, :]).reshape(len(a), size**2)
+    return np.column_stack([products, np.concatenate([part[2].ravel() for part in parts])])
+
+
+def _invertible_solution(
+    field: fields.Field, equations: IntArray, size: int, effort: Effort
+) -> IntArray | None:
+    if (
+        not len(equations)
+        or (one := fields.solve(field, equations[:, :-1], equations[:, -1])) is None
+    ):
+        return None
+    free = fields.null_space(field, equations[:, :-1])
+    for _ in range(20):  # even over GF(2), more than a quarter of all matrices are invertible
+        step = field.matmul(field.random(effort.rng, len(free)), free)
+        effort.charge(free.size + size**3)
+        if fields.rank(field, basis := field.add(one, step).reshape(size, size)) == size:
+            return basis
+    return None
+
+
+def _placing_order(
+    data: Observations, left: BoolArray, placed: BoolArray, last: IntArray
+) -> IntArray:
+    """The hard lines `left`, those with most observations in placed lines first, and then `last`."""
+    lines = np.flatnonzero(left)
+    if len(lines):
+        contacts = data.per_line(placed[data.rows] | placed[data.shape[0] + data.cols])
+        lines = lines[np.lexsort((-data.degrees[lines], -contacts[lines]))]
+    return np.concatenate([lines, last[~placed[last]]])
+
+
+def _padded(vectors: IntArray, width: int) -> IntArray:
+    padded = np.zeros((len(vectors), width), np.int64)
+    padded[:, : vectors.shape[1]] = vectors
+    return padded

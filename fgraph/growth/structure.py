@@ -1,0 +1,126 @@
+"""How the observations tie lines together: by their pattern, and by the spans of a fit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fgraph.arrays import Array, BoolArray, IntArray
+from fgraph.compiled import kernel
+from fgraph.fields.tables import Tables
+from fgraph.growth.echelon import clear, eliminate, insert, new_system
+from fgraph.growth.observations import Links, Observations
+
+_STEPS_PER_CALL = 5 * 10**7
+
+
+def peel(data: Observations, need: Array) -> IntArray:
+    """The lines that go, in order, if each stays only while `need` of its observations do."""
+    order = np.empty(data.lines, np.int64)
+    return order[: _peel(data.links, np.asarray(data.degrees - need, np.float64), order)]
+
+
+def components(data: Observations, among: BoolArray) -> IntArray:
+    """For each of these lines, the first one that observations among them join it to; else −1."""
+    labels = np.full(data.lines, -1, np.int64)
+    _label(data.links, among, labels, np.empty(data.lines, np.int64))
+    return labels
+
+
+def span_ranks(data: Observations, vectors: IntArray) -> IntArray:
+    """For each line, the rank of the vectors that it meets in an observation."""
+    lines = np.arange(data.lines)
+    return _spans(data, vectors, np.zeros_like(lines), lines, lines)[0]
+
+
+def spanned(
+    data: Observations, vectors: IntArray, labels: IntArray, lines: IntArray, others: IntArray
+) -> BoolArray:
+    """Whether the vector of `others[k]` is in the span of those with its label that `lines[k]` meets.
+
+    If so, these vectors and the observations fix the entry in which the two lines cross. A negative
+    label gives False.
+    """
+    inside = np.zeros(len(lines), np.bool_)
+    asked = np.flatnonzero(labels[others] >= 0)
+    asked = asked[np.argsort(lines[asked] * data.lines + labels[others[asked]], kind="stable")]
+    inside[asked] = _spans(data, vectors, labels, lines[asked], others[asked])[1]
+    return inside
+
+
+def _spans(
+    data: Observations, vectors: IntArray, labels: IntArray, lines: IntArray, others: IntArray
+) -> tuple[IntArray, BoolArray]:
+    ranks, inside = np.empty(len(lines), np.int64), np.empty(len(lines), np.bool_)
+    fixed = data.field.tables, data.links, np.require(vectors, np.int64, "CW"), labels
+    system, done = new_system(vectors.shape[1]), 0
+    while done < len(lines):
+        done += _span(*fixed, system, lines[done:], others[done:], ranks[done:], inside[done:])
+    return ranks, inside
+
+
+@kernel(allocates=False)
+def _span(
+    field: Tables,
+    links: Links,
+    vectors: IntArray,
+    labels: IntArray,
+    system: IntArray,
+    lines: IntArray,
+    others: IntArray,
+    ranks: IntArray,
+    inside: BoolArray,
+) -> int:
+    """Answer the first few queries of `spanned`, with each span's rank. Returns how many."""
+    width, zero, rank, steps = vectors.shape[1], np.int64(0), 0, 0
+    for k in range(len(lines)):
+        line, label = lines[k], labels[others[k]]
+        if k == 0 or line != lines[k - 1] or label != labels[others[k - 1]]:
+            if steps > _STEPS_PER_CALL:
+                return k
+            clear(system, width)
+            rank = 0
+            for e in range(links.start[line], links.start[line + 1]):
+                if rank == width:
+                    break
+                if labels[links.other[e]] == label:
+                    rank += insert(field, system, width, vectors[links.other[e]], zero)
+                    steps += width * width
+        ranks[k] = rank
+        inside[k] = rank == width or eliminate(field, system, width, vectors[others[k]], zero) < 0
+        steps += width * (width - rank)
+    return len(lines)
+
+
+@kernel(allocates=False)
+def _peel(links: Links, spare: Array, order: IntArray) -> int:
+    count = 0
+    for line in range(len(spare)):
+        if spare[line] < 0:
+            order[count] = line
+            count += 1
+    done = 0
+    while done < count:
+        for e in range(links.start[order[done]], links.start[order[done] + 1]):
+            other = links.other[e]
+            if 0 <= spare[other] < 1:
+                order[count] = other
+                count += 1
+            spare[other] -= 1
+        done += 1
+    return count
+
+
+@kernel(allocates=False)
+def _label(links: Links, among: BoolArray, labels: IntArray, stack: IntArray) -> None:
+    for first in range(len(labels)):
+        if not among[first] or labels[first] >= 0:
+            continue
+        labels[first], stack[0], height = first, first, 1
+        while height:
+            height -= 1
+            line = stack[height]
+            for e in range(links.start[line], links.start[line + 1]):
+                other = links.other[e]
+                if among[other] and labels[other] < 0:
+                    labels[other], stack[height] = first, other
+                    height += 1
