@@ -8,13 +8,20 @@ from fgraph.errors import (
     PluginError,
     RefusalError,
 )
+from fgraph.experiments.comparing import Comparison, compare
+from fgraph.experiments.rates import SweepResults
+from fgraph.experiments.sweeping import sweep
 from fgraph.factors.bilinear import Bilinear
+from fgraph.factors.clause import Clause
 from fgraph.factors.function import Function
 from fgraph.factors.linear import Linear
 from fgraph.factors.polynomial import Polynomial
 from fgraph.factors.table import Table
 from fgraph.fields import Field
+from fgraph.formats.graphs import read, write
 from fgraph.graph.factor_graph import FactorGraph
+from fgraph.interop.networkx import to_networkx
+from fgraph.interop.pgmpy import from_pgmpy, to_pgmpy
 from fgraph.options import option
 from fgraph.plugins import register
 from fgraph.protocols import Context, Factor, Model, Outcome, Planted, Schedule, Solver, Status
@@ -23,6 +30,8 @@ from fgraph.solving import solve, solve_batch
 
 __all__ = [
     "Bilinear",
+    "Clause",
+    "Comparison",
     "Context",
     "Factor",
     "FactorGraph",
@@ -43,9 +52,17 @@ __all__ = [
     "Schedule",
     "Solver",
     "Status",
+    "SweepResults",
     "Table",
+    "compare",
+    "from_pgmpy",
     "option",
+    "read",
     "register",
     "solve",
     "solve_batch",
+    "sweep",
+    "to_networkx",
+    "to_pgmpy",
+    "write",
 ]

@@ -23,6 +23,8 @@ from fgraph.protocols import Model
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_GRAPH = "a graph file"
+
 ProblemWords = Annotated[
     list[str],
     typer.Argument(
@@ -45,14 +47,16 @@ def open_flags(command: F) -> F:
 def split_words(words: Sequence[str], what: str) -> tuple[str, dict[str, str]]:
     """The one plain word, called `what`, and the parameters among the others.
 
-    A parameter is `--name value` or `--name=value`, and a flag alone is true. After the plain
-    word, `name=value` serves for a name that the command has taken for a flag of its own.
+    A parameter is `--name value` or `--name=value`, and `--name` and `--no-name` are true and false.
+    After the plain word, `name=value` serves for a name that is one of the command's own flags.
     """
     plain, texts, rest = None, {}, list(words)
     while rest:
         word = rest.pop(0)
         name, equals, value = word.removeprefix("--").partition("=")
-        if word.startswith("--") and not equals:
+        if word.startswith("--no-") and not equals:
+            name, value = name.removeprefix("no-"), "false"
+        elif word.startswith("--") and not equals:
             value = rest.pop(0) if rest and not rest[0].startswith("--") else "true"
         elif not word.startswith("--") and plain is None:
             plain = word
@@ -70,8 +74,8 @@ def split_words(words: Sequence[str], what: str) -> tuple[str, dict[str, str]]:
 def load_problem(words: Sequence[str], model: str | None = None) -> Model | FactorGraph:
     """The graph, or the model's problem, that a command's `ProblemWords` name.
 
-    With no `model`, the file goes to each reader that takes these parameters: `fgraph.read`, and
-    every model's `read`. Just one of them must be able to read it.
+    With no `model`, it is a graph if `fgraph.read` reads it. Otherwise just one model must have a
+    `read` that takes these parameters and this file.
     """
     source, texts = split_words(words, "file")
     if model is not None:
@@ -91,6 +95,8 @@ def load_problem(words: Sequence[str], model: str | None = None) -> Model | Fact
             problems[name] = _read(name, reader, source, texts)
         except FgraphError as error:
             faults.setdefault(str(error), name)
+        if _GRAPH in problems:
+            break
     if len(problems) == 1:
         return next(iter(problems.values()))
     if problems:
@@ -101,7 +107,7 @@ def load_problem(words: Sequence[str], model: str | None = None) -> Model | Fact
 
 
 def _readers() -> dict[str, Callable[..., Any]]:
-    readers: dict[str, Callable[..., Any]] = {"a graph file": fgraph.read}
+    readers: dict[str, Callable[..., Any]] = {_GRAPH: fgraph.read}
     for plugin in plugins.survey("model"):
         if (
             plugin.target

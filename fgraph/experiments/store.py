@@ -1,0 +1,141 @@
+"""A sweep's results file: one line for each trial, as CSV or, if so named, as JSON lines.
+
+A line counts once its line end is written. Whatever follows the last one is a torn write.
+"""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+from fgraph.errors import FormatError, InputError
+from fgraph.experiments.parameters import literal
+from fgraph.experiments.trials import LEADING, TRAILING, Row
+from fgraph.formats.output import atomic_write, check_writable
+
+FORMAT = 1
+_TEXTS = {"sweep", "model", "solver", "status", "reason"}
+_CSV_START, _JSON_START = ",".join(LEADING).encode(), b'{"format": '
+
+
+def parse(data: bytes, name: str) -> list[Row]:
+    """The rows in the whole lines of a results file."""
+    if not any(data[: len(start)] == start[: len(data)] for start in (_CSV_START, _JSON_START)):
+        raise FormatError("this is not the results file of a sweep", name)
+    lines = data.decode(errors="replace").split("\n")[:-1]
+    is_json, rows = data.startswith(b"{"), []
+    heading = [] if is_json or not lines else next(csv.reader(lines))
+    for number, line in enumerate(lines, 1):
+        if not line.strip() or (number == 1 and not is_json):
+            continue
+        try:
+            row = json.loads(line) if is_json else _from_cells(heading, line)
+            version = row["format"]
+            whole = row.keys() >= {*LEADING, *TRAILING} and _is_sound(row)
+        except (ValueError, KeyError, TypeError, csv.Error):
+            version, whole = FORMAT, False
+        if version != FORMAT:
+            raise FormatError(f"expected format {FORMAT}, got {version!r}; update fgraph", name)
+        if not whole:
+            raise FormatError(
+                "this line is damaged; delete it to run its trial again", name, number
+            )
+        rows.append(row)
+    return rows
+
+
+def _from_cells(heading: list[str], line: str) -> Row:
+    cells = zip(heading, next(csv.reader([line])), strict=True)
+    return {key: text if key in _TEXTS else literal(text) for key, text in cells}
+
+
+def _is_sound(row: Row) -> bool:
+    kinds = {"trial": int, "seed": int, "success": bool, "seconds": (int, float), "solver": str}
+    return all(isinstance(row[key], kind) for key, kind in kinds.items())  # type: ignore[arg-type]
+
+
+class Store:
+    """The results file of the sweep `identity`, locked against a second run until it is closed."""
+
+    def __init__(self, path: str | os.PathLike[str], identity: str) -> None:
+        check_writable(path)
+        self._path = Path(path)
+        if os.fspath(path) == "-" or (self._path.exists() and not self._path.is_file()):
+            raise InputError(f"results are read again to resume, so {path} must be a regular file")
+        self._file = self._open()
+        try:
+            self._file.seek(0)
+            data = self._file.read()
+            self.rows = parse(data, str(path))
+            if other := next((row for row in self.rows if row["sweep"] != identity), None):
+                raise InputError(
+                    f"{path} holds another sweep ({other['sweep']}, and this is {identity}): the "
+                    "model, grid, solvers, trials, seed or time limit differ; choose another file"
+                )
+            self._file.truncate(data.rfind(b"\n") + 1 if self.rows else 0)
+        except BaseException:
+            self._file.close()
+            raise
+        named_json = self._path.suffix.lower() in (".jsonl", ".ndjson", ".json")
+        self._is_json = data.startswith(b"{") if self.rows else named_json
+        self._columns = list(self.rows[0]) if self.rows else []
+
+    def append(self, rows: Sequence[Row]) -> None:
+        """Add rows. A CSV file that lacks one of their columns is replaced by a wider one."""
+        self.rows += rows
+        if self._is_json or all(row.keys() <= set(self._columns) for row in rows):
+            self._file.write(self._lines(rows))
+            self._file.flush()
+        else:
+            self.replace(self.rows)
+
+    def replace(self, rows: Sequence[Row]) -> None:
+        """Make these the file's rows, in one step."""
+        self.rows = list(rows)
+        self._columns = list({key: None for row in rows for key in row})
+        heading = [] if self._is_json else [{key: key for key in self._columns}]
+        data = self._lines([*heading, *rows])
+        if sys.platform == "win32":  # where an open file cannot be replaced
+            self._file.close()
+        with atomic_write(self._path, "wb") as stream:
+            stream.write(data)
+        with self._file:
+            self._file = self._open()
+        if os.fstat(self._file.fileno()).st_size != len(data):  # another run slipped in
+            raise self._busy()
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _lines(self, rows: Sequence[Row]) -> bytes:
+        text = io.StringIO()
+        if self._is_json:
+            text.writelines(json.dumps(row) + "\n" for row in rows)
+        else:
+            csv.DictWriter(text, self._columns, lineterminator="\n").writerows(rows)
+        return text.getvalue().encode(errors="replace")
+
+    def _open(self) -> BinaryIO:
+        stream = self._path.open("a+b")
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                # The lock is worthless if its holder has just put a new file in this one's place.
+                held = os.path.samestat(os.fstat(stream.fileno()), self._path.stat())
+            except BlockingIOError:
+                held = False
+            if not held:
+                stream.close()
+                raise self._busy()
+        return stream
+
+    def _busy(self) -> InputError:
+        return InputError(f"another sweep is writing to {self._path}; wait for it to end")

@@ -1,0 +1,175 @@
+"""`sweep`: a grid of a model's parameters × solvers × trials, in parallel and resumably."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from typing import Any
+
+import numpy as np
+
+from fgraph import plugins
+from fgraph.compiled import available_threads
+from fgraph.errors import FgraphError, InputError
+from fgraph.experiments.entrants import Solvers, check_settings, describe, entrants
+from fgraph.experiments.parameters import MAX_TRIALS, Value, check_parameters
+from fgraph.experiments.rates import SweepResults
+from fgraph.experiments.store import FORMAT, Store
+from fgraph.experiments.trials import LEADING, TRAILING, Job, Row, Trial, digest, trial_seed
+from fgraph.limits import check_count
+from fgraph.options import whole_number
+from fgraph.protocols import Model, Task
+
+_MAX_WORKERS = 1024
+
+
+def sweep(
+    model: str | type[Model],
+    grid: Mapping[str, Any],
+    solvers: Solvers = "auto",
+    *,
+    trials: int = 10,
+    output: str | os.PathLike[str] | None = None,
+    task: Task | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> SweepResults:
+    """Run every solver on `trials` planted instances at each point of a grid.
+
+    `grid` gives each parameter of the model's `plant` one value or several, and `solvers` are as
+    for `compare`. An instance depends only on `seed`, its parameters and its number.
+
+    Finished trials are appended to the file `output`, from which the same call resumes. They run
+    in `workers` processes, by default one for each core, or on the Dask `scheduler` at an address.
+    """
+    name, kind = _model(model)
+    axes, chosen = _axes(name, kind, grid), entrants(solvers)
+    trials = whole_number(trials, "the number of trials", minimum=1)
+    check_settings(task, seed, time_limit)
+    if workers is not None and scheduler is not None:
+        raise InputError("a scheduler has its own workers; give workers or a scheduler, not both")
+    workers = available_threads() if workers is None else whole_number(workers, "workers", 1)
+    check_count("workers", workers, _MAX_WORKERS)
+    check_count("trials", trials * len(chosen) * math.prod(map(len, axes.values())), MAX_TRIALS)
+
+    seed, time_limit = int(seed), None if time_limit is None else float(time_limit)
+    described = {label: describe(solver) for label, solver in chosen.items()}
+    identity = f"{name}-{digest([name, axes, described, trials, task, seed, time_limit])}"
+    points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    _check_planting(kind, points, seed)
+    plan = [
+        Trial(point, label, number, instance)
+        for point in points
+        for number in range(trials)
+        for instance in [trial_seed(seed, point, number)]
+        for label in chosen
+    ]
+    known = {plugins.name_of(solver) for solver in chosen.values()} & {*plugins.names("solver")}
+    parcel = Job(kind, chosen, task, time_limit, tuple(sorted(known))).parcel()
+
+    def whole(trial: Trial, outcome: Row) -> Row:
+        head = {"format": FORMAT, "sweep": identity, "model": name, **trial.point}
+        return {
+            **head,
+            "solver": trial.solver,
+            "trial": trial.number,
+            "seed": trial.seed,
+            **outcome,
+        }
+
+    from fgraph.experiments.dispatch import dispatch
+    from fgraph.experiments.pools import DaskPool, LocalPool, Pool
+    from fgraph.views.counting import counting_bar
+
+    with ExitStack() as stack:
+        store = None if output is None else stack.enter_context(closing(Store(output, identity)))
+        done = {_key(row): row for row in store.rows} if store else {}
+        # Trial by trial, so that a sweep that is cut short covers the grid, and time left is fair.
+        left = sorted((t for t in plan if _key(t) not in done), key=lambda trial: trial.number)
+        if left:
+            pool: Pool = (
+                LocalPool(parcel, workers) if scheduler is None else DaskPool(parcel, scheduler)
+            )
+            stack.callback(pool.close)
+            bar = counting_bar("trials", len(plan), len(plan) - len(left), progress)
+            advance = stack.enter_context(bar)
+            for batch in dispatch(pool, left):
+                rows = [whole(trial, outcome) for trial, outcome in batch]
+                if store:
+                    store.append(rows)
+                done.update((_key(row), row) for row in rows)
+                advance(len(rows))
+        rows = _uniform([{**done[_key(trial)], **trial.point} for trial in plan])
+        if store and (left or list(map(_key, store.rows)) != list(map(_key, rows))):
+            store.replace(rows)
+    return SweepResults(rows)
+
+
+def _key(trial: Trial | Row) -> tuple[int, int, str]:
+    if isinstance(trial, Trial):
+        return trial.seed, trial.number, trial.solver
+    return trial["seed"], trial["trial"], trial["solver"]
+
+
+def _uniform(rows: Sequence[Row]) -> list[Row]:
+    """The rows with the same columns, whichever of them happened to finish first."""
+    columns = list(rows[0])
+    fixed = columns[: columns.index(TRAILING[-1]) + 1]
+    scores = sorted({key for row in rows for key in row}.difference(fixed))
+    return [{key: row.get(key) for key in (*fixed, *scores)} for row in rows]
+
+
+def _model(model: str | type[Model]) -> tuple[str, type[Model]]:
+    kind = plugins.load("model", model) if isinstance(model, str) else model
+    if not (isinstance(kind, type) and issubclass(kind, Model)):
+        raise InputError(f"expected a model's name or class; got {model!r}")
+    if not any("plant" in vars(base) for base in kind.__mro__ if base is not Model):
+        raise InputError(f"the model {getattr(model, '__name__', model)} cannot plant an instance")
+    if isinstance(model, str):
+        return model, kind
+    return next((p.name for p in plugins.survey("model") if p.target is kind), kind.__name__), kind
+
+
+def _axes(name: str, kind: type[Model], grid: Mapping[str, Any]) -> dict[str, list[Value]]:
+    if not isinstance(grid, Mapping):
+        raise InputError(f"the grid must map parameters to values; got {type(grid).__name__}")
+    check_parameters(f"the model {name}", kind.plant, grid)
+    axes = {}
+    for key, given in grid.items():
+        if key in (*LEADING, *TRAILING):
+            raise InputError(f"the parameter {key!r} has the name of a column of the results")
+        several = isinstance(given, Iterable) and not isinstance(given, str)
+        axes[key] = list(dict.fromkeys(_plain(key, one) for one in (given if several else [given])))
+        if not axes[key]:
+            raise InputError(f"the parameter {key} has no values")
+    return axes
+
+
+def _plain(name: str, value: Any) -> Value:
+    value = value.item() if isinstance(value, np.generic) else value
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if isinstance(value, float) and not math.isnan(value):
+        return float(f"{value:.15g}")  # 0.1 + 0.2 from a loop is the 0.3 of a command line
+    if value is None or isinstance(value, int) or (isinstance(value, str) and value.isprintable()):
+        return value
+    raise InputError(f"a value of {name} must be a number or one line of text; got {value!r}")
+
+
+def _check_planting(kind: type[Model], points: Sequence[Mapping[str, Value]], seed: int) -> None:
+    """Refuse a grid with no possible point. Single impossible points get rows instead."""
+    faults = []
+    for point in points:
+        try:
+            kind.plant(np.random.default_rng(trial_seed(seed, point, 0)), **point)
+            return
+        except FgraphError as error:
+            faults.append(error)
+        except (TypeError, ValueError) as error:
+            faults.append(InputError(f"cannot plant an instance with {dict(point)}: {error}"))
+    raise faults[0]

@@ -1,0 +1,154 @@
+"""One trial of a sweep, and the parcel that tells a worker how to run it."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import json
+import math
+import pickle
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import attrs
+import numpy as np
+
+from fgraph import plugins
+from fgraph.errors import FgraphError, InputError, PluginError
+from fgraph.experiments.entrants import Attempt, attempt, fault_text, warm_up
+from fgraph.experiments.parameters import Value
+from fgraph.protocols import Model, Solver, Task
+
+Row: TypeAlias = dict[str, Any]
+Finished: TypeAlias = list[tuple[Row, float]]
+"""Each trial's outcome, and the seconds that it took with planting and scoring."""
+
+# A row has the first of these, the parameters, the second of these, and the model's scores.
+LEADING = ("format", "sweep", "model")
+TRAILING = ("solver", "trial", "seed", "status", "success", "iterations", "seconds", "reason")
+
+
+class WorkerDiedError(Exception):
+    """A worker ended while it held a batch of trials."""
+
+
+class Trial(NamedTuple):
+    """One solver on one random instance."""
+
+    point: Mapping[str, Value]
+    solver: str
+    number: int
+    seed: int
+
+
+def digest(content: Any) -> str:
+    """Twelve hex digits that depend on neither the order of keys nor the spelling of numbers."""
+    plain = json.loads(json.dumps(content), parse_float=_whole_if_possible)
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def trial_seed(seed: int, point: Mapping[str, Value], number: int) -> int:
+    """The seed of an instance. It has 15 digits at most, which a spreadsheet keeps."""
+    return int(digest([seed, point, number]), 16)
+
+
+def outcome(run: Attempt, scores: Mapping[str, Any] | None = None) -> Row:
+    """The columns of a row that come from running the trial."""
+    scores = dict(scores or {"success": False})
+    return {
+        "status": run.status,
+        "success": bool(scores.pop("success")),
+        "iterations": run.iterations,
+        "seconds": round(run.seconds, 6),
+        "reason": run.reason,
+        **{name: _number(value) for name, value in sorted(scores.items())},
+    }
+
+
+@attrs.frozen
+class Job:
+    """What all trials of a sweep share."""
+
+    model: type[Model]
+    solvers: Mapping[str, Solver]
+    task: Task | None
+    time_limit: float | None
+    names: tuple[str, ...]
+    """Those of the solvers that are plugins."""
+
+    def run(self, trial: Trial) -> Row:
+        try:
+            planted = self.model.plant(np.random.default_rng(trial.seed), **trial.point)
+        except FgraphError as error:
+            return outcome(Attempt(trial.solver, "invalid", reason=fault_text(error)))
+        settings = {"task": self.task, "time_limit": self.time_limit, "threads": 1}
+        # With the instance's own seed, a solver's first random draws would be the truth's.
+        solver, seed = self.solvers[trial.solver], trial.seed + 1
+        run = attempt(planted.problem, trial.solver, solver, seed=seed, **settings)
+        if run.result is None:
+            return outcome(run)
+        scores = planted.score(run.result)
+        if "success" not in scores:
+            raise PluginError("a planted instance's score must have the key 'success'")
+        if taken := (scores.keys() - {"success"}) & {*LEADING, *TRAILING, *trial.point}:
+            scores = {f"score_{k}" if k in taken else k: value for k, value in scores.items()}
+        return outcome(run, scores)
+
+    def parcel(self) -> bytes:
+        """The job for another process, with what a script registered, which `auto` may use."""
+        import cloudpickle
+
+        added = [*plugins.registered("solver").items(), *plugins.registered("schedule").items()]
+        try:
+            return bytes(cloudpickle.dumps((self, added)))
+        except Exception as error:
+            raise InputError(
+                f"the model or a solver cannot be sent to a worker ({fault_text(error)}); "
+                "define it in a module that the workers can import"
+            ) from error
+
+
+def run_batch(parcel: bytes, batch: Sequence[Trial]) -> Finished:
+    """What a worker does."""
+    job, finished = _open(parcel), []
+    for trial in batch:
+        started = time.perf_counter()
+        try:
+            row = job.run(trial)
+        except Exception as error:
+            row = outcome(Attempt(trial.solver, "error", reason=fault_text(error)))
+        finished.append((row, time.perf_counter() - started))
+    return finished
+
+
+@functools.lru_cache(maxsize=1)
+def _open(parcel: bytes) -> Job:
+    try:
+        job, added = pickle.loads(parcel)  # from the process that hired this worker, not a file
+    except Exception as error:
+        raise PluginError(
+            f"a worker cannot load the model or a solver ({fault_text(error)}); "
+            "install it where the workers run, or define it in the main script"
+        ) from None
+    for name, target in added:
+        plugins.register(name)(target)
+    for name in job.names:  # so that messages call a solver what the hiring process does
+        plugins.load("solver", name)
+    warm_up()
+    assert isinstance(job, Job)
+    return job
+
+
+def _whole_if_possible(text: str) -> int | float:
+    return int(value) if (value := float(text)).is_integer() else value
+
+
+def _number(value: Any) -> Value:
+    if value is None or isinstance(value, bool | np.bool_):
+        return None if value is None else bool(value)
+    if isinstance(value, int | np.integer):
+        return int(value)
+    if isinstance(value, str):
+        return " ".join(value.split())
+    return None if math.isnan(value) else float(value)

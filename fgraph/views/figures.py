@@ -1,0 +1,54 @@
+"""What all plots share. They use no pyplot, so they touch no global state and need no display."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fgraph.errors import InputError
+from fgraph.formats.output import atomic_write, check_writable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, whose colours stay apart for colour-blind readers.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "osD^vP"
+_DASHES = ("-", "--", "-.", ":")
+_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps")
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """The look of the curve with this number. It differs from the others without colour too."""
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "markersize": 4,
+    }
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """An empty figure of this size in inches."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), dpi=110, layout="constrained")
+
+
+def check_picture(path: str | os.PathLike[str]) -> str:
+    """The format that a file name asks for. Call it before a long run, to refuse a bad name."""
+    kind = Path(path).suffix.lower().removeprefix(".")
+    if kind not in _FORMATS:
+        raise InputError(f"a picture's name must end in one of .{', .'.join(_FORMATS)}; got {path}")
+    check_writable(path)
+    return kind
+
+
+def save(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
+    """Write the figure, whole or not at all, if there is a path."""
+    if path is not None:
+        kind = check_picture(path)
+        with atomic_write(path, "wb") as stream:
+            figure.savefig(stream, format=kind)
+    return figure

@@ -1,0 +1,122 @@
+"""Pictures of a completed matrix, and of the bounds. Each is saved if there is a `path`."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from fgraph.arrays import IntArray
+from fgraph.views.figures import COLOURS, line_style, new_figure, save
+from fgraph_models.matrix_completion import bounds
+from fgraph_models.matrix_completion.answer import Completion
+from fgraph_models.matrix_completion.model import MatrixCompletion
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Target: TypeAlias = str | os.PathLike[str] | None
+
+_MAX_LINES = 300  # rows, or columns, that are drawn: about one for each pixel
+_CERTAINTIES = {
+    "observed": "#D9D9D9",
+    "proved": COLOURS[0],
+    "inferred": COLOURS[5],
+    "doubtful": COLOURS[4],
+    "open": "#000000",
+}
+
+
+def plot_completion(problem: MatrixCompletion, answer: Completion, path: Target = None) -> Figure:
+    """The observed entries, the completed matrix and each entry's certainty, side by side.
+
+    Of a large matrix it shows evenly spaced rows and columns.
+    """
+    from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap
+    from matplotlib.patches import Patch
+    from matplotlib.ticker import MaxNLocator
+
+    (m, n), data, order = problem.shape, problem.observations, problem.field.order
+    rows, cols = _spaced(0, m - 1, _MAX_LINES), _spaced(0, n - 1, _MAX_LINES)
+    shown = np.isin(data.rows, rows) & np.isin(data.cols, cols)
+    observed = np.full((len(rows), len(cols)), np.nan)
+    places = np.searchsorted(rows, data.rows[shown]), np.searchsorted(cols, data.cols[shown])
+    observed[places] = data.values[shown]
+    certainty = answer.certainty(rows[:, None], cols)
+    kinds = np.argmax([certainty == kind for kind in _CERTAINTIES], axis=0)
+
+    figure = new_figure(10.5, 4.1)
+    values = colormaps["viridis"].resampled(min(order, 256)).with_extremes(bad="white")
+    pictures = [
+        ("observed (white: missing)", observed, values, order),
+        ("completed (white: not determined)", answer.entries(rows[:, None], cols), values, order),
+        ("certainty", kinds, ListedColormap(list(_CERTAINTIES.values())), len(_CERTAINTIES)),
+    ]
+    panels, images = figure.subplots(1, 3, sharex=True, sharey=True), []
+    for panel, (title, pixels, colours, levels) in zip(panels, pictures, strict=True):
+        look = {"cmap": colours, "vmin": -0.5, "vmax": levels - 0.5, "interpolation": "nearest"}
+        extent = (-0.5, n - 0.5, m - 0.5, -0.5)
+        images.append(panel.imshow(pixels, extent=extent, aspect="auto", **look))
+        panel.set_title(title, fontsize="medium")
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    ticks = MaxNLocator(8, integer=True)
+    figure.colorbar(images[0], ax=panels[:2], label="value", ticks=ticks, fraction=0.05, pad=0.02)
+    keys = [Patch(color=colour, label=kind) for kind, colour in _CERTAINTIES.items()]
+    panels[2].legend(handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    part = "" if observed.shape == (m, n) else f"; {len(rows)} x {len(cols)} evenly spaced entries"
+    figure.suptitle(f"{m:,} x {n:,} over {problem.field}, rank {answer.rank}{part}")
+    return save(figure, path)
+
+
+def plot_thresholds(
+    rank: int,
+    n: int,
+    theta: float = 0.1,
+    convention: bounds.Convention = "equation",
+    path: Target = None,
+) -> Figure:
+    """The thresholds p̃ and p′ for sizes from 0.4·n to n, as in the paper's Figures 1 and 2."""
+    bounds.saunderson_threshold(rank, n, theta, convention)  # refuses bad arguments
+    sizes = _spaced(max(rank, 2 * n // 5), n, 31).tolist()
+    figure = new_figure(4.6, 3.4)
+    panel = figure.add_subplot(xlabel="n", ylabel="lower bound on p")
+    curves = {
+        r"$\tilde p$, improved": bounds.improved_threshold,
+        "$p'$, Saunderson": bounds.saunderson_threshold,
+    }
+    for index, (label, threshold) in enumerate(curves.items()):
+        levels = np.array([threshold(rank, size, theta, convention) for size in sizes], float)
+        remark = ": no bound" if np.isnan(levels).all() else ""
+        panel.plot(sizes, levels, label=label + remark, **line_style(index))
+    panel.set_xlim(sizes[0] - 0.5, n + 0.5)
+    panel.set_title(f"r = {rank}, θ = {theta:g}, {convention} convention", fontsize="medium")
+    panel.grid(alpha=0.3)
+    panel.legend(frameon=False)
+    return save(figure, path)
+
+
+def plot_errors(
+    k: int, n: int, convention: bounds.Convention = "equation", path: Target = None
+) -> Figure:
+    """Saunderson's lemma beside the erasure error probability, as in the paper's Figure 5."""
+    chances = np.linspace(0.1, 0.99, 90).tolist()
+    curves = {
+        "random linear code": [bounds.log_erasure_error(p, k, n, convention) for p in chances],
+        "Saunderson's bound": [bounds.log_saunderson_bound(p, k, n) for p in chances],
+    }
+    figure = new_figure(4.6, 3.4)
+    panel = figure.add_subplot(xlabel="p = 1 − ε", ylabel="ln (probability of error)")
+    for index, (label, logs) in enumerate(curves.items()):
+        panel.plot(chances, logs, label=label, markevery=10, **line_style(index))
+    panel.set_title(f"k = {k}, n = {n:,}, {convention} convention", fontsize="medium")
+    panel.grid(alpha=0.3)
+    panel.legend(frameon=False)
+    return save(figure, path)
+
+
+def _spaced(first: int, last: int, most: int) -> IntArray:
+    """At most `most` evenly spaced whole numbers from `first` to `last`."""
+    return np.linspace(first, last, min(most, last - first + 1)).round().astype(np.int64)

@@ -1,0 +1,195 @@
+"""Parity checks of a partly observed binary matrix.
+
+A set of rows is a *check* if it sums to zero in every column in which all of it is observed. The
+number of those columns is its *support*. Checks are rows of indices, padded with −1.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from fgraph.arrays import Array, BoolArray, IntArray
+from fgraph.compiled import kernel
+
+_WORDS_PER_CALL = 2 * 10**7  # Python gets control back this often
+_BUFFER = 2**14  # checks that are collected before the weak ones are dropped
+
+
+@attrs.frozen(eq=False)
+class Checks:
+    """Checks and their supports, the best supported first."""
+
+    members: IntArray
+    support: IntArray
+
+
+def words(bits: int) -> int:
+    return -(-bits // 64)
+
+
+def subset_count(rows: int, size: int) -> int:
+    """How many sets have from 1 to `size` members."""
+    return sum(math.comb(rows, k) for k in range(1, min(size, rows) + 1))
+
+
+def best_checks(
+    matrix: Array, size: int, wanted: int, layers: int, stop: Callable[[], bool]
+) -> Checks | None:
+    """The first `wanted` independent checks of at most `size` rows, in order of support.
+
+    `matrix` holds 0, 1, and −1 for a missing entry. Ties go in lexicographic order. Each further
+    layer is the same choice among the checks that are left. None means that `stop` cut in.
+
+    This is Kruskal's algorithm on a stream. Support only shrinks as a set grows, so once enough
+    checks are held, a set that is no better than the weakest of them is skipped with its supersets.
+    """
+    height = len(matrix)
+    kept = Checks(np.zeros((0, size), np.int64), np.zeros(0, np.int64))
+    if wanted <= 0:
+        return kept
+    seen, ones = _pack(matrix >= 0), _pack(matrix == 1)
+    overlap, parity = np.zeros((2, size + 1, seen.shape[1]), np.uint64)
+    overlap[0] = ~overlap[0]
+    path = np.full(size, -1)
+    members, support = np.empty((_BUFFER, size), np.int64), np.empty(_BUFFER, np.int64)
+    depth, floor, steps = 0, -1, max(1, _WORDS_PER_CALL // seen.shape[1])
+    while depth >= 0:
+        if stop():
+            return None
+        depth, count = _scan(
+            seen, ones, overlap, parity, path, depth, floor, steps, members, support
+        )
+        if count:
+            supports = np.concatenate([kept.support, support[:count]])
+            order = np.argsort(-supports, kind="stable")
+            ranked = np.concatenate([kept.members, members[:count]])[order]
+            taken = np.zeros(len(ranked), np.bool_)
+            for _ in range(layers):
+                taken[~taken] = independent(ranked[~taken], height, wanted)
+            kept = Checks(ranked[taken], supports[order][taken])
+            if len(kept.support) == wanted * layers:
+                floor = int(kept.support[-1])
+    return kept
+
+
+def independent(members: IntArray, height: int, wanted: int) -> BoolArray:
+    """Which checks, taken in order until there are `wanted`, are no sum of earlier ones."""
+    return _eliminate(members, height, wanted)[0]
+
+
+def allowed_space(members: IntArray, height: int) -> IntArray:
+    """A basis, in columns, of the vectors that pass all of these checks."""
+    labels = _eliminate(members, height, height)[1]
+    free = np.flatnonzero(_unpack(np.bitwise_or.reduce(labels)))
+    bits = labels[:, free // 64] >> (free % 64).astype(np.uint64)
+    return (bits & np.uint64(1)).astype(np.int64)
+
+
+def _eliminate(members: IntArray, height: int, wanted: int) -> tuple[BoolArray, Array]:
+    rows = np.arange(height)
+    labels = np.zeros((height, words(height)), np.uint64)
+    labels[rows, rows // 64] = np.uint64(1) << (rows % 64).astype(np.uint64)
+    taken = np.zeros(len(members), np.bool_)
+    _absorb(members, wanted, labels, np.zeros(words(height), np.uint64), taken)
+    return taken, labels
+
+
+def _pack(bits: BoolArray) -> Array:
+    padded = np.zeros((len(bits), 64 * words(bits.shape[1])), np.bool_)
+    padded[:, : bits.shape[1]] = bits
+    return np.packbits(padded, axis=1, bitorder="little").view(np.uint64)
+
+
+def _unpack(packed: Array) -> Array:
+    return np.unpackbits(packed.astype("<u8").view(np.uint8), bitorder="little")
+
+
+@kernel(allocates=False, forceinline=True)
+def _bit_count(word: np.uint64) -> np.int64:
+    """The number of ones. LLVM turns this into one instruction."""
+    word = word - ((word >> np.uint64(1)) & np.uint64(0x5555555555555555))
+    pairs = np.uint64(0x3333333333333333)
+    word = (word & pairs) + ((word >> np.uint64(2)) & pairs)
+    word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
+    return np.int64((word * np.uint64(0x0101010101010101)) >> np.uint64(56))
+
+
+@kernel(allocates=False)
+def _scan(
+    seen: Array,
+    ones: Array,
+    overlap: Array,
+    parity: Array,
+    path: IntArray,
+    depth: int,
+    floor: int,
+    steps: int,
+    members: IntArray,
+    supports: IntArray,
+) -> tuple[int, int]:
+    """List the sets S with |∩ seen| > `floor` and (Σ ones) ∩ (∩ seen) empty, depth first.
+
+    It goes on after `path[: depth + 1]`, whose prefixes have their intersections in `overlap` and
+    their sums in `parity`. Returns the depth at which to go on, −1 at the end, and how many it found.
+    """
+    height, width = seen.shape
+    count = 0
+    while depth >= 0 and steps > 0 and count < len(supports):
+        row, support, odd = path[depth] + 1, 0, np.uint64(0)
+        deeper = depth + 1 < len(path)
+        while row < height:
+            support, odd = 0, np.uint64(0)
+            for w in range(width):
+                common = overlap[depth, w] & seen[row, w]
+                support += _bit_count(common)
+                odd |= common & (parity[depth, w] ^ ones[row, w])
+            if (support > floor) & (deeper | (odd == 0)):
+                break
+            row += 1
+        steps -= row - path[depth]
+        path[depth] = row
+        if row == height:
+            depth -= 1
+            continue
+        if odd == 0:
+            for k in range(len(path)):
+                members[count, k] = path[k] if k <= depth else -1
+            supports[count] = support
+            count += 1
+        if deeper:
+            for w in range(width):
+                overlap[depth + 1, w] = overlap[depth, w] & seen[row, w]
+                parity[depth + 1, w] = parity[depth, w] ^ ones[row, w]
+            depth += 1
+            path[depth] = row
+    return depth, count
+
+
+@kernel(allocates=False)
+def _absorb(members: IntArray, wanted: int, labels: Array, total: Array, taken: BoolArray) -> None:
+    """Gaussian elimination, with `labels[i]` the image of row i modulo the checks taken so far."""
+    height, width = labels.shape
+    for check in range(len(members)):
+        if wanted <= 0:
+            return
+        word = -1
+        for w in range(width):
+            total[w] = 0
+            for k in range(members.shape[1]):
+                if members[check, k] >= 0:
+                    total[w] ^= labels[members[check, k], w]
+            if total[w]:
+                word = w
+        if word < 0:
+            continue
+        taken[check] = True
+        wanted -= 1
+        bit = total[word] & (~total[word] + np.uint64(1))
+        for row in range(height):
+            if labels[row, word] & bit:
+                for w in range(word + 1):
+                    labels[row, w] ^= total[w]

@@ -1,0 +1,73 @@
+"""Choosing among candidate checks by a linear program. The formulation is this project's.
+
+Each missing entry x is relaxed to [0, 1], and each check c holds to a degree z_c in [0, 1]. The
+program maximises Σ support_c·z_c. For each line that crosses c, and each filling v of its missing
+entries there that has the wrong parity, ‖x − v‖₁ ≥ z_c. At z_c = 1 that is the parity polytope.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from fgraph.arrays import Array, FloatArray, IntArray
+from fgraph_solvers.saunderson.checks import Checks
+
+LAYERS = 3  # disjoint bases of checks that compete
+_MAX_GAPS = 2  # a crossing with more missing entries rarely binds, and doubles the rows for each
+
+
+def degrees_of_truth(
+    matrix: Array, of_rows: Checks, of_columns: Checks, seconds: float
+) -> tuple[FloatArray, FloatArray] | None:
+    """z for the checks of the rows and of the columns, or None if the time runs out."""
+    from scipy.optimize import linprog
+    from scipy.sparse import coo_array
+
+    support = np.concatenate([of_rows.support, of_columns.support])
+    entry = len(support) + np.arange(matrix.size).reshape(matrix.shape)
+    blocks = [
+        *_inequalities(matrix, entry, of_rows.members, 0),
+        *_inequalities(matrix.T, entry.T, of_columns.members, len(of_rows.support)),
+    ]
+    degrees = np.ones(len(support))
+    if count := sum(len(terms) for terms, _, _ in blocks):
+        variables, columns = np.unique(
+            np.concatenate([terms.ravel() for terms, _, _ in blocks]), return_inverse=True
+        )
+        lengths = np.concatenate([np.full(len(terms), len(signs)) for terms, signs, _ in blocks])
+        data = np.concatenate([np.tile(signs, len(terms)) for terms, signs, _ in blocks])
+        is_check = variables < len(support)
+        gain = np.zeros(len(variables))
+        gain[is_check] = support[variables[is_check]]
+        program = linprog(
+            -gain,
+            A_ub=coo_array((data, (np.repeat(np.arange(count), lengths), columns))),
+            b_ub=np.concatenate([np.full(len(terms), bound) for terms, _, bound in blocks]),
+            bounds=(0, 1),
+            method="highs",
+            options={"time_limit": max(seconds, 1e-3)} if seconds < math.inf else {},
+        )
+        if not program.success or program.x is None:
+            return None
+        degrees[variables[is_check]] = program.x[is_check]
+    return degrees[: len(of_rows.support)], degrees[len(of_rows.support) :]
+
+
+def _inequalities(
+    matrix: Array, entry: IntArray, members: IntArray, first: int
+) -> list[tuple[IntArray, FloatArray, int]]:
+    """Blocks (variables, signs, bound) of the rows z + Σ_{v=1} x − Σ_{v=0} x ≤ |v|."""
+    # The padding −1 of a check picks this extra row, which is observed and zero.
+    crossings = np.vstack([matrix, np.zeros_like(matrix[:1])])[members].transpose(0, 2, 1)
+    gaps, parity = (crossings < 0).sum(axis=2), (crossings == 1).sum(axis=2) % 2
+    blocks = []
+    for count in range(1, _MAX_GAPS + 1):
+        for filling in itertools.product((0, 1), repeat=count):
+            check, line = np.nonzero((gaps == count) & (parity != sum(filling) % 2))
+            missing = members[check][crossings[check, line] < 0].reshape(-1, count)
+            terms = np.column_stack([first + check, entry[missing, line[:, None]]])
+            blocks.append((terms, np.array([1.0, *(2.0 * v - 1 for v in filling)]), sum(filling)))
+    return blocks

@@ -1,0 +1,154 @@
+"""The meta-algorithm of the paper's appendix: checks, the spaces they allow, one linear solve."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from fgraph import Context, FactorGraph, LimitError, Outcome, RefusalError, Solver, Status, fields
+from fgraph.arrays import Array, IntArray
+from fgraph.graph.bilinear import BilinearSystem, bilinear_system
+from fgraph.limits import check_count, check_memory, count_text
+from fgraph.options import option
+from fgraph.protocols import Task
+from fgraph_solvers.saunderson import checks, relaxation
+
+_SECONDS_PER_WORD = 2e-9
+_MAX_CROSSINGS = 500_000  # of a candidate check with a line, in the linear program
+
+
+@attrs.frozen
+class Saunderson(Solver):
+    """Completion over GF(2) from the parity checks among at most r + 1 rows, and columns.
+
+    A matrix of rank r is U·C·Vᵀ, where U and V span what its checks allow. A false check spoils
+    the run, so a failure proves nothing. Lines with no observation are left out, and set to zero.
+
+    `details["unique_given_checks"]` says whether the checks that were taken allow just one matrix.
+    """
+
+    rule: str = option(
+        "best",
+        "best: checks in order of support, up to the rank; literal: all, as in the paper",
+        choices=("best", "literal"),
+    )
+    lp: bool = option(False, "Order the checks by a linear program first")
+    max_subsets: float = option(
+        2e10, "Refuse more subsets than this, each counted once for every 64 entries", minimum=1
+    )
+
+    def cost(self, graph: FactorGraph, task: Task) -> float:
+        if task not in ("find", "map"):
+            raise RefusalError(f"it finds one assignment, and the task is {task}")
+        system = bilinear_system(graph)
+        if system.field.order != 2:
+            raise RefusalError(f"it works over GF(2) only, and the field is {system.field}")
+        if system.noise:
+            raise RefusalError("its parity checks need exact observations, and these are noisy")
+        system.require_symmetry()
+        if self.lp and self.rule == "literal":
+            raise RefusalError("the literal rule takes every check, so lp has nothing to choose")
+        m, n = (int(np.count_nonzero(np.bincount(line))) for line in (system.rows, system.cols))
+        size, sides = system.rank + 1, ((m, n), (n, m))
+        work = sum(checks.subset_count(a, size) * checks.words(b) for a, b in sides)
+        if work > self.max_subsets:
+            subsets = count_text(checks.subset_count(m, size) + checks.subset_count(n, size))
+            raise LimitError(
+                f"it would test {subsets} subsets of up to {size} rows or columns, in "
+                f"{count_text(work)} steps, and max_subsets allows {count_text(self.max_subsets)}"
+            )
+        unknowns = min(m, system.rank) * min(n, system.rank)
+        check_memory(
+            "its tables", 4 * m * n + max(m, n) ** 2 / 4 + 32 * len(system.rows) * unknowns
+        )
+        density = min(1.0, len(system.rows) / max(1, m * n))
+        steps = sum(self._visits(a, b, size, density) * (checks.words(b) + 1) for a, b in sides)
+        seconds = 2e-3 + _SECONDS_PER_WORD * (steps + 10 * (m * m + n * n))
+        if self.lp:
+            crossings = 2 * relaxation.LAYERS * m * n
+            check_count("pairs of a check and a line for lp", crossings, _MAX_CROSSINGS)
+            seconds += 4e-8 * crossings**1.5
+        return seconds
+
+    def _visits(self, height: int, width: int, size: int, density: float) -> float:
+        """About how many sets are tested, if entries are missing at random."""
+        sets = [math.comb(height, k) for k in range(1, min(size, height) + 1)]
+        if self.rule == "literal":
+            return float(sum(sets))
+
+        def above(k: int, floor: int) -> float:  # the chance that k rows have more support
+            mean = width * density**k
+            spread = math.sqrt(2 * mean * (1 - density**k)) + 0.1
+            return math.erfc((floor + 0.5 - mean) / spread) / 2 if floor >= 0 else 1.0
+
+        def passing(floor: int) -> float:
+            share = 2.0 ** (1 - size) + 2.0 ** -(floor + 1)
+            return share * sum(count * above(k + 1, floor) for k, count in enumerate(sets))
+
+        floor, step = -1, max(1, width // 200)
+        while floor < width and passing(floor + step) > 30 * height:
+            floor += step
+        return sum(count * above(k, floor) for k, count in enumerate(sets))
+
+    def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
+        system = bilinear_system(graph)
+        (rows, row_of), (cols, col_of) = (
+            np.unique(line, return_inverse=True) for line in (system.rows, system.cols)
+        )
+        matrix = np.full((len(rows), len(cols)), -1, np.int8)
+        matrix[row_of, col_of] = system.values
+        if (spaces := self._spaces(matrix, system.rank, context)) is None:
+            return Outcome(Status.TIMEOUT)
+        left, right = (
+            np.zeros((n, u.shape[1]), np.int64) for n, u in zip(system.shape, spaces, strict=True)
+        )
+        left[rows], right[cols] = spaces
+        outcome = _fit(system, left, right, whole=matrix.shape == system.shape)
+        # All factors are hard, so every fit is a heaviest assignment.
+        return attrs.evolve(outcome, exact=task == "map" and outcome.status == Status.SOLVED)
+
+    def _spaces(self, matrix: Array, rank: int, context: Context) -> list[IntArray] | None:
+        """Bases of the column space and of the row space, or None if the time runs out."""
+        sides, found = (matrix, matrix.T), []
+        wanted = [len(side) - (0 if self.rule == "literal" else rank) for side in sides]
+        layers = relaxation.LAYERS if self.lp else 1
+        for side, count in zip(sides, wanted, strict=True):
+            best = checks.best_checks(side, rank + 1, count, layers, context.deadline.passed)
+            if best is None:
+                return None
+            found.append(best)
+        ranked = [best.members for best in found]
+        if self.lp:
+            seconds = context.deadline.remaining()
+            if not (degrees := relaxation.degrees_of_truth(matrix, found[0], found[1], seconds)):
+                return None
+            orders = [np.argsort(-z.round(6), kind="stable") for z in degrees]
+            ranked = [members[order] for members, order in zip(ranked, orders, strict=True)]
+        return [
+            checks.allowed_space(members[checks.independent(members, len(side), count)], len(side))
+            for members, side, count in zip(ranked, sides, wanted, strict=True)
+        ]
+
+
+def _fit(system: BilinearSystem, left: IntArray, right: IntArray, whole: bool) -> Outcome:
+    """Solve (left·C·rightᵀ)[observed] = values for C. `whole` says that no line was left out."""
+    dimensions = left.shape[1], right.shape[1]
+    details: dict[str, object] = {"dimensions": dimensions}
+    if max(dimensions) > system.rank:
+        reason = f"its checks leave {max(dimensions)} dimensions; try a higher rank"
+        return Outcome(Status.NOT_FOUND, details=details, reason=reason)
+    unknowns = math.prod(dimensions)
+    terms = left[system.rows, :, None] * right[system.cols, None, :]
+    equations = np.column_stack([terms.reshape(len(system.rows), unknowns), system.values])
+    reduced, pivots = fields.row_reduce(system.field, equations)
+    if unknowns in pivots:
+        reason = "no matrix fits both the observations and its checks; it needs more observations"
+        return Outcome(Status.NOT_FOUND, details=details, reason=reason)
+    core = np.zeros(unknowns, np.int64)
+    core[pivots] = reduced[:, -1]
+    details["unique_given_checks"] = whole and len(pivots) == unknowns
+    spare = ((0, 0), (0, system.rank - dimensions[1]))
+    factors = np.pad(left @ core.reshape(dimensions) % 2, spare), np.pad(right, spare).T
+    return Outcome(Status.SOLVED, system.assignment(*factors), details=details)
