@@ -41,7 +41,8 @@ class Support:
         """The state that is number `choices` among the kept ones of each variable."""
         if self._allowed is None:
             return choices
-        return self.slots[self.start[variables] + choices] - self.graph.state_start[variables]
+        slots: IntArray = self.slots[self.start[variables] + choices]
+        return slots - self.graph.state_start[variables]
 
     def log_tables(self, group: Factor) -> Iterator[FloatArray]:
         """The tables of a group on the kept states, flat and end to end, in short pieces."""

@@ -1,0 +1,109 @@
+"""Clauses: at least one of some literals is true."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fgraph.arrays import BoolArray, IntArray
+from fgraph.compiled import kernel
+from fgraph.errors import InputError
+from fgraph.graph.variables import Variables, VariablesLike
+from fgraph.protocols.factor import CompiledRule, Factor, Semiring, Tile
+
+
+class Clause(Factor):
+    """The constraints "some literal is true", on variables with two states.
+
+    A literal is true in state 1, or in state 0 if it is `negated`. Give one flag for all literals,
+    one for each place of the scope, or a row of them for each factor. The messages of a clause
+    cost O(arity) in all. A clause with no literal is false.
+
+    >>> import fgraph
+    >>> graph = fgraph.FactorGraph()
+    >>> x = graph.variables("x", 3, 2)
+    >>> graph.add(fgraph.Clause(x, negated=[False, True, False]))
+    <Clause(x[0], x[1], x[2])>
+    """
+
+    per_factor = ("negated",)
+
+    def __init__(
+        self, scope: Sequence[VariablesLike] | Variables, negated: ArrayLike = False
+    ) -> None:
+        super().__init__(list(scope))
+        for domain in self.domains:
+            if domain.size != 2:
+                raise InputError(f"{self.describe()} needs variables of two states; got {domain}")
+        flags = np.asarray(negated)
+        if len(bad := flags[(flags != 0) & (flags != 1)]):
+            raise InputError(
+                f"{self.describe()} needs true or false for each literal; got {bad.tolist()[0]!r}"
+            )
+        self.negated: BoolArray = self.spread(flags.astype(np.bool_), "flags", (self.arity,))
+
+    def weight(self, which: IntArray, values: Sequence[IntArray]) -> BoolArray:
+        holds = np.zeros(len(which), np.bool_)
+        for place, value in enumerate(values):
+            holds |= self.domains[place].states(value) != self.negated[:, place][which]
+        return holds
+
+    def compiled_rule(self, semiring: Semiring) -> CompiledRule:
+        function = _sum_clause if semiring == "sum" else _max_clause
+        return CompiledRule(function, integers=self.negated, work=2, steps=10.0 * self.arity)
+
+    def is_hard(self) -> bool:
+        return True
+
+
+@kernel(allocates=False, forceinline=True)
+def _plus(a: float, b: float, maximum: bool) -> float:
+    return max(a, b) if maximum else a + b
+
+
+@kernel(allocates=False, forceinline=True)
+def _join(
+    some: float, none: float, other_some: float, other_none: float, maximum: bool
+) -> tuple[float, float]:
+    """The masses of "some literal is true" and "none is" for two sets of literals together."""
+    either = _plus(other_some, other_none, maximum)
+    return _plus(some * either, none * other_some, maximum), none * other_none
+
+
+@kernel(allocates=False, forceinline=True)
+def _clause(tile: Tile, maximum: bool) -> None:
+    """A false literal gets "some other is true", and a true one gets that plus "none is".
+
+    The others are a prefix joined to a suffix. The textbook's 1 − Π false would cancel.
+    """
+    arity, lanes = len(tile.wanted), len(tile.factors)
+    incoming, outgoing = tile.incoming, tile.outgoing
+    some, none = tile.work[0], tile.work[1]
+    for backward in range(2):
+        for k in range(lanes):
+            some[k], none[k] = 0.0, 1.0
+        for step in range(arity):
+            place = arity - 1 - step if backward else step
+            for k in range(lanes):
+                negated = tile.integers[tile.factors[k] * arity + place]
+                false, true = 2 * place + negated, 2 * place + 1 - negated
+                if backward:
+                    s, n = _join(some[k], none[k], outgoing[false, k], outgoing[true, k], maximum)
+                    outgoing[false, k], outgoing[true, k] = s, _plus(s, n, maximum)
+                else:  # the prefix waits in the outgoing message
+                    outgoing[false, k], outgoing[true, k] = some[k], none[k]
+                some[k], none[k] = _join(
+                    some[k], none[k], incoming[true, k], incoming[false, k], maximum
+                )
+
+
+@kernel(allocates=False)
+def _sum_clause(tile: Tile) -> None:
+    _clause(tile, False)
+
+
+@kernel(allocates=False)
+def _max_clause(tile: Tile) -> None:
+    _clause(tile, True)

@@ -1,0 +1,1 @@
+"""Files in and out. `fgraph.read` and `fgraph.write` are in `graphs`."""

@@ -1,0 +1,1 @@
+"""Graphs to and from other libraries, each of which is imported only when it is used."""

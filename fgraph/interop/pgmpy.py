@@ -1,0 +1,191 @@
+"""Graphs to and from pgmpy's Bayesian networks, Markov networks and factor graphs."""
+
+from __future__ import annotations
+
+import importlib
+import itertools
+import warnings
+from collections.abc import Hashable, Iterator
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from fgraph import limits
+from fgraph.arrays import FloatArray
+from fgraph.errors import InputError
+from fgraph.graph.factor_graph import FactorGraph
+from fgraph.graph.tables import add_tables, each_table
+
+Tables: TypeAlias = list[tuple[list[int], FloatArray]]
+
+_KINDS = {
+    "markov": "DiscreteMarkovNetwork",
+    "bayesian": "DiscreteBayesianNetwork",
+    "factor": "FactorGraph",
+}
+_TOLERANCE = 0.01  # how far from 1 pgmpy lets the sum of a conditional distribution be
+
+
+def load_pgmpy(module: str) -> Any:
+    """A module of pgmpy, without the warnings that importing it gives."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        return importlib.import_module(f"pgmpy.{module}")
+
+
+def from_pgmpy(model: Any) -> FactorGraph:
+    """The graph of a discrete Bayesian network, Markov network or factor graph.
+
+    State names are kept as they are, and variable names as text.
+    """
+    models, discrete = load_pgmpy("models"), load_pgmpy("factors.discrete")
+    if not any(isinstance(model, getattr(models, kind)) for kind in _KINDS.values()):
+        got = type(model).__name__
+        raise InputError(f"expected a pgmpy {' or '.join(_KINDS.values())}; got {got}")
+    nodes = [node for node in model.nodes if not isinstance(node, discrete.DiscreteFactor)]
+    if isinstance(model, models.DiscreteBayesianNetwork):
+        factors = model.cpds
+        defined = {cpd.variable for cpd in factors}
+    else:
+        factors = model.factors
+        defined = {variable for factor in factors for variable in factor.variables}
+    if missing := [node for node in nodes if node not in defined]:
+        raise InputError(f"the pgmpy model has no table for {missing[0]!r}; add its CPD or factor")
+    states = _states(factors)
+    graph, ids = FactorGraph(), {}
+    for node in dict.fromkeys([*nodes, *states]):
+        labels = states[node]
+        ids[node] = int(graph.variable(str(node), len(labels) if _numbered(labels) else labels).ids)
+    scopes, tables = [], []
+    for factor in factors:
+        scope, table = [ids[v] for v in factor.variables], _aligned(factor, states)
+        if isinstance(factor, discrete.TabularCPD):  # the child goes last, as in a UAI file
+            scope, table = [*scope[1:], scope[0]], np.moveaxis(table, 0, -1)
+        scopes.append(scope)
+        tables.append(table)
+    add_tables(graph, scopes, tables)
+    return graph
+
+
+def to_pgmpy(graph: FactorGraph, kind: Literal["markov", "bayesian", "factor"] = "markov") -> Any:
+    """A pgmpy Markov network, Bayesian network or factor graph with the same weights and names.
+
+    Evidence becomes a factor. Factors on the same variables are multiplied, since pgmpy takes two
+    equal ones for one. "bayesian" needs every factor to be one variable's conditional distribution.
+    """
+    if kind not in _KINDS:
+        raise InputError(f"the kind must be one of {', '.join(_KINDS)}; got {kind!r}")
+    tables = _merged_tables(graph)
+    model, discrete = getattr(load_pgmpy("models"), _KINDS[kind])(), load_pgmpy("factors.discrete")
+    names = list(graph.names())
+    states = {name: _state_names(graph, variable) for variable, name in enumerate(names)}
+    model.add_nodes_from(names)
+    for ids, table in _conditionals(graph, tables) if kind == "bayesian" else tables:
+        scope = [names[variable] for variable in ids]
+        own = {name: states[name] for name in scope}
+        if kind == "bayesian":
+            child, *parents = scope
+            model.add_edges_from((parent, child) for parent in parents)
+            rows, cards = table.reshape(len(table), -1), table.shape[1:]
+            model.add_cpds(discrete.TabularCPD(child, len(table), rows, parents, cards, own))
+            continue
+        factor = discrete.DiscreteFactor(scope, table.shape, table, own)
+        if kind == "markov":
+            model.add_edges_from(itertools.combinations(scope, 2))
+        else:
+            model.add_edges_from((name, factor) for name in scope)
+        model.factors.append(factor)  # `add_factors` lists all nodes for each factor
+    return model
+
+
+def _states(factors: list[Any]) -> dict[Hashable, list[Hashable]]:
+    """The state names of each variable, from the first factor that gives it any."""
+    states: dict[Hashable, list[Hashable]] = {}
+    for factor in factors:
+        for variable in factor.variables:
+            if variable not in states or _numbered(states[variable]):
+                states[variable] = list(factor.state_names[variable])
+    return states
+
+
+def _numbered(labels: list[Hashable]) -> bool:
+    return labels == list(range(len(labels))) and not isinstance(labels[0], bool | np.bool_)
+
+
+def _aligned(factor: Any, states: dict[Hashable, list[Hashable]]) -> FloatArray:
+    """A factor's table, with the states of each variable in their common order."""
+    table = np.asarray(factor.values, np.float64)
+    for axis, variable in enumerate(factor.variables):
+        own, common = list(factor.state_names[variable]), states[variable]
+        if own != common and set(own) == set(common):
+            table = table.take([own.index(label) for label in common], axis)
+        elif own != common and not (_numbered(own) and len(own) == len(common)):
+            raise InputError(f"{variable!r} has the states {common} and, in one factor, {own}")
+    return table
+
+
+def _state_names(graph: FactorGraph, variable: int) -> list[Any]:
+    domain = graph.domain_of(variable)
+    if domain.dimension:
+        return domain.state_names()
+    return list(domain.labels or range(domain.listable_size()))
+
+
+def _merged_tables(graph: FactorGraph) -> Tables:
+    """Tables on distinct scopes that cover every variable, none of them empty."""
+    pairs = each_table(graph.groups)
+    entries = sum(group.count * group.table_size for group in graph.groups)
+    limits.check_memory("the tables for pgmpy", 16 * entries)
+    merged: dict[frozenset[int], tuple[list[int], FloatArray]] = {
+        frozenset([v]): ([v], np.ones(graph.sizes[v]))
+        for v in np.flatnonzero(graph.edges.degree == 0).tolist()
+    }
+    for ids, table in sorted(pairs, key=lambda pair: not len(pair[0])):
+        scope = ids.tolist()
+        if not scope and not merged:
+            raise InputError("pgmpy cannot hold a constant factor in a graph with no variable")
+        key = frozenset(scope) if scope else next(iter(merged))
+        if key in merged:
+            first, earlier = merged[key]
+            table = table.transpose([scope.index(v) for v in first]) if scope else table
+            scope, table = first, _product(earlier, table, [graph.name_of(v) for v in first])
+        merged[key] = scope, table
+    return list(merged.values())
+
+
+def _product(left: FloatArray, right: FloatArray, names: list[str]) -> FloatArray:
+    with np.errstate(over="ignore", under="ignore"):
+        product = left * right
+    if ((product == np.inf) | ((product == 0) & (left > 0) & (right > 0))).any():
+        raise InputError(f"the product of the factors on {names} lies beyond the range of a float")
+    return product
+
+
+def _conditionals(graph: FactorGraph, tables: Tables) -> Iterator[tuple[list[int], FloatArray]]:
+    """Each table with its child first. A variable that is in one table only must be that child."""
+    uses: list[set[int]] = [set() for _ in range(graph.num_variables)]
+    for number, (scope, _) in enumerate(tables):
+        for variable in scope:
+            uses[variable].add(number)
+    leaves = [variable for variable, own in enumerate(uses) if len(own) == 1]
+    left = set(range(graph.num_variables))
+    for child in leaves:
+        if not uses[child]:
+            break
+        number = min(uses[child])
+        scope, table = tables[number]
+        table = np.moveaxis(table, scope.index(child), 0)
+        if not np.allclose(table.sum(axis=0), 1, rtol=0, atol=_TOLERANCE):
+            break
+        left.remove(child)
+        yield [child, *(variable for variable in scope if variable != child)], table
+        for variable in scope:
+            uses[variable].remove(number)
+            if len(uses[variable]) == 1:
+                leaves.append(variable)
+    if left:
+        name = graph.name_of(next((v for v in leaves if v in left), min(left)))
+        raise InputError(
+            f"this is no Bayesian network: {name} has no conditional distribution of its own; "
+            'evidence and other factors need kind="markov"'
+        )
