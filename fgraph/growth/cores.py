@@ -31,7 +31,7 @@ _IDLE, _WAITING, _SETTLED = range(3)
 class Core:
     """Lines whose `vectors` the observations fix, up to a change of basis, at rank `width`."""
 
-    lines: IntArray
+    lines: IntArray  # its block first
     vectors: IntArray
     inner: int  # observations among its lines
     outer: int  # observations between it and the wanted lines that it did not reach
@@ -39,6 +39,11 @@ class Core:
     @property
     def width(self) -> int:
         return int(self.vectors.shape[1])
+
+    @property
+    def closed(self) -> bool:
+        """Whether it fills its part of the matrix, as opposed to having stalled."""
+        return self.outer <= self.inner
 
 
 class _Front(NamedTuple):

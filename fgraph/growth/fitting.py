@@ -23,6 +23,8 @@ class Fit:
 
     vectors: IntArray | None
     floor: int
+    blocks: list[IntArray] = attrs.Factory(list)
+    """The parallel lines from which its cores grew. They spare a proof the search."""
 
 
 def fit(data: Observations, rank: int, effort: Effort) -> Fit:
@@ -38,17 +40,17 @@ def fit(data: Observations, rank: int, effort: Effort) -> Fit:
     hard[easy] = False
     patience = _FIRST_PATIENCE + STEP_SECONDS * rank * (len(data) + data.lines * rank**2)
     while grower.floor <= rank and effort.allows():
-        vectors, placed, width = _assemble(grower, hard, patience)
+        vectors, placed, blocks = _assemble(grower, hard, patience)
         order = _placing_order(data, hard & ~placed, placed, last)
         if not len(order) and not data.misfits(vectors).any():
-            return Fit(vectors, grower.floor)
+            return Fit(vectors, grower.floor, blocks)
         # Lines left over make repair a long shot, so it then gets a smaller share.
         share = patience * (0.5 if (hard & ~placed).any() else 16)
-        for size in sorted({width or rank, rank}):
+        for size in sorted({max(map(len, blocks), default=rank), rank}):
             if grower.floor <= size:
                 found = repair(data, vectors[:, :size], order, effort, effort.spent + share)
                 if found is not None:
-                    return Fit(_padded(found, rank), grower.floor)
+                    return Fit(_padded(found, rank), grower.floor, blocks)
         until = effort.spent + patience
         while not (hard & ~placed).any() and grower.find(nonzero, until):
             pass  # only a contradiction is of use here, and it may lie among the easy lines
@@ -70,25 +72,28 @@ def _one_line_each(data: Observations, rank: int, nonzero: BoolArray) -> IntArra
     return None
 
 
-def _assemble(grower: Grower, hard: BoolArray, patience: float) -> tuple[IntArray, BoolArray, int]:
-    """Cores that cover many hard lines: their vectors, their lines and the greatest width."""
+def _assemble(
+    grower: Grower, hard: BoolArray, patience: float
+) -> tuple[IntArray, BoolArray, list[IntArray]]:
+    """Cores that cover many hard lines: their vectors, their lines and their first blocks."""
     data, effort = grower.data, grower.effort
     vectors, placed = np.zeros((data.lines, grower.rank), np.int64), np.zeros(data.lines, np.bool_)
-    wanted, width = hard.copy(), 0
+    wanted, blocks = hard.copy(), []
     while wanted.any():
         best, until = None, effort.spent + patience
         while core := grower.find(wanted, until):
             if wanted[core.lines].any() and (best is None or core.inner > best.inner):
                 best = core
-                if core.outer <= core.inner:  # it fills its part of the matrix, and did not stall
+                if core.closed:
                     break
         if best is None:
             break
         _join(data, vectors, placed, best, effort)
-        wanted[best.lines], width = False, max(width, best.width)
-        if best.outer > best.inner:
+        wanted[best.lines] = False
+        blocks.append(best.lines[: best.width])
+        if not best.closed:
             break
-    return vectors, placed, width
+    return vectors, placed, blocks
 
 
 def _join(
@@ -153,7 +158,7 @@ def _invertible_solution(
 def _placing_order(
     data: Observations, left: BoolArray, placed: BoolArray, last: IntArray
 ) -> IntArray:
-    """The hard lines `left`, those with most observations in placed lines first, and then `last`."""
+    """The hard lines `left`, those that meet most placed lines first, and then `last`."""
     lines = np.flatnonzero(left)
     if len(lines):
         contacts = data.per_line(placed[data.rows] | placed[data.shape[0] + data.cols])

@@ -53,7 +53,7 @@ class Observations:
     def links(self) -> Links:
         start = np.concatenate([[0], np.cumsum(self.degrees)])
         links = Links(start, np.empty(2 * len(self), np.int32), np.empty(2 * len(self), np.int32))
-        entries = (np.require(a, np.int64, "CW") for a in (self.rows, self.cols, self.values))
+        entries = (np.require(a, np.int64, ["C", "W"]) for a in (self.rows, self.cols, self.values))
         _link(links, start.copy(), self.shape[0], *entries)
         return links
 

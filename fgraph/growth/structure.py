@@ -35,7 +35,7 @@ def span_ranks(data: Observations, vectors: IntArray) -> IntArray:
 def spanned(
     data: Observations, vectors: IntArray, labels: IntArray, lines: IntArray, others: IntArray
 ) -> BoolArray:
-    """Whether the vector of `others[k]` is in the span of those with its label that `lines[k]` meets.
+    """Whether `lines[k]` meets lines with the label of `others[k]` whose vectors span its vector.
 
     If so, these vectors and the observations fix the entry in which the two lines cross. A negative
     label gives False.
@@ -51,7 +51,7 @@ def _spans(
     data: Observations, vectors: IntArray, labels: IntArray, lines: IntArray, others: IntArray
 ) -> tuple[IntArray, BoolArray]:
     ranks, inside = np.empty(len(lines), np.int64), np.empty(len(lines), np.bool_)
-    fixed = data.field.tables, data.links, np.require(vectors, np.int64, "CW"), labels
+    fixed = data.field.tables, data.links, np.require(vectors, np.int64, ["C", "W"]), labels
     system, done = new_system(vectors.shape[1]), 0
     while done < len(lines):
         done += _span(*fixed, system, lines[done:], others[done:], ranks[done:], inside[done:])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,26 @@ def checked_shape(shape: Any) -> tuple[int, int]:
     n = whole_number(shape[1], "the number of columns", minimum=1)
     limits.check_count("rows and columns", m + n, limits.MAX_VARIABLES)
     return m, n
+
+
+def checked_rank(rank: int | None) -> int | None:
+    """`rank`, if it is None or a whole number within the limit."""
+    if rank is None:
+        return None
+    rank = whole_number(rank, "the rank", minimum=0)
+    limits.check_count("dimensions in the rank", rank, limits.MAX_DIMENSION)
+    return rank
+
+
+def checked_noise(noise: float, field: Field) -> float:
+    """`noise`, if it leaves the true value likelier than any other."""
+    useless = 1 - 1 / field.order
+    if not isinstance(noise, numbers.Real) or not 0 <= float(noise) < useless:
+        raise InputError(
+            f"the noise must be at least 0 and below {useless:.4g}, "
+            f"at which an entry of {field} tells nothing; got {noise!r}"
+        )
+    return float(noise)
 
 
 def indices(given: ArrayLike, size: int, what: str) -> IntArray:

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import copy
 import functools
-import numbers
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fgraph import Bilinear, FactorGraph, Field, InputError, Model, Planted, Result, limits
-from fgraph.arrays import IntArray
 from fgraph.fields import as_field
 from fgraph.formats.text import Source
 from fgraph.growth import Observations
 from fgraph.options import whole_number
+from fgraph.protocols import Solve
 from fgraph.results import Assignment
 from fgraph_models.matrix_completion import inputs, planting
 from fgraph_models.matrix_completion.answer import Completion
+from fgraph_models.matrix_completion.noise import plausible
+from fgraph_models.matrix_completion.ranks import at_given_rank, smallest_rank
 
 
 class MatrixCompletion(Model):
@@ -49,7 +50,7 @@ class MatrixCompletion(Model):
     ) -> None:
         given = data if isinstance(data, Observations) else inputs.from_grid(data, field, mask)
         self.observations = given
-        self.rank, self.noise = checked_rank(rank), checked_noise(noise, given.field)
+        self.rank, self.noise = inputs.checked_rank(rank), inputs.checked_noise(noise, given.field)
 
     @classmethod
     def from_entries(
@@ -101,7 +102,10 @@ class MatrixCompletion(Model):
         every observation with 97% of all entries right; with noise, it is the exact matrix.
         """
         field, shape = as_field(field), inputs.checked_shape((n if m is None else m, n))
-        rank, noise = whole_number(checked_rank(rank), "the rank"), checked_noise(noise, field)
+        rank, noise = (
+            whole_number(inputs.checked_rank(rank), "the rank"),
+            inputs.checked_noise(noise, field),
+        )
         chance = planting.density(shape, rank, kappa, p)
         data, truth = planting.plant(rng, field, shape, rank, chance, noise)
         return Planted(
@@ -121,7 +125,7 @@ class MatrixCompletion(Model):
     def with_rank(self, rank: int | None) -> Self:
         """The same data at another rank."""
         twin = copy.copy(self)
-        twin.rank = checked_rank(rank)
+        twin.rank = inputs.checked_rank(rank)
         return twin
 
     def graph(self) -> FactorGraph:
@@ -138,12 +142,28 @@ class MatrixCompletion(Model):
             graph.observe(left, np.zeros((len(left), 1), np.int64))
         return graph
 
-    def answer(self, result: Result) -> Completion:
-        assert result.assignment is not None
-        return Completion(self.observations, self._vectors(result.assignment))
+    def accepts(self, assignment: Assignment) -> bool:
+        """With noise, whether the fit's errors look like that noise."""
+        vectors = assignment.flat.reshape(self.observations.lines, -1)
+        return not self.noise or plausible(self.observations, vectors, self.noise)
 
-    def _vectors(self, assignment: Assignment) -> IntArray:
-        return assignment.flat.reshape(self.observations.lines, -1)
+    def search(self, solve: Solve) -> Result:
+        """Solve at the given rank, or else look for the smallest one that fits."""
+        return smallest_rank(self, solve) if self.rank is None else at_given_rank(self, solve)
+
+    def answer(self, result: Result, floor: int = 0) -> Completion | None:
+        """The completed matrix. Marginals give none. `floor` is a proved bound on the rank."""
+        if result.assignment is None:
+            return None
+        return Completion(
+            self.observations,
+            result.assignment.flat.reshape(self.observations.lines, -1),
+            noise=self.noise,
+            asked=self.rank,
+            floor=floor,
+            blocks=result.details.get("blocks", ()),
+            settled=result.graph.num_factors > len(self.observations),  # by evidence
+        )
 
     def __repr__(self) -> str:
         rank = "unknown rank" if self.rank is None else f"rank {self.rank}"
@@ -151,23 +171,3 @@ class MatrixCompletion(Model):
             f"<MatrixCompletion: {self.shape[0]:,} x {self.shape[1]:,} over {self.field}, {rank}, "
             f"{len(self.observations):,} observed>"
         )
-
-
-def checked_rank(rank: int | None) -> int | None:
-    """`rank`, if it is None or a whole number within the limit."""
-    if rank is None:
-        return None
-    rank = whole_number(rank, "the rank", minimum=0)
-    limits.check_count("dimensions in the rank", rank, limits.MAX_DIMENSION)
-    return rank
-
-
-def checked_noise(noise: float, field: Field) -> float:
-    """`noise`, if it leaves the true value likelier than any other."""
-    useless = 1 - 1 / field.order
-    if not isinstance(noise, numbers.Real) or not 0 <= float(noise) < useless:
-        raise InputError(
-            f"the noise must be at least 0 and below {useless:.4g}, "
-            f"at which an entry of {field} tells nothing; got {noise!r}"
-        )
-    return float(noise)

@@ -15,15 +15,10 @@ from fgraph.errors import InputError
 from fgraph.fields import Field
 from fgraph.growth import Observations
 from fgraph.results import Result
+from fgraph_models.matrix_completion.support import degrees_of_freedom
 
 COMPLETE = 0.97  # of all entries; at few observations some lines are always undetermined
 _COMPARED = 2**20  # entries, at most
-
-
-def degrees_of_freedom(shape: tuple[int, int], rank: int) -> int:
-    """r(m + n − r): there are about q to this power matrices of rank r."""
-    rank = min(rank, *shape)
-    return rank * (sum(shape) - rank)
 
 
 def density(shape: tuple[int, int], rank: int, kappa: float | None, p: float | None) -> float:
@@ -46,7 +41,7 @@ def plant(
     p: float,
     noise: float,
 ) -> tuple[Observations, IntArray]:
-    """Entries, each seen with probability `p`, of a uniform matrix of this rank; and its vectors."""
+    """A uniform matrix of this rank: its entries, each seen with chance `p`, and its vectors."""
     if rank > min(shape):
         raise InputError(f"a {shape[0]} x {shape[1]} matrix cannot have rank {rank}")
     expected = p * math.prod(shape)

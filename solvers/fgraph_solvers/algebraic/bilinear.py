@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from fgraph import Context, FactorGraph, Outcome, RefusalError, Status, limits
 from fgraph.graph.bilinear import BilinearSystem, bilinear_system
 from fgraph.growth import Effort, Observations, fit
@@ -12,7 +14,7 @@ _MOST_TRIES = 5000  # in an estimate: structured data can be far easier than the
 
 
 def cost(graph: FactorGraph) -> float:
-    """The seconds for one pass over the data, and for the blocks that it takes to find a good one."""
+    """The seconds for one pass over the data, and for the blocks tried until one spreads."""
     system = bilinear_system(graph)
     system.require_symmetry()
     if system.noise:
@@ -34,7 +36,11 @@ def run(graph: FactorGraph, context: Context, work: float | None) -> Outcome:
     usual = min(3.0, 0.02 + 1e-3 * len(data)) + 4 * _one_pass(system)
     effort = Effort(min(given, default=usual), context.rng, context.deadline)
     found = fit(data, system.rank, effort)
-    details = {"rank_at_least": found.floor}
+    variables = np.concatenate([system.left_ids, system.right_ids])
+    details = {
+        "rank_at_least": found.floor,
+        "blocks": [variables[b].tolist() for b in found.blocks],
+    }
     if found.vectors is not None:
         left, right = found.vectors[: data.shape[0]], found.vectors[data.shape[0] :].T
         # All factors are hard, so every solution is a heaviest one.

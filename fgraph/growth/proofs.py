@@ -1,0 +1,83 @@
+"""Which entries of a fit all fits of its rank share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from fgraph import fields
+from fgraph.arrays import BoolArray, IntArray
+from fgraph.growth.cores import Core, Grower
+from fgraph.growth.effort import Effort
+from fgraph.growth.observations import Observations
+from fgraph.growth.structure import peel
+
+_MOST_REPEATS = 6  # of finding nothing but a closed core that is known
+
+
+@attrs.frozen(eq=False)
+class Proof:
+    """The largest core that each line is in, or −1, and a proved lower bound on the rank.
+
+    Given that a fit of this rank exists, an entry is proved if its lines have one label, or if
+    `structure.spanned` holds for them under these labels.
+    """
+
+    labels: IntArray
+    floor: int
+
+
+def prove(
+    data: Observations, rank: int, effort: Effort, blocks: Iterable[Sequence[int]] = ()
+) -> Proof:
+    """The cores of width `rank`. `blocks` suggest where to start, and are checked."""
+    if rank == 0:
+        return Proof(np.zeros(data.lines, np.int64), 0)
+    labels, sizes = np.full(data.lines, -1, np.int64), np.zeros(data.lines, np.int64)
+    wanted = np.ones(data.lines, np.bool_)
+    wanted[peel(data, np.full(data.lines, rank))] = False
+    grower, repeats = Grower(data, rank, effort), 0
+    for label, core in enumerate(_cores(grower, wanted, blocks)):
+        if core.width < rank:
+            continue
+        better = core.lines[sizes[core.lines] < len(core.lines)]
+        labels[better], sizes[better] = label, len(core.lines)
+        if core.closed:
+            wanted[core.lines] = False
+            repeats = 0 if len(better) else repeats + 1
+        if repeats > _MOST_REPEATS:
+            break
+    return Proof(labels, rank if sizes.any() else grower.floor)
+
+
+def _cores(grower: Grower, wanted: BoolArray, blocks: Iterable[Sequence[int]]) -> Iterator[Core]:
+    for block in blocks:
+        lines = np.array(block)
+        if _is_invertible(grower.data, lines, grower.rank):
+            grower.floor = max(grower.floor, grower.rank)
+            yield from filter(None, [grower.grow(lines, wanted)])
+    # Where the first tries fall well short of a whole block, more of them will not find one.
+    trial = grower.effort.budget / 8
+    while core := grower.find(wanted, trial):
+        yield core
+    while grower.floor >= grower.rank - 1 and (core := grower.find(wanted)):
+        yield core
+
+
+def _is_invertible(data: Observations, lines: IntArray, size: int) -> bool:
+    """Whether these are `size` lines that are independent on the entries that all of them have."""
+    if lines.shape != (size,) or lines.dtype != np.int64:
+        return False
+    if not ((lines >= 0) & (lines < data.lines)).all():
+        return False
+    start, other, value = data.links
+    crossing = other[start[lines[0]] : start[lines[0] + 1]]
+    values = np.zeros((len(crossing), size), np.int64)
+    for place, line in enumerate(lines):
+        own = slice(start[line], start[line + 1])
+        crossing, kept, theirs = np.intersect1d(crossing, other[own], return_indices=True)
+        values = values[kept]
+        values[:, place] = value[own][theirs]
+    return fields.rank(data.field, values) == size

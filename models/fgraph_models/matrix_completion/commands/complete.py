@@ -1,0 +1,129 @@
+"""`fgraph complete`."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import attrs
+import typer
+
+import fgraph
+from fgraph.cli.common import (
+    JsonFlag,
+    PolyFlag,
+    SeedFlag,
+    SetFlag,
+    SolverFlag,
+    TimeLimitFlag,
+    chosen_solver,
+    finish,
+)
+from fgraph_models.matrix_completion import Completion, MatrixCompletion, inputs
+from fgraph_models.matrix_completion.commands.report import Outputs
+from fgraph_models.matrix_completion.files.records import ReadOptions
+
+
+def _reader(name: str, metavar: str | None = None) -> Any:
+    """The flag for one of the reader's options."""
+    about, flag = attrs.fields_dict(ReadOptions)[name], "--" + name.replace("_", "-")
+    if str(about.type) == "bool | None":
+        flag += f"/--no-{flag[2:]}"
+    return typer.Option(flag, metavar=metavar, help=about.metadata["help"], show_default=False)
+
+
+def complete(
+    file: Annotated[
+        str,
+        typer.Argument(metavar="FILE", help="The matrix, - for standard input, or saved factors."),
+    ],
+    field: Annotated[
+        int | None, typer.Option("--field", metavar="Q", help="The order of the field. Required.")
+    ] = None,
+    poly: PolyFlag = None,
+    rank: Annotated[
+        int | None, typer.Option(metavar="R", help="The rank, at most. Default: the smallest.")
+    ] = None,
+    noise: Annotated[
+        float, typer.Option(metavar="EPS", help="The chance that an observation is wrong.")
+    ] = 0.0,
+    fill: Annotated[bool, typer.Option("--fill", help="Print doubtful and open entries.")] = False,
+    output: Annotated[
+        str | None,
+        typer.Option("-o", "--output", metavar="OUT", help="Write the matrix, by the extension."),
+    ] = None,
+    factors: Annotated[
+        str | None, typer.Option(metavar="OUT.npz", help="Save the factors, for later look-ups.")
+    ] = None,
+    entry: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ROW,COL", help="Print this entry only, counted from 0. Repeatable."),
+    ] = None,
+    solver: SolverFlag = "auto",
+    settings: SetFlag = None,
+    seed: SeedFlag = 0,
+    time_limit: TimeLimitFlag = None,
+    as_json: JsonFlag = False,
+    missing: Annotated[list[str] | None, _reader("missing", "TOKEN")] = None,
+    header: Annotated[bool | None, _reader("header")] = None,
+    row_labels: Annotated[bool | None, _reader("row_labels")] = None,
+    layout: Annotated[str | None, _reader("layout", "KIND")] = None,
+    shape: Annotated[str | None, _reader("shape", "MxN")] = None,
+    index_base: Annotated[int | None, _reader("index_base", "0|1")] = None,
+    hexadecimal: Annotated[bool, _reader("hex")] = False,
+    separator: Annotated[str | None, _reader("separator", "CHAR")] = None,
+    skip: Annotated[int, _reader("skip", "LINES")] = 0,
+    sheet: Annotated[str | None, _reader("sheet", "NAME")] = None,
+    encoding: Annotated[str | None, _reader("encoding", "NAME")] = None,
+) -> None:
+    """Fill in the missing entries of a low-rank matrix over a finite field."""
+    from fgraph_models.matrix_completion.files import read_matrix
+
+    outputs = Outputs(output, factors, entry or [], fill, as_json)
+    if file.lower().endswith(".npz"):
+        _show_saved(file, outputs, field, poly, rank, noise)
+    if field is None:
+        raise fgraph.InputError("give the order of the field, such as --field 2")
+    over, chosen = fgraph.Field(field, poly), chosen_solver(solver, settings)
+    rank, noise = inputs.checked_rank(rank), inputs.checked_noise(noise, over)
+    read = read_matrix(
+        file,
+        order=over.order,
+        missing=missing,
+        header=header,
+        row_labels=row_labels,
+        layout=layout,
+        shape=shape,
+        index_base=index_base,
+        hex=hexadecimal,
+        separator=separator,
+        skip=skip,
+        sheet=sheet,
+        encoding=encoding,
+    )
+    outputs.check_shape(read.shape)
+    problem = MatrixCompletion.from_entries(
+        read.rows, read.cols, read.values, read.shape, over, rank, noise
+    )
+    result = fgraph.solve(problem, chosen, seed=seed, time_limit=time_limit, progress=True)
+    outputs.write(result, read)
+    size = f"{read.shape[0]:,} x {read.shape[1]:,} over {over}, {len(read.values):,} observations"
+    verdict = [result.answer.summary()] if result.solved else []
+    finish(result.solved, "; ".join([size, *read.notes, result.summary(), *verdict]))
+
+
+def _show_saved(
+    file: str, outputs: Outputs, field: int | None, poly: str | None, rank: int | None, noise: float
+) -> None:
+    """Print from saved factors, with no new run."""
+    answer = Completion.load(file)
+    if field not in (None, answer.field.order) or poly or rank is not None or noise:
+        raise fgraph.InputError(
+            f"{file} is a finished fit over {answer.field}; it takes no field, rank or noise"
+        )
+    outputs.check_shape(answer.shape)
+    status, graph = fgraph.Status.SOLVED, fgraph.FactorGraph()
+    outputs.write(
+        fgraph.Result(status=status, solver="file", task="find", seed=0, graph=graph, answer=answer)
+    )
+    size = f"{answer.shape[0]:,} x {answer.shape[1]:,} over {answer.field}"
+    finish(True, f"{size}; {answer.summary()}")

@@ -1,0 +1,92 @@
+"""`fgraph generate`."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+import fgraph
+from fgraph.cli.common import FieldFlag, PolyFlag, SeedFlag, finish
+from fgraph.formats.output import check_writable
+from fgraph.limits import MAX_DENSE_ENTRIES
+from fgraph.options import whole_number
+from fgraph_models.matrix_completion import Completion, MatrixCompletion, files
+
+_LARGEST_GRID = 2**20  # entries, unless a grid is asked for
+
+
+def generate(
+    n: Annotated[int, typer.Option("--n", metavar="N", help="The number of columns.")],
+    rank: Annotated[int, typer.Option(metavar="R", help="The rank.")],
+    m: Annotated[
+        int | None, typer.Option("--m", metavar="M", help="The number of rows. Default: N.")
+    ] = None,
+    field: FieldFlag = 2,
+    poly: PolyFlag = None,
+    kappa: Annotated[
+        float | None, typer.Option(metavar="K", help="Observations per degree of freedom.")
+    ] = None,
+    p: Annotated[
+        float | None, typer.Option("--p", metavar="P", help="Or the chance of seeing an entry.")
+    ] = None,
+    noise: Annotated[
+        float, typer.Option(metavar="EPS", help="The chance that an observation is wrong.")
+    ] = 0.0,
+    seed: SeedFlag = 0,
+    output: Annotated[
+        str, typer.Option("-o", "--output", metavar="OUT", help="Where to write the instance.")
+    ] = "-",
+    truth: Annotated[
+        str | None, typer.Option(metavar="OUT", help="The whole matrix, or its factors as .npz.")
+    ] = None,
+    layout: Annotated[
+        str | None,
+        typer.Option(metavar="grid|entries", help="Default: a grid up to a million entries."),
+    ] = None,
+) -> None:
+    """Make a random low-rank matrix with missing entries."""
+    shape = (n if m is None else m, n)
+    _check_outputs(shape, output, truth, layout)
+    rng, over = np.random.default_rng(whole_number(seed, "the seed", 0)), fgraph.Field(field, poly)
+    planted = MatrixCompletion.plant(
+        rng, n=n, m=m, field=over, rank=rank, kappa=kappa, p=p, noise=noise
+    )
+    assert isinstance(planted.problem, MatrixCompletion)
+    data, (left, right) = planted.problem.observations, planted.truth
+    if layout == "grid" or (layout is None and math.prod(shape) <= _LARGEST_GRID):
+        grid = files.MatrixFile(data.rows, data.cols, data.values, shape).to_array()
+        files.write_matrix(output, grid)
+    else:
+        files.write_entries(output, data.rows, data.cols, data.values, shape)
+    if truth is not None and _is_npz(truth):
+        vectors = np.concatenate([left, right.T])
+        Completion(data, vectors, noise=noise, asked=rank, settled=True).save(truth)
+    elif truth is not None:
+        files.write_matrix(truth, over.matmul(left, right))
+    finish(True, f"{shape[0]:,} x {n:,} over {over}, rank {rank}, {len(data):,} observations")
+
+
+def _check_outputs(
+    shape: tuple[int, int], output: str, truth: str | None, layout: str | None
+) -> None:
+    if layout not in (None, "grid", "entries"):
+        raise fgraph.InputError(f"expected --layout to be grid or entries; got {layout!r}")
+    files.check_matrix_path(output)
+    if truth is None:
+        return
+    if truth == output:
+        raise fgraph.InputError(f"the instance and its truth cannot both go to {truth}")
+    if _is_npz(truth):
+        check_writable(truth)
+    elif math.prod(shape) > MAX_DENSE_ENTRIES:
+        raise fgraph.LimitError("this matrix is too large to write; give --truth an .npz file")
+    else:
+        files.check_matrix_path(truth)
+
+
+def _is_npz(path: str) -> bool:
+    return Path(path).suffix.lower() == ".npz"

@@ -1,0 +1,97 @@
+"""What `fgraph complete` prints and writes."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import Any
+
+import attrs
+
+from fgraph import InputError, Result, limits
+from fgraph.cli.common import print_json
+from fgraph.formats.output import check_writable
+from fgraph_models.matrix_completion import Completion, inputs
+from fgraph_models.matrix_completion.answer import check_dense
+from fgraph_models.matrix_completion.files import (
+    MatrixFile,
+    check_matrix_path,
+    format_matrix,
+    write_matrix,
+)
+
+_KEYS = ("rank", "minimal", "unique", "counts", "corrected", "certainty", "matrix")
+
+
+def _places(texts: list[str]) -> list[tuple[int, int]]:
+    matches = [re.fullmatch(r"\s*([0-9]{1,12})\s*,\s*([0-9]{1,12})\s*", text) for text in texts]
+    if None in matches:
+        raise InputError(f"--entry takes ROW,COL, such as 0,3; got {texts[matches.index(None)]!r}")
+    return [(int(match[1]), int(match[2])) for match in matches if match]
+
+
+@attrs.frozen
+class Outputs:
+    """The outputs asked for. They are checked before the run, so that a long one is not wasted."""
+
+    matrix: str | None
+    factors: str | None
+    places: list[tuple[int, int]] = attrs.field(converter=_places)
+    fill: bool
+    as_json: bool
+
+    def __attrs_post_init__(self) -> None:
+        if self.matrix is not None:
+            check_matrix_path(self.matrix)
+        if self.factors is not None:
+            if not self.factors.lower().endswith(".npz"):
+                raise InputError(f"expected --factors to name an .npz file; got {self.factors}")
+            check_writable(self.factors)
+
+    def check_shape(self, shape: tuple[int, int]) -> None:
+        """Refuse entries outside a matrix of this shape, and a print-out of a huge one."""
+        inputs.indices([i for i, _ in self.places], shape[0], "row")
+        inputs.indices([j for _, j in self.places], shape[1], "column")
+        if self.matrix is not None or not (self.factors or self.places):
+            check_dense(shape)
+
+    def write(self, result: Result, like: MatrixFile | None = None) -> None:
+        """Write the files and standard output. A run that is not solved gives no matrix."""
+        answer: Completion | None = result.answer
+        if answer is None:
+            if self.as_json:
+                print_json(result, **dict.fromkeys(_KEYS))
+            return
+        if self.factors is not None:
+            answer.save(self.factors)
+        if self.matrix is not None and not (self.as_json and self.matrix == "-"):
+            write_matrix(self.matrix, answer.to_array(self.fill), like)
+        whole = not self.places and math.prod(answer.shape) <= limits.MAX_DENSE_ENTRIES
+        if self.as_json:
+            print_json(result, **self._description(answer, whole))
+        elif self.places:
+            print("row,col,value,certainty")
+            for entry in self._entries(answer):
+                print(*("?" if cell is None else cell for cell in entry.values()), sep=",")
+        elif whole and self.matrix is None:
+            print(format_matrix(answer.to_array(self.fill), like), end="")
+
+    def _description(self, answer: Completion, whole: bool) -> dict[str, Any]:
+        return {
+            "rank": answer.rank,
+            "minimal": answer.minimal,
+            "unique": answer.unique,
+            "counts": answer.counts,
+            "corrected": answer.corrected.tolist(),
+            "certainty": answer.certainty().tolist() if whole else None,
+            "matrix": answer.to_array(self.fill).tolist() if whole else None,
+            **({"entries": self._entries(answer)} if self.places else {}),
+        }
+
+    def _entries(self, answer: Completion) -> list[dict[str, Any]]:
+        rows, cols = zip(*self.places, strict=True)
+        values, kinds = answer.entries(rows, cols, self.fill), answer.certainty(rows, cols)
+        return [
+            {"row": i, "col": j, "value": value, "certainty": kind}
+            for i, j, value, kind in zip(rows, cols, values.tolist(), kinds.tolist(), strict=True)
+        ]

@@ -1,0 +1,151 @@
+"""Solving at one rank, and the search for the smallest rank that fits."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from fgraph import InputError, RefusalError, Result, Status, limits
+from fgraph.growth import Effort, rank_floor
+from fgraph.protocols import Solve
+from fgraph.results import Assignment
+from fgraph_models.matrix_completion import support
+
+if TYPE_CHECKING:
+    from fgraph_models.matrix_completion.model import MatrixCompletion
+
+USUAL_WORK = 30.0  # nominal seconds for a whole search, unless a time limit allows more
+_GROWTH = 3  # of the budget for one rank, from round to round
+
+
+def at_given_rank(problem: MatrixCompletion, solve: Solve) -> Result:
+    """The solver's result, with advice if it failed."""
+    if problem.rank == 0 and solve.task in ("find", "map"):
+        result = _zero_matrix(problem, solve)
+    else:
+        result = solve(problem)
+    if result.solved or result.task not in ("find", "map") or problem.rank is None:
+        return result
+    if result.status == Status.INFEASIBLE:
+        advice = "a higher rank, no rank, or noise if some entries may be wrong"
+    elif problem.noise:
+        advice = "more noise, a higher rank, or more observations"
+    else:
+        needed = support.degrees_of_freedom(problem.shape, problem.rank)
+        ratio = len(problem.observations) / max(1, needed)
+        advice = f"a higher rank, noise, or more observations (now {ratio:.2f} per unknown)"
+    return _with_reason(result, result.reason, f"what might help: {advice}")
+
+
+def smallest_rank(problem: MatrixCompletion, solve: Solve) -> Result:
+    """Try ranks upwards from a proved bound, in rounds that give more ranks more work."""
+    if solve.task not in ("find", "map"):
+        raise InputError(f"the task {solve.task} needs a rank; give one, such as rank=3")
+    if (zero := _zero_matrix(problem, solve)).solved:
+        return zero
+    return _Search(problem, solve, zero).run()
+
+
+def _zero_matrix(problem: MatrixCompletion, solve: Solve) -> Result:
+    """The verdict on rank 0, which needs no solver."""
+    graph = problem.with_rank(0).graph()
+    zeros = Assignment(graph, np.zeros(problem.observations.lines, np.int64))
+    result = Result(
+        status=Status.SOLVED, solver="inspection", task=solve.task, seed=solve.seed, graph=graph
+    )
+    if problem.accepts(zeros) and (problem.noise or not problem.observations.values.any()):
+        return attrs.evolve(result, assignment=zeros, exact=True)
+    status = Status.NOT_FOUND if problem.noise else Status.INFEASIBLE
+    return attrs.evolve(result, status=status, reason="only the zero matrix has rank 0")
+
+
+def _with_reason(result: Result, *parts: str) -> Result:
+    return attrs.evolve(result, reason="; ".join(filter(None, parts)))
+
+
+class _Search:
+    """Ranks below `floor` cannot fit, and those above `ceiling` are refused or no better."""
+
+    def __init__(self, problem: MatrixCompletion, solve: Solve, last: Result) -> None:
+        self.problem, self.solve, self.data, self.last = problem, solve, problem.observations, last
+        self.left = max(USUAL_WORK, solve.deadline.seconds or 0)
+        self.floor, self.ceiling = 1, min(*problem.shape, limits.MAX_DIMENSION)
+        self.best: Result | None = None
+        self.tried: set[int] = set()
+        self.refusal = ""
+        worth = support.evidence(self.data, problem.noise)
+        self.is_telling = functools.cache(lambda rank: support.is_telling(self.data, rank, worth))
+
+    def run(self) -> Result:
+        budget, rounds_since_fit = 0.02 + 1e-6 * len(self.data), 0
+        for window in itertools.count(3, 2):
+            self._raise_floor(budget)
+            if not self._round(window, budget):
+                break
+            # If the data bear out one rank, a lower one is a long shot that gets one more round.
+            rounds_since_fit += self.best is not None
+            if rounds_since_fit > 1:
+                break
+            budget *= _GROWTH
+        if self.best is None:
+            return self._failure()
+        floor = 0 if self.problem.noise else self.floor
+        return attrs.evolve(self.best, answer=self.problem.answer(self.best, floor))
+
+    def _raise_floor(self, budget: float) -> None:
+        if not self.problem.noise:
+            effort = Effort(min(budget, self.left), self.solve.rng.spawn(1)[0], self.solve.deadline)
+            self.floor = max(self.floor, rank_floor(self.data, self.ceiling + 1, effort))
+            self.left -= effort.spent
+
+    def _round(self, window: int, budget: float) -> bool:
+        """Give the lowest few ranks this budget. Returns whether another round could help."""
+        rank = self.floor
+        while rank < self.floor + window and self._is_worth_trying(rank):
+            if self.left <= 0 or self.solve.deadline.passed():
+                return False
+            self._attempt(rank, min(budget, self.left))
+            rank = max(rank + 1, self.floor)
+        return self._is_worth_trying(self.floor)
+
+    def _is_worth_trying(self, rank: int) -> bool:
+        """A rank that fits almost anything is of interest only if it would be proved minimal."""
+        proved_least = rank == self.floor and not self.problem.noise
+        return rank <= self.ceiling and (proved_least or self.is_telling(rank))
+
+    def _attempt(self, rank: int, budget: float) -> None:
+        try:
+            result = self.last = self.solve(self.problem.with_rank(rank), budget)
+        except RefusalError as error:
+            if not self.tried:
+                raise type(error)(f"the rank is at least {rank}, and there {error}") from None
+            self.ceiling, self.refusal = rank - 1, f"at rank {rank}, {error}"
+            return
+        self.tried.add(rank)
+        if result.solved and (answer := self.problem.answer(result)):
+            self.best, self.ceiling = result, answer.rank - 1
+        elif result.status == Status.INFEASIBLE and result.graph.num_factors == len(self.data):
+            self.floor = rank + 1
+        else:
+            self.left -= budget
+
+    def _failure(self) -> Result:
+        timeout = self.solve.deadline.passed()
+        open_ranks = sorted(rank for rank in self.tried if rank >= self.floor)
+        parts = [f"the time limit of {self.solve.deadline.seconds:g} s ran out"] if timeout else []
+        if not self.problem.noise:
+            parts.append(f"the rank is at least {self.floor}")
+        if open_ranks:
+            parts.append(f"no fit was found at rank {', '.join(map(str, open_ranks))}")
+        above = max(self.floor, max(self.tried, default=0) + 1)
+        if not self.refusal and not self.is_telling(above):
+            parts.append(f"rank {above} would fit almost any data this thin")
+        noise = "more noise" if self.problem.noise else "noise if some entries may be wrong"
+        advice = f"what might help: the rank, a longer time limit, {noise}, or more observations"
+        status = Status.TIMEOUT if timeout else Status.NOT_FOUND
+        result = attrs.evolve(self.last, status=status, exact=False)
+        return _with_reason(result, *parts, self.refusal, advice)

@@ -1,0 +1,74 @@
+"""Whether the data are ample for a rank: as a whole, and line by line.
+
+Evidence is counted in field elements. An exact observation is worth one. With noise, it is worth
+log_q of how much likelier the fit makes it than chance does, which is negative for an error.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fgraph.arrays import Array, BoolArray, FloatArray, IntArray
+from fgraph.growth import Observations
+from fgraph.growth.structure import components, peel
+
+_CONVINCING_BITS = 16
+
+
+def degrees_of_freedom(shape: tuple[int, int], rank: int) -> int:
+    """r(m + n − r): there are about q to this power matrices of rank r."""
+    rank = min(rank, *shape)
+    return rank * (sum(shape) - rank)
+
+
+def worths(order: int, noise: float) -> tuple[float, float]:
+    """The evidence in an observation that a fit agrees with, and in one that it does not."""
+    if not noise:
+        return 1.0, 0.0
+    return math.log((1 - noise) * order, order), math.log(noise * order / (order - 1), order)
+
+
+def evidence(data: Observations, noise: float, wrong: BoolArray | None = None) -> FloatArray:
+    """The worth of each observation. With no fit to say which are `wrong`, the expected worth."""
+    good, bad = worths(data.field.order, noise)
+    if wrong is None or not noise:
+        return np.broadcast_to((1 - noise) * good + noise * bad, len(data))
+    return np.where(wrong, bad, good)
+
+
+def surplus(data: Observations, rank: int, worth: FloatArray) -> float:
+    """The evidence beyond r(m + n − r), leaving aside lines with fewer than r observations."""
+    rows, cols = np.split(data.degrees >= rank, [data.shape[0]])
+    needed = degrees_of_freedom((int(rows.sum()), int(cols.sum())), rank)
+    return float(worth[rows[data.rows] & cols[data.cols]].sum()) - needed
+
+
+def is_convincing(data: Observations, rank: int, worth: FloatArray) -> bool:
+    """Whether a fit of this rank is too unlikely to be a coincidence."""
+    return surplus(data, rank, worth) * math.log2(data.field.order) >= _CONVINCING_BITS
+
+
+def is_telling(data: Observations, rank: int, worth: FloatArray) -> bool:
+    """Whether it says anything that this rank fits. A rank with no surplus fits almost anything."""
+    return worth.sum() > degrees_of_freedom(data.shape, rank) or is_convincing(data, rank, worth)
+
+
+def ample_parts(fitted: Observations, errors: IntArray, rank: int, noise: float) -> IntArray:
+    """A label for each connected part that has evidence enough; −1 for the lines outside them.
+
+    `fitted` are the observations that a fit agrees with, and `errors` counts the others by line.
+    A line with evidence below r is dropped, and no longer counts for the lines that it meets.
+    """
+    good, bad = worths(fitted.field.order, noise)
+    kept = np.ones(fitted.lines, np.bool_)
+    kept[peel(fitted, (rank - bad * errors) / good)] = False
+    labels, m = components(fitted, kept), fitted.shape[0]
+    inside = fitted.per_line(kept[fitted.rows] & kept[m + fitted.cols])
+
+    def total(by_line: Array) -> Array:
+        return np.bincount(labels[kept], by_line[kept], minlength=fitted.lines)
+
+    has = total(good * inside + bad * errors) / 2
+    return np.where(kept & (has >= rank * (total(kept) - rank))[labels], labels, -1)
