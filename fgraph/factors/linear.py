@@ -7,15 +7,26 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fgraph.arrays import BoolArray, IntArray
+from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.errors import InputError
+from fgraph.factors.linear_rules import convolution_rule, fourier_messages, parity_rule
 from fgraph.fields import Field
 from fgraph.graph.variables import Variables, VariablesLike
-from fgraph.protocols.factor import Factor
+from fgraph.protocols.factor import CompiledRule, Factor, Semiring
 
 
 class Linear(Factor):
-    """The constraints Σ coefficients[..., i]·scope[i] = values, on scalar variables over GF(q)."""
+    """The constraints Σ coefficients[..., i]·scope[i] = values, on scalar variables over GF(q).
+
+    `coefficients` and `values` are given once, or for each factor. A message costs O(1) over
+    GF(2), and otherwise O(q log q) for sum-product and O(q²) for max-product, at any arity.
+
+    >>> import fgraph
+    >>> graph = fgraph.FactorGraph()
+    >>> x = graph.variables("x", 3, fgraph.Field(7))
+    >>> graph.add(fgraph.Linear(x, [1, 2, 3], 6))
+    <Linear(x[0], x[1], x[2])>
+    """
 
     per_factor = ("coefficients", "values")
 
@@ -45,6 +56,14 @@ class Linear(Factor):
             total = self.field.add(total, term)
         holds: BoolArray = total == self.values[which]
         return holds
+
+    def compiled_rule(self, semiring: Semiring) -> CompiledRule | None:
+        if self.field.order == 2 and self._unweighted:
+            return parity_rule(self.values, self.arity, semiring)
+        return convolution_rule(self.field, self.coefficients, self.values, semiring)
+
+    def sum_product(self, which: IntArray, incoming: list[FloatArray]) -> list[FloatArray]:
+        return fourier_messages(self.field, self.coefficients[which], self.values[which], incoming)
 
     def is_hard(self) -> bool:
         return True
