@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,8 +17,13 @@ from fgraph.fields.tables import Tables
 _STEPS_PER_CALL = 2 * 10**7  # Python gets control back this often, so that Ctrl-C works
 
 
-def row_reduce(field: Field, matrix: ArrayLike) -> tuple[IntArray, IntArray]:
-    """The reduced row echelon form without its zero rows, and the column of each row's pivot."""
+def row_reduce(
+    field: Field, matrix: ArrayLike, poll: Callable[[], object] = lambda: None
+) -> tuple[IntArray, IntArray]:
+    """The reduced row echelon form without its zero rows, and the column of each row's pivot.
+
+    `poll` is called every few hundredths of a second, and can end the work by raising.
+    """
     rows = _matrix(field, matrix)
     height, width = rows.shape
     binary = field.order == 2
@@ -24,6 +31,7 @@ def row_reduce(field: Field, matrix: ArrayLike) -> tuple[IntArray, IntArray]:
     pivots = np.zeros(min(height, width), np.int64)
     found, stride = 0, max(1, _STEPS_PER_CALL // max(1, work.size))
     for first in range(0, width, stride):
+        poll()
         span = (found, first, min(width, first + stride))
         if binary:
             found = _eliminate_bits(work, pivots, *span)
