@@ -1,0 +1,53 @@
+"""`fgraph minrank`."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+import fgraph
+from fgraph.cli import common
+from fgraph_models.index_coding.index_code import IndexCode
+from fgraph_models.index_coding.model import DEFAULT_TIME_LIMIT, IndexCoding
+
+
+def minrank(
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="EDGES", help="Lines `i j`: receiver i knows message j. - is standard input."
+        ),
+    ],
+    field: common.FieldFlag = 2,
+    poly: common.PolyFlag = None,
+    undirected: Annotated[
+        bool, typer.Option("--undirected", help="Let each edge count both ways.")
+    ] = False,
+    solver: common.SolverFlag = "auto",
+    settings: common.SetFlag = None,
+    seed: common.SeedFlag = 0,
+    time_limit: common.TimeLimitFlag = DEFAULT_TIME_LIMIT,
+    as_json: common.JsonFlag = False,
+) -> None:
+    """Find a short linear index code, and a bound on the shortest."""
+    chosen = common.chosen_solver(solver, settings)
+    problem = IndexCoding(file, fgraph.Field(field, poly), undirected=undirected)
+    result = fgraph.solve(problem, chosen, seed=seed, time_limit=time_limit, progress=True)
+    code: IndexCode = result.answer
+    if as_json:
+        common.print_json(
+            result,
+            rank=code.rank,
+            proved=code.proved,
+            lower_bound=code.lower_bound,
+            receivers=code.receivers,
+            matrix=code.matrix.tolist(),
+            transmissions=code.transmissions.tolist(),
+            decoding=code.decoding.tolist(),
+        )
+    else:
+        bounds = f"from {code.lower_bound} to {code.rank}"
+        print(f"minrank {f'{code.rank}, proved' if code.proved else bounds}\n{code}")
+    read = f"{len(code.receivers):,} receivers, {problem.known.sum():,} edges, {code.field}"
+    common.finish(result.solved, f"{read}\n{result.summary()}")

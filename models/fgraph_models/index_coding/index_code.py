@@ -1,0 +1,102 @@
+"""A scalar linear index code: what is sent, and how each receiver decodes."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fgraph import Field, InputError
+from fgraph.arrays import IntArray
+from fgraph.errors import UnknownNameError
+from fgraph.options import suggestion
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class IndexCode:
+    """The sender broadcasts y = transmissions·x, where x[i] is the message for `receivers[i]`.
+
+    `matrix` = decoding·transmissions has 1 on its diagonal, and is otherwise 0 wherever a receiver
+    does not know a message. So receiver i forms decoding[i]·y, and subtracts what it knows.
+    No scalar linear code over this field is shorter than `lower_bound`.
+    """
+
+    field: Field
+    receivers: Sequence[Hashable]
+    matrix: IntArray
+    transmissions: IntArray
+    decoding: IntArray
+    lower_bound: int
+
+    @property
+    def rank(self) -> int:
+        """The number of transmissions."""
+        return len(self.transmissions)
+
+    @property
+    def proved(self) -> bool:
+        """Whether no scalar linear code over this field is shorter."""
+        return self.rank == self.lower_bound
+
+    def encode(self, messages: ArrayLike | Mapping[Any, Any]) -> IntArray:
+        """The broadcast, for messages by receiver or in the order of `receivers`.
+
+        Each message is one symbol, or a row of symbols that are coded side by side.
+        """
+        if isinstance(messages, Mapping):
+            messages = [_message(messages, name) for name in self.receivers]
+        return self.field.matmul(self.transmissions, self.field.elements(messages, "message"))
+
+    def decode(self, receiver: Hashable, broadcast: ArrayLike, known: Mapping[Any, Any]) -> Any:
+        """The message for `receiver`, from the broadcast and the messages that it knows."""
+        field, (weights, side) = self.field, self._rule(receiver)
+        total = field.matmul(weights, field.elements(broadcast, "symbol"))
+        for j in np.flatnonzero(side).tolist():
+            message = field.elements(_message(known, self.receivers[j]), "message")
+            if message.shape != total.shape:
+                raise InputError(f"expected messages of shape {total.shape}; got {message.shape}")
+            total = field.add(total, field.multiply(side[j], message))
+        return total if total.ndim else int(total)
+
+    def rule(self, receiver: Hashable) -> str:
+        """How `receiver` decodes, as text such as `x[2] = y[0] + x[1]`."""
+        weights, side = self._rule(receiver)
+        terms = _terms("y", range(self.rank), weights) + _terms("x", self.receivers, side)
+        return f"x[{receiver}] = {' + '.join(terms)}"
+
+    def _rule(self, receiver: Hashable) -> tuple[IntArray, IntArray]:
+        """The weights that `receiver` gives to the broadcast, and to the messages."""
+        if receiver not in self.receivers:
+            hint = suggestion(receiver, map(str, self.receivers), "receivers")
+            raise UnknownNameError(f"there is no receiver {receiver!r}{hint}")
+        i = self.receivers.index(receiver)
+        side = self.field.negative(self.matrix[i])
+        side[i] = 0
+        return self.decoding[i], side
+
+    def __str__(self) -> str:
+        sums = (" + ".join(_terms("x", self.receivers, row)) for row in self.transmissions)
+        sent = [f"y[{t}] = {text}" for t, text in enumerate(sums)]
+        return "\n".join([*sent, *map(self.rule, self.receivers)])
+
+    def __repr__(self) -> str:
+        bound = "proved shortest" if self.proved else f"lower bound {self.lower_bound}"
+        return f"<IndexCode of length {self.rank} over {self.field}, {bound}>"
+
+
+def _message(messages: Mapping[Any, Any], name: Hashable) -> Any:
+    try:
+        return messages[name]
+    except (LookupError, TypeError):
+        raise InputError(f"the message for {name!r} is needed, and was not given") from None
+
+
+def _terms(letter: str, names: Sequence[Hashable], weights: IntArray) -> list[str]:
+    return [
+        f"{letter}[{name}]" if weight == 1 else f"{weight}*{letter}[{name}]"
+        for name, weight in zip(names, weights.tolist(), strict=True)
+        if weight
+    ]

@@ -1,0 +1,123 @@
+"""`IndexCoding` and `minrank`."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+
+import fgraph
+from fgraph import FactorGraph, Field, InputError, Model, Result, Status
+from fgraph.arrays import IntArray
+from fgraph.fields import as_field, row_reduce
+from fgraph.formats.text import Source
+from fgraph.protocols import Deadline
+from fgraph.protocols.model import Solve
+from fgraph.results import Assignment
+from fgraph_models.index_coding.index_code import IndexCode
+from fgraph_models.index_coding.search import CodeOfLength, Component, components, narrow_all
+from fgraph_models.index_coding.side_information import side_information
+
+DEFAULT_TIME_LIMIT = 10.0
+
+
+class IndexCoding(Model):
+    """Receiver i wants message i, and an edge i → j says that it already knows message j.
+
+    `graph` is a networkx graph, a list of edges or a file of them. An edge counts both ways in an
+    undirected graph, or with `undirected`. `receivers` can name some that have no edge.
+
+    Solving always gives a valid `IndexCode`, and goes on shortening it until it is proved the
+    shortest or the time limit, 10 s by default, runs out.
+    """
+
+    def __init__(
+        self,
+        graph: Any,
+        field: Field | int = 2,
+        *,
+        receivers: Iterable[Hashable] = (),
+        undirected: bool = False,
+    ) -> None:
+        self.field = as_field(field)
+        self.receivers, self.known = side_information(graph, receivers, undirected)
+
+    @classmethod
+    def read(cls, source: Source, *, field: int = 2, undirected: bool = False) -> IndexCoding:
+        """The problem in a file of edges."""
+        return cls(source, field, undirected=undirected)
+
+    def graph(self) -> FactorGraph:
+        """The codes no longer than one that the combinatorial bounds construct."""
+        parts = self._bounded(np.random.default_rng(0), Deadline())
+        return CodeOfLength(self.field, self.known, sum(part.upper for part in parts)).graph()
+
+    def answer(self, result: Result) -> IndexCode:
+        assert result.assignment is not None
+        matrix = self.field.matmul(result.assignment["u"], result.assignment["v"].T)
+        return self._code(matrix, lower_bound=1)
+
+    def search(self, solve: Solve) -> Result:
+        if solve.task not in ("find", "map"):
+            raise InputError(f"index coding needs the task find; got {solve.task!r}")
+        if solve.deadline.seconds is None:
+            solve.deadline.seconds = DEFAULT_TIME_LIMIT
+        parts = self._bounded(solve.rng, solve.deadline)
+        last = narrow_all(parts, solve)
+        matrix = np.zeros(self.known.shape, np.int64)
+        for part in parts:
+            matrix[np.ix_(part.members, part.members)] = part.matrix
+        code = self._code(matrix, sum(part.lower for part in parts))
+        graph = CodeOfLength(self.field, self.known, code.rank).graph()
+        reason = next((part.refusal for part in parts if part.refusal), "the solver gave up")
+        if solve.deadline.passed():
+            reason = f"the time limit of {solve.deadline.seconds:g} s ran out"
+        return Result(
+            status=Status.SOLVED,
+            solver="bounds" if last is None else last.solver,
+            task=solve.task,
+            seed=solve.seed,
+            graph=graph,
+            assignment=Assignment(graph, np.append(code.decoding, code.transmissions.T)),
+            answer=code,
+            reason="" if code.proved else f"not proved shortest, because {reason}",
+        )
+
+    def _bounded(self, rng: np.random.Generator, deadline: Deadline) -> list[Component]:
+        parts = components(self.field, self.known)
+        for part in parts:
+            part.bound(rng, deadline)
+        return parts
+
+    def _code(self, matrix: IntArray, lower_bound: int) -> IndexCode:
+        """The code that sends independent rows of `matrix`, checked against the definition."""
+        weights, independent = row_reduce(self.field, matrix.T)
+        if ((matrix != np.eye(len(matrix))) & ~self.known).any():
+            raise AssertionError("the matrix does not fit the side information")
+        return IndexCode(
+            field=self.field,
+            receivers=self.receivers,
+            matrix=matrix,
+            transmissions=matrix[independent],
+            decoding=weights.T,
+            lower_bound=lower_bound,
+        )
+
+
+def minrank(
+    graph: Any,
+    field: Field | int = 2,
+    *,
+    receivers: Iterable[Hashable] = (),
+    undirected: bool = False,
+    **options: Any,
+) -> IndexCode:
+    """The shortest scalar linear index code that can be found. `options` go to `fgraph.solve`.
+
+    >>> minrank([(0, 1), (1, 2), (2, 0)])
+    <IndexCode of length 2 over GF(2), proved shortest>
+    """
+    problem = IndexCoding(graph, field, receivers=receivers, undirected=undirected)
+    code: IndexCode = fgraph.solve(problem, **options).answer
+    return code

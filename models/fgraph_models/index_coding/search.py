@@ -1,0 +1,133 @@
+"""Closing the gap between the bounds, one strongly connected component at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from fgraph import Bilinear, FactorGraph, Field, Model, RefusalError, Result, Status, fields
+from fgraph.arrays import BoolArray, IntArray
+from fgraph.protocols import Deadline
+from fgraph.protocols.model import Solve
+from fgraph_models.index_coding import bounds
+
+_FIRST_BUDGET = 0.1  # in the units of `Solver.cost`, which are roughly seconds
+_MAX_ROUNDS = 1000  # of the combinatorial bounds
+
+
+@attrs.frozen(eq=False)
+class CodeOfLength(Model):
+    """The fitting matrices of at most this rank: ⟨u[i], v[j]⟩ is 1 if i = j and 0 if i lacks j.
+
+    Rows of u that must be `independent` can be made unit vectors by a change of basis. Fixing
+    them loses no code, and spares a proof of infeasibility from trying every basis.
+    """
+
+    field: Field
+    known: BoolArray
+    length: int
+    independent: Sequence[int] = ()
+
+    def graph(self) -> FactorGraph:
+        graph = FactorGraph()
+        u, v = (graph.variables(name, len(self.known), self.field**self.length) for name in "uv")
+        rows, columns = np.nonzero(~self.known)
+        graph.add(Bilinear(u[rows], v[columns], rows == columns))
+        if self.independent:
+            graph.observe(u[self.independent], np.eye(len(self.independent), self.length))
+        return graph
+
+    def answer(self, result: Result) -> IntArray:
+        assert result.assignment is not None
+        return self.field.matmul(result.assignment["u"], result.assignment["v"].T)
+
+
+class Component:
+    """Receivers who reach each other by edges. The minrank of a graph is the sum of theirs."""
+
+    def __init__(self, field: Field, known: BoolArray, members: IntArray) -> None:
+        self.field, self.members, self.known = field, members, known[np.ix_(members, members)]
+        self.matrix, self.upper = np.eye(len(members), dtype=np.int64), len(members)
+        self.acyclic, self.lower = [0], 1
+        self.refusal = ""
+
+    @property
+    def is_open(self) -> bool:
+        return self.lower < self.upper and not self.refusal
+
+    def bound(self, rng: np.random.Generator, deadline: Deadline) -> None:
+        """Tighten both bounds by combinatorics, for a number of rounds that the size fixes."""
+        size = len(self.members)
+        sets = bounds.acyclic_sets(self.known, rng)
+        covers = bounds.cover_codes(self.field, self.known, rng)
+        spans = bounds.spanning_codes(self.field, self.known, rng)
+        most_lacked = size - int(self.known.sum(axis=1).min())
+        for turn in range(min(size**2, _MAX_ROUNDS, 2 + 4 * 10**6 // size**2)):
+            if self.lower == self.upper or (turn and deadline.passed()):
+                return
+            self.acyclic = max(self.acyclic, next(sets), key=len)
+            self.lower = len(self.acyclic)
+            rank, matrix = next(covers)
+            if rank < self.upper:
+                self.matrix, self.upper = matrix, rank
+            if turn % 50 == 1 and most_lacked < self.upper + 2 and size * most_lacked < 20_000:
+                self._offer(next(spans))
+
+    def narrow(self, solve: Solve, budget: float) -> Result | None:
+        """Ask for ever shorter codes, then refute ever longer ones, until the budget stops each."""
+        result = None
+        while self.is_open and not solve.deadline.passed():
+            upper = self.upper
+            result = self._ask(solve, upper - 1, budget) or result
+            if self.upper == upper:
+                break
+        while self.lower < self.upper - 1 and not solve.deadline.passed():
+            lower = self.lower
+            result = self._ask(solve, lower, budget) or result
+            if self.lower == lower:
+                break
+        return result
+
+    def _ask(self, solve: Solve, length: int, budget: float) -> Result | None:
+        # A solver that chooses its own basis refuses a graph in which one is fixed.
+        for independent in (self.acyclic, ()):
+            question = CodeOfLength(self.field, self.known, length, independent)
+            try:
+                result = solve(question, budget)
+            except RefusalError as error:
+                refusal = str(error)
+                continue
+            if result.solved:
+                self._offer(question.answer(result))
+            elif result.status == Status.INFEASIBLE:
+                self.lower = length + 1
+            return result
+        self.refusal = refusal
+        return None
+
+    def _offer(self, matrix: IntArray) -> None:
+        if (rank := fields.rank(self.field, matrix)) < self.upper:
+            self.matrix, self.upper = matrix, rank
+
+
+def components(field: Field, known: BoolArray) -> list[Component]:
+    """The strongly connected components, smallest first. Edges between them are of no use."""
+    from scipy.sparse.csgraph import connected_components
+
+    count, labels = connected_components(known, connection="strong")
+    parts = sorted((np.flatnonzero(labels == label) for label in range(count)), key=len)
+    return [Component(field, known, members) for members in parts]
+
+
+def narrow_all(parts: list[Component], solve: Solve) -> Result | None:
+    """Give the open components turns with a growing budget. Returns the solver's last result."""
+    last, budget = None, _FIRST_BUDGET
+    # The cap ends the search for a solver that gives up at once, whatever its budget.
+    while budget < 10**6 and not solve.deadline.passed():
+        for part in parts:
+            if part.is_open:
+                last = part.narrow(solve, budget) or last
+        budget *= 3
+    return last

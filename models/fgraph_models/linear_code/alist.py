@@ -1,0 +1,111 @@
+"""MacKay's alist format for sparse parity-check matrices, binary or not."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fgraph import Field, FormatError, InputError, limits
+from fgraph.arrays import IntArray
+from fgraph.fields.polynomials import PolyLike
+from fgraph.formats.text import Source, Tokens, read_text, source_name
+from fgraph_models.linear_code.checks import Checks
+
+
+def read_alist(source: Source, poly: PolyLike | None, exponents: bool | None) -> Checks:
+    """H from a file. Its column lists and its row lists must agree."""
+    tokens = Tokens(read_text(source).replace(",", " "), source_name(source), comment="#")
+    length = tokens.integer("the number of columns", 1, limits.MAX_VARIABLES)
+    height = tokens.integer("the number of rows", 0, limits.MAX_VARIABLES)
+    valued = tokens.remaining > 1 and tokens.line(0) == tokens.line(2) != tokens.line(3)
+    field = _field(tokens, valued, poly)
+    if exponents is None and valued and field.degree > 1:
+        raise tokens.error(
+            f"the file does not say what its values in {field} mean; give --elements or "
+            "--exponents (exponents=False or True), and --poly if it is not Conway's"
+        )
+    widest_column = tokens.integer("the largest column degree", low=0)
+    widest_row = tokens.integer("the largest row degree", low=0)
+    column_degrees = tokens.integers(length, "column degrees", 0, min(widest_column, height))
+    row_degrees = tokens.integers(height, "row degrees", 0, min(widest_row, length))
+    if (count := int(column_degrees.sum())) != row_degrees.sum():
+        raise tokens.error(
+            f"the column degrees add up to {count:,}, but the row degrees to {row_degrees.sum():,}"
+        )
+    places, indices, values = _lists(tokens, 2 * count, valued)
+    bounds = np.repeat([height, length], count)
+    if len(bad := np.flatnonzero((indices < 1) | (indices > bounds))):
+        what = f"a {'row' if bad[0] < count else 'column'} from 1 to {bounds[bad[0]]}"
+        raise tokens.error(f"expected {what}, got {indices[bad[0]]}", places[bad[0]])
+    if valued:
+        values = _elements(tokens, places + 1, values, field, bool(exponents))
+    rows = np.concatenate([indices[:count] - 1, np.repeat(np.arange(height), row_degrees)])
+    columns = np.concatenate([np.repeat(np.arange(length), column_degrees), indices[count:] - 1])
+    _check_agreement(tokens, places, rows, columns, values)
+    return Checks.from_entries(
+        field, (height, length), rows[count:], columns[count:], values[count:]
+    )
+
+
+def _field(tokens: Tokens, valued: bool, poly: PolyLike | None) -> Field:
+    order = tokens.integer("the order of the field", 2, 2**31) if valued else 2
+    try:
+        Field(order)
+    except InputError as error:
+        raise tokens.error(str(error)) from None
+    return Field(order, poly)
+
+
+def _lists(tokens: Tokens, count: int, valued: bool) -> tuple[IntArray, IntArray, IntArray]:
+    """The token number, the index and the value of each listed entry. Index 0 is padding."""
+    first, width = tokens.position, 1 + valued
+    items = tokens.integers(tokens.remaining // width * width, "indices").reshape(-1, width)
+    tokens.finish()
+    listed = np.flatnonzero(items[:, 0])
+    places = first + width * listed
+    if len(listed) < count:
+        raise tokens.error(
+            f"the degrees promise {count:,} indices, but the file ends after {len(listed):,}"
+        )
+    if len(listed) > count:
+        raise tokens.error(
+            f"the degrees promise {count:,} indices, but the file has {len(listed):,}",
+            places[count],
+        )
+    return places, items[listed, 0], items[listed, 1] if valued else np.ones(count, np.int64)
+
+
+def _elements(
+    tokens: Tokens, places: IntArray, values: IntArray, field: Field, exponents: bool
+) -> IntArray:
+    low, top = int(not exponents), field.order - 1
+    if len(bad := np.flatnonzero((values < low) | (values > top))):
+        what = f"{'an exponent' if exponents else 'an element'} from {low} to {top}"
+        hint = "; if these are exponents, give --exponents" if values[bad[0]] == 0 else ""
+        raise tokens.error(f"expected {what}, got {values[bad[0]]}{hint}", places[bad[0]])
+    if not exponents:
+        return values
+    x = field.characteristic
+    if field.degree == 1 or (field.power(x, np.arange(1, top)) == 1).any():
+        problem = f"exponents are powers of x, which does not generate {field}"
+        raise FormatError(f"{problem}; give a primitive polynomial or --elements", tokens.name)
+    return field.power(x, values)
+
+
+def _check_agreement(
+    tokens: Tokens, places: IntArray, rows: IntArray, columns: IntArray, values: IntArray
+) -> None:
+    """Each entry must come twice with one value: in the first half, and in the second."""
+    half = len(rows) // 2
+    _, entry = np.unique(rows * (columns.max(initial=0) + 1) + columns, return_inverse=True)
+    first, second = (np.bincount(part, minlength=len(rows)) for part in np.split(entry, 2))
+    stated = np.zeros(len(rows), np.int64)
+    stated[entry[:half]] = values[:half]
+    faults = {
+        "is listed twice": np.concatenate([first[entry[:half]], second[entry[half:]]]) > 1,
+        "is in only one of the column lists and the row lists": (first != second)[entry],
+        "has another value in the column lists": stated[entry] != values,
+    }
+    for problem, found in faults.items():
+        if len(bad := np.flatnonzero(found)):
+            name = f"the entry in row {rows[bad[0]] + 1} and column {columns[bad[0]] + 1}"
+            raise tokens.error(f"{name} {problem}", places[bad[0]])

@@ -1,0 +1,134 @@
+"""The parity-check matrix H, as sparse rows."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from fgraph import Field, InputError, Linear, limits
+from fgraph.arrays import IntArray, offsets
+from fgraph.graph.variables import Variables
+from fgraph.options import whole_number
+
+
+@attrs.frozen(eq=False)
+class Checks:
+    """H[rows[k], columns[k]] = entries[k] for the entries that are not zero, row by row."""
+
+    field: Field
+    shape: tuple[int, int]
+    rows: IntArray
+    columns: IntArray
+    entries: IntArray
+
+    @classmethod
+    def from_entries(
+        cls, field: Field, shape: tuple[int, int], rows: Any, columns: Any, entries: IntArray
+    ) -> Checks:
+        """H from its entries in any order."""
+        if shape[1] == 0:
+            raise InputError("a parity-check matrix needs at least one column")
+        limits.check_count("symbols and checks in a code", sum(shape), limits.MAX_VARIABLES)
+        rows, columns = np.asarray(rows, np.int64), np.asarray(columns, np.int64)
+        order = np.argsort(rows * shape[1] + columns, kind="stable")
+        order = order[entries[order] != 0]
+        rows, columns = rows[order], columns[order]
+        if len(twice := np.flatnonzero((np.diff(rows) == 0) & (np.diff(columns) == 0))):
+            raise InputError(f"the entry ({rows[twice[0]]}, {columns[twice[0]]}) is listed twice")
+        return cls(field, shape, rows, columns, entries[order])
+
+    @classmethod
+    def from_matrix(cls, field: Field, matrix: Any) -> Checks:
+        """H from an array, nested lists or a SciPy sparse matrix."""
+        sparse = hasattr(matrix, "tocoo")
+        given: Any = matrix.tocoo() if sparse else field.elements(matrix, "matrix entry")
+        if given.ndim != 2:
+            raise InputError(f"expected a parity-check matrix; got an array of shape {given.shape}")
+        if sparse:
+            entries = field.elements(given.data, "stored entry")
+            return cls.from_entries(field, given.shape, given.row, given.col, entries)
+        rows, columns = np.nonzero(given)
+        return cls.from_entries(field, given.shape, rows, columns, given[rows, columns])
+
+    @classmethod
+    def regular(
+        cls, field: Field, length: int, per_column: int, per_row: int, rng: np.random.Generator
+    ) -> Checks:
+        """A random H with these degrees: a random pairing of sockets, with repeats swapped away."""
+        length = whole_number(length, "the length", minimum=1)
+        per_column = whole_number(per_column, "the column degree", minimum=1)
+        per_row = whole_number(per_row, "the row degree", minimum=1)
+        height, spare = divmod(length * per_column, per_row)
+        if spare or per_row > length:
+            raise InputError(
+                "the row degree must divide length × column degree and be at most the length; "
+                f"got {per_row}, {length} and {per_column}"
+            )
+        limits.check_memory("a code of this size", 64 * length * per_column)
+        # Dealing the columns in turn repeats none within a row, and no swap below brings one in.
+        table = (np.arange(length * per_column) % length).reshape(height, per_row)
+        half = np.arange(height // 2)
+        for _ in range(20 * per_row):
+            first, second = rng.permutation(height)[: 2 * len(half)].reshape(2, -1)
+            here, there = rng.integers(per_row, size=(2, len(half)))
+            a, b = table[first, here], table[second, there]
+            free = ~((table[first] == b[:, None]) | (table[second] == a[:, None])).any(axis=1)
+            table[first[free], here[free]], table[second[free], there[free]] = b[free], a[free]
+        rows, entries = np.arange(table.size) // per_row, rng.integers(1, field.order, table.size)
+        return cls.from_entries(field, (height, length), rows, table.ravel(), entries)
+
+    @property
+    def starts(self) -> IntArray:
+        """Where each row starts, and then where the last one ends."""
+        return offsets(np.bincount(self.rows, minlength=self.shape[0]))
+
+    def by_degree(self) -> list[tuple[IntArray, IntArray, IntArray]]:
+        """For each degree above 0: its rows, and their columns and entries as matrices."""
+        starts = self.starts
+        degrees = np.diff(starts)
+        groups = []
+        for degree in np.unique(degrees[degrees > 0]):
+            rows = np.flatnonzero(degrees == degree)
+            slots = starts[rows, None] + np.arange(degree)
+            groups.append((rows, self.columns[slots], self.entries[slots]))
+        return groups
+
+    def factors(self, symbols: Variables) -> list[Linear]:
+        """The constraints H·symbols = 0."""
+        return [Linear(symbols[columns.T], entries, 0) for _, columns, entries in self.by_degree()]
+
+    def with_syndrome(self) -> Checks:
+        """[H | −I], whose codewords are a word followed by its syndrome."""
+        height, length = self.shape
+        extra = np.arange(height)
+        return self.from_entries(
+            self.field,
+            (height, length + height),
+            np.concatenate([self.rows, extra]),
+            np.concatenate([self.columns, length + extra]),
+            np.concatenate([self.entries, self.field.negative(np.ones_like(extra))]),
+        )
+
+    def times(self, words: IntArray) -> IntArray:
+        """H·word, along the last axis."""
+        products = np.zeros((*words.shape[:-1], self.shape[0]), np.int64)
+        for rows, columns, entries in self.by_degree():
+            for terms, weights in zip(columns.T, entries.T, strict=True):
+                term = self.field.multiply(words[..., terms], weights)
+                products[..., rows] = self.field.add(products[..., rows], term)
+        return products
+
+    def dense(self, columns: IntArray) -> IntArray:
+        """These columns of H, written out for elimination."""
+        height, length = self.shape
+        limits.check_memory(
+            f"elimination on a {height:,} x {len(columns):,} matrix", 24 * height * len(columns)
+        )
+        place = np.full(length, -1)
+        place[columns] = np.arange(len(columns))
+        kept = place[self.columns] >= 0
+        matrix = np.zeros((height, len(columns)), np.int64)
+        matrix[self.rows[kept], place[self.columns[kept]]] = self.entries[kept]
+        return matrix

@@ -1,0 +1,218 @@
+"""`LinearCode`: the words x with H·x = 0."""
+
+from __future__ import annotations
+
+import os
+import time
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import fgraph
+from fgraph import FactorGraph, Field, InputError, Model, Result, Solver, limits
+from fgraph.arrays import IntArray
+from fgraph.fields import as_field, field_of, row_reduce
+from fgraph.fields.polynomials import PolyLike
+from fgraph.formats.text import Source
+from fgraph.options import whole_number
+from fgraph.protocols import Deadline, Task
+from fgraph_models.linear_code.alist import read_alist
+from fgraph_models.linear_code.checks import Checks
+from fgraph_models.linear_code.decoded import Decoded, frame_status, unresolved_erasures
+from fgraph_models.linear_code.frames import as_frames, erased
+
+_STATES_PER_BATCH = 2**21  # bounds the memory, however many frames there are
+
+
+class LinearCode(Model):
+    """The code with the parity-check matrix H: an array, nested lists or a SciPy sparse matrix.
+
+    H may lack full rank. `field` is 2 unless it is given or H is a galois array. As a model, a
+    code is the graph of its checks on the variables `x`, and its answer is some codeword.
+
+    >>> code = LinearCode([[1, 1, 0], [0, 1, 1]])
+    >>> code.encode([1]).tolist(), code.decode([-2.0, 0.5, -1.0]).words.tolist()
+    ([1, 1, 1], [1, 1, 1])
+    """
+
+    def __init__(self, matrix: Any, field: Field | int | None = None) -> None:
+        if isinstance(matrix, str | os.PathLike):
+            raise InputError("expected a parity-check matrix; read a file with from_alist")
+        if not isinstance(matrix, Checks):
+            default = None if field_of(matrix) else 2
+            matrix = Checks.from_matrix(
+                as_field(default if field is None else field, matrix), matrix
+            )
+        self._checks: Checks = matrix
+        self._layouts: dict[bool, tuple[Checks, FactorGraph]] = {}
+        self.field: Field = self._checks.field
+        self.num_checks, self.length = self._checks.shape
+
+    @classmethod
+    def from_alist(
+        cls, source: Source, *, poly: PolyLike | None = None, exponents: bool | None = None
+    ) -> LinearCode:
+        """Read an alist file, or standard input for "-".
+
+        A file over GF(p^m) does not say what its values mean, so state whether they are
+        `exponents` of x or elements, and the polynomial if it is not Conway's.
+        """
+        return cls(read_alist(source, poly, exponents))
+
+    @classmethod
+    def regular(
+        cls,
+        length: int,
+        column_degree: int = 3,
+        row_degree: int = 6,
+        *,
+        field: Field | int = 2,
+        seed: int = 0,
+    ) -> LinearCode:
+        """A random regular LDPC code. Short cycles are not removed."""
+        rng = np.random.default_rng(whole_number(seed, "the seed", minimum=0))
+        return cls(Checks.regular(as_field(field), length, column_degree, row_degree, rng))
+
+    @property
+    def matrix(self) -> Any:
+        """H, as a SciPy sparse array."""
+        from scipy.sparse import csr_array
+
+        checks = self._checks
+        return csr_array((checks.entries, (checks.rows, checks.columns)), shape=checks.shape)
+
+    @property
+    def dimension(self) -> int:
+        """The number of symbols in a message: the length less the rank of H."""
+        return len(self.message_positions)
+
+    @property
+    def message_positions(self) -> IntArray:
+        """Where a codeword holds its message: the earliest positions that can."""
+        return self._systematic[0]
+
+    def encode(self, messages: ArrayLike) -> IntArray:
+        """The codeword of a message, or of each row. The first call eliminates H, densely."""
+        free, bound, parities = self._systematic
+        given = self._symbols(messages, "a message", len(free))
+        words = np.empty((*given.shape[:-1], self.length), np.int64)
+        words[..., free], words[..., bound] = given, self.field.matmul(given, parities)
+        return words
+
+    def syndrome(self, words: ArrayLike) -> IntArray:
+        """H·x for a word, or for each row. It is zero for a codeword."""
+        return self._checks.times(self._symbols(words, "a word", self.length))
+
+    def decode(
+        self,
+        llr: ArrayLike | None = None,
+        *,
+        symbols: Any = None,
+        probabilities: ArrayLike | None = None,
+        syndrome: Any = None,
+        crossover: float | None = None,
+        solver: str | Solver = "bp",
+        task: Task = "mar",
+        early: bool = True,
+        time_limit: float | None = None,
+        **options: Any,
+    ) -> Decoded:
+        """Decode one frame, or one for each row, from one of three forms of input.
+
+        - `llr`: ln P(0)/P(1) for each bit. Over GF(2^m) a symbol has m, its lowest bit first.
+        - `symbols`: hard decisions, each wrong with probability `crossover`. That defaults to 0
+          if any symbol is erased, and to 0.05 otherwise.
+        - `probabilities`: q weights for each symbol.
+
+        NaN, None or a mask marks an erased LLR or symbol. With `syndrome`, the word sought has
+        H·x = syndrome; given alone, it asks for a likely error pattern.
+
+        The word holds each symbol's most likely value; `task="map"` asks for the most likely
+        word instead. With `early`, a frame stops at the first codeword. The other arguments are
+        those of `fgraph.solve_batch`, such as `schedule="sequential"` and `max_iterations=50`.
+        """
+        started, deadline = time.perf_counter(), Deadline(time_limit)
+        if task == "pr":
+            raise InputError("decoding needs the task mar, map or find; got 'pr'")
+        frames = as_frames(self._checks, llr, symbols, probabilities, syndrome, crossover)
+        checks, graph = self._layout(syndrome is not None)
+        states = int(graph.state_start[-1])
+        limits.check_memory("decoding", 64 * states + 9 * len(frames) * self.length)
+        words = np.empty((len(frames), self.length), np.int64)
+        unresolved = np.empty(words.shape, np.bool_)
+        valid, iterations = np.empty(len(frames), np.bool_), np.empty(len(frames), np.int64)
+        status: list[fgraph.Status] = []
+        name, step = solver if isinstance(solver, str) else "", _frames_per_batch(states)
+        for first in range(0, len(frames), step):
+            part = slice(first, first + step)
+            logs = frames.logs(part)
+            if first and time_limit is not None:
+                time_limit = max(deadline.remaining(), 1e-9)
+            priors = logs.reshape(len(logs), states)
+            batch = fgraph.solve_batch(
+                graph, priors, solver, task=task, early=early, time_limit=time_limit, **options
+            )
+            marginals = None if batch.marginals is None else batch.marginals.reshape(logs.shape)
+            guessed = unresolved_erasures(checks, erased(logs), batch.satisfied, marginals)
+            words[part], unresolved[part] = (a[:, : self.length] for a in (batch.values, guessed))
+            valid[part] = batch.satisfied & ~guessed.any(axis=1)
+            iterations[part], name = batch.iterations, batch.solver
+            status += map(frame_status, valid[part].tolist(), batch.status)
+        one = frames.single
+        return Decoded(
+            words=words[0] if one else words,
+            valid=bool(valid[0]) if one else valid,
+            unresolved=unresolved[0] if one else unresolved,
+            iterations=int(iterations[0]) if one else iterations,
+            status=status[0] if one else status,
+            solver=name,
+            seconds=time.perf_counter() - started,
+        )
+
+    def graph(self) -> FactorGraph:
+        return self._layout(False)[1].copy()
+
+    def answer(self, result: Result) -> IntArray | None:
+        return None if result.assignment is None else np.asarray(result.assignment["x"])
+
+    def _layout(self, syndromes: bool) -> tuple[Checks, FactorGraph]:
+        """The checks and their graph. As variables, syndromes can differ within one batch."""
+        if syndromes not in self._layouts:
+            checks = self._checks.with_syndrome() if syndromes else self._checks
+            graph = FactorGraph()
+            graph.variables("x", self.length, self.field)
+            if syndromes:
+                graph.variables("s", self.num_checks, self.field)
+            for factors in checks.factors(graph.at(np.arange(graph.num_variables))):
+                graph.add(factors)
+            self._layouts[syndromes] = checks, graph
+        return self._layouts[syndromes]
+
+    @cached_property
+    def _systematic(self) -> tuple[IntArray, IntArray, IntArray]:
+        """The message positions, the parity positions, and the map from the one to the other."""
+        backwards = np.arange(self.length)[::-1]
+        reduced, pivots = row_reduce(self.field, self._checks.dense(backwards))
+        free = np.setdiff1d(backwards, backwards[pivots])
+        free.setflags(write=False)
+        return free, backwards[pivots], self.field.negative(reduced[:, backwards[free]].T)
+
+    def _symbols(self, given: ArrayLike, what: str, length: int) -> IntArray:
+        symbols: IntArray = self.field.elements(given, "symbol")
+        if symbols.ndim not in (1, 2) or symbols.shape[-1] != length:
+            raise InputError(
+                f"expected {what} of {length} symbols, or one in each row; "
+                f"got shape {symbols.shape}"
+            )
+        return symbols
+
+    def __repr__(self) -> str:
+        size = f"length {self.length:,} with {self.num_checks:,} checks"
+        return f"<LinearCode of {size} over {self.field}>"
+
+
+def _frames_per_batch(states: int) -> int:
+    """A power of two, which fills the lanes of a solver that runs frames side by side."""
+    return 1 << max(0, (_STATES_PER_BATCH // states).bit_length() - 1)

@@ -1,0 +1,121 @@
+"""`fgraph decode`."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections import Counter
+from contextlib import nullcontext
+from enum import StrEnum
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from fgraph import InputError, Status
+from fgraph.cli import common
+from fgraph.formats.output import atomic_write, check_writable
+from fgraph_models.linear_code.code import LinearCode
+from fgraph_models.linear_code.decoded import Decoded
+from fgraph_models.linear_code.frames import DEFAULT_CROSSOVER
+from fgraph_models.linear_code.received import Form, read_frames
+
+
+class Goal(StrEnum):
+    MAR = "mar"
+    MAP = "map"
+    FIND = "find"
+
+
+def decode(
+    alist: Annotated[str, typer.Argument(metavar="CODE", help="The code, as an alist file.")],
+    file: Annotated[
+        str, typer.Argument(metavar="FRAMES", help="One frame a line; ? is an erasure; - is stdin.")
+    ],
+    form: Annotated[
+        Form | None,
+        typer.Option(
+            "--input", help="What FRAMES holds. Default: symbols if it can, and otherwise llr."
+        ),
+    ] = None,
+    crossover: Annotated[
+        float | None,
+        typer.Option(
+            metavar="P",
+            help="The chance that a symbol is wrong. Default: 0 with erasures, otherwise 0.05.",
+        ),
+    ] = None,
+    poly: common.PolyFlag = None,
+    exponents: Annotated[
+        bool | None,
+        typer.Option("--exponents/--elements", help="What the values of a non-binary CODE are."),
+    ] = None,
+    task: Annotated[
+        Goal, typer.Option(help="The likeliest symbols, the likeliest word, or any word that fits.")
+    ] = Goal.MAR,
+    messages: Annotated[
+        bool, typer.Option("--messages", help="Print only the message symbols of each word.")
+    ] = False,
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="OUT", help="Write the words here.")
+    ] = "-",
+    solver: common.SolverFlag = "bp",
+    settings: common.SetFlag = None,
+    seed: common.SeedFlag = 0,
+    time_limit: common.TimeLimitFlag = None,
+    as_json: common.JsonFlag = False,
+) -> None:
+    """Decode received frames of a linear code."""
+    if alist == file == "-":
+        raise InputError("only one of CODE and FRAMES can be standard input")
+    check_writable(output)
+    chosen = common.chosen_solver(solver, settings)
+    code = LinearCode.from_alist(alist, poly=poly, exponents=exponents)
+    shown = code.message_positions if messages else np.arange(code.length)
+    form, frames = read_frames(code, file, form)
+    if crossover is None and form in (Form.SYMBOLS, Form.SYNDROME):
+        crossover = 0.0 if form == Form.SYMBOLS and np.isnan(frames).any() else DEFAULT_CROSSOVER
+    given: dict[str, Any] = {form.value: frames, "crossover": crossover, "task": task.value}
+    decoded = code.decode(**given, solver=chosen, seed=seed, time_limit=time_limit)
+
+    words = np.ma.masked_array(decoded.words, decoded.unresolved)[:, shown]
+    if as_json:
+        print(json.dumps(_report(decoded, words.tolist(), seed)))
+    if output != "-" or not as_json:
+        with nullcontext(sys.stdout) if output == "-" else atomic_write(output) as stream:
+            for word, status in zip(words, decoded.status, strict=True):
+                text = " ".join("?" if symbol is None else str(symbol) for symbol in word.tolist())
+                note = "" if status == Status.SOLVED else f"  # not valid: {_words(status)}"
+                stream.write(f"{text}{note}\n")
+    read = form.value + ("" if crossover is None else f", crossover {crossover:g}")
+    common.finish(bool(decoded.valid.all()), _summary(code, read, decoded))
+
+
+def _report(decoded: Decoded, words: list[Any], seed: int) -> dict[str, Any]:
+    return {
+        "status": next((s for s in decoded.status if s != Status.SOLVED), Status.SOLVED),
+        "solver": decoded.solver,
+        "seed": seed,
+        "iterations": int(decoded.iterations.sum()),
+        "seconds": decoded.seconds,
+        "words": words,
+        "valid": decoded.valid.tolist(),
+        "frame_iterations": decoded.iterations.tolist(),
+    }
+
+
+def _summary(code: LinearCode, read: str, decoded: Decoded) -> str:
+    failures = Counter(status for status in decoded.status if status != Status.SOLVED)
+    notes = [f"{count:,} {_words(status)}" for status, count in failures.items()]
+    if guesses := int(decoded.unresolved.sum()):
+        notes.append(f"{guesses:,} of the erasures unresolved")
+    return (
+        f"code: length {code.length:,}, {code.num_checks:,} checks, {code.field}; input: {read}\n"
+        f"{decoded.valid.sum():,} of {len(decoded.valid):,} frames decoded by {decoded.solver} "
+        f"({decoded.iterations.mean():.1f} iterations a frame, {decoded.seconds:.2f} s)"
+        + "".join(f"; {note}" for note in notes)
+    )
+
+
+def _words(status: Status) -> str:
+    return status.replace("_", " ")

@@ -1,0 +1,84 @@
+"""The outcome of decoding, and the judgement of which words can be trusted."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from fgraph import Status
+from fgraph.arrays import BoolArray, FloatArray, IntArray
+from fgraph.compiled import kernel
+from fgraph.fields import null_space
+from fgraph_models.linear_code.checks import Checks
+
+_TIE = 1e-9  # marginals this close to uniform say nothing of a symbol
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Decoded:
+    """One row or value for each frame, or just that row or value if one frame was given bare.
+
+    `valid` says that the word passes every check, agrees with every certain input, and has no
+    `unresolved` erasure: one whose symbol in `words` is only a guess. A valid word can still
+    differ from the one that was sent. `status` is `solved` exactly for the valid frames.
+    """
+
+    words: IntArray
+    valid: Any
+    unresolved: BoolArray
+    iterations: Any
+    status: Any
+    solver: str
+    seconds: float
+
+    def __repr__(self) -> str:
+        return f"<Decoded: {np.sum(self.valid):,} of {np.size(self.valid):,} valid>"
+
+
+def frame_status(valid: bool, reported: Status) -> Status:
+    """A solver that converged on something other than a codeword has not decoded the frame."""
+    if valid:
+        return Status.SOLVED
+    return Status.NOT_FOUND if reported == Status.SOLVED else reported
+
+
+def unresolved_erasures(
+    checks: Checks, erased: BoolArray, satisfied: BoolArray, marginals: FloatArray | None
+) -> BoolArray:
+    """The erased symbols that a solver only guessed. A guess can pass every check by luck.
+
+    `marginals` has the shape (frames, symbols, q), with NaN where the solver gave none.
+    """
+    if not erased.any():
+        return erased
+    stuck = erased.copy()
+    _keep_stopping_sets(checks.starts, checks.columns, stuck)
+    # In a codeword, a symbol outside the stopping set follows from the others.
+    guessed = np.where(satisfied[:, None], stuck, erased)
+    if marginals is None:
+        guessed[satisfied] = False
+    else:
+        guessed[guessed] = ~(marginals[guessed].max(axis=1) > 1 / checks.field.order + _TIE)
+    for frame in np.flatnonzero(satisfied & stuck.any(axis=1) & ~guessed.any(axis=1)):
+        columns = np.flatnonzero(stuck[frame])
+        guessed[frame, columns] = null_space(checks.field, checks.dense(columns)).any(axis=0)
+    return guessed
+
+
+@kernel(allocates=False)
+def _keep_stopping_sets(starts: IntArray, columns: IntArray, erased: BoolArray) -> None:
+    """Shrink each row of `erased` to its largest subset that no check meets exactly once."""
+    for frame in range(len(erased)):
+        marks, changed, first, stop, step = erased[frame], True, 0, len(starts) - 1, 1
+        while changed:
+            changed = False
+            for check in range(first, stop, step):
+                count = last = 0
+                for slot in range(starts[check], starts[check + 1]):
+                    if marks[columns[slot]]:
+                        count, last = count + 1, columns[slot]
+                if count == 1:
+                    marks[last], changed = False, True
+            first, stop, step = stop - step, first - step, -step  # chains run either way

@@ -1,0 +1,166 @@
+"""`Decoding`: one received frame as a model, for traces, comparisons and sweeps."""
+
+from __future__ import annotations
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fgraph import FactorGraph, InputError, Model, Planted, Result, Status
+from fgraph.factors.prior import with_priors
+from fgraph.formats.text import Source
+from fgraph.protocols import Task
+from fgraph.protocols.model import Solve
+from fgraph_models.linear_code import channels
+from fgraph_models.linear_code.code import LinearCode
+from fgraph_models.linear_code.decoded import Decoded, frame_status, unresolved_erasures
+from fgraph_models.linear_code.frames import as_frames, erased
+from fgraph_models.linear_code.received import read_frames
+
+
+class Decoding(Model):
+    """The decoding of one frame of a linear code.
+
+    The frame is given as to `LinearCode.decode`. A run is `solved` when its word is valid, whether
+    or not the marginals have settled, and the answer is a `Decoded`.
+    """
+
+    task: Task = "mar"
+
+    def __init__(
+        self,
+        code: LinearCode,
+        llr: ArrayLike | None = None,
+        *,
+        symbols: Any = None,
+        probabilities: ArrayLike | None = None,
+        syndrome: Any = None,
+        crossover: float | None = None,
+    ) -> None:
+        if not isinstance(code, LinearCode):
+            raise InputError(f"expected a LinearCode; got {type(code).__name__}")
+        frames = as_frames(code._checks, llr, symbols, probabilities, syndrome, crossover)
+        if len(frames) != 1:
+            raise InputError(f"expected one frame; got {len(frames)}, which code.decode takes")
+        self.code = code
+        self._checks, self._graph = code._layout(syndrome is not None)
+        self._logs = frames.logs(slice(1))
+
+    def graph(self) -> FactorGraph:
+        return with_priors(self._graph, self._logs.ravel())
+
+    def search(self, solve: Solve) -> Result:
+        result = solve(self)
+        if (decoded := self.answer(result)) is None:
+            return result
+        if decoded.valid:
+            return attrs.evolve(result, status=Status.SOLVED, reason="", answer=decoded)
+        reason = "the most likely symbols do not form a codeword"
+        if guesses := int(decoded.unresolved.sum()):
+            reason = f"{guesses:,} of the erasures cannot be resolved"
+        reason = result.reason or reason
+        return attrs.evolve(result, status=decoded.status, reason=reason, assignment=None)
+
+    def answer(self, result: Result) -> Decoded | None:
+        marginals = None
+        if result.assignment is not None:
+            word = result.assignment.flat
+        elif result.marginals is not None:
+            marginals = result.marginals.flat.reshape(self._logs.shape)
+            word = marginals[0].argmax(axis=1)
+        else:
+            return None
+        satisfied = result.graph.satisfied(word[None])
+        guessed = unresolved_erasures(self._checks, erased(self._logs), satisfied, marginals)[0]
+        valid = bool(satisfied[0]) and not guessed.any()
+        return Decoded(
+            words=word[: self.code.length],
+            valid=valid,
+            unresolved=guessed[: self.code.length],
+            iterations=result.iterations,
+            status=frame_status(valid, result.status),
+            solver=result.solver,
+            seconds=result.seconds,
+        )
+
+    @classmethod
+    def read(
+        cls,
+        source: Source,
+        *,
+        alist: str,
+        poly: str | None = None,
+        exponents: bool | None = None,
+        crossover: float | None = None,
+    ) -> Decoding:
+        """The one frame of symbols or LLRs in a file, for the code in the file `alist`."""
+        code = LinearCode.from_alist(alist, poly=poly, exponents=exponents)
+        form, frames = read_frames(code, source, None)
+        return cls(code, **{form.value: frames}, crossover=crossover)
+
+    @classmethod
+    def plant(
+        cls,
+        rng: np.random.Generator,
+        *,
+        alist: str | None = None,
+        poly: str | None = None,
+        exponents: bool | None = None,
+        n: int | None = None,
+        column_degree: int = 3,
+        row_degree: int = 6,
+        field: int = 2,
+        code_seed: int = 0,
+        ebn0: float | None = None,
+        crossover: float | None = None,
+        erasure: float | None = None,
+    ) -> Planted:
+        """A random codeword sent over a noisy channel. A trial succeeds if that word comes back.
+
+        The code is the file `alist`, or a random regular one of length `n` that `code_seed` fixes.
+        The channel is Gaussian at `ebn0` decibels, or symmetric with `crossover` and `erasure`.
+        """
+        if (alist is None) == (n is None):
+            raise InputError("give either alist, a file, or n, the length of a regular code")
+        if (ebn0 is None) == (crossover is None and erasure is None):
+            raise InputError("give either ebn0, in decibels, or a crossover or erasure probability")
+        if alist is None:
+            code = _regular(n, column_degree, row_degree, field=field, seed=code_seed)
+        else:
+            changed = Path(alist).stat().st_mtime_ns if Path(alist).is_file() else None
+            code = _from_file(alist, changed, poly, exponents)
+        sent = code.encode(code.field.random(rng, code.dimension))
+        if ebn0 is None:
+            received = channels.symmetric(rng, code.field, sent, crossover or 0, erasure or 0)
+        else:
+            received = channels.gaussian(rng, code.field, sent, ebn0, code.dimension / code.length)
+        problem = cls(code, **received)
+
+        def score(result: Result) -> dict[str, Any]:
+            decoded = result.answer or problem.answer(result)
+            wrong = (
+                1.0 if decoded is None else ((decoded.words != sent) | decoded.unresolved).mean()
+            )
+            success = result.solved and not wrong
+            return {
+                "success": bool(success),
+                "frame_error": float(not success),
+                "symbol_error": float(wrong),
+            }
+
+        return Planted(problem, sent, score)
+
+
+_regular = functools.lru_cache(maxsize=4)(LinearCode.regular)
+
+
+@functools.lru_cache(maxsize=4)
+def _from_file(
+    path: str, changed: int | None, poly: str | None, exponents: bool | None
+) -> LinearCode:
+    """The code in a file, read again only if the time at which it `changed` differs."""
+    return LinearCode.from_alist(path, poly=poly, exponents=exponents)

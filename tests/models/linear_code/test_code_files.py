@@ -1,0 +1,175 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import fgraph
+from fgraph.cli import main
+from fgraph_models import Decoding, LinearCode
+from fgraph_models.linear_code.received import Form, read_frames
+
+HAMMING = Path(__file__).parents[3] / "docs/examples/hamming.alist"
+BINARY = "3 2\n2 2\n1 2 1\n2 2\n1 0\n1 2\n2 0\n1 2\n2 3\n"
+VALUED = "3 2 8\n2 2\n1 2 1\n2 2\n1 3 0 0\n1 1 2 4\n2 5 0 0\n1 3 2 1\n2 4 3 5\n"
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(text, encoding="utf-8"):
+        (tmp_path / "file").write_bytes(text if isinstance(text, bytes) else text.encode(encoding))
+        return str(tmp_path / "file")
+
+    return write
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        BINARY,
+        BINARY.replace(" 0", ""),
+        BINARY.replace("\n", " "),
+        BINARY.replace("\n", "\r\n# größe\r\n\r\n").replace(" ", "\t"),
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_binary_alists(write, text, encoding):
+    code = LinearCode.from_alist(write(text, encoding))
+    assert code.matrix.toarray().tolist() == [[1, 1, 0], [0, 1, 1]]
+
+
+def test_the_user_says_what_values_mean(write):
+    def matrix(**meaning):
+        return LinearCode.from_alist(write(VALUED), **meaning).matrix.toarray().tolist()
+
+    assert matrix(exponents=False) == [[3, 1, 0], [0, 4, 5]]
+    assert matrix(exponents=True) == [[3, 2, 0], [0, 6, 7]]
+    assert matrix(exponents=True, poly="x^3+x^2+1") == [[5, 2, 0], [0, 7, 3]]
+    with pytest.raises(fgraph.FormatError, match="--elements or --exponents"):
+        matrix()
+    with pytest.raises(fgraph.FormatError, match="does not generate"):
+        LinearCode.from_alist(write(VALUED.replace("8", "256")), poly=0x11B, exponents=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "problem"),
+    [
+        ("", "line 1: expected the number of columns"),
+        ("1000000000000 5\n3 6\n", "line 1: expected the number of columns"),
+        ("40000000 5\n3 6\n3 3", "40,000,000 column degrees"),
+        (BINARY.replace("1 2 1", "1 2 2"), "line 4: the column degrees add up to 5"),
+        (BINARY.replace("2 0", "3 0"), "line 7: expected a row from 1 to 2, got 3"),
+        (BINARY.replace("2 0", "1 0"), "line 7: .*row 1 and column 3 is in only one"),
+        (BINARY.replace("2 3", "2 2"), "line 9: .*listed twice"),
+        (BINARY.replace("2 3", "2 x"), "line 9: expected indices, got 'x'"),
+        (BINARY.replace("2 3", "2"), "line 9: .*ends after 7"),
+        (BINARY + "1\n", "line 10: .*has 9"),
+        (VALUED.replace("8", "6"), "line 1"),
+        (VALUED.replace("3 5", "3 6"), "line 9: .*another value"),
+        (VALUED.replace("2 5", "2 0"), "line 7: .*give --exponents"),
+    ],
+)
+def test_alist_errors_name_the_line(write, text, problem):
+    with pytest.raises(fgraph.FormatError, match=problem):
+        LinearCode.from_alist(write(text), exponents=False)
+
+
+@st.composite
+def damaged(draw, samples):
+    pieces = st.sampled_from(["", "0", "1", "7", "-1", "9" * 19, "9" * 400, "1e999", "nan"])
+    text = draw(st.sampled_from(samples))
+    for _ in range(draw(st.integers(1, 3))):
+        at = draw(st.integers(0, len(text)))
+        piece = draw(pieces | st.text(" \n\t,;#?.é", max_size=2))
+        text = text[:at] + piece + text[at + draw(st.integers(0, 2)) :]
+    return text
+
+
+@settings(max_examples=300)
+@given(damaged([BINARY, VALUED]) | st.binary(max_size=40), st.booleans())
+def test_any_alist_gives_a_code_or_an_error(write, text, exponents):
+    try:
+        code = LinearCode.from_alist(write(text), exponents=exponents)
+    except fgraph.FgraphError as error:
+        assert "\n" not in str(error)
+    else:
+        assert not code.syndrome(code.encode(np.ones(code.dimension))).any()
+
+
+@settings(max_examples=300)
+@given(
+    damaged(["1 0 ?\n0,1,1\n", "10?", "0,5;-1;inf"]) | st.binary(max_size=20),
+    st.sampled_from([None, *Form]),
+)
+def test_any_frames_file_gives_frames_or_an_error(write, text, form):
+    try:
+        form, frames = read_frames(LinearCode([[1, 1, 1]]), write(text), form)
+    except fgraph.FgraphError as error:
+        assert "\n" not in str(error)
+    else:
+        assert frames.shape[1] == (1 if form == "syndrome" else 3)
+
+
+@pytest.mark.parametrize(
+    ("text", "form", "frames"),
+    [
+        ("1 0 ?\n# note\n\n0,1,NaN\r\n", "symbols", [[1, 0, np.nan], [0, 1, np.nan]]),
+        ("10?\n1,,0\n\t1\t1", "symbols", [[1, 0, np.nan], [1, np.nan, 0], [np.nan, 1, 1]]),
+        ("[[1, 0, 1],\n [0, 1, 1]]", "symbols", [[1, 0, 1], [0, 1, 1]]),
+        ("1.5\n−2\ninf\n", "llr", [[1.5, -2, np.inf]]),
+        ("1,5;-2;3\n1,5 -2,0 3e0", "llr", [[1.5, -2, 3]] * 2),
+    ],
+)
+def test_frames_as_people_save_them(write, text, form, frames):
+    found = read_frames(LinearCode([[1, 1, 1]]), write(text, "utf-16"), None)
+    assert found[0] == form
+    np.testing.assert_array_equal(found[1], frames)
+
+
+@pytest.mark.parametrize(
+    ("text", "problem"),
+    [
+        ("1 0 1\n1 0\n", "line 2: expected 3 values, got 2"),
+        ("a b c\n1 0 1", "line 1: .*'a'"),
+        ("1 0 1\n1 -1 0", "line 2: .*--input llr"),
+        ("# nothing", "empty file"),
+    ],
+)
+def test_frame_errors_name_the_line(write, text, problem):
+    with pytest.raises(fgraph.FormatError, match=problem):
+        read_frames(LinearCode([[1, 1, 1]]), write(text), None)
+
+
+def run(capsys, *arguments):
+    with pytest.raises(SystemExit) as stop:
+        main(["decode", str(HAMMING), *arguments])
+    return stop.value.code, *capsys.readouterr()
+
+
+def test_the_command_decodes_each_form(write, capsys, tmp_path):
+    assert run(capsys, write("1011000"))[:2] == (0, "1 0 1 1 0 1 0\n")
+    assert run(capsys, write("-2 2 -2 -2 2 .5 2"), "--messages")[:2] == (0, "1 0 1 1\n")
+    assert run(capsys, write("0 1 0"), "--input", "syndrome")[:2] == (0, "0 0 0 0 0 1 0\n")
+    assert run(capsys, write("9 1 " * 7), "--input", "probabilities")[1] == "0 0 0 0 0 0 0\n"
+    assert run(capsys, write("1?11010"), "-o", str(tmp_path / "out"))[:2] == (0, "")
+    assert (tmp_path / "out").read_text() == "1 0 1 1 0 1 0\n"
+
+
+def test_the_command_marks_what_it_could_not_decode(write, capsys):
+    frames = write("1?11010\n?000??0\n")
+    status, out, err = run(capsys, frames)
+    assert (status, out.splitlines()[1]) == (1, "? 0 0 0 ? ? 0  # not valid: not found")
+    assert "1 of 2 frames" in err
+    report = json.loads(run(capsys, frames, "--json", "--solver", "algebraic")[1])
+    assert (report["status"], report["solver"]) == ("not_found", "algebraic")
+    assert (report["valid"], report["words"][1][0]) == ([True, False], None)
+    assert run(capsys, frames, "--set", "schedule=nonesuch")[0] == 2
+
+
+def test_the_model_reads_and_plants_from_files(write):
+    problem = Decoding.read(write("1?11010"), alist=str(HAMMING))
+    assert fgraph.solve(problem, "exact").answer.words[1] == 0
+    planted = Decoding.plant(np.random.default_rng(0), alist=str(HAMMING), ebn0=12.0)
+    assert planted.score(fgraph.solve(planted.problem, "exact"))["success"]
