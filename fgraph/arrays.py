@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,6 +23,14 @@ def ranges(starts: IntArray, lengths: IntArray) -> IntArray:
     """`range(start, start + length)` for each pair, joined into one array."""
     bounds = offsets(lengths)
     return np.repeat(starts - bounds[:-1], lengths) + np.arange(bounds[-1])
+
+
+def aligned(shape: tuple[int, ...]) -> FloatArray:
+    """Zeros that start on a cache line, so that wide vector loads do not straddle two."""
+    size = math.prod(shape)
+    buffer = np.zeros(size + 8)
+    skip = -buffer.ctypes.data % 64 // 8
+    return buffer[skip : skip + size].reshape(shape)
 
 
 def log(weights: ArrayLike) -> FloatArray:

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fgraph.arrays import Array, IntArray
+from fgraph.compiled import kernel
 from fgraph.errors import InputError
-from fgraph.fields import Field
+from fgraph.fields import Field, radon
 from fgraph.graph.variables import VariablesLike
-from fgraph.protocols.factor import Factor
+from fgraph.protocols.factor import CompiledRule, Factor, Semiring, Tile
 
 
 class Bilinear(Factor):
@@ -49,8 +50,61 @@ class Bilinear(Factor):
         """The weight of each wrong value."""
         return self.noise / (self.field.order - 1)
 
+    def compiled_rule(self, semiring: Semiring) -> CompiledRule | None:
+        hit = 1 - self.noise
+        if semiring == "max" and hit < self.miss:
+            return None
+        self.domains[0].listable_size()
+        plan = radon.plan(self.field, self.dimension)
+        return CompiledRule(
+            _rule,
+            reals=[hit, self.miss, semiring == "max"],
+            integers=np.concatenate([plan, self.values]),
+            work=radon.work_rows(self.field.order, self.dimension) + 2,
+            steps=2 * radon.steps(self.field.order, self.dimension),
+        )
+
     def may_be_zero(self) -> bool:
         return not self.noise
 
     def is_hard(self) -> bool:
         return not self.noise
+
+
+@kernel(allocates=False)
+def _rule(tile: Tile) -> None:
+    """out(l) = Σ in(x) over the hyperplane ⟨l, x⟩ = γ, which is the Radon transform at (l, γ).
+
+    That is tabled for one l on each line through 0, since ⟨s·l, x⟩ = γ means ⟨l, x⟩ = γ/s. Noise
+    adds `miss` times the sum over the other hyperplanes.
+    """
+    plan = radon.unpack(tile.integers)
+    q, size, lanes = plan.order, tile.starts[1], len(tile.factors)
+    values = tile.integers[plan.length :]
+    hit, miss, maximum = tile.reals[0], tile.reals[1], tile.reals[2] > 0
+    chosen, total = tile.work[0].view(np.int64), tile.work[1]
+    table, flat, lines = tile.work[2:], tile.work[2:].reshape(-1), (size - 1) // (q - 1)
+    for place in range(2):
+        if not tile.wanted[place]:
+            continue
+        source = tile.incoming[(1 - place) * size : (2 - place) * size]
+        radon.transform(plan, source, table, maximum)
+        radon.combine(total, table, 0, q, maximum)
+        for s in range(1, q):
+            for k in range(lanes):
+                chosen[k] = radon.divide(plan, values[np.uint64(tile.factors[k])], s) * lanes + k
+            for line in range(lines):
+                out = tile.outgoing[place * size + plan.states[line * q + s]]
+                first = line * q * lanes
+                for k in range(lanes):
+                    out[k] = flat[np.uint64(first + chosen[k])]
+        out = tile.outgoing[place * size]
+        for k in range(lanes):
+            out[k] = 0.0 if values[np.uint64(tile.factors[k])] else total[k]
+        for state in range(size if miss else 0):
+            out = tile.outgoing[place * size + state]
+            for k in range(lanes):
+                if maximum:
+                    out[k] = max(hit * out[k], miss * total[k])
+                else:
+                    out[k] = hit * out[k] + miss * max(total[k] - out[k], 0.0)

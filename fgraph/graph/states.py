@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fgraph.arrays import FloatArray, IntArray
+from fgraph.arrays import BoolArray, FloatArray, IntArray, log_sum_exp
 
 if TYPE_CHECKING:
     from fgraph.graph.factor_graph import FactorGraph
@@ -22,15 +22,28 @@ def most_likely(graph: FactorGraph, scores: FloatArray) -> IntArray:
     return states
 
 
+def log_totals(graph: FactorGraph, logs: FloatArray) -> FloatArray:
+    """log Σ exp over the states of each variable."""
+    totals = np.empty((*logs.shape[:-1], graph.num_variables))
+    for ids, rows in _by_size(graph, logs):
+        totals[..., ids] = log_sum_exp(np.ascontiguousarray(np.moveaxis(rows, -1, 0)), axis=0)
+    return totals
+
+
 def probabilities(graph: FactorGraph, logs: FloatArray) -> FloatArray:
     """Log weights as probabilities. A variable with no possible state gets equal ones."""
-    if not graph.num_variables:
-        return logs.copy()
-    first, sizes = graph.state_start[:-1], graph.sizes
-    logs = np.maximum(logs, -1e300)
-    weights = np.exp(logs - np.repeat(np.maximum.reduceat(logs, first, axis=-1), sizes, axis=-1))
-    weights /= np.repeat(np.add.reduceat(weights, first, axis=-1), sizes, axis=-1)
-    return weights
+    totals = log_totals(graph, logs)
+    if (hopeless := totals == -np.inf).any():
+        logs = np.where(np.repeat(hopeless, graph.sizes, axis=-1), 0.0, logs)
+        totals = log_totals(graph, logs)
+    return np.exp(logs - np.repeat(totals, graph.sizes, axis=-1))
+
+
+def decided(graph: FactorGraph, scores: FloatArray) -> BoolArray:
+    """Whether no variable has a tie for its highest score. Leading axes are kept."""
+    best = np.take_along_axis(scores, graph.state_start[:-1] + most_likely(graph, scores), -1)
+    tops = (scores >= np.repeat(best - 1e-9, graph.sizes, axis=-1)).sum(axis=-1)
+    return np.asarray(tops == graph.num_variables)
 
 
 def _by_size(graph: FactorGraph, flat: FloatArray) -> Iterator[tuple[Any, FloatArray]]:

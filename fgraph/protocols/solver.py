@@ -7,7 +7,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
 
 import attrs
 import numpy as np
@@ -111,9 +111,14 @@ class Context:
 class Solver(ABC):
     """A method of inference. Make a subclass `attrs.frozen` to give it options."""
 
+    complete: ClassVar[bool] = False
+    """Whether, given enough work, it always finds the exact answer or proves that there is none."""
+    automatic: ClassVar[tuple[Task, ...]] = TASKS
+    """The tasks for which `auto` may try it."""
+
     @abstractmethod
     def cost(self, graph: FactorGraph, task: Task) -> float:
-        """The rough seconds for one attempt, worked out quickly from the graph alone.
+        """The rough seconds to an answer, worked out quickly from the graph alone.
 
         Raise `RefusalError`, with the reason, for a graph or a task that it cannot do.
         """

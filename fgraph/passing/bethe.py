@@ -1,0 +1,39 @@
+"""The Bethe estimate of log Z, which is exact on a forest."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fgraph.arrays import log_sum_exp
+from fgraph.graph.states import log_totals
+from fgraph.passing.messages import Messages
+
+
+def bethe_log_z(messages: Messages) -> float:
+    """Σ_v log Z_v + Σ_f log Z_f, at a fixed point of sum-product.
+
+    Z_v sums the product of the messages into v. Z_f sums f times the messages into it, each of
+    them divided by its variable's Z_v.
+    """
+    graph, edges = messages.graph, messages.graph.edges
+    log_z_v = log_totals(graph, messages.log_beliefs())
+    terms = [log_z_v.sum()]
+    for index, group in enumerate(graph.groups):
+        step = 1 + 2**19 // (1 + sum(domain.size for domain in group.domains))
+        for start in range(0, group.count, step):
+            which = np.arange(start, min(group.count, start + step))
+            if not group.arity:
+                terms.append(group.log_tables(which).sum())
+                continue
+            first = edges.factor_start[edges.group_start[index] + which]
+            incoming = [
+                messages.log_cavities(first + place) - log_z_v[edges.variable[first + place], None]
+                for place in range(group.arity)
+            ]
+            joint = np.add(
+                messages.log_outgoing(index, which, incoming).T, incoming[0].T, order="C"
+            )
+            terms.append(log_sum_exp(joint, axis=0).sum())
+    return math.fsum(terms)

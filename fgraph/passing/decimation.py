@@ -1,0 +1,31 @@
+"""Decimation: fix the variables that are surest, and let the messages settle again."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fgraph.arrays import BoolArray, FloatArray, IntArray
+from fgraph.graph.factor_graph import FactorGraph
+from fgraph.graph.states import most_likely
+
+_SETTLED = 0.999  # fixing a variable this sure changes nothing, so it costs no round
+_CONFIDENT = 0.9
+
+
+def next_to_fix(
+    graph: FactorGraph, beliefs: FloatArray, free: BoolArray, share: float, rng: np.random.Generator
+) -> tuple[IntArray, IntArray]:
+    """Free variables, and the states to fix them to.
+
+    They are all the settled ones, the surest of the rest, and up to `share` of the rest if those
+    are confident. Only one can be a real choice: two guesses at once may contradict each other.
+    """
+    states = most_likely(graph, beliefs * rng.uniform(1 - 1e-6, 1, len(beliefs)))
+    sureness = beliefs[graph.state_start[:-1] + states]
+    settled = free & (sureness >= _SETTLED)
+    rest = np.flatnonzero(free & ~settled)
+    jitter = rng.uniform(1 - 1e-6, 1, len(rest))
+    rest = rest[np.argsort(-sureness[rest] * jitter)[: 1 + int(share * len(rest))]]
+    chosen = np.concatenate([rest[:1], rest[1:][sureness[rest[1:]] >= _CONFIDENT]])
+    variables = np.concatenate([chosen, np.flatnonzero(settled)])
+    return variables, states[variables]

@@ -1,0 +1,132 @@
+"""Running a plan's tiles, on one thread or several, and keeping the beliefs up to date."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numba import prange
+
+from fgraph.arrays import FloatArray, IntArray
+from fgraph.compiled import kernel
+from fgraph.passing.engine.tiles import STORE, update_tile
+from fgraph.passing.messages import ZERO
+
+FRAMES, TILES, BELIEFS = range(3)  # what the threads share out
+
+
+@kernel(allocates=False)
+def work(
+    layout: Any,
+    plan: Any,
+    settings: Any,
+    state: Any,
+    scratch: Any,
+    span: tuple[int, int, int, int],
+    frames: IntArray,
+    largest: FloatArray,
+    thread: int,
+) -> None:
+    """Do one thread's share of `span`: (first tile, stop, what is shared, number of threads).
+
+    A thread that has frames of its own runs every tile on them, and ends each batch. Otherwise the
+    span lies within one batch, on one frame. The largest residuals go to `largest`, by frame or by
+    thread.
+    """
+    first, stop, shared, threads = span
+    if shared == BELIEFS:
+        _commit(layout, plan, settings, state, plan.tiles[first].batch, frames[0], thread, threads)
+        return
+    alone, length = shared == FRAMES, stop - first
+    if not alone:
+        first, stop = first + length * thread // threads, first + length * (thread + 1) // threads
+    for i in range(thread, len(frames) if alone else threads, threads):
+        frame, worst = frames[i if alone else 0], largest[i]
+        for t in range(first, stop):
+            worst = max(
+                worst, update_tile(layout, plan, settings, state, scratch, t, frame, thread)
+            )
+            b = plan.tiles[t].batch
+            if alone and t + 1 == plan.batches[b + 1].tiles and settings.phases & STORE:
+                _commit(layout, plan, settings, state, b, frame, np.int64(0), np.int64(1))
+        largest[i] = worst
+
+
+@kernel(parallel=True)
+def work_together(
+    layout: Any,
+    plan: Any,
+    settings: Any,
+    state: Any,
+    scratch: Any,
+    span: tuple[int, int, int, int],
+    frames: IntArray,
+    largest: FloatArray,
+) -> None:
+    for thread in prange(span[3]):
+        work(layout, plan, settings, state, scratch, span, frames, largest, np.int64(thread))
+
+
+@kernel(allocates=False)
+def _commit(
+    layout: Any, plan: Any, settings: Any, state: Any, b: int, frame: int, part: int, parts: int
+) -> None:
+    """Bring one part of the beliefs that batch `b` reaches up to date."""
+    variables = plan.variables[plan.batches[b].variables : plan.batches[b + 1].variables]
+    variables = variables[len(variables) * part // parts : len(variables) * (part + 1) // parts]
+    beliefs, pending, priors = state.beliefs[frame], state.pending[frame], state.priors[frame]
+    if plan.batches[b].recompute:
+        recompute_beliefs(layout, state, variables, frame)
+    else:
+        for v in variables:
+            for s in range(layout.state_start[v], layout.state_start[v + 1]):
+                beliefs[s] += pending[s]
+                pending[s] = 0.0
+    if settings.fix:
+        for v in variables:
+            best = layout.state_start[v]
+            for s in range(best, layout.state_start[v + 1]):
+                best = s if beliefs[s] > beliefs[best] else best
+            for s in range(layout.state_start[v], layout.state_start[v + 1]):
+                if s != best:
+                    priors[s] += ZERO
+                    beliefs[s] += ZERO
+
+
+@kernel(allocates=False)
+def recompute_beliefs(layout: Any, state: Any, variables: IntArray, frame: int) -> None:
+    """belief = prior + Σ incoming messages, for these variables."""
+    messages, priors, beliefs = state.messages[frame], state.priors[frame], state.beliefs[frame]
+    for v in variables:
+        first, stop = layout.state_start[np.uint64(v)], layout.state_start[np.uint64(v + 1)]
+        slots = layout.slots[layout.variable_start[v] : layout.variable_start[v + 1]]
+        if stop - first == 2:  # loops this short cost more to set up than to run
+            zero, one = priors[np.uint64(first)], priors[np.uint64(first + 1)]
+            for slot in slots:
+                zero += messages[np.uint64(slot)]
+                one += messages[np.uint64(slot + 1)]
+            beliefs[np.uint64(first)], beliefs[np.uint64(first + 1)] = zero, one
+            continue
+        belief = beliefs[first:stop]
+        for s in range(len(belief)):
+            belief[s] = priors[np.uint64(first + s)]
+        for slot in slots:
+            message = messages[slot : slot + len(belief)]
+            for s in range(len(belief)):
+                belief[s] += message[s]
+
+
+@kernel(allocates=False)
+def fill_messages(layout: Any, messages: Any, pool: FloatArray, windows: IntArray) -> None:
+    """Make each message that can change log(1/size) plus the stretch of `pool` at its window."""
+    for g in range(len(layout.groups) - 1):
+        group = layout.groups[g]
+        starts = layout.starts[group.starts :]
+        for place in range(group.arity):
+            size = starts[place + 1] - starts[place]
+            uniform = -np.log(size)
+            for factor in range(layout.groups[g + 1].first_factor - group.first_factor):
+                slot = group.first_slot + factor * group.rows + starts[place]
+                window = windows[(group.first_edge + factor * group.arity + place) % len(windows)]
+                for s in range(size):
+                    messages[np.uint64(slot + s)] = uniform + pool[np.uint64(window + s)]

@@ -1,0 +1,97 @@
+"""What a store of messages must do, so that one algorithm can drive a plain and a fast one."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from fgraph.arrays import FloatArray, IntArray, log_sum_exp
+from fgraph.graph.factor_graph import FactorGraph
+from fgraph.graph.states import probabilities
+from fgraph.protocols import Deadline
+
+ZERO = -(2.0**24)
+"""Stands for log 0 where -inf would not do. It is finite, so it can be subtracted again, and a
+contradiction leaves the states that break the fewest constraints instead of NaN."""
+
+
+@attrs.frozen
+class Arithmetic:
+    """How a message is computed and stored.
+
+    The rule's output is scaled to sum to 1, and mixed with a share `smoothing` of the uniform
+    message. Its residual is the largest difference from the stored message. What is stored then
+    is new^(1 − damping) · old^damping. In the "support" semiring a message only says which states
+    are possible, and is exact.
+    """
+
+    semiring: Literal["sum", "max", "support"] = "sum"
+    damping: float = 0.0
+    smoothing: float = 0.0
+
+
+class Messages(ABC):
+    """The message from every factor to each of its variables, as logs. Also a `MessageView`.
+
+    A factor on one variable always sends its own table, so that message is there from the start.
+    """
+
+    def __init__(self, graph: FactorGraph, arithmetic: Arithmetic) -> None:
+        self.graph, self.arithmetic = graph, arithmetic
+
+    @abstractmethod
+    def reset(self, noise: float, rng: np.random.Generator) -> None:
+        """Free all variables, and make each message uniform times exp(noise·N(0, 1))."""
+
+    @abstractmethod
+    def clamp(self, variables: IntArray, states: IntArray) -> None:
+        """Fix variables to these states until the next reset."""
+
+    def prepare(self, batches: Sequence[IntArray]) -> Any:
+        """Batches of edges, in the form that `update` takes."""
+        return batches
+
+    @abstractmethod
+    def update(
+        self, plan: Any, deadline: Deadline, residuals: FloatArray | None = None, fix: bool = False
+    ) -> float:
+        """Send the prepared batches in turn, or until the deadline; returns the largest residual.
+
+        Each edge's own goes to `residuals`. With `fix`, every variable that a batch reaches is
+        then clamped to its most likely state.
+        """
+
+    @abstractmethod
+    def log_beliefs(self) -> FloatArray:
+        """The product of the messages into each variable: flat, and not normalised."""
+
+    @abstractmethod
+    def log_message(self, edge: int) -> FloatArray:
+        """The message from the edge's factor to its variable."""
+
+    @abstractmethod
+    def log_cavities(self, edges: IntArray) -> FloatArray:
+        """What these edges' variables, all of one size, tell their factors; not normalised."""
+
+    @abstractmethod
+    def log_outgoing(self, group: int, which: IntArray, incoming: list[FloatArray]) -> FloatArray:
+        """What some factors of a group would send to their first variables; not normalised."""
+
+    def beliefs(self) -> FloatArray:
+        return probabilities(self.graph, self.log_beliefs())
+
+    def to_variable(self, edge: int) -> FloatArray:
+        return np.exp(normalised(self.log_message(edge)))
+
+    def to_factor(self, edge: int) -> FloatArray:
+        return np.exp(normalised(self.log_cavities(np.array([edge]))[0]))
+
+
+def normalised(logs: FloatArray) -> FloatArray:
+    """One message scaled to sum to 1. One that rules out every state becomes uniform."""
+    total = log_sum_exp(logs)
+    return logs - total if total > -np.inf else np.full(len(logs), -np.log(len(logs)))

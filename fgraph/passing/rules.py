@@ -1,0 +1,118 @@
+"""A factor's outgoing messages: by its definition, and by the fastest rule that it offers.
+
+Messages here are logs, one array of shape (factors, states) for each place of the scope.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fgraph.arrays import Array, FloatArray, IntArray, log, log_sum_exp, offsets
+from fgraph.errors import PluginError
+from fgraph.passing.messages import ZERO
+from fgraph.protocols import CompiledRule, Factor, Semiring, Tile
+from fgraph.protocols.factor import ArrayRule
+
+Rule: TypeAlias = CompiledRule | ArrayRule
+
+
+def definition_messages(
+    group: Factor, which: IntArray, incoming: Sequence[FloatArray], semiring: Semiring = "sum"
+) -> list[FloatArray]:
+    """The messages of the factors `which`, from the table of all their weights."""
+    tables = group.log_tables(which)
+    return [table_message(tables, incoming, place, semiring) for place in range(group.arity)]
+
+
+def table_message(
+    tables: FloatArray, incoming: Sequence[FloatArray], place: int, semiring: Semiring
+) -> FloatArray:
+    """Σ, or max, over the other variables of: the table times their messages."""
+    others = tuple(axis for axis in range(1, tables.ndim) if axis != place + 1)
+    for axis in others:
+        shape = [len(tables)] + [-1 if a == axis else 1 for a in range(1, tables.ndim)]
+        tables = tables + incoming[axis - 1].reshape(shape)
+    return log_sum_exp(tables, others) if semiring == "sum" else np.max(tables, axis=others)
+
+
+def rule_messages(
+    group: Factor, which: IntArray, incoming: Sequence[FloatArray], semiring: Semiring = "sum"
+) -> list[FloatArray]:
+    """The messages of the factors `which`, by the rule that `bp` would use."""
+    return apply_rule(best_rule(group, semiring), group, which, incoming, semiring)
+
+
+def own_rule(group: Factor, semiring: Semiring) -> Rule | None:
+    """The rule that the factor itself offers, the compiled one first."""
+    plain = group.sum_product if semiring == "sum" else group.max_product
+    return group.compiled_rule(semiring) or plain
+
+
+def best_rule(group: Factor, semiring: Semiring) -> Rule:
+    """The factor's own rule, or else that of its table."""
+    from fgraph.passing.table_rule import table_rule
+
+    rule = own_rule(group, semiring)
+    return rule or table_rule(group.log_tables(np.arange(group.count)), semiring)
+
+
+def apply_rule(
+    rule: Rule, group: Factor, which: IntArray, incoming: Sequence[FloatArray], semiring: Semiring
+) -> list[FloatArray]:
+    """Run a rule on messages of any scale. A rule itself sees them normalised."""
+    columns = [np.ascontiguousarray(message.T) for message in incoming]
+    scales = np.array([log_sum_exp(c, 0) if semiring == "sum" else c.max(axis=0) for c in columns])
+    scales[scales == -np.inf] = 0.0
+    stacked = np.concatenate([c - scale for c, scale in zip(columns, scales, strict=True)])
+    starts = offsets([domain.size for domain in group.domains])
+    if not isinstance(rule, CompiledRule):
+        outgoing = log(call_array_rule(rule, group, which, np.exp(stacked)))
+    elif rule.logs:
+        outgoing = _call_compiled_rule(rule, which, starts, np.maximum(stacked, ZERO))
+        outgoing[outgoing < ZERO / 2] = -np.inf
+    else:
+        outgoing = log(np.maximum(_call_compiled_rule(rule, which, starts, np.exp(stacked)), 0))
+    parts = np.split(outgoing, starts[1:-1])
+    return [(part + rest).T for part, rest in zip(parts, scales.sum(axis=0) - scales, strict=True)]
+
+
+def call_array_rule(
+    rule: ArrayRule, group: Factor, which: IntArray, incoming: FloatArray
+) -> FloatArray:
+    """Run a NumPy rule on probabilities that are stacked as in a `Tile`, and check its output."""
+    starts = offsets([domain.size for domain in group.domains])
+    given = [part.T.copy() for part in np.split(incoming, starts[1:-1])]
+    shapes = [part.shape for part in given]
+    outgoing = [np.asarray(part, np.float64) for part in rule(which, given)]
+    if (got := [part.shape for part in outgoing]) != shapes:
+        raise PluginError(f"the rule of {group.describe()} gave shapes {got}, not {shapes}")
+    stacked = np.concatenate([part.T for part in outgoing])
+    if not np.isfinite(stacked).all():
+        raise PluginError(f"the rule of {group.describe()} gave a message that is not finite")
+    return np.maximum(stacked, 0.0)  # a transform returns zeros as ±1e-17
+
+
+def flat(data: ArrayLike, kind: type) -> Array:
+    """A rule's data in the one array type that its kernel is compiled for."""
+    return np.require(np.ravel(data), kind, "CW")
+
+
+def _call_compiled_rule(
+    rule: CompiledRule, which: IntArray, starts: IntArray, incoming: FloatArray
+) -> FloatArray:
+    tile = Tile(
+        factors=flat(which, np.int64),
+        starts=starts,
+        wanted=np.ones(len(starts) - 1, np.bool_),
+        incoming=incoming,
+        outgoing=np.full_like(incoming, np.nan),
+        work=np.empty((rule.work, len(which))),
+        reals=flat(rule.reals, np.float64),
+        integers=flat(rule.integers, np.int64),
+    )
+    rule.function(tile)
+    return tile.outgoing

@@ -1,0 +1,167 @@
+"""Solver `auto`: a portfolio of all registered solvers, cheapest first."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from typing import ClassVar
+
+import attrs
+
+from fgraph import FactorGraph, PluginError, RefusalError, plugins
+from fgraph.arrays import FloatArray
+from fgraph.checking import checked
+from fgraph.protocols import Context, Outcome, Solver, Status, Task
+
+_TIME_LIMIT = 60.0  # seconds, and more for a graph with millions of factors
+_CHEAP = 5.0  # an exact answer that costs no more seconds than this beats any approximation
+_GROWTH = 3.0  # of the budget, from one round to the next
+_FINAL = (Status.SOLVED, Status.INFEASIBLE)
+
+
+@attrs.define
+class _Candidate:
+    name: str
+    solver: Solver
+    cost: float
+    spent: float = 0.0
+    outcome: Outcome | None = None
+
+    def worth_trying(self) -> bool:
+        if self.outcome is None:
+            return True
+        # A heuristic that has had a hundred times its expected cost is not going to succeed.
+        hopeful = self.solver.complete or self.spent < max(100 * self.cost, 1.0)
+        return self.outcome.retry and hopeful
+
+
+@attrs.frozen
+class Auto(Solver):
+    """Tries the solvers that accept the graph, cheapest first, and says which one succeeded."""
+
+    automatic: ClassVar[tuple[Task, ...]] = ()
+
+    def cost(self, graph: FactorGraph, task: Task) -> float:
+        return min(cost for _, _, cost in _offers(graph, task))
+
+    def default_time_limit(self, graph: FactorGraph) -> float:
+        return _TIME_LIMIT * (1 + graph.num_factors // 10**6)
+
+    def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
+        candidates = [_Candidate(*offer) for offer in _offers(graph, task)]
+        # Work is counted, not timed, so that a seed fixes the result; the counts are rough, and
+        # half the limit leaves room for that.
+        total = context.budget or (context.deadline.seconds or _TIME_LIMIT) / 2
+        turns = _rounds(candidates, total) if task == "find" else _best_first(candidates, total)
+        tried, iterations = [], 0
+        for candidate, budget in turns:
+            rng = context.rng.spawn(1)[0]
+            inner = attrs.evolve(context, solver=candidate.name, rng=rng, budget=budget)
+            inner.notify("start")
+            try:
+                outcome = checked(candidate.solver.run(graph, task, inner), task, inner)
+            except RefusalError as error:
+                outcome = Outcome(Status.NOT_FOUND, reason=str(error))
+            candidate.outcome = outcome = attrs.evolve(outcome, solver=candidate.name)
+            tried.append((candidate.name, outcome.status.value))
+            iterations += outcome.iterations
+            if outcome.status in _FINAL or context.deadline.passed():
+                break
+        if outcome.status not in _FINAL:
+            outcome = _failure(candidates, context)
+        details = {**outcome.details, "tried": tried}
+        return attrs.evolve(outcome, iterations=iterations, details=details)
+
+    def run_batch(
+        self, graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
+    ) -> list[Outcome]:
+        if task == "find":
+            return super().run_batch(graph, task, priors, context, early)
+        from fgraph.factors.prior import with_priors
+
+        # Soft priors rule out solvers that would take the bare graph.
+        typical = with_priors(graph, priors.min(axis=0, initial=0.0).clip(-1.0) - 1.0)
+        candidates = [_Candidate(*offer) for offer in _offers(typical, task)]
+        best = min(candidates, key=lambda c: _rank(c, _CHEAP / max(1, len(priors))))
+        inner = attrs.evolve(context, solver=best.name)
+        outcomes = best.solver.run_batch(graph, task, priors, inner, early)
+        return [attrs.evolve(outcome, solver=best.name) for outcome in outcomes]
+
+
+def _offers(graph: FactorGraph, task: Task) -> list[tuple[str, Solver, float]]:
+    """The solvers that accept the graph, with their costs, cheapest first."""
+    remembered = graph.derived(_no_offers_yet)
+    usable = [
+        p for p in plugins.survey("solver") if _report(p.error) and task in p.target.automatic
+    ]
+    key = task, *(plugin.target for plugin in usable)
+    if key not in remembered:
+        offers, refusals = [], []
+        for plugin in usable:
+            try:
+                solver = plugin.target()
+                offers.append((plugin.name, solver, float(solver.cost(graph, task))))
+            except RefusalError as error:
+                refusals.append(f"{plugin.name}: {error}")
+            except (PluginError, TypeError, AttributeError, RuntimeError) as error:
+                _report(f"the solver {plugin.name!r} failed: {type(error).__name__}: {error}")
+        if not offers:
+            raise RefusalError(f"no solver accepts it ({'; '.join(refusals)})")
+        remembered[key] = sorted(offers, key=lambda offer: offer[2])
+    return remembered[key]
+
+
+def _no_offers_yet(graph: FactorGraph) -> dict[object, list[tuple[str, Solver, float]]]:
+    return {}
+
+
+_reported: set[str] = set()
+
+
+def _report(fault: str | None) -> bool:
+    """Warn, once, of a broken plugin. Returns whether all is well."""
+    if fault and fault not in _reported:
+        _reported.add(fault)
+        logging.getLogger("fgraph").warning("warning: auto goes on although %s", fault)
+    return not fault
+
+
+def _rounds(candidates: list[_Candidate], total: float) -> Iterator[tuple[_Candidate, float]]:
+    """Turns for a search: in each round, every solver that the growing budget can pay for."""
+    budget, left = max(2 * candidates[0].cost, 1e-3), total
+    while waiting := [c for c in candidates if c.worth_trying()]:
+        budget = max(budget, 2 * waiting[0].cost)
+        for candidate in waiting:
+            untried = candidate.outcome is None
+            if candidate.cost <= min(budget, left) or (untried and candidate is candidates[0]):
+                share = min(budget, left) if left > 0 else total
+                yield candidate, share
+                assert candidate.outcome is not None
+                used = share if candidate.outcome.retry else min(share, candidate.cost)
+                candidate.spent, left = candidate.spent + used, left - used
+        if all(c.cost > left for c in waiting):
+            return
+        budget *= _GROWTH
+
+
+def _best_first(candidates: list[_Candidate], total: float) -> Iterator[tuple[_Candidate, None]]:
+    """Turns for inference: exact if that is cheap, and after a failure whatever is affordable."""
+    first, *rest = sorted(candidates, key=lambda c: _rank(c, min(_CHEAP, total)))
+    return ((candidate, None) for candidate in [first, *(c for c in rest if c.cost <= total)])
+
+
+def _rank(candidate: _Candidate, cheap: float) -> tuple[bool, float]:
+    return not (candidate.solver.complete and candidate.cost <= cheap), candidate.cost
+
+
+def _failure(candidates: list[_Candidate], context: Context) -> Outcome:
+    outcomes = [candidate.outcome for candidate in candidates if candidate.outcome]
+    for outcome in outcomes:
+        if outcome.marginals is not None:
+            return outcome
+    names = ", ".join(str(outcome.solver) for outcome in outcomes)
+    late = context.deadline.passed()
+    more = any(candidate.worth_trying() for candidate in candidates)
+    reason = f"{'the time limit ran out; ' * late}tried {names}"
+    reason += "; a longer time limit gives them more work" * more
+    return Outcome(Status.TIMEOUT if late else Status.NOT_FOUND, reason=reason, retry=more)

@@ -1,0 +1,49 @@
+"""Defaults for matrix completion, where the start decides whether BP gets anywhere."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from fgraph import FactorGraph, RefusalError
+from fgraph.graph.bilinear import BilinearSystem, bilinear_system
+from fgraph.passing.sweeping import has_no_loop
+
+
+def symmetric_system(graph: FactorGraph) -> BilinearSystem | None:
+    """The graph's matrix, if it has loops and nothing in it prefers one basis to another."""
+    try:
+        system = bilinear_system(graph)
+    except RefusalError:
+        return None
+    return None if system.unary or graph.derived(has_no_loop) else system
+
+
+def instability(system: BilinearSystem) -> float:
+    """Above 1, the uniform messages are unstable, and the faintest start grows into a solution.
+
+    That is the mean degree over Q/(q − 1), times the square of what noise leaves of the signal.
+    """
+    q, (m, n) = system.field.order, system.shape
+    signal = 1 - system.noise * q / (q - 1)
+    return float(len(system.values) / math.sqrt(m * n) * signal**2 * (q - 1) / q**system.rank)
+
+
+def tuned_for_completion(system: BilinearSystem) -> dict[str, Any]:
+    # Where a faint start grows by itself, a strong one lets noise saturate before the signal.
+    faint = instability(system) > 1.1
+    return {
+        "schedule": "alternating",
+        "max_iterations": 200,
+        "tolerance": 1e-9 if faint else 1e-4,
+        "damping": 0.3,
+        "smoothing": 1e-3,
+        "random_start": 0.1 / math.sqrt(max(system.shape)) if faint else 0.5,
+        "restarts": 10,
+        "rounds": 2 * system.rank,
+    }
+
+
+def pinned_effort(system: BilinearSystem) -> float:
+    """The sweeps that pinned BP can be expected to need."""
+    return 40.0

@@ -1,0 +1,119 @@
+"""Solver `bpgd`: sum-product in matrix form, with belief-propagation-guided decimation."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, ClassVar
+
+import attrs
+import numpy as np
+
+from fgraph import FactorGraph, RefusalError, limits, option
+from fgraph.arrays import IntArray
+from fgraph.fields import radon
+from fgraph.graph.bilinear import BilinearSystem, bilinear_system
+from fgraph.protocols import Context, Outcome, Solver, Status, Task
+
+if TYPE_CHECKING:
+    from fgraph_solvers.bpgd.beliefs import BeliefMatrices
+
+_DEFAULT_RESTARTS = 20
+_CERTAIN = 1 - 1e-12  # a belief with one non-zero entry, as far as floats can tell
+
+
+@attrs.frozen
+class BPGD(Solver):
+    """The paper's decimation for bilinear factors, in which a node sends its whole belief."""
+
+    automatic: ClassVar[tuple[Task, ...]] = ("find",)  # its marginals are cruder than bp's
+
+    t_max: int = option(20, "Iterations of Algorithm 1 in a round.", minimum=1)
+    epsilon_min: float = option(1e-4, "A round ends below this change of the beliefs.", minimum=0)
+    b_max: int = option(100, "Rounds in a pass of Algorithm 2; each fixes a row.", minimum=1)
+    restarts: int | None = option(None, "Further passes after a failure; 20 if None.", minimum=0)
+
+    def cost(self, graph: FactorGraph, task: Task) -> float:
+        if task not in ("find", "mar"):
+            raise RefusalError(f"it does the tasks find and mar, not {task}")
+        system = bilinear_system(graph)
+        limits.check_memory(
+            "the beliefs", 64 * int(graph.state_start[-1]) + 64 * len(system.values)
+        )
+        return _iteration_cost(system) * self.t_max * (1 if task == "mar" else _rounds(system))
+
+    def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
+        from fgraph_solvers.bpgd.beliefs import BeliefMatrices
+
+        system = bilinear_system(graph)
+        beliefs = BeliefMatrices(system, context)
+        if task == "mar":
+            beliefs.reset()
+            status = self._sum_product(beliefs, context)
+            reason = f"the beliefs still moved after {self.t_max} iterations; raise t_max"
+            return Outcome(
+                status,
+                marginals=beliefs.beliefs(),
+                iterations=beliefs.iterations,
+                reason=reason if status == Status.NOT_CONVERGED else "",
+            )
+        affordable = (context.budget or math.inf) / _iteration_cost(system)
+        restarts = math.inf if context.budget else _DEFAULT_RESTARTS
+        restarts = restarts if self.restarts is None else self.restarts
+        values, passes = None, 0
+        while values is None and passes <= restarts and beliefs.iterations < affordable:
+            values, passes = self._decimate(system, beliefs, context, affordable), passes + 1
+            if context.deadline.passed() and values is None:
+                return Outcome(Status.TIMEOUT, iterations=beliefs.iterations)
+        reason = f"no fit in {passes} pass{'es' * (passes > 1)}; try more restarts, or pinned"
+        return Outcome(
+            Status.NOT_FOUND if values is None else Status.SOLVED,
+            values=values,
+            iterations=beliefs.iterations,
+            details={"attempts": passes},
+            reason=reason if values is None else "",
+            retry=values is None,
+        )
+
+    def _sum_product(self, beliefs: BeliefMatrices, context: Context) -> Status:
+        """Algorithm 1, from the present beliefs. Fixed rows stay fixed inside the loop."""
+        for _ in range(self.t_max):
+            change = beliefs.iterate()
+            if context.deadline.passed():
+                return Status.TIMEOUT
+            if change < self.epsilon_min:
+                return Status.SOLVED
+        return Status.NOT_CONVERGED
+
+    def _decimate(
+        self, system: BilinearSystem, beliefs: BeliefMatrices, context: Context, affordable: float
+    ) -> IntArray | None:
+        """One pass of Algorithm 2. It also ends as soon as the most likely states fit."""
+        graph, rng = system.graph, context.rng
+        beliefs.reset()
+        for row in rng.permutation(system.left_ids)[: self.b_max]:
+            if self._sum_product(beliefs, context) == Status.TIMEOUT:
+                return None
+            states, sureness = beliefs.most_likely()
+            if context.accepts(values := graph.values_of_states(states)):
+                return values
+            beliefs.fix(int(row), int(beliefs.sample(np.array([row]), rng)[0]))
+            certain = sureness >= _CERTAIN
+            if certain[system.left_ids].all() or certain[system.right_ids].all():
+                break
+            if beliefs.iterations >= affordable:
+                break
+        values = graph.values_of_states(beliefs.sample(np.arange(graph.num_variables), rng))
+        return values if context.accepts(values) else None
+
+
+def _iteration_cost(system: BilinearSystem) -> float:
+    states = system.field.order**system.rank
+    per_node = 8e-9 * states + 2e-10 * radon.steps(system.field.order, system.rank)
+    return float(5e-5 + sum(system.shape) * per_node + len(system.values) * (4e-9 + 2e-10 * states))
+
+
+def _rounds(system: BilinearSystem) -> float:
+    """The rounds to expect in all. Random rows must overlap enough, which needs dense data."""
+    m, n = system.shape
+    overlap = len(system.values) ** 2 / max(1, m * m * n)  # columns that two rows share
+    return 4.0 * system.rank * (1 + (4 / max(overlap, 1e-3)) ** 3)

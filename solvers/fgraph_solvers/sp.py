@@ -1,0 +1,175 @@
+"""Sum-product, one message at a time, written to be read beside a textbook.
+
+Messages are kept as logs, so a product is a sum, and a zero is an exact -inf.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from fgraph import FactorGraph, limits, option
+from fgraph.arrays import FloatArray, IntArray, log
+from fgraph.passing.messages import Arithmetic, Messages, normalised
+from fgraph.passing.method import MessagePassing
+from fgraph.passing.rules import own_rule, rule_messages, table_message
+from fgraph.protocols import Context, Deadline, Factor, Semiring, Task
+
+_LARGEST_TABLE = 2**20  # beyond this, as for a long clause, the factor's own rule is used
+
+
+class PlainMessages(Messages):
+    """`into[v]` has one row for each message into variable v. Edge e owns the row `row[e]`."""
+
+    def __init__(self, graph: FactorGraph, arithmetic: Arithmetic, whole_belief: bool) -> None:
+        super().__init__(graph, arithmetic)
+        self.edges = edges = graph.edges
+        self.whole_belief = whole_belief
+        self.semiring: Semiring = "sum" if arithmetic.semiring == "sum" else "max"
+        self.row = np.empty(len(edges), np.int64)
+        self.row[edges.by_variable] = np.arange(len(edges))
+        self.row -= edges.variable_start[edges.variable]
+        self.tables = [
+            group.log_tables(np.arange(group.count)) if _uses_table(group, self.semiring) else None
+            for group in graph.groups
+        ]
+        self.into: list[FloatArray] = []
+        self.clamps: list[FloatArray] = []
+
+    def variable_to_factor(self, edge: int) -> FloatArray:
+        """The product of the messages into the variable from all its other factors.
+
+        The paper sends the whole belief instead, the factor's own message included.
+        """
+        v, own = self.edges.variable[edge], self.row[edge]
+        if self.whole_belief:
+            return self.belief(v)
+        others: FloatArray = self.into[v][:own].sum(axis=0) + self.into[v][own + 1 :].sum(axis=0)
+        return others + self.clamps[v]
+
+    def factor_to_variable(self, edge: int) -> FloatArray:
+        """The factor times the messages from its other variables, summed over those variables."""
+        factor = self.edges.factor[edge]
+        scope = range(self.edges.factor_start[factor], self.edges.factor_start[factor + 1])
+        incoming = [self.variable_to_factor(other)[None] for other in scope]
+        group, index = self.edges.locate(factor)
+        message: FloatArray = self._send(group, np.array([index]), incoming, edge - scope.start)[0]
+        return message
+
+    def belief(self, v: int) -> FloatArray:
+        """The product of all messages into a variable."""
+        product: FloatArray = self.into[v].sum(axis=0) + self.clamps[v]
+        return product
+
+    def update(
+        self,
+        plan: Sequence[IntArray],
+        deadline: Deadline,
+        residuals: FloatArray | None = None,
+        fix: bool = False,
+    ) -> float:
+        largest = 0.0
+        for batch in plan:
+            fresh = {}
+            for edge in batch.tolist():
+                if deadline.passed():
+                    return largest
+                if self.edges.arity[self.edges.factor[edge]] > 1:
+                    fresh[edge] = self.factor_to_variable(edge)
+            # Only now are they stored, so that each was computed from the state before the batch.
+            for edge, message in fresh.items():
+                residual = self._store(edge, message)
+                largest = max(largest, residual)
+                if residuals is not None:
+                    residuals[edge] = residual
+            if fix:
+                reached = np.unique(self.edges.variable[batch])
+                self.clamp(reached, np.array([self.belief(v).argmax() for v in reached]))
+        return largest
+
+    def _store(self, edge: int, message: FloatArray) -> float:
+        """Normalise, smooth and damp a new message. Returns its distance from the old one."""
+        old, (_, damping, smoothing) = self.log_message(edge), attrs.astuple(self.arithmetic)
+        if self.arithmetic.semiring == "support":
+            new = np.where(message > -np.inf, 0.0, -np.inf)
+        else:
+            new = normalised(message)
+        if smoothing:
+            new = log((1 - smoothing) * np.exp(new) + smoothing / len(new))
+        residual = float(np.abs(np.exp(new) - np.exp(old)).max())
+        old[:] = (1 - damping) * new + damping * old if damping else new
+        return residual
+
+    def reset(self, noise: float, rng: np.random.Generator) -> None:
+        shapes = zip(self.edges.degree.tolist(), self.graph.sizes.tolist(), strict=True)
+        self.into = [noise * rng.standard_normal(shape) - np.log(shape[1]) for shape in shapes]
+        self.clamps = [np.zeros(size) for size in self.graph.sizes]
+        for edge in self.edges.factor_start[:-1][self.edges.arity == 1]:
+            self.log_message(edge)[:] = self.factor_to_variable(edge)
+            if self.arithmetic.semiring == "support":
+                self._store(edge, self.log_message(edge))
+
+    def clamp(self, variables: IntArray, states: IntArray) -> None:
+        for v, state in zip(variables, states, strict=True):
+            self.clamps[v] = log(np.arange(len(self.clamps[v])) == state)
+
+    def log_beliefs(self) -> FloatArray:
+        return np.concatenate([[], *map(self.belief, range(self.graph.num_variables))])
+
+    def log_message(self, edge: int) -> FloatArray:
+        message: FloatArray = self.into[self.edges.variable[edge]][self.row[edge]]
+        return message
+
+    def log_cavities(self, edges: IntArray) -> FloatArray:
+        return np.array([self.variable_to_factor(edge) for edge in edges])
+
+    def log_outgoing(self, group: int, which: IntArray, incoming: list[FloatArray]) -> FloatArray:
+        return self._send(group, which, incoming, 0)
+
+    def _send(self, group: int, which: IntArray, incoming: list[FloatArray], place: int) -> Any:
+        if (tables := self.tables[group]) is not None:
+            return table_message(tables[which], incoming, place, self.semiring)
+        return rule_messages(self.graph.groups[group], which, incoming, self.semiring)[place]
+
+
+def _uses_table(group: Factor, semiring: Semiring) -> bool:
+    return group.table_size <= _LARGEST_TABLE or own_rule(group, semiring) is None
+
+
+@attrs.frozen
+class SP(MessagePassing):
+    """Plain sum-product, message by message: slow, readable, and the reference for bp."""
+
+    automatic: ClassVar[tuple[Task, ...]] = ()  # bp sends the same messages, much faster
+
+    rule: str = option(
+        "textbook",
+        "textbook, or paper: send the whole belief, which is not exact on trees.",
+        choices=("textbook", "paper"),
+    )
+
+    def messages(self, graph: FactorGraph, arithmetic: Arithmetic, context: Context) -> Messages:
+        whole_belief = self.rule == "paper" and arithmetic.semiring != "support"
+        return PlainMessages(graph, arithmetic, whole_belief)
+
+    def sweep_cost(self, graph: FactorGraph, task: Task) -> float:
+        seconds, entries = 1e-5 * graph.state_start[-1] / 8 + 1e-4, 0
+        for group in graph.groups:
+            tabled = _uses_table(group, "max" if task == "map" else "sum")
+            if tabled:
+                group.check_table_size(group.count)
+                entries += group.count * group.table_size
+            each = 2e-5 * group.arity + (2e-8 * group.table_size if tabled else 1e-3)
+            seconds += group.count * group.arity * each
+        limits.check_memory("the tables", 8 * entries)
+        return float(seconds)
+
+    def defaults(self, graph: FactorGraph, task: Task) -> dict[str, Any]:
+        paper = {"schedule": "flooding"} if self.rule == "paper" else {}
+        return super().defaults(graph, task) | paper
+
+    def is_textbook(self) -> bool:
+        return self.rule == "textbook" and super().is_textbook()
