@@ -47,7 +47,7 @@ def open_flags(command: F) -> F:
 def split_words(words: Sequence[str], what: str) -> tuple[str, dict[str, str]]:
     """The one plain word, called `what`, and the parameters among the others.
 
-    A parameter is `--name value` or `--name=value`, and `--name` and `--no-name` are true and false.
+    A parameter is `--name value` or `--name=value`; `--name` is true and `--no-name` false.
     After the plain word, `name=value` serves for a name that is one of the command's own flags.
     """
     plain, texts, rest = None, {}, list(words)
@@ -89,7 +89,8 @@ def load_problem(words: Sequence[str], model: str | None = None) -> Model | Fact
             unsuited.append(str(error))
     if source == "-" and len(suited) > 1:
         raise InputError("standard input can be read only once; name its model with --model")
-    problems, faults = {}, {}
+    problems = {}
+    faults: dict[str, str] = {}
     for name, reader in suited.items():
         try:
             problems[name] = _read(name, reader, source, texts)

@@ -77,7 +77,7 @@ def compare(
     """Run each solver in turn on one problem, with one seed and `time_limit` seconds each.
 
     `solvers` are names, texts such as "slow=bp:damping=0.5", instances, or a mapping from labels to
-    those; by default, all that are registered. One that refuses or fails gets a row with the reason.
+    those; by default, all that are registered. A refusal or a fault is a row with its reason.
     """
     if not isinstance(problem, Model | FactorGraph):
         raise InputError(f"expected a model or a FactorGraph; got {type(problem).__name__}")

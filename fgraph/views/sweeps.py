@@ -111,7 +111,8 @@ def _curves(
         panel.update_datalim([(places[0], 1.0), (places[-1], 0.1)])
     else:
         panel.set_ylim(-0.03, 1.03)
-    handles, bounded = [], False
+    handles: list[Any] = []
+    bounded = False
     for index, rates in enumerate(series.values()):
         table = np.full((len(across), 3), np.nan)
         for rate in rates:

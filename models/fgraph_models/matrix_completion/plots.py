@@ -11,7 +11,6 @@ from fgraph.arrays import IntArray
 from fgraph.views.figures import COLOURS, line_style, new_figure, save
 from fgraph_models.matrix_completion import bounds
 from fgraph_models.matrix_completion.answer import Completion
-from fgraph_models.matrix_completion.model import MatrixCompletion
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +27,7 @@ _CERTAINTIES = {
 }
 
 
-def plot_completion(problem: MatrixCompletion, answer: Completion, path: Target = None) -> Figure:
+def plot_completion(answer: Completion, path: Target = None) -> Figure:
     """The observed entries, the completed matrix and each entry's certainty, side by side.
 
     Of a large matrix it shows evenly spaced rows and columns.
@@ -38,7 +37,7 @@ def plot_completion(problem: MatrixCompletion, answer: Completion, path: Target 
     from matplotlib.patches import Patch
     from matplotlib.ticker import MaxNLocator
 
-    (m, n), data, order = problem.shape, problem.observations, problem.field.order
+    (m, n), data, order = answer.shape, answer._data, answer.field.order
     rows, cols = _spaced(0, m - 1, _MAX_LINES), _spaced(0, n - 1, _MAX_LINES)
     shown = np.isin(data.rows, rows) & np.isin(data.cols, cols)
     observed = np.full((len(rows), len(cols)), np.nan)
@@ -67,7 +66,7 @@ def plot_completion(problem: MatrixCompletion, answer: Completion, path: Target 
     keys = [Patch(color=colour, label=kind) for kind, colour in _CERTAINTIES.items()]
     panels[2].legend(handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     part = "" if observed.shape == (m, n) else f"; {len(rows)} x {len(cols)} evenly spaced entries"
-    figure.suptitle(f"{m:,} x {n:,} over {problem.field}, rank {answer.rank}{part}")
+    figure.suptitle(f"{m:,} x {n:,} over {answer.field}, rank {answer.rank}{part}")
     return save(figure, path)
 
 

@@ -134,7 +134,7 @@ def _scan(
     """List the sets S with |∩ seen| > `floor` and (Σ ones) ∩ (∩ seen) empty, depth first.
 
     It goes on after `path[: depth + 1]`, whose prefixes have their intersections in `overlap` and
-    their sums in `parity`. Returns the depth at which to go on, −1 at the end, and how many it found.
+    their sums in `parity`. Returns the depth to go on at, −1 at the end, and the number found.
     """
     height, width = seen.shape
     count = 0

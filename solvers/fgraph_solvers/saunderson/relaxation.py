@@ -8,7 +8,7 @@ entries there that has the wrong parity, ‖x − v‖₁ ≥ z_c. At z_c = 1 th
 from __future__ import annotations
 
 import itertools
-import math
+from typing import Any
 
 import numpy as np
 
@@ -42,13 +42,14 @@ def degrees_of_truth(
         is_check = variables < len(support)
         gain = np.zeros(len(variables))
         gain[is_check] = support[variables[is_check]]
+        rows: Any = coo_array((data, (np.repeat(np.arange(count), lengths), columns)))
         program = linprog(
             -gain,
-            A_ub=coo_array((data, (np.repeat(np.arange(count), lengths), columns))),
+            A_ub=rows,
             b_ub=np.concatenate([np.full(len(terms), bound) for terms, _, bound in blocks]),
             bounds=(0, 1),
             method="highs",
-            options={"time_limit": max(seconds, 1e-3)} if seconds < math.inf else {},
+            options={"time_limit": max(seconds, 1e-3)},
         )
         if not program.success or program.x is None:
             return None

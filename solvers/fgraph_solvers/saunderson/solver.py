@@ -137,14 +137,14 @@ def _fit(system: BilinearSystem, left: IntArray, right: IntArray, whole: bool) -
     dimensions = left.shape[1], right.shape[1]
     details: dict[str, object] = {"dimensions": dimensions}
     if max(dimensions) > system.rank:
-        reason = f"its checks leave {max(dimensions)} dimensions; try a higher rank"
+        reason = f"its checks leave {max(dimensions)} dimensions, more than the rank"
         return Outcome(Status.NOT_FOUND, details=details, reason=reason)
     unknowns = math.prod(dimensions)
     terms = left[system.rows, :, None] * right[system.cols, None, :]
     equations = np.column_stack([terms.reshape(len(system.rows), unknowns), system.values])
     reduced, pivots = fields.row_reduce(system.field, equations)
     if unknowns in pivots:
-        reason = "no matrix fits both the observations and its checks; it needs more observations"
+        reason = "no matrix fits both the observations and the checks that it took"
         return Outcome(Status.NOT_FOUND, details=details, reason=reason)
     core = np.zeros(unknowns, np.int64)
     core[pivots] = reduced[:, -1]

@@ -67,5 +67,8 @@ def bounds(
         return
     width = max(map(len, values))
     for name, value in values.items():
-        text = "no bound" if value is None else f"{value:.6g}"
-        print(f"{name:{width}}  {text:11}  {_MEANINGS[name]}")
+        text, remark = "no bound" if value is None else f"{value:.6g}", ""
+        if value and convention == "figure" and name in ("improved", "saunderson"):
+            # The plots hold three decimals, and a guarantee survives only rounding upwards.
+            text, remark = f"{math.ceil(1000 * value) / 1000:.3f}", f", rounded up from {text}"
+        print(f"{name:{width}}  {text:11}  {_MEANINGS[name]}{remark}")

@@ -18,9 +18,11 @@ from fgraph.cli.common import (
     chosen_solver,
     finish,
 )
+from fgraph.views.figures import check_picture
 from fgraph_models.matrix_completion import Completion, MatrixCompletion, inputs
 from fgraph_models.matrix_completion.commands.report import Outputs
 from fgraph_models.matrix_completion.files.records import ReadOptions
+from fgraph_models.matrix_completion.plots import plot_completion
 
 
 def _reader(name: str, metavar: str | None = None) -> Any:
@@ -54,6 +56,9 @@ def complete(
     factors: Annotated[
         str | None, typer.Option(metavar="OUT.npz", help="Save the factors, for later look-ups.")
     ] = None,
+    plot: Annotated[
+        str | None, typer.Option(metavar="OUT.png", help="Draw the matrix and its certainties.")
+    ] = None,
     entry: Annotated[
         list[str] | None,
         typer.Option(metavar="ROW,COL", help="Print this entry only, counted from 0. Repeatable."),
@@ -79,8 +84,10 @@ def complete(
     from fgraph_models.matrix_completion.files import read_matrix
 
     outputs = Outputs(output, factors, entry or [], fill, as_json)
+    if plot is not None:
+        check_picture(plot)
     if file.lower().endswith(".npz"):
-        _show_saved(file, outputs, field, poly, rank, noise)
+        _show_saved(file, outputs, plot, field, poly, rank, noise)
     if field is None:
         raise fgraph.InputError("give the order of the field, such as --field 2")
     over, chosen = fgraph.Field(field, poly), chosen_solver(solver, settings)
@@ -106,13 +113,21 @@ def complete(
     )
     result = fgraph.solve(problem, chosen, seed=seed, time_limit=time_limit, progress=True)
     outputs.write(result, read)
+    if plot is not None and result.solved:
+        plot_completion(result.answer, plot)
     size = f"{read.shape[0]:,} x {read.shape[1]:,} over {over}, {len(read.values):,} observations"
     verdict = [result.answer.summary()] if result.solved else []
     finish(result.solved, "; ".join([size, *read.notes, result.summary(), *verdict]))
 
 
 def _show_saved(
-    file: str, outputs: Outputs, field: int | None, poly: str | None, rank: int | None, noise: float
+    file: str,
+    outputs: Outputs,
+    plot: str | None,
+    field: int | None,
+    poly: str | None,
+    rank: int | None,
+    noise: float,
 ) -> None:
     """Print from saved factors, with no new run."""
     answer = Completion.load(file)
@@ -125,5 +140,7 @@ def _show_saved(
     outputs.write(
         fgraph.Result(status=status, solver="file", task="find", seed=0, graph=graph, answer=answer)
     )
+    if plot is not None:
+        plot_completion(answer, plot)
     size = f"{answer.shape[0]:,} x {answer.shape[1]:,} over {answer.field}"
     finish(True, f"{size}; {answer.summary()}")
