@@ -65,12 +65,17 @@ class Grower:
         self._vectors = np.zeros((data.lines, 0), np.int64)
         self._starts = np.zeros(0, np.int64)
 
-    def find(self, wanted: BoolArray, until: float = math.inf) -> Core | None:
-        """The next core that starts at a wanted line. None if work runs out or `floor` > `rank`."""
+    def find(
+        self, wanted: BoolArray, until: float = math.inf, starts: BoolArray | None = None
+    ) -> Core | None:
+        """The next core, or None if the work runs out or `floor` passes `rank`.
+
+        Its block starts at one of `starts`, which default to the `wanted` lines.
+        """
         data, effort, state = self.data, self.effort, self._block.state
         size = min(self.rank, self._largest)
         while size and self.floor <= self.rank and effort.allows(until):
-            if state[blocks.SIZE] == 0 and not self._refill(wanted):
+            if state[blocks.SIZE] == 0 and not self._refill(wanted if starts is None else starts):
                 break
             arguments = self._starts, effort.dice, size, self.floor, effort.steps(until)
             effort.charge(blocks.search(data.field.tables, data.links, self._block, *arguments))

@@ -80,12 +80,13 @@ def _assemble(
     vectors, placed = np.zeros((data.lines, grower.rank), np.int64), np.zeros(data.lines, np.bool_)
     wanted, blocks = hard.copy(), []
     while wanted.any():
-        best, until = None, effort.spent + patience
-        while core := grower.find(wanted, until):
-            if wanted[core.lines].any() and (best is None or core.inner > best.inner):
-                best = core
-                if core.closed:
-                    break
+        # A core between two placed ones may fit neither, so those beside the placed lines go first.
+        starts = wanted
+        if blocks:
+            effort.charge(4 * len(data))
+            beside = wanted & (_contacts(data, placed) > 0)
+            starts = beside if beside.any() else wanted
+        best = _best_core(grower, wanted, starts, effort.spent + patience)
         if best is None:
             break
         _join(data, vectors, placed, best, effort)
@@ -94,6 +95,22 @@ def _assemble(
         if not best.closed:
             break
     return vectors, placed, blocks
+
+
+def _best_core(grower: Grower, wanted: BoolArray, starts: BoolArray, until: float) -> Core | None:
+    """The first closed core that holds a wanted line, or else the largest that stalled."""
+    best = None
+    while core := grower.find(wanted, until, starts):
+        if core.closed and wanted[core.lines].any():
+            return core
+        if wanted[core.lines].any() and (best is None or core.inner > best.inner):
+            best = core
+    return best
+
+
+def _contacts(data: Observations, placed: BoolArray) -> IntArray:
+    """For each line that is not placed, its observations in placed lines."""
+    return data.per_line(placed[data.rows] | placed[data.shape[0] + data.cols])
 
 
 def _join(
@@ -161,8 +178,7 @@ def _placing_order(
     """The hard lines `left`, those that meet most placed lines first, and then `last`."""
     lines = np.flatnonzero(left)
     if len(lines):
-        contacts = data.per_line(placed[data.rows] | placed[data.shape[0] + data.cols])
-        lines = lines[np.lexsort((-data.degrees[lines], -contacts[lines]))]
+        lines = lines[np.lexsort((-data.degrees[lines], -_contacts(data, placed)[lines]))]
     return np.concatenate([lines, last[~placed[last]]])
 
 

@@ -12,7 +12,7 @@ from fgraph.arrays import BoolArray, IntArray
 from fgraph.growth.cores import Core, Grower
 from fgraph.growth.effort import Effort
 from fgraph.growth.observations import Observations
-from fgraph.growth.structure import peel
+from fgraph.growth.structure import anchored
 
 _MOST_REPEATS = 6  # of finding nothing but a closed core that is known
 
@@ -21,8 +21,7 @@ _MOST_REPEATS = 6  # of finding nothing but a closed core that is known
 class Proof:
     """The largest core that each line is in, or −1, and a proved lower bound on the rank.
 
-    Given that a fit of this rank exists, an entry is proved if its lines have one label, or if
-    `structure.spanned` holds for them under these labels.
+    An entry is proved if its lines have one label, or if `structure.spanned` holds for them.
     """
 
     labels: IntArray
@@ -30,14 +29,14 @@ class Proof:
 
 
 def prove(
-    data: Observations, rank: int, effort: Effort, blocks: Iterable[Sequence[int]] = ()
+    data: Observations, vectors: IntArray, effort: Effort, blocks: Iterable[Sequence[int]] = ()
 ) -> Proof:
-    """The cores of width `rank`. `blocks` suggest where to start, and are checked."""
+    """The cores at the rank of a fit. `blocks` suggest where to start, and are checked."""
+    rank = vectors.shape[1]
     if rank == 0:
         return Proof(np.zeros(data.lines, np.int64), 0)
     labels, sizes = np.full(data.lines, -1, np.int64), np.zeros(data.lines, np.int64)
-    wanted = np.ones(data.lines, np.bool_)
-    wanted[peel(data, np.full(data.lines, rank))] = False
+    wanted = anchored(data, vectors, rank)  # no other line can be in a core
     grower, repeats = Grower(data, rank, effort), 0
     for label, core in enumerate(_cores(grower, wanted, blocks)):
         if core.width < rank:

@@ -11,6 +11,7 @@ from fgraph.growth.echelon import clear, eliminate, insert, new_system
 from fgraph.growth.observations import Links, Observations
 
 _STEPS_PER_CALL = 5 * 10**7
+_ROUNDS = 32
 
 
 def peel(data: Observations, need: Array) -> IntArray:
@@ -30,6 +31,21 @@ def span_ranks(data: Observations, vectors: IntArray) -> IntArray:
     """For each line, the rank of the vectors that it meets in an observation."""
     lines = np.arange(data.lines)
     return _spans(data, vectors, np.zeros_like(lines), lines, lines)[0]
+
+
+def anchored(data: Observations, vectors: IntArray, need: Array | int) -> BoolArray:
+    """The lines left if each must meet `need` lines that are left, whose vectors span the space.
+
+    Spans are checked in a few rounds only, so the result may hold more lines than that.
+    """
+    kept, lines = np.ones(data.lines, np.bool_), np.arange(data.lines)
+    for _ in range(_ROUNDS):
+        kept[peel(data, np.where(kept, need, np.inf))] = False
+        ranks = _spans(data, vectors, kept.astype(np.int64), lines[kept], lines[kept])[0]
+        if (ranks == vectors.shape[1]).all():
+            break
+        kept[lines[kept]] = ranks == vectors.shape[1]
+    return kept
 
 
 def spanned(

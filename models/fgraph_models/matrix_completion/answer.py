@@ -131,7 +131,8 @@ class Completion:
         """One line on the rank, the certainties and the corrected entries."""
         about = "" if self.counts_are_exact else "about "
         counts = ", ".join(
-            f"{about * (kind != 'observed')}{count:,} {kind}" for kind, count in self.counts.items()
+            f"{about * (kind != 'observed' and count > 0)}{count:,} {kind}"
+            for kind, count in self.counts.items()
         )
         remarks = ["proved minimal" if self.minimal else "not proved minimal"]
         if self._asked is not None and self.rank < self._asked:

@@ -12,6 +12,7 @@ import numpy as np
 from fgraph.arrays import Array, BoolArray, FloatArray, IntArray
 from fgraph.growth import Effort, Observations, Proof, prove
 from fgraph.growth.structure import components, span_ranks, spanned
+from fgraph.limits import MAX_DENSE_ENTRIES
 from fgraph_models.matrix_completion import support
 from fgraph_models.matrix_completion.hinges import Hinges, find_hinges
 
@@ -19,7 +20,7 @@ KINDS = ("observed", "proved", "inferred", "doubtful", "open")
 OBSERVED, PROVED, INFERRED, DOUBTFUL, OPEN = range(len(KINDS))
 
 _CHUNK = 2**20  # entries judged at a time
-_MOST_COUNTED = 10**7  # entries of irregular lines; beyond this they are sampled
+_MOST_COUNTED = 2**22  # entries in the irregular lines of a huge matrix; more are sampled
 
 
 def proof_effort(data: Observations, rank: int) -> Effort:
@@ -64,7 +65,7 @@ class Judge:
     def proof(self) -> Proof:
         if self.noise or not self.credible:
             return Proof(np.full(self.data.lines, -1), 0)
-        return prove(self.data, self.rank, proof_effort(self.data, self.rank), self.blocks)
+        return prove(self.data, self.vectors, proof_effort(self.data, self.rank), self.blocks)
 
     def kinds(self, rows: IntArray, cols: IntArray) -> Array:
         """The place in `KINDS` of each of these entries."""
@@ -97,7 +98,8 @@ class Judge:
         others = (np.flatnonzero(~usual[:m]), np.arange(n)), (rows, np.flatnonzero(~usual[m:]))
         counts[kind] = len(rows) * len(cols) - (usual[fitted.rows] & usual[m + fitted.cols]).sum()
         for some_rows, some_cols in others:
-            if (area := len(some_rows) * len(some_cols)) <= _MOST_COUNTED:
+            area = len(some_rows) * len(some_cols)
+            if area <= _MOST_COUNTED or m * n <= MAX_DENSE_ENTRIES:
                 for kinds in self.grid(some_rows, some_cols):
                     counts += np.bincount(kinds, minlength=len(KINDS))
             else:
@@ -165,11 +167,8 @@ class Judge:
         if not self.credible or support.surplus(self.data, self.rank, self._worth) < 0:
             return np.full(self.data.lines, -1)
         errors = self.data.per_line(self.wrong)
-        return support.ample_parts(self._fitted, errors, self.rank, self.noise)
+        return support.ample_parts(self._fitted, errors, self.vectors, self.noise)
 
     @cached_property
     def _hinges(self) -> Hinges:
-        cores = self.proof.labels[self._ample >= 0]
-        in_one_core = len(cores) and cores.min() == cores.max() >= 0
-        labels = np.full(self.data.lines, -1) if in_one_core else self._ample
-        return find_hinges(self._fitted, self.vectors, labels)
+        return find_hinges(self._fitted, self.vectors, self._ample, self.proof.labels)

@@ -43,9 +43,10 @@ def lowered(data: Observations, vectors: IntArray, noise: float) -> IntArray:
 def _lower_fits(data: Observations, vectors: IntArray, noise: float) -> Iterator[IntArray]:
     rank = vectors.shape[1]
     fitted = data.subset(~data.misfits(vectors)) if noise else data
-    if (span_ranks(fitted, vectors) == rank).all():
+    free = span_ranks(fitted, vectors) < rank
+    if not free.any():
         return  # every line uses every dimension
-    worth, work = support.evidence(data, noise), 0.003 + min(2.0, 1e-7 * rank * len(data))
+    worth, work = support.evidence(data, noise), 0.003 + min(0.5, 1e-7 * rank * len(data))
     for start in _skeletons(data, vectors):
         if not support.is_convincing(data, start.shape[1], worth):
             continue
@@ -58,7 +59,9 @@ def _lower_fits(data: Observations, vectors: IntArray, noise: float) -> Iterator
             order = np.argsort(share, kind="stable")[np.count_nonzero(share < 0.25) :]
             if (mended := repair(data, start, order, Effort(work))) is not None:
                 yield mended
-    floor = rank if noise else rank_floor(data, rank, Effort(work))
+    if noise or (free.mean() < 0.25 and support.is_convincing(data, rank, worth)):
+        return  # the data bear this rank out
+    floor = rank_floor(data, rank, Effort(work))
     if floor < rank and support.is_convincing(data, floor, worth):
         found = fit(data, floor, Effort(4 * work))
         if found.vectors is not None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from fgraph.arrays import Array, BoolArray, FloatArray, IntArray
 from fgraph.growth import Observations
-from fgraph.growth.structure import components, peel
+from fgraph.growth.structure import anchored, components
 
 _CONVINCING_BITS = 16
 
@@ -55,15 +55,17 @@ def is_telling(data: Observations, rank: int, worth: FloatArray) -> bool:
     return worth.sum() > degrees_of_freedom(data.shape, rank) or is_convincing(data, rank, worth)
 
 
-def ample_parts(fitted: Observations, errors: IntArray, rank: int, noise: float) -> IntArray:
+def ample_parts(
+    fitted: Observations, errors: IntArray, vectors: IntArray, noise: float
+) -> IntArray:
     """A label for each connected part that has evidence enough; −1 for the lines outside them.
 
     `fitted` are the observations that a fit agrees with, and `errors` counts the others by line.
-    A line with evidence below r is dropped, and no longer counts for the lines that it meets.
+    A line with evidence below r, or that the others leave free, is dropped and counts no more.
     """
     good, bad = worths(fitted.field.order, noise)
-    kept = np.ones(fitted.lines, np.bool_)
-    kept[peel(fitted, (rank - bad * errors) / good)] = False
+    rank = vectors.shape[1]
+    kept = anchored(fitted, vectors, (rank - bad * errors) / good)
     labels, m = components(fitted, kept), fitted.shape[0]
     inside = fitted.per_line(kept[fitted.rows] & kept[m + fitted.cols])
 
