@@ -47,7 +47,7 @@ class Sweeper:
     def converge(
         self, limit: int, tolerance: float, stop: Callable[[], bool] | None = None
     ) -> Ending:
-        """Sweep until no residual reaches `tolerance`, `stop()` holds, or `limit` sweeps are done."""
+        """Sweep until no residual reaches `tolerance` or `stop()` holds, at most `limit` times."""
         graph, arithmetic = self.messages.graph, self.messages.arithmetic
         one_sweep_is_exact = isinstance(self.schedule, Tree) and not arithmetic.damping
         settled = _DeepChanges(self.messages) if graph.derived(has_no_loop) else None

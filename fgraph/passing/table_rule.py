@@ -18,7 +18,7 @@ def table_rule(logs: FloatArray, semiring: Semiring) -> CompiledRule:
     """The rule for log tables of shape (factors, *sizes), or (1, *sizes) if all share one."""
     sizes, entries = logs.shape[1:], logs[0].size
     stride = entries if len(logs) > 1 else 0
-    if semiring == "sum" and len(sizes) == 2 and -_TAME < logs.min() and logs.max() < _TAME:
+    if semiring == "sum" and len(sizes) == 2 and logs.min() > -_TAME and logs.max() < _TAME:
         return CompiledRule(_pair_rule, np.exp(logs), [stride], work=1, steps=2.0 * entries)
     summing = semiring == "sum"
     return CompiledRule(

@@ -111,8 +111,6 @@ class Context:
 class Solver(ABC):
     """A method of inference. Make a subclass `attrs.frozen` to give it options."""
 
-    complete: ClassVar[bool] = False
-    """Whether, given enough work, it always finds the exact answer or proves that there is none."""
     automatic: ClassVar[tuple[Task, ...]] = TASKS
     """The tasks for which `auto` may try it."""
 
@@ -145,6 +143,10 @@ class Solver(ABC):
             self.cost(frame, task)
             outcomes.append(self.run(frame, task, attrs.evolve(context, graph=frame, rng=rng)))
         return outcomes
+
+    def is_complete(self, graph: FactorGraph) -> bool:
+        """Whether enough work always gives the exact answer, or a proof that there is none."""
+        return False
 
     def default_time_limit(self, graph: FactorGraph) -> float | None:
         """The time limit in seconds when the caller gives none."""

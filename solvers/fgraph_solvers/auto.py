@@ -24,6 +24,7 @@ class _Candidate:
     name: str
     solver: Solver
     cost: float
+    complete: bool
     spent: float = 0.0
     outcome: Outcome | None = None
 
@@ -31,7 +32,7 @@ class _Candidate:
         if self.outcome is None:
             return True
         # A heuristic that has had a hundred times its expected cost is not going to succeed.
-        hopeful = self.solver.complete or self.spent < max(100 * self.cost, 1.0)
+        hopeful = self.complete or self.spent < max(100 * self.cost, 1.0)
         return self.outcome.retry and hopeful
 
 
@@ -48,7 +49,7 @@ class Auto(Solver):
         return _TIME_LIMIT * (1 + graph.num_factors // 10**6)
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
-        candidates = [_Candidate(*offer) for offer in _offers(graph, task)]
+        candidates = _candidates(graph, task)
         # Work is counted, not timed, so that a seed fixes the result; the counts are rough, and
         # half the limit leaves room for that.
         total = context.budget or (context.deadline.seconds or _TIME_LIMIT) / 2
@@ -81,11 +82,15 @@ class Auto(Solver):
 
         # Soft priors rule out solvers that would take the bare graph.
         typical = with_priors(graph, priors.min(axis=0, initial=0.0).clip(-1.0) - 1.0)
-        candidates = [_Candidate(*offer) for offer in _offers(typical, task)]
+        candidates = _candidates(typical, task)
         best = min(candidates, key=lambda c: _rank(c, _CHEAP / max(1, len(priors))))
         inner = attrs.evolve(context, solver=best.name)
         outcomes = best.solver.run_batch(graph, task, priors, inner, early)
         return [attrs.evolve(outcome, solver=best.name) for outcome in outcomes]
+
+
+def _candidates(graph: FactorGraph, task: Task) -> list[_Candidate]:
+    return [_Candidate(*offer, offer[1].is_complete(graph)) for offer in _offers(graph, task)]
 
 
 def _offers(graph: FactorGraph, task: Task) -> list[tuple[str, Solver, float]]:
@@ -151,7 +156,7 @@ def _best_first(candidates: list[_Candidate], total: float) -> Iterator[tuple[_C
 
 
 def _rank(candidate: _Candidate, cheap: float) -> tuple[bool, float]:
-    return not (candidate.solver.complete and candidate.cost <= cheap), candidate.cost
+    return not (candidate.complete and candidate.cost <= cheap), candidate.cost
 
 
 def _failure(candidates: list[_Candidate], context: Context) -> Outcome:

@@ -29,6 +29,9 @@ class Algebraic(Solver):
             raise RefusalError(f"it finds assignments, and the task is {task}")
         return bilinear.cost(graph)
 
+    def is_complete(self, graph: FactorGraph) -> bool:
+        return not _is_bilinear(graph)
+
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         if not _is_bilinear(graph):
             return linear.run(graph, task, context)

@@ -61,7 +61,7 @@ class BeliefMatrices:
         self._context.notify("reset", iteration=self.iterations, view=self)
 
     def iterate(self) -> float:
-        """One iteration of Algorithm 1. Returns ‖U − U_old‖ + ‖Ũ − Ũ_old‖, in the Frobenius norm."""
+        """One iteration of Algorithm 1. Returns ‖U − U_old‖ + ‖Ũ − Ũ_old‖ (Frobenius)."""
         self._sent, self._next = self._next, self._sent
         self._run(0, len(self._beliefs), kernels.ITERATE)
         sides = self._system.left_ids, self._system.right_ids

@@ -20,6 +20,9 @@ class Exact(Solver):
         plan.check_memory(task)
         return plan.seconds(task)
 
+    def is_complete(self, graph: FactorGraph) -> bool:
+        return True
+
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         tree = _build(graph, task, context.deadline)
         return tree.infer(task, context.deadline) if tree else Outcome(Status.TIMEOUT)

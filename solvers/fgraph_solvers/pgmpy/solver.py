@@ -28,6 +28,8 @@ _SHORT_SECONDS = 0.5  # a job this short need not be one that can be stopped
 class Pgmpy(Solver):
     """Variable elimination by pgmpy: a second opinion on small graphs."""
 
+    automatic = ()  # exact gives the same answers, faster
+
     def cost(self, graph: FactorGraph, task: Task) -> float:
         limits.check_count("variables for pgmpy", graph.num_variables, _MAX_VARIABLES)
         limits.check_count("factors for pgmpy", graph.num_factors, _MAX_FACTORS)

@@ -38,6 +38,9 @@ class SAT(Solver):
         conflicts = min(size / 3, _LONG_SEARCH, self.max_conflicts or math.inf)
         return _setup_seconds(size) + conflicts * _conflict_seconds(size)
 
+    def is_complete(self, graph: FactorGraph) -> bool:
+        return True
+
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         allowed = self.max_conflicts or math.inf
         if context.budget is not None:
