@@ -99,7 +99,7 @@ class Store:
         """Make these the file's rows, in one step."""
         self.rows = list(rows)
         self._columns = list({key: None for row in rows for key in row})
-        heading = [] if self._is_json else [{key: key for key in self._columns}]
+        heading = [{key: key for key in self._columns}] if rows and not self._is_json else []
         data = self._lines([*heading, *rows])
         if sys.platform == "win32":  # where an open file cannot be replaced
             self._file.close()

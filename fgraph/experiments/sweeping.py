@@ -89,6 +89,8 @@ def sweep(
 
     with ExitStack() as stack:
         store = None if output is None else stack.enter_context(closing(Store(output, identity)))
+        if store and any(row["status"] == "error" for row in store.rows):  # it may be mended now
+            store.replace([row for row in store.rows if row["status"] != "error"])
         done = {_key(row): row for row in store.rows} if store else {}
         # Trial by trial, so that a sweep that is cut short covers the grid, and time left is fair.
         left = sorted((t for t in plan if _key(t) not in done), key=lambda trial: trial.number)
