@@ -8,6 +8,7 @@ import numpy as np
 
 from fgraph.arrays import BoolArray, IntArray
 from fgraph.factors.bilinear import Bilinear
+from fgraph.factors.clause import Clause
 from fgraph.factors.evidence import Evidence
 from fgraph.factors.linear import Linear
 from fgraph.factors.polynomial import Polynomial
@@ -124,6 +125,17 @@ def _(group: Evidence) -> int:
 @_encode.register
 def _(group: Evidence, which: IntArray, scope: list[IntArray], formula: Formula) -> None:
     formula.either(_agreements(scope[0], group.values[which], group.domains[0]))
+
+
+@factor_size.register
+def _(group: Clause) -> int:
+    return 1 + group.arity // 6
+
+
+@_encode.register
+def _(group: Clause, which: IntArray, scope: list[IntArray], formula: Formula) -> None:
+    true = np.array([digits[:, 0, 0, 1] for digits in scope], np.int64)
+    formula.any_of(np.where(group.negated[which], -1, 1) * true.reshape(group.arity, len(which)).T)
 
 
 @factor_size.register

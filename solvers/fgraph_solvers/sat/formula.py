@@ -15,6 +15,7 @@ from fgraph.arrays import BoolArray, IntArray
 from fgraph_solvers.sat.process import Engine
 
 TRUE, FALSE = 1, -1
+_SIGNS: IntArray = np.array([-1, 1])
 _PAIRWISE = 8  # above this radix, "at most one" is cheaper as a ladder
 
 
@@ -54,7 +55,7 @@ class Formula:
     def digits(self, shape: tuple[int, ...], radix: int) -> IntArray:
         """Fresh digits."""
         if radix == 2:
-            return self.literals(*shape, 1) * [-1, 1]
+            return self.literals(*shape, 1) * _SIGNS
         digits = self.literals(*shape, radix)
         self.any_of(digits)
         if radix <= _PAIRWISE:
