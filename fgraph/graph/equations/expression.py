@@ -132,13 +132,13 @@ class Expression(Operators):
             factors = constants(self.field, other)
             if not factors.ndim:
                 return self.like(self.terms.scaled(factors), self.layout)
-        other = self.operand(other)
-        if other.vector and not self.vector:
-            return other.times(self)
-        if self.vector and not other.vector:  # a scalar scales every coordinate
-            other = other.like(other.terms, (*other.layout, 1))
-        layout = self._joint_layout(other)
-        return self.like(self.spread(layout).times(other.spread(layout)), layout)
+        factor = self.operand(other)
+        if factor.vector and not self.vector:
+            return factor.times(self)
+        if self.vector and not factor.vector:  # a scalar scales every coordinate
+            factor = factor.like(factor.terms, (*factor.layout, 1))
+        layout = self._joint_layout(factor)
+        return self.like(self.spread(layout).times(factor.spread(layout)), layout)
 
     def power(self, exponent: int) -> Expression:
         exponent = whole_number(exponent, "an exponent in an equation", minimum=0)

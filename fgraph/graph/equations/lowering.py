@@ -30,7 +30,7 @@ def lowered(expression: Expression, equal: bool) -> Iterator[Factor]:
     graph, field = expression.graph, expression.field
     count, height = math.prod(expression.shape), expression.layout[-1] if expression.vector else 1
     terms = expression.terms.collected()
-    constant = ~terms.powers.any(axis=1)
+    constant = terms.powers.sum(axis=1) == 0
     values = np.zeros((count, height), np.int64)
     values.reshape(-1)[terms.rows[constant]] = field.negative(terms.coefficients[constant])
     terms = terms.select(~constant)

@@ -47,7 +47,7 @@ class Operators:
         return self.expression().plus(other)
 
     def __radd__(self, other: Any) -> Expression:
-        return self + other
+        return self.__add__(other)
 
     def __neg__(self) -> Expression:
         return self * -1
@@ -59,13 +59,13 @@ class Operators:
         return self.expression().plus(other, negated=True)
 
     def __rsub__(self, other: Any) -> Expression:
-        return -self + other
+        return (-self).plus(other)
 
     def __mul__(self, other: Any) -> Expression:
         return self.expression().times(other)
 
     def __rmul__(self, other: Any) -> Expression:
-        return self * other
+        return self.__mul__(other)
 
     def __pow__(self, exponent: int) -> Expression:
         return self.expression().power(exponent)

@@ -30,7 +30,7 @@ class InnerProduct(Expression):
         self.left, self.right = left, right
 
     @functools.cached_property
-    def terms(self) -> Terms:  # type: ignore[override]
+    def terms(self) -> Terms:
         return (self.left * self.right).coordinates.sum(-1).terms
 
 
@@ -44,12 +44,12 @@ def matmul(left: Any, right: Any) -> Expression:
         alike = left.graph is right.graph and left.domain == right.domain
         if alike and left.domain.dimension:
             return InnerProduct(left, right)
-    first = left.expression()
+    first: Expression = left.expression()
     second = first.operand(right)
     if first.vector != second.vector:
         raise InputError(f"@ needs vectors on both sides or on neither; got {left!r} and {right!r}")
     if first.vector:
-        return (first * second).coordinates.sum(-1)
+        return first.times(second).coordinates.sum(-1)
     return _of_scalars(first, second)
 
 

@@ -1,0 +1,117 @@
+"""Checking a solver's claims against brute force."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from hypothesis import note
+from hypothesis import strategies as st
+
+from fgraph.arrays import IntArray
+from fgraph.checking import checked
+from fgraph.errors import RefusalError
+from fgraph.graph.factor_graph import FactorGraph
+from fgraph.plugins import name_of
+from fgraph.protocols import TASKS, Context, Deadline, Outcome, Solver, Status, Task
+from fgraph.solving import as_solver
+from fgraph.testing import strategies
+from fgraph.testing.support import Truth, brute_force, close, drawn, expect, for_all, note_graph
+
+
+def check_solver(
+    solver: str | Solver,
+    graphs: FactorGraph | st.SearchStrategy[FactorGraph] | None = None,
+    *,
+    examples: int = 50,
+    time_limit: float | None = 10.0,
+    **options: Any,
+) -> None:
+    """Check a solver on every task that it accepts, on small graphs of all kinds or on `graphs`.
+
+    It may refuse, and it may fail to find an answer. But what it calls solved, exact or
+    infeasible must be so, a seed must fix its result, and it must solve something.
+    `time_limit` is for each run.
+    """
+    instance, solved = as_solver(solver, options), set[Task]()
+    if graphs is None:
+        graphs = st.one_of(
+            strategies.graphs(),
+            strategies.trees(),
+            strategies.graphs(hard=True),
+            strategies.equation_graphs(),
+            strategies.bilinear_graphs(),
+        )
+
+    def check(data: st.DataObject) -> None:
+        graph = drawn(data, graphs, "graph")
+        note_graph(graph)
+        if not (tasks := [task for task in TASKS if _accepts(instance, graph, task)]):
+            return
+        task = data.draw(st.sampled_from(tasks), "task")
+        seed = data.draw(st.integers(0, 99), "seed")
+        truth, size = brute_force(graph), (graph.num_variables, graph.num_factors)
+        outcome, again = (_run(instance, graph, task, seed, time_limit) for _ in range(2))
+        expect((graph.num_variables, graph.num_factors) == size, "the solver changed the graph")
+        _check_claims(outcome, graph, task, truth)
+        _check_repeats(outcome, again)
+        if outcome.status == Status.SOLVED:
+            solved.add(task)
+
+    for_all(check, examples)
+    expect(solved, "the solver solved no example; give the check graphs of the kind it accepts")
+
+
+def _accepts(solver: Solver, graph: FactorGraph, task: Task) -> bool:
+    try:
+        cost = solver.cost(graph, task)
+    except RefusalError as error:
+        expect(str(error), "a refusal must give its reason")
+        return False
+    expect(cost is not None and 0 <= cost < math.inf, f"a cost is in seconds; got {cost!r}")
+    return True
+
+
+def _run(
+    solver: Solver, graph: FactorGraph, task: Task, seed: int, seconds: float | None
+) -> Outcome:
+    """The solver's own report. `fgraph.solve` would hide a wrong assignment."""
+    context = Context(graph, name_of(solver), np.random.default_rng(seed), Deadline(seconds))
+    outcome = solver.run(graph, task, context)
+    checked(outcome, task, context)
+    return outcome
+
+
+def _check_claims(outcome: Outcome, graph: FactorGraph, task: Task, truth: Truth) -> None:
+    note(f"  it reports {outcome.status}" + ", exact" * outcome.exact)
+    if outcome.status == Status.INFEASIBLE:
+        example = truth.solutions[:1].reshape(-1).tolist()
+        expect(truth.marginals is None, f"it says infeasible, but {example} is a solution")
+    if outcome.status != Status.SOLVED:
+        return
+    if task in ("find", "map"):
+        values: IntArray = np.asarray(outcome.values, np.int64)
+        expect(graph.satisfied(values), f"its assignment {values.tolist()} has the weight 0")
+        if outcome.exact and task == "map":
+            weight = graph.log_weight(values)
+            expect(close(weight, truth.best), f"its best log weight is {weight}, not {truth.best}")
+        return
+    if outcome.marginals is not None:
+        totals = np.add.reduceat(outcome.marginals, graph.state_start[:-1])
+        proper = (outcome.marginals >= 0).all() and close(totals, np.ones(len(totals)))
+        expect(proper, f"its marginals {outcome.marginals} are not probabilities")
+    if not outcome.exact:
+        return
+    expect(truth.marginals is not None, "it says solved and exact, but there is no solution")
+    for name in ("marginals", "log_z"):
+        got, expected = getattr(outcome, name), getattr(truth, name)
+        expect(got is None or close(got, expected, 1e-5), f"its {name}: {got}; exact: {expected}")
+
+
+def _check_repeats(first: Outcome, second: Outcome) -> None:
+    if Status.TIMEOUT in (first.status, second.status):
+        return
+    for name in ("status", "values", "marginals", "log_z", "iterations"):
+        same = np.array_equal(getattr(first, name), getattr(second, name))
+        expect(same, f"two runs with one seed differ in {name}; draw only from context.rng")
