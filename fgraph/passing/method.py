@@ -143,9 +143,9 @@ class _Run:
             stop = self._decoded if options.early else None
             ending = "stopped" if stop and stop() else self._settle(options.max_iterations, stop)
         logs = self.messages.log_beliefs()
-        marginals = probabilities(
-            self.graph, logs if possible is None else np.where(possible, logs, -np.inf)
-        )
+        if possible is not None and self.converged:  # a rule on probabilities leaves 1e-304 for 0
+            logs = np.where(possible, logs, -np.inf)
+        marginals = probabilities(self.graph, logs)
         status = {"exhausted": Status.NOT_CONVERGED, "timeout": Status.TIMEOUT}.get(ending)
         reason = ""
         if status == Status.NOT_CONVERGED and self.sweeper.history:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import logging
+import traceback
 from collections.abc import Iterator
 from typing import ClassVar
 
 import attrs
 
-from fgraph import FactorGraph, PluginError, RefusalError, plugins
+from fgraph import FactorGraph, InputError, RefusalError, plugins
 from fgraph.arrays import FloatArray
 from fgraph.checking import checked
 from fgraph.protocols import Context, Outcome, Solver, Status, Task
@@ -63,6 +64,8 @@ class Auto(Solver):
                 outcome = checked(candidate.solver.run(graph, task, inner), task, inner)
             except RefusalError as error:
                 outcome = Outcome(Status.NOT_FOUND, reason=str(error))
+            except Exception as error:
+                outcome = Outcome(Status.NOT_FOUND, reason=_crashed(candidate.name, error))
             candidate.outcome = outcome = attrs.evolve(outcome, solver=candidate.name)
             tried.append((candidate.name, outcome.status.value))
             iterations += outcome.iterations
@@ -108,8 +111,8 @@ def _offers(graph: FactorGraph, task: Task) -> list[tuple[str, Solver, float]]:
                 offers.append((plugin.name, solver, float(solver.cost(graph, task))))
             except RefusalError as error:
                 refusals.append(f"{plugin.name}: {error}")
-            except (PluginError, TypeError, AttributeError, RuntimeError) as error:
-                _report(f"the solver {plugin.name!r} failed: {type(error).__name__}: {error}")
+            except Exception as error:
+                refusals.append(_crashed(plugin.name, error))
         if not offers:
             raise RefusalError(f"no solver accepts it ({'; '.join(refusals)})")
         remembered[key] = sorted(offers, key=lambda offer: offer[2])
@@ -121,6 +124,16 @@ def _no_offers_yet(graph: FactorGraph) -> dict[object, list[tuple[str, Solver, f
 
 
 _reported: set[str] = set()
+
+
+def _crashed(name: str, error: Exception) -> str:
+    """Report a solver's fault. One in the user's input or observer is raised again."""
+    frames = {frame.f_code for frame, _ in traceback.walk_tb(error.__traceback__)}
+    if isinstance(error, InputError) or Context.notify.__code__ in frames:
+        raise error
+    fault = f"the solver {name!r} failed: {type(error).__name__}: {error}"
+    _report(fault)
+    return fault
 
 
 def _report(fault: str | None) -> bool:

@@ -105,7 +105,9 @@ class PlainMessages(Messages):
 
     def reset(self, noise: float, rng: np.random.Generator) -> None:
         shapes = zip(self.edges.degree.tolist(), self.graph.sizes.tolist(), strict=True)
-        self.into = [noise * rng.standard_normal(shape) - np.log(shape[1]) for shape in shapes]
+        self.into = [np.full(shape, -np.log(shape[1])) for shape in shapes]
+        for messages in self.into if noise else ():
+            messages += noise * rng.standard_normal(messages.shape)
         self.clamps = [np.zeros(size) for size in self.graph.sizes]
         for edge in self.edges.factor_start[:-1][self.edges.arity == 1]:
             self.log_message(edge)[:] = self.factor_to_variable(edge)

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet
+
+.PHONY: demo test lint bench wheel-check
+
+demo: $(VENV)/.base
+	$(BIN)/fgraph complete docs/examples/demo.csv --field 5
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -q -n auto --dist worksteal
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# `make bench ONLY="completion grids"` runs some of tests/benchmarks/bench_*.py.
+bench: $(VENV)/.peers
+	$(BIN)/python tests/benchmarks $(ONLY)
+
+wheel-check: $(VENV)/.dev
+	PYTHON=$(PYTHON) VENV=$(VENV) bash .ci/check-install wheel
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(BIN)/python
+	$(PIP) -e .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/python
+	$(PIP) -e ".[dev]"
+	touch $@ $(VENV)/.base
+
+# PGMax's own requirements pull in gigabytes and then fail, so it goes in without them.
+$(VENV)/.peers: $(VENV)/.dev
+	$(PIP) jax==0.10.2 ldpc==2.4.1
+	$(PIP) --no-deps pgmax==0.6.1
+	touch $@

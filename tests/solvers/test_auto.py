@@ -1,0 +1,119 @@
+import attrs
+import numpy as np
+import pytest
+
+import fgraph
+from fgraph import FactorGraph, Outcome, Table, plugins
+from fgraph_models import MatrixCompletion
+
+
+@pytest.fixture
+def register():
+    names = []
+
+    def add(name, solver):
+        names.append(name)
+        fgraph.register(name)(solver)
+
+    yield add
+    for name in names:
+        plugins.unregister("solver", name)
+
+
+def grid(side):
+    graph = FactorGraph()
+    s = graph.variables("s", (side, side), 2)
+    graph.add(Table([s[:, :-1], s[:, 1:]], [[1.2, 1], [1, 1.1]]))
+    graph.add(Table([s[:-1], s[1:]], [[1.2, 1], [1, 1.1]]))
+    return graph
+
+
+@pytest.mark.parametrize("task", ["mar", "pr", "map"])
+def test_exact_when_it_is_cheap_and_bp_otherwise(task):
+    small, large = (fgraph.solve(grid(side), task=task) for side in (6, 45))
+    assert (small.solver, small.exact, large.solver, large.exact) == ("exact", True, "bp", False)
+    assert small.solved and large.solved
+
+
+def test_a_plugin_takes_part_and_a_wrong_one_is_passed_over(register):
+    class Guess(fgraph.Solver):
+        value = 0
+
+        def cost(self, graph, task):
+            return 1e-9 * (1 + self.value)
+
+        def run(self, graph, task, context):
+            return Outcome("solved", values=np.full(graph.num_variables, self.value))
+
+    graph = FactorGraph()
+    graph.add(Table([graph.variables("x", 3, 2)], [0, 1]))
+    register("zeros", Guess)
+    register("ones", type("Ones", (Guess,), {"value": 1}))
+    result = fgraph.solve(graph)
+    assert result.solver == "ones"
+    assert result.details["tried"] == [("zeros", "not_found"), ("ones", "solved")]
+
+
+@pytest.mark.parametrize("broken", ["cost", "run"])
+def test_a_crashing_plugin_is_named_and_stops_nothing(register, caplog, broken):
+    class Faulty(fgraph.Solver):
+        def cost(self, graph, task):
+            return 1 / 0 if broken == "cost" else 0.0
+
+        def is_complete(self, graph):
+            return True
+
+        def run(self, graph, task, context):
+            return 1 / 0
+
+    register(f"faulty_{broken}", Faulty)
+    assert fgraph.solve(grid(3)).solver == "exact"
+    assert f"'faulty_{broken}' failed: ZeroDivisionError" in caplog.text
+
+
+def test_budgets_grow_until_a_solver_has_enough(register):
+    budgets = []
+
+    @attrs.frozen
+    class Patient(fgraph.Solver):
+        def cost(self, graph, task):
+            return 0.01
+
+        def run(self, graph, task, context):
+            budgets.append(context.budget)
+            if context.budget < 0.1:
+                return Outcome("not_found", retry=True)
+            return Outcome("solved", values=np.zeros(1, int))
+
+    class Anything(fgraph.Factor):
+        def weight(self, which, values):
+            return np.ones(len(which))
+
+    graph = FactorGraph()
+    graph.add(Anything([graph.variable("x", 10**9)]))
+    with pytest.raises(fgraph.RefusalError, match=r"no solver accepts it.*bp: .*states"):
+        fgraph.solve(graph, task="find")
+    register("patient", Patient)
+    assert fgraph.solve(graph, task="find").solver == "patient"
+    assert len(budgets) > 1 and budgets == sorted(budgets)
+
+
+def test_it_takes_no_option_of_another_solver():
+    with pytest.raises(fgraph.FgraphError, match="auto has no option 'damping'"):
+        fgraph.solve(grid(2), damping=0.5)
+
+
+def test_noise_that_no_fit_explains_ends_as_not_found():
+    data = np.random.default_rng(0).integers(2, size=(20, 20))
+    result = fgraph.solve(MatrixCompletion(data, field=2, rank=1, noise=0.01))
+    assert result.status == "not_found"
+    assert "tried" in result.reason
+
+
+def test_an_error_in_the_users_observer_is_not_swallowed():
+    def observer(event):
+        if event.kind == "sweep":
+            raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        fgraph.solve(grid(45), observer=observer)

@@ -1,0 +1,139 @@
+"""The bilinear factor, and the solvers that pass messages on it."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fgraph
+from fgraph import Bilinear, FactorGraph, Field, Table, fields
+from fgraph.arrays import log
+from fgraph.graph.bilinear import bilinear_system
+from fgraph.passing.rules import definition_messages, rule_messages
+from fgraph.testing import strategies
+from fgraph_models import MatrixCompletion
+
+SPACES = st.sampled_from(
+    [(2, 1), (2, 2), (2, 5), (3, 1), (3, 3), (4, 2), (5, 2), (7, 1), (8, 2), (9, 2), (16, 1)]
+)
+SEEDS = st.integers(0, 2**32 - 1)
+
+
+def planted(seed, **parameters):
+    return MatrixCompletion.plant(np.random.default_rng(seed), **parameters)
+
+
+@given(SPACES, st.sampled_from([0.0, 0.1, 0.9]), st.sampled_from(["sum", "max"]), st.data())
+def test_the_radon_rule_equals_the_definition(space, noise, semiring, data):
+    field, graph = Field(space[0]), FactorGraph()
+    u, size = graph.variables("u", 6, field ** space[1]), space[0] ** space[1]
+    values = data.draw(st.lists(st.integers(0, field.order - 1), min_size=3, max_size=3))
+    group, which = Bilinear(u[:3], u[3:], values, noise), np.array([2, 0, 1])
+    incoming = [log([data.draw(strategies.messages(size)) for _ in which]) for _ in range(2)]
+    fast, plain = (
+        f(group, which, incoming, semiring) for f in (rule_messages, definition_messages)
+    )
+    # The tolerance is relative: the transform never subtracts, so a zero comes back as a zero.
+    np.testing.assert_allclose(np.exp(fast), np.exp(plain), rtol=1e-8)
+
+
+@given(SPACES, SEEDS)
+def test_a_planted_assignment_fits_in_every_basis(space, seed):
+    field, rank = Field(space[0]), space[1]
+    instance = planted(seed, m=7, n=6, field=field.order, rank=rank, p=0.6)
+    graph, (left, right) = instance.problem.graph(), instance.truth
+    rng = np.random.default_rng(seed)
+    while fields.rank(field, change := field.random(rng, (rank, rank))) < rank:
+        pass
+    moved = field.matmul(left, change), field.matmul(fields.inverse(field, change), right)
+    for a, b in ((left, right), moved):
+        assert graph.satisfied(np.concatenate([a, b.T]).ravel())
+
+
+@given(SPACES, SEEDS, st.integers(1, 3), st.sampled_from([0.0, 0.2]))
+def test_bpgd_iterations_equal_sp_under_the_papers_rule(space, seed, iterations, noise):
+    case = {"field": space[0], "rank": space[1], "noise": noise}
+    graph = planted(seed, m=5, n=6, p=0.5, **case).problem.graph().copy()
+    rng = np.random.default_rng(seed)
+    graph.add(Table([graph.at([0, 1, 7])], rng.uniform(0.1, 1, (3, space[0] ** space[1]))))
+    sent = {"sp": [], "bpgd": []}
+
+    def observer(event):
+        if event.kind == "sweep":
+            sent[event.solver] += map(event.view.to_variable, range(len(graph.edges)))
+
+    common = {"task": "mar", "observer": observer}
+    fast = fgraph.solve(graph, "bpgd", t_max=iterations, epsilon_min=0, **common)
+    plain = fgraph.solve(
+        graph, "sp", rule="paper", max_iterations=iterations, tolerance=0, **common
+    )
+    np.testing.assert_allclose(fast.marginals.flat, plain.marginals.flat, atol=1e-9)
+    np.testing.assert_allclose(sent["bpgd"], sent["sp"], atol=1e-9)
+
+
+@pytest.mark.parametrize("solver", ["bp", "bpgd", "pinned", "auto"])
+@given(SPACES, SEEDS, st.booleans())
+def test_what_a_solver_calls_solved_fits_every_observation(solver, space, seed, low_rank):
+    field, rng = Field(space[0]), np.random.default_rng(seed)
+    rank = min(space[1], 2)
+    inner = rank if low_rank else 5
+    matrix = field.matmul(field.random(rng, (5, inner)), field.random(rng, (inner, 6)))
+    hidden = rng.random(matrix.shape) < 0.3
+    problem = MatrixCompletion(np.ma.array(matrix, mask=hidden), field=field, rank=rank)
+    options = {} if solver == "auto" else {"restarts": 1}
+    result = fgraph.solve(problem, solver, **options)
+    if result.solved:
+        assert (field.matmul(result.answer.left, result.answer.right) == matrix)[~hidden].all()
+    else:
+        assert result.answer is None
+        assert result.status == "not_found" or not low_rank
+
+
+def test_one_problem_gives_one_matrix_under_every_solver():
+    instance = planted(3, n=12, field=2, rank=2, p=0.8)
+    truth = Field(2).matmul(*instance.truth)
+    for solver in ("sp", "bpgd", "saunderson", "bp", "pinned", "algebraic", "sat", "auto"):
+        assert fgraph.solve(instance.problem, solver).answer.to_array().tolist() == truth.tolist()
+
+
+@pytest.mark.parametrize(
+    ("solver", "case"),
+    [
+        ("bpgd", {"field": 2, "rank": 5, "n": 100, "kappa": 3}),
+        ("bpgd", {"field": 3, "rank": 2, "m": 20, "n": 90, "kappa": 4}),
+        ("bp", {"field": 2, "rank": 4, "n": 400, "kappa": 4}),
+        ("bp", {"field": 2, "rank": 3, "n": 100, "kappa": 7, "noise": 0.05}),
+        ("pinned", {"field": 4, "rank": 3, "n": 60, "kappa": 2.2}),
+    ],
+)
+def test_planted_matrices_are_recovered_alike_on_any_number_of_threads(solver, case):
+    instance = planted(0, **case)
+    one, two = (fgraph.solve(instance.problem, solver, threads=threads) for threads in (1, 2))
+    assert instance.score(one)["success"]
+    assert np.array_equal(one.assignment.flat, two.assignment.flat)
+    assert one.iterations == two.iterations
+
+
+def test_bpgd_takes_any_bipartite_bilinear_graph_and_its_evidence():
+    graph, field = FactorGraph(), Field(3)
+    u = graph.variables("u", 4, field**2)
+    graph.add(Bilinear(u[[0, 1, 2, 3]], u[[1, 2, 3, 0]], [1, 2, 0, 1]))
+    assert bilinear_system(graph).shape == (2, 2)
+    result = fgraph.solve(graph, "bpgd", evidence={"u[1]": [2, 1]})
+    assert result.assignment["u[1]"].tolist() == [2, 1]
+    with pytest.raises(fgraph.RefusalError, match="chooses a basis freely"):
+        fgraph.solve(graph, "pinned", evidence={"u[1]": [2, 1]})
+    graph.add(Bilinear(u[0], u[2], 1))
+    with pytest.raises(fgraph.RefusalError, match="two separate sets"):
+        fgraph.solve(graph, "bpgd")
+
+
+@pytest.mark.parametrize("solver", ["sp", "bp", "bpgd", "pinned"])
+def test_too_many_states_are_refused(solver):
+    with pytest.raises(fgraph.LimitError, match=r"GF\(256\)\^8 has about 10\^19 states"):
+        fgraph.solve(planted(0, n=20, field=256, rank=8, p=0.9).problem, solver)
+
+
+def test_bpgd_survives_a_row_with_ten_thousand_observations():
+    instance = planted(0, m=4, n=10_000, field=2, rank=2, p=1.0)
+    assert instance.score(fgraph.solve(instance.problem, "bpgd"))["success"]

@@ -1,0 +1,277 @@
+"""`sp` and `bp`: against each other, against enumeration, and on awkward graphs."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from oracles import brute_force
+
+import fgraph
+from fgraph import FactorGraph, Table
+from fgraph.passing.schedules import Residual
+from fgraph.testing import strategies
+
+both = pytest.mark.parametrize("solver", ["sp", "bp"])
+LOOPY = ["flooding", "sequential", "random", "residual", "alternating"]
+ANY_GRAPH = st.one_of(
+    strategies.graphs(), strategies.bilinear_graphs(), strategies.equation_graphs()
+)
+
+
+def every_message(graph, solver, **options):
+    history = []
+
+    def observer(event):
+        if event.kind == "batch":
+            edges = range(len(graph.edges))
+            sent = [
+                view(e) for e in edges for view in (event.view.to_variable, event.view.to_factor)
+            ]
+            history.append(np.concatenate([event.edges, *sent, event.view.beliefs()]))
+
+    observer.stepwise = True
+    fgraph.solve(graph, solver, observer=observer, max_iterations=3, tolerance=0.0, **options)
+    return history
+
+
+def ising(side, seed=0, strength=0.3):
+    rng, graph = np.random.default_rng(seed), FactorGraph()
+    s = graph.variables("s", (side, side), 2)
+    graph.add(Table([s], rng.uniform(0.5, 2, (side, side, 2))))
+    for a, b in ((s[:, :-1], s[:, 1:]), (s[:-1], s[1:])):
+        graph.add(Table([a, b], np.exp(strength * rng.normal(size=(*a.shape, 2, 2)))))
+    return graph
+
+
+@given(
+    ANY_GRAPH,
+    st.sampled_from(["flooding", "sequential", "random", "alternating"]),
+    st.sampled_from(["mar", "map"]),
+    st.sampled_from([0.0, 0.4]),
+)
+def test_bp_equals_sp_message_for_message(graph, schedule, task, damping):
+    options = {"schedule": schedule, "task": task, "damping": damping}
+    options |= {"smoothing": 0.0, "random_start": 0.0, "restarts": 0, "rounds": 0}
+    if not len(brute_force(graph).solutions):
+        return  # after a contradiction, sp forgets and bp keeps the least bad states
+    plain, fast = (every_message(graph, solver, **options) for solver in ("sp", "bp"))
+    assert len(plain) == len(fast)
+    for expected, got in zip(plain, fast, strict=True):
+        np.testing.assert_allclose(got, expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("schedule", LOOPY)
+def test_bp_equals_sp_with_smoothing_and_whole_sweeps(schedule):
+    options = {"schedule": schedule, "smoothing": 0.01, "damping": 0.2, "max_iterations": 4}
+    plain, fast = (fgraph.solve(ising(4), solver, **options) for solver in ("sp", "bp"))
+    np.testing.assert_allclose(fast.marginals.flat, plain.marginals.flat, atol=1e-12)
+    np.testing.assert_allclose(fast.details["residuals"], plain.details["residuals"], atol=1e-12)
+
+
+@both
+@given(strategies.trees(), st.sampled_from([None, "tree", *LOOPY]))
+def test_trees_are_exact(solver, graph, schedule):
+    truth = brute_force(graph)
+    results = [
+        fgraph.solve(graph, solver, task=t, schedule=schedule) for t in ("mar", "map", "find")
+    ]
+    if truth.marginals is None:
+        assert [result.status for result in results] == ["infeasible"] * 3
+        return
+    marginal, best, any_one = results
+    assert marginal.exact and best.exact and any_one.solved
+    np.testing.assert_allclose(marginal.marginals.flat, truth.marginals, atol=1e-8)
+    assert marginal.log_z == pytest.approx(truth.log_z, abs=1e-7)
+    assert graph.log_weight(best.assignment.flat) == pytest.approx(truth.map_log_weight, abs=1e-7)
+
+
+@both
+@given(st.randoms(), st.sampled_from(["tree", *LOOPY]))
+def test_extreme_potentials_on_trees(solver, random, schedule):
+    rng, graph = np.random.default_rng(random.getrandbits(32)), FactorGraph()
+    x, weights = graph.variables("x", 7, 2), [0, 1e-300, 1e-300, 1e-100, 1, 3, 1e300, 1e300]
+    graph.add(Table([x[1:], x[rng.integers(np.arange(1, 7))]], rng.choice(weights, (6, 2, 2))))
+    graph.add(Table([x], rng.choice(weights[1:], (7, 2))))
+    truth, result = brute_force(graph), fgraph.solve(graph, solver, task="mar", schedule=schedule)
+    if truth.marginals is None:
+        assert result.status == "infeasible"
+    else:
+        np.testing.assert_allclose(result.marginals.flat, truth.marginals, atol=1e-7)
+        assert result.log_z == pytest.approx(truth.log_z, abs=1e-6)
+
+
+@both
+@given(ANY_GRAPH)
+def test_infeasible_is_never_a_guess(solver, graph):
+    result = fgraph.solve(graph, solver, task="find", restarts=1, max_iterations=10)
+    if len(brute_force(graph).solutions):
+        assert result.status != "infeasible"
+    else:
+        assert not result.solved
+
+
+@both
+def test_lone_and_one_state_variables_and_twin_factors(solver):
+    graph = FactorGraph()
+    lone, single, x = graph.variable("lone", 3), graph.variable("one", 1), graph.variable("x", 2)
+    graph.add(Table([single, x], [[1, 2]]))
+    graph.add(Table([x], [1, 3]))
+    graph.add(Table([x], [1, 3]))
+    graph.add(Table([], 5))
+    result = fgraph.solve(graph, solver)
+    assert result.marginals[lone] == pytest.approx([1 / 3] * 3)
+    assert result.marginals[x] == pytest.approx([1 / 19, 18 / 19])
+    assert result.log_z == pytest.approx(math.log(3 * 19 * 5))
+
+
+@both
+@pytest.mark.parametrize("task", ["mar", "map", "find", "pr"])
+def test_an_empty_graph(solver, task):
+    assert fgraph.solve(FactorGraph(), solver, task=task).solved
+
+
+@pytest.mark.parametrize(("solver", "length"), [("bp", 100_000), ("sp", 2000)])
+def test_a_long_chain_carries_evidence_to_its_end(solver, length):
+    graph, flip = FactorGraph(), 1e-6
+    x = graph.variables("x", length, 2)
+    graph.add(Table([x[:-1], x[1:]], [[1 - flip, flip], [flip, 1 - flip]]))
+    result = fgraph.solve(graph, solver, evidence={x[length - 1]: 1})
+    assert result.exact
+    assert result.marginals["x[0]"][1] == pytest.approx((1 + (1 - 2 * flip) ** (length - 1)) / 2)
+    assert result.log_z == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("solver", "schedule"), [("sp", None), ("bp", "flooding"), ("bp", "sequential")]
+)
+def test_ten_thousand_neighbours_that_pull_both_ways(solver, schedule):
+    graph = FactorGraph()
+    hub, leaves = graph.variable("hub", 2), graph.variables("leaf", 10_000, 2)
+    graph.add(Table([hub, leaves[:5001]], [[2, 2], [1, 1]]))
+    graph.add(Table([hub, leaves[5001:]], [[1, 1], [2, 2]]))
+    result = fgraph.solve(graph, solver, schedule=schedule)
+    assert result.marginals["hub"] == pytest.approx([0.8, 0.2])
+    assert result.log_z == pytest.approx(14_999 * math.log(2) + math.log(5))
+
+
+@both
+def test_a_contradiction_around_a_loop_is_proved(solver):
+    graph = FactorGraph()
+    x = graph.variables("x", 30, 3)
+    graph.add(Table([x, x[np.arange(-1, 29)]], np.eye(3)))
+    result = fgraph.solve(graph, solver, task="mar", evidence={"x[0]": 0, "x[17]": 2})
+    assert (result.status, result.marginals, result.log_z) == ("infeasible", None, -math.inf)
+
+
+@both
+def test_a_contradiction_that_supports_miss_is_not_called_infeasible(solver):
+    graph = FactorGraph()
+    x = graph.variables("x", 3, 2)
+    graph.add(Table([x, x[[1, 2, 0]]], 1 - np.eye(2)))
+    assert fgraph.solve(graph, solver, task="find").status == "not_found"
+
+
+@both
+def test_decimation_colours_a_graph(solver):
+    graph, ring = FactorGraph(), np.arange(15)
+    x = graph.variables("x", 15, ["red", "green", "blue"])
+    graph.add(Table([x, x[[(ring + 1) % 15, (ring + 2) % 15]]], 1 - np.eye(3)))
+    colours = fgraph.solve(graph, solver).assignment["x"]
+    assert list(colours) == list(colours[:3]) * 5
+    assert len(set(colours)) == 3
+
+
+def test_convergence_is_reported_honestly():
+    frustrated = fgraph.solve(ising(8, strength=4), "bp", schedule="flooding", max_iterations=50)
+    assert frustrated.status == "not_converged" and not frustrated.exact
+    assert len(frustrated.details["residuals"]) == frustrated.iterations == 50
+    calm = fgraph.solve(ising(8), "bp")
+    assert calm.solved and not calm.exact and calm.details["residuals"][-1] < 1e-9
+    assert fgraph.solve(ising(3), "bp", tolerance=0, max_iterations=77).iterations == 77
+
+
+@pytest.mark.parametrize("schedule", [*LOOPY, Residual(batches=3)])
+def test_schedules_reach_one_fixed_point(schedule):
+    expected = fgraph.solve(ising(6), "bp", schedule="flooding")
+    result = fgraph.solve(ising(6), "bp", schedule=schedule)
+    np.testing.assert_allclose(result.marginals.flat, expected.marginals.flat, atol=1e-7)
+    assert result.log_z == pytest.approx(expected.log_z)
+
+
+def test_a_schedule_that_neglects_edges_cannot_fake_convergence():
+    class Lazy(fgraph.Schedule):
+        def sweep(self, edges, residuals, rng):
+            yield [len(edges) - 1]
+
+    expected, result = (fgraph.solve(ising(4), "bp", schedule=s) for s in ("flooding", Lazy()))
+    np.testing.assert_allclose(result.marginals.flat, expected.marginals.flat, atol=1e-7)
+
+
+def test_bad_schedules_are_named():
+    class Wild(fgraph.Schedule):
+        def sweep(self, edges, residuals, rng):
+            yield [len(edges)]
+
+    with pytest.raises(fgraph.PluginError, match="Wild must yield edge numbers"):
+        fgraph.solve(ising(3), "bp", schedule=Wild())
+    with pytest.raises(fgraph.RefusalError, match="without loops"):
+        fgraph.solve(ising(3), "bp", schedule="tree")
+    with pytest.raises(fgraph.FgraphError, match="did you mean 'flooding'"):
+        fgraph.solve(ising(3), "bp", schedule="floding")
+
+
+@pytest.mark.parametrize("schedule", ["flooding", "sequential", "alternating"])
+def test_threads_do_not_change_a_bit(schedule):
+    graph = ising(60)
+    options = {"schedule": schedule, "random_start": 1.0, "max_iterations": 5}
+    one, two = (fgraph.solve(graph, "bp", threads=t, **options).marginals.flat for t in (1, 2))
+    assert np.array_equal(one, two)
+
+
+def test_single_precision_storage_stays_close():
+    exact, rough = (
+        fgraph.solve(ising(6), "bp", precision=p, tolerance=1e-6) for p in ("double", "single")
+    )
+    assert rough.solved
+    np.testing.assert_allclose(rough.marginals.flat, exact.marginals.flat, atol=1e-5)
+
+
+def test_a_plugin_rule_in_numpy_is_used_in_place_of_its_table():
+    class AtLeastOne(fgraph.Factor):
+        def weight(self, which, values):
+            return np.any(values, axis=0)
+
+        def sum_product(self, which, incoming):
+            off = np.array([message[:, 0] for message in incoming])
+            none = [np.delete(off, i, axis=0).prod(axis=0) for i in range(self.arity)]
+            return [np.column_stack([1 - p, np.ones_like(p)]) for p in none]
+
+    graph = FactorGraph()
+    x = graph.variables("x", 70, 2)
+    graph.add(AtLeastOne(list(x)))
+    graph.add(Table([x], [0.99, 0.01]))
+    result = fgraph.solve(graph, "bp", task="mar")
+    assert result.marginals["x[3]"][1] == pytest.approx(0.01 / (1 - 0.99**70))
+    with pytest.raises(fgraph.LimitError, match="table of AtLeastOne"):
+        fgraph.solve(graph, "bp", task="map")
+
+
+@pytest.mark.parametrize("early", [False, True])
+@given(strategies.graphs(), st.randoms())
+def test_a_batch_equals_its_frames_one_by_one(early, graph, random):
+    rng = np.random.default_rng(random.getrandbits(32))
+    priors = rng.normal(size=(5, graph.state_start[-1]))
+    options = {"early": early, "schedule": "flooding", "max_iterations": 2, "tolerance": 0.0}
+    plain, fast = (fgraph.solve_batch(graph, priors, solver, **options) for solver in ("sp", "bp"))
+    if len(brute_force(graph).solutions):
+        np.testing.assert_allclose(fast.marginals, plain.marginals, atol=1e-7)
+        assert np.array_equal(fast.iterations, plain.iterations)
+        assert fast.status == plain.status
+
+
+@both
+def test_the_time_limit_is_obeyed(solver):
+    result = fgraph.solve(ising(5), solver, time_limit=0.05, tolerance=0, max_iterations=10**9)
+    assert result.status == "timeout"
