@@ -89,6 +89,8 @@ def test_words_split_into_a_file_and_parameters():
 def test_the_file_and_the_parameters_tell_the_model(files):
     assert isinstance(load_problem(["no.cnf"]), fgraph.FactorGraph)
     assert load_problem(["data.csv", "--field", "2"]).shape == (5, 4)
+    aes = load_problem(["data.csv", "--field", "256", "--poly", "0x11b"])
+    assert aes.field == fgraph.Field(256, 0x11B)
     with pytest.raises(fgraph.InputError, match="--model"):
         load_problem(["both.txt", "--field", "2"])
     assert load_problem(["both.txt", "--field", "2"], "completion").shape == (2, 2)

@@ -72,6 +72,7 @@ class MatrixCompletion(Model):
         source: Source,
         *,
         field: int | Field,
+        poly: str | None = None,
         rank: int | None = None,
         noise: float = 0.0,
         **reader_options: Any,
@@ -80,6 +81,7 @@ class MatrixCompletion(Model):
         from fgraph_models.matrix_completion.files import read_matrix
 
         field = as_field(field)
+        field = field if poly is None else Field(field.order, poly)
         file = read_matrix(source, order=field.order, **reader_options)
         return cls.from_entries(file.rows, file.cols, file.values, file.shape, field, rank, noise)
 
