@@ -89,6 +89,11 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
     return text, guess
 
 
+def without_comments(text: str) -> str:
+    """`text` less what follows each #. A spreadsheet's error, such as #N/A, is data and stays."""
+    return re.sub(r"#(?!N/A\b|NAME\?|(?:DIV/0|NULL|NUM|REF|VALUE)!).*", "", text)
+
+
 def _unicode_encoding(data: bytes) -> str | None:
     """The encoding that a byte-order mark shows, or the zero bytes of ASCII characters."""
     for mark, encoding in _MARKS:

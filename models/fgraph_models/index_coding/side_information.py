@@ -5,20 +5,21 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Hashable, Iterable
+from decimal import Decimal
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from fgraph import FormatError, InputError, limits
 from fgraph.arrays import BoolArray
-from fgraph.formats.text import Source, excerpt, read_text, source_name
+from fgraph.formats.text import Source, excerpt, read_text, source_name, without_comments
 
 Edge: TypeAlias = tuple[Hashable, Hashable]
 
 MAX_RECEIVERS = limits.MAX_DIMENSION  # a code can be as long as there are receivers
 
 _NAME = re.compile(r'"([^"]*)"|([^\s,;"()\[\]]+)')
-_NUMBER = re.compile(r"[-+]?[0-9]{1,18}(\.0*)?")
+_NUMBER = re.compile(r"[-+]?[0-9]{1,30}(\.[0-9]*)?([eE]\+[0-9]{2})?")
 _HEADERS = {
     ("from", "to"),
     ("node1", "node2"),
@@ -62,18 +63,20 @@ def read_edges(source: Source) -> tuple[list[Hashable], list[Edge]]:
     """The receivers and edges of a file with `i j` on a line, or a lone `i` to name a receiver."""
     name = source_name(source)
     # networkx writes the attributes of an edge after it, in braces.
-    text = re.sub(r"[#{].*|->|→", " ", read_text(source))
-    found = {n: _names(line) for n, line in enumerate(text.split("\n"), 1)}
-    lines = {n: names for n, names in found.items() if names}
-    if lines and tuple(word.lower() for word in lines[min(lines)]) in _HEADERS:
+    text = re.sub(r"\{.*|->|→", " ", without_comments(read_text(source)))
+    lines = {n: line for n, line in enumerate(text.split("\n"), 1) if _names(line)}
+    if lines and _is_header(lines[min(lines)]):
         del lines[min(lines)]
     if not lines:
         raise FormatError("expected edges such as '1 2', got none", name)
-    worded = [n for n, names in lines.items() if not all(map(_NUMBER.fullmatch, names))]
-    if len(lines) > 1 and worded == [min(lines)]:
-        shown = excerpt(" ".join(lines[worded[0]]))
-        raise FormatError(f"expected numbers, got {shown}; start a heading with #", name, worded[0])
-    rows = {n: [w if worded else int(w.split(".")[0]) for w in ws] for n, ws in lines.items()}
+    worded = {n for n, line in lines.items() if not all(map(_is_whole, _names(line)))}
+    for n, line in lines.items():
+        if n in worded and len(worded) < len(lines):
+            problem = f"expected numbers as on other lines, got {excerpt(line.strip())}"
+            raise FormatError(f"{problem}; start a heading with #", name, n)
+        if _is_header(line) or line.lstrip()[0] in ",;":
+            raise FormatError(f"expected an edge, got {excerpt(line.strip())}", name, n)
+    rows = {n: [w if worded else int(Decimal(w)) for w in _names(t)] for n, t in lines.items()}
     for n, row in rows.items():
         if len(row) > 2:
             problem = f"expected a receiver and one message that it knows, got {len(row)} names"
@@ -86,6 +89,14 @@ def read_edges(source: Source) -> tuple[list[Hashable], list[Edge]]:
 
 def _names(line: str) -> list[str]:
     return [name for quoted, bare in _NAME.findall(line) if (name := quoted.strip() or bare)]
+
+
+def _is_header(line: str) -> bool:
+    return tuple(_names(line.lower())) in _HEADERS
+
+
+def _is_whole(word: str) -> bool:
+    return bool(_NUMBER.fullmatch(word)) and Decimal(word) == int(Decimal(word))
 
 
 def _pairs(source: Any) -> list[Edge]:

@@ -10,11 +10,11 @@ import numpy as np
 
 from fgraph import FormatError
 from fgraph.arrays import FloatArray
-from fgraph.formats.text import Source, excerpt, read_text, source_name
+from fgraph.formats.text import Source, excerpt, read_text, source_name, without_comments
 from fgraph_models.linear_code.code import LinearCode
 
 _ERASURES = {"", "?", "*", "-", "_", "e", "x", "na", "n/a", "none", "null"}
-_PLAIN = str.maketrans({"−": "-", "\xa0": " ", **dict.fromkeys("[]()\"'", " ")})
+_PLAIN = str.maketrans({"−": "-", "\xa0": " ", **dict.fromkeys("[]\"'", " ")})
 _PACKED = re.compile(r"[0-9?*_eExX]+")
 
 
@@ -56,7 +56,7 @@ def read_frames(code: LinearCode, file: Source, form: Form | None) -> tuple[Form
 def _rows(source: Source, width: int, what: str) -> tuple[FloatArray, list[int]]:
     """Rows of `width` numbers with NaN for an erasure, and the line on which each starts."""
     name = source_name(source)
-    text = re.sub("#.*", "", read_text(source)).translate(_PLAIN)
+    text = without_comments(read_text(source)).translate(_PLAIN)
     lines = {n: line for n, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;")}
     if not lines:
         raise FormatError(f"expected {what}, got an empty file", name)

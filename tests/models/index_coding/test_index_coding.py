@@ -117,22 +117,23 @@ def test_each_construction_fits_and_each_acyclic_set_is_acyclic(size, density, o
     assert (next(bounds.spanning_codes(field, known, rng)) == np.eye(size))[~known].all()
 
 
-def test_the_solver_finds_a_code_that_no_cover_gives():
-    graph = nx.complement(nx.cycle_graph(9, nx.DiGraph).to_undirected()).to_directed()
-    graph = nx.complement(nx.mycielski_graph(4))  # a cover takes 4 cliques
-    code = minrank(graph, field=3)
+class Unwilling(fgraph.Solver):
+    def cost(self, graph, task):
+        raise fgraph.RefusalError("it is tired")
+
+    def run(self, graph, task, context):
+        raise AssertionError
+
+
+def test_the_solver_finds_a_code_that_no_construction_gives():
+    graph = nx.gnp_random_graph(15, 0.5, seed=1, directed=True)
+    code = minrank(graph)
     assert code.proved
+    assert code.rank < minrank(graph, solver=Unwilling()).rank
     assert_everyone_decodes(code, graph)
 
 
 def test_a_solver_that_cannot_help_is_reported():
-    class Unwilling(fgraph.Solver):
-        def cost(self, graph, task):
-            raise fgraph.RefusalError("it is tired")
-
-        def run(self, graph, task, context):
-            raise AssertionError
-
     result = fgraph.solve(IndexCoding(nx.cycle_graph(5)), Unwilling())
     assert (result.answer.lower_bound, result.answer.rank, result.answer.proved) == (2, 3, False)
     assert "it is tired" in result.reason
@@ -174,7 +175,7 @@ def test_bad_graphs(graph, problem):
         "1 2\n2 10\n3\n",
         "# note\r\nSource,Target\r\n1,2\r\n2,10\r\n3,\r\n",
         '"1";"2"\n\n"2";"10"\n3',
-        "1 2 {'weight': 3}\n2 -> 10\n3.0\n",
+        "1 2 {'weight': 3}\n2 -> 1.0e+01\n3.0\n",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -185,7 +186,14 @@ def test_edge_files_as_people_save_them(tmp_path, text, encoding):
 
 @pytest.mark.parametrize(
     ("text", "problem"),
-    [("1 2\n2 3 4", "line 2.*3 names"), ("who what\n1 2", "line 1.*#"), ("\n3 3", "line 2.*own")],
+    [
+        ("1 2\n2 3 4", "line 2.*3 names"),
+        ("who what\n1 2", "line 1.*#"),
+        ("\n3 3", "line 2.*own"),
+        ("A title\nfrom,to\n1,2", "line 1.*#"),
+        ("1,2\n,3", "line 2.*an edge"),
+        ("1,2\n#N/A,3", "line 2"),
+    ],
 )
 def test_errors_name_the_line(tmp_path, text, problem):
     (tmp_path / "e").write_text(text)

@@ -134,6 +134,8 @@ def test_frames_as_people_save_them(write, text, form, frames):
         ("1 0 1\n1 0\n", "line 2: expected 3 values, got 2"),
         ("a b c\n1 0 1", "line 1: .*'a'"),
         ("1 0 1\n1 -1 0", "line 2: .*--input llr"),
+        ("(2.1),1,3", r"line 1: .*'\(2.1\)'"),
+        ("1,0,1\n#DIV/0!,1,0", "line 2: .*#DIV"),
         ("# nothing", "empty file"),
     ],
 )
