@@ -1,0 +1,114 @@
+"""Frame error rates beside published ones, and decoding speed beside the `ldpc` package."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse
+import scipy.stats
+
+from fgraph_models import LinearCode
+from fgraph_models.linear_code.channels import gaussian
+
+# AFF3CT's sum-product results for BPSK over AWGN, each from at least 100 frame errors.
+PUBLISHED = [
+    ("WIMAX_288_576", "flooding", 100, {1.0: 0.477, 1.5: 0.116, 2.0: 0.0172}),
+    ("CCSDS_64_128", "sequential", 50, {2.0: 0.333, 3.0: 0.0496}),
+]
+THEIR_ERRORS, OUR_ERRORS = 100, 300
+LENGTH, FRAMES, ITERATIONS, TARGET = 10_000, 32, 50, 5.0
+
+
+def interval(errors: int, frames: int) -> tuple[float, float]:
+    """The exact 95% interval of a rate."""
+    low, high = scipy.stats.binomtest(errors, frames).proportion_ci()
+    return low, high
+
+
+def error_rates(folder: Path) -> None:
+    print("Frame error rates, with 95% intervals (the published ones taken as 100 errors)")
+    rng = np.random.default_rng(0)
+    for name, schedule, iterations, points in PUBLISHED:
+        code = LinearCode.from_alist(folder / f"{name}.alist")
+        for ebn0, published in points.items():
+            frames = round(OUR_ERRORS / published)
+            sent = code.encode(code.field.random(rng, (frames, code.dimension)))
+            received = gaussian(rng, code.field, sent, ebn0, code.dimension / code.length)
+            decoded = code.decode(**received, schedule=schedule, max_iterations=iterations)
+            # As in AFF3CT, a frame is wrong if a bit of its message is.
+            errors = int((decoded.words != sent)[:, code.message_positions].any(axis=1).sum())
+            low, high = interval(errors, frames)
+            their_low, their_high = interval(THEIR_ERRORS, round(THEIR_ERRORS / published))
+            verdict = "agree" if low <= their_high and their_low <= high else "DISAGREE"
+            print(
+                f"  {name} {schedule} {ebn0} dB: {errors / frames:.4f} ({low:.4f} to {high:.4f}, "
+                f"{frames:,} frames); published {published} ({their_low:.4f} to {their_high:.4f}); "
+                f"{verdict}; {1e3 * decoded.seconds / frames:.2f} ms a frame"
+            )
+
+
+def best_of_three(run: Callable[[], np.ndarray]) -> float:
+    """The seconds for each frame, after checking that every frame ran all its iterations."""
+    times = []
+    for _ in range(3):
+        started = time.perf_counter()
+        iterations = run()
+        times.append((time.perf_counter() - started) / len(iterations))
+        assert (iterations == ITERATIONS).all()
+    return min(times)
+
+
+def speed() -> None:
+    from ldpc import BpDecoder
+
+    code = LinearCode.regular(LENGTH, 3, 6)
+    # Below the threshold no frame decodes, so neither side can stop early.
+    zeros = np.zeros((FRAMES, LENGTH), np.int64)
+    llr = gaussian(np.random.default_rng(0), code.field, zeros, 0.5, 0.5)["llr"]
+    peer = BpDecoder(
+        scipy.sparse.csr_matrix(code.matrix, dtype=np.uint8),
+        error_rate=0.1,
+        max_iter=ITERATIONS,
+        bp_method="product_sum",
+        schedule="parallel",
+        input_vector_type="received_vector",
+    )
+
+    def theirs() -> np.ndarray:
+        iterations = []
+        for frame in llr[:8]:
+            peer.update_channel_probs(1 / (1 + np.exp(np.abs(frame))))
+            peer.decode((frame < 0).astype(np.uint8))
+            iterations.append(peer.iter)
+        return np.array(iterations)
+
+    print(f"Sum-product, flooding, {ITERATIONS} iterations, (3,6) code of length {LENGTH:,}")
+    reference = best_of_three(theirs)
+    print(f"  ldpc: {1e3 * reference:.1f} ms a frame")
+    options = {"schedule": "flooding", "max_iterations": ITERATIONS, "tolerance": 0.0}
+    for label, threads in (("one thread", 1), ("all threads", None)):
+        ours = best_of_three(lambda t=threads: code.decode(llr, threads=t, **options).iterations)
+        print(
+            f"  fgraph, {label}: {1e3 * ours:.1f} ms a frame, "
+            f"{reference / ours:.1f} times as fast (target {TARGET:g})"
+        )
+
+
+def main() -> None:
+    if shared := os.environ.get("FGRAPH_SHARED"):
+        error_rates(Path(shared) / "data/alist")
+    else:
+        print("Frame error rates: skipped, because FGRAPH_SHARED does not name the reference data")
+    if find_spec("ldpc"):
+        speed()
+    else:
+        print("Speed: skipped, because the ldpc package is not installed")
+
+
+if __name__ == "__main__":
+    main()
