@@ -96,7 +96,7 @@ ARRAY_FORMULAS = [
     lambda x, c: (x @ c[1], x.sum(0)),
     lambda x, c: (x @ x, c),
     lambda x, c: (x[0] @ x, x @ x[1]),
-    lambda x, c: (x.sum(), 2),
+    lambda x, c: (np.sum(x), 2),
     lambda x, c: ((x * c).sum(axis=-1)[::-1], x[0] ** 2),
     lambda x, c: (x[:, :1] * x[:1], c),
     lambda x, c: (x[[0, 0, 1], [0, 1, 1]] * x[0, 0], c[0, 0]),

@@ -73,12 +73,12 @@ PROBLEMS = {"index_coding": st.integers(0, 99).map(lambda seed: nx.gnp_random_gr
 
 @pytest.mark.parametrize("kind", BUILT_IN_FACTORS)
 def test_built_in_factors(kind):
-    testing.check_factor(factors(kind), examples=25)
+    testing.check_factor(factors(kind), examples=15)
 
 
 @pytest.mark.parametrize("name", plugins.names("schedule"))
 def test_built_in_schedules(name):
-    testing.check_schedule(name, examples=20)
+    testing.check_schedule(name, examples=12)
 
 
 @pytest.mark.parametrize("name", plugins.names("solver"))

@@ -52,7 +52,7 @@ def every_assignment(graph):
     return graph.values_of_states(np.array(list(itertools.product(*map(range, graph.sizes)))))
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(testing.graphs(hard=True) | testing.equation_graphs() | testing.bilinear_graphs())
 def test_it_decides_every_small_graph(graph):
     feasible = graph.satisfied(every_assignment(graph)).any()

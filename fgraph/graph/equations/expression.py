@@ -209,7 +209,8 @@ def constants(field: Field, given: Any) -> IntArray:
         array = np.array(None)
     if array.dtype.kind not in "biuf":
         raise InputError(
-            f"expected variables, an expression or elements of {field}; got {given!r:.80}"
+            f"expected one array of variables, an expression or elements of {field}; "
+            f"got {given!r:.80}"
         )
     negative = (array < 0) & (array > -field.order)
     if not negative.any():

@@ -39,8 +39,11 @@ class Operators:
         """Vectors as scalars, along a further last axis: `u.coordinates[..., 0]`."""
         return self.expression().as_scalars()
 
-    def sum(self, axis: int | tuple[int, ...] | None = None) -> Expression:
-        """The sum along these axes of the array, or along all. Vectors add up to a vector."""
+    def sum(self, axis: int | tuple[int, ...] | None = None, out: None = None) -> Expression:
+        """The sum along these axes of the array, or along all. Vectors add up to a vector.
+
+        `out` is there because `np.sum` passes it.
+        """
         return self.expression().summed(axis)
 
     def __add__(self, other: Any) -> Expression:
