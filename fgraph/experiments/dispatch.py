@@ -6,10 +6,11 @@ import math
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any
 
 from fgraph.experiments.entrants import Attempt
 from fgraph.experiments.pools import Pool
-from fgraph.experiments.trials import Finished, Row, Trial, WorkerDiedError, outcome
+from fgraph.experiments.trials import Row, Trial, WorkerDiedError, outcome
 
 _BATCH_SECONDS = 0.05  # quick trials travel together, up to about this much work
 _LIVES = 3
@@ -18,7 +19,7 @@ _LIVES = 3
 def dispatch(pool: Pool, trials: Sequence[Trial]) -> Iterator[list[tuple[Trial, Row]]]:
     """The outcome of every trial, once, a batch at a time as they finish."""
     waiting, suspects = deque(trials), deque[Trial]()
-    running: dict[Future[Finished], list[Trial]] = {}
+    running: dict[Future[Any], list[Trial]] = {}
     pace: dict[tuple[int, str], float] = {}
     deaths: Counter[tuple[int, str]] = Counter()
 

@@ -15,8 +15,8 @@ import sys
 import threading
 import time
 from collections.abc import Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Protocol
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from typing import Any, Protocol
 
 from fgraph.errors import FgraphError, InputError
 from fgraph.experiments.trials import Finished, Trial, WorkerDiedError, run_batch
@@ -34,9 +34,9 @@ class Pool(Protocol):
     def size(self) -> int:
         """How many batches can run at once."""
 
-    def submit(self, batch: Sequence[Trial]) -> Future[Finished]: ...
+    def submit(self, batch: Sequence[Trial]) -> Future[Any]: ...
 
-    def result(self, future: Future[Finished]) -> Finished: ...
+    def result(self, future: Future[Any]) -> Finished: ...
 
     def close(self) -> None:
         """Stop now, whatever is running."""
@@ -121,7 +121,6 @@ class DaskPool:
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
         self._parcel, self._address = parcel, address
-        self._executor = self._client.get_executor(pure=False)
         self._size, self._asked = 0, -float("inf")
         if not self._client.nthreads():
             logging.getLogger("fgraph").warning("waiting for a worker to join %s", address)
@@ -137,34 +136,44 @@ class DaskPool:
             self._asked = time.monotonic()
         return max(1, self._size)
 
-    def submit(self, batch: Sequence[Trial]) -> Future[Finished]:
+    def submit(self, batch: Sequence[Trial]) -> Future[Any]:
+        """A future of Dask's own future. Its executor would log tracebacks if the link broke."""
+        ended: Future[Any] = Future()
         try:
-            future: Future[Finished] = self._executor.submit(run_batch, self._parcel, batch)
+            remote = self._client.submit(run_batch, self._parcel, batch, pure=False)
         except Exception:
             if self._client.status == "running":
                 raise
             raise self._lost() from None
-        return future
+        remote.add_done_callback(ended.set_result)
+        return ended
 
-    def result(self, future: Future[Finished]) -> Finished:
+    def result(self, future: Future[Any]) -> Finished:
         from distributed import KilledWorker
 
-        if future.cancelled():
-            raise self._lost()
         try:
-            return future.result()
+            finished: Finished = future.result().result()
         except KilledWorker:
             raise WorkerDiedError from None
         except FgraphError:
             raise
         except Exception as error:
+            if isinstance(error, CancelledError) or self._client.status != "running":
+                raise self._lost() from None
             raise InputError(
                 f"the cluster cannot run a trial ({type(error).__name__}: {error}); "
                 "its scheduler and workers need this version of fgraph"
             ) from error
+        return finished
 
     def close(self) -> None:
-        self._client.close()
+        # A client that is closed while it tries to reconnect logs a long traceback.
+        log = logging.getLogger("distributed.client")
+        before, log.disabled = log.disabled, True
+        try:
+            self._client.close()
+        finally:
+            log.disabled = before
 
     def _lost(self) -> InputError:
         return InputError(f"lost the scheduler at {self._address}; run the sweep again to resume")

@@ -63,7 +63,8 @@ def plot_sweep(
     values = {name: _ordered(grid[name]) for name in axes}
     figure = _phase(series, values) if style == "phase" else _curves(series, values, style)
     fixed = [f"{name} = {_short(grid[name][0])}" for name in others if len(grid[name]) == 1]
-    trials = f"{max(rate.trials for rate in rates):,} trials a point"
+    most = max(rate.trials for rate in rates)
+    trials = f"{most:,} trial{'s' * (most != 1)} a point"
     figure.suptitle(_literal(", ".join([*fixed, trials])), fontsize="medium", wrap=True)
     return save(figure, path)
 

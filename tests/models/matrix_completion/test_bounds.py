@@ -69,11 +69,11 @@ def test_every_plotted_point_is_matched(shared):
             else:
                 assert found == pytest.approx(p, abs=8e-4)
         elif improved:
-            found, error = bounds.log_erasure_error(p, k, n, "figure"), 0.0125 if p < 0.25 else 1e-4
+            found, error = bounds.log_erasure_error(p, k, n, "figure"), 0.012 if p < 0.25 else 1e-4
             assert found == pytest.approx(float(point["ln_error"]), abs=error)
         else:
             found = bounds.log_saunderson_bound(p, k, n)
-            assert found == pytest.approx(float(point["ln_error"]), abs=5.5e-5)
+            assert found == pytest.approx(float(point["ln_error"]), abs=5e-5)
 
 
 @pytest.mark.parametrize("convention", ["equation", "figure"])
