@@ -6,9 +6,12 @@ names no line. So each block is checked here, and handed over in the one layout 
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
 import re
 from collections.abc import Iterator
+from typing import Any
 
 from fgraph.errors import FormatError, InputError
 from fgraph.formats.text import excerpt
@@ -20,7 +23,7 @@ _NOISE = re.compile(
 )
 _BLOCK = re.compile(r"\s*+(network|variable|probability)\b([^{}]*+)\{((?:[^{}]|\{[^{}]*+\})*+)\}")
 _STATES = re.compile(r"\s*type\s+discrete\s*\[\s*(\d{1,9})\s*\]\s*\{([^{}]*)\}\s*;\s*")
-_ROW = re.compile(r"\s*(?:table\s|\(([^()]*)\))(.*)", re.DOTALL)
+_ROW = re.compile(r"\s*(?:table\s|\((.*)\))(.*)", re.DOTALL)
 
 
 def parse_bif(text: str, name: str) -> FactorGraph:
@@ -47,11 +50,22 @@ def parse_bif(text: str, name: str) -> FactorGraph:
         f"variable {variable} {{\ntype discrete [ {len(own)} ] {{ {', '.join(own)}, }};\n}}\n"
         for variable, own in states.items()
     ]
-    reader = load_pgmpy("readwrite.BIF").BIFReader
+    reader = _reader()
     try:
         return from_pgmpy(reader(string="".join([*declarations, *tables.values()])).get_model())
     except (ValueError, KeyError, IndexError, AttributeError, TypeError) as error:
         raise FormatError(f"pgmpy cannot read this network: {error}", name) from None
+
+
+@functools.cache
+def _reader() -> Any:
+    """pgmpy's reader, less the second that it spends on building its grammar for each file."""
+    base = load_pgmpy("readwrite.BIF").BIFReader
+    grammars = {
+        method: staticmethod(functools.cache(functools.partial(getattr(base, method), None)))
+        for method in ("get_variable_grammar", "get_probability_grammar")
+    }
+    return type("Reader", (base,), grammars)
 
 
 def _blocks(text: str, name: str) -> Iterator[re.Match[str]]:
@@ -84,7 +98,7 @@ def _define(head: str, body: str, states: dict[str, list[str]], tables: dict[str
     if child in tables:
         raise InputError(f"{child} has a second probability block")
     size, columns = len(states[child]), math.prod(len(states[parent]) for parent in parents)
-    rows: dict[tuple[str, ...], str] = {}
+    rows: dict[tuple[str, ...], list[float]] = {}
     for statement in filter(str.strip, body.split(";")):
         if (row := _ROW.fullmatch(statement)) is None:
             raise InputError(f"expected 'table ...' or '(states) ...' at {excerpt(statement)}")
@@ -97,19 +111,20 @@ def _define(head: str, body: str, states: dict[str, list[str]], tables: dict[str
         rows[key] = _weights(row[2], size if key else size * columns, child)
     if len(rows) != (1 if () in rows else columns):
         raise InputError(f"expected one table or a row for every case of {child}'s parents")
-    lines = "".join(f"({', '.join(k)}) {w};\n" if k else f"table {w};\n" for k, w in rows.items())
+    cases = [()] if () in rows else itertools.product(*(states[parent] for parent in parents))
+    table = itertools.chain(*zip(*(rows[case] for case in cases), strict=True))
     given = f" | {', '.join(parents)}" if parents else ""
-    tables[child] = f"probability ( {child}{given} ) {{\n{lines}}}\n"
+    tables[child] = f"probability ( {child}{given} ) {{\ntable {' '.join(map(repr, table))};\n}}\n"
 
 
-def _weights(text: str, count: int, child: str) -> str:
+def _weights(text: str, count: int, child: str) -> list[float]:
     try:
         weights = [float(word) for word in text.replace(",", " ").split()]
     except ValueError:
         weights = []
     if len(weights) != count or not all(0 <= weight < math.inf for weight in weights):
         raise InputError(f"expected {count} probabilities for {child}, got {excerpt(text.strip())}")
-    return ", ".join(map(repr, weights))
+    return weights
 
 
 def _names(text: str, count: int | None = None) -> list[str]:

@@ -132,7 +132,16 @@ def dense():
     return graph
 
 
-@pytest.mark.parametrize("make", [dense, lambda: grid(45, 45), lambda: grid(300, 300)])
+def sparse_and_random():
+    graph = fgraph.FactorGraph()
+    x = graph.variables("x", 300_000, 2)
+    graph.add(fgraph.Clause(x[np.random.default_rng(0).integers(300_000, size=(2, 450_000))]))
+    return graph
+
+
+@pytest.mark.parametrize(
+    "make", [dense, sparse_and_random, lambda: grid(45, 45), lambda: grid(300, 300)]
+)
 def test_refuses_with_the_memory_figure(make):
     with pytest.raises(fgraph.LimitError, match=r"would need .*\d.* of memory"):
         Exact().cost(make(), "pr")
@@ -152,3 +161,4 @@ def test_a_grid_gets_its_best_width_and_a_long_strip_is_accepted():
 
 def test_the_time_limit_ends_a_run():
     assert solve(grid(18, 18), time_limit=0.01).status == "timeout"
+    assert solve(grid(2, 100_000), time_limit=0.01).status == "timeout"

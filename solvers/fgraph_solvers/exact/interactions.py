@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from fgraph.arrays import IntArray, offsets
+from fgraph.arrays import IntArray, offsets, stable_order
 from fgraph_solvers.exact.support import Support
 
 
@@ -51,11 +52,15 @@ class Interactions(NamedTuple):
         seen[self.low] = seen[self.high] = True
         return np.flatnonzero(seen)
 
-    def neighbours(self) -> list[set[int]]:
+    def extra_edges(self) -> int:
+        """How many more edges there are than in a tree on the linked variables."""
+        return max(len(self.low) - max(len(self.linked()) - 1, 0), 0)
+
+    def neighbours(self) -> Iterator[set[int]]:
         ends = np.concatenate([self.low, self.high])
         others = np.concatenate([self.high, self.low])[np.argsort(ends, kind="stable")].tolist()
         bounds = offsets(np.bincount(ends, minlength=len(self.sizes))).tolist()
-        return [set(others[bounds[v] : bounds[v + 1]]) for v in range(len(self.sizes))]
+        return (set(others[bounds[v] : bounds[v + 1]]) for v in range(len(self.sizes)))
 
     def unavoidable_message(self) -> int:
         """A number of entries that some message reaches under every order.
@@ -68,10 +73,18 @@ class Interactions(NamedTuple):
         return math.prod(np.sort(self.sizes[linked])[:width].tolist())
 
     def contracted(self, at_least: int, rng: np.random.Generator) -> Interactions:
-        """A smaller graph, with neighbours merged at random, that is no harder to eliminate."""
-        linked = self.linked()
+        """A smaller graph, with neighbours merged, that is no harder to eliminate.
+
+        Each variable joins its neighbour of lowest rank. Hubs rank high, or one would swallow the
+        graph, and only those with two neighbours or fewer rank higher still.
+        """
+        degree = np.bincount(self.low, minlength=len(self.sizes))
+        degree += np.bincount(self.high, minlength=len(self.sizes))
+        linked = rng.permutation(np.flatnonzero(degree))
+        keys = np.where(degree > 2, np.minimum(degree, 2**16 - 2), 2**16 - 1)
+        linked = linked[stable_order(keys[linked], 2**16 - 1)]
         rank = np.zeros(len(self.sizes), np.int32)
-        rank[linked] = rng.permutation(len(linked))
+        rank[linked] = np.arange(len(linked))
         low, high = rank[self.low], rank[self.high]
         itself = np.arange(len(linked), dtype=np.int32)
         leader = itself.copy()
@@ -83,5 +96,5 @@ class Interactions(NamedTuple):
             leader = further
         merged = (np.cumsum(leader == itself) - 1)[leader]
         sizes = np.full(merged.max() + 1, self.sizes.max())
-        np.minimum.at(sizes, merged[rank[linked]], self.sizes[linked])
+        np.minimum.at(sizes, merged, self.sizes[linked])
         return Interactions.joining(sizes, merged[low], merged[high])

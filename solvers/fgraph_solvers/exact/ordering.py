@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Callable
-from typing import TypeAlias
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeAlias, TypeVar
 
 import attrs
 import numpy as np
@@ -17,9 +17,11 @@ HOPELESS = 2**45
 """Entries of one message. No other greedy order brings so many down to what fits in memory."""
 
 _MAX_WIDTH = 45  # more neighbours than this are hopeless, since each has two states or more
-_SEARCH_STEPS = 3_000_000  # about a second
+_OUT_OF_REACH = 2**36  # entries of all messages; new tie-breaks will not make so many fit
+_SEARCH_STEPS = 1_000_000
 _ENTRIES_PER_STEP = 30  # clique entries that take as long as one step of the search
 
+T = TypeVar("T")
 Neighbours: TypeAlias = list[set[int]]
 Score: TypeAlias = Callable[[Neighbours, int], float]
 
@@ -41,18 +43,25 @@ class Order:
 
 
 def best_order(graph: Interactions, deadline: Deadline) -> Order:
-    """The cheapest order of those tried. The same graph always gives the same one."""
+    """The cheapest order of those tried. The same graph always gives the same one.
+
+    Raises `TimeoutError` if the deadline passes.
+    """
     best = smallest_first(graph, deadline)
     if best.largest > HOPELESS:
         return best
     rng = np.random.default_rng(0)
     spent = one_pass = best.steps
     for attempt in range(16):
-        expected = one_pass * (2 if attempt == 0 else 5)
-        if spent + expected > min(_SEARCH_STEPS, best.work / _ENTRIES_PER_STEP):
+        expected = one_pass * (5 if attempt else 2)
+        if spent + expected > best.work / _ENTRIES_PER_STEP:
+            break
+        if attempt and spent + expected > _SEARCH_STEPS * (3 if attempt == 1 else 1):
+            break
+        if attempt > 1 and best.messages > _OUT_OF_REACH:
             break
         if attempt == 0:
-            order = _eliminate(graph, _sweep_score(graph), deadline, best.work)
+            order = _eliminate(graph, _sweep_score(graph, deadline), deadline, best.work)
         else:
             score = _fill_score(rng.random(len(graph.sizes)).tolist())
             order = _eliminate(graph, score, deadline, best.work, wide=True)
@@ -87,19 +96,19 @@ def _fill_score(ties: list[float]) -> Score:
     return score
 
 
-def _sweep_score(graph: Interactions) -> Score:
+def _sweep_score(graph: Interactions, deadline: Deadline) -> Score:
     """Move through the graph as one front. On grids this beats every local rule."""
-    neighbours = graph.neighbours()
+    neighbours = list(_watched(graph.neighbours(), deadline))
 
     def reach(first: int) -> list[int]:
         queue, seen = [first], {first}
-        for variable in queue:
+        for variable in _watched(queue, deadline):
             queue += sorted(neighbours[variable] - seen, key=lambda v: len(neighbours[v]))
             seen |= neighbours[variable]
         return queue
 
     place: dict[int, int] = {}
-    for variable in range(len(neighbours)):
+    for variable in _watched(range(len(neighbours)), deadline):
         if variable not in place:
             for member in reversed(reach(reach(variable)[-1])):
                 place[member] = len(place)
@@ -113,15 +122,18 @@ def _eliminate(
     bound: float = math.inf,
     wide: bool = False,
 ) -> Order:
-    """Eliminate by lowest score, giving up when the work passes `bound` or the deadline passes.
+    """Eliminate by lowest score, giving up when the work passes `bound`.
 
     With `wide`, a variable's score also depends on the edges between its neighbours.
     """
-    neighbours, sizes, order = graph.neighbours(), graph.sizes.tolist(), Order()
-    scores: list[float | None] = [score(neighbours, v) for v in range(len(sizes))]
-    heap = [(value, v) for v, value in enumerate(scores)]
+    neighbours = list(_watched(graph.neighbours(), deadline))
+    sizes, order = graph.sizes.tolist(), Order()
+    scores: list[float | None] = [
+        score(neighbours, v) for v in _watched(range(len(sizes)), deadline)
+    ]
+    heap = [(value, v) for v, value in _watched(enumerate(scores), deadline)]
     heapq.heapify(heap)
-    while heap:
+    for _ in _watched(iter(heap.__len__, 0), deadline):
         value, variable = heapq.heappop(heap)
         if value != scores[variable]:
             continue
@@ -133,8 +145,7 @@ def _eliminate(
         order.largest = max(order.largest, entries)
         order.messages += entries
         order.steps += 10 + len(near) * (4 + len(near) // 4)
-        late = len(order.variables) % 1024 == 0 and deadline.passed()
-        if entries > HOPELESS or order.work > bound or late:
+        if entries > HOPELESS or order.work > bound:
             order.work = math.inf
             break
         order.work += entries * sizes[variable]
@@ -152,3 +163,11 @@ def _eliminate(
                 scores[one] = value
                 heapq.heappush(heap, (value, one))
     return order
+
+
+def _watched(items: Iterable[T], deadline: Deadline) -> Iterator[T]:
+    """The items, with a look at the clock now and then."""
+    for count, item in enumerate(items, 1):
+        if count % 1024 == 0 and deadline.passed():
+            raise TimeoutError
+        yield item

@@ -14,7 +14,10 @@ from fgraph_solvers.exact.ordering import HOPELESS, Order, best_order, smallest_
 from fgraph_solvers.exact.support import Support
 
 _SAMPLE_VARIABLES = 2_500  # a larger graph is first judged by a contraction of this size
-_ORDERED_AT_ONCE = 120_000  # a larger graph is ordered in the run, where the deadline applies
+# A larger graph is ordered in the run, where the deadline applies. Edges count beyond a tree's.
+_ORDERED_AT_ONCE = 120_000
+_VARIABLES_PER_EXTRA_EDGE = 8
+_UNKNOWN_SECONDS = 100.0  # for a graph with cycles that has no order yet, and may be refused
 _BYTES_PER_VARIABLE = 800
 
 
@@ -31,7 +34,7 @@ class Plan:
     table_steps: float = 0.0
 
     def ordered(self, deadline: Deadline) -> Plan:
-        """This plan with its order. If the deadline passes, that is unfinished."""
+        """This plan with its order. Raises `TimeoutError` if the deadline passes."""
         if self.order is not None or self.interactions is None:
             return self
         order = best_order(self.interactions, deadline)
@@ -57,6 +60,8 @@ class Plan:
         per_entry = {"mar": 5e-8, "pr": 2.5e-8}.get(task, 1.2e-8)
         per_variable = 3e-6 if self.order else 3e-5
         fixed = 3e-4 + 6e-5 * len(graph.groups) + per_variable * graph.num_variables
+        if self.order is None and self.interactions and self.interactions.extra_edges():
+            fixed += _UNKNOWN_SECONDS
         return fixed + 3e-8 * self.table_steps + per_entry * work
 
 
@@ -75,11 +80,14 @@ def make_plan(graph: FactorGraph) -> Plan:
             total = float(np.exp2(bits).sum())
         entries += total
         steps += total * (1 + sum(domain.width for domain in group.domains))
+    if 8 * entries > limits.memory_budget():
+        return Plan(support, table_entries=entries)
     interactions = Interactions.of(support)
     if obstacle := _obstacle(interactions):
         return Plan(support, obstacle)
     plan = Plan(support, 0, interactions, None, entries, steps)
-    return plan.ordered(Deadline()) if graph.num_variables <= _ORDERED_AT_ONCE else plan
+    effort = graph.num_variables + _VARIABLES_PER_EXTRA_EDGE * interactions.extra_edges()
+    return plan.ordered(Deadline()) if effort <= _ORDERED_AT_ONCE else plan
 
 
 def _obstacle(graph: Interactions) -> int:
@@ -92,5 +100,7 @@ def _obstacle(graph: Interactions) -> int:
             entries = smallest_first(sample, Deadline()).largest
             return entries if entries > HOPELESS else 0
         rng = rng or np.random.default_rng(0)
-        sample = sample.contracted(_SAMPLE_VARIABLES, rng)
+        before, sample = len(sample.sizes), sample.contracted(_SAMPLE_VARIABLES, rng)
+        if len(sample.sizes) > max(0.9 * before, _SAMPLE_VARIABLES):
+            return 0
     return entries

@@ -42,8 +42,9 @@ class Exact(Solver):
 
 def _build(graph: FactorGraph, task: Task, deadline: Deadline) -> JunctionTree | None:
     """The tree with its tables, or None if the deadline passed first."""
-    plan = graph.derived(make_plan).ordered(deadline)
-    if deadline.passed():
+    try:
+        plan = graph.derived(make_plan).ordered(deadline)
+    except TimeoutError:
         return None
     plan.check_memory(task)
     assert plan.order is not None

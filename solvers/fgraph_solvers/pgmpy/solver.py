@@ -35,7 +35,8 @@ class Pgmpy(Solver):
         limits.check_count("factors for pgmpy", graph.num_factors, _MAX_FACTORS)
         plan = graph.derived(make_plan)
         plan.check_memory(task)
-        assert plan.order is not None
+        if plan.order is None:
+            raise LimitError("the graph has too many cycles for pgmpy; try the solver exact")
         if (entries := plan.order.work + plan.table_entries) > _MAX_ENTRIES:
             raise LimitError(
                 f"its tables would take {limits.bytes_text(8 * entries)}, "
