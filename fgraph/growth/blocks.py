@@ -12,6 +12,7 @@ import numpy as np
 
 from fgraph.arrays import IntArray
 from fgraph.compiled import kernel
+from fgraph.fields import scalar
 from fgraph.fields.tables import Tables
 from fgraph.growth.echelon import INDEPENDENT, clear, draw, insert, new_system
 from fgraph.growth.observations import Links, Observations
@@ -19,6 +20,7 @@ from fgraph.growth.observations import Links, Observations
 # The places in `Block.state`.
 SIZE, STARTED, LARGEST, REPEATS, FOUND = range(5)
 _STEPS_PER_LINE = 5 * 10**7  # spent on choosing one line, at most
+_REDUCED_FROM = 12  # lines; a smaller block is quicker to test than to keep reduced
 
 
 class Block(NamedTuple):
@@ -28,7 +30,9 @@ class Block(NamedTuple):
     lines: IntArray  # the first `state[SIZE]` are independent on the slots that all of them cover
     slot: IntArray  # by crossing line, or −1
     depth: IntArray  # by slot: how many of `lines`, from the first on, cover it
-    values: IntArray  # by slot and place in `lines`
+    values: IntArray  # by slot and place in `lines`, up to combining the lines
+    owner: IntArray  # by slot: the place that alone is not 0 there, or −1
+    pivot: IntArray  # by place: the slot that it owns, or −1
     overlap: IntArray  # by line; all zero between steps
     touched: IntArray
     system: IntArray
@@ -49,6 +53,8 @@ def new_block(data: Observations, size: int) -> Block:
         slot=np.full(data.lines, -1, np.int64),
         depth=np.zeros(slots, np.int64),
         values=np.zeros((slots, size + 1), np.int64),
+        owner=np.zeros(slots, np.int64),
+        pivot=np.zeros(size + 1, np.int64),
         overlap=np.zeros(data.lines, np.int64),
         touched=np.zeros(data.lines + 1, np.int64),
         system=new_system(size + 1),
@@ -87,6 +93,8 @@ def search(
             steps += taken
         if line >= 0:
             _append(links, block, line)
+            if size >= _REDUCED_FROM:
+                steps += _reduce(field, links, block)
             state[LARGEST] = max(state[LARGEST], size + 1)
         if state[SIZE] >= wanted:
             state[FOUND], state[SIZE] = wanted, 0
@@ -107,7 +115,7 @@ def _open(links: Links, block: Block, line: int) -> int:
     degree: int = links.start[line + 1] - links.start[line]
     for slot in range(degree):
         block.slot[links.other[links.start[line] + slot]] = slot
-        block.depth[slot] = 0
+        block.depth[slot], block.owner[slot] = 0, -1
     return 4 * degree
 
 
@@ -118,8 +126,35 @@ def _append(links: Links, block: Block, line: int) -> None:
         slot = block.slot[links.other[e]]
         if slot >= 0 and block.depth[slot] == size:
             block.values[slot, size], block.depth[slot] = links.value[e], size + 1
-    block.lines[size] = line
+    block.lines[size], block.pivot[size] = line, -1
     block.state[SIZE] = size + 1
+
+
+@kernel(allocates=False, forceinline=True)
+def _reduce(field: Tables, links: Links, block: Block) -> int:
+    """Gauss–Jordan elimination on the covered slots. Pivots that are still covered cost little."""
+    size, values, steps = block.state[SIZE], block.values, 0
+    slots = links.start[block.lines[0] + 1] - links.start[block.lines[0]]
+    for turn in range(2 * size):  # those pivots go first
+        place = turn % size
+        pivot = block.pivot[place]
+        if (pivot >= 0 and block.depth[pivot] == size) != (turn < size):
+            continue
+        if turn >= size:
+            pivot = 0
+            while block.depth[pivot] != size or values[pivot, place] == 0:
+                pivot += 1
+            block.pivot[place], block.owner[pivot] = pivot, place
+        scale = scalar.negative(field, scalar.inverse(field, values[pivot, place]))
+        for other in range(size):
+            if other != place and values[pivot, other]:
+                times = scalar.multiply(field, scale, values[pivot, other])
+                steps += slots
+                for slot in range(slots):
+                    if block.depth[slot] == size:
+                        term = scalar.multiply(field, times, values[slot, place])
+                        values[slot, other] = scalar.add(field, values[slot, other], term)
+    return steps + size * size
 
 
 @kernel(allocates=False)
@@ -127,14 +162,15 @@ def _is_independent(field: Tables, links: Links, block: Block, line: int) -> boo
     """Whether the block with `line` added has full rank on the slots that it still covers."""
     size, rank = block.state[SIZE], 0
     clear(block.system, size + 1)
-    for e in range(links.start[line], links.start[line + 1]):
-        slot = block.slot[links.other[e]]
-        if slot >= 0 and block.depth[slot] == size:
-            block.values[slot, size] = links.value[e]
-            kind = insert(field, block.system, size + 1, block.values[slot], np.int64(0))
-            rank += kind == INDEPENDENT
-            if rank > size:
-                return True
+    for owned in range(int(size > _REDUCED_FROM), -1, -1):  # those need no elimination
+        for e in range(links.start[line], links.start[line + 1]):
+            slot = block.slot[links.other[e]]
+            if slot >= 0 and block.depth[slot] == size and (block.owner[slot] >= 0) == owned:
+                block.values[slot, size] = links.value[e]
+                kind = insert(field, block.system, size + 1, block.values[slot], np.int64(0))
+                rank += kind == INDEPENDENT
+                if rank > size:
+                    return True
     return False
 
 
@@ -166,9 +202,9 @@ def _best_line(field: Tables, links: Links, block: Block, dice: IntArray) -> tup
             steps += links.start[line + 1] - links.start[line] + 20 * size
             if _is_independent(field, links, block, line):
                 best, best_score = line, score
-                steps += size**3 // 3
+                steps += size**2 * min(size, _REDUCED_FROM) // 3
             else:
                 repeats += overlap - size
-                steps += overlap * size**2 // 2
+                steps += (overlap - size + min(size, _REDUCED_FROM)) * size**2 // 2
     block.state[REPEATS] = repeats
     return best, steps + 2 * count

@@ -15,6 +15,7 @@ from fgraph.growth.structure import peel
 
 _WIDEST_JOIN = 24  # joining solves for r² unknowns
 _FIRST_PATIENCE = 5e-4
+_SETUP_STEPS = 5 * 10**4
 
 
 @attrs.frozen(eq=False)
@@ -38,21 +39,25 @@ def fit(data: Observations, rank: int, effort: Effort) -> Fit:
     last = easy[nonzero[easy]][::-1]
     hard = nonzero.copy()
     hard[easy] = False
+    effort.charge(_SETUP_STEPS + 8 * len(data))
     patience = _FIRST_PATIENCE + STEP_SECONDS * rank * (len(data) + data.lines * rank**2)
     while grower.floor <= rank and effort.allows():
         vectors, placed, blocks = _assemble(grower, hard, patience)
+        stalled = (hard & ~placed).any()
+        if stalled and not effort.allows():
+            break
         order = _placing_order(data, hard & ~placed, placed, last)
         if not len(order) and not data.misfits(vectors).any():
             return Fit(vectors, grower.floor, blocks)
         # Lines left over make repair a long shot, so it then gets a smaller share.
-        share = patience * (0.5 if (hard & ~placed).any() else 16)
+        share = patience * (0.5 if stalled else 16)
         for size in sorted({max(map(len, blocks), default=rank), rank}):
             if grower.floor <= size:
                 found = repair(data, vectors[:, :size], order, effort, effort.spent + share)
                 if found is not None:
                     return Fit(_padded(found, rank), grower.floor, blocks)
         until = effort.spent + patience
-        while not (hard & ~placed).any() and grower.find(nonzero, until):
+        while not stalled and grower.find(nonzero, until):
             pass  # only a contradiction is of use here, and it may lie among the easy lines
         patience *= 1.5
     return Fit(None, grower.floor)

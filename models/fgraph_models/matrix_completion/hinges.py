@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from fgraph import fields
-from fgraph.arrays import BoolArray, IntArray
+from fgraph.arrays import BoolArray, IntArray, ranges
 from fgraph.fields import Field
 from fgraph.growth import Observations
 from fgraph.growth.structure import components, peel
@@ -61,19 +61,29 @@ def find_hinges(data: Observations, vectors: IntArray, labels: IntArray, cores: 
 
 
 def _spreading_clusters(data: Observations, labels: IntArray, rank: int) -> Iterator[BoolArray]:
-    """The stages of a cluster that spreads from the first lines of the parts, and from the last.
+    """Where a cluster halts as it spreads from the first lines of the parts, and from the last.
 
-    It takes in every line that meets r of its own, so it fills a block and stops at a hinge. It
-    then steps over to all the lines that it meets, and spreads again.
+    It takes in every line that meets r of its own, so it fills a block and stops at a hinge. To go
+    on, it takes the lines that meet most of its own, twice as many each time that this fails.
     """
-    among, m = labels >= 0, data.shape[0]
+    among, (start, other, _) = labels >= 0, data.links
     for lines in (np.flatnonzero(among), np.flatnonzero(among)[::-1]):
         cluster = np.zeros(data.lines, np.bool_)
-        cluster[lines[np.unique(labels[lines], return_index=True)[1]]] = True
-        while (among & ~cluster).any():
-            cluster = cluster | (data.per_line(cluster[data.rows] | cluster[m + data.cols]) > 0)
+        nearest = lines[np.unique(labels[lines], return_index=True)[1]]
+        count = least = rank * len(nearest)
+        while len(nearest):
+            cluster[nearest] = True
+            before = cluster.sum()
             cluster[peel(data, np.where(cluster, np.inf, data.degrees - rank + 1))] = True
-            yield cluster
+            if cluster[among].all():
+                break
+            met = other[ranges(start[:-1][cluster], data.degrees[cluster])]
+            contacts = np.bincount(met, minlength=data.lines) * ~cluster
+            filled = 3 * contacts.sum() <= len(met) and cluster.sum() > before
+            if filled:
+                yield cluster.copy()
+            count, beside = least if filled else 2 * count, np.flatnonzero(contacts)
+            nearest = beside[np.argsort(-contacts[beside], kind="stable")[:count]]
 
 
 def _largest_first(labels: IntArray, least: int) -> Iterator[BoolArray]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-import itertools
+import math
 from typing import TYPE_CHECKING
 
 import attrs
@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from fgraph_models.matrix_completion.model import MatrixCompletion
 
 USUAL_WORK = 30.0  # nominal seconds for a whole search, unless a time limit allows more
-_GROWTH = 3  # of the budget for one rank, from round to round
+_LEAST_WORK = 0.02
+_WORK_PER_STATE = 1e-6
+_GROWTH = 4  # of the largest budget, from round to round
 
 
 def at_given_rank(problem: MatrixCompletion, solve: Solve) -> Result:
@@ -32,6 +34,8 @@ def at_given_rank(problem: MatrixCompletion, solve: Solve) -> Result:
         return result
     if result.status == Status.INFEASIBLE:
         advice = "a higher rank, no rank, or noise if some entries may be wrong"
+    elif result.status == Status.TIMEOUT:
+        advice = "a longer time limit, or more observations"
     elif problem.noise:
         advice = "more noise, a higher rank, or more observations"
     else:
@@ -72,7 +76,7 @@ class _Search:
 
     def __init__(self, problem: MatrixCompletion, solve: Solve, last: Result) -> None:
         self.problem, self.solve, self.data, self.last = problem, solve, problem.observations, last
-        self.left = max(USUAL_WORK, solve.deadline.seconds or 0)
+        self.left = min(max(USUAL_WORK, solve.deadline.seconds or 0), 1e9)
         self.floor, self.ceiling = 1, min(*problem.shape, limits.MAX_DIMENSION)
         self.best: Result | None = None
         self.tried: set[int] = set()
@@ -81,20 +85,25 @@ class _Search:
         self.is_telling = functools.cache(lambda rank: support.is_telling(self.data, rank, worth))
 
     def run(self) -> Result:
-        budget, rounds_since_fit = 0.02 + 1e-6 * len(self.data), 0
-        for window in itertools.count(3, 2):
-            self._raise_floor(budget)
-            if not self._round(window, budget):
+        level = _LEAST_WORK + _WORK_PER_STATE * len(self.data)
+        while self.best is None and self._may_go_on():
+            self._raise_floor(min(level, 1.0))
+            if not self._is_worth_trying(self.floor):
                 break
-            # If the data bear out one rank, a lower one is a long shot that gets one more round.
-            rounds_since_fit += self.best is not None
-            if rounds_since_fit > 1:
-                break
-            budget *= _GROWTH
+            self._round(level)
+            level *= _GROWTH
         if self.best is None:
             return self._failure()
+        # Any lower fit is also one of the next rank down, and a proof there settles all below.
+        while self.floor <= (rank := self.ceiling) and self._may_go_on():
+            self._attempt(rank, min(4 * self._share(rank, level), 1.0))
+            if self.ceiling == rank:
+                break
         floor = 0 if self.problem.noise else self.floor
         return attrs.evolve(self.best, answer=self.problem.answer(self.best, floor))
+
+    def _may_go_on(self) -> bool:
+        return self.left > 0 and not self.solve.deadline.passed()
 
     def _raise_floor(self, budget: float) -> None:
         if not self.problem.noise:
@@ -102,15 +111,23 @@ class _Search:
             self.floor = max(self.floor, rank_floor(self.data, self.ceiling + 1, effort))
             self.left -= effort.spent
 
-    def _round(self, window: int, budget: float) -> bool:
-        """Give the lowest few ranks this budget. Returns whether another round could help."""
+    def _round(self, level: float) -> None:
+        """Try the two lowest ranks, and any other for which `level` pays for a fair try."""
         rank = self.floor
-        while rank < self.floor + window and self._is_worth_trying(rank):
-            if self.left <= 0 or self.solve.deadline.passed():
-                return False
-            self._attempt(rank, min(budget, self.left))
+        while self._is_worth_trying(rank) and self._may_go_on():
+            if rank > self.floor + 1 and self._fair_try(rank) > level:
+                return
+            self._attempt(rank, self._share(rank, level))
             rank = max(rank + 1, self.floor)
-        return self._is_worth_trying(self.floor)
+
+    def _fair_try(self, rank: int) -> float:
+        """Roughly the work of a few hundred sweeps, each over the q^r states of every factor."""
+        states = min(self.data.field.order**rank, 2**60)
+        return max(_LEAST_WORK, _WORK_PER_STATE * len(self.data) * states)
+
+    def _share(self, rank: int, level: float) -> float:
+        """A rank's budget. A cheap rank that keeps failing gets more, but not as much as others."""
+        return min(level, math.sqrt(level * self._fair_try(rank)))
 
     def _is_worth_trying(self, rank: int) -> bool:
         """A rank that fits almost anything is of interest only if it would be proved minimal."""
@@ -118,6 +135,7 @@ class _Search:
         return rank <= self.ceiling and (proved_least or self.is_telling(rank))
 
     def _attempt(self, rank: int, budget: float) -> None:
+        budget = min(budget, self.left)
         try:
             result = self.last = self.solve(self.problem.with_rank(rank), budget)
         except RefusalError as error:

@@ -1,0 +1,101 @@
+import attrs
+import numpy as np
+import pytest
+
+import fgraph
+from fgraph_models import MatrixCompletion
+from fgraph_models.matrix_completion.ranks import USUAL_WORK
+
+
+def plant(seed=0, **parameters):
+    return MatrixCompletion.plant(np.random.default_rng(seed), **parameters)
+
+
+@attrs.define
+class Scripted(fgraph.Solver):
+    """Gives a known fit at one rank once the budget allows, and logs what it is asked."""
+
+    truth: tuple | None = None
+    needs: float = 0.0
+    most: int = 99
+    ends_the_time: bool = False
+    calls: list = attrs.Factory(list)
+
+    def cost(self, graph, task):
+        if graph.domains[0].width > self.most:
+            raise fgraph.RefusalError("too many states")
+        return 0.0
+
+    def run(self, graph, task, context):
+        rank = graph.domains[0].width
+        self.calls.append((rank, context.budget))
+        if self.truth and rank == len(self.truth[1]) and context.budget >= self.needs:
+            context.deadline.seconds = 1e-9 if self.ends_the_time else None
+            return fgraph.Outcome("solved", np.vstack([self.truth[0], self.truth[1].T]).ravel())
+        return fgraph.Outcome("not_found")
+
+
+@pytest.mark.parametrize(
+    ("solver", "parameters"),
+    [
+        ("auto", {"field": 256, "rank": 5, "kappa": 4}),
+        ("auto", {"field": 2, "rank": 4, "kappa": 2}),
+        ("bp", {"field": 2, "rank": 3, "kappa": 3}),
+        ("auto", {"field": 2, "rank": 2, "kappa": 9, "noise": 0.05}),
+    ],
+)
+def test_the_planted_rank_is_found(solver, parameters):
+    planted = plant(n=60, **parameters)
+    result = fgraph.solve(planted.problem.with_rank(None), solver)
+    assert planted.score(result)["success"]
+    assert result.answer.rank == parameters["rank"]
+
+
+def test_budgets_escalate_and_low_ranks_get_less():
+    planted = plant(n=100, rank=5, kappa=6, noise=0.05)
+    solver = Scripted(planted.truth, needs=0.5)
+    answer = fgraph.solve(planted.problem.with_rank(None), solver).answer
+    assert (answer.rank, answer.minimal) == (5, None)
+    spent = {k: sum(budget for rank, budget in solver.calls if rank == k) for k in (1, 5)}
+    assert spent[1] < spent[5] < 4
+    assert solver.calls[-1][0] == 4
+
+
+def test_a_hopeless_search_is_bounded_and_says_what_might_help():
+    solver = Scripted()
+    result = fgraph.solve(plant(n=60, rank=3, kappa=6, noise=0.05).problem.with_rank(None), solver)
+    assert result.status == "not_found"
+    assert "what might help" in result.reason
+    assert sum(budget for _, budget in solver.calls) == pytest.approx(USUAL_WORK)
+
+
+def test_a_refusal_ends_the_ranks_and_is_reported():
+    problem = plant(n=60, rank=3, kappa=6, noise=0.05).problem.with_rank(None)
+    assert "at rank 3" in fgraph.solve(problem, Scripted(most=2)).reason
+    with pytest.raises(fgraph.RefusalError, match="too many states"):
+        fgraph.solve(problem, Scripted(most=0))
+
+
+def test_a_timeout_after_a_fit_still_returns_it():
+    planted = plant(n=60, rank=3, kappa=6, noise=0.05)
+    solver = Scripted(planted.truth, ends_the_time=True)
+    assert fgraph.solve(planted.problem.with_rank(None), solver).answer.rank == 3
+    assert solver.calls[-1][0] == 3
+
+
+def test_a_rank_that_fits_anything_is_no_recovery():
+    matrix = np.random.default_rng(0).integers(1, 256, size=(8, 8)).astype(float)
+    matrix[0, 0] = np.nan
+    found = fgraph.solve(MatrixCompletion(matrix, field=256)).answer
+    assert (found.rank, found.minimal, found.unique) == (7, True, None)
+    assert found.certainty(0, 0) == "doubtful"
+    assert "no recovery" in found.summary()
+    named = fgraph.solve(MatrixCompletion(matrix, field=256, rank=7)).answer
+    assert named.certainty(0, 0) == "proved"
+
+
+def test_far_more_errors_than_the_noise_allows_are_not_found():
+    data = plant(n=40, rank=2, p=0.8, noise=0.15).problem.observations
+    result = fgraph.solve(MatrixCompletion(data, rank=2, noise=0.01), "bp", restarts=1)
+    assert result.status == "not_found"
+    assert "more noise" in result.reason
