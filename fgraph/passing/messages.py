@@ -40,6 +40,8 @@ class Messages(ABC):
     A factor on one variable always sends its own table, so that message is there from the start.
     """
 
+    whole_belief = False
+
     def __init__(self, graph: FactorGraph, arithmetic: Arithmetic) -> None:
         self.graph, self.arithmetic = graph, arithmetic
 

@@ -1,6 +1,7 @@
 """What a factor, a schedule, a solver and a model must give. Every built-in uses only these."""
 
 from fgraph.protocols.factor import CompiledRule, Factor, Semiring, Tile
+from fgraph.protocols.layout import Board, Layer, Layout
 from fgraph.protocols.model import Model, Planted, Solve
 from fgraph.protocols.observer import Event, MessageView, Observer
 from fgraph.protocols.schedule import Schedule
@@ -8,11 +9,14 @@ from fgraph.protocols.solver import TASKS, Context, Deadline, Outcome, Solver, S
 
 __all__ = [
     "TASKS",
+    "Board",
     "CompiledRule",
     "Context",
     "Deadline",
     "Event",
     "Factor",
+    "Layer",
+    "Layout",
     "MessageView",
     "Model",
     "Observer",

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from fgraph.errors import RefusalError
+from fgraph.protocols.layout import Layout
 from fgraph.protocols.solver import Deadline, Task
 
 if TYPE_CHECKING:
@@ -77,6 +78,9 @@ class Model(ABC):
         """The problem in a file, for `fgraph compare`. An override names its keywords, as above."""
         raise RefusalError(f"the model {cls.__name__} cannot read a file")
 
-    def layout(self) -> Any:
-        """How to draw the graph, or None for a general layout."""
+    def layout(self, graph: FactorGraph) -> Layout | None:
+        """How to draw `graph`, or None for a general layout.
+
+        That is the model's graph or one that its search tried, perhaps with evidence added.
+        """
         return None

@@ -11,10 +11,15 @@ from fgraph.arrays import FloatArray, IntArray
 
 if TYPE_CHECKING:
     from fgraph.graph.factor_graph import FactorGraph
+    from fgraph.passing.messages import Arithmetic
 
 
 class MessageView(Protocol):
     """A solver's live state, as probabilities. It is valid only while the observer is called."""
+
+    arithmetic: Arithmetic
+    whole_belief: bool
+    """Whether a variable sends its whole belief, with the factor's own message left in."""
 
     def beliefs(self) -> FloatArray:
         """Every variable's belief, in one flat array laid out by `graph.state_start`."""

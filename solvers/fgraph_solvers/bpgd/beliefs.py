@@ -8,7 +8,7 @@ from fgraph.arrays import FloatArray, IntArray, aligned, offsets, stable_order
 from fgraph.compiled import thread_team
 from fgraph.fields import radon
 from fgraph.graph.bilinear import BilinearSystem
-from fgraph.passing.messages import normalised
+from fgraph.passing.messages import Arithmetic, normalised
 from fgraph.protocols import Context
 from fgraph_solvers.bpgd import kernels
 
@@ -22,6 +22,8 @@ class BeliefMatrices:
 
     Variable v is lane v % lanes of block v // lanes. Rows of L and columns of R are treated alike.
     """
+
+    arithmetic, whole_belief = Arithmetic(), True
 
     def __init__(self, system: BilinearSystem, context: Context) -> None:
         self._system, self._context = system, context
@@ -39,6 +41,7 @@ class BeliefMatrices:
             neighbours=np.concatenate(ends[::-1])[order],
             values=np.tile(system.values, 2)[order],
             noise=system.noise,
+            zeros=np.zeros(width),
         )
         self._evidence = np.zeros((blocks, self._size, lanes))
         for group in system.unary:
@@ -47,8 +50,13 @@ class BeliefMatrices:
             np.add.at(self._evidence, (block, slice(None), lane), logs)
         self._priors, self._beliefs = np.empty_like(self._evidence), np.zeros_like(self._evidence)
         self._sent, self._next = (aligned((blocks * lanes, q, width)) for _ in range(2))
-        rows = self._size + radon.work_rows(q, system.rank) + 2
-        self._scratch = aligned((context.threads, -(-rows * lanes // 8) * 8 + q * width))
+        threads, longest = context.threads, int(np.diff(self._problem.start).max(initial=0))
+        self._scratch = kernels.Scratch(
+            sums=aligned((threads, lanes, (q - 1) * width)),
+            rows=aligned((threads, 2 * q * width, lanes)),
+            logs=aligned((threads, self._size + 1, lanes)),
+            indices=np.zeros((threads, max(longest, q * lanes) + 16), np.int64),
+        )
         self._changes = np.zeros(blocks * lanes)
         self._steps = int(len(owners) * self._size + self._count * 40 * self._size)
         self._steps += int(self._count * radon.steps(q, system.rank))
