@@ -6,6 +6,7 @@ opaque calls. Both are accurate to about 1e-15.
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 from numba import types
@@ -86,11 +87,10 @@ def call_address(typing: Any, address: Any, argument: Any) -> Any:
     return types.none(types.int64, argument), generate
 
 
-def address_of(dispatcher: Any, example: object) -> int:
-    """Where `call_address` finds `dispatcher`, compiled for arguments of the type of `example`."""
-    import numba
-
-    signature = (numba.typeof(example),)
+@functools.lru_cache(maxsize=256)
+def address_of(dispatcher: Any, argument_type: Any) -> int:
+    """Where `call_address` finds `dispatcher`, compiled for an argument of this Numba type."""
+    signature = (argument_type,)
     dispatcher.compile(signature)
     result = dispatcher.overloads[signature]
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))

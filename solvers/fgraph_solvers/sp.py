@@ -99,7 +99,7 @@ class PlainMessages(Messages):
             new = normalised(message)
         if smoothing:
             new = log((1 - smoothing) * np.exp(new) + smoothing / len(new))
-        residual = float(np.abs(np.exp(new) - np.exp(old)).max())
+        residual = float(np.abs(np.exp(new) - np.exp(normalised(old))).max())
         old[:] = (1 - damping) * new + damping * old if damping else new
         return residual
 

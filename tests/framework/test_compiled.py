@@ -3,11 +3,12 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from fgraph.compiled import intrinsics
+from fgraph.compiled import intrinsics, slices
 
 
 @given(st.floats(-700, 700))
@@ -57,3 +58,18 @@ if (child := os.fork()) == 0:
 print(os.waitpid(child, 0)[1])
 """
     assert python(script).stdout == "0\n"
+
+
+@pytest.mark.parametrize("kind", [np.float64, np.float32])
+@given(st.integers(1, 45), st.integers(0, 20), st.randoms())
+def test_slices_move_and_add_as_numpy_does(kind, size, count, random):
+    rng = np.random.default_rng(random.getrandbits(32))
+    flat, first = rng.random(21 * size).astype(kind), rng.permutation(21)[:count] * size
+    where = first + np.arange(size)[:, None]
+    rows, total, target = np.empty((size, count)), np.empty(size), np.zeros_like(flat)
+    slices.load(rows, flat, first)
+    slices.store(rows, target, first)
+    slices.add(total, np.ones(size), flat, first)
+    assert np.array_equal(rows, flat[where])
+    assert np.array_equal(target, np.where(np.isin(np.arange(len(flat)), where), flat, 0))
+    assert total == pytest.approx(1 + rows.sum(axis=1))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
 from fgraph.arrays import Array, FloatArray, IntArray, offsets
@@ -23,7 +24,7 @@ _GROUP_FIELDS = (
     "steps",  # the rough cost of one factor
     "address",  # of its compiled rule, or 0 for a NumPy rule
     "logs",
-    "work",
+    "scratch",  # rows for a tile: incoming, outgoing and old messages, three more, and the rule's
     "starts",  # these three say where its part of the pooled arrays begins
     "reals",
     "integers",
@@ -41,6 +42,7 @@ class Layout(NamedTuple):
     variable: IntArray  # of each edge
     state_start: IntArray  # of each variable, in the beliefs
     variable_start: IntArray  # of each variable, in `slots`
+    homes: IntArray  # where the belief of each edge's variable lies
     slots: IntArray  # where the messages into each variable lie
 
 
@@ -61,10 +63,12 @@ def build_layout(graph: FactorGraph, rules: Sequence[Rule | None]) -> Layout:
     for record, group, rule in zip(groups, graph.groups, rules, strict=False):
         record["arity"] = 0 if rule is None else group.arity
         record["steps"] = _STEPS_PER_STATE * record["rows"]
+        work = max((domain.size for domain in group.domains), default=0)
         if isinstance(rule, CompiledRule):
-            record["address"] = address_of(rule.function.dispatcher, _EXAMPLE)
-            record["logs"], record["work"] = rule.logs, rule.work
+            record["address"] = address_of(rule.function.dispatcher, _TILE_TYPE)
+            record["logs"], work = rule.logs, max(work, rule.work)
             record["steps"] += min(rule.steps, 1e12)
+        record["scratch"] = 3 * record["rows"] + 3 + work
         record["lanes"] = min(group.count, _lanes(record))
     slots = offsets(graph.sizes[edges.variable])[edges.by_variable]
     return Layout(
@@ -75,22 +79,20 @@ def build_layout(graph: FactorGraph, rules: Sequence[Rule | None]) -> Layout:
         flat(edges.variable, np.int64),
         graph.state_start,
         edges.variable_start,
+        graph.state_start[edges.variable],
         slots,
     )
 
 
-def scratch_rows(group: Any) -> Any:
-    """A tile's incoming, outgoing and old messages, the rule's own rows, and two more."""
-    return 3 * group["rows"] + group["work"] + 2
-
-
 def _lanes(group: Any) -> int:
     """Enough lanes to amortise each loop's set-up, or a call to Python, and few enough to cache."""
-    rows = int(scratch_rows(group))
+    rows = int(group["scratch"])
     affordable = max(1, min(2**21 // rows, 10**9 // int(group["steps"] + 1)))
-    wanted = 256 if rows <= 32 else 96 if rows <= 1024 else 32
+    wanted = 256 if rows <= 32 else 96 if rows <= 1024 else 64
     return min(affordable, wanted if group["address"] else 8192)
 
 
 _INTEGERS, _ROWS = np.zeros(1, np.int64), np.zeros((1, 1))
-_EXAMPLE = Tile(_INTEGERS, _INTEGERS, _INTEGERS > 0, _ROWS, _ROWS, _ROWS, _ROWS[0], _INTEGERS)
+_TILE_TYPE = numba.typeof(
+    Tile(_INTEGERS, _INTEGERS, _INTEGERS > 0, _ROWS, _ROWS, _ROWS, _ROWS[0], _INTEGERS)
+)

@@ -10,14 +10,14 @@ from fgraph.arrays import FloatArray, IntArray, aligned, ranges
 from fgraph.compiled import thread_team
 from fgraph.errors import LimitError
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.passing.engine import sweep, tiles
-from fgraph.passing.engine.layout import build_layout, scratch_rows
+from fgraph.passing.engine import lanes, sweep, tiles
+from fgraph.passing.engine.layout import build_layout
 from fgraph.passing.engine.plan import PARALLEL_STEPS, Plan, Stretch, build_plan, stretches
 from fgraph.passing.messages import ZERO, Arithmetic, Messages
 from fgraph.passing.rules import Rule, apply_rule, best_rule, call_array_rule
 from fgraph.protocols import Deadline, Factor, Semiring
 
-_SEMIRINGS = {"sum": tiles.SUM, "max": tiles.MAX, "support": tiles.SUPPORT}
+_SEMIRINGS = {"sum": lanes.SUM, "max": lanes.MAX, "support": lanes.SUPPORT}
 _NO_RESIDUALS = np.zeros(0)
 _POOL = 2**14  # random starts are windows on this many normal numbers, as drawing all is slow
 
@@ -49,7 +49,7 @@ class CompiledMessages(Messages):
             *(np.zeros((frames, states)) for _ in range(3)),
             _NO_RESIDUALS,
         )
-        largest_tile = int((scratch_rows(layout.groups) * layout.groups["lanes"]).max())
+        largest_tile = int((layout.groups["scratch"] * layout.groups["lanes"]).max())
         self._scratch = tiles.Scratch(
             aligned((threads, (largest_tile + 15) // 8 * 8)),
             np.empty((threads, 2 * layout.groups["lanes"].max() + 16), np.int64),

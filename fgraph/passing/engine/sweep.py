@@ -8,7 +8,7 @@ import numpy as np
 from numba import prange
 
 from fgraph.arrays import FloatArray, IntArray
-from fgraph.compiled import kernel
+from fgraph.compiled import kernel, slices
 from fgraph.passing.engine.tiles import STORE, update_tile
 from fgraph.passing.messages import ZERO
 
@@ -37,18 +37,23 @@ def work(
     if shared == BELIEFS:
         _commit(layout, plan, settings, state, plan.tiles[first].batch, frames[0], thread, threads)
         return
-    alone, length = shared == FRAMES, stop - first
-    if not alone:
-        first, stop = first + length * thread // threads, first + length * (thread + 1) // threads
+    alone = shared == FRAMES
     for i in range(thread, len(frames) if alone else threads, threads):
-        frame, worst = frames[i if alone else 0], largest[i]
-        for t in range(first, stop):
-            worst = max(
-                worst, update_tile(layout, plan, settings, state, scratch, t, frame, thread)
-            )
-            b = plan.tiles[t].batch
-            if alone and t + 1 == plan.batches[b + 1].tiles and settings.phases & STORE:
-                _commit(layout, plan, settings, state, b, frame, np.int64(0), np.int64(1))
+        frame, worst, start = frames[i if alone else 0], largest[i], first
+        while start < stop:
+            # Threads split each group alike, so that on a grid each keeps to its own region.
+            end = stop if alone else start + 1
+            while end < stop and plan.tiles[end].group == plan.tiles[start].group:
+                end += 1
+            mine, parts = (0, 1) if alone else (thread, threads)
+            for t in range(
+                start + (end - start) * mine // parts, start + (end - start) * (mine + 1) // parts
+            ):
+                worst = update_tile(layout, plan, settings, state, scratch, t, frame, thread, worst)
+                b = plan.tiles[t].batch
+                if alone and t + 1 == plan.batches[b + 1].tiles and settings.phases & STORE:
+                    _commit(layout, plan, settings, state, b, frame, np.int64(0), np.int64(1))
+            start = end
         largest[i] = worst
 
 
@@ -97,23 +102,11 @@ def _commit(
 def recompute_beliefs(layout: Any, state: Any, variables: IntArray, frame: int) -> None:
     """belief = prior + Σ incoming messages, for these variables."""
     messages, priors, beliefs = state.messages[frame], state.priors[frame], state.beliefs[frame]
-    for v in variables:
-        first, stop = layout.state_start[np.uint64(v)], layout.state_start[np.uint64(v + 1)]
-        slots = layout.slots[layout.variable_start[v] : layout.variable_start[v + 1]]
-        if stop - first == 2:  # loops this short cost more to set up than to run
-            zero, one = priors[np.uint64(first)], priors[np.uint64(first + 1)]
-            for slot in slots:
-                zero += messages[np.uint64(slot)]
-                one += messages[np.uint64(slot + 1)]
-            beliefs[np.uint64(first)], beliefs[np.uint64(first + 1)] = zero, one
-            continue
-        belief = beliefs[first:stop]
-        for s in range(len(belief)):
-            belief[s] = priors[np.uint64(first + s)]
-        for slot in slots:
-            message = messages[slot : slot + len(belief)]
-            for s in range(len(belief)):
-                belief[s] += message[s]
+    states, edges = layout.state_start.view(np.uint64), layout.variable_start.view(np.uint64)
+    for v in variables.view(np.uint64):
+        after = v + np.uint64(1)
+        first, stop, slots = states[v], states[after], layout.slots[edges[v] : edges[after]]
+        slices.add(beliefs[first:stop], priors[first:stop], messages, slots)
 
 
 @kernel(allocates=False)

@@ -7,14 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fgraph.arrays import Array, BoolArray, FloatArray, IntArray
-from fgraph.compiled import kernel
-from fgraph.compiled.intrinsics import call_address, exp, log
-from fgraph.passing.messages import ZERO
+from fgraph.compiled import kernel, slices
+from fgraph.compiled.intrinsics import call_address
+from fgraph.passing.engine import binary, lanes
 from fgraph.protocols import Tile
 
-SUM, MAX, SUPPORT = range(3)
 GATHER, STORE = 1, 2  # a NumPy rule runs between these two phases, and a compiled one within both
-_SMALLEST = 1e-304  # a 0 from a rule on probabilities may be underflow, so it is not trusted
 
 
 class Settings(NamedTuple):
@@ -45,61 +43,88 @@ class Scratch(NamedTuple):
 
 @kernel(allocates=False)
 def update_tile(
-    layout: Any, plan: Any, settings: Any, state: Any, scratch: Any, t: int, frame: int, thread: int
+    layout: Any,
+    plan: Any,
+    settings: Any,
+    state: Any,
+    scratch: Any,
+    t: int,
+    frame: int,
+    thread: int,
+    worst: float,
 ) -> float:
-    """Send the messages of tile `t`, and return their largest residual."""
+    """Send the messages of tile `t`, and return the largest of `worst` and their residuals."""
     record, following = plan.tiles[t], plan.tiles[t + 1]
     group, next_group = layout.groups[record.group], layout.groups[record.group + 1]
     factors = plan.factors[record.factors : following.factors]
     places = plan.places[record.places : following.places]
     starts = layout.starts[group.starts : next_group.starts]
-    lanes, rows = len(factors), group.rows
-    block = scratch.reals[thread, : (3 * rows + group.work + 2) * lanes].reshape((-1, lanes))
+    width, rows = len(factors), group.rows
+    block = scratch.reals[thread, : group.scratch * width].reshape((group.scratch, width))
     incoming, outgoing, old = block[:rows], block[rows : 2 * rows], block[2 * rows : 3 * rows]
-    spare, change = block[3 * rows], block[3 * rows + 1]
-    slots, homes = scratch.integers[thread, :lanes], scratch.integers[thread, lanes : 2 * lanes]
-    messages = state.messages[frame]
+    spare, work = block[3 * rows : 3 * rows + 3], block[3 * rows + 3 :]
+    slots, homes = scratch.integers[thread, :width], scratch.integers[thread, width : 2 * width]
+    wanted = scratch.flags[thread, : group.arity]
+    messages, beliefs = state.messages[frame], state.beliefs[frame]
+    by_odds = settings.semiring != lanes.SUPPORT and not group.logs
 
     if settings.phases & GATHER:
-        for k in range(lanes):
+        for k in range(width):
             slots[k] = group.first_slot + factors[k] * rows
-        _load(old, messages, slots)
-        for place in range(group.arity):
-            if len(places) > 1 or places[0] != place:
-                a, b = starts[place], starts[place + 1]
-                _find_homes(layout, group, factors, place, homes)
-                _load(incoming[a:b], state.beliefs[frame], homes)
-                _make_cavity(incoming[a:b], old[a:b], spare, settings.semiring, group.logs)
-    if group.address:
-        wanted = scratch.flags[thread, : group.arity]
         for place in range(group.arity):
             wanted[place] = False
         for place in places:
             wanted[place] = True
+        for place in range(group.arity):
+            a, b = starts[place], starts[place + 1]
+            needed = len(places) > 1 or not wanted[place]
+            if by_odds and b - a == 2:
+                first_homes = layout.homes[group.first_edge + place :]
+                binary.load(
+                    old[a:b], messages[a:], slots, beliefs, first_homes, factors, group.arity
+                )
+                if needed:
+                    binary.make_cavity(incoming[a:b], old[a + 1], settings.semiring)
+                continue
+            slices.load(old[a:b], messages[a:], slots)
+            if needed:
+                _find_homes(layout, group, factors, place, homes)
+                slices.load(incoming[a:b], beliefs, homes)
+                lanes.make_cavity(incoming[a:b], old[a:b], spare[0], settings.semiring, group.logs)
+    if group.address:
         reals = layout.reals[group.reals : next_group.reals]
         integers = layout.integers[group.integers : next_group.integers]
-        work = block[3 * rows + 2 :]
         tile = Tile(factors, starts, wanted, incoming, outgoing, work, reals, integers)
         call_address(group.address, tile)
-    largest = 0.0
-    if settings.phases & STORE:
-        for place in places:
-            a, b = starts[place], starts[place + 1]
-            new, before = outgoing[a:b], old[a:b]
-            worst = _finish(new, before, incoming[a:b], spare, change, settings, group.logs)
-            largest = max(largest, worst)
-            if len(state.residuals):
-                for k in range(lanes):
-                    state.residuals[group.first_edge + factors[k] * group.arity + place] = change[k]
-            _store(new, messages[a:], slots)
-            if not plan.batches[record.batch].recompute:
-                _find_homes(layout, group, factors, place, homes)
-                pending = state.pending[frame]
-                for s in range(b - a):
-                    for k in range(lanes):
-                        stored = messages[np.uint64(slots[k] + a + s)]  # it may have been rounded
-                        pending[np.uint64(homes[k] + s)] += stored - before[s, k]
-    return largest
+    if not settings.phases & STORE:
+        return worst
+
+    change, largest, incremental = spare[2], 0, not plan.batches[record.batch].recompute
+    for place in places:
+        a, b = starts[place], starts[place + 1]
+        odds = by_odds and b - a == 2
+        if odds:
+            binary.finish(
+                outgoing[a:b], old[a], spare, settings, -1.0 if len(state.residuals) else worst
+            )
+        else:
+            lanes.finish(outgoing[a:b], old[a:b], incoming[a:b], work, spare, settings, group.logs)
+        # Floats that are not negative order like their bits, and an integer maximum vectorises.
+        for bits in change.view(np.int64):
+            largest = max(largest, bits)
+        for k in range(width if len(state.residuals) else 0):
+            state.residuals[group.first_edge + factors[k] * group.arity + place] = change[k]
+        if incremental:
+            _find_homes(layout, group, factors, place, homes)
+            _add(state.pending[frame], homes, -1.0, messages[a:], slots, b - a)
+        if odds:
+            binary.store(spare[0], messages[a:], slots)
+        else:
+            slices.store(outgoing[a:b], messages[a:], slots)
+        if incremental:
+            _add(state.pending[frame], homes, 1.0, messages[a:], slots, b - a)
+    change.view(np.int64)[0] = largest
+    return max(worst, float(change[0]))
 
 
 @kernel(allocates=False, forceinline=True)
@@ -107,135 +132,14 @@ def _find_homes(layout: Any, group: Any, factors: IntArray, place: int, homes: I
     """homes[k] = where the belief of the k-th factor's variable at this place begins."""
     first, arity = group.first_edge + place, group.arity
     for k in range(len(factors)):
-        variable = layout.variable[np.uint64(first + factors[k] * arity)]
-        homes[k] = layout.state_start[np.uint64(variable)]
+        homes[k] = layout.homes[np.uint64(first + factors[k] * arity)]
 
 
 @kernel(allocates=False)
-def _load(rows: FloatArray, source: Array, first: IntArray) -> None:
-    """rows[s, k] = source[first[k] + s]. Unsigned indices spare Numba its test for negatives."""
-    whole = len(rows) // 8 * 8
-    for s in range(0, whole, 8):  # a cache line at a time
-        part = rows[s : s + 8]
-        for k in range(len(first)):
-            for j in range(8):
-                part[j, k] = source[np.uint64(first[k] + s + j)]
-    for s in range(whole, len(rows)):
-        row = rows[s]
-        for k in range(len(first)):
-            row[k] = source[np.uint64(first[k] + s)]
-
-
-@kernel(allocates=False)
-def _store(rows: FloatArray, target: Array, first: IntArray) -> None:
-    """target[first[k] + s] = rows[s, k]."""
-    whole = len(rows) // 8 * 8
-    for s in range(0, whole, 8):
-        part = rows[s : s + 8]
-        for k in range(len(first)):
-            for j in range(8):
-                target[np.uint64(first[k] + s + j)] = part[j, k]
-    for s in range(whole, len(rows)):
-        row = rows[s]
-        for k in range(len(first)):
-            target[np.uint64(first[k] + s)] = row[k]
-
-
-@kernel(allocates=False)
-def _make_cavity(rows: Any, own: Any, spare: FloatArray, semiring: int, logs: int) -> None:
-    """Turn log beliefs into messages to the factor: belief / the factor's own message, scaled."""
-    size, lanes = rows.shape
-    if semiring == SUPPORT:
-        possible, impossible = (0.0, ZERO) if logs else (1.0, 0.0)
-        for s in range(size):
-            for k in range(lanes):
-                rows[s, k] = possible if rows[s, k] - own[s, k] > ZERO / 2 else impossible
-        return
-    for k in range(lanes):
-        spare[k] = -np.inf
+def _add(
+    target: Any, homes: IntArray, sign: float, source: Any, slots: IntArray, size: int
+) -> None:
+    """target[homes[k] + s] += sign · source[slots[k] + s]."""
     for s in range(size):
-        for k in range(lanes):
-            rows[s, k] -= own[s, k]
-            spare[k] = max(spare[k], rows[s, k])
-    for s in range(size):
-        if logs:
-            for k in range(lanes):
-                rows[s, k] = max(rows[s, k] - spare[k], ZERO)
-        else:
-            for k in range(lanes):
-                rows[s, k] = exp(rows[s, k] - spare[k])
-    if semiring == SUM and not logs:
-        _reciprocal_sums(rows, spare)
-        for s in range(size):
-            for k in range(lanes):
-                rows[s, k] *= spare[k]
-
-
-@kernel(allocates=False, forceinline=True)
-def _reciprocal_sums(rows: FloatArray, result: FloatArray) -> None:
-    """result[k] = 1 / Σ_s rows[s, k], or 0 where that sum is too small to divide by."""
-    for k in range(len(result)):
-        result[k] = rows[0, k]
-    for s in range(1, len(rows)):
-        for k in range(len(result)):
-            result[k] += rows[s, k]
-    for k in range(len(result)):
-        result[k] = 1.0 / result[k] if result[k] > _SMALLEST else 0.0
-
-
-@kernel(allocates=False)
-def _finish(
-    new: Any, old: Any, free: Any, scale: FloatArray, change: FloatArray, settings: Any, logs: int
-) -> float:
-    """Turn a rule's output into the log messages to store, as `Arithmetic` describes.
-
-    change[k] becomes the residual of lane k, and the largest is returned.
-    """
-    size, lanes = new.shape
-    damping, smoothing, uniform = settings.damping, settings.smoothing, 1.0 / size
-    for k in range(lanes):
-        change[k] = 0.0
-    if settings.semiring == SUPPORT:
-        threshold = ZERO / 2 if logs else 0.0
-        for s in range(size):
-            for k in range(lanes):
-                new[s, k] = 0.0 if new[s, k] > threshold else ZERO
-                change[k] = 1.0 if new[s, k] != old[s, k] else change[k]
-    else:
-        linear = free if logs else new
-        if logs:
-            for k in range(lanes):
-                scale[k] = -np.inf
-            for s in range(size):
-                for k in range(lanes):
-                    scale[k] = max(scale[k], new[s, k])
-            for s in range(size):
-                for k in range(lanes):
-                    new[s, k] -= scale[k]
-                    linear[s, k] = exp(new[s, k])
-        _reciprocal_sums(linear, scale)
-        for s in range(size):
-            for k in range(lanes):
-                p = linear[s, k] * scale[k] if scale[k] > 0 else uniform
-                p += smoothing * (uniform - p)
-                linear[s, k] = p
-                change[k] = max(change[k], abs(p - exp(old[s, k])))
-            if logs and smoothing == 0:
-                for k in range(lanes):
-                    exact = max(new[s, k] + log(scale[k]), ZERO)
-                    new[s, k] = exact + damping * (old[s, k] - exact)
-            else:
-                row = new[s]
-                if logs:
-                    for k in range(lanes):
-                        row[k] = linear[s, k]
-                for k in range(lanes):
-                    fresh = log(max(row[k], _SMALLEST))
-                    row[k] = fresh + damping * (old[s, k] - fresh)
-    # Floats that are not negative order like their bits, and an integer maximum vectorises.
-    bits, largest = change.view(np.int64), 0
-    for k in range(lanes):
-        largest = max(largest, bits[k])
-    bits = scale.view(np.int64)
-    bits[0] = largest
-    return float(scale[0])
+        for k in range(len(homes)):
+            target[np.uint64(homes[k] + s)] += sign * source[np.uint64(slots[k] + s)]

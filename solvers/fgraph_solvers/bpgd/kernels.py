@@ -8,7 +8,7 @@ import numpy as np
 from numba import prange
 
 from fgraph.arrays import FloatArray, IntArray
-from fgraph.compiled import kernel
+from fgraph.compiled import kernel, slices
 from fgraph.compiled.intrinsics import exp, log
 from fgraph.fields import radon
 
@@ -24,6 +24,7 @@ class Problem(NamedTuple):
     neighbours: IntArray
     values: IntArray
     noise: float
+    zeros: FloatArray
 
 
 class Arrays(NamedTuple):
@@ -36,36 +37,54 @@ class Arrays(NamedTuple):
     changes: FloatArray  # the squared distance that each belief moved
 
 
+class Scratch(NamedTuple):
+    """Each has a leading axis for the thread."""
+
+    sums: FloatArray  # [lane, (s − 1)·width + line] is the log of a belief at s times the line
+    rows: FloatArray  # the same, transposed; and then the transform's work
+    logs: FloatArray  # [state, lane], and one spare row
+    indices: IntArray
+
+
 @kernel(allocates=False)
 def update_blocks(
-    problem: Any, arrays: Any, scratch: FloatArray, span: Any, thread: int, threads: int
+    problem: Any, arrays: Any, scratch: Any, span: Any, thread: int, threads: int
 ) -> None:
     """Update one thread's share of the blocks in `span`, which is (first, stop, mode)."""
     first, stop, mode = span
     plan = radon.unpack(problem.plan)
     _, size, lanes = arrays.beliefs.shape
     _, q, width = arrays.sent.shape
-    lines, sent = (size - 1) // (q - 1), arrays.sent.reshape((-1, width))
-    rows = scratch[thread, : (size + 2 * q * lines + 2) * lanes].reshape((-1, lanes))
-    logs, spare, work = rows[:size], rows[size], rows[size + 2 :]
-    sums = scratch[thread, scratch.shape[1] - q * width :].reshape((q, width))
-    for block in range(first + thread, stop, threads):
+    lines = (size - 1) // (q - 1)
+    sums, rows, logs = scratch.sums[thread], scratch.rows[thread], scratch.logs[thread]
+    indices, count = scratch.indices[thread], stop - first
+    for block in range(first + count * thread // threads, first + count * (thread + 1) // threads):
         beliefs, nodes = arrays.beliefs[block], slice(block * lanes, (block + 1) * lanes)
         if mode != RESEND:
             for lane in range(lanes):
-                _multiply_messages(problem, plan, sent, block * lanes + lane, sums, mode)
-                logs[0, lane] = sums[1, lines]
-                for s in range(1, q):
-                    for line in range(lines):
-                        logs[np.uint64(plan.states[line * q + s]), lane] = sums[s, line]
-            _normalise(logs, arrays.priors[block], beliefs, spare, arrays.changes[nodes])
-        radon.transform(plan, beliefs, work, False)
-        _publish(work[: q * lines], problem.noise, arrays.next[nodes])
+                v = block * lanes + lane
+                last = problem.start[v + 1 if mode == ITERATE else v]
+                _multiply_messages(
+                    problem, plan, arrays.sent, problem.start[v], last, sums[lane], indices
+                )
+            for lane in range(lanes):
+                indices[lane] = lane * sums.shape[1]
+            slices.load(rows[: sums.shape[1]], sums.reshape(-1), indices[:lanes])
+            _add_prior(logs[0], rows[lines], arrays.priors[block, 0])
+            for s in range(1, q):
+                for line in range(lines):
+                    state = plan.states[line * q + s]
+                    _add_prior(
+                        logs[state], rows[(s - 1) * width + line], arrays.priors[block, state]
+                    )
+            _normalise(logs[:size], beliefs, logs[size], arrays.changes[nodes])
+        radon.transform(plan, beliefs, rows[: 2 * q * lines], False)
+        _publish(rows[: q * width], lines, problem.noise, arrays.next[nodes], indices)
 
 
 @kernel(parallel=True)
 def update_blocks_together(
-    problem: Any, arrays: Any, scratch: FloatArray, span: Any, threads: int
+    problem: Any, arrays: Any, scratch: Any, span: Any, threads: int
 ) -> None:
     for thread in prange(threads):
         update_blocks(problem, arrays, scratch, span, np.int64(thread), threads)
@@ -73,43 +92,33 @@ def update_blocks_together(
 
 @kernel(allocates=False, forceinline=True)
 def _multiply_messages(
-    problem: Any, plan: Any, rows: FloatArray, v: int, sums: FloatArray, mode: int
+    problem: Any, plan: Any, sent: FloatArray, first: int, stop: int, sums: Any, indices: IntArray
 ) -> None:
-    """sums[s, line] = log u_v(s·line) = Σ over v's observations (w, γ) of sent[w, γ/s, line]."""
-    first, stop = problem.start[v], problem.start[v + 1 if mode == ITERATE else v]
-    fours = first + (stop - first) // 4 * 4
-    for s in range(1, len(sums)):
-        total = sums[s]
-        for k in range(len(total)):
-            total[k] = 0.0
-        for e in range(first, fours, 4):
-            a, b = rows[_row(problem, plan, e, s)], rows[_row(problem, plan, e + 1, s)]
-            c, d = rows[_row(problem, plan, e + 2, s)], rows[_row(problem, plan, e + 3, s)]
-            for k in range(len(total)):
-                total[k] += a[k] + b[k] + c[k] + d[k]
-        for e in range(fours, stop):
-            a = rows[_row(problem, plan, e, s)]
-            for k in range(len(total)):
-                total[k] += a[k]
+    """log u(s·line) = Σ sent[w, γ/s, line], over the observations (w, γ) from `first` to `stop`."""
+    _, q, width = sent.shape
+    neighbours, values = problem.neighbours[first:stop], problem.values[first:stop]
+    for s in range(1, q):
+        for e in range(len(values)):
+            value = values[e] if s == 1 else radon.divide(plan, values[e], s)
+            indices[e] = (neighbours[e] * q + value) * width
+        total = sums[(s - 1) * width : s * width]
+        slices.add(total, problem.zeros, sent.reshape(-1), indices[: len(values)])
 
 
 @kernel(allocates=False, forceinline=True)
-def _row(problem: Any, plan: Any, e: int, s: int) -> Any:
-    value = radon.divide(plan, problem.values[np.uint64(e)], s)
-    return np.uint64(problem.neighbours[np.uint64(e)] * plan.order + value)
+def _add_prior(target: FloatArray, product: FloatArray, prior: FloatArray) -> None:
+    for k in range(len(target)):
+        target[k] = product[k] + prior[k]
 
 
 @kernel(allocates=False)
-def _normalise(
-    logs: Any, priors: Any, beliefs: Any, spare: FloatArray, changes: FloatArray
-) -> None:
-    """beliefs = exp(logs + priors) / its sum, and changes = ‖new − old‖², for each lane."""
+def _normalise(logs: Any, beliefs: Any, spare: FloatArray, changes: FloatArray) -> None:
+    """beliefs = exp(logs) / its sum, and changes = ‖new − old‖², for each lane."""
     size, lanes = logs.shape
     for k in range(lanes):
         spare[k], changes[k] = -np.inf, 0.0
     for s in range(size):
         for k in range(lanes):
-            logs[s, k] += priors[s, k]
             spare[k] = max(spare[k], logs[s, k])
     for s in range(size):
         for k in range(lanes):
@@ -125,20 +134,18 @@ def _normalise(
 
 
 @kernel(allocates=False)
-def _publish(table: FloatArray, noise: float, sent: FloatArray) -> None:
+def _publish(table: FloatArray, lines: int, noise: float, sent: Any, indices: IntArray) -> None:
     """sent[lane, γ, line] = log P(the observation is γ), given the Radon transform of a belief."""
-    lanes, q, _ = sent.shape
-    lines, miss = len(table) // q, noise / (q - 1)
-    flat = table.reshape(-1)
+    lanes, q, width = sent.shape
+    flat, miss = table.reshape(-1), noise / (q - 1)
+    for i in range(lines * q * lanes, len(flat)):  # the zero vector, and padding
+        flat[i] = 1.0 if i < (lines * q + 1) * lanes else 0.0
     for i in range(len(flat)):
         flat[i] = log(max(miss + (1 - noise - miss) * flat[i], _SMALLEST))
-    at_zero, elsewhere = log(1 - noise), log(max(miss, _SMALLEST))
-    for lane in range(lanes):
-        for gamma in range(q):
-            row = sent[lane, gamma]
-            for line in range(lines):
-                row[line] = flat[np.uint64((line * q + gamma) * lanes + lane)]
-            row[lines] = elsewhere if gamma else at_zero
+    for gamma in range(q):
+        for lane in range(lanes):
+            indices[gamma * lanes + lane] = (lane * q + gamma) * width
+    slices.store(table.reshape((width, q * lanes)), sent.reshape(-1), indices[: q * lanes])
 
 
 @kernel(allocates=False)
