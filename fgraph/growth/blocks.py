@@ -154,7 +154,7 @@ def _reduce(field: Tables, links: Links, block: Block) -> int:
                     if block.depth[slot] == size:
                         term = scalar.multiply(field, times, values[slot, place])
                         values[slot, other] = scalar.add(field, values[slot, other], term)
-    return steps + size * size
+    return int(steps + size * size)
 
 
 @kernel(allocates=False)

@@ -83,7 +83,8 @@ def _assemble(
     """Cores that cover many hard lines: their vectors, their lines and their first blocks."""
     data, effort = grower.data, grower.effort
     vectors, placed = np.zeros((data.lines, grower.rank), np.int64), np.zeros(data.lines, np.bool_)
-    wanted, blocks = hard.copy(), []
+    wanted = hard.copy()
+    blocks: list[IntArray] = []
     while wanted.any():
         # A core between two placed ones may fit neither, so those beside the placed lines go first.
         starts = wanted
