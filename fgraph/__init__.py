@@ -27,6 +27,10 @@ from fgraph.plugins import register
 from fgraph.protocols import Context, Factor, Model, Outcome, Planted, Schedule, Solver, Status
 from fgraph.results import Result
 from fgraph.solving import solve, solve_batch
+from fgraph.views.drawing import draw
+from fgraph.views.snapshots import Step
+from fgraph.views.stepping import steps
+from fgraph.views.tracing import Trace, trace
 
 __all__ = [
     "Bilinear",
@@ -52,17 +56,22 @@ __all__ = [
     "Schedule",
     "Solver",
     "Status",
+    "Step",
     "SweepResults",
     "Table",
+    "Trace",
     "compare",
+    "draw",
     "from_pgmpy",
     "option",
     "read",
     "register",
     "solve",
     "solve_batch",
+    "steps",
     "sweep",
     "to_networkx",
     "to_pgmpy",
+    "trace",
     "write",
 ]

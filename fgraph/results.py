@@ -100,6 +100,11 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result: {self.summary()}>"
 
+    def _repr_html_(self) -> str:
+        from fgraph.views.notebook import result_html
+
+        return result_html(self)
+
 
 @attrs.frozen(eq=False, kw_only=True)
 class BatchResult:

@@ -261,5 +261,10 @@ class FactorGraph:
     def __repr__(self) -> str:
         return f"<FactorGraph of {self.num_variables:,} variables and {self.num_factors:,} factors>"
 
+    def _repr_html_(self) -> str:
+        from fgraph.views.notebook import graph_html
+
+        return graph_html(self)
+
 
 _DERIVED = [name for name, item in vars(FactorGraph).items() if isinstance(item, cached_property)]

@@ -12,11 +12,15 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from fgraph import InputError, Status
+import fgraph
+from fgraph import InputError, Solver, Status
 from fgraph.cli import common
+from fgraph.cli.trace import TraceFlag, traced_solver, written
 from fgraph.formats.output import atomic_write, check_writable
+from fgraph.options import options_of
 from fgraph_models.linear_code.code import LinearCode
 from fgraph_models.linear_code.decoded import Decoded
+from fgraph_models.linear_code.decoding import Decoding
 from fgraph_models.linear_code.frames import DEFAULT_CROSSOVER
 from fgraph_models.linear_code.received import Form, read_frames
 
@@ -59,6 +63,7 @@ def decode(
     output: Annotated[
         str, typer.Option("--output", "-o", metavar="OUT", help="Write the words here.")
     ] = "-",
+    trace: TraceFlag = None,
     solver: common.SolverFlag = "bp",
     settings: common.SetFlag = None,
     seed: common.SeedFlag = 0,
@@ -69,7 +74,7 @@ def decode(
     if alist == file == "-":
         raise InputError("only one of CODE and FRAMES can be standard input")
     check_writable(output)
-    chosen = common.chosen_solver(solver, settings)
+    chosen = common.chosen_solver(traced_solver(solver, trace), settings)
     code = LinearCode.from_alist(alist, poly=poly, exponents=exponents)
     shown = code.message_positions if messages else np.arange(code.length)
     form, frames = read_frames(code, file, form)
@@ -88,7 +93,18 @@ def decode(
                 note = "" if status == Status.SOLVED else f"  # not valid: {_words(status)}"
                 stream.write(f"{text}{note}\n")
     read = form.value + ("" if crossover is None else f", crossover {crossover:g}")
-    common.finish(bool(decoded.valid.all()), _summary(code, read, decoded))
+    summary = _summary(code, read, decoded)
+    if trace is not None:
+        first = Decoding(code, **{form.value: frames[:1]}, crossover=crossover)
+        made = _traced(first, chosen, path=trace, task=task.value, seed=seed, time_limit=time_limit)
+        summary += f"\nframe 1: {written(made, trace)}"
+    common.finish(bool(decoded.valid.all()), summary)
+
+
+def _traced(frame: Decoding, solver: Solver, **options: Any) -> fgraph.Trace:
+    """One frame, stopped at the first codeword as in `LinearCode.decode`."""
+    early: dict[str, Any] = {"early": True} if "early" in options_of(type(solver)) else {}
+    return fgraph.trace(frame, solver, **early, **options)
 
 
 def _report(decoded: Decoded, words: list[Any], seed: int) -> dict[str, Any]:

@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike
 from fgraph import FactorGraph, InputError, Model, Planted, Result, Status
 from fgraph.factors.prior import with_priors
 from fgraph.formats.text import Source
-from fgraph.protocols import Task
+from fgraph.protocols import Layout, Task
 from fgraph.protocols.model import Solve
 from fgraph_models.linear_code import channels
 from fgraph_models.linear_code.code import LinearCode
 from fgraph_models.linear_code.decoded import Decoded, frame_status, unresolved_erasures
 from fgraph_models.linear_code.frames import as_frames, erased
+from fgraph_models.linear_code.layout import decoding_layout
 from fgraph_models.linear_code.received import read_frames
 
 
@@ -86,6 +87,9 @@ class Decoding(Model):
             solver=result.solver,
             seconds=result.seconds,
         )
+
+    def layout(self, graph: FactorGraph) -> Layout:
+        return decoding_layout(graph, self.code.length, self._logs[0])
 
     @classmethod
     def read(

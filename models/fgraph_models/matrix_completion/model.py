@@ -14,10 +14,11 @@ from fgraph.fields import as_field
 from fgraph.formats.text import Source
 from fgraph.growth import Observations
 from fgraph.options import whole_number
-from fgraph.protocols import Solve
+from fgraph.protocols import Layout, Solve
 from fgraph.results import Assignment
 from fgraph_models.matrix_completion import inputs, planting
 from fgraph_models.matrix_completion.answer import Completion
+from fgraph_models.matrix_completion.layout import completion_layout
 from fgraph_models.matrix_completion.noise import plausible
 from fgraph_models.matrix_completion.ranks import at_given_rank, smallest_rank
 
@@ -166,6 +167,9 @@ class MatrixCompletion(Model):
             blocks=result.details.get("blocks", ()),
             settled=result.graph.num_factors > len(self.observations),  # by evidence
         )
+
+    def layout(self, graph: FactorGraph) -> Layout:
+        return completion_layout(self.observations, graph)
 
     def __repr__(self) -> str:
         rank = "unknown rank" if self.rank is None else f"rank {self.rank}"

@@ -18,6 +18,7 @@ from fgraph.cli.common import (
     chosen_solver,
     finish,
 )
+from fgraph.cli.trace import TraceFlag, traced_solver, written
 from fgraph.views.figures import check_picture
 from fgraph_models.matrix_completion import Completion, MatrixCompletion, inputs
 from fgraph_models.matrix_completion.commands.report import Outputs
@@ -59,6 +60,7 @@ def complete(
     plot: Annotated[
         str | None, typer.Option(metavar="OUT.png", help="Draw the matrix and its certainties.")
     ] = None,
+    trace: TraceFlag = None,
     entry: Annotated[
         list[str] | None,
         typer.Option(metavar="ROW,COL", help="Print this entry only, counted from 0. Repeatable."),
@@ -86,7 +88,10 @@ def complete(
     outputs = Outputs(output, factors, entry or [], fill, as_json)
     if plot is not None:
         check_picture(plot)
+    solver = traced_solver(solver, trace)
     if file.lower().endswith(".npz"):
+        if trace is not None:
+            raise fgraph.InputError(f"{file} is a finished fit, so there is no run to trace")
         _show_saved(file, outputs, plot, field, poly, rank, noise)
     if field is None:
         raise fgraph.InputError("give the order of the field, such as --field 2")
@@ -111,13 +116,18 @@ def complete(
     problem = MatrixCompletion.from_entries(
         read.rows, read.cols, read.values, read.shape, over, rank, noise
     )
-    result = fgraph.solve(problem, chosen, seed=seed, time_limit=time_limit, progress=True)
+    options: dict[str, Any] = {"seed": seed, "time_limit": time_limit, "progress": True}
+    if trace is None:
+        result, pages = fgraph.solve(problem, chosen, **options), []
+    else:
+        made = fgraph.trace(problem, chosen, path=trace, **options)
+        result, pages = made.result, [written(made, trace)]
     outputs.write(result, read)
     if plot is not None and result.solved:
         plot_completion(result.answer, plot)
     size = f"{read.shape[0]:,} x {read.shape[1]:,} over {over}, {len(read.values):,} observations"
     verdict = [result.answer.summary()] if result.solved else []
-    finish(result.solved, "; ".join([size, *read.notes, result.summary(), *verdict]))
+    finish(result.solved, "; ".join([size, *read.notes, result.summary(), *verdict, *pages]))
 
 
 def _show_saved(

@@ -1,0 +1,65 @@
+"""`fgraph trace`, and the `--trace` flag of a model's own command."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import typer
+
+from fgraph.cli import common
+from fgraph.cli.compare import TaskFlag
+from fgraph.cli.problems import ModelFlag, ProblemWords, load_problem, open_flags
+from fgraph.errors import InputError
+from fgraph.formats.output import check_writable
+from fgraph.views import tracing
+
+TraceFlag = Annotated[
+    str | None,
+    typer.Option(
+        "--trace",
+        metavar="PAGE.html",
+        help="Write a page that steps through the messages. The solver auto then means bp.",
+    ),
+]
+
+
+def traced_solver(name: str, page: str | None) -> str:
+    """The solver for a command with `--trace`, whose page is checked before the run."""
+    if page is None:
+        return name
+    if page == "-":
+        raise InputError("--trace needs a file name, since the answer goes to standard output")
+    check_writable(page)
+    return "bp" if name == "auto" else name
+
+
+def written(made: tracing.Trace, page: str) -> str:
+    """A few words for a command's summary."""
+    return f"wrote {page}" + (f" ({made.note})" if made.note else "")
+
+
+@open_flags
+def trace(
+    words: ProblemWords,
+    output: Annotated[
+        str, typer.Option("-o", "--output", metavar="PAGE.html", help="The page; - is stdout.")
+    ],
+    solver: common.SolverFlag = "bp",
+    settings: common.SetFlag = None,
+    model: ModelFlag = None,
+    task: TaskFlag = None,
+    title: Annotated[str | None, typer.Option(metavar="TEXT", help="The page's heading.")] = None,
+    seed: common.SeedFlag = 0,
+    time_limit: common.TimeLimitFlag = None,
+    as_json: common.JsonFlag = False,
+) -> None:
+    """Write a web page that steps through every message of a run."""
+    if as_json and output == "-":
+        raise InputError("the page and --json cannot both go to standard output")
+    check_writable(output)
+    chosen = common.chosen_solver(solver, settings)
+    options: dict[str, Any] = {"task": task, "seed": seed, "time_limit": time_limit}
+    made = tracing.trace(load_problem(words, model), chosen, path=output, title=title, **options)
+    if as_json:
+        common.print_json(made.result, page=output, note=made.note)
+    common.finish(made.result.solved, f"{made.result.summary()}; {written(made, output)}")

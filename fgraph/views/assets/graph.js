@@ -1,0 +1,190 @@
+// The drawing of the factor graph.
+
+const VARIABLE_HEIGHT = 54;
+const BAR_HEIGHT = 22;
+const LEGIBLE = 0.6; // below this scale the drawing scrolls, and shrinks no further
+
+const ruler = document.createElement("canvas").getContext("2d");
+
+function textWidth(text, size) {
+  ruler.font = `600 ${size}px ${getComputedStyle(document.body).fontFamily}`;
+  return ruler.measureText(text).width;
+}
+
+function shortened(name) {
+  const letters = [...name];
+  return letters.length > 24 ? `${letters.slice(0, 23).join("")}…` : name;
+}
+
+class Drawing {
+  constructor(run, choose) {
+    Object.assign(this, { run, choose, layers: run.graph.layers });
+    const variables = run.variables.map((item) => {
+      const label = shortened(item.name);
+      const bars = Math.min(64, Math.max(26, 8 * item.states.length));
+      const width = Math.max(VARIABLE_HEIGHT, textWidth(label, 14) + 22, bars + 22);
+      return { item, kind: "variable", label, bars, size: [width, VARIABLE_HEIGHT] };
+    });
+    const side = textWidth(run.factors.at(-1)?.name ?? "", 12) + 12;
+    const factors = run.factors.map((item) => {
+      const size = item.caption ? [textWidth(item.caption, 12) + 7, 22] : [side, side];
+      return { item, kind: "factor", label: item.caption ?? item.name, size };
+    });
+    this.nodes = [...variables, ...factors];
+    this.nodes.forEach((node, i) => (node.point = run.graph.points[i]));
+    this.nodeOf = new Map(this.nodes.map((node) => [node.item, node]));
+  }
+
+  /**
+   * Stretch the nodes over a box; `turned` swaps x and y. Gives null if any two would touch.
+   * `size` is that of a node, as a share of the largest that is ever drawn.
+   */
+  arrange(box, turned, size) {
+    const { nodes, layers } = this;
+    const points = nodes.map(({ point }) => (turned ? [point[1], point[0]] : point));
+    const titles = Math.max(0, ...layers.map(([title]) => textWidth(title, 13)));
+    const gutter = turned ? [0, titles && 24] : [titles, 0];
+    const margin = [0, 1].map((a) => Math.max(0, ...nodes.map((node) => node.size[a])) / 2 + 6);
+    if (turned) margin[0] = Math.max(margin[0], titles / 2);
+    const low = [0, 1].map((a) => Math.min(...points.map((p) => p[a])));
+    const span = [0, 1].map((a) => Math.max(...points.map((p) => p[a])) - low[a]);
+    let unit = [0, 1].map((a) => (box[a] - gutter[a] - 2 * margin[a]) / (span[a] || 1e-9));
+    if (Math.min(...unit) <= 0) return null;
+    unit = unit.map((u) => Math.min(u, 220 / size, layers.length ? Infinity : 1.7 * Math.min(...unit)));
+    const at = (a, x) => (span[a] ? (x - low[a]) * unit[a] : 0) + gutter[a] + margin[a];
+    const spots = points.map((p) => p.map((x, a) => at(a, x)));
+    const gap = layers.length ? 2 : Math.max(11, 30 * size); // an edge must be left to click on
+    const touch = (i, j) => [0, 1].every((a) =>
+      Math.abs(spots[i][a] - spots[j][a]) < (nodes[i].size[a] + nodes[j].size[a]) / 2 + gap);
+    for (let i = 0; i < nodes.length; i++) for (let j = 0; j < i; j++) if (touch(i, j)) return null;
+    const labels = layers.map(([title, y]) => [title, turned ? [at(0, y), 10] : [titles / 2, at(1, y)]]);
+    return { spots, labels, turned, size: [0, 1].map((a) => at(a, low[a] + span[a]) + margin[a]) };
+  }
+
+  /** The arrangement with the largest nodes. One that is turned must be much better. */
+  fit(width, height) {
+    const largest = parseFloat(getComputedStyle(document.body).fontSize) / 10;
+    for (let scale = largest; scale > 1e-9; scale *= 0.96) {
+      for (const [turned, k] of [[false, scale], [true, Math.min(largest, scale * 1.25)]]) {
+        const found = this.arrange([width / k, height / k], turned, k / largest);
+        if (found) return { ...found, scale: k };
+      }
+    }
+    throw new Error("two nodes lie in one place");
+  }
+
+  render(canvas, zoom) {
+    canvas.replaceChildren();
+    if (!this.nodes.length) return;
+    const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((x) => Math.max(200, x - 2));
+    const narrow = matchMedia("(max-width: 820px)").matches; // the page scrolls, so height is free
+    let plan = this.fit(width, narrow ? Math.min(1.2 * width, 480) : height);
+    for (const tall of narrow ? [1.6, 2, 3] : []) if (plan.scale < 0.7) plan = this.fit(width, tall * width);
+    const scale = Math.max(plan.scale, LEGIBLE) * zoom;
+    this.nodes.forEach((node, i) => (node.spot = plan.spots[i]));
+    this.wires = svg("g", {}, this.run.edges.map((edge) => (edge.element = this.wire(edge, plan.turned))));
+    this.element = svg("svg", {
+      viewBox: `0 0 ${plan.size.join(" ")}`,
+      width: plan.size[0] * scale,
+      height: plan.size[1] * scale,
+      class: this.run.edges.length > 60 ? "dense" : "",
+      role: "group",
+      "aria-label": "The factor graph",
+    },
+    plan.labels.map(([title, [x, y]]) => svg("text", { class: "layer", x, y }, title)),
+    this.wires,
+    this.nodes.map((node) => (node.element = this.shape(node))));
+    canvas.append(this.element);
+  }
+
+  wire(edge, turned) {
+    const [from, to] = [edge.factor, edge.variable].map((item) => this.nodeOf.get(item));
+    const delta = [0, 1].map((a) => to.spot[a] - from.spot[a]);
+    // Between layers an edge aims at the variable's near side, and so clears its neighbours.
+    const across = turned ? 0 : 1;
+    const ported = this.layers.length > 0 && Math.abs(delta[across]) > to.size[across];
+    if (ported) delta[across] -= Math.sign(delta[across]) * (to.size[across] / 2 - 1);
+    const length = Math.hypot(...delta);
+    const depth = ({ size }) => Math.min(...size.map((s, a) => (s / 2 / Math.abs(delta[a])) * length));
+    const corner = Math.abs((delta[0] * delta[1]) / length ** 2) * 10; // which is rounded off
+    const [start, end] = [depth(from), ported ? length - 3 : length - depth(to) + corner - 1];
+    const angle = (Math.atan2(delta[1], delta[0]) * 180) / Math.PI;
+    return svg("g", {
+      class: "edge",
+      "data-edge": edge.id,
+      transform: `translate(${from.spot}) rotate(${angle})`,
+      click: () => this.choose(edge),
+    },
+    svg("title", {}, `${edge.factor.name} → ${edge.variable.name}`),
+    svg("path", { class: "reach", d: `M${start},0H${end}` }),
+    svg("path", { class: "wire", d: `M0,0H${ported ? length - 1 : length}` }),
+    svg("path", { class: "head", d: `M${end + 2},0l-14,-7.5v15z` }),
+    svg("path", { class: "tail", d: `M${Math.max(start, 0.7 * start + 0.3 * end - 10)},0l10,-5v10z` }));
+  }
+
+  shape(node) {
+    const { item, kind, label, size: [width, height] } = node;
+    const round = kind === "variable" ? 19 : 2.5;
+    const box = (name, grow) => svg("rect", {
+      class: name, x: -width / 2 - grow, y: -height / 2 - grow,
+      width: width + 2 * grow, height: height + 2 * grow, rx: round + grow,
+    });
+    const barred = kind === "variable" && this.run.frames.length > 0;
+    node.paths = barred && ["track", "bars", "ticks"].map((name) => svg("path", { class: name }));
+    return svg("g", {
+      class: `node ${kind}`,
+      [`data-${kind}`]: item.id,
+      transform: `translate(${node.spot})`,
+      tabindex: kind === "variable" ? 0 : -1,
+      role: "button",
+      click: () => this.choose(item),
+      keydown: (event) => event.key === "Enter" && this.choose(item),
+    },
+    svg("title", {}, item.meaning ? `${item.name}: ${item.meaning}` : item.name),
+    box("halo", 5), box("body", 0), svg("text", { y: barred ? -14 : 0.5 }, label), node.paths);
+  }
+
+  /** Show the beliefs at a moment, the messages just sent, and what is chosen. */
+  update(moment, chosen) {
+    const { run } = this;
+    if (!this.element) return;
+    const sent = new Set(moment.sent);
+    const crowded = sent.size > 40;
+    const only = sent.size === 1 ? moment.sent[0] : null;
+    const ends = new Set(crowded ? [] : moment.sent.flatMap((edge) => [edge.factor, edge.variable]));
+    this.element.classList.toggle("crowded", crowded);
+    for (const edge of run.edges) {
+      const feeding = only?.factor === edge.factor && only !== edge;
+      edge.element.classList.toggle("sending", sent.has(edge));
+      edge.element.classList.toggle("feeding", feeding);
+      edge.element.classList.toggle("chosen", chosen === edge);
+      if (feeding || chosen === edge || (sent.has(edge) && !crowded)) this.wires.append(edge.element);
+    }
+    const free = run.variables.every((variable) => !run.clamp(variable, moment));
+    for (const { item, element, paths, bars } of this.nodes) {
+      element.classList.toggle("sending", ends.has(item) || item.fixing?.frame === moment.frame);
+      element.classList.toggle("chosen", chosen === item);
+      if (!paths) continue;
+      element.classList.toggle("fixed", Boolean(run.clamp(item, moment)));
+      const belief = run.belief(item, moment);
+      const shapes = barShapes(belief, free && item.exact, bars);
+      paths.forEach((path, i) => path.setAttribute("d", shapes[i]));
+    }
+  }
+}
+
+/** The outlines of the empty bars, of the belief's bars, and of the ticks at the exact values. */
+function barShapes(belief, exact, width) {
+  const pitch = width / belief.length;
+  const thickness = Math.max(1, pitch > 4 ? pitch - 2 : pitch);
+  const left = (s) => -width / 2 + s * pitch + (pitch - thickness) / 2;
+  // With many states, a full bar stands for less than 1, or a spread belief could not be seen.
+  const full = belief.length > 8 ? Math.max(4 / belief.length, ...belief, ...(exact || [])) : 1;
+  const top = (p) => 19 - (BAR_HEIGHT * p) / full;
+  const bar = (p, s) => `M${left(s)},19V${top(p)}h${thickness}V19z`;
+  return [
+    belief.map((_, s) => bar(full, s)).join(""),
+    belief.map(bar).join(""),
+    exact ? exact.map((p, s) => `M${left(s) - 0.5},${top(p)}h${thickness + 1}`).join("") : "",
+  ];
+}

@@ -1,0 +1,178 @@
+// The controls, and what the page shows at the moment that they point to.
+
+const data = JSON.parse(byId("data").textContent);
+
+class Player {
+  zoom = 1;
+  timer = null;
+
+  open(index) {
+    this.pause();
+    const run = (this.run = new Run(data.attempts[index], data.arrays));
+    const choose = (item) => this.choose(item);
+    this.drawing = run.graph && new Drawing(run, choose);
+    this.explainer = new Explainer(run, choose);
+    this.chosen = null;
+    document.body.classList.toggle("still", !run.frames.length);
+    document.body.classList.toggle("drawn", Boolean(run.graph));
+    const settings = run.frames.length ? [
+      run.semiring === "max" ? "max-product" : "sum-product",
+      run.wholeBelief && "whole beliefs",
+      run.damping > 0 && `damping ${run.damping}`,
+      run.smoothing > 0 && `smoothing ${run.smoothing}`,
+    ] : [];
+    refill(byId("settings"), present(settings).map((text) => html("li", {}, text)));
+    byId("board").hidden = !(run.graph?.board && run.frames.length);
+    byId("key-exact").hidden = !run.exact;
+    byId("key-fixed").hidden = !run.variables.some((variable) => variable.fixing);
+    byId("pace").value = run.edges.length > 60 ? "batch" : "message";
+    this.moments = run.moments(byId("pace").value);
+    this.index = 0;
+    this.redraw();
+  }
+
+  get moment() {
+    return this.moments[this.index];
+  }
+
+  redraw() {
+    this.drawing?.render(byId("canvas"), this.zoom);
+    this.show();
+  }
+
+  choose(item) {
+    this.chosen = item === this.chosen ? null : item;
+    this.show();
+    byId("explanation").scrollTop = 0;
+    if (this.chosen) byId("explanation").firstChild?.scrollIntoView({ block: "nearest" });
+  }
+
+  go(index) {
+    this.index = Math.max(0, Math.min(index, this.moments.length - 1));
+    if (this.index >= this.moments.length - 1) this.pause();
+    this.show();
+  }
+
+  /** Stop playing, and go to the first moment that passes a test, or else to the last. */
+  seek(test) {
+    const found = this.moments.findIndex(test);
+    this.step(found < 0 ? Infinity : found - this.index);
+  }
+
+  step(by) {
+    this.pause();
+    this.go(this.index + by);
+  }
+
+  /** The end of the next sweep, or of the one before. */
+  stepSweep(direction) {
+    const ends = (i) => this.moments[i] === undefined || this.run.frames[this.moments[i].frame].kind !== "batch";
+    let by = direction;
+    while (!ends(this.index + by)) by += direction;
+    this.step(by);
+  }
+
+  changePace() {
+    const { frame, count } = this.moment;
+    this.moments = this.run.moments(byId("pace").value);
+    this.seek((moment) => moment.frame > frame || (moment.frame === frame && moment.count >= count));
+  }
+
+  play() {
+    this.pause();
+    if (this.moments.length < 2) return;
+    if (this.index === this.moments.length - 1) this.go(0);
+    this.timer = setInterval(() => this.go(this.index + 1), Number(byId("speed").value));
+    build(byId("play"), { "aria-pressed": true, "aria-label": "Pause" }, []);
+  }
+
+  pause() {
+    clearInterval(this.timer);
+    this.timer = null;
+    build(byId("play"), { "aria-pressed": false, "aria-label": "Play" }, []);
+  }
+
+  toggle() {
+    if (this.timer === null) this.play();
+    else this.pause();
+  }
+
+  magnify(factor) {
+    this.zoom = Math.max(0.25, Math.min(4, this.zoom * factor));
+    this.redraw();
+  }
+
+  show() {
+    const { run, moment } = this;
+    if (!moment) return drawCurve(byId("curve"), run, null, () => {});
+    const frame = run.frames[moment.frame];
+    const whole = moment.count === frame.messages.length ? frame : run.frames[moment.frame - 1];
+    const swept = frame.sweep - (frame.kind === "batch");
+    const end = this.moments.length - 1;
+    const [stage, event] = this.caption(frame);
+    refill(byId("caption"), html("b", {}, stage), " ", event);
+    this.drawing.update(moment, this.chosen);
+    refill(byId("explanation"), this.explainer.explain(moment, this.chosen));
+    if (run.graph.board) drawBoard(byId("board"), run.graph.board, data.arrays[whole.board]);
+    const residual = frame.kind === "skip" ? run.curve.at(-1)?.[1]
+      : run.frames.findLast((one, i) => i <= moment.frame && one.kind === "sweep")?.residual;
+    refill(byId("residual"), typeof residual === "number" && brief(residual));
+    refill(byId("error"), run.exact && [html("i", { class: "swatch" }), "error against exact ",
+      html("b", {}, brief(whole.error ?? 0))]);
+    byId("error").classList.toggle("void", !("error" in whole)); // fixing changes the distribution
+    drawCurve(byId("curve"), run, swept, (sweep) => this.seek(({ frame: i }) =>
+      run.frames[i].kind !== "batch" && run.frames[i].sweep >= Math.round(sweep)));
+    Object.assign(byId("slider"), { max: end, value: this.index });
+    byId("counter").textContent = `${this.index} / ${end}`;
+    for (const id of ["first", "back"]) byId(id).disabled = this.index === 0;
+    for (const id of ["next", "last"]) byId(id).disabled = this.index === end;
+  }
+
+  caption({ kind, sweep, residual, fixed }) {
+    const { sent } = this.moment;
+    if (kind === "reset") return ["Start", "Every message has its starting value."];
+    if (kind === "skip") return [`Sweep ${sweep}`, "The final beliefs. The steps between were not kept."];
+    if (kind === "sweep") return [`Sweep ${sweep}`, residual === null ? "It ends." : `It ends with a residual of ${brief(residual)}.`];
+    if (kind === "decimate") {
+      const named = fixed.slice(0, 3).map(([v, s]) => `${this.run.variables[v].name} = ${this.run.variables[v].states[s]}`);
+      const more = fixed.length > 3 ? ` and ${fixed.length - 3} more` : "";
+      return ["Decimation", fixed.length ? `Fix ${named.join(", ")}${more}.` : "Nothing is left to fix."];
+    }
+    if (sent.length > 1) return [`Sweep ${sweep}`, `${counted(sent.length, "message")} are sent at once.`];
+    return [`Sweep ${sweep}`, `${sent[0].factor.name} sends its message to ${sent[0].variable.name}.`];
+  }
+}
+
+const player = new Player();
+
+const KEYS = {
+  ArrowRight: ({ shiftKey }) => (shiftKey ? player.stepSweep(1) : player.step(1)),
+  ArrowLeft: ({ shiftKey }) => (shiftKey ? player.stepSweep(-1) : player.step(-1)),
+  PageDown: () => player.step(1), // what a presenter's remote sends
+  PageUp: () => player.step(-1),
+  Home: () => player.step(-Infinity),
+  End: () => player.step(Infinity),
+  " ": () => player.toggle(),
+  Escape: () => player.choose(null),
+  "+": () => player.magnify(1.25),
+  "-": () => player.magnify(0.8),
+};
+const BUTTONS = { first: "Home", back: "ArrowLeft", play: " ", next: "ArrowRight", last: "End", "zoom-in": "+", "zoom-out": "-" };
+
+for (const [id, key] of Object.entries(BUTTONS)) byId(id).addEventListener("click", KEYS[key]);
+document.addEventListener("keydown", (event) => {
+  if (event.ctrlKey || event.metaKey || event.altKey || !KEYS[event.key]) return;
+  event.preventDefault();
+  KEYS[event.key](event);
+});
+byId("slider").addEventListener("input", ({ target }) => player.step(target.value - player.index));
+byId("pace").addEventListener("change", () => player.changePace());
+byId("speed").addEventListener("change", () => player.timer !== null && player.play());
+byId("attempt").addEventListener("change", ({ target }) => player.open(target.selectedIndex));
+addEventListener("resize", () => player.redraw());
+
+byId("summary").textContent = data.summary;
+Object.assign(byId("note"), { hidden: !data.note, textContent: `Note: ${data.note}.` });
+refill(byId("attempt"), data.attempts.map(({ number }) => html("option", {}, `attempt ${number} of ${data.attemptCount}`)));
+Object.assign(byId("attempt"), { hidden: data.attempts.length < 2, selectedIndex: data.firstShown });
+player.open(data.firstShown);

@@ -1,0 +1,151 @@
+"""`draw`: a factor graph as a matplotlib figure."""
+
+from __future__ import annotations
+
+import functools
+import io
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fgraph.arrays import FloatArray
+from fgraph.errors import InputError, LimitError
+from fgraph.graph.factor_graph import FactorGraph
+from fgraph.protocols import Model
+from fgraph.results import Result
+from fgraph.views import figures
+from fgraph.views.placing import Placement, layout_of, place, too_large
+from fgraph.views.snapshots import FREE, Step, factor_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_BLUE, _ORANGE = figures.COLOURS[:2]
+_INK, _GREY, _PALE = "#1d2733", "#9aa6b4", "#e3f0f9"
+_MAX_BARS = 64
+_MAX_NAME = 24
+_MAX_POINTS = 72 * 40  # of the longer side; a larger drawing is shrunk
+
+
+def draw(
+    problem: Model | FactorGraph,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    show: Result | Step | None = None,
+) -> Figure:
+    """Draw a graph, or a model's graph in the model's layout, and save it if there is a path.
+
+    With `show`, bars give a result's marginals or assignment, or a step's beliefs. A step also
+    gets an arrow for each message that it sent.
+    """
+    if not isinstance(problem, Model | FactorGraph):
+        raise InputError(f"expected a model or a FactorGraph; got {type(problem).__name__}")
+    if not isinstance(show, Result | Step | None):
+        raise InputError(f"expected a Result or a Step to show; got {type(show).__name__}")
+    graph = show.graph if show else problem.graph() if isinstance(problem, Model) else problem
+    if reason := too_large(graph):
+        raise LimitError(reason)
+    layout, bars, count = layout_of(problem, graph), _bars(graph, show), graph.num_variables
+    labels = [n if len(n) <= _MAX_NAME else n[: _MAX_NAME - 1] + "…" for n in graph.names()]
+    labels += [layout.captions.get(f, factor_name(f)) for f in range(graph.num_factors)]
+    boxes = np.array([(9 + 6.4 * len(label),) * 2 for label in labels]).reshape(-1, 2)
+    boxes[:count, 1] = 44 if bars else 32
+    boxes[:count, 0] = np.maximum(boxes[:count, 0] + 6, boxes[:count, 1] + 4 * bool(bars))
+    placement = place(graph, layout)
+    scale = _spread(placement, boxes)
+    points = placement.points * scale
+    figure, axes, zoom = _canvas(points, boxes, placement.titles, scale[1])
+    text = functools.partial(
+        axes.text, ha="center", va="center", size=10 * zoom, parse_math=False, zorder=4
+    )
+    _draw_edges(axes, graph, points, boxes, show if isinstance(show, Step) else None)
+    for node, (label, (x, y), box) in enumerate(zip(labels, points, boxes, strict=True)):
+        if node >= count:
+            _draw_box(axes, x, y, box, 2, _INK, _INK)
+            text(x, y, label, color="white")
+            continue
+        fixed = isinstance(show, Step) and show.clamps[node] != FREE
+        _draw_box(axes, x, y, box, 16, _PALE if fixed else "white", _INK if fixed else _BLUE)
+        text(x, y - 11 * bool(bars), label, color=_INK)
+        if bars and (size := len(bars[node])) <= _MAX_BARS:
+            lefts = x - 14 + 28 * (np.arange(size) + 0.5) / size
+            axes.bar(lefts, -19, 24 / size, y + 16, color=_PALE, zorder=3)
+            axes.bar(lefts, -19 * bars[node], 24 / size, y + 16, color=_BLUE, zorder=3)
+    # A notebook shows a bare Figure only once pyplot is in use.
+    vars(figure)["_repr_png_"] = functools.partial(png, figure)
+    return figures.save(figure, path)
+
+
+def png(figure: Figure) -> bytes:
+    stream = io.BytesIO()
+    figure.savefig(stream, format="png")
+    return stream.getvalue()
+
+
+def _bars(graph: FactorGraph, show: Result | Step | None) -> list[FloatArray]:
+    if show is None:
+        return []
+    beliefs = show.beliefs if isinstance(show, Step) else show.marginals
+    if beliefs is not None:
+        return np.split(beliefs.flat, graph.state_start[1:-1])
+    if not isinstance(show, Result) or show.assignment is None:
+        raise InputError("this result has no marginals and no assignment to show")
+    states = graph.states_of_values(show.assignment.flat)
+    return [1.0 * (np.arange(n) == state) for n, state in zip(graph.sizes, states, strict=True)]
+
+
+def _spread(placement: Placement, boxes: FloatArray) -> FloatArray:
+    """The points to a unit of x and of y, at which no two boxes touch."""
+    gaps = np.abs(placement.points[:, None] - placement.points) + 1e-9
+    needed = ((boxes[:, None] + boxes) / 2 + (3 if placement.titles else 12)) / gaps
+    needed = needed[np.triu_indices(len(boxes), 1)]
+    if placement.titles:
+        return np.array([needed[needed[:, 1] > 62, 0].max(initial=56), 62])
+    return np.full(2, needed.min(axis=1).max(initial=62))
+
+
+def _canvas(
+    points: FloatArray, boxes: FloatArray, titles: list[tuple[str, float]], row: float
+) -> tuple[Figure, Axes, float]:
+    """A figure that just holds the drawing, its axes in points, and how much it was shrunk."""
+    low, high = np.zeros(2), np.zeros(2)
+    if len(points):
+        low, high = (points - boxes / 2).min(axis=0), (points + boxes / 2).max(axis=0)
+    gutter = max((14 + 6 * len(title) for title, _ in titles), default=0)
+    left, size = low[0] - gutter, high - low + (gutter + 24, 24)
+    zoom = min(1.3, _MAX_POINTS / size.max())
+    figure = figures.new_figure(*size * zoom / 72)
+    figure.set_layout_engine("none")
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(left - 12, high[0] + 12))
+    axes.set_ylim(high[1] + 12, low[1] - 12)
+    axes.set_axis_off()
+    for title, y in titles:
+        axes.text(left, y * row, title, va="center", size=10 * zoom, color=_INK, parse_math=False)
+    return figure, axes, zoom
+
+
+def _draw_edges(
+    axes: Axes, graph: FactorGraph, points: FloatArray, boxes: FloatArray, step: Step | None
+) -> None:
+    from matplotlib.collections import LineCollection
+
+    edges = graph.edges
+    lines = points[np.column_stack([graph.num_variables + edges.factor, edges.variable])]
+    axes.add_collection(LineCollection(list(lines), colors=_GREY, linewidths=1.2, zorder=1))
+    for edge in step.edges if step else ():
+        start, end = lines[edge]
+        inside = (boxes[edges.variable[edge]] / 2 / (np.abs(end - start) + 1e-9)).min()
+        style = {"arrowstyle": "-|>", "color": _ORANGE, "linewidth": 2.2, "mutation_scale": 16}
+        axes.annotate("", end + inside * (start - end), start, arrowprops=style, zorder=1.5)
+
+
+def _draw_box(
+    axes: Axes, x: float, y: float, box: FloatArray, radius: float, fill: str, line: str
+) -> None:
+    from matplotlib.patches import FancyBboxPatch
+
+    style: dict[str, Any] = {"facecolor": fill, "edgecolor": line, "linewidth": 1.6, "zorder": 2}
+    corner, shape = (x - box[0] / 2, y - box[1] / 2), f"round,pad=0,rounding_size={radius}"
+    axes.add_patch(FancyBboxPatch(corner, box[0], box[1], shape, **style))

@@ -1,0 +1,107 @@
+"""An observer that keeps a bounded record of a run, however long the run or large the graph."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from fgraph.graph.factor_graph import FactorGraph
+from fgraph.protocols import Event, Observer
+from fgraph.results import Marginals
+from fgraph.views.placing import too_large
+from fgraph.views.snapshots import Step, next_step
+
+MAX_STATES = 512  # of one variable
+_MAX_NUMBERS = 400_000  # in the messages and beliefs of one attempt
+_MAX_STEPS = 3_000
+_MAX_POINTS = 1_000  # of a residual curve
+
+
+def not_traceable(graph: FactorGraph) -> str:
+    """Why a graph's messages cannot be shown, or "" if they can."""
+    if reason := too_large(graph):
+        return reason
+    if (states := max((domain.size for domain in graph.domains), default=0)) > MAX_STATES:
+        return f"a variable has {states:,} states, and at most {MAX_STATES} can be shown"
+    if (entries := int(graph.sizes[graph.edges.variable].sum())) > _MAX_NUMBERS // 4:
+        return f"one sweep sends {entries:,} numbers, and at most {_MAX_NUMBERS // 4:,} are kept"
+    return ""
+
+
+class Attempt:
+    """From one reset to the next: the first steps, the residual curve and the final beliefs."""
+
+    def __init__(self, number: int, event: Event) -> None:
+        self.number, self.graph = number, event.graph
+        self.steps: list[Step] = []
+        self.ending: Step | None = None
+        """The last beliefs and clamps, if the steps stop short. Its messages are out of date."""
+        self.curve: list[tuple[int, float]] = []
+        self.sweeps, self.earlier_sweeps = 0, event.iteration
+        self._stride = 1
+        self._room = 0 if not_traceable(event.graph) else _MAX_NUMBERS
+
+    @property
+    def recording(self) -> bool:
+        return self._room > 0 and len(self.steps) < _MAX_STEPS
+
+    def follow(self, event: Event) -> None:
+        if event.kind == "sweep":
+            self._plot(event.residual)
+        if self.recording:
+            if step := next_step(self.steps[-1] if self.steps else None, event):
+                self.steps.append(step)
+                self._room -= len(step.beliefs.flat)
+                self._room -= int(self.graph.sizes[self.graph.edges.variable[step.edges]].sum())
+        elif self.steps and event.view is not None and event.kind != "batch":
+            last = self.ending or self.steps[-1]
+            clamps = last.clamps.copy()
+            if event.states is not None:
+                clamps[event.variables] = event.states
+            beliefs = Marginals(self.graph, np.array(event.view.beliefs()))
+            self.ending = attrs.evolve(
+                last, iteration=event.iteration, beliefs=beliefs, clamps=clamps
+            )
+
+    def _plot(self, residual: float | None) -> None:
+        """Keep every `_stride`-th point, and the newest."""
+        if self.curve and (self.curve[-1][0] - 1) % self._stride:
+            self.curve.pop()
+        if len(self.curve) >= _MAX_POINTS:
+            self.curve, self._stride = self.curve[::2], 2 * self._stride
+        self.sweeps += 1
+        if residual is not None and np.isfinite(residual):
+            self.curve.append((self.sweeps, residual))
+
+
+class Recorder:
+    """Keeps the first attempt, and the last one on each of the last two graphs.
+
+    A search ends on the graph of its answer, or on one more graph that it then fails to solve.
+    """
+
+    def __init__(self, inner: Observer | None = None) -> None:
+        self.attempts: list[Attempt] = []
+        self.count = 0
+        self._inner = inner
+
+    @property
+    def stepwise(self) -> bool:
+        wanted = getattr(self._inner, "stepwise", False)
+        return wanted or not self.attempts or self.attempts[-1].recording
+
+    def __call__(self, event: Event) -> None:
+        if event.kind == "reset":
+            self.count += 1
+            others = [kept for kept in self.attempts[1:] if not _alike(kept.graph, event.graph)]
+            self.attempts = [*self.attempts[:1], *others[-1:], Attempt(self.count, event)]
+        if self.attempts and event.graph is self.attempts[-1].graph:
+            self.attempts[-1].follow(event)
+        wanted = event.kind != "batch" or getattr(self._inner, "stepwise", False)
+        if self._inner is not None and wanted:
+            self._inner(event)
+
+
+def _alike(one: FactorGraph, other: FactorGraph) -> bool:
+    """Whether two graphs are the same try of a search, which builds each one anew."""
+    return one.declarations == other.declarations

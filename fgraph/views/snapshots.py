@@ -1,0 +1,165 @@
+"""A run's events as steps that stay valid, and that are read by name."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from fgraph.arrays import FloatArray, IntArray, log
+from fgraph.errors import InputError
+from fgraph.graph.factor_graph import FactorGraph
+from fgraph.graph.variables import Variables
+from fgraph.passing.messages import Arithmetic, normalised
+from fgraph.protocols import Event
+from fgraph.results import Marginals
+
+FREE = -1
+
+
+def factor_name(factor: int) -> str:
+    return f"f{factor}"
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Step:
+    """The state of a run just after one thing has happened. All messages sum to 1.
+
+    | kind | what happened |
+    |---|---|
+    | `reset` | messages took their starting values, for a first attempt or a restart |
+    | `batch` | the messages in `sent` were computed, all from the state before |
+    | `sweep` | sweep number `iteration` ended with this `residual` |
+    | `decimate` | the variables in `decimated` were fixed |
+
+    Factors are named f0, f1, ..., as `fgraph.draw` shows them.
+    """
+
+    kind: Literal["reset", "batch", "sweep", "decimate"]
+    solver: str
+    graph: FactorGraph
+    iteration: int
+    residual: float | None
+    beliefs: Marginals
+    arithmetic: Arithmetic
+    whole_belief: bool
+    edges: IntArray
+    """The numbers of the edges whose messages this step replaced."""
+    messages: tuple[FloatArray, ...]
+    """The message from factor to variable on every edge."""
+    clamps: IntArray
+    """The state that each variable is fixed to, or -1."""
+    variables: IntArray
+    """The numbers of the variables that this step fixed."""
+
+    @property
+    def sent(self) -> dict[tuple[str, str], FloatArray]:
+        """The new messages, by (factor, variable)."""
+        ends, name = self.graph.edges, self.graph.name_of
+        return {
+            (factor_name(ends.factor[edge]), name(ends.variable[edge])): self.messages[edge]
+            for edge in self.edges
+        }
+
+    @property
+    def decimated(self) -> dict[str, Any]:
+        """The variables that this step fixed, with their values."""
+        return self._values(self.variables)
+
+    @property
+    def fixed(self) -> dict[str, Any]:
+        """All variables that are fixed by now, with their values."""
+        return self._values(np.flatnonzero(self.clamps != FREE))
+
+    def into(self, variable: str | Variables) -> dict[str, FloatArray]:
+        """The messages to a variable, by the factor that sends them."""
+        ends = self.graph.edges
+        edges = ends.of_variables(np.array([self._number(variable)]))
+        return {factor_name(ends.factor[edge]): self.messages[edge] for edge in edges}
+
+    def out_of(self, variable: str | Variables) -> dict[str, FloatArray]:
+        """What a variable would send now, by the factor that receives it."""
+        number = self._number(variable)
+        logs = {name: log(message) for name, message in self.into(variable).items()}
+        states, clamp = np.arange(self.graph.sizes[number]), self.clamps[number]
+        start = log((states == clamp) | (clamp == FREE))
+
+        def message(to: str) -> FloatArray:
+            others = (row for name, row in logs.items() if self.whole_belief or name != to)
+            return np.exp(normalised(sum(others, start)))
+
+        return {name: message(name) for name in logs}
+
+    def _number(self, variable: str | Variables) -> int:
+        found = self.graph[variable]
+        if found.shape:
+            raise InputError(f"expected one variable; got {found!r}, so index it first")
+        return int(found.ids)
+
+    def _values(self, variables: IntArray) -> dict[str, Any]:
+        domains = map(self.graph.domain_of, variables)
+        return {
+            self.graph.name_of(variable): domain.decode(domain.values(self.clamps[variable]))
+            for variable, domain in zip(variables, domains, strict=True)
+        }
+
+    def __repr__(self) -> str:
+        what = {
+            "reset": "messages reset",
+            "batch": f"sweep {self.iteration} sends {counted(len(self.edges), 'message')}",
+            "sweep": f"sweep {self.iteration} ends with residual {self.residual or 0:.2g}",
+            "decimate": f"{counted(len(self.variables), 'variable')} fixed",
+        }
+        return f"<Step: {what[self.kind]}>"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def next_step(last: Step | None, event: Event) -> Step | None:
+    """The step that an event makes of the last one, or None if it passes no message."""
+    view, graph, nothing = event.view, event.graph, np.zeros(0, np.int64)
+    if view is None or event.kind == "start":
+        return None
+    if last is None or event.kind == "reset":
+        messages = [_sealed(view.to_variable(edge)) for edge in range(len(graph.edges))]
+        clamps = np.full(graph.num_variables, FREE)
+    else:
+        messages, clamps = list(last.messages), last.clamps
+    edges = variables = nothing
+    if event.edges is not None:
+        # A factor on one variable has sent its table from the start.
+        edges = event.edges[graph.edges.arity[graph.edges.factor[event.edges]] > 1]
+        if not len(edges):
+            return None
+    if event.variables is not None:
+        variables, clamps = event.variables.copy(), clamps.copy()
+        clamps[variables] = event.states
+        # The greedy pass that ends an attempt renews messages as it fixes, with no event for them.
+        stale = [not np.array_equal(view.to_variable(e), old) for e, old in enumerate(messages)]
+        edges = np.flatnonzero(stale)
+    for edge in edges.tolist():
+        messages[edge] = _sealed(view.to_variable(edge))
+    return Step(
+        kind=event.kind,
+        solver=event.solver,
+        graph=graph,
+        iteration=event.iteration + (event.kind == "batch"),
+        residual=event.residual,
+        beliefs=Marginals(graph, _sealed(view.beliefs())),
+        arithmetic=view.arithmetic,
+        whole_belief=view.whole_belief,
+        edges=edges,
+        messages=tuple(messages),
+        clamps=clamps,
+        variables=variables,
+    )
+
+
+def _sealed(live: FloatArray) -> FloatArray:
+    """A copy that cannot be changed, since later steps share it."""
+    copy = np.array(live, np.float64)
+    copy.setflags(write=False)
+    return copy

@@ -1,0 +1,134 @@
+"""`steps`: a solver's run as an iterator.
+
+A solver calls its observer, and an iterator is called. So the run gets a thread of its own, which
+waits inside the observer until the next step is asked for. The two never work at once.
+"""
+
+from __future__ import annotations
+
+import queue
+import sys
+import threading
+from collections.abc import Callable, Generator, Iterator
+from functools import partial
+from typing import Any, Self
+
+from fgraph import limits
+from fgraph.errors import InputError, RefusalError
+from fgraph.graph.factor_graph import FactorGraph
+from fgraph.protocols import Event, Model, Solver, Status
+from fgraph.results import Result
+from fgraph.solving import solve
+from fgraph.views.snapshots import Step, next_step
+
+_MAX_EDGES = 100_000
+_MAX_ENTRIES = 10_000_000
+
+
+def steps(problem: Model | FactorGraph, solver: str | Solver = "bp", **options: Any) -> Steps:
+    """Run a message-passing solver one `Step` at a time. The arguments are those of `solve`.
+
+    The solver works only when a step is asked for, and leaving the loop ends its run.
+
+    >>> import fgraph
+    >>> graph = fgraph.FactorGraph()
+    >>> a, b = graph.variable("a", 2), graph.variable("b", 2)
+    >>> _ = graph.add(fgraph.Table([a, b], [[3, 1], [2, 2]]))
+    >>> [step.beliefs["b"].round(3).tolist() for step in fgraph.steps(graph, "sp")]
+    [[0.5, 0.5], [0.5, 0.5], [0.625, 0.375], [0.625, 0.375]]
+    """
+    if "observer" in options:
+        raise InputError("steps is itself the observer of its run, and takes no other")
+    return Steps(partial(solve, problem, solver, **{"threads": 1, **options}))
+
+
+def silence(result: Result) -> str:
+    """Why a run passed no message."""
+    if result.status == Status.INFEASIBLE:
+        return f"{result.solver} proved that there is no solution before any message was passed"
+    return (
+        f"{result.solver} passed no messages, so there are none to show; "
+        "choose a message-passing solver, such as bp or sp"
+    )
+
+
+class Steps(Iterator[Step]):
+    """The steps of one run. `result` is None until the last of them has been taken."""
+
+    def __init__(self, run: Callable[..., Result]) -> None:
+        self._relay = _Relay(run)
+        self._steps = self._relay.steps()  # holds no reference to `self`, so a `break` closes it
+
+    @property
+    def result(self) -> Result | None:
+        return self._relay.result
+
+    def __next__(self) -> Step:
+        return next(self._steps)
+
+    def close(self) -> None:
+        """End the run now."""
+        self._steps.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+
+class _Abandoned(BaseException):
+    """Unwinds a run that nobody follows. No solver's `except Exception` catches it."""
+
+
+class _Relay:
+    """The observer of the run, which hands each step to the iterating thread."""
+
+    stepwise = True
+
+    def __init__(self, run: Callable[..., Result]) -> None:
+        self.result: Result | None = None
+        self._run = run
+        self._last: Step | None = None
+        self._news: queue.SimpleQueue[Step | Result | BaseException] = queue.SimpleQueue()
+        self._go_on: queue.SimpleQueue[bool] = queue.SimpleQueue()
+
+    def steps(self) -> Generator[Step]:
+        worker = threading.Thread(target=self._work, name="fgraph.steps", daemon=True)
+        worker.start()
+        busy = True
+        try:
+            while isinstance(news := self._news.get(), Step):
+                busy = False
+                yield news
+                busy = True
+                self._go_on.put(True)
+            busy = False
+        finally:
+            self._go_on.put(False)
+            # After Ctrl-C the solver is still busy, and stops by itself at its next event.
+            if not busy and not sys.is_finalizing() and worker is not threading.current_thread():
+                worker.join()
+        if isinstance(news, BaseException):
+            raise news
+        self.result = news
+        if self._last is None and news.status not in (Status.INFEASIBLE, Status.TIMEOUT):
+            raise RefusalError(silence(news))
+
+    def __call__(self, event: Event) -> None:
+        if event.kind == "reset":
+            edges = event.graph.edges
+            entries = int(event.graph.sizes[edges.variable].sum())
+            limits.check_count("edges to step through", len(edges), _MAX_EDGES)
+            limits.check_count("entries of messages to step through", entries, _MAX_ENTRIES)
+        if (step := next_step(self._last, event)) is not None:
+            self._last = step
+            self._news.put(step)
+            if not self._go_on.get():
+                raise _Abandoned
+
+    def _work(self) -> None:
+        try:
+            self._news.put(self._run(observer=self))
+        except BaseException as error:
+            self._news.put(error)
