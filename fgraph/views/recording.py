@@ -9,7 +9,7 @@ from fgraph.graph.factor_graph import FactorGraph
 from fgraph.protocols import Event, Observer
 from fgraph.results import Marginals
 from fgraph.views.placing import too_large
-from fgraph.views.snapshots import Step, next_step
+from fgraph.views.snapshots import FREE, Step, next_step
 
 MAX_STATES = 512  # of one variable
 _MAX_NUMBERS = 400_000  # in the messages and beliefs of one attempt
@@ -55,7 +55,7 @@ class Attempt:
                 self._room -= int(self.graph.sizes[self.graph.edges.variable[step.edges]].sum())
         elif self.steps and event.view is not None and event.kind != "batch":
             last = self.ending or self.steps[-1]
-            clamps = last.clamps.copy()
+            clamps = np.where(event.kind == "release", FREE, last.clamps)
             if event.states is not None:
                 clamps[event.variables] = event.states
             beliefs = Marginals(self.graph, np.array(event.view.beliefs()))

@@ -32,11 +32,12 @@ class Step:
     | `batch` | the messages in `sent` were computed, all from the state before |
     | `sweep` | sweep number `iteration` ended with this `residual` |
     | `decimate` | the variables in `decimated` were fixed |
+    | `release` | all fixed variables were set free again, as `pinned` does |
 
     Factors are named f0, f1, ..., as `fgraph.draw` shows them.
     """
 
-    kind: Literal["reset", "batch", "sweep", "decimate"]
+    kind: Literal["reset", "batch", "sweep", "decimate", "release"]
     solver: str
     graph: FactorGraph
     iteration: int
@@ -110,6 +111,7 @@ class Step:
             "batch": f"sweep {self.iteration} sends {counted(len(self.edges), 'message')}",
             "sweep": f"sweep {self.iteration} ends with residual {self.residual or 0:.2g}",
             "decimate": f"{counted(len(self.variables), 'variable')} fixed",
+            "release": "all variables set free",
         }
         return f"<Step: {what[self.kind]}>"
 
@@ -128,6 +130,8 @@ def next_step(last: Step | None, event: Event) -> Step | None:
         clamps = np.full(graph.num_variables, FREE)
     else:
         messages, clamps = list(last.messages), last.clamps
+    if event.kind == "release":
+        clamps = np.full(graph.num_variables, FREE)
     edges = variables = nothing
     if event.edges is not None:
         # A factor on one variable has sent its table from the start.

@@ -51,7 +51,7 @@ class Run {
       messages.forEach(([e, array], place) =>
         this.edges[e].history.entries.push({ frame, place, value: arrays[array] }));
       for (const [v, array] of beliefs) this.variables[v].history.entries.push({ frame, value: arrays[array] });
-      for (const [v, state] of fixed) this.variables[v].fixing ??= { frame, state };
+      for (const [v, state] of fixed) (this.variables[v].fixings ??= []).push({ frame, state });
     });
   }
 
@@ -83,8 +83,9 @@ class Run {
   }
 
   /** 1 for the state that a variable is fixed to and 0 for the others, or null if it is free. */
-  clamp({ fixing, states }, moment) {
-    if (!fixing || fixing.frame > moment.frame) return null;
+  clamp({ fixings, states }, moment) {
+    const fixing = fixings?.findLast(({ frame }) => frame <= moment.frame);
+    if (!fixing || fixing.state < 0) return null;
     return states.map((_, s) => Number(s === fixing.state));
   }
 
