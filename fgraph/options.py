@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import difflib
+import functools
 import math
 import numbers
+import types
 import typing
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
 import attrs
-import numpy as np
 
 from fgraph.errors import InputError
 
@@ -92,15 +93,18 @@ def whole_number(value: Any, what: str, minimum: int | None = None) -> int:
     return int(value)
 
 
+@functools.lru_cache(maxsize=1024)
 def _kinds(owner: type, name: str) -> tuple[Any, ...]:
-    if "_option_types" not in vars(owner):  # resolving annotations costs a millisecond
-        owner._option_types = typing.get_type_hints(owner)  # type: ignore[attr-defined]
-    hint = vars(owner)["_option_types"].get(name, object)
-    return typing.get_args(hint) if hasattr(hint, "__args__") and "|" in str(hint) else (hint,)
+    hint = _annotations(owner).get(name, object)
+    is_union = typing.get_origin(hint) in (typing.Union, types.UnionType)
+    return typing.get_args(hint) if is_union else (hint,)
+
+
+_annotations = functools.lru_cache(maxsize=64)(typing.get_type_hints)
 
 
 def _is_a(value: Any, kind: Any) -> bool:
-    if isinstance(value, bool | np.bool_):
+    if type(value).__name__ == "bool":  # NumPy's too
         return kind in (bool, object, Any)
     if kind is float:
         return isinstance(value, numbers.Real) and not math.isnan(value)

@@ -5,22 +5,24 @@ Nothing is imported until it is asked for, and one broken plugin hides no other.
 
 from __future__ import annotations
 
+import ast
 import functools
+import importlib.util
+import inspect
 from collections.abc import Callable
 from importlib import metadata
+from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypeVar
 
 import attrs
 
 from fgraph.errors import PluginError, UnknownNameError
 from fgraph.options import options_of, suggestion
-from fgraph.protocols import Model, Schedule, Solver
 
 T = TypeVar("T")
 Kind: TypeAlias = Literal["model", "solver", "schedule", "command"]
 
 KINDS: tuple[Kind, ...] = ("model", "solver", "schedule", "command")
-_BASES: dict[Kind, type] = {"model": Model, "solver": Solver, "schedule": Schedule}
 _RESERVED = {"solver", "task", "seed", "time_limit", "threads", "evidence", "observer", "progress"}
 
 _registered: dict[tuple[Kind, str], Any] = {}
@@ -47,7 +49,7 @@ def register(name: str) -> Callable[[T], T]:
         raise PluginError('register takes a name: write @fgraph.register("name")')
 
     def add(target: T) -> T:
-        kinds = [k for k, base in _BASES.items() if _extends(target, base)]
+        kinds = [kind for kind in KINDS if kind != "command" and _extends(target, kind)]
         if not kinds:
             raise PluginError(f"{name!r} must be a subclass of Model, Solver or Schedule")
         if name in _installed(kinds[0]):
@@ -95,6 +97,29 @@ def survey(kind: Kind) -> list[Plugin]:
     return found
 
 
+def summary(kind: Kind, name: str) -> str:
+    """The first line of a plugin's docstring, or its fault if it must be loaded and cannot be."""
+    entries = _installed(kind).get(name)
+    try:
+        text = (entries and _source_docstring(entries[0])) or load(kind, name).__doc__
+    except PluginError as error:
+        return f"BROKEN: {error}"
+    return inspect.cleandoc(text or "").partition("\n")[0]
+
+
+def _source_docstring(entry: metadata.EntryPoint) -> str | None:
+    """Reads a docstring without importing its module, which keeps `fgraph --help` quick."""
+    package, *inner = entry.module.split(".")
+    try:
+        spec = importlib.util.find_spec(package)
+        folder = Path(spec.origin).parent  # type: ignore[union-attr, arg-type]
+        tree = ast.parse(folder.joinpath(*inner).with_suffix(".py").read_bytes())
+    except (AttributeError, ImportError, OSError, SyntaxError, TypeError, ValueError):
+        return None
+    named = (n for n in tree.body if isinstance(n, ast.FunctionDef) and n.name == entry.attr)
+    return next(map(ast.get_docstring, named), None)
+
+
 def name_of(instance: object) -> str:
     """The name that the class of `instance` goes by."""
     kind = type(instance)
@@ -133,15 +158,17 @@ def _import(kind: Kind, name: str) -> Any:
     return target
 
 
-def _extends(target: object, base: type) -> bool:
-    return isinstance(target, type) and issubclass(target, base)
+def _extends(target: object, kind: Kind) -> bool:
+    from fgraph import protocols
+
+    return isinstance(target, type) and issubclass(target, getattr(protocols, kind.title()))
 
 
 def _check(kind: Kind, name: str, target: Any) -> None:
     if kind == "command":
         fault = None if callable(target) else "is not a function"
-    elif not _extends(target, _BASES[kind]):
-        fault = f"is not a subclass of fgraph.{_BASES[kind].__name__}"
+    elif not _extends(target, kind):
+        fault = f"is not a subclass of fgraph.{kind.title()}"
     elif target.__abstractmethods__:
         fault = f"does not define {', '.join(sorted(target.__abstractmethods__))}"
     elif kind == "solver" and (taken := _RESERVED & options_of(target).keys()):

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import typer
 
 from fgraph import plugins as registry
-from fgraph.errors import FgraphError, PluginError
+from fgraph.errors import FgraphError
 
 _HELP = "Factor graphs for finite-field models. Exit codes: 0 solved, 1 not solved, 2 bad input."
 
@@ -20,7 +20,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     try:
         try:
-            _application(arguments[0] if arguments else "")(arguments, prog_name="fgraph")
+            _application(next((word for word in arguments if word != "--"), ""))(
+                arguments, prog_name="fgraph"
+            )
         finally:
             sys.stdout.flush()
     except BrokenPipeError:
@@ -52,10 +54,7 @@ def _application(wanted: str) -> typer.Typer:
         application.command(wanted, context_settings=settings)(command)
         return application
     for name in known:
-        try:
-            application.command(name)(registry.load("command", name))
-        except PluginError as error:
-            print(f"warning: {error}", file=sys.stderr)
+        application.command(name, help=registry.summary("command", name))(lambda: None)
     return application
 
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import inspect
 import json
 from typing import Any
 
 from fgraph.cli.common import JsonFlag
 from fgraph.options import options_of
-from fgraph.plugins import KINDS, Plugin, survey
+from fgraph.plugins import KINDS, Plugin, summary, survey
 
 
 def plugins(as_json: JsonFlag = False) -> None:
@@ -34,6 +33,6 @@ def _describe(plugin: Plugin) -> dict[str, Any]:
     configurable = plugin.kind in ("solver", "schedule")
     options = options_of(plugin.target) if configurable else {}
     return {
-        "summary": inspect.cleandoc(plugin.target.__doc__ or "").partition("\n")[0],
+        "summary": summary(plugin.kind, plugin.name),
         "options": {key: {"default": d, "help": text} for key, (d, text) in options.items()},
     }

@@ -51,7 +51,11 @@ class Messages(ABC):
 
     @abstractmethod
     def clamp(self, variables: IntArray, states: IntArray) -> None:
-        """Fix variables to these states until the next reset."""
+        """Fix variables to these states until the next `reset` or `release`."""
+
+    @abstractmethod
+    def release(self) -> None:
+        """Free all variables, and keep the messages."""
 
     def prepare(self, batches: Sequence[IntArray]) -> Any:
         """Batches of edges, in the form that `update` takes."""

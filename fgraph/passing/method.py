@@ -23,6 +23,8 @@ from fgraph.passing.sweeping import Ending, Sweeper, has_no_loop
 from fgraph.protocols import Context, Outcome, Schedule, Solver, Status, Task
 
 _ROUND_SWEEPS = 15  # after each decimation step
+_RELEASED_SWEEPS = 20
+_CONFIDENT = 0.6
 _STEADY_SWEEPS = 4  # for which soft factors must leave the best states alone
 
 
@@ -129,7 +131,7 @@ class _Run:
         self.sweeper = Sweeper(self.messages, options.schedule, context)
         self.soft = not any(group.may_be_zero() for group in graph.groups)
         self.attempts = 0
-        self.converged = False
+        self.converged = self.pinned = False
         # A budget stands in for the default number of restarts, but not for the user's.
         self.budgeted = context.budget is not None and solver.restarts is None
         self.sweeps_allowed = (context.budget or math.inf) / solver.sweep_cost(graph, task)
@@ -180,6 +182,15 @@ class _Run:
         free = np.ones(self.graph.num_variables, np.bool_)
         watch = _Watch(self) if self.task == "find" else None
         found, limit = [], options.max_iterations
+        if watch and self.pinned:
+            # Pins only seed a choice of basis. Once that has spread they are in the way, if wrong.
+            if self._settle(limit, lambda: watch() or self._confident()) == "timeout":
+                return []
+            if watch.found is not None:
+                return [watch.found]
+            if self._confident():
+                self.sweeper.release()
+            limit = min(limit, _RELEASED_SWEEPS if self._confident() else 1)
         for step in itertools.count():
             if self._settle(limit, watch) == "timeout":
                 return []
@@ -215,13 +226,23 @@ class _Run:
             self.options.random_start or (shake if self.attempts and not pins else 0)
         )
         self.attempts += 1
+        self.pinned = pins is not None
         if pins:
             self.sweeper.clamp(*pins)
 
     def _settle(self, limit: int, stop: Any) -> Ending:
+        if self.task == "find":
+            limit = max(1, math.ceil(min(limit, self.sweeps_allowed - self.sweeper.iterations)))
         ending = self.sweeper.converge(limit, self.options.tolerance, stop)
         self.converged = ending == "converged"
         return ending
+
+    def _confident(self) -> bool:
+        """Whether a sample of the variables is, on average, fairly sure of its best states."""
+        logs, start = self.messages.log_beliefs(), self.graph.state_start
+        sample = range(0, self.graph.num_variables, 1 + self.graph.num_variables // 24)
+        beliefs = (logs[start[v] : start[v + 1]] for v in sample)
+        return sum(1 / np.exp(b - b.max()).sum() for b in beliefs) > _CONFIDENT * len(sample)
 
     def _decided(self) -> bool:
         return bool(decided(self.graph, self.messages.log_beliefs()))

@@ -44,6 +44,11 @@ class Sweeper:
         self._residuals = None
         self._notify("decimate", variables=variables, states=states)
 
+    def release(self) -> None:
+        self.messages.release()
+        self._residuals = None
+        self._notify("release")
+
     def converge(
         self, limit: int, tolerance: float, stop: Callable[[], bool] | None = None
     ) -> Ending:

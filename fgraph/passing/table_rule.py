@@ -19,7 +19,8 @@ def table_rule(logs: FloatArray, semiring: Semiring) -> CompiledRule:
     sizes, entries = logs.shape[1:], logs[0].size
     stride = entries if len(logs) > 1 else 0
     if semiring == "sum" and len(sizes) == 2 and logs.min() > -_TAME and logs.max() < _TAME:
-        return CompiledRule(_pair_rule, np.exp(logs), [stride], work=1, steps=2.0 * entries)
+        function = _pair_rule if stride else _shared_pair_rule
+        return CompiledRule(function, np.exp(logs), [stride], work=1, steps=2.0 * entries)
     summing = semiring == "sum"
     return CompiledRule(
         _log_rule,
@@ -61,6 +62,33 @@ def _pair_rule(tile: Tile) -> None:
                     out, message = tile.outgoing[target], tile.incoming[source]
                     for k in range(len(out)):
                         out[k] += weight[k] * message[k]
+
+
+@kernel(allocates=False)
+def _shared_pair_rule(tile: Tile) -> None:
+    """`_pair_rule` when all factors have one table, which lets a pass take four terms."""
+    starts, table = tile.starts, tile.reals
+    for place in range(2):
+        first, count = starts[1 - place], starts[2 - place] - starts[1 - place]
+        down, across = (count, 1) if place == 0 else (1, starts[2] - starts[1])
+        for x in range(starts[place + 1] - starts[place] if tile.wanted[place] else 0):
+            out, rows, at = tile.outgoing[starts[place] + x], tile.incoming[first:], x * down
+            y = 2 - count % 2
+            w, v = table[at], table[at + across] if y == 2 else 0.0
+            for k in range(len(out)):
+                out[k] = w * rows[0, k] + v * rows[y - 1, k]
+            while y + 4 <= count:
+                a, b, c, d = rows[y], rows[y + 1], rows[y + 2], rows[y + 3]
+                w, v = table[at + y * across], table[at + (y + 1) * across]
+                u, t = table[at + (y + 2) * across], table[at + (y + 3) * across]
+                for k in range(len(out)):
+                    out[k] += w * a[k] + v * b[k] + u * c[k] + t * d[k]
+                y += 4
+            if y < count:
+                a, b = rows[y], rows[y + 1]
+                w, v = table[at + y * across], table[at + (y + 1) * across]
+                for k in range(len(out)):
+                    out[k] += w * a[k] + v * b[k]
 
 
 @kernel(allocates=False)

@@ -42,9 +42,10 @@ class Event:
     | `batch` | the messages on `edges` were updated; sent only to a stepwise observer |
     | `sweep` | iteration `iteration` ended with this `residual` |
     | `decimate` | `variables` were fixed to `states` |
+    | `release` | all fixed variables were set free again |
     """
 
-    kind: Literal["start", "reset", "batch", "sweep", "decimate"]
+    kind: Literal["start", "reset", "batch", "sweep", "decimate", "release"]
     solver: str
     graph: FactorGraph
     iteration: int = 0

@@ -108,7 +108,7 @@ class PlainMessages(Messages):
         self.into = [np.full(shape, -np.log(shape[1])) for shape in shapes]
         for messages in self.into if noise else ():
             messages += noise * rng.standard_normal(messages.shape)
-        self.clamps = [np.zeros(size) for size in self.graph.sizes]
+        self.release()
         for edge in self.edges.factor_start[:-1][self.edges.arity == 1]:
             self.log_message(edge)[:] = self.factor_to_variable(edge)
             if self.arithmetic.semiring == "support":
@@ -117,6 +117,9 @@ class PlainMessages(Messages):
     def clamp(self, variables: IntArray, states: IntArray) -> None:
         for v, state in zip(variables, states, strict=True):
             self.clamps[v] = log(np.arange(len(self.clamps[v])) == state)
+
+    def release(self) -> None:
+        self.clamps = [np.zeros(size) for size in self.graph.sizes]
 
     def log_beliefs(self) -> FloatArray:
         return np.concatenate([[], *map(self.belief, range(self.graph.num_variables))])

@@ -116,7 +116,7 @@ def test_a_broken_installed_plugin_is_named_and_stops_nothing(tmp_path):
     assert solvers["bpgd"]["options"]["t_max"]["default"] == 20
     for done in (run("--help"), run("infer", tmp_path / "model.uai")):
         assert done.returncode == 0
-        assert "'wreck'" in done.stderr
+        assert "'wreck'" in done.stdout + done.stderr
 
 
 def test_importing_and_asking_for_help_load_nothing_heavy():

@@ -116,6 +116,12 @@ def _cut(layout: Any, edges: IntArray, bounds: IntArray, last_batch: IntArray, p
                 tiles, places = tiles + 1, places + count
             plan.factors[factors] = factor
             factors, sent, steps = factors + 1, sent + count, steps + group.steps
+        if 8 * (variables - batch.variables) > len(last_batch):  # list them in memory order
+            variables = batch.variables
+            for v in range(len(last_batch)):
+                if last_batch[v] == b:
+                    plan.variables[variables] = v
+                    variables += 1
         batch.recompute = degrees <= 2 * sent
         batch.parallel = batch.recompute or sent == variables - batch.variables
     tile, batch = plan.tiles[tiles], plan.batches[len(bounds) - 1]

@@ -91,6 +91,13 @@ class CompiledMessages(Messages):
             array[every] += ZERO
             array[first + states] = kept
 
+    def release(self) -> None:
+        clamped = np.flatnonzero(
+            np.add.reduceat(self._state.priors[0], self.graph.state_start[:-1])
+        )
+        self._state.priors[0] = 0.0
+        sweep.recompute_beliefs(self._layout, self._state, clamped, 0)
+
     def prepare(self, batches: Sequence[IntArray]) -> Prepared:
         plan = build_plan(self._layout, batches)
         return plan, stretches(self._layout, plan)

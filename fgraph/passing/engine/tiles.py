@@ -110,8 +110,9 @@ def update_tile(
         else:
             lanes.finish(outgoing[a:b], old[a:b], incoming[a:b], work, spare, settings, group.logs)
         # Floats that are not negative order like their bits, and an integer maximum vectorises.
-        for bits in change.view(np.int64):
-            largest = max(largest, bits)
+        bits = change.view(np.int64)
+        for k in range(width):
+            largest = max(largest, bits[k])
         for k in range(width if len(state.residuals) else 0):
             state.residuals[group.first_edge + factors[k] * group.arity + place] = change[k]
         if incremental:

@@ -1,0 +1,77 @@
+from . import fields as fields
+from . import plugins as plugins
+from .errors import (
+    FgraphError,
+    FormatError,
+    InputError,
+    LimitError,
+    PluginError,
+    RefusalError,
+)
+from .experiments.comparing import Comparison, compare
+from .experiments.rates import SweepResults
+from .experiments.sweeping import sweep
+from .factors.bilinear import Bilinear
+from .factors.clause import Clause
+from .factors.function import Function
+from .factors.linear import Linear
+from .factors.polynomial import Polynomial
+from .factors.table import Table
+from .fields import Field
+from .formats.graphs import read, write
+from .graph.factor_graph import FactorGraph
+from .interop.networkx import to_networkx
+from .interop.pgmpy import from_pgmpy, to_pgmpy
+from .options import option
+from .plugins import register
+from .protocols import Context, Factor, Model, Outcome, Planted, Schedule, Solver, Status
+from .results import Result
+from .solving import solve, solve_batch
+from .views.drawing import draw
+from .views.snapshots import Step
+from .views.stepping import steps
+from .views.tracing import Trace, trace
+
+__all__ = [
+    "Bilinear",
+    "Clause",
+    "Comparison",
+    "Context",
+    "Factor",
+    "FactorGraph",
+    "FgraphError",
+    "Field",
+    "FormatError",
+    "Function",
+    "InputError",
+    "LimitError",
+    "Linear",
+    "Model",
+    "Outcome",
+    "Planted",
+    "PluginError",
+    "Polynomial",
+    "RefusalError",
+    "Result",
+    "Schedule",
+    "Solver",
+    "Status",
+    "Step",
+    "SweepResults",
+    "Table",
+    "Trace",
+    "compare",
+    "draw",
+    "from_pgmpy",
+    "option",
+    "read",
+    "register",
+    "solve",
+    "solve_batch",
+    "steps",
+    "sweep",
+    "to_networkx",
+    "to_pgmpy",
+    "trace",
+    "write",
+]
