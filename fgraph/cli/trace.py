@@ -6,12 +6,11 @@ from typing import Annotated, Any
 
 import typer
 
+import fgraph
 from fgraph.cli import common
-from fgraph.cli.compare import TaskFlag
 from fgraph.cli.problems import ModelFlag, ProblemWords, load_problem, open_flags
 from fgraph.errors import InputError
 from fgraph.formats.output import check_writable
-from fgraph.views import tracing
 
 TraceFlag = Annotated[
     str | None,
@@ -33,7 +32,7 @@ def traced_solver(name: str, page: str | None) -> str:
     return "bp" if name == "auto" else name
 
 
-def written(made: tracing.Trace, page: str) -> str:
+def written(made: fgraph.Trace, page: str) -> str:
     """A few words for a command's summary."""
     return f"wrote {page}" + (f" ({made.note})" if made.note else "")
 
@@ -47,7 +46,9 @@ def trace(
     solver: common.SolverFlag = "bp",
     settings: common.SetFlag = None,
     model: ModelFlag = None,
-    task: TaskFlag = None,
+    task: Annotated[
+        str | None, typer.Option(metavar="find|mar|map|pr", help="Default: the problem's own.")
+    ] = None,
     title: Annotated[str | None, typer.Option(metavar="TEXT", help="The page's heading.")] = None,
     seed: common.SeedFlag = 0,
     time_limit: common.TimeLimitFlag = None,
@@ -59,7 +60,7 @@ def trace(
     check_writable(output)
     chosen = common.chosen_solver(solver, settings)
     options: dict[str, Any] = {"task": task, "seed": seed, "time_limit": time_limit}
-    made = tracing.trace(load_problem(words, model), chosen, path=output, title=title, **options)
+    made = fgraph.trace(load_problem(words, model), chosen, path=output, title=title, **options)
     if as_json:
         common.print_json(made.result, page=output, note=made.note)
     common.finish(made.result.solved, f"{made.result.summary()}; {written(made, output)}")

@@ -60,7 +60,8 @@ def draw(
     text = functools.partial(
         axes.text, ha="center", va="center", size=10 * zoom, parse_math=False, zorder=4
     )
-    _draw_edges(axes, graph, points, boxes, show if isinstance(show, Step) else None)
+    lines = _lines(graph, points, boxes, layered=bool(placement.titles))
+    _draw_edges(axes, lines, lines[show.edges] if isinstance(show, Step) else lines[:0])
     for node, (label, (x, y), box) in enumerate(zip(labels, points, boxes, strict=True)):
         if node >= count:
             _draw_box(axes, x, y, box, 2, _INK, _INK)
@@ -126,19 +127,27 @@ def _canvas(
     return figure, axes, zoom
 
 
-def _draw_edges(
-    axes: Axes, graph: FactorGraph, points: FloatArray, boxes: FloatArray, step: Step | None
-) -> None:
+def _lines(graph: FactorGraph, points: FloatArray, boxes: FloatArray, layered: bool) -> FloatArray:
+    """Each edge's two ends: on its factor, and then on the border of its variable."""
+    ends = np.column_stack([graph.num_variables + graph.edges.factor, graph.edges.variable])
+    lines, halves = points[ends], boxes[ends] / 2
+    along = lines[:, 1] - lines[:, 0]
+    if layered:  # from side to side, which clears the neighbours
+        lines[..., 1] += np.sign(along[:, 1:]) * halves[..., 1] * (1, -1)
+    else:
+        inside = (halves[:, 1] / (np.abs(along) + 1e-9)).min(axis=1)
+        corner = np.abs(along.prod(axis=1)) / np.linalg.norm(along, axis=1) ** 3 * 14
+        lines[:, 1] -= along * (inside - corner)[:, None]
+    return np.asarray(lines)
+
+
+def _draw_edges(axes: Axes, lines: FloatArray, sent: FloatArray) -> None:
     from matplotlib.collections import LineCollection
 
-    edges = graph.edges
-    lines = points[np.column_stack([graph.num_variables + edges.factor, edges.variable])]
     axes.add_collection(LineCollection(list(lines), colors=_GREY, linewidths=1.2, zorder=1))
-    for edge in step.edges if step else ():
-        start, end = lines[edge]
-        inside = (boxes[edges.variable[edge]] / 2 / (np.abs(end - start) + 1e-9)).min()
-        style = {"arrowstyle": "-|>", "color": _ORANGE, "linewidth": 2.2, "mutation_scale": 16}
-        axes.annotate("", end + inside * (start - end), start, arrowprops=style, zorder=1.5)
+    style = {"arrowstyle": "-|>", "color": _ORANGE, "linewidth": 2.2, "mutation_scale": 16}
+    for start, end in sent:
+        axes.annotate("", end, start, arrowprops=style, zorder=1.5)
 
 
 def _draw_box(

@@ -16,9 +16,10 @@ from typing import Any, Self
 from fgraph import limits
 from fgraph.errors import InputError, RefusalError
 from fgraph.graph.factor_graph import FactorGraph
+from fgraph.passing.method import MessagePassing
 from fgraph.protocols import Event, Model, Solver, Status
 from fgraph.results import Result
-from fgraph.solving import solve
+from fgraph.solving import as_solver, solve
 from fgraph.views.snapshots import Step, next_step
 
 _MAX_EDGES = 100_000
@@ -39,13 +40,15 @@ def steps(problem: Model | FactorGraph, solver: str | Solver = "bp", **options: 
     """
     if "observer" in options:
         raise InputError("steps is itself the observer of its run, and takes no other")
-    return Steps(partial(solve, problem, solver, **{"threads": 1, **options}))
+    return Steps(solver, partial(solve, problem, solver, **{"threads": 1, **options}))
 
 
-def silence(result: Result) -> str:
+def silence(solver: str | Solver, result: Result) -> str:
     """Why a run passed no message."""
     if result.status == Status.INFEASIBLE:
         return f"{result.solver} proved that there is no solution before any message was passed"
+    if isinstance(as_solver(solver), MessagePassing):
+        return "the run ended before any message was needed, so there are none to show"
     return (
         f"{result.solver} passed no messages, so there are none to show; "
         "choose a message-passing solver, such as bp or sp"
@@ -55,8 +58,8 @@ def silence(result: Result) -> str:
 class Steps(Iterator[Step]):
     """The steps of one run. `result` is None until the last of them has been taken."""
 
-    def __init__(self, run: Callable[..., Result]) -> None:
-        self._relay = _Relay(run)
+    def __init__(self, solver: str | Solver, run: Callable[..., Result]) -> None:
+        self._relay = _Relay(solver, run)
         self._steps = self._relay.steps()  # holds no reference to `self`, so a `break` closes it
 
     @property
@@ -86,9 +89,9 @@ class _Relay:
 
     stepwise = True
 
-    def __init__(self, run: Callable[..., Result]) -> None:
+    def __init__(self, solver: str | Solver, run: Callable[..., Result]) -> None:
         self.result: Result | None = None
-        self._run = run
+        self._solver, self._run = solver, run
         self._last: Step | None = None
         self._news: queue.SimpleQueue[Step | Result | BaseException] = queue.SimpleQueue()
         self._go_on: queue.SimpleQueue[bool] = queue.SimpleQueue()
@@ -113,7 +116,7 @@ class _Relay:
             raise news
         self.result = news
         if self._last is None and news.status not in (Status.INFEASIBLE, Status.TIMEOUT):
-            raise RefusalError(silence(news))
+            raise RefusalError(silence(self._solver, news))
 
     def __call__(self, event: Event) -> None:
         if event.kind == "reset":

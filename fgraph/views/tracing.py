@@ -38,7 +38,8 @@ def trace(
     if path is not None:
         check_writable(path)
     recorder = Recorder(observer)
-    made = Trace(problem, solve(problem, solver, observer=recorder, **options), recorder, title)
+    result = solve(problem, solver, observer=recorder, **options)
+    made = Trace(problem, solver, result, recorder, title)
     if path is not None:
         made.save(path)
     return made
@@ -48,10 +49,15 @@ class Trace:
     """A recorded run. `result` is what `solve` would have returned. A notebook shows the page."""
 
     def __init__(
-        self, problem: Model | FactorGraph, result: Result, recorder: Recorder, title: str | None
+        self,
+        problem: Model | FactorGraph,
+        solver: str | Solver,
+        result: Result,
+        recorder: Recorder,
+        title: str | None,
     ) -> None:
         self.result = result
-        self._problem, self._title = problem, title
+        self._problem, self._solver, self._title = problem, solver, title
         self._attempts, self._count = recorder.attempts, recorder.count
         answering = [i for i, kept in enumerate(self._attempts) if kept.graph is result.graph]
         self._first_shown = answering[-1] if answering else len(self._attempts) - 1
@@ -60,7 +66,7 @@ class Trace:
     def note(self) -> str:
         """What the page leaves out and why, or "" if it shows every step of the run."""
         if not self._attempts:
-            return silence(self.result)
+            return silence(self._solver, self.result)
         shown, notes = self._attempts[self._first_shown], []
         if not shown.steps:
             notes.append(f"{not_traceable(shown.graph)}, so only the residuals are shown")

@@ -1,6 +1,6 @@
 // The residual curve, and the board on which the answer fills in.
 
-const FLOOR = 1e-12; // of the logarithmic axis; a zero is drawn there
+const ROUNDING = 1e-14; // less than this counts as 0, which gets a line below the logarithmic axis
 
 /** Draw the curves up the page and the sweeps across it. A click goes to that sweep. */
 function drawCurve(holder, run, now, goToSweep) {
@@ -9,11 +9,15 @@ function drawCurve(holder, run, now, goToSweep) {
   const [left, right, top, bottom] = [2.7 * em, width - 6, 0.7 * em, height - 1.4 * em];
   const errors = run.frames.filter((frame) => frame.kind !== "batch" && "error" in frame)
     .map((frame) => [frame.sweep, frame.error]);
-  const power = (value) => Math.log10(Math.max(value, FLOOR));
-  const powers = [...run.curve, ...errors].map(([, value]) => power(value));
+  const values = [...run.curve, ...errors].map(([, value]) => value);
+  const powers = values.filter((value) => value >= ROUNDING).map(Math.log10);
+  const zeros = Number(powers.length < values.length);
   const high = Math.ceil(Math.max(0, ...powers));
-  const stride = Math.ceil((high - Math.min(-1, ...powers)) / Math.max(2, Math.floor(height / 2.4 / em)));
-  const low = high - stride * Math.ceil((high - Math.min(-1, ...powers)) / stride);
+  const decades = high - Math.min(-1, ...powers);
+  const stride = Math.ceil(decades / Math.max(1, Math.floor(height / 2 / em) - zeros));
+  const low = high - stride * (Math.ceil(decades / stride) + zeros);
+  const power = (value) => (value < ROUNDING ? low : Math.log10(value));
+  const tick = (exponent) => (zeros && exponent === low ? "0" : exponent < 0 ? `1e${exponent}` : String(10 ** exponent));
   const last = Math.max(1, run.sweeps);
   const x = (sweep) => left + ((right - left) * sweep) / last;
   const y = (exponent) => top + ((bottom - top) * (high - exponent)) / (high - low);
@@ -23,7 +27,7 @@ function drawCurve(holder, run, now, goToSweep) {
   const label = (atX, atY, text, name = "") => svg("text", { x: atX, y: atY, class: name }, text);
   const rules = range((high - low) / stride + 1).map((i) => high - i * stride).map((exponent) => [
     svg("line", { class: "rule", x1: left, x2: right, y1: y(exponent), y2: y(exponent) }),
-    label(left - 5, y(exponent), exponent < 0 ? `1e${exponent}` : String(10 ** exponent), "end"),
+    label(left - 5, y(exponent), tick(exponent), "end"),
   ]);
   const upright = (name, sweep, from) =>
     svg("line", { class: name, x1: x(sweep), x2: x(sweep), y1: from, y2: bottom + 3 });

@@ -33,4 +33,4 @@ function decimal(x) {
 /** A weight as its author would have written it. */
 const weightText = (x) => String(Number(x.toPrecision(5)));
 
-const brief = (x) => (x < 1e-99 ? "0" : x < 0.001 ? x.toExponential(1) : x.toPrecision(2));
+const brief = (x) => (x < 1e-14 ? "0" : x < 0.001 ? x.toExponential(1) : x.toPrecision(2));

@@ -50,7 +50,7 @@ class Drawing {
     const span = [0, 1].map((a) => Math.max(...points.map((p) => p[a])) - low[a]);
     let unit = [0, 1].map((a) => (box[a] - gutter[a] - 2 * margin[a]) / (span[a] || 1e-9));
     if (Math.min(...unit) <= 0) return null;
-    unit = unit.map((u) => Math.min(u, 220 / size, layers.length ? Infinity : 1.7 * Math.min(...unit)));
+    unit = unit.map((u) => Math.min(u, 160 / size, layers.length ? Infinity : 1.7 * Math.min(...unit)));
     const at = (a, x) => (span[a] ? (x - low[a]) * unit[a] : 0) + gutter[a] + margin[a];
     const spots = points.map((p) => p.map((x, a) => at(a, x)));
     const gap = layers.length ? 2 : Math.max(11, 30 * size); // an edge must be left to click on
@@ -80,6 +80,10 @@ class Drawing {
     const narrow = matchMedia("(max-width: 820px)").matches; // the page scrolls, so height is free
     let plan = this.fit(width, narrow ? Math.min(1.2 * width, 480) : height);
     for (const tall of narrow ? [1.6, 2, 3] : []) if (plan.scale < 0.7) plan = this.fit(width, tall * width);
+    // Long layers scroll along their length only, so that both ends of an edge stay in reach.
+    for (let grow = 1.2; this.layers.length && plan.scale < LEGIBLE && grow < 40; grow *= 1.2) {
+      plan = narrow ? this.fit(width, 3 * grow * width) : this.fit(grow * width, height - 16);
+    }
     const scale = Math.max(plan.scale, LEGIBLE) * zoom;
     this.nodes.forEach((node, i) => (node.spot = plan.spots[i]));
     this.wires = svg("g", {}, this.run.edges.map((edge) => (edge.element = this.wire(edge, plan.turned))));
@@ -100,19 +104,24 @@ class Drawing {
   wire(edge, turned) {
     const [from, to] = [edge.factor, edge.variable].map((item) => this.nodeOf.get(item));
     const delta = [0, 1].map((a) => to.spot[a] - from.spot[a]);
-    // Between layers an edge aims at the variable's near side, and so clears its neighbours.
+    // Between layers an edge joins the near sides of its nodes, and so clears their neighbours.
     const across = turned ? 0 : 1;
     const ported = this.layers.length > 0 && Math.abs(delta[across]) > to.size[across];
-    if (ported) delta[across] -= Math.sign(delta[across]) * (to.size[across] / 2 - 1);
+    const origin = [...from.spot];
+    if (ported) {
+      const [out, back] = [from, to].map(({ size }) => Math.sign(delta[across]) * (size[across] / 2 - 1));
+      origin[across] += out;
+      delta[across] -= out + back;
+    }
     const length = Math.hypot(...delta);
     const depth = ({ size }) => Math.min(...size.map((s, a) => (s / 2 / Math.abs(delta[a])) * length));
     const corner = Math.abs((delta[0] * delta[1]) / length ** 2) * 10; // which is rounded off
-    const [start, end] = [depth(from), ported ? length - 3 : length - depth(to) + corner - 1];
+    const [start, end] = ported ? [0, length - 3] : [depth(from), length - depth(to) + corner - 1];
     const angle = (Math.atan2(delta[1], delta[0]) * 180) / Math.PI;
     return svg("g", {
       class: "edge",
       "data-edge": edge.id,
-      transform: `translate(${from.spot}) rotate(${angle})`,
+      transform: `translate(${origin}) rotate(${angle})`,
       click: () => this.choose(edge),
     },
     svg("title", {}, `${edge.factor.name} → ${edge.variable.name}`),
@@ -162,7 +171,8 @@ class Drawing {
     }
     const free = run.variables.every((variable) => !run.clamp(variable, moment));
     for (const { item, element, paths, bars } of this.nodes) {
-      element.classList.toggle("sending", ends.has(item) || item.fixing?.frame === moment.frame);
+      const justFixed = item.fixings?.some(({ frame }) => frame === moment.frame) ?? false;
+      element.classList.toggle("sending", ends.has(item) || justFixed);
       element.classList.toggle("chosen", chosen === item);
       if (!paths) continue;
       element.classList.toggle("fixed", Boolean(run.clamp(item, moment)));

@@ -24,7 +24,7 @@ class Player {
     refill(byId("settings"), present(settings).map((text) => html("li", {}, text)));
     byId("board").hidden = !(run.graph?.board && run.frames.length);
     byId("key-exact").hidden = !run.exact;
-    byId("key-fixed").hidden = !run.variables.some((variable) => variable.fixing);
+    byId("key-fixed").hidden = !run.variables.some((variable) => variable.fixings);
     byId("pace").value = run.edges.length > 60 ? "batch" : "message";
     this.moments = run.moments(byId("pace").value);
     this.index = 0;
@@ -117,7 +117,7 @@ class Player {
     const residual = frame.kind === "skip" ? run.curve.at(-1)?.[1]
       : run.frames.findLast((one, i) => i <= moment.frame && one.kind === "sweep")?.residual;
     refill(byId("residual"), typeof residual === "number" && brief(residual));
-    refill(byId("error"), run.exact && [html("i", { class: "swatch" }), "error against exact ",
+    refill(byId("error"), run.exact && [html("i", { class: "swatch" }), "error vs exact ",
       html("b", {}, brief(whole.error ?? 0))]);
     byId("error").classList.toggle("void", !("error" in whole)); // fixing changes the distribution
     drawCurve(byId("curve"), run, swept, (sweep) => this.seek(({ frame: i }) =>
@@ -131,6 +131,7 @@ class Player {
   caption({ kind, sweep, residual, fixed }) {
     const { sent } = this.moment;
     if (kind === "reset") return ["Start", "Every message has its starting value."];
+    if (kind === "release") return ["Release", "The pinned variables are set free."];
     if (kind === "skip") return [`Sweep ${sweep}`, "The final beliefs. The steps between were not kept."];
     if (kind === "sweep") return [`Sweep ${sweep}`, residual === null ? "It ends." : `It ends with a residual of ${brief(residual)}.`];
     if (kind === "decimate") {

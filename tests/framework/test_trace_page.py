@@ -1,0 +1,186 @@
+"""The trace page, driven in headless Chromium."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+import fgraph
+from fgraph.views import recording
+from teaching_graphs import chain, completion, grid, hamming, triangle
+
+FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("there is no chromium on the PATH")
+    with api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a trace. The test fails on any console message, error or request for more."""
+    page, faults, file = browser.new_page(), [], tmp_path / "page.html"
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("pageerror", faults.append)
+    page.on("request", lambda request: request.url == file.as_uri() or faults.append(request.url))
+
+    def show(trace, notebook=False):
+        file.write_text(trace._repr_html_() if notebook else trace.html, encoding="utf-8")
+        page.goto(file.as_uri())
+        return page
+
+    yield show
+    page.close()
+    assert faults == []
+
+
+def numbers(page, row):
+    return [float(text.lstrip("≈")) for text in page.locator(f"tr.{row} td").all_inner_texts()]
+
+
+def click_edge(page, edge):
+    box = page.locator(f'[data-edge="{edge}"] .reach').bounding_box()
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+
+
+def test_a_click_shows_the_hand_calculation(show):
+    page = show(fgraph.trace(chain(), "sp"))
+    click_edge(page, 2)
+    assert "not been sent yet" in page.inner_text("#explanation")
+    page.keyboard.press("End")
+    assert "0.9 · 0.6000 + 0.2 · 0.4000 = 0.6200" in page.inner_text(".sums")
+    assert numbers(page, "answer") == [0.62, 0.38]
+    page.click('[data-variable="1"]')
+    assert numbers(page, "belief") == numbers(page, "exact") == [0.2661, 0.7339]
+    page.click('[data-factor="2"]')
+    assert "0.9" in page.inner_text("#explanation")
+
+
+def test_the_controls(show):
+    page = show(fgraph.trace(chain(), "sp"))
+    for key, step in [("ArrowRight", 1), ("Shift+ArrowRight", 5), ("PageUp", 4), ("Home", 0)]:
+        page.keyboard.press(key)
+        assert page.inner_text("#counter") == f"{step} / 5"
+    for button, step in [("last", 5), ("back", 4), ("first", 0), ("next", 1)]:
+        page.click(f"#{button}")
+        assert page.input_value("#slider") == str(step)
+    page.fill("#slider", "3")
+    assert "f1 sends its message to rain" in page.inner_text("#caption")
+    assert page.get_attribute(".edge.sending", "data-edge") == "2"
+    page.select_option("#speed", "2000")
+    page.click("#play")
+    assert page.get_attribute("#play", "aria-label") == "Pause"
+    page.keyboard.press(" ")
+    assert page.get_attribute("#play", "aria-label") == "Play"
+    page.select_option("#speed", "120")
+    page.click("#play")
+    page.wait_for_selector("#last:disabled")
+    page.select_option("#pace", "sweep")
+    assert page.inner_text("#counter") == "1 / 1"
+
+
+# The result row of each of the first messages, and whether the page's own working differs from it.
+WALK = """(limit) => player.moments.slice(0, limit).flatMap((moment, index) => {
+    if (player.run.frames[moment.frame].kind !== "batch") return [];
+    const panel = html("div", {}, player.explainer.explain(moment, null));
+    const cells = [...panel.querySelectorAll("tr.answer td")];
+    return [[cells.map((cell) => Number(cell.textContent.replace("≈", ""))),
+             !panel.querySelector(".sums") || panel.querySelector("#differs") !== null]];
+})"""
+
+
+@pytest.mark.parametrize(
+    ("problem", "options"),
+    [
+        (grid(states=3), {"damping": 0.4, "smoothing": 0.1, "random_start": 1.0}),
+        (grid(), {"task": "map", "solver": "sp", "schedule": "flooding"}),
+        (grid(), {"solver": "sp", "rule": "paper"}),
+        (hamming(), {"schedule": "residual"}),
+        (completion(), {"solver": "bpgd"}),
+        (completion(), {"solver": "pinned"}),
+    ],
+)
+def test_the_working_gives_the_numbers_that_python_computed(show, problem, options):
+    page = show(fgraph.trace(problem, **options))
+    page.select_option("#pace", "message")
+    shown = page.evaluate(WALK, 1200)
+    steps = [step for step in fgraph.steps(problem, **options) if step.kind == "batch"]
+    sent = [message for step in steps for message in step.sent.values()]
+    assert len(shown) >= min(len(sent), 700)
+    assert np.abs(np.array([row for row, _ in shown]) - sent[: len(shown)]).max() < 5.1e-5
+    assert not any(differs for _, differs in shown)
+
+
+def test_loops_show_their_error(show):
+    trace = fgraph.trace(grid())
+    page = show(trace)
+    page.keyboard.press("End")
+    page.click('[data-variable="4"]')
+    exact = fgraph.solve(grid(), "exact").marginals["s[1,1]"]
+    assert numbers(page, "belief") == pytest.approx(trace.result.marginals["s[1,1]"], abs=5.1e-5)
+    assert numbers(page, "exact") == pytest.approx(exact, abs=5.1e-5)
+
+
+def test_the_matrix_fills_in_as_rows_are_fixed(show):
+    page = show(fgraph.trace(completion(), "bpgd"))
+    assert page.locator(".cell.found, .node.fixed").count() == 0
+    page.keyboard.press("End")
+    assert page.locator(".cell.found").count() == 64 - len(completion().observations)
+    assert page.locator(".node.fixed").count() >= 2
+
+
+def test_names_appear_as_text(show):
+    names = ["</script><b>x", "größe", "$title <!--"]
+    trace = fgraph.trace(chain(names), title="</title><b>y")
+    page = show(trace)
+    page.keyboard.press("ArrowRight")
+    assert page.locator(".variable text").all_text_contents() == names
+    assert page.title() == page.inner_text("h1") == "</title><b>y"
+    frame = show(trace, notebook=True).frame_locator("iframe")
+    frame.locator("#last").click()
+    assert names[0] in frame.locator("#explanation").inner_text()
+
+
+SIDES = """(nodes) => nodes.map((node) => node.getBoundingClientRect())
+    .map((box) => [box.left, box.top, box.right, box.bottom])"""
+
+
+@pytest.mark.parametrize("size", [(1280, 720), (390, 800)])
+def test_no_labels_overlap(show, size):
+    long = chain(["a name that goes on and on and on", "b", "another rather long name"])
+    for problem in (long, grid(), hamming(), completion()):
+        page = show(fgraph.trace(problem))
+        page.set_viewport_size({"width": size[0], "height": size[1]})
+        page.reload()
+        boxes = np.array(page.locator(".node .body, .layer").evaluate_all(SIDES))
+        meet = (boxes[:, None, :2] < boxes[:, 2:]).all(axis=-1)
+        assert (meet & meet.T).sum() == len(boxes) > 0
+        assert page.evaluate("document.documentElement.scrollWidth") == size[0]
+
+
+def test_pages_with_parts_left_out(show, monkeypatch):
+    assert "at most 150" in show(fgraph.trace(grid(20))).inner_text("#note")
+    assert show(fgraph.trace(chain(), "exact")).locator(".variable").count() == 3
+    assert show(fgraph.trace(fgraph.FactorGraph())).locator(".node").count() == 0
+    page = show(fgraph.trace(triangle(), restarts=2, max_iterations=5))
+    page.select_option("#attempt", "attempt 1 of 3")
+    page.keyboard.press("End")
+    assert page.locator(".node.fixed").count() == 3
+    monkeypatch.setattr(recording, "_MAX_NUMBERS", 1000)
+    page = show(fgraph.trace(grid(), tolerance=0, max_iterations=200))
+    page.keyboard.press("End")
+    page.click('[data-variable="0"]')
+    assert "Sweep 200" in page.inner_text("#caption")
+    assert "were not kept" in page.inner_text("#explanation")
