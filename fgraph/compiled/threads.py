@@ -33,20 +33,40 @@ def available_threads() -> int:
 def thread_team(wanted: int) -> Iterator[int]:
     """The number of threads, at most `wanted`, for the kernel calls inside the block.
 
-    A kernel that is given 1 must not enter a `prange` loop.
+    With 1, no kernel with a `prange` loop may be called.
+    """
+    import numba
+
+    wanted = min(wanted, numba.config.NUMBA_NUM_THREADS)
+    if wanted < 2 or not _pool.acquire(blocking=False):
+        yield 1
+        return
+    try:
+        _start_pool()
+        before = numba.get_num_threads()
+        numba.set_num_threads(wanted)
+        try:
+            yield wanted
+        finally:
+            numba.set_num_threads(before)
+    finally:
+        _pool.release()
+
+
+def _start_pool() -> None:
+    """Start Numba's threads so that an idle one soon sleeps.
+
+    By default GNU OpenMP spins for milliseconds. When another program is using a core, that
+    starves the very thread being waited for, and makes two threads many times slower than one.
     """
     global _pool_started
     import numba
 
-    wanted = min(wanted, numba.config.NUMBA_NUM_THREADS)
-    _pool_started = True  # loading a parallel kernel starts the pool, even if it runs alone
-    if wanted < 2 or not _pool.acquire(blocking=False):
-        yield 1
-        return
-    before = numba.get_num_threads()
-    try:
-        numba.set_num_threads(wanted)
-        yield wanted
-    finally:
-        numba.set_num_threads(before)
-        _pool.release()
+    chosen = _pool_started or {"GOMP_SPINCOUNT", "OMP_WAIT_POLICY"} & os.environ.keys()
+    _pool_started = True
+    if not chosen:
+        os.environ["GOMP_SPINCOUNT"] = "2000"  # it is read once, as the library loads
+        try:
+            numba.get_num_threads()
+        finally:
+            del os.environ["GOMP_SPINCOUNT"]

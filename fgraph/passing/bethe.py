@@ -9,20 +9,23 @@ import numpy as np
 from fgraph.arrays import log_sum_exp
 from fgraph.graph.states import log_totals
 from fgraph.passing.messages import Messages
+from fgraph.protocols import Deadline
 
 
-def bethe_log_z(messages: Messages) -> float:
+def bethe_log_z(messages: Messages, deadline: Deadline) -> float | None:
     """Σ_v log Z_v + Σ_f log Z_f, at a fixed point of sum-product.
 
     Z_v sums the product of the messages into v. Z_f sums f times the messages into it, each of
-    them divided by its variable's Z_v.
+    them divided by its variable's Z_v. Returns None if the deadline passes first.
     """
     graph, edges = messages.graph, messages.graph.edges
     log_z_v = log_totals(graph, messages.log_beliefs())
     terms = [log_z_v.sum()]
     for index, group in enumerate(graph.groups):
-        step = 1 + 2**19 // (1 + sum(domain.size for domain in group.domains))
+        step = messages.factors_at_once(group)
         for start in range(0, group.count, step):
+            if deadline.passed():
+                return None
             which = np.arange(start, min(group.count, start + step))
             if not group.arity:
                 terms.append(group.log_tables(which).sum())

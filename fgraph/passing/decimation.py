@@ -29,3 +29,12 @@ def next_to_fix(
     chosen = np.concatenate([rest[:1], rest[1:][sureness[rest[1:]] >= _CONFIDENT]])
     variables = np.concatenate([chosen, np.flatnonzero(settled)])
     return variables, states[variables]
+
+
+def blind_guess(
+    graph: FactorGraph, beliefs: FloatArray, rng: np.random.Generator
+) -> tuple[IntArray, IntArray]:
+    """A random variable, and a state drawn from its belief before any message has been sent."""
+    variable = rng.integers(graph.num_variables)
+    belief = beliefs[graph.state_start[variable] : graph.state_start[variable + 1]]
+    return np.array([variable]), rng.choice(len(belief), 1, p=belief / belief.sum())

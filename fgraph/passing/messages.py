@@ -12,7 +12,7 @@ import numpy as np
 from fgraph.arrays import FloatArray, IntArray, log_sum_exp
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.states import probabilities
-from fgraph.protocols import Deadline
+from fgraph.protocols import Deadline, Factor
 
 ZERO = -(2.0**24)
 """Stands for log 0 where -inf would not do. It is finite, so it can be subtracted again, and a
@@ -86,6 +86,10 @@ class Messages(ABC):
     @abstractmethod
     def log_outgoing(self, group: int, which: IntArray, incoming: list[FloatArray]) -> FloatArray:
         """What some factors of a group would send to their first variables; not normalised."""
+
+    def factors_at_once(self, group: Factor) -> int:
+        """How many factors `log_outgoing` can take in a moment, and in little memory."""
+        return 1
 
     def beliefs(self) -> FloatArray:
         return probabilities(self.graph, self.log_beliefs())

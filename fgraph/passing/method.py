@@ -16,12 +16,13 @@ from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.states import decided, most_likely, probabilities
 from fgraph.options import option
 from fgraph.passing.bethe import bethe_log_z
-from fgraph.passing.decimation import next_to_fix
+from fgraph.passing.decimation import blind_guess, next_to_fix
 from fgraph.passing.messages import Arithmetic, Messages
 from fgraph.passing.supports import contradiction, propagate_supports
 from fgraph.passing.sweeping import Ending, Sweeper, has_no_loop
 from fgraph.protocols import Context, Outcome, Schedule, Solver, Status, Task
 
+_SET_UP_SWEEPS = 4  # what starting and ending an attempt cost
 _ROUND_SWEEPS = 15  # after each decimation step
 _RELEASED_SWEEPS = 20
 _CONFIDENT = 0.6
@@ -140,9 +141,10 @@ class _Run:
     def infer(self, possible: BoolArray | None) -> Outcome:
         """Marginals and the Bethe estimate, from the first attempt that converges."""
         options, ending = self.options, "exhausted"
+        early = options.early and self.task == "mar"
         while ending == "exhausted" and self.attempts <= options.restarts:
             self._begin(1.0)
-            stop = self._decoded if options.early else None
+            stop = self._decoded if early else None
             ending = "stopped" if stop and stop() else self._settle(options.max_iterations, stop)
         logs = self.messages.log_beliefs()
         if possible is not None and self.converged:  # a rule on probabilities leaves 1e-304 for 0
@@ -155,7 +157,9 @@ class _Run:
                 f"the last residual was {self.sweeper.history[-1]:.2g}; "
                 "try damping, more iterations or another schedule"
             )
-        log_z = None if ending == "timeout" or options.early else bethe_log_z(self.messages)
+        log_z = None if early else bethe_log_z(self.messages, self.context.deadline)
+        if log_z is None and self.task == "pr":
+            status = Status.TIMEOUT
         return self._outcome(
             status or Status.SOLVED, marginals=marginals, log_z=log_z, reason=reason
         )
@@ -191,6 +195,11 @@ class _Run:
             if self._confident():
                 self.sweeper.release()
             limit = min(limit, _RELEASED_SWEEPS if self._confident() else 1)
+        if self.attempts % 2 == 0 and not self.pinned and options.rounds:
+            # Short loops can lead every start to the same wrong beliefs, so guess one variable.
+            variables, states = blind_guess(self.graph, self.messages.beliefs(), context.rng)
+            free[variables] = False
+            self.sweeper.clamp(variables, states)
         for step in itertools.count():
             if self._settle(limit, watch) == "timeout":
                 return []
@@ -251,7 +260,7 @@ class _Run:
         return bool(self.graph.satisfied(self.values())) and self._decided()
 
     def _spent(self) -> bool:
-        return self.sweeper.iterations + self.attempts >= self.sweeps_allowed
+        return self.sweeper.iterations + _SET_UP_SWEEPS * self.attempts >= self.sweeps_allowed
 
     def _may_restart(self) -> bool:
         if not self.attempts:

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import logging
+import math
 import traceback
 from collections.abc import Iterator
 from typing import ClassVar
 
 import attrs
+import numpy as np
 
 from fgraph import FactorGraph, InputError, RefusalError, plugins
 from fgraph.arrays import FloatArray
 from fgraph.checking import checked
+from fgraph.factors.prior import with_priors
 from fgraph.protocols import Context, Outcome, Solver, Status, Task
 
 _TIME_LIMIT = 60.0  # seconds, and more for a graph with millions of factors
 _CHEAP = 5.0  # an exact answer that costs no more seconds than this beats any approximation
-_GROWTH = 3.0  # of the budget, from one round to the next
 _FINAL = (Status.SOLVED, Status.INFEASIBLE)
 
 
@@ -29,12 +31,20 @@ class _Candidate:
     spent: float = 0.0
     outcome: Outcome | None = None
 
-    def worth_trying(self) -> bool:
-        if self.outcome is None:
-            return True
-        # A heuristic that has had a hundred times its expected cost is not going to succeed.
-        hopeful = self.complete or self.spent < max(100 * self.cost, 1.0)
-        return self.outcome.retry and hopeful
+    @property
+    def may_succeed(self) -> bool:
+        return self.outcome is None or self.outcome.retry
+
+    @property
+    def expected(self) -> float:
+        """The work that it still needs. A heuristic that is overdue is likely on the wrong data."""
+        overdue = 1.0 if self.complete else math.sqrt(1 + self.spent / max(self.cost, 1e-4))
+        return max(self.cost, self.spent) * overdue
+
+    def allowance(self, total: float) -> float:
+        """What it may yet spend: a heuristic gives up at a hundred times its expected cost."""
+        patience = max(100 * self.cost, 1.0) * max(1.0, total / (_TIME_LIMIT / 2))
+        return math.inf if self.complete else patience - self.spent
 
 
 @attrs.frozen
@@ -54,7 +64,9 @@ class Auto(Solver):
         # Work is counted, not timed, so that a seed fixes the result; the counts are rough, and
         # half the limit leaves room for that.
         total = context.budget or (context.deadline.seconds or _TIME_LIMIT) / 2
-        turns = _rounds(candidates, total) if task == "find" else _best_first(candidates, total)
+        if context.budget is None:
+            total = max(total, 2 * candidates[0].cost)  # a large graph needs one whole attempt
+        turns = _by_promise(candidates, total) if task == "find" else _best_first(candidates, total)
         tried, iterations = [], 0
         for candidate, budget in turns:
             rng = context.rng.spawn(1)[0]
@@ -81,10 +93,8 @@ class Auto(Solver):
     ) -> list[Outcome]:
         if task == "find":
             return super().run_batch(graph, task, priors, context, early)
-        from fgraph.factors.prior import with_priors
-
         # Soft priors rule out solvers that would take the bare graph.
-        typical = with_priors(graph, priors.min(axis=0, initial=0.0).clip(-1.0) - 1.0)
+        typical = with_priors(graph, np.full(priors.shape[1], -1.0))
         candidates = _candidates(typical, task)
         best = min(candidates, key=lambda c: _rank(c, _CHEAP / max(1, len(priors))))
         inner = attrs.evolve(context, solver=best.name)
@@ -144,22 +154,18 @@ def _report(fault: str | None) -> bool:
     return not fault
 
 
-def _rounds(candidates: list[_Candidate], total: float) -> Iterator[tuple[_Candidate, float]]:
-    """Turns for a search: in each round, every solver that the growing budget can pay for."""
-    budget, left = max(2 * candidates[0].cost, 1e-3), total
-    while waiting := [c for c in candidates if c.worth_trying()]:
-        budget = max(budget, 2 * waiting[0].cost)
-        for candidate in waiting:
-            untried = candidate.outcome is None
-            if candidate.cost <= min(budget, left) or (untried and candidate is candidates[0]):
-                share = min(budget, left) if left > 0 else total
-                yield candidate, share
-                assert candidate.outcome is not None
-                used = share if candidate.outcome.retry else min(share, candidate.cost)
-                candidate.spent, left = candidate.spent + used, left - used
-        if all(c.cost > left for c in waiting):
-            return
-        budget *= _GROWTH
+def _by_promise(candidates: list[_Candidate], total: float) -> Iterator[tuple[_Candidate, float]]:
+    """Turns for a search: each goes to the most promising solver, with twice what it has had."""
+    left, affordable = total, candidates[:1]  # the cheapest gets a turn whatever it costs
+    while affordable:
+        best = min(affordable, key=lambda c: c.expected)
+        budget = min(2 * max(best.cost, best.spent, 5e-4), left, best.allowance(total))
+        yield best, budget
+        used = budget if best.may_succeed else min(budget, best.cost)
+        best.spent, left = best.spent + used, left - used
+        affordable = [
+            c for c in candidates if c.may_succeed and min(left, c.allowance(total)) > c.cost + 1e-9
+        ]
 
 
 def _best_first(candidates: list[_Candidate], total: float) -> Iterator[tuple[_Candidate, None]]:
@@ -179,7 +185,7 @@ def _failure(candidates: list[_Candidate], context: Context) -> Outcome:
             return outcome
     names = ", ".join(str(outcome.solver) for outcome in outcomes)
     late = context.deadline.passed()
-    more = any(candidate.worth_trying() for candidate in candidates)
+    more = any(candidate.may_succeed for candidate in candidates)
     reason = f"{'the time limit ran out; ' * late}tried {names}"
     reason += "; a longer time limit gives them more work" * more
     return Outcome(Status.TIMEOUT if late else Status.NOT_FOUND, reason=reason, retry=more)

@@ -1,8 +1,8 @@
 """Solver `pinned`: BP with r rows of L clamped to the unit vectors.
 
 Any r independent rows can be made the unit vectors by a change of basis, and that breaks the
-symmetry which keeps BP's messages uniform. The rows chosen may be dependent, so a failure proves
-nothing, and the next attempt chooses others.
+symmetry which keeps BP's messages uniform. The rows chosen may be dependent, so they are released
+once the other beliefs have taken shape. A failure proves nothing; the next attempt picks others.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from fgraph.arrays import IntArray
 from fgraph.graph.bilinear import bilinear_system
 from fgraph.protocols import Context, Task
 from fgraph_solvers.bp import BP
-from fgraph_solvers.bp.tuning import pinned_effort
+from fgraph_solvers.bp.tuning import expected_sweeps
 
 
 @attrs.frozen
@@ -30,7 +30,7 @@ class Pinned(BP):
         system = bilinear_system(graph)
         system.require_symmetry()
         self.check_schedule()
-        return self.sweep_cost(graph, task) * pinned_effort(system)
+        return self.sweep_cost(graph, task) * expected_sweeps(system, pinned=True)
 
     def defaults(self, graph: FactorGraph, task: Task) -> dict[str, Any]:
         return super().defaults(graph, task) | {

@@ -32,10 +32,8 @@ class PlainMessages(Messages):
         self.row = np.empty(len(edges), np.int64)
         self.row[edges.by_variable] = np.arange(len(edges))
         self.row -= edges.variable_start[edges.variable]
-        self.tables = [
-            group.log_tables(np.arange(group.count)) if _uses_table(group, self.semiring) else None
-            for group in graph.groups
-        ]
+        self.by_table = [_uses_table(group, self.semiring) for group in graph.groups]
+        self.tables: dict[tuple[int, int], FloatArray] = {}  # written out when first needed
         self.into: list[FloatArray] = []
         self.clamps: list[FloatArray] = []
 
@@ -56,8 +54,7 @@ class PlainMessages(Messages):
         scope = range(self.edges.factor_start[factor], self.edges.factor_start[factor + 1])
         incoming = [self.variable_to_factor(other)[None] for other in scope]
         group, index = self.edges.locate(factor)
-        message: FloatArray = self._send(group, np.array([index]), incoming, edge - scope.start)[0]
-        return message
+        return self._send(group, index, incoming, edge - scope.start)
 
     def belief(self, v: int) -> FloatArray:
         """The product of all messages into a variable."""
@@ -132,12 +129,16 @@ class PlainMessages(Messages):
         return np.array([self.variable_to_factor(edge) for edge in edges])
 
     def log_outgoing(self, group: int, which: IntArray, incoming: list[FloatArray]) -> FloatArray:
-        return self._send(group, which, incoming, 0)
+        each = [[message[k : k + 1] for message in incoming] for k in range(len(which))]
+        return np.array([self._send(group, i, own, 0) for i, own in zip(which, each, strict=True)])
 
-    def _send(self, group: int, which: IntArray, incoming: list[FloatArray], place: int) -> Any:
-        if (tables := self.tables[group]) is not None:
-            return table_message(tables[which], incoming, place, self.semiring)
-        return rule_messages(self.graph.groups[group], which, incoming, self.semiring)[place]
+    def _send(self, group: int, index: int, incoming: list[FloatArray], place: int) -> FloatArray:
+        factors, which = self.graph.groups[group], np.array([index])
+        if not self.by_table[group]:
+            return rule_messages(factors, which, incoming, self.semiring)[place].ravel()
+        if (group, index) not in self.tables:
+            self.tables[group, index] = factors.log_tables(which)
+        return table_message(self.tables[group, index], incoming, place, self.semiring).ravel()
 
 
 def _uses_table(group: Factor, semiring: Semiring) -> bool:

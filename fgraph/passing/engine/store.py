@@ -171,6 +171,9 @@ class CompiledMessages(Messages):
             return factors.log_tables(which)
         return apply_rule(rule, factors, which, incoming, self._semiring)[0]
 
+    def factors_at_once(self, group: Factor) -> int:
+        return 1 + 2**17 // (1 + sum(domain.size for domain in group.domains))
+
     def _rule(self, group: Factor) -> Rule | None:
         if self.arithmetic.semiring != "support":
             return best_rule(group, self._semiring) if group.arity > 1 else None

@@ -10,7 +10,8 @@ from fgraph import Context, FactorGraph, Outcome, RefusalError, Status, limits
 from fgraph.graph.bilinear import BilinearSystem, bilinear_system
 from fgraph.growth import Effort, Observations, fit
 
-_MOST_TRIES = 5000  # in an estimate: structured data can be far easier than their density says
+# For each observation, in an estimate: structured data can be far easier than their density says.
+_MOST_TRIES = 3
 
 
 def cost(graph: FactorGraph) -> float:
@@ -24,7 +25,7 @@ def cost(graph: FactorGraph) -> float:
     if system.rank >= min(m, n) or count <= 0.8 * system.rank * (m + n):
         return _one_pass(system)
     p = min(1.0, count / (m * n))
-    tries = min(_tries(system, m, n, p), _tries(system, n, m, p), _MOST_TRIES)
+    tries = min(_tries(system, m, n, p), _tries(system, n, m, p), _MOST_TRIES * count)
     return _one_pass(system) + tries * (1.5e-5 + 8e-9 * count * p)
 
 

@@ -12,7 +12,7 @@ from fgraph.passing.messages import Arithmetic, Messages
 from fgraph.passing.method import MessagePassing
 from fgraph.passing.rules import own_rule
 from fgraph.protocols import CompiledRule, Context, Outcome, Semiring, Task
-from fgraph_solvers.bp.tuning import symmetric_system, tuned_for_completion
+from fgraph_solvers.bp.tuning import expected_sweeps, symmetric_system, tuned_for_completion
 
 _SINGLE_FROM = 2**27  # entries of messages, which take 1 GB in double precision
 
@@ -30,13 +30,18 @@ class BP(MessagePassing):
 
         return CompiledMessages(graph, arithmetic, context.threads, single=self._single(graph))
 
+    def cost(self, graph: FactorGraph, task: Task) -> float:
+        general = super().cost(graph, task)
+        system = symmetric_system(graph) if task in ("find", "map") else None
+        return self.sweep_cost(graph, task) * expected_sweeps(system, False) if system else general
+
     def sweep_cost(self, graph: FactorGraph, task: Task) -> float:
         states, entries = int(graph.state_start[-1]), _message_entries(graph)
         edges = sum(group.count * group.arity for group in graph.groups)
         size = entries * (4 if self._single(graph) else 8) + 64 * (states + edges)
         limits.check_memory("the messages", size)
         steps = graph.derived(_max_steps if task == "map" else _sum_steps)
-        return 1.5e-4 + 3e-9 * (states + entries) + 1e-10 * steps
+        return 3e-4 + 5e-9 * (states + entries) + 1.5e-10 * steps
 
     def defaults(self, graph: FactorGraph, task: Task) -> dict[str, Any]:
         system = symmetric_system(graph) if task in ("find", "map") else None

@@ -9,6 +9,8 @@ from fgraph import FactorGraph, RefusalError
 from fgraph.graph.bilinear import BilinearSystem, bilinear_system
 from fgraph.passing.sweeping import has_no_loop
 
+_UNSTABLE = 1.1
+
 
 def symmetric_system(graph: FactorGraph) -> BilinearSystem | None:
     """The graph's matrix, if it has loops and nothing in it prefers one basis to another."""
@@ -31,7 +33,7 @@ def instability(system: BilinearSystem) -> float:
 
 def tuned_for_completion(system: BilinearSystem) -> dict[str, Any]:
     # Where a faint start grows by itself, a strong one lets noise saturate before the signal.
-    faint = instability(system) > 1.1
+    faint = instability(system) > _UNSTABLE
     return {
         "schedule": "alternating",
         "max_iterations": 200,
@@ -44,6 +46,10 @@ def tuned_for_completion(system: BilinearSystem) -> dict[str, Any]:
     }
 
 
-def pinned_effort(system: BilinearSystem) -> float:
-    """The sweeps that pinned BP can be expected to need."""
-    return 40.0
+def expected_sweeps(system: BilinearSystem, pinned: bool) -> float:
+    """Roughly how many sweeps find a fit. Pins need far fewer below the instability."""
+    kappa = len(system.values) / (system.rank * sum(system.shape))
+    thin = min(1.0, max(0.0, 2.8 - kappa))
+    if instability(system) > _UNSTABLE:
+        return 8.0 if pinned else 30.0
+    return 8.0 + 42 * thin if pinned else 50.0 + max(system.shape)

@@ -109,11 +109,11 @@ class BPGD(Solver):
 def _iteration_cost(system: BilinearSystem) -> float:
     states = system.field.order**system.rank
     per_node = 8e-9 * states + 2e-10 * radon.steps(system.field.order, system.rank)
-    return float(5e-5 + sum(system.shape) * per_node + len(system.values) * (4e-9 + 2e-10 * states))
+    return float(1e-4 + sum(system.shape) * per_node + len(system.values) * (4e-9 + 2e-10 * states))
 
 
 def _rounds(system: BilinearSystem) -> float:
     """The rounds to expect in all. Random rows must overlap enough, which needs dense data."""
     m, n = system.shape
     overlap = len(system.values) ** 2 / max(1, m * m * n)  # columns that two rows share
-    return 4.0 * system.rank * (1 + (4 / max(overlap, 1e-3)) ** 3)
+    return system.rank * (1 + (6 / max(overlap, 1e-3)) ** 4) * (20 if system.noise else 1)

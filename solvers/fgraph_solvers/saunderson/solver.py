@@ -70,7 +70,8 @@ class Saunderson(Solver):
             crossings = 2 * relaxation.LAYERS * m * n
             check_count("pairs of a check and a line for lp", crossings, _MAX_CROSSINGS)
             seconds += 4e-8 * crossings**1.5
-        return seconds
+        # Where r + 1 lines rarely share an entry, a false check is likely, and the time is wasted.
+        return seconds * (1 + 1 / max(0.01, min(m, n) * density**size))
 
     def _visits(self, height: int, width: int, size: int, density: float) -> float:
         """About how many sets are tested, if entries are missing at random."""
