@@ -65,7 +65,7 @@ def _start_pool() -> None:
     chosen = _pool_started or {"GOMP_SPINCOUNT", "OMP_WAIT_POLICY"} & os.environ.keys()
     _pool_started = True
     if not chosen:
-        os.environ["GOMP_SPINCOUNT"] = "2000"  # it is read once, as the library loads
+        os.environ["GOMP_SPINCOUNT"] = "10000"  # it is read once, as the library loads
         try:
             numba.get_num_threads()
         finally:

@@ -142,6 +142,8 @@ class Field:
 
     def sum(self, a: ArrayLike, axis: int = -1) -> IntArray:
         a, prime = _integers(a), self.characteristic
+        if prime == 2 and 0 < a.shape[axis] <= 16:  # NumPy is slow to reduce a short axis
+            return _integers(functools.reduce(np.bitwise_xor, np.moveaxis(a, axis, 0)))
         if prime == 2:
             return _integers(np.bitwise_xor.reduce(a, axis=axis))
         return _integers(sum((a // unit).sum(axis) % prime * unit for unit in self._units))

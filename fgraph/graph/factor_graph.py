@@ -194,6 +194,8 @@ class FactorGraph:
         """The flat assignment in which each variable is in this state, along the last axis."""
         if all(domain.dimension is None for domain in self.domains):
             return states
+        if len(self.domains) == 1:
+            return self.domains[0].values(states).reshape(*states.shape[:-1], self.value_start[-1])
         values = np.empty((*states.shape[:-1], self.value_start[-1]), np.int64)
         for index, domain in enumerate(self.domains):
             ids = np.flatnonzero(self.domain_index == index)
@@ -207,8 +209,15 @@ class FactorGraph:
         states = np.empty((*values.shape[:-1], self.num_variables), np.int64)
         for index, domain in enumerate(self.domains):
             ids = np.flatnonzero(self.domain_index == index)
-            states[..., ids] = domain.states(values[..., self.value_slots(ids, domain)])
+            states[..., ids] = domain.states(self.values_at(values, ids, domain))
         return states
+
+    def values_at(self, values: IntArray, ids: IntArray, domain: Domain) -> IntArray:
+        """The values of these variables, all over `domain`, in each flat assignment."""
+        if len(self.domains) == 1:  # whole rows are much quicker to take
+            rows = values.reshape(*values.shape[:-1], self.num_variables, *domain.shape)
+            return rows.take(ids, axis=values.ndim - 1)
+        return values[..., self.value_slots(ids, domain)]
 
     def value_slots(self, ids: IntArray, domain: Domain) -> IntArray:
         """Where the values of these variables, all over `domain`, lie in a flat assignment."""
@@ -219,8 +228,8 @@ class FactorGraph:
         """The log weight of the factors `which` of a group, for each flat assignment."""
         frames = math.prod(values.shape[:-1])
         columns = [
-            values[..., self.value_slots(ids, domain)].reshape(-1, *domain.shape)
-            for ids, domain in zip(group.scopes[which].T, group.domains, strict=True)
+            self.values_at(values, ids, domain).reshape(-1, *domain.shape)
+            for ids, domain in zip(group.scopes.take(which, axis=0).T, group.domains, strict=True)
         ]
         logs = group.log_weight(np.tile(which, frames), columns)
         return logs.reshape(*values.shape[:-1], len(which))

@@ -92,7 +92,7 @@ def main():
         success(*case)
     print("Beside CryptoMiniSat's search on a plain encoding: GF(2), rank 5, kappa 3")
     beside_sat(100, 21, 10, 30)
-    beside_sat(300, 3, 100, 30)
+    beside_sat(300, 3, 100, 20)
     print("GF(2), rank 5, kappa 4.5")
     (small, small_done), _ = in_fresh_process(large, 10_000)
     (seconds, done), memory = in_fresh_process(large, 100_000)

@@ -52,4 +52,4 @@ def expected_sweeps(system: BilinearSystem, pinned: bool) -> float:
     thin = min(1.0, max(0.0, 2.8 - kappa))
     if instability(system) > _UNSTABLE:
         return 8.0 if pinned else 30.0
-    return 8.0 + 42 * thin if pinned else 50.0 + max(system.shape)
+    return 8.0 + 42 * thin if pinned else 400.0 + max(system.shape)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from fgraph.arrays import FloatArray, IntArray, aligned, offsets, stable_order
@@ -13,7 +15,7 @@ from fgraph.protocols import Context
 from fgraph_solvers.bpgd import kernels
 
 _IMPOSSIBLE = -1e300
-_PARALLEL_STEPS = 100_000
+_PARALLEL_STEPS = 600_000
 _STEPS_PER_CALL = 10**9
 
 
@@ -29,7 +31,7 @@ class BeliefMatrices:
         self._system, self._context = system, context
         graph, q = system.graph, system.field.order
         self._count, self._size = graph.num_variables, q**system.rank
-        self._lanes = lanes = max(1, min(32, 2**19 // self._size))
+        self._lanes = lanes = _lanes(self._count, self._size)
         blocks = -(-self._count // lanes)
         width = -(-(radon.line_count(q, system.rank) + 1) // 8) * 8 if system.rank > 1 else 2
         ends = system.left_ids[system.rows], system.right_ids[system.cols]
@@ -143,3 +145,9 @@ class BeliefMatrices:
                     kernels.update_blocks_together(*job, threads)
                 if self._context.deadline.passed():
                     break
+
+
+def _lanes(count: int, size: int) -> int:
+    """Up to 128, in whole vectors, so that the blocks are nearly full and even in number."""
+    blocks = 2 * max(1, math.ceil(count / 256))
+    return max(1, min(8 * math.ceil(count / blocks / 8), 2**19 // size))

@@ -55,7 +55,7 @@ def update_blocks(
     plan = radon.unpack(problem.plan)
     _, size, lanes = arrays.beliefs.shape
     _, q, width = arrays.sent.shape
-    lines = (size - 1) // (q - 1)
+    lines, sent = (size - 1) // (q - 1), arrays.sent.reshape(-1)
     sums, rows, logs = scratch.sums[thread], scratch.rows[thread], scratch.logs[thread]
     indices, count = scratch.indices[thread], stop - first
     for block in range(first + count * thread // threads, first + count * (thread + 1) // threads):
@@ -64,9 +64,7 @@ def update_blocks(
             for lane in range(lanes):
                 v = block * lanes + lane
                 last = problem.start[v + 1 if mode == ITERATE else v]
-                _multiply_messages(
-                    problem, plan, arrays.sent, problem.start[v], last, sums[lane], indices
-                )
+                _multiply_messages(problem, plan, sent, problem.start[v], last, sums[lane], indices)
             for lane in range(lanes):
                 indices[lane] = lane * sums.shape[1]
             slices.load(rows[: sums.shape[1]], sums.reshape(-1), indices[:lanes])
@@ -95,14 +93,14 @@ def _multiply_messages(
     problem: Any, plan: Any, sent: FloatArray, first: int, stop: int, sums: Any, indices: IntArray
 ) -> None:
     """log u(s·line) = Σ sent[w, γ/s, line], over the observations (w, γ) from `first` to `stop`."""
-    _, q, width = sent.shape
+    q, width = plan.order, len(problem.zeros)
     neighbours, values = problem.neighbours[first:stop], problem.values[first:stop]
     for s in range(1, q):
         for e in range(len(values)):
             value = values[e] if s == 1 else radon.divide(plan, values[e], s)
             indices[e] = (neighbours[e] * q + value) * width
         total = sums[(s - 1) * width : s * width]
-        slices.add(total, problem.zeros, sent.reshape(-1), indices[: len(values)])
+        slices.add(total, problem.zeros, sent, indices[: len(values)])
 
 
 @kernel(allocates=False, forceinline=True)

@@ -39,7 +39,8 @@ class BPGD(Solver):
         limits.check_memory(
             "the beliefs", 64 * int(graph.state_start[-1]) + 64 * len(system.values)
         )
-        return _iteration_cost(system) * self.t_max * (1 if task == "mar" else _rounds(system))
+        iterations = self.t_max if task == "mar" else min(self.t_max, 8) * _rounds(system)
+        return _iteration_cost(system) * iterations
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         from fgraph_solvers.bpgd.beliefs import BeliefMatrices
