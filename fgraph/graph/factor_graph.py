@@ -246,7 +246,8 @@ class FactorGraph:
             if not alive.any():
                 break
             if group.may_be_zero():
-                alive[alive] = (self.log_weights(group, which, frames[alive]) > -np.inf).all(axis=1)
+                left = frames if alive.all() else frames[alive]
+                alive[alive] = (self.log_weights(group, which, left) > -np.inf).all(axis=1)
         return alive.reshape(values.shape[:-1])
 
     def _chunks(self) -> Iterator[tuple[Factor, IntArray]]:

@@ -16,7 +16,7 @@ from fgraph.passing.supports import contradiction, propagate_supports
 from fgraph.passing.sweeping import fixed_plan
 from fgraph.protocols import Context, Outcome, Status
 
-_ENTRIES_IN_FLIGHT = 2**19  # of messages: enough frames to hide Python, few enough to stay cached
+_ENTRIES_IN_FLIGHT = 2**18  # of messages: enough frames to hide Python, few enough to stay cached
 
 
 def run_frames(
