@@ -26,7 +26,7 @@ class FormatError(InputError):
         self.problem, self.source, self.line = problem, source, line
 
     def __str__(self) -> str:
-        place = ", ".join(filter(None, [self.source, self.line and f"line {self.line}"]))
+        place = ", ".join(filter(None, [self.source, f"line {self.line}" if self.line else None]))
         return f"{place}: {self.problem}" if place else self.problem
 
 

@@ -31,8 +31,8 @@ def option(
     """Declare an option in an `attrs.frozen` class. Its annotation gives its type."""
     allowed = None if choices is None else tuple(choices)
 
-    def check(owner: object, field: attrs.Attribute[Any], value: Any) -> None:
-        kinds = _kinds(type(owner), field.name)
+    def check(owner: Any, field: attrs.Attribute[Any], value: Any) -> None:
+        kinds = _kinds(owner.__class__, field.name)
         if not any(_is_a(value, kind) for kind in kinds):
             expected = " or ".join(_kind_text(kind) for kind in kinds)
         elif value is None:

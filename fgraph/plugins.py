@@ -128,7 +128,7 @@ def name_of(instance: object) -> str:
 
 
 @functools.cache
-def _entry_points() -> metadata.EntryPoints:
+def _entry_points() -> Any:
     return metadata.entry_points()
 
 

@@ -27,7 +27,7 @@ def test_code_and_commands_run_as_shown(page, tmp_path):
     done = subprocess.run(
         [sys.executable, ROOT / "tests/page_runner.py", page],
         cwd=tmp_path,
-        env=os.environ | {"PATH": path, "MPLBACKEND": "Agg"},
+        env=os.environ | {"PATH": path, "MPLBACKEND": "Agg", "PYTHONPATH": str(page.parent)},
         capture_output=True,
         text=True,
         check=False,

@@ -1,4 +1,4 @@
-"""Factors that name a variable twice, such as u[i] @ u[i], rewritten on their distinct variables."""
+"""Factors that name a variable twice, such as u[i] @ u[i], rewritten on distinct variables."""
 
 from __future__ import annotations
 

@@ -120,7 +120,7 @@ class Field:
         if self.degree == 1:
             return a * b % self.order
         tables = self.tables
-        return tables.exp[tables.log[a] + tables.log[b]]
+        return _integers(tables.exp[tables.log[a] + tables.log[b]])
 
     def power(self, a: ArrayLike, exponent: ArrayLike) -> IntArray:
         """a^exponent, with 0^0 = 1."""

@@ -86,7 +86,7 @@ def _code(poly: PolyLike, prime: int) -> int:
         elif isinstance(poly, Sequence):
             code = 0
             for coefficient in poly:
-                code = code * prime + operator.index(coefficient) % prime
+                code = code * prime + operator.index(coefficient) % prime  # type: ignore[arg-type]
         else:
             code = int(poly)
     except (TypeError, ValueError):

@@ -88,11 +88,11 @@ def _recognise(graph: FactorGraph) -> BilinearSystem:
 
 
 def _joined(arrays: list[IntArray]) -> IntArray:
-    return np.require(arrays[0], requirements="CW") if len(arrays) == 1 else np.concatenate(arrays)
+    return np.require(arrays[0], None, ["C", "W"]) if len(arrays) == 1 else np.concatenate(arrays)
 
 
 def _two_colouring(first: IntArray, second: IntArray, count: int) -> np.ndarray:
-    """A side for each variable. Its two copies in the double cover are joined only by odd cycles."""
+    """A side for each variable. Only an odd cycle joins its two copies in the double cover."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 

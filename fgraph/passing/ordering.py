@@ -33,7 +33,7 @@ def breadth_first(edges: Edges) -> Search:
 
 def is_forest(edges: Edges) -> bool:
     """Whether the graph has no loop."""
-    nodes = edges.num_variables + np.count_nonzero(edges.arity)
+    nodes = edges.num_variables + int(np.count_nonzero(edges.arity))
     return len(edges) < max(nodes, 1) and len(edges) == nodes - breadth_first(edges).components
 
 

@@ -90,15 +90,15 @@ def call_array_rule(
     outgoing = [np.asarray(part, np.float64) for part in rule(which, given)]
     if (got := [part.shape for part in outgoing]) != shapes:
         raise PluginError(f"the rule of {group.describe()} gave shapes {got}, not {shapes}")
-    stacked = np.concatenate([part.T for part in outgoing])
+    stacked: FloatArray = np.concatenate([part.T for part in outgoing])
     if not np.isfinite(stacked).all():
         raise PluginError(f"the rule of {group.describe()} gave a message that is not finite")
-    return np.maximum(stacked, 0.0)  # a transform returns zeros as ±1e-17
+    return stacked.clip(min=0.0)  # a transform returns zeros as ±1e-17
 
 
 def flat(data: ArrayLike, kind: type) -> Array:
     """A rule's data in the one array type that its kernel is compiled for."""
-    return np.require(np.ravel(data), kind, "CW")
+    return np.require(np.ravel(data), kind, ["C", "W"])
 
 
 def _call_compiled_rule(

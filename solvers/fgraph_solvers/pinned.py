@@ -63,8 +63,8 @@ def overlapping_variables(
             edges.variable[edges.of_variables(np.array(chosen)) ^ 1], return_counts=True
         )
         rivals = edges.variable[edges.of_variables(shared) ^ 1]
-        score = np.bincount(rivals, np.repeat(hits**2, edges.degree[shared]), edges.num_variables)
-        score = score * (nonzero > 0) * rng.uniform(0.8, 1, len(score))
+        overlap = np.bincount(rivals, np.repeat(hits**2, edges.degree[shared]), edges.num_variables)
+        score = overlap * (nonzero > 0) * rng.uniform(0.8, 1, len(overlap))
         score[chosen] = 0
         if not score.any():
             break

@@ -46,7 +46,8 @@ class PlainMessages(Messages):
         if self.whole_belief:
             return self.belief(v)
         others: FloatArray = self.into[v][:own].sum(axis=0) + self.into[v][own + 1 :].sum(axis=0)
-        return others + self.clamps[v]
+        others += self.clamps[v]
+        return others
 
     def factor_to_variable(self, edge: int) -> FloatArray:
         """The factor times the messages from its other variables, summed over those variables."""

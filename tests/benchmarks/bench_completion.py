@@ -37,7 +37,7 @@ def success(case, wanted, allowed):
 
 
 def plain_sat(problem, limit):
-    """The seconds that CryptoMiniSat searches, with an AND gate per product and an XOR per entry."""
+    """CryptoMiniSat's seconds of search, with an AND gate per product and an XOR per entry."""
     from pycryptosat import Solver
 
     system, solver, numbers = bilinear_system(problem.graph()), Solver(), itertools.count(1)

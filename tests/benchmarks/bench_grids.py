@@ -85,8 +85,8 @@ def main():
         print("  skipped, because PGMax is not installed")
     (building, running), memory = in_fresh_process(million)
     print(
-        f"  1000 x 1000, 2 states: built in {building:.2f} s, run in {running:.1f} s, {memory:.2f} GB "
-        f"(targets 5 s to build, 2 GB: {verdict(building < 5 and memory < 2)})"
+        f"  1000 x 1000, 2 states: built in {building:.2f} s, run in {running:.1f} s, "
+        f"{memory:.2f} GB (targets 5 s to build, 2 GB: {verdict(building < 5 and memory < 2)})"
     )
 
 

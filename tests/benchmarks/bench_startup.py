@@ -15,9 +15,7 @@ def main():
         seconds = median_seconds(
             lambda c=command: subprocess.run(c, capture_output=True, check=True)
         )
-        print(
-            f"  fgraph {arguments[0]}: {seconds:.2f} s (target {target}: {verdict(seconds < target)})"
-        )
+        print(f"  {arguments[0]}: {seconds:.2f} s (target {target}: {verdict(seconds < target)})")
 
 
 if __name__ == "__main__":

@@ -53,6 +53,7 @@ def test_arithmetic_agrees_with_galois(spec, data):
 
 def test_every_extension_field_defaults_to_the_conway_polynomial():
     for prime in galois.primes(256):
+        galois.GF(prime, compile="python-calculate")  # or it compiles for a second
         for degree in range(2, 17):
             if prime**degree <= 2**16:
                 assert Field(prime**degree).poly == int(galois.conway_poly(prime, degree))

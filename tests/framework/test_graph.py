@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import brute_force
 
 import fgraph
 from fgraph import FactorGraph, FgraphError, Field, Table
 from fgraph.arrays import stable_order
+from oracles import brute_force
 
 
 def test_names_of_arrays_and_their_elements():

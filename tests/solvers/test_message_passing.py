@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import brute_force
 
 import fgraph
 from fgraph import FactorGraph, Table
 from fgraph.passing.schedules import Residual
 from fgraph.testing import strategies
+from oracles import brute_force
 
 both = pytest.mark.parametrize("solver", ["sp", "bp"])
 LOOPY = ["flooding", "sequential", "random", "residual", "alternating"]

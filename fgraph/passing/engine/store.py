@@ -45,9 +45,11 @@ class CompiledMessages(Messages):
         self._threads = threads
         entries, states = layout.groups["first_slot"][-1], graph.state_start[-1]
         self._state = tiles.State(
-            np.zeros((frames, entries), np.float32 if single else np.float64),
-            *(np.zeros((frames, states)) for _ in range(3)),
-            _NO_RESIDUALS,
+            messages=np.zeros((frames, entries), np.float32 if single else np.float64),
+            priors=np.zeros((frames, states)),
+            beliefs=np.zeros((frames, states)),
+            pending=np.zeros((frames, states)),
+            residuals=_NO_RESIDUALS,
         )
         largest_tile = int((layout.groups["scratch"] * layout.groups["lanes"]).max())
         self._scratch = tiles.Scratch(

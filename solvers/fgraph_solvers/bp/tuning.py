@@ -18,7 +18,8 @@ def symmetric_system(graph: FactorGraph) -> BilinearSystem | None:
         system = bilinear_system(graph)
     except RefusalError:
         return None
-    return None if system.unary or graph.derived(has_no_loop) else system
+    forest = graph.derived(has_no_loop)
+    return None if system.unary or forest else system
 
 
 def instability(system: BilinearSystem) -> float:

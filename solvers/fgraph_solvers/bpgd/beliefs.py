@@ -49,7 +49,7 @@ class BeliefMatrices:
         for group in system.unary:
             logs = np.maximum(group.log_tables(np.arange(group.count)), _IMPOSSIBLE / 2**30)
             block, lane = np.divmod(group.scopes[:, 0], lanes)
-            np.add.at(self._evidence, (block, slice(None), lane), logs)
+            np.add.at(self._evidence, (block, slice(None), lane), logs)  # type: ignore[arg-type]
         self._priors, self._beliefs = np.empty_like(self._evidence), np.zeros_like(self._evidence)
         self._sent, self._next = (aligned((blocks * lanes, q, width)) for _ in range(2))
         threads, longest = context.threads, int(np.diff(self._problem.start).max(initial=0))
