@@ -1,5 +1,5 @@
 """Message passing: schedules, rules, message storage, convergence and decimation.
 
-`method.MessagePassing` is the whole algorithm, written against the small `messages.Messages`
-interface. Solver `sp` stores its messages plainly, and solver `bp` in `engine`.
+`method` holds the options, and `inference` and `search` the algorithm. It is written against the
+small interface in `messages`, which solver `sp` implements plainly and solver `bp` by `engine`.
 """

@@ -10,6 +10,7 @@ from fgraph.graph.states import most_likely
 
 _SETTLED = 0.999  # fixing a variable this sure changes nothing, so it costs no round
 _CONFIDENT = 0.9
+_TAKING_SHAPE = 0.6
 
 
 def next_to_fix(
@@ -38,3 +39,10 @@ def blind_guess(
     variable = rng.integers(graph.num_variables)
     belief = beliefs[graph.state_start[variable] : graph.state_start[variable + 1]]
     return np.array([variable]), rng.choice(len(belief), 1, p=belief / belief.sum())
+
+
+def is_confident(graph: FactorGraph, log_beliefs: FloatArray) -> bool:
+    """Whether a sample of the variables is, on average, fairly sure of its best states."""
+    start, sample = graph.state_start, range(0, graph.num_variables, 1 + graph.num_variables // 24)
+    beliefs = (log_beliefs[start[v] : start[v + 1]] for v in sample)
+    return bool(sum(1 / np.exp(b - b.max()).sum() for b in beliefs) > _TAKING_SHAPE * len(sample))

@@ -1,0 +1,137 @@
+"""The tasks "find" and "map": from beliefs to an assignment, by decimation and restarts."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fgraph.arrays import IntArray
+from fgraph.graph.factor_graph import FactorGraph
+from fgraph.graph.states import most_likely
+from fgraph.passing.decimation import blind_guess, is_confident, next_to_fix
+from fgraph.passing.run import Run
+from fgraph.passing.sweeping import Ending
+from fgraph.protocols import Context, Outcome, Status, Task
+
+if TYPE_CHECKING:
+    from fgraph.passing.method import MessagePassing
+
+_SHAKE = 0.5
+# Numbers of sweeps:
+_SET_UP = 4  # what starting and ending an attempt cost
+_AFTER_FIXING = 15
+_AFTER_RELEASE = 20
+_STEADY = 4  # for which soft factors must leave the best states alone
+
+
+class Search(Run):
+    """Looks for an accepted assignment: any for "find", and the heaviest it meets for "map"."""
+
+    def __init__(
+        self, solver: MessagePassing, graph: FactorGraph, task: Task, context: Context
+    ) -> None:
+        super().__init__(solver, graph, task, context)
+        self._sweeps_allowed = (context.budget or math.inf) / solver.sweep_cost(self.graph, task)
+        # A budget stands in for the default number of restarts, but not for the user's.
+        budgeted = context.budget is not None and solver.restarts is None
+        self._restarts = math.inf if budgeted else self.options.restarts
+        self._uses_every_restart = task == "map" and solver.restarts is not None
+        self._soft = not any(group.may_be_zero() for group in self.graph.groups)
+        self._found: list[IntArray] = []
+        self._last: IntArray | None = None
+        self._steady = 0
+
+    def result(self) -> Outcome:
+        self._attempt()
+        while self._may_restart():
+            self._attempt()
+        if len(self._found) > 1:
+            self._found.sort(key=self.graph.log_weight)
+        if self._found:
+            return self.outcome(Status.SOLVED, values=self._found[-1])
+        if self.context.deadline.passed():
+            return self.outcome(Status.TIMEOUT)
+        attempts = f"{self.attempts} attempt{'s' * (self.attempts > 1)}"
+        reason = f"no assignment in {attempts}; more restarts or another solver may find one"
+        return self.outcome(Status.NOT_FOUND, reason=reason, retry=True)
+
+    def _attempt(self) -> None:
+        """Settle, decimate while that gives no accepted assignment, and then fix all greedily."""
+        graph, options, rng = self.graph, self.options, self.context.rng
+        free, limit = np.ones(graph.num_variables, np.bool_), options.max_iterations
+        pins, self._last = options.pins(graph, self.context), None
+        self.begin(0.0 if pins else _SHAKE)
+        if pins:
+            limit = self._spread(*pins, limit)
+        elif self.attempts % 2 == 0 and options.rounds:
+            # Short loops can lead every start to the same wrong beliefs, so guess one variable.
+            variables, states = blind_guess(graph, self.messages.beliefs(), rng)
+            free[variables] = False
+            self.sweeper.clamp(variables, states)
+        for step in itertools.count():
+            if self._is_over() or self._settle(limit, self._holds_an_answer) == "timeout":
+                return
+            accepted = self._is_over() or self._offer(self.best_values())
+            if accepted and (self.task == "find" or self.has_no_tie()):
+                return
+            if accepted or step == options.rounds or not free.any() or self._spent():
+                break
+            beliefs = self.messages.beliefs()
+            variables, states = next_to_fix(graph, beliefs, free, options.decimation, rng)
+            free[variables], limit = False, min(limit, _AFTER_FIXING)
+            self.sweeper.clamp(variables, states)
+        self.sweeper.fix_one_by_one()
+        self.converged &= not self.context.deadline.passed()  # or that pass was cut short
+        states = most_likely(graph, self.messages.log_beliefs())
+        self.sweeper.clamp(np.flatnonzero(free), states[free])
+        self._offer(graph.values_of_states(states))
+
+    def _spread(self, variables: IntArray, states: IntArray, limit: int) -> int:
+        """Hold pins until the other beliefs take shape. Returns the sweeps worth doing next.
+
+        Pins only seed a choice of basis. Once that has spread, a wrong one is just in the way.
+        """
+
+        def confident() -> bool:
+            return is_confident(self.graph, self.messages.log_beliefs())
+
+        self.sweeper.clamp(variables, states)
+        self._settle(limit, lambda: self._holds_an_answer() or confident())
+        if self._is_over() or not confident():
+            return 1
+        self.sweeper.release()
+        return min(limit, _AFTER_RELEASE)
+
+    def _settle(self, limit: int, stop: Callable[[], bool]) -> Ending:
+        left = self._sweeps_allowed - self.sweeper.iterations
+        return self.settle(min(limit, math.ceil(max(1, min(limit, left)))), stop)
+
+    def _holds_an_answer(self) -> bool:
+        """Whether "find" can stop. Under soft factors, the best states must first hold still."""
+        if self.task != "find":
+            return False
+        values = self.best_values()
+        same = self._last is not None and np.array_equal(values, self._last)
+        self._last, self._steady = values, self._steady + 1 if same else 0
+        return self._steady == (_STEADY if self._soft else 0) and self._offer(values)
+
+    def _offer(self, values: IntArray) -> bool:
+        if accepted := self.context.accepts(values):
+            self._found.append(values)
+        return accepted
+
+    def _is_over(self) -> bool:
+        return bool(self._found) and self.task == "find"
+
+    def _spent(self) -> bool:
+        return self.sweeper.iterations + _SET_UP * self.attempts >= self._sweeps_allowed
+
+    def _may_restart(self) -> bool:
+        if self._found and not self._uses_every_restart:
+            return False
+        stuck = self.context.deadline.passed() or self._spent()
+        return not (stuck or (self._found and self.is_exact())) and self.attempts <= self._restarts
