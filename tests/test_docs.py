@@ -50,3 +50,9 @@ def test_docstring_examples():
             assert result.failed == 0, found.name
             attempted += result.attempted
     assert attempted > 0
+
+
+def test_the_reference_names_everything_public():
+    reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    public = [*fgraph.__all__, *fgraph_models.__all__]
+    assert [name for name in public if not re.search(rf"[`.]{name}\b", reference)] == []
