@@ -61,11 +61,7 @@ class Auto(Solver):
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         candidates = _candidates(graph, task)
-        # Work is counted, not timed, so that a seed fixes the result; the counts are rough, and
-        # half the limit leaves room for that.
-        total = context.budget or (context.deadline.seconds or _TIME_LIMIT) / 2
-        if context.budget is None:
-            total = max(total, 2 * candidates[0].cost)  # a large graph needs one whole attempt
+        total = context.budget or _total_work(candidates, context.deadline.seconds or _TIME_LIMIT)
         turns = _by_promise(candidates, total) if task == "find" else _best_first(candidates, total)
         tried, iterations = [], 0
         for candidate, budget in turns:
@@ -152,6 +148,16 @@ def _report(fault: str | None) -> bool:
         _reported.add(fault)
         logging.getLogger("fgraph").warning("warning: auto goes on although %s", fault)
     return not fault
+
+
+def _total_work(candidates: list[_Candidate], limit: float) -> float:
+    """Work is counted, not timed, so that a seed fixes the result.
+
+    The counts are rough, and half the limit leaves room for that. But a short limit must not
+    keep out one of the two best solvers if it has any chance of finishing.
+    """
+    runner_up = [3 * c.cost for c in candidates[1:2] if c.cost <= 2 * limit]
+    return max(limit / 2, 2 * candidates[0].cost, *runner_up)
 
 
 def _by_promise(candidates: list[_Candidate], total: float) -> Iterator[tuple[_Candidate, float]]:

@@ -117,3 +117,25 @@ def test_an_error_in_the_users_observer_is_not_swallowed():
 
     with pytest.raises(ZeroDivisionError):
         fgraph.solve(grid(45), observer=observer)
+
+
+def test_a_short_time_limit_does_not_keep_out_a_solver_that_may_finish(register):
+    class Quick(fgraph.Solver):
+        def cost(self, graph, task):
+            return 1e-6
+
+        def run(self, graph, task, context):
+            return Outcome("not_found")
+
+    class Cautious(fgraph.Solver):
+        def cost(self, graph, task):
+            return 15.0
+
+        def run(self, graph, task, context):
+            return Outcome("solved", values=np.zeros(1, int))
+
+    graph = FactorGraph()
+    graph.add(fgraph.Function([graph.variable("x", 10**9)], lambda x: 1))
+    register("quick", Quick)
+    register("cautious", Cautious)
+    assert fgraph.solve(graph, task="find", time_limit=10).solver == "cautious"
