@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from numbers import Real
+
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +11,8 @@ from numpy.typing import ArrayLike
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.errors import InputError, PluginError
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.protocols import Context, Outcome, Status, Task
+from fgraph.options import whole_number
+from fgraph.protocols import TASKS, Context, Model, Outcome, Status, Task
 
 
 def checked(outcome: Outcome, task: Task, context: Context) -> Outcome:
@@ -29,9 +32,32 @@ def checked(outcome: Outcome, task: Task, context: Context) -> Outcome:
     return attrs.evolve(outcome, status=Status.NOT_FOUND, values=None, exact=False, reason=reason)
 
 
+def check_problem(problem: object) -> None:
+    if not isinstance(problem, Model | FactorGraph):
+        raise InputError(f"expected a model or a FactorGraph; got {type(problem).__name__}")
+
+
+def graph_of(problem: Model | FactorGraph) -> FactorGraph:
+    """A graph itself, or a model's."""
+    check_problem(problem)
+    return problem.graph() if isinstance(problem, Model) else problem
+
+
+def check_settings(task: object, seed: object, time_limit: object) -> None:
+    """Refuse a task, a seed or a time limit that no run could use."""
+    whole_number(seed, "the seed", minimum=0)
+    if task is not None and task not in TASKS:
+        raise InputError(f"the task must be one of {', '.join(TASKS)}; got {task!r}")
+    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) > 0):
+        raise InputError(f"the time limit must be a positive number; got {time_limit!r}")
+
+
 def checked_priors(graph: FactorGraph, priors: ArrayLike) -> FloatArray:
     """`priors` as frames x states log weights."""
-    rows = np.ascontiguousarray(priors, np.float64)
+    try:
+        rows = np.ascontiguousarray(priors, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"expected priors as an array of numbers: {error}") from None
     if rows.ndim != 2 or rows.shape[1] != graph.state_start[-1]:
         raise InputError(
             f"expected priors of shape (frames, {graph.state_start[-1]}); got {rows.shape}"

@@ -20,6 +20,11 @@ def count_text(count: float) -> str:
     return f"{round(count):,}" if count < 10**13 else f"about 10^{round(math.log10(count))}"
 
 
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, such as "1 factor" or "1,200 factors"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def bytes_text(size: float) -> str:
     """A number of bytes for a message."""
     for unit, scale in (("MB", 10**6), ("GB", 10**9), ("TB", 10**12)):

@@ -47,7 +47,14 @@ def option(
             return
         raise InputError(f"the option {field.name} must be {expected}; got {value!r}")
 
-    return attrs.field(default=default, validator=check, kw_only=True, metadata={"help": help})
+    return attrs.field(
+        default=default, converter=_plain, validator=check, kw_only=True, metadata={"help": help}
+    )
+
+
+def _plain(value: Any) -> Any:
+    """A NumPy scalar as Python's own, which does not overflow and can be written as JSON."""
+    return value.item() if isinstance(value, numbers.Number) and hasattr(value, "item") else value
 
 
 def options_of(kind: Any) -> dict[str, tuple[Any, str]]:

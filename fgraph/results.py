@@ -9,8 +9,10 @@ import attrs
 import numpy as np
 
 from fgraph.arrays import Array, FloatArray, IntArray
+from fgraph.errors import UnknownNameError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.variables import Variables
+from fgraph.limits import counted
 from fgraph.protocols import Status, Task
 
 
@@ -24,8 +26,15 @@ class _ByName(Mapping[str, Any]):
     def _variables(self, key: str | Variables) -> Variables:
         variables = self._graph[key]
         if variables.ids.max(initial=-1) >= self._count:
-            raise KeyError(f"{key!r} was declared after this result was computed")
+            raise UnknownNameError(f"{key!r} was declared after this result was computed")
         return variables
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Mapping):
+            return NotImplemented
+        return len(self) == len(other) and all(
+            name in other and _same(value, other[name]) for name, value in self.items()
+        )
 
     def __iter__(self) -> Iterator[str]:
         return map(self._graph.name_of, range(self._count))
@@ -36,6 +45,10 @@ class _ByName(Mapping[str, Any]):
     def __repr__(self) -> str:
         shown = [f"{name!r}: {self[name]!r}" for name, _ in zip(self, range(20), strict=False)]
         return "{" + ", ".join(shown + ["..."] * (len(self) > 20)) + "}"
+
+
+def _same(mine: Any, theirs: Any) -> bool:
+    return bool(np.array_equal(mine, theirs) if isinstance(mine, np.ndarray) else mine == theirs)
 
 
 class Assignment(_ByName):
@@ -53,9 +66,13 @@ class Assignment(_ByName):
 class Marginals(_ByName):
     """The probabilities of each variable's states."""
 
+    def __init__(self, graph: FactorGraph, flat: Array) -> None:
+        super().__init__(graph, flat)
+        self._state_start = graph.state_start  # the graph may yet gain a variable too large to list
+
     def __getitem__(self, key: str | Variables) -> FloatArray:
         variables = self._variables(key)
-        first = self._graph.state_start[variables.ids]
+        first = self._state_start[variables.ids]
         probabilities: FloatArray = self.flat[first[..., None] + np.arange(variables.domain.size)]
         return probabilities
 
@@ -90,11 +107,8 @@ class Result:
 
     def summary(self) -> str:
         """One line on how the run went."""
-        work = f"{self.iterations:,} iteration{'s' * (self.iterations != 1)}, "
-        line = (
-            f"{self.status.replace('_', ' ')} by {self.solver} "
-            f"({work if self.iterations else ''}{self.seconds:.2f} s)"
-        )
+        work = f"{counted(self.iterations, 'iteration')}, " if self.iterations else ""
+        line = f"{self.status.replace('_', ' ')} by {self.solver} ({work}{self.seconds:.2f} s)"
         return f"{line}: {self.reason}" if self.reason else line
 
     def __repr__(self) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 import secrets
 import time
 from collections.abc import Mapping
@@ -16,13 +15,13 @@ from numpy.typing import ArrayLike
 
 from fgraph import plugins
 from fgraph.arrays import IntArray
-from fgraph.checking import checked, checked_priors
+from fgraph.checking import check_problem, check_settings, checked, checked_priors, graph_of
 from fgraph.compiled import available_threads
 from fgraph.errors import InputError, RefusalError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.states import most_likely
 from fgraph.options import configure, whole_number
-from fgraph.protocols import TASKS, Context, Deadline, Model, Observer, Solver, Task
+from fgraph.protocols import Context, Deadline, Model, Observer, Solver, Task
 from fgraph.results import Assignment, BatchResult, Marginals, Result
 
 
@@ -49,9 +48,8 @@ def solve(
     draws a fresh one. `progress` shows a bar on standard error during a long run.
     """
     started = time.perf_counter()
+    check_problem(problem)
     model = _Plain(problem) if isinstance(problem, FactorGraph) else problem
-    if not isinstance(model, Model):
-        raise InputError(f"expected a model or a FactorGraph; got {type(problem).__name__}")
     run = _Run(solver, options, task or model.task, seed, time_limit, threads, observer, evidence)
     with ExitStack() as stack:
         if progress:
@@ -84,6 +82,7 @@ def solve_batch(
     """
     started = time.perf_counter()
     run = _Run(solver, options, task, seed, time_limit, threads, observer)
+    graph = graph_of(graph)
     rows = checked_priors(graph, priors)
     context = run.begin(graph)
     outcomes = run.solver.run_batch(graph, task, rows, context, early)
@@ -113,7 +112,9 @@ def solve_batch(
 
 def as_solver(solver: str | Solver, options: Mapping[str, Any] | None = None) -> Solver:
     """The solver with this name, or this instance, with these options set."""
-    instance = plugins.load("solver", solver)() if isinstance(solver, str) else solver
+    instance = plugins.load("solver", solver) if isinstance(solver, str) else solver
+    if isinstance(instance, type) and issubclass(instance, Solver):
+        instance = instance()
     if not isinstance(instance, Solver):
         raise InputError(f"expected a solver's name or an instance of Solver; got {solver!r}")
     return configure(instance, f"the solver {plugins.name_of(instance)}", options or {})
@@ -151,19 +152,19 @@ class _Run:
         observer: Observer | None,
         evidence: Mapping[Any, Any] | None = None,
     ) -> None:
-        if task not in TASKS:
-            raise InputError(f"the task must be one of {', '.join(TASKS)}; got {task!r}")
-        if time_limit is not None and not (isinstance(time_limit, numbers.Real) and time_limit > 0):
-            raise InputError(f"the time limit must be a positive number; got {time_limit!r}")
+        seed = secrets.randbits(32) if seed is None else seed
+        check_settings(task or "", seed, time_limit)
+        if observer is not None and not callable(observer):
+            raise InputError(f"an observer must be a function of an event; got {observer!r:.80}")
         self.solver = as_solver(solver, options)
-        self.name = solver if isinstance(solver, str) else plugins.name_of(solver)
+        self.name = solver if isinstance(solver, str) else plugins.name_of(self.solver)
         self.task, self.observer, self.evidence = task, observer, evidence
-        self.seed = secrets.randbits(32) if seed is None else whole_number(seed, "the seed", 0)
+        self.seed = int(seed)
         self.threads = available_threads()
         if threads is not None:
             self.threads = min(self.threads, whole_number(threads, "threads", minimum=1))
         self.rng = np.random.default_rng(self.seed)
-        self.deadline = Deadline(time_limit)
+        self.deadline = Deadline(None if time_limit is None else float(time_limit))
         self.iterations = 0
 
     def begin(self, graph: FactorGraph, **extras: Any) -> Context:

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
 from fgraph import plugins
-from fgraph.errors import InputError, LimitError
+from fgraph.checking import check_problem, check_settings, graph_of
+from fgraph.errors import LimitError
 from fgraph.experiments.entrants import (
     Attempt,
     Solvers,
     attempt,
-    check_settings,
     entrants,
     fault_text,
     warm_up,
@@ -72,6 +72,7 @@ def compare(
     task: Task | None = None,
     seed: int = 0,
     time_limit: float | None = 10.0,
+    evidence: Mapping[Any, Any] | None = None,
     progress: bool = False,
 ) -> Comparison:
     """Run each solver in turn on one problem, with one seed and `time_limit` seconds each.
@@ -79,13 +80,17 @@ def compare(
     `solvers` are names, texts such as "slow=bp:damping=0.5", instances, or a mapping from labels to
     those; by default, all that are registered. A refusal or a fault is a row with its reason.
     """
-    if not isinstance(problem, Model | FactorGraph):
-        raise InputError(f"expected a model or a FactorGraph; got {type(problem).__name__}")
+    check_problem(problem)
     check_settings(task, seed, time_limit)
+    if evidence is not None:
+        graph_of(problem).given(evidence)  # a fault in it is the caller's, and no solver's
     chosen, broken = _all_solvers() if solvers is None else (entrants(solvers), [])
     warm_up()
     settings = {"task": task, "seed": seed, "time_limit": time_limit, "progress": progress}
-    attempts = [attempt(problem, label, solver, **settings) for label, solver in chosen.items()]
+    attempts = [
+        attempt(problem, label, solver, evidence=evidence, **settings)
+        for label, solver in chosen.items()
+    ]
     settled = {a.solver: a.result for a in attempts if a.result and _is_settled(a.result)}
     reference = max(settled, key=lambda label: settled[label].exact, default=None)
     if reference is not None:

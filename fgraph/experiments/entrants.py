@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterable, Mapping
-from numbers import Real
 from typing import Any, TypeAlias
 
 import attrs
@@ -13,8 +12,8 @@ from fgraph import fields, plugins
 from fgraph.compiled import compile_seconds
 from fgraph.errors import FgraphError, InputError, RefusalError
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.options import options_of, parse_options, whole_number
-from fgraph.protocols import TASKS, Model, Solver
+from fgraph.options import options_of, parse_options
+from fgraph.protocols import Model, Solver
 from fgraph.results import Result
 from fgraph.solving import as_solver, solve
 
@@ -78,15 +77,6 @@ def attempt(problem: Model | FactorGraph, label: str, solver: Solver, **settings
     seconds = max(0.0, time.perf_counter() - compile_seconds() - started)
     iterations = int(result.iterations) if result else 0
     return Attempt(label, status, seconds, iterations, " ".join(reason.split()), result)
-
-
-def check_settings(task: Any, seed: Any, time_limit: Any) -> None:
-    """Refuse once what `solve` would refuse in every run."""
-    whole_number(seed, "the seed", minimum=0)
-    if task is not None and task not in TASKS:
-        raise InputError(f"the task must be one of {', '.join(TASKS)}; got {task!r}")
-    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) > 0):
-        raise InputError(f"the time limit must be a positive number; got {time_limit!r}")
 
 
 def fault_text(error: BaseException) -> str:

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from fgraph import plugins
+from fgraph.checking import check_settings
 from fgraph.compiled import available_threads
 from fgraph.errors import FgraphError, InputError
-from fgraph.experiments.entrants import Solvers, check_settings, describe, entrants
+from fgraph.experiments.entrants import Solvers, describe, entrants
 from fgraph.experiments.parameters import MAX_TRIALS, Value, check_parameters
 from fgraph.experiments.rates import SweepResults
 from fgraph.experiments.store import FORMAT, Store

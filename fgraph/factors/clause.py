@@ -33,7 +33,7 @@ class Clause(Factor):
     def __init__(
         self, scope: Sequence[VariablesLike] | Variables, negated: ArrayLike = False
     ) -> None:
-        super().__init__(list(scope))
+        super().__init__(scope)
         for domain in self.domains:
             if domain.size != 2:
                 raise InputError(f"{self.describe()} needs variables of two states; got {domain}")

@@ -33,7 +33,7 @@ class Linear(Factor):
     def __init__(
         self, scope: Sequence[VariablesLike] | Variables, coefficients: ArrayLike, values: ArrayLike
     ) -> None:
-        super().__init__(list(scope))
+        super().__init__(scope)
         if not self.arity:
             raise InputError("a linear factor needs at least one variable")
         domain = self.domains[0]

@@ -84,7 +84,8 @@ class Field:
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"expected each {what} to be an element of {self}: {error}") from None
         if array.dtype.kind not in "biuf":
-            raise InputError(f"expected each {what} to be an integer; got {array.dtype.name}")
+            got = repr(array.flat[0].item()) if array.size else array.dtype.name
+            raise InputError(f"expected each {what} to be an integer; got {got:.80}")
         good = (array >= 0) & (array < self.order)
         if array.dtype.kind == "f":
             good &= array == np.floor(array)

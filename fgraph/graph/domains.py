@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import numbers
 from collections.abc import Hashable, Iterable
 from typing import Any, TypeAlias
@@ -121,12 +122,25 @@ def as_domain(spec: DomainLike) -> Domain:
         spec = brought
     if isinstance(spec, Field):
         return Domain(spec.order, field=spec)
+    if isinstance(spec, np.ndarray):
+        spec = spec.tolist()
     if isinstance(spec, Iterable) and not isinstance(spec, str):
-        labels = tuple(x.item() if isinstance(x, np.generic) else x for x in spec)
-        if not labels or len(set(labels)) < len(labels):
-            raise InputError(f"a domain needs one or more distinct labels; got {list(labels)}")
-        return Domain(len(labels), labels)
+        return _labelled(spec)
     return _sized(whole_number(spec, "a domain that is no field or list of labels", minimum=1))
+
+
+def _labelled(given: Iterable[Hashable]) -> Domain:
+    listed = itertools.islice(given, limits.MAX_STATES + 1)
+    labels = tuple(x.item() if isinstance(x, np.generic) else x for x in listed)
+    if len(labels) > limits.MAX_STATES:
+        raise LimitError(f"a domain can have at most {limits.MAX_STATES:,} labels; give its size")
+    try:
+        distinct = set(labels)
+    except TypeError as error:
+        raise InputError(f"labels must be hashable, like text or tuples; got an {error}") from None
+    if not labels or len(distinct) < len(labels):
+        raise InputError(f"a domain needs one or more distinct labels; got {list(labels)!r:.80}")
+    return Domain(len(labels), labels)
 
 
 @functools.lru_cache(maxsize=256)

@@ -53,7 +53,8 @@ class FactorGraph:
 
     def variables(self, name: str, shape: int | Sequence[int], domain: DomainLike) -> Variables:
         """Declare an array of variables, whose elements are named like `u[5]` and `s[3,4]`."""
-        lengths = shape if isinstance(shape, Sequence) else (shape,)
+        given = shape.tolist() if isinstance(shape, np.ndarray) else shape
+        lengths = given if isinstance(given, Sequence) else (given,)
         checked = tuple(whole_number(n, f"the length of {name!r}", minimum=0) for n in lengths)
         declared = self._names.declare(name, checked, as_domain(domain))
         self._forget()
@@ -62,7 +63,10 @@ class FactorGraph:
     def add(self, factors: F) -> F:
         """Add a group of factors."""
         if not isinstance(factors, Factor):
-            raise InputError(f"expected a factor, such as fgraph.Table(...); got {factors!r}")
+            hint = ", which graph.require takes" * isinstance(factors, Equation)
+            raise InputError(
+                f"expected a factor, such as fgraph.Table(...); got {factors!r:.80}{hint}"
+            )
         if factors.arity and factors.count:
             self._check_owner(factors.owner, factors.scopes)
         limits.check_count("factors", self.num_factors + factors.count, limits.MAX_FACTORS)
@@ -94,13 +98,29 @@ class FactorGraph:
             graph.observe(variables, value)
         return graph
 
-    def copy(self) -> FactorGraph:
+    def copy(self, *, factors: bool = True) -> FactorGraph:
         """A graph that can grow apart from this one. Existing variables serve in both."""
         twin = FactorGraph()
-        twin._names, twin._added = self._names.copy(), self._added.copy()
+        twin._names = self._names.copy()
         twin._origins = [*self._origins, (self, self.num_variables)]
-        twin.num_factors = self.num_factors
+        if factors:
+            twin._added, twin.num_factors = self._added.copy(), self.num_factors
         return twin
+
+    __copy__ = copy
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: item for name, item in vars(self).items() if name not in _DERIVED}
+
+    def __iter__(self) -> Iterator[str]:
+        return self.names()
+
+    def __contains__(self, name: str | Variables) -> bool:
+        try:
+            self[name]
+        except InputError:
+            return False
+        return True
 
     def __getitem__(self, name: str | Variables) -> Variables:
         """The variable or the array with this name."""

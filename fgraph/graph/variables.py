@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -31,6 +31,14 @@ class Variables(Operators):
         return self.ids.shape
 
     @property
+    def size(self) -> int:
+        return self.ids.size
+
+    @property
+    def ndim(self) -> int:
+        return self.ids.ndim
+
+    @property
     def name(self) -> str:
         """The name of a single variable."""
         if self.shape:
@@ -41,6 +49,8 @@ class Variables(Operators):
         return Variables(self.graph, np.asarray(self.ids[index]), self.domain)
 
     def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError(f"{self!r} is not an array")
         return len(self.ids)
 
     def __iter__(self) -> Iterator[Variables]:
@@ -48,6 +58,9 @@ class Variables(Operators):
 
     def reshape(self, *shape: Any) -> Variables:
         return Variables(self.graph, self.ids.reshape(*shape), self.domain)
+
+    def ravel(self) -> Variables:
+        return self.reshape(-1)
 
     @property
     def T(self) -> Variables:
@@ -65,6 +78,13 @@ class Variables(Operators):
 
 
 VariablesLike: TypeAlias = Variables | Sequence["VariablesLike"]
+
+
+def as_scope(scope: Iterable[VariablesLike] | Variables) -> list[Variables]:
+    """What fills each place of a scope. One variable on its own is a scope of one place."""
+    if not isinstance(scope, Iterable) or (isinstance(scope, Variables) and not scope.shape):
+        scope = [scope]
+    return [as_variables(member) for member in scope]
 
 
 def as_variables(item: VariablesLike) -> Variables:

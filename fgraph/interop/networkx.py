@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
+from fgraph.checking import graph_of
 from fgraph.graph.factor_graph import FactorGraph
+from fgraph.protocols import Model
 
 if TYPE_CHECKING:
     import networkx
 
 
-def to_networkx(graph: FactorGraph) -> networkx.Graph[Hashable]:
+def to_networkx(graph: Model | FactorGraph) -> networkx.Graph[Hashable]:
     """The bipartite graph of variables and factors.
 
     A variable's node is its name, with `bipartite=0`, `kind="variable"` and its `domain`. A
@@ -20,6 +22,7 @@ def to_networkx(graph: FactorGraph) -> networkx.Graph[Hashable]:
     """
     import networkx
 
+    graph = graph_of(graph)
     result: networkx.Graph[Hashable] = networkx.Graph()
     names = list(graph.names())
     for variable, name in enumerate(names):

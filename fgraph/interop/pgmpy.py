@@ -12,9 +12,11 @@ import numpy as np
 
 from fgraph import limits
 from fgraph.arrays import FloatArray
+from fgraph.checking import graph_of
 from fgraph.errors import InputError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.tables import add_tables, each_table
+from fgraph.protocols import Model
 
 Tables: TypeAlias = list[tuple[list[int], FloatArray]]
 
@@ -67,7 +69,9 @@ def from_pgmpy(model: Any) -> FactorGraph:
     return graph
 
 
-def to_pgmpy(graph: FactorGraph, kind: Literal["markov", "bayesian", "factor"] = "markov") -> Any:
+def to_pgmpy(
+    graph: Model | FactorGraph, kind: Literal["markov", "bayesian", "factor"] = "markov"
+) -> Any:
     """A pgmpy Markov network, Bayesian network or factor graph with the same weights and names.
 
     Evidence becomes a factor. Factors on the same variables are multiplied, since pgmpy takes two
@@ -75,6 +79,7 @@ def to_pgmpy(graph: FactorGraph, kind: Literal["markov", "bayesian", "factor"] =
     """
     if kind not in _KINDS:
         raise InputError(f"the kind must be one of {', '.join(_KINDS)}; got {kind!r}")
+    graph = graph_of(graph)
     tables = _merged_tables(graph)
     model, discrete = getattr(load_pgmpy("models"), _KINDS[kind])(), load_pgmpy("factors.discrete")
     names = list(graph.names())

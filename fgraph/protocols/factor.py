@@ -16,7 +16,7 @@ from fgraph import limits
 from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, log
 from fgraph.compiled import Kernel
 from fgraph.errors import InputError, LimitError
-from fgraph.graph.variables import VariablesLike, as_variables
+from fgraph.graph.variables import Variables, VariablesLike, as_scope
 
 if TYPE_CHECKING:
     from fgraph.graph.factor_graph import FactorGraph
@@ -49,7 +49,8 @@ class CompiledRule:
 
     `reals` and `integers` reach it flattened, and `work` as that many rows of scratch space.
     With `logs`, messages come and go as logs, so that they can span more than a float's range.
-    `steps` is the rough number of operations for one factor.
+    `steps` is the rough number of operations for one factor. Without `logs`, `resolution` is the
+    least share of a message that it can tell from zero: about 1e-15 for a rule that subtracts.
     """
 
     function: Kernel
@@ -58,6 +59,7 @@ class CompiledRule:
     work: int = 0
     logs: bool = False
     steps: float = 0.0
+    resolution: float = 1e-300
 
 
 class Factor(ABC):
@@ -82,8 +84,8 @@ class Factor(ABC):
     sum_product: ArrayRule | None = None
     max_product: ArrayRule | None = None
 
-    def __init__(self, scope: Sequence[VariablesLike]) -> None:
-        members = [as_variables(member) for member in scope]
+    def __init__(self, scope: Sequence[VariablesLike] | Variables) -> None:
+        members = as_scope(scope)
         if any(member.graph is not members[0].graph for member in members):
             raise InputError("the variables of a factor must belong to one graph")
         shapes = [member.shape for member in members]

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fgraph.arrays import FloatArray
+from fgraph.checking import check_problem, graph_of
 from fgraph.errors import InputError, LimitError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.protocols import Model
@@ -40,11 +41,10 @@ def draw(
     With `show`, bars give a result's marginals or assignment, or a step's beliefs. A step also
     gets an arrow for each message that it sent.
     """
-    if not isinstance(problem, Model | FactorGraph):
-        raise InputError(f"expected a model or a FactorGraph; got {type(problem).__name__}")
+    check_problem(problem)
     if not isinstance(show, Result | Step | None):
         raise InputError(f"expected a Result or a Step to show; got {type(show).__name__}")
-    graph = show.graph if show else problem.graph() if isinstance(problem, Model) else problem
+    graph = show.graph if show else graph_of(problem)
     if reason := too_large(graph):
         raise LimitError(reason)
     layout, bars, count = layout_of(problem, graph), _bars(graph, show), graph.num_variables

@@ -10,11 +10,11 @@ from html import escape
 import numpy as np
 
 from fgraph.graph.factor_graph import FactorGraph
+from fgraph.limits import counted
 from fgraph.results import Marginals, Result
 from fgraph.views.drawing import draw, png
 from fgraph.views.figures import COLOURS
 from fgraph.views.placing import too_large
-from fgraph.views.snapshots import counted
 
 _ROWS = 20
 _STATES = 8

@@ -11,6 +11,7 @@ from fgraph.arrays import FloatArray, IntArray, log
 from fgraph.errors import InputError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.variables import Variables
+from fgraph.limits import counted
 from fgraph.passing.messages import Arithmetic, normalised
 from fgraph.protocols import Event
 from fgraph.results import Marginals
@@ -114,10 +115,6 @@ class Step:
             "release": "all variables set free",
         }
         return f"<Step: {what[self.kind]}>"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def next_step(last: Step | None, event: Event) -> Step | None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fgraph.errors import InputError
-from fgraph.limits import check_count
+from fgraph.limits import check_count, counted
 from fgraph.options import suggestion
 from fgraph.views.figures import line_style, new_figure, save
 
@@ -64,7 +64,7 @@ def plot_sweep(
     figure = _phase(series, values) if style == "phase" else _curves(series, values, style)
     fixed = [f"{name} = {_short(grid[name][0])}" for name in others if len(grid[name]) == 1]
     most = max(rate.trials for rate in rates)
-    trials = f"{most:,} trial{'s' * (most != 1)} a point"
+    trials = f"{counted(most, 'trial')} a point"
     figure.suptitle(_literal(", ".join([*fixed, trials])), fontsize="medium", wrap=True)
     return save(figure, path)
 

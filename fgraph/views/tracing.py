@@ -12,13 +12,13 @@ from typing import Any
 
 from fgraph.formats.output import atomic_write, check_writable
 from fgraph.graph.factor_graph import FactorGraph
+from fgraph.limits import counted
 from fgraph.protocols import Layout, Model, Observer, Solver
 from fgraph.results import Result
 from fgraph.solving import solve
 from fgraph.views.encoding import Pool, encode_attempt, encode_graph
 from fgraph.views.placing import layout_of
 from fgraph.views.recording import Recorder, not_traceable
-from fgraph.views.snapshots import counted
 from fgraph.views.stepping import silence
 
 _ASSETS = Path(__file__).with_name("assets")

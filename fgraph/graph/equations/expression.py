@@ -140,6 +140,13 @@ class Expression(Operators):
         layout = self._joint_layout(factor)
         return self.like(self.spread(layout).times(factor.spread(layout)), layout)
 
+    def divided(self, other: Any) -> Expression:
+        if isinstance(other, Operators):
+            raise InputError("an equation can divide only by a constant; multiply both sides")
+        if not (divisors := constants(self.field, other)).all():
+            raise InputError("an equation divides by zero")
+        return self.times(self.field.inverse(divisors))
+
     def power(self, exponent: int) -> Expression:
         exponent = whole_number(exponent, "an exponent in an equation", minimum=0)
         if exponent == 0:

@@ -70,6 +70,9 @@ class Operators:
     def __rmul__(self, other: Any) -> Expression:
         return self.__mul__(other)
 
+    def __truediv__(self, other: Any) -> Expression:
+        return self.expression().divided(other)
+
     def __pow__(self, exponent: int) -> Expression:
         return self.expression().power(exponent)
 
