@@ -6,6 +6,7 @@ The distribution of a sum is the convolution ⊛ of those of its terms, so the m
 
 from __future__ import annotations
 
+import attrs
 import numpy as np
 
 from fgraph.arrays import FloatArray, IntArray
@@ -44,7 +45,8 @@ def convolution_rule(
     header = [method, tables.prime, order, len(tables.exp), len(tables.log), len(tables.zech)]
     equations = np.column_stack([coefficients, values]).ravel()
     integers = np.concatenate([header, tables.exp, tables.log, tables.zech, equations])
-    return CompiledRule(_linear, integers=integers, work=(arity + 2) * order, steps=steps * arity)
+    rule = CompiledRule(_linear, integers=integers, work=(arity + 2) * order, steps=steps * arity)
+    return attrs.evolve(rule, resolution=_RESOLUTION) if method == _WALSH else rule
 
 
 def fourier_messages(

@@ -26,7 +26,7 @@ def next_to_fix(
     settled = free & (sureness >= _SETTLED)
     rest = np.flatnonzero(free & ~settled)
     jitter = rng.uniform(1 - 1e-6, 1, len(rest))
-    rest = rest[np.argsort(-sureness[rest] * jitter)[: 1 + int(share * len(rest))]]
+    rest = rest[np.argsort(-sureness[rest] * jitter)[: 1 + int(min(share, 1) * len(rest))]]
     chosen = np.concatenate([rest[:1], rest[1:][sureness[rest[1:]] >= _CONFIDENT]])
     variables = np.concatenate([chosen, np.flatnonzero(settled)])
     return variables, states[variables]

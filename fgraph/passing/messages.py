@@ -26,12 +26,13 @@ class Arithmetic:
     The rule's output is scaled to sum to 1, and mixed with a share `smoothing` of the uniform
     message. Its residual is the largest difference from the stored message. What is stored then
     is new^(1 − damping) · old^damping. In the "support" semiring a message only says which states
-    are possible, and is exact.
+    are possible, and is exact. `careful` asks for range before speed: tables, where they are small.
     """
 
     semiring: Literal["sum", "max", "support"] = "sum"
     damping: float = 0.0
     smoothing: float = 0.0
+    careful: bool = False
 
 
 class Messages(ABC):
@@ -86,6 +87,14 @@ class Messages(ABC):
     @abstractmethod
     def log_outgoing(self, group: int, which: IntArray, incoming: list[FloatArray]) -> FloatArray:
         """What some factors of a group would send to their first variables; not normalised."""
+
+    def log_messages(self, edges: IntArray) -> FloatArray:
+        """`log_message` for some edges at one place of one group."""
+        return np.array([self.log_message(edge) for edge in edges])
+
+    def log_resolution(self, group: int) -> float:
+        """The log of the least share that a group's messages can tell from zero."""
+        return -np.inf
 
     def factors_at_once(self, group: Factor) -> int:
         """How many factors `log_outgoing` can take in a moment, and in little memory."""

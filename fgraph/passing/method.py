@@ -32,7 +32,9 @@ class MessagePassing(Solver):
     tolerance: float | None = option(None, "Converged below this residual; 0 never.", minimum=0)
     damping: float | None = option(None, "The old message's exponent.", minimum=0, below=1)
     smoothing: float | None = option(None, "The share of uniform mixed in.", minimum=0, below=1)
-    random_start: float | None = option(None, "The spread of the first log messages.", minimum=0)
+    random_start: float | None = option(
+        None, "The spread of the first log messages.", minimum=0, below=1000
+    )
     restarts: int | None = option(None, "Further attempts after a failure.", minimum=0)
     rounds: int | None = option(None, "Decimation steps in an attempt; 0 for none.", minimum=0)
     decimation: float = option(0.05, "The most of the free variables to fix in a step.", minimum=0)

@@ -5,6 +5,7 @@ Messages here are logs, one array of shape (factors, states) for each place of t
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TypeAlias
 
@@ -18,6 +19,8 @@ from fgraph.protocols import CompiledRule, Factor, Semiring, Tile
 from fgraph.protocols.factor import ArrayRule
 
 Rule: TypeAlias = CompiledRule | ArrayRule
+
+_CAREFUL_ENTRIES = 2**22
 
 
 def definition_messages(
@@ -52,12 +55,25 @@ def own_rule(group: Factor, semiring: Semiring) -> Rule | None:
     return group.compiled_rule(semiring) or plain
 
 
-def best_rule(group: Factor, semiring: Semiring) -> Rule:
-    """The factor's own rule, or else that of its table."""
+def best_rule(group: Factor, semiring: Semiring, careful: bool = False) -> Rule:
+    """The factor's own rule, or else that of its table.
+
+    With `careful`, tables that are small enough replace a rule that has less range than theirs.
+    """
     from fgraph.passing.table_rule import table_rule
 
     rule = own_rule(group, semiring)
+    if careful and rule and log_resolution(rule) > ZERO / 2:
+        small = group.count * group.table_size <= _CAREFUL_ENTRIES and group.arity <= 24
+        rule = None if small else rule
     return rule or table_rule(group.log_tables(np.arange(group.count)), semiring)
+
+
+def log_resolution(rule: Rule | None) -> float:
+    """The log of the least share of a message that a rule, or a fixed table, tells from zero."""
+    if rule is not None and not isinstance(rule, CompiledRule):
+        return math.log(1e-15)  # it may be a transform
+    return ZERO / 2 if rule is None or rule.logs else math.log(rule.resolution)
 
 
 def apply_rule(

@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+import attrs
+
 from fgraph.arrays import IntArray
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.states import decided, most_likely
 from fgraph.passing.messages import Arithmetic
+from fgraph.passing.saturation import is_saturated
 from fgraph.passing.sweeping import Ending, Sweeper, has_no_loop
 from fgraph.protocols import Context, Outcome, Status, Task
 
@@ -31,6 +34,7 @@ class Run:
         self.sweeper = Sweeper(self.messages, options.schedule, context)
         self.attempts = 0
         self.converged = False
+        self._saturated: bool | None = None  # judged once, at a fixed point with no clamp
 
     def begin(self, shake: float) -> None:
         """Start an attempt. A restart with no random start of its own is shaken this much."""
@@ -40,6 +44,15 @@ class Run:
     def settle(self, limit: int, stop: Callable[[], bool] | None) -> Ending:
         ending = self.sweeper.converge(limit, self.options.tolerance, stop)
         self.converged = ending == "converged"
+        if self._saturated is None and not self.sweeper.clamped and self._has_true_fixed_point():
+            self._saturated = is_saturated(self.messages, self.context.deadline)
+            arithmetic = self.messages.arithmetic
+            if self._saturated and not arithmetic.careful and not self.context.deadline.passed():
+                careful = attrs.evolve(arithmetic, careful=True)
+                self.messages = self.options.messages(self.graph, careful, self.context)
+                self.sweeper.restart_on(self.messages)
+                self._saturated = None
+                return self.settle(limit, stop)
         return ending
 
     def best_values(self) -> IntArray:
@@ -50,7 +63,10 @@ class Run:
         return bool(decided(self.graph, self.messages.log_beliefs()))
 
     def is_exact(self) -> bool:
-        """Whether the messages are the true ones: those of a forest, at their fixed point."""
+        """Whether the messages are the true ones: a forest's fixed point, with nothing lost."""
+        return self._saturated is False and self._has_true_fixed_point()
+
+    def _has_true_fixed_point(self) -> bool:
         tolerance, history = self.options.tolerance, self.sweeper.history
         tight = tolerance <= 1e-8 or bool(history and history[-1] < 1e-12)
         at_rest = (self.converged and tight) or bool(history and history[-1] == 0 == tolerance)

@@ -12,6 +12,7 @@ import numpy as np
 from fgraph.arrays import IntArray
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.states import most_likely
+from fgraph.limits import counted
 from fgraph.passing.decimation import blind_guess, is_confident, next_to_fix
 from fgraph.passing.run import Run
 from fgraph.passing.sweeping import Ending
@@ -55,7 +56,7 @@ class Search(Run):
             return self.outcome(Status.SOLVED, values=self._found[-1])
         if self.context.deadline.passed():
             return self.outcome(Status.TIMEOUT)
-        attempts = f"{self.attempts} attempt{'s' * (self.attempts > 1)}"
+        attempts = counted(self.attempts, "attempt")
         reason = f"no assignment in {attempts}; more restarts or another solver may find one"
         return self.outcome(Status.NOT_FOUND, reason=reason, retry=True)
 
@@ -66,7 +67,7 @@ class Search(Run):
         pins, self._last = options.pins(graph, self.context), None
         self.begin(0.0 if pins else _SHAKE)
         if pins:
-            limit = self._spread(*pins, limit)
+            limit = self._spread(pins[0], pins[1], limit)
         elif self.attempts % 2 == 0 and options.rounds:
             # Short loops can lead every start to the same wrong beliefs, so guess one variable.
             variables, states = blind_guess(graph, self.messages.beliefs(), rng)

@@ -25,6 +25,7 @@ class Sweeper:
     def __init__(self, messages: Messages, schedule: Schedule, context: Context) -> None:
         self.messages, self.schedule, self.context = messages, schedule, context
         self.history: list[float] = []
+        self.clamped = False  # since the last reset
         self._edges = messages.graph.edges
         self._residuals: FloatArray | None = None
         self._plan: Any = None
@@ -34,14 +35,19 @@ class Sweeper:
     def iterations(self) -> int:
         return len(self.history)
 
+    def restart_on(self, messages: Messages) -> None:
+        """Start again in another store, and go on counting."""
+        self.messages, self._plan = messages, None
+        self.reset(0.0)
+
     def reset(self, noise: float) -> None:
         self.messages.reset(noise, self.context.rng)
-        self._residuals = None
+        self._residuals, self.clamped = None, False
         self._notify("reset")
 
     def clamp(self, variables: IntArray, states: IntArray) -> None:
         self.messages.clamp(variables, states)
-        self._residuals = None
+        self._residuals, self.clamped = None, True
         self._notify("decimate", variables=variables, states=states)
 
     def release(self) -> None:
@@ -127,7 +133,7 @@ class _DeepChanges:
 
     def __call__(self, tolerance: float) -> bool:
         before, self._last = self._last, self._logs()
-        return bool(np.allclose(before, self._last, rtol=1e-9, atol=max(tolerance, 1e-9)))
+        return bool(np.allclose(before, self._last, rtol=1e-9, atol=min(max(tolerance, 1e-9), 1e9)))
 
 
 def has_no_loop(graph: FactorGraph) -> bool:

@@ -5,6 +5,7 @@ Messages are kept as logs, so a product is a sum, and a zero is an exact -inf.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -12,17 +13,20 @@ import attrs
 import numpy as np
 
 from fgraph import FactorGraph, limits, option
-from fgraph.arrays import FloatArray, IntArray, log
+from fgraph.arrays import FloatArray, IntArray, log, offsets, ranges
 from fgraph.passing.messages import Arithmetic, Messages, normalised
 from fgraph.passing.method import MessagePassing
-from fgraph.passing.rules import own_rule, rule_messages, table_message
+from fgraph.passing.rules import log_resolution, own_rule, rule_messages, table_message
 from fgraph.protocols import Context, Deadline, Factor, Semiring, Task
 
 _LARGEST_TABLE = 2**20  # beyond this, as for a long clause, the factor's own rule is used
 
 
 class PlainMessages(Messages):
-    """`into[v]` has one row for each message into variable v. Edge e owns the row `row[e]`."""
+    """`into[v]` has one row for each message into variable v. Edge e owns the row `row[e]`.
+
+    These rows, and `clamps[v]`, are views of two flat arrays, which are quick to reset and sum.
+    """
 
     def __init__(self, graph: FactorGraph, arithmetic: Arithmetic, whole_belief: bool) -> None:
         super().__init__(graph, arithmetic)
@@ -34,8 +38,13 @@ class PlainMessages(Messages):
         self.row -= edges.variable_start[edges.variable]
         self.by_table = [_uses_table(group, self.semiring) for group in graph.groups]
         self.tables: dict[tuple[int, int], FloatArray] = {}  # written out when first needed
-        self.into: list[FloatArray] = []
-        self.clamps: list[FloatArray] = []
+        senders = edges.variable[edges.by_variable]
+        self.flat_states = ranges(graph.state_start[senders], graph.sizes[senders])
+        self.flat_messages = np.zeros(len(self.flat_states))
+        self.flat_clamps = np.zeros(graph.state_start[-1])
+        blocks = _pieces(self.flat_messages, edges.degree * graph.sizes)
+        self.into = [b.reshape(-1, n) for b, n in zip(blocks, graph.sizes.tolist(), strict=True)]
+        self.clamps = _pieces(self.flat_clamps, graph.sizes)
 
     def variable_to_factor(self, edge: int) -> FloatArray:
         """The product of the messages into the variable from all its other factors.
@@ -90,7 +99,8 @@ class PlainMessages(Messages):
 
     def _store(self, edge: int, message: FloatArray) -> float:
         """Normalise, smooth and damp a new message. Returns its distance from the old one."""
-        old, (_, damping, smoothing) = self.log_message(edge), attrs.astuple(self.arithmetic)
+        old = self.log_message(edge)
+        damping, smoothing = self.arithmetic.damping, self.arithmetic.smoothing
         if self.arithmetic.semiring == "support":
             new = np.where(message > -np.inf, 0.0, -np.inf)
         else:
@@ -102,25 +112,29 @@ class PlainMessages(Messages):
         return residual
 
     def reset(self, noise: float, rng: np.random.Generator) -> None:
-        shapes = zip(self.edges.degree.tolist(), self.graph.sizes.tolist(), strict=True)
-        self.into = [np.full(shape, -np.log(shape[1])) for shape in shapes]
-        for messages in self.into if noise else ():
-            messages += noise * rng.standard_normal(messages.shape)
+        sizes = self.graph.sizes
+        self.flat_messages[:] = np.repeat(-np.log(sizes), self.edges.degree * sizes)
+        if noise:
+            self.flat_messages += noise * rng.standard_normal(len(self.flat_messages))
         self.release()
-        for edge in self.edges.factor_start[:-1][self.edges.arity == 1]:
-            self.log_message(edge)[:] = self.factor_to_variable(edge)
-            if self.arithmetic.semiring == "support":
-                self._store(edge, self.log_message(edge))
+        for group, first in zip(self.graph.groups, self.edges.group_start, strict=False):
+            if group.arity == 1:
+                tables = group.log_tables(np.arange(group.count))
+                if self.arithmetic.semiring == "support":
+                    tables = log(tables > -np.inf)
+                for edge, table in enumerate(tables, self.edges.factor_start[first]):
+                    self.log_message(edge)[:] = table
 
     def clamp(self, variables: IntArray, states: IntArray) -> None:
         for v, state in zip(variables, states, strict=True):
-            self.clamps[v] = log(np.arange(len(self.clamps[v])) == state)
+            self.clamps[v][:] = log(np.arange(len(self.clamps[v])) == state)
 
     def release(self) -> None:
-        self.clamps = [np.zeros(size) for size in self.graph.sizes]
+        self.flat_clamps[:] = 0.0
 
     def log_beliefs(self) -> FloatArray:
-        return np.concatenate([[], *map(self.belief, range(self.graph.num_variables))])
+        sums = np.bincount(self.flat_states, self.flat_messages, len(self.flat_clamps))
+        return np.asarray(sums + self.flat_clamps, np.float64)
 
     def log_message(self, edge: int) -> FloatArray:
         message: FloatArray = self.into[self.edges.variable[edge]][self.row[edge]]
@@ -133,6 +147,11 @@ class PlainMessages(Messages):
         each = [[message[k : k + 1] for message in incoming] for k in range(len(which))]
         return np.array([self._send(group, i, own, 0) for i, own in zip(which, each, strict=True)])
 
+    def log_resolution(self, group: int) -> float:
+        if self.by_table[group]:
+            return -np.inf
+        return log_resolution(own_rule(self.graph.groups[group], self.semiring))
+
     def _send(self, group: int, index: int, incoming: list[FloatArray], place: int) -> FloatArray:
         factors, which = self.graph.groups[group], np.array([index])
         if not self.by_table[group]:
@@ -140,6 +159,10 @@ class PlainMessages(Messages):
         if (group, index) not in self.tables:
             self.tables[group, index] = factors.log_tables(which)
         return table_message(self.tables[group, index], incoming, place, self.semiring).ravel()
+
+
+def _pieces(flat: FloatArray, lengths: IntArray) -> list[FloatArray]:
+    return [flat[start:stop] for start, stop in itertools.pairwise(offsets(lengths).tolist())]
 
 
 def _uses_table(group: Factor, semiring: Semiring) -> bool:

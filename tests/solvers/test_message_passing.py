@@ -275,3 +275,36 @@ def test_a_batch_equals_its_frames_one_by_one(early, graph, random):
 def test_the_time_limit_is_obeyed(solver):
     result = fgraph.solve(ising(5), solver, time_limit=0.05, tolerance=0, max_iterations=10**9)
     assert result.status == "timeout"
+
+
+def conflicting_chain(order, pulls):
+    """Equal neighbours, with `pulls` priors of 1e-300 against each other from the two ends."""
+    graph = FactorGraph()
+    x = graph.variables("x", 6, fgraph.Field(order))
+    graph.require(x[:-1] == x[1:])
+    weights = np.full((6, order), 1e-300)
+    weights[pulls:-pulls], weights[:pulls, 0], weights[-pulls:, 1] = 1, 3, 1
+    graph.add(Table([x], weights))
+    return graph
+
+
+@pytest.mark.parametrize("schedule", [None, "flooding"])
+@pytest.mark.parametrize(("order", "pulls"), [(2, 2), (3, 2), (8, 1), (17, 1)])
+def test_a_conflict_beyond_the_range_of_a_fast_rule_is_settled_by_tables(order, pulls, schedule):
+    graph, odds = conflicting_chain(order, pulls), 3**pulls
+    result = fgraph.solve(graph, "bp", task="mar", schedule=schedule)
+    assert result.exact
+    assert result.marginals["x[3]"][0] == pytest.approx(odds / (odds + 1))
+    assert result.log_z == pytest.approx(math.log(odds + 1) + pulls * math.log(1e-300))
+    assert fgraph.solve(graph, "bp", task="map", schedule=schedule).assignment["x[5]"] == 0
+    assert fgraph.solve(graph, "bp", task="find", schedule=schedule).solved
+
+
+@both
+@pytest.mark.parametrize(("weight", "exact"), [(1e-3, True), (1e-300, False)])
+def test_a_saturated_rule_with_no_table_is_not_called_exact(solver, weight, exact):
+    graph = FactorGraph()
+    x = graph.variables("x", 9, fgraph.Field(8))
+    graph.require(x.sum() == 1)
+    graph.add(Table([x], [1] + [weight] * 7))
+    assert fgraph.solve(graph, solver, task="mar").exact == exact

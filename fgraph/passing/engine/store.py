@@ -14,7 +14,7 @@ from fgraph.passing.engine import lanes, sweep, tiles
 from fgraph.passing.engine.layout import build_layout
 from fgraph.passing.engine.plan import PARALLEL_STEPS, Plan, Stretch, build_plan, stretches
 from fgraph.passing.messages import ZERO, Arithmetic, Messages
-from fgraph.passing.rules import Rule, apply_rule, best_rule, call_array_rule
+from fgraph.passing.rules import Rule, apply_rule, best_rule, call_array_rule, log_resolution
 from fgraph.protocols import Deadline, Factor, Semiring
 
 _SEMIRINGS = {"sum": lanes.SUM, "max": lanes.MAX, "support": lanes.SUPPORT}
@@ -156,8 +156,15 @@ class CompiledMessages(Messages):
         return beliefs
 
     def log_message(self, edge: int) -> FloatArray:
-        message: FloatArray = self._state.messages[0, self._slots(np.array([edge]))[:, 0]]
-        return message.astype(np.float64)
+        message: FloatArray = self.log_messages(np.array([edge]))[0]
+        return message
+
+    def log_messages(self, edges: IntArray) -> FloatArray:
+        messages: FloatArray = self._state.messages[0][self._slots(edges)]
+        return messages.T.astype(np.float64)
+
+    def log_resolution(self, group: int) -> float:
+        return log_resolution(self._rules[group])
 
     def log_cavities(self, edges: IntArray) -> FloatArray:
         slots = self._slots(edges)
@@ -178,7 +185,8 @@ class CompiledMessages(Messages):
 
     def _rule(self, group: Factor) -> Rule | None:
         if self.arithmetic.semiring != "support":
-            return best_rule(group, self._semiring) if group.arity > 1 else None
+            careful = self.arithmetic.careful
+            return best_rule(group, self._semiring, careful) if group.arity > 1 else None
         try:
             return best_rule(group, "max") if group.arity > 1 and group.may_be_zero() else None
         except LimitError:
