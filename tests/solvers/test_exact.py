@@ -1,12 +1,14 @@
 import math
+from unittest import mock
 
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 
 import fgraph
 from fgraph.factors.prior import with_priors
-from fgraph_solvers.exact import Exact, plan, tree
+from fgraph_solvers.exact import Exact, chains, plan, tree
 from oracles import brute_force
 from random_graphs import table_graphs
 
@@ -162,3 +164,33 @@ def test_a_grid_gets_its_best_width_and_a_long_strip_is_accepted():
 def test_the_time_limit_ends_a_run():
     assert solve(grid(18, 18), time_limit=0.01).status == "timeout"
     assert solve(grid(2, 100_000), time_limit=0.01).status == "timeout"
+
+
+def test_long_clauses_and_sums_need_no_table():
+    graph = fgraph.FactorGraph()
+    x, y = graph.variables("x", 50, fgraph.Field(2)), graph.variables("y", 40, fgraph.Field(5))
+    flag = graph.variable("running total 0", ["off", "on"])
+    graph.add(fgraph.Clause([*x, flag], negated=[True] + [False] * 50))
+    graph.require(x.sum() == 1, np.arange(1, 41) % 5 @ y == 3)
+    result = fgraph.solve(graph, "exact", task="pr")
+    assert result.log_z == pytest.approx(np.log((2.0**50 - 1) * 5.0**39), abs=1e-12)
+    assert fgraph.solve(graph, "exact", task="find").solved
+
+
+@given(st.integers(0, 2**32), st.sampled_from(["mar", "map"]))
+def test_chains_agree_with_enumeration(seed, task):
+    rng, graph = np.random.default_rng(seed), fgraph.FactorGraph()
+    x = graph.variables("x", 6, fgraph.Field(2))
+    y = graph.variables("y", 4, fgraph.Field(3))
+    graph.add(fgraph.Clause([x[[i, i + 2]] for i in range(4)], rng.integers(2, size=(2, 4))))
+    graph.add(fgraph.Linear(y, rng.integers(1, 3, size=4), rng.integers(3)))
+    graph.add(fgraph.Table([x[:4], y], rng.uniform(0.1, 1, (4, 2, 3))))
+    with mock.patch.object(chains, "_WIDE", 0):
+        chained = chains.with_chains(graph)
+    truth, result = brute_force(graph), fgraph.solve(chained, "exact", task=task)
+    assert chained.num_variables == 10 + 3 * 5
+    if task == "mar":
+        np.testing.assert_allclose(result.marginals.flat[:24], truth.marginals, atol=1e-12)
+        assert result.log_z == pytest.approx(truth.log_z)
+    else:
+        assert graph.log_weight(result.assignment.flat[:10]) == pytest.approx(truth.map_log_weight)

@@ -50,6 +50,9 @@ class Plan:
         entries = self.table_entries + states + indices + 3 * int(self.support.start[-1])
         return 8 * entries + _BYTES_PER_VARIABLE * graph.num_variables
 
+    def fits(self, task: Task) -> bool:
+        return max(8 * self.obstacle, self.memory(task)) <= limits.memory_budget()
+
     def check_memory(self, task: Task) -> None:
         limits.check_memory("one table of the junction tree", 8 * self.obstacle)
         limits.check_memory("the junction tree", self.memory(task))
