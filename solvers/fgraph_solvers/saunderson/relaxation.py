@@ -8,12 +8,13 @@ entries there that has the wrong parity, ‖x − v‖₁ ≥ z_c. At z_c = 1 th
 from __future__ import annotations
 
 import itertools
-from typing import Any
 
 import numpy as np
 
+from fgraph import PluginError
 from fgraph.arrays import Array, FloatArray, IntArray
 from fgraph_solvers.saunderson.checks import Checks
+from fgraph_solvers.saunderson.highs import Program, maximise
 
 LAYERS = 3  # disjoint bases of checks that compete
 _MAX_GAPS = 2  # a crossing with more missing entries rarely binds, and doubles the rows for each
@@ -23,9 +24,6 @@ def degrees_of_truth(
     matrix: Array, of_rows: Checks, of_columns: Checks, seconds: float
 ) -> tuple[FloatArray, FloatArray] | None:
     """z for the checks of the rows and of the columns, or None if the time runs out."""
-    from scipy.optimize import linprog
-    from scipy.sparse import coo_array
-
     support = np.concatenate([of_rows.support, of_columns.support])
     entry = len(support) + np.arange(matrix.size).reshape(matrix.shape)
     blocks = [
@@ -42,18 +40,15 @@ def degrees_of_truth(
         is_check = variables < len(support)
         gain = np.zeros(len(variables))
         gain[is_check] = support[variables[is_check]]
-        rows: Any = coo_array((data, (np.repeat(np.arange(count), lengths), columns)))
-        program = linprog(
-            -gain,
-            A_ub=rows,
-            b_ub=np.concatenate([np.full(len(terms), bound) for terms, _, bound in blocks]),
-            bounds=(0, 1),
-            method="highs",
-            options={"time_limit": max(seconds, 1e-3)},
-        )
-        if not program.success or program.x is None:
+        bounds = np.concatenate([np.full(len(terms), bound) for terms, _, bound in blocks])
+        program = Program(gain, data, np.repeat(np.arange(count), lengths), columns, bounds)
+        try:
+            best = maximise(program, seconds)
+        except ChildProcessError as error:
+            raise PluginError(f"HiGHS failed ({error}); try without lp") from None
+        if best is None:
             return None
-        degrees[variables[is_check]] = program.x[is_check]
+        degrees[variables[is_check]] = best[is_check]
     return degrees[: len(of_rows.support)], degrees[len(of_rows.support) :]
 
 
