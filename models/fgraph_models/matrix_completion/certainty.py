@@ -59,7 +59,7 @@ class Judge:
     @cached_property
     def free(self) -> BoolArray:
         """The lines that can take another vector while all others keep theirs."""
-        return np.asarray(span_ranks(self._fitted, self.vectors) < self.rank)
+        return np.asarray(self._spans < self.rank)
 
     @cached_property
     def proof(self) -> Proof:
@@ -122,8 +122,12 @@ class Judge:
         return usual, INFERRED if (self._ample[usual] >= 0).any() else DOUBTFUL
 
     def _is_open(self, i: IntArray, j: IntArray) -> BoolArray:
-        """A line can move by any vector orthogonal to those that it meets, and still fit."""
-        moves, one_label = np.zeros(len(i), np.bool_), np.zeros(self.data.lines, np.int64)
+        """A line can move by any vector orthogonal to those that it meets, and still fit.
+
+        Two lines that together meet fewer than r dimensions have moves that are not orthogonal.
+        """
+        moves: BoolArray = self._spans[i] + self._spans[j] < self.rank
+        one_label = np.zeros(self.data.lines, np.int64)
         for lines, others in ((i, j), (j, i)):
             ask = self.free[lines] & ~moves
             moves[ask] = ~spanned(self._fitted, self.vectors, one_label, lines[ask], others[ask])
@@ -147,6 +151,10 @@ class Judge:
     @cached_property
     def _fitted(self) -> Observations:
         return self.data.subset(~self.wrong) if self.noise else self.data
+
+    @cached_property
+    def _spans(self) -> IntArray:
+        return span_ranks(self._fitted, self.vectors)
 
     @cached_property
     def _worth(self) -> FloatArray:

@@ -16,7 +16,7 @@ from fgraph.growth import Effort, Observations, fit, rank_floor
 from fgraph.growth.repair import repair
 from fgraph.growth.structure import span_ranks
 from fgraph_models.matrix_completion import support
-from fgraph_models.matrix_completion.noise import plausible
+from fgraph_models.matrix_completion.noise import merit, plausible
 
 _SPARE_LINES = 24  # so that a sample lacks a true dimension less than once in 2^24 times
 
@@ -51,7 +51,7 @@ def _lower_fits(data: Observations, vectors: IntArray, noise: float) -> Iterator
         if not support.is_convincing(data, start.shape[1], worth):
             continue
         if noise and plausible(data, start, noise):
-            if _merit(data, start, noise) > _merit(data, vectors, noise):
+            if merit(data, start, noise) > merit(data, vectors, noise):
                 yield start
         elif not noise and start.shape[1]:
             # The lines most at odds with the skeleton go last, when the others can correct them.
@@ -59,8 +59,8 @@ def _lower_fits(data: Observations, vectors: IntArray, noise: float) -> Iterator
             order = np.argsort(share, kind="stable")[np.count_nonzero(share < 0.25) :]
             if (mended := repair(data, start, order, Effort(work))) is not None:
                 yield mended
-    if noise or (free.mean() < 0.25 and support.is_convincing(data, rank, worth)):
-        return  # the data bear this rank out
+    if noise or (free.mean() < 0.25 and _is_borne_out(data, rank)):
+        return
     floor = rank_floor(data, rank, Effort(work))
     if floor < rank and support.is_convincing(data, floor, worth):
         found = fit(data, floor, Effort(4 * work))
@@ -86,7 +86,8 @@ def _skeletons(data: Observations, vectors: IntArray) -> Iterator[IntArray]:
             yield np.concatenate([new_left, field.matmul(right, left[rows[down]].T)])
 
 
-def _merit(data: Observations, vectors: IntArray, noise: float) -> float:
-    """The evidence for a fit, less the field elements that it takes to write it down."""
-    worth = support.evidence(data, noise, data.misfits(vectors))
-    return float(worth.sum()) - support.degrees_of_freedom(data.shape, vectors.shape[1])
+def _is_borne_out(data: Observations, rank: int) -> bool:
+    """Whether the data convince of this rank without their lines of zeros, which fit any."""
+    nonzero = data.per_line(data.values != 0) > 0
+    core = data.subset(nonzero[data.rows] & nonzero[data.shape[0] + data.cols])
+    return support.is_convincing(core, rank, support.evidence(core, 0.0))

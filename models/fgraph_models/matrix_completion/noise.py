@@ -10,12 +10,24 @@ from numpy.typing import ArrayLike
 from fgraph.arrays import FloatArray, IntArray, log
 from fgraph.graph.domains import as_domain
 from fgraph.growth import Observations
+from fgraph_models.matrix_completion import support
 
 _TOO_MANY = math.log(1e5)  # the true matrix is rejected less than once in 100,000 times
 _OUTLIER = math.log(1e4)
 _SUSPECT = math.log(20)
 _BETTER = math.log(1e3)
 _PRODUCTS = 2**23  # spent on decoding suspect lines anew
+
+
+def is_too_many(errors: int, trials: int, noise: float) -> bool:
+    """Whether `noise` all but rules out so many errors."""
+    return bool(_surprise(errors, trials, noise) > _TOO_MANY)
+
+
+def merit(data: Observations, vectors: IntArray, noise: float) -> float:
+    """The evidence for a fit, less the field elements that it takes to write it down."""
+    worth = support.evidence(data, noise, data.misfits(vectors))
+    return float(worth.sum()) - support.degrees_of_freedom(data.shape, vectors.shape[1])
 
 
 def plausible(data: Observations, vectors: IntArray, noise: float) -> bool:
@@ -27,10 +39,10 @@ def plausible(data: Observations, vectors: IntArray, noise: float) -> bool:
     wrong = data.misfits(vectors)
     if not wrong.any():
         return True
-    if surprise(wrong.sum(), len(data), noise) > _TOO_MANY:
+    if is_too_many(int(wrong.sum()), len(data), noise):
         return False
     errors = data.per_line(wrong)
-    by_line = surprise(errors, data.degrees, min(noise, float(wrong.mean())))
+    by_line = _surprise(errors, data.degrees, min(noise, float(wrong.mean())))
     if (by_line > _OUTLIER).sum() > 2 + 0.05 * np.count_nonzero(data.degrees):
         return False
     suspects = np.flatnonzero(by_line > _SUSPECT)
@@ -42,7 +54,7 @@ def plausible(data: Observations, vectors: IntArray, noise: float) -> bool:
     )
 
 
-def surprise(errors: ArrayLike, trials: ArrayLike, rate: float) -> FloatArray:
+def _surprise(errors: ArrayLike, trials: ArrayLike, rate: float) -> FloatArray:
     """−ln of Chernoff's bound on the binomial tail P(at least `errors` in `trials`)."""
     wrong, right = np.asarray(errors), np.subtract(trials, errors)
     count = np.maximum(trials, 1)

@@ -14,24 +14,28 @@ from fgraph.growth import Effort, rank_floor
 from fgraph.protocols import Solve
 from fgraph.results import Assignment
 from fgraph_models.matrix_completion import support
+from fgraph_models.matrix_completion.misses import Misses
 
 if TYPE_CHECKING:
     from fgraph_models.matrix_completion.model import MatrixCompletion
 
-USUAL_WORK = 30.0  # nominal seconds for a whole search, unless a time limit allows more
 _LEAST_WORK = 0.02
-_WORK_PER_STATE = 1e-6
+_WORK_PER_OBSERVATION = 1e-6  # in the first round
+_WORK_PER_STATE = 2.5e-7
 _GROWTH = 4  # of the largest budget, from round to round
 
 
 def at_given_rank(problem: MatrixCompletion, solve: Solve) -> Result:
     """The solver's result, with advice if it failed."""
+    misses = Misses(problem.observations, problem.noise)
     if problem.rank == 0 and solve.task in ("find", "map"):
         result = _zero_matrix(problem, solve)
     else:
-        result = solve(problem)
+        result = misses.solve(solve, problem)
     if result.solved or result.task not in ("find", "map") or problem.rank is None:
         return result
+    if rank := misses.suspected_rank():
+        return misses.verdict(result, rank)
     if result.status == Status.INFEASIBLE:
         advice = "a higher rank, no rank, or noise if some entries may be wrong"
     elif result.status == Status.TIMEOUT:
@@ -71,12 +75,20 @@ def _with_reason(result: Result, *parts: str) -> Result:
     return attrs.evolve(result, reason="; ".join(filter(None, parts)))
 
 
+def _total_work(observations: int, time_limit: float | None) -> float:
+    """Nominal seconds for a search. They are rough, and half a time limit leaves room for that."""
+    if time_limit:
+        return min(time_limit / 2, 1e9)
+    return min(3 + observations / 100, 30 * (1 + observations // 10**6))
+
+
 class _Search:
     """Ranks below `floor` cannot fit, and those above `ceiling` are refused or no better."""
 
     def __init__(self, problem: MatrixCompletion, solve: Solve, last: Result) -> None:
         self.problem, self.solve, self.data, self.last = problem, solve, problem.observations, last
-        self.left = min(max(USUAL_WORK, solve.deadline.seconds or 0), 1e9)
+        self.left = _total_work(len(self.data), solve.deadline.seconds)
+        self.misses = Misses(self.data, problem.noise)
         self.floor, self.ceiling = 1, min(*problem.shape, limits.MAX_DIMENSION)
         self.best: Result | None = None
         self.tried: set[int] = set()
@@ -85,13 +97,17 @@ class _Search:
         self.is_telling = functools.cache(lambda rank: support.is_telling(self.data, rank, worth))
 
     def run(self) -> Result:
-        level = _LEAST_WORK + _WORK_PER_STATE * len(self.data)
+        level = _LEAST_WORK + _WORK_PER_OBSERVATION * len(self.data)
+        least = level
         while self.best is None and self._may_go_on():
-            self._raise_floor(min(level, 1.0))
+            suspected = self._suspected_rank()
+            self._raise_floor(min(max(least, level / 4), 1.0))
             if not self._is_worth_trying(self.floor):
                 break
             self._round(level)
             level *= _GROWTH
+            if suspected and suspected == self._suspected_rank():
+                break  # a whole round has found nothing better
         if self.best is None:
             return self._failure()
         # Any lower fit is also one of the next rank down, and a proof there settles all below.
@@ -104,6 +120,11 @@ class _Search:
 
     def _may_go_on(self) -> bool:
         return self.left > 0 and not self.solve.deadline.passed()
+
+    def _suspected_rank(self) -> int | None:
+        """A rank that would fit with more noise, once a higher one has done no better."""
+        rank = self.misses.suspected_rank()
+        return rank if rank and rank < max(self.tried, default=0) else None
 
     def _raise_floor(self, budget: float) -> None:
         if not self.problem.noise:
@@ -121,7 +142,7 @@ class _Search:
             rank = max(rank + 1, self.floor)
 
     def _fair_try(self, rank: int) -> float:
-        """Roughly the work of a few hundred sweeps, each over the q^r states of every factor."""
+        """Roughly the work of a hundred sweeps, each over the q^r states of every factor."""
         states = min(self.data.field.order**rank, 2**60)
         return max(_LEAST_WORK, _WORK_PER_STATE * len(self.data) * states)
 
@@ -137,13 +158,14 @@ class _Search:
     def _attempt(self, rank: int, budget: float) -> None:
         budget = min(budget, self.left)
         try:
-            result = self.last = self.solve(self.problem.with_rank(rank), budget)
+            result = self.last = self.misses.solve(self.solve, self.problem.with_rank(rank), budget)
         except RefusalError as error:
             if not self.tried:
-                raise type(error)(f"the rank is at least {rank}, and there {error}") from None
+                raise type(error)(f"{error} (at rank {rank}, the least that may fit)") from None
             self.ceiling, self.refusal = rank - 1, f"at rank {rank}, {error}"
             return
-        self.tried.add(rank)
+        if result.status != Status.TIMEOUT:
+            self.tried.add(rank)
         if result.solved and (answer := self.problem.answer(result)):
             self.best, self.ceiling = result, answer.rank - 1
         elif result.status == Status.INFEASIBLE and result.graph.num_factors == len(self.data):
@@ -152,6 +174,8 @@ class _Search:
             self.left -= budget
 
     def _failure(self) -> Result:
+        if rank := self._suspected_rank():
+            return self.misses.verdict(self.last, rank)
         timeout = self.solve.deadline.passed()
         open_ranks = sorted(rank for rank in self.tried if rank >= self.floor)
         parts = [f"the time limit of {self.solve.deadline.seconds:g} s ran out"] if timeout else []

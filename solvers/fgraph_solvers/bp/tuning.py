@@ -29,7 +29,9 @@ def instability(system: BilinearSystem) -> float:
     """
     q, (m, n) = system.field.order, system.shape
     signal = 1 - system.noise * q / (q - 1)
-    return float(len(system.values) / math.sqrt(m * n) * signal**2 * (q - 1) / q**system.rank)
+    return float(
+        len(system.values) / math.sqrt(max(1, m * n)) * signal**2 * (q - 1) / q**system.rank
+    )
 
 
 def tuned_for_completion(system: BilinearSystem) -> dict[str, Any]:
@@ -49,7 +51,7 @@ def tuned_for_completion(system: BilinearSystem) -> dict[str, Any]:
 
 def expected_sweeps(system: BilinearSystem, pinned: bool) -> float:
     """Roughly how many sweeps find a fit. Pins need far fewer below the instability."""
-    kappa = len(system.values) / (system.rank * sum(system.shape))
+    kappa = len(system.values) / max(1, system.rank * sum(system.shape))
     thin = min(1.0, max(0.0, 2.8 - kappa))
     if instability(system) > _UNSTABLE:
         return 8.0 if pinned else 30.0

@@ -4,7 +4,6 @@ import pytest
 
 import fgraph
 from fgraph_models import MatrixCompletion
-from fgraph_models.matrix_completion.ranks import USUAL_WORK
 
 
 def plant(seed=0, **parameters):
@@ -61,12 +60,13 @@ def test_budgets_escalate_and_low_ranks_get_less():
     assert solver.calls[-1][0] == 4
 
 
-def test_a_hopeless_search_is_bounded_and_says_what_might_help():
-    solver = Scripted()
-    result = fgraph.solve(plant(n=60, rank=3, kappa=6, noise=0.05).problem.with_rank(None), solver)
+@pytest.mark.parametrize(("time_limit", "work"), [(None, 3 + 24), (30, 15), (200, 100)])
+def test_a_hopeless_search_is_bounded_and_says_what_might_help(time_limit, work):
+    solver, problem = Scripted(), plant(n=40, m=60, rank=3, p=1, noise=0.05).problem
+    result = fgraph.solve(problem.with_rank(None), solver, time_limit=time_limit)
     assert result.status == "not_found"
     assert "what might help" in result.reason
-    assert sum(budget for _, budget in solver.calls) == pytest.approx(USUAL_WORK)
+    assert sum(budget for _, budget in solver.calls) == pytest.approx(work)
 
 
 def test_a_refusal_ends_the_ranks_and_is_reported():
@@ -99,3 +99,29 @@ def test_far_more_errors_than_the_noise_allows_are_not_found():
     result = fgraph.solve(MatrixCompletion(data, rank=2, noise=0.01), "bp", restarts=1)
     assert result.status == "not_found"
     assert "more noise" in result.reason
+
+
+def test_attempts_stop_once_they_keep_ending_at_one_rejected_fit():
+    data = plant(n=60, rank=3, p=0.8, noise=0.15).problem.observations
+    result = fgraph.solve(MatrixCompletion(data, rank=3, noise=0.01), "pinned", restarts=1000)
+    assert (result.status, result.assignment, result.answer) == ("not_found", None, None)
+    assert result.details["attempts"] < 50
+
+
+@pytest.mark.parametrize("rank", [2, None])
+def test_too_little_noise_is_named_and_is_no_timeout(rank):
+    planted = plant(n=40, rank=2, p=0.8, noise=0.15)
+    data, (left, right) = planted.problem.observations, planted.truth
+    truth = np.vstack([left, right.T])
+
+    class Offering(Scripted):
+        def run(self, graph, task, context):
+            if graph.domains[0].width == 2:
+                assert not context.accepts(truth.ravel())
+            if graph.domains[0].width == (rank or 4):
+                context.deadline.seconds = 1e-9
+            return fgraph.Outcome("timeout" if context.deadline.passed() else "not_found")
+
+    result = fgraph.solve(MatrixCompletion(data, rank=rank, noise=0.01), Offering())
+    assert result.status == "not_found"
+    assert f"rank 2 takes {data.misfits(truth).mean():.1%}" in result.reason
