@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
 
 import typer
 
@@ -13,36 +14,48 @@ from fgraph import plugins as registry
 from fgraph.errors import FgraphError
 
 _HELP = "Factor graphs for finite-field models. Exit codes: 0 solved, 1 not solved, 2 bad input."
+_UsageError: Any = typer.BadParameter.__base__  # typer does not export it
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and turn every fault that a user can cause into one line and an exit code."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    _open_closed_streams()
     try:
         try:
-            _application(next((word for word in arguments if word != "--"), ""))(
-                arguments, prog_name="fgraph"
-            )
+            _run(list(sys.argv[1:] if arguments is None else arguments) or ["--help"])
         finally:
             sys.stdout.flush()
+    except typer.Exit as end:
+        sys.exit(end.exit_code)
+    except _UsageError as error:
+        command = error.ctx.command_path if error.ctx else "fgraph"
+        _fail(f"{error.format_message()} (see {command} --help)")
     except BrokenPipeError:
-        # Python flushes again on exit, and would complain a second time.
-        with contextlib.suppress(OSError, ValueError):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_output()
         sys.exit(141)
     except KeyboardInterrupt:
         sys.exit(130)
     except MemoryError:
         _fail("out of memory")
-    except (FgraphError, OSError) as error:
+    except FgraphError as error:
         _fail(str(error))
+    except OSError as error:
+        _drop_output()
+        _fail(str(error))
+
+
+def _run(arguments: list[str]) -> NoReturn:
+    """Typer's own way to run would give a closed pipe the code 1, and a usage error four lines."""
+    wanted = next((word for word in arguments if word != "--"), "")
+    command = typer.main.get_command(_application(wanted))
+    with command.make_context("fgraph", arguments) as context:
+        command.invoke(context)
+    raise typer.Exit
 
 
 def _application(wanted: str) -> typer.Typer:
     application = typer.Typer(
         add_completion=False,
-        no_args_is_help=True,
-        pretty_exceptions_enable=False,
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
@@ -74,6 +87,21 @@ def _root(
     """Holds the options that come before a command."""
 
 
-def _fail(message: str) -> None:
+def _open_closed_streams() -> None:
+    """Python sets a closed standard stream to None, and `print` then writes to the wrong one."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, Path(os.devnull).open(mode))  # noqa: SIM115
+
+
+def _drop_output() -> None:
+    """Python flushes again on exit, and would complain a second time of what cannot be written."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _fail(message: str) -> NoReturn:
     print(f"error: {' '.join(message.splitlines())}", file=sys.stderr)
     sys.exit(2)

@@ -15,6 +15,8 @@ from fgraph.fields import Field, as_field
 from fgraph.growth import Observations
 from fgraph.options import whole_number
 
+_BYTES_PER_LINE = 250  # to solve and judge at rank 1, however few the observations
+
 
 def from_grid(data: Any, field: Any, mask: ArrayLike | None) -> Observations:
     """The entries of an array, a frame or nested lists that are not NaN, None or masked."""
@@ -66,6 +68,7 @@ def checked_shape(shape: Any) -> tuple[int, int]:
     m = whole_number(shape[0], "the number of rows", minimum=1)
     n = whole_number(shape[1], "the number of columns", minimum=1)
     limits.check_count("rows and columns", m + n, limits.MAX_VARIABLES)
+    limits.check_memory(f"a {m:,} x {n:,} matrix", _BYTES_PER_LINE * (m + n))
     return m, n
 
 

@@ -88,6 +88,10 @@ def test_no_fit_prints_and_writes_no_matrix(run):
     ("line", "message"),
     [
         ("complete demo.csv", "--field"),
+        ("complete demo.csv --field x", "--field"),
+        ("complete demo.csv --feld 5", "fgraph complete --help"),
+        ("complete", "FILE"),
+        ("compleet", "No such command"),
         ("complete demo.csv --field 6", "prime power"),
         ("complete demo.csv --field 3", "column"),
         ("complete absent.csv --field 5 --rank 1000000", "limit is 1,024"),
@@ -115,3 +119,12 @@ def test_real_matrices_need_only_their_field(run, shared, name, order):
     folder = shared / "data" / "matrices"
     code, out, _ = run(f"complete {folder / name}.csv --field {order}")
     assert (code, out) == (0, (folder / f"{name}.expected.csv").read_text())
+
+
+def test_files_as_people_save_them_give_the_expected_matrix(run, shared):
+    folder = shared / "data" / "matrices" / "as-saved"
+    expected = np.loadtxt(folder / "expected.csv", int, delimiter=",").tolist()
+    assert "--missing=-1" in run(f"complete {folder / 'minus_one.csv'} --field 5")[2]
+    for file in folder.iterdir():
+        flag = "--missing=-1" * (file.name == "minus_one.csv")
+        assert json.loads(run(f"complete {file} --field 5 --json {flag}")[1])["matrix"] == expected
