@@ -21,7 +21,7 @@ from fgraph.protocols import Deadline, Task
 from fgraph_models.linear_code.alist import read_alist
 from fgraph_models.linear_code.checks import Checks
 from fgraph_models.linear_code.decoded import Decoded, frame_status, unresolved_erasures
-from fgraph_models.linear_code.frames import as_frames, erased
+from fgraph_models.linear_code.frames import as_frames, erased, likeliest
 
 _STATES_PER_BATCH = 2**21  # bounds the memory, however many frames there are
 
@@ -148,6 +148,12 @@ class LinearCode(Model):
         for first in range(0, len(frames), step):
             part = slice(first, first + step)
             logs = frames.logs(part)
+            if first and deadline.passed():
+                own = logs[:, : self.length]
+                words[part], unresolved[part] = likeliest(own), erased(own)
+                valid[part], iterations[part] = False, 0
+                status += [fgraph.Status.TIMEOUT] * len(logs)
+                continue
             if first and time_limit is not None:
                 time_limit = max(deadline.remaining(), 1e-9)
             priors = logs.reshape(len(logs), states)

@@ -77,6 +77,11 @@ def erased(logs: FloatArray) -> BoolArray:
     return np.asarray((logs == logs[..., :1]).all(axis=-1))
 
 
+def likeliest(logs: FloatArray) -> Array:
+    """The hard decision on each symbol."""
+    return np.asarray(logs[..., 1] > logs[..., 0] if logs.shape[-1] == 2 else logs.argmax(axis=-1))
+
+
 def _rows(given: Any, what: str, shape: tuple[int, ...]) -> tuple[Array, bool]:
     """`given` as numbers with a leading axis of frames, and NaN for None or a masked entry."""
     try:

@@ -227,3 +227,12 @@ def test_the_gf64_code_matches_its_binary_image_and_decodes(shared):
     llr = channels.gaussian(rng, code.field, words, 4.0, 0.5)["llr"]
     assert ((llr < 0) != bits).any(axis=1).mean() > 0.9
     assert (code.decode(llr).words == words).all(axis=1).mean() > 0.97
+
+
+def test_frames_after_the_time_limit_keep_their_hard_decisions(monkeypatch):
+    monkeypatch.setattr("fgraph_models.linear_code.code._STATES_PER_BATCH", 1)
+    llr = [[1.0, -1.0, 0.0]] * 3
+    decoded = LinearCode([[1, 1, 0], [0, 1, 1]]).decode(llr, time_limit=1e-9)
+    assert decoded.status == ["timeout"] * 3
+    assert decoded.words.tolist() == [[0, 1, 0]] * 3
+    assert decoded.unresolved.tolist() == [[False, False, True]] * 3
