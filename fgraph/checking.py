@@ -34,7 +34,8 @@ def checked(outcome: Outcome, task: Task, context: Context) -> Outcome:
 
 def check_problem(problem: object) -> None:
     if not isinstance(problem, Model | FactorGraph):
-        raise InputError(f"expected a model or a FactorGraph; got {type(problem).__name__}")
+        got = f"the class {problem.__name__}" if isinstance(problem, type) else None
+        raise InputError(f"expected a model or a FactorGraph; got {got or type(problem).__name__}")
 
 
 def graph_of(problem: Model | FactorGraph) -> FactorGraph:

@@ -57,7 +57,9 @@ def solve(
 
             run.observer = stack.enter_context(progress_bar(run.deadline, observer))
         result = attrs.evolve(model.search(run), iterations=run.iterations)
-    if result.solved and result.answer is None:
+    # A model that is for assignments has no answer to give from marginals.
+    answerable = result.assignment is not None or model.task in ("mar", "pr")
+    if result.solved and result.answer is None and answerable:
         result = attrs.evolve(result, answer=model.answer(result))
     return attrs.evolve(result, seconds=time.perf_counter() - started)
 

@@ -16,7 +16,7 @@ from fgraph.factors.evidence import Evidence
 from fgraph.factors.restriction import without_repeats
 from fgraph.graph.domains import Domain, DomainLike, as_domain
 from fgraph.graph.edges import Edges
-from fgraph.graph.equations.equation import Equation, each_equation
+from fgraph.graph.equations.equation import Equation, factors_of
 from fgraph.graph.names import Declaration, Names
 from fgraph.graph.variables import Variables
 from fgraph.options import whole_number
@@ -81,8 +81,7 @@ class FactorGraph:
         Each becomes the most specific kind that fits: evidence, `Linear`, `Bilinear` or
         `Polynomial`. An equation between arrays stands for one on each element.
         """
-        groups = [group for item in each_equation(equations) for group in item.factors()]
-        for group in groups:
+        for group in factors_of(equations):
             self.add(group)
 
     def observe(self, variables: str | Variables, value: Any) -> None:

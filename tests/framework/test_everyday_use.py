@@ -6,6 +6,8 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import fgraph
 from fgraph import FactorGraph, Field, InputError, LimitError, Table
@@ -90,3 +92,43 @@ def test_a_mistake_is_named(graph, mistake, message):
 def test_labels_are_counted_before_they_are_listed(graph):
     with pytest.raises(LimitError, match="give its size"):
         graph.variable("w", range(10**12))
+
+
+def test_marginals_of_a_model_that_is_for_assignments():
+    class Bit(fgraph.Model):
+        def graph(self):
+            graph = FactorGraph()
+            graph.variable("x", 2)
+            return graph
+
+        def answer(self, result):
+            return result.assignment["x"]
+
+    result = fgraph.solve(Bit(), task="mar")
+    assert result.answer is None
+    assert result.marginals["x"] == pytest.approx([0.5, 0.5])
+
+
+@given(st.integers(0, 2**32), st.sampled_from([2, 3, 4]))
+def test_many_equations_at_once_are_those_one_by_one(seed, order):
+    rng, field, graph = np.random.default_rng(seed), Field(order), FactorGraph()
+    x, u = graph.variables("x", 5, field), graph.variables("u", 3, field**2)
+    equations = []
+    for _ in range(40):
+        (a, b, c), (v, w) = x[rng.integers(5, size=3)], u[rng.integers(3, size=2)]
+        sides = [a + b, a - b, a * b, a * b + c, a * 0, v @ w, v + w, a * v, x[:2] + a]
+        side, value = sides[rng.integers(len(sides))], rng.integers(order)
+        equations.append(side == value if rng.random() < 0.7 else side != value)
+    together, apart = graph.copy(), graph.copy()
+    together.require(equations)
+    for equation in equations:
+        apart.require(equation)
+    values = field.random(rng, (50, 11))
+
+    def broken(graph):
+        """How many factors each assignment breaks, leaving aside those on one variable."""
+        wide = [group for group in graph.groups if group.arity > 1]
+        return sum(np.isinf(graph.log_weights(g, np.arange(g.count), values)).sum(1) for g in wide)
+
+    assert np.array_equal(broken(together), broken(apart))
+    assert {type(g) for g in together.groups} == {type(g) for g in apart.groups}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -13,8 +14,11 @@ from fgraph.graph.equations.expression import Expression, broadcast, constants
 from fgraph.graph.equations.lowering import lowered
 from fgraph.graph.equations.operators import Operators
 from fgraph.graph.equations.products import InnerProduct
+from fgraph.graph.equations.terms import Terms
 from fgraph.graph.variables import Variables
 from fgraph.protocols.factor import Factor
+
+_MANY = 16
 
 
 class Equation:
@@ -48,7 +52,30 @@ class Equation:
         return f"<{' x '.join(map(str, shape))} equations>" if shape else "<equation>"
 
 
-def each_equation(items: Iterable[Any]) -> Iterator[Equation]:
+def factors_of(items: Iterable[Any]) -> list[Factor]:
+    """The factors of all equations among `items`.
+
+    Lowering costs the same for one equation as for hundreds, so many like ones go as one array.
+    """
+    equations = list(_each_equation(items))
+    if len(equations) < _MANY:
+        return [group for equation in equations for group in equation.factors()]
+    groups: list[Factor] = []
+    alike: dict[tuple[Any, ...], list[Expression]] = {}
+    for equation in equations:
+        side = equation._content
+        if isinstance(side, Bilinear) or side.shape:
+            groups += equation.factors()
+        else:
+            kind = equation._equal, side.graph, side.field, side.layout, side.terms.unknowns.shape
+            alike.setdefault(kind, []).append(side)
+    for (equal, *_), sides in alike.items():
+        terms = Terms.stacked([side.terms for side in sides], math.prod(sides[0].layout))
+        groups += lowered(sides[0].like(terms, (len(sides), *sides[0].layout)), equal)
+    return groups
+
+
+def _each_equation(items: Iterable[Any]) -> Iterator[Equation]:
     """The equations among `items`, which may be nested in lists or generators."""
     for item in items:
         if isinstance(item, Equation):
@@ -59,6 +86,6 @@ def each_equation(items: Iterable[Any]) -> Iterator[Equation]:
                 "variable or an expression"
             )
         elif isinstance(item, Iterable) and not isinstance(item, str | Operators):
-            yield from each_equation(item)
+            yield from _each_equation(item)
         else:
             raise InputError(f"expected an equation, such as x + y == 1; got {item!r:.80}")

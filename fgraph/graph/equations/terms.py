@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 
@@ -35,6 +37,14 @@ class Terms:
     def of_unknowns(cls, field: Field, unknowns: IntArray) -> Terms:
         ones = np.ones(unknowns.size, np.int64)
         return cls(field, np.arange(unknowns.size), ones, unknowns.reshape(-1, 1), ones[:, None])
+
+    @classmethod
+    def stacked(cls, parts: Sequence[Terms], height: int) -> Terms:
+        """The polynomials of parts of one width, `height` from each, one part after another."""
+        columns = [
+            (t.rows + k * height, t.coefficients, t.unknowns, t.powers) for k, t in enumerate(parts)
+        ]
+        return cls(parts[0].field, *map(np.concatenate, zip(*columns, strict=True)))
 
     @property
     def width(self) -> int:
