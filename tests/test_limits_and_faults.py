@@ -1,6 +1,7 @@
 """The real command in a process of its own: signals, memory caps, pipes and terminals."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -166,3 +167,22 @@ def test_a_full_disk_gets_one_line():
 def test_with_standard_error_closed_the_summary_stays_out_of_the_answer():
     ended = complete(DEMO, "--field=5", "--rank=0", preexec_fn=lambda: os.close(2))
     assert (ended.returncode, ended.stdout) == (1, "")
+
+
+def test_an_install_with_nowhere_to_keep_compiled_code_still_runs(tmp_path):
+    copy = tmp_path / "fgraph"
+    shutil.copytree(
+        Path(fgraph.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for module in copy.rglob("__init__.py"):
+        (module.parent / "__pycache__").touch()  # a file in the way stops even root
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA_", "XDG_"))}
+    ended = subprocess.run(
+        [*COMMAND, "generate", "--n=4", "--rank=2", "--field=5", "--p=1"],
+        cwd=tmp_path,
+        env=environment | {"HOME": os.devnull},
+        capture_output=True,
+        text=True,
+    )
+    assert (ended.returncode, len(ended.stdout.splitlines())) == (0, 4)
+    assert "compiling" in ended.stderr

@@ -21,7 +21,7 @@ _PRODUCTS = 2**23  # spent on decoding suspect lines anew
 
 def is_too_many(errors: int, trials: int, noise: float) -> bool:
     """Whether `noise` all but rules out so many errors."""
-    return bool(_surprise(errors, trials, noise) > _TOO_MANY)
+    return bool(surprise(errors, trials, noise) > _TOO_MANY)
 
 
 def merit(data: Observations, vectors: IntArray, noise: float) -> float:
@@ -42,7 +42,7 @@ def plausible(data: Observations, vectors: IntArray, noise: float) -> bool:
     if is_too_many(int(wrong.sum()), len(data), noise):
         return False
     errors = data.per_line(wrong)
-    by_line = _surprise(errors, data.degrees, min(noise, float(wrong.mean())))
+    by_line = surprise(errors, data.degrees, min(noise, float(wrong.mean())))
     if (by_line > _OUTLIER).sum() > 2 + 0.05 * np.count_nonzero(data.degrees):
         return False
     suspects = np.flatnonzero(by_line > _SUSPECT)
@@ -54,7 +54,7 @@ def plausible(data: Observations, vectors: IntArray, noise: float) -> bool:
     )
 
 
-def _surprise(errors: ArrayLike, trials: ArrayLike, rate: float) -> FloatArray:
+def surprise(errors: ArrayLike, trials: ArrayLike, rate: float) -> FloatArray:
     """−ln of Chernoff's bound on the binomial tail P(at least `errors` in `trials`)."""
     wrong, right = np.asarray(errors), np.subtract(trials, errors)
     count = np.maximum(trials, 1)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _LEAST_WORK = 0.02
 _WORK_PER_OBSERVATION = 1e-6  # in the first round
 _WORK_PER_STATE = 2.5e-7
+_LONG_SHOT = 1.4  # observations per unknown, below which solvers rarely succeed
 _GROWTH = 4  # of the largest budget, from round to round
 
 
@@ -43,8 +44,7 @@ def at_given_rank(problem: MatrixCompletion, solve: Solve) -> Result:
     elif problem.noise:
         advice = "more noise, a higher rank, or more observations"
     else:
-        needed = support.degrees_of_freedom(problem.shape, problem.rank)
-        ratio = len(problem.observations) / max(1, needed)
+        ratio = _per_unknown(problem, problem.rank)
         advice = f"a higher rank, noise, or more observations (now {ratio:.2f} per unknown)"
     return _with_reason(result, result.reason, f"what might help: {advice}")
 
@@ -69,6 +69,11 @@ def _zero_matrix(problem: MatrixCompletion, solve: Solve) -> Result:
         return attrs.evolve(result, assignment=zeros, exact=True)
     status = Status.NOT_FOUND if problem.noise else Status.INFEASIBLE
     return attrs.evolve(result, status=status, reason="only the zero matrix has rank 0")
+
+
+def _per_unknown(problem: MatrixCompletion, rank: int) -> float:
+    """κ: the observations for each degree of freedom."""
+    return len(problem.observations) / max(1, support.degrees_of_freedom(problem.shape, rank))
 
 
 def _with_reason(result: Result, *parts: str) -> Result:
@@ -147,8 +152,12 @@ class _Search:
         return max(_LEAST_WORK, _WORK_PER_STATE * len(self.data) * states)
 
     def _share(self, rank: int, level: float) -> float:
-        """A rank's budget. A cheap rank that keeps failing gets more, but not as much as others."""
-        return min(level, math.sqrt(level * self._fair_try(rank)))
+        """A rank's budget. One that should be easy, yet keeps failing, gets less than others."""
+        kappa = _per_unknown(self.problem, rank)
+        if kappa < _LONG_SHOT and rank > self.floor:
+            level /= _GROWTH
+        hardship = 1 + 8 * max(0.0, 3 - kappa)
+        return min(level, math.sqrt(level * self._fair_try(rank) * hardship))
 
     def _is_worth_trying(self, rank: int) -> bool:
         """A rank that fits almost anything is of interest only if it would be proved minimal."""

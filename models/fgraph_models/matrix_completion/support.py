@@ -12,7 +12,7 @@ import numpy as np
 
 from fgraph.arrays import Array, BoolArray, FloatArray, IntArray
 from fgraph.growth import Observations
-from fgraph.growth.structure import anchored, components
+from fgraph.growth.structure import anchored, components, peel, span_ranks
 
 _CONVINCING_BITS = 16
 
@@ -23,7 +23,7 @@ def degrees_of_freedom(shape: tuple[int, int], rank: int) -> int:
     return rank * (sum(shape) - rank)
 
 
-def worths(order: int, noise: float) -> tuple[float, float]:
+def _worths(order: int, noise: float) -> tuple[float, float]:
     """The evidence in an observation that a fit agrees with, and in one that it does not."""
     if not noise:
         return 1.0, 0.0
@@ -32,7 +32,7 @@ def worths(order: int, noise: float) -> tuple[float, float]:
 
 def evidence(data: Observations, noise: float, wrong: BoolArray | None = None) -> FloatArray:
     """The worth of each observation. With no fit to say which are `wrong`, the expected worth."""
-    good, bad = worths(data.field.order, noise)
+    good, bad = _worths(data.field.order, noise)
     if wrong is None or not noise:
         return np.broadcast_to((1 - noise) * good + noise * bad, len(data))
     return np.where(wrong, bad, good)
@@ -63,9 +63,9 @@ def ample_parts(
     `fitted` are the observations that a fit agrees with, and `errors` counts the others by line.
     A line with evidence below r, or that the others leave free, is dropped and counts no more.
     """
-    good, bad = worths(fitted.field.order, noise)
+    good, bad = _worths(fitted.field.order, noise)
     rank = vectors.shape[1]
-    kept = anchored(fitted, vectors, (rank - bad * errors) / good)
+    kept = _held_lines(fitted, vectors, (rank - bad * errors) / good)
     labels, m = components(fitted, kept), fitted.shape[0]
     inside = fitted.per_line(kept[fitted.rows] & kept[m + fitted.cols])
 
@@ -74,3 +74,17 @@ def ample_parts(
 
     has = total(good * inside + bad * errors) / 2
     return np.where(kept & (has >= rank * (total(kept) - rank))[labels], labels, -1)
+
+
+def _held_lines(fitted: Observations, vectors: IntArray, need: FloatArray) -> BoolArray:
+    """The lines that hold one another in place, each by `need` observations.
+
+    With mostly zero factors, each free line that is dropped frees more, until few are left though
+    the data are ample. Then only the lines that are free to begin with are dropped.
+    """
+    kept = anchored(fitted, vectors, need)
+    if 2 * kept.sum() >= fitted.lines:
+        return kept
+    spanning = span_ranks(fitted, vectors) == vectors.shape[1]
+    spanning[peel(fitted, np.where(spanning, need, np.inf))] = False
+    return spanning if 2 * kept.sum() < spanning.sum() else kept

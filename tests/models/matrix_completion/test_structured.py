@@ -69,3 +69,13 @@ def test_thin_data_is_fitted_and_not_passed_off_as_recovered(kind, order):
 
 def test_an_empty_row_crosses_an_empty_column_in_an_open_entry():
     assert (completed("empty lines", 3, RANK)[1].certainty()[:3, :3] == "open").all()
+
+
+def test_ample_data_on_sparse_factors_is_not_masked():
+    rng = np.random.default_rng(0)
+    left, right = (rng.random(shape) < 0.1 for shape in ((200, 5), (5, 200)))
+    truth = left.astype(int) @ right % 2
+    problem = MatrixCompletion(truth, 2, 5, mask=rng.random(truth.shape) > 0.15)
+    shown = fgraph.solve(problem).answer.to_array()
+    assert shown.count() > 0.85 * truth.size
+    assert (shown != truth).mean() < 0.01
