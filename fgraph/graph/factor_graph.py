@@ -288,7 +288,8 @@ class FactorGraph:
             self.__dict__.pop(name, None)
 
     def __repr__(self) -> str:
-        return f"<FactorGraph of {self.num_variables:,} variables and {self.num_factors:,} factors>"
+        variables = limits.counted(self.num_variables, "variable")
+        return f"<FactorGraph of {variables} and {limits.counted(self.num_factors, 'factor')}>"
 
     def _repr_html_(self) -> str:
         from fgraph.views.notebook import graph_html
