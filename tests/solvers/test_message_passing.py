@@ -308,3 +308,12 @@ def test_a_saturated_rule_with_no_table_is_not_called_exact(solver, weight, exac
     graph.require(x.sum() == 1)
     graph.add(Table([x], [1] + [weight] * 7))
     assert fgraph.solve(graph, solver, task="mar").exact == exact
+
+
+def test_a_reset_in_parts_gives_the_same_messages(monkeypatch):
+    options = {"random_start": 1.0, "max_iterations": 2}
+    whole = fgraph.solve(ising(5), "bp", **options)
+    monkeypatch.setattr("fgraph.passing.engine.store._ENTRIES_PER_CALL", 50)
+    assert np.array_equal(
+        fgraph.solve(ising(5), "bp", **options).marginals.flat, whole.marginals.flat
+    )

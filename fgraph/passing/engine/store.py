@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,6 +20,7 @@ from fgraph.protocols import Deadline, Factor, Semiring
 
 _SEMIRINGS = {"sum": lanes.SUM, "max": lanes.MAX, "support": lanes.SUPPORT}
 _NO_RESIDUALS = np.zeros(0)
+_ENTRIES_PER_CALL = 2**24
 _POOL = 2**14  # random starts are windows on this many normal numbers, as drawing all is slow
 
 Prepared = tuple[Plan, list[Stretch]]
@@ -27,7 +29,8 @@ Prepared = tuple[Plan, list[Stretch]]
 class CompiledMessages(Messages):
     """Messages for `frames` copies of a graph, of which `Messages` sees the first.
 
-    With `single`, they are stored in 32 bits; the arithmetic is always in 64.
+    With `single`, they are stored in 32 bits; the arithmetic is always in 64. A reset of
+    gigabytes stops short at `deadline`.
     """
 
     def __init__(
@@ -37,12 +40,13 @@ class CompiledMessages(Messages):
         threads: int = 1,
         frames: int = 1,
         single: bool = False,
+        deadline: Deadline | None = None,
     ) -> None:
         super().__init__(graph, arithmetic)
         self._semiring: Semiring = "sum" if arithmetic.semiring == "sum" else "max"
         self._rules = [self._rule(group) for group in graph.groups]
         self._layout = layout = build_layout(graph, self._rules)
-        self._threads = threads
+        self._threads, self._deadline = threads, deadline or Deadline()
         entries, states = layout.groups["first_slot"][-1], graph.state_start[-1]
         self._state = tiles.State(
             messages=np.zeros((frames, entries), np.float32 if single else np.float64),
@@ -80,10 +84,15 @@ class CompiledMessages(Messages):
             windows = rng.integers(_POOL, size=len(self.graph.edges) + 1)
         state.priors[frames] = self._bounded(priors)
         state.pending[frames] = 0.0
-        everything = np.arange(self.graph.num_variables)
-        for frame in frames.tolist():
-            sweep.fill_messages(self._layout, state.messages[frame], pool, windows)
-            sweep.recompute_beliefs(self._layout, state, everything, frame)
+        parts = 1 + state.messages.shape[1] // _ENTRIES_PER_CALL
+        variables = np.array_split(np.arange(self.graph.num_variables), parts)
+        for frame, step in itertools.product(frames.tolist(), range(2 * parts)):
+            if parts > 1 and self._deadline.passed():
+                return
+            if step < parts:
+                sweep.fill_messages(self._layout, state.messages[frame], pool, windows, step, parts)
+            else:
+                sweep.recompute_beliefs(self._layout, state, variables[step - parts], frame)
 
     def clamp(self, variables: IntArray, states: IntArray) -> None:
         first = self.graph.state_start[variables]

@@ -110,16 +110,23 @@ def recompute_beliefs(layout: Any, state: Any, variables: IntArray, frame: int) 
 
 
 @kernel(allocates=False)
-def fill_messages(layout: Any, messages: Any, pool: FloatArray, windows: IntArray) -> None:
-    """Make each message that can change log(1/size) plus the stretch of `pool` at its window."""
+def fill_messages(
+    layout: Any, messages: Any, pool: FloatArray, windows: IntArray, part: int, parts: int
+) -> None:
+    """Make one part of the messages that can change log(1/size) plus a stretch of `pool`.
+
+    The stretch starts at the edge's window, or at the only one.
+    """
     for g in range(len(layout.groups) - 1):
         group = layout.groups[g]
-        starts = layout.starts[group.starts :]
+        starts, count = layout.starts[group.starts :], layout.groups[g + 1].first_factor
+        count -= group.first_factor
         for place in range(group.arity):
             size = starts[place + 1] - starts[place]
             uniform = -np.log(size)
-            for factor in range(layout.groups[g + 1].first_factor - group.first_factor):
+            for factor in range(count * part // parts, count * (part + 1) // parts):
                 slot = group.first_slot + factor * group.rows + starts[place]
-                window = windows[(group.first_edge + factor * group.arity + place) % len(windows)]
+                edge = group.first_edge + factor * group.arity + place
+                window = windows[min(edge, len(windows) - 1)]
                 for s in range(size):
                     messages[np.uint64(slot + s)] = uniform + pool[np.uint64(window + s)]

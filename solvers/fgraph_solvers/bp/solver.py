@@ -28,7 +28,13 @@ class BP(MessagePassing):
     def messages(self, graph: FactorGraph, arithmetic: Arithmetic, context: Context) -> Messages:
         from fgraph.passing.engine import CompiledMessages
 
-        return CompiledMessages(graph, arithmetic, context.threads, single=self._single(graph))
+        return CompiledMessages(
+            graph,
+            arithmetic,
+            context.threads,
+            single=self._single(graph),
+            deadline=context.deadline,
+        )
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
         general = super().cost(graph, task)
