@@ -43,7 +43,10 @@ def thread_team(wanted: int) -> Iterator[int]:
         return
     try:
         _start_pool()
-        before = numba.get_num_threads()
+        if wanted == numba.config.NUMBA_NUM_THREADS:
+            yield wanted
+            return
+        before = numba.get_num_threads()  # so that the threads without work are not woken
         numba.set_num_threads(wanted)
         try:
             yield wanted

@@ -22,6 +22,8 @@ def bethe_log_z(messages: Messages, deadline: Deadline) -> float | None:
     log_z_v = log_totals(graph, messages.log_beliefs())
     terms = [log_z_v.sum()]
     for index, group in enumerate(graph.groups):
+        if group.arity == 1:
+            continue  # its message is its table, so Z_f is 1
         step = messages.factors_at_once(group)
         for start in range(0, group.count, step):
             if deadline.passed():

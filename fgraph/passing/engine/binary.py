@@ -17,20 +17,20 @@ from fgraph.passing.engine.lanes import SMALLEST, SUM
 
 @kernel(allocates=False)
 def load(
-    odds: Any, messages: Array, slots: IntArray, beliefs: Any, homes: Any, factors: Any, arity: int
+    odds: Any, messages: Array, beliefs: Any, homes: Any, factors: IntArray, rows: int, arity: int
 ) -> None:
     """odds[0] = the log-odds of the stored messages, and odds[1] = those of belief / message."""
-    for k in range(len(slots)):
-        slot, home = slots[k], homes[np.uint64(factors[k] * arity)]
+    for k in range(len(factors)):
+        slot, home = factors[k] * rows, homes[np.uint64(factors[k] * arity)]
         own = np.float64(messages[np.uint64(slot + 1)]) - messages[np.uint64(slot)]
         odds[0, k], odds[1, k] = own, beliefs[np.uint64(home + 1)] - beliefs[np.uint64(home)] - own
 
 
 @kernel(allocates=False)
-def store(odds: FloatArray, messages: Array, slots: IntArray) -> None:
+def store(odds: FloatArray, messages: Array, factors: IntArray, rows: int) -> None:
     """Store these log-odds as the log messages (0, odds); a message's scale is free."""
-    for k in range(len(slots)):
-        slot = slots[k]
+    for k in range(len(factors)):
+        slot = factors[k] * rows
         messages[np.uint64(slot)], messages[np.uint64(slot + 1)] = 0.0, odds[k]
 
 

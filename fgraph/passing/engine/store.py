@@ -146,13 +146,9 @@ class CompiledMessages(Messages):
                         self._python_tile(job, first, frames[i : i + 1], largest[i:])
                 elif threads == 1 or (len(frames) == 1 and not parallel):
                     sweep.work(*job, (first, stop, sweep.FRAMES, 1), frames, largest, 0)
-                elif len(frames) > 1:
-                    sweep.work_together(*job, (first, stop, sweep.FRAMES, threads), frames, largest)
                 else:
-                    sweep.work_together(*job, (first, stop, sweep.TILES, threads), frames, largest)
-                    if stop == plan.batches["tiles"][plan.tiles["batch"][first] + 1]:
-                        span = first, stop, sweep.BELIEFS, threads
-                        sweep.work_together(*job, span, frames, largest)
+                    shared = sweep.FRAMES if len(frames) > 1 else sweep.TILES
+                    sweep.work_together(*job, (first, stop, shared, threads), frames, largest)
         return largest[: len(frames)] if len(frames) > 1 else largest.max(keepdims=True)
 
     @property

@@ -68,8 +68,13 @@ def work_together(
     frames: IntArray,
     largest: FloatArray,
 ) -> None:
-    for thread in prange(span[3]):
-        work(layout, plan, settings, state, scratch, span, frames, largest, np.int64(thread))
+    """`work` on every thread. If they shared tiles that complete a batch, they then end it."""
+    first, stop, shared, threads = span
+    completes = shared == TILES and stop == plan.batches[plan.tiles[first].batch + 1].tiles
+    for step in range(2 if completes else 1):
+        now = first, stop, BELIEFS if step else shared, threads
+        for thread in prange(threads):
+            work(layout, plan, settings, state, scratch, now, frames, largest, np.int64(thread))
 
 
 @kernel(allocates=False)
@@ -98,15 +103,22 @@ def _commit(
                     beliefs[s] += ZERO
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, fastmath=False)  # or LLVM vectorises the short loop, with slow gathers
 def recompute_beliefs(layout: Any, state: Any, variables: IntArray, frame: int) -> None:
     """belief = prior + Σ incoming messages, for these variables."""
     messages, priors, beliefs = state.messages[frame], state.priors[frame], state.beliefs[frame]
     states, edges = layout.state_start.view(np.uint64), layout.variable_start.view(np.uint64)
+    slots, step = layout.slots.view(np.uint64), np.uint64(1)
     for v in variables.view(np.uint64):
-        after = v + np.uint64(1)
-        first, stop, slots = states[v], states[after], layout.slots[edges[v] : edges[after]]
-        slices.add(beliefs[first:stop], priors[first:stop], messages, slots)
+        first, stop = states[v], states[v + step]
+        if stop - first != 2:
+            into = layout.slots[edges[v] : edges[v + step]]
+            slices.add(beliefs[first:stop], priors[first:stop], messages, into)
+            continue
+        zero, one = priors[first], priors[first + step]  # here slicing would cost more than adding
+        for edge in range(edges[v], edges[v + step]):
+            zero, one = zero + messages[slots[edge]], one + messages[slots[edge] + step]
+        beliefs[first], beliefs[first + step] = zero, one
 
 
 @kernel(allocates=False)

@@ -67,6 +67,7 @@ def update_tile(
     wanted = scratch.flags[thread, : group.arity]
     messages, beliefs = state.messages[frame], state.beliefs[frame]
     by_odds = settings.semiring != lanes.SUPPORT and not group.logs
+    incremental = not plan.batches[record.batch].recompute
 
     if settings.phases & GATHER:
         for k in range(width):
@@ -79,10 +80,11 @@ def update_tile(
             a, b = starts[place], starts[place + 1]
             needed = len(places) > 1 or not wanted[place]
             if by_odds and b - a == 2:
-                first_homes = layout.homes[group.first_edge + place :]
-                binary.load(
-                    old[a:b], messages[a:], slots, beliefs, first_homes, factors, group.arity
+                own, their = (
+                    messages[group.first_slot + a :],
+                    layout.homes[group.first_edge + place :],
                 )
+                binary.load(old[a:b], own, beliefs, their, factors, rows, group.arity)
                 if needed:
                     binary.make_cavity(incoming[a:b], old[a + 1], settings.semiring)
                 continue
@@ -99,7 +101,7 @@ def update_tile(
     if not settings.phases & STORE:
         return worst
 
-    change, largest, incremental = spare[2], 0, not plan.batches[record.batch].recompute
+    change, largest = spare[2], 0
     for place in places:
         a, b = starts[place], starts[place + 1]
         odds = by_odds and b - a == 2
@@ -119,7 +121,7 @@ def update_tile(
             _find_homes(layout, group, factors, place, homes)
             _add(state.pending[frame], homes, -1.0, messages[a:], slots, b - a)
         if odds:
-            binary.store(spare[0], messages[a:], slots)
+            binary.store(spare[0], messages[group.first_slot + a :], factors, rows)
         else:
             slices.store(outgoing[a:b], messages[a:], slots)
         if incremental:
