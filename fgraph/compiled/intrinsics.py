@@ -67,6 +67,19 @@ def log(x: float) -> float:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def claim(typing: Any, flags: Any, index: Any) -> Any:
+    """Set flags[index], and say whether it was clear. Of several threads, just one hears True."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(flags)(context, builder, arguments[0]).data
+        one = context.get_constant(flags.dtype, 1)
+        before = builder.atomic_rmw("xchg", builder.gep(data, [arguments[1]]), one, "monotonic")
+        return builder.icmp_signed("!=", before, one)
+
+    return types.boolean(flags, types.int64), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def call_address(typing: Any, address: Any, argument: Any) -> Any:
     """Call the compiled function at `address`, which takes `argument` and returns nothing.
 

@@ -33,6 +33,7 @@ class Plan(NamedTuple):
     factors: IntArray  # by their index in their group
     places: IntArray  # to which every factor of a tile sends
     variables: IntArray  # that each batch reaches
+    claimed: IntArray  # whether a thread has taken each tile
 
 
 class Stretch(NamedTuple):
@@ -69,7 +70,7 @@ def build_plan(layout: Layout, batches: Sequence[IntArray]) -> Plan:
     plan = Plan(
         np.empty(len(edges) + 1, TILE),
         np.empty(len(batches) + 1, BATCH),
-        *(np.empty(len(edges), np.int64) for _ in range(3)),
+        *(np.empty(len(edges), np.int64) for _ in range(4)),
     )
     last_batch = np.full(len(layout.state_start), -1)
     count = _cut(layout, edges, offsets([len(batch) for batch in batches]), last_batch, plan)

@@ -9,6 +9,7 @@ from numba import prange
 
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.compiled import kernel, slices
+from fgraph.compiled.intrinsics import claim
 from fgraph.passing.engine.tiles import STORE, update_tile
 from fgraph.passing.messages import ZERO
 
@@ -39,21 +40,28 @@ def work(
         return
     alone = shared == FRAMES
     for i in range(thread, len(frames) if alone else threads, threads):
-        frame, worst, start = frames[i if alone else 0], largest[i], first
-        while start < stop:
-            # Threads split each group alike, so that on a grid each keeps to its own region.
-            end = stop if alone else start + 1
-            while end < stop and plan.tiles[end].group == plan.tiles[start].group:
-                end += 1
-            mine, parts = (0, 1) if alone else (thread, threads)
-            for t in range(
-                start + (end - start) * mine // parts, start + (end - start) * (mine + 1) // parts
-            ):
-                worst = update_tile(layout, plan, settings, state, scratch, t, frame, thread, worst)
-                b = plan.tiles[t].batch
-                if alone and t + 1 == plan.batches[b + 1].tiles and settings.phases & STORE:
-                    _commit(layout, plan, settings, state, b, frame, np.int64(0), np.int64(1))
-            start = end
+        frame, worst = frames[i if alone else 0], largest[i]
+        # Threads split each group alike, so that on a grid each keeps to its own region. One that
+        # is done takes over the end of its neighbour's part, since cores are rarely equally free.
+        for helping in range(1 if alone else 2):
+            part, parts = (0, 1) if alone else ((thread + helping) % threads, threads)
+            start = first
+            while start < stop:
+                end = stop if alone else start + 1
+                while end < stop and plan.tiles[end].group == plan.tiles[start].group:
+                    end += 1
+                low, high = (end - start) * part // parts, (end - start) * (part + 1) // parts
+                for k in range(high - low):
+                    t = start + (high - 1 - k if helping else low + k)
+                    if not (alone or claim(plan.claimed, t)):
+                        break
+                    worst = update_tile(
+                        layout, plan, settings, state, scratch, t, frame, thread, worst
+                    )
+                    b = plan.tiles[t].batch
+                    if alone and t + 1 == plan.batches[b + 1].tiles and settings.phases & STORE:
+                        _commit(layout, plan, settings, state, b, frame, np.int64(0), np.int64(1))
+                start = end
         largest[i] = worst
 
 
@@ -71,6 +79,8 @@ def work_together(
     """`work` on every thread. If they shared tiles that complete a batch, they then end it."""
     first, stop, shared, threads = span
     completes = shared == TILES and stop == plan.batches[plan.tiles[first].batch + 1].tiles
+    for t in range(first, stop):
+        plan.claimed[t] = 0
     for step in range(2 if completes else 1):
         now = first, stop, BELIEFS if step else shared, threads
         for thread in prange(threads):
