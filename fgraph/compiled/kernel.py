@@ -67,7 +67,7 @@ class _Stopwatch:
         if self.depth == 0:
             if self.seconds == 0:
                 logging.getLogger("fgraph").warning(
-                    "fgraph is compiling its inner loops; later runs reuse them if a cache folder is writable"
+                    "fgraph is compiling its inner loops; it keeps them if it can write a cache"
                 )
             self.since = time.monotonic()
         self.depth += 1

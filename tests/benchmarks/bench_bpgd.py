@@ -64,7 +64,7 @@ def speed(target, **case):
     dense = np.median([timed(lambda: next(steps))[1] for _ in range(30)])
     print(
         f"  {case}: bpgd {1e3 * ours:.3f} ms, dense {1e3 * dense:.2f} ms, "
-        f"sp {plain:.1f} s; {dense / ours:.1f} times the dense speed "
+        f"sp {plain:.1f} s with its tables; {dense / ours:.1f} times the dense speed "
         f"(target {target}: {verdict(dense / ours >= target)})"
     )
 

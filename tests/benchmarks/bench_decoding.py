@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-import time
-from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse
 import scipy.stats
+from measuring import interleaved_medians, verdict
 
 from fgraph_models import LinearCode
 from fgraph_models.linear_code.channels import gaussian
@@ -44,23 +43,12 @@ def error_rates(folder: Path) -> None:
             errors = int((decoded.words != sent)[:, code.message_positions].any(axis=1).sum())
             low, high = interval(errors, frames)
             their_low, their_high = interval(THEIR_ERRORS, round(THEIR_ERRORS / published))
-            verdict = "agree" if low <= their_high and their_low <= high else "DISAGREE"
+            finding = "agree" if low <= their_high and their_low <= high else "DISAGREE"
             print(
                 f"  {name} {schedule} {ebn0} dB: {errors / frames:.4f} ({low:.4f} to {high:.4f}, "
                 f"{frames:,} frames); published {published} ({their_low:.4f} to {their_high:.4f}); "
-                f"{verdict}; {1e3 * decoded.seconds / frames:.2f} ms a frame"
+                f"{finding}; {1e3 * decoded.seconds / frames:.2f} ms a frame"
             )
-
-
-def best_of_three(run: Callable[[], np.ndarray]) -> float:
-    """The seconds for each frame, after checking that every frame ran all its iterations."""
-    times = []
-    for _ in range(3):
-        started = time.perf_counter()
-        iterations = run()
-        times.append((time.perf_counter() - started) / len(iterations))
-        assert (iterations == ITERATIONS).all()
-    return min(times)
 
 
 def speed() -> None:
@@ -88,15 +76,21 @@ def speed() -> None:
         return np.array(iterations)
 
     print(f"Sum-product, flooding, {ITERATIONS} iterations, (3,6) code of length {LENGTH:,}")
-    reference = best_of_three(theirs)
-    print(f"  ldpc: {1e3 * reference:.1f} ms a frame")
     options = {"schedule": "flooding", "max_iterations": ITERATIONS, "tolerance": 0.0}
-    for label, threads in (("one thread", 1), ("all threads", None)):
-        ours = best_of_three(lambda t=threads: code.decode(llr, threads=t, **options).iterations)
-        print(
-            f"  fgraph, {label}: {1e3 * ours:.1f} ms a frame, "
-            f"{reference / ours:.1f} times as fast (target {TARGET:g})"
-        )
+
+    def ours(threads: int | None = None) -> np.ndarray:
+        return code.decode(llr, threads=threads, **options).iterations
+
+    runs = [theirs, lambda: ours(1), ours]
+    counts = [run() for run in runs]
+    assert all((iterations == ITERATIONS).all() for iterations in counts)
+    reference, single, threaded = interleaved_medians(runs, 7) / [len(c) for c in counts]
+    ratio = reference / threaded
+    print(
+        f"  a frame: ldpc {1e3 * reference:.1f} ms, fgraph {1e3 * threaded:.1f} ms "
+        f"({1e3 * single:.1f} ms on one thread); {ratio:.1f} times as fast "
+        f"(target {TARGET:g}: {verdict(ratio >= TARGET)})"
+    )
 
 
 def main() -> None:

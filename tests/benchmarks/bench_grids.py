@@ -4,7 +4,7 @@ import types
 from importlib.util import find_spec
 
 import numpy as np
-from measuring import in_fresh_process, median_seconds, timed, verdict
+from measuring import in_fresh_process, interleaved_medians, timed, verdict
 
 import fgraph
 
@@ -62,7 +62,7 @@ def compare(side, states, target):
 
     difference = np.abs(ours() - theirs()).max()
     assert difference < 1e-4
-    peer, own = median_seconds(theirs, 5), median_seconds(ours, 9)
+    peer, own = interleaved_medians([theirs, ours], 15 if states == 2 else 3)
     print(
         f"  {side} x {side}, {states} states: bp {1e3 * own:.0f} ms, PGMax {1e3 * peer:.0f} ms, "
         f"{peer / own:.1f} times as fast (target {target}: {verdict(peer / own >= target)}); "

@@ -48,3 +48,9 @@ def _with_peak(function, *arguments):
     except OSError:
         kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024  # macOS gives bytes
     return result, kilobytes * 1024 / 1e9
+
+
+def interleaved_medians(runs, repeats):
+    """The median seconds of each of `runs`. They take turns, so a busy spell slows them alike."""
+    rounds = [[median_seconds(run, 1) for run in runs] for _ in range(repeats)]
+    return np.median(rounds, axis=0)

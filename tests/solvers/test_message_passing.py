@@ -317,3 +317,12 @@ def test_a_reset_in_parts_gives_the_same_messages(monkeypatch):
     assert np.array_equal(
         fgraph.solve(ising(5), "bp", **options).marginals.flat, whole.marginals.flat
     )
+
+
+def test_threads_share_a_batch_without_changing_a_bit():
+    graph = ising(20)
+    priors = np.random.default_rng(0).normal(size=(150, graph.state_start[-1]))
+    one, two = (fgraph.solve_batch(graph, priors, "bp", threads=t, tolerance=1e-3) for t in (1, 2))
+    assert set(two.status) == {"solved"}
+    assert np.array_equal(one.marginals, two.marginals)
+    assert np.array_equal(one.iterations, two.iterations)

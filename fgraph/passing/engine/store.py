@@ -13,7 +13,7 @@ from fgraph.errors import LimitError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing.engine import lanes, sweep, tiles
 from fgraph.passing.engine.layout import build_layout
-from fgraph.passing.engine.plan import PARALLEL_STEPS, Plan, Stretch, build_plan, stretches
+from fgraph.passing.engine.plan import Plan, Stretch, build_plan, stretches
 from fgraph.passing.messages import ZERO, Arithmetic, Messages
 from fgraph.passing.rules import Rule, apply_rule, best_rule, call_array_rule, log_resolution
 from fgraph.protocols import Deadline, Factor, Semiring
@@ -130,13 +130,13 @@ class CompiledMessages(Messages):
         residuals: FloatArray | None = None,
         fix: bool = False,
     ) -> FloatArray:
-        """`update` for several frames, which the threads then share; gives each one's residual."""
+        """`update` for several frames, giving each one's residual. Only one frame is threaded."""
         plan, parts = prepared
         settings = self._settings._replace(fix=True) if fix else self._settings
         state = self._state if residuals is None else self._state._replace(residuals=residuals)
         job = self._layout, plan, settings, state, self._scratch
         largest = np.zeros(max(len(frames), self._threads))
-        worthwhile = len(frames) * plan.tiles["steps"][-1] > PARALLEL_STEPS
+        worthwhile = len(frames) == 1 and any(part.parallel for part in parts)
         with thread_team(self._threads if worthwhile else 1) as threads:
             for first, stop, parallel, in_python in parts:
                 if deadline.passed():
@@ -144,11 +144,10 @@ class CompiledMessages(Messages):
                 if in_python:
                     for i in range(len(frames)):
                         self._python_tile(job, first, frames[i : i + 1], largest[i:])
-                elif threads == 1 or (len(frames) == 1 and not parallel):
-                    sweep.work(*job, (first, stop, sweep.FRAMES, 1), frames, largest, 0)
+                elif threads == 1 or not parallel:
+                    sweep.work(*job, (first, stop, sweep.ALONE, 1), frames, largest, 0)
                 else:
-                    shared = sweep.FRAMES if len(frames) > 1 else sweep.TILES
-                    sweep.work_together(*job, (first, stop, shared, threads), frames, largest)
+                    sweep.work_together(*job, (first, stop, sweep.TILES, threads), frames, largest)
         return largest[: len(frames)] if len(frames) > 1 else largest.max(keepdims=True)
 
     @property
@@ -224,7 +223,7 @@ class CompiledMessages(Messages):
     def _python_tile(self, job: tuple, tile: int, frame: IntArray, largest: FloatArray) -> None:  # type: ignore[type-arg]
         """Gather a tile, run its NumPy rule on the scratch rows, and store the result."""
         layout, plan, settings, state, scratch = job
-        index, span = plan.tiles["group"][tile], (tile, tile + 1, sweep.FRAMES, 1)
+        index, span = plan.tiles["group"][tile], (tile, tile + 1, sweep.ALONE, 1)
         which = plan.factors[slice(*plan.tiles["factors"][tile : tile + 2])]
         block = scratch.reals[0, : 2 * layout.groups["rows"][index] * len(which)]
         incoming, outgoing = block.reshape(2, -1, len(which))

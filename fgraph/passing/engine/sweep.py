@@ -13,7 +13,7 @@ from fgraph.compiled.intrinsics import claim
 from fgraph.passing.engine.tiles import STORE, update_tile
 from fgraph.passing.messages import ZERO
 
-FRAMES, TILES, BELIEFS = range(3)  # what the threads share out
+ALONE, TILES, BELIEFS = range(3)  # what the threads share out, if there are several
 
 
 @kernel(allocates=False)
@@ -30,39 +30,37 @@ def work(
 ) -> None:
     """Do one thread's share of `span`: (first tile, stop, what is shared, number of threads).
 
-    A thread that has frames of its own runs every tile on them, and ends each batch. Otherwise the
-    span lies within one batch, on one frame. The largest residuals go to `largest`, by frame or by
-    thread.
+    A thread that is alone runs every tile on each frame, and ends each batch. A shared span lies
+    within one batch, on one frame. The largest residuals go to `largest`, by frame or by thread.
     """
     first, stop, shared, threads = span
     if shared == BELIEFS:
         _commit(layout, plan, settings, state, plan.tiles[first].batch, frames[0], thread, threads)
         return
-    alone = shared == FRAMES
-    for i in range(thread, len(frames) if alone else threads, threads):
-        frame, worst = frames[i if alone else 0], largest[i]
+    for i, frame in enumerate(frames):
+        worst = largest[i + thread]
         # Threads split each group alike, so that on a grid each keeps to its own region. One that
         # is done takes over the end of its neighbour's part, since cores are rarely equally free.
-        for helping in range(1 if alone else 2):
-            part, parts = (0, 1) if alone else ((thread + helping) % threads, threads)
-            start = first
+        for helping in range(min(threads, 2)):
+            part, start = (thread + helping) % threads, first
             while start < stop:
-                end = stop if alone else start + 1
+                end = start + 1
                 while end < stop and plan.tiles[end].group == plan.tiles[start].group:
                     end += 1
-                low, high = (end - start) * part // parts, (end - start) * (part + 1) // parts
+                low, high = (end - start) * part // threads, (end - start) * (part + 1) // threads
                 for k in range(high - low):
                     t = start + (high - 1 - k if helping else low + k)
-                    if not (alone or claim(plan.claimed, t)):
+                    if shared == TILES and not claim(plan.claimed, t):
                         break
                     worst = update_tile(
                         layout, plan, settings, state, scratch, t, frame, thread, worst
                     )
                     b = plan.tiles[t].batch
-                    if alone and t + 1 == plan.batches[b + 1].tiles and settings.phases & STORE:
+                    ends_batch = t + 1 == plan.batches[b + 1].tiles and settings.phases & STORE
+                    if shared == ALONE and ends_batch:
                         _commit(layout, plan, settings, state, b, frame, np.int64(0), np.int64(1))
                 start = end
-        largest[i] = worst
+        largest[i + thread] = worst
 
 
 @kernel(parallel=True)
@@ -76,13 +74,13 @@ def work_together(
     frames: IntArray,
     largest: FloatArray,
 ) -> None:
-    """`work` on every thread. If they shared tiles that complete a batch, they then end it."""
-    first, stop, shared, threads = span
-    completes = shared == TILES and stop == plan.batches[plan.tiles[first].batch + 1].tiles
+    """`work` on every thread: first the tiles, and then the beliefs if those complete a batch."""
+    first, stop, _, threads = span
     for t in range(first, stop):
         plan.claimed[t] = 0
+    completes = stop == plan.batches[plan.tiles[first].batch + 1].tiles
     for step in range(2 if completes else 1):
-        now = first, stop, BELIEFS if step else shared, threads
+        now = first, stop, BELIEFS if step else TILES, threads
         for thread in prange(threads):
             work(layout, plan, settings, state, scratch, now, frames, largest, np.int64(thread))
 
