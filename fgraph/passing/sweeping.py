@@ -60,7 +60,7 @@ class Sweeper:
     ) -> Ending:
         """Sweep until no residual reaches `tolerance` or `stop()` holds, at most `limit` times."""
         graph, arithmetic = self.messages.graph, self.messages.arithmetic
-        one_sweep_is_exact = isinstance(self.schedule, Tree) and not arithmetic.damping
+        one_is_enough = needs_one_sweep(self.schedule, arithmetic.damping, tolerance)
         settled = _DeepChanges(self.messages) if graph.derived(has_no_loop) else None
         for _ in range(limit):
             residual = self._sweep()
@@ -71,7 +71,7 @@ class Sweeper:
             self.history.append(residual)
             self._notify("sweep", residual=residual)
             still = settled is None or settled(tolerance)
-            if (residual < tolerance and still) or (one_sweep_is_exact and tolerance):
+            if (residual < tolerance and still) or one_is_enough:
                 return "converged"
             if stop is not None and stop():
                 return "stopped"
@@ -134,6 +134,11 @@ class _DeepChanges:
     def __call__(self, tolerance: float) -> bool:
         before, self._last = self._last, self._logs()
         return bool(np.allclose(before, self._last, rtol=1e-9, atol=min(max(tolerance, 1e-9), 1e9)))
+
+
+def needs_one_sweep(schedule: Schedule, damping: float, tolerance: float) -> bool:
+    """Two undamped passes over a tree are exact, but a tolerance of 0 asks for every sweep."""
+    return isinstance(schedule, Tree) and not damping and tolerance > 0
 
 
 def has_no_loop(graph: FactorGraph) -> bool:

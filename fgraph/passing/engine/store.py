@@ -172,16 +172,13 @@ class CompiledMessages(Messages):
 
     def log_cavities(self, edges: IntArray) -> FloatArray:
         slots = self._slots(edges)
-        homes = (
-            self.graph.state_start[self._layout.variable[edges]] + np.arange(len(slots))[:, None]
-        )
+        homes = self._layout.homes[edges] + np.arange(len(slots))[:, None]
         cavities: FloatArray = self.log_beliefs()[homes] - self._state.messages[0][slots]
         return cavities.T
 
     def log_outgoing(self, group: int, which: IntArray, incoming: list[FloatArray]) -> FloatArray:
         factors, rule = self.graph.groups[group], self._rules[group]
-        if rule is None:
-            return factors.log_tables(which)
+        assert rule is not None  # a factor on one variable has none, and nothing asks for it
         return apply_rule(rule, factors, which, incoming, self._semiring)[0]
 
     def factors_at_once(self, group: Factor) -> int:

@@ -14,9 +14,8 @@ from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.graph.states import decided, most_likely, probabilities
 from fgraph.passing.engine import CompiledMessages
 from fgraph.passing.messages import Arithmetic
-from fgraph.passing.schedules import Tree
 from fgraph.passing.supports import contradiction, propagate_supports
-from fgraph.passing.sweeping import fixed_plan
+from fgraph.passing.sweeping import fixed_plan, needs_one_sweep
 from fgraph.protocols import Context, Outcome, Status
 
 _ENTRIES_IN_FLIGHT = 2**18  # for a thread: enough frames to hide Python, few enough to stay cached
@@ -96,7 +95,7 @@ class _Batch:
     ) -> BoolArray:
         options = self.options
         converged: BoolArray = self.complete & (residuals < options.tolerance)
-        if isinstance(options.schedule, Tree) and not options.damping and options.tolerance:
+        if needs_one_sweep(options.schedule, options.damping, options.tolerance):
             converged = sweeps > 0
         return converged | _decoded(graph, beliefs) if options.early else converged
 
