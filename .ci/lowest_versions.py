@@ -10,4 +10,4 @@ used = [need for name, needs in extras.items() if name not in ("dev", "docs") fo
 for need in project["dependencies"] + used:
     if ">=" not in need:
         sys.exit(f"{need} declares no lowest version")
-    print(need.replace(">=", "=="))
+    print(need.partition(",<")[0].replace(">=", "=="))

@@ -8,7 +8,7 @@ from fgraph.graph.circuits import (
     weighted_form,
 )
 from fgraph.graph.hidden import has_gates, hiding_seconds, with_hidden
-from fgraph.graph.linear import LinearSystem, linear_part, linear_system
+from fgraph.graph.linear import LinearSystem, linear_part
 from fgraph.graph.priors import with_priors
 from fgraph.graph.rewriting import arithmetic_form, with_cliques
 
@@ -22,7 +22,6 @@ __all__ = [
     "has_gates",
     "hiding_seconds",
     "linear_part",
-    "linear_system",
     "weighted_form",
     "with_cliques",
     "with_hidden",

@@ -8,7 +8,6 @@ import attrs
 import numpy as np
 
 from fgraph.arrays import BoolArray, IntArray
-from fgraph.errors import RefusalError
 from fgraph.factors.evidence import Evidence
 from fgraph.factors.factor import Factor
 from fgraph.factors.linear import Linear
@@ -78,31 +77,6 @@ def linear_part(graph: FactorGraph) -> LinearPart:
         ([1, 2], [<Bilinear(x[0], x[1])>])
     """
     return graph.derived(_split)
-
-
-def linear_system(graph: FactorGraph) -> LinearSystem:
-    """The linear system that is all of `graph`, whoever built it.
-
-    Raises:
-        RefusalError: A factor is not linear, or the variables are not scalars over one field.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> linear_system(graph).values.tolist()
-        [1]
-    """
-    field = graph.domains[0].field if len(graph.domains) == 1 else None
-    if field is None or graph.domains[0].dimension:
-        raise RefusalError("a linear system needs all variables to be scalars over one field")
-    systems, rest = linear_part(graph)
-    if rest:
-        raise RefusalError(
-            f"a linear system needs linear factors, and {rest[0].describe()} is not one"
-        )
-    return systems.get(field) or _joined(graph, field, [])
 
 
 def _split(graph: FactorGraph) -> LinearPart:

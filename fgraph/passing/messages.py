@@ -149,9 +149,6 @@ class Messages(ABC):
     def to_variable(self, edge: int) -> FloatArray:
         return np.exp(normalised(self.log_messages(np.array([edge]))[0]))
 
-    def to_factor(self, edge: int) -> FloatArray:
-        return np.exp(normalised(self.log_cavities(np.array([edge]))[0]))
-
 
 def log_overlap(sent: FloatArray, heard: FloatArray) -> FloatArray:
     """The log of the inner product of two rows of log messages, each scaled to sum to 1."""

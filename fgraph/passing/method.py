@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import partial
-from typing import Self
+from typing import Any
 
 import attrs
 
@@ -126,17 +126,15 @@ class MessagePassing(Solver):
         """Whether the messages are those that are exact on a tree."""
         return not self.smoothing and self.scaling in (None, 1)
 
-    def settled(self, graph: FactorGraph, task: Task) -> Self:
-        """A copy with the `defaults` filled in, and with its schedule as an instance."""
-        chosen = {k: v for k, v in self.defaults(graph, task).items() if getattr(self, k) is None}
-        if isinstance(schedule := chosen.get("schedule", self.schedule), str):
-            chosen["schedule"] = plugins.load("schedule", schedule)()
-        return attrs.evolve(self, **chosen)  # type: ignore[arg-type]
-
     def settings(self, graph: FactorGraph, task: Task) -> Settings:
-        """What the algorithm needs of the `settled` options."""
-        settled = self.settled(graph, task)
-        options = {f.name: getattr(settled, f.name) for f in attrs.fields(MessagePassing)}
+        """The options, with the `defaults` filled in and the schedule as an instance."""
+        given = {field.name: getattr(self, field.name) for field in attrs.fields(MessagePassing)}
+        defaults = self.defaults(graph, task)
+        options: dict[str, Any] = {
+            name: defaults.get(name) if value is None else value for name, value in given.items()
+        }
+        if isinstance(options["schedule"], str):
+            options["schedule"] = plugins.load("schedule", options["schedule"])()
         return Settings(task=task, is_textbook=self.is_textbook(), **options)
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:

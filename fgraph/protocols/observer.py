@@ -70,9 +70,6 @@ class MessageView(Protocol):
     def to_variable(self, edge: int) -> FloatArray:
         """The message along this `edge`, from its factor to its variable."""
 
-    def to_factor(self, edge: int) -> FloatArray:
-        """The message that the variable of this `edge` would send its factor now."""
-
 
 @attrs.frozen(eq=False)
 class Event:

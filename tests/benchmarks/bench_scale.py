@@ -1,10 +1,8 @@
-"""Large matrices over GF(2), of rank 5 at κ = 4.5, beside the release that had no `amp`.
+"""Large matrices over GF(2), of rank 5 at κ = 4.5.
 
-Arguments choose parts: `release`, `million`, `command` and `patterns`.
+Arguments choose parts: `million`, `command` and `patterns`.
 """
 
-import contextlib
-import logging
 import os
 import subprocess
 import sys
@@ -18,12 +16,8 @@ from measuring import SEED, in_fresh_process, planted, timed, verdict
 import fgraph
 from fgraph_models import MatrixCompletion
 
-RELEASE = "4559a25"
 CASE = {"field": 2, "rank": 5, "kappa": 4.5}
 PATTERNS = [families.heavy_tails, families.bursts, families.sparse_factors]
-
-
-logging.getLogger("fgraph").setLevel(logging.ERROR)  # the release warns of the solvers it lacks
 
 
 def large(n):
@@ -57,26 +51,9 @@ def patterns(runs):
     return rows
 
 
-@contextlib.contextmanager
-def released_code():
-    """Make fresh processes import the release, out of this repository's history."""
-    folder, before = Path(tempfile.gettempdir(), f"fgraph-{RELEASE}"), sys.path.copy()
-    if not folder.exists():  # it is kept, so that its compile cache is too
-        archive = subprocess.check_output(
-            ["git", "archive", RELEASE], cwd=Path(__file__).parents[2]
-        )
-        folder.mkdir()
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    sys.path[1:1] = [str(folder / part) for part in ("", "models", "solvers")]
-    try:
-        yield
-    finally:
-        sys.path[:] = before
-
-
-def report(name, n):
+def report(n):
     (seconds, how), memory = in_fresh_process(large, n)
-    print(f"  {name}, n = {n:,}: {seconds:.1f} s, {memory:.2f} GB, by {how}")
+    print(f"  n = {n:,}: {seconds:.1f} s, {memory:.2f} GB, by {how}")
     return seconds, memory
 
 
@@ -97,27 +74,19 @@ def command(n):
 def main(parts):
     print(f"BENCH_SEED={SEED}")
     os.environ["BENCH_SEED"] = str(SEED)
-    if {"release", "million"} & parts:
-        seconds, memory = report("now", 100_000)
-    if "release" in parts:
-        with released_code():
-            ratio = report(RELEASE, 100_000)[0] / seconds
-        print(
-            f"  {ratio:.1f} times as fast (targets 5, 1 GB: {verdict(ratio >= 5 and memory < 1)})"
-        )
     if "million" in parts:
-        longer, memory = report("now", 1_000_000)
+        seconds, memory = report(100_000)
+        print(f"  (target 1 GB: {verdict(memory < 1)})")
+        longer, memory = report(1_000_000)
         met = longer <= 20 * seconds and memory < 6
         print(f"  {longer / seconds:.1f} times as long (targets 20, 6 GB: {verdict(met)})")
     if "command" in parts:
         command(100_000)
         command(1_000_000)
     if "patterns" in parts:
-        with released_code():
-            before = in_fresh_process(patterns, 5)[0]
         for name, row in patterns(5).items():
-            print(f"  {name}: {row}; at {RELEASE}: {before[name]}")
+            print(f"  {name}: {row}")
 
 
 if __name__ == "__main__":
-    main(set(sys.argv[1:]) or {"release", "million", "command", "patterns"})
+    main(set(sys.argv[1:]) or {"million", "command", "patterns"})

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fgraph.errors import FgraphError
-from fgraph_models.matrix_completion.files import (
+from fgraph.formats import (
     MatrixFile,
     check_matrix_path,
     format_matrix,

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import fgraph
 from fgraph import FactorGraph, Table
+from fgraph.arrays import normalised
 from fgraph.passing import Engine
 from fgraph.passing.engine.ratios import RatioMessages
 from fgraph.passing.schedules import Residual
@@ -31,9 +32,8 @@ def every_message(graph, solver, **options):
     def observer(event):
         if event.kind == "batch":
             edges = range(len(graph.edges))
-            sent = [
-                view(e) for e in edges for view in (event.view.to_variable, event.view.to_factor)
-            ]
+            sent = [event.view.to_variable(edge) for edge in edges]
+            sent += [np.exp(normalised(event.view.log_cavities(np.array([e]))[0])) for e in edges]
             history.append(np.concatenate([event.edges, *sent, event.view.beliefs()]))
 
     observer.stepwise = True

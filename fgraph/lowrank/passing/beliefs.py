@@ -172,10 +172,6 @@ class BeliefMatrices:
     def beliefs(self) -> FloatArray:
         return self._of(np.arange(len(self._slot))).reshape(-1)
 
-    def to_factor(self, edge: int) -> FloatArray:
-        belief: FloatArray = self._of(self._system.graph.edges.variable[[edge]])[0]
-        return belief
-
     def to_variable(self, edge: int) -> FloatArray:
         system, q = self._system, self._system.field.order
         edges, groups = system.graph.edges, system.graph.groups
