@@ -28,22 +28,12 @@ BoolArray: TypeAlias = NDArray[np.bool_]
 
 
 def offsets(lengths: ArrayLike) -> IntArray:
-    """Where each of some consecutive runs of these `lengths` starts, and then where they end.
-
-    Example:
-        >>> offsets([2, 3]).tolist()
-        [0, 2, 5]
-    """
+    """Where each of some consecutive runs of these `lengths` starts, and then where they end."""
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
 
 
 def ranges(starts: IntArray, lengths: IntArray) -> IntArray:
-    """`range(start, start + length)` for each of the `starts` and `lengths`, as one array.
-
-    Example:
-        >>> ranges(np.array([5, 0]), np.array([2, 3])).tolist()
-        [5, 6, 0, 1, 2]
-    """
+    """`range(start, start + length)` for each of the `starts` and `lengths`, as one array."""
     bounds = offsets(lengths)
     return np.repeat(starts - bounds[:-1], lengths) + np.arange(bounds[-1])
 
@@ -57,12 +47,7 @@ def aligned(shape: tuple[int, ...], kind: type[np.floating] = np.float64) -> Arr
 
 
 def log(weights: ArrayLike) -> FloatArray:
-    """The natural log of `weights`, with log 0 = -inf and no warning.
-
-    Example:
-        >>> log([1, 0]).tolist()
-        [0.0, -inf]
-    """
+    """The natural log of `weights`, with log 0 = -inf and no warning."""
     with np.errstate(divide="ignore"):
         return np.log(np.asarray(weights, dtype=np.float64))
 
@@ -75,10 +60,6 @@ def log_sum_exp(logs: Array, axis: int | tuple[int, ...] | None = None) -> Float
     Args:
         logs: An array of logs.
         axis: The axes to sum over; by default all.
-
-    Example:
-        >>> float(log_sum_exp(np.array([1000.0, -np.inf])))
-        1000.0
     """
     peak = np.max(logs, axis=axis, keepdims=True)
     peak[peak == -np.inf] = 0.0
@@ -87,12 +68,7 @@ def log_sum_exp(logs: Array, axis: int | tuple[int, ...] | None = None) -> Float
 
 
 def stable_order(keys: IntArray, bound: int) -> IntArray:
-    """The stable argsort of `keys` below `bound`, in linear time: NumPy radix-sorts 16-bit keys.
-
-    Example:
-        >>> stable_order(np.array([2, 0, 2, 1]), 3).tolist()
-        [1, 3, 0, 2]
-    """
+    """The stable argsort of `keys` below `bound`, in linear time: NumPy radix-sorts 16-bit keys."""
     order = np.argsort(keys.astype(np.uint16), kind="stable")
     for shift in range(16, int(bound).bit_length(), 16):
         order = order[np.argsort((keys >> shift).astype(np.uint16)[order], kind="stable")]
@@ -108,11 +84,6 @@ def first_alike(*arrays: Array) -> IntArray:
 
 
 def normalised(logs: FloatArray) -> FloatArray:
-    """The message with these `logs`, scaled to sum to 1. If all are -inf, it becomes uniform.
-
-    Example:
-        >>> np.exp(normalised(np.log([1.0, 3.0]))).round(2).tolist()
-        [0.25, 0.75]
-    """
+    """The message with these `logs`, scaled to sum to 1. If all are -inf, it becomes uniform."""
     total = log_sum_exp(logs)
     return logs - total if total > -np.inf else np.full(len(logs), -math.log(len(logs)))

@@ -20,10 +20,6 @@ class Deadline:
 
     Args:
         seconds: The time allowed, or None for no limit.
-
-    Example:
-        >>> Deadline(60).passed()
-        False
     """
 
     def __init__(self, seconds: float | None = None) -> None:
@@ -62,10 +58,6 @@ def within(deadline: Deadline | None) -> Iterator[None]:
 
     Returns:
         A context manager.
-
-    Example:
-        >>> with within(None):
-        ...     check_time()
     """
     token = _current.set(deadline)
     try:
@@ -78,10 +70,6 @@ def check_time() -> None:
     """Raise `TimeoutError` if the run in progress is out of time.
 
     `fgraph.solve` turns that into the status `timeout`. Outside a run this does nothing.
-
-    Example:
-        >>> with within(Deadline(60)):
-        ...     check_time()
     """
     if (deadline := _current.get()) is not None and deadline.passed():
         raise TimeoutError
@@ -97,10 +85,6 @@ def short_steps(total: int, longest: int = 2**16, first: int = 256) -> Iterator[
         total: The number of items.
         longest: The most items in a slice.
         first: The length of the first slice.
-
-    Example:
-        >>> list(short_steps(10))
-        [slice(0, 10, None)]
     """
     start, length = 0, min(first, longest)
     while start < total:

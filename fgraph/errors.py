@@ -18,34 +18,15 @@ __all__ = [
 
 
 class FgraphError(Exception):
-    """The base of all errors that come from what a user gave or asked for.
-
-    Example:
-        >>> issubclass(RefusalError, FgraphError)
-        True
-    """
+    """The base of all errors that come from what a user gave or asked for."""
 
 
 class InputError(FgraphError, ValueError):
-    """A value, shape or option that makes no sense.
-
-    Example:
-        >>> import fgraph
-        >>> fgraph.Field(6)
-        Traceback (most recent call last):
-        fgraph.errors.InputError: the field order must be a prime power, such as 2, 7 or 8; got 6
-    """
+    """A value, shape or option that makes no sense."""
 
 
 class UnknownNameError(InputError, KeyError):
-    """A variable, state or plugin that does not exist.
-
-    Example:
-        >>> import fgraph
-        >>> fgraph.FactorGraph()["x"]
-        Traceback (most recent call last):
-        fgraph.errors.UnknownNameError: the graph has no variable 'x'; it has no variables
-    """
+    """A variable, state or plugin that does not exist."""
 
     # KeyError would print its message in quotes.
     __str__ = Exception.__str__
@@ -58,10 +39,6 @@ class FormatError(InputError):
         problem: What is wrong.
         source: The name of the file.
         line: The number of the line, from 1.
-
-    Example:
-        >>> print(FormatError("expected a number", "data.csv", 3))
-        data.csv, line 3: expected a number
     """
 
     def __init__(self, problem: str, source: str | None = None, line: int | None = None) -> None:
@@ -74,48 +51,19 @@ class FormatError(InputError):
 
 
 class InputWarning(UserWarning):
-    """Input that was read, with something about it that the user should know.
-
-    Example:
-        >>> import warnings
-        >>> with warnings.catch_warnings():
-        ...     warnings.simplefilter("error", InputWarning)  # refuse such input instead
-    """
+    """Input that was read, with something about it that the user should know."""
 
 
 class RefusalError(FgraphError):
-    """A solver cannot take this graph or task. The message says why.
-
-    Example:
-        >>> import fgraph
-        >>> try:
-        ...     fgraph.solve(fgraph.FactorGraph(), "amp", task="pr")
-        ... except RefusalError as error:
-        ...     print(str(error)[:18])
-        amp cannot do this
-    """
+    """A solver cannot take this graph or task. The message says why."""
 
     reasons: Mapping[str, str] = MappingProxyType({})
     """When `auto` refuses: the reason of each solver that it asked, by name."""
 
 
 class LimitError(RefusalError):
-    """The time or the memory would pass a limit. Memory is refused before it is taken.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> _ = graph.variables("x", 1000, 2)
-        >>> fgraph.draw(graph)
-        Traceback (most recent call last):
-        fgraph.errors.LimitError: the graph has 1,000 variables, and at most 150 can be drawn
-    """
+    """The time or the memory would pass a limit. Memory is refused before it is taken."""
 
 
 class PluginError(FgraphError):
-    """A plugin that fails to load, or breaks its protocol.
-
-    Example:
-        >>> issubclass(PluginError, FgraphError)
-        True
-    """
+    """A plugin that fails to load, or breaks its protocol."""

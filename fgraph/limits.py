@@ -29,32 +29,17 @@ MAX_DENSE_ENTRIES = 50_000_000  # of a matrix that is formed or printed whole
 
 
 def count_text(count: float) -> str:
-    """A `count` for a message: in full when it is short, and as a power of ten otherwise.
-
-    Example:
-        >>> count_text(1200), count_text(2**100)
-        ('1,200', 'about 10^30')
-    """
+    """A `count` for a message: in full when it is short, and as a power of ten otherwise."""
     return f"{round(count):,}" if count < 10**13 else f"about 10^{round(math.log10(count))}"
 
 
 def counted(count: int, noun: str) -> str:
-    """A `count` with its `noun`, such as "1 factor" or "1,200 factors".
-
-    Example:
-        >>> counted(1200, "factor")
-        '1,200 factors'
-    """
+    """A `count` with its `noun`, such as "1 factor" or "1,200 factors"."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def bytes_text(size: float) -> str:
-    """A `size` in bytes, for a message.
-
-    Example:
-        >>> bytes_text(2**31)
-        '2.1 GB'
-    """
+    """A `size` in bytes, for a message."""
     for unit, scale in (("MB", 10**6), ("GB", 10**9), ("TB", 10**12)):
         if size < 1000 * scale:
             return f"{size / scale:.1f} {unit}"
@@ -62,24 +47,13 @@ def bytes_text(size: float) -> str:
 
 
 def check_count(what: str, count: int, limit: int) -> None:
-    """Refuse `count` of `what`, a plural noun phrase, if that is above `limit`.
-
-    Example:
-        >>> check_count("rows", 1200, 1000)
-        Traceback (most recent call last):
-        fgraph.errors.LimitError: too many rows: 1,200, and the limit is 1,000
-    """
+    """Refuse `count` of `what`, a plural noun phrase, if that is above `limit`."""
     if count > limit:
         raise LimitError(f"too many {what}: {count_text(count)}, and the limit is {limit:,}")
 
 
 def memory_budget() -> int:
-    """The bytes that one run may plan to use: 3/4 of what the process is allowed to have.
-
-    Example:
-        >>> memory_budget() > 10**8
-        True
-    """
+    """The bytes that one run may plan to use: 3/4 of what the process is allowed to have."""
     return machine.allowed_memory() * 3 // 4
 
 
@@ -88,9 +62,6 @@ def check_memory(what: str, size: float) -> None:
 
     Raises:
         LimitError: The size is above `memory_budget()`.
-
-    Example:
-        >>> check_memory("a table of 1,000 floats", 8 * 1000)
     """
     if size > (budget := memory_budget()):
         raise LimitError(

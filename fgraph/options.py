@@ -78,13 +78,7 @@ def _plain(value: Any) -> Any:
 
 
 def options_of(kind: Any) -> dict[str, tuple[Any, str]]:
-    """The default and the help text of each option of the class `kind`.
-
-    Example:
-        >>> import fgraph
-        >>> options_of(fgraph.plugins.load("solver", "amp"))["smoothing"][0]
-        0.01
-    """
+    """The default and the help text of each option of the class `kind`."""
     fields = attrs.fields(kind) if attrs.has(kind) else ()
     return {f.name: (f.default, f.metadata.get("help", "")) for f in fields if f.init}
 
@@ -114,10 +108,6 @@ def suggestion(wrong: object, valid: Iterable[str], plural: str) -> str:
         wrong: The name that was given.
         valid: The names that exist.
         plural: What to call those.
-
-    Example:
-        >>> suggestion("rde", ["red", "green"], "states")
-        " (did you mean 'red'?); the states are red, green"
     """
     names = list(valid)
     if not names:
@@ -137,10 +127,6 @@ def whole_number(value: Any, what: str, minimum: int | None = None) -> int:
 
     Raises:
         InputError: It is no whole number, or is too small.
-
-    Example:
-        >>> whole_number(3, "the rank", minimum=0)
-        3
     """
     if not _is_a(value, int):
         raise InputError(f"{what} must be an integer; got {value!r}")

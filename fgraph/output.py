@@ -30,9 +30,6 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
     Raises:
         InputError: The path is a folder, lies in none, is read-only, or is held by another program.
-
-    Example:
-        >>> check_writable("-")
     """
     with _reported(path):
         if _descriptor(path) is not None:
@@ -72,11 +69,6 @@ def atomic_write(path: str | os.PathLike[str], mode: str = "w") -> Iterator[IO[A
 
     Raises:
         InputError: The file cannot be written.
-
-    Example:
-        >>> with atomic_write(os.devnull) as stream:
-        ...     stream.write("whole")
-        5
     """
     check_writable(path)
     text: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "newline": "\n"}

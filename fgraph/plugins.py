@@ -40,10 +40,6 @@ class Plugin:
         name: Its name.
         target: The class or function.
         error: Why it could not be loaded.
-
-    Example:
-        >>> survey("schedule")[0].name
-        'alternating'
     """
 
     kind: Kind
@@ -99,10 +95,6 @@ def unregister(kind: Kind, name: str) -> None:
 
     Raises:
         UnknownNameError: Nothing was registered under that name.
-
-    Example:
-        >>> _ = register("mine")(load("solver", "sp"))
-        >>> unregister("solver", "mine")
     """
     if _registered.pop((kind, name), None) is None:
         raise UnknownNameError(f"no {kind} was registered as {name!r}")
@@ -118,10 +110,6 @@ def names(kind: Kind) -> list[str]:
 
     Args:
         kind: "model", "solver", "schedule" or "command".
-
-    Example:
-        >>> "flooding" in names("schedule")
-        True
     """
     return sorted({*_installed(kind), *(name for k, name in _registered if k == kind)})
 
@@ -136,10 +124,6 @@ def load(kind: Kind, name: str) -> Any:
     Raises:
         UnknownNameError: There is none.
         PluginError: It fails to load.
-
-    Example:
-        >>> load("solver", "bp")(damping=0.5).damping
-        0.5
     """
     if (kind, name) in _registered:
         return _registered[kind, name]
@@ -153,10 +137,6 @@ def survey(kind: Kind) -> list[Plugin]:
 
     Args:
         kind: "model", "solver", "schedule" or "command".
-
-    Example:
-        >>> [plugin.name for plugin in survey("schedule") if plugin.error]
-        []
     """
     found = []
     for name in names(kind):
@@ -195,10 +175,6 @@ def name_of(instance: object) -> str:
 
     Args:
         instance: A model, a solver or a schedule.
-
-    Example:
-        >>> name_of(load("solver", "sp")())
-        'sp'
     """
     kind = type(instance)
     known = (name for (_, name), target in (_loaded | _registered).items() if target is kind)

@@ -22,9 +22,5 @@ def seconds(**counts: float) -> float:
 
     Args:
         **counts: The amount of work in each unit.
-
-    Example:
-        >>> seconds(calls=1000, steps=2e6)
-        0.004
     """
     return float(sum(PRICES[unit] * count for unit, count in counts.items()))

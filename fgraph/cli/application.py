@@ -29,11 +29,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
     Raises:
         SystemExit: Always, with the exit code.
-
-    Example:
-        >>> main(["infer"])
-        Traceback (most recent call last):
-        SystemExit: 2
     """
     _prepare_streams()
     try:

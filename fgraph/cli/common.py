@@ -73,10 +73,6 @@ def chosen_solver(name: str, settings: Sequence[str] | None, trace: str | None =
 
     Raises:
         InputError: The solver or an option is unknown, or the page cannot be written.
-
-    Example:
-        >>> chosen_solver("bp", ["max-iterations=7"]).max_iterations
-        7
     """
     if trace == "-":
         raise InputError("--trace needs a file name, since the answer goes to standard output")
@@ -88,28 +84,14 @@ def chosen_solver(name: str, settings: Sequence[str] | None, trace: str | None =
 
 
 def print_json(result: Result, **extras: object) -> None:
-    """Print the fields of `result` that `--json` always has, and then the command's `extras`.
-
-    Example:
-        >>> import fgraph
-        >>> print_json(fgraph.solve(fgraph.FactorGraph(), "exact"), rank=0)  # doctest: +ELLIPSIS
-        {"status": "solved", "solver": "exact", "seed": 0, ..., "rank": 0}
-    """
+    """Print the fields of `result` that `--json` always has, and then the command's `extras`."""
     common = {name: getattr(result, name) for name in ("status", "solver", "seed", "iterations")}
     reason = {"reason": result.reason} if result.reason else {}
     print(json.dumps({**common, "seconds": result.seconds, **reason, **extras}, allow_nan=False))
 
 
 def trace_summary(trace: Trace, page: str) -> str:
-    """A few words for a command's summary, on the `trace` that was written to `page`.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> _ = graph.add(fgraph.Table([graph.variable("x", 2)], [1, 2]))
-        >>> trace_summary(fgraph.trace(graph, "sp"), "page.html")
-        'wrote page.html'
-    """
+    """A few words for a command's summary, on the `trace` that was written to `page`."""
     return f"wrote {page}" + (f" ({trace.note})" if trace.note else "")
 
 
@@ -118,13 +100,6 @@ def finish(solved: bool, summary: str) -> NoReturn:
 
     Raises:
         typer.Exit: Always, with the code 0 if `solved` and 1 if not.
-
-    Example:
-        >>> try:
-        ...     finish(False, "no fit was found")
-        ... except typer.Exit as end:
-        ...     end.exit_code
-        1
     """
     sys.stdout.flush()
     print(summary, file=sys.stderr)

@@ -22,10 +22,6 @@ def exp(x: float) -> float:
     """The power e^x for x ≤ 700, within 1e-14, and 0 below −700. For use in a kernel.
 
     It is 2^k · e^t, with |t| ≤ ln(2)/2 and e^t from its Padé approximant of order 5.
-
-    Example:
-        >>> round(exp(1.0), 12)
-        2.718281828459
     """
     shifted = x * (1 / _LN2) + _ROUNDER  # k is now in the lowest bits
     k = shifted - _ROUNDER
@@ -43,10 +39,6 @@ def log(x: float) -> float:
 
     It is k·ln 2 + 2·atanh((m − 1)/(m + 1)), with x = 2^k · m and m near 1. The series of
     atanh is interpolated at six Chebyshev points.
-
-    Example:
-        >>> round(log(2.0), 12)
-        0.69314718056
     """
     bits = float_bits(x)
     exponent = (bits + (_ONE - _ROOT_HALF)) & _EXPONENT  # that of 2^k

@@ -24,32 +24,17 @@ def bits_float(bits: int) -> float:
 
 
 def popcount(word: int) -> int:
-    """The number of ones among the 64 bits of `word`, for use in a kernel.
-
-    Example:
-        >>> popcount(0b1011), popcount(-1)
-        (3, 64)
-    """
+    """The number of ones among the 64 bits of `word`, for use in a kernel."""
     return (int(word) % 2**64).bit_count()
 
 
 def trailing_zeros(word: int) -> int:
-    """The place of the lowest one in `word`, or 64 if it has none, for use in a kernel.
-
-    Example:
-        >>> trailing_zeros(0b1000), trailing_zeros(0)
-        (3, 64)
-    """
+    """The place of the lowest one in `word`, or 64 if it has none, for use in a kernel."""
     return popcount((int(word) & -int(word)) - 1)
 
 
 def prefetch(array: Array, at: int | np.int64) -> None:
-    """In a kernel, start to bring `array.flat[at]` into the cache. Any `at` is safe.
-
-    Example:
-        >>> import numpy as np
-        >>> prefetch(np.zeros(4), 100)
-    """
+    """In a kernel, start to bring `array.flat[at]` into the cache. Any `at` is safe."""
 
 
 def claim(flags: IntArray, index: int) -> bool:

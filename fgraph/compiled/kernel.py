@@ -37,13 +37,6 @@ class Kernel:
     Args:
         function: The plain Python function.
         options: Those of `numba.njit`.
-
-    Example:
-        >>> @kernel
-        ... def double(x):
-        ...     return 2 * x
-        >>> isinstance(double, Kernel), double(21)
-        (True, 42)
     """
 
     def __init__(self, function: Callable[..., Any], options: dict[str, object]) -> None:

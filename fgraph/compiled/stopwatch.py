@@ -15,12 +15,7 @@ _depth = 0  # of nested compilations, of which only the outermost is timed
 
 
 def compile_seconds() -> float:
-    """How long this process has spent compiling kernels, or interpreting them instead.
-
-    Example:
-        >>> compile_seconds() >= 0
-        True
-    """
+    """How long this process has spent compiling kernels, or interpreting them instead."""
     return _seconds + (time.monotonic() - _since if _depth else 0.0)
 
 

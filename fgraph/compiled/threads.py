@@ -38,12 +38,7 @@ if _was_forked():  # before this module was imported
 
 
 def available_threads() -> int:
-    """The cores that this process may use, or NUMBA_NUM_THREADS if that is lower.
-
-    Example:
-        >>> available_threads() >= 1
-        True
-    """
+    """The cores that this process may use, or NUMBA_NUM_THREADS if that is lower."""
     cores, limit = allowed_cores(), os.environ.get("NUMBA_NUM_THREADS", "")
     return max(1, min(cores, int(limit) if limit.isdecimal() else cores))
 
@@ -56,11 +51,6 @@ def thread_team(wanted: int) -> Iterator[int]:
 
     Args:
         wanted: The most threads that would help.
-
-    Example:
-        >>> with thread_team(1) as threads:
-        ...     print(threads)
-        1
     """
     import numba
 

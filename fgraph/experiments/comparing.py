@@ -39,14 +39,6 @@ class Comparison:
         attempts: One for each solver, with its `solver`, `status`, `seconds`, `iterations`,
             `reason`, `result` and `agreement`.
         reference: The label of the solver that the others are compared with, if any succeeded.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> fgraph.compare(graph, ["exact", "sp"], task="mar")["sp"].agreement > 0.999
-        True
     """
 
     attempts: tuple[Attempt, ...]
@@ -107,14 +99,6 @@ def compare(
 
     Raises:
         InputError: A solver or an option is unknown, or two solvers share a label.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> [one.status for one in fgraph.compare(graph, ["exact", "bpgd"])]
-        ['solved', 'refused']
     """
     check_problem(problem)
     check_settings(task, seed, time_limit)

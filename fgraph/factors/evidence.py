@@ -60,15 +60,6 @@ class Evidence(Factor):
 
 def observed_states(group: Factor) -> IntArray | None:
     """The one state that each factor of a `group` allows, or None if it is not known as evidence.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> graph.observe(x, 3)
-        >>> observed_states(graph.groups[-1]).tolist()
-        [3]
     """
     if isinstance(group, Evidence) and Evidence.defines(type(group)):
         return group.domains[0].states(group.values)

@@ -38,15 +38,6 @@ class Polynomial(Factor):
 
     Raises:
         InputError: The variables are not over one field, or the arrays do not fit together.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> graph.require(x**2 + y**3 == 1)
-        >>> graph.groups[-1]
-        <Polynomial(x, y)>
     """
 
     per_factor = ("coefficients", "slots", "powers", "values")

@@ -36,15 +36,6 @@ class Tile(NamedTuple):
         work: Scratch space.
         reals: The rule's own real parameters.
         integers: Its own integer parameters.
-
-    Example:
-        >>> import numpy as np
-        >>> def swap(tile):  # the rule of x == y on bits
-        ...     tile.outgoing[:2], tile.outgoing[2:] = tile.incoming[2:], tile.incoming[:2]
-        >>> incoming, outgoing = np.array([[0.9], [0.1], [0.5], [0.5]]), np.empty((4, 1))
-        >>> swap(Tile([0], [0, 2, 4], [True, True], incoming, outgoing, (), (), ()))
-        >>> outgoing.ravel().tolist()
-        [0.5, 0.5, 0.9, 0.1]
     """
 
     factors: IntArray
@@ -74,16 +65,6 @@ class CompiledRule:
     It takes weights of any scale up to e^550, and must leave them as they are. With `logs` it
     takes and gives log-odds instead, one row for each place, in a multiple of 8 columns.
     `span` bounds the log of the ratio of two entries of any message that the rule sends.
-
-    Example:
-        >>> from fgraph.compiled import kernel
-        >>> @kernel
-        ... def equal(tile):  # each of two equal variables gets the other's message
-        ...     size = tile.starts[1]
-        ...     tile.outgoing[:size] = tile.incoming[size : 2 * size]
-        ...     tile.outgoing[size : 2 * size] = tile.incoming[:size]
-        >>> CompiledRule(equal, steps=4).logs
-        False
     """
 
     function: Kernel

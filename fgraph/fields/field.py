@@ -237,10 +237,6 @@ class VectorSpace:
     Args:
         field: The field of the coordinates.
         dimension: Their number.
-
-    Example:
-        >>> (Field(2) ** 3).dimension
-        3
     """
 
     field: Field
@@ -263,10 +259,6 @@ def field_of(values: object) -> Field | None:
 
     Args:
         values: Anything.
-
-    Example:
-        >>> field_of([1, 2]) is None
-        True
     """
     values = values.data if isinstance(values, np.ma.MaskedArray) else values
     kind = values if isinstance(values, type) else type(values)
@@ -283,10 +275,6 @@ def as_field(field: object, data: object = None) -> Field:
 
     Raises:
         InputError: Neither gives a field, or they disagree.
-
-    Example:
-        >>> as_field(7).order
-        7
     """
     brought = field_of(data)
     if field is None:

@@ -32,11 +32,6 @@ def row_reduce(
 
     Raises:
         InputError: If `matrix` is not a matrix over `field`.
-
-    Example:
-        >>> rows, pivots = row_reduce(Field(5), [[2, 4, 1], [1, 2, 0]])
-        >>> rows.tolist(), pivots.tolist()
-        ([[1, 2, 0], [0, 0, 1]], [0, 2])
     """
 
     def pause() -> None:
@@ -78,10 +73,6 @@ def null_space(field: Field, matrix: ArrayLike) -> IntArray:
 
     Raises:
         InputError: If `matrix` is not a matrix over `field`.
-
-    Example:
-        >>> null_space(Field(5), [[1, 2, 3]]).tolist()
-        [[3, 1, 0], [2, 0, 1]]
     """
     reduced, pivots = row_reduce(field, matrix)
     free = np.delete(np.arange(reduced.shape[1]), pivots)
@@ -133,10 +124,6 @@ def inverse(field: Field, matrix: ArrayLike) -> IntArray:
 
     Raises:
         InputError: If `matrix` is not a matrix over `field`, or has no inverse.
-
-    Example:
-        >>> inverse(Field(5), [[1, 2], [3, 4]]).tolist()
-        [[3, 1], [4, 2]]
     """
     rows = _matrix(field, matrix)
     square = rows.shape[0] == rows.shape[1]

@@ -23,12 +23,6 @@ class Tables(NamedTuple):
         exp: The powers of g.
         log: The logarithm of each element.
         zech: Zech's logarithms, for sums.
-
-    Example:
-        >>> import fgraph
-        >>> tables = fgraph.Field(4).tables
-        >>> int(tables.exp[tables.log[2] + tables.log[3]])
-        1
     """
 
     prime: int

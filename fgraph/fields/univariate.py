@@ -18,10 +18,6 @@ def polynomial(field: Field, coefficients: Iterable[int]) -> FlintPolynomial:
     Args:
         field: The field of the coefficients.
         coefficients: Its elements.
-
-    Example:
-        >>> polynomial(Field(5), [1, 0, 1]).degree()
-        2
     """
     if field.degree == 1:
         from flint import nmod_poly
@@ -37,10 +33,6 @@ def roots(field: Field, given: FlintPolynomial | Iterable[int]) -> list[int]:
     Args:
         field: The field of the coefficients and the roots.
         given: The coefficients, the lowest first, or the result of `polynomial`.
-
-    Example:
-        >>> roots(Field(7), [5, 0, 1])
-        [3, 4]
     """
     found = (given if hasattr(given, "roots") else polynomial(field, given)).roots()
     if field.degree == 1:

@@ -41,10 +41,6 @@ def excerpt(text: str) -> str:
 
     Args:
         text: Any text.
-
-    Example:
-        >>> print(excerpt("1 " * 100))
-        '1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1...'
     """
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
@@ -58,13 +54,6 @@ class Document:
         name: What messages call the file.
         suffix: Its extension in lower case, such as ".csv" for `data.CSV.gz`.
         encoding: The encoding of its text. By default it is detected.
-
-    Example:
-        >>> document = Document("1 2\r\n3 x".encode("utf-16"), "example")
-        >>> document.text
-        '1 2\n3 x'
-        >>> print(document.error("expected a number", document.line_at(6)))
-        example, line 2: expected a number
     """
 
     data: bytes = attrs.field(repr=False)

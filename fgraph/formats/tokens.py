@@ -22,11 +22,6 @@ class Tokens:
         text: The text.
         name: What messages call the file.
         comment: What starts a comment, which runs to the end of its line.
-
-    Example:
-        >>> tokens = Tokens("2  # a count\\n0.5 1e-3", "example", comment="#")
-        >>> tokens.floats(tokens.integer("a count", low=0), "weights").tolist()
-        [0.5, 0.001]
     """
 
     def __init__(self, text: str, name: str | None = None, comment: str | None = None) -> None:

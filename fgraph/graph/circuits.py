@@ -45,14 +45,6 @@ class CircuitForm:
         nonzeros: Wires that must not be. A test among them must hold.
         opaque: Groups that may be zero, have no equations, and are too large to tabulate.
         kept: Further wires that the form was asked to keep.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> len(circuit_form(graph).zeros)
-        1
     """
 
     circuit: Circuit
@@ -122,15 +114,6 @@ def circuit_form(graph: FactorGraph) -> CircuitForm:
 
     Raises:
         LimitError: The circuit does not fit in memory.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = graph.variables("x", 2, fgraph.Field(5))
-        >>> graph.require(x * y + x == 1, y != 0)
-        >>> form = circuit_form(graph)
-        >>> len(form.circuit), len(form.zeros), len(form.nonzeros)
-        (4, 1, 1)
     """
     return graph.derived(_whole_form)
 
@@ -146,15 +129,6 @@ def weighted_form(graph: FactorGraph) -> tuple[CircuitForm, FloatArray]:
 
     Raises:
         LimitError: A soft factor has no `preferences`, and its table is too large.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> graph.require(x == y, noise=0.1)
-        >>> len(weighted_form(graph)[0].kept)
-        1
     """
     kept, logs = [], [np.zeros(0)]
     for group in graph.groups:
@@ -174,16 +148,7 @@ def weighted_form(graph: FactorGraph) -> tuple[CircuitForm, FloatArray]:
 
 
 def circuit_seconds(graph: FactorGraph) -> float:
-    """A quick `Solver.least_cost` for a solver that starts from the `circuit_form` of `graph`.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> circuit_seconds(graph) < 1
-        True
-    """
+    """A quick `Solver.least_cost` for a solver that starts from the `circuit_form` of `graph`."""
     tables = [g for g in graph.groups if type(g).equations is Factor.equations and g.may_be_zero()]
     sizes = [(g.count if g.table_choices().any() else 1) * g.table_size for g in tables]
     entries = sum(10 * size for size in sizes if size <= MAX_TABULATED)
@@ -204,13 +169,6 @@ def distinct_log_tables(group: Factor) -> tuple[FloatArray, IntArray]:
 
     Raises:
         LimitError: They are too large to write out.
-
-    Example:
-        >>> import fgraph
-        >>> x = fgraph.FactorGraph().variables("x", 3, 2)
-        >>> tables, choices = distinct_log_tables(fgraph.Table([x], [1, 1]))
-        >>> tables.tolist(), choices.tolist()
-        ([[0.0, 0.0]], [0, 0, 0])
     """
     if group.table_size <= MAX_TABULATED:
         firsts, choices = np.unique(group.table_choices(), return_inverse=True)

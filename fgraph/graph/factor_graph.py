@@ -152,14 +152,6 @@ class FactorGraph(Weighing):
 
         Raises:
             InputError: An item is no constraint, or is on the variables of another graph.
-
-        Example:
-            >>> import fgraph
-            >>> graph = fgraph.FactorGraph()
-            >>> x, y = graph.variables("x", 2, fgraph.Field(5))
-            >>> graph.require(x + y == 1, name="sum")
-            >>> graph.groups
-            [<sum: Linear(x[0], x[1])>]
         """
         if not (isinstance(noise, Real) and 0 <= float(noise) < 1):
             raise InputError(f"the noise must be at least 0 and below 1; got {noise!r}")

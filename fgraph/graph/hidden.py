@@ -50,27 +50,13 @@ _NOTHING = np.zeros(0, np.int64)
 
 
 def has_gates(group: Factor) -> bool:
-    """Whether a `group` is wide, and says what it means.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> has_gates(graph.groups[0])
-        False
-    """
+    """Whether a `group` is wide, and says what it means."""
     wide = group.arity > 1 and group.table_size > WIDE
     return wide and (group.has_equations() or group.preferences() is not None)
 
 
 def hiding_seconds(graph: FactorGraph, groups: Sequence[Factor]) -> float:
-    """The nominal seconds of `with_hidden` for this `graph` and these `groups`, at the least.
-
-    Example:
-        >>> hiding_seconds(FactorGraph(), [])
-        0.0
-    """
+    """The nominal seconds of `with_hidden` for this `graph` and these `groups`, at the least."""
     return work.seconds(calls=1500 + 8 * circuit_size(graph, groups)) if groups else 0.0
 
 
@@ -85,15 +71,6 @@ def with_hidden(graph: FactorGraph, groups: Sequence[Factor], form: Form) -> Fac
 
     Raises:
         LimitError: A piece would be too large.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> graph.require(x**2 + x * y == 1)
-        >>> with_hidden(graph, graph.groups[-1:], "sum").num_variables > 2
-        True
     """
     wider = graph.copy(factors=False)
     for group in graph.groups:

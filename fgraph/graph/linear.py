@@ -28,14 +28,6 @@ class LinearSystem:
     Attributes:
         field: The field.
         num_unknowns: The number of columns of A.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> linear_system(graph).num_unknowns
-        2
     """
 
     field: Field
@@ -65,17 +57,7 @@ _FALSE = _Rows(np.zeros((1, 0), int), np.zeros((1, 0), int), np.ones(1, int))
 
 
 def linear_part(graph: FactorGraph) -> LinearPart:
-    """The linear equations of any `graph`, and its other factors. The graph remembers them.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = graph.variables("x", 2, fgraph.Field(5))
-        >>> graph.require(x + 2 * y == 1, x * y == 2)
-        >>> systems, rest = linear_part(graph)
-        >>> systems[fgraph.Field(5)].coefficients.tolist(), rest
-        ([1, 2], [<Bilinear(x[0], x[1])>])
-    """
+    """The linear equations of any `graph`, and its other factors. The graph remembers them."""
     return graph.derived(_split)
 
 

@@ -18,14 +18,6 @@ def with_priors(graph: FactorGraph, logs: FloatArray) -> FactorGraph:
     Args:
         graph: The graph.
         logs: A log weight for every state, laid out by `graph.state_start`.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> with_priors(graph, np.arange(10.0)).num_factors
-        3
     """
     frame = graph.copy()
     for index, domain in enumerate(graph.domains):

@@ -37,15 +37,6 @@ def arithmetic_form(
 
     Returns:
         A form with the same solutions, and no new input.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> graph.require(fgraph.all_different([x, y, x + y]))
-        >>> DISTINCT in arithmetic_form(fgraph.graph.circuit_form(graph)).circuit.gates.kind
-        False
     """
     circuit = form.circuit
     chosen = np.flatnonzero(circuit.gates.kind >= DISTINCT)
@@ -64,16 +55,7 @@ def arithmetic_form(
 
 
 def with_cliques(form: CircuitForm) -> CircuitForm:
-    """The `form` with its demands a ≠ b gathered into `DISTINCT` gates, which say more at once.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> len(with_cliques(fgraph.graph.circuit_form(graph)).zeros)
-        1
-    """
+    """The `form` with its demands a ≠ b gathered into `DISTINCT` gates, which say more at once."""
     circuit, pairs = form.circuit, []
     kind, low = circuit.gates.kind[form.nonzeros], circuit.gates.low[form.nonzeros]
     sums = form.nonzeros[(kind == SUM) & (low == 0) & (circuit.arity[form.nonzeros] == 2)]

@@ -20,12 +20,6 @@ class Effort:
     Args:
         budget: Nominal seconds, as in `fgraph.work`.
         rng: The source of random numbers. The default has a fixed seed.
-
-    Example:
-        >>> effort = Effort(0.001)
-        >>> effort.charge(10**6)
-        >>> effort.allows()
-        False
     """
 
     def __init__(self, budget: float = math.inf, rng: np.random.Generator | None = None) -> None:

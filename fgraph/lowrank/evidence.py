@@ -48,12 +48,6 @@ def is_telling(data: Observations, rank: int, noise: float = 0.0) -> bool:
         data: The observed entries.
         rank: The rank in question.
         noise: The chance that an observation is wrong.
-
-    Example:
-        >>> from fgraph_models import MatrixCompletion
-        >>> data = MatrixCompletion([[1, 2], [2, 4]], field=5).observations
-        >>> is_telling(data, 1), is_telling(data, 2)
-        (True, False)
     """
     plenty = worth(data.field.order, noise, len(data)) > degrees_of_freedom(data.shape, rank)
     return plenty or is_convincing(data, rank, noise)

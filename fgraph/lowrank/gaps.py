@@ -29,16 +29,7 @@ class Gaps(NamedTuple):
 
 
 def as_completion(graph: FactorGraph) -> Gaps | None:
-    """The completion problem, if all that `graph` says is the rank of constants and unknowns.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x = graph.variable("x", fgraph.Field(7))
-        >>> graph.require(fgraph.rank([[1, 2], [3, x]]) <= 1)
-        >>> as_completion(graph).graph.groups
-        [<Bilinear(L[0], R[0]) and 2 more>]
-    """
+    """The completion problem, if all that `graph` says is the rank of constants and unknowns."""
     if graph.num_factors != 1 or not graph.groups[0].has_equations():
         return None
     form = circuit_form(graph)

@@ -34,12 +34,6 @@ def lowered(given: Residuals, search: bool = True) -> Residuals:
     Args:
         given: A fit of the observations.
         search: Whether to look for another fit. That ends quietly when time runs out.
-
-    Example:
-        >>> from fgraph_models import MatrixCompletion
-        >>> data = MatrixCompletion([[2, 2], [2, 2]], field=5).observations
-        >>> lowered(Residuals(data, np.ones((4, 2), int), noise=0)).vectors.shape
-        (4, 1)
     """
     with within(None):
         best = _reduced(given, given.vectors)

@@ -20,10 +20,6 @@ def degrees_of_freedom(shape: tuple[int, int], rank: int) -> int:
     """The number r(m + n − r) of unknowns in a matrix of this `shape` and `rank`.
 
     There are about q to this power such matrices.
-
-    Example:
-        >>> degrees_of_freedom((100, 100), 5)
-        975
     """
     rank = min(rank, *shape)
     return rank * (sum(shape) - rank)
@@ -43,11 +39,6 @@ class Observations:
 
     A *line* is a row or a column. Row i is line i and column j is line m + j, so a fit X = L·R is
     one array of *vectors*: the rows of L and then the columns of R. The arrays are not checked.
-
-    Example:
-        >>> data = Observations(Field(5), (1, 2), *np.array([[0, 0], [0, 1], [2, 4]]))
-        >>> data.degrees.tolist(), data.misfits(np.array([[2], [1], [1]])).tolist()
-        ([2, 1, 1], [False, True])
     """
 
     field: Field

@@ -22,12 +22,6 @@ def overlapping_lines(
 
     Returns:
         The lines, numbered as in `Observations`. None but the first is all zeros.
-
-    Example:
-        >>> from fgraph_models import MatrixCompletion
-        >>> data = MatrixCompletion([[1, 1, 1], [1, None, None], [0, 1, 1]], 2).observations
-        >>> overlapping_lines(data, 2).tolist()
-        [0, 2]
     """
     nonzero = data.nonzero_counts
     first = np.arange(data.lines) if rng is None else rng.choice(data.lines, _FIRST_CANDIDATES)

@@ -29,12 +29,6 @@ class Residuals:
         data: The observed entries.
         vectors: The fit: the rows of L, and then the columns of R.
         noise: The chance that an observation is wrong, or None to estimate it.
-
-    Example:
-        >>> from fgraph_models import MatrixCompletion
-        >>> data = MatrixCompletion([[1, 1], [1, 0]], field=2).observations
-        >>> Residuals(data, np.ones((4, 1), int), noise=None).rate
-        0.25
     """
 
     data: Observations

@@ -26,12 +26,6 @@ class BilinearSystem:
     Row i of L is the variable `left_ids[i]`, and column j of R is `right_ids[j]`. An entry may be
     listed twice. Any `unary` factors break the symmetry (L, R) → (L·G, G⁻¹·R). The vectors
     have `rank` coordinates in `field`, and `noise` is the chance that an entry is wrong.
-
-    Example:
-        >>> from fgraph_models import MatrixCompletion
-        >>> graph = MatrixCompletion([[1, 2], [2, None]], field=5, rank=1).graph()
-        >>> bilinear_system(graph).shape
-        (2, 2)
     """
 
     graph: FactorGraph
@@ -110,14 +104,7 @@ class BilinearSystem:
 
 
 def bilinear_system(graph: FactorGraph) -> BilinearSystem:
-    """The matrix in `graph`, whoever built it. Raises `RefusalError` if there is none.
-
-    Example:
-        >>> from fgraph_models import MatrixCompletion
-        >>> graph = MatrixCompletion([[1, 2], [2, None]], field=5, rank=1).graph()
-        >>> bilinear_system(graph).rank
-        1
-    """
+    """The matrix in `graph`, whoever built it. Raises `RefusalError` if there is none."""
     known = graph.derived(_nothing_known)
     if not known:
         known.append(_recognise(graph))
@@ -133,12 +120,6 @@ def matrix_graph(data: Observations, rank: int, noise: float = 0.0) -> FactorGra
         data: The observed entries.
         rank: The length of the vectors, at least 1.
         noise: The chance that an observation is wrong.
-
-    Example:
-        >>> from fgraph_models import MatrixCompletion
-        >>> data = MatrixCompletion([[1, 0]], field=2).observations
-        >>> bilinear_system(matrix_graph(data, 1)).observations is data
-        True
     """
     graph = FactorGraph()
     left = graph.variables("L", data.shape[0], data.field**rank)
@@ -157,14 +138,7 @@ def _nothing_known(graph: FactorGraph) -> list[BilinearSystem]:
 
 
 def symmetric_system(graph: FactorGraph) -> BilinearSystem | None:
-    """The matrix in `graph`, if there is one and nothing prefers one basis to another.
-
-    Example:
-        >>> from fgraph_models import MatrixCompletion
-        >>> graph = MatrixCompletion([[1, 0]], field=2, rank=1).graph()
-        >>> symmetric_system(graph).shape, symmetric_system(graph.given({"L[0]": [1]}))
-        ((1, 2), None)
-    """
+    """The matrix in `graph`, if there is one and nothing prefers one basis to another."""
     try:
         system = bilinear_system(graph)
         system.require_symmetry()

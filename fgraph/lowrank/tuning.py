@@ -24,12 +24,6 @@ def tuning(graph: FactorGraph) -> Tuning | None:
     Returns:
         None for any other graph, and for a matrix with no loop. Otherwise `options` for the solver
         `bp`, the `sweeps` to expect, and whether its supports `may_contradict` each other.
-
-    Example:
-        >>> from fgraph_models import MatrixCompletion
-        >>> graph = MatrixCompletion([[1, 1], [1, 1]], field=2, rank=1).graph()
-        >>> tuning(graph).options["schedule"]
-        'alternating'
     """
     return graph.derived(_tuning)
 

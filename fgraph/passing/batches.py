@@ -36,16 +36,6 @@ def run_frames(
         An outcome for each row, or None if the frames must run one by one. That is so for a
         search, random starts, a stepwise observer, a schedule that is not fixed and complete, and a
         factor that lacks a rule for sums or maxima and is too wide for its table.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> _ = graph.add(fgraph.Table(graph.variables("x", 2, 2), [[2, 1], [1, 2]]))
-        >>> settings = fgraph.plugins.load("solver", "bp")().settings(graph, "mar")
-        >>> context = Context(graph, "bp", np.random.default_rng(0), fgraph.protocols.Deadline())
-        >>> outcomes = run_frames(Engine(graph), settings, np.zeros((2, 4)), context)
-        >>> [outcome.status for outcome in outcomes]
-        ['solved', 'solved']
     """
     if settings.task == "pr" or settings.searches(engine.graph) or context.stepwise:
         return None

@@ -45,15 +45,6 @@ class Messages(ABC):
     Args:
         graph: The factors and variables.
         arithmetic: How a message is computed and stored.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> _ = graph.add(fgraph.Table(graph.variables("x", 2, 2), [[2, 1], [1, 2]]))
-        >>> from fgraph.passing import Engine
-        >>> store = Engine(graph).messages(Arithmetic())
-        >>> isinstance(store, Messages), store.capacity
-        (True, 1)
     """
 
     whole_belief = False

@@ -42,11 +42,6 @@ class MessagePassing(Solver):
     A subclass gives `messages`, a store, and `sweep_cost`. An option that is left as None is
     chosen to suit the graph and the task, by `defaults`. The method is Pearl's (1988), as in
     Kschischang, Frey and Loeliger (2001); `scaling` is from Chen and Fossorier (2002).
-
-    Example:
-        >>> import fgraph
-        >>> issubclass(fgraph.plugins.load("solver", "bp"), MessagePassing)
-        True
     """
 
     schedule: str | Schedule | None = option(None, "The order of updates; see the schedules.")

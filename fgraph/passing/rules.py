@@ -58,12 +58,6 @@ class PlainRule:
         group: The factors.
         semiring: Whether to sum or to maximise.
         careful: Prefer range to speed in a rule that stands in for a large table.
-
-    Example:
-        >>> import fgraph
-        >>> factor = fgraph.Table(fgraph.FactorGraph().variables("x", 2, 2), [[1, 2], [3, 4]])
-        >>> np.exp(PlainRule(factor, "sum").message(0, [np.zeros(2)] * 2, 0)).round().tolist()
-        [3.0, 7.0]
     """
 
     def __init__(self, group: Factor, semiring: Semiring, careful: bool = False) -> None:

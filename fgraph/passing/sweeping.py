@@ -196,16 +196,7 @@ class Sweeper:
 
 
 def has_no_loop(graph: FactorGraph) -> bool:
-    """Whether `graph` is a forest, on which sum-product is exact.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> has_no_loop(graph)
-        True
-    """
+    """Whether `graph` is a forest, on which sum-product is exact."""
     return ordering.is_forest(graph.edges)
 
 

@@ -37,16 +37,6 @@ class Network(NamedTuple):
         counters: The positions in the queue and the trail, and the count of steps.
         spare: Scratch space.
         marks: More scratch space.
-
-    Example:
-        >>> import fgraph
-        >>> from fgraph.presolve import Propagator
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = graph.variables("x", 2, fgraph.Field(11))
-        >>> graph.require(x == 3, x * y == 1)
-        >>> form = fgraph.graph.circuit_form(graph)
-        >>> Propagator(form).net.cells[form.inputs].tolist()
-        [3, 4]
     """
 
     gates: Gates

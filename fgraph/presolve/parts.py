@@ -23,15 +23,6 @@ class Part(FactorGraph):
     Args:
         whole: The graph that it is a part of.
         variables: The numbers of its variables there.
-
-    Example:
-        >>> import fgraph
-        >>> from fgraph.presolve import presolve
-        >>> graph = fgraph.FactorGraph()
-        >>> x = graph.variables("x", 3, fgraph.Field(251))
-        >>> graph.require(x[0] == 2, x[1] ** 2 + x[2] ** 2 == x[0])
-        >>> [list(part.names()) for part in presolve(graph).parts]
-        [['x[1]', 'x[2]']]
     """
 
     def __init__(self, whole: FactorGraph, variables: IntArray) -> None:

@@ -26,15 +26,6 @@ class Propagator:
     """Constraint propagation on the gates of a circuit form. It ignores `form.opaque`.
 
     `form.kept` are listed, and `holds` is False if the form has been shown to have no solution.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = graph.variables("x", 2, fgraph.Field(11))
-        >>> graph.require(x**3 == 5, x * y == 1)
-        >>> form = fgraph.graph.circuit_form(graph)
-        >>> Propagator(form).values[form.inputs].tolist()
-        [3, 4]
     """
 
     def __init__(self, form: CircuitForm) -> None:

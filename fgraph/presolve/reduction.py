@@ -37,14 +37,6 @@ class Reduction:
         free: The places of a flat assignment that nothing constrains.
         definitions: How the remaining places follow from the others.
         log_weight: That of the factors on known variables alone.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x = graph.variables("x", 3, fgraph.Field(251))
-        >>> graph.require(x[0] == 2, x[1] ** 2 + x[2] ** 2 == x[0])
-        >>> presolve(graph).known.tolist()
-        [True, False, False]
     """
 
     graph: FactorGraph
@@ -91,15 +83,6 @@ def presolve(
 
     Returns:
         The reduction, or None if it proves that there is no solution.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x = graph.variables("x", 5, fgraph.Field(251))
-        >>> graph.require(x[0] == 2, x[0] * x[1] ** 2 + x[2] ** 2 == 1, x[1:].sum() == 0)
-        >>> reduction = presolve(graph)
-        >>> [list(part.names()) for part in reduction.parts], reduction.free.tolist()
-        ([['x[1]', 'x[2]']], [4])
     """
     groups = [group for group in graph.groups if weights or group.may_be_zero()]
     widths, values = np.diff(graph.value_start), np.full(graph.value_start[-1], -1)

@@ -36,16 +36,6 @@ def propagate(net: Network, until: int) -> bool:
     """Apply the waiting gates of `net` until none is left, or the count of steps reaches `until`.
 
     Returns False on a clash, and then `CULPRIT` is the gate.
-
-    Example:
-        >>> import fgraph
-        >>> from fgraph.presolve import Propagator
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = graph.variables("x", 2, fgraph.Field(11))
-        >>> graph.require(x == 3, x * y == 1)
-        >>> form = fgraph.graph.circuit_form(graph)
-        >>> bool(propagate(Propagator(form).net, 1000))
-        True
     """
     while net.counters[WAITING] and net.counters[STEPS] < until:
         gate = next_gate(net)

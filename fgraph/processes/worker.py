@@ -39,12 +39,6 @@ class Worker:
             that file avoids NumPy, the child starts in tens of milliseconds.
         environment: Variables to set for the child.
         quiet: Whether to discard what it prints. Otherwise that goes to standard error.
-
-    Example:
-        >>> with Worker(list, "ab") as letters:
-        ...     letters.send("append", "a")
-        ...     letters.call("count", "a")
-        2
     """
 
     def __init__(
@@ -148,10 +142,6 @@ def run_apart(function: Callable[..., T], *arguments: object) -> T:
     Raises:
         TimeoutError: The run is out of time.
         ChildProcessError: The child has died.
-
-    Example:
-        >>> run_apart(pow, 2, 10)
-        1024
     """
     with Worker(functools.partial, function) as worker:
         return cast(T, worker.call("__call__", *arguments))
@@ -171,10 +161,6 @@ def run_program(command: Sequence[str | os.PathLike[str]], given: bytes = b"") -
         TimeoutError: The run is out of time.
         ChildProcessError: It failed. The message has its last line of standard error.
         OSError: It cannot be started.
-
-    Example:
-        >>> run_program([sys.executable, "-c", "print(input() * 2, end='')"], b"ab")
-        b'abab'
     """
     with Worker(child.Program, standalone=True) as worker:
         code, output, errors = worker.call("run", [os.fspath(part) for part in command], given)

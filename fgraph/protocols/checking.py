@@ -26,15 +26,6 @@ def checked(outcome: Outcome, task: Task, context: Context) -> Outcome:
 
     Raises:
         PluginError: The outcome breaks the protocol of solvers.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> context = Context(graph, "mine", np.random.default_rng(0), fgraph.protocols.Deadline())
-        >>> checked(Outcome("solved", np.array([3, 3])), "find", context).status
-        'solved'
     """
     if fault := _protocol_fault(outcome, task, context.graph):
         raise PluginError(f"the solver {context.solver} {fault}")

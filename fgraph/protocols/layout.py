@@ -17,10 +17,6 @@ class Layer:
         title: The text beside the row.
         variables: The numbers of its variables.
         factors: The numbers of its factors, which follow the variables.
-
-    Example:
-        >>> Layer("symbols", variables=range(7)).factors
-        ()
     """
 
     title: str
@@ -36,12 +32,6 @@ class Board:
         title: Its heading.
         given: What is known before the run.
         fill: Makes the grid from the beliefs.
-
-    Example:
-        >>> import numpy as np
-        >>> board = Board("Bits", np.full((1, 2), -1), lambda states, sureness: states[None])
-        >>> board.fill(np.array([1, 0]), np.ones(2)).tolist()
-        [[1, 0]]
     """
 
     title: str
@@ -65,10 +55,6 @@ class Layout:
         captions: Text for the squares of factors, by number.
         meanings: What factors say, by number.
         board: The answer as a grid.
-
-    Example:
-        >>> len(Layout(layers=[Layer("cause", [0]), Layer("effect", [1])]).layers)
-        2
     """
 
     title: str = ""

@@ -27,15 +27,6 @@ def from_solutions(solutions: Iterable[IntArray], task: Task, context: Context) 
     Returns:
         An exact outcome if the list ends. If the work or the time runs out first, "map" gives
         the best so far, and the other tasks give nothing.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> context = Context(graph, "mine", np.random.default_rng(0), fgraph.protocols.Deadline())
-        >>> from_solutions([np.array([k, (1 - k) % 5]) for k in range(5)], "pr", context).exact
-        True
     """
     try:
         if task in ("find", "map"):

@@ -18,15 +18,7 @@ from fgraph.protocols.solver import Task
 
 
 class Solve(Protocol):
-    """What `Model.search` is handed: the user's solver, with one seed and one time limit.
-
-    Example:
-        >>> def search(self, solve):  # a model that tries each of its variants in turn
-        ...     for variant in self.variants:
-        ...         if (result := solve(variant)).solved:
-        ...             break
-        ...     return result
-    """
+    """What `Model.search` is handed: the user's solver, with one seed and one time limit."""
 
     rng: np.random.Generator
     deadline: Deadline

@@ -29,10 +29,6 @@ class Arithmetic:
         careful: Whether range comes before speed.
         scaling: The exponent of a rule's output.
         perturbed: False to promise a plain run.
-
-    Example:
-        >>> Arithmetic(damping=0.5).semiring
-        'sum'
     """
 
     semiring: Literal["sum", "max", "support"] = "sum"
@@ -44,21 +40,7 @@ class Arithmetic:
 
 
 class MessageView(Protocol):
-    """A solver's live state, as probabilities. It is valid only while the observer is called.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> seen = []
-        >>> def watch(event):
-        ...     if event.kind == "sweep":
-        ...         seen.append(event.view.to_variable(0).round(1).tolist())
-        >>> _ = fgraph.solve(graph, "sp", task="mar", observer=watch)
-        >>> seen
-        [[0.2, 0.2, 0.2, 0.2, 0.2]]
-    """
+    """A solver's live state, as probabilities. It is valid only while the observer is called."""
 
     arithmetic: Arithmetic
     whole_belief: bool
@@ -94,16 +76,6 @@ class Event:
         variables: The variables that were fixed.
         states: The states that they were fixed to.
         view: The live messages and beliefs.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> events = []
-        >>> _ = fgraph.solve(graph, "sp", task="mar", observer=events.append)
-        >>> [event.kind for event in events]
-        ['start', 'reset', 'sweep']
     """
 
     kind: Literal["start", "reset", "batch", "sweep", "decimate", "release"]

@@ -58,14 +58,6 @@ class Assignment(_ByName):
     Args:
         graph: The graph whose variables it is for.
         flat: The values, laid out by `graph.value_start`.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> Assignment(graph, np.array([2, 4]))["y"]
-        4
     """
 
     def __getitem__(self, key: str | Variables) -> Any:
@@ -83,14 +75,6 @@ class Marginals(_ByName):
     Args:
         graph: The graph whose variables it is for.
         flat: The probabilities, laid out by `graph.state_start`.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> Marginals(graph, np.full(10, 0.2))[x].tolist()
-        [0.2, 0.2, 0.2, 0.2, 0.2]
     """
 
     def __init__(self, graph: FactorGraph, flat: Array) -> None:
@@ -123,15 +107,6 @@ class Result:
         answer: The model's own view of a solved result.
         reason: Why it is not solved, and what might help.
         details: The solver's own findings.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> result = fgraph.solve(graph, task="mar")
-        >>> result.status, result.exact, result.marginals["x"].round(1).tolist()
-        ('solved', True, [0.2, 0.2, 0.2, 0.2, 0.2])
     """
 
     status: Status
@@ -182,14 +157,6 @@ class BatchResult:
         solver: The name of the solver.
         seed: The seed, with which the run can be repeated.
         seconds: The time for all frames.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> fgraph.solve_batch(graph, np.zeros((2, 10)), "sp").marginals.shape
-        (2, 10)
     """
 
     status: list[Status]

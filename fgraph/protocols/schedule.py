@@ -14,19 +14,7 @@ from fgraph.graph.edges import Edges
 
 
 class Schedule(ABC):
-    """An order of message updates. Make a subclass `attrs.frozen` to give it options.
-
-    Example:
-        >>> import fgraph
-        >>> class Backwards(fgraph.Schedule):
-        ...     def sweep(self, edges, residuals, rng):
-        ...         return ([edge] for edge in reversed(range(len(edges))))
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> fgraph.solve(graph, "sp", task="mar", schedule=Backwards()).exact
-        True
-    """
+    """An order of message updates. Make a subclass `attrs.frozen` to give it options."""
 
     fixed: ClassVar[bool] = False
     """True if every sweep is the same. `bp` then asks once, and runs it all in compiled code."""

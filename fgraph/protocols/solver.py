@@ -23,12 +23,7 @@ TASKS: tuple[Task, ...] = ("find", "mar", "map", "pr")
 
 
 class Status(StrEnum):
-    """How a run ended. Each member equals its name in lower case.
-
-    Example:
-        >>> Status.NOT_FOUND == "not_found"
-        True
-    """
+    """How a run ended. Each member equals its name in lower case."""
 
     SOLVED = "solved"
     NOT_CONVERGED = "not_converged"
@@ -41,12 +36,7 @@ class Status(StrEnum):
 
 
 class OutOfWorkError(Exception):
-    """`Solver.solutions` has spent `Context.budget`, so its list is not complete.
-
-    Example:
-        >>> issubclass(OutOfWorkError, RefusalError)  # a larger budget may still succeed
-        False
-    """
+    """`Solver.solutions` has spent `Context.budget`, so its list is not complete."""
 
 
 @attrs.frozen(eq=False)
@@ -64,10 +54,6 @@ class Outcome:
         reason: Why it is not solved.
         retry: Whether a larger budget might succeed.
         solver: Another solver that did the work.
-
-    Example:
-        >>> Outcome("not_found", reason="no guess fitted").status
-        'not_found'
     """
 
     status: Status = attrs.field(converter=Status)
@@ -104,12 +90,6 @@ class Outcomes(Sequence[Outcome]):
         marginals: Flat probabilities in each row.
         exact: Whether each is no approximation.
         others: The outcomes of frames whose rows mean nothing, such as those with no values.
-
-    Example:
-        >>> values, iterations = np.array([[0]]), np.array([3])
-        >>> batch = Outcomes(status=[Status.SOLVED], values=values, iterations=iterations)
-        >>> batch[0].iterations
-        3
     """
 
     status: list[Status]
@@ -147,15 +127,6 @@ class Context:
         test: The model's acceptance test.
         budget: The work to spend before giving up, in nominal seconds.
         incumbent: For "map", the best flat assignment found so far.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> context = Context(graph, "mine", np.random.default_rng(0), Deadline())
-        >>> context.accepts(np.array([3, 3])), context.accepts(np.array([0, 0]))
-        (True, False)
     """
 
     graph: FactorGraph
@@ -191,24 +162,7 @@ class Context:
 
 
 class Solver(ABC):
-    """A method of inference. Make a subclass `attrs.frozen` to give it options.
-
-    Example:
-        >>> import fgraph
-        >>> class Zeros(fgraph.Solver):
-        ...     def cost(self, graph, task):
-        ...         return 1e-6
-        ...
-        ...     def run(self, graph, task, context):
-        ...         values = np.zeros(graph.value_start[-1], int)
-        ...         found = context.accepts(values)
-        ...         return Outcome("solved", values) if found else Outcome("not_found")
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> fgraph.solve(graph, Zeros()).status
-        'not_found'
-    """
+    """A method of inference. Make a subclass `attrs.frozen` to give it options."""
 
     automatic: ClassVar[tuple[Task, ...]] = TASKS
     """The tasks for which `auto` may try it."""

@@ -40,16 +40,6 @@ def conflict(
 
     Raises:
         RefusalError: Some step was not decided. It is a `LimitError` if the time runs out.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y, z = graph.variables("x", 3, fgraph.Field(5))
-        >>> graph.require(x + y == 1, name="sum")
-        >>> graph.require(y * z == 2, name="product")
-        >>> graph.require(z != 3, name="spare")
-        >>> fgraph.conflict(graph, evidence={x: 1})
-        ['sum', 'product', 'Evidence(x[0])']
     """
     asked = Question(problem, solver, evidence, seed, time_limit, threads, "find a conflict")
     with asked.answering() as context:

@@ -47,10 +47,6 @@ def as_solver(solver: str | Solver, options: Mapping[str, Any] | None = None) ->
 
     Raises:
         InputError: The solver or an option is unknown, or a value is out of range.
-
-    Example:
-        >>> as_solver("bp", {"damping": 0.5}).damping
-        0.5
     """
     instance = plugins.load("solver", solver) if isinstance(solver, str) else solver
     if isinstance(instance, type) and issubclass(instance, Solver):

@@ -74,14 +74,6 @@ def solve(
         RefusalError: The solver cannot take this graph or task.
         LimitError: The problem is too large for it.
         InputError: A name, an option or a piece of evidence is wrong.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> fgraph.solve(graph, evidence={"x": 3}).assignment
-        {'x': 3, 'y': 3}
     """
     started = time.perf_counter()
     check_problem(problem)
@@ -136,16 +128,6 @@ def solve_batch(
     Raises:
         RefusalError: The solver cannot take this graph or task.
         InputError: The priors have the wrong shape, or an option is wrong.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> priors = np.zeros((2, 10))
-        >>> priors[0, 3] = priors[1, 4] = 5.0  # x is probably 3, and then 4
-        >>> fgraph.solve_batch(graph, priors, "bp").values.tolist()
-        [[3, 3], [4, 2]]
     """
     started = time.perf_counter()
     run = Run(solver, options, task, seed, time_limit, threads, observer)

@@ -41,13 +41,6 @@ def constraint_graphs(draw: st.DrawFn, *, hard: bool = False) -> FactorGraph:
 
     Returns:
         A Hypothesis strategy of graphs.
-
-    Example:
-        >>> from hypothesis import given
-        >>> @given(constraint_graphs(hard=True))
-        ... def test(graph):
-        ...     assert not graph.has_objective
-        >>> test()
     """
     return written_graph(np.random.default_rng(draw(st.integers(0, 2**32))), hard).graph
 

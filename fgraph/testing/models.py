@@ -43,9 +43,6 @@ def check_model(
     Raises:
         AssertionError: A check fails. Its notes have a minimal example.
         InputError: Parameters were given, but no class.
-
-    Example:
-        >>> check_model("completion", examples=2, n=4, rank=1, p=1.0)
     """
     source = plugins.load("model", model) if isinstance(model, str) else model
     if parameters and not isinstance(source, type):

@@ -42,9 +42,6 @@ def check_schedule(
 
     Raises:
         AssertionError: A check fails. Its notes have a minimal example.
-
-    Example:
-        >>> check_schedule("flooding", solver="sp", examples=2)
     """
     given = plugins.load("schedule", schedule)() if isinstance(schedule, str) else schedule
     expect(isinstance(given, Schedule), f"expected a schedule or its name; got {schedule!r}")

@@ -49,9 +49,6 @@ def check_solver(
 
     Raises:
         AssertionError: A check fails. Its notes have a minimal example.
-
-    Example:
-        >>> check_solver("exact", strategies.trees(), examples=2)
     """
     instance, solved = as_solver(solver, options), set[Task]()
     kinds = [

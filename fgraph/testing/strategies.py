@@ -49,13 +49,6 @@ def domains(max_size: int = 4) -> st.SearchStrategy[Domain]:
 
     Returns:
         A Hypothesis strategy of domains.
-
-    Example:
-        >>> from hypothesis import given
-        >>> @given(domains(4))
-        ... def test(domain):
-        ...     assert domain.size <= 4
-        >>> test()
     """
     sizes = st.sampled_from([*range(2, max_size + 1), 1])
     kinds: list[st.SearchStrategy[Any]] = [
@@ -76,13 +69,6 @@ def messages(draw: st.DrawFn, size: int) -> FloatArray:
 
     Returns:
         A Hypothesis strategy of arrays that sum to 1.
-
-    Example:
-        >>> from hypothesis import given
-        >>> @given(messages(3))
-        ... def test(message):
-        ...     assert message.shape == (3,)
-        >>> test()
     """
     entries = [
         st.just(1.0),
@@ -108,13 +94,6 @@ def graphs(draw: st.DrawFn, *, hard: bool = False) -> FactorGraph:
 
     Returns:
         A Hypothesis strategy of graphs.
-
-    Example:
-        >>> from hypothesis import given
-        >>> @given(graphs(hard=True))
-        ... def test(graph):
-        ...     assert all(group.is_hard() for group in graph.groups)
-        >>> test()
     """
     graph, variables = _mixed_variables(draw)
     scopes = st.lists(st.sampled_from(range(len(variables))), min_size=1, max_size=3, unique=True)
@@ -132,13 +111,6 @@ def trees(draw: st.DrawFn, *, hard: bool = False) -> FactorGraph:
 
     Returns:
         A Hypothesis strategy of graphs.
-
-    Example:
-        >>> from hypothesis import given
-        >>> @given(trees())
-        ... def test(tree):
-        ...     assert len(tree.edges) < tree.num_variables + tree.num_factors
-        >>> test()
     """
     graph, (root, *rest) = _mixed_variables(draw)
     joined = [root]
@@ -158,13 +130,6 @@ def equation_graphs(draw: st.DrawFn) -> FactorGraph:
 
     Returns:
         A Hypothesis strategy of graphs.
-
-    Example:
-        >>> from hypothesis import given
-        >>> @given(equation_graphs())
-        ... def test(graph):
-        ...     assert graph.domains[0].field is not None
-        >>> test()
     """
     graph, field = FactorGraph(), draw(fields())
     count = draw(st.integers(1, min(5, int(math.log(_MAX_ASSIGNMENTS, field.order)))))
@@ -185,13 +150,6 @@ def bilinear_graphs(draw: st.DrawFn) -> FactorGraph:
 
     Returns:
         A Hypothesis strategy of graphs.
-
-    Example:
-        >>> from hypothesis import given
-        >>> @given(bilinear_graphs())
-        ... def test(graph):
-        ...     assert graph.num_variables > 0
-        >>> test()
     """
     graph, field = FactorGraph(), draw(fields(5))
     rank = draw(st.integers(1, {2: 3, 3: 2, 4: 2}.get(field.order, 1)))

@@ -22,17 +22,7 @@ _NOTHING = np.zeros(0, np.int64)
 
 @attrs.frozen(eq=False, slots=False)
 class Circuit:
-    """Gates with no constant left to fold. Wire w is over `domains[gates.domain[w]]`.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> circuit, outputs = Circuit.of([(x * y + 1).wires])
-        >>> len(circuit.inputs), len(outputs)
-        (2, 1)
-    """
+    """Gates with no constant left to fold. Wire w is over `domains[gates.domain[w]]`."""
 
     gates: Gates
     domains: tuple[Domain, ...]

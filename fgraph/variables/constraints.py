@@ -39,14 +39,6 @@ class Constraint:
 
     Each says that its row of `wires`, which are over `domain`, is all zero, or with `equal` false
     that it is not.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> (x == 0) | (y != 1)
-        <equation>
     """
 
     __array_ufunc__ = None  # NumPy then leaves `array & constraint` to `__rand__`

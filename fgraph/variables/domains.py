@@ -31,10 +31,6 @@ class Domain:
         labels: The label of each state, if they have labels.
         field: The field, for elements and vectors.
         dimension: The length of a vector.
-
-    Example:
-        >>> as_domain(Field(2) ** 2).state_names()
-        ['(0,0)', '(0,1)', '(1,0)', '(1,1)']
     """
 
     size: int

@@ -52,12 +52,6 @@ class Expression:
         graph: The graph that owns its variables.
         domain: The values of each element.
         wires: The gates that compute it.
-
-    Example:
-        >>> import fgraph
-        >>> x = fgraph.FactorGraph().variables("x", (2, 3), fgraph.Field(5))
-        >>> (x * x + 1).sum(axis=1).shape
-        (2,)
     """
 
     __array_priority__ = 1000  # NumPy and galois then leave `array * x` to `__rmul__`

@@ -28,14 +28,6 @@ class Terms:
     """Term k adds coefficients[k] · Π_w unknowns[k, w] ** powers[k, w] to polynomial rows[k].
 
     The terms are in the order of their rows, and the unknowns of each are in order too.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> multiplied_out(*Circuit.of([(x * y).wires]))[0].powers.tolist()
-        [[1, 1]]
     """
 
     rows: IntArray
@@ -78,15 +70,6 @@ def multiplied_out(
         outputs: The wires to multiply out.
         atoms: Which wires to treat as unknowns.
         effort: How many times the usual work to allow.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> terms, found = multiplied_out(*Circuit.of([((x + y) ** 2).wires]))
-        >>> sorted(terms.coefficients.tolist()), found.tolist()
-        ([1, 1, 2], [True])
     """
     check_time()
     atoms = (circuit.gates.kind == INPUT) | (False if atoms is None else atoms)

@@ -31,12 +31,6 @@ class Variables(Expression):
     """An array of variables over one domain, indexed like a NumPy array. One variable has shape ().
 
     `ids` are their numbers in `graph`. Operators make expressions and equations of them.
-
-    Example:
-        >>> import fgraph
-        >>> s = fgraph.FactorGraph().variables("s", (2, 3), 2)
-        >>> s[:, 1].ids.tolist()
-        [1, 4]
     """
 
     def __init__(self, graph: Owner, ids: IntArray, domain: Domain) -> None:

@@ -28,10 +28,6 @@ def line_style(index: int) -> dict[str, Any]:
 
     Args:
         index: The number of the curve, from 0.
-
-    Example:
-        >>> line_style(1)["linestyle"]
-        '--'
     """
     return {
         "color": COLOURS[index % len(COLOURS)],
@@ -42,12 +38,7 @@ def line_style(index: int) -> dict[str, Any]:
 
 
 def new_figure(width: float, height: float) -> Figure:
-    """An empty figure of this `width` and `height` in inches, which a notebook displays.
-
-    Example:
-        >>> new_figure(4, 3).get_size_inches().tolist()
-        [4.0, 3.0]
-    """
+    """An empty figure of this `width` and `height` in inches, which a notebook displays."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(width, height), dpi=110, layout="constrained")
@@ -76,10 +67,6 @@ def check_picture(path: str | os.PathLike[str]) -> str:
 
     Raises:
         InputError: The extension names no picture format, or the file cannot be written.
-
-    Example:
-        >>> check_picture("rates.SVG")
-        'svg'
     """
     kind = Path(path).suffix.lower().removeprefix(".")
     if kind not in _FORMATS:
@@ -100,10 +87,6 @@ def save_figure(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
 
     Raises:
         InputError: As for `check_picture`.
-
-    Example:
-        >>> save_figure(new_figure(4, 3), None)
-        <Figure size 440x330 with 0 Axes>
     """
     if path is not None:
         kind = check_picture(path)

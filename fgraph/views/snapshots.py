@@ -45,15 +45,6 @@ class Step:
         beliefs: The belief of each variable, by name.
         arithmetic: How messages are computed and stored.
         whole_belief: Whether a variable sends its whole belief, as in `bpgd`.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(2)) for name in "xy")
-        >>> graph.require(x + y == 1)
-        >>> *_, step = fgraph.steps(graph, "sp", task="mar")
-        >>> step.into("x"), step.factor_names
-        ({'f0': array([0.5, 0.5])}, {'f0': 'x + y = 1'})
     """
 
     kind: Literal["reset", "batch", "sweep", "decimate", "release"]

@@ -35,10 +35,6 @@ def html_table(heading: Sequence[str], rows: Iterable[Sequence[str]], count: int
 
     Returns:
         The HTML.
-
-    Example:
-        >>> "&lt;b&gt;" in html_table(["name"], [["<b>"]])
-        True
     """
     return marked_up_table(heading, (list(map(escape, row)) for row in rows), count)
 
@@ -65,10 +61,6 @@ def html_text(title: str, text: str) -> str:
 
     Returns:
         The HTML.
-
-    Example:
-        >>> html_text("Result", "x < 1").endswith("<b>Result</b>: x &lt; 1</p>")
-        True
     """
     return f'<p class="{PLAIN_TEXT}"><b>{escape(title)}</b>: {escape(text)}</p>'
 
@@ -82,10 +74,6 @@ def html_grid(rows: Iterable[Iterable[tuple[str, str]]], kinds: Mapping[str, str
 
     Returns:
         The HTML.
-
-    Example:
-        >>> 'title="given">7' in html_grid([[("7", "given")]], {"given": "plain"})
-        True
     """
 
     def cell(tag: str, text: str, kind: str) -> str:

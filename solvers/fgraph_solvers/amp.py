@@ -30,14 +30,6 @@ class AMP(Solver):
 
     The matrix form is from arXiv 2308.11078, and the echo term is that of Thouless, Anderson and
     Palmer (1977).
-
-    Example:
-        >>> import fgraph
-        >>> import numpy as np
-        >>> from fgraph_models import MatrixCompletion
-        >>> planted = MatrixCompletion.plant(np.random.default_rng(0), n=30, rank=2, p=0.7)
-        >>> planted.score(fgraph.solve(planted.problem, "amp"))["success"]
-        True
     """
 
     automatic: ClassVar[tuple[Task, ...]] = ("find",)

@@ -18,13 +18,6 @@ class BP(MessagePassing):
     """Compiled, threaded belief propagation on any graph, by each factor's fastest rule.
 
     The method is Pearl's (1988), as in Kschischang, Frey and Loeliger (2001).
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> _ = graph.add(fgraph.Table(graph.variables("x", 2, 2), [[4, 4], [1, 1]]))
-        >>> fgraph.solve(graph, "bp").marginals["x[0]"].round(2).tolist()
-        [0.8, 0.2]
     """
 
     precision: str | None = option(

@@ -26,13 +26,6 @@ class BPGD(Solver):
     """The paper's decimation for bilinear factors, in which a node sends its whole belief.
 
     The paper is Soleymani, Liu, Mahdavifar and Balzano, arXiv 2308.11078.
-
-    Example:
-        >>> import fgraph
-        >>> from fgraph_models import MatrixCompletion
-        >>> problem = MatrixCompletion([[1, 2, 3], [2, None, 1], [None, 1, 4]], field=5, rank=1)
-        >>> fgraph.solve(problem, "bpgd", restarts=5).answer.to_array().tolist()
-        [[1, 2, 3], [2, 4, 1], [3, 1, 4]]
     """
 
     automatic: ClassVar[tuple[Task, ...]] = ("find",)  # its marginals are cruder than bp's

@@ -36,15 +36,6 @@ class Gibbs(Solver):
     as the chains converge. `details["may_be_trapped"]` and `reason` warn of hard constraints.
 
     The method is that of Geman and Geman (1984).
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x = graph.variables("x", 2, 2)
-        >>> _ = graph.add(fgraph.Table([x[0], x[1]], [[4, 4], [1, 1]]))
-        >>> result = fgraph.solve(graph, "gibbs")
-        >>> result.marginals["x"].round(2).tolist(), round(result.details["r_hat"], 2)
-        ([[0.8, 0.2], [0.5, 0.5]], 1.0)
     """
 
     automatic: ClassVar[tuple[Task, ...]] = ()

@@ -42,11 +42,6 @@ class Msolve(ListingSolver):
     """Polynomial systems over a prime field, by the program msolve in a child process.
 
     The program is that of Berthomieu, Eder and Safey El Din (2021).
-
-    Example:
-        >>> import fgraph
-        >>> fgraph.plugins.load("solver", "msolve")(confirm=False)
-        Msolve(confirm=False)
     """
 
     automatic: ClassVar[tuple[Task, ...]] = ("find",)

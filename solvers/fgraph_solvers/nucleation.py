@@ -33,14 +33,6 @@ class Nucleation(Solver):
     """BP over GF(2) with pins that come and go: the best for the fewest observations.
 
     It takes ranks up to 10. The method is this project's.
-
-    Example:
-        >>> import fgraph
-        >>> import numpy as np
-        >>> from fgraph_models import MatrixCompletion
-        >>> planted = MatrixCompletion.plant(np.random.default_rng(0), n=30, rank=4, p=0.8)
-        >>> planted.score(fgraph.solve(planted.problem, "nucleation"))["success"]
-        True
     """
 
     automatic: ClassVar[tuple[Task, ...]] = ("find",)

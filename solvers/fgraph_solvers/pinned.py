@@ -22,13 +22,6 @@ class Pinned(BP):
     """BP on bilinear factors with well-overlapping rows clamped, for few observations.
 
     The clamping is this project's, on the BP of Kschischang, Frey and Loeliger (2001).
-
-    Example:
-        >>> import fgraph
-        >>> from fgraph_models import MatrixCompletion
-        >>> problem = MatrixCompletion([[1, 2, 3], [2, None, 1], [None, 1, 4]], field=5, rank=1)
-        >>> fgraph.solve(problem, "pinned").answer.to_array().tolist()
-        [[1, 2, 3], [2, 4, 1], [3, 1, 4]]
     """
 
     def cost(self, graph: FactorGraph, task: Task) -> float:

@@ -172,13 +172,6 @@ class SP(MessagePassing):
     """Plain sum-product, message by message: slow, readable, and the reference for bp.
 
     It follows Kschischang, Frey and Loeliger (2001).
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> _ = graph.add(fgraph.Table(graph.variables("x", 2, 2), [[4, 4], [1, 1]]))
-        >>> fgraph.solve(graph, "sp").marginals["x[0]"].round(2).tolist()
-        [0.8, 0.2]
     """
 
     automatic: ClassVar[tuple[Task, ...]] = ()  # bp sends the same messages, much faster

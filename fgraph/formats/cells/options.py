@@ -60,10 +60,6 @@ class ReadOptions:
 
     Raises:
         InputError: A value makes no sense.
-
-    Example:
-        >>> ReadOptions(shape="9x8", missing=-1).shape
-        (9, 8)
     """
 
     missing: tuple[str, ...] = attrs.field(

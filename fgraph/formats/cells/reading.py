@@ -36,10 +36,6 @@ def read_cells(document: Document, limit: int = MAX_DENSE_ENTRIES) -> list[tuple
     Raises:
         FormatError: The document holds no table.
         LimitError: It has more than `limit` cells.
-
-    Example:
-        >>> read_cells(Document(b'# edges\\nfrom;to\\n"New York";Rome\\n'))
-        [(2, ['from', 'to']), (3, ['"New York', 'Rome'])]
     """
     cells = cells_of(document, ReadOptions())
     check_count(f"cells in {document.name}", len(cells.codes), limit)

@@ -61,11 +61,6 @@ def read_nonzeros(document: Document, field: Field) -> MatrixFile:
     Raises:
         FormatError: The file holds no such matrix over `field`.
         LimitError: The matrix is too large.
-
-    Example:
-        >>> matrix = read_nonzeros(Document(b"1 . 1\\n. 1 0"), Field(2))
-        >>> matrix.shape, matrix.rows.tolist(), matrix.cols.tolist()
-        ((2, 3), [0, 0, 1], [0, 2, 1])
     """
     options = ReadOptions(zero=(".", "·"), unlisted="zero", signed=field.characteristic > 2)
     return _read(Reading(document, options, field.order, field.poly, gapless=True))

@@ -50,10 +50,6 @@ class MatrixFile:
         col_labels: Likewise.
         corner: The cell above the row labels.
         notes: What the reader decided on its own, for the user to see.
-
-    Example:
-        >>> MatrixFile(np.array([0]), np.array([1]), np.array([4]), (1, 2)).to_array().tolist()
-        [[None, 4]]
     """
 
     rows: IntArray

@@ -57,10 +57,6 @@ def read_vectors(
 
     Raises:
         FormatError: The file holds something else.
-
-    Example:
-        >>> read_vectors(Document(b"0,1,2\n1.5,,-2\n10?"), [3], "values").values.tolist()
-        [[1.5, nan, -2.0], [1.0, 0.0, nan]]
     """
     options = ReadOptions(missing="e", header=header)
     array = stored_array(document, options)

@@ -37,9 +37,6 @@ def check_matrix_path(path: str | os.PathLike[str]) -> None:
 
     Raises:
         InputError: The extension names no format, or the file cannot be written.
-
-    Example:
-        >>> check_matrix_path("completed.xlsx")
     """
     _suffix(path, _SUFFIXES)
     check_writable(path)
@@ -54,11 +51,6 @@ def format_matrix(matrix: ArrayLike, like: MatrixFile | None = None) -> str:
 
     Raises:
         InputError: `matrix` is no matrix of field elements with the shape of `like`.
-
-    Example:
-        >>> print(format_matrix(np.ma.masked_equal([[1, 0], [9, 2]], 9)), end="")
-        1,0
-        ?,2
     """
     return _text(_elements(matrix, like), like, ",")
 
@@ -75,9 +67,6 @@ def write_matrix(
 
     Raises:
         InputError: The values are no elements, or the file cannot be written.
-
-    Example:
-        >>> write_matrix(os.devnull, [[1, 0], [0, 1]])
     """
     suffix, elements = _suffix(path, _SUFFIXES), _elements(matrix, like)
     if suffix == ".mtx":
@@ -117,9 +106,6 @@ def write_entries(
 
     Raises:
         InputError: An entry is no element or lies outside `shape`, or the file cannot be written.
-
-    Example:
-        >>> write_entries(os.devnull, rows=[0], cols=[7], values=[1], shape=(9, 8))
     """
     suffix = _suffix(path, (*_SEPARATORS, ".mtx"))
     check_shape(shape)

@@ -39,13 +39,6 @@ class Certainties:
         asked: The rank that the user allowed. With None, the fit's rank must earn its trust.
         blocks: Lines from which a proof may grow. They are checked.
         time_limit: Seconds for all the tests together. One that is cut short vouches for nothing.
-
-    Example:
-        >>> from fgraph_models import MatrixCompletion
-        >>> data = MatrixCompletion([[1, 1], [1, None]], field=2).observations
-        >>> judged = Certainties(Residuals(data, np.ones((4, 1), int), noise=0), asked=1)
-        >>> judged.KINDS[judged.kinds(np.array([1]), np.array([1]))[0]]
-        'proved'
     """
 
     KINDS: ClassVar = ("observed", "proved", "inferred", "doubtful", "open")

@@ -48,14 +48,6 @@ def consensus_fits(data: Observations, rank: int, effort: Effort) -> Iterator[In
 
     Yields:
         The rows of L, and then the columns of R.
-
-    Example:
-        >>> from fgraph_models import MatrixCompletion
-        >>> grid = np.outer(range(1, 9), range(1, 9))
-        >>> grid[2, 5] = 0
-        >>> data = MatrixCompletion(grid, field=251).observations
-        >>> np.flatnonzero(data.misfits(next(consensus_fits(data, 1, Effort(0.1))))).tolist()
-        [21]
     """
     growers: dict[int, Grower] = {}
     attempt = 0
@@ -78,11 +70,6 @@ def consensus_cost(data: Observations, rank: int) -> float:
     Args:
         data: The observed entries.
         rank: The rank to fit.
-
-    Example:
-        >>> from fgraph_models import MatrixCompletion
-        >>> consensus_cost(MatrixCompletion(np.eye(50), field=251).observations, 2) < 0.1
-        True
     """
     return seconds(calls=2000, steps=250 * rank * len(data))
 

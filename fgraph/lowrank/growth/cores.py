@@ -136,12 +136,6 @@ def rank_floor(data: Observations, most: int, effort: Effort) -> int:
         data: The observed entries.
         most: The search ends early at this bound.
         effort: The work to spend. Its budget must be finite.
-
-    Example:
-        >>> from fgraph_models import MatrixCompletion
-        >>> data = MatrixCompletion([[1, 0, None], [0, 1, 1]], field=2).observations
-        >>> rank_floor(data, 3, Effort(0.001))
-        2
     """
     grower, everything = Grower(data, most, effort), np.ones(data.lines, np.bool_)
     # Large blocks come first. A contradiction can then prove one more than any block does.

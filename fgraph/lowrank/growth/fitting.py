@@ -38,14 +38,6 @@ def fit(data: Observations, rank: int, effort: Effort) -> Fit:
 
     Returns:
         The `vectors` of a fit, or None for those, and a proved lower bound `floor` on the rank.
-
-    Example:
-        >>> from fgraph_models import MatrixCompletion
-        >>> graph = MatrixCompletion([[1, 2], [2, None]], field=5, rank=1).graph()
-        >>> from fgraph.lowrank import bilinear_system
-        >>> data = bilinear_system(graph).observations
-        >>> fit(data, 1, Effort(1.0, np.random.default_rng(0))).vectors.shape
-        (4, 1)
     """
     nonzero = data.nonzero_counts > 0
     if (vectors := _one_line_each(data, rank, nonzero)) is not None:

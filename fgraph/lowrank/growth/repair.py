@@ -48,12 +48,6 @@ def repair(
         order: Lines to place anew, one after the other.
         effort: The work to spend.
         until: It also ends once `effort` has spent this much.
-
-    Example:
-        >>> from fgraph_models import MatrixCompletion
-        >>> data = MatrixCompletion([[1, 2]], field=5).observations
-        >>> repair(data, np.ones((3, 1), int), np.array([2]), Effort(0.01)).ravel().tolist()
-        [1, 1, 2]
     """
     placed = np.ones(data.lines, np.bool_)
     placed[order] = False

@@ -37,17 +37,6 @@ class BeliefMatrices:
         echo: Whether to subtract the echo, and to update the rows and then the columns, in 32
             bits. Otherwise all are updated at once, as in the paper.
         smoothing: The share of uniform in each message.
-
-    Example:
-        >>> from fgraph.clock import Deadline
-        >>> from fgraph.lowrank import bilinear_system
-        >>> from fgraph_models import MatrixCompletion
-        >>> graph = MatrixCompletion([[1]], field=2, rank=1).graph()
-        >>> context = Context(graph, "example", np.random.default_rng(0), Deadline())
-        >>> matrices = BeliefMatrices(bilinear_system(graph), context)
-        >>> matrices.reset()
-        >>> matrices.iterate(), matrices.most_likely()[0].tolist()
-        (1.4142135623730951, [1, 1])
     """
 
     whole_belief = True

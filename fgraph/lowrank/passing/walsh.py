@@ -35,16 +35,6 @@ class WalshMessages:
         beliefs: For each line, the product of its messages. Its own pin is left out.
         purities: ‖belief‖² for each line: 1/2^r if it is uniform, and 1 if it is certain.
         pins: The state of each line, or −1 for a free one. Set it as you like.
-
-    Example:
-        >>> from fgraph.lowrank import bilinear_system
-        >>> from fgraph_models import MatrixCompletion
-        >>> graph = MatrixCompletion(np.eye(4), field=2, rank=4).graph()
-        >>> messages = WalshMessages(bilinear_system(graph))
-        >>> messages.pins[:4] = 8, 4, 2, 1
-        >>> messages.sweep()
-        >>> messages.beliefs[4:].argmax(axis=1).tolist()
-        [8, 4, 2, 1]
     """
 
     def __init__(self, system: BilinearSystem, threads: int = 1) -> None:

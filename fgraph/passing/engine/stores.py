@@ -32,13 +32,6 @@ class Engine:
         graph: The factors and variables.
         threads: The most that it may use.
         precision: "single" or "double" for the stored messages. None is single above 1 GB.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> _ = graph.add(fgraph.Table(graph.variables("x", 2, 2), [[2, 1], [1, 2]]))
-        >>> Engine(graph).sweep_cost("sum") < 0.01
-        True
     """
 
     graph: FactorGraph

@@ -23,13 +23,6 @@ class Algebraic(Solver):
     would have contradict each other.
 
     The growth is this project's method.
-
-    Example:
-        >>> import fgraph
-        >>> from fgraph_models import MatrixCompletion
-        >>> problem = MatrixCompletion([[1, 2, 3], [2, None, 1], [None, 1, 4]], field=5, rank=1)
-        >>> fgraph.solve(problem, "algebraic").answer.to_array().tolist()
-        [[1, 2, 3], [2, 4, 1], [3, 1, 4]]
     """
 
     work: float | None = option(

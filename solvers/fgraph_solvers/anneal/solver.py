@@ -35,14 +35,6 @@ class Anneal(Solver):
 
     It takes turns at simulated annealing (Kirkpatrick and others, 1983) of single variables and of
     large regions, which it draws exactly by elimination. For "map" it uses all of a time limit.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x = graph.variables("x", 3, 2)
-        >>> _ = graph.add(fgraph.Table([x, x[[1, 2, 0]]], [[3, 1], [1, 4]]))
-        >>> fgraph.solve(graph, "anneal", task="map").assignment["x"].tolist()
-        [1, 1, 1]
     """
 
     automatic: ClassVar[tuple[Task, ...]] = ("find", "map", "mar")

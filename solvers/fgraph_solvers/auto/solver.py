@@ -30,14 +30,6 @@ class Auto(Solver):
 
     It shares out counted work, so that a seed fixes the result. `result.solver` names the solver
     that succeeded, and `details["tried"]` lists every turn. The scheme is this project's.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = graph.variables("x", 2, fgraph.Field(7))
-        >>> graph.require(x * y == 6, x + y == 5, x != 3)
-        >>> fgraph.solve(graph, "auto").assignment["x"].tolist()
-        [2, 3]
     """
 
     automatic: ClassVar[tuple[Task, ...]] = ()

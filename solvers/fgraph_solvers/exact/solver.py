@@ -25,13 +25,6 @@ class Exact(Solver):
     """A junction tree: exact answers on any graph of small treewidth.
 
     The method is that of Lauritzen and Spiegelhalter (1988).
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> _ = graph.add(fgraph.Table(graph.variables("x", 2, 2), [[4, 4], [1, 1]]))
-        >>> fgraph.solve(graph, "exact").marginals["x[0]"].round(2).tolist()
-        [0.8, 0.2]
     """
 
     def least_cost(self, graph: FactorGraph) -> float:

@@ -39,14 +39,6 @@ class GBP(Solver):
 
     It is iterative join-graph propagation (Dechter, Kask and Mateescu, 2002). `details["size"]`
     is the size used, and `details["loops"]` the number of loops left; with none it is exact.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x = graph.variables("x", 3, 2)
-        >>> _ = graph.add(fgraph.Table([x, x[[1, 2, 0]]], [[9, 1], [1, 8]]))
-        >>> [fgraph.solve(graph, "gbp", size=size).exact for size in (1, 3)]
-        [False, True]
     """
 
     automatic: ClassVar[tuple[Task, ...]] = ("mar", "pr")

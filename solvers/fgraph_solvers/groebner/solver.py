@@ -52,14 +52,6 @@ class Groebner(ListingSolver):
     none. Its cost grows with the unknowns and the degrees, and not with the field.
 
     F4 is Faugère's (1999), and the enumeration over GF(2) is that of Joux and Vitse (2017).
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = graph.variables("x", 2, fgraph.Field(2**31 - 1))
-        >>> graph.require(x * y == 6, x + y == 5, x != 3)
-        >>> fgraph.solve(graph, "groebner").assignment["x"].tolist()
-        [2, 3]
     """
 
     def cost(self, graph: FactorGraph, task: Task) -> float:

@@ -28,14 +28,6 @@ class Minors(ListingSolver):
 
     Support Minors is from Bardet and others (2020), and the guesses from Goubin and Courtois
     (2000).
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = graph.variables("x", 2, fgraph.Field(251))
-        >>> graph.require(fgraph.rank([[1, 2, x], [3, y, 12]]) <= 1)
-        >>> fgraph.solve(graph, "minors").assignment["x"].tolist()
-        [4, 6]
     """
 
     def least_cost(self, graph: FactorGraph) -> float:

@@ -43,14 +43,6 @@ class OSD(Solver):
     It also takes bounds on Hamming weights, `minimize` and noisy equations. The method is that of
     Fossorier and Lin (1995), after BP as in Panteleev and Kalachev (2021), and repeated on random
     orders as in Lee and Brickell (1988).
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x = graph.variables("x", 4, fgraph.Field(3))
-        >>> graph.require(x[:-1] + x[1:] == [1, 1, 0], fgraph.hamming_weight(x) <= 1)
-        >>> fgraph.solve(graph, "osd").assignment["x"].tolist()
-        [0, 1, 0, 0]
     """
 
     automatic: ClassVar[tuple[Task, ...]] = ("find", "map")

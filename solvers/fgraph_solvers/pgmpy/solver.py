@@ -36,13 +36,6 @@ class Pgmpy(Solver):
     """Variable elimination by pgmpy: a second opinion on small graphs.
 
     The library is described by Ankan and Panda (2015).
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> _ = graph.add(fgraph.Table(graph.variables("x", 2, 2), [[4, 4], [1, 1]]))
-        >>> fgraph.solve(graph, "pgmpy").marginals["x[0]"].round(2).tolist()
-        [0.8, 0.2]
     """
 
     automatic = ()  # exact gives the same answers, faster

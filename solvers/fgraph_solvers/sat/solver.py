@@ -39,14 +39,6 @@ class SAT(Solver):
     """CryptoMiniSat on hard constraints: finds an assignment, or proves that there is none.
 
     It is described by Soos, Nohl and Castelluccia (2009).
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = graph.variables("x", 2, fgraph.Field(7))
-        >>> graph.require(x * y == 6, x + y == 5, x != 3)
-        >>> fgraph.solve(graph, "sat").assignment["x"].tolist()
-        [2, 3]
     """
 
     max_conflicts: int | None = option(None, "conflicts before it gives up", minimum=1)

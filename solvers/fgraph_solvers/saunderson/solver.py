@@ -30,14 +30,6 @@ class Saunderson(Solver):
     `details["unique_given_checks"]` says whether the checks that were taken allow just one matrix.
 
     The method is that of Saunderson, Fazel and Hassibi (2016), as arXiv 2308.11078 states it.
-
-    Example:
-        >>> import fgraph
-        >>> import numpy as np
-        >>> from fgraph_models import MatrixCompletion
-        >>> planted = MatrixCompletion.plant(np.random.default_rng(0), n=20, rank=2, p=0.9)
-        >>> planted.score(fgraph.solve(planted.problem, "saunderson"))["success"]
-        True
     """
 
     rule: str = option(

@@ -24,14 +24,6 @@ class Search(Solver):
     come from listing every solution, so they are for graphs that have few.
 
     It chooses variables by their share in past failures (Boussemart and others, 2004).
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = graph.variables("x", 2, fgraph.Field(7))
-        >>> graph.require(x * y == 6, x + y == 5, x != 3)
-        >>> fgraph.solve(graph, "search").assignment["x"].tolist()
-        [2, 3]
     """
 
     def least_cost(self, graph: FactorGraph) -> float:

@@ -28,11 +28,6 @@ class Toulbar2(Solver):
 
     `exact` says that it proved its assignment the heaviest, with log weights rounded to 2^−48 of
     their whole range. At the time limit it gives the best so far.
-
-    Example:
-        >>> import fgraph
-        >>> fgraph.plugins.load("solver", "toulbar2")(vac=True)
-        Toulbar2(vac=True)
     """
 
     automatic: ClassVar[tuple[Task, ...]] = ()  # or results would depend on what is installed
