@@ -67,3 +67,10 @@ def check_memory(what: str, size: float) -> None:
         raise LimitError(
             f"{what} would need {bytes_text(size)} of memory, and {bytes_text(budget)} can be used"
         )
+
+
+def is_memory_short() -> bool:
+    """Whether the process already holds all that one run may plan to use."""
+    import psutil
+
+    return psutil.Process().memory_info().rss > memory_budget()

@@ -59,8 +59,7 @@ class Evidence(Factor):
 
 
 def observed_states(group: Factor) -> IntArray | None:
-    """The one state that each factor of a `group` allows, or None if it is not known as evidence.
-    """
+    """The one state that each factor of a `group` allows, or None if it is no evidence."""
     if isinstance(group, Evidence) and Evidence.defines(type(group)):
         return group.domains[0].states(group.values)
     return None

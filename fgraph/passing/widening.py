@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import attrs
-
 from fgraph import limits
 from fgraph.errors import LimitError
 from fgraph.factors.linear import Linear
@@ -31,8 +29,7 @@ def is_blurred(graph: FactorGraph, task: Task) -> bool:
 
 def on_wider(context: Context, wider: FactorGraph) -> Context:
     """The context of a run on `widened(context.graph)`."""
-    test, length = context.test, context.graph.value_start[-1]
-    context = attrs.evolve(context, graph=wider, test=test and (lambda flat: test(flat[:length])))
+    context = context.widened(wider)
     context.notify("start")
     return context
 

@@ -19,6 +19,8 @@ from fgraph.protocols.solver import (
     Solver,
     Status,
     Task,
+    cost_of,
+    outcome_of,
 )
 
 __all__ = [
@@ -51,5 +53,7 @@ __all__ = [
     "Task",
     "Tile",
     "checked",
+    "cost_of",
     "from_solutions",
+    "outcome_of",
 ]

@@ -27,10 +27,11 @@ class Solve(Protocol):
     evidence: Mapping[Any, Any] | None
     """What the user knows besides. It is added to every graph that is solved."""
 
-    def __call__(self, model: Model, budget: float | None = None) -> Result:
+    def __call__(self, model: Model, budget: float | None = None, *, raced: bool = False) -> Result:
         """Solve one model's graph. The result is verified, and has no `answer` yet.
 
-        `budget` is as in `Context`. Raises `RefusalError` if the solver refuses the graph.
+        A call that is `raced` is a job of a `fgraph.racing.Race`, so the solver goes on trying.
+        Raises `RefusalError` if the solver refuses the graph.
         """
 
 

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from enum import StrEnum
 from typing import Any, ClassVar, Literal, TypeAlias
 
 import attrs
 import numpy as np
 
+from fgraph import racing
 from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.clock import Deadline
 from fgraph.errors import RefusalError
@@ -71,6 +74,8 @@ class Outcome:
     """Whether a run with a larger budget might succeed."""
     solver: str | None = None
     """The solver that did the work, if it was handed on."""
+    standard_error: float | None = None
+    """If the marginals or log Z were sampled: that of a typical marginal, or else of log Z."""
 
     def cropped(self, graph: FactorGraph) -> Outcome:
         """The outcome for `graph`, from that for a graph with further variables after its own."""
@@ -145,6 +150,43 @@ class Context:
     """
     incumbent: IntArray | None = None
     """For "map", the best flat assignment found so far, which a run may start from."""
+    is_raced: bool = False
+    """Whether a race decides when to stop, so that the run should go on while it can gain."""
+    on_offer: Callable[[Outcome], None] | None = None
+
+    def spend(self, seconds: float) -> None:
+        """Pay for the work that comes next, in nominal seconds. In a race, the run may pause here.
+
+        Raises:
+            TimeoutError: The time limit has passed. There is no need to catch it.
+        """
+        if self.deadline.passed():
+            raise TimeoutError
+        racing.spend(seconds)
+
+    def offer(self, outcome: Outcome) -> None:
+        """Give the best answer so far, which stands if the run is stopped before it returns."""
+        if self.on_offer is not None:
+            self.on_offer(outcome)
+
+    def attempts(self, restarts: int | None, default: int) -> Iterable[int]:
+        """The numbers of the attempts to make: one, and then the user's number of `restarts`.
+
+        If the user gave none, they go on for as long as a race allows, or else `default` follow.
+        """
+        if restarts is None and self.is_raced:
+            return itertools.count()
+        return range(1 + (default if restarts is None else restarts))
+
+    def widened(self, wider: FactorGraph) -> Context:
+        """The context of a run on a graph that has further variables after those of this one."""
+        test, length = self.test, self.graph.value_start[-1]
+        return attrs.evolve(
+            self,
+            graph=wider,
+            test=test and (lambda values: test(values[:length])),
+            on_offer=lambda outcome: self.offer(outcome.cropped(self.graph)),
+        )
 
     def accepts(self, values: IntArray) -> bool:
         """Whether the flat `values` satisfy every factor and the model's test."""
@@ -164,30 +206,28 @@ class Context:
 class Solver(ABC):
     """A method of inference. Make a subclass `attrs.frozen` to give it options."""
 
+    tasks: ClassVar[tuple[Task, ...]] = TASKS
+    """What it can do. Any other task is refused before `cost` is asked."""
+
     automatic: ClassVar[tuple[Task, ...]] = TASKS
-    """The tasks for which `auto` may try it."""
+    """Those of its tasks for which `auto` may try it."""
 
     anytime: ClassVar[tuple[Task, ...]] = ()
-    """The tasks for which a larger budget buys a better approximation.
+    """The tasks for which more work buys a better approximation, each of which it offers."""
 
-    `auto` gives it the time that is to spare. It sets `Outcome.retry` for as long as that is so.
-    """
-
-    @abstractmethod
     def cost(self, graph: FactorGraph, task: Task) -> float:
-        """The rough seconds to an answer, worked out quickly from the graph alone.
+        """The nominal seconds to an answer, worked out quickly from the graph alone.
 
-        Args:
-            graph: The graph.
-            task: "find", "map", "mar" or "pr".
+        The default is infinite, and `auto` then leaves the solver out.
 
         Raises:
-            RefusalError: It cannot take this graph or task. The message gives the reason.
+            RefusalError: It cannot take this graph. The message gives the reason.
         """
+        return math.inf
 
     @abstractmethod
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
-        """Do the task, on a graph that `cost` accepted. Check `context.deadline` often.
+        """Do the task, on a graph that `cost` accepted. Call `context.spend` often.
 
         Args:
             graph: The graph.
@@ -220,7 +260,7 @@ class Solver(ABC):
                 continue
             frame = with_priors(graph, row)
             self.cost(frame, task)
-            outcomes.append(self.run(frame, task, attrs.evolve(context, graph=frame, rng=rng)))
+            outcomes.append(outcome_of(self, task, attrs.evolve(context, graph=frame, rng=rng)))
         return outcomes
 
     def solutions(self, graph: FactorGraph, context: Context) -> Iterator[IntArray]:
@@ -277,3 +317,30 @@ class Solver(ABC):
     def default_time_limit(self, graph: FactorGraph) -> float | None:
         """The time limit in seconds for `graph`, when the caller gives none."""
         return None
+
+
+def cost_of(solver: Solver, graph: FactorGraph, task: Task) -> float:
+    """The solver's cost, if it takes this task and this graph. Raises `RefusalError` if not."""
+    if task not in solver.tasks:
+        noun = "tasks" if len(solver.tasks) > 1 else "task"
+        raise RefusalError(f"it does the {noun} {', '.join(solver.tasks)}, not {task}")
+    return float(solver.cost(graph, task))
+
+
+def outcome_of(solver: Solver, task: Task, context: Context) -> Outcome:
+    """What the solver returns on `context.graph` or, at the time limit, what it last offered."""
+    last = Outcome(Status.TIMEOUT)
+
+    def keep(offer: Outcome) -> None:
+        nonlocal last
+        last = offer
+        context.offer(offer)
+
+    try:
+        outcome = solver.run(context.graph, task, attrs.evolve(context, on_offer=keep))
+    except TimeoutError:
+        if not context.deadline.passed():
+            raise
+        return last
+    is_late = isinstance(outcome, Outcome) and outcome.status == Status.TIMEOUT
+    return last if is_late and last.status != Status.TIMEOUT else outcome

@@ -8,7 +8,7 @@ import numpy as np
 from fgraph.arrays import IntArray, offsets
 from fgraph.errors import RefusalError
 from fgraph.factors.restriction import some_of
-from fgraph.protocols import Context, Solver, Status, checked
+from fgraph.protocols import Context, Solver, Status, checked, cost_of, outcome_of
 from fgraph.solving.questions import Evidence, Problem, Question
 
 
@@ -87,8 +87,8 @@ class _Constraints:
             if len(members := np.flatnonzero(chosen[first : first + group.count])):
                 graph.add(some_of(group, members))
         context = attrs.evolve(self.context, graph=graph, rng=self.context.rng.spawn(1)[0])
-        self.solver.cost(graph, "find")
-        outcome = checked(self.solver.run(graph, "find", context), "find", context)
+        cost_of(self.solver, graph, "find")
+        outcome = checked(outcome_of(self.solver, "find", context), "find", context)
         if outcome.status == Status.TIMEOUT:
             raise TimeoutError
         if outcome.status not in (Status.SOLVED, Status.INFEASIBLE):

@@ -19,7 +19,7 @@ from fgraph.clock import check_time, within
 from fgraph.errors import InputError, LimitError, PluginError, RefusalError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.options import whole_number
-from fgraph.protocols import Assignment, Context, Model, OutOfWorkError, Solver
+from fgraph.protocols import Assignment, Context, Model, OutOfWorkError, Solver, cost_of
 from fgraph.protocols.checking import graph_of
 from fgraph.solving.run import Run
 from fgraph.variables.variables import Variables
@@ -231,7 +231,7 @@ class Question:
             with within(run.deadline):
                 if self._context is None:
                     self._context = run.begin(self.graph)
-                    run.solver.cost(self.graph, "find")
+                    cost_of(run.solver, self.graph, "find")
                 yield self._context
         except TimeoutError:
             if not run.deadline.passed():

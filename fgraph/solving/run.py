@@ -29,11 +29,14 @@ from fgraph.protocols import (
     Solver,
     Status,
     Task,
+    cost_of,
+    outcome_of,
 )
 from fgraph.protocols.checking import (
     check_settings,
     checked,
 )
+from fgraph.racing import Runner
 
 T = TypeVar("T")
 
@@ -96,7 +99,7 @@ class Run:
         try:
             with within(self.deadline):
                 try:
-                    self.solver.cost(context.graph, self.task)
+                    cost_of(self.solver, context.graph, self.task)
                 except RefusalError as error:
                     error.args = (f"{self.name} cannot do this: {error}",)
                     raise
@@ -107,7 +110,22 @@ class Run:
                 raise
             return late
 
-    def __call__(self, model: Model, budget: float | None = None) -> Result:
+    def __call__(self, model: Model, budget: float | None = None, *, raced: bool = False) -> Result:
+        if budget is not None:
+            runner = Runner(lambda: self._solve(model, budget, True))
+            if runner.advance(2 * budget):
+                return runner.result
+            runner.close()
+            return Result(
+                status=Status.NOT_FOUND,
+                solver=self.name,
+                task=self.task,
+                seed=self.seed,
+                graph=model.graph(),
+            )
+        return self._solve(model, None, raced)
+
+    def _solve(self, model: Model, budget: float | None, raced: bool) -> Result:
         started = time.perf_counter()
         graph = model.graph()
         if self.evidence is not None:
@@ -117,9 +135,9 @@ class Run:
             return bool(model.accepts(Assignment(graph, values)))
 
         has_test = type(model).accepts is not Model.accepts
-        context = self.begin(graph, test=test if has_test else None, budget=budget)
+        context = self.begin(graph, test=test if has_test else None, budget=budget, is_raced=raced)
         outcome = self.timed(
-            context, lambda: self.solver.run(graph, self.task, context), Outcome(Status.TIMEOUT)
+            context, lambda: outcome_of(self.solver, self.task, context), Outcome(Status.TIMEOUT)
         )
         outcome = checked(outcome, self.task, context)
         self.iterations += outcome.iterations

@@ -48,7 +48,7 @@ def check_factor(factors: Factor | st.SearchStrategy[Factor], *, examples: int =
             return
         each = [messages(domain.size) for domain in group.domains]
         calls = st.lists(st.tuples(st.integers(0, group.count - 1), *each), min_size=1, max_size=4)
-        numbers, *given = zip(*data.draw(calls, "factor and incoming messages"), strict=True)
+        numbers, *given = zip(*data.draw(calls, label="factor and incoming messages"), strict=True)
         which, incoming = np.array(numbers), [np.array(rows) for rows in given]
         for number in numbers:
             note(f"  {factor_text(group, number)}")

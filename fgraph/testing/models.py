@@ -50,7 +50,7 @@ def check_model(
     successes = []
 
     def check(data: st.DataObject) -> None:
-        seed = data.draw(st.integers(0, 2**16), "seed")
+        seed = data.draw(st.integers(0, 2**16), label="seed")
         planted = None
         if isinstance(source, type):
             rngs = [np.random.default_rng(seed) for _ in range(2)]

@@ -48,11 +48,11 @@ def check_schedule(
     instance, accepted = configure(given, f"the schedule {plugins.name_of(given)}", options), []
 
     def check(data: st.DataObject) -> None:
-        is_tree = data.draw(st.booleans(), "is a tree")
-        graph = data.draw(strategies.trees() if is_tree else strategies.graphs(), "graph")
+        is_tree = data.draw(st.booleans(), label="is a tree")
+        graph = data.draw(strategies.trees() if is_tree else strategies.graphs(), label="graph")
         note_graph(graph)
         try:
-            _check_sweeps(instance, graph.edges, data.draw(st.integers(0, 99), "seed"))
+            _check_sweeps(instance, graph.edges, data.draw(st.integers(0, 99), label="seed"))
         except RefusalError:
             return
         accepted.append(True)

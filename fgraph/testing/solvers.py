@@ -65,8 +65,8 @@ def check_solver(
         note_graph(graph)
         if not (tasks := [task for task in TASKS if _accepts(instance, graph, task)]):
             return
-        task = data.draw(st.sampled_from(tasks), "task")
-        seed = data.draw(st.integers(0, 99), "seed")
+        task = data.draw(st.sampled_from(tasks), label="task")
+        seed = data.draw(st.integers(0, 99), label="seed")
         truth, size = brute_force(graph), (graph.num_variables, graph.num_factors)
         outcome, again = (_run(instance, graph, task, seed, time_limit) for _ in range(2))
         expect((graph.num_variables, graph.num_factors) == size, "the solver changed the graph")

@@ -32,7 +32,9 @@ def for_all(check: Callable[[st.DataObject], None], examples: int) -> None:
 
 def drawn(data: st.DataObject, source: Any, label: str) -> Any:
     """An example from a strategy, or else `source` itself."""
-    return data.draw(source if isinstance(source, st.SearchStrategy) else st.just(source), label)
+    return data.draw(
+        source if isinstance(source, st.SearchStrategy) else st.just(source), label=label
+    )
 
 
 def expect(condition: Any, fault: str) -> None:

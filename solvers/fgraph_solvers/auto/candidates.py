@@ -20,7 +20,7 @@ from fgraph import (
     Solver,
     plugins,
 )
-from fgraph.protocols import Task
+from fgraph.protocols import Task, cost_of
 
 Test = Callable[["Candidate"], bool]
 _SLOW_TO_ASK, _WORTH_ASKING = 0.02, 0.5  # nominal seconds
@@ -96,7 +96,7 @@ class Candidates:
             remembered, solver = self.graph.derived(_no_costs_yet), candidate.solver
             try:
                 if (key := (self.tasks, type(solver))) not in remembered:
-                    remembered[key] = max(float(solver.cost(self.graph, t)) for t in self.tasks)
+                    remembered[key] = max(cost_of(solver, self.graph, t) for t in self.tasks)
                 candidate.cost, candidate.complete = remembered[key], solver.is_complete(self.graph)
                 if candidate.complete and candidate.cost > self._dearest_proof:
                     raise LimitError("it would take too long")

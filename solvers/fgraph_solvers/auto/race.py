@@ -9,7 +9,8 @@ import attrs
 
 from fgraph import Context, Outcome, Solver, Status
 from fgraph.clock import Deadline, within
-from fgraph.protocols import OutOfWorkError, Task, checked
+from fgraph.protocols import OutOfWorkError, Task, checked, outcome_of
+from fgraph.racing import Runner
 from fgraph_solvers.auto.candidates import Candidate, Candidates, as_refusal
 from fgraph_solvers.auto.improving import best_estimate
 from fgraph_solvers.auto.inference import best_first
@@ -38,7 +39,7 @@ class Race:
         portion: float = 1.0,
     ) -> None:
         self.candidates, self.task, self.context, self.share = candidates, task, context, share
-        self.act = act or (lambda solver, own: checked(solver.run(own.graph, task, own), task, own))
+        self.act = act or (lambda solver, own: checked(outcome_of(solver, task, own), task, own))
         self.limit = share * min(context.deadline.seconds or TIME_LIMIT, 1e9)
         self.total = math.inf if context.budget is None else share * context.budget
         self.history: list[Outcome] = []
@@ -70,7 +71,16 @@ class Race:
             context = attrs.evolve(context, deadline=context.deadline.portion(0.5))
         try:
             with within(context.deadline):
-                outcome = self.act(candidate.solver, context)
+                offers = [Outcome(Status.NOT_FOUND)]
+                own = attrs.evolve(context, on_offer=offers.append, is_raced=budget is not None)
+                runner = Runner(lambda: self.act(candidate.solver, own))
+                try:
+                    if runner.advance(math.inf if budget is None else 1.2 * budget):
+                        outcome = runner.result
+                    else:
+                        outcome = attrs.evolve(checked(offers[-1], self.task, own), retry=True)
+                finally:
+                    runner.close()
         except TimeoutError:
             outcome = Outcome(Status.TIMEOUT)
         except Exception as error:
