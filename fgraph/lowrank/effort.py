@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from fgraph.clock import check_time
 from fgraph.lowrank.echelon import DRAW_MODULUS
+from fgraph.racing import spend
 from fgraph.work import seconds
 
 OPERATION_SECONDS = seconds(steps=3)  # following one link, or one product and sum
@@ -37,6 +37,7 @@ class Effort:
         return max(1, int(min(left, OPERATIONS_PER_CALL)))
 
     def charge(self, operations: float) -> None:
-        """Count one call that took this many operations. Raises `TimeoutError` if time is up."""
-        self.spent += seconds(calls=20) + operations * OPERATION_SECONDS
-        check_time()
+        """Pay for one call that took this many operations. It may pause, or time out, here."""
+        cost = seconds(calls=20) + operations * OPERATION_SECONDS
+        self.spent += cost
+        spend(cost)

@@ -13,8 +13,9 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from fgraph import Context, FactorGraph, Outcome, RefusalError, Solver, Status, option
+from fgraph import Context, FactorGraph, Outcome, Solver, Status, option
 from fgraph.arrays import IntArray
+from fgraph.limits import counted
 from fgraph.lowrank import BeliefMatrices, BilinearSystem, Effort, bilinear_system, repair
 from fgraph.protocols import Task
 
@@ -32,7 +33,7 @@ class AMP(Solver):
     Palmer (1977).
     """
 
-    automatic: ClassVar[tuple[Task, ...]] = ("find",)
+    tasks: ClassVar[tuple[Task, ...]] = ("find",)  # it settles on one basis
 
     max_iterations: int = option(200, "Iterations before an attempt gives up.", minimum=1)
     smoothing: float = option(0.01, "The share of uniform mixed in.", minimum=0, below=1)
@@ -42,43 +43,33 @@ class AMP(Solver):
     restarts: int | None = option(None, "Further attempts after a failure; 5 if None.", minimum=0)
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
-        if task != "find":
-            raise RefusalError(f"it settles on one basis, so it cannot do the task {task}")
         system = bilinear_system(graph)
         return BeliefMatrices.iteration_cost(system, echo=True) * _expected_iterations(system)
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         system = bilinear_system(graph)
-        affordable = (context.budget or math.inf) / BeliefMatrices.iteration_cost(system, echo=True)
-        if affordable < _FEWEST:
-            return Outcome(Status.NOT_FOUND, reason="it had too little work to begin", retry=True)
         beliefs = BeliefMatrices(system, context, echo=True, smoothing=self.smoothing)
-        restarts = math.inf if context.budget else _DEFAULT_RESTARTS
-        restarts = restarts if self.restarts is None else self.restarts
-        values, attempts = None, 0
-        while values is None and attempts <= restarts and beliefs.iterations < affordable:
-            candidates = self._attempt(system, beliefs, context, affordable)
-            values, attempts = next(filter(context.accepts, candidates), None), attempts + 1
+        for attempt in context.attempts(self.restarts, _DEFAULT_RESTARTS):
+            details = {"attempts": attempt + 1}
+            for values in filter(context.accepts, self._candidates(system, beliefs, context)):
+                return Outcome(
+                    Status.SOLVED, values, iterations=beliefs.iterations, details=details
+                )
         advice = "try more restarts" if system.is_unstable else "pinned needs fewer observations"
-        reason = f"no fit in {attempts} attempt{'s' * (attempts > 1)}; {advice}"
+        reason = f"no fit in {counted(attempt + 1, 'attempt')}; {advice}"
         return Outcome(
-            Status.NOT_FOUND if values is None else Status.SOLVED,
-            values=values,
-            iterations=beliefs.iterations,
-            details={"attempts": attempts},
-            reason=reason if values is None else "",
-            retry=values is None,
+            Status.NOT_FOUND, iterations=beliefs.iterations, details=details, reason=reason
         )
 
-    def _attempt(
-        self, system: BilinearSystem, beliefs: BeliefMatrices, context: Context, affordable: float
+    def _candidates(
+        self, system: BilinearSystem, beliefs: BeliefMatrices, context: Context
     ) -> Iterator[IntArray]:
         """The assignments that are worth checking, on the way from one random start."""
         graph, lines = system.graph, sum(system.shape)
         faint = 0.1 / math.sqrt(max(1, *system.shape))
         beliefs.reset(faint if self.random_start is None else self.random_start)
-        stop, history = min(affordable, beliefs.iterations + self.max_iterations), [0.0] * _PATIENCE
-        while beliefs.iterations < stop:
+        history = [0.0] * _PATIENCE
+        for _ in range(self.max_iterations):
             change, sharpness = beliefs.iterate(), beliefs.sharpness()
             still = change < 0.05 * math.sqrt(lines) or sharpness < history[-_PATIENCE] + 0.005
             history.append(sharpness)

@@ -5,13 +5,13 @@ These are Algorithms 1 and 2 of Soleymani, Liu, Mahdavifar and Balzano, arXiv 23
 
 from __future__ import annotations
 
-import math
+from collections.abc import Iterator
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from fgraph import FactorGraph, RefusalError, option
+from fgraph import FactorGraph, option
 from fgraph.arrays import IntArray
 from fgraph.lowrank import BeliefMatrices, BilinearSystem, bilinear_system
 from fgraph.protocols import Context, Outcome, Solver, Status, Task
@@ -28,6 +28,7 @@ class BPGD(Solver):
     The paper is Soleymani, Liu, Mahdavifar and Balzano, arXiv 2308.11078.
     """
 
+    tasks: ClassVar[tuple[Task, ...]] = ("find", "mar")
     automatic: ClassVar[tuple[Task, ...]] = ("find",)  # its marginals are cruder than bp's
 
     t_max: int = option(20, "Iterations of Algorithm 1 in a round.", minimum=1)
@@ -36,18 +37,12 @@ class BPGD(Solver):
     restarts: int | None = option(None, "Further passes after a failure; 20 if None.", minimum=0)
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
-        if task not in ("find", "mar"):
-            raise RefusalError(f"it does the tasks find and mar, not {task}")
         system = bilinear_system(graph)
         iterations = self.t_max if task == "mar" else min(self.t_max, 8) * _rounds(system)
         return BeliefMatrices.iteration_cost(system) * iterations
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         system = bilinear_system(graph)
-        if (context.budget or math.inf) < min(self.t_max, 8) * BeliefMatrices.iteration_cost(
-            system
-        ):
-            return Outcome(Status.NOT_FOUND, reason="it had too little work to begin", retry=True)
         beliefs = BeliefMatrices(system, context)
         try:
             if task == "mar":
@@ -69,21 +64,15 @@ class BPGD(Solver):
         )
 
     def _search(self, system: BilinearSystem, beliefs: BeliefMatrices, context: Context) -> Outcome:
-        checks = seconds(calls=150 if system.noise else 20)  # a share of a round's
-        affordable = (context.budget or math.inf) / (beliefs.iteration_cost(system) + checks)
-        restarts = math.inf if context.budget else _DEFAULT_RESTARTS
-        restarts = restarts if self.restarts is None else self.restarts
-        values, passes = None, 0
-        while values is None and passes <= restarts and beliefs.iterations < affordable:
-            values, passes = self._decimate(system, beliefs, context, affordable), passes + 1
-        reason = f"no fit in {passes} pass{'es' * (passes > 1)}; try more restarts, or pinned"
+        for attempt in context.attempts(self.restarts, _DEFAULT_RESTARTS):
+            details = {"attempts": attempt + 1}
+            for values in filter(context.accepts, self._decimate(system, beliefs, context)):
+                return Outcome(
+                    Status.SOLVED, values, iterations=beliefs.iterations, details=details
+                )
+        reason = f"no fit in {attempt + 1} pass{'es' * (attempt > 0)}; try more restarts, or pinned"
         return Outcome(
-            Status.NOT_FOUND if values is None else Status.SOLVED,
-            values=values,
-            iterations=beliefs.iterations,
-            details={"attempts": passes},
-            reason=reason if values is None else "",
-            retry=values is None,
+            Status.NOT_FOUND, iterations=beliefs.iterations, details=details, reason=reason
         )
 
     def _sum_product(self, beliefs: BeliefMatrices) -> bool:
@@ -91,24 +80,21 @@ class BPGD(Solver):
         return any(beliefs.iterate() < self.epsilon_min for _ in range(self.t_max))
 
     def _decimate(
-        self, system: BilinearSystem, beliefs: BeliefMatrices, context: Context, affordable: float
-    ) -> IntArray | None:
-        """One pass of Algorithm 2. It also ends as soon as the most likely states fit."""
+        self, system: BilinearSystem, beliefs: BeliefMatrices, context: Context
+    ) -> Iterator[IntArray]:
+        """One pass of Algorithm 2: the most likely states after each round, and then a sample."""
         graph, rng = system.graph, context.rng
         beliefs.reset()
         for row in rng.permutation(system.left_ids)[: self.b_max]:
             self._sum_product(beliefs)
             states, sureness = beliefs.most_likely()
-            if context.accepts(values := graph.values_of_states(states)):
-                return values
+            context.spend(seconds(calls=600 if system.noise else 100))  # to check, and to fix a row
+            yield graph.values_of_states(states)
             beliefs.fix(int(row), int(beliefs.sample(np.array([row]), rng)[0]))
             certain = sureness >= _CERTAIN
             if certain[system.left_ids].all() or certain[system.right_ids].all():
                 break
-            if beliefs.iterations >= affordable:
-                break
-        values = graph.values_of_states(beliefs.sample(np.arange(graph.num_variables), rng))
-        return values if context.accepts(values) else None
+        yield graph.values_of_states(beliefs.sample(np.arange(graph.num_variables), rng))
 
 
 def _rounds(system: BilinearSystem) -> float:

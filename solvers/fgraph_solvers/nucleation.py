@@ -8,14 +8,13 @@ agree outlive the others, until they form a nucleus that spreads. The method is 
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from fgraph import Context, FactorGraph, Outcome, RefusalError, Solver, Status, option
+from fgraph import Context, FactorGraph, Outcome, Solver, Status, option
 from fgraph.arrays import IntArray
 from fgraph.lowrank import BilinearSystem, Effort, WalshMessages, bilinear_system, repair
 from fgraph.protocols import Task
@@ -35,44 +34,30 @@ class Nucleation(Solver):
     It takes ranks up to 10. The method is this project's.
     """
 
-    automatic: ClassVar[tuple[Task, ...]] = ("find",)
+    tasks: ClassVar[tuple[Task, ...]] = ("find",)  # pinning changes the distribution
 
     max_iterations: int = option(500, "The most sweeps in an attempt.", minimum=1)
     restarts: int | None = option(None, "Further attempts after a failure; 50 if None.", minimum=0)
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
-        if task != "find":
-            raise RefusalError(f"pinning changes the distribution, so it cannot do the task {task}")
         system = bilinear_system(graph)
         system.require_symmetry()
         return WalshMessages.sweep_cost(system) * (30 + system.nucleation_sweeps())
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         system = bilinear_system(graph)
-        affordable = (context.budget or math.inf) / WalshMessages.sweep_cost(system)
-        if affordable < _FINISHING:
-            return Outcome(Status.NOT_FOUND, reason="it had too little work to begin", retry=True)
-        search = _Search(system, WalshMessages(system, context.threads), context)
-        restarts = math.inf if context.budget else _DEFAULT_RESTARTS
-        restarts = restarts if self.restarts is None else self.restarts
+        search = _PinSearch(system, WalshMessages(system, context.threads), context)
         # An attempt that could have pinned each line several times is stuck.
         patience = min(self.max_iterations, _FINISHING + 3 * sum(system.shape))
-        values, attempts = None, 0
-        while values is None and attempts <= restarts and search.sweeps < affordable:
-            candidates = search.attempt(min(affordable, search.sweeps + patience))
-            values, attempts = next(filter(context.accepts, candidates), None), attempts + 1
+        for attempt in context.attempts(self.restarts, _DEFAULT_RESTARTS):
+            details = {"attempts": attempt + 1}
+            for values in filter(context.accepts, search.candidates(patience)):
+                return Outcome(Status.SOLVED, values, iterations=search.sweeps, details=details)
         reason = f"no fit in {search.sweeps:,} sweeps; try more restarts, or more observations"
-        return Outcome(
-            Status.NOT_FOUND if values is None else Status.SOLVED,
-            values=values,
-            iterations=search.sweeps,
-            details={"attempts": attempts},
-            reason=reason if values is None else "",
-            retry=values is None,
-        )
+        return Outcome(Status.NOT_FOUND, iterations=search.sweeps, details=details, reason=reason)
 
 
-class _Search:
+class _PinSearch:
     def __init__(self, system: BilinearSystem, messages: WalshMessages, context: Context) -> None:
         self.system, self.messages, self.context, self.sweeps = system, messages, context, 0
         data, m = system.observations, system.shape[0]
@@ -82,10 +67,11 @@ class _Search:
         self.reach += np.bincount(m + data.cols, across[1], data.lines)
         self.reach *= data.nonzero_counts > 0
 
-    def attempt(self, until: float) -> Iterator[IntArray]:
+    def candidates(self, sweeps: int) -> Iterator[IntArray]:
         """The assignments that are worth checking, on the way from uniform messages."""
         messages, size = self.messages, self.messages.beliefs.shape[1]
         edge, ordered = min(0.5, self.context.rng.uniform(*_EDGE) / len(self.weights) ** 0.5), 0
+        until = self.sweeps + sweeps
         messages.reset()
         while self.sweeps < until and ordered < _FINISHING:
             messages.sweep()

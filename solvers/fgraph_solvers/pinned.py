@@ -7,10 +7,12 @@ once the other beliefs have taken shape. A failure proves nothing; the next atte
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import attrs
 import numpy as np
 
-from fgraph import FactorGraph, RefusalError
+from fgraph import FactorGraph
 from fgraph.arrays import IntArray
 from fgraph.lowrank import bilinear_system, overlapping_lines
 from fgraph.protocols import Context, Task
@@ -24,9 +26,9 @@ class Pinned(BP):
     The clamping is this project's, on the BP of Kschischang, Frey and Loeliger (2001).
     """
 
+    tasks: ClassVar[tuple[Task, ...]] = ("find",)  # pinning changes the distribution
+
     def cost(self, graph: FactorGraph, task: Task) -> float:
-        if task != "find":
-            raise RefusalError(f"pinning changes the distribution, so it cannot do the task {task}")
         system = bilinear_system(graph)
         system.require_symmetry()
         self.check_schedule()

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import fgraph
+from fgraph.racing import Race
 from fgraph_models import MatrixCompletion
 from fgraph_solvers.algebraic import Algebraic
 
@@ -67,12 +68,15 @@ def test_a_contradiction_with_no_larger_block_is_infeasible():
     )
 
 
-def test_a_failure_proves_nothing_and_asks_for_more_only_if_that_is_allowed():
+def test_a_failure_proves_nothing_and_a_race_goes_on_only_if_that_is_allowed():
     graph = plant(rank=6, field=256, n=100, kappa=1.5).problem.graph()
     rng, deadline = np.random.default_rng(0), fgraph.protocols.Deadline()
-    context = fgraph.Context(graph, "algebraic", rng, deadline, budget=0.002)
-    outcomes = [Algebraic(work=work).run(graph, "find", context) for work in (None, 0.001)]
-    assert [(o.status, o.retry) for o in outcomes] == [("not_found", True), ("not_found", False)]
+    context = fgraph.Context(graph, "algebraic", rng, deadline, is_raced=True)
+    with Race() as race:
+        endless = race.add(lambda: Algebraic().run(graph, "find", context))
+        bounded = race.add(lambda: Algebraic(work=0.001).run(graph, "find", context))
+        assert bounded.advance(0.01) and bounded.result.status == "not_found"
+        assert not endless.advance(0.01)
 
 
 def test_it_takes_any_graph_of_bilinear_factors_even_with_an_entry_twice():

@@ -25,6 +25,7 @@ _IMPOSSIBLE = -1e300
 _FAINTEST = -30.0  # the log of a belief in 32 bits; subnormal numbers are slow
 _WORTH_A_THREAD = 1e-4  # nominal seconds
 _SECONDS_PER_CALL = 0.05
+_SET_UP = 3  # iterations that take as long as linking the lines and filling the arrays
 _TOO_LONG = 0.25  # for one block, with no look at the clock
 
 
@@ -46,6 +47,8 @@ class BeliefMatrices:
     ) -> None:
         from fgraph.lowrank.passing import belief_kernels as kernels
 
+        self._iteration_cost = self.iteration_cost(system, echo)
+        context.spend(_SET_UP * self._iteration_cost)
         self.arithmetic, self.iterations = Arithmetic(smoothing=smoothing), 0
         self._system, self._context, self._kernels = system, context, kernels
         data, q, (m, n) = system.observations, system.field.order, system.shape
@@ -99,6 +102,7 @@ class BeliefMatrices:
 
     def reset(self, random_start: float = 0.0) -> None:
         """Free every line. Beliefs are the evidence, with this much relative noise."""
+        self._context.spend(self._iteration_cost)
         self._priors = self._evidence
         for some in short_steps(len(self._beliefs), 2**10, 1):
             logs = self._evidence[some if len(self._evidence) > 1 else slice(1)]
@@ -118,6 +122,7 @@ class BeliefMatrices:
 
         With `decide`, each line becomes certain of its best state.
         """
+        self._context.spend(self._iteration_cost)
         self._sent, self._next = self._next, self._sent
         for blocks in self._sides if self._echo else [range(len(self._beliefs))]:
             self._run(blocks, self._kernels.DECIDE if decide else self._kernels.UPDATE)

@@ -14,6 +14,7 @@ from fgraph.compiled import thread_team
 from fgraph.errors import RefusalError
 from fgraph.limits import check_memory
 from fgraph.lowrank.system import BilinearSystem
+from fgraph.racing import spend
 from fgraph.work import seconds
 
 _RANKS = range(1, 11)
@@ -22,6 +23,7 @@ _DAMPING = 0.35
 _SMOOTHING = 0.005
 _WORTH_A_THREAD = 1e-4  # nominal seconds
 _SECONDS_PER_CALL = 0.05
+_SET_UP = 4  # sweeps that take as long as linking the lines and filling the arrays
 
 
 class WalshMessages:
@@ -40,6 +42,8 @@ class WalshMessages:
     def __init__(self, system: BilinearSystem, threads: int = 1) -> None:
         from fgraph.lowrank.passing import walsh_kernels as kernels
 
+        self._cost = cost = self.sweep_cost(system)
+        spend(_SET_UP * cost)
         data, states, self._kernels = system.observations, 2**system.rank, kernels
         padded = aligned((data.lines, size := max(states, _VECTOR)), np.float32)
         self.beliefs: Array = padded[:, :states]
@@ -57,12 +61,11 @@ class WalshMessages:
             scratch=aligned((threads, (int(data.degrees.max(initial=0)) + 1) * size), np.float32),
             damping=_DAMPING,
         )
-        cost, m = self.sweep_cost(system), data.shape[0]
         self._threads = threads if cost > 2 * _WORTH_A_THREAD else 1
         # Lines of one side do not hear each other, so any split of a side gives the same result.
         marks = np.linspace(0, 2 * len(data), 2 + int(cost / _SECONDS_PER_CALL))
         cuts = np.searchsorted(data.links.start, marks[1:-1])
-        self._cuts = np.union1d(cuts, [0, m, data.lines]).tolist()
+        self._cuts = np.union1d(cuts, [0, data.shape[0], data.lines]).tolist()
         self.reset()
 
     @staticmethod
@@ -86,6 +89,7 @@ class WalshMessages:
 
     def sweep(self) -> None:
         """Let every row send its messages, and then every column."""
+        spend(self._cost)
         with thread_team(self._threads) as threads:
             for first, stop in zip(self._cuts, self._cuts[1:], strict=False):
                 if threads == 1:

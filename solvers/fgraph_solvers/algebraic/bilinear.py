@@ -36,16 +36,16 @@ def cost(graph: FactorGraph) -> float:
 
 
 def run(graph: FactorGraph, context: Context, work: float | None) -> Outcome:
-    """Fit the graph within the context's budget and `work`, whichever is given and less."""
+    """Fit the graph within this much `work`, or else for as long as a race or its size allows."""
     system = bilinear_system(graph)
-    given = [limit for limit in (work, context.budget) if limit is not None]
-    usual = min(3.0, 0.02 + 1e-3 * len(system.values)) + 4 * _one_pass(system)
-    effort = Effort(min(given, default=usual), context.rng)
+    if work is None:
+        usual = min(3.0, 0.02 + 1e-3 * len(system.values)) + 4 * _one_pass(system)
+        work = math.inf if context.is_raced else usual
+    effort = Effort(work, context.rng)
     failure = Outcome(
         Status.NOT_FOUND,
         reason=f"no fully observed invertible {system.rank} x {system.rank} block grew into a fit; "
         "message passing (pinned, bp) needs fewer observations",
-        retry=work is None or effort.budget < work,
     )
     if system.noise:
         for vectors in consensus_fits(system.observations, system.rank, effort):

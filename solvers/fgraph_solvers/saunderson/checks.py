@@ -12,10 +12,12 @@ import attrs
 import numpy as np
 
 from fgraph.arrays import Array, BoolArray, IntArray
-from fgraph.clock import check_time, short_steps
+from fgraph.clock import short_steps
 from fgraph.compiled import kernel, popcount
+from fgraph.racing import spend
+from fgraph.work import seconds
 
-_WORDS_PER_CALL = 2 * 10**7  # Python gets control back this often
+_WORDS_PER_CALL = 2 * 10**6  # Python gets control back this often
 _BUFFER = 2**14  # checks that are collected before the weak ones are dropped
 
 
@@ -56,10 +58,10 @@ def best_checks(matrix: Array, size: int, wanted: int, layers: int) -> Checks:
     members, support = np.empty((_BUFFER, size), np.int64), np.empty(_BUFFER, np.int64)
     depth, floor, steps = 0, -1, max(1, _WORDS_PER_CALL // seen.shape[1])
     while depth >= 0:
-        check_time()
-        depth, count = _scan(
+        depth, count, left = _scan(
             seen, ones, overlap, parity, path, depth, floor, steps, members, support
         )
+        spend(seconds(calls=20, steps=2 * (steps - left) * (seen.shape[1] + 1), entries=20 * count))
         if count:
             supports = np.concatenate([kept.support, support[:count]])
             order = np.argsort(-supports, kind="stable")
@@ -120,11 +122,12 @@ def _scan(
     steps: int,
     members: IntArray,
     supports: IntArray,
-) -> tuple[int, int]:
+) -> tuple[int, int, int]:
     """List the sets S with |∩ seen| > `floor` and (Σ ones) ∩ (∩ seen) empty, depth first.
 
     It goes on after `path[: depth + 1]`, whose prefixes have their intersections in `overlap` and
-    their sums in `parity`. Returns the depth to go on at, −1 at the end, and the number found.
+    their sums in `parity`. Returns the depth to go on at, −1 at the end, the number found, and
+    the steps left.
     """
     height, width = seen.shape
     count = 0
@@ -156,7 +159,7 @@ def _scan(
                 parity[depth + 1, w] = parity[depth, w] ^ ones[row, w]
             depth += 1
             path[depth] = row
-    return depth, count
+    return depth, count, steps
 
 
 @kernel(allocates=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -14,6 +15,7 @@ from fgraph.limits import check_count, check_memory, count_text
 from fgraph.lowrank import BilinearSystem, bilinear_system
 from fgraph.options import option
 from fgraph.protocols import Task
+from fgraph.racing import spend
 from fgraph.work import seconds
 from fgraph_solvers.saunderson import checks, relaxation
 
@@ -32,6 +34,8 @@ class Saunderson(Solver):
     The method is that of Saunderson, Fazel and Hassibi (2016), as arXiv 2308.11078 states it.
     """
 
+    tasks: ClassVar[tuple[Task, ...]] = ("find", "map")
+
     rule: str = option(
         "best",
         "best: checks in order of support, up to the rank; literal: all, as in the paper",
@@ -43,8 +47,6 @@ class Saunderson(Solver):
     )
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
-        if task not in ("find", "map"):
-            raise RefusalError(f"it finds one assignment, and the task is {task}")
         system = bilinear_system(graph)
         if system.field.order != 2:
             raise RefusalError(f"it works over GF(2) only, and the field is {system.field}")
@@ -70,7 +72,7 @@ class Saunderson(Solver):
         if self.lp:
             crossings = 2 * relaxation.LAYERS * m * n
             check_count("pairs of a check and a line for lp", crossings, _MAX_CROSSINGS)
-            work += seconds(steps=40 * crossings**1.5)
+            work += _program_seconds(m, n)
         # Where r + 1 lines rarely share an entry, a false check is likely, and the time is wasted.
         return work * (1 + 1 / max(0.01, min(m, n) * density**size))
 
@@ -97,6 +99,7 @@ class Saunderson(Solver):
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         system = bilinear_system(graph)
         rows, cols = np.split(system.observations.degrees > 0, system.shape[:1])
+        context.spend(seconds(calls=1000, steps=20 * (rows.sum() ** 2 + cols.sum() ** 2)))
         matrix = np.full((rows.sum(), cols.sum()), -1, np.int8)
         matrix[(rows.cumsum() - 1)[system.rows], (cols.cumsum() - 1)[system.cols]] = system.values
         spaces = self._spaces(matrix, system.rank)
@@ -119,6 +122,7 @@ class Saunderson(Solver):
         ]
         ranked = [best.members for best in found]
         if self.lp:
+            spend(_program_seconds(*matrix.shape))
             degrees = relaxation.degrees_of_truth(matrix, found[0], found[1])
             orders = [np.argsort(-z.round(6), kind="stable") for z in degrees]
             ranked = [members[order] for members, order in zip(ranked, orders, strict=True)]
@@ -126,6 +130,10 @@ class Saunderson(Solver):
             checks.allowed_space(members[checks.independent(members, len(side), count)], len(side))
             for members, side, count in zip(ranked, sides, wanted, strict=True)
         ]
+
+
+def _program_seconds(m: int, n: int) -> float:
+    return seconds(steps=40 * (2 * relaxation.LAYERS * m * n) ** 1.5)
 
 
 def _fit(system: BilinearSystem, left: IntArray, right: IntArray, whole: bool) -> Outcome:
