@@ -16,6 +16,8 @@ def small_problem(seed):
     rng, graph = np.random.default_rng(seed), fgraph.FactorGraph()
     field = fgraph.Field(int(rng.choice([2, 2, 3, 4, 9])))
     q, n = field.order, {2: 8, 3: 5, 4: 4, 9: 3}[field.order]
+    if seed % 3 == 0:
+        graph.variable("unused", [2, fgraph.Field(5)][seed % 2])
     x = graph.variables("x", n, field)
 
     def forms(count):

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import attrs
 import numpy as np
 
-from fgraph import Context, limits
+from fgraph import Context, limits, work
 from fgraph.arrays import FloatArray, IntArray
 from fgraph_solvers.kernels import seeds
 from fgraph_solvers.osd.beliefs import propagate
@@ -28,7 +30,8 @@ from fgraph_solvers.osd.state import (
 )
 from fgraph_solvers.osd.tableau import PACKED, PLAIN
 
-_SLICE = 3e7  # steps between two looks at the clock
+_FIRST_SLICE, _SLICE = 5e5, 3e7  # steps between two payments, which grow with the work done
+_FIRST_PROOF = 2e7  # steps that a race allows at first for trying every word, which cannot pause
 
 
 @attrs.frozen
@@ -66,11 +69,16 @@ def sweep_steps(coset: Coset) -> float:
 
 
 def decode(
-    coset: Coset, costs: FloatArray, plan: Plan, context: Context
+    coset: Coset,
+    costs: FloatArray,
+    plan: Plan,
+    context: Context,
+    report: Callable[[Frames], None] = lambda frames: None,
 ) -> tuple[Frames, IntArray]:
     """The search's record of each frame of `costs`, and its sweeps of BP.
 
     A frame that the time limit cuts short is left `WAITING`, with its best word so far.
+    `report` sees the record before each pause.
     """
     count, length, _ = costs.shape
     frames = Frames(
@@ -89,13 +97,19 @@ def decode(
     parts = [slice(first, first + step) for first in range(0, count, step)]
     waiting = iter(parts)
 
+    def spend(steps: float) -> None:
+        if cancelled.is_set():
+            raise TimeoutError
+        report(frames)
+        context.spend(work.seconds(steps=steps))
+
     def work_through() -> None:
-        for part in waiting:
-            if cancelled.is_set() or context.deadline.passed():
-                return
-            own = Frames._make(array[part] for array in frames)
-            sweeps[part] = _begin(coset, own, plan, context)
-            _search(coset, own, plan, context, cancelled)
+        with contextlib.suppress(TimeoutError):
+            for part in waiting:
+                record = Frames._make(array[part] for array in frames)
+                spend(len(record.words) * plan.sweeps * sweep_steps(coset))
+                sweeps[part] = _begin(coset, record, plan, context)
+                _search(coset, record, plan, context, spend)
 
     helpers = min(context.threads, len(parts)) - 1
     with ThreadPoolExecutor(max(1, helpers)) as pool:
@@ -129,7 +143,7 @@ def _begin(coset: Coset, frames: Frames, plan: Plan, context: Context) -> IntArr
 
 
 def _search(
-    coset: Coset, frames: Frames, plan: Plan, context: Context, cancelled: threading.Event
+    coset: Coset, frames: Frames, plan: Plan, context: Context, spend: Callable[[float], None]
 ) -> None:
     if (frames.ending != WAITING).all():
         return
@@ -138,6 +152,15 @@ def _search(
     limits.check_memory(f"elimination on {height:,} checks of {length:,} symbols", size)
     advance = searcher(PACKED if coset.field.order == 2 else PLAIN)
     code, space = code_of(coset, plan.short_words), space_for(coset)
-    while not advance(code, plan.effort, space, frames, _SLICE):
-        if cancelled.is_set() or context.deadline.passed():
-            return
+    effort, spent, is_done = plan.effort, 0.0, False
+    while not is_done:
+        allowance = min(max(_FIRST_SLICE, spent / 4), _SLICE)
+        spend(allowance)
+        spent += allowance
+        if context.is_raced:
+            words = max(_FIRST_PROOF, spent) / (8 + column_length(coset))
+            effort = effort._replace(
+                exhaustive=min(plan.effort.exhaustive, words),
+                proving=min(plan.effort.proving, words),
+            )
+        is_done = advance(code, effort, space, frames, allowance)

@@ -29,7 +29,7 @@ from fgraph_solvers.osd.state import (
 from fgraph_solvers.osd.weights import costs_of_bounds, expected_rounds
 
 _SPARSE, _DENSE = 1.0, 4.0  # overlaps up to which BP's word is trusted, and BP is of any use
-_ALONE = 10.0  # seconds of work for one problem, if neither a budget nor a time limit says
+_ALONE = 10.0  # seconds of work for one problem, if neither a race nor a time limit says
 _FIRST_WORD = 0.05  # seconds, after which "map" has some answer to improve on
 _BATCH, _FRAME = 2.0, 0.02  # seconds of further rounds: for a batch, and at least for each frame
 _MOST_TRIED = 2**27  # entries of the candidates of one information set
@@ -45,6 +45,7 @@ class OSD(Solver):
     orders as in Lee and Brickell (1988).
     """
 
+    tasks: ClassVar[tuple[Task, ...]] = ("find", "map", "mar")
     automatic: ClassVar[tuple[Task, ...]] = ("find", "map")
     anytime: ClassVar[tuple[Task, ...]] = ("map",)
 
@@ -60,8 +61,6 @@ class OSD(Solver):
         return circuit_seconds(graph)
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
-        if task == "pr":
-            raise RefusalError("it looks for words, and cannot give log Z")
         coset = coset_of(graph)
         if task == "mar" and not _is_plain(graph, coset):
             raise RefusalError(
@@ -80,25 +79,27 @@ class OSD(Solver):
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         coset = coset_of(graph)
-        seconds = context.budget or (math.inf if context.deadline.seconds else _ALONE)
-        if work.seconds(steps=elimination_steps(coset)) > 2 * (context.budget or math.inf):
-            return Outcome(Status.NOT_FOUND, reason="elimination needs more work", retry=True)
+        context.spend(self.least_cost(graph))
+        patience = math.inf if context.is_raced else _ALONE
         if coset.remainder or context.test:
-            return self._propose(graph, task, context, min(seconds, context.budget or _ALONE))
-        costs, ceiling = coset.costs, math.inf
-        if len(coset.bounds.low):  # first any word within them, which their own costs lead to
-            guide, ceiling = costs_of_bounds(coset)
-            guide[coset.costs == np.inf] = np.inf
-            ceiling -= guide.min(axis=1).sum() if np.isfinite(guide.min(axis=1)).all() else 0
-            plan = attrs.evolve(self._plan(coset, "find", seconds), ceiling=max(ceiling, 0.0))
-            first = _outcome(graph, "find", *decode(coset, guide[None], plan, context))
-            if task == "find" or first.status != Status.SOLVED:
-                return first
-            plan = self._plan(coset, task, min(seconds, _ALONE))
-            second = _outcome(graph, task, *decode(coset, costs[None], plan, context))
-            return _heavier(graph, second, attrs.evolve(first, exact=False, retry=True))
-        plan = self._plan(coset, task, seconds)
-        return _outcome(graph, task, *decode(coset, costs[None], plan, context))
+            return self._propose(graph, task, context, patience)
+        seconds = math.inf if context.deadline.seconds else patience
+        if not len(coset.bounds.low):
+            return _best_word(task, coset.costs, self._plan(coset, task, seconds), context)
+        # First comes any word within the bounds, which their own costs lead to.
+        guide, ceiling = costs_of_bounds(coset)
+        guide[coset.costs == np.inf] = np.inf
+        ceiling -= guide.min(axis=1).sum() if np.isfinite(guide.min(axis=1)).all() else 0
+        plan = attrs.evolve(self._plan(coset, "find", seconds), ceiling=max(ceiling, 0.0))
+        first = _best_word("find", guide, plan, context)
+        if task == "find" or first.status != Status.SOLVED:
+            return first
+        context.offer(first)
+        only_better = attrs.evolve(
+            context, on_offer=lambda offer: context.offer(_heavier(graph, offer, first))
+        )
+        second = _best_word(task, coset.costs, self._plan(coset, task, patience), only_better)
+        return _heavier(graph, second, first)
 
     def run_batch(
         self, graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
@@ -114,8 +115,6 @@ class OSD(Solver):
         coset = coset if coset.costs.shape[1] == order else attrs.evolve(coset, costs=costs[0])
         known = int((np.isfinite(costs[0]).sum(axis=1) == 1).sum())
         plan = self._plan(coset, task, max(_FRAME, _BATCH / count), early, known)
-        if work.seconds(steps=elimination_steps(coset)) > (context.budget or math.inf):
-            plan = attrs.evolve(plan, effort=plan.effort._replace(rounds=0))
         if coset.overlap <= _SPARSE:
             plan = with_short_words(plan, graph, costs[0], context)
         return _outcomes(graph, task, *decode(coset, costs, plan, context))
@@ -161,24 +160,24 @@ class OSD(Solver):
         if costs is None:
             return Outcome(Status.INFEASIBLE, exact=True, reason="the other factors contradict")
         costs = costs + costs_of_bounds(coset)[0]
-        best = Outcome(Status.NOT_FOUND, reason="no word that it found was accepted", retry=True)
+        best = Outcome(Status.NOT_FOUND, reason="no word that it found was accepted")
         share, rounds, noise = work.seconds(calls=5000), 0, 0.0
-        while seconds > 0 and not context.deadline.passed():
+        while seconds > 0:
+            context.spend(work.seconds(calls=5000))
             varied = costs + noise * context.rng.random(costs.shape)
             frames, _ = decode(coset, varied[None], self._plan(coset, "map", share), context)
             rounds, ended = rounds + int(frames.rounds[0]), frames.ending[0] != OUT_OF_WORK
             if frames.ending[0] == PROVED and not frames.found[0]:
                 return Outcome(Status.INFEASIBLE, exact=True, reason=_NO_WORD)
             word = frames.words[0]
-            values = remainder.completed(word, task) if remainder else word[: len(coset.slots)]
+            values = remainder.completed(word, task) if remainder else _assignments(graph, word)
             if frames.found[0] and values is not None and context.accepts(values):
-                best = _heavier(graph, best, Outcome(Status.SOLVED, values, retry=not ended))
+                best = _heavier(graph, best, Outcome(Status.SOLVED, values))
+                context.offer(best)
                 if task == "find" or ended:
                     break
             seconds -= share + work.seconds(calls=5000)
             share, noise = (share, noise + 0.5) if ended else (min(2 * share, seconds), noise)
-        if best.status != Status.SOLVED and context.deadline.passed():
-            return Outcome(Status.TIMEOUT, iterations=rounds)
         return attrs.evolve(best, iterations=rounds, details={"rounds": rounds})
 
 
@@ -210,9 +209,19 @@ def _heavier(graph: FactorGraph, first: Outcome, second: Outcome) -> Outcome:
     )
 
 
+def _assignments(graph: FactorGraph, words: IntArray) -> IntArray:
+    """Words as flat assignments. A variable of another domain is in no factor, so it gets 0."""
+    slots, length = coset_of(graph).slots, graph.value_start[-1]
+    if len(slots) == length:
+        return words[..., :length]
+    values = np.zeros((*words.shape[:-1], length), np.int64)
+    values[..., slots] = words[..., : len(slots)]
+    return values
+
+
 def _outcomes(graph: FactorGraph, task: Task, frames: Frames, sweeps: IntArray) -> Outcomes:
     """Where BP ran but no word was found, its guess is kept."""
-    values = frames.words[:, : graph.value_start[-1]]
+    values = _assignments(graph, frames.words)
     failed = np.flatnonzero(frames.found == 0).tolist()
     others = {row: _failure(frames, row, values[row] if sweeps[row] else None) for row in failed}
     status = [Status.SOLVED] * len(values)
@@ -233,10 +242,23 @@ def _outcomes(graph: FactorGraph, task: Task, frames: Frames, sweeps: IntArray) 
     )
 
 
+def _best_word(task: Task, costs: FloatArray, plan: Plan, context: Context) -> Outcome:
+    """Search one frame, and offer each word that is better than those before it."""
+    graph, least = context.graph, math.inf
+
+    def offer(frames: Frames) -> None:
+        nonlocal least
+        if frames.found[0] and frames.best[0] < least:
+            least = frames.best[0]
+            context.offer(_outcome(graph, task, frames, np.zeros(1, np.int64)))
+
+    return _outcome(graph, task, *decode(coset_of(graph), costs[None], plan, context, offer))
+
+
 def _outcome(graph: FactorGraph, task: Task, frames: Frames, sweeps: IntArray) -> Outcome:
     """That of a single frame, in full."""
-    retry, details = frames.ending[0] in (WAITING, OUT_OF_WORK), {"rounds": int(frames.rounds[0])}
-    return attrs.evolve(_outcomes(graph, task, frames, sweeps)[0], retry=retry, details=details)
+    details = {"rounds": int(frames.rounds[0])}
+    return attrs.evolve(_outcomes(graph, task, frames, sweeps)[0], details=details)
 
 
 def _failure(frames: Frames, row: int, guess: IntArray | None) -> Outcome:
