@@ -15,7 +15,17 @@ from fgraph.clock import within
 from fgraph.errors import RefusalError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.plugins import name_of
-from fgraph.protocols import TASKS, Context, Deadline, Outcome, OutOfWorkError, Solver, Status, Task
+from fgraph.protocols import (
+    TASKS,
+    Context,
+    Deadline,
+    Outcome,
+    OutOfWorkError,
+    Solver,
+    Status,
+    Task,
+    cost_of,
+)
 from fgraph.protocols.checking import checked
 from fgraph.protocols.tallies import joint_table
 from fgraph.solving import as_solver
@@ -88,7 +98,7 @@ def check_solver(
 
 def _accepts(solver: Solver, graph: FactorGraph, task: Task) -> bool:
     try:
-        cost = solver.cost(graph, task)
+        cost = cost_of(solver, graph, task)
     except RefusalError as error:
         expect(str(error), "a refusal must give its reason")
         return False
