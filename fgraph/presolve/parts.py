@@ -6,6 +6,7 @@ import itertools
 
 import numpy as np
 
+from fgraph import racing, work
 from fgraph.arrays import BoolArray, IntArray, offsets, ranges
 from fgraph.clock import check_time
 from fgraph.factors.evidence import Evidence
@@ -59,7 +60,7 @@ def split(
 def _part(
     graph: FactorGraph, groups: list[Factor], known: BoolArray, values: IntArray, numbers: IntArray
 ) -> Part:
-    check_time()
+    racing.spend(work.seconds(calls=100 * (1 + len(groups))))
     part = Part(graph, np.unique(np.concatenate([group.scopes.ravel() for group in groups])))
     numbers[part.numbers] = np.arange(part.num_variables)
     for group in groups:

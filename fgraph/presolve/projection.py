@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fgraph import racing
 from fgraph.arrays import BoolArray, IntArray
 from fgraph.fields import Field
 from fgraph.fields.sparse import Entries, echelon, elimination_seconds
@@ -44,7 +45,8 @@ def projected(
     field, entries = system.field, (system.rows, system.columns, system.coefficients)
     places = np.unique(system.columns)
     height, count = len(system.values), int(loose[places].sum())
-    if count and elimination_seconds(field, height, len(places)) <= _SECONDS:
+    if count and (seconds := elimination_seconds(field, height, len(places))) <= _SECONDS:
+        racing.spend(seconds)
         places = places[np.argsort(~loose[places], kind="stable")]
         position = np.empty(len(loose), np.int64)
         position[places] = np.arange(len(places))

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from fgraph import limits
+from fgraph import limits, racing, work
 from fgraph.arrays import BoolArray, IntArray, offsets
-from fgraph.clock import check_time
 from fgraph.compiled import kernel
 from fgraph.fields import Field
 from fgraph.fields.sparse import echelon, elimination_seconds, row_sums
@@ -18,8 +15,13 @@ from fgraph.presolve.rules import propagate
 from fgraph.variables.wires import CONSTANT, LOOKUP, SUM
 
 _LISTED = 2**10  # a wire with more values is listed only if it is the index of a table
-_STEPS_AT_ONCE = 5_000_000
+_STEPS_AT_ONCE = 400_000
 _ELIMINATION_SECONDS = 5.0  # nominal, for all the linear algebra of `deduce`
+
+
+def step_seconds(steps: float) -> float:
+    """The nominal seconds of the steps that propagation counts."""
+    return work.seconds(entries=2 * steps)
 
 
 class Propagator:
@@ -32,12 +34,23 @@ class Propagator:
         self.form, self.net = form, _network(form)
         self.values = self.net.cells[: len(form.circuit)]
         """The value of each wire, or -1."""
+        self._paid_steps = 0
         self.holds = bool(_demand(self.net, form.zeros, form.nonzeros)) and self.settle()
 
     @property
     def mark(self) -> int:
         """The present state, for `undo`."""
         return int(self.net.counters[TOP])
+
+    @property
+    def next_pause(self) -> int:
+        """The count of steps at which a kernel should return, so that they can be paid for."""
+        return int(self.net.counters[STEPS]) + _STEPS_AT_ONCE
+
+    def spend(self, calls: int = 0) -> None:
+        """Pay for the steps since the last payment, and for some `calls` of Python."""
+        paid, self._paid_steps = self._paid_steps, int(self.net.counters[STEPS])
+        racing.spend(step_seconds(self._paid_steps - paid) + work.seconds(calls=calls))
 
     def undo(self, mark: int) -> None:
         undo(self.net, mark)
@@ -48,23 +61,24 @@ class Propagator:
 
     def settle(self) -> bool:
         """Propagate until nothing changes. Returns False on a clash."""
-        while propagate(self.net, int(self.net.counters[STEPS]) + _STEPS_AT_ONCE):
+        while propagate(self.net, self.next_pause):
             if not self.net.counters[WAITING]:
                 return True
-            check_time()
+            self.spend()
         return False
 
-    def deduce(self, seconds: float = math.inf) -> bool:
+    def deduce(self) -> bool:
         """Also fix the wires that the sums determine together, by elimination, while any appear.
 
-        It leaves out an elimination that would pass these nominal `seconds`.
+        It leaves out an elimination that would take too long.
         """
-        left, before = min(seconds, _ELIMINATION_SECONDS), -1
+        left, before = _ELIMINATION_SECONDS, -1
         while self.holds and before != self.mark:
             before = self.mark
             for index, domain in enumerate(self.form.circuit.domains):
                 if domain.field and self.holds:
                     left -= self._eliminate(domain.field, self._open_sums(index), left)
+        self.spend()
         return self.holds
 
     def _open_sums(self, domain: int) -> IntArray:
@@ -94,6 +108,7 @@ class Propagator:
         seconds = elimination_seconds(field, len(sums), len(unknowns))
         if not len(sums) or seconds > allowed:
             return 0.0
+        racing.spend(seconds)
         known = field.multiply(numbers, np.maximum(self.values[wires], 0))
         totals = field.add(row_sums(field, rows, known, len(sums)), circuit.gates.low[sums])
         entries = rows[is_open], columns, numbers[is_open]

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from fgraph import racing
 from fgraph.arrays import BoolArray, IntArray
 from fgraph.factors.factor import Factor
 from fgraph.factors.lowering import factors_of
 from fgraph.factors.prior import Contradiction
-from fgraph.graph.circuits import circuit_form, circuit_size
+from fgraph.graph.circuits import circuit_form, circuit_seconds, circuit_size
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.linear import linear_part
 from fgraph.presolve.parts import Part, split
@@ -88,6 +89,7 @@ def presolve(
     widths, values = np.diff(graph.value_start), np.full(graph.value_start[-1], -1)
     hard = [group for group in groups if group.may_be_zero()]
     if hard and circuit_size(graph, hard) <= _LARGEST_CIRCUIT:
+        racing.spend(circuit_seconds(graph))
         propagator = Propagator(circuit_form(graph))
         if not propagator.deduce():
             return None

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import functools
 import importlib.metadata
-import math
 import sys
 import tempfile
 from pathlib import Path
@@ -18,9 +17,9 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from fgraph import FactorGraph, LimitError, RefusalError, limits, option
+from fgraph import FactorGraph, LimitError, RefusalError, limits, option, racing
 from fgraph.arrays import Array
-from fgraph.clock import Deadline, check_time, within
+from fgraph.clock import check_time
 from fgraph.processes import run_program
 from fgraph.protocols import Task
 from fgraph.work import seconds
@@ -44,7 +43,7 @@ class Msolve(ListingSolver):
     The program is that of Berthomieu, Eder and Safey El Din (2021).
     """
 
-    automatic: ClassVar[tuple[Task, ...]] = ("find",)
+    automatic: ClassVar[tuple[Task, ...]] = ()
 
     confirm: bool = option(True, "Say infeasible only if fgraph's own F4 finds no solution either.")
 
@@ -130,10 +129,10 @@ class _ComputedBasis(Basis):
             self.adopt(_parsed(self._output(), self._ideal))
 
     def _output(self) -> str:
-        """Another program's work cannot be counted, so a limit on it is one in seconds."""
-        effort = self.effort
+        """Another program cannot be paused, so its estimate is paid beforehand."""
+        effort, shape = self.effort, Shape.of(self._ideal)
         effort.spend(processes=2, calls=len(self._ideal.rows) / 4)
-        turn = effort.limit - effort.spent
+        racing.spend(_SLOWER * estimates.basis_seconds(shape.without(shape.surplus)))
         with tempfile.TemporaryDirectory() as folder:
             given, basis = Path(folder, "system.ms"), Path(folder, "basis.ms")
             given.write_text(system_text(self._ideal))
@@ -152,27 +151,11 @@ class _ComputedBasis(Basis):
             ]
             capped = ["/bin/sh", "-c", f'ulimit -v {limits.memory_budget() >> 10}; exec "$@"', "sh"]
             try:
-                with within(_Turn(effort.deadline, 2 * turn + 0.5)):
-                    run_program([*capped * (sys.platform == "linux"), *map(str, command)])
-            except TimeoutError:
-                effort.spend()
-                effort.spent = effort.limit
-                effort.spend(processes=1)
+                run_program([*capped * (sys.platform == "linux"), *map(str, command)])
             except ChildProcessError as error:
                 raise LimitError(f"msolve failed, perhaps for lack of memory ({error})") from None
             limits.check_memory("msolve's basis", 16 * basis.stat().st_size)
             return basis.read_text()
-
-
-class _Turn(Deadline):
-    """A time limit inside that of the run."""
-
-    def __init__(self, outer: Deadline, seconds: float) -> None:
-        super().__init__(None if seconds == math.inf else seconds)
-        self._outer = outer
-
-    def remaining(self) -> float:
-        return min(super().remaining(), self._outer.remaining())
 
 
 def _parsed(text: str, ideal: System) -> System:

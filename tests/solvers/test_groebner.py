@@ -10,7 +10,7 @@ from hypothesis import given
 
 import fgraph
 from fgraph import limits
-from fgraph.protocols import OutOfWorkError
+from fgraph.racing import Runner
 from fgraph.testing import check_solver, constraint_graphs
 from fgraph_solvers.groebner import Groebner, branching, crossbred, reduction
 from fgraph_solvers.groebner.basis import Basis
@@ -34,8 +34,8 @@ def method(request, monkeypatch):
         costs = {"basis", "guesses", *["surplus"] * shape.surplus}
         return {request.param if request.param in costs else "basis": 1.0}
 
-    def last_first(effort, methods):
-        return methods[-1].start() if methods[0].odds is Odds.LUCKY else race(effort, methods)
+    def last_first(methods):
+        return methods[-1].start() if methods[0].odds is Odds.LUCKY else race(methods)
 
     race = branching.race
     monkeypatch.setattr(branching, "method_seconds", estimates)
@@ -265,9 +265,10 @@ def test_a_product_takes_every_combination():
 
 @given(constraint_graphs(hard=True))
 def test_the_polynomials_of_any_constraints_have_just_their_solutions(graph):
-    effort = Effort(np.random.default_rng(0), limit=0.1, wants_all=True)
-    with contextlib.suppress(fgraph.RefusalError, OutOfWorkError):
-        assert through_polynomials(graph, effort) == enumerated(graph)
+    effort = Effort(np.random.default_rng(0), wants_all=True)
+    runner = Runner(lambda: through_polynomials(graph, effort))
+    with contextlib.suppress(fgraph.RefusalError), contextlib.closing(runner):
+        assert not runner.advance(0.1) or runner.result == enumerated(graph)
 
 
 def test_a_test_of_no_terms_holds_among_the_polynomials():

@@ -46,7 +46,7 @@ class Algebraic(Solver):
 
     def solutions(self, graph: FactorGraph, context: Context) -> Iterator[IntArray]:
         space = _space(graph, context)
-        return itertools.chain.from_iterable(space.blocks(context.budget) if space else ())
+        return itertools.chain.from_iterable(space.blocks() if space else ())
 
     def count_solutions(self, graph: FactorGraph, context: Context) -> int:
         space = _space(graph, context)

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from fgraph import Context, FactorGraph, Outcome, RefusalError, Status, limits, work
+from fgraph import Context, FactorGraph, Outcome, RefusalError, Status, limits, racing, work
 from fgraph.arrays import BoolArray, FloatArray, IntArray
-from fgraph.clock import check_time, within
+from fgraph.clock import within
 from fgraph.fields import Field, sparse
 from fgraph.graph import LinearSystem, linear_part
-from fgraph.protocols import OutOfWorkError, Task, from_solutions
+from fgraph.protocols import Task, from_solutions
 
 _SAMPLES = 1000  # random solutions to offer a model's acceptance test
 _BATCH_ENTRIES = 2**18
@@ -59,7 +59,7 @@ class Space:
     def random(self, rng: np.random.Generator, count: int) -> IntArray:
         return self.at(self.field.random(rng, (count, len(self.free))))
 
-    def blocks(self, budget: float | None) -> Iterator[IntArray]:
+    def blocks(self) -> Iterator[IntArray]:
         """All solutions, some rows at a time."""
         field, order, dimension = self.field, self.field.order, len(self.free)
         step = _BATCH_ENTRIES // (len(self.start) + 1) + 1
@@ -68,9 +68,7 @@ class Space:
         shifts = field.subtract(self._numbered(np.arange(order**inner)), self.start)
         total = order ** min(dimension, int(62 / math.log2(order)))  # no run gets beyond these
         for first in range(0, total, stride := step // len(shifts) * len(shifts)):
-            check_time()
-            if budget is not None and _listing_seconds(first, len(self.start)) > budget:
-                raise OutOfWorkError(f"it weighed {first:,} of {order}^{dimension} solutions")
+            racing.spend(_listing_seconds(min(stride, total - first), len(self.start)))
             rows = self._numbered(np.arange(first, min(first + stride, total), len(shifts)))
             yield field.add(rows[:, None], shifts).reshape(len(rows) * len(shifts), -1)
 
@@ -108,7 +106,8 @@ def is_uniform(graph: FactorGraph) -> bool:
 def space_of(graph: FactorGraph, context: Context) -> Space | None:
     """The solutions, or None if there is none."""
     with within(context.deadline):
-        check_time()
+        core = graph.derived(_substitute)
+        context.spend(sparse.elimination_seconds(core.field, len(core.values), len(core.unknowns)))
         return graph.derived(_solve)
 
 
@@ -126,17 +125,12 @@ def _solve(graph: FactorGraph) -> Space | None:
 
 def run(graph: FactorGraph, task: Task, context: Context) -> Outcome:
     """If all solutions weigh the same, one is drawn uniformly, and Z is q^dimension."""
-    try:
-        if (space := space_of(graph, context)) is None:
-            return Outcome(Status.INFEASIBLE, exact=True, reason="the equations imply 0 = 1")
-    except TimeoutError:
-        return Outcome(Status.TIMEOUT)
+    if (space := space_of(graph, context)) is None:
+        return Outcome(Status.INFEASIBLE, exact=True, reason="the equations imply 0 = 1")
     dimension = len(space.free)
     details = {"dimension": dimension, "rank": len(space.start) - dimension}
     if task == "map" and not is_uniform(graph):
-        return attrs.evolve(
-            from_solutions(space.blocks(context.budget), task, context), details=details
-        )
+        return attrs.evolve(from_solutions(space.blocks(), task, context), details=details)
     log_z = dimension * math.log(space.field.order) if is_uniform(graph) else None
     solved = Outcome(Status.SOLVED, log_z=log_z, exact=True, details=details)
     if task in ("mar", "pr"):
@@ -145,8 +139,7 @@ def run(graph: FactorGraph, task: Task, context: Context) -> Outcome:
         (values,) = space.random(context.rng, 1)
         if context.test is None or context.test(values):
             return attrs.evolve(solved, values=values)
-        if context.deadline.passed():
-            return Outcome(Status.TIMEOUT, details=details)
+        context.spend(work.seconds(calls=30, steps=space.dependence.size))
     reason = "the model's test rejected every solution that was tried"
     return Outcome(Status.NOT_FOUND, details=details, reason=reason)
 

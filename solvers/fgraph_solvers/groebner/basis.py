@@ -39,10 +39,7 @@ class Basis:
         """Unknowns with a polynomial in the ideal, and its coefficients from the lowest."""
 
     def complete(self) -> None:
-        """Reduce pairs, those of least degree first, until one unknown is isolated or none is left.
-
-        After `OutOfWorkError` another call goes on from the last whole step.
-        """
+        """Reduce pairs, least degree first, until one unknown is isolated or none is left."""
         while len(self.pairs) and not self.univariate:
             self._step()
 
@@ -66,7 +63,7 @@ class Basis:
         """A polynomial in one unknown that lies in the ideal, and other unknowns in terms of it.
 
         The normal forms of its powers come from the matrix of multiplication by it, and are
-        eliminated in order. If it is not algebraic, this ends only with the work or the memory.
+        eliminated in order. If it is not algebraic, this ends only with the time or the memory.
 
         Returns:
             The polynomial, those of `others` that are polynomials in `unknown`, and a row of

@@ -81,12 +81,11 @@ class Branching:
             return trial_solutions(system, self.effort)
         if choices:
             return self._by_choices(system, choices)
-        basis = functools.cache(lambda: self.basis(ideal(system)))
         exhaustive = min(costs.get(name, math.inf) for name in ("trial", "crossbred"))
         starts = {
             "trial": lambda: trial_solutions(system, self.effort),
             "linear": lambda: self._by_elimination(system),
-            "basis": lambda: self._by_basis(system, basis(), exhaustive),
+            "basis": lambda: self._by_basis(system, exhaustive),
             "surplus": lambda: self._by_guesses(system, _unmatched(system.equations, self.effort)),
             "crossbred": lambda: self._by_enumeration(system, shape),
             "guesses": lambda: self._by_guesses(system, _busiest(system, shape)),
@@ -97,7 +96,7 @@ class Branching:
         ]
         if system.clauses.any():
             methods.append(Method(2 * min(costs.values()), lambda: self._by_inverses(system)))
-        return race(self.effort, methods)
+        return race(methods)
 
     def _by_elimination(self, system: System) -> Points:
         field, equations, width = system.field, system.equations, system.unknowns
@@ -113,8 +112,9 @@ class Branching:
             if len(found := inequations.solutions_among(points)):
                 yield found
 
-    def _by_basis(self, system: System, basis: Basis, exhaustive: float) -> Points:
+    def _by_basis(self, system: System, exhaustive: float) -> Points:
         """`exhaustive` is the cost of listing all solutions without a basis."""
+        basis = self.basis(ideal(system))
         basis.complete()
         if basis.univariate:
             return self._by_choices(system, _choices(system.field, basis.univariate, self.effort))
@@ -130,7 +130,7 @@ class Branching:
             if order > 8:
                 return by_roots()
             by_values = functools.partial(self._by_guesses, system, np.array([last]))
-            return race(self.effort, [Method(small, by_roots), Method(order * small, by_values)])
+            return race([Method(small, by_roots), Method(order * small, by_values)])
         free = _independent(leads)
         if self.effort.wants_all and estimates.power(order, len(free)) * small > exhaustive:
             raise LimitError("it has too many solutions to take them one by one")
@@ -138,7 +138,7 @@ class Branching:
         for unknown in curved[-3:].tolist():  # it may have finitely many values, none in the field
             start = functools.partial(self._by_roots, system, basis, unknown, bounded[:0])
             methods.append(Method(2 * small, start))
-        return race(self.effort, methods)
+        return race(methods)
 
     def _by_roots(self, system: System, basis: Basis, unknown: int, others: IntArray) -> Points:
         minimal, known, polynomials = basis.parametrisation(unknown, others)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -11,16 +12,15 @@ from typing import NamedTuple, TypeAlias
 import attrs
 import numpy as np
 
-from fgraph import LimitError, limits
+from fgraph import LimitError, limits, racing
 from fgraph.arrays import IntArray
-from fgraph.clock import Deadline, check_time
-from fgraph.protocols import OutOfWorkError
+from fgraph.clock import check_time
 from fgraph.work import seconds
 
 Points: TypeAlias = Iterator[IntArray]
 """Solutions, in arrays with a row for each. No array is empty."""
 
-_LEAST_TURN = 0.01  # nominal seconds
+_LEAST_TRIAL = 0.01  # nominal seconds that the favourite has to itself
 HOPELESS = 100.0  # an estimate above this says nothing, as only some structure can save the run
 
 
@@ -30,8 +30,6 @@ class Effort:
 
     rng: np.random.Generator
     threads: int = 1
-    limit: float = math.inf
-    deadline: Deadline = attrs.Factory(Deadline)
     wants_all: bool = False
     spent: float = 0.0
     stage: str = "the start"
@@ -40,10 +38,8 @@ class Effort:
 
     def spend(self, **counts: float) -> None:
         """Pay for work before it is done, in the units of `fgraph.work`."""
-        check_time()
-        if (total := self.spent + seconds(**counts)) > self.limit:
-            raise OutOfWorkError(f"the work that it was given ran out at {self.stage}")
-        self.spent = total
+        self.spent += (amount := seconds(**counts))
+        racing.spend(amount)
 
     def reach(self, size: float, stage: str) -> None:
         if size >= self._largest:
@@ -66,46 +62,52 @@ class Method(NamedTuple):
     odds: Odds = Odds.FAIR
 
 
-def race(effort: Effort, methods: Iterable[Method]) -> Points:
-    """The solutions of whichever method first finds one, or finds that there is none."""
-    outer, queue = effort.limit, sorted(methods, key=lambda method: method.cost)
-    for method, turn in _turns(queue):
-        own = effort.spent + turn if len(queue) > 1 else math.inf
-        effort.limit = min(outer, own)
-        try:
-            points = method.start()
-            first = next(points, None)
-        except OutOfWorkError:
-            if outer <= own:
-                raise
-            continue
-        except LimitError:
-            queue.remove(method)
-            if not queue:
-                raise
-            continue
-        finally:
-            effort.limit = outer
-        if first is not None:
-            yield first
-            yield from points
-        return
+def race(methods: Iterable[Method]) -> Points:
+    """The solutions of whichever method first finds one, or finds that there is none.
+
+    The race is over before the first is yielded, so the caller may go on from any thread.
+    """
+    favourite, *others = sorted(methods, key=lambda method: method.cost)
+    yield from _winner([favourite, *others]) if others else favourite.start()
 
 
-def _turns(queue: list[Method]) -> Iterator[tuple[Method, float]]:
-    """A short turn for a lucky method, a long one for the cheapest, and then rounds that grow."""
-    favourite, turn = queue[0], _LEAST_TURN
-    hopeless = favourite.cost > HOPELESS
-    if not hopeless:
-        turn += 4 * favourite.cost
-        yield from ((method, turn / 64) for method in queue[1:] if method.odds is Odds.LUCKY)
-        yield favourite, turn
-    while True:
-        for method in sorted(queue, key=lambda method: method is favourite):
-            is_due = hopeless or method.odds is Odds.LUCKY or method.cost <= turn
-            is_long = is_due and method.odds is not Odds.GAMBLE
-            yield method, turn * (2 if method is favourite else 1) / (1 if is_long else 16)
-        turn *= 3
+def _winner(methods: list[Method]) -> Points:
+    with racing.Race[Points | LimitError]() as contest:
+        method_of = {contest.add(functools.partial(_started, each)): each for each in methods}
+        while True:
+            favourite = method_of[contest.runners[0]]
+            for runner in contest.runners:
+                runner.share = _share(method_of[runner], runner.spent, favourite, contest.spent)
+            runner = next(contest.turns())
+            if runner.is_done and not isinstance(runner.result, LimitError):
+                return runner.result
+            if not contest.runners:
+                raise LimitError(str(runner.result))
+
+
+def _started(method: Method) -> Points | LimitError:
+    """Its solutions once it has reached the first, or why it gave up."""
+    try:
+        points = method.start()
+        return itertools.chain(list(itertools.islice(points, 1)), points)
+    except LimitError as error:
+        return error.with_traceback(None)  # whose frames hold the method's memory
+
+
+def _share(method: Method, spent: float, favourite: Method, total: float) -> float:
+    """A lucky method has a short head start, and then the favourite runs alone.
+
+    Once that is well past its estimate, all run: most slowly, those that are unlikely to be done.
+    """
+    is_hopeless = favourite.cost > HOPELESS
+    if not is_hopeless and total < _LEAST_TRIAL + 4 * favourite.cost:
+        if method is favourite:
+            return 1.0
+        is_starting = method.odds is Odds.LUCKY and spent + _LEAST_TRIAL / 16 < favourite.cost / 16
+        return math.inf if is_starting else 0.0
+    is_due = is_hopeless or method.odds is Odds.LUCKY or method.cost <= total
+    share = 1.0 if is_due and method.odds is not Odds.GAMBLE else 1 / 16
+    return 2 * share if method is favourite else share
 
 
 def shuffled_tuples(order: int, length: int, rng: np.random.Generator) -> Iterator[IntArray]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
 from collections.abc import Iterator
 
@@ -76,5 +75,4 @@ def satisfying(graph: FactorGraph, assignments: Points, effort: Effort) -> Point
 
 
 def _effort(context: Context, wants_all: bool) -> Effort:
-    limit = math.inf if context.budget is None else context.budget
-    return Effort(context.rng, context.threads, limit, context.deadline, wants_all)
+    return Effort(context.rng, context.threads, wants_all)

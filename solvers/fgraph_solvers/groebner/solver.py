@@ -59,12 +59,10 @@ class Groebner(ListingSolver):
 
     def points(self, graph: FactorGraph, effort: Effort) -> Points:
         routes = graph.derived(_routes)
-        if len(routes) == 1:
+        if len(routes) == 1:  # which spares its estimate
             return _points(graph, routes[0], effort)
         starts = (functools.partial(_points, graph, route, effort) for route in routes)
-        return race(
-            effort, map(Method, (route.seconds(not effort.wants_all) for route in routes), starts)
-        )
+        return race(map(Method, (route.seconds(not effort.wants_all) for route in routes), starts))
 
 
 def _points(graph: FactorGraph, route: _Route, effort: Effort) -> Points:

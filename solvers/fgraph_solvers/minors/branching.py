@@ -99,9 +99,7 @@ def _narrowed(problem: Problem | None, effort: Effort) -> Points:
     }
     odds = {"support": Odds.LUCKY, "surplus": Odds.GAMBLE}
     costs = _estimates(problem.size(bound)).items()
-    return race(
-        effort, [Method(cost, starts[name], odds.get(name, Odds.FAIR)) for name, cost in costs]
-    )
+    return race([Method(cost, starts[name], odds.get(name, Odds.FAIR)) for name, cost in costs])
 
 
 def _simplified(problem: Problem) -> Problem | None:

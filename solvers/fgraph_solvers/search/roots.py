@@ -28,8 +28,6 @@ class Brancher:
         self.is_arithmetic &= np.array([bool(d.field) for d in self.circuit.domains], bool)[
             gates.domain
         ]
-        self.visited = 0
-        """The gates that it has read, which is its work."""
 
     def choices(self) -> tuple[int, Iterable[int]] | None:
         """A wire and its candidates, or None if every input is fixed."""
@@ -59,7 +57,7 @@ class Brancher:
             inner.append(
                 (wire, operands := gates.operands[own].tolist(), gates.numbers[own].tolist())
             )
-            self.visited += len(operands)
+            self.state.spend(calls=len(operands))
             for operand in operands:
                 if values[operand] < 0 and operand not in seen:
                     seen.add(operand)

@@ -10,8 +10,9 @@ import numpy as np
 from fgraph import Context, FactorGraph, Outcome, Solver, Status
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.graph import CircuitForm, circuit_form, circuit_seconds, weighted_form, with_cliques
+from fgraph.presolve.propagator import step_seconds
 from fgraph.protocols import Task, from_solutions
-from fgraph_solvers.search.walk import Walk, step_seconds
+from fgraph_solvers.search.walk import Walk
 
 _MOST_BITS = 60.0  # of the nodes in an estimate
 
@@ -54,9 +55,7 @@ class Search(Solver):
         return Walk(graph, graph.derived(_hard), context).count()
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
-        if context.budget is not None and context.budget < self.least_cost(graph):
-            reason = "setting up takes more work than it was given"
-            return Outcome(Status.NOT_FOUND, reason=reason, retry=True)
+        context.spend(self.least_cost(graph))
         form, logs = graph.derived(_weighted) if task == "map" else (graph.derived(_hard), None)
         walk = Walk(graph, form, context, logs)
         if task in ("find", "map") and context.test is None:
@@ -71,8 +70,8 @@ class Search(Solver):
 def _improving(walk: Walk, context: Context) -> Iterator[IntArray]:
     """Branch and bound: each solution that the model accepts becomes the one to beat."""
     for values in walk:
-        if context.test is None or context.test(values):
-            walk.improve()
+        if (context.test is None or context.test(values)) and walk.improve():
+            context.offer(Outcome(Status.SOLVED, values))
         yield values
 
 

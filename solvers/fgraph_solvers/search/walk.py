@@ -7,25 +7,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fgraph import Context, FactorGraph, work
+from fgraph import Context, FactorGraph
 from fgraph.arrays import FloatArray, IntArray, offsets
-from fgraph.clock import check_time
 from fgraph.graph import CircuitForm
-from fgraph.presolve import Propagator, network
-from fgraph.protocols import OutOfWorkError
+from fgraph.presolve import Propagator
 from fgraph.variables import LOOKUP
 from fgraph_solvers.search import descent
 from fgraph_solvers.search.descent import DEPTH, LEAVES, NODES, RESTART_AT, SEED, Tree, descend
 from fgraph_solvers.search.roots import Brancher
 
-_STEPS_AT_ONCE = 5_000_000
 _FIRST_RESTART = 100  # clashes
 _NEVER = 2**62
-
-
-def step_seconds(steps: float) -> float:
-    """The nominal seconds of the steps that propagation counts."""
-    return work.seconds(entries=2 * steps)
 
 
 class Walk:
@@ -38,9 +30,9 @@ class Walk:
         context: Context,
         logs: FloatArray | None = None,
     ) -> None:
-        self.graph, self.form, self.budget = graph, form, context.budget or math.inf
+        self.graph, self.form = graph, form
         self.state = Propagator(form)
-        self.state.deduce(self.budget / 2)
+        self.state.deduce()
         self.brancher = Brancher(self.state, context.rng)
         net, inputs = self.state.net, form.inputs
         listed = inputs[net.first_word[inputs] >= 0]
@@ -56,7 +48,6 @@ class Walk:
         )
         self.tree.counters[[RESTART_AT, SEED]] = _NEVER, context.rng.integers(1, 2**31 - 1)
         self._firsts = offsets(form.circuit.sizes[form.kept])
-        self._calls = 0
         self._hint_best_states()
 
     @property
@@ -67,11 +58,12 @@ class Walk:
         """Restarts find a first solution sooner. The search stays complete, but may repeat one."""
         self.tree.counters[RESTART_AT] = _FIRST_RESTART
 
-    def improve(self) -> None:
+    def improve(self) -> bool:
         """If the last solution is the heaviest so far, look only for heavier ones, near it."""
         weight = self.tree.logs[self._firsts[:-1] + self.state.values[self.form.kept]].sum()
-        if weight > self.tree.best[0]:
+        if is_heaviest := bool(weight > self.tree.best[0]):
             self.tree.best[0], self.tree.hints[:] = weight, self.state.values
+        return is_heaviest
 
     def count(self) -> int:
         """The number of solutions. Where every leaf is one, the kernel counts without stopping."""
@@ -83,13 +75,9 @@ class Walk:
         return self._solutions(False)
 
     def _solutions(self, only_counts: bool) -> Iterator[IntArray]:
-        net = self.state.net
         while self.state.holds:
-            self._pay(calls=3)
-            affordable = min(_STEPS_AT_ONCE, self.budget / step_seconds(1) / 4)
-            status = descend(
-                net, self.tree, int(net.counters[network.STEPS] + affordable) + 1, only_counts
-            )
+            status = descend(self.state.net, self.tree, self.state.next_pause, only_counts)
+            self.state.spend(calls=3)
             if status == descent.EXHAUSTED:
                 return
             if status == descent.LEAF:
@@ -102,14 +90,14 @@ class Walk:
         while True:
             if holds and (choices := self.brancher.choices()):
                 stack.append((choices[0], iter(choices[1]), self.state.mark))
-                self._pay(calls=15)
+                self.state.spend(calls=15)
             elif holds:
                 yield from self._checked()
             while stack and (value := next(stack[-1][1], -1)) < 0:
                 stack.pop()
             if not stack:
                 return
-            self._pay(calls=6)
+            self.state.spend(calls=6)
             self.tree.counters[NODES] += 1
             self.state.undo(stack[-1][2])
             holds = self.state.assume(stack[-1][0], value)
@@ -118,7 +106,7 @@ class Walk:
         """The assignment, unless an opaque factor rejects it: then jump back to its cause."""
         graph, values, blamed = self.graph, self.state.values[self.form.inputs], math.inf
         for group in self.form.opaque:
-            self._pay(calls=10 + 3 * group.arity + group.count // 10)
+            self.state.spend(calls=10 + 3 * group.arity + group.count // 10)
             failed = graph.log_weights(group, np.arange(group.count), values) == -np.inf
             if failed.any():
                 times = self.state.net.fixed_at[self.form.inputs]
@@ -144,10 +132,3 @@ class Walk:
                 self.tree.hints[operand] = min(best, circuit.sizes[operand] - 1)
             elif best == (gates.low[wire] <= 0 <= gates.high[wire]):
                 self.tree.hints[operand] = 0
-
-    def _pay(self, calls: int) -> None:
-        check_time()
-        self._calls += calls
-        steps = step_seconds(int(self.state.net.counters[network.STEPS]))
-        if steps + work.seconds(calls=self._calls + self.brancher.visited) > self.budget:
-            raise OutOfWorkError(f"no answer within {self.nodes:,} nodes")
