@@ -34,6 +34,7 @@ from fgraph_solvers.groebner.planning import listing_seconds
 from fgraph_solvers.groebner.system import System, zero_exponents
 
 _SLOWER = 3  # than `groebner` on dense systems, with the writing and the reading
+_BYTES_TO_START = 2**30 + 2**26  # it reserves 1 GiB at once, and crashes if it cannot
 
 
 @attrs.frozen
@@ -47,11 +48,9 @@ class Msolve(ListingSolver):
 
     confirm: bool = option(True, "Say infeasible only if fgraph's own F4 finds no solution either.")
 
-    def least_cost(self, graph: FactorGraph) -> float:
-        return super().least_cost(graph) + seconds(processes=2)
-
     def cost(self, graph: FactorGraph, task: Task) -> float:
         program()
+        limits.check_memory("starting the program", _BYTES_TO_START)
         system = whole_system(graph).system
         if system.field.degree > 1:
             raise RefusalError(f"it needs a prime field, and not {system.field}")

@@ -49,3 +49,10 @@ def test_a_wrong_claim_of_no_solution_is_caught(monkeypatch):
 @installed
 def test_the_time_limit_stops_the_program():
     assert fgraph.solve(dense(251, 20, 22, 0), "msolve", time_limit=0.5).status == "timeout"
+
+
+@installed
+def test_it_is_refused_where_it_could_not_start(monkeypatch):
+    monkeypatch.setattr(fgraph.machine, "allowed_memory", lambda: 2**30)
+    with pytest.raises(fgraph.LimitError, match=r"starting the program would need 1\.1 GB"):
+        fgraph.solve(dense(251, 2, 2, 0), "msolve")

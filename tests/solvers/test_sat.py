@@ -6,13 +6,14 @@ import sys
 import time
 
 import numpy as np
+import psutil
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fgraph
 from fgraph import Field, testing
-from fgraph.protocols import Deadline
+from fgraph.racing import Race, Runner
 from fgraph_solvers.sat import SAT
 
 
@@ -124,15 +125,29 @@ def test_a_seed_fixes_the_result():
     assert (first == second).all()
 
 
-def test_a_small_budget_asks_for_a_retry():
-    def run(budget):
-        graph = pigeons(8)
-        context = fgraph.Context(graph, "sat", np.random.default_rng(0), Deadline(), budget=budget)
-        return SAT().run(graph, "find", context)
+def test_it_gives_up_after_its_conflicts():
+    result = fgraph.solve(pigeons(14), "sat", max_conflicts=1000)
+    assert result.status == "not_found" and "1,000 conflicts" in result.reason
+    with pytest.raises(fgraph.LimitError, match="1,000 conflicts"):
+        fgraph.count(pigeons(14), SAT(max_conflicts=1000))
 
-    assert (run(0.0).status, run(0.0).retry) == ("not_found", True)
-    assert (run(100.0).status, run(100.0).retry) == ("infeasible", False)
-    assert "1,000 conflicts" in fgraph.solve(pigeons(14), "sat", max_conflicts=1000).reason
+
+def test_runs_that_take_turns_do_the_work_of_runs_alone():
+    jobs = [lambda n=n: fgraph.solve(pigeons(n), "sat", seed=0).status for n in (7, 8)]
+    alone = [Runner(job) for job in jobs]
+    assert all(runner.advance() for runner in alone)
+    with Race() as race:
+        raced = [race.add(job) for job in jobs]
+        assert len(list(race.turns())) > 6
+    assert [(r.result, r.spent) for r in raced] == [("infeasible", r.spent) for r in alone]
+
+
+def test_a_closed_run_leaves_no_search_behind():
+    runner = Runner(lambda: fgraph.solve(pigeons(14), "sat"))
+    assert not runner.advance(0.2)
+    children = psutil.Process().children()
+    runner.close()
+    assert len(psutil.Process().children()) == len(children) - 1
 
 
 def test_refusals():

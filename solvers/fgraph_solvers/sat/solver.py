@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -15,6 +17,7 @@ from fgraph import (
     Outcome,
     RefusalError,
     Solver,
+    Status,
     limits,
     option,
     work,
@@ -22,7 +25,7 @@ from fgraph import (
 from fgraph.arrays import IntArray
 from fgraph.graph import circuit_seconds
 from fgraph.lowrank import BilinearSystem, symmetric_system
-from fgraph.protocols import OutOfWorkError, Task, from_solutions
+from fgraph.protocols import Task, from_solutions
 from fgraph_solvers.sat.encoding import Encoding, encoding_size, sat_form, wire_size
 from fgraph_solvers.sat.formula import Formula
 from fgraph_solvers.sat.process import running_engine
@@ -31,7 +34,10 @@ from fgraph_solvers.sat.symmetry import fix_basis
 MAX_CLAUSES = 10_000_000
 _BYTES_PER_CLAUSE = 150
 _LONG_SEARCH = 100_000  # conflicts
-_FIRST_SLICE, _LONGEST_SLICE = 100, 2**30
+_FIRST_SLICE, _LONGEST_SLICE = 100, 2**30  # conflicts
+# CryptoMiniSat does not report its conflicts, so each slice is charged in full. At this growth
+# the last one is a third of the whole, and the search is as quick as in one long call.
+_SLICE_GROWTH = 1.5
 
 
 @attrs.frozen
@@ -41,6 +47,8 @@ class SAT(Solver):
     It is described by Soos, Nohl and Castelluccia (2009).
     """
 
+    tasks: ClassVar[tuple[Task, ...]] = ("find", "map")
+
     max_conflicts: int | None = option(None, "conflicts before it gives up", minimum=1)
     break_symmetry: bool = option(True, "fix the basis in a graph of bilinear factors")
 
@@ -48,8 +56,6 @@ class SAT(Solver):
         return work.seconds(processes=1) + circuit_seconds(graph)
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
-        if task not in ("find", "map"):
-            raise RefusalError(f"it does the tasks find and map, not {task}")
         size = graph.derived(_checked_size)
         for group in graph.groups if task == "map" else ():
             if not group.is_hard():
@@ -66,8 +72,12 @@ class SAT(Solver):
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         details: dict[str, int] = {}
         system = symmetric_system(graph) if self.break_symmetry else None
-        found = self._search(graph, context, system, details)
-        return attrs.evolve(from_solutions(found, "find", context), details=details)
+        try:
+            with contextlib.closing(self._search(graph, context, system, details)) as found:
+                outcome = from_solutions(found, "find", context)
+        except LimitError as error:
+            outcome = Outcome(Status.NOT_FOUND, reason=str(error))
+        return attrs.evolve(outcome, details=details)
 
     def _search(
         self,
@@ -75,28 +85,25 @@ class SAT(Solver):
         context: Context,
         system: BilinearSystem | None,
         details: dict[str, int],
-    ) -> Iterator[IntArray]:
+    ) -> Generator[IntArray, None, None]:
         """Every solution. With a `system` the first is in a fixed basis, and may come again."""
         size = graph.derived(_checked_size)
-        budget = math.inf if context.budget is None else context.budget
-        affordable = (budget - _setup_seconds(size)) / _conflict_seconds(size)
-        if affordable <= 0:
-            raise OutOfWorkError("writing the clauses takes more work than it was given")
-        allowed = min(self.max_conflicts or math.inf, max(affordable, _FIRST_SLICE))
+        allowed = self.max_conflicts or math.inf
+        context.spend(_setup_seconds(size))
         with running_engine(int(context.rng.integers(2**31)), context.deadline) as engine:
             formula = Formula(engine)
             encoding = Encoding(graph, formula)
             if system is not None:
                 fix_basis(system, encoding)
             details.update(sat_variables=formula.num_variables, sat_clauses=formula.num_clauses)
-            # CryptoMiniSat does not report its conflicts, so each slice is charged in full.
-            spent, length = 0, _FIRST_SLICE
+            spent, length = 0, float(_FIRST_SLICE)
             while True:
                 if spent >= allowed:
-                    raise OutOfWorkError(f"no answer within {spent:,} conflicts; allow more")
+                    raise LimitError(f"no answer within {spent:,} conflicts; allow more")
                 conflicts = math.ceil(min(length, allowed - spent))
+                context.spend(conflicts * _conflict_seconds(size))
                 truth = formula.solve(conflicts)
-                spent, length = spent + conflicts, min(8 * length, _LONGEST_SLICE)
+                spent, length = spent + conflicts, min(_SLICE_GROWTH * length, _LONGEST_SLICE)
                 if truth is False:
                     return
                 if isinstance(truth, np.ndarray):

@@ -12,19 +12,19 @@ from collections.abc import Sequence
 class Job:
     """A network of cost functions. Each better solution is printed to `log`, as one line."""
 
-    def __init__(self, sizes: Sequence[int], seed: int, vac: bool, log: str) -> None:
+    def __init__(self, sizes: Sequence[int], seed: int, vac: bool, top: float, log: str) -> None:
         import pytoulbar2
 
         with contextlib.suppress(AttributeError, OSError, TypeError):
             ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # on Linux, die with the parent
         os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), 1)
-        self._network = pytoulbar2.CFN(seed=seed, vac=int(vac), verbose=0)
+        self._network = pytoulbar2.CFN(ubinit=top, seed=seed, vac=int(vac), verbose=0)
         self._is_possible = True
         for variable, size in enumerate(sizes):
             self._network.AddVariable(f"x{variable}", range(size))
 
     def add(self, functions: Sequence[tuple[list[int], list[float]]]) -> None:
-        """Scopes with their costs, which are whole numbers or infinite."""
+        """Scopes with their costs, which are whole numbers. A cost of `top` forbids."""
         try:
             for scope, costs in functions if self._is_possible else ():
                 self._network.AddFunction(scope, costs)
