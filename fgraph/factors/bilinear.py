@@ -59,7 +59,7 @@ class Bilinear(Factor):
 
     def weight(self, which: IntArray, values: Sequence[IntArray]) -> Array:
         left, right = (value.reshape(len(which), self.dimension) for value in values)
-        holds: Array = self.field.dot(left, right) == self.values[which]
+        holds: Array = self.field.unchecked.dot(left, right) == self.values[which]
         return np.where(holds, 1 - self.noise, self.miss) if self.noise else holds
 
     def equations(self, scope: Sequence[Variables]) -> Constraint | None:

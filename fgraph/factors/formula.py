@@ -104,10 +104,13 @@ class Formula(Factor):
         rows = np.column_stack([a, b, c, d, gates.low[outputs], gates.low[table], is_first])
         alike, choices = np.unique(first_alike(rows), return_inverse=True)
         a, b, c, d, e, start, backwards = rows[alike].T[..., None]
-        entries = gates.table[start + field.add(_times(field, c, np.arange(field.order)), d)]
-        scale = field.negative(field.inverse(a))
-        tables = field.add(
-            _times(field, field.multiply(b, scale), entries), field.multiply(e, scale)
+        entries = gates.table[
+            start + field.unchecked.add(_times(field, c, np.arange(field.order)), d)
+        ]
+        scale = field.unchecked.negative(field.unchecked.inverse(a))
+        tables = field.unchecked.add(
+            _times(field, field.unchecked.multiply(b, scale), entries),
+            field.unchecked.multiply(e, scale),
         )
         if backwards.any():
             if not are_bijections(tables):
@@ -123,7 +126,7 @@ class Formula(Factor):
 
 
 def _times(field: Field, factors: IntArray, values: IntArray) -> IntArray:
-    return values if (factors == 1).all() else field.multiply(factors, values)
+    return values if (factors == 1).all() else field.unchecked.multiply(factors, values)
 
 
 class Penalty(Formula):

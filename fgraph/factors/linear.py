@@ -62,7 +62,7 @@ class Linear(Factor):
 
     def weight(self, which: IntArray, values: Sequence[IntArray]) -> BoolArray:
         if self.arity > 32:
-            sums = self.field.dot(self.coefficients[which], np.transpose(values))
+            sums = self.field.unchecked.dot(self.coefficients[which], np.transpose(values))
             return np.asarray(sums == self.values[which])
         if self._unweighted and self.field.characteristic == 2:
             rest = self.values.take(which)
@@ -72,8 +72,8 @@ class Linear(Factor):
         total = np.zeros(len(which), np.int64)
         for place, term in enumerate(values):
             if not self._unweighted:
-                term = self.field.multiply(self.coefficients[:, place][which], term)
-            total = self.field.add(total, term)
+                term = self.field.unchecked.multiply(self.coefficients[:, place][which], term)
+            total = self.field.unchecked.add(total, term)
         holds: BoolArray = total == self.values[which]
         return holds
 

@@ -42,11 +42,12 @@ def convolution_rule(
     if arity == 2 and order >= 8 and coefficients.all():
         alike, choices = np.unique(first_alike(coefficients, values), return_inverse=True)
         slopes, offsets = (
-            field.divide(a[alike], coefficients[alike, 1]) for a in (coefficients[:, 0], values)
+            field.unchecked.divide(a[alike], coefficients[alike, 1])
+            for a in (coefficients[:, 0], values)
         )
         distinct, which = np.unique(slopes, return_inverse=True)
-        multiples = field.multiply(distinct[:, None], np.arange(order))
-        return bijection_rule(field.subtract(offsets[:, None], multiples[which]), choices)
+        multiples = field.unchecked.multiply(distinct[:, None], np.arange(order))
+        return bijection_rule(field.unchecked.subtract(offsets[:, None], multiples[which]), choices)
     if semiring == "sum" and not careful and field.characteristic == 2 and order >= _LONG:
         return walsh_rule(field, coefficients, values)
     steps = order * (3 * order + 12)
@@ -73,7 +74,7 @@ def fourier_messages(
 ) -> list[FloatArray]:
     """Sum-product messages by the Fourier transform of the additive group, which is (Z/p)^m."""
     count, arity = coefficients.shape
-    images = field.multiply(coefficients.T[..., None], np.arange(field.order))
+    images = field.unchecked.multiply(coefficients.T[..., None], np.arange(field.order))
     slots = images + field.order * np.arange(arity * count).reshape(arity, count, 1)
     terms = np.bincount(slots.ravel(), np.ravel(incoming), slots.size)
     digits, axes = (field.characteristic,) * field.degree, range(2, 2 + field.degree)
@@ -83,7 +84,7 @@ def fourier_messages(
     others[:-1] *= np.cumprod(spectra[:0:-1], axis=0)[::-1]
     sums = np.fft.irfftn(others, digits, axes).reshape(images.shape)
     sums = np.maximum(sums, RESOLUTION * np.abs(sums.sum(axis=2, keepdims=True)))
-    return list(np.take_along_axis(sums, field.subtract(values[:, None], images), axis=2))
+    return list(np.take_along_axis(sums, field.unchecked.subtract(values[:, None], images), axis=2))
 
 
 @kernel(allocates=False, forceinline=True)

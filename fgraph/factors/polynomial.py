@@ -91,7 +91,7 @@ class Polynomial(Factor):
         z = scope_scalars(scope)
         factors = z[np.arange(self.count)[:, None, None, None], self.slots]
         monomials = gates(PRODUCT, z.domain, [factors.wires], self.powers)
-        minus = self.field.negative(self.values)
+        minus = self.field.unchecked.negative(self.values)
         sums = gates(SUM, z.domain, [monomials], self.coefficients, low=minus)
         return Constraint(z.graph, z.domain, sums, self.equal)
 
@@ -120,8 +120,10 @@ class Polynomial(Factor):
         terms = self.coefficients[which]
         for w in range(self.layout[2]):
             bases = z[np.arange(len(z))[:, None, None], self.slots[..., w][which]]
-            terms = self.field.multiply(terms, self.field.power(bases, self.powers[..., w][which]))
-        return self.field.sum(terms)
+            terms = self.field.unchecked.multiply(
+                terms, self.field.unchecked.power(bases, self.powers[..., w][which])
+            )
+        return self.field.unchecked.sum(terms)
 
     def _whole_numbers(self, data: ArrayLike, what: str, bound: int) -> IntArray:
         given = np.asarray(data)

@@ -25,7 +25,7 @@ class Product(Factor):
         self.field = scope[0].field
 
     def weight(self, which: IntArray, values: Sequence[IntArray]) -> BoolArray:
-        return np.asarray(self.field.multiply(values[0], values[1]) == values[2])
+        return np.asarray(self.field.unchecked.multiply(values[0], values[1]) == values[2])
 
     def sum_product(self, which: IntArray, incoming: list[FloatArray]) -> list[FloatArray]:
         """Logarithms add, so apart from zero the messages are cyclic convolutions."""
@@ -49,5 +49,5 @@ class Product(Factor):
 @functools.lru_cache(maxsize=4)
 def _powers_of_generator(field: Field) -> IntArray:
     exponents = np.arange(field.order - 1)
-    each = (field.power(base, exponents) for base in range(1, field.order))
+    each = (field.unchecked.power(base, exponents) for base in range(1, field.order))
     return next(powers for powers in each if not (powers[1:] == 1).any())

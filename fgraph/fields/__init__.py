@@ -1,6 +1,7 @@
 """Finite fields: arithmetic on arrays, and linear algebra."""
 
 from fgraph.fields import scalar, sparse
+from fgraph.fields.elements import Elements
 from fgraph.fields.field import Field, VectorSpace, as_field, field_of
 from fgraph.fields.linalg import inverse, null_space, rank, row_reduce, solve
 from fgraph.fields.polynomials import PolyLike
@@ -8,6 +9,7 @@ from fgraph.fields.tables import Tables
 from fgraph.fields.univariate import polynomial, roots
 
 __all__ = [
+    "Elements",
     "Field",
     "PolyLike",
     "Tables",

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
+import math
 import numbers
-from typing import cast
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -12,17 +13,12 @@ from numpy.typing import ArrayLike
 
 from fgraph import limits
 from fgraph.arrays import Array, IntArray
-from fgraph.clock import check_time
 from fgraph.errors import InputError
-from fgraph.fields import elimination, polynomials
-from fgraph.fields.tables import Tables, build_tables
+from fgraph.fields import polynomials
+from fgraph.fields.arithmetic import Arithmetic
+from fgraph.fields.elements import Elements
+from fgraph.fields.tables import Tables
 from fgraph.options import whole_number
-
-_FEW_STEPS = 20_000  # a product this small costs less than preparing for a fast one
-
-
-def _integers(values: ArrayLike) -> IntArray:
-    return np.asarray(values, dtype=np.int64)
 
 
 @attrs.frozen(init=False, repr=False, slots=False)
@@ -30,8 +26,8 @@ class Field:
     """A finite field.
 
     Elements are the integers 0 to q − 1, whose base-p digits are the coefficients of a polynomial.
-    The methods broadcast as in NumPy, and trust their arguments to be elements; `elements` checks
-    that.
+    The methods broadcast as in NumPy. They take -k as the negative of k, and refuse a number
+    outside the field. `field(k)` is the constant k, for equations and Python's operators.
 
     Args:
         order: The number of elements, a power of a prime.
@@ -72,6 +68,15 @@ class Field:
         limits.check_count("coordinates in a vector", dimension, limits.MAX_DIMENSION)
         return VectorSpace(self, dimension)
 
+    def __call__(self, values: ArrayLike) -> Elements:
+        """The constant with this number, or an array of them. -k is the negative of k."""
+        return Elements(self, self.elements(values, "constant", signed=True).copy())
+
+    @functools.cached_property
+    def unchecked(self) -> Arithmetic:
+        """The same arithmetic for inner loops, which trusts each argument to be an element."""
+        return Arithmetic(self.characteristic, self.degree, self.poly)
+
     @functools.cached_property
     def _is_default(self) -> bool:
         return self == Field(self.order)
@@ -83,32 +88,26 @@ class Field:
     @property
     def tables(self) -> Tables:
         """The field as the kernels of `fgraph.fields.scalar` take it."""
-        return build_tables(self.characteristic, self.degree, self.poly)
+        return self.unchecked.tables
 
-    def elements(self, values: ArrayLike, what: str = "value") -> IntArray:
+    def elements(self, values: ArrayLike, what: str = "value", *, signed: bool = False) -> IntArray:
         """`values` as an integer array, after checking that each is an element of this field.
 
         Args:
-            values: Integers, or a galois array.
+            values: Integers, constants, a galois array, or a SciPy sparse array, whose repeated
+                entries add in this field.
             what: What to call one of them in an error.
+            signed: Whether -k stands for the negative of k.
 
         Raises:
             InputError: A value is no element.
         """
-        if (theirs := field_of(values)) not in (None, self):
-            raise InputError(f"expected elements of {self}; got a {what} from {theirs}")
-        try:
-            array = np.asarray(values)
-            if array.dtype.kind == "O":
-                array = array.astype(np.float64)
-        except (TypeError, ValueError, OverflowError) as error:
-            raise InputError(f"expected each {what} to be an element of {self}: {error}") from None
-        if array.dtype.kind not in "biuf":
-            got = repr(array.flat[0].item()) if array.size else array.dtype.name
-            raise InputError(f"expected each {what} to be an integer; got {got:.80}")
+        if hasattr(values, "tocoo"):
+            return self._dense(values.tocoo(), what, signed)
+        array = self._numbers(values, what)
         if array.dtype.kind != "f" and all_below(array, self.order):
-            return _integers(array)
-        good = (array >= 0) & (array < self.order)
+            return self.unchecked.array(array)
+        good = (array > (-self.order if signed else -1)) & (array < self.order)
         if array.dtype.kind == "f":
             good &= array == np.floor(array)
         if not good.all():
@@ -118,7 +117,23 @@ class Field:
                 f"{what} {array[index]}{place} is not in {self}, "
                 f"whose elements are 0 to {self.order - 1}"
             )
-        return _integers(array)
+        array = self.unchecked.array(array)
+        return np.where(array < 0, self.unchecked.negative(abs(array)), array) if signed else array
+
+    def check_operand(self, operand: object) -> None:
+        """Refuse a bare integer with two readings as an operand of +, -, * or /.
+
+        In an extension field, 3·z could also be z + z + z, and Python adds or multiplies two
+        integers before a field sees them.
+        """
+        is_bare = isinstance(operand, int | float) and not isinstance(operand, np.generic)
+        if is_bare and self.characteristic <= abs(k := cast(int, operand)) < self.order:
+            raise InputError(
+                f"in +, -, * and / over {self}, the bare integer {k} is ambiguous: write "
+                f"field({k}) for the element with that number, or {k % self.characteristic} "
+                f"for {k} modulo {self.characteristic}. Python adds and multiplies integers "
+                "first, so give each one its own field(...)"
+            )
 
     def random(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> IntArray:
         """Uniformly random elements.
@@ -131,103 +146,77 @@ class Field:
 
     def add(self, a: ArrayLike, b: ArrayLike) -> IntArray:
         """The sum of `a` and `b`, element by element."""
-        a, b, prime = _integers(a), _integers(b), self.characteristic
-        if prime == 2:
-            return a ^ b
-        return _integers(sum((a // unit + b // unit) % prime * unit for unit in self._units))
+        return self.unchecked.add(self._signed(a), self._signed(b))
 
     def negative(self, a: ArrayLike) -> IntArray:
         """The negative of each element of `a`."""
-        return self.multiply(a, self.characteristic - 1)
+        return self.unchecked.negative(self._signed(a))
 
     def subtract(self, a: ArrayLike, b: ArrayLike) -> IntArray:
         """`a` minus `b`, element by element."""
-        return self.add(a, b if self.characteristic == 2 else self.negative(b))
+        return self.unchecked.subtract(self._signed(a), self._signed(b))
 
     def multiply(self, a: ArrayLike, b: ArrayLike) -> IntArray:
         """The product of `a` and `b`, element by element."""
-        a, b = _integers(a), _integers(b)
-        if self.order == 2:
-            return a & b
-        if self.degree == 1:
-            return a * b % self.order
-        tables = self.tables
-        return _integers(tables.exp[tables.log[a] + tables.log[b]])
+        return self.unchecked.multiply(self._signed(a), self._signed(b))
 
     def power(self, a: ArrayLike, exponent: ArrayLike) -> IntArray:
-        """Each element of `a` to the power `exponent`, which may be negative. 0^0 is 1.
-
-        Raises:
-            InputError: 0 has a negative exponent.
-        """
-        a, exponent = np.broadcast_arrays(_integers(a), _integers(exponent))
-        if ((a == 0) & (exponent < 0)).any():
-            raise InputError(f"0 has no inverse in {self}")
-        exponent = np.where(exponent < 0, exponent % (self.order - 1), exponent)
-        result = np.ones(a.shape, np.int64)
-        while exponent.any():
-            result = np.where(exponent & 1, self.multiply(result, a), result)
-            a, exponent = self.multiply(a, a), exponent >> 1
-        return result
+        """Each element of `a` to a whole power, which may be negative unless it is 0. 0^0 is 1."""
+        powers = np.asarray(exponent)
+        if not np.can_cast(powers.dtype, np.int64):
+            whole = [whole_number(n, "an exponent") for n in np.asarray(exponent, object).flat]
+            cycle = self.order - 1
+            reduced = [n and n % cycle + (cycle if n > 0 else -cycle) for n in whole]
+            powers = np.reshape(reduced, powers.shape)
+        return self.unchecked.power(self._signed(a), powers)
 
     def inverse(self, a: ArrayLike) -> IntArray:
         """The inverse of each element of `a`, none of which may be zero."""
-        a = _integers(a)
-        if self.degree > 1 and a.all():
-            return _integers(self.tables.exp[self.order - 1 - self.tables.log[a]])
-        return self.power(a, -1)
+        return self.unchecked.inverse(self._signed(a))
 
     def divide(self, a: ArrayLike, b: ArrayLike) -> IntArray:
         """`a` divided by `b`, element by element. No element of `b` may be zero."""
-        return self.multiply(a, self.inverse(b))
+        return self.unchecked.divide(self._signed(a), self._signed(b))
 
     def sum(self, a: ArrayLike, axis: int = -1) -> IntArray:
         """The sum of `a` along an `axis`."""
-        a, prime = _integers(a), self.characteristic
-        if prime == 2 and 0 < a.shape[axis] <= 16:  # NumPy is slow to reduce a short axis
-            return _integers(functools.reduce(np.bitwise_xor, np.moveaxis(a, axis, 0)))
-        if prime == 2:
-            return _integers(np.bitwise_xor.reduce(a, axis=axis))
-        return _integers(sum((a // unit).sum(axis) % prime * unit for unit in self._units))
+        return self.unchecked.sum(self._signed(a), axis)
 
     def dot(self, a: ArrayLike, b: ArrayLike) -> IntArray:
         """The inner product of `a` and `b` along the last axis."""
-        return self.sum(self.multiply(a, b))
+        return self.unchecked.dot(self._signed(a), self._signed(b))
 
     def matmul(self, a: ArrayLike, b: ArrayLike) -> IntArray:
-        """The product of the matrices `a` and `b`. As in NumPy, either may be a vector.
+        """The product of the matrices `a` and `b`. As in NumPy, either may be a vector."""
+        return self.unchecked.matmul(self._signed(a), self._signed(b))
 
-        Raises:
-            InputError: The shapes do not fit.
-        """
-        a, b = _integers(a), _integers(b)
-        if not (a.ndim in (1, 2) and b.ndim in (1, 2) and a.shape[-1] == len(b)):
-            raise InputError(f"cannot multiply matrices of shapes {a.shape} and {b.shape}")
-        steps = a.size * (b.shape[1] if b.ndim == 2 else 1)
-        if self.degree == 1 and steps <= _FEW_STEPS and len(b) * self.order**2 < 2**63:
-            return _integers(a @ b % self.order)
-        left, right = np.atleast_2d(a), b if b.ndim == 2 else b[:, None]
-        if steps <= _FEW_STEPS or (self.degree > 1 and min(len(left), right.shape[1]) < 4):
-            product = self._by_dots(left, right)
-        else:
-            product = elimination.product(self.tables, left, right, check_time)
-        return product.reshape(a.shape[:-1] + b.shape[1:])
+    def _signed(self, values: ArrayLike) -> IntArray:
+        return self.elements(values, signed=True)
 
-    def _by_dots(self, left: IntArray, right: IntArray) -> IntArray:
-        """left·right by the definition, which needs no preparation."""
-        product, step = (
-            np.empty((len(left), right.shape[1]), np.int64),
-            1 + 2**20 // (right.size + 1),
+    def _numbers(self, values: ArrayLike, what: str) -> Array:
+        if (theirs := field_of(values)) not in (None, self):
+            raise InputError(f"expected elements of {self}; got a {what} from {theirs}")
+        try:
+            array = np.asarray(values)
+            if array.dtype.kind == "O":
+                array = array.astype(np.float64)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"expected each {what} to be an element of {self}: {error}") from None
+        if array.dtype.kind not in "biuf":
+            got = repr(array.flat[0].item()) if array.size else array.dtype.name
+            raise InputError(f"expected each {what} to be an integer; got {got:.80}")
+        return array
+
+    def _dense(self, listed: Any, what: str, signed: bool) -> IntArray:
+        size = math.prod(listed.shape)
+        limits.check_memory(f"writing out a sparse array of shape {listed.shape}", 8 * size)
+        cells, places = np.unique(
+            np.ravel_multi_index(listed.coords, listed.shape), return_inverse=True
         )
-        for first in range(0, len(left), step):
-            check_time()
-            terms = self.multiply(left[first : first + step, :, None], right)
-            product[first : first + step] = self.sum(terms, axis=1)
-        return product
-
-    @property
-    def _units(self) -> list[int]:
-        return [self.characteristic**k for k in range(self.degree)]
+        terms = self.elements(listed.data, what, signed=signed)
+        dense = np.zeros(size, terms.dtype)
+        dense[cells] = self.unchecked.sums_at(places, terms, len(cells))
+        return dense.reshape(listed.shape)
 
 
 @attrs.frozen
@@ -255,11 +244,15 @@ def all_below(integers: Array, bound: int) -> bool:
 
 
 def field_of(values: object) -> Field | None:
-    """The field that a `galois.FieldArray`, or its class, brings with it; otherwise None.
+    """The field that constants, a galois array or its class bring with them; otherwise None.
 
     Args:
         values: Anything.
     """
+    while isinstance(values, list | tuple) and values:
+        values = values[0]
+    if isinstance(values, Elements):
+        return cast(Field, values.field)
     values = values.data if isinstance(values, np.ma.MaskedArray) else values
     kind = values if isinstance(values, type) else type(values)
     poly = getattr(kind, "irreducible_poly", None)

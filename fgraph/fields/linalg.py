@@ -78,7 +78,7 @@ def null_space(field: Field, matrix: ArrayLike) -> IntArray:
     free = np.delete(np.arange(reduced.shape[1]), pivots)
     basis = np.zeros((len(free), reduced.shape[1]), np.int64)
     basis[np.arange(len(free)), free] = 1
-    basis[:, pivots] = field.negative(reduced[:, free].T)
+    basis[:, pivots] = field.unchecked.negative(reduced[:, free].T)
     return basis
 
 

@@ -55,10 +55,13 @@ def plan(field: Field, dimension: int) -> IntArray:
     for known in range(1, dimension):
         longer = np.column_stack([np.tile(elements, len(lines)), np.repeat(lines, q, axis=0)])
         lines = np.vstack([longer, np.eye(1, known + 1, dtype=np.int64)])
-    vectors = field.multiply(elements[:, None], lines[:, None, :])
+    vectors = field.unchecked.multiply(elements[:, None], lines[:, None, :])
     states = vectors @ q ** np.arange(dimension - 1, -1, -1)
     square = elements if dimension > 1 else elements[:0]
-    tables = field.multiply(square[:, None], square), field.subtract(square[:, None], square)
+    tables = (
+        field.unchecked.multiply(square[:, None], square),
+        field.unchecked.subtract(square[:, None], square),
+    )
     parts = [q, dimension], *_logarithms(field), states, *tables
     return np.concatenate([np.ravel(part) for part in parts])
 
@@ -68,7 +71,7 @@ def _logarithms(field: Field) -> tuple[IntArray, IntArray]:
     if field.degree > 1:
         return field.tables.log, field.tables.exp
     n = field.order - 1
-    candidates = (field.power(g, np.arange(n)) for g in range(1, field.order))
+    candidates = (field.unchecked.power(g, np.arange(n)) for g in range(1, field.order))
     powers = next(p for p in candidates if np.count_nonzero(p == 1) == 1)
     log = np.full(field.order, 2 * n)
     log[powers] = np.arange(n)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -38,14 +40,37 @@ def elimination_seconds(field: Field, height: int, width: int, refuse: bool = Fa
     return work.seconds(calls=50, entries=2 * height * width, lanes=lanes)
 
 
+def non_zeros(
+    field: Field, matrix: Any, what: str = "coefficient", *, signed: bool = False
+) -> tuple[tuple[int, ...], tuple[IntArray, ...], IntArray]:
+    """The shape of a dense or SciPy sparse array, and `summed` of its checked entries."""
+    if hasattr(matrix, "tocoo"):
+        listed = matrix.tocoo()
+        terms = field.elements(listed.data, what, signed=signed)
+        return listed.shape, *summed(field, listed.coords, terms)
+    is_plain = type(matrix) is np.ndarray and matrix.dtype.kind in "biuf"  # so it is not widened
+    array = matrix if is_plain else field.elements(matrix, what, signed=signed)
+    places = np.atleast_1d(array).nonzero()
+    return array.shape, places, field.elements(np.atleast_1d(array)[places], what, signed=signed)
+
+
+def summed(
+    field: Field, places: Sequence[IntArray], terms: IntArray
+) -> tuple[tuple[IntArray, ...], IntArray]:
+    """Add the terms at each place, which has an index on each axis. Returns the sums that are not
+    zero, with their places in row-major order."""
+    order = np.lexsort(places[::-1])
+    indices = np.array(places, np.int64)[:, order]
+    is_new = np.diff(indices, prepend=-1).any(axis=0)
+    sums = terms[order]
+    if not is_new.all():
+        sums = field.unchecked.sums_at(np.cumsum(is_new) - 1, sums, int(is_new.sum()))
+    return tuple(indices[:, is_new][:, sums != 0]), sums[sums != 0]
+
+
 def row_sums(field: Field, rows: IntArray, terms: IntArray, height: int) -> IntArray:
-    """The sum of the terms in each row. Elements add digit by digit."""
-    prime = field.characteristic
-    units = prime ** np.arange(field.degree)
-    digits = np.zeros((field.degree, height), np.int64)
-    for own, unit in zip(digits, units, strict=True):
-        np.add.at(own, rows, terms // unit % prime)
-    return units @ (digits % prime)
+    """The sum of the terms in each row."""
+    return field.unchecked.sums_at(rows, terms, height)
 
 
 def _memory(height: int, width: int) -> tuple[str, int]:

@@ -25,7 +25,7 @@ class Gaps(NamedTuple):
         domain = self.graph.domains[0]
         assert domain.field
         lines = values.reshape(-1, domain.width)
-        return domain.field.dot(lines[self.rows], lines[self.columns])
+        return domain.field.unchecked.dot(lines[self.rows], lines[self.columns])
 
 
 def as_completion(graph: FactorGraph) -> Gaps | None:

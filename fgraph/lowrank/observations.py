@@ -123,7 +123,9 @@ class Observations:
         left, right = vectors[: self.shape[0]], vectors[self.shape[0] :]
         step = _ELEMENTS_AT_ONCE // (1 + vectors.shape[1]) + 1
         for part in short_steps(len(rows), step, step):
-            entries[part] = self.field.dot(left.take(rows[part], 0), right.take(cols[part], 0))
+            entries[part] = self.field.unchecked.dot(
+                left.take(rows[part], 0), right.take(cols[part], 0)
+            )
         return entries
 
     def misfits(self, vectors: IntArray) -> BoolArray:

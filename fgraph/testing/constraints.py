@@ -100,7 +100,7 @@ class _Writer:
             return lookup(table, a), table[x]
         b, y = self.expression(depth - 1)
         if kind < 6:
-            return a * number + b + 1, field.add(field.add(field.multiply(x, number), y), 1)
+            return a * field(number) + b + 1, field.add(field.add(field.multiply(x, number), y), 1)
         return a * b, field.multiply(x, y)
 
     def several(self, count: int) -> tuple[list[Expression], IntArray]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fgraph.arrays import IntArray
 from fgraph.errors import InputError
-from fgraph.fields import Field, field_of
+from fgraph.fields import Field, sparse
 from fgraph.variables.domains import as_domain
 from fgraph.variables.wires import Shape, Wires, cells, check_wires, sparse_sums
 
@@ -19,22 +19,16 @@ def constants(field: Field, given: Any) -> IntArray:
         return np.array(given)
     if np.ma.is_masked(given):
         raise InputError("a constant in an equation has masked entries; index the others")
-    if field_of(given) is not None:
-        return field.elements(given, "constant")
     try:
-        array = np.asarray(given)
+        is_numeric = np.asarray(given).dtype.kind in "biuf"
     except ValueError:
-        array = np.array(None)
-    if array.dtype.kind not in "biuf":
+        is_numeric = False
+    if not (is_numeric or isinstance(given, int)):
         raise InputError(
             f"expected one array of variables, an expression or elements of {field}; "
             f"got {given!r:.80}"
         )
-    negative = (array < 0) & (array > -field.order)
-    if not negative.any():
-        return field.elements(array, "constant")
-    sizes = field.elements(np.where(negative, -array.astype(np.float64), array), "constant")
-    return np.where(negative, field.negative(sizes), sizes)
+    return field.elements(given, "constant", signed=True)
 
 
 def times_matrix(field: Field, wires: Wires, matrix: Any, on_left: bool) -> Wires:
@@ -42,7 +36,9 @@ def times_matrix(field: Field, wires: Wires, matrix: Any, on_left: bool) -> Wire
 
     The matrix is dense or sparse, or a vector.
     """
-    shape, places, entries = _non_zeros(field, matrix)
+    if not (hasattr(matrix, "tocoo") or type(matrix) is np.ndarray):
+        matrix = constants(field, matrix)
+    shape, places, entries = sparse.non_zeros(field, matrix, "constant", signed=True)
     check_product(*((shape, wires.shape) if on_left else (wires.shape, shape)))
     axis = max(len(wires.shape) - 2, 0) if on_left else len(wires.shape) - 1
     if len(shape) == 1:
@@ -64,15 +60,3 @@ def check_product(left: Shape, right: Shape) -> None:
         raise InputError("@ needs vectors or arrays on both sides; multiply scalars with *")
     if left[-1] != right[max(len(right) - 2, 0)]:
         raise InputError(f"cannot multiply arrays of shapes {left} and {right} with @")
-
-
-def _non_zeros(field: Field, matrix: Any) -> tuple[Shape, tuple[IntArray, ...], IntArray]:
-    """The shape of a dense or sparse array, and the places and values of its non-zero entries."""
-    if hasattr(matrix, "tocoo"):
-        sparse = matrix.tocoo(copy=True)
-        sparse.sum_duplicates()
-        return sparse.shape, sparse.coords, constants(field, sparse.data)
-    plain = type(matrix) is np.ndarray and matrix.dtype.kind in "biuf"
-    array = matrix if plain else constants(field, matrix)
-    places = np.atleast_1d(array).nonzero()
-    return array.shape, places, constants(field, np.atleast_1d(array)[places])

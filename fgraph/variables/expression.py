@@ -44,9 +44,10 @@ NUMPY_FUNCTIONS: dict[Callable[..., object], Callable[..., object]] = {}
 class Expression:
     """An array of values over `domain`, each computed from variables. It is indexed as in NumPy.
 
-    Arrays broadcast. An integer is the element with that code, and -k is the negative of k. A
-    constant meets vectors as it would meet the array of their values, whose last axis holds the
-    coordinates. Between two vectors, `@` is the inner product.
+    Arrays broadcast. An integer is the element with that number, and -k is the negative of k, but
+    arithmetic over an extension field needs `field(k)` from the characteristic on. A constant meets
+    vectors as it would meet the array of their values, whose last axis holds the coordinates.
+    Between two vectors, `@` is the inner product.
 
     Args:
         graph: The graph that owns its variables.
@@ -159,12 +160,15 @@ class Expression:
         return self._reduced(PRODUCT, axis, keepdims)
 
     def __add__(self, other: Operand) -> Expression:
+        self.field.check_operand(other)
         return self._plus(other, 1, 1)
 
     def __sub__(self, other: Operand) -> Expression:
+        self.field.check_operand(other)
         return self._plus(other, 1, self.field.characteristic - 1)
 
     def __rsub__(self, other: Operand) -> Expression:
+        self.field.check_operand(other)
         return self._plus(other, self.field.characteristic - 1, 1)
 
     def __neg__(self) -> Expression:
@@ -174,6 +178,7 @@ class Expression:
         return self
 
     def __mul__(self, other: Operand) -> Expression:
+        self.field.check_operand(other)
         domain = as_domain(self.field)
         if (given := stacked(other)) is None:
             factors = constants(self.field, other)[..., None]
@@ -187,6 +192,7 @@ class Expression:
     __radd__, __rmul__ = __add__, __mul__
 
     def __truediv__(self, other: Operand) -> Expression:
+        self.field.check_operand(other)
         if stacked(other) is not None:
             return self * self.operand(other) ** -1
         if not (divisors := constants(self.field, other)).all():
@@ -331,7 +337,7 @@ class Expression:
 
     def _compared(self, other: Operand, equal: bool) -> Constraint:
         if self.domain.field:
-            difference = self - other
+            difference = self._plus(other, 1, self.field.characteristic - 1)
         else:
             left, right = on_common_labels([self, self.operand(other)])
             signs = np.array([1, -1]) % left.domain.size

@@ -51,8 +51,8 @@ def lookup(table: ArrayLike, *indices: Expression, field: Field | int | None = N
         or not entries.size
     ):
         raise InputError(f"lookup needs a table of shape {sizes}; got {entries.shape}")
-    if own is None and np.min(table) < 0:
-        raise InputError(f"lookup needs entries that are 0 or more; got {np.min(table)}")
+    if own is None and (least := np.asarray(table).min()) < 0:
+        raise InputError(f"lookup needs entries that are 0 or more; got {least}")
     domain = as_domain(own or max(int(entries.max()) + 1, first.domain.size))
     digits = [array.domain.scalar.size for array in arrays for _ in range(array.domain.width)]
     strides = entries.size // np.cumprod(digits)

@@ -68,6 +68,7 @@ def _where(condition: Operand, chosen: Operand, otherwise: Operand) -> Expressio
 
 def _both(left: Operand, right: Operand) -> tuple[Expression, Expression]:
     first = left if isinstance(left, Expression) else right
+    first.field.check_operand(right if first is left else left)
     return first.operand(left), first.operand(right)
 
 

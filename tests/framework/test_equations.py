@@ -54,7 +54,7 @@ def test_any_formula_means_what_field_arithmetic_says(order, equal, data):
     numeric = {"+": field.add, "-": field.subtract, "*": field.multiply, "^": field.power}
 
     def symbol(leaf):
-        return graph[leaf] if isinstance(leaf, str) else 0 * (x + y + z) + leaf
+        return graph[leaf] if isinstance(leaf, str) else 0 * (x + y + z) + field(leaf)
 
     def number(leaf):
         if isinstance(leaf, str):
@@ -209,7 +209,7 @@ def test_variables_stay_hashable():
         (lambda g: g["x"] == 7, r"7 is not in GF\(7\)"),
         (lambda g: g["x"] * -7, r"-7 is not in GF\(7\)"),
         (lambda g: g["x"] + 0.5, "0.5 is not in"),
-        (lambda g: g["x"] + 10**30, "elements of"),
+        (lambda g: g["x"] + 10**30, "is not in GF"),
         (lambda g: g["x"] == "one", "elements of"),
         (lambda g: g["x"] == np.ma.masked_equal([1, 2], 2), "masked"),
         (lambda g: g["x"] ** g["x"], "integer"),

@@ -119,7 +119,7 @@ for options in ({"task": "mar"}, {"task": "map", "scaling": 0.8}):
     found += [batch.values, batch.iterations, batch.marginals]
 graph = fgraph.FactorGraph()
 x, y = graph.variables("x", 4, fgraph.Field(32)), graph.variables("y", 3, 8)
-graph.require([x[0] + 3 * x[1] == x[2], x[3] == fgraph.lookup(rng.permutation(32), x[2])])
+graph.require([x[0] + x.field(3) * x[1] == x[2], x[3] == fgraph.lookup(rng.permutation(32), x[2])])
 graph.add(fgraph.Table([x], rng.random((4, 32))))
 graph.add(fgraph.Table([y[:2], y[1:]], rng.random((2, 8, 8))))
 graph.add(fgraph.Table([x[0], y[0]], rng.random((32, 8)).round(1)))

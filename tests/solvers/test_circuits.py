@@ -78,7 +78,7 @@ def test_a_key_under_many_traces(options):
 def test_bp_and_sp_agree_on_a_circuit_with_loops(smoothing):
     graph, field = FactorGraph(), Field(32)
     x = graph.variables("x", 6, field)
-    graph.require([x[:4] + x[1:5] == 3 * x[2:], x[0] == lookup(rng.permutation(32), x[5])])
+    graph.require([x[:4] + x[1:5] == field(3) * x[2:], x[0] == lookup(rng.permutation(32), x[5])])
     graph.add(fgraph.Table([x], rng.random((6, 32)) ** 8))
     options = {"task": "mar", "max_iterations": 6, "smoothing": smoothing, "damping": 0.1}
     plain, fast = (fgraph.solve(graph, solver, **options) for solver in ("sp", "bp"))

@@ -50,9 +50,7 @@ def unknowns_over(order, rng, most=4000):
 
 
 def sparse_polynomial(x, field, rng):
-    total = x[rng.integers(len(x))] * int(rng.integers(field.order)) + int(
-        rng.integers(field.order)
-    )
+    total = x[rng.integers(len(x))] * rng.integers(field.order) + rng.integers(field.order)
     for _ in range(rng.integers(4)):
         total = total + math.prod(x[i] for i in rng.integers(len(x), size=rng.integers(1, 4)))
     return total

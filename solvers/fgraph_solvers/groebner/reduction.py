@@ -123,8 +123,8 @@ class _Echelon:
         _check_dense(rank + len(rows), len(self.free))
         pay_for_products(self.effort, field, len(rows), 2 * rank + len(rows), len(self.free))
         if rank:
-            rows = field.subtract(
-                rows[:, self.free], field.matmul(rows[:, self.pivots], self.block)
+            rows = field.unchecked.subtract(
+                rows[:, self.free], field.unchecked.matmul(rows[:, self.pivots], self.block)
             )
         rows, pivots = row_reduce(field, rows)
         if len(pivots):
@@ -132,8 +132,8 @@ class _Echelon:
             left[pivots] = False
             rows = rows[:, left]
             if rank:
-                above = field.matmul(self.block[:, pivots], rows)
-                rows = np.concatenate([field.subtract(self.block[:, left], above), rows])
+                above = field.unchecked.matmul(self.block[:, pivots], rows)
+                rows = np.concatenate([field.unchecked.subtract(self.block[:, left], above), rows])
             self.pivots = np.concatenate([self.pivots, self.free[pivots]])
             self.block, self.free = rows, self.free[left]
         return len(pivots)

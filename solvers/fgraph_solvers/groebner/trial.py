@@ -60,8 +60,8 @@ def trial_solutions(system: System, effort: Effort) -> Points:
     for start in range(0, total // len(b), step):
         a = _points(field, unknowns - inner, start, min(start + step, total // len(b)))
         effort.spend(steps=cost * len(a) * len(b) / total)
-        rows = field.matmul(monomials_at(field, first, a), left).reshape(-1, len(last))
-        values = field.matmul(rows, right).reshape(len(a), used, len(b))
+        rows = field.unchecked.matmul(monomials_at(field, first, a), left).reshape(-1, len(last))
+        values = field.unchecked.matmul(rows, right).reshape(len(a), used, len(b))
         i, j = (np.bitwise_or.reduce(values, axis=1) == 0).nonzero()
         if len(found := system.solutions_among(np.hstack([a[i], b[j]]))):
             yield found

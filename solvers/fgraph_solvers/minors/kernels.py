@@ -38,7 +38,7 @@ def guesses(problem: Problem, bound: Bound, effort: Effort) -> Iterator[Problem]
                 vectors = vectors[hopeful]
             for vector in vectors:
                 effort.spend(calls=60, steps=3 * count * bound.pencil.size // 8)
-                equations = field.dot(bound.pencil[:, :, : column + 1], vector).T
+                equations = field.unchecked.dot(bound.pencil[:, :, : column + 1], vector).T
                 if (rest_problem := smaller.restricted(equations)) is not None:
                     yield rest_problem
             size = min(8 * size, 1 + _STEPS_AT_ONCE // steps)

@@ -96,7 +96,7 @@ def _at_degree(bound: Bound, degree: int, effort: Effort) -> IntArray:
         """The entries of a column times each lower monomial, in the monomials of `degree`."""
         matrix = np.zeros((size.height, len(products), upper), np.int32)
         entries = basis[:, :, column].T[:, None]
-        matrix[:, lower, products] = field.negative(entries) if negated else entries
+        matrix[:, lower, products] = field.unchecked.negative(entries) if negated else entries
         return matrix.reshape(-1, upper)
 
     subsets: list[tuple[int, ...]] = [tuple(range(rank))]
@@ -114,10 +114,10 @@ def _at_degree(bound: Bound, degree: int, effort: Effort) -> IntArray:
             for place, other in enumerate(subset):  # Laplace's expansion along the row of M
                 first = fresh[subset[:place] + subset[place + 1 :]] * upper
                 rows[:, first : first + upper] = block(other, (rank - place) % 2 == 1)
-            rows[:, split:] = field.matmul(block(column, False), known)
+            rows[:, split:] = field.unchecked.matmul(block(column, False), known)
         found = null_space(field, matrix.reshape(height, width))
         _pay(size, len(found), kernel[0].size, effort, len(kernel))
-        old = field.matmul(found[:, split:], kernel.reshape(len(kernel), -1))
+        old = field.unchecked.matmul(found[:, split:], kernel.reshape(len(kernel), -1))
         subsets += [(*rest, column) for rest in fresh]
         kernel = np.hstack([old, found[:, :split]]).reshape(len(found), len(subsets), upper)
         if len(kernel) < size.dimension or column + 1 == size.width:
