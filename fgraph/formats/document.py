@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-import importlib
 import io
 import os
 import re
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import PurePath
 from typing import IO, TypeAlias
@@ -18,18 +17,16 @@ import attrs
 
 from fgraph import limits
 from fgraph.errors import FgraphError, FormatError, InputError, InputWarning, LimitError
-from fgraph.formats.encodings import Decoded, decode
 
 Source: TypeAlias = str | os.PathLike[str]
 
 _COPIES, _TEXT_COPIES = 6, 12  # of a file's bytes that a reader may hold at once
 _BYTES_PER_WORD = 80  # as a Python string in a list, or as an entry with its indices
-_MAX_WRAPPERS = 3
-_COMPRESSORS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY|\x17rE)": "bz2", rb"\xfd7zXZ\0|]\0\0": "lzma"}
-_PACKED_SUFFIXES = {".gz", ".bz2", ".xz", ".lzma", ".zip"}
+_ENCODINGS = ["utf_16", "utf_32", "cp1252"]  # with more to choose from, short files are garbled
+_CONTROLS = [chr(code) for code in (*range(9), *range(14, 32))]
+_PACKED_SUFFIXES = {".gz", ".bz2", ".xz", ".zst", ".zip"}
 _BINARY = re.compile(rb"PK\x03\x04|\x93NUMPY|MATLAB \d\.\d MAT-file[^\0]{0,108}\0")
 _UNREADABLE = {
-    rb"\x28\xb5\x2f\xfd": "Zstandard cannot be read; unpack it, or use gzip, xz or bzip2",
     rb"7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar[\0 ]": "this is an archive; unpack it first",
     rb"\xd0\xcf\x11\xe0": "an .xls or encrypted workbook cannot be read; save it as .xlsx or .csv",
     rb"\x89HDF": "an HDF5 file cannot be read; save the matrix as .npy, or as .mat with -v7",
@@ -53,7 +50,7 @@ class Document:
         data: The bytes, with no compression.
         name: What messages call the file.
         suffix: Its extension in lower case, such as ".csv" for `data.CSV.gz`.
-        encoding: The encoding of its text. By default it is detected.
+        encoding: The encoding of its text. By default it is Unicode or cp1252.
     """
 
     data: bytes = attrs.field(repr=False)
@@ -61,11 +58,11 @@ class Document:
     suffix: str = ""
     encoding: str | None = None
     notes: list[str] = attrs.field(factory=list, init=False)
-    """What the reader decided on its own, or found odd."""
+    """How the reader took the file, where there was no doubt."""
 
     @classmethod
     def read(cls, source: Source, encoding: str | None = None) -> Document:
-        """A file, or standard input for "-". Gzip, xz, bzip2 and a zip of one file are unpacked.
+        """A file, or standard input for "-". A compressed file, or a zip of one, is unpacked.
 
         Raises:
             FormatError: The file cannot be opened or unpacked.
@@ -77,17 +74,27 @@ class Document:
         path = PurePath(name.lower())
         suffix = PurePath(path.stem).suffix if path.suffix in _PACKED_SUFFIXES else path.suffix
         document = cls(_content(source, name), name, suffix, encoding)
-        for _ in range(_MAX_WRAPPERS):
-            document._unpack()
+        document._unpack()
         for signature, problem in _UNREADABLE.items():
             if re.match(signature, document.data):
                 raise document.error(problem)
         return document
 
-    @property
+    @cached_property
     def text(self) -> str:
         r"""The text, with "\n" for every line end. Binary data raise a `FormatError`."""
-        return self._decoded.text
+        data = self.data
+        limits.check_memory(f"reading {self.name}", _TEXT_COPIES * len(data))
+        if _BYTES_PER_WORD * len(data) > limits.memory_budget():
+            words = sum(map(data.count, b"\n\t,; ")) - data.count(b"  ")
+            limits.check_memory(f"reading {self.name}", _BYTES_PER_WORD * words)
+        # Files that were joined have marks in the middle, and DOS ends a file with Ctrl-Z.
+        text = self._decoded().replace("\ufeff", "").rstrip("\x1a\x00")
+        if any(control in text for control in _CONTROLS):
+            raise self.error("expected text, got binary data; for UTF-16, pass --encoding=utf-16le")
+        for line_end in ("\r\r\n", "\r\n", "\r", "\x85", "\u2028", "\u2029"):
+            text = text.replace(line_end, "\n")
+        return text
 
     @property
     def is_binary(self) -> bool:
@@ -102,21 +109,6 @@ class Document:
     def error(self, problem: str, line: int | None = None) -> FormatError:
         """An error to raise about this file."""
         return FormatError(problem, self.name, int(line) if line else None)
-
-    def check_names(self, names: Iterable[str], *, strict: bool = False) -> None:
-        """Note the code page if it was guessed and `names` depend on it.
-
-        If `strict`, a guess that has rivals raises a `FormatError` instead.
-        """
-        name = next((name for name in names if not name.isascii()), None)
-        if name is None or self.is_binary or not (pages := self._decoded.code_pages):
-            return
-        if strict and len(pages) > 1:
-            raise self.error(
-                f"the text is not UTF-8, and fits the code pages {' and '.join(pages)}; "
-                f"pass --encoding={pages[0]} if {excerpt(name)} is right, or else another"
-            )
-        self.notes.append(f"names read in the code page {pages[0]} (else pass --encoding)")
 
     def warn(self) -> None:
         """Give each note as an `InputWarning`, for a caller that cannot return the notes."""
@@ -136,21 +128,30 @@ class Document:
             detail = excerpt(str(error) or type(error).__name__)
             raise self.error(f"this is not a valid {kind} file ({detail})") from None
 
-    @cached_property
-    def _decoded(self) -> Decoded:
-        data = self.data
-        limits.check_memory(f"reading {self.name}", _TEXT_COPIES * len(data))
-        if _BYTES_PER_WORD * len(data) > limits.memory_budget():
-            words = sum(map(data.count, b"\n\t,; ")) - data.count(b"  ")
-            limits.check_memory(f"reading {self.name}", _BYTES_PER_WORD * words)
-        return decode(data, self.name, self.encoding)
+    def _decoded(self) -> str:
+        try:
+            # Valid UTF-8 is not left to statistics, which take `1 → 2` for cp1252.
+            return self.data.decode(self.encoding or "utf-8")
+        except LookupError:
+            problem = f"expected an encoding such as cp1252, got {self.encoding!r}"
+            raise InputError(problem) from None
+        except ValueError as error:
+            if self.encoding:
+                raise self.error(f"the text is not valid {self.encoding} ({error})") from None
+        from charset_normalizer import from_bytes
+
+        if (match := from_bytes(self.data, cp_isolation=_ENCODINGS).best()) is None:
+            raise self.error(
+                "expected text in Unicode or cp1252, got binary data or another encoding; "
+                "save it as UTF-8, or pass --encoding=NAME"
+            )
+        return str(match)
 
     def _unpack(self) -> None:
-        for signature, module in _COMPRESSORS.items():
-            if re.match(signature, self.data):
-                with self.parsing(module):
-                    stream = importlib.import_module(module).open(io.BytesIO(self.data))
-                    self.data = _bounded(stream, self.name)
+        from xopen import xopen
+
+        with self.parsing("compressed"), xopen(io.BytesIO(self.data), "rb", threads=0) as stream:
+            self.data = _bounded(stream, self.name)
         if self.data.startswith(b"PK\x03\x04"):
             import zipfile
 

@@ -209,7 +209,6 @@ def test_a_line_of_separators_is_kept_if_blanks_are_the_only_marker(read):
 def test_legacy_labels_and_standard_input(read, monkeypatch):
     matrix = read("reçu;été\n1;0\n".encode("cp1252"))
     assert matrix.col_labels == ("reçu", "été")
-    assert "cp1252" in matrix.notes[-1]
     assert read("α,β\n1,0\n".encode("cp1253"), encoding="cp1253").col_labels == ("α", "β")
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(PLAIN.encode("utf-16"))))
     assert bare(read_matrix("-")) == PLAIN

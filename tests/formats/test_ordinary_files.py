@@ -65,7 +65,8 @@ CASES = [
         for name in ("ind", "show")
     ),
     ("infer pret.cnf --task pr", "", {"log10_z": np.log10(4)}),
-    *((f"infer {name}.bif", "", N) for name in ("gbk", "default", "semicolons", "names", "commas")),
+    *((f"infer {name}.bif", "", N) for name in ("default", "semicolons", "names", "commas")),
+    ("infer gbk.bif", "--encoding=gbk", N),
     ("infer pair.uai.xz", "", N),
 ]
 
@@ -84,7 +85,7 @@ def test_the_right_answer_or_the_flag_that_gives_it(
     if flag:
         code, _, message = run()
         assert code == 2
-        assert flag in message
+        assert flag.removesuffix("=gbk") in message
     for key, expected in (answer or {}).items():
         code, out, _ = run(*flag.split(), "--json")
         found = json.loads(out)[key]

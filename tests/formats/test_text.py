@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 from fgraph.errors import FgraphError, FormatError, LimitError
 from fgraph.formats import Document, Tokens
-from fgraph.formats.encodings import decode
 
 UNICODE = ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
 
@@ -26,13 +25,22 @@ def read_text(source, encoding=None):
 def test_encodings_and_line_ends(tmp_path, encoding, mark, end):
     path = tmp_path / "file"
     path.write_bytes(f"{mark}reçus 1{end}2 3{end}".encode(encoding))
-    assert read_text(path) == "reçus 1\n2 3\n"
+    if not mark and encoding != "utf-8":
+        with pytest.raises(FormatError, match="--encoding"):
+            read_text(path)
+    assert read_text(path, None if mark else encoding) == "reçus 1\n2 3\n"
+
+
+@pytest.mark.parametrize(
+    "text", ["é", "α²+1,ω\n·,×", "1 → 2", "⎡1 —⎤", "吸烟,肺癌", "дом;1", "µ°±;½", "😀,ñ", "1\xa02"]
+)
+def test_utf_8_is_never_garbled(text):
+    assert Document(text.encode()).text == text
 
 
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        ("Paquets reçus;1", "cp1252"),
         ("Принятые пакеты и символы строки;1", "cp1251"),
         ("吸烟 肺癌", "gb18030"),
         ("흡연 폐암", "cp949"),
@@ -40,16 +48,10 @@ def test_encodings_and_line_ends(tmp_path, encoding, mark, end):
         ("吸煙 肺癌", "cp950"),
     ],
 )
-def test_a_guessed_code_page_is_reported(text, encoding):
-    guessed = decode(text.encode(encoding), "file")
-    assert (guessed.text, guessed.code_pages[0]) == (text, encoding)
-    assert decode(text.encode(encoding), "file", encoding) == (text, [])
-
-
-def test_a_guess_with_rivals_can_be_refused():
-    document = Document("дом".encode("cp1251"))
-    with pytest.raises(FormatError, match=r"fits the code pages.*--encoding"):
-        document.check_names([document.text], strict=True)
+def test_another_code_page_must_be_named(text, encoding):
+    with pytest.raises(FormatError, match="--encoding"):
+        _ = Document(text.encode(encoding)).text
+    assert Document(text.encode(encoding), encoding=encoding).text == text
 
 
 def zipped(data):
@@ -94,7 +96,7 @@ def test_what_is_not_text(tmp_path):
 @given(st.binary())
 def test_any_bytes_give_text_or_an_error(data):
     with contextlib.suppress(FgraphError):
-        assert "\r" not in decode(data, "file")[0]
+        assert "\r" not in Document(data).text
 
 
 def test_tokens_in_order():

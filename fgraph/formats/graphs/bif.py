@@ -48,7 +48,6 @@ def parse_bif(document: Document) -> FactorGraph:
         raise document.error("expected a variable block, got none")
     if missing := [name for name in states if name not in network.tables]:
         raise document.error(f"the variable {missing[0]!r} has no probability block")
-    document.check_names([*states, *(name for own in states.values() for name in own)], strict=True)
     graph = FactorGraph()
     ids = {name: int(graph.variable(name, list(own)).ids) for name, own in states.items()}
     scopes = [[ids[name] for name in family] for family in network.families]

@@ -50,7 +50,6 @@ def parse_msolve(document: Document) -> FactorGraph:
     for piece in text[header.end() :].rstrip(",;: \t\n").split(","):
         polynomials.append((line, piece))
         line += piece.count("\n")
-    document.check_names(names, strict=True)
     return _system(document, field, names, polynomials if polynomials[-1][1] else [])
 
 

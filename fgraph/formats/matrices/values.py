@@ -36,7 +36,6 @@ def read_values(reading: Reading, table: Table) -> MatrixFile:
         whole[table.places[~observed]], whole[places] = -1, values
         places, values = np.flatnonzero(whole >= 0), whole[whole >= 0]
     rows, cols = np.divmod(places, width)
-    reading.document.check_names((table.row_labels or ()) + (table.col_labels or ()))
     notes = tuple(reading.document.notes)
     return MatrixFile(
         rows, cols, values, table.shape, table.row_labels, table.col_labels, table.corner, notes

@@ -47,7 +47,6 @@ class Listing:
         """The receivers and the edges. Names that are all integers become sorted integers."""
         if not self.receivers:
             raise self.document.error("expected edges such as '1 2', got none")
-        self.document.check_names(self.receivers)
         numbered = all(map(is_whole, self.receivers))
         numbers = {name: int(Decimal(name)) for name in self.receivers} if numbered else {}
         edges: list[Edge] = [(numbers.get(i, i), numbers.get(j, j)) for i, j in self.edges]
