@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from fgraph.compiled import compile_seconds
+from fgraph.compiled import stopwatch
 
 __all__ = ["Deadline", "check_time", "short_steps", "within"]
 
@@ -16,7 +16,7 @@ _SHORT = 0.02  # seconds
 
 
 class Deadline:
-    """A time limit that starts now and leaves out the time spent compiling.
+    """A time limit that starts now and leaves out the time that its thread spends compiling.
 
     Args:
         seconds: The time allowed, or None for no limit.
@@ -25,13 +25,14 @@ class Deadline:
     def __init__(self, seconds: float | None = None) -> None:
         self.seconds = seconds
         self.was_given = seconds is not None  # and not left to the solver's default
-        self._start = time.monotonic() - compile_seconds()
+        self._compiling = stopwatch.of_this_thread()
+        self._start = time.monotonic() - self._compiling.read()
 
     def remaining(self) -> float:
         """The seconds left, which are infinite if there is no limit."""
         if self.seconds is None:
             return math.inf
-        return self.seconds - (time.monotonic() - compile_seconds() - self._start)
+        return self.seconds - (time.monotonic() - self._compiling.read() - self._start)
 
     def portion(self, share: float) -> Deadline:
         """A deadline that passes after this share of the time that is left."""

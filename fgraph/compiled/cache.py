@@ -2,19 +2,24 @@
 
 Each file is named by a digest of all that went into it, so a stale one is never found, and it
 starts with a checksum, so a damaged one is never run. Whatever goes wrong, the kernel is compiled.
+Loading a file runs its code, so nothing is read or kept where another user can write.
 """
 
 from __future__ import annotations
 
 import contextlib
+import functools
 import hashlib
+import logging
 import os
 import pickle
 import re
+import stat
 import sys
 import uuid
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import llvmlite
 import numba
@@ -22,26 +27,30 @@ import numpy as np
 from numba.core import compiler, config, event, serialize, sigutils, types
 from numba.core.base import BaseContext
 from numba.core.caching import NullCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.types import containers
 from numba.misc.appdirs import user_cache_dir
 
-from fgraph.compiled import lowering, stopwatch  # noqa: F401  (`lowering` adds the intrinsics)
-from fgraph.compiled.fingerprint import digest
+from fgraph.compiled import lowering, stopwatch
+from fgraph.compiled.fingerprint import digest, file_digest
 
 _FILES_KEPT = 24  # for each kernel, over all of its versions and argument types
 _SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE")
+_INTRINSICS = file_digest(lowering.__file__)  # any kernel may hold their machine code
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
-    """Takes the place of a dispatcher's own cache, which looks at one source file alone."""
+    """Takes the place of a dispatcher's own cache, which looks at one source file alone.
 
-    def __init__(self, name: str, source: Path, fingerprint: Callable[[], str]) -> None:
-        self._stem, self._fingerprint = re.sub(r"[^\w.]", "", name)[-100:], fingerprint
-        beside = [source.parent / "__pycache__"] if source.is_file() else []
-        self._folders = [*beside, Path(user_cache_dir("fgraph", False))]
-        if config.CACHE_DIR:
-            self._folders = [Path(config.CACHE_DIR) / "fgraph"]
+    `is_unchanged` says whether the `fingerprint` still holds, for a global may have been set since.
+    """
+
+    def __init__(
+        self, name: str, source: Path, fingerprint: str, is_unchanged: Callable[[], bool]
+    ) -> None:
+        self._stem, self._folders = re.sub(r"[^\w.]", "", name)[-100:], _folders(source)
+        self.fingerprint, self._is_unchanged = fingerprint, is_unchanged
 
     def has(self, signature: Sequence[types.Type]) -> bool:
         """Whether an undamaged file is there for these argument types."""
@@ -61,6 +70,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
     ) -> None:
         if result.lifted or result.library.has_dynamic_globals:  # it holds this run's addresses
             return
+        if not self._is_unchanged():
+            return
         with contextlib.suppress(pickle.PicklingError, TypeError):
             payload = serialize.dumps(result._reduce())
             for folder in self._folders:
@@ -70,7 +81,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
     def _file_name(self, signature: Sequence[types.Type]) -> str:
         arguments, _ = sigutils.normalize_signature(signature)
         key = digest(
-            self._fingerprint(),
+            self.fingerprint,
+            _INTRINSICS,
             [_describe(kind) for kind in arguments],
             cpu_target.target_context.codegen().magic_tuple(),
             [sys.version, np.__version__, numba.__version__, llvmlite.__version__],
@@ -81,16 +93,20 @@ class KernelCache(NullCache):  # type: ignore[misc]
     def _read(self, signature: Sequence[types.Type]) -> bytes | None:
         name = self._file_name(signature)
         for folder in self._folders:
-            with contextlib.suppress(OSError):
-                content = (folder / name).read_bytes()
+            with contextlib.suppress(OSError), (folder / name).open("rb") as file:
+                _require_private(folder, file.fileno())
+                content = file.read()
                 if content[:32] == _checksum(name, content[32:]):
                     return content[32:]
         return None
 
     def _write(self, path: Path, payload: bytes) -> None:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        for folder in (path.parent.parent, path.parent):
+            folder.mkdir(0o755, parents=True, exist_ok=True)
+        _require_private(path.parent)
         draft = path.with_name(f"{self._stem}-{uuid.uuid4().hex}.tmp")
         try:
+            draft.touch(0o644)
             draft.write_bytes(_checksum(path.name, payload) + payload)
             draft.replace(path)
         finally:
@@ -99,17 +115,56 @@ class KernelCache(NullCache):  # type: ignore[misc]
             old.unlink(missing_ok=True)
 
 
+def _folders(source: Path) -> list[Path]:
+    """Where the kernels of a source file may be kept, in order of preference."""
+    own = Path(user_cache_dir("fgraph", False), "kernels")
+    if not (config.CACHE_DIR or source.is_file()):
+        return [own]
+    first = Path(config.CACHE_DIR, "fgraph") if config.CACHE_DIR else source.parent / "__pycache__"
+    try:
+        _require_private(*filter(os.path.exists, (first.parent, first)))
+    except PermissionError:
+        if config.CACHE_DIR:
+            _say_once(f"other users can write to NUMBA_CACHE_DIR, so fgraph uses {own}")
+        return [own]
+    return [first] if config.CACHE_DIR else [first, own]
+
+
+def _require_private(*places: Path | int) -> None:
+    """Raise `PermissionError` if anyone but this user and root can write to a folder or a file."""
+    for status in map(os.stat, places if os.name == "posix" else ()):
+        if status.st_uid not in (0, os.geteuid()) or status.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
+            raise PermissionError
+
+
+@functools.cache
+def _say_once(message: str) -> None:
+    logging.getLogger("fgraph").warning(message)
+
+
+def after_other_threads(compile_: Callable[[Any], Any], signature: Any) -> Any:
+    """Numba compiles for one thread at a time, and the wait for that counts as compiling."""
+    lock = global_compiler_lock._lock
+    if not lock.acquire(blocking=False):
+        with stopwatch.running():
+            lock.acquire()
+    try:
+        return compile_(signature)
+    finally:
+        lock.release()
+
+
 class _CompileListener(event.Listener):  # type: ignore[misc]
     """Times and announces the compiling of kernels, and not that of other libraries."""
 
     def on_start(self, compilation: event.Event) -> None:
         if self._is_ours(compilation):
-            stopwatch.announce()
-            stopwatch.start()
+            _say_once("fgraph is compiling its inner loops; it keeps them if it can write a cache")
+            stopwatch.count(1)
 
     def on_end(self, compilation: event.Event) -> None:
         if self._is_ours(compilation):
-            stopwatch.stop()
+            stopwatch.count(-1)
 
     def _is_ours(self, compilation: event.Event) -> bool:
         return isinstance(getattr(compilation.data["dispatcher"], "_cache", None), KernelCache)
@@ -129,5 +184,5 @@ def _describe(kind: types.Type) -> object:
         return owner, getattr(kind, "fields", ()), [_describe(part) for part in kind.types]
     if isinstance(kind, types.Dispatcher):  # a kernel that is passed as an argument
         cache = kind.dispatcher._cache
-        return cache._fingerprint() if isinstance(cache, KernelCache) else uuid.uuid4()
+        return cache.fingerprint if isinstance(cache, KernelCache) else uuid.uuid4()
     return str(kind)

@@ -1,103 +1,21 @@
-"""A digest of all that a function's compiled code depends on, and of nothing else.
+"""A digest of the source files that a kernel reaches, and of the values that Numba freezes in it.
 
-Numba freezes the globals that a function names, and links in the functions that it calls. So the
-digest follows those names: to constants, helpers, intrinsics and the attributes of modules.
+No path goes into it, so a package that is moved keeps its cache.
 """
 
 from __future__ import annotations
 
-import enum
-import functools
 import hashlib
 import inspect
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
+from typing import Any
 
 import numpy as np
 
-# These are known by their versions, which the cache adds to every key.
-_LIBRARIES = frozenset({"llvmlite", "numba", "numpy", *sys.stdlib_module_names})
-
-
-class Fingerprint:
-    """The digest of one function, which stops at the objects that `is_separate` picks out.
-
-    Those are kernels, with digests of their own. They are listed in `reached`.
-    """
-
-    def __init__(self, function: object, is_separate: Callable[[object], bool]) -> None:
-        self.reached: list[object] = []
-        self._is_separate = is_separate
-        self._seen: dict[int, tuple[int, object]] = {}
-        self._root = function
-        self.digest = digest(*self._describe(function, ()))
-
-    def _describe(self, value: object, names: tuple[str, ...]) -> Iterator[object]:
-        """What identifies `value`, for code that uses these `names` as globals or attributes."""
-        if isinstance(value, ModuleType):
-            yield value.__name__
-            if value.__name__.partition(".")[0] not in _LIBRARIES or _is_shadowed(value):
-                for name in names:
-                    if hasattr(value, name):
-                        rest = tuple(other for other in names if other != name)
-                        yield from (name, *self._describe(getattr(value, name), rest))
-        elif isinstance(value, np.ndarray):
-            yield value.dtype, value.shape, hashlib.sha256(value.tobytes()).digest()
-        elif isinstance(value, tuple | list):
-            yield type(value).__name__, len(value), getattr(value, "_fields", ())
-            for item in value:
-                yield from self._describe(item, names)
-        elif isinstance(value, dict):
-            yield from self._describe(list(value.items()), names)
-        elif isinstance(value, set | frozenset):
-            yield sorted(map(repr, value))
-        elif isinstance(value, CodeType):
-            yield value.co_code, value.co_names, value.co_varnames, value.co_argcount
-            yield from self._describe(value.co_consts, names)
-        elif isinstance(value, property | functools.partial):
-            parts = [getattr(value, part, None) for part in ("fget", "func", "args", "keywords")]
-            yield from self._describe(parts, names)
-        elif not callable(value) or isinstance(value, enum.Enum):
-            yield repr(value).partition(" at 0x")[0]
-        elif id(value) in self._seen:
-            yield self._seen[id(value)][0]
-        else:
-            self._seen[id(value)] = len(self._seen), value
-            yield from self._describe_callable(value)
-
-    def _describe_callable(self, value: object) -> Iterator[object]:
-        module = getattr(value, "__module__", None) or "builtins"
-        yield module, getattr(value, "__qualname__", None) or str(value).partition(" at 0x")[0]
-        if self._is_separate(value):
-            self.reached.append(value)
-        elif hasattr(value, "__wrapped__"):  # by `numba.njit`, `intrinsic` or the like
-            yield from self._describe(getattr(value, "targetoptions", None), ())
-            yield from self._describe(inspect.unwrap(value), ())  # type: ignore[arg-type]
-        elif module.partition(".")[0] in _LIBRARIES and not _is_shadowed(sys.modules.get(module)):
-            return
-        elif isinstance(value, type):
-            members = {k: v for k, v in vars(value).items() if k not in _BOOKKEEPING}
-            yield from self._describe([members, value.__bases__], ())
-        elif isinstance(value, FunctionType):
-            names = _names(value.__code__)
-            used = {name: value.__globals__[name] for name in names if name in value.__globals__}
-            cells = [cell.cell_contents for cell in value.__closure__ or ()]
-            yield from self._describe([value.__code__, value.__defaults__, cells, used], names)
-            yield from self._describe(vars(value).get("lowering"), ())
-            if value is self._root:
-                yield from map(_source_file, filter(inspect.isfunction, used.values()))
-
-
-_BOOKKEEPING = {
-    "__annotations__",
-    "__doc__",
-    "__firstlineno__",
-    "__dict__",
-    "__weakref__",
-    "_abc_impl",
-}
+_LIBRARIES = ("llvmlite", "numba", "numpy")  # known by their versions, which are in every key
 
 
 def digest(*parts: object) -> str:
@@ -105,23 +23,71 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
 
 
-def _names(code: CodeType) -> tuple[str, ...]:
-    inner = (name for c in code.co_consts if isinstance(c, CodeType) for name in _names(c))
-    return tuple(dict.fromkeys([*code.co_names, *inner]))
+def file_digest(name: str | None) -> str:
+    """That of a source file. Code from a notebook or a prompt has none."""
+    path = Path(name or "")
+    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else ""
 
 
-def _is_shadowed(module: ModuleType | None) -> bool:
-    """Whether this is a user's own file with the name of a standard module, such as `code.py`."""
-    file = getattr(module, "__file__", None)
-    if module is None or not file or module.__name__ not in sys.stdlib_module_names:
-        return False
-    return file.endswith(".py") and not Path(file).is_relative_to(Path(inspect.__file__).parent)
+class Fingerprint:
+    """The `digest` of some values. It stops at instances of `separate`, and lists them."""
+
+    def __init__(self, values: object, separate: type) -> None:
+        self.reached: list[Any] = []
+        self._separate = separate
+        self._seen: list[object] = []
+        self.digest = digest(*self._describe(values, []))
+
+    def _describe(self, value: Any, names: list[str]) -> Iterator[object]:
+        """What identifies `value`, for code that uses these `names` as globals or attributes."""
+        if isinstance(value, np.ndarray):
+            yield value.dtype, value.shape, hashlib.sha256(value.tobytes()).digest()
+        elif isinstance(value, tuple | list | dict):
+            yield len(value), getattr(value, "_fields", ())
+            for item in value.items() if isinstance(value, dict) else value:
+                yield from self._describe(item, names)
+        elif isinstance(value, ModuleType):
+            yield value.__name__
+            if value.__name__.partition(".")[0] not in _LIBRARIES:
+                for name in (name for name in names if hasattr(value, name)):
+                    others = [other for other in names if other != name]
+                    yield from self._describe((name, getattr(value, name)), others)
+        elif not callable(value):
+            yield sorted(map(repr, value)) if isinstance(value, set | frozenset) else _text(value)
+        elif value in self._seen:
+            yield self._seen.index(value)
+        else:
+            self._seen.append(value)
+            yield from self._describe_callable(value)
+
+    def _describe_callable(self, value: Any) -> Iterator[object]:
+        module = getattr(value, "__module__", None) or ""
+        yield module, getattr(value, "__qualname__", None) or _text(value)
+        if isinstance(value, self._separate):
+            self.reached.append(value)
+        elif module.partition(".")[0] in _LIBRARIES:
+            return
+        elif hasattr(value, "__wrapped__"):  # by `numba.njit`, `intrinsic` or the like
+            yield from self._describe([getattr(value, "targetoptions", 0), value.__wrapped__], [])
+        elif isinstance(value, FunctionType):
+            codes = _with_inner(value.__code__)
+            names = [name for code in codes for name in code.co_names]
+            used = {name: value.__globals__[name] for name in names if name in value.__globals__}
+            cells = [cell.cell_contents for cell in value.__closure__ or ()]
+            # The bytecode counts too, as the file may have been edited since it was imported.
+            bodies = [(code.co_code, code.co_names, code.co_consts) for code in codes]
+            yield file_digest(value.__code__.co_filename)
+            yield from self._describe([bodies, value.__defaults__, cells, used], names)
+        elif isinstance(value, type) and module != "builtins":
+            yield file_digest(getattr(sys.modules.get(module), "__file__", None))
+            members = {name: each for name, each in vars(value).items() if name[:2] != "__"}
+            yield from self._describe(members, [])
 
 
-def _source_file(function: FunctionType) -> bytes:
-    """A plain function in a kernel has a `numba.extending.overload`, which is usually beside it."""
-    try:
-        is_ours = "lowering" in vars(function)
-        return b"" if is_ours else Path(function.__code__.co_filename).read_bytes()
-    except OSError:
-        return b""
+def _with_inner(code: CodeType) -> list[CodeType]:
+    inner = filter(inspect.iscode, code.co_consts)
+    return [code, *(each for constant in inner for each in _with_inner(constant))]
+
+
+def _text(value: object) -> str:
+    return repr(value).partition(" at 0x")[0]

@@ -151,6 +151,8 @@ def _converted(items: Iterable[Value]) -> Iterator[Value]:
 
 
 def _callee(function: Callable[..., Value]) -> Callable[..., Value]:
+    if getattr(function, "is_plugin", False):
+        _doubt("a plugin's kernel")
     owner = getattr(function, "__self__", None)
     if isinstance(owner, np.ndarray) and function.__name__ in WRITING_METHODS:
         _note(owner, ...)

@@ -1,7 +1,8 @@
 """The `kernel` decorator: `numba.njit` that is lazy, cached, and not needed for small work.
 
-A kernel that is not in the cache is interpreted until that has cost a good part of what compiling
-would. Both ways follow IEEE arithmetic to the letter, so the result does not depend on which ran.
+A built-in kernel that is not in the cache is interpreted until that has cost a good part of what
+compiling would. The tests show that both ways give the same bits. That is not so for all code, as
+where a power overflows, so a plugin's kernel is always compiled.
 """
 
 from __future__ import annotations
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 # That is about a third of the time to compile them, which `make bench ONLY=startup` prints.
 _PATIENCE, _PATIENCE_PER_KERNEL = 0.3, 0.1
 _SMALL_BYTES = 2**22  # larger arguments are not worth a try
+_BUILT_IN = ("fgraph", "fgraph_models", "fgraph_solvers")
 
 
 class Kernel:
@@ -45,6 +47,7 @@ class Kernel:
         self._options = {"nogil": True, "error_model": "numpy", **options}
         self._options.pop("cache", None)
         self._patience: float | None = None  # the seconds left for interpreting
+        self.is_plugin = (function.__module__ or "").partition(".")[0] not in _BUILT_IN
 
     def __call__(self, *arguments: Any) -> Any:
         if self._patience is None:
@@ -56,7 +59,7 @@ class Kernel:
                 return interpret(self.function, arguments, math.inf)
             started = time.monotonic()
             try:
-                if _size(arguments) <= _SMALL_BYTES:
+                if self._may_interpret(arguments):
                     with stopwatch.running():
                         return interpret(self.function, arguments, self._patience)
             except NotInterpretedError:
@@ -66,14 +69,17 @@ class Kernel:
             self._patience = 0.0
         if KernelList in map(type, arguments):
             arguments = tuple(a.addresses if type(a) is KernelList else a for a in arguments)
-        return self.dispatcher(*arguments)
+        try:
+            return self.dispatcher(*arguments)
+        except SystemError as error:
+            raise _interruption(error) from None
 
     @functools.cached_property
     def dispatcher(self) -> Dispatcher:
         """Numba's own object for this kernel. Calling it always runs compiled code."""
         import numba
 
-        from fgraph.compiled.cache import KernelCache
+        from fgraph.compiled.cache import KernelCache, after_other_threads
 
         given = self.function
         parts = given.__name__, given.__defaults__, given.__closure__
@@ -81,25 +87,33 @@ class Kernel:
         # Numba links by name, which the closures of one function would otherwise share.
         suffix = f"_{self.fingerprint()}" if given.__closure__ else ""
         function.__qualname__ = given.__qualname__ + suffix
-        dispatcher: Dispatcher = numba.njit(**self._options)(function)
+        dispatcher: Any = numba.njit(**self._options)(function)
         name, source = f"{given.__module__}.{function.__qualname__}", given.__code__.co_filename
-        dispatcher._cache = KernelCache(name, Path(source), self.fingerprint)  # type: ignore[attr-defined]
-        return dispatcher
+        dispatcher._cache = KernelCache(name, Path(source), self.fingerprint(), self._is_unchanged)
+        dispatcher.compile = functools.partial(after_other_threads, dispatcher.compile)
+        return cast("Dispatcher", dispatcher)
 
     def fingerprint(self) -> str:
         """A digest that changes with this kernel and with whatever it reaches."""
-        return digest([part for each in self._reached() for part in each._digests])
+        return digest([each._own.digest for each in self._reached()])
+
+    def _is_unchanged(self) -> bool:
+        return all(each._own.digest == each._describe().digest for each in self._reached())
 
     @property
     def _numba_type_(self) -> object:
         return self.dispatcher._numba_type_  # type: ignore[attr-defined]
+
+    def _may_interpret(self, arguments: tuple[object, ...]) -> bool:
+        is_forced = self.is_plugin or os.environ.get("FGRAPH_COMPILE") == "always"
+        return not is_forced and _size(arguments) <= _SMALL_BYTES
 
     def _first_patience(self, arguments: tuple[object, ...]) -> float:
         import numba
 
         if numba.config.DISABLE_JIT:
             return math.inf
-        if os.environ.get("FGRAPH_COMPILE") == "always" or _size(arguments) > _SMALL_BYTES:
+        if not self._may_interpret(arguments):
             return 0.0
         calls = [(self, _as_compiled(arguments))]
         for listed in (a for a in arguments if isinstance(a, KernelList)):
@@ -118,18 +132,22 @@ class Kernel:
         """This kernel, and all that it calls, directly or not."""
         found = [self]
         for each in found:
-            found += [k for k in each._own.reached if isinstance(k, Kernel) and k not in found]
+            found += [k for k in each._own.reached if k not in found]
         return found
 
     @functools.cached_property
     def _own(self) -> Fingerprint:
-        from fgraph.compiled import lowering  # noqa: F401  (it gives the intrinsics their code)
+        return self._describe()
 
-        return Fingerprint(self.function, lambda value: isinstance(value, Kernel))
+    def _describe(self) -> Fingerprint:
+        return Fingerprint([self.function, sorted(self._options.items())], separate=Kernel)
 
-    @functools.cached_property
-    def _digests(self) -> tuple[str, str]:
-        return self._own.digest, Fingerprint(sorted(self._options.items()), callable).digest
+
+def _interruption(error: BaseException) -> BaseException:
+    """What a signal raised while Numba was handing back a result, which it hides in its own."""
+    while isinstance(error, SystemError) and error.__cause__ is not None:
+        error = error.__cause__
+    return error
 
 
 class Repeated:

@@ -93,8 +93,6 @@ def _lower(
     extending.type_callable(plain)(lambda _: typer)
     kinds = [types.Any if inspect.isfunction(plain) else VectorType] * typer.__code__.co_argcount
     extending.lower_builtin(plain, *kinds)(generate)
-    owner = plain if inspect.isfunction(plain) else vectors.load  # no vector comes without a load
-    vars(owner).setdefault("lowering", [_lower]).extend([typer, emit])  # for the fingerprint
 
 
 def _is_flat(array: Type, at: Type) -> bool:

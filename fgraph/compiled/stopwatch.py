@@ -2,49 +2,71 @@
 
 from __future__ import annotations
 
-import functools
-import logging
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
-_lock = threading.RLock()
-_seconds = _since = 0.0
-_depth = 0  # of nested compilations, of which only the outermost is timed
+T = TypeVar("T")
+
+
+class Stopwatch:
+    """The time during which at least one compilation was under way."""
+
+    def __init__(self) -> None:
+        self._seconds = self._since = 0.0
+        self._depth = 0
+
+    def read(self) -> float:
+        with _lock:
+            return self._seconds + (time.monotonic() - self._since if self._depth else 0.0)
+
+    def count(self, compilations: int) -> None:
+        self._seconds, self._since = self.read(), time.monotonic()
+        self._depth += compilations
+
+
+class _Thread(threading.local):
+    def __init__(self) -> None:
+        self.stopwatch = Stopwatch()
+
+
+_lock, _process, _thread = threading.RLock(), Stopwatch(), _Thread()
 
 
 def compile_seconds() -> float:
     """How long this process has spent compiling kernels, or interpreting them instead."""
-    return _seconds + (time.monotonic() - _since if _depth else 0.0)
+    return _process.read()
 
 
-def start() -> None:
-    global _depth, _since
+def of_this_thread() -> Stopwatch:
+    """The stopwatch for the part of `compile_seconds` that has held up this thread."""
+    return _thread.stopwatch
+
+
+def on_my_time(function: Callable[..., T]) -> Callable[..., T]:
+    """`function`, for a helper thread that this one waits for: its compiling holds up both."""
+    mine = _thread.stopwatch
+
+    def helping(*arguments: object) -> T:
+        _thread.stopwatch = mine
+        return function(*arguments)
+
+    return helping
+
+
+def count(compilations: int) -> None:
+    """Note that a compilation starts, with 1, or ends, with −1."""
     with _lock:
-        _since = _since if _depth else time.monotonic()
-        _depth += 1
-
-
-def stop() -> None:
-    global _depth, _seconds
-    with _lock:
-        _depth -= 1
-        _seconds += 0.0 if _depth else time.monotonic() - _since
+        _process.count(compilations)
+        _thread.stopwatch.count(compilations)
 
 
 @contextmanager
 def running() -> Iterator[None]:
-    start()
+    count(1)
     try:
         yield
     finally:
-        stop()
-
-
-@functools.cache
-def announce() -> None:
-    """Say, once, why there is a wait."""
-    logging.getLogger("fgraph").warning(
-        "fgraph is compiling its inner loops; it keeps them if it can write a cache"
-    )
+        count(-1)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 from hypothesis import HealthCheck, Phase, given, note, settings
@@ -27,7 +29,8 @@ def for_all(check: Callable[[st.DataObject], None], examples: int) -> None:
         phases=[Phase.generate, Phase.shrink],
         suppress_health_check=list(HealthCheck),
     )
-    chosen(given(data=st.data())(check))()
+    with mock.patch.dict(os.environ, FGRAPH_COMPILE="always"):  # test the code that users will run
+        chosen(given(data=st.data())(check))()
 
 
 def drawn(data: st.DataObject, source: Any, label: str) -> Any:

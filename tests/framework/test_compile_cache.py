@@ -2,12 +2,16 @@
 
 import importlib
 import logging
+import os
 import sys
+import threading
 
 import numba
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
 
-from fgraph.compiled import compile_seconds
+from fgraph.clock import Deadline
+from fgraph.compiled import compile_seconds, kernel, stopwatch
 
 HEAD = """
 from typing import NamedTuple
@@ -55,9 +59,10 @@ def load(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "own"))
 
-    def load(inner=INNER):
-        for name, text in (("inner", inner), ("outer", OUTER)):
+    def load(inner=INNER, outer=OUTER):
+        for name, text in (("inner", inner), ("outer", outer)):
             (tmp_path / f"{name}.py").write_text(HEAD + text)
             sys.modules.pop(name, None)
         importlib.invalidate_caches()
@@ -90,7 +95,9 @@ def test_an_edit_of_anything_reached_changes_the_fingerprint(load, old, new):
 
 def test_only_what_depends_on_an_edit_is_compiled_again(load):
     assert run(load()) == (11111, True)
-    assert run(load("\n\n" + INNER.replace("return 7", "return 8"))) == (11111, False)
+    before = load().inner.called.fingerprint()
+    assert run(load()) == (11111, False)
+    assert load(outer=OUTER + "EDITED = 1").inner.called.fingerprint() == before
     assert run(load(INNER.replace("return 10000", "return 20000"))) == (21111, True)
     assert run(load(INNER.replace("a: int\n    b: int", "b: int\n    a: int"))) == (111111, True)
 
@@ -126,3 +133,111 @@ def test_another_librarys_compiling_is_not_announced(load, caplog):
     with caplog.at_level(logging.WARNING):
         assert module.inner.jitted() == 1000
     assert (compile_seconds(), caplog.records) == (before, [])
+
+
+def test_a_file_that_is_edited_after_its_import_leaves_no_stale_code(load, tmp_path):
+    old, edited = load().inner, INNER.replace("return 7", "return 8")
+    (tmp_path / "inner.py").write_text(HEAD + edited)
+    assert (old.unrelated(), load(edited).inner.unrelated()) == (7, 8)
+
+
+def test_a_global_that_is_set_later_leaves_no_stale_code(load):
+    text = INNER + "@kernel\ndef shifted(x):\n    return x + CONSTANT\n"
+    inner = load(text).inner
+    assert inner.shifted(1) == 2
+    inner.CONSTANT = 5
+    inner.shifted(0.5)
+    assert load(text).inner.shifted(0.5) == 1.5
+
+
+def test_closures_and_cells_of_a_notebook_are_told_apart(load):
+    def adder(step):
+        return kernel(lambda x: x + step)
+
+    def cell(body, step):
+        exec(f"f = kernel(lambda x: {body})", names := {"kernel": kernel, "step": step})
+        return names["f"]
+
+    load()
+    kernels = [adder(1), adder(2), cell("x + step", 3), cell("x + step", 4), cell("x - step", 4)]
+    assert [each(0) for each in kernels] == [1, 2, 3, 4, -4]
+
+
+def test_a_moved_package_keeps_its_fingerprint(load, tmp_path, monkeypatch):
+    before = load().outer.fingerprint()
+    (moved := tmp_path / "moved").mkdir()
+    for name in ("inner", "outer"):
+        (tmp_path / f"{name}.py").rename(moved / f"{name}.py")
+        del sys.modules[name]
+    monkeypatch.syspath_prepend(moved)
+    assert importlib.import_module("outer").outer.fingerprint() == before
+
+
+@pytest.mark.parametrize("opened", ["cache", "cache/fgraph", "cache/fgraph/*.nbc"])
+@pytest.mark.parametrize("bit", [0o020, 0o002], ids=["group", "others"])
+def test_code_that_others_can_write_to_is_not_loaded(load, tmp_path, opened, bit):
+    load().inner.unrelated()
+    (path,) = tmp_path.glob(opened)
+    path.chmod(path.stat().st_mode | bit)
+    dispatcher = load().inner.unrelated.dispatcher
+    assert (dispatcher(), len(dispatcher.stats.cache_hits)) == (7, 0)
+
+
+def test_code_beside_a_shared_script_is_kept_in_the_users_own_folder(load, tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR")
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    tmp_path.chmod(0o1777)
+    usual = os.umask(0o002)
+    try:
+        load().inner.unrelated()
+    finally:
+        os.umask(usual)
+    assert [file.parent for file in tmp_path.rglob("*.nbc")] == [tmp_path / "own/fgraph/kernels"]
+    dispatcher = load().inner.unrelated.dispatcher
+    assert (dispatcher(), len(dispatcher.stats.cache_hits)) == (7, 1)
+
+
+@pytest.mark.parametrize("is_helper", [False, True])
+def test_a_time_limit_runs_on_while_another_thread_compiles_unless_it_helps(is_helper):
+    deadline, started, done = Deadline(0.1), threading.Event(), threading.Event()
+
+    def compile_():
+        with stopwatch.running():
+            started.set()
+            done.wait()
+
+    work = stopwatch.on_my_time(compile_) if is_helper else compile_
+    (thread := threading.Thread(target=work)).start()
+    started.wait()
+    before = deadline.remaining()
+    done.wait(0.05)
+    spent = before - deadline.remaining()
+    done.set()
+    thread.join()
+    assert (spent < 0.05) == is_helper
+
+
+def test_waiting_for_the_compiler_counts_as_compiling(load):
+    dispatcher, waited = load().inner.unrelated.dispatcher, []
+    dispatcher()
+
+    def wait():
+        dispatcher.compile(())
+        waited.append(stopwatch.of_this_thread().read())
+
+    before = compile_seconds()
+    with global_compiler_lock:
+        (thread := threading.Thread(target=wait)).start()
+        while compile_seconds() < before + 0.05:
+            thread.join(0.01)
+    thread.join()
+    assert waited[0] >= 0.04
+
+
+def test_ctrl_c_while_a_result_is_handed_back_stays_an_interrupt():
+    def interrupted():
+        raise SystemError from KeyboardInterrupt()
+
+    (stopped := kernel(lambda: None)).dispatcher = interrupted
+    with pytest.raises(KeyboardInterrupt):
+        stopped()

@@ -85,12 +85,24 @@ def test_long_work_is_compiled_after_all(monkeypatch, tmp_path):
         for _ in range(n):
             total[0] += 1
 
+    count.is_plugin = False
     total = np.zeros(1, np.int64)
     count(total, 10)
     assert (total[0], len(count.dispatcher.signatures)) == (10, 0)
     count(total, 10**9)
     assert (total[0], len(count.dispatcher.signatures)) == (10 + 10**9, 1)
     assert interpret(count.function, (total, 0), math.inf) is None
+
+
+def test_a_plugins_kernel_is_compiled_even_where_a_built_in_one_calls_it(monkeypatch, tmp_path):
+    monkeypatch.delenv("FGRAPH_COMPILE")
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    flipped = kernel(lambda small: ~small[0])
+    caller, small = kernel(lambda small: flipped(small)), np.array([5], np.uint8)
+    caller.is_plugin = False
+    assert caller(small) == flipped(small) == flipped.dispatcher(small)
+    assert len(caller.dispatcher.signatures) == 1
 
 
 @pytest.mark.parametrize("setting", [{}, {"NUMBA_DISABLE_JIT": "1"}], ids=["cold", "no jit"])

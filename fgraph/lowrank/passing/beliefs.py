@@ -14,7 +14,7 @@ import numpy as np
 
 from fgraph.arrays import Array, FloatArray, IntArray, aligned, log_sum_exp
 from fgraph.clock import check_time, short_steps
-from fgraph.compiled import Kernel, thread_team
+from fgraph.compiled import Kernel, stopwatch, thread_team
 from fgraph.fields import radon
 from fgraph.limits import check_memory
 from fgraph.lowrank.system import BilinearSystem
@@ -218,7 +218,7 @@ def _wait_for(kernel: Kernel, *arguments: object) -> None:
         except Exception as error:
             done.set_exception(error)
 
-    threading.Thread(target=work, daemon=True).start()
+    threading.Thread(target=stopwatch.on_my_time(work), daemon=True).start()
     while not wait([done], _SECONDS_PER_CALL).done:
         check_time()
     done.result()

@@ -13,7 +13,7 @@ import numpy as np
 from fgraph import Field, limits
 from fgraph.arrays import Array, IntArray
 from fgraph.clock import check_time
-from fgraph.compiled import kernel
+from fgraph.compiled import kernel, stopwatch
 from fgraph.fields import Tables, row_reduce, scalar
 from fgraph_solvers.groebner.effort import Effort
 from fgraph_solvers.groebner.estimates import product_counts
@@ -71,9 +71,9 @@ def remainders(
         for first in firsts:
             reduce(first)
         return result
-    threads = ThreadPoolExecutor(effort.threads)
+    threads, helper = ThreadPoolExecutor(effort.threads), stopwatch.on_my_time(reduce)
     try:
-        for job in [threads.submit(contextvars.copy_context().run, reduce, i) for i in firsts]:
+        for job in [threads.submit(contextvars.copy_context().run, helper, i) for i in firsts]:
             job.result()
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
