@@ -77,6 +77,10 @@ class Observations:
         """The number of observations in each line that are not 0."""
         return self.per_line(self.values != 0)
 
+    def per_unknown(self, rank: int) -> float:
+        """κ: the observations for each degree of freedom at this rank."""
+        return len(self) / max(1, degrees_of_freedom(self.shape, rank))
+
     def neighbours(self, lines: IntArray) -> Array:
         """The lines that each of these meets in an observation, one list after the other."""
         return self.links.other[ranges(self.links.start[lines], self.degrees[lines])]

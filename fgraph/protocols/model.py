@@ -20,6 +20,7 @@ from fgraph.protocols.solver import Task
 class Solve(Protocol):
     """What `Model.search` is handed: the user's solver, with one seed and one time limit."""
 
+    name: str
     rng: np.random.Generator
     deadline: Deadline
     seed: int

@@ -1,7 +1,8 @@
-"""Closing the gap between the bounds, one strongly connected component at a time."""
+"""Closing the gap between the bounds, for each strongly connected component."""
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 
 import attrs
@@ -10,9 +11,9 @@ import numpy as np
 from fgraph import Bilinear, FactorGraph, Field, Model, RefusalError, Result, Status, fields
 from fgraph.arrays import BoolArray, IntArray
 from fgraph.protocols import Deadline, Solve
+from fgraph.racing import Race, Runner
 from fgraph_models.index_coding import bounds
 
-_FIRST_BUDGET = 0.1  # in the units of `Solver.cost`, which are roughly seconds
 _MAX_ROUNDS = 1000  # of the combinatorial bounds
 
 
@@ -52,9 +53,9 @@ class Component:
         self.acyclic, self.lower = [0], 1
         self.refusal = ""
 
-    @property
-    def is_open(self) -> bool:
-        return self.lower < self.upper and not self.refusal
+    def next_lengths(self) -> list[int]:
+        """Those at which a code, or a proof that there is none, would move a bound by one."""
+        return sorted({self.upper - 1, self.lower}, reverse=True) if self.lower < self.upper else []
 
     def bound(self, rng: np.random.Generator, deadline: Deadline) -> None:
         """Tighten both bounds by combinatorics, for a number of rounds that the size fixes."""
@@ -74,27 +75,13 @@ class Component:
             if turn % 50 == 1 and most_lacked < self.upper + 2 and size * most_lacked < 20_000:
                 self._offer(next(spans))
 
-    def narrow(self, solve: Solve, budget: float) -> Result | None:
-        """Ask for ever shorter codes, then refute ever longer ones, until the budget stops each."""
-        result = None
-        while self.is_open and not solve.deadline.passed():
-            upper = self.upper
-            result = self._ask(solve, upper - 1, budget) or result
-            if self.upper == upper:
-                break
-        while self.lower < self.upper - 1 and not solve.deadline.passed():
-            lower = self.lower
-            result = self._ask(solve, lower, budget) or result
-            if self.lower == lower:
-                break
-        return result
-
-    def _ask(self, solve: Solve, length: int, budget: float) -> Result | None:
+    def ask(self, solve: Solve, length: int) -> Result | None:
+        """Look for a code of this length, and move the bounds. None if the solver refuses."""
         # A solver that chooses its own basis refuses a graph in which one is fixed.
         for independent in (self.acyclic, ()):
             question = CodeOfLength(self.field, self.known, length, independent)
             try:
-                result = solve(question, budget)
+                result = solve(question, raced=True)
             except RefusalError as error:
                 refusal = str(error)
                 continue
@@ -121,12 +108,25 @@ def components(field: Field, known: BoolArray) -> list[Component]:
 
 
 def narrow_all(parts: list[Component], solve: Solve) -> Result | None:
-    """Give the open components turns with a growing budget. Returns the solver's last result."""
-    last, budget = None, _FIRST_BUDGET
-    # The cap ends the search for a solver that gives up at once, whatever its budget.
-    while budget < 10**6 and not solve.deadline.passed():
+    """Race the next lengths of all components, with equal shares. Returns the last result."""
+    asked: dict[Runner[Result | None], tuple[Component, int]] = {}
+    last = None
+
+    def line_up(part: Component) -> None:
+        lengths = part.next_lengths()
+        runners = {length: runner for runner, (owner, length) in asked.items() if owner is part}
+        for length in runners.keys() - lengths:
+            race.drop(runners[length])
+        for length in lengths:
+            if length not in runners:
+                asked[race.add(functools.partial(part.ask, solve, length))] = part, length
+
+    with Race[Result | None]() as race:
         for part in parts:
-            if part.is_open:
-                last = part.narrow(solve, budget) or last
-        budget *= 3
+            line_up(part)
+        for runner in race.finishers():
+            last = runner.result or last
+            if solve.deadline.passed():
+                break
+            line_up(asked[runner][0])
     return last

@@ -17,7 +17,7 @@ from fgraph.protocols import Solve
 from fgraph_models.matrix_completion import inputs, planting
 from fgraph_models.matrix_completion.inputs import Noise
 from fgraph_models.matrix_completion.problem import Problem
-from fgraph_models.matrix_completion.ranks import Search
+from fgraph_models.matrix_completion.ranks import RankSearch
 
 
 class MatrixCompletion(Problem):
@@ -157,7 +157,7 @@ class MatrixCompletion(Problem):
 
     def search(self, solve: Solve) -> Result:
         """Call `solve` at the given rank, or else look for the smallest one that fits."""
-        search = Search(self, solve)
+        search = RankSearch(self, solve)
         return search.smallest_rank() if self.rank is None else search.at_rank(self.rank)
 
     def __repr__(self) -> str:

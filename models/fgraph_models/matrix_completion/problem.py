@@ -15,8 +15,8 @@ from fgraph_models.matrix_completion.answer import Completion
 from fgraph_models.matrix_completion.inputs import Noise
 from fgraph_models.matrix_completion.layout import completion_layout
 
-GUESSES = (0.05, 0.0, 0.2)
-"""The noise that solvers are told of in turn, when it is not known. A rough value serves them."""
+LIKELY_NOISE = 0.05
+"""What solvers are told first when the noise is not known. A rough value serves them."""
 
 
 class Problem(Model):
@@ -46,7 +46,7 @@ class Problem(Model):
             raise InputError("a graph needs a rank; give one, such as rank=3")
         width = max(1, min(self.rank, *self.shape))
         limits.check_memory(f"factors of rank {width}", 32 * width * sum(self.shape))
-        noise = GUESSES[0] if isinstance(self.noise, str) else self.noise
+        noise = LIKELY_NOISE if isinstance(self.noise, str) else self.noise
         graph = matrix_graph(self.observations, width, noise)
         if self.rank == 0:  # no domain has dimension 0
             graph.observe("L", np.zeros((self.shape[0], 1), np.int64))

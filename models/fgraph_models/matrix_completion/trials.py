@@ -10,9 +10,8 @@ from fgraph import FactorGraph, Model, Result, Status
 from fgraph.lowrank import Residuals
 from fgraph.protocols import Assignment, Solve
 from fgraph_models.matrix_completion import inputs
-from fgraph_models.matrix_completion.problem import GUESSES, Problem
+from fgraph_models.matrix_completion.problem import Problem
 
-_SHARES = (0.5, 0.25, 0.25)  # of a try's work, for each of the `GUESSES`
 _ENOUGH = 4  # attempts that end at one matrix, after which more of them are a waste
 
 
@@ -24,28 +23,30 @@ class Trials:
     solve: Solve
     _rejected: dict[int, Residuals] = attrs.Factory(dict)
     _attempts: dict[int, int] = attrs.Factory(dict)  # that ended at that fit
-    _inexact_up_to: int = -1  # no fit of this rank is free of errors
 
-    def run(self, rank: int, budget: float | None = None) -> Result:
-        """The result at this rank, whose assignment the model accepts."""
+    def run(self, rank: int, noise: float, raced: bool = False) -> Result:
+        """The result at this rank, which the model accepts. The solver is told of this `noise`."""
         problem = self.problem.with_rank(rank)
         if not problem.noise:
-            return self.solve(problem, budget)
-        if problem.noise != "auto":
-            result = self.solve(_Watched(problem, problem, self), budget)
-            stopped = result.assignment is not None and not problem.accepts(result.assignment)
-            return _not_found(result) if stopped else result
-        for guess, share in zip(GUESSES, _SHARES, strict=True):
-            if guess == 0 and rank <= self._inexact_up_to:
-                continue
-            guessed = copy.copy(problem)
-            guessed.noise = guess
-            result = self.solve(_Watched(problem, guessed, self), budget and share * budget)
-            if result.status == Status.INFEASIBLE and guess == 0:
-                self._inexact_up_to = rank
-            elif result.status != Status.NOT_FOUND:
-                break
-        return result
+            return self.solve(problem, raced=raced)
+        posed = copy.copy(problem)
+        posed.noise = noise
+        result = self.solve(_Watched(problem, posed, self), raced=raced)
+        if result.assignment is None or problem.noise == "auto":
+            return result
+        return result if problem.accepts(result.assignment) else _not_found(result)
+
+    def not_found(self, rank: int) -> Result:
+        """The result of runs at this rank that were stopped."""
+        solve, graph = self.solve, self.problem.with_rank(rank).graph()
+        return Result(
+            status=Status.NOT_FOUND,
+            solver=solve.name,
+            task=solve.task,
+            seed=solve.seed,
+            graph=graph,
+            reason=f"no fit was found at rank {rank}",
+        )
 
     def reject(self, fit: Residuals) -> bool:
         """Note a rejected fit. Returns whether it is time to give up on its rank."""

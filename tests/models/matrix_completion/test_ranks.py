@@ -1,3 +1,5 @@
+from collections import Counter
+
 import attrs
 import numpy as np
 import pytest
@@ -12,13 +14,14 @@ def plant(seed=0, **parameters):
 
 @attrs.define
 class Scripted(fgraph.Solver):
-    """Gives a known fit at one rank once the budget allows, and logs what it is asked."""
+    """Gives a known fit at one rank once it has had the work, and logs what it spends."""
 
     truth: tuple | None = None
     needs: float = 0.0
     most: int = 99
     ends_the_time: bool = False
     calls: list = attrs.Factory(list)
+    spent: Counter = attrs.Factory(Counter)
 
     def cost(self, graph, task):
         if graph.domains[0].width > self.most:
@@ -27,11 +30,12 @@ class Scripted(fgraph.Solver):
 
     def run(self, graph, task, context):
         rank = graph.domains[0].width
-        self.calls.append((rank, context.budget))
-        if self.truth and rank == len(self.truth[1]) and context.budget >= self.needs:
-            context.deadline.seconds = 1e-9 if self.ends_the_time else None
-            return fgraph.Outcome("solved", np.vstack([self.truth[0], self.truth[1].T]).ravel())
-        return fgraph.Outcome("not_found")
+        self.calls.append(rank)
+        while not (self.truth and rank == len(self.truth[1]) and self.spent[rank] >= self.needs):
+            self.spent[rank] += 0.01
+            context.spend(0.01)
+        context.deadline.seconds = 1e-9 if self.ends_the_time else None
+        return fgraph.Outcome("solved", np.vstack([self.truth[0], self.truth[1].T]).ravel())
 
 
 @pytest.mark.parametrize(
@@ -50,14 +54,37 @@ def test_the_planted_rank_is_found(solver, parameters):
     assert result.answer.rank == parameters["rank"]
 
 
-def test_budgets_escalate_and_low_ranks_get_less():
+def test_each_rank_is_begun_once_and_low_ranks_get_less():
     planted = plant(n=100, rank=5, kappa=6, noise=0.05)
     solver = Scripted(planted.truth, needs=0.5)
     answer = fgraph.solve(planted.problem.with_rank(None), solver).answer
     assert (answer.rank, answer.minimal) == (5, None)
-    spent = {k: sum(budget for rank, budget in solver.calls if rank == k) for k in (1, 5)}
-    assert spent[1] < spent[5] < 4
-    assert solver.calls[-1][0] == 4
+    assert solver.spent[1] < solver.spent[5] < 4
+    assert len(solver.calls) == len(set(solver.calls))
+
+
+def test_the_rank_below_a_fit_gets_more_work():
+    planted = plant(n=100, rank=5, kappa=6, noise=0.05)
+    padded = np.pad(planted.truth[0], ((0, 0), (0, 1))), np.pad(planted.truth[1], ((0, 1), (0, 0)))
+    solver = Scripted(padded)
+    at_the_fit = Counter()
+
+    def note(event):
+        at_the_fit.update(solver.spent if event.graph.domains[0].width == 6 else {})
+
+    assert fgraph.solve(planted.problem.with_rank(None), solver, observer=note).answer.rank == 5
+    assert list(solver.spent - at_the_fit) == [4]
+
+
+def test_a_solver_that_gives_up_is_asked_once_at_each_rank():
+    class Quitting(Scripted):
+        def run(self, graph, task, context):
+            self.calls.append(graph.domains[0].width)
+            return fgraph.Outcome("not_found")
+
+    solver, problem = Quitting(), plant(n=40, rank=3, p=1, noise=0.05).problem.with_rank(None)
+    assert "no fit was found at rank 1, 2, 3" in fgraph.solve(problem, solver).reason
+    assert solver.calls == list(range(1, len(solver.calls) + 1))
 
 
 @pytest.mark.parametrize(("time_limit", "work"), [(None, 3 + 24), (30, 15), (200, 100)])
@@ -66,7 +93,7 @@ def test_a_hopeless_search_is_bounded_and_says_what_might_help(time_limit, work)
     result = fgraph.solve(problem.with_rank(None), solver, time_limit=time_limit)
     assert result.status == "not_found"
     assert "what might help" in result.reason
-    assert sum(budget for _, budget in solver.calls) == pytest.approx(work)
+    assert work <= solver.spent.total() < 1.05 * work
 
 
 def test_a_refusal_ends_the_ranks_and_is_reported():
@@ -80,7 +107,7 @@ def test_a_timeout_after_a_fit_still_returns_it():
     planted = plant(n=60, rank=3, kappa=6, noise=0.05)
     solver = Scripted(planted.truth, ends_the_time=True)
     assert fgraph.solve(planted.problem.with_rank(None), solver).answer.rank == 3
-    assert solver.calls[-1][0] == 3
+    assert solver.calls[-1] == 3
 
 
 def test_a_rank_that_fits_anything_is_no_recovery():
