@@ -14,7 +14,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from fgraph import Context, FactorGraph, Outcome, RefusalError, Solver, Status, option, work
+from fgraph import Context, FactorGraph, Outcome, Solver, Status, option, work
 from fgraph.arrays import FloatArray, IntArray, offsets
 from fgraph.compiled import kernel
 from fgraph.protocols import Task
@@ -38,6 +38,7 @@ class Gibbs(Solver):
     The method is that of Geman and Geman (1984).
     """
 
+    tasks: ClassVar[tuple[Task, ...]] = ("mar",)
     automatic: ClassVar[tuple[Task, ...]] = ()
 
     chains: int = option(4, "The number of independent chains.", minimum=2)
@@ -46,8 +47,6 @@ class Gibbs(Solver):
     tolerance: float = option(0.01, "Converged if R-hat is below 1 plus this.", minimum=0)
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
-        if task != "mar":
-            raise RefusalError("it only estimates marginals; anneal samples its way to a map")
         check_tables(graph)
         sweeps = self.chains * (self.burn_in + self.sweeps)
         return work.seconds(entries=sweeps * table_entries(graph))

@@ -8,9 +8,7 @@ import numpy as np
 import pytest
 
 import fgraph
-from fgraph.protocols import Deadline
 from fgraph.testing import check_solver
-from fgraph_solvers.anneal import Anneal
 from fgraph_solvers.auto.improving import best_estimate
 from fgraph_solvers.tabular import tabulated
 from fgraph_solvers.tabular.orders import adjacency, greedy_order
@@ -140,13 +138,6 @@ def test_anneal_completes_a_tensor():
     x, y, z = field.random(rng, (3, 8, 2))
     graph.require((a[i] * b[j]) @ c[k] == field.dot(field.multiply(x[i], y[j]), z[k]))
     assert fgraph.solve(graph, "anneal").solved
-
-
-def test_anneal_starts_from_the_best_assignment_so_far():
-    graph = glass(14, 5)
-    best, rng = fgraph.solve(graph, "exact", task="map"), np.random.default_rng(0)
-    context = fgraph.Context(graph, "anneal", rng, Deadline(), incumbent=best.assignment.flat)
-    assert (Anneal(runs=0).run(graph, "map", context).values == best.assignment.flat).all()
 
 
 def test_a_sampled_estimate_counts_for_as_much_as_its_error_allows():

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from fgraph import Context, work
 from fgraph.arrays import BoolArray, FloatArray, IntArray
-from fgraph.clock import check_time
-from fgraph.protocols import OutOfWorkError
 from fgraph_solvers.anneal.regions import grow, redraw
 from fgraph_solvers.gibbs import entries, sweep
 from fgraph_solvers.kernels import seeds
@@ -18,11 +17,11 @@ from fgraph_solvers.tabular.orders import adjacency, greedy_order
 
 _SMALLEST, _LARGEST = 48, 1536  # variables in a region; finding an order takes their square
 WIDEST = 16  # bits of a cluster
-_SLICE = 3e7  # steps of annealing between two looks at the clock
+_SLICE = 5e6  # steps of annealing between two looks at the clock
 
 
 class Moves:
-    """Each move counts its work. It raises `OutOfWorkError` or `TimeoutError` when that is due.
+    """Each move pays for its work, and `on_better` is called whenever `best` changes.
 
     Attributes:
         best: The states of the best assignment so far, which may break constraints.
@@ -32,9 +31,11 @@ class Moves:
         aside: The share of a region's variables that may stay fixed. Regions shrink to meet it.
     """
 
-    def __init__(self, tables: Tabulated, context: Context) -> None:
+    def __init__(
+        self, tables: Tabulated, context: Context, on_better: Callable[[], None] = lambda: None
+    ) -> None:
         self.network: Network = tables.network
-        self.rng, self.budget, self.spent = context.rng, context.budget or math.inf, 0.0
+        self.context, self.on_better, self.rng, self.spent = context, on_better, context.rng, 0.0
         network, count = self.network, len(self.network.sizes)
         self.best, self.score = np.zeros(count, np.int64), (-math.inf, -math.inf)
         self.improved_at, self.aside, self._region = 0.0, 0.05, float(_LARGEST)
@@ -45,7 +46,7 @@ class Moves:
         self.sweep_steps = 3 * int(network.sizes @ (np.diff(network.place_start) + 8)) + 1
         self._bits, self._numbers = np.log2(network.sizes), np.full(count, -1)
         self._generator, self._sums = seeds(self.rng), np.zeros(network.sizes.sum())
-        self._room = np.empty(0)
+        self._room, self._owed = np.empty(0), 0.0
 
     def weigh(self, states: IntArray) -> tuple[float, float]:
         """The score of these states, which are kept if they are the best yet."""
@@ -56,7 +57,8 @@ class Moves:
             if score > (self.score[0], self.score[1] + 1e-9 * self.scale):
                 self.improved_at = self.spent
             self.best, self.score = states.copy(), score
-        self.spent += work.seconds(calls=12, entries=2 * len(self.network.scope))
+            self.on_better()
+        self._owed += work.seconds(calls=12, entries=2 * len(self.network.scope))
         return score
 
     def anneal(
@@ -111,11 +113,10 @@ class Moves:
         return len(order) == whole
 
     def _spend(self, states: IntArray, **counts: float) -> None:
-        self.spent += work.seconds(**counts)
+        price, self._owed = self._owed + work.seconds(**counts), 0.0
+        self.spent += price
         try:
-            check_time()
-            if self.spent > self.budget:
-                raise OutOfWorkError
-        except (TimeoutError, OutOfWorkError):
+            self.context.spend(price)
+        except TimeoutError:
             self.weigh(states)
             raise

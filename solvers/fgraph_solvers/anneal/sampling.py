@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import attrs
@@ -17,6 +18,8 @@ CHAINS, LEAST_STEPS = 12, 20  # a step draws every variable once
 _STEPS = 100  # of a chain, which the size of clusters is chosen to leave work for
 _HOTTEST, _COOLING = 3.0, 0.4  # the first temperature, and the share of a chain spent cooling
 _NARROW = 8  # bits of a cluster
+_ALONE = 10.0  # nominal seconds, for a run that nothing else would stop
+_FINE = 1e-3  # a standard error that more work is not worth lowering
 _AGREED = 0.05  # the largest mean standard error that counts as solved
 
 
@@ -25,35 +28,45 @@ def step_seconds(count: int, bits: float = 0) -> float:
     return work.seconds(calls=100 + count, steps=0.3 * count * 2**bits)
 
 
-def sampled(tables: Tabulated, seconds: float, steps: int, context: Context) -> Outcome:
-    """The mean of the chains. `details["standard_error"]` is that of a typical variable.
+def sampled(tables: Tabulated, steps: int, context: Context) -> Outcome:
+    """The mean of ever longer chains, which is offered after each.
 
-    If one small step takes in every variable, elimination is cheap, and `gbp` does it instead.
+    If one small step takes in every variable, elimination is cheap, and `exact` does it instead.
     """
-    moves, means, late = Moves(tables, context), list[FloatArray](), False
-    moves.budget, count = math.inf, len(moves.network.sizes)
-    each = seconds / CHAINS
-    bits = max(b for b in range(WIDEST + 1) if b <= 8 or _STEPS * step_seconds(count, b) <= each)
-    if moves.settle(moves.rng.integers(moves.network.sizes), min(bits, _NARROW), 1.0):
+    moves, count = Moves(tables, context), len(tables.network.sizes)
+    if moves.settle(moves.rng.integers(moves.network.sizes), _NARROW, 1.0):
         return attrs.evolve(GBP().run(tables.graph, "mar", context), solver="gbp")
-    try:
-        for chain in range(CHAINS):
-            means += _chain(moves, bits, each, steps)
-            context.notify("sweep", iteration=chain + 1)
-    except TimeoutError:
-        late = True
-    if len(means) < 3:
-        reason = "" if late else "too few chains found an assignment of positive weight"
-        return Outcome(Status.TIMEOUT if late else Status.NOT_FOUND, reason=reason)
-    spread = np.std(means, axis=0, ddof=1) / math.sqrt(len(means))
-    starts = offsets(moves.network.sizes)[:-1]
-    error = float(np.maximum.reduceat(spread, starts).mean()) if count else 0.0
+    is_open_ended = context.is_raced or context.deadline.was_given
+    least = max(LEAST_STEPS * step_seconds(count, _NARROW), 0 if is_open_ended else _ALONE / CHAINS)
+    means, lengths = list[FloatArray](), list[float]()
+    outcome = Outcome(Status.NOT_FOUND, reason="too few chains found a possible assignment")
+    for chain in itertools.count(1):
+        began, seconds = moves.spent, max(least, moves.spent / CHAINS)
+        affordable = math.log2(seconds / work.seconds(steps=0.3 * count * _STEPS))
+        for mean in _chain(moves, int(min(max(affordable, _NARROW), WIDEST)), seconds, steps):
+            means.append(mean)
+            lengths.append(moves.spent - began)
+        context.notify("sweep", iteration=chain)
+        if len(means) >= 3:
+            context.offer(outcome := _estimate(tables, np.array(means), np.array(lengths)))
+        may_grow = context.is_raced or (is_open_ended and moves.spent - began >= seconds)
+        if chain >= CHAINS and not (may_grow and (outcome.standard_error or 0) > _FINE):
+            break
+    return outcome
+
+
+def _estimate(tables: Tabulated, means: FloatArray, lengths: FloatArray) -> Outcome:
+    shares = lengths / lengths.sum()
+    mean = shares @ means
+    spread = np.sqrt(shares**2 @ (means - mean) ** 2 / (1 - shares @ shares))
+    error = float(np.maximum.reduceat(spread, offsets(tables.network.sizes)[:-1]).mean())
     return Outcome(
         Status.SOLVED if error <= _AGREED else Status.NOT_CONVERGED,
-        marginals=tables.marginals(np.mean(means, axis=0)),
+        marginals=tables.marginals(mean),
         iterations=len(means),
         details={"standard_error": error},
         reason="" if error <= _AGREED else f"its chains leave a standard error of {error:.2g}",
+        standard_error=error,
     )
 
 

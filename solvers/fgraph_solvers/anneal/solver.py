@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from fgraph import Context, FactorGraph, Outcome, RefusalError, Solver, Status, option, work
+from fgraph import Context, FactorGraph, Outcome, Solver, Status, option, work
 from fgraph.arrays import IntArray
-from fgraph.protocols import OutOfWorkError, Task
+from fgraph.protocols import Task
 from fgraph_solvers.anneal.moves import WIDEST, Moves
 from fgraph_solvers.anneal.sampling import CHAINS, LEAST_STEPS, sampled, step_seconds
 from fgraph_solvers.tabular import (
     CONTRADICTION,
     Tabulated,
     check_tables,
-    planned_seconds,
     tabulated,
     tabulating_seconds,
     variable_count,
@@ -37,7 +35,7 @@ class Anneal(Solver):
     large regions, which it draws exactly by elimination. For "map" it uses all of a time limit.
     """
 
-    automatic: ClassVar[tuple[Task, ...]] = ("find", "map", "mar")
+    tasks: ClassVar[tuple[Task, ...]] = ("find", "map", "mar")
     anytime: ClassVar[tuple[Task, ...]] = ("map", "mar")
 
     runs: int | None = option(None, "Runs of a search; by default as time allows.", minimum=0)
@@ -47,8 +45,6 @@ class Anneal(Solver):
         return tabulating_seconds(graph) + work.seconds(calls=5000)
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
-        if task == "pr":
-            raise RefusalError("it gives assignments and marginals; gbp estimates log Z")
         check_tables(graph)
         links = sum(g.count * sum(d.size for d in g.domains) for g in graph.groups)
         steps = CHAINS * LEAST_STEPS if task == "mar" else 5
@@ -58,45 +54,39 @@ class Anneal(Solver):
         return self.least_cost(graph) + own
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
-        if context.budget is not None and context.budget < self.least_cost(graph):
-            return Outcome(Status.NOT_FOUND, reason="its tables need more work", retry=True)
         if (tables := tabulated(graph)) is None:
             return CONTRADICTION
         if task == "mar":
-            seconds = planned_seconds(context, self.cost(graph, task))
-            return sampled(tables, seconds, self.steps, context)
+            return sampled(tables, self.steps, context)
         search = _Search(tables, task, context)
-        with contextlib.suppress(OutOfWorkError, TimeoutError):
-            search.begin()
-            while not search.is_over() and (
-                search.has_time() if self.runs is None else search.runs < self.runs
-            ):
-                search.another_run()
+        search.begin()
+        while not search.is_over() and (
+            search.is_hopeful() if self.runs is None else search.runs < self.runs
+        ):
+            search.another_run()
         return search.outcome()
 
 
 class _Search:
     def __init__(self, tables: Tabulated, task: Task, context: Context) -> None:
         self.tables, self.task, self.context = tables, task, context
-        self.moves, self.runs, self.is_proved = Moves(tables, context), 0, False
+        self.moves, self.runs, self.is_proved = Moves(tables, context, self._offer), 0, False
         # Where any solution will do, only broken constraints have a price.
         self.ignores_weights = task == "find" and context.test is None
 
     def begin(self) -> None:
-        moves, tables, incumbent = self.moves, self.tables, self.context.incumbent
-        states = moves.rng.integers(moves.network.sizes)
-        if incumbent is not None:
-            states = tables.states(incumbent)
-            moves.settle(states, WIDEST, free=tables.variables >= tables.graph.num_variables)
-        self._descend(states, 12)
+        self._descend(self.moves.rng.integers(self.moves.network.sizes), 12)
 
     def is_over(self) -> bool:
         return (
             self.is_proved or self.moves.score == (0, 0) or (self.task == "find" and self._fits())
         )
 
-    def has_time(self) -> bool:
-        return self.context.budget is not None or self._is_hopeful()
+    def is_hopeful(self) -> bool:
+        """Whether someone else will end the search, or else an improvement was recent."""
+        if self.context.deadline.was_given or (self.context.is_raced and self.moves.score[0] < 0):
+            return True
+        return self.moves.spent < min(_LEAST_PATIENCE + 3 * self.moves.improved_at, _MOST_WORK)
 
     def another_run(self) -> None:
         """Cool down from random states, or from the best. Each run is a tenth of the work so far.
@@ -131,25 +121,22 @@ class _Search:
     def outcome(self) -> Outcome:
         if self._fits():
             exact = self.task == "map" and self.is_over()
-            values, retry = self.tables.values(self.moves.best), not exact and self._is_hopeful()
-            return Outcome(Status.SOLVED, values, exact=exact, iterations=self.runs, retry=retry)
+            values = self.tables.values(self.moves.best)
+            return Outcome(Status.SOLVED, values, exact=exact, iterations=self.runs)
         if self.is_proved and self.moves.score[0] < 0:
             return Outcome(Status.INFEASIBLE, exact=True, reason="every assignment has weight zero")
-        if self.context.deadline.passed():
-            return Outcome(Status.TIMEOUT, iterations=self.runs)
         broken = "a hard factor" if self.moves.score[0] else "the model's test"
-        reason, retry = f"its best assignment fails {broken}", not self.is_over()
-        return Outcome(Status.NOT_FOUND, iterations=self.runs, reason=reason, retry=retry)
+        reason = f"its best assignment fails {broken}"
+        return Outcome(Status.NOT_FOUND, iterations=self.runs, reason=reason)
+
+    def _offer(self) -> None:
+        if self._fits():
+            self.context.offer(self.outcome())
 
     def _fits(self) -> bool:
         if self.moves.score[0] < 0:
             return False
         return self.context.test is None or self.context.test(self.tables.values(self.moves.best))
-
-    def _is_hopeful(self) -> bool:
-        """Whether there is a time limit to use, or else an improvement was recent."""
-        patience = min(_LEAST_PATIENCE + 3 * self.moves.improved_at, _MOST_WORK)
-        return self.context.deadline.was_given or self.moves.spent < patience
 
     def _seek(self, states: IntArray, sweeps: int) -> None:
         """Sample with a price on each broken constraint, which stays long and then rises."""

@@ -11,7 +11,7 @@ import numpy as np
 from fgraph import Context, FactorGraph, LimitError, Outcome, Solver, Status, work
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.graph import has_gates, hiding_seconds, with_hidden
-from fgraph.protocols import Deadline, OutOfWorkError, Task
+from fgraph.protocols import Deadline, Task
 from fgraph_solvers.exact import cliques
 from fgraph_solvers.exact.plan import Plan, make_plan
 from fgraph_solvers.exact.tree import JunctionTree
@@ -41,12 +41,7 @@ class Exact(Solver):
         return True
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
-        try:
-            return _answer(graph, self._tree(graph, task, context), task, context.deadline)
-        except OutOfWorkError as error:
-            return Outcome(Status.NOT_FOUND, reason=str(error), retry=True)
-        except TimeoutError:
-            return Outcome(Status.TIMEOUT)
+        return _answer(graph, self._tree(graph, task, context), task, context.deadline)
 
     def run_batch(
         self, graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
@@ -91,8 +86,7 @@ class Exact(Solver):
     def _tree(self, graph: FactorGraph, task: Task, context: Context) -> JunctionTree:
         """The tree with its tables. It cannot stop halfway, so it begins only if it can finish."""
         plan = _best_plan(graph, task)
-        if context.budget is not None and context.budget < plan.seconds(task):
-            raise OutOfWorkError("elimination takes more work than it was given")
+        context.spend(plan.seconds(task))
         plan = plan.ordered(context.deadline)
         plan.check_memory(task)
         assert plan.order is not None

@@ -15,8 +15,9 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from fgraph import work
 from fgraph.arrays import IntArray, offsets
-from fgraph.clock import check_time
+from fgraph.racing import spend
 from fgraph_solvers.tabular import Network
 
 # What a term is to its cluster. `passing` rewrites the messages ahead of it, or those behind it.
@@ -98,10 +99,10 @@ def joined(network: Network, order: IntArray, bits: float) -> JoinGraph:
         if scope := set(members[starts[table] : starts[table + 1]]):
             buckets[min(scope)].append((entries, scope, table))
     tables, scopes, terms, messages, links = len(starts) - 1, [], [], list[list[int]](), list[int]()
-    message_entries = largest = work = 0.0
+    message_entries = largest = steps = 0.0
     for variable, bucket in enumerate(buckets):
         if variable % 256 == 0:
-            check_time()
+            spend(work.seconds(calls=12 * min(256, len(sizes))))
         clusters = _split(bucket, sizes, most, bits > 1) or [(sizes[variable], {variable}, [])]
         for number, (entries, scope, arrays) in enumerate(clusters):
             own = [(array, TABLE if array < tables else BEHIND) for array in arrays]
@@ -119,8 +120,10 @@ def joined(network: Network, order: IntArray, bits: float) -> JoinGraph:
                 messages.append(rest)
                 message_entries += length
             terms.append(own)
-            largest, work = max(largest, entries), work + (entries + _OVERHEAD) * (len(own) + 2)
-    return JoinGraph(network, order, scopes, terms, messages, links, message_entries, largest, work)
+            largest, steps = max(largest, entries), steps + (entries + _OVERHEAD) * (len(own) + 2)
+    return JoinGraph(
+        network, order, scopes, terms, messages, links, message_entries, largest, steps
+    )
 
 
 def _split(

@@ -8,7 +8,7 @@ import numpy as np
 
 from fgraph import work
 from fgraph.arrays import FloatArray, IntArray
-from fgraph.clock import check_time
+from fgraph.racing import spend
 from fgraph_solvers.tabular import Network
 from fgraph_solvers.tabular.orders import MAX_VARIABLES, adjacency, greedy_order
 
@@ -30,9 +30,9 @@ def good_orders(network: Network, seconds: float) -> list[IntArray]:
 
     def tried(biases: FloatArray, most_fill: float) -> tuple[float, IntArray]:
         nonlocal spent
-        check_time()
         order, entries, steps = greedy_order(rows.copy(), bits, biases, most_fill, math.inf)
-        spent += work.seconds(steps=steps, calls=20)
+        spend(price := work.seconds(steps=steps, calls=20))
+        spent += price
         return entries, order
 
     def is_worth_more(entries: float) -> bool:

@@ -11,15 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fgraph import work
 from fgraph.arrays import FloatArray, IntArray
-from fgraph.clock import check_time
 from fgraph.compiled import kernel
+from fgraph.racing import spend
 from fgraph_solvers.gbp.joining import AHEAD, BEHIND, Layout
 from fgraph_solvers.kernels import inner
 from fgraph_solvers.tabular import Network
 
 _BLOCK = 512
-_SLICE = 5e7  # entries between two looks at the clock
+_SLICE = 1e7  # entries between two looks at the clock
 _LEAST_LINK = 1e-30  # a link's message is raised to this, or loops would drive it to zero
 _LEAST_LOG = -700.0  # a product whose log is lower may have underflowed
 
@@ -56,8 +57,8 @@ def send_all(layout: Layout, store: Store, role: int, damping: float) -> float:
     """One pass, `AHEAD` or `BEHIND`. Returns log Z by Bethe's formula, exact on a tree."""
     done, store.totals[LOG_Z] = 0, 0.0
     while done < len(layout.scope_start) - 1 and store.totals[LOG_Z] > -np.inf:
-        check_time()
-        done = _advance(layout, store, role, damping, done)
+        done, steps = _advance(layout, store, role, damping, done)
+        spend(work.seconds(steps=0.6 * steps, calls=15))
     return float(store.totals[LOG_Z])
 
 
@@ -66,7 +67,7 @@ def may_have_underflowed(store: Store) -> bool:
 
 
 @kernel
-def _advance(layout: Layout, store: Store, role: int, damping: float, done: int) -> int:
+def _advance(layout: Layout, store: Store, role: int, damping: float, done: int) -> tuple[int, int]:
     """Visit some more clusters, and return how many are done.
 
     A cluster's belief b is the product of its terms. For each message m of this role, it sends
@@ -137,7 +138,7 @@ def _advance(layout: Layout, store: Store, role: int, damping: float, done: int)
                     overlap, least = _damp(new, old, last, damping)
                 store.least[array] = math.log(least)
                 store.totals[LOG_Z] -= math.log(overlap)
-    return done
+    return done, spent
 
 
 _CONSTANT, _CONTIGUOUS, _SCATTERED = range(3)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from fgraph import Context, FactorGraph, Outcome, RefusalError, Solver, Status, limits, option, work
+from fgraph import Context, FactorGraph, Outcome, Solver, Status, limits, option, work
 from fgraph.protocols import Task
 from fgraph_solvers.gbp.joining import AHEAD, BEHIND, JoinGraph, joined
 from fgraph_solvers.gbp.ordering import good_orders
@@ -19,7 +19,6 @@ from fgraph_solvers.tabular import (
     CONTRADICTION,
     Tabulated,
     check_tables,
-    planned_seconds,
     table_entries,
     tabulated,
     tabulating_seconds,
@@ -30,7 +29,7 @@ _LARGEST = 28  # bits of one cluster, which takes most of a second
 _PLANNED_SWEEPS = 12  # that the size is chosen to leave work for
 _SHARE_OF_LOOPS = 0.4  # twice the work gains little there, so only an exact answer gets it all
 _SHARE_OF_ORDERS = 0.15
-_SHARE_OF_FIRST = 0.05  # for a first answer from small clusters, in case time runs out
+_ALONE = 10.0  # nominal seconds, for a run that nothing else would stop
 
 
 @attrs.frozen
@@ -41,7 +40,7 @@ class GBP(Solver):
     is the size used, and `details["loops"]` the number of loops left; with none it is exact.
     """
 
-    automatic: ClassVar[tuple[Task, ...]] = ("mar", "pr")
+    tasks: ClassVar[tuple[Task, ...]] = ("mar", "pr")
     anytime: ClassVar[tuple[Task, ...]] = ("mar", "pr")
 
     size: int | None = option(
@@ -55,36 +54,30 @@ class GBP(Solver):
         return tabulating_seconds(graph) + 6 * _joining_seconds(graph)
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
-        """That of small clusters. A larger budget buys larger ones."""
-        if task not in ("mar", "pr"):
-            raise RefusalError("it gives marginals and log Z; anneal looks for an assignment")
+        """That of small clusters. More work buys larger ones."""
         check_tables(graph)
         return self.least_cost(graph) + work.seconds(entries=100 * table_entries(graph))
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         if (tables := tabulated(graph)) is None:
             return CONTRADICTION
-        seconds = planned_seconds(context)
-        orders = good_orders(tables.network, _SHARE_OF_ORDERS * min(seconds, 120))
-
-        @functools.cache
-        def join(size: int) -> JoinGraph:
-            each = (joined(tables.network, order, size) for order in orders)
-            return min(each, key=lambda found: (len(found.links), found.work))
-
-        if self.size is not None:
-            limits.check_count("entries in a cluster", int(join(self.size).largest), 2**_LARGEST)
-            return self._propagate(tables, join(self.size), self.size, task, math.inf, context)
-        seconds *= 1 - _SHARE_OF_ORDERS - _SHARE_OF_FIRST
-        size, first = _affordable(join, seconds), None
-        is_risky = context.deadline.seconds is not None and context.budget is None
-        if is_risky and (small := _affordable(join, _SHARE_OF_FIRST * seconds)) < size:
-            share = _SHARE_OF_FIRST * seconds
-            first = self._propagate(tables, join(small), small, task, share, context)
-        outcome = self._propagate(
-            tables, join(size), size, task, _SHARE_OF_LOOPS * seconds, context
-        )
-        return first if first and outcome.log_z is None and not outcome.exact else outcome
+        is_open_ended = self.size is None and (context.is_raced or context.deadline.was_given)
+        seconds = self.cost(graph, task) if is_open_ended else _ALONE
+        outcome, loops = None, math.inf
+        while True:
+            join = _joiner(tables, _SHARE_OF_ORDERS * seconds)
+            size = self.size or _affordable(join, seconds)
+            limits.check_count("entries in a cluster", int(join(size).largest), 2**_LARGEST)
+            if len(join(size).links) < loops:
+                loops, share = len(join(size).links), _SHARE_OF_LOOPS * seconds
+                for latest in self._propagate(tables, join(size), size, task, share, context):
+                    context.offer(outcome or latest)
+                if outcome is None or latest.log_z is not None or latest.exact:
+                    context.offer(outcome := latest)
+            assert outcome is not None
+            if outcome.exact or not is_open_ended or size >= _affordable(join, math.inf):
+                return outcome
+            seconds *= 3
 
     def _propagate(
         self,
@@ -94,45 +87,55 @@ class GBP(Solver):
         task: Task,
         seconds: float,
         context: Context,
-    ) -> Outcome:
+    ) -> Iterator[Outcome]:
+        """The outcome after each sweep."""
         limits.check_memory("the messages between clusters", _bytes(graph))
         layout, is_tree = graph.layout(), not graph.links
         store = new_store(tables.network, layout)
         most = self.max_iterations or int(max(2, min(seconds / _sweep_seconds(graph), 1000)))
-        outcome, before = Outcome(Status.TIMEOUT), np.full(len(store.beliefs), np.inf)
+        most = self.max_iterations or (1000 if self.size else most)
+        before = np.full(len(store.beliefs), np.inf)
         mean, weight = np.zeros(len(before)), 0.0
         for sweep in range(1, most + 1):
-            try:
-                log_z = send_all(layout, store, AHEAD, self.damping * (sweep > 1))
-                if log_z > -math.inf and not (is_tree and task == "pr"):
-                    log_z = send_all(layout, store, BEHIND, self.damping * (sweep > 1))
-            except TimeoutError:
-                return attrs.evolve(outcome, status=Status.TIMEOUT, reason="")
+            log_z = send_all(layout, store, AHEAD, self.damping * (sweep > 1))
+            if log_z > -math.inf and not (is_tree and task == "pr"):
+                log_z = send_all(layout, store, BEHIND, self.damping * (sweep > 1))
             is_sound = not may_have_underflowed(store)
             if log_z == -math.inf and is_sound:
-                return Outcome(Status.INFEASIBLE, exact=True, reason="the messages leave no state")
+                yield Outcome(Status.INFEASIBLE, exact=True, reason="the messages leave no state")
+                return
             if log_z == -math.inf:
                 reason = "the weights span more than the range of a float; bp and exact use logs"
-                return attrs.evolve(outcome, status=Status.NOT_CONVERGED, reason=reason)
+                yield Outcome(Status.NOT_CONVERGED, reason=reason)
+                return
             change = 0.0 if is_tree else float(np.minimum(abs(store.beliefs - before), 1).max())
             context.notify("sweep", iteration=sweep, residual=change)
             before, settled = store.beliefs.copy(), is_tree or change < self.tolerance
             # Beliefs that swing are best averaged, with the later ones counting for more.
             weight += sweep**2
             mean += (before - mean) * (1.0 if settled or change < 0.01 else sweep**2 / weight)
-            outcome = Outcome(
+            yield Outcome(
                 Status.SOLVED if settled else Status.NOT_CONVERGED,
                 marginals=tables.marginals(mean) if task == "mar" else None,
                 log_z=log_z + tables.constant,
                 exact=is_tree and is_sound,
                 iterations=sweep,
                 details={"size": size, "loops": len(graph.links), "change": change},
-                retry=not is_tree,
                 reason="" if settled else f"marginals still change by {change:.2g} in a sweep",
             )
             if settled:
-                break
-        return outcome
+                return
+
+
+def _joiner(tables: Tabulated, seconds: float) -> Callable[[int], JoinGraph]:
+    orders = good_orders(tables.network, seconds)
+
+    @functools.cache
+    def join(size: int) -> JoinGraph:
+        each = (joined(tables.network, order, size) for order in orders)
+        return min(each, key=lambda found: (len(found.links), found.work))
+
+    return join
 
 
 def _affordable(join: Callable[[int], JoinGraph], seconds: float) -> int:

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from fgraph import Context, Factor, FactorGraph, LimitError, Outcome, Status, limits, work
+from fgraph import Factor, FactorGraph, LimitError, Outcome, Status, limits, work
 from fgraph.arrays import BoolArray, FloatArray, IntArray, offsets
 from fgraph.clock import check_time
 from fgraph.graph import distinct_log_tables, has_gates, hiding_seconds, with_hidden
+from fgraph.racing import spend
 
 CONTRADICTION = Outcome(
     Status.INFEASIBLE, exact=True, reason="the zeros of its factors leave a variable no state"
@@ -21,7 +22,6 @@ CONTRADICTION = Outcome(
 _MAX_ENTRIES = 2**27
 _PRUNING_ROUNDS = 30
 _NARROW, _NARROW_ENTRIES = 3, 2**25  # a group on so few variables is kept whole up to this size
-_ALONE, _SHARE_OF_LIMIT = 10.0, 0.6
 
 
 class Network(NamedTuple):
@@ -127,14 +127,6 @@ def variable_count(graph: FactorGraph) -> int:
     return graph.num_variables + sum(g.count * g.arity for g in graph.groups if _is_wide(g))
 
 
-def planned_seconds(context: Context, least: float = 0.0) -> float:
-    """The work for one answer to take: the budget, or most of the time limit, or a default."""
-    limit = context.deadline.seconds
-    return context.budget or (
-        max(_ALONE, least) if limit is None else _SHARE_OF_LIMIT * min(limit, 1e6)
-    )
-
-
 def _is_wide(group: Factor) -> bool:
     """Whether to take a group apart on hidden variables."""
     is_narrow = group.arity <= _NARROW and group.count * group.table_size <= _NARROW_ENTRIES
@@ -151,6 +143,7 @@ def _log_tables(group: Factor) -> FloatArray:
 
 
 def _tabulate(graph: FactorGraph) -> Tabulated | None:
+    spend(tabulating_seconds(graph))
     wide = [group for group in graph.groups if _is_wide(group)]
     wider = with_hidden(graph, wide, "table") if wide else graph
     check_tables(wider)
