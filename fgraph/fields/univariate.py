@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import functools
+import random
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
+from fgraph import racing, work
 from fgraph.fields.field import Field
 from fgraph.fields.polynomials import digits
 
 FlintPolynomial: TypeAlias = Any  # it takes +, * and **
+
+_AT_ONCE = 16  # the highest degree at which FLINT finds roots, as nothing can interrupt it
 
 
 def polynomial(field: Field, coefficients: Iterable[int]) -> FlintPolynomial:
@@ -34,11 +38,55 @@ def roots(field: Field, given: FlintPolynomial | Iterable[int]) -> list[int]:
         field: The field of the coefficients and the roots.
         given: The coefficients, the lowest first, or the result of `polynomial`.
     """
-    found = (given if hasattr(given, "roots") else polynomial(field, given)).roots()
+    whole = given if hasattr(given, "roots") else polynomial(field, given)
+    if whole.degree() > _AT_ONCE:  # x^q − x is the product of all linear factors
+        x = polynomial(field, [0, 1])
+        whole = whole.gcd(_power(field, x, field.order, whole) - x)
+    found, pending, rng = [], [whole], random.Random(0)
+    while pending:
+        if (factor := pending.pop()).degree() > _AT_ONCE:
+            half = factor.gcd(_zero_on_half(field, factor, rng))
+            pending += [half, factor // half]
+        else:
+            _pay_for_products(field, factor, 4 * field.order.bit_length())
+            found += [_number(field, root) for root, _ in factor.roots()]
+    return sorted(found)
+
+
+def _zero_on_half(field: Field, modulus: FlintPolynomial, rng: random.Random) -> FlintPolynomial:
+    """A random polynomial that vanishes on about half the field (Cantor and Zassenhaus, 1981)."""
+    element = rng.randrange(field.order)
+    if field.characteristic > 2:
+        return _power(field, polynomial(field, [element, 1]), field.order // 2, modulus) - 1
+    trace = term = polynomial(field, [0, element])
+    for _ in range(field.degree - 1):
+        term = _power(field, term, 2, modulus)
+        trace = trace + term
+    return trace
+
+
+def _power(
+    field: Field, base: FlintPolynomial, exponent: int, modulus: FlintPolynomial
+) -> FlintPolynomial:
+    """base^exponent modulo `modulus`, a bit at a time, so that the time limit holds."""
+    result = base
+    for bit in f"{exponent:b}"[1:]:
+        _pay_for_products(field, modulus, 1)
+        result = result * result % modulus
+        if bit == "1":
+            result = result * base % modulus
+    return result
+
+
+def _pay_for_products(field: Field, modulus: FlintPolynomial, count: int) -> None:
+    size = (modulus.degree() + 1) * field.degree
+    racing.spend(count * work.seconds(steps=20 * size * size.bit_length()))
+
+
+def _number(field: Field, element: Any) -> int:
     if field.degree == 1:
-        return sorted(int(root) for root, _ in found)
-    prime = field.characteristic
-    return sorted(sum(int(c) * prime**k for k, c in enumerate(r.to_list())) for r, _ in found)
+        return int(element)
+    return sum(int(c) * field.characteristic**k for k, c in enumerate(element.to_list()))
 
 
 @functools.lru_cache(maxsize=16)

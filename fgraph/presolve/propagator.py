@@ -8,7 +8,7 @@ from fgraph import limits, racing, work
 from fgraph.arrays import BoolArray, IntArray, offsets
 from fgraph.compiled import kernel
 from fgraph.fields import Field
-from fgraph.fields.sparse import echelon, elimination_seconds, row_sums
+from fgraph.fields.sparse import echelon, elimination_seconds
 from fgraph.graph.circuits import CircuitForm
 from fgraph.presolve.network import OPEN, STEPS, TOP, WAITING, WORD, Network, fix, remove, undo
 from fgraph.presolve.rules import propagate
@@ -110,7 +110,7 @@ class Propagator:
             return 0.0
         racing.spend(seconds)
         known = field.multiply(numbers, np.maximum(self.values[wires], 0))
-        totals = field.add(row_sums(field, rows, known, len(sums)), circuit.gates.low[sums])
+        totals = field.add(field.unchecked.sums_at(rows, known, len(sums)), circuit.gates.low[sums])
         entries = rows[is_open], columns, numbers[is_open]
         reduced, pivots = echelon(field, entries, field.negative(totals), len(unknowns))
         self.holds = len(unknowns) not in pivots

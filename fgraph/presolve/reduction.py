@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from fgraph import racing
+from fgraph import limits, racing
 from fgraph.arrays import BoolArray, IntArray
 from fgraph.factors.factor import Factor
 from fgraph.factors.lowering import factors_of
@@ -22,6 +22,7 @@ from fgraph.presolve.propagator import Propagator
 from fgraph.presolve.substitution import substituted
 
 _LARGEST_CIRCUIT = 5_000_000  # operands; a larger graph is only split
+_ITEM_BYTES = 64  # at the peak, for each place of a flat assignment and each link of the graph
 
 
 @attrs.frozen(eq=False)
@@ -84,8 +85,13 @@ def presolve(
 
     Returns:
         The reduction, or None if it proves that there is no solution.
+
+    Raises:
+        LimitError: The work would not fit in memory.
     """
     groups = [group for group in graph.groups if weights or group.may_be_zero()]
+    links = sum(group.scopes.size for group in groups)
+    limits.check_memory("simplifying the graph", _ITEM_BYTES * (int(graph.value_start[-1]) + links))
     widths, values = np.diff(graph.value_start), np.full(graph.value_start[-1], -1)
     hard = [group for group in groups if group.may_be_zero()]
     if hard and circuit_size(graph, hard) <= _LARGEST_CIRCUIT:

@@ -26,11 +26,12 @@ from fgraph.work import seconds
 from fgraph_solvers.groebner import estimates
 from fgraph_solvers.groebner.basis import Basis
 from fgraph_solvers.groebner.branching import Branching
-from fgraph_solvers.groebner.effort import Effort, Points
+from fgraph_solvers.groebner.effort import Effort
 from fgraph_solvers.groebner.estimates import Shape
 from fgraph_solvers.groebner.listing import ListingSolver
 from fgraph_solvers.groebner.lowering import whole_system
 from fgraph_solvers.groebner.planning import listing_seconds
+from fgraph_solvers.groebner.points import Points
 from fgraph_solvers.groebner.system import System, zero_exponents
 
 _SLOWER = 3  # than `groebner` on dense systems, with the writing and the reading

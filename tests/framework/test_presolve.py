@@ -132,3 +132,11 @@ def test_messages_name_the_users_own_variables():
         "Polynomial(mine[0], mine[1], mine[2])",
         "Polynomial(other[0], other[1], other[2])",
     ]
+
+
+def test_a_graph_that_is_too_large_to_simplify_is_refused(monkeypatch):
+    graph = fgraph.FactorGraph()
+    graph.variables("x", 100_000, 2)
+    monkeypatch.setattr(fgraph.limits, "memory_budget", lambda: 10**6)
+    with pytest.raises(fgraph.LimitError, match="simplifying the graph would need"):
+        presolve(graph)

@@ -2,6 +2,7 @@ import contextlib
 import itertools
 import math
 import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,14 @@ from hypothesis import given
 
 import fgraph
 from fgraph import limits
+from fgraph.protocols import Deadline
 from fgraph.racing import Runner
 from fgraph.testing import check_solver, constraint_graphs
-from fgraph_solvers.groebner import Groebner, branching, crossbred, reduction
+from fgraph_solvers.groebner import Groebner, branching, counting, crossbred, reduction
 from fgraph_solvers.groebner.basis import Basis
-from fgraph_solvers.groebner.effort import Effort, Odds, product, shuffled_tuples
+from fgraph_solvers.groebner.effort import Effort, Method, Odds, first_answer
 from fgraph_solvers.groebner.lowering import checked_form, lowered, whole_system
+from fgraph_solvers.groebner.points import product, shuffled_tuples
 from fgraph_solvers.groebner.trial import trial_solutions
 from polynomial_systems import dense, enumerated, listed
 
@@ -267,6 +270,59 @@ def test_the_polynomials_of_any_constraints_have_just_their_solutions(graph):
     runner = Runner(lambda: through_polynomials(graph, effort))
     with contextlib.suppress(fgraph.RefusalError), contextlib.closing(runner):
         assert not runner.advance(0.1) or runner.result == enumerated(graph)
+
+
+@pytest.mark.parametrize("order", [2, 3, 4, 7])
+def test_the_rules_count_what_enumeration_does(order):
+    for seed in range(40 * ROUNDS):
+        rng = np.random.default_rng([order, seed])
+        graph, x, field = unknowns_over(order, rng)
+        for _ in range(rng.integers(1, len(x) + 1)):
+            a, b = sparse_polynomial(x, field, rng), sparse_polynomial(x, field, rng)
+            graph.require([a == 0, a != 0, (a != 0) | (b != 0)][rng.integers(3)])
+        whole = lowered(checked_form(graph))
+        count = counting._count(whole.system, Effort(rng, wants_all=True))
+        assert count * whole.multiplicity == len(enumerated(graph)), seed
+
+
+@pytest.mark.parametrize(
+    ("constraints", "count"),
+    [
+        (lambda x, y, z: [x != 0], (LARGE - 1) * LARGE**2),
+        (lambda x, y, z: [x * y == 1], (LARGE - 1) * LARGE),
+        (lambda x, y, z: [x * y * z == 0], LARGE**3 - (LARGE - 1) ** 3),
+        (lambda x, y, z: [x / y == z, z != 5], (LARGE - 1) ** 2),
+        (lambda x, y, z: [x * x == 4, y * y == x * z], 2 * LARGE),
+        (lambda x, y, z: [fgraph.all_different([x, y, z])], math.perm(LARGE, 3)),
+    ],
+)
+@pytest.mark.parametrize("solver", ["groebner", "auto"])
+def test_counts_that_are_too_large_to_list(constraints, count, solver):
+    assert fgraph.count(over_a_large_field(constraints), solver=solver, time_limit=30) == count
+
+
+def test_a_list_may_be_read_on_from_another_thread():
+    graph = dense(7, 6, 4, seed=0)
+    context = fgraph.Context(graph, "groebner", np.random.default_rng(0), Deadline())
+    solutions = Groebner().solutions(graph, context)
+    first = next(solutions)
+    with ThreadPoolExecutor(1) as thread:
+        rest = thread.submit(list, solutions).result()
+    assert sorted(row.tolist() for row in [first, *rest]) == enumerated(graph)
+
+
+def test_methods_keep_their_work_between_turns():
+    effort, begun = Effort(np.random.default_rng(0)), []
+
+    def job(name, steps):
+        begun.append(name)
+        for _ in range(steps):
+            effort.spend(calls=500)
+        return name
+
+    methods = [Method(0.001, lambda: job("slow", 10**6)), Method(0.002, lambda: job("quick", 200))]
+    assert (first_answer(methods), begun) == ("quick", ["slow", "quick"])
+    assert effort.spent < 4 * 0.2
 
 
 def test_a_test_of_no_terms_holds_among_the_polynomials():

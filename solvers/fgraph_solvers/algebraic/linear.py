@@ -176,7 +176,7 @@ def _substitute(graph: FactorGraph) -> _Core:
     fixed[columns[alone]] = True
     start[columns[alone]] = field.divide(system.values[rows[alone]], system.coefficients[alone])
     terms = field.multiply(system.coefficients, start[columns])
-    values = field.subtract(system.values, sparse.row_sums(field, rows, terms, len(system.values)))
+    values = field.subtract(system.values, field.unchecked.sums_at(rows, terms, len(system.values)))
     left = ~fixed[columns]
     open_rows, new_rows = np.unique(rows[left], return_inverse=True)
     unknowns, new_columns = np.unique(columns[left], return_inverse=True)

@@ -15,7 +15,7 @@ from fgraph_solvers.groebner.effort import Effort
 from fgraph_solvers.groebner.matrix import Layout, Pool, preprocessed, with_room
 from fgraph_solvers.groebner.monomials import MAX_DEGREE, packed, unpacked
 from fgraph_solvers.groebner.pairs import DEGREE, FIRST, MULTIPLE, SECOND, insert
-from fgraph_solvers.groebner.reduction import new_rows, pay_for_products, remainders
+from fgraph_solvers.groebner.reduction import new_rows, remainders
 from fgraph_solvers.groebner.system import System
 
 _KRYLOV_BLOCK = 16  # powers of an unknown that one product gives
@@ -80,7 +80,7 @@ class Basis:
         columns, where = np.unique([*seeds, *matrix.places[layout.free]], return_inverse=True)
         order = (matrix.sources[columns] < 0).argsort(kind="stable")  # such lanes need no row
         forms = remainders(field, self.pool, layout, columns[order], effort)[order.argsort()[where]]
-        pay_for_products(effort, field, size, 8 * size, size)
+        effort.pay_for_products(field, size, 8 * size, size)
         step, powers = forms[len(seeds) :], [forms[:1]]
         while len(powers[0]) < min(size + 1, _KRYLOV_BLOCK):
             powers = [np.concatenate([powers[0], field.matmul(powers[0], step)])]

@@ -18,19 +18,10 @@ from fgraph.arrays import Array, IntArray
 from fgraph.fields import null_space, roots, row_reduce
 from fgraph_solvers.groebner import crossbred, estimates
 from fgraph_solvers.groebner.basis import Basis
-from fgraph_solvers.groebner.effort import (
-    Effort,
-    Method,
-    Odds,
-    Points,
-    free_points,
-    product,
-    race,
-    shuffled_tuples,
-)
+from fgraph_solvers.groebner.effort import Effort, Method, Odds, race
 from fgraph_solvers.groebner.estimates import Shape
 from fgraph_solvers.groebner.planning import best_guesses, method_seconds
-from fgraph_solvers.groebner.reduction import pay_for_products
+from fgraph_solvers.groebner.points import Points, free_points, product, shuffled_tuples
 from fgraph_solvers.groebner.system import System, zero_exponents
 from fgraph_solvers.groebner.trial import trial_solutions
 
@@ -50,7 +41,7 @@ class Branching:
             self.effort.spend(**system.handling)
             if not system.degrees.all():
                 return
-            choices = _choices(system.field, system.univariate(), self.effort)
+            choices = roots_by_unknown(system.field, system.univariate(), self.effort)
             forced = {unknown: own[0] for unknown, own in choices.items() if len(own) == 1}
             if not all(choices.values()):
                 return
@@ -100,13 +91,13 @@ class Branching:
 
     def _by_elimination(self, system: System) -> Points:
         field, equations, width = system.field, system.equations, system.unknowns
-        pay_for_products(self.effort, field, len(equations), min(len(equations), width), width)
+        self.effort.pay_for_elimination(field, len(equations), width)
         space = null_space(field, equations.linear_consequences)
         if not space[:, -1].any():
             return
         inequations = system.keep(system.clauses[system.rows] > 0)
         for weights in free_points(field.order, len(space) - 1, self.effort):
-            pay_for_products(self.effort, field, len(weights), len(space), width)
+            self.effort.pay_for_products(field, len(weights), len(space), width)
             self.effort.spend(steps=3 * len(weights) * len(inequations.rows))
             points = field.add(field.matmul(weights, space[:-1, :-1]), space[-1, :-1])
             if len(found := inequations.solutions_among(points)):
@@ -117,7 +108,9 @@ class Branching:
         basis = self.basis(ideal(system))
         basis.complete()
         if basis.univariate:
-            return self._by_choices(system, _choices(system.field, basis.univariate, self.effort))
+            return self._by_choices(
+                system, roots_by_unknown(system.field, basis.univariate, self.effort)
+            )
         leads = basis.lead_exponents > 0
         bounded = np.unique(leads[leads.sum(axis=1) == 1].nonzero()[1])
         degrees = basis.lead_exponents.sum(axis=1)
@@ -143,7 +136,9 @@ class Branching:
     def _by_roots(self, system: System, basis: Basis, unknown: int, others: IntArray) -> Points:
         minimal, known, polynomials = basis.parametrisation(unknown, others)
         field = system.field
-        found = np.array(_choices(field, [(unknown, minimal)], self.effort)[unknown], np.int64)
+        found = np.array(
+            roots_by_unknown(field, [(unknown, minimal)], self.effort)[unknown], np.int64
+        )
         powers = field.power(found[:, None], np.arange(polynomials.shape[1]))
         values = np.column_stack([field.matmul(powers, polynomials.T), found])
         return self._extended(system, np.append(known, unknown), values)
@@ -218,14 +213,14 @@ def _joined(unknowns: IntArray, values: IntArray, rest: IntArray) -> IntArray:
     return points
 
 
-def _choices(
+def roots_by_unknown(
     field: Field, polynomials: Iterable[tuple[int, IntArray]], effort: Effort
 ) -> dict[int, list[int]]:
     """The roots of one polynomial for each unknown that has any."""
     choices: dict[int, list[int]] = {}
     for unknown, coefficients in polynomials:
         if len(choices.get(unknown, (0, 0))) > 1:
-            effort.spend(calls=10 + 10 * len(coefficients))
+            effort.spend(calls=20 + len(coefficients))
             choices[unknown] = roots(field, coefficients.tolist())
     return choices
 

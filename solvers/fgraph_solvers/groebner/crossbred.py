@@ -18,8 +18,9 @@ from fgraph.arrays import BoolArray, IntArray, offsets
 from fgraph.compiled import kernel, trailing_zeros
 from fgraph.fields import null_space
 from fgraph.work import seconds
-from fgraph_solvers.groebner.effort import Effort, Points
+from fgraph_solvers.groebner.effort import Effort
 from fgraph_solvers.groebner.estimates import Shape, node_seconds, product_counts
+from fgraph_solvers.groebner.points import Points
 from fgraph_solvers.groebner.system import System
 
 _LANE_BITS, _WORDS = 10, 16  # the unknowns that vary within one step, and the words that hold them

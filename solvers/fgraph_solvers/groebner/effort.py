@@ -7,18 +7,16 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from enum import Enum, auto
-from typing import NamedTuple, TypeAlias
+from typing import Generic, NamedTuple, TypeVar
 
 import attrs
 import numpy as np
 
-from fgraph import LimitError, limits, racing
-from fgraph.arrays import IntArray
-from fgraph.clock import check_time
+from fgraph import Field, LimitError, limits, racing
 from fgraph.work import seconds
+from fgraph_solvers.groebner.estimates import product_counts
 
-Points: TypeAlias = Iterator[IntArray]
-"""Solutions, in arrays with a row for each. No array is empty."""
+T = TypeVar("T")
 
 _LEAST_TRIAL = 0.01  # nominal seconds that the favourite has to itself
 HOPELESS = 100.0  # an estimate above this says nothing, as only some structure can save the run
@@ -41,9 +39,23 @@ class Effort:
         self.spent += (amount := seconds(**counts))
         racing.spend(amount)
 
+    def pay_for_products(self, field: Field, height: int, depth: int, width: int) -> None:
+        """Pay for a dense product, and refuse it if the result will not fit in memory."""
+        check_dense(height, width)
+        self.spend(**product_counts(field, height, depth, width))
+
+    def pay_for_elimination(self, field: Field, height: int, width: int) -> None:
+        self.pay_for_products(field, height, min(height, width), width)
+
     def reach(self, size: float, stage: str) -> None:
         if size >= self._largest:
             self._largest, self.stage = size, stage
+
+
+def check_dense(height: int, width: int, entry_bytes: int = 32) -> None:
+    """Refuse a matrix that will not fit in memory with the copies that elimination makes."""
+    what = f"elimination on a {height:,} x {width:,} matrix"
+    limits.check_memory(what, entry_bytes * height * width)
 
 
 class Odds(Enum):
@@ -54,47 +66,54 @@ class Odds(Enum):
     GAMBLE = auto()  # it succeeds soon, or hardly ever
 
 
-class Method(NamedTuple):
-    """A way to list all solutions. It may raise `LimitError`, which leaves the race to the rest."""
+class Method(NamedTuple, Generic[T]):
+    """A way to an answer. It may raise `LimitError`, which leaves the race to the rest."""
 
-    cost: float  # the estimate to its first solution, or to its end if there is none
-    start: Callable[[], Points]
+    cost: float
+    start: Callable[[], T]
     odds: Odds = Odds.FAIR
 
 
-def race(methods: Iterable[Method]) -> Points:
+def race(methods: Iterable[Method[Iterator[T]]]) -> Iterator[T]:
     """The solutions of whichever method first finds one, or finds that there is none.
 
     The race is over before the first is yielded, so the caller may go on from any thread.
     """
-    favourite, *others = sorted(methods, key=lambda method: method.cost)
-    yield from _winner([favourite, *others]) if others else favourite.start()
+    yield from first_answer(
+        Method(cost, functools.partial(_begun, start), odds) for cost, start, odds in methods
+    )
 
 
-def _winner(methods: list[Method]) -> Points:
-    with racing.Race[Points | LimitError]() as contest:
-        method_of = {contest.add(functools.partial(_started, each)): each for each in methods}
-        while True:
+def first_answer(methods: Iterable[Method[T]]) -> T:
+    """What the method that finishes first returns. The favourite has the lowest estimate."""
+    ranked = sorted(methods, key=lambda method: method.cost)
+    if len(ranked) == 1:
+        return ranked[0].start()
+    with racing.Race[T | LimitError]() as contest:
+        method_of = {contest.add(functools.partial(_answer, each)): each for each in ranked}
+        while contest.runners:
             favourite = method_of[contest.runners[0]]
             for runner in contest.runners:
                 runner.share = _share(method_of[runner], runner.spent, favourite, contest.spent)
             runner = next(contest.turns())
             if runner.is_done and not isinstance(runner.result, LimitError):
                 return runner.result
-            if not contest.runners:
-                raise LimitError(str(runner.result))
+    raise LimitError(str(runner.result))
 
 
-def _started(method: Method) -> Points | LimitError:
-    """Its solutions once it has reached the first, or why it gave up."""
+def _begun(start: Callable[[], Iterator[T]]) -> Iterator[T]:
+    solutions = start()
+    return itertools.chain(list(itertools.islice(solutions, 1)), solutions)
+
+
+def _answer(method: Method[T]) -> T | LimitError:
     try:
-        points = method.start()
-        return itertools.chain(list(itertools.islice(points, 1)), points)
+        return method.start()
     except LimitError as error:
         return error.with_traceback(None)  # whose frames hold the method's memory
 
 
-def _share(method: Method, spent: float, favourite: Method, total: float) -> float:
+def _share(method: Method[T], spent: float, favourite: Method[T], total: float) -> float:
     """A lucky method has a short head start, and then the favourite runs alone.
 
     Once that is well past its estimate, all run: most slowly, those that are unlikely to be done.
@@ -108,80 +127,3 @@ def _share(method: Method, spent: float, favourite: Method, total: float) -> flo
     is_due = is_hopeless or method.odds is Odds.LUCKY or method.cost <= total
     share = 1.0 if is_due and method.odds is not Odds.GAMBLE else 1 / 16
     return 2 * share if method is favourite else share
-
-
-def shuffled_tuples(order: int, length: int, rng: np.random.Generator) -> Iterator[IntArray]:
-    """Each tuple of `length` numbers below `order` once, lazily, in a scattered order.
-
-    The zero tuple is early, since a degenerate system often has no other solution.
-    """
-    total, stride = order**length, 0
-    while math.gcd(stride, total) != 1:
-        stride = int.from_bytes(rng.bytes(total.bit_length() // 8 + 8))
-    first = -1 - int(rng.integers(16))
-    for step in range(first, first + total):
-        code, digits = step * stride % total, []
-        for _ in range(length):
-            code, digit = divmod(code, order)
-            digits.append(digit)
-        yield np.array(digits, np.int64)
-
-
-def free_points(order: int, length: int, effort: Effort) -> Points:
-    """All points, in batches that grow."""
-    tuples, size = shuffled_tuples(order, length, effort.rng), 1
-    while batch := list(itertools.islice(tuples, size)):
-        effort.spend(calls=size * (1 + length / 16))
-        yield np.array(batch)
-        size = min(4 * size, 256)
-
-
-def product(factors: list[tuple[IntArray, Points]], width: int) -> Points:
-    """Every way to take one solution from each factor, which fills the columns beside it.
-
-    The first factor changes fastest, a whole batch at a time.
-    """
-    wheels = []
-    for place, (columns, points) in enumerate(factors):
-        if (first := next(points, None)) is None:
-            return
-        wheels.append(_Wheel(columns, [first], points, repeats=place + 1 < len(factors)))
-    (fastest, *slower), row = wheels, np.zeros(width, np.int64)
-    moved: int | None = len(slower)
-    while moved is not None:
-        check_time()
-        for wheel in slower[:moved]:
-            row[wheel.columns] = wheel.seen[wheel.batch][wheel.index]
-        rows = np.repeat(row[None], len(fastest.seen[fastest.batch]), axis=0)
-        rows[:, fastest.columns] = fastest.seen[fastest.batch]
-        yield rows
-        fastest.index = len(rows) - 1
-        moved = next((place for place, wheel in enumerate(wheels) if wheel.turn()), None)
-
-
-@attrs.define
-class _Wheel:
-    """A place in the solutions of one factor. They are kept if it goes round more than once."""
-
-    columns: IntArray
-    seen: list[IntArray]
-    points: Points
-    repeats: bool
-    batch: int = 0
-    index: int = 0
-    _bytes: int = 0
-
-    def turn(self) -> bool:
-        """Move on, and say whether that was possible without going back to the start."""
-        self.index = (self.index + 1) % len(self.seen[self.batch])
-        if self.index:
-            return True
-        if self.batch + 1 == len(self.seen) and (more := next(self.points, None)) is not None:
-            if not self.repeats:
-                self.seen = [more]
-                return True
-            self.seen.append(more)
-            self._bytes += more.nbytes + 200
-            limits.check_memory("the solutions of an independent part", 2 * self._bytes)
-        self.batch = (self.batch + 1) % len(self.seen)
-        return self.batch > 0

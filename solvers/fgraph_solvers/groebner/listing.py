@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from abc import abstractmethod
 from collections.abc import Iterator
 
@@ -11,8 +12,9 @@ from fgraph import Context, FactorGraph, LimitError, Outcome, Solver, Status
 from fgraph.arrays import IntArray
 from fgraph.clock import within
 from fgraph.protocols import Task, from_solutions
-from fgraph_solvers.groebner.effort import Effort, Points
+from fgraph_solvers.groebner.effort import Effort
 from fgraph_solvers.groebner.lowering import lowering_seconds
+from fgraph_solvers.groebner.points import Points
 
 
 class ListingSolver(Solver):
@@ -25,6 +27,13 @@ class ListingSolver(Solver):
     def points(self, graph: FactorGraph, effort: Effort) -> Points:
         """Every flat assignment of positive weight once, in batches."""
 
+    def count(self, graph: FactorGraph, effort: Effort) -> int:
+        total = 0
+        for batch in self.points(graph, effort):
+            effort.spend(calls=5, entries=batch.size)
+            total += len(batch)
+        return total
+
     def least_cost(self, graph: FactorGraph) -> float:
         return lowering_seconds(graph)
 
@@ -32,10 +41,14 @@ class ListingSolver(Solver):
         return True
 
     def solutions(self, graph: FactorGraph, context: Context) -> Iterator[IntArray]:
-        return self._each(graph, _effort(context, wants_all=True))
+        return self._each(graph, Effort(context.rng, context.threads, wants_all=True))
+
+    def count_solutions(self, graph: FactorGraph, context: Context) -> int:
+        with _within_limits():
+            return self.count(graph, Effort(context.rng, context.threads, wants_all=True))
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
-        effort = _effort(context, wants_all=not needs_one(graph, task))
+        effort = Effort(context.rng, context.threads, wants_all=not needs_one(graph, task))
         try:
             with within(context.deadline):
                 outcome = from_solutions(self._each(graph, effort), task, context)
@@ -44,21 +57,25 @@ class ListingSolver(Solver):
         except LimitError as error:
             outcome = Outcome(Status.NOT_FOUND, reason=f"after {effort.stage}, {error}")
         if outcome.status == Status.TIMEOUT:
-            late = (
-                f"the time limit of {context.deadline.seconds or 0:g} s ran out at {effort.stage}"
-            )
-            outcome = attrs.evolve(outcome, reason=late)
+            limit = f"the time limit of {context.deadline.seconds or 0:g} s"
+            outcome = attrs.evolve(outcome, reason=f"{limit} ran out at {effort.stage}")
         return attrs.evolve(outcome, details={**outcome.details, "work": effort.spent})
 
     def _each(self, graph: FactorGraph, effort: Effort) -> Iterator[IntArray]:
-        try:
+        with _within_limits():
             for batch in self.points(graph, effort):
                 effort.spend(calls=len(batch))
                 yield from batch
-        except MemoryError:  # what the process had before counts against its limit too
-            raise LimitError("the memory ran out") from None
-        except RecursionError:
-            raise LimitError("its guesses are nested too deeply") from None
+
+
+@contextlib.contextmanager
+def _within_limits() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:  # what the process had before counts against its limit too
+        raise LimitError("the memory ran out") from None
+    except RecursionError:
+        raise LimitError("its guesses are nested too deeply") from None
 
 
 def needs_one(graph: FactorGraph, task: Task) -> bool:
@@ -72,7 +89,3 @@ def satisfying(graph: FactorGraph, assignments: Points, effort: Effort) -> Point
         effort.spend(calls=50 * len(graph.groups) + 2 * len(batch))
         if len(good := batch[graph.satisfied(batch)]):
             yield good
-
-
-def _effort(context: Context, wants_all: bool) -> Effort:
-    return Effort(context.rng, context.threads, wants_all)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import attrs
 import numpy as np
 
@@ -28,7 +30,8 @@ from fgraph_solvers.groebner.definitions import (
     Polynomial,
     check_unknowns,
 )
-from fgraph_solvers.groebner.effort import Effort, Points, free_points, product
+from fgraph_solvers.groebner.effort import Effort
+from fgraph_solvers.groebner.points import Points, free_points, product
 from fgraph_solvers.groebner.system import System
 
 _NOTHING = np.zeros(0, np.int64)
@@ -61,9 +64,9 @@ class Lowered:
         return product(factors, len(self.sizes))
 
     @property
-    def log_free(self) -> float:
-        """The log of the number of assignments for each solution."""
-        return float(np.log(np.delete(self.sizes, self.places)).sum())
+    def multiplicity(self) -> int:
+        """The number of assignments for each solution."""
+        return math.prod(np.delete(self.sizes, self.places).tolist())
 
 
 def checked_form(graph: FactorGraph) -> CircuitForm:

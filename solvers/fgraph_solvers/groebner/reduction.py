@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgraph import Field, limits
+from fgraph import Field
 from fgraph.arrays import Array, IntArray
 from fgraph.clock import check_time
 from fgraph.compiled import kernel, stopwatch
 from fgraph.fields import Tables, row_reduce, scalar
-from fgraph_solvers.groebner.effort import Effort
-from fgraph_solvers.groebner.estimates import product_counts
+from fgraph_solvers.groebner.effort import Effort, check_dense
 from fgraph_solvers.groebner.matrix import Layout, Matrix, Pool
 
 _LANES = 64  # the dense rows that are reduced together
 _TERMS_AT_ONCE = 2**20
+_ENTRY_BYTES = 64  # of a dense row, with its copies
 _THREAD_WORTHY = 10**5  # terms
 _SURE_BITS = 20  # a missed row leaves the ideal smaller, which costs time and no solution
 
@@ -55,7 +55,7 @@ def remainders(
     That is the normal form of a monomial, and minus the normal form of a target.
     """
     matrix, count = layout.matrix, len(columns if weights is None else weights)
-    _check_dense(count, len(layout.free))
+    check_dense(count, len(layout.free), _ENTRY_BYTES)
     lanes = len(matrix.entries) * (1.0 if field.order < 2**16 and field.degree == 1 else 1.5)
     effort.spend(calls=20, lanes=count * lanes, steps=count * len(matrix.words))
     result = np.empty((count, len(layout.free)), np.int64)
@@ -120,8 +120,8 @@ class _Echelon:
     def add(self, rows: IntArray) -> int:
         """Take in more rows, and return the gain in rank."""
         field, rank = self.field, len(self.pivots)
-        _check_dense(rank + len(rows), len(self.free))
-        pay_for_products(self.effort, field, len(rows), 2 * rank + len(rows), len(self.free))
+        check_dense(rank + len(rows), len(self.free), _ENTRY_BYTES)
+        self.effort.pay_for_products(field, len(rows), 2 * rank + len(rows), len(self.free))
         if rank:
             rows = field.unchecked.subtract(
                 rows[:, self.free], field.unchecked.matmul(rows[:, self.pivots], self.block)
@@ -141,19 +141,10 @@ class _Echelon:
     def rows(self) -> tuple[IntArray, IntArray]:
         """The whole rows and their pivots, from the last pivot to the first."""
         order, rank = self.pivots.argsort()[::-1], len(self.pivots)
-        _check_dense(rank, rank + len(self.free))
+        check_dense(rank, rank + len(self.free), _ENTRY_BYTES)
         rows = np.zeros((rank, rank + len(self.free)), np.int64)
         rows[:, self.free], rows[np.arange(rank), self.pivots[order]] = self.block[order], 1
         return rows, self.pivots[order]
-
-
-def pay_for_products(effort: Effort, field: Field, height: int, depth: int, width: int) -> None:
-    effort.spend(**product_counts(field, height, depth, width))
-
-
-def _check_dense(height: int, width: int) -> None:
-    if height * width > 10**6:
-        limits.check_memory(f"elimination on a {height:,} x {width:,} matrix", 64 * height * width)
 
 
 def _reduced_lanes(

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
-import math
 from typing import NamedTuple
 
 import attrs
 
-from fgraph import FactorGraph, RefusalError
+from fgraph import FactorGraph, LimitError, RefusalError
 from fgraph.protocols import Task
 from fgraph.work import seconds
 from fgraph_solvers.groebner.branching import Branching
-from fgraph_solvers.groebner.effort import Effort, Method, Points, race
+from fgraph_solvers.groebner.counting import count_by_rules
+from fgraph_solvers.groebner.effort import Effort, Method, Odds, first_answer, race
 from fgraph_solvers.groebner.estimates import NEVER
 from fgraph_solvers.groebner.listing import ListingSolver, satisfying
 from fgraph_solvers.groebner.lowering import (
@@ -23,6 +24,7 @@ from fgraph_solvers.groebner.lowering import (
     whole_system,
 )
 from fgraph_solvers.groebner.planning import first_seconds, listing_seconds
+from fgraph_solvers.groebner.points import Points
 
 _FEW_ENOUGH = 1000.0  # nominal seconds to check every solution of the polynomial part
 
@@ -34,14 +36,14 @@ class _Route(NamedTuple):
     is_whole: bool
 
     def seconds(self, only_one: bool) -> float:
-        system, free = self.lowered.system, min(self.lowered.log_free, math.log(NEVER))
+        system, free = self.lowered.system, min(self.lowered.multiplicity, NEVER)
         if not self.is_whole:
-            return listing_seconds(system, seconds(calls=10) * math.exp(free))
+            return listing_seconds(system, seconds(calls=10) * free)
         # Hidden unknowns come with spare equations, which make a system look easier than it is.
         hidden = seconds(calls=1000) * (system.unknowns - len(self.lowered.places))
         if only_one:
             return hidden + first_seconds(system)
-        return 20 * hidden + listing_seconds(system, seconds(calls=2) * math.exp(free))
+        return 20 * hidden + listing_seconds(system, seconds(calls=2) * free)
 
 
 @attrs.frozen
@@ -63,6 +65,23 @@ class Groebner(ListingSolver):
             return _points(graph, routes[0], effort)
         starts = (functools.partial(_points, graph, route, effort) for route in routes)
         return race(map(Method, (route.seconds(not effort.wants_all) for route in routes), starts))
+
+    def count(self, graph: FactorGraph, effort: Effort) -> int:
+        cost, route = self.cost(graph, "pr"), graph.derived(_routes)[0]
+        methods = [Method(cost, functools.partial(super().count, graph, effort))]
+        if route.is_whole:
+            by_rules = functools.partial(_count_by_rules, route.lowered, effort)
+            methods.append(Method(cost, by_rules, Odds.LUCKY))
+        return first_answer(methods)
+
+
+def _count_by_rules(whole: Lowered, effort: Effort) -> int:
+    count = None
+    with contextlib.suppress(RecursionError):  # which must not end the listing too
+        count = count_by_rules(whole.system, effort)
+    if count is None:
+        raise LimitError("its solutions can only be counted one by one")
+    return count * whole.multiplicity
 
 
 def _points(graph: FactorGraph, route: _Route, effort: Effort) -> Points:

@@ -13,8 +13,9 @@ import numpy as np
 from fgraph import Field
 from fgraph.arrays import IntArray
 from fgraph.work import seconds
-from fgraph_solvers.groebner.effort import Effort, Points
+from fgraph_solvers.groebner.effort import Effort
 from fgraph_solvers.groebner.estimates import NEVER, Shape, power, product_counts
+from fgraph_solvers.groebner.points import Points
 from fgraph_solvers.groebner.system import System, monomials_at
 
 _SIDE = 2048  # the most values of b

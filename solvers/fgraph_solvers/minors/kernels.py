@@ -15,7 +15,8 @@ import numpy as np
 from fgraph.arrays import BoolArray, IntArray
 from fgraph.compiled import kernel
 from fgraph.fields import Tables, scalar
-from fgraph_solvers.groebner.effort import Effort, shuffled_tuples
+from fgraph_solvers.groebner.effort import Effort
+from fgraph_solvers.groebner.points import shuffled_tuples
 from fgraph_solvers.minors.problem import Bound, Problem
 
 _STEPS_AT_ONCE = 10**7

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import attrs
 import numpy as np
 
-from fgraph import Context, FactorGraph, RefusalError
-from fgraph.arrays import IntArray
+from fgraph import FactorGraph, RefusalError
 from fgraph.protocols import Task
 from fgraph.work import seconds
-from fgraph_solvers.groebner.effort import Effort, Points
+from fgraph_solvers.groebner.effort import Effort
 from fgraph_solvers.groebner.listing import ListingSolver, needs_one, satisfying
+from fgraph_solvers.groebner.points import Points
 from fgraph_solvers.minors.branching import problem_seconds, solutions
 from fgraph_solvers.minors.reading import reading
 
@@ -39,13 +37,10 @@ class Minors(ListingSolver):
             raise RefusalError(_ONE_FACTORISATION)
         return problem_seconds(found.problem, task == "find" and found.is_whole)
 
-    def solutions(self, graph: FactorGraph, context: Context) -> Iterator[IntArray]:
-        if graph.derived(reading).product:
-            raise RefusalError(_ONE_FACTORISATION)
-        return super().solutions(graph, context)
-
     def points(self, graph: FactorGraph, effort: Effort) -> Points:
         problem, lowered, is_whole, product = graph.derived(reading)
+        if product and effort.wants_all:
+            raise RefusalError(_ONE_FACTORISATION)
         points = solutions(problem, effort)
         if product:
             points = (np.array([product.factored(row) for row in rows]) for rows in points)
