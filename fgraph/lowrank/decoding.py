@@ -27,10 +27,10 @@ def fewest_errors(
     Only those in `trusted` lines count. With too many vectors to list, no other one is tried.
     """
     if data.field.order ** vectors.shape[1] > _MOST_DECODED:
-        count, own, _ = _tally(data, vectors, trusted, lines)
-        return own, own, count
-    count, own, fewest = _list(data, vectors, trusted, lines, 1.0)[0]
-    return own, fewest, count
+        count, errors, _ = _tally(data, vectors, trusted, lines)
+        return errors, errors, count
+    count, errors, fewest = _list(data, vectors, trusted, lines, 1.0)[0]
+    return errors, fewest, count
 
 
 def rival_odds(
@@ -91,28 +91,32 @@ def _list_rivals(
     """
     entry, errors = scratch[0], scratch[1]
     for k in range(len(lines)):
-        line, count = lines[k], 0
-        errors[:] = 0
-        for e in range(links.start[line], links.start[line + 1]):
-            other, value = links.other[e], links.value[e]
-            if not trusted[other]:
-                continue
-            entry[0], size = dot(field, vectors[line], vectors[other]), 1
-            for c in range(vectors.shape[1]):
-                for digit in range(1, field.order):
-                    shift = scalar.multiply(field, digit, vectors[other, c])
-                    target = entry[digit * size : (digit + 1) * size]
-                    for s in range(size):
-                        target[s] = scalar.add(field, entry[s], shift)
-                size *= field.order
-            for s in range(size):
-                errors[s] += entry[s] != value
-            count += 1
+        errors[:], counts[k, 0] = 0, 0
+        for e in range(links.start[lines[k]], links.start[lines[k] + 1]):
+            if trusted[links.other[e]]:
+                _list_products(field, vectors[lines[k]], vectors[links.other[e]], entry)
+                value = links.value[e]
+                for s in range(len(errors)):
+                    errors[s] += entry[s] != value
+                counts[k, 0] += 1
         fewest, total = errors[0], 0.0
         for s in range(1, len(errors)):
             fewest = min(fewest, errors[s])
             total += math.exp(max(-700.0, min(0.0, cost * (errors[0] - errors[s]))))
-        counts[k, 0], counts[k, 1], counts[k, 2], odds[k] = count, errors[0], fewest, total
+        counts[k, 1], counts[k, 2], odds[k] = errors[0], fewest, total
+
+
+@kernel(allocates=False, forceinline=True)
+def _list_products(field: Tables, x: IntArray, w: IntArray, products: IntArray) -> None:
+    """products[δ] = ⟨x + δ, w⟩ for every δ."""
+    products[0], size = dot(field, x, w), 1
+    for c in range(len(w)):
+        for digit in range(1, field.order):
+            shift = scalar.multiply(field, digit, w[c])
+            target = products[digit * size : (digit + 1) * size]
+            for s in range(size):
+                target[s] = scalar.add(field, products[s], shift)
+        size *= field.order
 
 
 @kernel(allocates=False)

@@ -13,6 +13,7 @@ from fgraph.arrays import IntArray
 from fgraph.compiled import kernel
 from fgraph.fields import scalar
 from fgraph.fields.tables import Tables
+from fgraph.lowrank.observations import Links
 
 CONTRADICTORY, REDUNDANT, INDEPENDENT = -1, 0, 1
 DRAW_MODULUS = 2**31 - 1
@@ -101,3 +102,37 @@ def draw(dice: IntArray, bound: int) -> int:
     """A number below `bound`, from the Lehmer generator whose state is `dice[0]`."""
     dice[0] = dice[0] * 48271 % DRAW_MODULUS
     return int(dice[0] * bound >> 31)
+
+
+@kernel(allocates=False, forceinline=True)
+def insert_at_random(
+    field: Tables,
+    links: Links,
+    vectors: IntArray,
+    edges: IntArray,
+    system: IntArray,
+    dice: IntArray,
+) -> tuple[int, int]:
+    """Start `system` anew from these links' equations, in a random order, until its rank is full.
+
+    Returns that rank and the number of equations looked at. It shuffles `edges`.
+    """
+    width, rank, used = vectors.shape[1], 0, 0
+    clear(system, width)
+    while used < len(edges) and rank < width:
+        pick = used + draw(dice, len(edges) - used)
+        e = edges[pick]
+        edges[pick], edges[used] = edges[used], e
+        vector, value = vectors[links.other[e]], np.int64(links.value[e])
+        rank += insert(field, system, width, vector, value) == INDEPENDENT
+        used += 1
+    return rank, used
+
+
+@kernel(allocates=False)
+def agreement(field: Tables, links: Links, vectors: IntArray, edges: IntArray, x: IntArray) -> int:
+    """The number of these links whose equation `x` satisfies."""
+    total = 0
+    for e in edges:
+        total += dot(field, x, vectors[links.other[e]]) == links.value[e]
+    return total

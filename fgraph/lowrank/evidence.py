@@ -42,13 +42,7 @@ def is_convincing(
 
 
 def is_telling(data: Observations, rank: int, noise: float = 0.0) -> bool:
-    """Whether it says anything that this rank fits. A rank with no surplus fits almost anything.
-
-    Args:
-        data: The observed entries.
-        rank: The rank in question.
-        noise: The chance that an observation is wrong.
-    """
+    """Whether it says anything that this rank fits. A rank with no surplus fits almost anything."""
     plenty = worth(data.field.order, noise, len(data)) > degrees_of_freedom(data.shape, rank)
     return plenty or is_convincing(data, rank, noise)
 

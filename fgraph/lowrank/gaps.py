@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fgraph.arrays import IntArray
-from fgraph.factors.bilinear import Bilinear
 from fgraph.graph.circuits import circuit_form
 from fgraph.graph.factor_graph import FactorGraph
+from fgraph.lowrank.observations import Observations
+from fgraph.lowrank.system import matrix_graph
 from fgraph.variables.wires import CONSTANT, INPUT, RANK
 
 
@@ -42,11 +43,10 @@ def as_completion(graph: FactorGraph) -> Gaps | None:
     each_once = len(np.unique(entries[gaps])) == len(gaps) == len(form.inputs)
     if not (field and rank and each_once and (kinds <= CONSTANT).all()):
         return None
-    factors, (rows, columns) = FactorGraph(), np.divmod(np.arange(len(entries)), width)
-    left = factors.variables("L", rows[-1] + 1, field**rank)
-    right = factors.variables("R", width, field**rank)
-    seen = kinds == CONSTANT
-    factors.add(Bilinear(left[rows[seen]], right[columns[seen]], gates.low[entries[seen]]))
+    (rows, columns), seen = np.divmod(np.arange(len(entries)), width), kinds == CONSTANT
+    shape = int(rows[-1]) + 1, int(width)
+    data = Observations(field, shape, rows[seen], columns[seen], gates.low[entries[seen]])
     place = np.empty(len(form.circuit), np.int64)
     place[entries[gaps]] = gaps
-    return Gaps(factors, rows[place[form.inputs]], right.ids[columns[place[form.inputs]]])
+    asked = place[form.inputs]
+    return Gaps(matrix_graph(data, rank), rows[asked], shape[0] + columns[asked])

@@ -31,9 +31,7 @@ _SLACK_WORK = 0.1  # nominal seconds more, if no line uses every dimension
 def lowered(given: Residuals, search: bool = True) -> Residuals:
     """The same fit with vectors as long as its rank, or a convincing one of lower rank.
 
-    Args:
-        given: A fit of the observations.
-        search: Whether to look for another fit. That ends quietly when time runs out.
+    The `search` for that ends quietly when time runs out.
     """
     with within(None):
         best = _reduced(given, given.vectors)

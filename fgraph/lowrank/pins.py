@@ -15,13 +15,8 @@ def overlapping_lines(
 ) -> IntArray:
     """Up to `count` rows, or columns, chosen greedily so that they share many observations.
 
-    Args:
-        data: The observed entries.
-        count: How many lines to choose. Fewer come back if no other line overlaps them.
-        rng: Draws the first line and breaks near ties. With None, the best is always taken.
-
-    Returns:
-        The lines, numbered as in `Observations`. None but the first is all zeros.
+    Fewer come back if no other line overlaps them, and none but the first is all zeros. An `rng`
+    draws the first line and breaks near ties.
     """
     nonzero = data.nonzero_counts
     first = np.arange(data.lines) if rng is None else rng.choice(data.lines, _FIRST_CANDIDATES)

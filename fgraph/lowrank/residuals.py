@@ -23,13 +23,7 @@ _MOST_CORRUPT = 0.2  # of the rows, and of the columns; a fit that lacks a dimen
 
 @attrs.frozen(eq=False, slots=False)
 class Residuals:
-    """Where a fit differs from the observations.
-
-    Args:
-        data: The observed entries.
-        vectors: The fit: the rows of L, and then the columns of R.
-        noise: The chance that an observation is wrong, or None to estimate it.
-    """
+    """Where a fit differs from the observations. A `noise` of None is to be estimated."""
 
     data: Observations
     vectors: IntArray
@@ -114,8 +108,8 @@ class Residuals:
         suspects = np.flatnonzero(by_line > _SUSPECT)
         suspects = suspects[np.argsort(-by_line[suspects], kind="stable")][:16]
         suspects = np.concatenate([suspects, np.flatnonzero(self.corrupt)[:16]])
-        own, fewest, count = fewest_errors(data, self.vectors, ~self.corrupt, suspects)
-        better = (own - fewest) * evidence.error_cost(data.field.order, self.assumed) > _BETTER
+        present, fewest, count = fewest_errors(data, self.vectors, ~self.corrupt, suspects)
+        better = (present - fewest) * evidence.error_cost(data.field.order, self.assumed) > _BETTER
         return not (better & ~self._is_corrupt(fewest, count, rate)).any()
 
     @cached_property

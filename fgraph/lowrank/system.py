@@ -85,10 +85,6 @@ class BilinearSystem:
         edge = 1 + handicap * 0.009 * self.rank**2 * decades**1.5
         return float(1000 * 2 ** min((edge - self.kappa) / 0.06, 2 * handicap))
 
-    def assignment(self, left: IntArray, right: IntArray) -> IntArray:
-        """The flat assignment for an m x r matrix L and an r x n matrix R."""
-        return self.flat(np.concatenate([left, right.T]))
-
     def flat(self, vectors: IntArray) -> IntArray:
         """The flat assignment for the rows of L, followed by the columns of R."""
         values = np.empty((self.graph.num_variables, self.rank), np.int64)
@@ -115,11 +111,6 @@ def matrix_graph(data: Observations, rank: int, noise: float = 0.0) -> FactorGra
     """The graph with variables L[i] and R[j], and a factor for each observation.
 
     Its `bilinear_system` shares the arrays of `data`, which saves gigabytes on a large matrix.
-
-    Args:
-        data: The observed entries.
-        rank: The length of the vectors, at least 1.
-        noise: The chance that an observation is wrong.
     """
     graph = FactorGraph()
     left = graph.variables("L", data.shape[0], data.field**rank)

@@ -19,12 +19,7 @@ class Tuning(NamedTuple):
 
 
 def tuning(graph: FactorGraph) -> Tuning | None:
-    """What suits a search by belief propagation, if `graph` is a matrix whose basis is free.
-
-    Returns:
-        None for any other graph, and for a matrix with no loop. Otherwise `options` for the solver
-        `bp`, the `sweeps` to expect, and whether its supports `may_contradict` each other.
-    """
+    """What suits a search by BP, if `graph` is a matrix that has a loop and a free basis."""
     return graph.derived(_tuning)
 
 

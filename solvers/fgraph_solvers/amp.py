@@ -11,12 +11,11 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 import attrs
-import numpy as np
 
-from fgraph import Context, FactorGraph, Outcome, Solver, Status, option
+from fgraph import Context, FactorGraph, Outcome, Solver, option
 from fgraph.arrays import IntArray
-from fgraph.limits import counted
-from fgraph.lowrank import BeliefMatrices, BilinearSystem, Effort, bilinear_system, repair
+from fgraph.lowrank import BeliefMatrices, BilinearSystem, Effort, bilinear_system
+from fgraph.lowrank.passing.attempts import first_fit, repaired
 from fgraph.protocols import Task
 
 _DEFAULT_RESTARTS = 5
@@ -49,17 +48,13 @@ class AMP(Solver):
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         system = bilinear_system(graph)
         beliefs = BeliefMatrices(system, context, echo=True, smoothing=self.smoothing)
-        for attempt in context.attempts(self.restarts, _DEFAULT_RESTARTS):
-            details = {"attempts": attempt + 1}
-            for values in filter(context.accepts, self._candidates(system, beliefs, context)):
-                return Outcome(
-                    Status.SOLVED, values, iterations=beliefs.iterations, details=details
-                )
-        advice = "try more restarts" if system.is_unstable else "pinned needs fewer observations"
-        reason = f"no fit in {counted(attempt + 1, 'attempt')}; {advice}"
-        return Outcome(
-            Status.NOT_FOUND, iterations=beliefs.iterations, details=details, reason=reason
+        outcome = first_fit(
+            context,
+            context.attempts(self.restarts, _DEFAULT_RESTARTS),
+            lambda: self._candidates(system, beliefs, context),
+            "try more restarts" if system.is_unstable else "pinned needs fewer observations",
         )
+        return attrs.evolve(outcome, iterations=beliefs.iterations)
 
     def _candidates(
         self, system: BilinearSystem, beliefs: BeliefMatrices, context: Context
@@ -82,14 +77,9 @@ class AMP(Solver):
             if beliefs.iterate(decide=True) < 1e-2:
                 break
         yield (values := graph.values_of_states(beliefs.most_likely()[0]))
-        if history[-1] > 0.5 and not (system.noise or system.unary):
-            vectors = values.reshape(lines, system.rank)[system.variables]
-            effort = Effort(
-                beliefs.iterations * beliefs.iteration_cost(system, echo=True), context.rng
-            )
-            mended = repair(system.observations, vectors, np.zeros(0, np.int64), effort)
-            if mended is not None:
-                yield system.flat(mended)
+        if history[-1] > 0.5:
+            so_far = beliefs.iterations * beliefs.iteration_cost(system, echo=True)
+            yield from repaired(system, values, Effort(so_far, context.rng))
 
 
 def _expected_iterations(system: BilinearSystem) -> float:

@@ -6,6 +6,7 @@ These are Algorithms 1 and 2 of Soleymani, Liu, Mahdavifar and Balzano, arXiv 23
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import ClassVar
 
 import attrs
@@ -14,6 +15,7 @@ import numpy as np
 from fgraph import FactorGraph, option
 from fgraph.arrays import IntArray
 from fgraph.lowrank import BeliefMatrices, BilinearSystem, bilinear_system
+from fgraph.lowrank.passing.attempts import first_fit
 from fgraph.protocols import Context, Outcome, Solver, Status, Task
 from fgraph.work import seconds
 
@@ -47,10 +49,13 @@ class BPGD(Solver):
         try:
             if task == "mar":
                 return self._marginals(beliefs)
-            return self._search(system, beliefs, context)
+            passes = context.attempts(self.restarts, _DEFAULT_RESTARTS)
+            decimate = partial(self._decimate, system, beliefs, context)
+            outcome = first_fit(context, passes, decimate, "try more restarts, or pinned")
         except TimeoutError:
             marginals = beliefs.beliefs() if task == "mar" and beliefs.iterations else None
-            return Outcome(Status.TIMEOUT, marginals=marginals, iterations=beliefs.iterations)
+            outcome = Outcome(Status.TIMEOUT, marginals=marginals)
+        return attrs.evolve(outcome, iterations=beliefs.iterations)
 
     def _marginals(self, beliefs: BeliefMatrices) -> Outcome:
         beliefs.reset()
@@ -61,18 +66,6 @@ class BPGD(Solver):
             marginals=beliefs.beliefs(),
             iterations=beliefs.iterations,
             reason="" if converged else reason,
-        )
-
-    def _search(self, system: BilinearSystem, beliefs: BeliefMatrices, context: Context) -> Outcome:
-        for attempt in context.attempts(self.restarts, _DEFAULT_RESTARTS):
-            details = {"attempts": attempt + 1}
-            for values in filter(context.accepts, self._decimate(system, beliefs, context)):
-                return Outcome(
-                    Status.SOLVED, values, iterations=beliefs.iterations, details=details
-                )
-        reason = f"no fit in {attempt + 1} pass{'es' * (attempt > 0)}; try more restarts, or pinned"
-        return Outcome(
-            Status.NOT_FOUND, iterations=beliefs.iterations, details=details, reason=reason
         )
 
     def _sum_product(self, beliefs: BeliefMatrices) -> bool:

@@ -14,9 +14,10 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from fgraph import Context, FactorGraph, Outcome, Solver, Status, option
+from fgraph import Context, FactorGraph, Outcome, Solver, option
 from fgraph.arrays import IntArray
-from fgraph.lowrank import BilinearSystem, Effort, WalshMessages, bilinear_system, repair
+from fgraph.lowrank import BilinearSystem, Effort, WalshMessages, bilinear_system
+from fgraph.lowrank.passing.attempts import first_fit, repaired
 from fgraph.protocols import Task
 
 _DEFAULT_RESTARTS = 50
@@ -49,12 +50,10 @@ class Nucleation(Solver):
         search = _PinSearch(system, WalshMessages(system, context.threads), context)
         # An attempt that could have pinned each line several times is stuck.
         patience = min(self.max_iterations, _FINISHING + 3 * sum(system.shape))
-        for attempt in context.attempts(self.restarts, _DEFAULT_RESTARTS):
-            details = {"attempts": attempt + 1}
-            for values in filter(context.accepts, search.candidates(patience)):
-                return Outcome(Status.SOLVED, values, iterations=search.sweeps, details=details)
-        reason = f"no fit in {search.sweeps:,} sweeps; try more restarts, or more observations"
-        return Outcome(Status.NOT_FOUND, iterations=search.sweeps, details=details, reason=reason)
+        attempts = context.attempts(self.restarts, _DEFAULT_RESTARTS)
+        advice = "try more restarts, or more observations"
+        outcome = first_fit(context, attempts, lambda: search.candidates(patience), advice)
+        return attrs.evolve(outcome, iterations=search.sweeps)
 
 
 class _PinSearch:
@@ -88,13 +87,11 @@ class _PinSearch:
             else:
                 self._add_a_pin()
             if sharpness > _ORDERED and not self.system.noise:  # under noise, a near miss passes
-                yield self.system.flat(self._best_vectors())
-        yield self.system.flat(vectors := self._best_vectors())
-        if ordered and not self.system.noise:
+                yield self._best_values()
+        yield (values := self._best_values())
+        if ordered:
             effort = Effort(_FINISHING * messages.sweep_cost(self.system), self.context.rng)
-            mended = repair(self.system.observations, vectors, np.zeros(0, np.int64), effort)
-            if mended is not None:
-                yield self.system.flat(mended)
+            yield from repaired(self.system, values, effort)
 
     def _add_a_pin(self) -> None:
         """Pin a line that reaches many others, and is sure enough to be guessed but no surer."""
@@ -109,5 +106,6 @@ class _PinSearch:
         if len(lines := np.flatnonzero(pins >= 0)):
             pins[lines[self.messages.beliefs[lines, pins[lines]].argmin()]] = -1
 
-    def _best_vectors(self) -> IntArray:
-        return self.system.graph.domains[0].values(self.messages.beliefs.argmax(axis=1))
+    def _best_values(self) -> IntArray:
+        states = self.messages.beliefs.argmax(axis=1)
+        return self.system.flat(self.system.graph.domains[0].values(states))

@@ -13,7 +13,7 @@ import numpy as np
 
 from fgraph import fields
 from fgraph.arrays import BoolArray, IntArray
-from fgraph.lowrank.certainty.rivals import Frame, Order
+from fgraph.lowrank.certainty.rivals import GrowthOrder, WhitenedFit
 from fgraph.lowrank.certainty.slack import IDLE
 from fgraph.lowrank.effort import Effort
 from fgraph.lowrank.evidence import CONVINCING_BITS
@@ -25,13 +25,18 @@ _MOST_STALLS = 64
 
 
 def hinged_parts(
-    data: Observations, frame: Frame, order: Order, spare: int, effort: Effort, until: float
+    data: Observations,
+    fit: WhitenedFit,
+    order: GrowthOrder,
+    spare: int,
+    effort: Effort,
+    until: float,
 ) -> list[IntArray]:
     """Some parts that are not held. They lie beyond where growth fills a block and then stalls."""
     degrees = data.degrees[order.lines]
     filled = 3 * order.crossing <= np.cumsum(degrees) - degrees
     stalls = np.flatnonzero((order.deficit[1:] > 0) & (order.deficit[:-1] == 0) & filled[1:]) + 1
-    used, reached = frame.roles[: len(data)] != IDLE, order.place < len(order.lines)
+    used, reached = fit.roles[: len(data)] != IDLE, order.place < len(order.lines)
     for stall in stalls[:: 1 + len(stalls) // _MOST_STALLS]:
         block = order.place < stall
         # Early guesses may have strayed across the hinge.
@@ -41,29 +46,37 @@ def hinged_parts(
             effort.charge(4 * len(data))
             if len(part) == reached.sum() or not effort.allows(until):
                 continue
-            if not _is_held(data, frame, used, part, spare + 2):
+            if not _is_held(data, fit, used, part, spare + 2):
                 loose.append(part)
         if loose or not effort.allows(until):
             return loose
     return []
 
 
-def _is_held(data: Observations, frame: Frame, used: BoolArray, part: IntArray, times: int) -> bool:
+def _is_held(
+    data: Observations, fit: WhitenedFit, used: BoolArray, part: IntArray, times: int
+) -> bool:
     """Whether a part has equations to spare, and its edge rules out turning it `times` over."""
-    field, m, rank = data.field, data.shape[0], frame.vectors.shape[1]
+    m, rank = data.shape[0], fit.vectors.shape[1]
     inside = np.bincount(part, minlength=data.lines) > 0
     has_row, has_col = inside[:m][data.rows], inside[m:][data.cols]
     surplus = (
-        np.count_nonzero((has_row | has_col) & used) - (rank - frame.slack.dimension[part]).sum()
+        np.count_nonzero((has_row | has_col) & used) - (rank - fit.slack.dimension[part]).sum()
     )
-    if surplus * math.log2(field.order) < CONVINCING_BITS:
+    if surplus * math.log2(data.field.order) < CONVINCING_BITS:
         return False
     cut = np.random.default_rng(0).permutation(np.flatnonzero((has_row != has_col) & used))
     rows, cols = data.rows[cut], m + data.cols[cut]
     if rank > _WIDEST:  # then counting must do
         touched = min(len(np.unique(rows)), len(np.unique(cols)))
         return bool(min(len(cut) // times, touched * rank) >= rank**2)
-    left, right = (frame.vectors[lines[: 32 * times * rank**2]] for lines in (rows, cols))
+    left, right = (fit.vectors[lines[: 32 * times * rank**2]] for lines in (rows, cols))
+    return _rules_out_turns(data.field, left, right, times)
+
+
+def _rules_out_turns(field: fields.Field, left: IntArray, right: IntArray, times: int) -> bool:
+    """Whether so many disjoint sets of the equations left[k]·E·right[k] = 0 each force E = 0."""
+    rank = left.shape[1]
     equations = field.multiply(left[:, :, None], right[:, None, :]).reshape(len(left), rank**2)
     for _ in range(times):
         basis = fields.row_reduce(field, equations.T)[1]

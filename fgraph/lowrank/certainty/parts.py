@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from fgraph.arrays import BoolArray, IntArray
 from fgraph.lowrank.certainty.hinges import hinged_parts
-from fgraph.lowrank.certainty.rivals import Frame, growth_order, second_fit
+from fgraph.lowrank.certainty.rivals import WhitenedFit, growth_order, second_fit
 from fgraph.lowrank.certainty.slack import IDLE, Slack, slack
 from fgraph.lowrank.certainty.whitening import whitened
 from fgraph.lowrank.decoding import rival_odds
@@ -51,51 +52,58 @@ def rigid_parts(fit: Residuals, cores: IntArray) -> Parts:
         reliable, printed = _decoded_lines(fit)
         data, spare = data.subset(data.among(reliable) & ~fit.wrong), _NOISY_SPARE
         each = worth(data.field.order, fit.assumed, 1, fit.rate) / max(1 - fit.rate, 1e-9)
-    labels, (count, first, listed) = no_parts(vectors)
-    directions, pending = [listed], [np.arange(data.lines)]
+    labels, free = no_parts(vectors)
+    directions = [free.directions]
+    for lines, part in _unsplit_parts(data, vectors, cores, spare):
+        unknowns = (rank - part.slack.dimension).sum() - rank**2
+        surplus = each * np.count_nonzero(part.roles != IDLE) / 2 - unknowns
+        if surplus * math.log2(data.field.order) >= CONVINCING_BITS:
+            kept = printed[lines] & (part.slack.dimension < rank)
+            labels[lines[kept]] = len(directions)
+            free.dimension[lines[kept]] = part.slack.dimension[kept]
+            free.first[lines] = part.slack.first + sum(map(len, directions))
+            directions.append(part.slack.directions)
+    return Parts(labels, free._replace(directions=np.concatenate(directions)))
+
+
+def _unsplit_parts(
+    data: Observations, vectors: IntArray, cores: IntArray, spare: int
+) -> Iterator[tuple[IntArray, WhitenedFit]]:
+    rank, pending = vectors.shape[1], [np.arange(data.lines)]
     effort = Effort(64 * _search_seconds(data, rank))
     while pending and effort.allows():
         lines = pending.pop()
-        part, own = data.restricted(lines), vectors[lines]
-        roles = whitened(part, own)
-        frame = Frame(data.field.tables, part.links, own, roles, slack(part, own, roles))
+        part, kept = data.restricted(lines), vectors[lines]
+        roles = whitened(part, kept)
+        fit = WhitenedFit(data.field.tables, part.links, kept, roles, slack(part, kept, roles))
         effort.charge(len(part) * (10 + rank) + len(lines) * rank**3)
-        if pieces := _split(part, frame, cores[lines], spare, effort):
+        if pieces := _split(part, fit, cores[lines], spare, effort):
             pending += sorted((lines[piece] for piece in pieces if len(piece) > 1), key=len)[::-1]
-            continue
-        unknowns = (rank - frame.slack.dimension).sum() - rank**2
-        surplus = each * np.count_nonzero(roles != IDLE) / 2 - unknowns
-        if surplus * math.log2(data.field.order) >= CONVINCING_BITS:
-            kept = printed[lines] & (frame.slack.dimension < rank)
-            labels[lines[kept]], count[lines[kept]] = len(directions), frame.slack.dimension[kept]
-            first[lines] = frame.slack.first + sum(map(len, directions))
-            directions.append(frame.slack.directions)
-    return Parts(labels, Slack(count, first, np.concatenate(directions)))
+        else:
+            yield lines, fit
 
 
 def _split(
-    data: Observations, frame: Frame, cores: IntArray, spare: int, effort: Effort
+    data: Observations, fit: WhitenedFit, cores: IntArray, spare: int, effort: Effort
 ) -> list[IntArray]:
     """The pieces of a part that may move against each other; none if it seems rigid."""
-    held = frame.slack.dimension < frame.vectors.shape[1]
+    held = fit.slack.dimension < fit.vectors.shape[1]
     if not held.any() or cores[held].min() == cores[held].max() >= 0:
         return []
     if len(pieces := groups(components(data, held))) > 1:
         return pieces
-    starts = np.flatnonzero(held & frame.vectors.any(axis=1))
+    share = _search_seconds(data, fit.vectors.shape[1])
+    starts = np.flatnonzero(held & fit.vectors.any(axis=1))
     for start in effort.rng.permutation(starts)[: 1 if len(data) > _LARGE else 2]:
-        order = growth_order(frame, int(start), spare)
+        order = growth_order(fit, int(start), spare)
         effort.charge(16 * len(data))
-        reached, share = (
-            order.place < len(order.lines),
-            _search_seconds(data, frame.vectors.shape[1]),
-        )
+        reached = order.place < len(order.lines)
         if (held & ~reached).any():
             pieces = [np.flatnonzero(held & ~reached)]
         else:
-            pieces = hinged_parts(data, frame, order, spare, effort, effort.spent + 4 * share)
+            pieces = hinged_parts(data, fit, order, spare, effort, effort.spent + 4 * share)
         if not pieces:
-            differ = second_fit(data, frame, order, effort, effort.spent + min(share, _LONGEST))
+            differ = second_fit(data, fit, order, effort, effort.spent + min(share, _LONGEST))
             pieces = [] if differ is None else [np.flatnonzero(differ)]
         if pieces:
             return [*pieces, np.setdiff1d(np.flatnonzero(held), np.concatenate(pieces))]

@@ -65,7 +65,7 @@ def _cores(grower: Grower, wanted: BoolArray, blocks: Iterable[Sequence[int]]) -
             grower.floor = max(grower.floor, grower.rank)
             yield from filter(None, [grower.grow(lines, wanted)])
     # Where the first tries fall well short of a whole block, more of them will not find one.
-    trial = grower.effort.budget / 8
+    trial = grower.effort.limit / 8
     while core := grower.find(wanted, trial):
         yield core
     while grower.floor >= grower.rank - 1 and (core := grower.find(wanted)):
@@ -82,8 +82,8 @@ def _is_invertible(data: Observations, lines: IntArray, size: int) -> bool:
     crossing = other[start[lines[0]] : start[lines[0] + 1]]
     values = np.zeros((len(crossing), size), np.int64)
     for place, line in enumerate(lines):
-        own = slice(start[line], start[line + 1])
-        crossing, kept, theirs = np.intersect1d(crossing, other[own], return_indices=True)
+        links = slice(start[line], start[line + 1])
+        crossing, kept, theirs = np.intersect1d(crossing, other[links], return_indices=True)
         values = values[kept]
-        values[:, place] = value[own][theirs]
+        values[:, place] = value[links][theirs]
     return fields.rank(data.field, values) == size

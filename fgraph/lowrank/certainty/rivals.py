@@ -22,8 +22,8 @@ from fgraph.lowrank.effort import OPERATIONS_PER_CALL, Effort
 from fgraph.lowrank.observations import Links, Observations
 
 
-class Frame(NamedTuple):
-    """A whitened fit. A line keeps the coordinates that its slack would change."""
+class WhitenedFit(NamedTuple):
+    """A fit, and what holds each line. A line keeps the coordinates that its slack changes."""
 
     field: Tables
     links: Links
@@ -32,7 +32,7 @@ class Frame(NamedTuple):
     slack: Slack
 
 
-class Order(NamedTuple):
+class GrowthOrder(NamedTuple):
     """`lines[k]` has `deficit[k]` equations too few in the lines before it."""
 
     lines: IntArray
@@ -56,14 +56,14 @@ class _Path(NamedTuple):
     vectors: IntArray
 
 
-def growth_order(frame: Frame, start: int, spare: int) -> Order:
+def growth_order(fit: WhitenedFit, start: int, spare: int) -> GrowthOrder:
     """The lines that `start` is joined to, each next one being the nearest to determined.
 
     A line counts as determined only with `spare` observations more than it needs.
     """
-    count, width = frame.vectors.shape
+    count, width = fit.vectors.shape
     lines, deficit, crossing = np.zeros((3, count + 1), np.int64)
-    order = Order(lines, deficit, crossing, np.full(count, count))
+    order = GrowthOrder(lines, deficit, crossing, np.full(count, count))
     buckets = _Buckets(
         np.zeros((width + 1, count), np.int32),
         np.zeros((width + 1, 2), np.int64),
@@ -74,12 +74,12 @@ def growth_order(frame: Frame, start: int, spare: int) -> Order:
     system, done = new_system(width), 0
     while (buckets.ends[:, 0] < buckets.ends[:, 1]).any():
         check_time()
-        done = _extend(frame, order, buckets, system, done, spare)
-    return Order(order.lines[:done], order.deficit[:done], order.crossing[:done], order.place)
+        done = _extend(fit, order, buckets, system, done, spare)
+    return GrowthOrder(order.lines[:done], order.deficit[:done], order.crossing[:done], order.place)
 
 
 def second_fit(
-    data: Observations, frame: Frame, order: Order, effort: Effort, until: float
+    data: Observations, fit: WhitenedFit, order: GrowthOrder, effort: Effort, until: float
 ) -> BoolArray | None:
     """The lines that differ in a second fit, or None if none is found.
 
@@ -87,28 +87,28 @@ def second_fit(
     """
     bases = []
     for side in (order.lines < data.shape[0], order.lines >= data.shape[0]):
-        early = np.flatnonzero(side)[: 64 * frame.vectors.shape[1]]
-        bases.append(early[row_reduce(data.field, frame.vectors[order.lines[early]].T)[1]])
+        early = np.flatnonzero(side)[: 64 * fit.vectors.shape[1]]
+        bases.append(early[row_reduce(data.field, fit.vectors[order.lines[early]].T)[1]])
     pins = min(bases, key=lambda places: (-len(places), places.max(initial=0)))
     moved = np.concatenate([pins, np.delete(np.arange(len(order.lines)), pins)])
     lines, place = order.lines[moved], order.place.copy()
     place[lines] = np.arange(len(lines))
     tried = np.where(order.deficit[moved] > 0, 1, -1)
-    path = _Path(np.flatnonzero(tried > 0)[-1:], tried, frame.vectors.copy())
-    system = new_system(frame.vectors.shape[1])
+    path = _Path(np.flatnonzero(tried > 0)[-1:], tried, fit.vectors.copy())
+    system = new_system(fit.vectors.shape[1])
     while len(pins) <= path.depth[0] < len(lines) and effort.allows(until):
         allowed = effort.operations(until)
-        effort.charge(_backtrack(frame, lines, place, len(pins), path, system, allowed))
+        effort.charge(_backtrack(fit, lines, place, len(pins), path, system, allowed))
     found = path.depth[0] == len(lines)
-    return np.asarray((path.vectors != frame.vectors).any(axis=1)) if found else None
+    return np.asarray((path.vectors != fit.vectors).any(axis=1)) if found else None
 
 
 @kernel(allocates=False)
 def _equations(
-    frame: Frame, vectors: IntArray, place: IntArray, before: int, line: int, system: IntArray
+    fit: WhitenedFit, vectors: IntArray, place: IntArray, before: int, line: int, system: IntArray
 ) -> int:
     """The rank of a line's equations with the lines placed `before`, or `CONTRADICTORY`."""
-    field, links, slack, width = frame.field, frame.links, frame.slack, vectors.shape[1]
+    field, links, slack, width = fit.field, fit.links, fit.slack, vectors.shape[1]
     if slack.dimension[line] == width:
         return int(width)
     clear(system, width)
@@ -117,11 +117,11 @@ def _equations(
         while slack.directions[s, c] == 0:
             c -= 1
         system[c, :] = 0
-        system[c, c], system[c, width] = 1, frame.vectors[line, c]
+        system[c, c], system[c, width] = 1, fit.vectors[line, c]
     rank, solution = slack.dimension[line], system[width, :width]
     for e in range(links.start[line], links.start[line + 1]):
         other, value = links.other[e], np.int64(links.value[e])
-        if place[other] >= before or frame.roles[e] == IDLE:
+        if place[other] >= before or fit.roles[e] == IDLE:
             continue
         rank = impose(field, system, np.int64(rank), vectors[other], value, solution)
         if rank == CONTRADICTORY:
@@ -131,10 +131,15 @@ def _equations(
 
 @kernel(allocates=False)
 def _extend(
-    frame: Frame, order: Order, buckets: _Buckets, system: IntArray, done: int, spare: int
+    fit: WhitenedFit,
+    order: GrowthOrder,
+    buckets: _Buckets,
+    system: IntArray,
+    done: int,
+    spare: int,
 ) -> int:
     """Place lines of the least deficit, first come first, for a while. Returns how many are."""
-    links, width, steps, level = frame.links, frame.vectors.shape[1], 0, 0
+    links, width, steps, level = fit.links, fit.vectors.shape[1], 0, 0
     while level <= width and steps < OPERATIONS_PER_CALL:
         if buckets.ends[level, 0] == buckets.ends[level, 1]:
             level += 1
@@ -148,15 +153,15 @@ def _extend(
         done += 1
         for e in range(links.start[line], links.start[line + 1]):
             other, steps = np.int64(links.other[e]), steps + 8
-            if frame.roles[e] == IDLE:
+            if fit.roles[e] == IDLE:
                 continue
             crossing += 1 if buckets.deficit[other] >= 0 else -1
             if buckets.deficit[other] <= 0:
                 continue
             buckets.contacts[other] += 1
-            deficit = width - frame.slack.dimension[other] + spare - buckets.contacts[other]
+            deficit = width - fit.slack.dimension[other] + spare - buckets.contacts[other]
             if deficit <= 0:
-                deficit = width - _equations(frame, frame.vectors, order.place, done, other, system)
+                deficit = width - _equations(fit, fit.vectors, order.place, done, other, system)
                 steps += links.start[other + 1] - links.start[other] + width**3
             deficit = min(deficit, width)
             if deficit < buckets.deficit[other]:
@@ -169,7 +174,7 @@ def _extend(
 
 @kernel(allocates=False)
 def _backtrack(
-    frame: Frame,
+    fit: WhitenedFit,
     lines: IntArray,
     place: IntArray,
     pinned: int,
@@ -178,20 +183,20 @@ def _backtrack(
     allowed: int,
 ) -> int:
     """Depth-first search over the solutions of each line's equations. Returns the steps taken."""
-    field, width, depth, steps = frame.field, frame.vectors.shape[1], path.depth[0], 0
+    field, width, depth, steps = fit.field, fit.vectors.shape[1], path.depth[0], 0
     while pinned <= depth < len(lines) and steps < allowed:
         line, number = lines[depth], path.tried[depth]
         steps += 1
         if number < 0:
             depth -= 1
             continue
-        steps += 10 + width * (frame.links.start[line + 1] - frame.links.start[line] + width**2)
-        rank = _equations(frame, path.vectors, place, depth, line, system)
-        if rank != CONTRADICTORY and frame.slack.dimension[line] < width:
+        steps += 10 + width * (fit.links.start[line + 1] - fit.links.start[line] + width**2)
+        rank = _equations(fit, path.vectors, place, depth, line, system)
+        if rank != CONTRADICTORY and fit.slack.dimension[line] < width:
             for c in range(width):  # the digits of `number` shift the free coordinates
                 if system[c, c] == 0:
                     shift, number = number % field.order, number // field.order
-                    path.vectors[line, c] = scalar.add(field, frame.vectors[line, c], shift)
+                    path.vectors[line, c] = scalar.add(field, fit.vectors[line, c], shift)
             substitute(field, system, width, path.vectors[line])
         if rank == CONTRADICTORY or number:
             depth -= 1

@@ -91,15 +91,17 @@ class Certainties:
         is_open = moves(self._fitted, self.fit.vectors, self._slack, i, j)
         proved = self._is_proved(i, j)
         inferred = proved if proved.all() else proved | self._is_rigid(i, j)
-        inferred = inferred & self._ample[i] & self._ample[j]
+        inferred = inferred & self._well_observed[i] & self._well_observed[j]
         verdicts = is_open, proved & (not self.is_below_asked), inferred
         kinds[unseen] = np.select(verdicts, (OPEN, PROVED, INFERRED), DOUBTFUL)
         return kinds
 
     def grid(self, rows: IntArray, cols: IntArray) -> Iterator[Array]:
         """The kinds of all entries in these rows and columns, a few rows at a time."""
-        step = _CHUNK // (1 + len(cols)) + 1
-        for start in range(0, len(rows) if len(cols) else 0, step):
+        if not len(cols):
+            return
+        step = _CHUNK // len(cols) + 1
+        for start in range(0, len(rows), step):
             some = rows[start : start + step]
             yield self.kinds(some.repeat(len(cols)), np.tile(cols, len(some)))
 
@@ -134,11 +136,11 @@ class Certainties:
         proved = bool((self._proof.labels[usual] >= 0).any())
         if proved and not self.is_below_asked:
             return usual, PROVED
-        usual = _commonest(self._ample, usual)
+        usual = _commonest(self._well_observed, usual)
         if not proved:
             labels, free = self._parts
             usual = _commonest(labels, usual & ((free.dimension == 0) | (labels < 0)))
-        sure = self._ample[usual].any() and (proved or (labels[usual] >= 0).any())
+        sure = self._well_observed[usual].any() and (proved or (labels[usual] >= 0).any())
         return usual, INFERRED if sure else DOUBTFUL
 
     def _is_proved(self, i: IntArray, j: IntArray) -> BoolArray:
@@ -159,7 +161,7 @@ class Certainties:
         return np.asarray(still | zero[i] | zero[j])
 
     @cached_property
-    def _ample(self) -> BoolArray:
+    def _well_observed(self) -> BoolArray:
         """The lines that may have inferred entries.
 
         Below the rank asked for, a line could use a further dimension that is 0 wherever it was

@@ -177,19 +177,7 @@ def _is_independent(field: Tables, links: Links, block: Block, line: int) -> boo
 @kernel(allocates=False, forceinline=True)
 def _best_line(field: Tables, links: Links, block: Block, dice: IntArray) -> tuple[int, int]:
     """The line to add, or −1, and the steps taken. Counts dependent entries in `state[REPEATS]`."""
-    size, first = block.state[SIZE], links.start[block.lines[0]]
-    count, steps = 0, 0
-    for slot in range(links.start[block.lines[0] + 1] - first):
-        if block.depth[slot] == size:
-            crossing = links.other[first + slot]
-            steps += links.start[crossing + 1] - links.start[crossing]
-            for e in range(links.start[crossing], links.start[crossing + 1]):
-                line = links.other[e]
-                block.touched[count] = line
-                count += block.overlap[line] == 0
-                block.overlap[line] += 1
-    for place in range(size):
-        block.overlap[block.lines[place]] = 0
+    size, (count, steps) = block.state[SIZE], _count_overlaps(links, block)
     best, best_score, repeats, limit = -1, 0, 0, steps + _STEPS_PER_LINE
     offset, jitter = draw(dice, count), 1 + draw(dice, np.int64(3))
     for k in range(offset, offset + count):
@@ -208,3 +196,21 @@ def _best_line(field: Tables, links: Links, block: Block, dice: IntArray) -> tup
                 steps += (overlap - size + min(size, _REDUCED_FROM)) * size**2 // 2
     block.state[REPEATS] = repeats
     return best, steps + 2 * count
+
+
+@kernel(allocates=False, forceinline=True)
+def _count_overlaps(links: Links, block: Block) -> tuple[int, int]:
+    """Fill `overlap` for lines outside the block. Returns the number `touched`, and the steps."""
+    size, first = block.state[SIZE], links.start[block.lines[0]]
+    count, steps = 0, 0
+    for slot in range(links.start[block.lines[0] + 1] - first):
+        if block.depth[slot] == size:
+            crossing = links.other[first + slot]
+            steps += links.start[crossing + 1] - links.start[crossing]
+            for line in links.other[links.start[crossing] : links.start[crossing + 1]]:
+                block.touched[count] = line
+                count += block.overlap[line] == 0
+                block.overlap[line] += 1
+    for place in range(size):
+        block.overlap[block.lines[place]] = 0
+    return count, steps

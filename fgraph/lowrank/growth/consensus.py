@@ -16,7 +16,7 @@ import numpy as np
 from fgraph.arrays import BoolArray, IntArray
 from fgraph.compiled import kernel
 from fgraph.fields.tables import Tables
-from fgraph.lowrank.echelon import INDEPENDENT, clear, dot, draw, insert, new_system, substitute
+from fgraph.lowrank.echelon import agreement, insert_at_random, new_system, substitute
 from fgraph.lowrank.effort import Effort
 from fgraph.lowrank.growth.cores import Grower
 from fgraph.lowrank.observations import Links, Observations
@@ -41,13 +41,7 @@ class _Vote(NamedTuple):
 def consensus_fits(data: Observations, rank: int, effort: Effort) -> Iterator[IntArray]:
     """Fits that agree with most observations, each from new pins, until `effort` is spent.
 
-    Args:
-        data: The observed entries, of which some may be wrong.
-        rank: The length of the vectors. Some attempts use fewer of their coordinates.
-        effort: The work to spend.
-
-    Yields:
-        The rows of L, and then the columns of R.
+    Some attempts use fewer than `rank` coordinates.
     """
     growers: dict[int, Grower] = {}
     attempt = 0
@@ -65,12 +59,7 @@ def consensus_fits(data: Observations, rank: int, effort: Effort) -> Iterator[In
 
 
 def consensus_cost(data: Observations, rank: int) -> float:
-    """The nominal seconds that an attempt of `consensus_fits` takes, at most, if it succeeds.
-
-    Args:
-        data: The observed entries.
-        rank: The rank to fit.
-    """
+    """The nominal seconds that an attempt of `consensus_fits` takes, at most, if it succeeds."""
     return seconds(calls=2000, steps=250 * rank * len(data))
 
 
@@ -188,8 +177,9 @@ def _elect(
 ) -> tuple[int, bool, int]:
     """Keep the best of a line's vector and some draws: its agreement, if it is new, the draws."""
     vector, width, best = vote.vectors[line], len(vote.trial), np.int64(-1)
+    voters = vote.voters[:count]
     if vote.status[line] > _UNPLACED:
-        best = _agreement(field, links, vote, count, vector)
+        best = agreement(field, links, vote.vectors, voters, vector)
     before, draws = best, 0
     while best < count and draws < (4 * _DRAWS if last else _DRAWS):
         # A rival agrees with the best on about one in q of the voters.
@@ -197,40 +187,17 @@ def _elect(
         if clear_lead and _surprise(field.order, count, best, width) > 3 * _BEYOND_CHANCE:
             break
         draws += 1
-        if _candidate(field, links, vote, count, dice) < width and not last:
+        rank, _ = insert_at_random(field, links, vote.vectors, voters, vote.system, dice)
+        if rank < width and not last:
             break
-        agreement = _agreement(field, links, vote, count, vote.trial)
-        if agreement > best:
-            best = agreement
+        vote.trial[:] = 0
+        substitute(field, vote.system, width, vote.trial)
+        agreeing = agreement(field, links, vote.vectors, voters, vote.trial)
+        if agreeing > best:
+            best = agreeing
             for c in range(width):
                 vector[c] = vote.trial[c]
     return int(best), bool(best > before), draws
-
-
-@kernel(allocates=False)
-def _candidate(field: Tables, links: Links, vote: _Vote, count: int, dice: IntArray) -> int:
-    """Solve for `trial` from the first independent voters in a random order. Returns their rank."""
-    width, rank, used = len(vote.trial), 0, 0
-    clear(vote.system, width)
-    while used < count and rank < width:
-        pick = used + draw(dice, count - used)
-        e = vote.voters[pick]
-        vote.voters[pick], vote.voters[used] = vote.voters[used], e
-        vector, value = vote.vectors[links.other[e]], np.int64(links.value[e])
-        rank += insert(field, vote.system, width, vector, value) == INDEPENDENT
-        used += 1
-    vote.trial[:] = 0
-    substitute(field, vote.system, width, vote.trial)
-    return rank
-
-
-@kernel(allocates=False)
-def _agreement(field: Tables, links: Links, vote: _Vote, count: int, vector: IntArray) -> int:
-    """The number of voters w with ⟨vector, w⟩ = the observed value."""
-    total = 0
-    for e in vote.voters[:count]:
-        total += dot(field, vector, vote.vectors[links.other[e]]) == links.value[e]
-    return total
 
 
 @kernel(allocates=False)

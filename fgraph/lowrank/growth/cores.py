@@ -94,7 +94,7 @@ class Grower:
     def grow(self, block: IntArray, wanted: BoolArray) -> Core | None:
         """The core of some parallel lines that are independent on entries that all of them have.
 
-        A contradiction raises `floor` and gives None. Growth that has begun may pass the budget,
+        A contradiction raises `floor` and gives None. Growth that has begun may pass the limit,
         by about one visit to each observation.
         """
         data, front, width = self.data, self._front, len(block)
@@ -132,16 +132,13 @@ class Grower:
 def rank_floor(data: Observations, most: int, effort: Effort) -> int:
     """A proved lower bound on the rank of every fit, from invertible blocks and contradictions.
 
-    Args:
-        data: The observed entries.
-        most: The search ends early at this bound.
-        effort: The work to spend. Its budget must be finite.
+    The search ends early at the bound `most`. The limit of `effort` must be finite.
     """
     grower, everything = Grower(data, most, effort), np.ones(data.lines, np.bool_)
     # Large blocks come first. A contradiction can then prove one more than any block does.
-    for until in (effort.budget / 2, effort.budget):
+    for until in (effort.limit / 2, effort.limit):
         while 0 < grower.floor < most and effort.allows(until):
-            grower.rank = most if until < effort.budget else grower.floor
+            grower.rank = most if until < effort.limit else grower.floor
             core = grower.find(everything, until)
             if core and core.inner == len(data):
                 return grower.floor

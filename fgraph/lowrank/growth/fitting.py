@@ -29,16 +29,7 @@ class Fit:
 
 
 def fit(data: Observations, rank: int, effort: Effort) -> Fit:
-    """Look for a fit with vectors of length `rank` until `effort` is spent or none can exist.
-
-    Args:
-        data: The observed entries.
-        rank: The length of the vectors.
-        effort: The work allowed, and the source of randomness.
-
-    Returns:
-        The `vectors` of a fit, or None for those, and a proved lower bound `floor` on the rank.
-    """
+    """Look for a fit with vectors of length `rank` until `effort` is spent or none can exist."""
     nonzero = data.nonzero_counts > 0
     if (vectors := _one_line_each(data, rank, nonzero)) is not None:
         return Fit(vectors, int(nonzero.any()))
@@ -73,15 +64,15 @@ def fit(data: Observations, rank: int, effort: Effort) -> Fit:
 
 
 def _one_line_each(data: Observations, rank: int, nonzero: BoolArray) -> IntArray | None:
-    """The plain fit in which each row, or each column, that is not zero has its own dimension."""
+    """The plain fit in which each row, or each column, that is not zero has its near dimension."""
     m = data.shape[0]
-    for own, other in ((data.rows, m + data.cols), (m + data.cols, data.rows)):
-        side = nonzero & ((np.arange(data.lines) < m) == (own is data.rows))
+    for near, across in ((data.rows, m + data.cols), (m + data.cols, data.rows)):
+        side = nonzero & ((np.arange(data.lines) < m) == (near is data.rows))
         if side.sum() <= rank:
             vectors, place = np.zeros((data.lines, rank), np.int64), np.cumsum(side) - 1
             vectors[side, place[side]] = 1
-            kept = side[own]
-            vectors[other[kept], place[own[kept]]] = data.values[kept]
+            kept = side[near]
+            vectors[across[kept], place[near[kept]]] = data.values[kept]
             return None if data.misfits(vectors).any() else vectors  # an entry may be listed twice
     return None
 
@@ -132,28 +123,28 @@ def _join(
     data: Observations, vectors: IntArray, placed: BoolArray, core: Core, effort: Effort
 ) -> None:
     """Place a core as (L·G, G⁻¹·R), with a G under which it agrees with the placed lines."""
-    own, field = _padded(core.vectors, vectors.shape[1]), data.field
+    new, field = _padded(core.vectors, vectors.shape[1]), data.field
     size = max(core.width, int(np.flatnonzero(vectors.any(0)).max(initial=0)) + 1)
     if placed.any() and size <= _WIDEST_JOIN:
-        equations = _joining_equations(data, vectors[:, :size], placed, core.lines, own[:, :size])
+        equations = _joining_equations(data, vectors[:, :size], placed, core.lines, new[:, :size])
         effort.charge(vectors.size + 4 * len(data) + equations.size * size**2)
         if (basis := _invertible_solution(field, equations, size, effort)) is not None:
             is_row = core.lines < data.shape[0]
-            own[is_row, :size] = field.matmul(own[is_row, :size], basis)
-            own[~is_row, :size] = field.matmul(own[~is_row, :size], fields.inverse(field, basis).T)
-    new = ~placed[core.lines]
-    vectors[core.lines[new]], placed[core.lines] = own[new], True
+            new[is_row, :size] = field.matmul(new[is_row, :size], basis)
+            new[~is_row, :size] = field.matmul(new[~is_row, :size], fields.inverse(field, basis).T)
+    fresh = ~placed[core.lines]
+    vectors[core.lines[fresh]], placed[core.lines] = new[fresh], True
 
 
 def _joining_equations(
-    data: Observations, vectors: IntArray, placed: BoolArray, lines: IntArray, own: IntArray
+    data: Observations, vectors: IntArray, placed: BoolArray, lines: IntArray, new: IntArray
 ) -> IntArray:
     """Equations a·G·b = c on the entries of G, one in each row, with c last.
 
     A shared row gives L·G = L′, a shared column G·R′ = R, and an observation between a new row and
     a placed column L·G·R′ = x. One between a placed row and a new column is not linear in G.
     """
-    (m, _), size = data.shape, own.shape[1]
+    (m, _), size = data.shape, new.shape[1]
     unit, place = np.eye(size, dtype=np.int64), np.full(data.lines, -1)
     place[lines] = np.arange(len(lines))
     shared = lines[placed[lines]]
@@ -161,9 +152,9 @@ def _joining_equations(
     between = (place[data.rows] >= 0) & ~placed[data.rows] & placed[m + data.cols]
     edges = np.flatnonzero(between & (place[m + data.cols] < 0))[: 2 * size**2]
     parts = [
-        (own[place[rows]].repeat(size, 0), np.tile(unit, (len(rows), 1)), vectors[rows]),
-        (np.tile(unit, (len(cols), 1)), vectors[cols].repeat(size, 0), own[place[cols]]),
-        (own[place[data.rows[edges]]], vectors[m + data.cols[edges]], data.values[edges]),
+        (new[place[rows]].repeat(size, 0), np.tile(unit, (len(rows), 1)), vectors[rows]),
+        (np.tile(unit, (len(cols), 1)), vectors[cols].repeat(size, 0), new[place[cols]]),
+        (new[place[data.rows[edges]]], vectors[m + data.cols[edges]], data.values[edges]),
     ]
     a, b = (np.concatenate([part[k] for part in parts]) for k in (0, 1))
     products = data.field.multiply(a[:, :, None], b[:, None, :]).reshape(len(a), size**2)

@@ -17,7 +17,7 @@ _SMALLEST = 1e-304  # so that a contradiction leaves the states that break the f
 AHEAD = 24  # observations, between asking for a row and adding it
 
 
-class Problem(NamedTuple):
+class Constants(NamedTuple):
     plan: IntArray
     start: IntArray  # these three are the `Links`
     other: Array
@@ -61,64 +61,94 @@ class Span(NamedTuple):
 
 @kernel(allocates=False)
 def update_blocks(
-    problem: Problem, arrays: Arrays, scratch: Scratch, span: Span, thread: int, threads: int
+    constants: Constants, arrays: Arrays, scratch: Scratch, span: Span, thread: int, threads: int
 ) -> None:
     """log b(x) = prior(x) + Σ_w sent_w(x) − echo·Σ_w spread_w·b_old(x), for a thread's blocks."""
-    plan, count = radon.unpack(problem.plan), span.stop - span.first
-    _, size, lanes = arrays.beliefs.shape
-    _, q, width = arrays.sent.shape
-    directions = (size - 1) // (q - 1)
+    plan, count = radon.unpack(constants.plan), span.stop - span.first
     sums, rows, logs = scratch.sums[thread], scratch.rows[thread], scratch.logs[thread]
     indices, start = scratch.indices[thread], span.first + count * thread // threads
     for block in range(start, span.first + count * (thread + 1) // threads):
         beliefs, spreads = arrays.beliefs[block], arrays.spreads[block]
-        first, stop = problem.first[block], problem.first[block + 1]
         if span.mode == RESEND:
-            for state in range(size):
-                for k in range(lanes):
-                    logs[state, k] = beliefs[state, k]
+            _copy(beliefs, logs)
         else:
-            _add_messages(problem, plan, arrays.sent.reshape(-1), block, sums, indices)
-            for k in range(lanes):
-                indices[k] = min(k, stop - first - 1) * sums.shape[1]
-            slices.load(rows[: sums.shape[1]], sums.reshape(-1), indices[:lanes])
-            _log_beliefs(problem, plan, arrays, block, rows, logs)
-            _normalise(logs[:size], logs[size], spreads, problem.floor, span.mode == DECIDE)
-        _record(logs[:size], beliefs, arrays.changes[block], spreads)
-        radon.transform(plan, logs[:size], rows[: 2 * q * directions], False)
-        _log_messages(rows[: q * width], q, directions, problem.noise, spreads)
-        for gamma in range(q):
-            for k in range(lanes):
-                line = first + k if first + k < stop else len(arrays.next) - 1
-                indices[gamma * lanes + k] = (line * q + gamma) * width
-        table = rows[: q * width].reshape((width, q * lanes))
-        slices.store(table, arrays.next.reshape(-1), indices[: q * lanes])
+            _add_messages(constants, plan, arrays.sent.reshape(-1), block, sums, indices)
+            _transpose(sums, constants.first[block + 1] - constants.first[block], rows, indices)
+            _log_beliefs(constants, plan, arrays, block, rows, logs)
+            _normalise(logs[:-1], logs[-1], spreads, constants.floor, span.mode == DECIDE)
+        _record(logs[:-1], beliefs, arrays.changes[block], spreads)
+        _send(constants, plan, arrays, block, logs[:-1], rows, indices)
 
 
 @kernel(parallel=True)
 def update_blocks_together(
-    problem: Problem, arrays: Arrays, scratch: Scratch, span: Span, threads: int
+    constants: Constants, arrays: Arrays, scratch: Scratch, span: Span, threads: int
 ) -> None:
     """`update_blocks` on several threads."""
     for thread in prange(threads):
-        update_blocks(problem, arrays, scratch, span, np.int64(thread), threads)
+        update_blocks(constants, arrays, scratch, span, np.int64(thread), threads)
+
+
+@kernel(allocates=False, forceinline=True)
+def _copy(source: Array, target: FloatArray) -> None:
+    for state in range(source.shape[0]):
+        for k in range(source.shape[1]):
+            target[state, k] = source[state, k]
+
+
+@kernel(allocates=False, forceinline=True)
+def _transpose(sums: FloatArray, lines: int, rows: FloatArray, indices: IntArray) -> None:
+    """rows = sumsᵀ, where the lanes beyond a block's `lines` repeat the last."""
+    lanes, length = sums.shape
+    for k in range(lanes):
+        indices[k] = min(k, lines - 1) * length
+    slices.load(rows[:length], sums.reshape(-1), indices[:lanes])
+
+
+@kernel(allocates=False, forceinline=True)
+def _send(
+    constants: Constants,
+    plan: radon.Plan,
+    arrays: Arrays,
+    block: int,
+    beliefs: FloatArray,
+    rows: FloatArray,
+    indices: IntArray,
+) -> None:
+    """next = the log of the Radon transform of each belief, with noise mixed in."""
+    (_, q, width), lanes = arrays.next.shape, beliefs.shape[1]
+    first, stop = constants.first[block], constants.first[block + 1]
+    directions = (len(beliefs) - 1) // (q - 1)
+    radon.transform(plan, beliefs, rows[: 2 * q * directions], False)
+    _log_messages(rows[: q * width], q, directions, constants.noise, arrays.spreads[block])
+    for gamma in range(q):
+        for k in range(lanes):
+            line = first + k if first + k < stop else len(arrays.next) - 1
+            indices[gamma * lanes + k] = (line * q + gamma) * width
+    table = rows[: q * width].reshape((width, q * lanes))
+    slices.store(table, arrays.next.reshape(-1), indices[: q * lanes])
 
 
 @kernel(allocates=False)
 def _add_messages(
-    problem: Problem, plan: radon.Plan, sent: Array, block: int, sums: FloatArray, places: IntArray
+    constants: Constants,
+    plan: radon.Plan,
+    sent: Array,
+    block: int,
+    sums: FloatArray,
+    places: IntArray,
 ) -> None:
     """log b(s·d) = Σ sent[w, γ/s, d], over the observations (w, γ) of each line in a block."""
-    q, width = plan.order, len(problem.zeros)
-    start = problem.start[problem.first[block] : problem.first[block + 1] + 1]
-    others, values = problem.other[start[0] : start[-1]], problem.value[start[0] : start[-1]]
+    q, width = plan.order, len(constants.zeros)
+    start = constants.start[constants.first[block] : constants.first[block + 1] + 1]
+    others, values = constants.other[start[0] : start[-1]], constants.value[start[0] : start[-1]]
     for s in range(1, q):
         for e in range(len(values)):
             value = np.int64(values[e]) if s == 1 else radon.divide(plan, values[e], s)
             places[e] = (np.int64(others[e]) * q + value) * width
         for k in range(len(start) - 1):
-            total, own = sums[k, (s - 1) * width :], places[start[k] - start[0] :]
-            _add_rows(total, problem.zeros, sent, own, start[k + 1] - start[k])
+            total, rows = sums[k, (s - 1) * width :], places[start[k] - start[0] :]
+            _add_rows(total, constants.zeros, sent, rows, start[k + 1] - start[k])
 
 
 @kernel(allocates=False, forceinline=True)
@@ -149,7 +179,7 @@ def _add_rows(total: FloatArray, zeros: Array, sent: Array, places: IntArray, co
 
 @kernel(allocates=False, forceinline=True)
 def _log_beliefs(
-    problem: Problem,
+    constants: Constants,
     plan: radon.Plan,
     arrays: Arrays,
     block: int,
@@ -158,21 +188,28 @@ def _log_beliefs(
 ) -> None:
     """logs = prior + sums − echo·Σ spread·old belief, by state. The zero vector needs no sum."""
     priors, old, q = arrays.priors[block % len(arrays.priors)], arrays.beliefs[block], plan.order
-    directions, width = (len(old) - 1) // (q - 1), len(problem.zeros)
-    hit, miss = log(q * (1 - problem.noise)), log(max(q * problem.noise / (q - 1), _SMALLEST))
+    directions, width = (len(old) - 1) // (q - 1), len(constants.zeros)
     heard = sums[directions]
     for k in range(len(heard)):
-        line = min(problem.first[block] + k, problem.first[block + 1] - 1)
-        misses = problem.nonzero_counts[line]
-        hits = problem.start[line + 1] - problem.start[line] - misses
-        heard[k] *= problem.echo
-        logs[0, k] = hits * hit + misses * miss + priors[0, k] - heard[k] * old[0, k]
+        line = min(constants.first[block] + k, constants.first[block + 1] - 1)
+        heard[k] *= constants.echo
+        logs[0, k] = _log_zero(constants, q, line) + priors[0, k] - heard[k] * old[0, k]
     for s in range(1, q):
         for direction in range(directions):
-            state, total = plan.states[direction * q + s], sums[(s - 1) * width + direction]
-            target, prior, before = logs[state], priors[state], old[state]
-            for k in range(len(target)):
-                target[k] = total[k] + prior[k] - heard[k] * before[k]
+            state, total = (
+                np.uint64(plan.states[direction * q + s]),
+                sums[(s - 1) * width + direction],
+            )
+            for k in range(len(heard)):
+                logs[state, k] = total[k] + priors[state, k] - heard[k] * old[state, k]
+
+
+@kernel(allocates=False, forceinline=True)
+def _log_zero(constants: Constants, q: int, line: int) -> float:
+    """What a line's observations say of the zero vector, which gives 0 with every other."""
+    hit, miss = log(q * (1 - constants.noise)), log(max(q * constants.noise / (q - 1), _SMALLEST))
+    misses = constants.nonzero_counts[line]
+    return float((constants.start[line + 1] - constants.start[line] - misses) * hit + misses * miss)
 
 
 @kernel(allocates=False)

@@ -52,17 +52,17 @@ class BeliefMatrices:
         self.arithmetic, self.iterations = Arithmetic(smoothing=smoothing), 0
         self._system, self._context, self._kernels = system, context, kernels
         data, q, (m, n) = system.observations, system.field.order, system.shape
-        size, width = q**system.rank, _width(system)
+        size, width, kind = q**system.rank, _width(system), np.float32 if echo else np.float64
         lanes = _lanes(max(m, n), size)
         first = np.concatenate([np.arange(0, m, lanes), np.arange(m, m + n, lanes), [m + n]])
-        blocks, row_blocks = len(first) - 1, -(-m // lanes)
-        self._sides = range(row_blocks), range(row_blocks, blocks)
+        blocks = len(first) - 1
+        self._sides = range(-(-m // lanes)), range(-(-m // lanes), blocks)
         self._line = np.empty(m + n, np.int64)  # of each variable
         self._line[system.variables] = np.arange(m + n)
         self._slot = self._line + (self._line >= m) * (-m % lanes)  # block·lanes + lane
-        self._echo, kind = echo, np.float32 if echo else np.float64
         signal = (1 - smoothing) * (1 - system.noise * q / (q - 1))
-        self._problem = kernels.Problem(
+        self._echo, self._block_seconds = echo, _sweep_seconds(system) / max(1, blocks)
+        self._constants = kernels.Constants(
             plan=radon.plan(system.field, system.rank),
             **data.links._asdict(),
             nonzero_counts=data.nonzero_counts,
@@ -72,12 +72,8 @@ class BeliefMatrices:
             floor=_FAINTEST if echo else -math.inf,
             zeros=np.zeros(width, kind),
         )
-        self._priors = self._evidence = np.zeros((blocks if system.unary else 1, size, lanes))
-        for group in system.unary:
-            logs = np.maximum(group.log_tables(np.arange(group.count)), _IMPOSSIBLE / 2**30)
-            block, lane = np.divmod(self._slot[group.scopes[:, 0]], lanes)
-            np.add.at(self._evidence, (block, slice(None), lane), logs)  # type: ignore[arg-type]
         self._beliefs: Array = np.zeros((blocks, size, lanes), kind)
+        self._priors = self._evidence = self._log_evidence()
         self._sent = aligned((m + n + 1, q, width), kind)
         self._next = self._sent if echo else aligned(self._sent.shape, kind)
         self._changes, self._spreads = np.zeros((2, blocks, lanes))
@@ -88,7 +84,6 @@ class BeliefMatrices:
             logs=aligned((threads, size + 1, lanes)),
             indices=np.zeros((threads, max(longest, q * lanes) + kernels.AHEAD), np.int64),
         )
-        self._block_seconds = _sweep_seconds(system) / max(1, blocks)
 
     @staticmethod
     def iteration_cost(system: BilinearSystem, echo: bool = False) -> float:
@@ -174,13 +169,22 @@ class BeliefMatrices:
             return _probabilities(groups[index].log_tables(np.array([which]))[0])
         sender = groups[index].scopes[which, 1 - (edge - edges.factor_start[edges.factor[edge]])]
         value = system.values[which + sum(g.count for g in groups[:index] if g.arity > 1)]
-        states = radon.unpack.function(self._problem.plan).states.reshape(-1, q)[:, 1:]
+        states = radon.unpack.function(self._constants.plan).states.reshape(-1, q)[:, 1:]
         sent, logs = self._sent[self._line[sender]], np.zeros(q**system.rank)
         logs[states] = sent[system.field.divide(value, np.arange(1, q)), : len(states)].T
         if sent.any():  # the zero vector always gives 0
-            noise = self._problem.noise
+            noise = self._constants.noise
             logs[0] = math.log(max(q * noise / (q - 1) if value else q * (1 - noise), 1e-304))
         return _probabilities(logs)
+
+    def _log_evidence(self) -> FloatArray:
+        blocks, size, lanes = self._beliefs.shape
+        evidence = np.zeros((blocks if self._system.unary else 1, size, lanes))
+        for group in self._system.unary:
+            logs = np.maximum(group.log_tables(np.arange(group.count)), _IMPOSSIBLE / 2**30)
+            block, lane = np.divmod(self._slot[group.scopes[:, 0]], lanes)
+            np.add.at(evidence, (block, slice(None), lane), logs)  # type: ignore[arg-type]
+        return evidence
 
     def _of(self, variables: IntArray) -> FloatArray:
         block, lane = np.divmod(self._slot[variables], self._changes.shape[1])
@@ -193,7 +197,7 @@ class BeliefMatrices:
     def _run(self, blocks: range, mode: int) -> None:
         kernels, stats = self._kernels, (self._changes, self._spreads)
         arrays = kernels.Arrays(self._priors, self._beliefs, self._sent, self._next, *stats)
-        fixed, cost = (self._problem, arrays, self._scratch), self._block_seconds
+        fixed, cost = (self._constants, arrays, self._scratch), self._block_seconds
         shared = len(blocks) > 1 and _WORTH_A_THREAD / len(blocks) < cost < _TOO_LONG
         with thread_team(self._context.threads if shared else 1) as threads:
             stride = threads * (1 + int(_SECONDS_PER_CALL / cost))

@@ -106,7 +106,7 @@ class Completion:
     @property
     def unique(self) -> bool | None:
         """True if every entry is proved, False if a second fit is known, and otherwise None."""
-        if self._judge.has_second_fit:
+        if self._certainties.has_second_fit:
             return False
         unproved = self.counts["inferred"] + self.counts["doubtful"]
         return None if unproved or self._fit.assumed or not self.counts_are_exact else True
@@ -114,7 +114,7 @@ class Completion:
     @property
     def minimal(self) -> bool | None:
         """True if it is proved that no lower rank fits, and otherwise None."""
-        return self.rank <= self._floor or self._judge.is_minimal or None
+        return self.rank <= self._floor or self._certainties.is_minimal or None
 
     @property
     def corrected(self) -> IntArray:
@@ -135,12 +135,12 @@ class Completion:
     @property
     def counts(self) -> dict[str, int]:
         """The number of entries of each certainty. See `counts_are_exact`."""
-        return dict(zip(KINDS, self._judge.census[0], strict=True))
+        return dict(zip(KINDS, self._certainties.census[0], strict=True))
 
     @property
     def counts_are_exact(self) -> bool:
         """False if a huge matrix has so many irregular lines that they were counted by a sample."""
-        return self._judge.census[1]
+        return self._certainties.census[1]
 
     def to_array(self, fill: bool = False) -> np.ma.MaskedArray[Any, Any]:
         """The whole matrix. Doubtful and open entries are masked, unless `fill` is set.
@@ -166,7 +166,7 @@ class Completion:
             InputError: A place lies outside the matrix.
         """
         i, j, shape = self._places(rows, cols)
-        hidden = np.zeros(len(i), np.bool_) if fill else self._judge.kinds(i, j) >= _DOUBTFUL
+        hidden = np.zeros(len(i), np.bool_) if fill else self._certainties.kinds(i, j) >= _DOUBTFUL
         values = self._data.product(self._fit.vectors, i, j)
         return np.ma.MaskedArray(values.reshape(shape), hidden.reshape(shape))
 
@@ -184,7 +184,7 @@ class Completion:
         if rows is None or cols is None:
             raise InputError("give both rows and cols, or neither")
         i, j, shape = self._places(rows, cols)
-        return np.array(KINDS)[self._judge.kinds(i, j)].reshape(shape)
+        return np.array(KINDS)[self._certainties.kinds(i, j)].reshape(shape)
 
     def summary(self) -> str:
         """One line on the rank, the certainties and the corrected entries."""
@@ -199,10 +199,10 @@ class Completion:
         parts = [f"rank {self.rank} ({', '.join(remarks)})", counts]
         if self.unique is not None:
             parts.append("unique" if self.unique else "not unique")
-        if not self._judge.is_credible and not self.unique:
-            advice = "" if self._judge.is_below_asked else " (name the rank if it is known)"
+        if not self._certainties.is_credible and not self.unique:
+            advice = "" if self._certainties.is_below_asked else " (name the rank if it is known)"
             parts.append(f"no recovery, as rank {self.rank} fits almost any data this thin{advice}")
-        if self._judge.cut_short:
+        if self._certainties.cut_short:
             parts.append("the time limit cut the certainties short")
         if self._given.noise is None:
             parts.append(f"noise {self.noise:.3g} (estimated)")
@@ -249,7 +249,7 @@ class Completion:
         )
 
     @cached_property
-    def _judge(self) -> Certainties:
+    def _certainties(self) -> Certainties:
         return Certainties(self._fit, self._asked, self._blocks, self._time_limit)
 
     @cached_property
@@ -259,7 +259,7 @@ class Completion:
 
     @cached_property
     def _kinds(self) -> Array:
-        parts = self._judge.grid(*map(np.arange, self.shape))
+        parts = self._certainties.grid(*map(np.arange, self.shape))
         return np.concatenate(list(parts)).reshape(self.shape)
 
     def _places(

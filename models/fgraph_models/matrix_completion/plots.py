@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from fgraph.arrays import IntArray
+from fgraph.arrays import Array, FloatArray, IntArray
+from fgraph.lowrank import Observations
 from fgraph.views import COLOURS, line_style, new_figure, save_figure
 from fgraph_models.matrix_completion import bounds
 from fgraph_models.matrix_completion.answer import Completion
@@ -37,12 +38,9 @@ def plot_completion(answer: Completion, path: Target = None) -> Figure:
     from matplotlib.patches import Patch
     from matplotlib.ticker import MaxNLocator
 
-    (m, n), data, order = answer.shape, answer._data, answer.field.order
+    (m, n), order = answer.shape, answer.field.order
     rows, cols = _spaced(0, m - 1, _MAX_LINES), _spaced(0, n - 1, _MAX_LINES)
-    shown = np.isin(data.rows, rows) & np.isin(data.cols, cols)
-    observed = np.full((len(rows), len(cols)), np.nan)
-    places = np.searchsorted(rows, data.rows[shown]), np.searchsorted(cols, data.cols[shown])
-    observed[places] = data.values[shown]
+    observed = _observed(answer._data, rows, cols)
     certainty = answer.certainty(rows[:, None], cols)
     kinds = np.argmax([certainty == kind for kind in _CERTAINTIES], axis=0)
 
@@ -53,21 +51,33 @@ def plot_completion(answer: Completion, path: Target = None) -> Figure:
         ("completed (white: not determined)", answer.entries(rows[:, None], cols), values, order),
         ("certainty", kinds, ListedColormap(list(_CERTAINTIES.values())), len(_CERTAINTIES)),
     ]
-    panels, images = figure.subplots(1, 3, sharex=True, sharey=True), []
-    for panel, (title, pixels, colours, levels) in zip(panels, pictures, strict=True):
-        look = {"cmap": colours, "vmin": -0.5, "vmax": levels - 0.5, "interpolation": "nearest"}
-        extent = (-0.5, n - 0.5, m - 0.5, -0.5)
-        images.append(panel.imshow(pixels, extent=extent, aspect="auto", **look))
-        panel.set_title(title, fontsize="medium")
-        for axis in (panel.xaxis, panel.yaxis):
-            axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
-    ticks = MaxNLocator(8, integer=True)
-    figure.colorbar(images[0], ax=panels[:2], label="value", ticks=ticks, fraction=0.05, pad=0.02)
+    panels = figure.subplots(1, 3, sharex=True, sharey=True)
+    for panel, picture in zip(panels, pictures, strict=True):
+        _draw(panel, answer.shape, *picture)
+    image, ticks = panels[0].images[0], MaxNLocator(8, integer=True)
+    figure.colorbar(image, ax=panels[:2], label="value", ticks=ticks, fraction=0.05, pad=0.02)
     keys = [Patch(color=colour, label=kind) for kind, colour in _CERTAINTIES.items()]
     panels[2].legend(handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     part = "" if observed.shape == (m, n) else f"; {len(rows)} x {len(cols)} evenly spaced entries"
     figure.suptitle(f"{m:,} x {n:,} over {answer.field}, rank {answer.rank}{part}")
     return save_figure(figure, path)
+
+
+def _observed(data: Observations, rows: IntArray, cols: IntArray) -> FloatArray:
+    shown = np.isin(data.rows, rows) & np.isin(data.cols, cols)
+    grid = np.full((len(rows), len(cols)), np.nan)
+    places = np.searchsorted(rows, data.rows[shown]), np.searchsorted(cols, data.cols[shown])
+    grid[places] = data.values[shown]
+    return grid
+
+
+def _draw(
+    panel: Any, shape: tuple[int, int], title: str, pixels: Array, colours: object, levels: int
+) -> None:
+    look = {"cmap": colours, "vmin": -0.5, "vmax": levels - 0.5, "interpolation": "nearest"}
+    panel.imshow(pixels, extent=(-0.5, shape[1] - 0.5, shape[0] - 0.5, -0.5), aspect="auto", **look)
+    panel.set_title(title, fontsize="medium")
+    panel.locator_params(nbins=5, integer=True, min_n_ticks=1)
 
 
 def plot_thresholds(

@@ -154,20 +154,15 @@ class RankSearch:
 
     def _zero_matrix(self) -> Result:
         """The verdict on rank 0, which needs a solver only to take evidence into account."""
-        problem, solve = self.problem.with_rank(0), self.solve
-        graph = problem.graph()
-        zeros = Assignment(graph, np.zeros(self.data.lines, np.int64))
-        result = Result(
-            status=Status.SOLVED, solver="inspection", task=solve.task, seed=solve.seed, graph=graph
-        )
-        if problem.accepts(zeros) if problem.noise else not self.data.values.any():
-            return (
-                solve(problem)
-                if solve.evidence
-                else attrs.evolve(result, assignment=zeros, exact=True)
-            )
-        status = Status.NOT_FOUND if problem.noise else Status.INFEASIBLE
-        return attrs.evolve(result, status=status, reason="only the zero matrix has rank 0")
+        problem, result = self.problem.with_rank(0), self.trials.not_found(0)
+        result = attrs.evolve(result, solver="inspection", reason="only the zero matrix has rank 0")
+        zeros = Assignment(result.graph, np.zeros(self.data.lines, np.int64))
+        fits = problem.accepts(zeros) if problem.noise else not self.data.values.any()
+        if not fits:
+            return result if problem.noise else attrs.evolve(result, status=Status.INFEASIBLE)
+        if self.solve.evidence:
+            return self.solve(problem)
+        return attrs.evolve(result, status=Status.SOLVED, assignment=zeros, exact=True, reason="")
 
     def _suspected_rank(self) -> int | None:
         """A rank that would fit with more noise, once a higher one has done no better."""

@@ -7,8 +7,8 @@ number of those columns is its *support*. Checks are rows of indices, padded wit
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from fgraph.arrays import Array, BoolArray, IntArray
@@ -21,12 +21,19 @@ _WORDS_PER_CALL = 2 * 10**6  # Python gets control back this often
 _BUFFER = 2**14  # checks that are collected before the weak ones are dropped
 
 
-@attrs.frozen(eq=False)
-class Checks:
+class Checks(NamedTuple):
     """Checks and their supports, the best supported first."""
 
     members: IntArray
     support: IntArray
+
+
+class _RowSet(NamedTuple):
+    """The set of rows in hand, with the bits that all rows of each prefix have, and their sum."""
+
+    rows: IntArray
+    overlap: Array
+    parity: Array
 
 
 def words(bits: int) -> int:
@@ -47,32 +54,31 @@ def best_checks(matrix: Array, size: int, wanted: int, layers: int) -> Checks:
     This is Kruskal's algorithm on a stream. Support only shrinks as a set grows, so once enough
     checks are held, a set that is no better than the weakest of them is skipped with its supersets.
     """
-    height = len(matrix)
     kept = Checks(np.zeros((0, size), np.int64), np.zeros(0, np.int64))
-    if wanted <= 0:
-        return kept
     seen, ones = _pack(matrix >= 0), _pack(matrix == 1)
-    overlap, parity = np.zeros((2, size + 1, seen.shape[1]), np.uint64)
-    overlap[0] = ~overlap[0]
-    path = np.full(size, -1)
-    members, support = np.empty((_BUFFER, size), np.int64), np.empty(_BUFFER, np.int64)
-    depth, floor, steps = 0, -1, max(1, _WORDS_PER_CALL // seen.shape[1])
-    while depth >= 0:
-        depth, count, left = _scan(
-            seen, ones, overlap, parity, path, depth, floor, steps, members, support
-        )
+    chosen = _RowSet(np.full(size, -1), *np.zeros((2, size + 1, seen.shape[1]), np.uint64))
+    chosen.overlap[0] = ~chosen.overlap[0]
+    found = Checks(np.empty((_BUFFER, size), np.int64), np.empty(_BUFFER, np.int64))
+    depth, floor, steps = 0, -1, max(1, _WORDS_PER_CALL // max(1, seen.shape[1]))
+    while wanted > 0 and depth >= 0:
+        depth, count, left = _scan(seen, ones, chosen, depth, floor, steps, found)
         spend(seconds(calls=20, steps=2 * (steps - left) * (seen.shape[1] + 1), entries=20 * count))
         if count:
-            supports = np.concatenate([kept.support, support[:count]])
-            order = np.argsort(-supports, kind="stable")
-            ranked = np.concatenate([kept.members, members[:count]])[order]
-            taken = np.zeros(len(ranked), np.bool_)
-            for _ in range(layers):
-                taken[~taken] = independent(ranked[~taken], height, wanted)
-            kept = Checks(ranked[taken], supports[order][taken])
+            both = (
+                np.concatenate([old, new[:count]]) for old, new in zip(kept, found, strict=True)
+            )
+            kept = _strongest(Checks(*both), len(matrix), wanted, layers)
             if len(kept.support) == wanted * layers:
                 floor = int(kept.support[-1])
     return kept
+
+
+def _strongest(checks: Checks, height: int, wanted: int, layers: int) -> Checks:
+    order = np.argsort(-checks.support, kind="stable")
+    ranked, taken = checks.members[order], np.zeros(len(order), np.bool_)
+    for _ in range(layers):
+        taken[~taken] = independent(ranked[~taken], height, wanted)
+    return Checks(ranked[taken], checks.support[order][taken])
 
 
 def independent(members: IntArray, height: int, wanted: int) -> BoolArray:
@@ -112,53 +118,42 @@ def _unpack(packed: Array) -> Array:
 
 @kernel(allocates=False)
 def _scan(
-    seen: Array,
-    ones: Array,
-    overlap: Array,
-    parity: Array,
-    path: IntArray,
-    depth: int,
-    floor: int,
-    steps: int,
-    members: IntArray,
-    supports: IntArray,
+    seen: Array, ones: Array, chosen: _RowSet, depth: int, floor: int, steps: int, found: Checks
 ) -> tuple[int, int, int]:
     """List the sets S with |∩ seen| > `floor` and (Σ ones) ∩ (∩ seen) empty, depth first.
 
-    It goes on after `path[: depth + 1]`, whose prefixes have their intersections in `overlap` and
-    their sums in `parity`. Returns the depth to go on at, −1 at the end, the number found, and
-    the steps left.
+    It goes on after `chosen.rows[: depth + 1]`. Returns the depth to go on at, −1 at the end, the
+    number found, and the steps left.
     """
-    height, width = seen.shape
-    count = 0
-    while depth >= 0 and steps > 0 and count < len(supports):
-        row, support, odd = path[depth] + 1, 0, np.uint64(0)
-        deeper = depth + 1 < len(path)
+    (height, width), count = seen.shape, 0
+    while depth >= 0 and steps > 0 and count < len(found.support):
+        row, support, odd = chosen.rows[depth] + 1, 0, np.uint64(0)
+        deeper = depth + 1 < len(chosen.rows)
         while row < height:
             support, odd = 0, np.uint64(0)
             for w in range(width):
-                common = overlap[depth, w] & seen[row, w]
+                common = chosen.overlap[depth, w] & seen[row, w]
                 support += popcount(common)
-                odd |= common & (parity[depth, w] ^ ones[row, w])
+                odd |= common & (chosen.parity[depth, w] ^ ones[row, w])
             if (support > floor) & (deeper | (odd == 0)):
                 break
             row += 1
-        steps -= row - path[depth]
-        path[depth] = row
+        steps -= row - chosen.rows[depth]
+        chosen.rows[depth] = row
         if row == height:
             depth -= 1
             continue
         if odd == 0:
-            for k in range(len(path)):
-                members[count, k] = path[k] if k <= depth else -1
-            supports[count] = support
+            for k in range(len(chosen.rows)):
+                found.members[count, k] = chosen.rows[k] if k <= depth else -1
+            found.support[count] = support
             count += 1
         if deeper:
             for w in range(width):
-                overlap[depth + 1, w] = overlap[depth, w] & seen[row, w]
-                parity[depth + 1, w] = parity[depth, w] ^ ones[row, w]
+                chosen.overlap[depth + 1, w] = chosen.overlap[depth, w] & seen[row, w]
+                chosen.parity[depth + 1, w] = chosen.parity[depth, w] ^ ones[row, w]
             depth += 1
-            path[depth] = row
+            chosen.rows[depth] = row
     return depth, count, steps
 
 

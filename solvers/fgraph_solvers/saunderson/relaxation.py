@@ -8,15 +8,17 @@ entries there that has the wrong parity, ‖x − v‖₁ ≥ z_c. At z_c = 1 th
 from __future__ import annotations
 
 import itertools
+from typing import Any
 
 import numpy as np
 
 from fgraph import PluginError
 from fgraph.arrays import Array, FloatArray, IntArray
+from fgraph.processes import run_apart
 from fgraph_solvers.saunderson.checks import Checks
-from fgraph_solvers.saunderson.highs import Program, maximise
 
 LAYERS = 3  # disjoint bases of checks that compete
+_SHORT = 50_000  # inequalities; such a program takes about as long as a process takes to start
 _MAX_GAPS = 2  # a crossing with more missing entries rarely binds, and doubles the rows for each
 
 
@@ -41,13 +43,25 @@ def degrees_of_truth(
         gain = np.zeros(len(variables))
         gain[is_check] = support[variables[is_check]]
         bounds = np.concatenate([np.full(len(terms), bound) for terms, _, bound in blocks])
-        program = Program(gain, data, np.repeat(np.arange(count), lengths), columns, bounds)
-        try:
-            best = maximise(program)
+        program = gain, (data, (np.repeat(np.arange(count), lengths), columns)), bounds
+        try:  # HiGHS ignores Ctrl-C and the time limit
+            best = _maximise(*program) if count <= _SHORT else run_apart(_maximise, *program)
         except ChildProcessError as error:
             raise PluginError(f"HiGHS failed ({error}); try without lp") from None
         degrees[variables[is_check]] = best[is_check]
     return degrees[: len(of_rows.support)], degrees[len(of_rows.support) :]
+
+
+def _maximise(gain: Array, entries: Any, bounds: Array) -> FloatArray:
+    """The x in [0, 1] with the greatest gain·x for which A·x ≤ bounds, given A's sparse entries."""
+    from scipy.optimize import linprog
+    from scipy.sparse import coo_array
+
+    matrix: Any = coo_array(entries)
+    best = linprog(-gain, A_ub=matrix, b_ub=bounds, bounds=(0, 1), method="highs")
+    if not best.success or best.x is None:
+        raise ChildProcessError(best.message)
+    return np.asarray(best.x, np.float64)
 
 
 def _inequalities(

@@ -157,5 +157,5 @@ def _fit(system: BilinearSystem, left: IntArray, right: IntArray, whole: bool) -
     core[pivots] = reduced[:, -1]
     details["unique_given_checks"] = whole and len(pivots) == unknowns
     spare = ((0, 0), (0, system.rank - dimensions[1]))
-    factors = np.pad(left @ core.reshape(dimensions) % 2, spare), np.pad(right, spare).T
-    return Outcome(Status.SOLVED, system.assignment(*factors), details=details)
+    vectors = np.pad(np.concatenate([left @ core.reshape(dimensions) % 2, right]), spare)
+    return Outcome(Status.SOLVED, system.flat(vectors), details=details)
