@@ -13,10 +13,12 @@ from fgraph.arrays import Array, FloatArray, IntArray
 from fgraph.errors import InputError, LimitError
 from fgraph.factors.factor import Factor
 from fgraph.factors.rule import CompiledRule, Semiring
+from fgraph.factors.snapshot import Snapshot
 from fgraph.variables.domains import Domain
 from fgraph.variables.variables import VariablesLike
 
 MAX_CALLS = 2**20  # to fill one table from a function that is not vectorised
+_FEW_CALLS = 2**8  # for a table this small, calling is about as quick as copying what is read
 
 
 class Function(Factor):
@@ -24,8 +26,8 @@ class Function(Factor):
 
     Args:
         scope: The variables of each factor. Arrays broadcast, and give a factor for each element.
-        function: It gets a label, an int, or an array for a vector, for each variable. It must
-            depend on those alone: its table is made once, and shared by the whole group.
+        function: It gets a label, an int, or an array for a vector, for each variable. Whatever
+            else it reads counts as it is now. Its table is shared by the whole group.
         vectorised: Whether it takes arrays of those along a first axis, and returns an array.
 
     Raises:
@@ -40,6 +42,7 @@ class Function(Factor):
     """
 
     per_factor = ()
+    _weights: Array | None  # made at once, if the function reads what a snapshot cannot hold
 
     def __init__(
         self,
@@ -51,17 +54,30 @@ class Function(Factor):
         super().__init__(scope)
         if not callable(function):
             raise InputError(f"{self.describe()} needs a function; got {function!r}")
-        self.function, self.vectorised = function, vectorised
+        self.vectorised, self._weights = vectorised, None
+        self._snapshot = Snapshot(function, room=self.table_size - _FEW_CALLS)
+        if not self._snapshot.is_whole and self.table_size <= MAX_CALLS and self.arity <= 60:
+            sizes = [domain.size for domain in self.domains]
+            states = np.indices(sizes).reshape(self.arity, self.table_size)
+            values = [domain.values(row) for domain, row in zip(self.domains, states, strict=True)]
+            self._weights = self._call(function, self.table_size, values).reshape(sizes)
+            del self._snapshot
 
     def weight(self, which: IntArray, values: Sequence[IntArray]) -> Array:
+        if self._weights is None:
+            return self._call(self._snapshot.function, len(which), values)
+        states = (domain.states(value) for domain, value in zip(self.domains, values, strict=True))
+        return np.broadcast_to(self._weights[tuple(states)], which.shape)
+
+    def _call(self, function: Callable[..., Any], count: int, values: Sequence[IntArray]) -> Array:
         columns = [_shown(*pair) for pair in zip(self.domains, values, strict=True)]
         if self.vectorised and columns:
-            results = self.function(*columns)
+            results = function(*columns)
         else:
             lists = [column.tolist() if column.ndim == 1 else column for column in columns]
-            results = [self.function(*(items[k] for items in lists)) for k in range(len(which))]
+            results = [function(*(items[k] for items in lists)) for k in range(count)]
         try:
-            weights = np.asarray(results)
+            weights = np.array(results)
         except ValueError:  # results of several shapes
             weights = np.array(results, object)
         if weights.dtype.kind not in "biuf":
@@ -69,6 +85,10 @@ class Function(Factor):
             raise InputError(
                 f"the function of {self.describe()} must return a truth value or a number; "
                 f"got {got!r}"
+            )
+        if weights.shape != (count,):
+            raise InputError(
+                f"{self.describe()} must give {count} weights; got shape {weights.shape}"
             )
         return weights
 
@@ -96,7 +116,9 @@ class Function(Factor):
             return False
 
     def merge_key(self) -> Hashable:
-        return type(self), id(self.function), self.vectorised, self.domains
+        if self._weights is None:
+            return type(self), self.domains, self.required_as, self.vectorised, self._snapshot.key
+        return type(self), self.domains, self.required_as, self._weights.astype(float).tobytes()
 
     @functools.cached_property
     def _table(self) -> FloatArray:

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Mapping
 import attrs
 from numpy.typing import ArrayLike
 
+from fgraph.errors import InputError
 from fgraph.factors.table import Table
 from fgraph.variables.variables import Variables
 
@@ -20,7 +21,7 @@ class Likelihood:
 
     Args:
         weights: A number of 0 or more for each state, or a row of them for each variable of an
-            array. A mapping gives them by label, and a state that it leaves out gets 0.
+            array. A mapping gives them by label, and must name every state.
 
     Example:
         >>> import fgraph
@@ -39,7 +40,13 @@ class Likelihood:
         if not isinstance(weights, Mapping):
             return _Likelihood([variables], weights)
         by_state = {int(domain.states(domain.encode(label))): w for label, w in weights.items()}
-        return _Likelihood([variables], [by_state.get(s, 0) for s in range(domain.listable_size())])
+        if len(by_state) < domain.listable_size():
+            missing = [name for s, name in enumerate(domain.state_names()) if s not in by_state]
+            raise InputError(
+                f"a Likelihood needs a weight for every state of {variables!r}, with 0 for one "
+                f"that is ruled out; it has none for {', '.join(missing):.80}"
+            )
+        return _Likelihood([variables], [by_state[state] for state in range(domain.size)])
 
 
 class _Likelihood(Table):

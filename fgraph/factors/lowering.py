@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from fgraph.arrays import BoolArray, FloatArray, IntArray, offsets
+from fgraph.clock import check_time
 from fgraph.factors.bilinear import Bilinear
 from fgraph.factors.clause import Clause
 from fgraph.factors.evidence import Evidence
@@ -21,10 +22,10 @@ from fgraph.factors.prior import Constant, Contradiction
 from fgraph.variables.circuit import Circuit
 from fgraph.variables.constraints import Constraint, Owner
 from fgraph.variables.domains import Domain
-from fgraph.variables.integers import Count
-from fgraph.variables.terms import multiplied_out
+from fgraph.variables.integers import Count, Part
+from fgraph.variables.terms import Terms, multiplied_out
 from fgraph.variables.variables import InnerProductEquation
-from fgraph.variables.wires import CONSTANT, STRIDE, WEIGHT, Wires
+from fgraph.variables.wires import CONSTANT, STRIDE, WEIGHT, Wires, column, joined
 
 F = TypeVar("F", bound=Formula)
 Placed = tuple[int, Factor]
@@ -38,6 +39,7 @@ def factors_of(graph: Owner, named: Sequence[tuple[Constraint, str | None]]) -> 
     groups: list[Placed] = []
     alike: dict[tuple[Domain, int, bool, str | None], list[int]] = {}
     for number, (constraint, name) in enumerate(named):
+        check_time()
         if isinstance(constraint, InnerProductEquation):
             groups.append((number, _named(_bilinear(constraint), name)))
         elif constraint.wires.gates.size:
@@ -76,9 +78,14 @@ def soft_factors(graph: Owner, constraint: Constraint, noise: float) -> Iterator
 
 def penalties(graph: Owner, objective: Count) -> Iterator[Factor]:
     """Factors whose product is exp(−objective)."""
-    for wires, numbers in objective.parts:
-        logs = np.column_stack([-numbers, np.zeros(len(numbers))])
-        yield from _soft(graph, wires.at(wires.gates[:, None]), True, logs)
+    alike: dict[Domain, list[Part]] = {}
+    for part in objective.parts:
+        alike.setdefault(part[0].block.domains[0], []).append(part)
+    for domain, parts in alike.items():
+        wires, numbers = zip(*parts, strict=True)
+        costs = np.concatenate(numbers)
+        logs = np.column_stack([-costs, np.zeros(len(costs))])
+        yield from _soft(graph, column(joined(domain, wires)), True, logs)
     if objective.constant:
         yield Constant(-float(objective.constant))
 
@@ -87,10 +94,10 @@ def _hard(
     graph: Owner, domain: Domain, circuit: Circuit, outputs: IntArray, equal: bool
 ) -> Iterator[Placed]:
     """Factors for rows of outputs, multiplied out where that is cheap."""
-    count, height = outputs.shape
+    height = outputs.shape[1]
     terms, found = multiplied_out(circuit, outputs.ravel())
     constant = (circuit.gates.kind[outputs] == CONSTANT).all(axis=1)
-    cheap = (found.reshape(count, height).all(axis=1) & (domain.field is not None)) | constant
+    cheap = (found.reshape(outputs.shape).all(axis=1) & (domain.field is not None)) | constant
     clauses = _are_clauses(graph, circuit, outputs[:, 0]) & (height == 1 and not equal)
     yield from _clauses(graph, circuit, outputs[:, 0], np.flatnonzero(clauses))
     others = np.flatnonzero(~cheap & ~clauses)
@@ -98,19 +105,31 @@ def _hard(
         yield int(rows[0]), formula
     terms = terms.select(cheap[terms.rows // height])
     is_number = terms.degrees == 0
-    constants = np.zeros((count, height), np.int64)
+    constants = np.zeros(outputs.shape, np.int64)
     constants.reshape(-1)[terms.rows[is_number]] = terms.coefficients[is_number]
     terms = terms.select(~is_number).renamed(circuit.gates.low)
-    used = terms.powers > 0
+    has_no_unknown = cheap & (np.bincount(terms.rows // height, minlength=len(outputs)) == 0)
+    if (is_false := has_no_unknown & (constants.any(axis=1) == equal)).any():
+        yield int(is_false.argmax()), Contradiction()
+    yield from _expanded(graph, circuit, outputs, terms, constants, equal)
+
+
+def _expanded(
+    graph: Owner,
+    circuit: Circuit,
+    outputs: IntArray,
+    terms: Terms,
+    constants: IntArray,
+    equal: bool,
+) -> Iterator[Placed]:
+    """Factors for the polynomials terms + constants. Long ones remember how they were written."""
+    (count, height), used = outputs.shape, terms.powers > 0
     owners = np.broadcast_to(terms.rows[:, None] // height, used.shape)[used]
-    settled = cheap & (np.bincount(owners, minlength=count) == 0)
-    for row in np.flatnonzero(settled & (constants.any(axis=1) == equal))[:1]:
-        yield int(row), Contradiction()
-    wordy = terms.powers.size > 2 * len(circuit.gates.operands) + 32 * count
+    is_long = terms.powers.size > 2 * len(circuit.gates.operands) + 32 * count
     for rows, scopes in _by_scope(graph, owners, terms.unknowns[used]):
-        own = terms.take((rows[:, None] * height + np.arange(height)).reshape(-1))
-        for part, group in Expanded.of(scopes, own, constants[rows]).factors(equal):
-            if wordy and isinstance(group, Polynomial):
+        chosen = terms.take((rows[:, None] * height + np.arange(height)).reshape(-1))
+        for part, group in Expanded.of(scopes, chosen, constants[rows]).factors(equal):
+            if is_long and isinstance(group, Polynomial):
                 (_, written), *more = _formulas(graph, Formula, circuit, outputs, rows[part], equal)
                 if not more and np.array_equal(written.scopes, group.scopes):
                     group.written = written
@@ -178,6 +197,7 @@ def _by_scope(
     arity = np.bincount(owners)
     starts = offsets(arity)
     for size in np.unique(arity[arity > 0]).tolist():
+        check_time()
         rows = np.flatnonzero(arity == size)
         scopes = members[starts[rows, None] + np.arange(size)]
         signatures = graph.domain_index[scopes] if len(graph.domains) > 1 else np.zeros(1)

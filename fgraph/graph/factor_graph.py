@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -13,7 +12,6 @@ import numpy as np
 
 from fgraph import limits
 from fgraph.arrays import IntArray
-from fgraph.clock import within
 from fgraph.displays import display
 from fgraph.errors import InputError
 from fgraph.factors.evidence import Evidence
@@ -22,6 +20,8 @@ from fgraph.factors.likelihood import Likelihood
 from fgraph.factors.lowering import factors_of, penalties, soft_factors
 from fgraph.factors.restriction import without_repeats
 from fgraph.graph.edges import Edges
+from fgraph.graph.numbering import remembered
+from fgraph.graph.requirements import Requirements
 from fgraph.graph.weighing import Weighing
 from fgraph.options import whole_number
 from fgraph.variables.circuit import Circuit
@@ -55,9 +55,9 @@ class FactorGraph(Weighing):
     def __init__(self) -> None:
         super().__init__()
         self._added: list[Factor] = []
-        self._waiting: list[tuple[int, Constraint, str | None]] = []  # with their places in that
+        self._required: list[Requirements] = []
         self._origins: list[tuple[FactorGraph, int]] = []  # graphs copied, and their sizes then
-        self._count = 0
+        self._count = 0  # of the factors in `_added`
         self.has_objective = False
         """Whether `minimize` was called, which makes "map" the default task."""
 
@@ -171,7 +171,9 @@ class FactorGraph(Weighing):
             for _, group in factors_of(self, [(part, name) for part in parts]):
                 self.add(group)
         else:  # lowering costs as much for one equation as for hundreds, so small ones wait
-            self._waiting += [(len(self._added), part, name) for part in parts]
+            if not (self._required and self._required[-1].is_open):
+                self._required.append(Requirements(self))
+            self._required[-1].add(parts, name, place=len(self._added))
             self._forget()
 
     def factors_for(self, constraint: Constraint) -> list[Factor]:
@@ -250,15 +252,18 @@ class FactorGraph(Weighing):
         twin._names = self._names.copy()
         twin._origins = [*self._origins, (self, self.num_variables)]
         if factors:
-            twin._count, twin.has_objective = self.num_factors, self.has_objective
-            twin._added = self._added.copy()
+            for batch in self._required:
+                batch.is_open = False
+            twin._count, twin.has_objective = self._count, self.has_objective
+            twin._added, twin._required = self._added.copy(), self._required.copy()
         return twin
 
     __copy__ = copy
 
     def __getstate__(self) -> dict[str, Any]:
-        self._lower_waiting()
-        return {name: item for name, item in vars(self).items() if name not in _DERIVED}
+        for batch in self._required:
+            batch.factors()
+        return {name: item for name, item in vars(self).copy().items() if name not in _DERIVED}
 
     def __iter__(self) -> Iterator[str]:
         return self.names()
@@ -294,33 +299,34 @@ class FactorGraph(Weighing):
                 raise InputError("variables over different domains cannot form one array")
         return Variables(self, numbers, domain)
 
-    @property
+    @remembered
     def num_factors(self) -> int:
-        self._lower_waiting()
-        return self._count
+        required = (group for batch in self._required for _, group in batch.factors())
+        return self._count + sum(group.count for group in required)
 
-    @cached_property
+    @remembered
     def groups(self) -> list[Factor]:
         """The factors, with like ones merged. No scope here names a variable twice."""
-        self._lower_waiting()
+        required = [placed for batch in self._required for placed in batch.factors()]
+        in_order = sorted([*required, *enumerate(self._added)], key=lambda placed: placed[0])
         alike: dict[Hashable, list[Factor]] = {}
-        for number, group in enumerate(self._added):
+        for number, (_, group) in enumerate(in_order):
             if group.count:
                 alike.setdefault(group.merge_key() or number, []).append(group)
         return [first.merged(rest) if rest else first for first, *rest in alike.values()]
 
-    @cached_property
+    @remembered
     def edges(self) -> Edges:
         return Edges([group.scopes for group in self.groups], self.num_variables)
 
     def derived(self, analyse: Callable[[FactorGraph], T]) -> T:
         """`analyse(self)`, remembered until the graph changes, so `cost` and `run` can share it."""
         if analyse not in self._analyses:
-            self._analyses[analyse] = analyse(self)
+            self._analyses.setdefault(analyse, analyse(self))  # as in `remembered`
         result: T = self._analyses[analyse]
         return result
 
-    @cached_property
+    @remembered
     def _analyses(self) -> dict[Hashable, Any]:
         return {}
 
@@ -329,19 +335,6 @@ class FactorGraph(Weighing):
             owner is origin and ids.max(initial=-1) < size for origin, size in self._origins
         ):
             raise InputError("these variables belong to another graph")
-
-    def _lower_waiting(self) -> None:
-        """Turn the waiting constraints into factors, at the places where they were required."""
-        if not self._waiting:
-            return
-        with within(None):
-            lowered = factors_of(self, [item[1:] for item in self._waiting])
-        placed = [
-            (self._waiting[k][0], 0, p) for k, group in lowered for p in without_repeats(group)
-        ]
-        placed += [(place, 1, group) for place, group in enumerate(self._added)]
-        self._added = [group for *_, group in sorted(placed, key=lambda item: item[:2])]
-        self._waiting, self._count = [], self._count + sum(group.count for _, group in lowered)
 
     def _forget(self) -> None:
         for name in _DERIVED:
@@ -360,4 +353,4 @@ def _check_name(name: object) -> None:
         raise InputError(f"a constraint's name must be text, and not empty; got {name!r}")
 
 
-_DERIVED = [n for n in dir(FactorGraph) if isinstance(getattr(FactorGraph, n), cached_property)]
+_DERIVED = [n for n in dir(FactorGraph) if isinstance(getattr(FactorGraph, n), remembered)]

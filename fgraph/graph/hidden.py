@@ -138,6 +138,7 @@ class _Gates:
     def _variable(self, wire: int) -> int:
         if wire not in self.variables:
             own = self.circuit.domain_of(wire)
+            own.listable_size()
             if self.gates.kind[wire] != INPUT:
                 return self.variables.setdefault(wire, self.pieces.fresh(own))
             variable, coordinate = divmod(int(self.gates.low[wire]), STRIDE)

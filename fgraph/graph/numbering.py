@@ -2,14 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
 from fgraph.arrays import IntArray, offsets
 from fgraph.graph.names import Declaration, Names
 from fgraph.variables.domains import Domain
+
+T = TypeVar("T")
+
+
+class remembered(Generic[T]):
+    """A cached property that threads can share: none waits, and all get the first result stored.
+
+    `functools.cached_property` has one lock for all objects before Python 3.12, and from then on
+    may give two threads two results.
+    """
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self.compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, owner: object, kind: type | None = None) -> T:
+        found: Any = self
+        if owner is not None:
+            found = vars(owner).setdefault(self.compute.__name__, self.compute(owner))
+        return cast(T, found)
 
 
 class Numbering:
@@ -37,28 +56,28 @@ class Numbering:
     def num_variables(self) -> int:
         return self._names.total
 
-    @cached_property
+    @remembered
     def domains(self) -> list[Domain]:
         """The distinct domains."""
         return list(dict.fromkeys(declared.domain for declared in self.declarations))
 
-    @cached_property
+    @remembered
     def domain_index(self) -> IntArray:
         """The place of each variable's domain in `domains`."""
         place = {domain: i for i, domain in enumerate(self.domains)}
         places = np.array([place[declared.domain] for declared in self.declarations], np.int64)
         return np.repeat(places, [declared.size for declared in self.declarations])
 
-    @cached_property
+    @remembered
     def sizes(self) -> IntArray:
         """The number of states of each variable. Refuses a domain that is too large to list."""
         return np.array([d.listable_size() for d in self.domains], np.int64)[self.domain_index]
 
-    @cached_property
+    @remembered
     def state_start(self) -> IntArray:
         return offsets(self.sizes)
 
-    @cached_property
+    @remembered
     def value_start(self) -> IntArray:
         return offsets(np.array([d.width for d in self.domains], np.int64)[self.domain_index])
 

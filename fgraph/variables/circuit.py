@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import operator
 from collections.abc import Iterator, Sequence
 
 import attrs
@@ -15,7 +14,7 @@ from fgraph.compiled import kernel
 from fgraph.variables.domains import Domain
 from fgraph.variables.gates import Gates, cone, gate_value, packed_rings
 from fgraph.variables.simplifying import simplified
-from fgraph.variables.wires import INPUT, LOOKUP, RANK, SUM, Block, Wires, check_wires
+from fgraph.variables.wires import INPUT, LOOKUP, RANK, SUM, Block, Wires, check_wires, reachable
 
 _NOTHING = np.zeros(0, np.int64)
 
@@ -30,9 +29,10 @@ class Circuit:
     @classmethod
     def of(cls, outputs: Sequence[Wires]) -> tuple[Circuit, IntArray]:
         """The circuit behind these wires, and their numbers in it, flat and end to end."""
-        blocks = _reachable([wires.block for wires in outputs])
+        blocks = reachable([wires.block for wires in outputs])
         firsts = offsets([len(block.header) for block in blocks]).tolist()
         first_of = dict(zip(blocks, firsts, strict=False))
+        check_time()
         roots = [wires.gates.ravel() + first_of[wires.block] for wires in outputs]
         return _flattened(blocks, first_of).needed_for(np.concatenate([_NOTHING, *roots]))
 
@@ -145,49 +145,54 @@ class Circuit:
         return np.empty(self.arity.max(initial=0), np.int64)
 
 
-def _reachable(roots: list[Block]) -> list[Block]:
-    """These blocks and all that they depend on, sources first."""
-    found = dict.fromkeys(roots)
-    waiting = list(found)
-    for block in waiting:
-        for source in block.sources:
-            if source not in found:
-                found[source] = None
-                waiting.append(source)
-    return sorted(waiting, key=operator.attrgetter("depth"))
-
-
 def _flattened(blocks: list[Block], first_of: dict[Block, int]) -> Circuit:
     """The gates of all blocks as they are, with one numbering of wires, domains and tables."""
     sizes = np.array([len(block.header) for block in blocks], np.int64)
-    lengths = np.array([len(block.links) for block in blocks], np.int64)
-    check_wires(int(sizes.sum() + lengths.sum()))
+    check_time()
+    check_wires(int(sizes.sum()) + sum(len(block.links) for block in blocks))
     header = np.concatenate([_NOTHING.reshape(0, 5), *(block.header for block in blocks)])
-    links = np.concatenate([_NOTHING.reshape(0, 2), *(block.links for block in blocks)])
-    (kind, domain, low, high, arity), (operands, numbers) = header.T.copy(), links.T.copy()
-
-    # Each block sees its sources and itself end to end. All those views are laid end to end too.
-    seen = [source for block in blocks for source in (*block.sources, block)]
-    view_start = offsets([len(source.header) for source in seen])
-    operands += np.repeat(view_start[offsets([len(b.sources) + 1 for b in blocks])[:-1]], lengths)
-    shifts = np.array([first_of[source] for source in seen], np.int64) - view_start[:-1]
-    operands += shifts[np.searchsorted(view_start, operands, side="right") - 1]
-
+    kind, domain, low, high, arity = header.T.copy()
+    check_time()
+    operands, numbers = _renumbered_links(blocks, first_of)
+    check_time()
     domains: dict[Domain, int] = {}
     places = [domains.setdefault(d, len(domains)) for block in blocks for d in block.domains]
     domain += np.repeat(offsets([len(block.domains) for block in blocks])[:-1], sizes)
-    tables: dict[bytes, int] = {}
-    end = 0
-    for block in blocks:
-        if block.table is not None:
-            if (start := tables.setdefault(block.table.tobytes(), end)) == end:
-                end += len(block.table)
-            own = slice(first_of[block], first_of[block] + len(block.header))
-            low[own] += start * (kind[own] == LOOKUP)
-    table, rings = np.frombuffer(bytearray().join(tables), np.int64), packed_rings(tuple(domains))
     domain = np.array(places, np.int64)[domain]
+    table, starts = _joined_tables(blocks)
+    low += np.repeat(starts, sizes) * (kind == LOOKUP)
+    rings = packed_rings(tuple(domains))
     gates = Gates(kind, domain, low, high, offsets(arity), operands, numbers, table, *rings)
     return Circuit(gates, tuple(domains))
+
+
+def _renumbered_links(blocks: list[Block], first_of: dict[Block, int]) -> tuple[IntArray, IntArray]:
+    """The operands of all blocks, numbered as the wires of the circuit are, and their numbers."""
+    links = np.concatenate([_NOTHING.reshape(0, 2), *(block.links for block in blocks)])
+    operands, numbers = links.T.copy()
+    # Each block sees its sources and itself end to end. All those views are laid end to end too.
+    seen = [source for block in blocks for source in (*block.sources, block)]
+    check_time()
+    view_start = offsets([len(source.header) for source in seen])
+    check_time()
+    first_views = offsets([len(block.sources) + 1 for block in blocks])[:-1]
+    lengths = np.array([len(block.links) for block in blocks], np.int64)
+    operands += np.repeat(view_start[first_views], lengths)
+    shifts = np.array([first_of[source] for source in seen], np.int64) - view_start[:-1]
+    operands += shifts[np.searchsorted(view_start, operands, side="right") - 1]
+    return operands, numbers
+
+
+def _joined_tables(blocks: list[Block]) -> tuple[IntArray, IntArray]:
+    """The distinct tables of all lookups end to end, and where each block's table starts."""
+    tables: dict[bytes, int] = {}
+    starts, end = np.zeros(len(blocks), np.int64), 0
+    for number, block in enumerate(blocks):
+        if block.table is not None:
+            starts[number] = tables.setdefault(block.table.tobytes(), end)
+            if starts[number] == end:
+                end += len(block.table)
+    return np.frombuffer(bytearray().join(tables), np.int64), starts
 
 
 @kernel(allocates=False)

@@ -58,7 +58,7 @@ class Domain:
         """The domain of one coordinate, without labels."""
         if self.labels is not None:
             return _sized(self.size)
-        return Domain(self.field.order, field=self.field) if self.field and self.dimension else self
+        return _sized(self.field.order, self.field) if self.field and self.dimension else self
 
     def listable_size(self) -> int:
         """`size`, for a caller that is about to list the states; refuses if they are too many."""
@@ -137,7 +137,7 @@ def as_domain(spec: DomainLike) -> Domain:
     if isinstance(spec, type) and (brought := field_of(spec)):
         spec = brought
     if isinstance(spec, Field):
-        return Domain(spec.order, field=spec)
+        return _sized(spec.order, spec)
     if isinstance(spec, np.ndarray):
         spec = spec.tolist()
     if isinstance(spec, Iterable) and not isinstance(spec, str):
@@ -160,5 +160,6 @@ def _labelled(given: Iterable[Hashable]) -> Domain:
 
 
 @functools.lru_cache(maxsize=256)
-def _sized(size: int) -> Domain:
-    return Domain(size)
+def _sized(size: int, field: Field | None = None) -> Domain:
+    """One object for each domain, which is quick to compare."""
+    return Domain(size, field=field)

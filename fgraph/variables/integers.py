@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ from fgraph.variables.wires import (
 )
 
 _UNBOUNDED = 2**60
+
+Part = tuple[Wires, IntArray]
 
 
 class _Ordered(ABC):
@@ -61,27 +64,49 @@ class _Ordered(ABC):
 
 
 class Count(_Ordered):
-    """An array of integers: constant + Σ numbers·[wire ≠ 0], along each part's last axis."""
+    """An array of integers: constant + Σ numbers·[wire ≠ 0], along each part's last axis.
+
+    Its terms are parts, or other counts that were added. No number that it or any of its partial
+    sums can take is larger in size than `bound`.
+    """
 
     def __init__(
-        self, graph: Owner, parts: list[tuple[Wires, IntArray]], constant: IntArray
+        self, graph: Owner, terms: Sequence[Part | Count], constant: ArrayLike, bound: int
     ) -> None:
-        self.graph, self.parts, self.constant = graph, parts, constant
+        if bound >= _UNBOUNDED // 2:
+            raise InputError("a weight with these factors could reach 2^59; scale them down")
+        self.graph, self._terms, self.bound = graph, terms, bound
+        self.constant: IntArray = np.asarray(constant)
 
     @staticmethod
-    def of(graph: Owner, wires: Wires) -> Count:
-        """The number of wires along the last axis that are not zero."""
-        ones = np.broadcast_to(np.int64(1), wires.shape)
-        return Count(graph, [(wires, ones)], np.zeros(wires.shape[:-1], np.int64))
+    def of(graph: Owner, wires: Wires, numbers: ArrayLike = 1) -> Count:
+        """The sum of `numbers` over the wires along the last axis that are not zero."""
+        given = np.asarray(numbers, np.int64)
+        part, zeros = (wires, np.broadcast_to(given, wires.shape)), np.zeros(wires.shape[:-1], int)
+        return Count(graph, [part], zeros, _largest(given) * wires.shape[-1])
 
     @property
     def shape(self) -> Shape:
         return self.constant.shape
 
+    @property
+    def parts(self) -> list[Part]:
+        """All parts, in this shape. A sum only links its terms, so that a long one is quick."""
+        parts, waiting = [], list(self._terms[::-1])
+        while waiting:
+            if isinstance(term := waiting.pop(), Count):
+                waiting += term._terms[::-1]
+            else:
+                parts.append(_spread(term, self.shape))
+        return parts
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Count, (self.graph, self.parts, self.constant, self.bound)
+
     def sum(self) -> Count:
         """The total of the whole array."""
         parts = [(wires.at(wires.gates.ravel()), numbers.ravel()) for wires, numbers in self.parts]
-        return Count(self.graph, parts, np.asarray(self.constant.sum()))
+        return Count(self.graph, parts, self.constant.sum(), self.bound * self.constant.size)
 
     def __getitem__(self, index: Any) -> Count:
         rows, count = cells(self.shape)[index], self.constant.size
@@ -89,19 +114,21 @@ class Count(_Ordered):
             (wires.at(wires.gates.reshape(count, -1)[rows]), numbers.reshape(count, -1)[rows])
             for wires, numbers in self.parts
         ]
-        return Count(self.graph, parts, np.asarray(self.constant.ravel()[rows]))
+        return Count(self.graph, parts, self.constant.ravel()[rows], self.bound)
 
     def __add__(self, other: Operand) -> Count:
         other = self._operand(other)
-        shape = broadcast(self.shape, other.shape)
-        parts = [*self._spread(shape), *other._spread(shape)]
-        return Count(self.graph, parts, np.asarray(self.constant + other.constant))
+        broadcast(self.shape, other.shape)
+        constant = self.constant + other.constant
+        return Count(self.graph, [self, other], constant, self.bound + other.bound)
 
     def __mul__(self, other: ArrayLike) -> Count:
         factors = _whole_numbers(other, "the factor of a weight")
-        parts = self._spread(broadcast(self.shape, factors.shape))
+        shape = broadcast(self.shape, factors.shape)
+        parts = (_spread(part, shape) for part in self.parts)
         scaled = [(wires, numbers * factors[..., None]) for wires, numbers in parts]
-        return Count(self.graph, scaled, np.asarray(self.constant * factors))
+        constant = np.multiply(self.constant, factors)  # silent if it wraps, which is refused
+        return Count(self.graph, scaled, constant, self.bound * _largest(factors))
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -124,22 +151,14 @@ class Count(_Ordered):
         tests = gates(WEIGHT, BIT, wires, np.concatenate(numbers, axis=-1), low=low_, high=high_)
         return Constraint.that(self.graph, tests)
 
-    def _spread(self, shape: Shape) -> list[tuple[Wires, IntArray]]:
-        shapes = [(*shape, wires.shape[-1]) for wires, _ in self.parts]
-        pairs = zip(self.parts, shapes, strict=True)
-        return [
-            (wires.spread(own), np.broadcast_to(numbers, own)) for (wires, numbers), own in pairs
-        ]
-
     def _operand(self, other: Operand) -> Count:
         if isinstance(other, Expression) and not other.domain.field:  # Σ label·[other = label]
             labels = other.domain.labels or range(other.domain.listable_size())
             numbers = _whole_numbers(list(labels), "each state of a variable beside a weight")
-            tests = (other[..., None] == numbers).truth()
-            parts = [(tests, np.broadcast_to(numbers, tests.shape))]
-            other = Count(other.graph, parts, np.zeros(other.shape, np.int64))
+            other = Count.of(other.graph, (other[..., None] == numbers).truth(), numbers)
         if not isinstance(other, Count):
-            return Count(self.graph, [], _whole_numbers(other, "what meets a weight"))
+            numbers = _whole_numbers(other, "what meets a weight")
+            return Count(self.graph, [], numbers, _largest(numbers))
         common_owner(self.graph, other.graph)
         return other
 
@@ -176,8 +195,18 @@ class Rank(_Ordered):
         )
 
 
+def _spread(part: Part, shape: Shape) -> Part:
+    wires, numbers = part
+    whole = (*shape, wires.shape[-1])
+    return part if wires.shape == whole else (wires.spread(whole), np.broadcast_to(numbers, whole))
+
+
+def _largest(numbers: IntArray) -> int:
+    return int(np.abs(numbers).max(initial=0))
+
+
 def _whole_numbers(given: object, what: str) -> IntArray:
     array = np.asarray(None if hasattr(given, "graph") else given)
-    if array.dtype.kind not in "biuf" or not (np.abs(array) < 2**31).all() or (array % 1).any():
+    if array.dtype.kind not in "biuf" or not (abs(array + 0.0) < 2**31).all() or (array % 1).any():
         raise InputError(f"{what} must be a whole number below 2^31; got {given!r:.80}")
     return array.astype(np.int64)

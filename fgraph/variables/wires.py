@@ -19,14 +19,16 @@ its size, whose one use is to tell whether two values are equal.
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fgraph import limits
 from fgraph.arrays import IntArray, offsets
+from fgraph.clock import check_time
 from fgraph.errors import InputError
 from fgraph.variables.domains import BIT, Domain
 
@@ -70,6 +72,20 @@ def _undefined(block: Block) -> Block:
     return block.undefined or leaves(CONSTANT, BIT, np.zeros(len(block.header), np.int64)).block
 
 
+def reachable(roots: list[Block]) -> list[Block]:
+    """These blocks and all that they depend on, sources first."""
+    found = dict.fromkeys(roots)
+    waiting = list(found)
+    for number, block in enumerate(waiting, 1):
+        if number % 4096 == 0:
+            check_time()
+        for source in block.sources:
+            if source not in found:
+                found[source] = None
+                waiting.append(source)
+    return sorted(waiting, key=operator.attrgetter("depth"))
+
+
 class Wires(NamedTuple):
     """An array of wires: the outputs of these gates of one block."""
 
@@ -91,6 +107,14 @@ class Wires(NamedTuple):
 
     def spread(self, shape: Shape) -> Wires:
         return self if shape == self.shape else self.at(np.broadcast_to(self.gates, shape))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """With its sources listed first, pickle need not recurse through a deep expression."""
+        return _last_wires, (reachable([self.block]), self.gates)
+
+
+def _last_wires(blocks: list[Block], gates: IntArray) -> Wires:
+    return Wires(blocks[-1], gates)
 
 
 def leaves(kind: int, domain: Domain, numbers: IntArray) -> Wires:

@@ -1,6 +1,8 @@
 """Lookups, weights, ranks and logic mean what NumPy says, in every form that solvers take."""
 
 import operator
+import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from hypothesis import strategies as st
 
 import fgraph
 from fgraph import Field, all_different, hamming_weight, lookup, rank, testing
+from fgraph.clock import Deadline, within
 from fgraph.graph import arithmetic_form, circuit_form, with_cliques, with_hidden
 from fgraph.testing.constraints import written_graph
 from oracles import brute_force
@@ -201,3 +204,72 @@ def test_numpy_joins_equations_or_says_why_not():
     for attempt in (np.sum, lambda zero: np.where(zero, 1, 2)):
         with pytest.raises(fgraph.InputError, match="takes no equations"):
             attempt(x == 0)
+
+
+def test_a_likelihood_must_name_every_state():
+    graph = fgraph.FactorGraph()
+    weather = graph.variable("weather", ["dry", "rain", "snow"])
+    with pytest.raises(fgraph.InputError, match="none for dry, snow"):
+        graph.observe(weather, fgraph.Likelihood({"rain": 0.8}))
+
+
+@pytest.mark.parametrize(
+    "scale",
+    [
+        lambda weights: 2**30 * (2**30 * weights),
+        lambda weights: sum([2**30 * (2**26 * weights)] * 256),
+        lambda weights: (2**30 * (2**26 * weights)).sum(),
+        lambda weights: weights * np.int64(-(2**63)),
+    ],
+)
+def test_a_weight_that_could_wrap_round_is_refused(scale):
+    x = fgraph.FactorGraph().variables("x", (256, 1), 2)
+    with pytest.raises(fgraph.InputError, match=r"2\^(59|31)"):
+        scale(fgraph.hamming_weight(x))
+
+
+def test_a_long_sum_of_weights_is_one_objective():
+    x = (graph := fgraph.FactorGraph()).variables("x", (3000, 2), 2)
+    graph, total = pickle.loads(pickle.dumps((graph, sum(map(fgraph.hamming_weight, x)))))
+    graph.minimize(total)
+    assert (len(graph.groups), graph.log_weight(np.arange(6000) % 2)) == (1, -3000)
+
+
+def test_a_deep_expression_can_be_pickled():
+    deep = x = (graph := fgraph.FactorGraph()).variable("x", fgraph.Field(101))
+    for _ in range(1000):
+        deep = deep / x + 1
+    graph, holds = pickle.loads(pickle.dumps((graph, deep == 1001 % 101)))
+    graph.require(holds)
+    assert graph.satisfied(np.array([[0], [1]])).tolist() == [False, True]
+
+
+def test_a_weight_over_a_huge_field_lists_no_states():
+    x = (graph := fgraph.FactorGraph()).variables("x", 3, fgraph.Field(2**31 - 1))
+    graph.require(fgraph.hamming_weight(x) <= 1)
+    with pytest.raises(fgraph.RefusalError, match="can be listed"):
+        fgraph.solve(graph, "bp")
+
+
+def chain_of_equations():
+    x = (graph := fgraph.FactorGraph()).variables("x", 300, fgraph.Field(5))
+    for i in range(298):
+        graph.require(x[i] * x[i + 1] + x[i + 2] == i % 5)
+    return graph
+
+
+def test_threads_see_the_same_groups_of_a_new_graph():
+    for graph in (chain_of_equations() for _ in range(5)):
+        with ThreadPoolExecutor(4) as pool:
+            seen = list(pool.map(lambda g: (g.copy().num_factors, id(g.groups)), [graph] * 4))
+        assert seen == [(298, id(graph.groups))] * 4
+
+
+def test_the_time_limit_cuts_into_waiting_constraints_and_loses_none():
+    graph = chain_of_equations()
+    with within(Deadline(0)):
+        given = graph.given({"x[0]": 1})
+        with pytest.raises(TimeoutError):
+            _ = given.groups
+    graph.require(graph["x"][1] == 2, graph["x"][2] == 2)
+    assert (graph.num_factors, given.num_factors) == (300, 299)

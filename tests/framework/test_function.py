@@ -1,4 +1,6 @@
+import functools
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -51,7 +53,47 @@ def test_factors_of_one_function_share_a_group_and_a_table(graph):
     (group,) = graph.groups
     assert group.is_hard()
     assert group.log_tables(np.arange(3)).shape == (3, 3, 3)
-    assert len(calls) == 9
+    assert len(calls) == 27  # it reads a list, which might have changed between the factors
+
+
+def test_equal_functions_of_constants_share_one_table(graph, capsys):
+    for i in range(3):
+        graph.add(Function([graph["n"][i], graph["n"][i + 1]], lambda a, b: print() or a != b))
+    (group,) = graph.groups
+    assert group.log_tables(np.arange(3)).shape == (3, 3, 3)
+    assert capsys.readouterr().out == "\n" * 9
+
+
+LOOPS = {
+    "global": "for k in range(3): add(k, lambda v: v == k)",
+    "closure": "def build():\n for k in range(3): add(k, lambda v: v == k)\nbuild()",
+    "helper": "def goal(): return k\ndef f(v): return v == goal()\nfor k in range(3): add(k, f)",
+    "nested": "for k in range(3): add(k, lambda v: sum(v == k for _ in 'ab'))",
+    "list": "goal = [[0]]\nfor goal[0][0] in range(3): add(goal[0][0], lambda v: v == goal[0][0])",
+    "array": "a = np.zeros(1)\nfor k in range(3): a[0] = k; add(k, lambda v, a=a: v == a[0])",
+    "partial": "d = {}\nfor d[0] in range(3): add(d[0], partial(lambda d, v: v == d[0], d))",
+    "object": "class C: pass\nc = C()\nfor c.k in range(3): add(c.k, lambda v: v == c.k)",
+}
+
+
+@pytest.mark.parametrize("loop", LOOPS)
+@pytest.mark.parametrize(("size", "vectorised"), [(3, False), (3, True), (5000, False)])
+def test_a_function_means_what_it_meant_when_it_was_added(loop, size, vectorised):
+    x = (graph := fgraph.FactorGraph()).variables("x", 3, size)
+
+    def add(k, function):
+        graph.add(Function([x[k]], function, vectorised=vectorised))
+
+    exec(LOOPS[loop], {"__name__": "loop", "add": add, "np": np, "partial": functools.partial})
+    for twin in (graph, pickle.loads(pickle.dumps(graph))):
+        assert twin.satisfied(np.array([[0, 1, 2], [2, 2, 2]])).tolist() == [True, False]
+
+
+def test_a_function_with_no_table_keeps_its_meaning_too():
+    x = (graph := fgraph.FactorGraph()).variables("x", 3, 10**9)
+    for k in range(3):
+        graph.add(Function([x[k]], lambda value: value == k))  # noqa: B023
+    assert graph.satisfied(np.array([[0, 1, 2], [2, 2, 2]])).tolist() == [True, False]
 
 
 @pytest.mark.parametrize(
