@@ -125,7 +125,7 @@ class Document:
         except FgraphError:
             raise
         except Exception as error:
-            detail = excerpt(str(error) or type(error).__name__)
+            detail = (str(error) or type(error).__name__).splitlines()[0][:80]
             raise self.error(f"this is not a valid {kind} file ({detail})") from None
 
     def _decoded(self) -> str:

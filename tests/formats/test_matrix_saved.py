@@ -87,6 +87,8 @@ def test_scipy_reads_our_matrix_market_and_we_read_its(folder):
     write_matrix(path := folder / "ours.mtx", MATRIX)
     sparse = scipy.io.mmread(path)
     assert (sparse.shape, sparse.data.tolist()) == ((3, 4), [3, 0, 4, 2])
+    write_matrix(ones := folder / "ones.mtx", np.ma.masked_equal([[1, 9]], 9))
+    assert read_matrix(ones).to_array().tolist() == [[1, None]]
     for theirs in (sparse, FLOATS):
         scipy.io.mmwrite(path, theirs)
         assert holds_matrix(path)
@@ -108,7 +110,7 @@ def test_numpy_arrays(folder):
         np.save(path, array)
         assert holds_matrix(path, missing=[-1])
     for array, message in [
-        (np.array([[1, None]]), "pickled"),
+        (np.array([[1, None]]), "Object arrays"),
         (np.ones((2, 2, 2)), "expected a matrix"),
         (np.array([[1j]]), "real numbers"),
         (np.array([[1, np.inf]]), "row 1, column 2"),
@@ -118,11 +120,16 @@ def test_numpy_arrays(folder):
             read_matrix(path)
 
 
+def test_single_precision_keeps_all_digits(folder):
+    np.save(path := folder / "single.npy", np.array([[2**30, 1]], np.float32))
+    assert read_matrix(path, order=2**31 - 1).values.tolist() == [2**30, 1]
+
+
 def test_an_npy_header_cannot_claim_more_than_the_file_holds(folder):
     with (path := folder / "claim.npy").open("wb") as stream:
         header = {"descr": "<f8", "fortran_order": False, "shape": (10**12, 9)}
         np.lib.format.write_array_header_1_0(stream, header)
-    with pytest.raises(FgraphError, match="too short"):
+    with pytest.raises(FgraphError, match="not a valid"):
         read_matrix(path)
 
 
@@ -168,6 +175,19 @@ def test_a_formula_gives_its_saved_result(folder):
         rezipped(path.read_bytes(), lambda xml: xml.replace(b"<v>2", b"<f>A1+1</f><v>2"))
     )
     assert read_matrix(path).values.tolist() == [1, 2]
+
+
+def test_a_formula_that_was_never_calculated_is_no_zero(folder):
+    def with_results(xml):
+        return xml.replace(b"<v>2", b"<f>1+1</f><v>0").replace(b"<v>3", b"<f>1+2</f><v>3")
+
+    path = save_workbook(folder / "stale.xlsx", data=[[1, 2], [3, 1]])
+    book = openpyxl.load_workbook(path)
+    del book["Sheet"]
+    book.save(path)
+    path.write_bytes(rezipped(path.read_bytes(), with_results))
+    with pytest.raises(FgraphError, match="B1 was never calculated"):
+        read_matrix(path)
 
 
 @pytest.mark.parametrize("suffix", [".npy", ".mat", ".xlsx", ".mtx"])

@@ -149,6 +149,22 @@ def test_print_outs_that_could_mislead(text, problem):
         read_matrix(Document(text.encode()), order=16)
 
 
-def test_bits_beside_a_gap_and_x_alone():
+def test_bits_beside_a_gap():
     assert read_matrix(Document(b"0001,0010\n0011,?"), order=16).values.tolist() == [1, 2, 3]
-    assert "x read as a gap" in read_matrix(Document(b"1 x\n0 1"), order=4).notes[0]
+
+
+def test_x_alone_is_a_gap_only_where_it_cannot_be_an_element():
+    def values(text, order, **options):
+        return read_matrix(Document(text), order=order, **options).values.tolist()
+
+    with pytest.raises(fgraph.FormatError, match=r"--missing=x .*missing='x'"):
+        values(b"1 x\n0 ?", 4)
+    assert values(b"1 x\n0 ?", 4, missing="x") == values(b"1 x\n0 ?", 5) == [1, 0]
+    assert values(b"1 x\nx+1 ?", 4) == [1, 2, 3]
+    assert values(b"x,y\n1,0", 4) == [1, 0]
+
+
+def test_labels_may_look_like_the_generator():
+    matrix = read_matrix(Document(b",a,b,c\nr-1,a,a^2,1\nr-2,0,a+1,a"), order=8)
+    assert (matrix.row_labels, matrix.col_labels) == (("r-1", "r-2"), ("a", "b", "c"))
+    assert matrix.values.tolist() == [2, 4, 1, 0, 3, 2]

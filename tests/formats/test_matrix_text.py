@@ -9,9 +9,11 @@ from hypothesis import strategies as st
 from fgraph.errors import FgraphError, LimitError
 from fgraph.formats import format_matrix, read_matrix
 from fgraph.formats.cells.meaning import Spelling
-from fgraph.formats.cells.separating import split_rows
+from fgraph.formats.cells.separating import csv_rows, split_rows
 
 PLAIN = "3,0,?,1\n?,4,2,2\n1,1,0,?\n"
+MARKET = "%%MatrixMarket matrix coordinate integer general\n"
+OCTAVE = "# name: {}\n# type: matrix\n# rows: 2\n# columns: 3\n 1 0 4\n 2 0 3\n\n\n"
 
 
 @pytest.fixture(scope="module")
@@ -104,6 +106,8 @@ def test_forms_without_labels(read, text):
         ("n,1,2,3,4\n1,3,0,,1\n2,,4,2,2\n3,1,1,0,\n", "1|2|3", "1|2|3|4"),
         (",2020,2021,2022,2023\nr,3,0,,1\ns,,4,2,2\nt,1,1,0,\n", "r|s|t", "2020|2021|2022|2023"),
         ("0,1,2,3\n3.0,0.0,,1.0\n,4.0,2.0,2.0\n1.0,1.0,0.0,\n", None, "0|1|2|3"),
+        ("#,a,b,c,d\n1,3,0,,1\n2,,4,2,2\n3,1,1,0,\n", "1|2|3", "a|b|c|d"),
+        ('"#1",3,0,,1\n# r 3,1,1,1\ns,,4,2,2\nt,1,1,0,\n', "#1|s|t", None),
         ("id,a,b,c,d\n2,3,0,,1\n4,,4,2,2\n3,1,1,0,\n", "2|4|3", "a|b|c|d"),
         ('"a" "b" "c" "d"\n"1" 3 0 NA 1\n"2" NA 4 2 2\n"3" 1 1 0 NA\n', "1|2|3", "a|b|c|d"),
         ("  0 1 2 3\n0 3 0 NaN 1\n1 NaN 4 2 2\n2 1 1 0 NaN\n", "0|1|2", "0|1|2|3"),
@@ -135,11 +139,11 @@ def test_forms_with_labels(read, text, rows, cols):
         "10\n12\n",
         "?,?\n?,?\n",
         "0,1,2\n1,2,3\n2,3,4\n",
-        "1,2,3,4\n2,?,6,8\n",
+        "1,2,3,4\n",
+        "2,4,6,8\n1,?,3,4\n",
         "?,1,2,3\n1,2,3,4\n2,3,4,5\n3,4,5,6\n",
-        "1,2,3\n2,4,6\n3,6,9\n4,8,12\n",
+        "1,2,3\n2,4,6\n3,6,9\n",
         "0,0,1\n0,?,1\n1,0,1\n1,1,?\n",
-        "0,1,2,3,4,5\n" + "".join(f"{i},1,?,1,1,1\n" for i in range(1, 6)),
     ],
 )
 def test_plain_grids_are_read_without_fuss(read, text):
@@ -176,7 +180,21 @@ def test_plain_grids_are_read_without_fuss(read, text):
         ("E,E\n1,0\n", "--missing", [({"missing": "E"}, 2, 2)]),
         ("10,20,30,40\n1,,0,1\n", "--no-header", [({"header": True}, 1, 4)]),
         ("sample,1,2,3\nann,1,?,0\nbob,1,1,0\n", "--no-header", [({"header": True}, 2, 3)]),
-        ("a,b,c\n1,ff,3c\n", "--header", [({"header": True}, 1, 3)]),
+        ("a,b,c\n1,ff,3c\n", "--hex", [({"hex": True, "header": True}, 1, 3)]),
+        ("1,2,3,4\n2,?,6,8\n", "header=False", [({"header": False}, 2, 4)]),
+        ("1,1,?\n2,1,1\n3,0,0\n4,?,1\n", "row_labels=True", [({"row_labels": True}, 4, 2)]),
+        ("0,1,2\n3,0,1\n", "--header", [({"header": True}, 1, 3)]),
+        ("a^2,a+1\n1,0\n", "--no-header", [({"header": False}, 2, 2), ({"header": True}, 1, 2)]),
+        (
+            "n,p,q\nr,1,0\n#2,1,?\ns,0,0\n",
+            "line 3.*--no-comments",
+            [({"comments": False}, 3, 2), ({"comments": True}, 2, 2)],
+        ),
+        ("r,1,0\ns,1,1\nTotal,2,1\n", "--row-labels", [({"row_labels": True}, 3, 2)]),
+        ("p,q,Sum\n1,1,2\n", "--header", [({"header": True}, 1, 3)]),
+        ("1\n\n3\n", "--layout=grid", [({"layout": "grid"}, 2, 1)]),
+        (OCTAVE.format("A") + OCTAVE.format("B"), "--sheet", [({"sheet": "B"}, 2, 3)]),
+        (MARKET + "2 2 1\n1 1 1\n", "--unlisted=zero", [({"unlisted": "missing"}, 2, 2)]),
     ],
 )
 def test_two_readings_get_the_option_that_settles_it(read, text, flag, readings):
@@ -192,7 +210,9 @@ def test_the_field_tells_a_header_from_data(read):
 
 
 def test_hexadecimal(read):
-    assert bare(read("ab cd ef\n10 ?? 1e\n1e 3F 00\n", 256)) == "171,205,239\n16,?,30\n30,63,0\n"
+    with pytest.raises(FgraphError, match="--hex"):
+        read(text := "ab cd ef\n10 ?? 1e\n1e 3F 00\n", 256)
+    assert bare(read(text, 256, hex=True)) == "171,205,239\n16,?,30\n30,63,0\n"
     assert bare(read("a?1\n0Ff\n", 16, hex=True)) == "10,?,1\n0,15,15\n"
 
 
@@ -244,9 +264,6 @@ def test_a_huge_list_is_never_formed_whole(read):
         matrix.to_array()
 
 
-MARKET = "%%MatrixMarket matrix coordinate integer general\n"
-
-
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -272,7 +289,15 @@ MARKET = "%%MatrixMarket matrix coordinate integer general\n"
         ("row,col,value\n0,1000000000000,1\n", "too many rows and columns"),
         (MARKET + "1000000000000 2 1\n1 1 1\n", "too many rows and columns"),
         (MARKET + "2 2 1000000000000\n1 1 1\n", "line 2: expected 1,000,000,000,000 entries"),
-        (MARKET + "2 2 1\n3 1 1\n", "line 3: row 3, column 1 is outside a 2 x 2"),
+        (MARKET + "% c\n2 2 2\n1 1 0\n\n3 1 1\n", "Line 6: Row index out of bounds"),
+        (MARKET + "2 2 2\n1 1 0\n2 2 1,5", "line 4: expected one entry, got '2 2 1,5'"),
+        (MARKET + "2 2 2\n1 1 0\n2 2 1 7", "line 4: expected one entry"),
+        (MARKET + "2 2 2\n1 1 0\n2 2 1.5 ", "row 2, column 2: expected a whole number"),
+        (MARKET + "2 2 2\n1 1 0\n2 2 1e2", "row 2, column 2: .*got '100'"),
+        ("%%MatrixMarket matrix array real symmetric\n2 2\n1\n", "expected 3 entries"),
+        ("%%MatrixMarket matrix array real general\n0 0\n", "at least one row"),
+        (MARKET + "% Field: GF(7)\n1 1 1\n1 1 1\n", "line 2: .*--field"),
+        ('1,2\n3,"4\n1,2\n', "quote is never closed"),
         (MARKET.replace("integer", "pattern") + "2 2 1\n1 1\n", "could be 0 or a gap"),
         (MARKET.replace("integer", "complex") + "2 2 0\n", "line 1: expected an integer"),
     ],
@@ -313,6 +338,9 @@ def test_splitting_in_chunks_is_splitting_each_line(cells, separator, chunk):
     }
     lines = enumerate(text.split("\n"), 1)
     assert rows == {i: line.split(separator.strip() or None) for i, line in lines if line.strip()}
+    reference = csv_rows(text, separator, Spelling())
+    assert table.labels(table.codes) == reference.labels(reference.codes)
+    assert table.lines.tolist() == reference.lines.tolist()
 
 
 @settings(max_examples=300)

@@ -6,7 +6,6 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -34,16 +33,6 @@ class Vocabulary(defaultdict[str, int]):
         return np.fromiter(map(self.__getitem__, texts), dtype=np.int32)
 
 
-class Declared(NamedTuple):
-    """What a file says of its own layout, so that nothing need be guessed."""
-
-    shape: tuple[int, int]
-    order: str  # "rows", "columns", or "list" for rows of row, column and value
-    index_base: int = 0
-    mirror: int = 0  # 1 if only half of a symmetric matrix is given, and -1 if it is skew
-    omits_zeros: bool = False  # a list, in which an unlisted entry could be 0 as well as missing
-
-
 @attrs.frozen(eq=False, slots=False)
 class Cells:
     """Rows of any lengths. A cell is a code, so each distinct text is interpreted only once."""
@@ -54,7 +43,6 @@ class Cells:
     lines: IntArray  # of each row in the file, or 0 if the format has no lines
     spelling: Spelling
     separator: str = ","  # a space stands for any white space
-    declared: Declared | None = None
 
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[str]], lines: IntArray, spelling: Spelling) -> Cells:
@@ -79,7 +67,7 @@ class Cells:
 
     @property
     def kinds(self) -> Array:
-        """By code: BLANK, MARKER, NUMBER or WORD."""
+        """By code: BLANK, MARKER, WORD, NUMBER or POWER."""
         return self._meanings[0]
 
     @property

@@ -13,13 +13,15 @@ import numpy as np
 
 from fgraph.arrays import Array, FloatArray
 
-BLANK, MARKER, NUMBER, WORD = range(4)
+# A POWER is an element that is written with a generator, such as a^3 + 1.
+BLANK, MARKER, WORD, NUMBER, POWER = range(5)
 
 # Markers of a missing entry that people type, and then those that programs write.
-TYPED_MARKERS = frozenset(["?", "??", "*", "-", "--", "–", "—", "_", ".", "·", "x", "×"])
-MARKERS = TYPED_MARKERS | frozenset(
-    ["na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "np.nan", "\\n"]
-) | frozenset(["null", "none", "nil", "missing"])  # fmt: skip
+MARKERS = frozenset([
+    "?", "??", "*", "-", "--", "–", "—", "_", ".", "·", "x", "×",
+    "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "np.nan", "\\n",
+    "null", "none", "nil", "missing",
+])  # fmt: skip
 
 HEXADECIMAL = re.compile(r"(0x)?[0-9a-f]+", re.IGNORECASE)
 # A spreadsheet runs such a cell as a formula, unless an apostrophe comes first.
@@ -67,15 +69,15 @@ class Spelling:
     missing: tuple[str, ...] = ()
     zero: tuple[str, ...] = ()
     base: int = 10
-    elements: Mapping[str, int] = attrs.Factory(dict)  # cells such as `a^3`, as they are written
+    powers: Mapping[str, int] = attrs.Factory(dict)  # cells such as `a^3`, as they are written
 
     def kind(self, cell: str) -> int:
         return self.meaning(cell)[0]
 
     def meaning(self, cell: str) -> tuple[int, float]:
         """The kind of a cell, and its number or NaN."""
-        if cell in self.elements:
-            return NUMBER, self.elements[cell]
+        if cell in self.powers:
+            return POWER, self.powers[cell]
         if (text := plain(cell)) in self.zero:
             return NUMBER, 0.0
         if not text:
@@ -98,12 +100,7 @@ class Spelling:
         return kinds, values
 
     def _plain_numbers(self, cells: list[str]) -> FloatArray | None:
-        if (
-            self.base != 10
-            or self.zero
-            or self.elements
-            or re.search("[^-+.e0-9 ]", "".join(cells))
-        ):
+        if self.base != 10 or self.zero or re.search("[^-+.e0-9 ]", "".join(cells)):
             return None
         try:
             numbers = np.array(cells, np.float64)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import operator
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import attrs
 
-from fgraph.errors import InputError
+from fgraph.errors import FormatError, InputError
 from fgraph.formats.cells.meaning import Spelling, plain
 from fgraph.formats.document import Document, excerpt
 from fgraph.limits import MAX_VARIABLES, check_count
@@ -92,6 +93,9 @@ class ReadOptions:
     separator: str | None = attrs.field(
         default=None, converter=_separator, metadata=_help("One character, tab or space.")
     )
+    comments: bool | None = attrs.field(
+        default=None, metadata=_help("Whether #, % and // start comments.")
+    )
     skip: int = attrs.field(default=0, metadata=_help("How many lines to ignore at the top."))
     sheet: str | None = attrs.field(
         default=None, metadata=_help("A workbook's sheet, or the variable of a .mat or .npz file.")
@@ -104,6 +108,7 @@ class ReadOptions:
         for flag, value, valid, expected in [
             ("header", self.header, (None, True, False), "true or false"),
             ("row-labels", self.row_labels, (None, True, False), "true or false"),
+            ("comments", self.comments, (None, True, False), "true or false"),
             ("layout", self.layout, (None, "grid", "entries", "packed"), "grid, entries or packed"),
             ("index-base", self.index_base, (None, 0, 1), "0 or 1"),
             ("unlisted", self.unlisted, (None, "missing", "zero"), "missing or zero"),
@@ -120,6 +125,22 @@ class ReadOptions:
         """How the user says that values are written."""
         base = 16 if self.hex else 2 if self.bits else 10
         return Spelling(self.missing, tuple(map(plain, self.zero)), base)
+
+
+@contextlib.contextmanager
+def naming_keywords() -> Iterator[None]:
+    """Add to a `FormatError` the keywords of Python for the flags that it advises."""
+    try:
+        yield
+    except FormatError as error:
+        keywords = []
+        advice = error.problem.partition("pass ")[2]
+        for no, flag, value in re.findall(r"--(no-)?([a-z-]+)(?:=([^\s,;]+))?", advice):
+            if (name := flag.replace("-", "_")) in attrs.fields_dict(ReadOptions):
+                is_literal = value.isdigit() or value.startswith("'")
+                keywords.append(f"{name}={value if is_literal else repr(value or not no)}")
+        problem = error.problem + f" (in Python: {', '.join(keywords)})" * bool(keywords)
+        raise FormatError(problem, error.source, error.line) from None
 
 
 def chosen_part(

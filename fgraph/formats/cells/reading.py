@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from fgraph.formats.cells.arrays import array_cells, stored_array
 from fgraph.formats.cells.cells import Cells
-from fgraph.formats.cells.market import is_market, market_cells
 from fgraph.formats.cells.options import ReadOptions
 from fgraph.formats.cells.text import text_cells
 from fgraph.formats.cells.workbooks import workbook_cells
@@ -12,15 +13,9 @@ from fgraph.formats.document import Document
 from fgraph.limits import MAX_DENSE_ENTRIES, check_count
 
 
-def cells_of(document: Document, options: ReadOptions) -> Cells:
-    """The cells of an array file, a workbook, a Matrix Market file or a text."""
-    if (array := stored_array(document, options)) is not None:
-        return array_cells(document, options, array)
-    if document.data.startswith(b"PK\x03\x04"):
-        return workbook_cells(document, options)
-    if is_market(document, options):
-        return market_cells(document, options)
-    return text_cells(document, options)
+def written_cells(document: Document, options: ReadOptions) -> Cells:
+    """The cells of a workbook or a text."""
+    return (workbook_cells if document.is_binary else text_cells)(document, options)
 
 
 def read_cells(document: Document, limit: int = MAX_DENSE_ENTRIES) -> list[tuple[int, list[str]]]:
@@ -37,7 +32,13 @@ def read_cells(document: Document, limit: int = MAX_DENSE_ENTRIES) -> list[tuple
         FormatError: The document holds no table.
         LimitError: It has more than `limit` cells.
     """
-    cells = cells_of(document, ReadOptions())
+    options = ReadOptions()
+    if (array := stored_array(document, options)) is None:
+        cells = written_cells(document, options)
+    elif isinstance(array, np.ndarray):
+        cells = array_cells(array, options)
+    else:
+        cells = array_cells(np.column_stack([array.row, array.col, array.data]), options)
     check_count(f"cells in {document.name}", len(cells.codes), limit)
     stripped = [text.strip() for text in cells.texts]
     texts, starts = [stripped[code] for code in cells.codes.tolist()], cells.starts.tolist()

@@ -1,14 +1,20 @@
-"""Lines cut at a separator, quickly and in little memory."""
+"""Lines cut at a separator."""
 
 from __future__ import annotations
 
+import csv
+import io
+import re
 from collections.abc import Iterator
 
+import attrs
 import numpy as np
 
 from fgraph.arrays import Array, IntArray
 from fgraph.formats.cells.cells import Cells, Vocabulary
 from fgraph.formats.cells.meaning import Spelling
+
+QUOTED = r'"(?<![^\s,;|:\[]")((?:[^"]|"")*)"(?![^\s,;|:\]])'
 
 _END = "\x03"  # a cell that stands for a line end; decoded text has no control characters
 _CHUNK = 2**18  # characters that are split at a time
@@ -18,10 +24,36 @@ _MAX_DIGITS = 7
 def split_rows(
     text: str, separator: str, spelling: Spelling, lines: IntArray | None = None
 ) -> Cells:
-    """`line.split(separator)` for each line that holds something. A space is any white space.
+    """The cells of each line that holds something. A space stands for any white space.
 
     `lines` numbers the lines of the text, if not from 1 up.
     """
+    cells = (csv_rows if '"' in text else _unquoted_rows)(text, separator, spelling)
+    return cells if lines is None else attrs.evolve(cells, lines=lines[cells.lines - 1])
+
+
+def csv_rows(text: str, separator: str, spelling: Spelling) -> Cells:
+    """The rows as `csv` reads them, but that a cell which was quoted starts with a quote."""
+    if separator == " ":
+        text = re.sub(r"(?m) $", "", re.sub(r"[^\S\n]{2,}|[^\S\n ]", " ", text))
+    marked = io.StringIO(re.sub(QUOTED, r'"""\1"', text))
+    reader = csv.reader(marked, delimiter=separator, skipinitialspace=True)
+    vocabulary, lengths, lines, line = Vocabulary(), [], [], 1
+    codes: list[int] = []
+    for row in reader:
+        if len(row) > 1 or "".join(row).strip():
+            codes += map(vocabulary.__getitem__, row)
+            lengths.append(len(row))
+            lines.append(line)
+        line = reader.line_num + 1
+    if any("\n" in cell and not cell.startswith('"') for cell in vocabulary):
+        raise csv.Error("a quote is never closed")
+    sizes, numbers = np.array(lengths, np.int64), np.array(lines, np.int64)
+    return Cells([*vocabulary], np.array(codes, np.int32), sizes, numbers, spelling, separator)
+
+
+def _unquoted_rows(text: str, separator: str, spelling: Spelling) -> Cells:
+    """The same for a text with no quotes, several times faster and in less memory."""
     splitter = _Splitter(separator)
     codes = np.concatenate([splitter.codes(chunk) for chunk in _chunks(text)])
     texts = list(splitter.vocabulary)
@@ -33,8 +65,7 @@ def split_rows(
     kept[ends[empty] - 1] = False
     del ends  # a long list may fill the memory
     codes, filled = codes[kept], (lengths > 0) & ~empty
-    lines = np.flatnonzero(filled) + 1 if lines is None else lines[np.flatnonzero(filled)]
-    return Cells(texts, codes, lengths[filled], lines, spelling, separator)
+    return Cells(texts, codes, lengths[filled], np.flatnonzero(filled) + 1, spelling, separator)
 
 
 def _chunks(text: str) -> Iterator[str]:

@@ -86,16 +86,12 @@ def _results(
     """The saved results of some formulas. A `stale` workbook asks to be calculated on loading."""
     saved = _filled(_sheets(document, results=True)[sheet])
     results = {(c.row, c.column): _text(c.value) for c in saved if (c.row, c.column) in formulas}
-    # A library that cannot calculate saves nothing, or 0 for every formula.
-    placeholders = stale and set(results.values()) == {"0"}
     for place, name in formulas.items():
-        if place not in results or placeholders:
-            fault = (
-                "was never calculated, and 0 stands in" if placeholders else "has no saved result"
-            )
-            raise document.error(f"the formula in {name} {fault}; {_ADVICE}", place[0])
-    if stale and "0" in results.values():
-        document.notes.append("a formula's saved result of 0 may never have been calculated")
+        if place not in results:
+            raise document.error(f"the formula in {name} has no saved result; {_ADVICE}", place[0])
+        if stale and results[place] == "0":  # which a library that cannot calculate saves
+            problem = f"the formula in {name} was never calculated, and 0 stands in"
+            raise document.error(f"{problem}; {_ADVICE}", place[0])
     return results
 
 

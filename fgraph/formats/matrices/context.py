@@ -23,6 +23,7 @@ class Reading:
     order: int | None = None  # of the field
     poly: PolyLike | None = None
     gapless: bool = False  # no entry can be missing, as in a parity-check matrix
+    has_flags: bool = True  # whether the user can give the options
 
     @cached_property
     def field(self) -> Field:
@@ -36,6 +37,10 @@ class Reading:
 
     def error(self, problem: str, line: int | None = None) -> FormatError:
         return self.document.error(problem, line)
+
+    def doubt(self, problem: str, cure: str, flags: str, line: int | None = None) -> FormatError:
+        """The error for a file with two readings, which an edit or else a flag settles."""
+        return self.error(f"{problem}; {cure}" + f", or pass {flags}" * self.has_flags, line)
 
     def note(self, text: str) -> None:
         self.document.notes.append(text)

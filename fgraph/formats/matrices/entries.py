@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 
+import attrs
 import numpy as np
 
 from fgraph.arrays import Array, IntArray
@@ -19,6 +20,23 @@ _ROW_NAME = re.compile(r"(rows?|r|i)(index|idx|ind|id)?")
 _COLUMN_NAME = re.compile(r"(cols?|columns?|c|j)(index|idx|ind|id)?")
 _VALUE_NAME = re.compile(r"values?|vals?|v|x|entry|data|element|symbol")
 _FULL_NAMES = {"row", "col", "column", "value"}
+_PREAMBLE = re.compile(r"# fgraph entries (\d{1,9}): shape (\d{1,30})x(\d{1,30}), indices from 0")
+
+
+def preamble(shape: tuple[int, int]) -> str:
+    """The comment in which fgraph's own lists keep their format version and shape."""
+    return f"# fgraph entries 1: shape {shape[0]}x{shape[1]}, indices from 0"
+
+
+def with_preamble(reading: Reading) -> Reading:
+    """The reading with the options that a preamble gives, where the user gave none."""
+    document, options = reading.document, reading.options
+    if document.is_binary or not (match := _PREAMBLE.search(document.text, 0, 200)):
+        return reading
+    if match[1] != "1":
+        raise reading.error(f"expected version 1 of the list of entries, got {match[1]}", 1)
+    shape, base = options.shape or (int(match[2]), int(match[3])), options.index_base or 0
+    return attrs.evolve(reading, options=attrs.evolve(options, shape=shape, index_base=base))
 
 
 def find_entries(reading: Reading, rectangle: Rectangle) -> Rectangle | None:
@@ -110,8 +128,6 @@ def list_table(reading: Reading, rectangle: Rectangle) -> Table:
     if shape is None or len(numbered) < 2:
         shape = max(int(rows.max()) + 1, 1), max(int(cols.max()) + 1, 1)
         check_shape(shape)
-        if reading.options.shape not in (None, shape):
-            raise reading.error(f"the labels make {shape[0]} x {shape[1]}, which is not --shape")
         if numbered:
             reading.note(f"indices count from {base}, and the largest give the shape")
     if (stray := (rows < 0) | (cols < 0) | (rows >= shape[0]) | (cols >= shape[1])).any():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import partial
 
 import attrs
 import numpy as np
@@ -22,9 +23,8 @@ _SUMS = {"total", "sum", "totals"}
 
 def grid_table(reading: Reading, rectangle: Rectangle) -> Table:
     """The entries in a rectangle, with their labels."""
-    rectangle = _without_remarks(reading, _without_empty_columns(reading, rectangle))
+    rectangle, header, row_labels = _labelled(reading, rectangle)
     cells = rectangle.cells
-    header, row_labels = find_labels(reading, rectangle)
     if header:
         where = f"line {rectangle.lines[0]}" if rectangle.lines[0] else "first row"
         reading.note(f"{where} taken as column labels")
@@ -46,39 +46,67 @@ def grid_table(reading: Reading, rectangle: Rectangle) -> Table:
     m, n = body.shape
     check_shape((m, n))
 
-    def advice_on(row: int, col: int) -> str:
-        advice = ""
-
-        def could_label(edge: Array) -> bool:
-            values = cells.values[edge]
-            return bool(cells.kinds[body[row, col]] == WORD or (values[1:] > values[:-1]).all())
-
-        if row == 0 and not header and rectangle.header is None and could_label(body[0]):
-            advice += "; if this row holds labels, pass --header"
-        if col == 0 and not row_labels and rectangle.row_labels is None and could_label(body[:, 0]):
-            advice += "; if this column holds labels, pass --row-labels"
-        if n == 3 and col < 2 and m > 3 and cells.kinds[body[row, col]] == NUMBER:
-            advice += "; for a list of entries, pass --layout=entries"
-        return advice
-
-    if reading.options.shape not in (None, (m, n)):
-        raise reading.error(f"the matrix is {m} x {n}, which is not what --shape says")
-    unobserved = lines[~(cells.kinds == NUMBER)[body].any(axis=1) & (lines > 0)]
+    unobserved = lines[~(cells.kinds >= NUMBER)[body].any(axis=1) & (lines > 0)]
     reading.note_each("line", unobserved, "is an unobserved row", "are unobserved rows")
-    if row_labels and (last := cells.labels(codes[-1, :1])[0]).lower() in _SUMS:
-        reading.note(f"the row {last!r} is read as part of the matrix")
-    if n == 1 and (np.diff(lines) > 1).any():
-        reading.note("empty lines are skipped; in a single column, write ? for a gap")
-    return Table(
+    if n == 1 and (np.diff(lines) > 1).any() and MARKER not in kinds and not reading.options.layout:
+        problem = "in a single column, an empty line could be a gap"
+        raise reading.doubt(problem, "write ? for a gap", "--layout=grid to skip such lines")
+    table = Table(
         cells=cells,
         shape=(m, n),
         codes=body.ravel(),
         lines=lines,
-        advice=advice_on,
+        advice=partial(_advice, attrs.evolve(rectangle, codes=body), header, row_labels),
         row_labels=cells.labels(codes[:, 0]) if row_labels else None,
         col_labels=cells.labels(rectangle.codes[0, left:]) if header else None,
         corner=cells.labels(rectangle.codes[0, :1])[0] if header and row_labels else "",
     )
+    _refuse_totals(reading, table.row_labels, reading.options.row_labels, "--row-labels")
+    _refuse_totals(reading, table.col_labels, reading.options.header, "--header")
+    return table
+
+
+def _advice(body: Rectangle, header: bool, row_labels: bool, row: int, col: int) -> str:
+    """The flags that could explain a faulty cell by its place."""
+    cells, codes, advice = body.cells, body.codes, ""
+    kind = cells.kinds[codes[row, col]]
+
+    def could_label(edge: Array) -> bool:
+        values = cells.values[edge]
+        return bool(kind == WORD or (values[1:] > values[:-1]).all())
+
+    if row == 0 and not header and body.header is None and could_label(codes[0]):
+        advice += "; if this row holds labels, pass --header"
+    if col == 0 and not row_labels and body.row_labels is None and could_label(codes[:, 0]):
+        advice += "; if this column holds labels, pass --row-labels"
+    if codes.shape[1] == 3 < len(codes) and col < 2 and kind == NUMBER:
+        advice += "; for a list of entries, pass --layout=entries"
+    return advice
+
+
+def _refuse_totals(
+    reading: Reading, labels: tuple[str, ...] | None, is_given: bool | None, flag: str
+) -> None:
+    if labels and labels[-1].lower() in _SUMS and not is_given:
+        problem = f"{labels[-1]!r} could be a spreadsheet's totals or a part of the matrix"
+        raise reading.doubt(problem, "delete or rename it", f"{flag} to keep it")
+
+
+def _labelled(reading: Reading, rectangle: Rectangle) -> tuple[Rectangle, bool, bool]:
+    """The rectangle without its margins, and whether it has a header and row labels."""
+    kinds = rectangle.cells.kinds[rectangle.codes]
+    empty = ~kinds.any(axis=0) & kinds.any()
+    narrow = attrs.evolve(rectangle, codes=rectangle.codes[:, ~empty]) if empty.any() else rectangle
+    narrow = _without_remarks(reading, narrow)
+    header, row_labels = find_labels(reading, narrow)
+    # Where gaps have a marker or columns have labels, an unobserved column would not be all blank.
+    numbers = np.flatnonzero(empty) + 1
+    if header or reading.gapless or MARKER in kinds:
+        reading.note_each("column", numbers, "is empty and skipped", "are empty and skipped")
+        return narrow, header, row_labels
+    start = int(empty.argmin()) * row_labels
+    reading.note_each("column", numbers[numbers > start], "is unobserved", "are unobserved")
+    return attrs.evolve(rectangle, codes=rectangle.codes[:, start:]), header, row_labels
 
 
 def _without_remarks(reading: Reading, rectangle: Rectangle) -> Rectangle:
@@ -105,27 +133,3 @@ def _without_remarks(reading: Reading, rectangle: Rectangle) -> Rectangle:
         fate = "taken as row labels" if column in labels else "holds words and is skipped"
         reading.note(f"column {excerpt(names[column])} {fate}")
     return attrs.evolve(rectangle, codes=codes[:, [*labels, *np.flatnonzero(~worded)]])
-
-
-def _without_empty_columns(reading: Reading, rectangle: Rectangle) -> Rectangle:
-    """Blank columns are margins if the file has markers or labels, and unobserved otherwise."""
-    kinds = rectangle.cells.kinds[rectangle.codes]
-    empty = (kinds == BLANK).all(axis=0)
-    if not empty.any() or empty.all():
-        return rectangle
-    numbers = np.flatnonzero(empty) + 1
-    has_header = rectangle.header or WORD in kinds[0, ~empty][1:]
-    if not has_header and kinds[0, 0] == BLANK and not empty[0]:  # perhaps one of numbers
-        narrow = attrs.evolve(rectangle, codes=rectangle.codes[:, ~empty])
-        unheard = attrs.evolve(reading.document)  # the same file, with notes of its own
-        has_header = find_labels(attrs.evolve(reading, document=unheard), narrow)[0]
-    if has_header or reading.gapless or MARKER in kinds:
-        margin = empty
-    else:  # row labels show where the matrix starts, and no more
-        first = int(empty.argmin())
-        margin = empty & (np.arange(len(empty)) < first) & (WORD in kinds[:, first])
-    reading.note_each(
-        "column", numbers[margin[empty]], "is empty and skipped", "are empty and skipped"
-    )
-    reading.note_each("column", numbers[~margin[empty]], "is unobserved", "are unobserved")
-    return attrs.evolve(rectangle, codes=rectangle.codes[:, ~margin])

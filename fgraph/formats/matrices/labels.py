@@ -1,136 +1,174 @@
 """Whether the first row and the first column hold labels or data.
 
-Words are labels. Numbers are labels only on evidence: they are quoted and the data are not, they
-sit beside a blank corner, or they count up and cannot be data. Numbers that count up for long
-and could be data are left for the user to settle.
+Words that are neither elements nor gaps are labels. So are numbers that count, if they have a
+blank corner, leave the field, or alone have no decimal point. Any other count of four or more is
+refused until an option settles it.
 """
 
 from __future__ import annotations
-
-from functools import cached_property
 
 import attrs
 import numpy as np
 
 from fgraph.arrays import Array
+from fgraph.errors import FormatError
 from fgraph.formats.cells.cells import Cells
-from fgraph.formats.cells.meaning import (
-    BLANK,
-    HEXADECIMAL,
-    MARKER,
-    NUMBER,
-    TYPED_MARKERS,
-    WORD,
-    plain,
-)
+from fgraph.formats.cells.meaning import BLANK, HEXADECIMAL, MARKER, NUMBER, POWER, WORD
 from fgraph.formats.matrices.context import Reading
 from fgraph.formats.matrices.rectangle import INDEX_NAMES, Rectangle, is_text, stem
 
-# How long a count such as 0, 1, 2 must be before it is more than a coincidence. People who type a
-# small example often count, and programs, which leave blanks or NaN, often number their columns.
-_SUSPICIOUS_TYPED, _SUSPICIOUS_SAVED = 6, 4
+_LONG = 4  # steps of a count that is more than a coincidence
+_FLAGS = {"row": "header", "column": "row-labels"}
 
 
 @attrs.frozen(eq=False)
-class _Edge:
-    """Cells along the top or the left, and the cells that they would label."""
+class Edge:
+    """The cells of the first row or column, and the cells that they would label."""
 
     reading: Reading
     cells: Cells
+    axis: str
     codes: Array
     inner: Array
-
-    @cached_property
-    def values(self) -> Array:
-        return self.cells.values[self.codes]
+    line: int
 
     @property
-    def is_text(self) -> bool:
-        """Whether these are words, and not one word over and over, which would be a marker."""
-        varied = len(self.codes) == 1 or len(set(self.codes)) > 1
-        return varied and is_text(self.cells.kinds[self.codes])
+    def is_distinct(self) -> bool:
+        return len(np.unique(self.codes)) == len(self.codes)
 
     @property
-    def rises(self) -> bool:
-        return len(self.codes) > 1 and bool((self.values[1:] > self.values[:-1]).all())
-
-    @property
-    def steps_evenly(self) -> bool:
-        return (
-            self.rises
-            and bool(np.isfinite(self.values).all())
-            and not np.diff(self.values, 2).any()
-        )
-
-    @property
-    def counts(self) -> bool:
-        if not self.rises or not np.array_equal(self.values[1:], self.values[:-1] + 1):
-            return False
-        # In base 16, the labels a, b, c and c1, c2, c3 are numbers too.
-        return self.values[0] in (0, 1) or self.cells.spelling.base == 16
+    def is_varied(self) -> bool:
+        """Whether these are not one word over and over, which would be a marker."""
+        return len(self.codes) == 1 or len(np.unique(self.codes)) > 1
 
     @property
     def is_quoted(self) -> bool:
-        if not all(self.cells.texts[code].startswith('"') for code in self.codes):
+        """Whether these alone are in quotes, as R writes labels."""
+        cells = self.cells
+        if not all(cells.texts[code][:1] == '"' for code in self.codes) or not self.is_distinct:
             return False
-        data = self.cells.distinct(self.inner, NUMBER) or self.cells.distinct(self.inner, MARKER)
-        distinct = len(set(self.codes)) == len(self.codes)
-        return distinct and bool(data) and not any(text.startswith('"') for text in data)
+        data = cells.distinct(self.inner, NUMBER) or cells.distinct(self.inner, MARKER)
+        return bool(data) and not any(text.startswith('"') for text in data)
+
+    @property
+    def steps(self) -> Array:
+        """From each number to the next. It is NaN beside any other cell."""
+        is_finite = (self.cells.kinds == NUMBER) & np.isfinite(self.cells.values)
+        return np.diff(np.where(is_finite[self.codes], self.cells.values[self.codes], np.nan))
+
+    @property
+    def counts(self) -> bool:
+        """Whether these count in ones, fives or tens; if they are few, in ones from 0 or 1."""
+        if len(steps := self.steps) == 0 or (steps != steps[0]).any():
+            return False
+        if len(self.codes) >= _LONG:
+            return steps[0] in (1, 5, 10)
+        # In base 16, the labels a, b, c are numbers too.
+        is_start = self.cells.values[self.codes[0]] in (0, 1) or self.cells.spelling.base == 16
+        return bool(steps[0] == 1 and is_start)
 
     @property
     def is_unlike_data(self) -> bool:
-        """Whether these alone leave the field, or alone are written without a decimal point."""
-        outside = self.reading.outside(self.cells.values)
-        slips = 1 if len(self.codes) < _SUSPICIOUS_TYPED else 0
-        if outside[self.codes].sum() > slips and not outside[self.inner].any():
+        """Whether these leave the field, or alone have no decimal point."""
+        values = self.cells.values
+        if len(self.codes) > 2 and self.reading.outside(values[self.codes]).any():
             return True
+        if not all(map(str.isdigit, self.cells.labels(self.codes))):
+            return False
         data = self.cells.distinct(self.inner, NUMBER)
-        whole = all(text.isdigit() for text in self.cells.distinct(self.codes, NUMBER))
-        return whole and bool(data) and all("." in text or "," in text for text in data)
+        has_points = bool(data) and all("." in text or "," in text for text in data)
+        is_real = self.reading.order is None and (values > np.floor(values))[self.inner].any()
+        return has_points or bool(is_real)
+
+    def holds_labels(self, crossing: tuple[str, ...] = ()) -> bool:
+        """Whether numbers are labels. The labels that cross them start with their own, if any."""
+        cells, size = self.cells, len(self.codes)
+        own, *others = [stem(name) for name in crossing] or [""]
+        is_named = bool(others) and own != others[0]  # as in `sample, s1, s2`
+        if is_named and (own in INDEX_NAMES or crossing[0] == "#") and self.is_distinct:
+            return True
+        if not self.inner.size:
+            return False
+        if (cells.kinds[self.codes] == POWER).all() and POWER not in cells.kinds[self.inner]:
+            if not self.reading.gapless:
+                raise self.doubt("labels, or polynomials that are elements")
+        elif self.counts:
+            if self.is_unlike_data:
+                return True
+            is_titled = size > 2 and (is_named and len(own) > 1)
+            is_lettered = cells.spelling.base == 16 and cells.values[self.codes[0]] > 9
+            # A matrix of checks often counts, and has no option to say so.
+            is_typed = self.reading.gapless and cells.separator == " "
+            if not is_typed and (size >= _LONG or is_titled or is_lettered or self._is_pandas):
+                raise self.doubt("labels or data")
+        if is_named and len(others) > 1 == len(set(others)) and size > 1 and (self.steps > 0).all():
+            raise self.doubt("labels or data")
+        return False
+
+    def refuse_hexadecimal(self) -> None:
+        """Words such as `ab, 3f, c0` may be elements, unless they form a series like `a, b, c`."""
+        texts = [self.cells.texts[code].strip() for code in self.codes]
+        if all(map(HEXADECIMAL.fullmatch, texts)):
+            values = [int(text, 16) for text in texts]
+            if max(values) < (self.reading.order or 0) and not set(np.diff(values)) <= {1, 16}:
+                raise self.doubt("labels or hexadecimal", "--hex")
+
+    def doubt(self, readings: str, other_flag: str = "") -> FormatError:
+        flag, start = _FLAGS[self.axis], ", ".join(self.cells.labels(self.codes[:3]))
+        cure = f"pass --{flag} or {other_flag or f'--no-{flag}'}"
+        if self.reading.gapless:
+            cure = "remove labels, or for data put spaces between the cells"
+        problem = f"the first {self.axis} ({start}, ...) could be {readings}; {cure}"
+        return self.reading.error(problem, self.line)
+
+    @property
+    def _is_pandas(self) -> bool:
+        """Whether this could be the header 0, 1, 2 that pandas writes, which has no ? below it."""
+        is_header = self.axis == "row" and self.cells.labels(self.codes) == ("0", "1", "2")
+        return is_header and self.cells.separator != " " and "?" not in self.cells.texts
 
 
 def find_labels(reading: Reading, rectangle: Rectangle) -> tuple[bool, bool]:
     """Whether there is a header, and whether there are row labels."""
-    cells, first = rectangle.cells, rectangle.codes[0]
+    cells, first, line = rectangle.cells, rectangle.codes[0], rectangle.lines[0]
     below = rectangle.codes[1:][cells.kinds[rectangle.codes[1:]].any(axis=1)]
-    top, left = (
-        _Edge(reading, cells, first[1:], below[:, 1:]),
-        _Edge(reading, cells, below[:, 0], below[:, 1:]),
-    )
-    first_row = _Edge(reading, cells, first, below)
-    first_column = _Edge(reading, cells, np.append(first[0], left.codes), rectangle.codes[:, 1:])
+    column = np.append(first[0], below[:, 0])
+    top = Edge(reading, cells, "row", first[1:], below[:, 1:], line)
+    left = Edge(reading, cells, "column", column[1:], below[:, 1:], line)
+    whole_top = Edge(reading, cells, "row", first, below, line)
+    whole_left = Edge(reading, cells, "column", column, rectangle.codes[:, 1:], line)
 
-    header, row_labels = _plain_labels(rectangle, top, left)
+    header, row_labels = _worded(rectangle, top, left)
     if header and rectangle.header is None:
-        _refuse_hexadecimal(rectangle, first_row, "header")
+        whole_top.refuse_hexadecimal()
     if row_labels and rectangle.row_labels is None and not header:
-        _refuse_hexadecimal(rectangle, first_column, "row-labels")
-    if header is None and row_labels is None:
-        if cells.kinds[first[0]] in (BLANK, WORD) and _both_numbered(reading, rectangle, top, left):
-            return True, True
-        if all(edge.counts and not edge.is_unlike_data for edge in (first_row, first_column)):
-            return False, False  # a table of sums or products
+        whole_left.refuse_hexadecimal()
+    has_corner = cells.kinds[first[0]] in (BLANK, WORD)
+    if header is None and row_labels is None and has_corner and _both_count(top, left, first[0]):
+        return True, True
+    if header is None and len(first) < _LONG and whole_top.counts and whole_left.counts:
+        header = whole_top.is_unlike_data  # or else it is a small table of sums
     if header is None:
-        names = cells.labels(first_column.codes) if row_labels else ()
-        header = _is_numbering(rectangle, top if row_labels else first_row, "row", names)
+        header = top.holds_labels(cells.labels(column)) if row_labels else whole_top.holds_labels()
     if row_labels is None:
-        names = cells.labels(first) if header else ()
-        row_labels = _is_numbering(rectangle, left if header else first_column, "column", names)
+        row_labels = left.holds_labels(cells.labels(first)) if header else whole_left.holds_labels()
     return header, row_labels
 
 
-def _plain_labels(rectangle: Rectangle, top: _Edge, left: _Edge) -> tuple[bool | None, bool | None]:
-    """What the options, words, quotes and a blank corner say. None leaves it open."""
+def _worded(rectangle: Rectangle, top: Edge, left: Edge) -> tuple[bool | None, bool | None]:
+    """What the options, words and a blank corner beside them say. None leaves it open."""
     cells, header, row_labels = rectangle.cells, rectangle.header, rectangle.row_labels
-    kinds, corner = cells.kinds[rectangle.codes[0]], cells.kinds[rectangle.codes[0, 0]]
-    could_label = corner != NUMBER or cells.texts[rectangle.codes[0, 0]].startswith('"')
+    first = rectangle.codes[0]
+    kinds, corner = cells.kinds[first], cells.kinds[first[0]]
+    could_label = corner != NUMBER or cells.texts[first[0]].startswith('"')
     if header is None and could_label:
-        worded = is_text(kinds) and WORD in kinds[len(kinds) > 1 :]
-        worded &= len(kinds) == 1 or len(set(rectangle.codes[0])) > 1
-        header = worded or top.is_quoted or None
+        has_words = is_text(kinds) and WORD in kinds[len(kinds) > 1 :]
+        is_varied = len(first) == 1 or len(set(first)) > 1
+        header = (has_words and is_varied) or top.is_quoted or None
     if row_labels is None and len(kinds) > 1 and (header or could_label):
-        alone = not len(left.codes) and corner == WORD and not header
-        row_labels = left.is_text or left.is_quoted or alone or None
+        is_alone = not len(left.codes) and corner == WORD and not header
+        has_words = is_text(cells.kinds[left.codes]) and left.is_varied
+        row_labels = has_words or left.is_quoted or is_alone or None
     if corner == BLANK and header and row_labels is None and kinds[1:].all():
         row_labels = bool(cells.kinds[left.codes].any())
     if corner == BLANK and row_labels and header is None:
@@ -138,93 +176,27 @@ def _plain_labels(rectangle: Rectangle, top: _Edge, left: _Edge) -> tuple[bool |
     return header, row_labels
 
 
-def _refuse_hexadecimal(rectangle: Rectangle, edge: _Edge, flag: str) -> None:
-    """Words such as `ab, 3f, c0` may be elements, unless they form a series like `a, b, c`."""
-    order, names = edge.reading.order or 0, rectangle.cells.labels(edge.codes)
-    if edge.is_quoted or not all(HEXADECIMAL.fullmatch(name) for name in names):
-        return
-    values = [int(name, 16) for name in names]
-    if max(values) < order and not set(np.diff(values)) <= {1, 16}:
-        problem = f"{', '.join(names[:3])}, ... could be labels or hexadecimal"
-        raise edge.reading.error(f"{problem}; pass --{flag} or --hex", rectangle.lines[0])
-
-
-def _stands_apart(names: tuple[str, ...]) -> bool:
-    """Whether the first name is not of the series that the others form, as in `id, s1, s2`."""
-    stems = [stem(name) for name in names]
-    if len(stems) < 3 or stems[0] == stems[1]:
-        return False
-    return len(set(stems[1:])) == 1 or stems[0] in INDEX_NAMES
-
-
-def _both_numbered(reading: Reading, rectangle: Rectangle, top: _Edge, left: _Edge) -> bool:
+def _both_count(top: Edge, left: Edge, corner: int) -> bool:
     """Whether numbers label both rows and columns, around a corner that is blank or a word."""
-    cells, size = rectangle.cells, len(top.codes) + len(left.codes)
-    if not top.inner.size or any((cells.kinds[edge.codes] != NUMBER).any() for edge in (top, left)):
+    kinds, edges = top.cells.kinds, (top, left)
+    if not top.inner.size or any((kinds[edge.codes] != NUMBER).any() for edge in edges):
         return False
-    if any(len(set(edge.codes)) < len(edge.codes) for edge in (top, left)):
-        return False
-    # Such a corner is no missing entry, since the file has another way to write one.
-    odd_corner = (
-        reading.gapless
-        or cells.kinds[rectangle.codes[0, 0]] == WORD
-        or (MARKER in cells.kinds[top.inner] and BLANK not in cells.kinds[top.inner])
-    )
-    if top.counts and left.counts and (odd_corner or (top.values[0] == 0 and size >= 6)):
+    size, counting = len(top.codes) + len(left.codes), [edge for edge in edges if edge.counts]
+    are_distinct = all(edge.is_distinct for edge in edges)
+    is_long = any(len(edge.codes) >= _LONG for edge in counting)
+    # The corner is no missing entry if the file has another way to write one.
+    has_marks = MARKER in kinds[top.inner] and BLANK not in kinds[top.inner]
+    is_no_gap = top.reading.gapless or kinds[corner] == WORD or has_marks
+    is_pandas = size > 5 and top.cells.values[top.codes[0]] == 0
+    if are_distinct and (is_long or any(edge.is_unlike_data for edge in counting)):
         return True
-    orderly = top.counts or (top.rises and left.rises)
-    if orderly and (top.is_unlike_data or left.is_unlike_data):
+    if len(counting) == 2 and (is_no_gap or is_pandas):
         return True
-    if (top.counts and left.counts) or (size >= 6 and (odd_corner or orderly)):
-        raise reading.error(
+    rise = all((edge.steps > 0).all() for edge in edges)
+    if is_long or len(counting) == 2 or (are_distinct and size > 5 and (is_no_gap or rise)):
+        raise top.reading.error(
             "the first row and column could be labels or data; "
             "pass --header --row-labels, or --no-header --no-row-labels",
-            rectangle.lines[0],
+            top.line,
         )
     return False
-
-
-def _is_numbering(rectangle: Rectangle, edge: _Edge, axis: str, names: tuple[str, ...]) -> bool:
-    """Whether the numbers in the first row or column are labels.
-
-    `names` are the labels that cross it, if there are any, starting with its own.
-    """
-    reading, cells, size = edge.reading, edge.cells, len(edge.codes)
-    if _stands_apart(names) and stem(names[0]) in INDEX_NAMES and len(set(edge.codes)) == size:
-        return True
-    if (
-        edge.counts
-        and edge.is_unlike_data
-        and (size >= 3 or not reading.outside(edge.values).any())
-    ):
-        return True
-    named_apart = edge.rises and _stands_apart(names)
-    if not named_apart and not (edge.steps_evenly and size >= 3):
-        return False
-    flag = "header" if axis == "row" else "row-labels"
-    markers = {plain(text) for text in cells.distinct(edge.inner, MARKER)}
-    saved = BLANK in cells.kinds[edge.inner] or bool(markers - TYPED_MARKERS)
-    stems = [stem(name) for name in names[:2]]
-    titled = len(set(stems)) > 1 and len(stems[0]) > 1  # `sample, 1, 2, 3` above `alice`
-    lettered = cells.spelling.base == 16 and edge.counts and edge.values[0] > 1
-    # pandas numbers from 0, and writes no typed marker.
-    from_zero = edge.counts and edge.values[0] == 0 and edge.inner.size > 0
-    long = size >= (_SUSPICIOUS_SAVED if saved or from_zero else _SUSPICIOUS_TYPED)
-    long |= from_zero and axis == "row" and not markers & TYPED_MARKERS
-    if reading.gapless:  # a row of a parity-check matrix often counts
-        if not from_zero or axis != "row":
-            return False
-        if (is_header := bool(reading.outside(edge.values).any())) or cells.separator == " ":
-            return is_header
-        problem = "the first row could be pandas' header or data"
-        raise reading.error(
-            f"{problem}; remove it, or for data put spaces between the cells", rectangle.lines[0]
-        )
-    if not (long or named_apart or titled or lettered):
-        if not edge.counts:
-            return False
-        reading.note(f"the first {axis} counts up, and is read as data (else pass --{flag})")
-        return False
-    problem = f"the first {axis} ({', '.join(cells.labels(edge.codes[:3]))}, ...)"
-    problem += f" could be labels or data; pass --{flag} or --no-{flag}"
-    raise reading.error(problem, rectangle.lines[0])

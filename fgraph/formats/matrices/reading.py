@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import attrs
+import numpy as np
 
 from fgraph.errors import InputError
 from fgraph.fields import Field, PolyLike
-from fgraph.formats.cells.options import ReadOptions
-from fgraph.formats.cells.reading import cells_of
+from fgraph.formats.cells.arrays import array_cells, stored_array
+from fgraph.formats.cells.options import ReadOptions, naming_keywords
+from fgraph.formats.cells.reading import written_cells
 from fgraph.formats.document import Document, Source
 from fgraph.formats.matrices.context import Reading
-from fgraph.formats.matrices.layout import find_table
-from fgraph.formats.matrices.records import MatrixFile
-from fgraph.formats.matrices.spelling import settle_spelling
-from fgraph.formats.matrices.values import read_values
+from fgraph.formats.matrices.entries import find_entries, list_table, with_preamble
+from fgraph.formats.matrices.grid import grid_table
+from fgraph.formats.matrices.records import MatrixFile, Table
+from fgraph.formats.matrices.rectangle import Rectangle, find_rectangle
+from fgraph.formats.matrices.sparse import is_market, market_table, sparse_table
+from fgraph.formats.matrices.spelling import unpacked, with_powers
+from fgraph.formats.matrices.values import read_nonzero_values, read_values
 
 
 def read_matrix(
@@ -46,10 +51,16 @@ def read_matrix(
         raise InputError(f"expected options among {', '.join(valid)}, got {unknown[0]!r}")
     chosen = ReadOptions(**options)  # type: ignore[arg-type]
     document = source if isinstance(source, Document) else Document.read(source, chosen.encoding)
-    return _read(Reading(document, chosen, order, poly))
+    with naming_keywords():
+        reading = with_preamble(Reading(document, chosen, order, poly))
+        table = _table(reading)
+        if chosen.shape not in (None, table.shape):
+            size = f"{table.shape[0]} x {table.shape[1]}"
+            raise reading.error(f"the matrix is {size}, which is not what --shape says")
+        return read_values(reading, table)
 
 
-def read_nonzeros(document: Document, field: Field) -> MatrixFile:
+def read_nonzeros(document: Document, field: Field, *, repeats: bool = False) -> MatrixFile:
     """The entries that are not zero, of a matrix with no gaps, such as a parity-check matrix.
 
     It reads the same files as `read_matrix`, but an unlisted entry or a dot is 0.
@@ -57,17 +68,33 @@ def read_nonzeros(document: Document, field: Field) -> MatrixFile:
     Args:
         document: The opened file.
         field: The field of the entries.
-
-    Raises:
-        FormatError: The file holds no such matrix over `field`.
-        LimitError: The matrix is too large.
+        repeats: Whether to give an entry as often as it is listed, for the caller to add up.
     """
     options = ReadOptions(zero=(".", "·"), unlisted="zero", signed=field.characteristic > 2)
-    return _read(Reading(document, options, field.order, field.poly, gapless=True))
+    reading = Reading(document, options, field.order, field.poly, gapless=True, has_flags=False)
+    reading = with_preamble(reading)
+    return read_nonzero_values(reading, _table(reading), repeats)
 
 
-def _read(reading: Reading) -> MatrixFile:
-    cells = cells_of(reading.document, reading.options)
-    cells = settle_spelling(reading, cells)
-    table = find_table(reading, cells)
-    return read_values(reading, table)
+def _table(reading: Reading) -> Table:
+    """The table of a grid or of a list of entries, as the file declares it or as it appears."""
+    document, options = reading.document, reading.options
+    if is_market(document):
+        return market_table(reading)
+    array = stored_array(document, options)
+    if array is None:
+        if not len((cells := written_cells(document, options)).codes):
+            raise reading.error("expected a matrix, got no data")
+        rectangle = find_rectangle(reading, with_powers(reading, unpacked(reading, cells)))
+    elif array.ndim > 2 or options.skip >= (array.shape[0] if array.ndim > 1 else 1):
+        raise reading.error(f"expected a matrix, got an array of shape {array.shape}")
+    elif isinstance(array, np.ndarray):  # it has no titles, and labels only if the user says so
+        cells = with_powers(reading, array_cells(np.atleast_2d(array)[options.skip :], options))
+        codes, labels = cells.codes.reshape(len(cells.lines), -1), options.row_labels
+        rectangle = Rectangle(cells, codes, cells.lines, bool(options.header), bool(labels))
+    else:
+        return sparse_table(reading, array)
+    if (entries := find_entries(reading, rectangle)) is None:
+        return grid_table(reading, rectangle)
+    del rectangle, cells  # a long list may fill the memory
+    return list_table(reading, entries)

@@ -24,16 +24,17 @@ class Table:
     row_labels: tuple[str, ...] | None = None
     col_labels: tuple[str, ...] | None = None
     corner: str = ""
-    index_base: int = 1  # from which messages count rows and columns
-    mirror: int = 0  # as in `Declared`
+    index_base: int = 0  # from which the file numbers the places
+    symmetry: str = "general"  # or else half of the entries are mirror images
     advice: Callable[[int, int], str] = lambda row, column: ""  # on a faulty cell
 
     def where(self, place: int) -> str:
         """A place as the file would name it."""
         row, column = divmod(place, self.shape[1])
-        named = self.places is not None
-        first = self.row_labels[row] if named and self.row_labels else row + self.index_base
-        second = self.col_labels[column] if named and self.col_labels else column + self.index_base
+        if self.places is None:
+            return f"row {row + 1}, column {column + 1}"
+        first = self.row_labels[row] if self.row_labels else row + self.index_base
+        second = self.col_labels[column] if self.col_labels else column + self.index_base
         return f"row {first}, column {second}"
 
 
@@ -50,6 +51,7 @@ class MatrixFile:
         col_labels: Likewise.
         corner: The cell above the row labels.
         notes: What the reader decided on its own, for the user to see.
+        index_base: The number that a list of entries gives to its first row and column.
     """
 
     rows: IntArray
@@ -60,6 +62,7 @@ class MatrixFile:
     col_labels: tuple[str, ...] | None = None
     corner: str = ""
     notes: tuple[str, ...] = ()
+    index_base: int = 0
 
     def to_array(self) -> np.ma.MaskedArray[tuple[int, ...], np.dtype[np.int64]]:
         """The whole matrix, with the missing entries masked."""

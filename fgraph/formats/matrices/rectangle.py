@@ -9,7 +9,7 @@ import numpy as np
 
 from fgraph.arrays import Array, IntArray
 from fgraph.formats.cells.cells import Cells
-from fgraph.formats.cells.meaning import BLANK, MARKER, NUMBER, WORD
+from fgraph.formats.cells.meaning import BLANK, MARKER, NUMBER, POWER, WORD
 from fgraph.formats.matrices.context import Reading
 
 INDEX_NAMES = {"id", "index", "idx", "row", "name", "label", "unnamed", "no", "nr"}
@@ -33,7 +33,8 @@ def stem(text: str) -> str:
 
 def is_text(kinds: Array) -> bool:
     """Whether some cells are words and no data, even if a label such as `x` is among them."""
-    return NUMBER not in kinds and bool((kinds == WORD).sum() >= max((kinds == MARKER).sum(), 1))
+    words, others = (kinds == WORD).sum(), ((kinds == MARKER) | (kinds == POWER)).sum()
+    return NUMBER not in kinds and bool(words >= max(others, 1))
 
 
 def find_rectangle(reading: Reading, cells: Cells) -> Rectangle:
@@ -65,7 +66,9 @@ def find_rectangle(reading: Reading, cells: Cells) -> Rectangle:
         else:
             body = body[:, :-1]  # each row of data ends with a separator
     elif len(top) != width:
-        advice = "; if it is a title, " + ("start it with #" if reading.gapless else "pass --skip")
+        advice = "; if it is a title, " + (
+            "start it with #" if reading.gapless else "pass --skip=1"
+        )
         raise _ragged(reading, cells, first, width, advice)
     return Rectangle(cells, np.vstack([top, body]), lines, header, row_labels)
 
@@ -80,7 +83,7 @@ def _usual_width(cells: Cells) -> int:
     lengths = cells.lengths
     if lengths.min() == lengths.max():
         return int(lengths[0])
-    if (is_data := (cells.count(NUMBER) > 0) & (cells.count(WORD) <= 1)).any():
+    if (is_data := (cells.count(NUMBER) + cells.count(POWER) > 0) & (cells.count(WORD) <= 1)).any():
         lengths = lengths[is_data]
     return int(lengths[np.bincount(lengths)[lengths].argmax()])
 
@@ -111,7 +114,7 @@ def _first_row(reading: Reading, cells: Cells, width: int) -> int:
 def _is_title(reading: Reading, cells: Cells, row: int, width: int) -> bool:
     own, below = cells.row(row), cells.row(row + 1)
     kinds = cells.kinds[own]
-    words, numbers = (kinds == WORD).sum(), (kinds == NUMBER).sum()
+    words, numbers = (kinds == WORD).sum(), (kinds >= NUMBER).sum()
     has_label_below = cells.kinds[below[0]] == WORD and not is_text(cells.kinds[below[1:]])
     filled = kinds[kinds != BLANK]
     if filled[0] == WORD and len(filled) <= 2 < width and _has_header_below(cells, row, width):

@@ -2,61 +2,72 @@
 
 from __future__ import annotations
 
+import math
 import re
 
+import attrs
 import numpy as np
 
 from fgraph.arrays import BoolArray, IntArray
+from fgraph.errors import InputError
 from fgraph.formats.cells.cells import check_cells
 from fgraph.formats.cells.meaning import HEXADECIMAL, NUMBER, WORD, label, plain
 from fgraph.formats.document import excerpt
+from fgraph.formats.elements import element, generators, is_compound
 from fgraph.formats.matrices.context import Reading
 from fgraph.formats.matrices.records import MatrixFile, Table
+from fgraph.formats.matrices.spelling import settled
 
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,]000")
 
 
 def read_values(reading: Reading, table: Table) -> MatrixFile:
-    """The observed entries. Of a gapless matrix, only those that are not zero."""
-    cells, (height, width) = table.cells, table.shape
-    _refuse_faults(reading, table)
-    observed = (cells.kinds == NUMBER)[table.codes]
-    values = cells.values[table.codes[observed]].astype(np.int64)
-    if (negative := values < 0).any():
-        values[negative] = reading.field.negative(-values[negative])
-    if table.places is None:
-        places = np.flatnonzero(observed)
-    else:
-        places, values = _once_each(reading, table, observed, values)
-    if reading.gapless:
-        places, values = places[values != 0], values[values != 0]
-    elif table.places is not None and reading.options.unlisted == "zero":
-        check_cells(height * width)
-        whole = np.zeros(height * width, np.int64)
+    """The observed entries."""
+    observed, values = _elements(reading, table)
+    places, values = _once_each(reading, table, observed, values)
+    if table.places is not None and reading.options.unlisted == "zero":
+        check_cells(size := math.prod(table.shape))
+        whole = np.zeros(size, np.int64)
         whole[table.places[~observed]], whole[places] = -1, values
         places, values = np.flatnonzero(whole >= 0), whole[whole >= 0]
-    rows, cols = np.divmod(places, width)
-    notes = tuple(reading.document.notes)
-    return MatrixFile(
-        rows, cols, values, table.shape, table.row_labels, table.col_labels, table.corner, notes
-    )
+    return _matrix(reading, table, places, values)
+
+
+def read_nonzero_values(reading: Reading, table: Table, repeats: bool) -> MatrixFile:
+    """The entries of a matrix with no gaps that are not zero."""
+    observed, values = _elements(reading, table)
+    # A symmetric file that lists both halves means each entry once.
+    if (places := table.places) is None or not repeats or table.symmetry != "general":
+        places, values = _once_each(reading, table, observed, values)
+    return _matrix(reading, table, places[values != 0], values[values != 0])
+
+
+def _elements(reading: Reading, table: Table) -> tuple[BoolArray, IntArray]:
+    """Which cells are observed, and their values."""
+    if table.lines[:1].any():  # an array holds numbers, and no spelling of them
+        table = attrs.evolve(table, cells=settled(reading, table.cells, table.codes))
+    _refuse_faults(reading, table)
+    observed = (table.cells.kinds >= NUMBER)[table.codes]
+    values = table.cells.values[table.codes[observed]].astype(np.int64)
+    if (negative := values < 0).any():
+        values[negative] = reading.field.negative(-values[negative])
+    return observed, values
+
+
+def _matrix(reading: Reading, table: Table, places: IntArray, values: IntArray) -> MatrixFile:
+    rows, cols = np.divmod(places, table.shape[1])
+    labels, notes = (table.row_labels, table.col_labels, table.corner), reading.document.notes
+    return MatrixFile(rows, cols, values, table.shape, *labels, tuple(notes), table.index_base)
 
 
 def _once_each(
     reading: Reading, table: Table, observed: BoolArray, values: IntArray
 ) -> tuple[IntArray, IntArray]:
-    """The places and values of a list in order, with their mirror images and without repeats."""
-    assert table.places is not None
+    """The places and values of the observed entries in order, without repeats."""
+    if table.places is None:
+        return np.flatnonzero(observed), values
     kept = slice(None) if observed.all() else observed  # a slice makes no copy
-    places, lines, width = table.places[kept], table.lines[kept], table.shape[1]
-    if table.mirror:
-        rows, cols = np.divmod(places, width)
-        images = values if table.mirror > 0 else reading.field.negative(values)
-        apart = rows != cols
-        zeros = np.arange(width * (table.mirror < 0)) * (width + 1)  # the diagonal, if it is skew
-        places = np.concatenate([places, (cols * width + rows)[apart], zeros])
-        values = np.concatenate([values, images[apart], 0 * zeros])
-        lines = np.concatenate([lines, lines[apart], 0 * zeros])
+    places, lines = table.places[kept], table.lines[kept]
     if (places[1:] > places[:-1]).all():
         return places, values
     order = np.argsort(places)
@@ -75,11 +86,11 @@ def _once_each(
 def _refuse_faults(reading: Reading, table: Table) -> None:
     """Raise an error for the first cell that is neither an element nor a gap."""
     kinds, values = table.cells.kinds, table.cells.values
-    signed = reading.options.signed or table.mirror < 0
+    signed = reading.options.signed or table.symmetry == "skew-symmetric"
     faulty = (
         reading.outside(abs(values)) | (values != np.floor(values)) | (values < 0) & (not signed)
     )
-    faulty = np.where(kinds == NUMBER, faulty, (kinds == WORD) | reading.gapless)
+    faulty = np.where(kinds >= NUMBER, faulty, (kinds == WORD) | reading.gapless)
     if reading.order and reading.order > 1000:
         faulty |= _grouped_thousands(reading, table)
     if (found := faulty[table.codes]).any():
@@ -88,9 +99,7 @@ def _refuse_faults(reading: Reading, table: Table) -> None:
         row, column = divmod(place, table.shape[1])
         code = table.codes[at]
         fault = _fault(reading, label(table.cells.texts[code]), kinds[code], values[code], signed)
-        advice = ""
-        if not reading.gapless:  # the commands that read those have none of these flags
-            advice = fault[1] + table.advice(row, column)
+        advice = fault[1] + table.advice(row, column) if reading.has_flags else ""
         line = table.lines[row if table.places is None else at]
         raise reading.error(f"{table.where(place)}: {fault[0]}{advice}", line)
 
@@ -110,8 +119,16 @@ def _fault(reading: Reading, text: str, kind: int, value: float, signed: bool) -
     if text in ("...", "…", "⋯", "⋮"):
         return f"{shown} stands for entries that were not printed; save the whole matrix", ""
     if kind != NUMBER:
+        if order and generators(text) and is_compound(text):
+            try:
+                element(text, reading.field)
+            except InputError as error:
+                return f"{shown}: {error}", ""
         if order != 2 and HEXADECIMAL.fullmatch(text):
-            return f"expected a number, got {shown}", "; pass --hex, or --missing if it marks a gap"
+            return (
+                f"expected a number, got {shown}",
+                f"; pass --hex, or --missing={shown} for a gap",
+            )
         return f"expected a number, got {shown}", f"; if it marks a gap, pass --missing={shown}"
     if not float(value).is_integer():
         return f"expected a whole number, got {shown}", ""
@@ -123,6 +140,8 @@ def _fault(reading: Reading, text: str, kind: int, value: float, signed: bool) -
     if order is None:
         return f"{shown} is too large for an element of a field", ""
     advice = ", or name a marker with --missing"
+    if re.fullmatch("[0-9]{2,}", text) and int(max(text)) < order <= 10:
+        advice = ", or pass --layout=packed for an entry a digit"
     if re.fullmatch("[01]{2,}", text):
         advice = ", or pass --bits for binary numbers, or --layout=packed for an entry a digit"
     return (

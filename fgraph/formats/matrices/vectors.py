@@ -11,16 +11,17 @@ import numpy as np
 
 from fgraph.arrays import Array, BoolArray, FloatArray, IntArray
 from fgraph.fields import Field
-from fgraph.formats.cells.arrays import stored_array
-from fgraph.formats.cells.cells import Cells, Vocabulary, check_cells
+from fgraph.formats.cells.arrays import array_cells, stored_array
+from fgraph.formats.cells.cells import Cells, Vocabulary
 from fgraph.formats.cells.meaning import BLANK, NUMBER, WORD, label
-from fgraph.formats.cells.options import ReadOptions
-from fgraph.formats.cells.reading import cells_of
+from fgraph.formats.cells.options import ReadOptions, naming_keywords
+from fgraph.formats.cells.reading import written_cells
 from fgraph.formats.document import Document, excerpt
 from fgraph.formats.matrices.context import Reading
-from fgraph.formats.matrices.generators import with_generator
+from fgraph.formats.matrices.labels import Edge
 from fgraph.formats.matrices.rectangle import INDEX_NAMES, stem
-from fgraph.formats.matrices.spelling import with_bits
+from fgraph.formats.matrices.sparse import is_market
+from fgraph.formats.matrices.spelling import settled, with_powers
 
 _PACKED = re.compile(r"[0-9?*_eExX-]+")
 _MAX_TITLE = 1000  # cells
@@ -60,26 +61,26 @@ def read_vectors(
     """
     options = ReadOptions(missing="e", header=header)
     array = stored_array(document, options)
-    if isinstance(array, np.ndarray) and array.dtype.kind in "biuf":
-        check_cells(array.size)
-        rows = (
-            array.reshape(len(array), -1) if array.ndim > 1 and array.size else array.reshape(1, -1)
-        )
-        sizes = np.full(len(rows), rows.shape[1])
-        return _vectors(document, rows.astype(np.float64).ravel(), sizes, 0 * sizes, lengths, what)
-    cells = cells_of(document, options)
-    if cells.declared and cells.declared.order != "rows":
+    if is_market(document) or not isinstance(array, np.ndarray | None):
         raise document.error(f"expected rows of {what}, got a sparse or Matrix Market matrix")
+    if array is not None and array.dtype.kind in "biuf":
+        sizes = np.full(len(array), array[0].size) if array.ndim > 1 else np.array([array.size])
+        return _vectors(document, array.astype(np.float64).ravel(), sizes, 0 * sizes, lengths, what)
+    cells = written_cells(document, options) if array is None else array_cells(array, options)
+    if not cells.kinds[cells.codes].any():
+        raise document.error(f"expected {what}, got an empty file")
     if (too_long := cells.lengths > 2 * max(lengths) + _MAX_TITLE).any():
         at = too_long.argmax()
         problem = f"expected {lengths[0]:,} {what}, got {cells.lengths[at]:,}"
         raise document.error(problem, cells.lines[at])
     order, poly = (field.order, field.poly) if field else (None, None)
-    reading = Reading(document, options, order, poly, gapless=True)
-    if field and field.degree > 1 and len(cells.codes):
-        cells = with_generator(reading, with_bits(reading, cells))
-    cells = _without_heading(reading, _without_labels(reading, cells, lengths), lengths)
+    reading = Reading(document, options, order, poly, has_flags=False)
+    cells = with_powers(reading, _rows(cells, cells.count(BLANK) < cells.lengths))
+    with naming_keywords():
+        cells = _without_heading(reading, _without_labels(reading, cells, lengths), lengths)
     cells = _recut(cells, lengths[0])
+    if field and (cells.lengths[0] > 1 or field.degree > 1):
+        cells = settled(reading, cells, cells.codes)
     if (words := (cells.kinds == WORD)[cells.codes]).any():
         at = words.argmax()
         line = cells.lines[np.searchsorted(cells.starts, at, "right") - 1]
@@ -96,8 +97,6 @@ def _vectors(
     lengths: Sequence[int],
     what: str,
 ) -> Vectors:
-    if not len(values):
-        raise document.error(f"expected {what}, got an empty file")
     length = int(sizes[0]) if sizes[0] in lengths else lengths[0]
     if (sizes == length).all():
         return Vectors(values.reshape(-1, length), lines)
@@ -112,15 +111,9 @@ def _rows(cells: Cells, kept: BoolArray) -> Cells:
     return cells.rearranged(codes, cells.lengths[kept], cells.lines[kept])
 
 
-def _counts(values: FloatArray) -> bool:
-    return any(np.array_equal(values, np.arange(len(values)) + first) for first in (0, 1))
-
-
 def _without_labels(reading: Reading, cells: Cells, lengths: Sequence[int]) -> Cells:
-    """The rows that hold something, less a first or last column of names, or pandas' index."""
-    if len(cells.codes):
-        cells = _rows(cells, cells.count(BLANK) < cells.lengths)
-    if not len(cells.codes) or cells.lengths[-1] - 1 not in lengths or cells.lengths[-1] in lengths:
+    """The rows without a first or last column of names, or pandas' index."""
+    if cells.lengths[-1] - 1 not in lengths or cells.lengths[-1] in lengths:
         return cells
     full = cells.lengths == cells.lengths[-1]
     firsts, lasts = cells.starts[:-1][full], cells.starts[1:][full] - 1
@@ -147,7 +140,7 @@ def _is_index(cells: Cells, column: Array) -> bool:
         return False
     if top and stem(cells.texts[column[top - 1]]) in {"", "frame", *INDEX_NAMES}:
         return True
-    return len(column) > 2 and _counts(cells.values[column[top:]])
+    return len(column) > 2 and bool((np.diff(cells.values[column[top:]]) == 1).all())
 
 
 def _without_heading(reading: Reading, cells: Cells, lengths: Sequence[int]) -> Cells:
@@ -158,9 +151,9 @@ def _without_heading(reading: Reading, cells: Cells, lengths: Sequence[int]) -> 
     if top < len(cells.lengths) - 1 and not (top and cells.lengths[top - 1] in lengths):
         row = cells.row(top)
         row = row[cells.kinds[row] != BLANK]
-        whole = all(text.isdigit() for text in cells.labels(row))
-        if header is None and whole and len(row) > 2 and _counts(cells.values[row]):
-            header = len(row) in lengths and _is_numbering(reading, cells, top)
+        if header is None and len(row) in lengths and len(row) > 2:
+            below = cells.codes[cells.starts[top + 1] :]
+            header = Edge(reading, cells, "row", row, below, cells.lines[top]).holds_labels()
         top += bool(header) and (not top or cells.lengths[top] in lengths)
     reading.note_each("line", cells.lines[:top], "taken as a heading", "taken as headings")
     return _rows(cells, np.arange(len(cells.lengths)) >= top)
@@ -173,27 +166,12 @@ def _is_worded(cells: Cells, row: int) -> bool:
     words = [
         text for text in words if cells.spelling.kind(text) == WORD and not _PACKED.fullmatch(text)
     ]
-    numbers = int(np.count_nonzero(cells.kinds[codes] == NUMBER))
+    numbers = int(np.count_nonzero(cells.kinds[codes] >= NUMBER))
     return len(words) > numbers or (bool(words) and len(codes) < cells.lengths[-1] - 1)
-
-
-def _is_numbering(reading: Reading, cells: Cells, row: int) -> bool:
-    """Whether a first row that counts up is a header. It could be data only if it is symbols."""
-    below = cells.values[cells.codes[cells.starts[row + 1] :]]
-    if reading.outside(cells.values[cells.row(row)]).any() or reading.order is None:
-        return True
-    if (below > np.floor(below)).any() or (below < 0).any():
-        return True
-    if cells.separator == " ":
-        return False
-    problem = "the first line counts up, so it could be a header or data"
-    raise reading.error(f"{problem}; pass --header or --no-header", cells.lines[row])
 
 
 def _recut(cells: Cells, length: int) -> Cells:
     """A file that was typed may change its style from line to line, as in `1 0 1` and `10?`."""
-    if not len(cells.codes):
-        return cells
     odd = np.flatnonzero((cells.lengths != length) | (cells.count(WORD) > 0))
     if not len(odd) or (len(cells.codes) == length and WORD not in cells.kinds[cells.codes]):
         return cells

@@ -17,9 +17,10 @@ from fgraph.errors import FgraphError, InputError
 from fgraph.formats.cells.meaning import FORMULA, number
 from fgraph.formats.cells.options import check_shape
 from fgraph.formats.document import Document
-from fgraph.formats.matrices.layout import preamble
+from fgraph.formats.matrices.entries import preamble
 from fgraph.formats.matrices.reading import read_matrix
 from fgraph.formats.matrices.records import MatrixFile
+from fgraph.formats.matrices.sparse import UNLISTED_IS_MISSING
 from fgraph.limits import MAX_DENSE_ENTRIES, check_count
 from fgraph.output import atomic_write, check_writable
 
@@ -29,16 +30,24 @@ _GAP = -1  # a missing entry in an array of elements
 _CHUNK = 2**16  # entries that are formatted at a time
 
 
-def check_matrix_path(path: str | os.PathLike[str]) -> None:
+def check_matrix_path(
+    path: str | os.PathLike[str], shape: tuple[int, int] = (1, 1), like: MatrixFile | None = None
+) -> None:
     """Refuse a path that `write_matrix` could not write, so that a long run is not wasted.
 
     Args:
         path: The file to write.
+        shape: That of the matrix, once it is known.
+        like: A file whose labels to write.
 
     Raises:
         InputError: The extension names no format, or the file cannot be written.
+        LimitError: The matrix does not fit on a sheet.
     """
-    _suffix(path, _SUFFIXES)
+    if _suffix(path, _SUFFIXES) == ".xlsx":
+        header, firsts = _labels(like)
+        check_count("rows for a sheet", shape[0] + bool(header), 2**20)
+        check_count("columns for a sheet", shape[1] + bool(firsts), 2**14)
     check_writable(path)
 
 
@@ -69,22 +78,23 @@ def write_matrix(
         InputError: The values are no elements, or the file cannot be written.
     """
     suffix, elements = _suffix(path, _SUFFIXES), _elements(matrix, like)
+    check_matrix_path(path, shape := (len(elements), elements.shape[1]), like)
     if suffix == ".mtx":
         rows, cols = np.nonzero(elements != _GAP)
-        write_entries(path, rows, cols, elements[rows, cols], (len(elements), elements.shape[1]))
+        write_entries(path, rows, cols, elements[rows, cols], shape)
         return
     content = io.BytesIO()  # the libraries want to seek, which a pipe cannot
-    if suffix in _SEPARATORS:
-        content.write(_text(elements, like, _SEPARATORS[suffix]).encode())
-    elif suffix == ".xlsx":
-        _save_workbook(content, elements, like)
-    elif suffix == ".npy":
-        np.save(content, np.where(elements == _GAP, np.nan, elements))
-    else:
-        from scipy.io import savemat
+    with atomic_write(path, "wb") as stream:  # which also reports a full disk under openpyxl
+        if suffix in _SEPARATORS:
+            content.write(_text(elements, like, _SEPARATORS[suffix]).encode())
+        elif suffix == ".xlsx":
+            _save_workbook(content, elements, like)
+        elif suffix == ".npy":
+            np.save(content, np.where(elements == _GAP, np.nan, elements))
+        else:
+            from scipy.io import savemat
 
-        savemat(content, {"X": np.where(elements == _GAP, np.nan, elements)})  # type: ignore[arg-type]
-    with atomic_write(path, "wb") as stream:
+            savemat(content, {"X": np.where(elements == _GAP, np.nan, elements)})  # type: ignore[arg-type]
         stream.write(content.getbuffer())
 
 
@@ -124,9 +134,7 @@ def write_entries(
     with atomic_write(path) as stream:
         if suffix == ".mtx":
             stream.write("%%MatrixMarket matrix coordinate integer general\n")
-            stream.write(
-                f"% An entry that is not listed is missing.\n{shape[0]} {shape[1]} {len(entries)}\n"
-            )
+            stream.write(f"{UNLISTED_IS_MISSING}\n{shape[0]} {shape[1]} {len(entries)}\n")
             entries[:, :2] += 1
         else:
             stream.write(f"{preamble(shape)}\n{separator.join(['row', 'col', 'value'])}\n")
@@ -203,8 +211,6 @@ def _save_workbook(stream: IO[bytes], elements: IntArray, like: MatrixFile | Non
     from openpyxl.cell import Cell, WriteOnlyCell
 
     header, firsts = _labels(like)
-    check_count("rows for a sheet", len(elements) + bool(header), 2**20)
-    check_count("columns for a sheet", elements.shape[1] + bool(firsts), 2**14)
     book = Workbook(write_only=True)
     sheet = book.create_sheet("Matrix")
 
@@ -215,9 +221,16 @@ def _save_workbook(stream: IO[bytes], elements: IntArray, like: MatrixFile | Non
         cell.quotePrefix = bool(FORMULA.match(text))
         return cell
 
-    if header:
-        sheet.append([as_text(text) for text in header])
-    for index, row in enumerate(elements):
-        values = ["?" if value == _GAP else value for value in row.tolist()]
-        sheet.append([*map(as_text, firsts[index : index + 1]), *values])
+    try:
+        if header:
+            sheet.append([as_text(text) for text in header])
+        for index, row in enumerate(elements):
+            values = ["?" if value == _GAP else value for value in row.tolist()]
+            sheet.append([*map(as_text, firsts[index : index + 1]), *values])
+        sheet.close()
+    except OSError:
+        # The sheet's temporary file would fail again, aloud, when it is collected.
+        with contextlib.suppress(Exception):
+            sheet.close()
+        raise
     book.save(stream)

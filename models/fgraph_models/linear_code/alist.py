@@ -25,14 +25,8 @@ def read_alist(
             f"the file does not say what its values in {field} mean; give --elements or "
             "--exponents (exponents=False or True), and --poly if it is not Conway's"
         )
-    widest_column = tokens.integer("the largest column degree", low=0)
-    widest_row = tokens.integer("the largest row degree", low=0)
-    column_degrees = tokens.integers(length, "column degrees", 0, min(widest_column, height))
-    row_degrees = tokens.integers(height, "row degrees", 0, min(widest_row, length))
-    if (count := int(column_degrees.sum())) != row_degrees.sum():
-        raise tokens.error(
-            f"the column degrees add up to {count:,}, but the row degrees to {row_degrees.sum():,}"
-        )
+    column_degrees, row_degrees = _degrees(tokens, length, height)
+    count = int(column_degrees.sum())
     if height > length:  # some programs write M before N
         document.notes.append(
             f"H has {height:,} checks on only {length:,} symbols; is it transposed?"
@@ -64,6 +58,18 @@ def _stated_field(tokens: Tokens, wanted: int | None, poly: PolyLike | None) -> 
     except InputError as error:
         raise tokens.error(str(error)) from None
     return Field(order, poly)
+
+
+def _degrees(tokens: Tokens, length: int, height: int) -> tuple[IntArray, IntArray]:
+    widest_column = tokens.integer("the largest column degree", low=0)
+    widest_row = tokens.integer("the largest row degree", low=0)
+    columns = tokens.integers(length, "column degrees", 0, min(widest_column, 2**31))
+    rows = tokens.integers(height, "row degrees", 0, min(widest_row, 2**31))
+    if columns.sum() != rows.sum():
+        raise tokens.error(
+            f"the column degrees add up to {columns.sum():,}, but the row degrees to {rows.sum():,}"
+        )
+    return columns, rows
 
 
 def _lists(tokens: Tokens, count: int, valued: bool) -> tuple[IntArray, IntArray, IntArray]:
@@ -125,18 +131,14 @@ def _elements(
 def _check_agreement(
     tokens: Tokens, places: IntArray, rows: IntArray, columns: IntArray, values: IntArray
 ) -> None:
-    """Each entry must come twice with one value: in the first half, and in the second."""
-    half = len(rows) // 2
+    """Each entry must come as often in the first half as in the second, with the same values."""
+    sides = np.repeat([1, -1], len(rows) // 2)
     _, entry = np.unique(rows * (columns.max(initial=0) + 1) + columns, return_inverse=True)
-    first, second = (np.bincount(part, minlength=len(rows)) for part in np.split(entry, 2))
-    stated = np.zeros(len(rows), np.int64)
-    stated[entry[:half]] = values[:half]
-    faults = {
-        "is listed twice": np.concatenate([first[entry[:half]], second[entry[half:]]]) > 1,
-        "is in only one of the column lists and the row lists": (first != second)[entry],
-        "has another value in the column lists": stated[entry] != values,
-    }
-    for problem, found in faults.items():
-        if len(bad := np.flatnonzero(found)):
+    _, valued = np.unique(entry * (values.max(initial=0) + 1) + values, return_inverse=True)
+    for problem, groups in [
+        ("is in only one of the column lists and the row lists", entry),
+        ("has another value in the column lists than in the row lists", valued),
+    ]:
+        if len(bad := np.flatnonzero(np.bincount(groups, sides)[groups])):
             name = f"the entry in row {rows[bad[0]] + 1} and column {columns[bad[0]] + 1}"
             raise tokens.error(f"{name} {problem}", places[bad[0]])

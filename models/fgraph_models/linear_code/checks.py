@@ -43,17 +43,19 @@ class Checks:
         columns: ArrayLike,
         entries: IntArray,
     ) -> Checks:
-        """H from its entries in any order."""
+        """H from its entries in any order. Those that are listed more than once add up."""
         if shape[1] == 0:
             raise InputError("a parity-check matrix needs at least one column")
         limits.check_count("symbols and checks in a code", sum(shape), limits.MAX_VARIABLES)
         rows, columns = np.asarray(rows, np.int64), np.asarray(columns, np.int64)
         order = np.argsort(rows * shape[1] + columns, kind="stable")
-        order = order[entries[order] != 0]
-        rows, columns = rows[order], columns[order]
-        if len(twice := np.flatnonzero((np.diff(rows) == 0) & (np.diff(columns) == 0))):
-            raise InputError(f"the entry ({rows[twice[0]]}, {columns[twice[0]]}) is listed twice")
-        return cls(field, shape, rows, columns, entries[order])
+        rows, columns, entries = rows[order], columns[order], entries[order]
+        firsts = np.flatnonzero(np.diff(rows * shape[1] + columns, prepend=-1))
+        if len(firsts) < len(entries):  # elements add digit by digit
+            prime, units = field.characteristic, field.characteristic ** np.arange(field.degree)
+            entries = np.add.reduceat(entries[:, None] // units % prime, firsts) % prime @ units
+        kept = firsts[entries != 0]
+        return cls(field, shape, rows[kept], columns[kept], entries[entries != 0])
 
     @classmethod
     def from_matrix(cls, field: Field, matrix: ArrayLike | SparseMatrix) -> Checks:

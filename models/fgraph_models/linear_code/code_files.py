@@ -72,7 +72,7 @@ def _likely_formats(document: Document) -> list[str]:
 def _matrix(document: Document, field: Field, exponents: bool | None) -> Checks:
     if exponents:
         raise document.error("--exponents is for alist files; in a matrix, write powers as a^3")
-    matrix = read_nonzeros(document, field)
+    matrix = read_nonzeros(document, field, repeats=True)
     return Checks.from_entries(field, matrix.shape, matrix.rows, matrix.cols, matrix.values)
 
 

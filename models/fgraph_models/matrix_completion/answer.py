@@ -214,17 +214,18 @@ class Completion:
             parts.append(_listed(f"{len(self.corrected):,} corrected", places))
         return "; ".join(parts)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], numbers: storage.Numbers | None = None) -> None:
         """Write the factors and the observations as an .npz file, whole or not at all.
 
         Args:
             path: The file to write.
+            numbers: Those by which `--entry` is to know the rows and the columns, if not from 0.
 
         Raises:
             InputError: The file cannot be written.
         """
         blocks = [block for block in self._blocks if len(block) == self.rank]
-        storage.save(path, storage.Saved(self._fit, self._asked, self._floor, blocks))
+        storage.save(path, storage.Saved(self._fit, self._asked, self._floor, blocks), numbers)
 
     @classmethod
     def load(cls, source: Source) -> Completion:

@@ -69,7 +69,8 @@ def _in_order(data: Observations) -> Observations:
         order = np.argsort(places)
         places, values = places[order], values[order]
     if len(again := np.flatnonzero(places[1:] == places[:-1])):
-        for k in again[values[again] != values[again + 1]][:1]:
+        if len(clashes := again[values[again] != values[again + 1]]):
+            k = clashes[0]
             raise InputError(
                 f"the entry [{places[k] // n}, {places[k] % n}] is listed as both "
                 f"{values[k]} and {values[k + 1]}"

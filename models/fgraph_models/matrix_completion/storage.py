@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import io
-import math
 import os
 import zipfile
 import zlib
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from fgraph import limits
 from fgraph.arrays import Array
-from fgraph.errors import FormatError, InputError
+from fgraph.errors import InputError
 from fgraph.fields import Field
 from fgraph.formats import Document, Source
 from fgraph.lowrank import Residuals
@@ -23,6 +22,9 @@ from fgraph_models.matrix_completion import inputs
 
 FORMAT, VERSION = "fgraph-factors", 1
 _NO_RANK = -1
+_NUMBERS = ("row_numbers", "col_numbers")
+
+Numbers: TypeAlias = tuple[Sequence[int], Sequence[int]]  # that a file gives its rows and columns
 
 
 class Saved(NamedTuple):
@@ -32,8 +34,9 @@ class Saved(NamedTuple):
     blocks: Sequence[Sequence[int]]
 
 
-def save(path: str | os.PathLike[str], saved: Saved) -> None:
+def save(path: str | os.PathLike[str], saved: Saved, numbers: Numbers | None = None) -> None:
     data, vectors = saved.fit.data, saved.fit.vectors
+    numbered = zip(_NUMBERS, numbers or (), strict=False)
     content = io.BytesIO()  # a zip file wants to seek, which a pipe cannot
     np.savez(
         content,
@@ -51,6 +54,7 @@ def save(path: str | os.PathLike[str], saved: Saved) -> None:
         rank_asked=_NO_RANK if saved.asked is None else saved.asked,
         rank_at_least=saved.floor,
         blocks=np.array(saved.blocks, np.int64).reshape(len(saved.blocks), vectors.shape[1]),
+        **{name: own for name, own in numbered if own != range(len(own))},  # type: ignore[arg-type]
     )
     with atomic_write(path, "wb") as stream:
         stream.write(content.getbuffer())
@@ -58,46 +62,47 @@ def save(path: str | os.PathLike[str], saved: Saved) -> None:
 
 def load(source: Source) -> Saved:
     document = Document.read(source)
-    name, content = document.name, document.data
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            limits.check_memory(name, 8 * sum(item.file_size for item in archive.infolist()))
-            if str(_member(archive, "format")) != FORMAT:
-                raise KeyError("format")
-            if (version := _member(archive, "version").item()) != VERSION:
-                raise InputError(f"expected factors of version {VERSION}; got version {version}")
-            return _contents(archive)
+        with np.load(io.BytesIO(document.data), allow_pickle=False) as arrays:
+            size = sum(member.file_size for member in arrays.zip.infolist())
+            limits.check_memory(document.name, 8 * size)
+            return _contents(arrays)
     except InputError as error:
-        raise FormatError(str(error), name) from None
-    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, TypeError, EOFError):
-        raise FormatError("expected a whole file of factors, as --factors writes", name) from None
+        raise document.error(str(error)) from None
+    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, TypeError, EOFError, MemoryError):
+        raise document.error("expected a whole file of factors, as --factors writes") from None
 
 
-def _contents(archive: zipfile.ZipFile) -> Saved:
-    order, poly, noise, asked, floor = (
-        _member(archive, name).item()
-        for name in ("field", "poly", "noise", "rank_asked", "rank_at_least")
-    )
-    field = Field(order, poly)
-    left, right = (field.elements(_member(archive, name)) for name in ("left", "right"))
+def holds_factors(document: Document) -> bool:
+    """Whether a file is a saved fit, even a damaged one, and not a matrix."""
+    return document.is_binary and b"left.npy" in document.data
+
+
+def load_numbers(path: str, shape: tuple[int, int]) -> Numbers:
+    """The numbers of the rows and columns in the file that saved factors were fitted to."""
+    with np.load(path, allow_pickle=False) as arrays:
+        rows, cols = (
+            arrays[name].tolist() if name in arrays else range(size)
+            for name, size in zip(_NUMBERS, shape, strict=True)
+        )
+    return rows, cols
+
+
+def _contents(arrays: Mapping[str, Array]) -> Saved:
+    if str(arrays["format"]) != FORMAT:
+        raise KeyError("format")
+    if (version := arrays["version"].item()) != VERSION:
+        raise InputError(f"expected factors of version {VERSION}; got version {version}")
+    field = Field(arrays["field"].item(), arrays["poly"].item())
+    left, right = field.elements(arrays["left"]), field.elements(arrays["right"])
     (m, rank), (_, n) = left.shape, right.shape
     limits.check_count("dimensions in the rank", rank, limits.MAX_DIMENSION)
-    rows, cols, values = (_member(archive, name) for name in ("rows", "cols", "values"))
-    data = inputs.from_list(rows, cols, values, (m, n), field)
-    vectors, noise = np.concatenate([left, right.T]), inputs.checked_chance(noise, field)
+    data = inputs.from_list(arrays["rows"], arrays["cols"], arrays["values"], (m, n), field)
+    vectors = np.concatenate([left, right.T])
+    noise = inputs.checked_chance(arrays["noise"].item(), field)
     if not noise and data.misfits(vectors).any():
         raise InputError("the factors in this file do not fit its observations")
-    blocks = _member(archive, "blocks").reshape(-1, rank).tolist() if rank else []
-    estimated = "noise_estimated.npy" in archive.namelist() and _member(archive, "noise_estimated")
-    fit = Residuals(data, vectors, None if estimated else noise)
-    return Saved(fit, None if asked == _NO_RANK else int(asked), int(floor), blocks)
-
-
-def _member(archive: zipfile.ZipFile, name: str) -> Array:
-    """One array, after checking that the file holds as many bytes as its header claims."""
-    stream = io.BytesIO(content := archive.read(f"{name}.npy"))
-    np.lib.format.read_magic(stream)
-    shape, _, kind = np.lib.format.read_array_header_1_0(stream)
-    if math.prod(shape) * max(1, kind.itemsize) > len(content):
-        raise EOFError
-    return np.asarray(np.load(io.BytesIO(content), allow_pickle=False))
+    blocks = arrays["blocks"].reshape(-1, rank).tolist() if rank else []
+    fit = Residuals(data, vectors, None if arrays.get("noise_estimated") else noise)
+    asked = int(arrays["rank_asked"])
+    return Saved(fit, None if asked == _NO_RANK else asked, int(arrays["rank_at_least"]), blocks)

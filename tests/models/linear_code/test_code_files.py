@@ -23,6 +23,7 @@ from mutations import mutated
 
 HAMMING = Path(__file__).parents[3] / "docs/examples/hamming.alist"
 BINARY = "3 2\n2 2\n1 2 1\n2 2\n1 0\n1 2\n2 0\n1 2\n2 3\n"
+MARKET = "%%MatrixMarket matrix coordinate integer general\n"
 VALUED = "3 2 8\n2 2\n1 2 1\n2 2\n1 3 0 0\n1 1 2 4\n2 5 0 0\n1 3 2 1\n2 4 3 5\n"
 
 
@@ -72,12 +73,12 @@ def test_the_user_says_what_values_mean(write):
         (BINARY.replace("1 2 1", "1 2 2"), "line 4: the column degrees add up to 5"),
         (BINARY.replace("2 0", "3 0"), "line 7: expected a row from 1 to 2, got 3"),
         (BINARY.replace("2 0", "1 0"), "line 7: .*row 1 and column 3 is in only one"),
-        (BINARY.replace("2 3", "2 2"), "line 9: .*listed twice"),
+        (BINARY.replace("2 3", "2 2"), "line 6: .*row 2 and column 2 is in only one"),
         (BINARY.replace("2 3", "2 x"), "line 9: expected indices, got 'x'"),
         (BINARY.replace("2 3", "2"), "line 9: .*ends after 7"),
         (BINARY + "1\n", "line 10: .*has 9"),
         (VALUED.replace("8", "6"), "line 1"),
-        (VALUED.replace("3 5", "3 6"), "line 9: .*another value"),
+        (VALUED.replace("3 5", "3 6"), "line 7: .*another value"),
         (VALUED.replace("2 5", "2 0"), "line 7: .*give --exponents"),
     ],
 )
@@ -285,9 +286,32 @@ def test_a_matrix_over_a_larger_field(write):
         LinearCode.read(write(VALUED), field=4, exponents=True)
 
 
+@pytest.mark.parametrize(
+    ("field", "text", "row"),
+    [
+        (2, MARKET + "1 3 4\n1 1 1\n1 2 1\n1 1 1\n1 3 1\n", [0, 1, 1]),
+        (5, MARKET + "1 3 3\n1 1 3\n1 2 1\n1 1 4\n", [2, 1, 0]),
+        (9, "row,col,value\n0,0,5\n0,0,4\n0,1,1\n", [6, 1]),
+        (2, "2 1\n2 3\n2 1\n3\n1 1\n1 0\n1 1 2\n", [0, 1]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::fgraph.InputWarning")
+def test_repeated_entries_add_in_the_field(write, field, text, row):
+    assert LinearCode.read(write(text), field=field).matrix.toarray().tolist() == [row]
+
+
+def test_the_field_line_of_a_matrix_market_file(write):
+    text = MARKET + "% Field: GF(8)\n1 4 4\n1 1 0\n1 2 2\n1 3 4\n1 4 -1\n"
+    assert LinearCode.read(write(text), field=8).matrix.toarray().tolist() == [[1, 4, 6, 0]]
+    with pytest.raises(fgraph.FormatError, match="--field"):
+        LinearCode.read(write(text))
+    with pytest.raises(fgraph.FormatError, match="--poly"):
+        LinearCode.read(write(text.replace("(8)", "(8) PrimitiveP(x): x^3+x^2+1")), field=8)
+
+
 def test_a_first_row_that_counts(write):
     assert LinearCode.read(write("0 1 2 3\n1 1 1 1"), field=5).num_checks == 2
-    with pytest.raises(fgraph.FormatError, match="header or data"):
+    with pytest.raises(fgraph.FormatError, match="labels or data"):
         LinearCode.read(write("0,1,2,3\n2,1,1,1"), field=5)
     with pytest.warns(fgraph.InputWarning, match="column labels"):
         assert LinearCode.read(write(",0,1,2\n0,1,1,0\n1,0,1,1")).length == 3

@@ -54,6 +54,28 @@ def test_files_are_written_and_entries_are_looked_up_in_saved_factors(run):
         assert run(f"complete {source} --entry 1,1 --entry 0,2")[:2] == (0, expected)
 
 
+@pytest.mark.parametrize(
+    ("text", "entry"),
+    [
+        ("row,col,value\n1,1,1\n1,2,2\n2,1,3\n", "2,2"),
+        ("%%MatrixMarket matrix array real general\n2 2\n1\n3\n2\nnan\n", "2,2"),
+        ('"","2020","2030"\n"1",1,2\n"2",3,NA\n', "2,2030"),
+    ],
+)
+def test_an_entry_is_numbered_as_its_file_numbers_it(run, text, entry):
+    Path("m.txt").write_text(text)
+    for source in ("m.txt --field 7 --rank 1 --factors fit.npz", "fit.npz"):
+        assert run(f"complete {source} --entry {entry}")[1].endswith(f"\n{entry},6,proved\n")
+        assert "from 1 to 2" in run(f"complete {source} --entry 0,1")[2]
+
+
+def test_the_limits_of_a_sheet_are_checked_before_solving(run, monkeypatch):
+    monkeypatch.setattr("fgraph.solve", None)
+    Path("wide.csv").write_text("row,col,value\n0,0,1\n0,16384,1\n")
+    code, _, err = run("complete wide.csv --field 2 -o out.xlsx")
+    assert (code, "columns for a sheet" in err) == (2, True)
+
+
 def test_a_huge_matrix_goes_from_entries_to_factors(run):
     run("generate --n 8000 --rank 1 --field 7 --kappa 4 -o big.csv --truth truth.npz")
     code, out, err = run("complete big.csv --field 7 --rank 1")

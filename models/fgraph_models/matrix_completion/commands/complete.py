@@ -25,8 +25,8 @@ from fgraph.cli import (
 )
 from fgraph.formats import Document, ReadOptions, read_matrix
 from fgraph.views import check_picture
-from fgraph_models.matrix_completion import Completion, MatrixCompletion, inputs
-from fgraph_models.matrix_completion.commands.report import Outputs
+from fgraph_models.matrix_completion import Completion, MatrixCompletion, inputs, storage
+from fgraph_models.matrix_completion.commands.report import Outputs, numbers_of
 from fgraph_models.matrix_completion.plots import plot_completion
 
 _LARGE = 10**6  # observations, which take about ten bytes each in a file
@@ -69,7 +69,7 @@ def complete(
     trace: TraceFlag = None,
     entry: Annotated[
         list[str] | None,
-        typer.Option(metavar="ROW,COL", help="Print this entry only, counted from 0. Repeatable."),
+        typer.Option(metavar="ROW,COL", help="Print only this entry, as the file numbers it."),
     ] = None,
     solver: SolverFlag = "auto",
     settings: SetFlag = None,
@@ -88,6 +88,7 @@ def complete(
     signed: Annotated[bool, _reader("signed")] = False,
     unlisted: Annotated[str | None, _reader("unlisted", "missing|zero")] = None,
     separator: Annotated[str | None, _reader("separator", "CHAR")] = None,
+    comments: Annotated[bool | None, _reader("comments")] = None,
     skip: Annotated[int, _reader("skip", "LINES")] = 0,
     sheet: Annotated[str | None, _reader("sheet", "NAME")] = None,
     encoding: Annotated[str | None, _reader("encoding", "NAME")] = None,
@@ -96,7 +97,9 @@ def complete(
     outputs = Outputs(output, factors, entry or [], fill, as_json)
     if plot is not None:
         check_picture(plot)
-    if file.lower().endswith(".npz") and (field is None or _holds_factors(file)):
+    if file.lower().endswith(".npz") and (
+        field is None or storage.holds_factors(Document.read(file))
+    ):
         if trace is not None:
             raise fgraph.InputError(f"{file} is a finished fit, so there is no run to trace")
         _show_saved(file, outputs, plot, field, poly, rank, _noise(noise))
@@ -121,11 +124,12 @@ def complete(
             signed=signed,
             unlisted=unlisted,
             separator=separator,
+            comments=comments,
             skip=skip,
             sheet=sheet,
             encoding=encoding,
         )
-    outputs.check_shape(read.shape)
+    outputs.check_size(numbers := numbers_of(read), read)
     problem = MatrixCompletion.from_entries(
         read.rows, read.cols, read.values, read.shape, over, rank, chance
     )
@@ -139,7 +143,7 @@ def complete(
         result, pages = made.result, [trace_summary(made, trace)]
     with _status("working out the certainties", len(data) > _LARGE):
         verdict = [result.answer.summary()] if result.solved else []
-    outputs.write(result, read)
+    outputs.write(result, numbers, read)
     if plot is not None and result.solved:
         plot_completion(result.answer, plot)
     size = f"{read.shape[0]:,} x {read.shape[1]:,} over {over}, {len(read.values):,} observations"
@@ -162,11 +166,6 @@ def _noise(text: str) -> inputs.Noise:
         raise fgraph.InputError(f"expected --noise to be a number or auto; got {text!r}") from None
 
 
-def _holds_factors(file: str) -> bool:
-    """Whether an .npz file is a saved fit, even a damaged one, and not a matrix."""
-    return b"left.npy" in Document.read(file).data
-
-
 def _show_saved(
     file: str,
     outputs: Outputs,
@@ -182,10 +181,13 @@ def _show_saved(
         raise fgraph.InputError(
             f"{file} is a finished fit over {answer.field}; it takes no field, rank or noise"
         )
-    outputs.check_shape(answer.shape)
+    outputs.check_size(numbers := storage.load_numbers(file, answer.shape))
     status, graph = fgraph.Status.SOLVED, fgraph.FactorGraph()
     outputs.write(
-        fgraph.Result(status=status, solver="file", task="find", seed=0, graph=graph, answer=answer)
+        fgraph.Result(
+            status=status, solver="file", task="find", seed=0, graph=graph, answer=answer
+        ),
+        numbers,
     )
     if plot is not None:
         plot_completion(answer, plot)

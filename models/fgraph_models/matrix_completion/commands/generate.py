@@ -11,10 +11,11 @@ import typer
 
 import fgraph
 from fgraph.cli import FieldFlag, PolyFlag, SeedFlag, finish
+from fgraph.formats import MatrixFile, check_matrix_path, write_entries, write_matrix
 from fgraph.limits import MAX_DENSE_ENTRIES
 from fgraph.options import whole_number
 from fgraph.output import check_writable
-from fgraph_models.matrix_completion import Completion, MatrixCompletion, files
+from fgraph_models.matrix_completion import Completion, MatrixCompletion
 
 _LARGEST_GRID = 2**20  # entries, unless a grid is asked for
 
@@ -51,23 +52,22 @@ def generate(
     """Make a random low-rank matrix with missing entries."""
     shape = (n if m is None else m, n)
     _check_outputs(shape, output, truth, layout)
-    rng, over = np.random.default_rng(whole_number(seed, "the seed", 0)), fgraph.Field(field, poly)
+    rng = np.random.default_rng(whole_number(seed, "the seed", 0))
     planted = MatrixCompletion.plant(
-        rng, n=n, m=m, field=over, rank=rank, kappa=kappa, p=p, noise=noise
+        rng, n=n, m=m, field=fgraph.Field(field, poly), rank=rank, kappa=kappa, p=p, noise=noise
     )
     assert isinstance(planted.problem, MatrixCompletion)
     data, (left, right) = planted.problem.observations, planted.truth
     if layout == "grid" or (layout is None and math.prod(shape) <= _LARGEST_GRID):
-        grid = files.MatrixFile(data.rows, data.cols, data.values, shape).to_array()
-        files.write_matrix(output, grid)
+        write_matrix(output, MatrixFile(data.rows, data.cols, data.values, shape).to_array())
     else:
-        files.write_entries(output, data.rows, data.cols, data.values, shape)
+        write_entries(output, data.rows, data.cols, data.values, shape)
     if truth is not None and _is_npz(truth):
-        vectors = np.concatenate([left, right.T])
-        Completion(data, vectors, noise=noise, asked=rank, settled=True).save(truth)
+        fit = Completion(data, np.vstack([left, right.T]), noise=noise, asked=rank, settled=True)
+        fit.save(truth, _numbers(output, shape))
     elif truth is not None:
-        files.write_matrix(truth, over.matmul(left, right))
-    finish(True, f"{shape[0]:,} x {n:,} over {over}, rank {rank}, {len(data):,} observations")
+        write_matrix(truth, data.field.matmul(left, right))
+    finish(True, f"{shape[0]:,} x {n:,} over {data.field}, rank {rank}, {len(data):,} observations")
 
 
 def _check_outputs(
@@ -75,7 +75,7 @@ def _check_outputs(
 ) -> None:
     if layout not in (None, "grid", "entries"):
         raise fgraph.InputError(f"expected --layout to be grid or entries; got {layout!r}")
-    files.check_matrix_path(output)
+    check_matrix_path(output, shape)
     if truth is None:
         return
     if truth == output:
@@ -85,7 +85,13 @@ def _check_outputs(
     elif math.prod(shape) > MAX_DENSE_ENTRIES:
         raise fgraph.LimitError("this matrix is too large to write; give --truth an .npz file")
     else:
-        files.check_matrix_path(truth)
+        check_matrix_path(truth, shape)
+
+
+def _numbers(output: str, shape: tuple[int, int]) -> tuple[range, range]:
+    """Those that the instance's file gives its rows and columns."""
+    first = int(output.lower().endswith(".mtx"))
+    return range(first, first + shape[0]), range(first, first + shape[1])
 
 
 def _is_npz(path: str) -> bool:

@@ -1,0 +1,123 @@
+"""Matrices whose files say where each entry belongs: Matrix Market, and SciPy's sparse arrays."""
+
+from __future__ import annotations
+
+import io
+import re
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from fgraph.arrays import Array
+from fgraph.fields import Field
+from fgraph.formats.cells.arrays import array_cells
+from fgraph.formats.cells.cells import check_cells
+from fgraph.formats.cells.options import check_shape
+from fgraph.formats.document import Document, excerpt
+from fgraph.formats.matrices.context import Reading
+from fgraph.formats.matrices.records import Table
+
+if TYPE_CHECKING:
+    from scipy.sparse import coo_array
+
+UNLISTED_IS_MISSING = "% An entry that is not listed is missing."
+
+_BANNER = re.compile(r"\s*+%%?MatrixMarket\b", re.IGNORECASE)
+_HEADER = re.compile(r"\s*+%+\w++ matrix (\w++) (\S++) (.*)\n(?:\s*+%.*+\n)*\s*+.*", re.IGNORECASE)
+_VALUE = r"-?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++|nan|inf)(?:e[-+]?+[0-9]++|)"
+_FIELD = re.compile(r"^%+ *Field: *GF\((\d{1,10})(?:\^(\d{1,2}))?\)(.*)", re.MULTILINE)
+
+
+def is_market(document: Document) -> bool:
+    return not document.is_binary and bool(_BANNER.match(document.text))
+
+
+def market_table(reading: Reading) -> Table:
+    """The entries of a Matrix Market file."""
+    from scipy.io import mminfo, mmread
+
+    header, data, found = _checked_market(reading.document)
+    with reading.document.parsing("Matrix Market"):
+        m, n, count, layout, kind, symmetry = mminfo(io.BytesIO(data))
+        check_shape((m, n))
+        if symmetry != "general" and m != n:
+            raise reading.error(f"expected a symmetric matrix to be square, got {m} x {n}")
+        if layout == "array" and symmetry != "general":
+            count = m * (m + 1) // 2 - m * (symmetry == "skew-symmetric")
+        if count != found:
+            problem = f"expected {count:,} entries, as this line says, got {found:,}"
+            raise reading.error(problem, header.count("\n") + 1)
+        matrix = mmread(io.BytesIO(data))
+    if isinstance(matrix, np.ndarray):
+        check_cells(matrix.size)
+        places, values = np.arange(matrix.size), matrix.ravel()
+    else:
+        places, values = matrix.row.astype(np.int64) * n + matrix.col, matrix.data
+        if symmetry == "skew-symmetric":
+            places, values = np.append(places, np.arange(n) * (n + 1)), np.append(values, [0] * n)
+    if field := _FIELD.search(header):
+        values = _over_stated_field(reading, field, values)
+    # Other programs leave zeros out, so only a listed 0 shows that the rest is missing.
+    if kind == "pattern" or not (UNLISTED_IS_MISSING in header or 0 in values[:count]):
+        _refuse_unlisted(reading, m * n - len(places))
+    return attrs.evolve(_table(reading, (m, n), places, values), index_base=1, symmetry=symmetry)
+
+
+def sparse_table(reading: Reading, matrix: coo_array) -> Table:
+    """The entries of a sparse array."""
+    m, n = matrix.shape if matrix.ndim > 1 else (1, *matrix.shape)
+    _refuse_unlisted(reading, m * n - matrix.nnz)
+    return _table(reading, (m, n), matrix.row.astype(np.int64) * n + matrix.col, matrix.data)
+
+
+def _checked_market(document: Document) -> tuple[str, bytes, int]:
+    """The header, a file with the same lines that SciPy reads rightly, and its count of entries.
+
+    SciPy takes what it can of a value and drops the rest of the line: 1,5 or the integer 1e2 is 1.
+    """
+    header = _HEADER.match(document.text)
+    if not header or (kind := header[2].lower()) == "complex":
+        raise document.error("expected an integer, real or pattern matrix, and then its size", 1)
+    cells = ["[0-9]++"] * 2 * (header[1].lower() != "array") + [_VALUE] * (kind != "pattern")
+    body = document.text[header.end() :].rstrip().lower()
+    if "%" in body or "#" in body:
+        body = re.sub("[%#].*", "", body).rstrip()
+    if odd := re.search(r"\n(?![ \t]*+(?:" + r"[ \t]++".join(cells) + r"[ \t]*+|)$).*", body, re.M):
+        line = document.line_at(header.end()) + body.count("\n", 0, odd.start() + 1)
+        raise document.error(f"expected one entry, got {excerpt(odd[0].strip())}", line)
+    kind = kind if kind == "pattern" else "real"
+    banner = "%%MatrixMarket " + f"matrix {header[1]} {kind} {header[3]}".lower()
+    top = "\n%" * (header[0].count("\n") - 1) + "\n" + header[0].rpartition("\n")[2]
+    count = body.count("\n") - len(re.findall(r"\n[ \t]*+(?=\n)", body))
+    return header[0], f"{banner}{top}{body}\n".encode(), count
+
+
+def _over_stated_field(reading: Reading, stated: re.Match[str], values: Array) -> Array:
+    """QDistRnd names the field. It writes exponents of x over an extension field, and -1 for 0."""
+    order, line = int(stated[1]) ** int(stated[2] or 1), reading.document.line_at(stated.start())
+    if reading.order not in (None, order):
+        raise reading.error(f"the matrix is over GF({order}), which is not what --field says", line)
+    field = reading.field
+    if field.degree == 1:
+        return np.asarray(values % order)
+    poly = re.search(r"PrimitiveP\(x\): *(\S+)", stated[3])
+    if (meant := Field(order, poly[1] if poly else None)) != field:
+        raise reading.error(f"the matrix is over {meant}, which is not what --poly says", line)
+    is_exponent = (values >= -1) & (values < order) & (values == np.floor(values))
+    if re.search(r"Format: *+(?!PowerInt)", stated[3]) or not is_exponent.all():
+        raise reading.error("expected exponents, with -1 for 0, as in the format PowerInt", line)
+    return np.where(values < 0, 0, field.power(field.characteristic, abs(values).astype(np.int64)))
+
+
+def _refuse_unlisted(reading: Reading, count: int) -> None:
+    if count > 0 and reading.options.unlisted is None:
+        raise reading.error(
+            "in a sparse matrix, an unlisted entry could be 0 or a gap; "
+            "pass --unlisted=zero or --unlisted=missing"
+        )
+
+
+def _table(reading: Reading, shape: tuple[int, int], places: Array, values: Array) -> Table:
+    cells, lines = array_cells(values, reading.options), np.broadcast_to(0, len(places))
+    return Table(cells=cells, shape=shape, codes=cells.codes, places=places, lines=lines)
