@@ -50,7 +50,7 @@ plugins:
             docstring_options:
               returns_multiple_items: false
               warn_missing_types: false
-              # Griffe cannot see the parameters of attrs classes. tests/test_docs.py checks them.
+              # Griffe cannot see the parameters of attrs classes.
               warn_unknown_params: false
             docstring_section_style: list
             extensions: [docs/tools/docstrings.py]

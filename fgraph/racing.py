@@ -142,5 +142,8 @@ class Race(Generic[T]):
         return self
 
     def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         while self.runners:
             self.drop(self.runners[-1])

@@ -1,3 +1,4 @@
+import logging
 import os
 import shutil
 import signal
@@ -5,6 +6,8 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from crashes import FailOnCrash
 
 # Seeded, and with no deadline, because a first call may compile.
 settings.register_profile(
@@ -21,6 +24,9 @@ os.environ.setdefault("FGRAPH_COMPILE", "always")
 
 # A shell starts a background job with Ctrl-C ignored, which processes under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+logging.getLogger("fgraph").addHandler(FailOnCrash())
 
 
 @pytest.fixture(scope="session")

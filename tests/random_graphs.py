@@ -25,3 +25,32 @@ def table_graphs(draw, weights=EXTREME, max_variables=7, evidence=True):
         for i in rng.integers(len(sizes), size=draw(st.integers(0, 2))):
             graph.observe(variables[i], int(rng.integers(sizes[i])))
     return graph
+
+
+@st.composite
+def objective_graphs(draw):
+    """Equations over a small field with a weight bound or an objective, amid unused variables."""
+    rng, graph = np.random.default_rng(draw(st.integers(0, 2**32))), fgraph.FactorGraph()
+    field = fgraph.Field(int(rng.choice([2, 2, 3, 4, 4, 5, 8, 9])))
+    count = int(rng.integers(2, 1 + int(np.log(300) / np.log(field.order))))
+
+    def unused(name):
+        if rng.random() < 0.6:
+            graph.variable(
+                name, [2, ["a", "b", "c"], fgraph.Field(3), fgraph.Field(4)][rng.integers(4)]
+            )
+
+    unused("before")
+    x = graph.variables("x", count, field)
+    unused("after")
+    for _ in range(rng.integers(count)):
+        product = x[0] * x[-1] if rng.random() < 0.2 else 0
+        graph.require(field.random(rng, count) @ x + product == field.random(rng, ()))
+    counted = (x - field.random(rng, count) * rng.integers(2))[rng.integers(2) :]
+    if rng.random() < 0.7:
+        graph.minimize(int(rng.integers(1, 4)) * fgraph.hamming_weight(counted))
+    else:
+        graph.require(fgraph.hamming_weight(counted) <= int(rng.integers(count)))
+    if rng.random() < 0.3:
+        graph.add(fgraph.Table([x], rng.choice([0.5, 1.0, 3.0], (count, field.order))))
+    return graph

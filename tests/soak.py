@@ -5,6 +5,7 @@
 
 import collections
 import itertools
+import logging
 import secrets
 import sys
 import time
@@ -14,16 +15,18 @@ from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis import strategies as st
 
 import fgraph
+from crashes import FailOnCrash
 from fgraph import plugins, testing
-from fgraph.protocols import TASKS, Context, Deadline
+from fgraph.protocols import TASKS, Context, Deadline, cost_of, outcome_of
 from fgraph.testing.solvers import check_claims, check_questions
 from fgraph.testing.support import brute_force, note_graph
-from random_graphs import table_graphs
+from random_graphs import objective_graphs, table_graphs
 
 GRAPHS = st.one_of(
     testing.constraint_graphs(),
     testing.constraint_graphs(hard=True),
     testing.equation_graphs(),
+    objective_graphs(),
     testing.bilinear_graphs(),
     testing.graphs(),
     testing.graphs(hard=True),
@@ -39,12 +42,12 @@ def check_all(graph, run_seed, names, tally):
         limit = None if name == "pgmpy" else 5.0  # under a limit, it is imported for every run
         context = Context(graph, name, np.random.default_rng(run_seed), Deadline(limit))
         try:
-            solver.cost(graph, task)
-            outcome = solver.run(graph, task, context)
+            cost_of(solver, graph, task)
+            outcome = outcome_of(solver, task, context)
             check_claims(outcome, graph, task, truth)
             if task == "find" and graph.num_variables:
                 check_questions(solver, graph, truth, run_seed, limit)
-        except (fgraph.RefusalError, TimeoutError):
+        except fgraph.RefusalError:
             continue
         except Exception as error:
             error.add_note(f"by the solver {name}, for the task {task}")
@@ -81,6 +84,7 @@ def soak(seconds, first_seed, names):
 
 
 if __name__ == "__main__":
+    logging.getLogger("fgraph").addHandler(FailOnCrash())
     seconds, given_seed, *only = sys.argv[1:]
     first = int(given_seed or secrets.randbits(31))
     print(f"seed {first}", flush=True)

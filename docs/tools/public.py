@@ -3,6 +3,8 @@
 import importlib
 import inspect
 import pkgutil
+import re
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -10,6 +12,8 @@ import typer
 import fgraph
 import fgraph_models
 from fgraph import plugins
+
+DOCS = Path(__file__).parents[1]
 
 
 def modules() -> dict[str, dict[str, Any]]:
@@ -25,11 +29,26 @@ def modules() -> dict[str, dict[str, Any]]:
     for name in names:
         module = importlib.import_module(name)
         members = {member: getattr(module, member) for member in getattr(module, "__all__", ())}
-        own = {key: one for key, one in members.items() if _is_ours(one) and id(one) not in seen}
+        own = {
+            key: one
+            for key, one in members.items()
+            if _is_ours(one) and id(one) not in seen and _is_explained(name, key)
+        }
         seen |= set(map(id, own.values()))
         if own:
             listed[name] = own
     return listed
+
+
+def _is_explained(module: str, name: str) -> bool:
+    """Public is the top level, and what the list of names has beside its module."""
+    if "." not in module:
+        return True
+    pages = ("api.md", "extending.md") if module == "fgraph.testing" else ("api.md",)
+    lines = [line for page in pages for line in (DOCS / page).read_text("utf-8").splitlines()]
+    if module != "fgraph.testing":
+        lines = [line for line in lines if module.partition(".")[2] in line]
+    return any(re.search(rf"[`.]{name}[`(]", line) for line in lines)
 
 
 def _is_ours(member: Any) -> bool:

@@ -140,22 +140,15 @@ class MessagePassing(Solver):
             own = provable(graph) if arithmetic.semiring == "support" else graph
             return self.messages(own, arithmetic, context)
 
-        settings, cost = self.settings(graph, task), 0.0
-        if searches := settings.searches(graph):
-            cost = self.sweep_cost(graph, task)
-        if searches and context.budget is not None:
-            context = attrs.evolve(context, budget=context.budget - _filling_cost(graph))
-            if (context.budget or 0.0) < 2 * cost:
-                return Outcome(
-                    Status.NOT_FOUND, reason="it had too little work to begin", retry=True
-                )
+        settings = attrs.evolve(self.settings(graph, task), sweep_cost=self.sweep_cost(graph, task))
+        context.spend(_filling_cost(graph))
         possible = possible_states(graph, store, context) if self.may_contradict(graph) else None
         if reason := contradiction(graph, possible):
             return Outcome(Status.INFEASIBLE, exact=True, reason=reason)
-        if not searches:
+        if not settings.searches(graph):
             return infer(Run(settings, store, context), possible)
         pins = partial(self.pins, graph, context)
-        return Search(settings, store, context, pins, cost, self.restarts is not None).result()
+        return Search(settings, store, context, pins, self.restarts).result()
 
     def run_batch(
         self, graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool

@@ -14,6 +14,8 @@ from fgraph.passing.settings import Settings
 from fgraph.passing.sweeping import Ending, Stop, Sweeper
 from fgraph.protocols import Arithmetic, Context, Outcome, Status
 
+_SWEEPS_TO_SET_UP = 4  # what starting and ending an attempt cost
+
 
 class Run:
     """One solver at work on one graph. `store` makes its messages."""
@@ -24,13 +26,14 @@ class Run:
         self.settings, self.context, self._store = settings, context, store
         self.messages = store(settings.arithmetic)
         self.graph = self.messages.graph
-        self.sweeper = Sweeper(self.messages, settings.schedule, context)
+        self.sweeper = Sweeper(self.messages, settings.schedule, context, settings.sweep_cost)
         self.attempts = 0
         self.ending = Ending.NOT_YET
         self._exact = False  # at the last fixed point with no clamp
 
     def begin(self, shake: float) -> None:
         """Start an attempt. A restart with no random start of its own is shaken this much."""
+        self.context.spend(_SWEEPS_TO_SET_UP * self.settings.sweep_cost)
         self.sweeper.reset(self.settings.random_start or (shake if self.attempts else 0.0))
         self.attempts += 1
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -19,7 +18,6 @@ from fgraph.protocols import Arithmetic, Context, Outcome, Status
 
 _SHAKE = 0.5
 # Numbers of sweeps:
-_SET_UP = 4  # what starting and ending an attempt cost
 _AFTER_FIXING = 15
 _AFTER_RELEASE = 20
 _STEADY = 4  # for which soft factors must leave the best states alone
@@ -28,8 +26,7 @@ _STEADY = 4  # for which soft factors must leave the best states alone
 class Search(Run):
     """Looks for an accepted assignment: any for "find", and the heaviest it meets for "map".
 
-    `pins` chooses variables to clamp for an attempt, and `own_restarts` says that the user set
-    the number of restarts.
+    `pins` chooses variables to clamp for an attempt, and `restarts` is the user's own number.
     """
 
     def __init__(
@@ -38,16 +35,12 @@ class Search(Run):
         store: Callable[[Arithmetic], Messages],
         context: Context,
         pins: Callable[[], tuple[IntArray, IntArray] | None],
-        sweep_cost: float,
-        own_restarts: bool,
+        restarts: int | None,
     ) -> None:
         super().__init__(settings, store, context)
         self.task, self._pins = settings.task, pins
-        self._sweeps_allowed = (context.budget or math.inf) / sweep_cost
-        # A budget stands in for the default number of restarts, but not for the user's.
-        budgeted = context.budget is not None and not own_restarts
-        self._restarts = math.inf if budgeted else self.settings.restarts
-        self._uses_every_restart = self.task == "map" and own_restarts
+        self._attempts = context.attempts(restarts, settings.restarts)
+        self._uses_every_restart = self.task == "map" and restarts is not None
         self._soft = not any(group.may_be_zero() for group in self.graph.groups)
         self._found: list[IntArray] = []
         self._last: IntArray | None = None
@@ -55,9 +48,10 @@ class Search(Run):
 
     def result(self) -> Outcome:
         try:
-            self._attempt()
-            while self._may_restart():
+            for _ in self._attempts:
                 self._attempt()
+                if self._needs_no_restart():
+                    break
         except TimeoutError:  # what has been found still counts
             if not self.context.deadline.passed():
                 raise
@@ -70,7 +64,7 @@ class Search(Run):
             return self.report(Outcome(Status.TIMEOUT))
         attempts = counted(self.attempts, "attempt")
         reason = f"no assignment in {attempts}; more restarts or another solver may find one"
-        return self.report(Outcome(Status.NOT_FOUND, reason=reason, retry=True))
+        return self.report(Outcome(Status.NOT_FOUND, reason=reason))
 
     def _attempt(self) -> None:
         """Settle, decimate while that gives no accepted assignment, and then fix all greedily."""
@@ -91,7 +85,7 @@ class Search(Run):
             accepted = self._is_over() or self._offer(self.best_values())
             if accepted and (self.task == "find" or self.has_no_tie()):
                 return
-            if accepted or step == settings.rounds or not free.any() or self._spent():
+            if accepted or step == settings.rounds or not free.any():
                 break
             beliefs = self.messages.beliefs()
             variables, states = next_to_fix(graph, beliefs, free, settings.decimation, rng)
@@ -121,8 +115,7 @@ class Search(Run):
         return min(limit, _AFTER_RELEASE)
 
     def _settle(self, limit: int, stop: Callable[[], bool]) -> Ending:
-        left = self._sweeps_allowed - self.sweeper.iterations
-        return self.settle(min(limit, math.ceil(max(1, min(limit, left)))), lambda _: stop())
+        return self.settle(limit, lambda _: stop())
 
     def _holds_an_answer(self) -> bool:
         """Whether "find" can stop. Under soft factors, the best states must first hold still."""
@@ -141,11 +134,6 @@ class Search(Run):
     def _is_over(self) -> bool:
         return bool(self._found) and self.task == "find"
 
-    def _spent(self) -> bool:
-        return self.sweeper.iterations + _SET_UP * self.attempts >= self._sweeps_allowed
-
-    def _may_restart(self) -> bool:
-        if self._found and not self._uses_every_restart:
-            return False
-        stuck = self.context.deadline.passed() or self._spent()
-        return not (stuck or (self._found and self.is_exact())) and self.attempts <= self._restarts
+    def _needs_no_restart(self) -> bool:
+        is_enough = self._found and (self.is_exact() or not self._uses_every_restart)
+        return bool(is_enough) or self.context.deadline.passed()

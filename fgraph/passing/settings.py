@@ -36,6 +36,7 @@ class Settings:
     decimation: float
     early: bool
     is_textbook: bool  # whether the messages are those that are exact on a tree
+    sweep_cost: float = 0.0  # in nominal seconds, for one frame
 
     @property
     def arithmetic(self) -> Arithmetic:

@@ -33,9 +33,12 @@ class Ending(IntEnum):
 
 
 class Sweeper:
-    """Sweeps the frames of a store, and tells the observer."""
+    """Sweeps the frames of a store, pays `sweep_cost` for each, and tells the observer."""
 
-    def __init__(self, messages: Messages, schedule: Schedule, context: Context) -> None:
+    def __init__(
+        self, messages: Messages, schedule: Schedule, context: Context, sweep_cost: float = 0.0
+    ) -> None:
+        self._sweep_cost = sweep_cost
         self.messages, self.schedule, self.context = messages, schedule, context
         self.history: list[float] = []  # over all rounds and restarts
         self.clamped = False  # since the last reset
@@ -95,8 +98,9 @@ class Sweeper:
         done = 0
         for done in range(1, 1 + limit - int(sweeps.max())):
             try:
+                self.context.spend(self._sweep_cost * len(frames))
                 residuals = self._sweep(frames, tolerance)
-            except TimeoutError:  # from planning it; the messages so far still count
+            except TimeoutError:  # the messages so far still count
                 if not self.context.deadline.passed():
                     raise
             if self.context.deadline.passed():

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fgraph.arrays import FloatArray, IntArray
+from fgraph.clock import within
 from fgraph.errors import InputError, PluginError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.options import whole_number
@@ -22,7 +23,7 @@ def checked(outcome: Outcome, task: Task, context: Context) -> Outcome:
     Args:
         outcome: What a solver reported.
         task: "find", "map", "mar" or "pr".
-        context: The randomness, the time limit and the budget of the run.
+        context: That of the run.
 
     Raises:
         PluginError: The outcome breaks the protocol of solvers.
@@ -35,9 +36,10 @@ def checked(outcome: Outcome, task: Task, context: Context) -> Outcome:
     if outcome.status != Status.SOLVED or task not in ("find", "map"):
         return attrs.evolve(outcome, values=None)
     values = np.asarray(outcome.values, np.int64)
-    if context.accepts(values):
-        return attrs.evolve(outcome, values=values)
-    broken = "the model's test" if context.graph.satisfied(values) else "a hard factor"
+    with within(None):  # an answer that came at the time limit still counts
+        if context.accepts(values):
+            return attrs.evolve(outcome, values=values)
+        broken = "the model's test" if context.graph.satisfied(values) else "a hard factor"
     reason = f"the assignment from {outcome.solver or context.solver} fails {broken}"
     return attrs.evolve(outcome, status=Status.NOT_FOUND, values=None, exact=False, reason=reason)
 

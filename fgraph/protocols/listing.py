@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from fgraph.arrays import FloatArray, IntArray
-from fgraph.protocols.solver import Context, Outcome, OutOfWorkError, Status, Task
+from fgraph.protocols.solver import Context, Outcome, Status, Task
 from fgraph.protocols.tallies import batches, shares, soft_logs
 
 _INFEASIBLE = Outcome(
@@ -25,37 +25,27 @@ def from_solutions(solutions: Iterable[IntArray], task: Task, context: Context) 
         context: That of the run.
 
     Returns:
-        An exact outcome if the list ends. If the work or the time runs out first, "map" gives
-        the best so far, and the other tasks give nothing.
+        An exact outcome. For "map" it offers each better assignment on the way.
     """
-    try:
-        if task in ("find", "map"):
-            return _assignment(solutions, task, context)
-        return _inference(solutions, task, context)
-    except TimeoutError:
-        return Outcome(Status.TIMEOUT)
-    except OutOfWorkError as error:
-        reason = str(error) or "the work that it was given ran out"
-        return Outcome(Status.NOT_FOUND, reason=reason, retry=True)
+    if task in ("find", "map"):
+        return _assignment(solutions, task, context)
+    return _inference(solutions, task, context)
 
 
 def _assignment(solutions: Iterable[IntArray], task: Task, context: Context) -> Outcome:
     graph, count, best, top = context.graph, 0, None, -math.inf
     takes_first = task == "find" or all(group.has_equations() for group in graph.groups)
-    try:
-        for batch in map(np.atleast_2d, solutions) if takes_first else batches(graph, solutions):
-            count += len(batch)
-            logs = np.zeros(len(batch)) if takes_first else soft_logs(graph, batch)
-            for row in np.argsort(-logs, kind="stable")[: np.count_nonzero(logs > top)]:
-                if context.test is None or context.test(batch[row]):
-                    best, top = batch[row].copy(), logs[row]
-                    break
-            if takes_first and best is not None:
+    for batch in map(np.atleast_2d, solutions) if takes_first else batches(graph, solutions):
+        count += len(batch)
+        logs = np.zeros(len(batch)) if takes_first else soft_logs(graph, batch)
+        for row in np.argsort(-logs, kind="stable")[: np.count_nonzero(logs > top)]:
+            if context.test is None or context.test(batch[row]):
+                best, top = batch[row].copy(), logs[row]
                 break
-    except (OutOfWorkError, TimeoutError):
-        if best is None:
-            raise
-        return Outcome(Status.SOLVED, best, retry=True)
+        if best is not None:
+            if takes_first:
+                break
+            context.offer(Outcome(Status.SOLVED, best))
     if best is not None:
         return Outcome(Status.SOLVED, best, exact=True)
     reason = f"the model's test rejects all {count:,} solutions of the constraints"

@@ -28,7 +28,7 @@ class Solve(Protocol):
     evidence: Mapping[Any, Any] | None
     """What the user knows besides. It is added to every graph that is solved."""
 
-    def __call__(self, model: Model, budget: float | None = None, *, raced: bool = False) -> Result:
+    def __call__(self, model: Model, *, raced: bool = False) -> Result:
         """Solve one model's graph. The result is verified, and has no `answer` yet.
 
         A call that is `raced` is a job of a `fgraph.racing.Race`, so the solver goes on trying.

@@ -38,8 +38,8 @@ class Status(StrEnum):
         return repr(self.value)
 
 
-class OutOfWorkError(Exception):
-    """`Solver.solutions` has spent `Context.budget`, so its list is not complete."""
+class CallbackError(BaseException):
+    """Carries an error in the user's observer or test past the solvers, whose fault it is not."""
 
 
 @attrs.frozen(eq=False)
@@ -55,7 +55,6 @@ class Outcome:
         iterations: The sweeps, or whatever else the solver repeats.
         details: Any further findings, which become `result.details`.
         reason: Why it is not solved.
-        retry: Whether a larger budget might succeed.
         solver: Another solver that did the work.
     """
 
@@ -70,8 +69,6 @@ class Outcome:
     details: Mapping[str, Any] = attrs.Factory(dict)
     reason: str = ""
     """Why it is not solved, and what might help."""
-    retry: bool = False
-    """Whether a run with a larger budget might succeed."""
     solver: str | None = None
     """The solver that did the work, if it was handed on."""
     standard_error: float | None = None
@@ -95,6 +92,7 @@ class Outcomes(Sequence[Outcome]):
         marginals: Flat probabilities in each row.
         exact: Whether each is no approximation.
         others: The outcomes of frames whose rows mean nothing, such as those with no values.
+        solver: Other solvers that did the work.
     """
 
     status: list[Status]
@@ -103,6 +101,7 @@ class Outcomes(Sequence[Outcome]):
     marginals: FloatArray | None = None
     exact: BoolArray | None = None
     others: Mapping[int, Outcome] = attrs.Factory(dict)
+    solver: str | None = None
 
     def __len__(self) -> int:
         return len(self.status)
@@ -130,8 +129,8 @@ class Context:
         threads: How many threads the run may use.
         observer: Who is told of events.
         test: The model's acceptance test.
-        budget: The work to spend before giving up, in nominal seconds.
-        incumbent: For "map", the best flat assignment found so far.
+        is_raced: Whether a race decides when to stop, so the run should go on while it can gain.
+        on_offer: Who is told of each offer.
     """
 
     graph: FactorGraph
@@ -142,16 +141,7 @@ class Context:
     observer: Observer | None = None
     test: Callable[[IntArray], bool] | None = None
     """The model's acceptance test, if it has one."""
-    budget: float | None = None
-    """The work to spend before giving up, in the units of `Solver.cost`.
-
-    A portfolio or a search sets it. It is to be counted, in sweeps or conflicts, and never read
-    from a clock, so that a seed fixes the result. With None, the solver's options decide.
-    """
-    incumbent: IntArray | None = None
-    """For "map", the best flat assignment found so far, which a run may start from."""
     is_raced: bool = False
-    """Whether a race decides when to stop, so that the run should go on while it can gain."""
     on_offer: Callable[[Outcome], None] | None = None
 
     def spend(self, seconds: float) -> None:
@@ -200,7 +190,10 @@ class Context:
     def notify(self, kind: Any, **fields: Any) -> None:
         """Send the observer, if there is one, an `Event` of this `kind` with these `fields`."""
         if self.observer is not None:
-            self.observer(Event(kind, self.solver, self.graph, **fields))
+            try:
+                self.observer(Event(kind, self.solver, self.graph, **fields))
+            except Exception as error:
+                raise CallbackError(error) from None
 
 
 class Solver(ABC):
@@ -214,6 +207,12 @@ class Solver(ABC):
 
     anytime: ClassVar[tuple[Task, ...]] = ()
     """The tasks for which more work buys a better approximation, each of which it offers."""
+
+    batch_task: ClassVar[Task | None] = None
+    """If it has a quick `run_batch` of its own, the task by which that decodes a frame best.
+
+    It is "map" for a search for the likeliest word, and "mar" for the likeliest symbols.
+    """
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
         """The nominal seconds to an answer, worked out quickly from the graph alone.
@@ -229,11 +228,6 @@ class Solver(ABC):
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         """Do the task, on a graph that `cost` accepted. Call `context.spend` often.
 
-        Args:
-            graph: The graph.
-            task: "find", "map", "mar" or "pr".
-            context: The randomness, the time limit and the budget of the run.
-
         Returns:
             What it found. `fgraph.solve` verifies any assignment.
         """
@@ -247,18 +241,18 @@ class Solver(ABC):
             graph: The graph.
             task: "find", "map", "mar" or "pr".
             priors: A row for each frame, of flat log weights on the variables' states.
-            context: The randomness, the time limit and the budget of the run.
+            context: That of the run.
             early: Whether a run may stop as soon as the most likely states satisfy every factor.
 
         Returns:
-            An outcome for each frame.
+            An outcome for each frame, which does not depend on the other frames.
         """
-        outcomes = []
-        for row, rng in zip(priors, context.rng.spawn(len(priors)), strict=True):
+        outcomes, seed = [], context.rng.integers(2**63)
+        for row in priors:
             if context.deadline.passed():
                 outcomes.append(Outcome(Status.TIMEOUT))
                 continue
-            frame = with_priors(graph, row)
+            frame, rng = with_priors(graph, row), np.random.default_rng(seed)
             self.cost(frame, task)
             outcomes.append(outcome_of(self, task, attrs.evolve(context, graph=frame, rng=rng)))
         return outcomes
@@ -267,21 +261,12 @@ class Solver(ABC):
         """Every flat assignment of positive weight, each once, on a graph accepted for "find".
 
         It is optional, and ignores `context.test`. The iterator is lazy, and ends only when it is
-        complete: otherwise it raises `OutOfWorkError`, `TimeoutError` or `RefusalError`.
-
-        Args:
-            graph: The graph.
-            context: The randomness, the time limit and the budget of the run.
+        complete: otherwise it raises `TimeoutError` or `RefusalError`.
         """
         raise RefusalError("it cannot list solutions")
 
     def count_solutions(self, graph: FactorGraph, context: Context) -> int:
-        """Their exact number. This and the next two read `solutions`, unless overridden.
-
-        Args:
-            graph: The graph.
-            context: The randomness, the time limit and the budget of the run.
-        """
+        """Their exact number. This and the next two read `solutions`, unless overridden."""
         return sum(1 for _ in self.solutions(graph, context))
 
     def draw_samples(self, graph: FactorGraph, count: int, context: Context) -> IntArray | None:
@@ -290,7 +275,7 @@ class Solver(ABC):
         Args:
             graph: The graph.
             count: How many to draw.
-            context: The randomness, the time limit and the budget of the run.
+            context: That of the run.
         """
         return drawn(graph, self.solutions(graph, context), count, context.rng)
 
@@ -302,7 +287,7 @@ class Solver(ABC):
         Args:
             graph: The graph.
             variables: Their numbers.
-            context: The randomness, the time limit and the budget of the run.
+            context: That of the run.
         """
         return joint_table(graph, self.solutions(graph, context), variables)
 

@@ -19,7 +19,7 @@ from fgraph.clock import check_time, within
 from fgraph.errors import InputError, LimitError, PluginError, RefusalError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.options import whole_number
-from fgraph.protocols import Assignment, Context, Model, OutOfWorkError, Solver, cost_of
+from fgraph.protocols import Assignment, Context, Model, Solver, cost_of
 from fgraph.protocols.checking import graph_of
 from fgraph.solving.run import Run
 from fgraph.variables.variables import Variables
@@ -238,8 +238,6 @@ class Question:
                 raise
             late = f"the time limit of {run.deadline.seconds:g} s ran out"
             raise LimitError(f"{run.name} cannot {self.aim}: {late}") from None
-        except OutOfWorkError as error:
-            raise LimitError(f"{run.name} cannot {self.aim}: {error}") from None
         except RefusalError as error:
             error.args = (f"{run.name} cannot {self.aim}: {error}",)
             raise

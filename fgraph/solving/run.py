@@ -36,7 +36,7 @@ from fgraph.protocols.checking import (
     check_settings,
     checked,
 )
-from fgraph.racing import Runner
+from fgraph.protocols.solver import CallbackError
 
 T = TypeVar("T")
 
@@ -98,48 +98,40 @@ class Run:
         """`work()` if the solver accepts the graph, or `late` if the time limit cuts in."""
         try:
             with within(self.deadline):
-                try:
-                    cost_of(self.solver, context.graph, self.task)
-                except RefusalError as error:
-                    error.args = (f"{self.name} cannot do this: {error}",)
-                    raise
+                cost_of(self.solver, context.graph, self.task)
                 context.notify("start")
                 return work()
+        except RefusalError as error:
+            error.args = (f"{self.name} cannot do this: {error}",)
+            raise
         except TimeoutError:
             if not self.deadline.passed():
                 raise
             return late
+        except CallbackError as carried:
+            raise carried.args[0] from None
 
-    def __call__(self, model: Model, budget: float | None = None, *, raced: bool = False) -> Result:
-        if budget is not None:
-            runner = Runner(lambda: self._solve(model, budget, True))
-            if runner.advance(2 * budget):
-                return runner.result
-            runner.close()
-            return Result(
-                status=Status.NOT_FOUND,
-                solver=self.name,
-                task=self.task,
-                seed=self.seed,
-                graph=model.graph(),
-            )
-        return self._solve(model, None, raced)
-
-    def _solve(self, model: Model, budget: float | None, raced: bool) -> Result:
+    def __call__(self, model: Model, *, raced: bool = False) -> Result:
         started = time.perf_counter()
         graph = model.graph()
         if self.evidence is not None:
             graph = graph.given(self.evidence)
 
         def test(values: IntArray) -> bool:
-            return bool(model.accepts(Assignment(graph, values)))
+            try:
+                return bool(model.accepts(Assignment(graph, values)))
+            except TimeoutError:
+                raise
+            except Exception as error:
+                raise CallbackError(error) from None
 
         has_test = type(model).accepts is not Model.accepts
-        context = self.begin(graph, test=test if has_test else None, budget=budget, is_raced=raced)
+        context = self.begin(graph, test=test if has_test else None, is_raced=raced)
         outcome = self.timed(
-            context, lambda: outcome_of(self.solver, self.task, context), Outcome(Status.TIMEOUT)
+            context,
+            lambda: checked(outcome_of(self.solver, self.task, context), self.task, context),
+            checked(Outcome(Status.TIMEOUT), self.task, context),
         )
-        outcome = checked(outcome, self.task, context)
         self.iterations += outcome.iterations
         values, marginals = outcome.values, outcome.marginals
         infeasible = outcome.status == "infeasible" and self.task in ("mar", "pr")

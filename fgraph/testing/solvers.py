@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 from typing import Any
 
 import numpy as np
@@ -20,11 +19,11 @@ from fgraph.protocols import (
     Context,
     Deadline,
     Outcome,
-    OutOfWorkError,
     Solver,
     Status,
     Task,
     cost_of,
+    outcome_of,
 )
 from fgraph.protocols.checking import checked
 from fgraph.protocols.tallies import joint_table
@@ -102,7 +101,7 @@ def _accepts(solver: Solver, graph: FactorGraph, task: Task) -> bool:
     except RefusalError as error:
         expect(str(error), "a refusal must give its reason")
         return False
-    expect(cost is not None and 0 <= cost < math.inf, f"a cost is in seconds; got {cost!r}")
+    expect(cost >= 0, f"a cost is in seconds; got {cost!r}")
     return True
 
 
@@ -111,7 +110,7 @@ def _run(
 ) -> Outcome:
     """The solver's own report. `fgraph.solve` would hide a wrong assignment."""
     context = Context(graph, name_of(solver), np.random.default_rng(seed), Deadline(seconds))
-    outcome = solver.run(graph, task, context)
+    outcome = outcome_of(solver, task, context)
     checked(outcome, task, context)
     return outcome
 
@@ -150,7 +149,7 @@ def check_questions(
     wanted = sorted(truth.solutions.tolist())
     if len(wanted) > _MOST_LISTED:
         return
-    with contextlib.suppress(RefusalError, OutOfWorkError, TimeoutError), within(context.deadline):
+    with contextlib.suppress(RefusalError, TimeoutError), within(context.deadline):
         listed = sorted(values.tolist() for values in solver.solutions(graph, context))
         expect(listed == wanted, f"it lists {listed!s:.300}, and not {wanted!s:.300}")
         count = solver.count_solutions(graph, context)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+
 import attrs
 import numpy as np
 
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.protocols import Event, Marginals, Observer
 from fgraph.views.placing import too_large
-from fgraph.views.snapshots import FREE, Origins, Step, next_step
+from fgraph.views.snapshots import FREE, Origin, Origins, Step, next_step, run_of
 
 MAX_STATES = 512  # of one variable
 _MAX_NUMBERS = 400_000  # in the messages and beliefs of one attempt
@@ -30,9 +32,9 @@ def not_traceable(graph: FactorGraph) -> str:
 class Attempt:
     """From one reset to the next: the first steps, the residual curve and the final beliefs."""
 
-    def __init__(self, number: int, event: Event, origins: Origins) -> None:
+    def __init__(self, number: int, event: Event, origin: Origin) -> None:
         self.number, self.graph = number, event.graph
-        self.posed, self.hidden = origins.posed, origins.hidden
+        self.posed, self.hidden = origin
         self.steps: list[Step] = []
         self.ending: Step | None = None
         """The last beliefs and clamps, if the steps stop short. Its messages are out of date."""
@@ -84,27 +86,29 @@ class Recorder:
         self.attempts: list[Attempt] = []
         self.count = 0
         self._inner, self._origins = inner, Origins()
+        self._current: dict[Hashable, Attempt] = {}  # of each run in a race
 
     @property
     def stepwise(self) -> bool:
         wanted = getattr(self._inner, "stepwise", False)
-        return wanted or not self.attempts or self.attempts[-1].recording
+        return wanted or not self.attempts or any(a.recording for a in self._current.values())
 
     def __call__(self, event: Event) -> None:
-        self._origins.follow(event)
+        origin = self._origins.follow(event)
         if event.kind == "reset":
             self.count += 1
-            others = [kept for kept in self.attempts[1:] if not _alike(kept.graph, event.graph)]
-            self.attempts = [
-                *self.attempts[:1],
-                *others[-1:],
-                Attempt(self.count, event, self._origins),
-            ]
-        if self.attempts and event.graph is self.attempts[-1].graph:
-            self.attempts[-1].follow(event)
+            self._current[run_of(event)] = Attempt(self.count, event, origin)
+        if event.kind != "start" and (attempt := self._current.get(run_of(event))):
+            attempt.follow(event)
+            self._keep(attempt)
         wanted = event.kind != "batch" or getattr(self._inner, "stepwise", False)
         if self._inner is not None and wanted:
             self._inner(event)
+
+    def _keep(self, latest: Attempt) -> None:
+        if self.attempts[-1:] != [latest]:
+            others = [kept for kept in self.attempts[1:] if not _alike(kept.graph, latest.graph)]
+            self.attempts = [*self.attempts[:1], *others[-1:], latest]
 
 
 def _alike(one: FactorGraph, other: FactorGraph) -> bool:

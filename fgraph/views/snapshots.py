@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from collections.abc import Hashable
+from typing import Any, Literal, NamedTuple
 
 import attrs
 import numpy as np
@@ -148,29 +149,41 @@ class Step:
         return f"<Step: {what[self.kind]}>"
 
 
+class Origin(NamedTuple):
+    posed: FactorGraph  # the graph that `solve` handed to the solver that the user chose
+    hidden: int  # the number of variables that a solver added to it
+
+
 class Origins:
-    """Follows `start` events, to tell the graph that was posed from those that solvers derive."""
+    """Follows `start` events, to tell the graphs that were posed from those that solvers derive."""
 
     def __init__(self) -> None:
-        self.posed: FactorGraph | None = None
-        """The graph that `solve` last handed to the solver that the user chose."""
+        self._known: dict[FactorGraph, Origin] = {}
         self._chosen: str | None = None
-        self._previous: FactorGraph | None = None
-        self.hidden = 0
-        """The number of variables that the current solver added to its graph."""
+        self._previous: Event | None = None
 
-    def follow(self, event: Event) -> None:
-        if event.kind != "start":
-            self._previous = None
-            return
-        own, graph = self._previous, event.graph
-        extends = (
-            own is not None and graph.declarations[: len(own.declarations)] == own.declarations
-        )
-        self.hidden = graph.num_variables - own.num_variables if own is not None and extends else 0
-        self._chosen, self._previous = self._chosen or event.solver, graph
-        if event.solver == self._chosen and not self.hidden:
-            self.posed = graph
+    def follow(self, event: Event) -> Origin:
+        """The origin of the event's graph."""
+        self._chosen = self._chosen or event.solver
+        if event.graph not in self._known:
+            self._known[event.graph] = self._origin(event)
+        self._previous = event
+        return self._known[event.graph]
+
+    def _origin(self, event: Event) -> Origin:
+        graph, before = event.graph, self._previous
+        if before is None:
+            return Origin(graph, 0)
+        declared, posed = before.graph.declarations, self._known[before.graph].posed
+        extends = before.kind == "start" and graph.declarations[: len(declared)] == declared
+        if extends and (hidden := graph.num_variables - before.graph.num_variables):
+            return Origin(posed, hidden)
+        return Origin(graph if event.solver == self._chosen else posed, 0)
+
+
+def run_of(event: Event) -> Hashable:
+    """What tells apart the runs of a race, whose events come mixed."""
+    return event.solver, event.graph
 
 
 def next_step(last: Step | None, event: Event, hidden: int) -> Step | None:

@@ -1,15 +1,12 @@
 """`steps`: a solver's run as an iterator.
 
-A solver calls its observer, and an iterator is called. So the run gets a thread of its own, which
-waits inside the observer until the next step is asked for. The two never work at once.
+A solver calls its observer, and an iterator is called. So the run is a `Runner`, which pauses
+inside the observer until the next step is asked for.
 """
 
 from __future__ import annotations
 
-import queue
-import sys
-import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Hashable, Iterator
 from functools import partial
 from typing import Any, Self
 
@@ -18,8 +15,9 @@ from fgraph.errors import InputError, RefusalError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing.method import MessagePassing
 from fgraph.protocols import Event, Model, Result, Solver, Status
+from fgraph.racing import Runner
 from fgraph.solving import as_solver, solve
-from fgraph.views.snapshots import Origins, Step, next_step
+from fgraph.views.snapshots import Origins, Step, next_step, run_of
 
 _MAX_EDGES = 100_000
 _MAX_ENTRIES = 10_000_000
@@ -93,60 +91,35 @@ class Steps(Iterator[Step]):
         self.close()
 
 
-class _Abandoned(BaseException):
-    """Unwinds a run that nobody follows. No solver's `except Exception` catches it."""
-
-
 class _Relay:
-    """The observer of the run, which hands each step to the iterating thread."""
+    """The observer of the run, which hands each step to the iterator."""
 
     stepwise = True
 
     def __init__(self, solver: str | Solver, run: Callable[..., Result]) -> None:
         self.result: Result | None = None
-        self._solver, self._run = solver, run
-        self._last: Step | None = None
-        self._origins = Origins()
-        self._news: queue.SimpleQueue[Step | Result | BaseException] = queue.SimpleQueue()
-        self._go_on: queue.SimpleQueue[bool] = queue.SimpleQueue()
+        self._solver, self._runner = solver, Runner(partial(run, observer=self))
+        self._origins, self._newest = Origins(), list[Step]()
+        self._last: dict[Hashable, Step] = {}  # of each run in a race
 
     def steps(self) -> Generator[Step]:
-        worker = threading.Thread(target=self._work, name="fgraph.steps", daemon=True)
-        worker.start()
-        busy = True
         try:
-            while isinstance(news := self._news.get(), Step):
-                busy = False
-                yield news
-                busy = True
-                self._go_on.put(True)
-            busy = False
+            while not self._runner.advance():
+                yield self._newest.pop()
         finally:
-            self._go_on.put(False)
-            # After Ctrl-C the solver is still busy, and stops by itself at its next event.
-            if not busy and not sys.is_finalizing() and worker is not threading.current_thread():
-                worker.join()
-        if isinstance(news, BaseException):
-            raise news
-        self.result = news
-        if self._last is None and news.status not in (Status.INFEASIBLE, Status.TIMEOUT):
-            raise RefusalError(silence(self._solver, news))
+            self._runner.close()
+        self.result = result = self._runner.result
+        if not self._last and result.status not in (Status.INFEASIBLE, Status.TIMEOUT):
+            raise RefusalError(silence(self._solver, result))
 
     def __call__(self, event: Event) -> None:
-        self._origins.follow(event)
+        origin = self._origins.follow(event)
         if event.kind == "reset":
             edges = event.graph.edges
             entries = int(event.graph.sizes[edges.variable].sum())
             limits.check_count("edges to step through", len(edges), _MAX_EDGES)
             limits.check_count("entries of messages to step through", entries, _MAX_ENTRIES)
-        if (step := next_step(self._last, event, self._origins.hidden)) is not None:
-            self._last = step
-            self._news.put(step)
-            if not self._go_on.get():
-                raise _Abandoned
-
-    def _work(self) -> None:
-        try:
-            self._news.put(self._run(observer=self))
-        except BaseException as error:
-            self._news.put(error)
+        if (step := next_step(self._last.get(run_of(event)), event, origin.hidden)) is not None:
+            self._last[run_of(event)] = step
+            self._newest.append(step)
+            self._runner.pause()

@@ -7,8 +7,8 @@ import pytest
 import fgraph
 from fgraph import FactorGraph, Outcome, Table, plugins
 from fgraph_models import MatrixCompletion
-from fgraph_solvers.auto import race
-from fgraph_solvers.auto.candidates import Candidate
+from fgraph_solvers.auto.entrant import Entrant
+from fgraph_solvers.auto.reasons import outlook
 
 
 @pytest.fixture
@@ -76,8 +76,14 @@ def test_a_crashing_plugin_is_named_and_stops_nothing(register, caplog, broken):
     assert f"'faulty_{broken}' failed: ZeroDivisionError" in caplog.text
 
 
-def test_budgets_grow_until_a_solver_has_enough(register):
-    budgets = []
+def test_a_built_in_solver_that_crashes_fails_the_tests(monkeypatch):
+    monkeypatch.setattr(plugins.load("solver", "exact"), "run", lambda *_: 1 / 0)
+    with pytest.raises(pytest.fail.Exception, match="'exact' failed: ZeroDivisionError"):
+        fgraph.solve(grid(3))
+
+
+def test_a_solver_keeps_its_work_between_turns(register):
+    starts = []
 
     @attrs.frozen
     class Patient(fgraph.Solver):
@@ -85,9 +91,9 @@ def test_budgets_grow_until_a_solver_has_enough(register):
             return 0.01
 
         def run(self, graph, task, context):
-            budgets.append(context.budget)
-            if context.budget < 0.1:
-                return Outcome("not_found", retry=True)
+            starts.append(context.is_raced)
+            for _ in range(100):
+                context.spend(0.001)
             return Outcome("solved", values=np.zeros(1, int))
 
     class Anything(fgraph.Factor):
@@ -99,8 +105,9 @@ def test_budgets_grow_until_a_solver_has_enough(register):
     with pytest.raises(fgraph.RefusalError, match=r"no solver accepts it.*bp: .*states"):
         fgraph.solve(graph, task="find")
     register("patient", Patient)
+    register("rival", rival := spender(0.02, needs=np.inf))
     assert fgraph.solve(graph, task="find").solver == "patient"
-    assert len(budgets) > 1 and budgets == sorted(budgets)
+    assert starts == [True] and rival.spent > 0
 
 
 def test_it_takes_no_option_of_another_solver():
@@ -154,7 +161,7 @@ def unlistable():
 
 
 def spender(cost, needs, complete=True):
-    """A solver that succeeds once a budget reaches `needs`, whatever its estimate says."""
+    """A solver that succeeds once it has done the work `needs`, whatever its estimate says."""
 
     class Spender(fgraph.Solver):
         spent = 0.0
@@ -166,9 +173,9 @@ def spender(cost, needs, complete=True):
             return complete
 
         def run(self, graph, task, context):
-            Spender.spent += min(context.budget, needs)
-            if context.budget < needs:
-                return Outcome("not_found", retry=True)
+            while Spender.spent < needs:
+                context.spend(0.002)
+                Spender.spent += 0.002
             return Outcome("solved", values=np.zeros(1, int))
 
     return Spender
@@ -183,19 +190,81 @@ def test_a_solver_with_a_gloomy_estimate_gets_a_real_turn(register, estimate, mo
     assert boastful.spent < 10
 
 
-def test_a_solver_that_ignores_its_budget_leaves_time_for_the_others(register):
-    class Greedy(fgraph.Solver):
+def test_the_clock_cuts_no_turn(register):
+    class Slow(fgraph.Solver):
         def cost(self, graph, task):
             return 1e-3
 
         def run(self, graph, task, context):
-            while not context.deadline.passed():
-                time.sleep(0.01)
-            return Outcome("timeout")
+            time.sleep(1.2)
+            fgraph.clock.check_time()
+            return Outcome("solved", values=np.ones(1, int))
 
-    register("greedy", Greedy)
+    register("slow", Slow)
     register("modest", spender(0.1, needs=0.1))
-    assert fgraph.solve(unlistable(), task="find", time_limit=2).solver == "modest"
+    assert fgraph.solve(unlistable(), task="find", time_limit=2).solver == "slow"
+
+
+def test_a_solver_needs_only_run_and_auto_then_leaves_it_out(register):
+    class Bare(fgraph.Solver):
+        tasks = ("find",)
+
+        def run(self, graph, task, context):
+            return Outcome("solved", values=np.zeros(1, int))
+
+    register("bare", Bare)
+    assert fgraph.solve(unlistable(), "bare", task="find").solved
+    with pytest.raises(fgraph.RefusalError, match="bare cannot do this: it does the task find"):
+        fgraph.solve(unlistable(), "bare", task="map")
+    with pytest.raises(fgraph.RefusalError, match="no solver accepts it"):
+        fgraph.solve(unlistable(), task="find")
+
+
+@pytest.mark.parametrize("solver", ["offering", "auto"])
+def test_the_last_offer_stands_at_the_time_limit(register, solver):
+    class Offering(fgraph.Solver):
+        anytime = ("map",)
+
+        def cost(self, graph, task):
+            return 1e-3
+
+        def run(self, graph, task, context):
+            context.offer(Outcome("solved", np.array([7])))
+            while True:
+                context.spend(1e-5)
+
+    register("offering", Offering)
+    result = fgraph.solve(unlistable(), solver, task="map", time_limit=0.5)
+    assert (result.status, result.assignment["x"], result.exact) == ("solved", 7, False)
+
+
+def test_a_plugins_details_mean_nothing_to_auto(register):
+    class Sampler(fgraph.Solver):
+        anytime = ("pr",)
+
+        def cost(self, graph, task):
+            return 1e-4
+
+        def run(self, graph, task, context):
+            return Outcome("solved", log_z=1.5, details={"standard_error": "small"})
+
+    register("sampler", Sampler)
+    assert fgraph.solve(unlistable(), task="pr").log_z == 1.5
+
+
+def test_an_error_in_a_models_test_is_not_blamed_on_the_solvers():
+    class Broken(fgraph.Model):
+        def graph(self):
+            return grid(2)
+
+        def answer(self, result):
+            return None
+
+        def accepts(self, assignment):
+            return 1 / 0
+
+    with pytest.raises(ZeroDivisionError):
+        fgraph.solve(Broken())
 
 
 def test_a_refusal_is_one_line_and_keeps_every_reason():
@@ -223,7 +292,7 @@ def test_a_longer_limit_is_advised_only_if_it_can_help(register, cost, helps):
     ],
 )
 def test_more_time_is_advised_only_if_an_estimate_gives_hope(costs, limit, advice):
-    tried = [Candidate(f"s{k}", None, cost, True, False) for k, cost in enumerate(costs)]
+    tried = [Entrant(f"s{k}", None, cost, False, True) for k, cost in enumerate(costs)]
     for candidate in tried:
         candidate.outcome = fgraph.Outcome(fgraph.Status.TIMEOUT)
-    assert advice in race._outlook(tried, limit)
+    assert advice in outlook(tried, limit)

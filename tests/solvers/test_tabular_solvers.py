@@ -6,10 +6,10 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
+from fgraph_solvers.auto.improving import best_estimate
 
 import fgraph
 from fgraph.testing import check_solver
-from fgraph_solvers.auto.improving import best_estimate
 from fgraph_solvers.tabular import tabulated
 from fgraph_solvers.tabular.orders import adjacency, greedy_order
 

@@ -1,8 +1,9 @@
+import gc
 import itertools
 import subprocess
 import sys
-import threading
 
+import greenlet
 import numpy as np
 import pytest
 from hypothesis import given
@@ -15,7 +16,9 @@ from teaching_graphs import chain, completion, grid, triangle
 
 
 def workers():
-    return [thread for thread in threading.enumerate() if thread.name == "fgraph.steps"]
+    """The runs that are paused."""
+    live = (each for each in gc.get_objects() if type(each) is greenlet.greenlet and each)
+    return [each for each in live if each.parent is not None]
 
 
 @pytest.mark.parametrize("solver", ["sp", "bp"])

@@ -3,76 +3,85 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
+from functools import partial
 
 import attrs
 import numpy as np
 
-from fgraph import Context, FactorGraph, Outcome, Status
+from fgraph import Context, FactorGraph, LimitError, Outcome, Status
 from fgraph.arrays import FloatArray, ranges
-from fgraph.lowrank import as_completion
-from fgraph.presolve import Part, Reduction
+from fgraph.clock import within
+from fgraph.presolve import Part, Reduction, restated
 from fgraph.protocols import Task
-from fgraph_solvers.auto.candidates import Candidates
-from fgraph_solvers.auto.race import Act, Race
+from fgraph.racing import Race
+from fgraph_solvers.auto.contest import Contest, Question
+from fgraph_solvers.auto.estimates import is_estimate
+from fgraph_solvers.auto.roster import automatic_solvers
 
-Filter = Callable[[str, type], bool]
 _SMALL = 0.05  # nominal seconds, within which one solver may as well do all parts of a shape
 
 
-class Racer:
-    """Races on the parts of one graph. Whoever won a small part is tried first on one like it."""
+class Contests:
+    """Those on the parts of one graph. Whoever won a small part goes first on one like it."""
 
-    def __init__(self, parts: Sequence[Part], context: Context) -> None:
-        self.context, self._size = context, sum(map(_size, parts))
-        self._waiting = self._size  # that of the parts which have no outcome yet
+    def __init__(self, parts: Sequence[Part], task: Task, context: Context) -> None:
+        self.task, self.context, self._solvers = task, context, automatic_solvers(task)
+        self._size = max(1, sum(map(_size, parts)))
         self._winners: dict[Hashable, str | None] = {}
 
-    def race(
-        self, part: FactorGraph, task: Task, act: Act | None = None, only: Filter | None = None
-    ) -> Race:
-        """A race that has not begun. One with an `act` is a search, priced by `task`."""
-        context = attrs.evolve(self.context, graph=part)
-        share = min(1.0, _size(part) / max(self._size, 1))
-        candidates, portion = Candidates(part, task, only=only), _size(part) / max(self._waiting, 1)
-        return Race(candidates, "find" if act else task, context, share, act, min(1.0, portion))
-
-    def finish(self, part: FactorGraph, task: Task) -> Outcome:
-        """A part's outcome. The time that it leaves goes to the later ones."""
-        found = self.outcome(part, task)
-        self._waiting -= _size(part)
-        return found
-
-    def outcome(
-        self, part: FactorGraph, task: Task, act: Act | None = None, only: Filter | None = None
-    ) -> Outcome:
-        if task == "find" and act is None and (gaps := as_completion(part)):
-            found = self.race(gaps.graph, task).finish()
-            return attrs.evolve(
-                found, values=None if found.values is None else gaps.filled(found.values)
-            )
-        shape = task, part.num_variables, *((type(g), g.count, g.domains) for g in part.groups)
-        if winner := self._winners.get(shape):
-            race = self.race(part, task, act, lambda name, _: name == winner)
-            if (same := race.candidates.best(lambda c: c.cost <= _SMALL)) and race.take(
-                same, 4 * _SMALL
-            ):
-                return race.outcome()
-        found = self.race(part, task, act, only).finish()
+    def outcome(self, part: FactorGraph, question: Question | None = None) -> Outcome:
+        if self.task == "find" and question is None and (other := restated(part)):
+            found = self.outcome(other.graph)
+            values = None if found.values is None else other.lifted(found.values)
+            return attrs.evolve(found, values=values)
+        context, share = attrs.evolve(self.context, graph=part), min(1.0, _size(part) / self._size)
+        shape = part.num_variables, *((type(g), g.count, g.domains) for g in part.groups)
+        if name := self._winners.get(shape):
+            with Contest({name: self._solvers[name]}, self.task, context, share, question) as alone:
+                if alone.run(lambda each: each.cost <= _SMALL and each.spent <= 4 * _SMALL):
+                    return alone.outcome()
+        with Contest(self._solvers, self.task, context, share, question) as contest:
+            contest.run()
+            found = contest.outcome()
         self._winners[shape] = found.solver
         return found
 
 
 def by_parts(reduction: Reduction, task: Task, context: Context) -> Outcome:
     """The outcome for the whole graph. Its solver and details are those of the largest part."""
-    racer, found = Racer(reduction.parts, context), dict[Part, Outcome]()
-    for part in sorted(reduction.parts, key=_size):
-        found[part] = last = racer.finish(part, task)
-        if last.status != Status.SOLVED and last.marginals is None:
-            return last
+    contests, found = Contests(reduction.parts, task, context), dict[Part, Outcome]()
+
+    def solve(part: Part) -> bool:
+        """Returns whether the part has an answer, without which the whole has none."""
+        found[part] = outcome = contests.outcome(part)
+        return outcome.status == Status.SOLVED or is_estimate(outcome)
+
+    def failure() -> Outcome:
+        return next(reversed(found.values()))
+
+    with Race[bool]() as race:
+        for part in sorted(reduction.parts, key=_size):
+            runner = race.add(partial(solve, part), _size(part))
+            if runner.advance(_SMALL):  # so that only the hard parts are kept waiting
+                race.drop(runner)
+                if not runner.result:
+                    return failure()
+        if not all(runner.result for runner in race.finishers()):
+            return failure()
+    if len(found) < len(reduction.parts):
+        raise LimitError("its independent parts do not fit in memory together")
+    with within(None):
+        return _joined(reduction, found, task, context)
+
+
+def _joined(
+    reduction: Reduction, found: dict[Part, Outcome], task: Task, context: Context
+) -> Outcome:
     outcomes = [found[part] for part in reduction.parts]
     unsolved = (outcome for outcome in outcomes if outcome.status != Status.SOLVED)
-    whole = next(unsolved, last if outcomes else Outcome(Status.SOLVED, solver="presolve"))
+    largest = found[max(found, key=_size)] if found else Outcome(Status.SOLVED, solver="presolve")
+    whole = next(unsolved, largest)
     logs = [outcome.log_z for outcome in outcomes if outcome.log_z is not None]
     constant = reduction.log_weight + float(np.log(reduction.free_sizes).sum())
     has_z = task in ("mar", "pr") and len(logs) == len(outcomes)

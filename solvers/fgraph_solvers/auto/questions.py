@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import TypeVar
@@ -13,21 +14,20 @@ from fgraph import Context, FactorGraph, LimitError, Outcome, Solver, Status
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.clock import check_time
 from fgraph.presolve import Part, presolve
-from fgraph_solvers.auto.parts import Racer
-from fgraph_solvers.auto.race import Race
+from fgraph.protocols import Task
+from fgraph_solvers.auto.parts import Contests
 
 T = TypeVar("T")
+_EVERY_SOLUTION: Task = "map"  # the task whose price is that of going through all solutions
 
 
 def count(graph: FactorGraph, context: Context) -> int:
     if (reduction := presolve(graph, weights=False)) is None:
         return 0
-    racer, counts = (
-        Racer(reduction.parts, context),
-        collections.Counter(reduction.free_sizes.tolist()),
-    )
+    contests = Contests(reduction.parts, _EVERY_SOLUTION, context)
+    counts = collections.Counter(reduction.free_sizes.tolist())
     for part in sorted(reduction.parts, key=lambda part: part.num_variables):
-        counts[_asked(racer, part, lambda solver, own: solver.count_solutions(own.graph, own))] += 1
+        counts[_asked(contests, part, _count)] += 1
         if counts[0]:
             return 0
     return math.prod(int(number**times) for number, times in counts.items())
@@ -36,11 +36,13 @@ def count(graph: FactorGraph, context: Context) -> int:
 def samples(graph: FactorGraph, count: int, context: Context) -> IntArray | None:
     if (reduction := presolve(graph)) is None:
         return None
-    racer, drawn = Racer(reduction.parts, context), []
+
+    def draw(solver: Solver, context: Context) -> IntArray | None:
+        return solver.draw_samples(context.graph, count, context)
+
+    contests, drawn = Contests(reduction.parts, _EVERY_SOLUTION, context), []
     for part in reduction.parts:
-        if (
-            rows := _asked(racer, part, lambda s, own: s.draw_samples(own.graph, count, own))
-        ) is None:
+        if (rows := _asked(contests, part, draw)) is None:
             return None
         drawn.append(rows)
     sizes = reduction.free_sizes
@@ -49,22 +51,22 @@ def samples(graph: FactorGraph, count: int, context: Context) -> IntArray | None
 
 def joint(graph: FactorGraph, variables: IntArray, context: Context) -> FloatArray | None:
     """The product of the parts' joint marginals. Of any other part, one solution is enough."""
-    if (
-        reduction := presolve(graph, keep=np.isin(np.arange(graph.num_variables), variables))
-    ) is None:
+    keep = np.isin(np.arange(graph.num_variables), variables)
+    if (reduction := presolve(graph, keep=keep)) is None:
         return None
     domains = [graph.domain_of(variable) for variable in variables.tolist()]
-    racer, table = Racer(reduction.parts, context), np.ones([domain.size for domain in domains])
+    finding, summing = (Contests(reduction.parts, t, context) for t in ("find", _EVERY_SOLUTION))
+    table = np.ones([domain.size for domain in domains])
     for axis in np.flatnonzero(reduction.known[variables]):
         value = graph.values_at(reduction.values, variables[axis], domains[axis])
         np.moveaxis(table, axis, 0)[np.arange(table.shape[axis]) != domains[axis].states(value)] = 0
     for part in reduction.parts:
         axes = np.flatnonzero(np.isin(variables, part.numbers) & ~reduction.known[variables])
         if not len(axes):
-            if _final(racer.outcome(part, "find")).status == Status.INFEASIBLE:
+            if _final(finding.outcome(part)).status == Status.INFEASIBLE:
                 return None
             continue
-        own = _joint_of_part(racer, part, (part.numbers == variables[axes, None]).argmax(axis=1))
+        own = _joint_of_part(summing, part, (part.numbers == variables[axes, None]).argmax(axis=1))
         if own is None:
             return None
         table *= np.expand_dims(own, tuple(np.delete(np.arange(table.ndim), axes).tolist()))
@@ -75,8 +77,8 @@ def solutions(graph: FactorGraph, context: Context) -> Iterator[IntArray]:
     """An odometer: its first wheels are the free places, and the others are the parts."""
     if (reduction := presolve(graph, weights=False)) is None:
         return
-    racer = Racer(reduction.parts, context)
-    wheels = [_Wheel(racer.race(part, "find", only=_lists)) for part in reduction.parts]
+    contests = Contests(reduction.parts, "find", context)
+    wheels = [_Wheel(_listed(contests, part)) for part in reduction.parts]
     if not all(wheel.turn() for wheel in wheels):
         return
     sizes, free = reduction.free_sizes, np.zeros((1, len(reduction.free)), np.int64)
@@ -91,11 +93,11 @@ def solutions(graph: FactorGraph, context: Context) -> Iterator[IntArray]:
 
 
 class _Wheel:
-    """The solutions of one part, round and round. They are kept, since solvers take turns."""
+    """The solutions of one part, round and round."""
 
-    def __init__(self, race: Race) -> None:
+    def __init__(self, fresh: Iterator[bytes]) -> None:
         self._rows: list[bytes] = []
-        self._fresh, self._place = _each_once(race), -1
+        self._fresh, self._place = fresh, -1
 
     @property
     def row(self) -> IntArray:
@@ -112,38 +114,34 @@ class _Wheel:
         return True
 
 
-def _each_once(race: Race) -> Iterator[bytes]:
-    seen: set[bytes] = set()
-    for candidate, budget in race.turns():
-        context = race.context_for(candidate, budget)
-        try:
-            for values in candidate.solver.solutions(context.graph, context):
-                if (row := np.asarray(values, np.int64).tobytes()) not in seen:
-                    seen.add(row)
-                    yield row
-            return
-        except Exception as error:
-            race.record(candidate, race.failure(candidate, error))
+def _listed(contests: Contests, part: Part) -> Iterator[bytes]:
+    """Whichever solver first finds a solution, or finds that there is none, lists them all."""
+
+    def begin(solver: Solver, context: Context) -> Iterator[IntArray]:
+        each = iter(solver.solutions(part, context))
+        return itertools.chain(list(itertools.islice(each, 1)), each)
+
+    for values in _asked(contests, part, begin):
         check_time()
-    raise race.candidates.refusal()
+        yield np.asarray(values, np.int64).tobytes()
 
 
-def _lists(_: str, solver: type) -> bool:
-    return getattr(solver, "solutions", None) is not Solver.solutions
+def _count(solver: Solver, context: Context) -> int:
+    return solver.count_solutions(context.graph, context)
 
 
-def _joint_of_part(racer: Racer, part: Part, variables: IntArray) -> FloatArray | None:
-    return _asked(racer, part, lambda solver, own: solver.joint_marginal(part, variables, own))
+def _joint_of_part(contests: Contests, part: Part, variables: IntArray) -> FloatArray | None:
+    return _asked(contests, part, lambda solver, own: solver.joint_marginal(part, variables, own))
 
 
-def _asked(racer: Racer, part: Part, question: Callable[[Solver, Context], T]) -> T:
+def _asked(contests: Contests, part: Part, question: Callable[[Solver, Context], T]) -> T:
     answers: list[T] = []
 
-    def act(solver: Solver, context: Context) -> Outcome:
+    def answer(solver: Solver, context: Context) -> Outcome:
         answers.append(question(solver, context))
         return Outcome(Status.SOLVED, exact=True)
 
-    _final(racer.outcome(part, "map", act, _lists))  # map too must go through all solutions
+    _final(contests.outcome(part, answer))
     return answers[0]
 
 
