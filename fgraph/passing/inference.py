@@ -7,14 +7,14 @@ import numpy as np
 from fgraph.arrays import BoolArray
 from fgraph.passing.bethe import bethe_log_z
 from fgraph.passing.messages import FIRST
-from fgraph.passing.run import Run
+from fgraph.passing.propagation import Propagation
 from fgraph.passing.sweeping import Ending, Stop
 from fgraph.protocols import Outcome, Status
 
 _SHAKE = 1.0
 
 
-def infer(run: Run, possible: BoolArray | None) -> Outcome:
+def infer(run: Propagation, possible: BoolArray | None) -> Outcome:
     """Marginals and the Bethe estimate from the first attempt that converges, or for "map" the
     most likely states.
 

@@ -17,8 +17,8 @@ from fgraph.graph.hidden import has_gates, hiding_seconds
 from fgraph.options import option
 from fgraph.passing.inference import infer
 from fgraph.passing.messages import Messages
-from fgraph.passing.run import Run
-from fgraph.passing.search import Search
+from fgraph.passing.propagation import Propagation
+from fgraph.passing.search import GuidedSearch
 from fgraph.passing.settings import Settings
 from fgraph.passing.supports import contradiction, possible_states, provable
 from fgraph.passing.sweeping import has_no_loop
@@ -146,9 +146,9 @@ class MessagePassing(Solver):
         if reason := contradiction(graph, possible):
             return Outcome(Status.INFEASIBLE, exact=True, reason=reason)
         if not settings.searches(graph):
-            return infer(Run(settings, store, context), possible)
+            return infer(Propagation(settings, store, context), possible)
         pins = partial(self.pins, graph, context)
-        return Search(settings, store, context, pins, self.restarts).result()
+        return GuidedSearch(settings, store, context, pins, self.restarts).result()
 
     def run_batch(
         self, graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool

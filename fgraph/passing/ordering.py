@@ -14,7 +14,7 @@ from fgraph.compiled import kernel
 from fgraph.graph.edges import Edges
 
 
-class Search(NamedTuple):
+class Traversal(NamedTuple):
     """A breadth-first search of every component."""
 
     variables: IntArray  # in the order reached
@@ -23,7 +23,7 @@ class Search(NamedTuple):
     components: int
 
 
-def breadth_first(edges: Edges) -> Search:
+def breadth_first(edges: Edges) -> Traversal:
     order, depth = np.empty(edges.num_variables, np.int64), np.zeros(edges.num_factors, np.int64)
     parent_edge = np.full(edges.num_factors, -1)
     level = np.full(edges.num_variables, -1)
@@ -31,7 +31,7 @@ def breadth_first(edges: Edges) -> Search:
     check_time()
     components = _search(*adjacency, edges.variable, order, level, depth, parent_edge)
     check_time()
-    return Search(order, depth, parent_edge, components)
+    return Traversal(order, depth, parent_edge, components)
 
 
 def is_forest(edges: Edges) -> bool:

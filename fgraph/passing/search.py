@@ -11,7 +11,7 @@ from fgraph.arrays import IntArray
 from fgraph.limits import counted
 from fgraph.passing.decimation import blind_guess, is_confident, next_to_fix
 from fgraph.passing.messages import Messages
-from fgraph.passing.run import Run
+from fgraph.passing.propagation import Propagation
 from fgraph.passing.settings import Settings
 from fgraph.passing.sweeping import Ending
 from fgraph.protocols import Arithmetic, Context, Outcome, Status
@@ -23,7 +23,7 @@ _AFTER_RELEASE = 20
 _STEADY = 4  # for which soft factors must leave the best states alone
 
 
-class Search(Run):
+class GuidedSearch(Propagation):
     """Looks for an accepted assignment: any for "find", and the heaviest it meets for "map".
 
     `pins` chooses variables to clamp for an attempt, and `restarts` is the user's own number.

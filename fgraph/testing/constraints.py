@@ -125,11 +125,7 @@ class _Writer:
             items, values = self.several(int(rng.integers(1, min(field.order, 4) + 1)))
             return all_different(items), np.diff(np.sort(values, axis=0), axis=0).prod(axis=0) > 0
         if kind == 5:
-            (items, values), bound = self.several(int(rng.choice([4, 6]))), int(rng.integers(3))
-            matrices, back = np.unique(values.T, axis=0, return_inverse=True)
-            ranks = np.array([fields.rank(field, each.reshape(-1, 2)) for each in matrices])[back]
-            rows = [items[k : k + 2] for k in range(0, len(items), 2)]
-            return compare(rank(rows), bound), compare(ranks, bound)
+            return self.rank_bound(compare)
         if kind == 6:
             (a, x), (b, y) = self.expression(1), self.expression(1)
             return a / b != 1, (y != 0) & (x != y)
@@ -138,6 +134,14 @@ class _Writer:
             return ~first, ~holds
         second, other = self.constraint(depth - 1)
         return (first & second, holds & other) if kind == 8 else (first | second, holds | other)
+
+    def rank_bound(self, compare: Callable[..., Any]) -> tuple[Constraint, BoolArray]:
+        items, values = self.several(int(self.rng.choice([4, 6])))
+        bound = int(self.rng.integers(3))
+        matrices, back = np.unique(values.T, axis=0, return_inverse=True)
+        ranks = np.array([fields.rank(self.field, each.reshape(-1, 2)) for each in matrices])[back]
+        rows = [items[k : k + 2] for k in range(0, len(items), 2)]
+        return compare(rank(rows), bound), compare(ranks, bound)
 
 
 _COMPARISONS: tuple[Callable[..., Any], ...] = (operator.eq, operator.ne, operator.le, operator.ge)

@@ -46,18 +46,25 @@ def check_equations(group: Factor, rng: np.random.Generator) -> bool:
         own = outputs[
             np.arange(len(outputs)) == number if stated else np.isin(owners, (number, -1))
         ]
+        meant = (stated.holds[number], stated.fails[number]) if stated else (0.0, -np.inf)
         for values in _cases(group, rng):
-            holds = _hold(circuit, own, scope, number, values)
-            logs = group.log_weight(np.full(len(holds), number), values)
-            yes, no = (stated.holds[number], stated.fails[number]) if stated else (0.0, -np.inf)
-            for k in np.flatnonzero(~np.isclose(logs, np.where(holds, yes, no)))[:1]:
-                expect(
-                    False,
-                    f"at {[value[k].tolist() for value in values]}, the equations of "
-                    f"{group.describe(number)} {'hold' if holds[k] else 'fail'}, "
-                    f"but its weight is {np.exp(logs[k]):g}",
-                )
+            _compare(group, number, values, _hold(circuit, own, scope, number, values), meant)
     return True
+
+
+def _compare(
+    group: Factor, number: int, values: list[IntArray], holds: BoolArray, meant: tuple[float, float]
+) -> None:
+    """`meant` are the log weights where the equations hold, and where they fail."""
+    logs = group.log_weight(np.full(len(holds), number), values)
+    agrees = np.isclose(logs, np.where(holds, *meant))
+    first = int(agrees.argmin())
+    expect(
+        agrees.all(),
+        f"at {[value[first].tolist() for value in values]}, the equations of "
+        f"{group.describe(number)} {'hold' if holds[first] else 'fail'}, "
+        f"but its weight is {np.exp(logs[first]):g}",
+    )
 
 
 def _leading_index(shape: tuple[int, ...], count: int) -> IntArray:

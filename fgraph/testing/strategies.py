@@ -134,9 +134,10 @@ def equation_graphs(draw: st.DrawFn) -> FactorGraph:
     graph, field = FactorGraph(), draw(fields())
     count = draw(st.integers(1, min(5, int(math.log(_MAX_ASSIGNMENTS, field.order)))))
     x, linear = graph.variables("x", count, field), draw(st.booleans())
+    most_products = 0 if linear else 2
     for _ in range(draw(st.integers(1, 4))):
         side = _elements(draw, field, count) @ x
-        for _ in range(0 if linear else draw(st.integers(0, 2))):
+        for _ in range(draw(st.integers(0, most_products))):
             powers = draw(st.lists(st.integers(0, 3), min_size=count, max_size=count))
             side = side + math.prod(v**power for v, power in zip(x, powers, strict=True))
         value = _elements(draw, field, ())

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fgraph.arrays import FloatArray
+from fgraph.arrays import BoolArray, FloatArray
 from fgraph.errors import InputError, LimitError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.protocols import Layout, Model, Result
@@ -69,37 +69,60 @@ def draw(
         raise LimitError(reason)
     is_own = isinstance(problem, Model) and not (isinstance(show, Step) and show.hidden)
     layout = layout_of(problem, graph) if is_own else Layout()
-    bars, count, placement = _bars(graph, show), graph.num_variables, place(graph, layout)
+    bars, placement = _bars(graph, show), place(graph, layout)
+    labels, boxes, scale = _fitted(graph, layout, placement, has_bars=bool(bars))
+    points = placement.points * scale
+    figure, axes, zoom = _canvas(points, boxes, placement.titles, scale[1])
+    lines = _lines(graph, points, boxes, layered=bool(placement.titles))
+    _draw_edges(axes, lines, lines[show.edges] if isinstance(show, Step) else lines[:0])
+    clamps = show.clamps if isinstance(show, Step) else np.full(graph.num_variables, FREE)
+    _draw_nodes(axes, labels, points, boxes, bars, clamps != FREE, zoom)
+    return figures.save_figure(figure, path)
+
+
+def _fitted(
+    graph: FactorGraph, layout: Layout, placement: Placement, has_bars: bool
+) -> tuple[list[str], FloatArray, FloatArray]:
+    """The longest labels that keep the drawing readable, their boxes, and the scale."""
+    count = graph.num_variables
     for factor_texts in _ever_shorter(factor_labels(graph, layout)):
         texts = (*graph.names(), *factor_texts)
         labels = [t if len(t) <= _MAX_NAME else t[: _MAX_NAME - 1] + "…" for t in texts]
         boxes = np.array([(max(18, 9 + 6.2 * len(label)), 18) for label in labels]).reshape(-1, 2)
-        boxes[:count, 1] = 44 if bars else 32
-        boxes[:count, 0] = np.maximum(boxes[:count, 0] + 6, boxes[:count, 1] + 4 * bool(bars))
+        boxes[:count, 1] = 44 if has_bars else 32
+        boxes[:count, 0] = np.maximum(boxes[:count, 0] + 6, boxes[:count, 1] + 4 * has_bars)
         scale = _spread(placement, boxes)
-        points = placement.points * scale
-        if not len(points) or np.ptp(points, axis=0).max() <= _READABLE_POINTS:
+        if not labels or np.ptp(placement.points * scale, axis=0).max() <= _READABLE_POINTS:
             break
-    figure, axes, zoom = _canvas(points, boxes, placement.titles, scale[1])
+    return labels, boxes, scale
+
+
+def _draw_nodes(
+    axes: Axes,
+    labels: list[str],
+    points: FloatArray,
+    boxes: FloatArray,
+    bars: list[FloatArray],
+    is_fixed: BoolArray,
+    zoom: float,
+) -> None:
+    """The variables, of which some may be fixed, and then the factors."""
     text = functools.partial(
         axes.text, ha="center", va="center", size=10 * zoom, parse_math=False, zorder=4
     )
-    lines = _lines(graph, points, boxes, layered=bool(placement.titles))
-    _draw_edges(axes, lines, lines[show.edges] if isinstance(show, Step) else lines[:0])
     for node, (label, (x, y), box) in enumerate(zip(labels, points, boxes, strict=True)):
-        if node >= count:
+        if node >= len(is_fixed):
             _draw_box(axes, x, y, box, 2, _INK, _INK)
             if label:
                 text(x, y, label, color="white")
             continue
-        fixed = isinstance(show, Step) and show.clamps[node] != FREE
+        fixed = is_fixed[node]
         _draw_box(axes, x, y, box, 16, _PALE if fixed else "white", _INK if fixed else _BLUE)
         text(x, y - 11 * bool(bars), label, color=_INK)
         if bars and (size := len(bars[node])) <= _MAX_BARS:
             lefts = x - 14 + 28 * (np.arange(size) + 0.5) / size
             axes.bar(lefts, -19, 24 / size, y + 16, color=_PALE, zorder=3)
             axes.bar(lefts, -19 * bars[node], 24 / size, y + 16, color=_BLUE, zorder=3)
-    return figures.save_figure(figure, path)
 
 
 def _ever_shorter(labels: list[Label]) -> list[list[str]]:

@@ -17,7 +17,7 @@ from fgraph.protocols import Arithmetic, Context, Outcome, Status
 _SWEEPS_TO_SET_UP = 4  # what starting and ending an attempt cost
 
 
-class Run:
+class Propagation:
     """One solver at work on one graph. `store` makes its messages."""
 
     def __init__(
