@@ -21,36 +21,20 @@ TOP, HEAD, WAITING, STEPS, CULPRIT = range(5)
 
 
 class Network(NamedTuple):
-    """The state of a `Propagator`, as arrays that a kernel can take.
-
-    Attributes:
-        gates: The circuit.
-        sizes: The number of values of each wire.
-        first_word: Where each wire's bits start in `cells`, or -1 if it is not listed.
-        user_start: Where each wire's entries start in `users`.
-        users: The gates that read each wire, and its own.
-        cells: Each wire's value or `OPEN`, then its number of values left, then the bits.
-        trail: The changes to `cells`, so that they can be undone.
-        fixed_at: The top of the trail when each wire got its value.
-        queue: The gates that wait to be applied.
-        queued: Which gates are in the queue.
-        counters: The positions in the queue and the trail, and the count of steps.
-        spare: Scratch space.
-        marks: More scratch space.
-    """
+    """The state of a `Propagator`, as arrays that a kernel can take."""
 
     gates: Gates
-    sizes: IntArray
-    first_word: IntArray  # of each wire in `cells`, or -1 if it is not listed
+    sizes: IntArray  # the number of values of each wire
+    first_word: IntArray  # of each wire's bits in `cells`, or -1 if it is not listed
     user_start: IntArray
     users: IntArray  # of each wire: the gates that read it, and its own
-    cells: IntArray
+    cells: IntArray  # each wire's value or `OPEN`, then its number of values left, then the bits
     trail: IntArray  # pairs of a cell and what it held, up to `TOP`
     fixed_at: IntArray  # the top of the trail when each wire got its value
     queue: IntArray  # a ring of `WAITING` gates, from `HEAD`
     queued: IntArray
-    counters: IntArray
-    spare: IntArray
+    counters: IntArray  # `TOP`, `HEAD`, `WAITING`, `STEPS` and `CULPRIT`
+    spare: IntArray  # this and `marks` are scratch space
     marks: IntArray
 
 

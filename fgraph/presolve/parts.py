@@ -46,15 +46,17 @@ def split(
 ) -> list[Part]:
     """The independent parts. Each has evidence on the `known` variables that it speaks of."""
     labels = _labels(graph, groups, known)
-    count = max((int(own.max()) + 1 for own in labels), default=0)
+    count = max((int(parts.max()) + 1 for parts in labels), default=0)
     members: list[list[Factor]] = [[] for _ in range(count)]
-    for group, own in zip(groups, labels, strict=True):
-        order = np.argsort(own, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(own[order])) + 1):
+    for group, parts in zip(groups, labels, strict=True):
+        order = np.argsort(parts, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(parts[order])) + 1):
             check_time()
-            members[own[rows[0]]].append(group if len(rows) == group.count else group.subset(rows))
+            members[parts[rows[0]]].append(
+                group if len(rows) == group.count else group.subset(rows)
+            )
     numbers = np.empty(graph.num_variables, np.int64)
-    return [_part(graph, own, known, values, numbers) for own in members]
+    return [_part(graph, factors, known, values, numbers) for factors in members]
 
 
 def _part(
@@ -86,7 +88,7 @@ def _labels(graph: FactorGraph, groups: list[Factor], known: BoolArray) -> list[
         for group, first in zip(groups, firsts, strict=False)
     ]
     variables = np.concatenate([group.scopes.ravel() for group in groups])
-    factors = np.concatenate([own.repeat(g.arity) for own, g in zip(nodes, groups, strict=True)])
+    factors = np.concatenate([ids.repeat(g.arity) for ids, g in zip(nodes, groups, strict=True)])
     ends = factors[~known[variables]], variables[~known[variables]]
     links = coo_array((np.ones(len(ends[0]), np.bool_), ends), shape=(firsts[-1],) * 2)
     count, component = connected_components(links, directed=False)
@@ -95,8 +97,8 @@ def _labels(graph: FactorGraph, groups: list[Factor], known: BoolArray) -> list[
     whole_bits = np.bincount(component[: len(bits)], bits, count)
     has_loop = np.bincount(component[ends[0]], minlength=count) >= np.bincount(component)
     is_wide = np.zeros(count, np.bool_)
-    for own, group in zip(nodes, groups, strict=True):
-        is_wide[component[own]] |= group.table_size > 2**_TINY_BITS
+    for ids, group in zip(nodes, groups, strict=True):
+        is_wide[component[ids]] |= group.table_size > 2**_TINY_BITS
     labels = np.where((whole_bits > _TINY_BITS) & (has_loop | is_wide), np.arange(count), count)
     each = np.unique(labels[component[np.concatenate(nodes)]], return_inverse=True)[1]
     return [each[start:stop] for start, stop in itertools.pairwise(firsts - firsts[0])]

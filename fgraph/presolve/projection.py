@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from fgraph import racing
@@ -12,6 +10,7 @@ from fgraph.fields import Field
 from fgraph.fields.sparse import Entries, echelon, elimination_seconds
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.linear import LinearSystem
+from fgraph.presolve.elimination import Substitution
 from fgraph.variables.constraints import Constraint
 from fgraph.variables.domains import as_domain
 from fgraph.variables.wires import INPUT, STRIDE, SUM, column, elementwise, leaves, sparse_sums
@@ -20,48 +19,30 @@ _SECONDS = 10.0  # nominal
 _SPARE_TERMS = 2000  # the equations that remain may have this many more terms than before
 
 
-class Definitions(NamedTuple):
-    """values[defined] = constants − matrix·values[sources], in a flat assignment."""
-
-    field: Field
-    defined: IntArray
-    sources: IntArray
-    matrix: IntArray
-    constants: IntArray
-
-    def apply(self, rows: IntArray) -> None:
-        """Fill in the defined places of each flat assignment."""
-        shifts = self.field.matmul(self.matrix, rows[:, self.sources].T).T
-        rows[:, self.defined] = self.field.subtract(self.constants, shifts)
-
-
 def projected(
     graph: FactorGraph, system: LinearSystem, loose: BoolArray
-) -> tuple[Definitions | None, Constraint]:
+) -> tuple[Substitution | None, Constraint]:
     """The system as definitions of `loose` places, and equations on the other places alone.
 
     It stays as it is, with no definitions, if that would take long or make it much denser.
     """
-    field, entries = system.field, (system.rows, system.columns, system.coefficients)
-    places = np.unique(system.columns)
-    height, count = len(system.values), int(loose[places].sum())
-    if count and (seconds := elimination_seconds(field, height, len(places))) <= _SECONDS:
+    field, places = system.field, np.unique(system.columns)
+    count = int(loose[places].sum())
+    seconds = elimination_seconds(field, len(system.values), len(places))
+    if count and seconds <= _SECONDS:
         racing.spend(seconds)
         places = places[np.argsort(~loose[places], kind="stable")]
         position = np.empty(len(loose), np.int64)
         position[places] = np.arange(len(places))
-        moved = system.rows, position[system.columns], system.coefficients
-        reduced, pivots = echelon(field, moved, system.values, len(places))
+        entries = system.rows, position[system.columns], system.coefficients
+        reduced, pivots = echelon(field, entries, system.values, len(places))
         split = int(np.searchsorted(pivots, count))
         rows, columns = np.nonzero(reduced[split:, :-1])
         if len(rows) <= len(system.rows) + _SPARE_TERMS:
-            free = np.setdiff1d(np.arange(len(places)), pivots)
-            matrix, constants = reduced[:split, free], reduced[:split, -1].copy()
-            definitions = Definitions(
-                field, places[pivots[:split]], places[free], matrix, constants
-            )
+            definitions = Substitution.of_echelon(field, reduced[:split], pivots[:split], places)
             entries = rows, places[columns], reduced[split:][rows, columns]
             return definitions, _equations(graph, field, entries, reduced[split:, -1])
+    entries = system.rows, system.columns, system.coefficients
     return None, _equations(graph, field, entries, system.values)
 
 

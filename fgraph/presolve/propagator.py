@@ -8,10 +8,12 @@ from fgraph import limits, racing, work
 from fgraph.arrays import BoolArray, IntArray, offsets
 from fgraph.compiled import kernel
 from fgraph.fields import Field
-from fgraph.fields.sparse import echelon, elimination_seconds
 from fgraph.graph.circuits import CircuitForm
+from fgraph.graph.linear import LinearSystem
+from fgraph.presolve.elimination import OpenSystem
 from fgraph.presolve.network import OPEN, STEPS, TOP, WAITING, WORD, Network, fix, remove, undo
 from fgraph.presolve.rules import propagate
+from fgraph.variables.circuit import Circuit
 from fgraph.variables.wires import CONSTANT, LOOKUP, SUM
 
 _LISTED = 2**10  # a wire with more values is listed only if it is the index of a table
@@ -98,27 +100,29 @@ class Propagator:
 
     def _eliminate(self, field: Field, sums: IntArray, allowed: float) -> float:
         """Returns the nominal seconds that it took, which is none if they would be too many."""
-        circuit = self.form.circuit
-        links, each = circuit.links(sums), np.arange(len(sums))
-        rows = np.concatenate([each.repeat(circuit.arity[sums]), each])
-        wires = np.concatenate([circuit.gates.operands[links], sums])
-        numbers = np.append(circuit.gates.numbers[links], field.negative(np.ones_like(sums)))
-        is_open = self.values[wires] == OPEN
-        unknowns, columns = np.unique(wires[is_open], return_inverse=True)
-        seconds = elimination_seconds(field, len(sums), len(unknowns))
-        if not len(sums) or seconds > allowed:
+        if not len(sums):
+            return 0.0
+        system = OpenSystem.of(_equations(self.form.circuit, field, sums), self.values)
+        if (seconds := system.seconds()) > allowed:
             return 0.0
         racing.spend(seconds)
-        known = field.multiply(numbers, np.maximum(self.values[wires], 0))
-        totals = field.add(field.unchecked.sums_at(rows, known, len(sums)), circuit.gates.low[sums])
-        entries = rows[is_open], columns, numbers[is_open]
-        reduced, pivots = echelon(field, entries, field.negative(totals), len(unknowns))
-        self.holds = len(unknowns) not in pivots
-        for row in np.flatnonzero(np.count_nonzero(reduced[:, :-1], axis=1) == 1):
-            wire, value = int(unknowns[pivots[row]]), int(reduced[row, -1])
-            self.holds = self.holds and fix(self.net, wire, value)
-        self.holds = self.holds and self.settle()
+        if (solution := system.solved()) is None:
+            self.holds = False
+            return seconds
+        is_constant = ~solution.matrix.any(axis=1)
+        wires, values = solution.defined[is_constant], solution.constants[is_constant]
+        pairs = zip(wires.tolist(), values.tolist(), strict=True)
+        self.holds = all(fix(self.net, wire, value) for wire, value in pairs) and self.settle()
         return seconds
+
+
+def _equations(circuit: Circuit, field: Field, sums: IntArray) -> LinearSystem:
+    """That each of these sums, less its own wire, is zero."""
+    gates, links, each = circuit.gates, circuit.links(sums), np.arange(len(sums))
+    rows = np.concatenate([each.repeat(circuit.arity[sums]), each])
+    wires = np.concatenate([gates.operands[links], sums])
+    numbers = np.append(gates.numbers[links], field.negative(np.ones_like(sums)))
+    return LinearSystem(field, len(circuit), rows, wires, numbers, field.negative(gates.low[sums]))
 
 
 def _network(form: CircuitForm) -> Network:
@@ -127,8 +131,8 @@ def _network(form: CircuitForm) -> Network:
     sizes, listed = circuit.sizes, circuit.sizes <= _LISTED
     listed[gates.operands[circuit.links(np.flatnonzero(gates.kind == LOOKUP))]] = True
     listed[form.kept] = True
-    words, own_sizes = np.where(listed, -(-sizes // WORD), 0), np.where(listed, sizes, 1)
-    changes = int((4 * own_sizes + 4).sum())
+    words, listed_sizes = np.where(listed, -(-sizes // WORD), 0), np.where(listed, sizes, 1)
+    changes = int((4 * listed_sizes + 4).sum())
     limits.check_memory("the values of the wires", 8 * changes + 200 * count)
     first_word = 2 * count + offsets(words)
     cells = np.full(first_word[-1], 2**WORD - 1)
@@ -136,11 +140,11 @@ def _network(form: CircuitForm) -> Network:
     cells[:count] = np.where(gates.kind == CONSTANT, gates.low, np.where(sizes == 1, 0, OPEN))
     cells[count : 2 * count] = np.where(cells[:count] == OPEN, sizes, 1)
 
-    own = np.flatnonzero(gates.kind > CONSTANT)
-    wires = np.concatenate([gates.operands, own])
-    users = np.concatenate([np.arange(count).repeat(circuit.arity), own])
+    applied = np.flatnonzero(gates.kind > CONSTANT)
+    wires = np.concatenate([gates.operands, applied])
+    users = np.concatenate([np.arange(count).repeat(circuit.arity), applied])
     counters = np.zeros(5, np.int64)
-    counters[WAITING] = len(own)
+    counters[WAITING] = len(applied)
     return Network(
         gates=gates,
         sizes=sizes,
@@ -150,11 +154,13 @@ def _network(form: CircuitForm) -> Network:
         cells=cells,
         trail=np.empty(changes, np.int64),
         fixed_at=np.full(count, -1),
-        queue=own,
+        queue=applied,
         queued=(gates.kind > CONSTANT).astype(np.int64),
         counters=counters,
         spare=np.empty(max(circuit.arity.max(initial=0), words.max(initial=0)), np.int64),
-        marks=np.full((own_sizes + circuit.totals(own_sizes[gates.operands])).max(initial=0), -1),
+        marks=np.full(
+            (listed_sizes + circuit.totals(listed_sizes[gates.operands])).max(initial=0), -1
+        ),
     )
 
 

@@ -16,8 +16,9 @@ from fgraph.factors.prior import Contradiction
 from fgraph.graph.circuits import circuit_form, circuit_seconds, circuit_size
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.linear import linear_part
+from fgraph.presolve.elimination import Substitution
 from fgraph.presolve.parts import Part, split
-from fgraph.presolve.projection import Definitions, projected
+from fgraph.presolve.projection import projected
 from fgraph.presolve.propagator import Propagator
 from fgraph.presolve.substitution import substituted
 
@@ -46,7 +47,7 @@ class Reduction:
     known: BoolArray
     values: IntArray
     free: IntArray
-    definitions: Sequence[Definitions]
+    definitions: Sequence[Substitution]
     log_weight: float
 
     @property
@@ -66,8 +67,8 @@ class Reduction:
         """Flat assignments of the graph, from as many rows for each part and for `free`."""
         rows = np.tile(self.values, (len(free), 1))
         rows[:, self.free] = free
-        for part, own in zip(self.parts, solutions, strict=True):
-            rows[:, part.slots] = own
+        for part, values in zip(self.parts, solutions, strict=True):
+            rows[:, part.slots] = values
         for definitions in self.definitions:
             definitions.apply(rows)
         return rows
@@ -108,14 +109,14 @@ def presolve(
         return None
     parts = split(graph, groups, known, values)
     is_free = ~known.repeat(widths)
-    for taken in [*(part.slots for part in parts), *(own.defined for own in definitions)]:
+    for taken in [*(part.slots for part in parts), *(each.defined for each in definitions)]:
         is_free[taken] = False
     return Reduction(graph, parts, known, values, np.flatnonzero(is_free), definitions, log_weight)
 
 
 def _eliminated(
     graph: FactorGraph, groups: list[Factor], tied: BoolArray
-) -> tuple[list[Factor], list[Definitions]]:
+) -> tuple[list[Factor], list[Substitution]]:
     if tied.all():
         return groups, []
     simpler = graph.copy(factors=False)
@@ -128,6 +129,8 @@ def _eliminated(
     loose = loose.repeat(np.diff(graph.value_start))
     if not any(loose[system.columns].any() for system in systems.values()):
         return groups, []
-    each = [projected(graph, system, loose) for system in systems.values()]
-    remaining = factors_of(graph, [(equations, None) for _, equations in each])
-    return [*rest, *(group for _, group in remaining)], [own for own, _ in each if own]
+    definitions, equations = zip(
+        *(projected(graph, system, loose) for system in systems.values()), strict=True
+    )
+    remaining = factors_of(graph, [(constraint, None) for constraint in equations])
+    return [*rest, *(group for _, group in remaining)], [each for each in definitions if each]

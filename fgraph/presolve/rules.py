@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from fgraph.arrays import IntArray
 from fgraph.compiled import kernel, popcount, trailing_zeros
 from fgraph.fields import scalar
 from fgraph.presolve.network import (
@@ -141,13 +142,13 @@ def _by_cases(net: Network, gate: int) -> bool:
         return bool(fix(net, gate, gate_value(gates, gate, cells, net.spare)))
     net.counters[STEPS] += 4 * effort
     stamp, is_listed = net.counters[STEPS], cells[gate] == OPEN and net.first_word[gate] >= 0
-    own, only, place = net.sizes[gate] if is_listed else 0, -1, 0
+    first, only, place = net.sizes[gate] if is_listed else 0, -1, 0
     for k in range(count):
         cells[net.spare[k]] = next_value(net, net.spare[k], _ZERO)
     while place < count:
         value = gate_value(gates, gate, cells, net.spare)
         if allows(net, gate, value):
-            only, at = value if only in (-1, value) else -2, own
+            only, at = value if only in (-1, value) else -2, first
             if is_listed:
                 marks[value] = stamp
             for k in range(count):
@@ -163,16 +164,23 @@ def _by_cases(net: Network, gate: int) -> bool:
         cells[net.spare[k]] = OPEN
     if only == -1 or (only >= 0 and not fix(net, gate, only)):
         return False
-    at = 0
-    for k in range(-1 if is_listed else 0, count):
-        wire = gate if k < 0 else net.spare[k]
-        value = next_value(net, wire, _ZERO)
-        while value >= 0:
-            if marks[at + value] != stamp:
-                remove(net, wire, value)
-            value = next_value(net, wire, value + 1)
-        at += net.sizes[wire]
+    if is_listed:
+        _remove_unmarked(net, gate, _ZERO, stamp)
+    at = first
+    for k in range(count):
+        _remove_unmarked(net, net.spare[k], at, stamp)
+        at += net.sizes[net.spare[k]]
     return True
+
+
+@kernel(allocates=False, forceinline=True)
+def _remove_unmarked(net: Network, wire: int, at: int, stamp: int) -> None:
+    """Remove each value v for which marks[at + v] is not `stamp`."""
+    value = next_value(net, wire, _ZERO)
+    while value >= 0:
+        if net.marks[at + value] != stamp:
+            remove(net, wire, value)
+        value = next_value(net, wire, value + 1)
 
 
 @kernel(allocates=False)
@@ -207,23 +215,32 @@ def _weight(net: Network, gate: int) -> bool:
 
 @kernel(allocates=False)
 def _distinct(net: Network, gate: int) -> bool:
-    """A known value is gone from the others. If none is spare, one with one place goes there."""
+    """A known value is gone from the others, and two equal values decide the test."""
     gates, cells = net.gates, net.cells
     operands = gates.operands[gates.start[gate] : gates.start[gate + 1]]
     unlisted = waiting = 0
     for operand in operands:
         waiting += cells[operand] == OPEN
         unlisted += net.first_word[operand] < 0
-    if cells[gate] != 1 or unlisted:
-        net.counters[STEPS] += len(operands) * (len(operands) - waiting)
-        for k in range(len(operands)):
-            value = cells[operands[k]]
-            for other in range(len(operands) if value != OPEN else 0):
-                if other != k and cells[operands[other]] == value:
-                    return bool(fix(net, gate, _ZERO))
-                if other != k and cells[gate] == 1:
-                    remove(net, operands[other], value)
-        return bool(waiting or fix(net, gate, _ONE))
+    if cells[gate] == 1 and not unlisted:
+        return bool(_all_different(net, operands))
+    net.counters[STEPS] += len(operands) * (len(operands) - waiting)
+    for k in range(len(operands)):
+        value = cells[operands[k]]
+        if value == OPEN:
+            continue
+        for other in range(len(operands)):
+            if other != k and cells[operands[other]] == value:
+                return bool(fix(net, gate, _ZERO))
+            if other != k and cells[gate] == 1:
+                remove(net, operands[other], value)
+    return bool(waiting or fix(net, gate, _ONE))
+
+
+@kernel(allocates=False, forceinline=True)
+def _all_different(net: Network, operands: IntArray) -> bool:
+    """The same on listed wires, a word at a time. With no value spare, each needs a place."""
+    cells = net.cells
     words, available = (net.sizes[operands[0]] + WORD - 1) // WORD, 0
     net.counters[STEPS] += 2 * words * len(operands)
     for word in range(words):
@@ -245,12 +262,14 @@ def _distinct(net: Network, gate: int) -> bool:
                 once, twice = once | 1 << (cells[operand] & 31), twice | 1 << (cells[operand] & 31)
         available += popcount(once)
         net.spare[word] = once & ~twice
-    for word in range(words if available == len(operands) else 0):
+    if available != len(operands):
+        return bool(available > len(operands))
+    for word in range(words):
         for operand in operands:
             lone = cells[net.first_word[operand] + word] & net.spare[word]
             if lone and cells[operand] == OPEN:
                 fix(net, operand, word * WORD + trailing_zeros(lone))
-    return bool(available >= len(operands))
+    return True
 
 
 @kernel(allocates=False)

@@ -35,8 +35,8 @@ def substituted(
             settled += float(graph.log_weights(group, np.flatnonzero(done), values).sum())
         if group.has_equations():
             for part in chosen(group, touched & ~done):
-                own = (_with_values(graph, c, known, values) for c in part.constraints() or ())
-                rewritten += [(constraint, group.required_as) for constraint in own]
+                simpler = (_with_values(graph, c, known, values) for c in part.constraints() or ())
+                rewritten += [(constraint, group.required_as) for constraint in simpler]
             done |= touched
         kept += chosen(group, ~done)
     return kept + [group for _, group in factors_of(graph, rewritten)], settled

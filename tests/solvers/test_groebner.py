@@ -125,7 +125,7 @@ def test_it_passes_the_check_for_solvers():
 def test_the_enumeration_keeps_every_solution_and_drops_most_else(kept, degree, equations):
     graph, effort = dense(2, 14, 11, seed=kept), Effort(np.random.default_rng(0))
     system = lowered(checked_form(graph)).system
-    plan = crossbred.Plan(0, 0, kept, degree, equations)
+    plan = crossbred.Enumeration(0, 0, kept, degree, equations)
     found = np.concatenate(list(crossbred.survivors(system, plan, effort))).tolist()
     assert {tuple(row[kept:]) for row in enumerated(graph)} <= set(map(tuple, found))
     assert len(set(map(tuple, found))) == len(found) < 2 ** (14 - kept) / 8

@@ -59,7 +59,7 @@ class Algebraic(Solver):
         return space.random(context.rng, count) if space else None
 
 
-def _space(graph: FactorGraph, context: Context) -> linear.Space | None:
+def _space(graph: FactorGraph, context: Context) -> linear.AffineSpace | None:
     if _is_bilinear(graph):
         raise RefusalError("it lists the solutions of linear systems only")
     return linear.space_of(graph, context)

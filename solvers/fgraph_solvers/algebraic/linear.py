@@ -9,51 +9,35 @@ import attrs
 import numpy as np
 
 from fgraph import Context, FactorGraph, Outcome, RefusalError, Status, limits, racing, work
-from fgraph.arrays import BoolArray, FloatArray, IntArray
+from fgraph.arrays import FloatArray, IntArray
 from fgraph.clock import within
-from fgraph.fields import Field, sparse
+from fgraph.fields import Field
 from fgraph.graph import LinearSystem, linear_part
+from fgraph.presolve.elimination import OpenSystem, Substitution
 from fgraph.protocols import Task, from_solutions
 
 _SAMPLES = 1000  # random solutions to offer a model's acceptance test
 _BATCH_ENTRIES = 2**18
-_GLANCE = 0.02  # nominal seconds of elimination that `cost` may spend to learn the dimension
+_QUICK_ELIMINATION = 0.02  # nominal seconds that `cost` may spend to learn the dimension
 
 
 @attrs.frozen(eq=False)
-class _Core:
-    """What is left to eliminate once the unknowns that an equation gives alone are substituted.
+class AffineSpace:
+    """The solutions: any values at the places `free`, which are zero in the solution `start`."""
 
-    Those are `fixed`, at their values in `start`. The entries refer to the other unknowns that
-    occur, `unknowns`, by their place in that list.
-    """
-
-    field: Field
-    fixed: BoolArray
-    start: IntArray
-    unknowns: IntArray
-    entries: sparse.Entries
-    values: IntArray
-    consistent: bool  # whether the equations with no unknown left hold
-
-
-@attrs.frozen(eq=False)
-class Space:
-    """The solutions: any values at the places `free`, and what follows at the places `bound`."""
-
-    field: Field
     start: IntArray
     free: IntArray
-    bound: IntArray
-    sources: IntArray
-    dependence: IntArray
+    substitution: Substitution
+
+    @property
+    def field(self) -> Field:
+        return self.substitution.field
 
     def at(self, choices: IntArray) -> IntArray:
         """A flat assignment for each row of values for the free places."""
         rows = np.tile(self.start, (len(choices), 1))
         rows[:, self.free] = choices
-        shifts = self.field.matmul(self.dependence, rows[:, self.sources].T).T
-        rows[:, self.bound] = self.field.subtract(rows[:, self.bound], shifts)
+        self.substitution.apply(rows)
         return rows
 
     def random(self, rng: np.random.Generator, count: int) -> IntArray:
@@ -61,7 +45,7 @@ class Space:
 
     def blocks(self) -> Iterator[IntArray]:
         """All solutions, some rows at a time."""
-        field, order, dimension = self.field, self.field.order, len(self.free)
+        field, order, dimension = self.field.unchecked, self.field.order, len(self.free)
         step = _BATCH_ENTRIES // (len(self.start) + 1) + 1
         # The combinations of the first few free places are worked out once, and added to each row.
         inner = min(dimension, int(math.log(step, order) - 1e-9))
@@ -81,9 +65,8 @@ class Space:
 
 
 def cost(graph: FactorGraph, task: Task) -> float:
-    core = graph.derived(_substitute)
-    height, width = len(core.values), len(core.unknowns)
-    seconds = sparse.elimination_seconds(core.field, height, width, refuse=True)
+    known, system = graph.derived(_open_system)
+    seconds = system.seconds(refuse=True)
     if task == "mar":
         if any(domain.dimension for domain in graph.domains):
             raise RefusalError("it gives the marginals of scalars only")
@@ -91,11 +74,11 @@ def cost(graph: FactorGraph, task: Task) -> float:
     if task != "find" and (soft := linear_part(graph).rest):
         if task != "map":
             raise RefusalError(f"{task} needs linear factors, and {soft[0].describe()} is not one")
-        dimension = max(int(np.count_nonzero(~core.fixed)) - height, 0)
-        if seconds < _GLANCE:
+        dimension = max(int(np.count_nonzero(known < 0)) - len(system.values), 0)
+        if seconds < _QUICK_ELIMINATION:
             dimension = len(space.free) if (space := graph.derived(_solve)) else 0
-        seconds += _listing_seconds(float(core.field.order) ** min(dimension, 30), len(core.start))
-    return seconds + work.seconds(calls=50, entries=20 * len(core.start))
+        seconds += _listing_seconds(float(system.field.order) ** min(dimension, 30), len(known))
+    return seconds + work.seconds(calls=50, entries=20 * len(known))
 
 
 def is_uniform(graph: FactorGraph) -> bool:
@@ -103,24 +86,23 @@ def is_uniform(graph: FactorGraph) -> bool:
     return not linear_part(graph).rest
 
 
-def space_of(graph: FactorGraph, context: Context) -> Space | None:
+def space_of(graph: FactorGraph, context: Context) -> AffineSpace | None:
     """The solutions, or None if there is none."""
     with within(context.deadline):
-        core = graph.derived(_substitute)
-        context.spend(sparse.elimination_seconds(core.field, len(core.values), len(core.unknowns)))
+        context.spend(graph.derived(_open_system)[1].seconds())
         return graph.derived(_solve)
 
 
-def _solve(graph: FactorGraph) -> Space | None:
-    core = graph.derived(_substitute)
-    width = len(core.unknowns)
-    reduced, pivots = sparse.echelon(core.field, core.entries, core.values, width)
-    if width in pivots or not core.consistent:
+def _solve(graph: FactorGraph) -> AffineSpace | None:
+    known, system = graph.derived(_open_system)
+    if (substitution := system.solved()) is None:
         return None
-    bound, loose = core.unknowns[pivots], np.delete(np.arange(width), pivots)
-    start, free = core.start.copy(), np.setdiff1d(np.flatnonzero(~core.fixed), bound)
-    start[bound] = reduced[:, width]
-    return Space(core.field, start, free, bound, core.unknowns[loose], reduced[:, loose])
+    start, free = (
+        np.maximum(known, 0),
+        np.setdiff1d(np.flatnonzero(known < 0), substitution.defined),
+    )
+    start[substitution.defined] = substitution.constants
+    return AffineSpace(start, free, substitution)
 
 
 def run(graph: FactorGraph, task: Task, context: Context) -> Outcome:
@@ -139,15 +121,16 @@ def run(graph: FactorGraph, task: Task, context: Context) -> Outcome:
         (values,) = space.random(context.rng, 1)
         if context.test is None or context.test(values):
             return attrs.evolve(solved, values=values)
-        context.spend(work.seconds(calls=30, steps=space.dependence.size))
+        context.spend(work.seconds(calls=30, steps=space.substitution.matrix.size))
     reason = "the model's test rejected every solution that was tried"
     return Outcome(Status.NOT_FOUND, details=details, reason=reason)
 
 
-def _marginals(space: Space) -> FloatArray:
+def _marginals(space: AffineSpace) -> FloatArray:
     """On an affine space, a coordinate is either constant or uniform."""
     is_constant = np.ones(len(space.start), np.bool_)
-    is_constant[space.free], is_constant[space.bound] = False, ~space.dependence.any(axis=1)
+    is_constant[space.free] = False
+    is_constant[space.substitution.defined] = ~space.substitution.matrix.any(axis=1)
     certain = space.start[:, None] == np.arange(space.field.order)
     return np.where(is_constant[:, None], certain, 1 / space.field.order).ravel()
 
@@ -156,7 +139,8 @@ def _listing_seconds(solutions: float, length: int) -> float:
     return work.seconds(entries=4 * solutions * (length + 4))
 
 
-def _system(graph: FactorGraph) -> LinearSystem:
+def _open_system(graph: FactorGraph) -> tuple[IntArray, OpenSystem]:
+    """The values that an equation gives alone, or −1, and the system with those put in."""
     field, *others = {domain.field for domain in graph.domains} or {None}
     if field is None or others:
         raise RefusalError("a linear system needs all variables to be over one field")
@@ -164,22 +148,9 @@ def _system(graph: FactorGraph) -> LinearSystem:
     for group in rest:
         if group.may_be_zero():
             raise RefusalError(f"it needs linear factors, and {group.describe()} is not one")
-    nothing = np.zeros(0, np.int64)
-    return systems.get(field) or LinearSystem(field, int(graph.value_start[-1]), *[nothing] * 4)
-
-
-def _substitute(graph: FactorGraph) -> _Core:
-    system = _system(graph)
-    field, rows, columns = system.field, system.rows, system.columns
-    alone = np.bincount(rows, minlength=len(system.values))[rows] == 1
-    fixed, start = np.zeros(system.num_unknowns, np.bool_), np.zeros(system.num_unknowns, np.int64)
-    fixed[columns[alone]] = True
-    start[columns[alone]] = field.divide(system.values[rows[alone]], system.coefficients[alone])
-    terms = field.multiply(system.coefficients, start[columns])
-    values = field.subtract(system.values, field.unchecked.sums_at(rows, terms, len(system.values)))
-    left = ~fixed[columns]
-    open_rows, new_rows = np.unique(rows[left], return_inverse=True)
-    unknowns, new_columns = np.unique(columns[left], return_inverse=True)
-    entries = new_rows, new_columns, system.coefficients[left]
-    consistent = not np.delete(values, open_rows).any()
-    return _Core(field, fixed, start, unknowns, entries, values[open_rows], consistent)
+    known, nothing = np.full(graph.value_start[-1], -1), np.zeros(0, np.int64)
+    system = systems.get(field) or LinearSystem(field, len(known), *[nothing] * 4)
+    alone = np.bincount(system.rows)[system.rows] == 1
+    values, coefficients = system.values[system.rows[alone]], system.coefficients[alone]
+    known[system.columns[alone]] = field.divide(values, coefficients)
+    return known, OpenSystem.of(system, known)

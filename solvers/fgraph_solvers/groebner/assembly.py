@@ -18,8 +18,8 @@ def as_terms(rows: dict[int, Polynomial], circuit: Circuit, field: Field) -> Ter
     """The terms of these rows, with its value in place of each constant wire."""
     listed = [(row, c, monomial) for row, polynomial in rows.items() for c, monomial in polynomial]
     factors = np.zeros((len(listed), max((len(m) for *_, m in listed), default=0), 2), np.int64)
-    for own, (*_, monomial) in zip(factors, listed, strict=True):
-        own[: len(monomial)] = monomial or 0
+    for row, (*_, monomial) in zip(factors, listed, strict=True):
+        row[: len(monomial)] = monomial or 0
     numbers, coefficients = np.array([each[:2] for each in listed], np.int64).reshape(-1, 2).T
     for unknowns, powers in factors.transpose(1, 2, 0):
         constant = np.isin(unknowns, np.flatnonzero(circuit.gates.kind == CONSTANT))

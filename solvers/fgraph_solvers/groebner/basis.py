@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from fgraph import LimitError
+from fgraph import Field, LimitError
 from fgraph.arrays import Array, IntArray
+from fgraph.clock import check_time
 from fgraph.fields import row_reduce
 from fgraph_solvers.groebner.effort import Effort
-from fgraph_solvers.groebner.matrix import Layout, Pool, preprocessed, with_room
+from fgraph_solvers.groebner.matrix import Polynomials, SortedMatrix, preprocessed, with_room
 from fgraph_solvers.groebner.monomials import MAX_DEGREE, packed, unpacked
 from fgraph_solvers.groebner.pairs import DEGREE, FIRST, MULTIPLE, SECOND, insert
 from fgraph_solvers.groebner.reduction import new_rows, remainders
@@ -29,7 +30,7 @@ class Basis:
         words = packed(system.exponents)
         # Polynomial 0 is the constant 1, whose multiples are the monomials. It is never active.
         zero = np.zeros(1, np.int32)
-        self.pool = Pool(
+        self.pool = Polynomials(
             np.zeros_like(words, shape=(1, words.shape[1])), np.arange(2), zero, zero + 1
         )
         self.leads, self.active = self.pool.words, np.zeros(1, np.bool_)
@@ -48,10 +49,9 @@ class Basis:
         new = self._store(packed(basis.exponents), basis.start, basis.monomials, basis.coefficients)
         self.active[:], self.pairs = False, self.pairs[:0]
         self.active[new] = True
-        constant = [(0, np.ones(1, np.int64))] * (not basis.degrees.all())
-        self.univariate = constant + [
-            u for u in basis.univariate() if len(u[1]) <= self.field.order
-        ]
+        self.univariate = [each for each in basis.univariate() if len(each[1]) <= self.field.order]
+        if not basis.degrees.all():
+            self.univariate.insert(0, (0, np.ones(1, np.int64)))
 
     @property
     def lead_exponents(self) -> Array:
@@ -69,58 +69,59 @@ class Basis:
             The polynomial, those of `others` that are polynomials in `unknown`, and a row of
             coefficients for each. All coefficients run from the lowest.
         """
-        field, effort = self.field, self.effort
-        exponents = np.zeros((len(others) + 2, self.unknowns), np.int16)
-        exponents[np.arange(1, len(others) + 2), [*others, unknown]] = 1
-        words = packed(exponents)
-        layout = self._layout(np.zeros(len(words) - 1, np.int64), words[:-1], words[-1])
-        matrix, size = layout.matrix, len(layout.free)
-        effort.reach(size**2, f"a quotient ring of dimension {size:,}")
-        seeds = matrix.entries[matrix.places[: matrix.targets]]
-        columns, where = np.unique([*seeds, *matrix.places[layout.free]], return_inverse=True)
-        order = (matrix.sources[columns] < 0).argsort(kind="stable")  # such lanes need no row
-        forms = remainders(field, self.pool, layout, columns[order], effort)[order.argsort()[where]]
-        effort.pay_for_products(field, size, 8 * size, size)
-        step, powers = forms[len(seeds) :], [forms[:1]]
-        while len(powers[0]) < min(size + 1, _KRYLOV_BLOCK):
-            powers = [np.concatenate([powers[0], field.matmul(powers[0], step)])]
-            step = field.matmul(step, step) if len(powers[0]) <= size else step
-        while len(powers) * len(powers[0]) <= size:
-            powers.append(field.matmul(powers[-1], step))
-        krylov = np.concatenate([np.concatenate(powers)[: size + 1], forms[1 : len(seeds)]])
+        field, (forms, times_unknown) = self.field, self._normal_forms(unknown, others)
+        size = len(times_unknown)
+        self.effort.pay_for_products(field, size, 8 * size, size)
+        krylov = np.concatenate([_powers(field, forms[:1], times_unknown), forms[1:]])
         rows, pivots = row_reduce(field, krylov.T)
         degree = int((pivots <= size).sum())
         known = ~rows[degree:, size + 1 :].any(axis=0)
         minimal = np.append(field.negative(rows[:degree, degree]), 1)
         return minimal, others[known], rows[:degree, size + 1 :].T[known]
 
+    def _normal_forms(self, unknown: int, others: IntArray) -> list[IntArray]:
+        """Those of 1 and `others`, and those of `unknown` times each standard monomial."""
+        exponents = np.zeros((len(others) + 2, self.unknowns), np.int16)
+        exponents[np.arange(1, len(others) + 2), [*others, unknown]] = 1
+        words = packed(exponents)
+        ordered = self._matrix(np.zeros(len(words) - 1, np.int64), words[:-1], words[-1])
+        matrix, size = ordered.matrix, len(ordered.free)
+        self.effort.reach(size**2, f"a quotient ring of dimension {size:,}")
+        seeds = matrix.entries[matrix.places[: matrix.targets]]
+        columns, where = np.unique([*seeds, *matrix.places[ordered.free]], return_inverse=True)
+        order = (matrix.sources[columns] < 0).argsort(kind="stable")  # such lanes need no row
+        forms = remainders(self.field, self.pool, ordered, columns[order], self.effort)
+        return np.split(forms[order.argsort()[where]], [len(seeds)])
+
     def _step(self) -> None:
         degree = self.pairs[:, DEGREE].min()
         if degree > MAX_DEGREE:
             raise LimitError(f"the degrees grow beyond {MAX_DEGREE:,}")
         now = self.pairs[:, DEGREE] == degree
-        pairs = self.pairs[now]
+        pairs, self.pairs = self.pairs[now], self.pairs[~now]
         two = pairs[pairs[:, FIRST] != pairs[:, SECOND]]
         sources = np.concatenate([pairs[:, FIRST], two[:, SECOND]])
-        layout = self._layout(sources, np.concatenate([pairs, two])[:, MULTIPLE:])
-        matrix, width = layout.matrix, len(layout.pivots) + len(layout.free)
+        ordered = self._matrix(sources, np.concatenate([pairs, two])[:, MULTIPLE:])
+        matrix, width = ordered.matrix, len(ordered.pivots) + len(ordered.free)
         self.effort.reach(len(matrix.entries), f"degree {degree}, with {width:,} monomials")
         targets = np.flatnonzero(matrix.sources[: matrix.targets] >= 0)
         keys = matrix.entries[matrix.places[targets]] * np.int64(len(self.leads)) + sources[targets]
         targets = targets[np.unique(keys, return_index=True)[1]]
-        rows, pivots = new_rows(self.field, self.pool, layout, targets, self.effort)
-        words = matrix.words[layout.free]
+        rows, pivots = new_rows(self.field, self.pool, ordered, targets, self.effort)
+        words = matrix.words[ordered.free]
         self.univariate = self._isolated(rows, pivots, unpacked(words))
-        if self.univariate:
-            return
-        partners = len(rows) * (len(self.leads) + len(self.pairs) + len(rows))
+        if not self.univariate:
+            self._extend(rows, words)
+
+    def _extend(self, rows: IntArray, words: IntArray) -> None:
+        """Add polynomials, as dense rows over the monomials `words`, and update the pairs."""
+        count = len(self.pairs)
+        partners = len(rows) * (len(self.leads) + count + len(rows))
         self.effort.spend(calls=40, entries=2 * rows.size, steps=3 * partners * words.shape[1])
-        self.pairs = self.pairs[~now]
         which, monomials = rows.nonzero()
         start = which.searchsorted(np.arange(len(rows) + 1))
-        count = len(self.pairs)
         for new in self._store(words, start, monomials, rows[which, monomials]).tolist():
-            self.effort.spend()
+            check_time()
             if count + new >= len(self.pairs):
                 self.pairs = with_room(self.pairs, 2 * (count + new) + 64)
             count = insert(self.leads, self.active, new, self.pairs, count)
@@ -140,7 +141,9 @@ class Basis:
                 found.append((unknown, coefficients))
         return found
 
-    def _layout(self, sources: IntArray, words: IntArray, times: IntArray | None = None) -> Layout:
+    def _matrix(
+        self, sources: IntArray, words: IntArray, times: IntArray | None = None
+    ) -> SortedMatrix:
         active, start = self.active.nonzero()[0], self.pool.start
         active = active[(start[active + 1] - start[active]).argsort(kind="stable")]
         reducers = active, self.leads[active]
@@ -151,7 +154,7 @@ class Basis:
     ) -> IntArray:
         """Put polynomials in the pool, and return their numbers."""
         old = self.pool
-        self.pool = Pool(
+        self.pool = Polynomials(
             np.concatenate([old.words, words]),
             np.concatenate([old.start, start[1:] + old.start[-1]]),
             np.concatenate([old.monomials, monomials + len(old.words)], dtype=np.int32),
@@ -160,3 +163,14 @@ class Basis:
         self.leads = np.concatenate([self.leads, words[monomials[start[:-1]]]])
         self.active = np.concatenate([self.active, np.zeros(len(start) - 1, np.bool_)])
         return np.arange(len(old.start) - 1, len(self.leads))
+
+
+def _powers(field: Field, row: IntArray, matrix: IntArray) -> IntArray:
+    """row·matrix^k for k from 0 to the matrix's size, a block at a time."""
+    size, blocks = len(matrix), [row]
+    while len(blocks[0]) < min(size + 1, _KRYLOV_BLOCK):
+        blocks = [np.concatenate([blocks[0], field.unchecked.matmul(blocks[0], matrix)])]
+        matrix = field.unchecked.matmul(matrix, matrix) if len(blocks[0]) <= size else matrix
+    while len(blocks) * len(blocks[0]) <= size:
+        blocks.append(field.unchecked.matmul(blocks[-1], matrix))
+    return np.concatenate(blocks)[: size + 1]

@@ -42,15 +42,15 @@ class Branching:
             if not system.degrees.all():
                 return
             choices = roots_by_unknown(system.field, system.univariate(), self.effort)
-            forced = {unknown: own[0] for unknown, own in choices.items() if len(own) == 1}
+            forced = {unknown: left[0] for unknown, left in choices.items() if len(left) == 1}
             if not all(choices.values()):
                 return
             if not forced:
                 break
-            which, own = np.array(list(forced)), np.array(list(forced.values()))
+            which, given = np.array(list(forced)), np.array(list(forced.values()))
             fixed += unknowns[which].tolist()
-            values += own.tolist()
-            system, unknowns = system.substituted(which, own), np.delete(unknowns, which)
+            values += given.tolist()
+            system, unknowns = system.substituted(which, given), np.delete(unknowns, which)
         for rest in self._unforced(system, choices):
             yield _joined(np.array(fixed), np.array(values), rest) if fixed else rest
 
@@ -66,7 +66,7 @@ class Branching:
             return free_points(system.field.order, system.unknowns, self.effort)
         if parts := system.parts:
             self.effort.spend(calls=20 * len(parts), steps=len(parts) * len(system.rows))
-            return product([(own, self.solutions(part)) for own, part in parts], system.unknowns)
+            return product([(ids, self.solutions(part)) for ids, part in parts], system.unknowns)
         shape = Shape.of(system)
         if list(costs := self.methods(shape)) == ["trial"]:
             return trial_solutions(system, self.effort)
@@ -136,9 +136,7 @@ class Branching:
     def _by_roots(self, system: System, basis: Basis, unknown: int, others: IntArray) -> Points:
         minimal, known, polynomials = basis.parametrisation(unknown, others)
         field = system.field
-        found = np.array(
-            roots_by_unknown(field, [(unknown, minimal)], self.effort)[unknown], np.int64
-        )
+        found = np.array(roots(field, minimal.tolist()), np.int64)
         powers = field.power(found[:, None], np.arange(polynomials.shape[1]))
         values = np.column_stack([field.matmul(powers, polynomials.T), found])
         return self._extended(system, np.append(known, unknown), values)

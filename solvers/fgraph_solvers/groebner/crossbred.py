@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fgraph import limits
-from fgraph.arrays import BoolArray, IntArray, offsets
+from fgraph.arrays import BoolArray, IntArray
 from fgraph.compiled import kernel, trailing_zeros
 from fgraph.fields import null_space
 from fgraph.work import seconds
 from fgraph_solvers.groebner.effort import Effort
-from fgraph_solvers.groebner.estimates import Shape, node_seconds, product_counts
+from fgraph_solvers.groebner.estimates import Shape, node_seconds, product_seconds
 from fgraph_solvers.groebner.points import Points
 from fgraph_solvers.groebner.system import System
 
@@ -29,7 +29,7 @@ _MOST_BYTES = 2**30
 _WORDS_AT_ONCE = 2**26
 
 
-class Plan(NamedTuple):
+class Enumeration(NamedTuple):
     """The cheapest way to enumerate, and its costs."""
 
     total: float
@@ -40,14 +40,14 @@ class Plan(NamedTuple):
 
 
 @functools.lru_cache(maxsize=1024)
-def best_plan(shape: Shape) -> Plan | None:
+def best_plan(shape: Shape) -> Enumeration | None:
     """None if the system is not over GF(2), or is too small or too large."""
     n, top = shape.unknowns, max((degree for degree, _ in shape.degrees), default=0)
     if shape.field.order != 2 or not _LANE_BITS <= n <= _WORD_BITS or not top:
         return None
     plans = []
     for degree in (top, top + 1):
-        rows = sum(count * (1 + n * (own < degree)) for own, count in shape.degrees)
+        rows = sum(count * (1 + n * (d < degree)) for d, count in shape.degrees)
         for kept in range(n - _LANE_BITS + 1):
             others = n - kept
             bad = _up_to(n, degree) - _up_to(others, degree) - kept * _up_to(others, degree - 1)
@@ -58,16 +58,16 @@ def best_plan(shape: Shape) -> Plan | None:
                     break
                 terms = shape.terms * rows / shape.equations + equations * _up_to(n, degree)
                 setup = seconds(calls=300, entries=10 * terms + words)
-                setup += seconds(**product_counts(shape.field, bad, bad, rows)) * (kept > 0)
+                setup += product_seconds(shape.field, bad, bad, rows) * (kept > 0)
                 step = seconds(lanes=_step_words(kept, degree, equations))
                 survivors = 2.0 ** max(others - equations + kept, n - shape.equations)
                 each = node_seconds(shape) * 3 if kept else seconds(steps=shape.terms / 4)
                 total = setup + 2.0 ** (others - _LANE_BITS) * step + survivors * each
-                plans.append(Plan(total, setup, kept, degree, equations))
+                plans.append(Enumeration(total, setup, kept, degree, equations))
     return min(plans, default=None)
 
 
-def survivors(system: System, plan: Plan, effort: Effort) -> Points:
+def survivors(system: System, plan: Enumeration, effort: Effort) -> Points:
     """Values of all but the first `plan.kept` unknowns. Those of each solution are among them."""
     effort.reach(math.inf, f"an enumeration of 2^{system.unknowns - plan.kept} points")
     others = system.unknowns - plan.kept
@@ -76,14 +76,7 @@ def survivors(system: System, plan: Plan, effort: Effort) -> Points:
     for bit in range(high):
         heads = np.concatenate([heads, heads[np.bitwise_count(heads) < plan.degree] | 1 << bit])
     table = _truth_tables(*_linear_in_kept(system, plan, effort), heads, plan, effort)
-    sources = [np.flatnonzero(heads >> bit == 1) for bit in range(high)]
-    flat = np.concatenate([heads[:0], *sources])
-    bounds = offsets([len(each) for each in sources])
-    shifts = (
-        bounds,
-        flat,
-        heads.searchsorted(heads[flat] ^ np.repeat(1 << np.arange(high), np.diff(bounds))),
-    )
+    shifts = _shifts(heads, high)
     words = _step_words(plan.kept, plan.degree, plan.equations)
     scratch = np.empty((plan.equations + 2, (plan.kept + 1) * _WORDS), np.int64)
     first, size = 0, 1
@@ -91,13 +84,24 @@ def survivors(system: System, plan: Plan, effort: Effort) -> Points:
         effort.spend(calls=20, lanes=size * words)
         alive = np.empty((size, _WORDS), np.int64)
         _enumerate(table, shifts, first, scratch, alive)
-        places = np.flatnonzero(alive)
-        bytes_ = alive.ravel()[places, None].view(np.uint8)
-        which, bits = np.unpackbits(bytes_, axis=1, bitorder="little").nonzero()
-        codes = (first << _LANE_BITS) + 64 * places[which] + bits
+        codes = (first << _LANE_BITS) + _set_bits(alive.ravel())
         for part in range(0, len(codes), 4096):
             yield codes[part : part + 4096, None] >> np.arange(others) & 1
         first += size
+
+
+def _shifts(heads: IntArray, unknowns: int) -> tuple[IntArray, IntArray]:
+    """Where the heads with each highest unknown start, and each head without that unknown."""
+    bounds = heads.searchsorted(1 << np.arange(unknowns + 1))
+    highest = np.repeat([0, *1 << np.arange(unknowns)], np.diff(bounds, prepend=0))
+    return bounds, heads.searchsorted(heads ^ highest)
+
+
+def _set_bits(words: IntArray) -> IntArray:
+    places = np.flatnonzero(words)
+    bits = np.unpackbits(words[places, None].view(np.uint8), axis=1, bitorder="little")
+    which, bit = bits.nonzero()
+    return 64 * places[which] + bit
 
 
 def _up_to(unknowns: int, degree: int) -> int:
@@ -109,23 +113,14 @@ def _step_words(kept: int, degree: int, equations: int) -> int:
     return equations * (kept + 1) * _WORDS * (4 * degree + 2 * kept + 8) // 2
 
 
-def _linear_in_kept(system: System, plan: Plan, effort: Effort) -> tuple[IntArray, IntArray]:
+def _linear_in_kept(system: System, plan: Enumeration, effort: Effort) -> tuple[IntArray, IntArray]:
     """Monomials, and their coefficients in equations that are linear in the kept unknowns."""
-    field, unknowns = system.field, system.unknowns
-    own = ((system.exponents > 0) @ (1 << np.arange(unknowns)))[system.monomials]
-    low = system.degrees < plan.degree
-    lifted = np.flatnonzero(low[system.rows])
-    effort.spend(calls=300, entries=10 * (len(own) + unknowns * len(lifted)))
-    multiples = len(system) + (low.cumsum() - 1)[system.rows[lifted], None] * unknowns
-    rows = np.concatenate([system.rows, (multiples + np.arange(unknowns)).ravel()])
-    terms = np.concatenate([own, (own[lifted, None] | 1 << np.arange(unknowns)).ravel()])
+    field, (rows, terms, height) = system.field, _multiples(system, plan.degree, effort)
     monomials, columns = np.unique(terms, return_inverse=True)
-    height = len(system) + unknowns * int(low.sum())
     bad: BoolArray = np.bitwise_count(monomials & (1 << plan.kept) - 1) > 1
     if bad.any():
         width = int(bad.sum())
-        limits.check_memory(f"elimination on a {width:,} x {height:,} matrix", 32 * height * width)
-        effort.spend(**product_counts(field, width, width, height))
+        effort.pay_for_products(field, width, width, height)
         used = min(height, width + 4 * _WORD_BITS)
         rows, columns = rows[rows < used], columns[rows < used]
         is_bad = bad[columns]
@@ -141,8 +136,20 @@ def _linear_in_kept(system: System, plan: Plan, effort: Effort) -> tuple[IntArra
     return monomials[coefficients != 0], coefficients[coefficients != 0]
 
 
+def _multiples(system: System, degree: int, effort: Effort) -> tuple[IntArray, IntArray, int]:
+    """The equations, and those below `degree` times each unknown: rows, terms and their height."""
+    unknowns, bits = system.unknowns, 1 << np.arange(system.unknowns)
+    words, low = ((system.exponents > 0) @ bits)[system.monomials], system.degrees < degree
+    lifted = np.flatnonzero(low[system.rows])
+    effort.spend(calls=300, entries=10 * (len(words) + unknowns * len(lifted)))
+    firsts = len(system) + (low.cumsum() - 1)[system.rows[lifted], None] * unknowns
+    rows = np.concatenate([system.rows, (firsts + np.arange(unknowns)).ravel()])
+    terms = np.concatenate([words, (words[lifted, None] | bits).ravel()])
+    return rows, terms, len(system) + unknowns * int(low.sum())
+
+
 def _truth_tables(
-    monomials: IntArray, coefficients: IntArray, heads: IntArray, plan: Plan, effort: Effort
+    monomials: IntArray, coefficients: IntArray, heads: IntArray, plan: Enumeration, effort: Effort
 ) -> IntArray:
     """For each head, the linear system that multiplies it, with a bit for each lane."""
     shape = len(heads), plan.equations, plan.kept + 1, _WORDS
@@ -168,7 +175,7 @@ def _lane_values() -> IntArray:
 @kernel(allocates=False)
 def _enumerate(
     table: IntArray,
-    shifts: tuple[IntArray, IntArray, IntArray],
+    shifts: tuple[IntArray, IntArray],
     first: int,
     scratch: IntArray,
     alive: IntArray,
@@ -178,11 +185,11 @@ def _enumerate(
     table[0] is the value at the present step. Counting up flips the low bits, and each flip
     substitutes x + 1 for x in the terms that have no higher unknown.
     """
-    bounds, sources, targets = shifts
+    bounds, targets = shifts
     for i in range(len(alive)):
-        for bit in range(trailing_zeros(first + i) + 1 if first + i else 0):
-            for k in range(bounds[bit], bounds[bit + 1]):
-                source, target = table[sources[k]], table[targets[k]]
+        if first + i:
+            for k in range(1, bounds[trailing_zeros(first + i) + 1]):
+                source, target = table[k], table[targets[k]]
                 for word in range(len(target)):
                     target[word] ^= source[word]
         _solvable(table[0], scratch, alive[i])
@@ -203,10 +210,10 @@ def _solvable(system: IntArray, scratch: IntArray, alive: IntArray) -> None:
         for i in range(equations):
             lead = scratch[i, column:]
             for later in range(column + words, width, words):
-                row, own = scratch[i, later:], pivot[later:]
+                row, chosen = scratch[i, later:], pivot[later:]
                 for word in range(words):
-                    own[word] |= row[word] & lead[word] & ~has_pivot[word]
-                    row[word] ^= own[word] & lead[word]
+                    chosen[word] |= row[word] & lead[word] & ~has_pivot[word]
+                    row[word] ^= chosen[word] & lead[word]
             for word in range(words):
                 has_pivot[word] |= lead[word]
     for word in range(words):

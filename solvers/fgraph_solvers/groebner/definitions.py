@@ -74,19 +74,14 @@ class Definitions:
         if (key := ("power", unknown, exponent)) not in self._known:
             negative, factors = self.field.order - 1 - exponent, []
             if negative < exponent:  # x^(q − 1 − k) is 1/x^k, or 0
-                inverted = self._reciprocal(unknown)
-                factors, unknown, exponent = (
-                    [(unknown, 1)] * (not negative),
-                    inverted,
-                    negative or 1,
-                )
+                factors = [] if negative else [(unknown, 1)]
+                unknown, exponent = self._reciprocal(unknown), negative or 1
             while exponent >= _DIGIT:
                 factors.append((unknown, exponent % _DIGIT))
                 unknown, exponent = self._new(_of(unknown, _DIGIT)), exponent // _DIGIT
-            alone = exponent == 1 and not factors
-            self._known[key] = (
-                unknown if alone else self._new([(1, (*factors, (unknown, exponent)))])
-            )
+            if exponent > 1 or factors:
+                unknown = self._new([(1, (*factors, (unknown, exponent)))])
+            self._known[key] = unknown
         return self._known[key]
 
     def _new(self, value: Polynomial | None = None) -> int:
@@ -174,9 +169,8 @@ class Definitions:
     def _interpolated(self, unknowns: Sequence[int], table: IntArray) -> Polynomial:
         """The polynomial of least degrees that has these values."""
         for size in table.shape:  # each turn takes the first axis, and makes it the last
-            table = self.field.matmul(
-                _interpolator(self.field, size), table.reshape(size, -1)
-            ).T.reshape(*table.shape[1:], size)
+            done = self.field.matmul(_interpolator(self.field, size), table.reshape(size, -1))
+            table = done.T.reshape(*table.shape[1:], size)
         powers = np.argwhere(table).tolist()
         monomials = (tuple(zip(unknowns, each, strict=True)) for each in powers)
         return list(zip(table[table != 0].tolist(), monomials, strict=True))

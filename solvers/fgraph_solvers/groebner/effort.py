@@ -14,7 +14,7 @@ import numpy as np
 
 from fgraph import Field, LimitError, limits, racing
 from fgraph.work import seconds
-from fgraph_solvers.groebner.estimates import product_counts
+from fgraph_solvers.groebner.estimates import product_seconds
 
 T = TypeVar("T")
 
@@ -34,15 +34,16 @@ class Effort:
     """The largest piece of work so far, for the reason of a run that does not finish."""
     _largest: float = 0.0
 
-    def spend(self, **counts: float) -> None:
-        """Pay for work before it is done, in the units of `fgraph.work`."""
-        self.spent += (amount := seconds(**counts))
+    def spend(self, amount: float = 0.0, **counts: float) -> None:
+        """Pay for work before it is done: in nominal seconds, or in the units of `fgraph.work`."""
+        amount += seconds(**counts)
+        self.spent += amount
         racing.spend(amount)
 
     def pay_for_products(self, field: Field, height: int, depth: int, width: int) -> None:
         """Pay for a dense product, and refuse it if the result will not fit in memory."""
         check_dense(height, width)
-        self.spend(**product_counts(field, height, depth, width))
+        self.spend(product_seconds(field, height, depth, width))
 
     def pay_for_elimination(self, field: Field, height: int, width: int) -> None:
         self.pay_for_products(field, height, min(height, width), width)
@@ -54,8 +55,9 @@ class Effort:
 
 def check_dense(height: int, width: int, entry_bytes: int = 32) -> None:
     """Refuse a matrix that will not fit in memory with the copies that elimination makes."""
-    what = f"elimination on a {height:,} x {width:,} matrix"
-    limits.check_memory(what, entry_bytes * height * width)
+    if height * width > 10**5:
+        what = f"elimination on a {height:,} x {width:,} matrix"
+        limits.check_memory(what, entry_bytes * height * width)
 
 
 class Odds(Enum):

@@ -17,6 +17,8 @@ from fgraph.work import seconds
 from fgraph_solvers.groebner.system import System
 
 _TOP_DEGREE = 48
+SMALL_FIELD = 256
+"""Up to this order, guessing may beat its estimate."""
 NEVER = 1e30
 """Stands for every cost that is larger."""
 
@@ -37,9 +39,8 @@ class Shape(NamedTuple):
         terms = 2 ** len(system.rows).bit_length()
         lengths = Counter(system.clauses[system.clauses > 0].tolist()).values()
         bits = -sum(math.log2(1 - system.field.order**-length) for length in lengths)
-        return cls(
-            system.field, system.unknowns, tuple(sorted(degrees.items())), terms, round(bits)
-        )
+        counts = tuple(sorted(degrees.items()))
+        return cls(system.field, system.unknowns, counts, terms, round(bits))
 
     @property
     def is_linear(self) -> bool:
@@ -72,16 +73,15 @@ def node_seconds(shape: Shape) -> float:
     return seconds(calls=150, entries=10 * shape.terms, steps=shape.terms * shape.unknowns / 2)
 
 
-def product_counts(field: Field, height: float, depth: float, width: float) -> dict[str, float]:
-    """The work of a dense product or elimination, in the units of `fgraph.work`."""
+def product_seconds(field: Field, height: float, depth: float, width: float) -> float:
+    """The cost of a dense product or elimination."""
     if field.characteristic == 2:
         scale = field.degree * (1 + field.degree) / 128
     else:
-        scale = field.degree**1.5 * (
-            0.15 if field.order < 2**8 else 0.3 if field.order < 2**22 else 1.0
-        )
+        lanes = 0.15 if field.order < 2**8 else 0.3 if field.order < 2**22 else 1.0
+        scale = field.degree**1.5 * lanes
     sizes = (height + depth) * width
-    return {"calls": 30, "entries": 3 * sizes, "lanes": scale * height * depth * width}
+    return seconds(calls=30, entries=3 * sizes, lanes=scale * height * depth * width)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -110,9 +110,8 @@ def basis_seconds(shape: Shape) -> float:
     monomials = min(math.comb(unknowns + len(series), unknowns), 1.5 * unknowns * standard)
     speed = 1.0 if field.characteristic == 2 or (field.degree == 1 and field.order < 2**15) else 2.0
     calls = 150 * min(len(series) + 1, 2 * shape.unknowns)
-    width = min(
-        standard + 0.3 * min(unknowns * max(series[-2:]), monomials), NEVER
-    )  # with new leads
+    new_leads = 0.3 * min(unknowns * max(series[-2:]), monomials)
+    width = min(standard + new_leads, NEVER)
     lanes, entries = 0.25 * speed * monomials * width**2, 15 * width**2 + 10 * shape.terms
     entries += 100 * shape.unknowns**2
     return min(NEVER, seconds(calls=calls, lanes=lanes, entries=entries))

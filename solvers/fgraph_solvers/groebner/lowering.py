@@ -59,8 +59,8 @@ class Lowered:
         factors: list[tuple[IntArray, Points]] = [(self.places, (p[:, hidden:] for p in points))]
         free = np.delete(np.arange(len(self.sizes)), self.places)
         for size in sorted(set(self.sizes[free].tolist())):
-            own = free[self.sizes[free] == size]
-            factors.insert(0, (own, free_points(size, len(own), effort)))
+            places = free[self.sizes[free] == size]
+            factors.insert(0, (places, free_points(size, len(places), effort)))
         return product(factors, len(self.sizes))
 
     @property
@@ -129,6 +129,8 @@ class _Builder:
         self.outputs: list[tuple[int, int]] = []  # each wire with its clause
         self.written: list[tuple[Polynomial, int]] = []
         self.clauses = 0
+        self.labels: list[int] = []  # the clause of each row
+        self.rows: dict[int, Polynomial] = {}  # those that are not multiplied out from wires
 
     def require_some(self, wires: list[int]) -> None:
         """That these are not all zero."""
@@ -160,36 +162,42 @@ class _Builder:
         terms, plain = _plain_terms(circuit, field, outputs)
         plain[terms.rows[(terms.rows >= len(roots)) & (terms.degrees > 1)]] = False
         parts = [terms if plain.all() else terms.select(plain[terms.rows])]
-        labels = [*clauses.tolist(), *[0] * len(kept)]
-        rows: dict[int, Polynomial] = {}
+        self.labels = [*clauses.tolist(), *[0] * len(kept)]
         if self.written or not plain.all():
-            named = [u for polynomial, _ in self.written for _, m in polynomial for u, _ in m]
-            atoms = self._atoms(outputs[~plain], [*named, *kept[~plain[len(roots) :]]])
-            is_sum = _over(circuit, field) & np.isin(circuit.gates.kind, (SUM, PRODUCT))
-            for wire in np.flatnonzero(atoms & ~is_sum).tolist():
-                self.definitions.define(wire)
-            inlined, sums = ~plain & (is_sum & ~atoms)[outputs], np.flatnonzero(atoms & is_sum)
-            alone = np.flatnonzero(~plain & ~inlined).tolist()
-            rows = {row: [(1, ((int(outputs[row]), 1),))] for row in alone}
-            minus = field.characteristic - 1
-            rows |= {len(labels) + i: [(minus, ((w, 1),))] for i, w in enumerate(sums.tolist())}
-            places = np.concatenate([np.flatnonzero(inlined), len(labels) + np.arange(len(sums))])
-            terms, found = multiplied_out(circuit, np.append(outputs[inlined], sums), atoms, 8)
-            if not found.all():
-                raise RefusalError("its equations are too large to multiply out")
-            parts.append(attrs.evolve(terms, rows=places[terms.rows]))
-            labels += [0] * len(sums)
+            parts.append(self._in_atoms(outputs, ~plain, kept[~plain[len(roots) :]]))
         parts = [self._low_powers(part) for part in parts]
         for polynomial, clause in self.written + [(p, 0) for p in self.definitions.polynomials]:
-            rows[len(labels)] = polynomial
-            labels.append(clause)
-        terms = assembly.joined([*parts, assembly.as_terms(rows, circuit, field)])
+            self._add_row(polynomial, clause)
+        terms = assembly.joined([*parts, assembly.as_terms(self.rows, circuit, field)])
         terms, unknowns, places = assembly.numbered(terms, inputs)
         is_kept = (len(roots) <= terms.rows) & (terms.rows < len(outputs))
         affine = assembly.affine_rows(terms.select(is_kept), len(roots), len(kept), unknowns)
         terms = terms.select(~is_kept) if len(kept) else terms
-        system = assembly.as_system(field, terms, unknowns, np.array(labels, np.int64))
+        system = assembly.as_system(field, terms, unknowns, np.array(self.labels, np.int64))
         return Lowered(system, places, circuit.sizes[inputs], affine)
+
+    def _add_row(self, polynomial: Polynomial, clause: int) -> int:
+        self.rows[len(self.labels)] = polynomial
+        self.labels.append(clause)
+        return len(self.labels) - 1
+
+    def _in_atoms(self, outputs: IntArray, chosen: BoolArray, kept: IntArray) -> Terms:
+        """The `chosen` outputs in terms of hidden unknowns, and the sums that define those."""
+        circuit, minus = self.circuit, self.field.characteristic - 1
+        named = [u for polynomial, _ in self.written for _, m in polynomial for u, _ in m]
+        atoms = self._atoms(outputs[chosen], [*named, *kept])
+        is_sum = _over(circuit, self.field) & np.isin(circuit.gates.kind, (SUM, PRODUCT))
+        for wire in np.flatnonzero(atoms & ~is_sum).tolist():
+            self.definitions.define(wire)
+        inlined, sums = chosen & (is_sum & ~atoms)[outputs], np.flatnonzero(atoms & is_sum)
+        for row in np.flatnonzero(chosen & ~inlined).tolist():
+            self.rows[row] = [(1, ((int(outputs[row]), 1),))]
+        defining = [self._add_row([(minus, ((wire, 1),))], 0) for wire in sums.tolist()]
+        terms, found = multiplied_out(circuit, np.append(outputs[inlined], sums), atoms, 8)
+        if not found.all():
+            raise RefusalError("its equations are too large to multiply out")
+        rows = np.array([*np.flatnonzero(inlined), *defining], np.int64)
+        return attrs.evolve(terms, rows=rows[terms.rows])
 
     def _atoms(self, roots: IntArray, named: list[int]) -> BoolArray:
         """Which wires behind these get an unknown: `named`, and all but the parts of a sum."""
@@ -220,8 +228,8 @@ def _field(circuit: Circuit, outputs: IntArray, strict: bool = True) -> Field:
     domains = [circuit.domains[index] for index in used.tolist()]
     fields = [domain.field for domain in domains if domain.field]
     field = max(fields, key=lambda field: field.order, default=None) or Field(2)
-    for domain in domains if strict else ():
-        if domain.size > field.order:
+    for domain in domains:
+        if strict and domain.size > field.order:
             raise RefusalError(f"it has variables of {domain}, which are not in {field}")
     return field
 

@@ -17,7 +17,7 @@ _BYTES_PER_COLUMN = 600  # in the lanes of one thread
 _MIXER = 0x2545_F491_4F6C_DD1D
 
 
-class Pool(NamedTuple):
+class Polynomials(NamedTuple):
     """Polynomials end to end, each from its lead down. `monomials` refers to `words`."""
 
     words: IntArray
@@ -40,7 +40,7 @@ class Matrix(NamedTuple):
     targets: int
 
 
-class Layout(NamedTuple):
+class SortedMatrix(NamedTuple):
     """A matrix, with its other columns in descending order: with a row, and without."""
 
     matrix: Matrix
@@ -49,12 +49,12 @@ class Layout(NamedTuple):
 
 
 def preprocessed(
-    pool: Pool,
+    pool: Polynomials,
     reducers: tuple[IntArray, IntArray],
     targets: tuple[IntArray, IntArray],
     effort: Effort,
     times: IntArray | None = None,
-) -> Layout:
+) -> SortedMatrix:
     """Symbolic preprocessing. Both tuples hold polynomials and words: their leads, or multiples'.
 
     A target that is its own reducer gets the source −1. With the monomial `times`, each free
@@ -64,16 +64,16 @@ def preprocessed(
     matrix = Matrix(targets[1], targets[0], targets[0], np.empty(0, np.int32), count)
     longest = int((pool.start[1:] - pool.start[:-1]).max())
     done = filled = 0
-    slots, scratch = matrix.entries, np.empty((2, width), np.int64)
+    slots, cofactor = matrix.entries, np.empty(width, np.int64)
     times = np.zeros(0, np.int64) if times is None else times
     while done < count:
         if count + longest >= len(matrix.words) or filled + longest > len(matrix.entries):
             matrix = _grown(matrix, count + longest, filled + longest, effort.threads)
-        stale = len(slots) < 2 * len(matrix.words)
-        if stale:
+        if len(slots) < 2 * len(matrix.words):
             slots = np.zeros(1 << (2 * len(matrix.words)).bit_length(), np.int32)
-        before, state = (done, filled), (done, count, filled, longest, int(stale))
-        done, count, filled = _expand(pool, reducers, matrix, times, slots, scratch, state)
+            _index(matrix.words[:count], slots, matrix.targets)
+        before, state = (done, filled), (done, count, filled, longest)
+        done, count, filled = _expand(pool, reducers, matrix, times, slots, cofactor, state)
         if count < 0:
             raise LimitError("the degrees grow beyond 32,767")
         searched = (done - before[0]) * len(reducers[0])
@@ -81,7 +81,7 @@ def preprocessed(
     order = matrix.targets + descending(matrix.words[matrix.targets : count])
     has_row = matrix.sources[order] >= 0
     matrix = matrix._replace(words=matrix.words[:count], entries=matrix.entries[:filled])
-    return Layout(matrix, order[has_row], order[~has_row])
+    return SortedMatrix(matrix, order[has_row], order[~has_row])
 
 
 def _grown(matrix: Matrix, columns: int, entries: int, threads: int) -> Matrix:
@@ -105,54 +105,65 @@ def with_room(array: Array, length: int) -> Array:
 
 
 @kernel(allocates=False)
+def _index(words: IntArray, slots: Array, first: int) -> None:
+    """Enter the columns from `first` on in an empty hash table."""
+    for column in range(first, len(words)):
+        _column(words, slots, column)
+
+
+@kernel(allocates=False)
 def _expand(
-    pool: Pool,
+    pool: Polynomials,
     reducers: tuple[IntArray, IntArray],
     matrix: Matrix,
     times: IntArray,
     slots: Array,
-    scratch: IntArray,
-    state: tuple[int, int, int, int, int],
+    cofactor: IntArray,
+    state: tuple[int, int, int, int],
 ) -> tuple[int, int, int]:
     """Give each column the row (column/lead)·g, for the first g whose lead divides it.
 
     It stops when room or a share of time runs out, and returns the columns done, the columns
     found (or −1 if an exponent overflows) and the entries filled. `slots` is a hash table.
     """
-    (polynomials, leads), (done, count, filled, longest, stale) = reducers, state
-    words, cofactor, width, work = matrix.words, scratch[0], matrix.words.shape[1], 0
-    for column in range(matrix.targets, count if stale else 0):
-        _column(words, slots, column)
+    (done, count, filled, longest), words, work = state, matrix.words, 0
     while done < count and count + longest < len(words) and filled + longest <= len(matrix.entries):
-        i = 0
-        while i < len(leads) and not divides(leads[i], words[done]):
-            i += 1
-        source = polynomials[i] if i < len(leads) else -1
+        source = _reducer(reducers, words[done])
         if done < matrix.targets:
             source = -1 if source == matrix.sources[done] else matrix.sources[done]
         matrix.sources[done], matrix.places[done] = source, filled
         if source >= 0:
-            first, stop = pool.start[source], pool.start[source + 1]
-            for k in range(width):
-                cofactor[k] = words[done, k] - pool.words[pool.monomials[first], k]
-            for term in range(first, stop):
-                for k in range(width):
-                    words[count, k] = cofactor[k] + pool.words[pool.monomials[term], k]
+            terms = pool.monomials[pool.start[source] : pool.start[source + 1]]
+            for k in range(len(cofactor)):
+                cofactor[k] = words[done, k] - pool.words[terms[0], k]
+            for term in terms:
+                for k in range(len(cofactor)):
+                    words[count, k] = cofactor[k] + pool.words[term, k]
                 column = _column(words, slots, count)
                 matrix.entries[filled], filled, count = column, filled + 1, max(count, column + 1)
-            work += (stop - first) * width
+            work += len(terms) * len(cofactor)
         elif len(times) and done >= matrix.targets:
-            for k in range(width):
+            for k in range(len(times)):
                 words[count, k] = words[done, k] + times[k]
             column = _column(words, slots, count)
             matrix.places[done], count = column, max(count, column + 1)
-        for k in range(width):
+        for k in range(len(cofactor)):
             if words[done, k] & TOP_BITS:
                 return done, -1, filled
-        done, work = done + 1, work + i // 4 + width
+        done, work = done + 1, work + len(reducers[0]) // 4 + len(cofactor)
         if work > _TERMS_AT_ONCE:
             break
     return done, count, filled
+
+
+@kernel(allocates=False, forceinline=True)
+def _reducer(reducers: tuple[IntArray, IntArray], monomial: IntArray) -> int:
+    """The first polynomial whose lead divides the monomial, or −1."""
+    polynomials, leads = reducers
+    for i in range(len(leads)):
+        if divides(leads[i], monomial):
+            return int(polynomials[i])
+    return -1
 
 
 @kernel(allocates=False, forceinline=True)

@@ -17,9 +17,7 @@ multiple. A polynomial that waits to enter the basis is paired with itself."""
 def insert(leads: IntArray, active: BoolArray, new: int, pairs: IntArray, count: int) -> int:
     """Add polynomial `new` to the basis, update `pairs[:count]`, and return their new number.
 
-    There must be room for `new` + 1 more. An old pair goes if the new lead divides its multiple,
-    and gives a smaller one with each side. Of the new pairs, those stay whose multiples are
-    minimal and whose leads share an unknown.
+    There must be room for `new` + 1 more. Leads that share no unknown make no pair.
     """
     lead, width = leads[new], leads.shape[1]
     partners, found = np.empty((new + 1, 2 + width), np.int64), 0  # each, and its cofactor
@@ -35,8 +33,20 @@ def insert(leads: IntArray, active: BoolArray, new: int, pairs: IntArray, count:
                 return count + 1
             partners[found, 0], partners[found, 1] = old, degree
             found += shared != 0
+    for i in range(found):
+        active[partners[i, 0]] = not divides(lead, leads[partners[i, 0]])
+    active[new], count = True, _drop_redundant(leads, lead, pairs[:count])
+    return count + int(_write_minimal(partners, found, new, lead, pairs[count:]))
+
+
+@kernel(allocates=False)
+def _drop_redundant(leads: IntArray, lead: IntArray, pairs: IntArray) -> int:
+    """Move the pairs that stay to the front, and count them.
+
+    One goes if the new `lead` divides its multiple, and gives a smaller one with each side.
+    """
     kept = 0
-    for pair in range(count):
+    for pair in range(len(pairs)):
         first, second, multiple = pairs[pair, FIRST], pairs[pair, SECOND], pairs[pair, MULTIPLE:]
         if (
             first == second
@@ -44,26 +54,36 @@ def insert(leads: IntArray, active: BoolArray, new: int, pairs: IntArray, count:
             or _is_multiple(multiple, lead, leads[first])
             or _is_multiple(multiple, lead, leads[second])
         ):
-            for k in range(pairs.shape[1] if kept < pair else 0):
-                pairs[kept, k] = pairs[pair, k]
+            if kept < pair:
+                _copy(pairs[pair], pairs[kept])
             kept += 1
-    for i in range(found):
-        active[partners[i, 0]] = not divides(lead, leads[partners[i, 0]])
-    active[new], least = True, partners[new]
+    return kept
+
+
+@kernel(allocates=False)
+def _write_minimal(
+    partners: IntArray, found: int, new: int, lead: IntArray, pairs: IntArray
+) -> int:
+    """Pair `new` with those of `partners[:found]` whose cofactors are minimal, and count them."""
+    least, count = partners[new], 0
     while found:
         best = left = 0
         for i in range(found):
             best = i if partners[i, 1] < partners[best, 1] else best
-        for k in range(2 + width):
-            least[k] = partners[best, k]
-        _write(pairs[kept], least[0], new, lead, least[2:])
+        _copy(partners[best], least)
+        _write(pairs[count], least[0], new, lead, least[2:])
         for i in range(found):
             if not divides(least[2:], partners[i, 2:]):
-                for k in range(2 + width):
-                    partners[left, k] = partners[i, k]
+                _copy(partners[i], partners[left])
                 left += 1
-        kept, found = kept + 1, left
-    return kept
+        count, found = count + 1, left
+    return count
+
+
+@kernel(allocates=False, forceinline=True)
+def _copy(source: IntArray, target: IntArray) -> None:
+    for k in range(len(source)):
+        target[k] = source[k]
 
 
 @kernel(allocates=False)

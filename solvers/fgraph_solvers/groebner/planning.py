@@ -9,14 +9,13 @@ from collections.abc import Iterator
 from fgraph.work import seconds
 from fgraph_solvers.groebner import crossbred, estimates
 from fgraph_solvers.groebner.effort import HOPELESS
-from fgraph_solvers.groebner.estimates import Shape, product_counts
+from fgraph_solvers.groebner.estimates import Shape, product_seconds
 from fgraph_solvers.groebner.system import System
 from fgraph_solvers.groebner.trial import trial_seconds
 
 _TRIVIAL = 3e-4  # nominal seconds in which nothing beats trying every point
 _QUICK_RANK = 10**6  # entries
 _MOST_GUESSES = 48
-_SMALL_FIELD = 256  # guessing may beat its estimate up to here
 
 
 def first_seconds(system: System) -> float:
@@ -51,7 +50,7 @@ def _method_seconds(shape: Shape, wants_all: bool) -> dict[str, float]:
     tries = _points(shape) if wants_all else shape.tries
     share = tries / _points(shape)  # of an exhaustive search
     if shape.is_linear:
-        elimination = seconds(**product_counts(shape.field, height, min(height, width), width))
+        elimination = product_seconds(shape.field, height, min(height, width), width)
         costs = {"linear": elimination + tries * _point_seconds(shape)}
     else:
         costs = {"basis": estimates.basis_seconds(shape)}
@@ -63,7 +62,7 @@ def _method_seconds(shape: Shape, wants_all: bool) -> dict[str, float]:
         elif trial < HOPELESS:
             costs["trial"] = min(trial, trial * share + 10 * _TRIVIAL)
     guesses, least = best_guesses(shape)[0], min(costs.values())
-    worth_it = shape.field.order <= _SMALL_FIELD or guesses < 100 * least < estimates.NEVER
+    worth_it = shape.field.order <= estimates.SMALL_FIELD or guesses < 100 * least < estimates.NEVER
     if worth_it and (shape.bits or not shape.is_linear):
         costs["guesses"] = max(guesses, least) if shape.surplus else guesses
     return {name: min(cost, estimates.NEVER) for name, cost in costs.items()}

@@ -16,7 +16,7 @@ from fgraph.clock import check_time
 from fgraph.compiled import kernel, stopwatch
 from fgraph.fields import Tables, row_reduce, scalar
 from fgraph_solvers.groebner.effort import Effort, check_dense
-from fgraph_solvers.groebner.matrix import Layout, Matrix, Pool
+from fgraph_solvers.groebner.matrix import Matrix, Polynomials, SortedMatrix
 
 _LANES = 64  # the dense rows that are reduced together
 _TERMS_AT_ONCE = 2**20
@@ -44,8 +44,8 @@ def _digits(field: Field) -> _Digits:
 
 def remainders(
     field: Field,
-    pool: Pool,
-    layout: Layout,
+    pool: Polynomials,
+    ordered: SortedMatrix,
     columns: IntArray,
     effort: Effort,
     weights: IntArray | None = None,
@@ -54,17 +54,17 @@ def remainders(
 
     That is the normal form of a monomial, and minus the normal form of a target.
     """
-    matrix, count = layout.matrix, len(columns if weights is None else weights)
-    check_dense(count, len(layout.free), _ENTRY_BYTES)
+    matrix, count = ordered.matrix, len(columns if weights is None else weights)
+    check_dense(count, len(ordered.free), _ENTRY_BYTES)
     lanes = len(matrix.entries) * (1.0 if field.order < 2**16 and field.degree == 1 else 1.5)
     effort.spend(calls=20, lanes=count * lanes, steps=count * len(matrix.words))
-    result = np.empty((count, len(layout.free)), np.int64)
+    result = np.empty((count, len(ordered.free)), np.int64)
 
     def reduce(first: int) -> None:
         part = slice(first, first + _LANES)
         seeds = columns[part] if weights is None else columns
         start = np.eye(len(seeds), dtype=np.int64) if weights is None else weights[part].T
-        result[part] = _reduced_lanes(field, pool, layout, seeds, start).T
+        result[part] = _reduced_lanes(field, pool, ordered, seeds, start).T
 
     firsts = range(0, count, _LANES)
     if min(len(firsts), effort.threads) < 2 or len(matrix.entries) < _THREAD_WORTHY:
@@ -81,14 +81,14 @@ def remainders(
 
 
 def new_rows(
-    field: Field, pool: Pool, layout: Layout, targets: IntArray, effort: Effort
+    field: Field, pool: Polynomials, ordered: SortedMatrix, targets: IntArray, effort: Effort
 ) -> tuple[IntArray, IntArray]:
     """The reduced echelon form of the targets' remainders, and its pivots.
 
     Most targets add nothing to the others. Once that shows, random combinations stand in for
     those that are left, until a batch of them has rows to spare.
     """
-    echelon, size = _Echelon(field, len(layout.free), effort), 2 * _LANES
+    echelon, size = _Echelon(field, len(ordered.free), effort), 2 * _LANES
     if len(targets) > size:
         targets = effort.rng.permutation(targets)
     mixing, spare = False, math.ceil(_SURE_BITS / math.log2(field.order))
@@ -97,14 +97,12 @@ def new_rows(
         size = min(size, room)
         if mixing and len(targets) > size:
             weights = field.random(effort.rng, (size, len(targets)))
-            if (
-                echelon.add(remainders(field, pool, layout, targets, effort, weights))
-                <= size - spare
-            ):
+            gain = echelon.add(remainders(field, pool, ordered, targets, effort, weights))
+            if gain <= size - spare:
                 break
         else:
             batch, targets = np.sort(targets[:size]), targets[size:]
-            mixing = echelon.add(remainders(field, pool, layout, batch, effort)) < 0.75 * size
+            mixing = echelon.add(remainders(field, pool, ordered, batch, effort)) < 0.75 * size
         size = max(2 * _LANES, len(echelon.pivots) // (8 if mixing else 2) // _LANES * _LANES)
     return echelon.rows()
 
@@ -148,25 +146,25 @@ class _Echelon:
 
 
 def _reduced_lanes(
-    field: Field, pool: Pool, layout: Layout, seeds: IntArray, start: IntArray
+    field: Field, pool: Polynomials, ordered: SortedMatrix, seeds: IntArray, start: IntArray
 ) -> Array:
     """`remainders`, transposed, of the lanes that begin as `start` in the columns `seeds`."""
-    matrix, prime, lanes = layout.matrix, field.characteristic, start.shape[1]
+    matrix, prime, lanes = ordered.matrix, field.characteristic, start.shape[1]
     work = np.zeros((len(matrix.words), lanes), np.int32 if prime**2 < 2**31 else np.int64)
-    order, done = np.concatenate([seeds[seeds < matrix.targets], layout.pivots]), 0
+    order, done = np.concatenate([seeds[seeds < matrix.targets], ordered.pivots]), 0
     if field.degree == 1:
         work[seeds], times = start, np.empty(lanes, np.int32)
         while done < len(order):
             check_time()
             done += _subtract_prime(prime, pool, matrix, order[done:], work, times)
-        return work[layout.free] % prime
+        return work[ordered.free] % prime
     digits = _digits(field)
     work[seeds] = digits.spread[start]
     cache = np.empty((257, lanes), np.int32), np.full(256, -1)
     while done < len(order):
         check_time()
         done += _subtract_extension(field.tables, digits, pool, matrix, order[done:], work, cache)
-    left = work[layout.free]
+    left = work[ordered.free]
     if prime == 2:
         return left
     terms = ((left >> digits.bits * k) % 2**digits.bits * prime**k for k in range(field.degree))
@@ -175,7 +173,7 @@ def _reduced_lanes(
 
 @kernel(allocates=False)
 def _subtract_prime(
-    prime: int, pool: Pool, matrix: Matrix, order: IntArray, work: Array, times: Array
+    prime: int, pool: Polynomials, matrix: Matrix, order: IntArray, work: Array, times: Array
 ) -> int:
     """work −= row(c)ᵀ·work[c] for the columns c in `order`, modulo p². Returns how many it did."""
     square, terms = prime * prime, 0
@@ -186,11 +184,13 @@ def _subtract_prime(
         for lane in range(len(times)):
             times[lane] = work[column, lane] % prime if work[column, lane] else 0
             some |= times[lane]
-        source, place = matrix.sources[column], matrix.places[column]
-        coefficients = pool.coefficients[pool.start[source] : pool.start[source + 1]]
-        terms += 10 + (len(coefficients) if some else 0)
-        for k in range(len(coefficients) if some else 0):
-            row, coefficient = work[matrix.entries[place + k]], coefficients[k]
+        terms += 10
+        if not some:
+            continue
+        columns, coefficients = _row(pool, matrix, column)
+        terms += len(columns)
+        for k in range(len(columns)):
+            row, coefficient = work[columns[k]], coefficients[k]
             for lane in range(len(times)):
                 row[lane] -= coefficient * times[lane]
                 row[lane] += square if row[lane] < 0 else 0
@@ -201,44 +201,72 @@ def _subtract_prime(
 def _subtract_extension(
     field: Tables,
     digits: _Digits,
-    pool: Pool,
+    pool: Polynomials,
     matrix: Matrix,
     order: IntArray,
     work: Array,
     cache: tuple[Array, IntArray],
 ) -> int:
     """The same in GF(p^m). A row repeats its coefficients, so their products are kept."""
-    (products, tags), (spread, bits, ones) = cache, digits
-    prime, logs, terms, top = field.prime, products[256], 0, bits - 1
-    bias, primes = ones * ((1 << top) - prime), ones * prime
+    (products, tags), terms = cache, 0
     for done, column in enumerate(order):
         if terms > _TERMS_AT_ONCE:
             return done
-        some = 0
-        for lane in range(len(logs)):
-            value = work[column, lane] + 0
-            if prime > 2:
-                rest, value, unit = value, 0, 1
-                while rest:
-                    value += (rest & ((1 << bits) - 1)) * unit
-                    rest, unit = rest >> bits, unit * prime
-            logs[lane], some = field.log[scalar.negative(field, value)], some | value
-        source, place = matrix.sources[column], matrix.places[column]
-        coefficients = pool.coefficients[pool.start[source] : pool.start[source + 1]]
-        terms += 10 + (len(coefficients) if some else 0)
-        for k in range(len(coefficients) if some else 0):
-            row, coefficient = work[matrix.entries[place + k]], coefficients[k]
-            product, tag = products[coefficient & 255], (column << 16) + coefficient
-            if tags[coefficient & 255] != tag:
-                tags[coefficient & 255], powers = tag, field.exp[field.log[coefficient] :]
-                for lane in range(len(logs)):
-                    product[lane] = spread[np.uint64(powers[np.uint32(logs[lane])])]
-            if prime == 2:
-                for lane in range(len(logs)):
-                    row[lane] ^= product[lane]
-                continue
-            for lane in range(len(logs)):
-                total = np.int32(row[lane] + product[lane])
-                over = np.int32(total + bias) & (ones << top)
-                row[lane] = total - ((over - (np.uint32(over) >> np.uint32(top))) & primes)
+        terms += 10
+        if not _negated_logs(field, digits, work[column], products[256]):
+            continue
+        columns, coefficients = _row(pool, matrix, column)
+        terms += len(columns)
+        for k in range(len(columns)):
+            slot, tag = coefficients[k] & 255, (column << 16) + coefficients[k]
+            if tags[slot] != tag:
+                tags[slot] = tag
+                _multiply_lanes(field, digits, coefficients[k], products[256], products[slot])
+            _add_lanes(field.prime, digits, products[slot], work[columns[k]])
     return len(order)
+
+
+@kernel(allocates=False, forceinline=True)
+def _row(pool: Polynomials, matrix: Matrix, column: int) -> tuple[Array, Array]:
+    """The columns and the coefficients of the row that this column heads."""
+    source, place = matrix.sources[column], matrix.places[column]
+    coefficients = pool.coefficients[pool.start[source] : pool.start[source + 1]]
+    return matrix.entries[place : place + len(coefficients)], coefficients
+
+
+@kernel(allocates=False, forceinline=True)
+def _negated_logs(field: Tables, digits: _Digits, lanes: Array, logs: Array) -> bool:
+    """logs = log(−lanes). Returns whether any lane is not zero."""
+    some = 0
+    for lane in range(len(logs)):
+        value = lanes[lane] + 0
+        if field.prime > 2:
+            rest, value, unit = value, 0, 1
+            while rest:
+                value += (rest & ((1 << digits.bits) - 1)) * unit
+                rest, unit = rest >> digits.bits, unit * field.prime
+        logs[lane], some = field.log[scalar.negative(field, value)], some | value
+    return bool(some)
+
+
+@kernel(allocates=False, forceinline=True)
+def _multiply_lanes(field: Tables, digits: _Digits, times: int, logs: Array, out: Array) -> None:
+    """out = times·exp(logs)."""
+    powers = field.exp[field.log[times] :]
+    for lane in range(len(logs)):
+        out[lane] = digits.spread[np.uint64(powers[np.uint32(logs[lane])])]
+
+
+@kernel(allocates=False, forceinline=True)
+def _add_lanes(prime: int, digits: _Digits, terms: Array, lanes: Array) -> None:
+    """lanes += terms. A digit that reaches p sets its spare bit once the bias is added."""
+    if prime == 2:
+        for lane in range(len(terms)):
+            lanes[lane] ^= terms[lane]
+        return
+    top, ones = digits.bits - 1, digits.ones
+    bias, primes = ones * ((1 << top) - prime), ones * prime
+    for lane in range(len(terms)):
+        total = np.int32(lanes[lane] + terms[lane])
+        over = np.int32(total + bias) & (ones << top)
+        lanes[lane] = total - ((over - (np.uint32(over) >> np.uint32(top))) & primes)

@@ -55,23 +55,18 @@ class System:
         keys, coefficients = keys[order], coefficients[order]
         count = _merge_terms(field.tables, keys, coefficients)
         rows, monomials = np.divmod(keys[:count], max(1, len(exponents)))
-        if clauses.any():
-            constant = np.zeros(len(clauses), np.bool_)
-            constant[rows] = True
-            if len(np.setdiff1d(clauses, [0, *clauses[constant]])):
-                return cls.contradiction(field, exponents.shape[1])
-            constant[rows[exponents.sum(axis=1)[monomials] > 0]] = False
-            undecided = ~np.isin(clauses, clauses[constant & (clauses > 0)])[rows]
-            return cls(field, exponents, rows, monomials, coefficients[:count], clauses).keep(
-                undecided
-            )
-        return cls(field, exponents, rows, monomials, coefficients[:count], clauses).keep()
+        system = cls(field, exponents, rows, monomials, coefficients[:count], clauses)
+        return system._undecided() if clauses.any() else system.keep()
 
-    @classmethod
-    def contradiction(cls, field: Field, unknowns: int) -> System:
-        """The equation 1 = 0."""
-        zero = np.zeros(1, np.int64)
-        return cls(field, np.zeros((1, unknowns), np.int16), zero, zero, zero + 1, zero)
+    def _undecided(self) -> System:
+        """The same without the clauses that a constant makes true, or 1 = 0 if one is all zero."""
+        rows, clauses = self.rows, self.clauses
+        constant = np.bincount(rows, minlength=len(clauses)) > 0
+        if len(np.setdiff1d(clauses, [0, *clauses[constant]])):
+            zero = np.zeros(1, np.int64)
+            return System(self.field, zero_exponents(1, self.unknowns), zero, zero, zero + 1, zero)
+        constant[rows[self.exponents.sum(axis=1)[self.monomials] > 0]] = False
+        return self.keep(~np.isin(clauses, clauses[constant & (clauses > 0)])[rows])
 
     @classmethod
     def dense(cls, field: Field, exponents: Array, matrix: IntArray) -> System:
@@ -158,10 +153,6 @@ class System:
         exponents, clauses = self.exponents[used], self.clauses[used_rows]
         return System(self.field, exponents, rows, monomials, self.coefficients[terms], clauses)
 
-    def within(self, unknowns: IntArray) -> System:
-        """The same in only these unknowns, in ascending order. No other may occur."""
-        return attrs.evolve(self, exponents=self.exponents[:, unknowns])
-
     def substituted(self, unknowns: IntArray, values: IntArray) -> System:
         """The system in the other unknowns, once these have these values."""
         point, others = np.ones(self.unknowns, np.int64), np.ones(self.unknowns, np.bool_)
@@ -211,8 +202,8 @@ class System:
         of_row[rows] = labels[unknowns]
         for label in np.unique(labels).tolist():
             check_time()
-            own = np.flatnonzero(labels == label)
-            parts.append((own, self.keep(of_row[self.rows] == label).within(own)))
+            members, part = np.flatnonzero(labels == label), self.keep(of_row[self.rows] == label)
+            parts.append((members, attrs.evolve(part, exponents=part.exponents[:, members])))
         return sorted(parts, key=lambda part: len(part[1]))
 
 

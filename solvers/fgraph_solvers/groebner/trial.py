@@ -11,10 +11,10 @@ import math
 import numpy as np
 
 from fgraph import Field
-from fgraph.arrays import IntArray
+from fgraph.arrays import Array, IntArray
 from fgraph.work import seconds
 from fgraph_solvers.groebner.effort import Effort
-from fgraph_solvers.groebner.estimates import NEVER, Shape, power, product_counts
+from fgraph_solvers.groebner.estimates import NEVER, Shape, power, product_seconds
 from fgraph_solvers.groebner.points import Points
 from fgraph_solvers.groebner.system import System, monomials_at
 
@@ -33,39 +33,49 @@ def trial_seconds(shape: Shape) -> float:
         return NEVER
     used, inner = _sieves(field, shape.equations), _inner(field, shape.unknowns)
     depth = min(shape.terms, math.comb(inner + shape.degrees[-1][0], inner))
-    each = seconds(**product_counts(field, 1024, depth, 1024)) / 2**20 + seconds(
-        entries=field.degree
-    )
+    each = product_seconds(field, 1024, depth, 1024) / 2**20 + seconds(entries=field.degree)
     setup = seconds(calls=200, entries=depth * _SIDE)
     return min(setup + points * (used * each + check / field.order**used), NEVER)
 
 
 def trial_solutions(system: System, effort: Effort) -> Points:
-    field, equations, unknowns = system.field, system.equations, system.unknowns
-    total, cost = field.order**unknowns, trial_seconds(Shape.of(system)) / seconds(steps=1)
+    field, unknowns = system.field, system.unknowns
+    total, cost = field.order**unknowns, trial_seconds(Shape.of(system))
     if total <= _FEW:
-        effort.spend(steps=cost)
+        effort.spend(cost)
         if len(found := system.solutions_among(_points(field, unknowns, 0, total))):
             yield found
         return
     effort.reach(1, f"an enumeration of {field.order}^{unknowns} points")
-    inner, used = _inner(field, unknowns), _sieves(field, len(equations))
-    sieves = equations.keep(equations.rows < used)
-    halves = np.split(sieves.exponents, [unknowns - inner], axis=1)
-    (first, mu), (last, nu) = (np.unique(half, axis=0, return_inverse=True) for half in halves)
-    coefficients = np.zeros((len(first), used, len(last)), np.int64)
-    coefficients[mu[sieves.monomials], sieves.rows, nu[sieves.monomials]] = sieves.coefficients
+    inner = _inner(field, unknowns)
+    first, left, last = _separated(system.equations, inner)
     b = _points(field, inner, 0, field.order**inner)
-    right, left = monomials_at(field, last, b).T, coefficients.reshape(len(first), -1)
+    right = monomials_at(field, last, b).T
     step = 1 + min(_POINTS_AT_ONCE // len(b), 32 * _POINTS_AT_ONCE // left.size)
     for start in range(0, total // len(b), step):
         a = _points(field, unknowns - inner, start, min(start + step, total // len(b)))
-        effort.spend(steps=cost * len(a) * len(b) / total)
-        rows = field.unchecked.matmul(monomials_at(field, first, a), left).reshape(-1, len(last))
-        values = field.unchecked.matmul(rows, right).reshape(len(a), used, len(b))
-        i, j = (np.bitwise_or.reduce(values, axis=1) == 0).nonzero()
+        effort.spend(cost * len(a) * len(b) / total)
+        i, j = _common_zeros(field, monomials_at(field, first, a), left, right)
         if len(found := system.solutions_among(np.hstack([a[i], b[j]]))):
             yield found
+
+
+def _separated(equations: System, inner: int) -> tuple[Array, IntArray, Array]:
+    """The monomials μ, the c[μ, (equation, ν)] of the first few equations, and the monomials ν."""
+    used = _sieves(equations.field, len(equations))
+    sieves = equations.keep(equations.rows < used)
+    halves = np.split(sieves.exponents, [equations.unknowns - inner], axis=1)
+    (first, mu), (last, nu) = (np.unique(half, axis=0, return_inverse=True) for half in halves)
+    coefficients = np.zeros((len(first), used, len(last)), np.int64)
+    coefficients[mu[sieves.monomials], sieves.rows, nu[sieves.monomials]] = sieves.coefficients
+    return first, coefficients.reshape(len(first), -1), last
+
+
+def _common_zeros(field: Field, mu: IntArray, c: IntArray, nu: IntArray) -> tuple[IntArray, ...]:
+    """The places in the grid at which μ(a)·c·ν(b) is zero for every equation."""
+    rows = field.unchecked.matmul(mu, c).reshape(-1, len(nu))
+    values = field.unchecked.matmul(rows, nu).reshape(len(mu), -1, nu.shape[1])
+    return np.nonzero(np.bitwise_or.reduce(values, axis=1) == 0)
 
 
 def _points(field: Field, unknowns: int, start: int, stop: int) -> IntArray:

@@ -1,6 +1,6 @@
 """The solver `minors`: bounds on the rank of a matrix of expressions.
 
-`reading` finds a `Problem` in a graph, and `branching` lists its solutions. That races `support`
+`reading` finds a `MinRank` in a graph, and `branching` lists its solutions. That races `support`
 (Support Minors) against `kernels` (guessed kernel vectors) and `determinants` (for `groebner`).
 """
 

@@ -12,15 +12,13 @@ from fgraph.work import seconds
 from fgraph_solvers.groebner import estimates
 from fgraph_solvers.groebner.branching import Branching
 from fgraph_solvers.groebner.effort import Effort, Method, Odds, race
-from fgraph_solvers.groebner.estimates import product_counts
+from fgraph_solvers.groebner.estimates import product_seconds
 from fgraph_solvers.groebner.points import Points, shuffled_tuples
 from fgraph_solvers.minors import determinants, kernels, support
-from fgraph_solvers.minors.problem import Bound, Problem, Size
-
-_SMALL_FIELD = 256  # guessing may beat its estimate up to here
+from fgraph_solvers.minors.problem import Bound, MinRank, Size
 
 
-def solutions(problem: Problem | None, effort: Effort) -> Points:
+def solutions(problem: MinRank | None, effort: Effort) -> Points:
     """Every solution once, lazily."""
     seen: set[bytes] = set()
     for points in _narrowed(problem, effort):
@@ -31,7 +29,7 @@ def solutions(problem: Problem | None, effort: Effort) -> Points:
             yield np.array(list(fresh.values()))
 
 
-def problem_seconds(problem: Problem | None, only_one: bool) -> float:
+def problem_seconds(problem: MinRank | None, only_one: bool) -> float:
     """The estimate to one solution or to all."""
     if problem is None:
         return seconds(calls=100)
@@ -50,9 +48,7 @@ def _first_seconds(size: Size) -> float:
 def _estimates(size: Size) -> dict[str, float]:
     """The cost to the first solution by each method that applies."""
     field, height, width, rank, dimension, _ = size
-    node = seconds(**product_counts(field, dimension, dimension, height * width)) + seconds(
-        calls=100
-    )
+    node = product_seconds(field, dimension, dimension, height * width) + seconds(calls=100)
     costs = {"determinants": determinants.polynomial_seconds(size)}
     smaller = size._replace(width=width - 1, dimension=dimension - height)
     each = node + _first_seconds(smaller)
@@ -61,21 +57,20 @@ def _estimates(size: Size) -> dict[str, float]:
     tries = estimates.power(field.order, max(0, rank - size.spare)) * (1 + 1 / field.order)
     costs["kernels"] = min(node + tries * each, estimates.NEVER)
     if size.spare:
-        costs["surplus"] = 1.6 * (
-            node + _first_seconds(size._replace(dimension=dimension - size.spare))
-        )
+        square = size._replace(dimension=dimension - size.spare)
+        costs["surplus"] = 1.6 * (node + _first_seconds(square))
     if not size.surplus:
         costs["support"] = node + support.best_degree(size)[0]
-    if field.order > _SMALL_FIELD and costs["kernels"] > 100 * min(costs.values()):
+    if field.order > estimates.SMALL_FIELD and costs["kernels"] > 100 * min(costs.values()):
         del costs["kernels"]
     return costs
 
 
-def _easiest(problem: Problem) -> Bound:
+def _easiest(problem: MinRank) -> Bound:
     return min(problem.bounds, key=lambda b: (b.size.surplus, _first_seconds(b.size)))
 
 
-def _narrowed(problem: Problem | None, effort: Effort) -> Points:
+def _narrowed(problem: MinRank | None, effort: Effort) -> Points:
     """Every solution, some of them more than once."""
     while problem is not None and problem.parameters:
         effort.spend(
@@ -103,7 +98,7 @@ def _narrowed(problem: Problem | None, effort: Effort) -> Points:
     return race([Method(cost, starts[name], odds.get(name, Odds.FAIR)) for name, cost in costs])
 
 
-def _simplified(problem: Problem) -> Problem | None:
+def _simplified(problem: MinRank) -> MinRank | None:
     """The problem less one bound that always holds or is linear; or itself, if it has none."""
     for bound in problem.bounds:
         if bound.rank >= min(bound.pencil.shape[1:]):
@@ -116,18 +111,18 @@ def _simplified(problem: Problem) -> Problem | None:
     return problem
 
 
-def _by_support(problem: Problem, bound: Bound, effort: Effort) -> Points:
+def _by_support(problem: MinRank, bound: Bound, effort: Effort) -> Points:
     equations = problem.field.matmul(support.linear_equations(bound, effort), bound.span[1].T)
     return _narrowed(problem.restricted(equations), effort)
 
 
-def _by_kernels(problem: Problem, bound: Bound, effort: Effort) -> Points:
+def _by_kernels(problem: MinRank, bound: Bound, effort: Effort) -> Points:
     effort.reach(1, f"guesses at the kernel, with {problem.parameters} unknowns")
     for smaller in kernels.guesses(problem, bound, effort):
         yield from _narrowed(smaller, effort)
 
 
-def _by_guesses(problem: Problem, bound: Bound, effort: Effort) -> Points:
+def _by_guesses(problem: MinRank, bound: Bound, effort: Effort) -> Points:
     """Try the values of as many parameters as a generic problem has to spare."""
     _, moving = row_reduce(problem.field, bound.span[1][:-1].T)
     chosen = moving[-problem.size(bound).spare :]
@@ -138,7 +133,7 @@ def _by_guesses(problem: Problem, bound: Bound, effort: Effort) -> Points:
         yield from _narrowed(problem.restricted(equations), effort)
 
 
-def _by_polynomials(problem: Problem, effort: Effort) -> Points:
+def _by_polynomials(problem: MinRank, effort: Effort) -> Points:
     system, parameters = determinants.polynomial_system(problem, effort)
     for points in Branching(effort).solutions(system):
         effort.spend(calls=20 * len(points))

@@ -12,6 +12,7 @@ import numpy as np
 
 from fgraph import limits
 from fgraph.arrays import IntArray
+from fgraph.clock import check_time
 from fgraph.compiled import kernel
 from fgraph.fields import Tables, scalar
 from fgraph.work import seconds
@@ -19,7 +20,7 @@ from fgraph_solvers.groebner.effort import Effort
 from fgraph_solvers.groebner.estimates import NEVER, Shape
 from fgraph_solvers.groebner.planning import shape_seconds
 from fgraph_solvers.groebner.system import System, zero_exponents
-from fgraph_solvers.minors.problem import Bound, Problem, Size
+from fgraph_solvers.minors.problem import Bound, MinRank, Size
 from fgraph_solvers.minors.support import monomial_count, times_unknown
 
 _MOST_MONOMIALS = 10**6
@@ -37,7 +38,7 @@ def polynomial_seconds(size: Size) -> float:
     return seconds(calls=300, steps=count * _steps(size)) + _NOT_GENERIC * shape_seconds(shape)
 
 
-def polynomial_system(problem: Problem, effort: Effort) -> tuple[System, slice]:
+def polynomial_system(problem: MinRank, effort: Effort) -> tuple[System, slice]:
     """A system that every solution satisfies, and which of its unknowns are the parameters.
 
     Before those stands x, if there is a side system, and after them the coordinates of each
@@ -55,12 +56,14 @@ def polynomial_system(problem: Problem, effort: Effort) -> tuple[System, slice]:
 
     parts.append(tie(np.arange(first), problem.space[:, :first]))
     for bound in problem.bounds:
-        own = np.arange(count, count := count + bound.size.dimension)
+        coordinates = np.arange(count, count := count + bound.size.dimension)
         minors = _minors(bound, effort)
-        factors = np.array(list(itertools.combinations_with_replacement(own, bound.rank + 1)))
+        factors = np.array(
+            list(itertools.combinations_with_replacement(coordinates, bound.rank + 1))
+        )
         exponents = zero_exponents(len(factors), count)
         np.add.at(exponents, (np.arange(len(factors))[:, None], factors), 1)
-        parts += [tie(own, bound.span[1]), System.dense(field, exponents, minors)]
+        parts += [tie(coordinates, bound.span[1]), System.dense(field, exponents, minors)]
     return System.joined(parts), slice(first, first + problem.parameters)
 
 
@@ -91,7 +94,7 @@ def _minors(bound: Bound, effort: Effort) -> IntArray:
         blocks = (basis[:, i][:, :, j] for i, j in itertools.product(rows, columns))
     else:  # by Cauchy and Binet, det(P·M·Q) is a combination of minors of M
         blocks = (_compressed(bound, effort) for _ in range(count))
-    return np.array([_determinant(bound, block, effort) for block in blocks])
+    return np.array([_determinant(bound, block) for block in blocks])
 
 
 def _compressed(bound: Bound, effort: Effort) -> IntArray:
@@ -103,14 +106,14 @@ def _compressed(bound: Bound, effort: Effort) -> IntArray:
     return matrices
 
 
-def _determinant(bound: Bound, block: IntArray, effort: Effort) -> IntArray:
+def _determinant(bound: Bound, block: IntArray) -> IntArray:
     """±det Σ zᵢ·block[i], with no division (Bird, "A simple division-free algorithm for computing
     determinants", 2011)."""
     forms = np.ascontiguousarray(block.transpose(1, 2, 0))
     order, _, dimension = forms.shape
     power = forms.copy()
     for degree in range(2, order + 1):
-        effort.spend()
+        check_time()
         corner = order if degree < order else 1
         following = np.zeros((corner, corner, monomial_count(dimension, degree)), np.int64)
         _bird_step(bound.field.tables, power, forms, times_unknown(dimension, degree), following)
@@ -126,16 +129,24 @@ def _bird_step(
     the sum of the diagonal entries further down."""
     trace = np.zeros(len(products), np.int64)
     for i in range(len(power) - 1, -1, -1):
-        for k in range(i, len(power) if i < len(following) else 0):
-            for monomial in range(len(products)):
-                left = trace[monomial] if k == i else power[i, k, monomial]
-                for j in range(len(following) if left else 0):
-                    for z in range(products.shape[1]):
-                        at, term = (
-                            products[monomial, z],
-                            scalar.multiply(field, left, forms[k, j, z]),
-                        )
-                        following[i, j, at] = scalar.add(field, following[i, j, at], term)
+        if i < len(following):
+            _add_products(field, trace, forms[i], products, following[i])
+            for k in range(i + 1, len(power)):
+                _add_products(field, power[i, k], forms[k], products, following[i])
         for monomial in range(len(products)):
             minus = scalar.negative(field, power[i, i, monomial])
             trace[monomial] = scalar.add(field, trace[monomial], minus)
+
+
+@kernel(allocates=False, forceinline=True)
+def _add_products(
+    field: Tables, polynomial: IntArray, forms: IntArray, products: IntArray, row: IntArray
+) -> None:
+    """row[j] += polynomial·forms[j], for each linear form that the row has room for."""
+    for monomial in range(len(products)):
+        if polynomial[monomial]:
+            for j in range(len(row)):
+                for z in range(products.shape[1]):
+                    term = scalar.multiply(field, polynomial[monomial], forms[j, z])
+                    at = products[monomial, z]
+                    row[j, at] = scalar.add(field, row[j, at], term)

@@ -6,7 +6,6 @@ Each guess at the first such combination gives a linear equation for every row, 
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 
 import attrs
@@ -16,24 +15,23 @@ from fgraph.arrays import BoolArray, IntArray
 from fgraph.compiled import kernel
 from fgraph.fields import Tables, scalar
 from fgraph_solvers.groebner.effort import Effort
-from fgraph_solvers.groebner.points import shuffled_tuples
-from fgraph_solvers.minors.problem import Bound, Problem
+from fgraph_solvers.groebner.points import free_points
+from fgraph_solvers.minors.problem import Bound, MinRank
 
 _STEPS_AT_ONCE = 10**7
 
 
-def guesses(problem: Problem, bound: Bound, effort: Effort) -> Iterator[Problem]:
+def guesses(problem: MinRank, bound: Bound, effort: Effort) -> Iterator[MinRank]:
     """Smaller problems that together have every solution. Some solutions are in several."""
     field, (count, height, width) = problem.field, bound.pencil.shape
     steps = screening_steps(count, height, width, bound.rank)
     for column in range(bound.rank, bound.independent - 1, -1):
         rest = np.delete(bound.pencil, column, axis=2)
         smaller = problem.replaced(bound, attrs.evolve(bound, pencil=rest, independent=column))
-        tuples, size = shuffled_tuples(field.order, column, effort.rng), 1
-        while batch := list(itertools.islice(tuples, size)):
-            vectors = np.column_stack([np.array(batch), np.ones(len(batch), np.int64)])
+        for batch in free_points(field.order, column, effort, 1 + _STEPS_AT_ONCE // steps):
+            vectors = np.column_stack([batch, np.ones(len(batch), np.int64)])
             if count <= height + 1:
-                effort.spend(calls=20 + len(batch), steps=len(batch) * steps)
+                effort.spend(calls=20, steps=len(batch) * steps)
                 hopeful = np.empty(len(batch), np.bool_)
                 _screen(field.tables, bound.pencil, bound.rank, vectors, hopeful)
                 vectors = vectors[hopeful]
@@ -42,7 +40,6 @@ def guesses(problem: Problem, bound: Bound, effort: Effort) -> Iterator[Problem]
                 equations = field.unchecked.dot(bound.pencil[:, :, : column + 1], vector).T
                 if (rest_problem := smaller.restricted(equations)) is not None:
                     yield rest_problem
-            size = min(8 * size, 1 + _STEPS_AT_ONCE // steps)
 
 
 def screening_steps(count: int, height: int, width: int, rank: int) -> int:
@@ -95,9 +92,8 @@ def _eliminate(field: Tables, rows: IntArray, columns: int, most: int) -> int:
         scale = scalar.negative(field, scalar.inverse(field, pivot[0]))
         found += 1
         for i in range(found, len(rows)):
-            _add_multiple(
-                field, rows[i, column:], scalar.multiply(field, scale, rows[i, column]), pivot
-            )
+            times = scalar.multiply(field, scale, rows[i, column])
+            _add_multiple(field, rows[i, column:], times, pivot)
     return found
 
 

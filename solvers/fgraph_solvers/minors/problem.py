@@ -70,7 +70,7 @@ class Bound:
 
 
 @attrs.frozen(eq=False)
-class Problem:
+class MinRank:
     """The x = (y, 1)·space for which y meets the `bounds`, and x solves the `side` system."""
 
     space: IntArray
@@ -88,15 +88,15 @@ class Problem:
     def size(self, bound: Bound) -> Size:
         return bound.size._replace(side=len(self.side.equations))
 
-    def restricted(self, equations: IntArray) -> Problem | None:
+    def restricted(self, equations: IntArray) -> MinRank | None:
         """The problem where equations·(y, 1) = 0, or None if that is nowhere."""
         basis = null_space(self.field, equations)
         if not basis[:, -1].any():
             return None
         bounds = tuple(attrs.evolve(bound, pencil=bound.at(basis)) for bound in self.bounds)
-        return Problem(self.field.matmul(basis, self.space), bounds, self.side)
+        return MinRank(self.field.matmul(basis, self.space), bounds, self.side)
 
-    def replaced(self, old: Bound, *new: Bound) -> Problem:
+    def replaced(self, old: Bound, *new: Bound) -> MinRank:
         return attrs.evolve(self, bounds=(*new, *(b for b in self.bounds if b is not old)))
 
     def solutions_among(self, parameters: IntArray) -> IntArray:

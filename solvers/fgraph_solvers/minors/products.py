@@ -13,7 +13,7 @@ from fgraph_solvers.groebner.system import System, zero_exponents
 _MOST_ENTRIES = 1024
 
 
-class Product(NamedTuple):
+class MatrixProduct(NamedTuple):
     """`system` has the `others` of the old unknowns, and then the entries of left·right."""
 
     system: System
@@ -31,7 +31,7 @@ class Product(NamedTuple):
         return old
 
 
-def find_product(system: System) -> Product | None:
+def find_product(system: System) -> MatrixProduct | None:
     """Unknowns L and R that occur only in the sums Σₜ L[i, t]·R[t, j], if there are such.
 
     Each t is then a connected part of the graph of their products, with its sides in order.
@@ -49,30 +49,33 @@ def find_product(system: System) -> Product | None:
     if len({(len(a), len(b)) for a, b in layers}) != 1:
         return None
     left, right = np.array([a for a, _ in layers]).T, np.array([b for _, b in layers])
-    if (entries := len(left) * right.shape[1]) > _MOST_ENTRIES:
+    if len(left) * right.shape[1] > _MOST_ENTRIES:
         return None
+    return _in_entries(system, pairs, left, right)
+
+
+def _in_entries(
+    system: System, pairs: IntArray, left: IntArray, right: IntArray
+) -> MatrixProduct | None:
+    """The system in the entries, if every t has the same terms. `pairs` are each monomial's."""
+    (rank, width), entries = right.shape, len(left) * right.shape[1]
     layer, place = np.full((2, system.unknowns + 1), -1)
-    layer[left], layer[right] = np.arange(len(right)), np.arange(len(right))[:, None]
-    place[left], place[right] = (
-        np.arange(len(left))[:, None] * right.shape[1],
-        np.arange(right.shape[1]),
-    )
+    layer[left], layer[right] = np.arange(rank), np.arange(rank)[:, None]
+    place[left], place[right] = np.arange(len(left))[:, None] * width, np.arange(width)
     layer_of, entry_of = layer[pairs[:, 0]], place[pairs].sum(axis=1)
-    keys = system.rows * entries + entry_of[system.monomials]
-    listings = set()
-    for t in range(len(right)):
-        own = np.flatnonzero(layer_of[system.monomials] == t)
-        own = own[keys[own].argsort()]
-        listings.add((keys[own].tobytes(), system.coefficients[own].tobytes()))
-    if len(listings) > 1:
+    terms = np.column_stack([system.rows, entry_of[system.monomials], system.coefficients])
+    by_layer = (terms[layer_of[system.monomials] == t] for t in range(rank))
+    if len({rows[np.lexsort(rows.T)].tobytes() for rows in by_layer}) > 1:
         return None
     others = np.flatnonzero(layer[:-1] < 0)
-    exponents = zero_exponents(len(occurs), len(others) + entries)
+    exponents = zero_exponents(len(pairs), len(others) + entries)
     exponents[:, : len(others)] = system.exponents[:, others]
     exponents[layer_of == 0, len(others) + entry_of[layer_of == 0]] = 1
     kept = layer_of[system.monomials] <= 0
-    terms = system.rows[kept], system.monomials[kept], system.coefficients[kept]
-    return Product(System.of(system.field, exponents, terms, system.clauses), others, left, right)
+    first = system.rows[kept], system.monomials[kept], system.coefficients[kept]
+    return MatrixProduct(
+        System.of(system.field, exponents, first, system.clauses), others, left, right
+    )
 
 
 def _bipartite_parts(edges: IntArray) -> list[tuple[list[int], list[int]]]:

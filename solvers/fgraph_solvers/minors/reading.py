@@ -20,22 +20,22 @@ from fgraph_solvers.groebner.lowering import (
     whole_system,
 )
 from fgraph_solvers.groebner.system import System
-from fgraph_solvers.minors.problem import Bound, Problem
-from fgraph_solvers.minors.products import Product, find_product
+from fgraph_solvers.minors.problem import Bound, MinRank
+from fgraph_solvers.minors.products import MatrixProduct, find_product
 
 _MOST_ENTRIES = 4 * 10**6  # of a system in which linear equations are sought by elimination
 
 
-class Reading(NamedTuple):
+class RankForm(NamedTuple):
     """`problem` is None if its linear equations clash. `is_whole` if it has every constraint."""
 
-    problem: Problem | None
+    problem: MinRank | None
     lowered: Lowered
     is_whole: bool
-    product: Product | None
+    product: MatrixProduct | None
 
 
-def reading(graph: FactorGraph) -> Reading:
+def reading(graph: FactorGraph) -> RankForm:
     """Raises `RefusalError` if the graph bounds no rank."""
     form = checked_form(graph)
     ranks = form.nonzeros[form.circuit.gates.kind[form.nonzeros] == RANK]
@@ -45,31 +45,27 @@ def reading(graph: FactorGraph) -> Reading:
         raise RefusalError("it needs fgraph.rank(M) <= r, or equations in the entries of L @ R")
     system, (height, rank), width = product.system, product.left.shape, product.right.shape[1]
     entries = np.eye(height * width, system.unknowns + 1, len(product.others), dtype=np.int64)
-    return Reading(_problem(system, [(entries, width, rank)]), whole, True, product)
+    return RankForm(_problem(system, [(entries, width, rank)]), whole, True, product)
 
 
-def _with_ranks(form: CircuitForm, ranks: IntArray) -> Reading:
+def _with_ranks(form: CircuitForm, ranks: IntArray) -> RankForm:
     circuit, gates = form.circuit, form.circuit.gates
     entries = gates.operands[circuit.links(ranks)]
-    rest, is_whole = (
-        attrs.evolve(form, nonzeros=np.setdiff1d(form.nonzeros, ranks)),
-        not form.opaque,
-    )
+    rest = attrs.evolve(form, nonzeros=np.setdiff1d(form.nonzeros, ranks))
     limits.check_memory("the matrices", 64 * len(entries) * len(form.inputs))
     try:
-        own = lowered(rest, entries)
+        sides, is_whole = lowered(rest, entries), not form.opaque
     except RefusalError:
-        own, is_whole = lowered(polynomial_part(rest), entries), False
-    if any(
-        circuit.domain_of(gates.operands[k]).field != own.system.field for k in gates.start[ranks]
-    ):
-        raise RefusalError(f"it needs every matrix and equation over one field, {own.system.field}")
-    matrices = np.split(own.kept, circuit.arity[ranks].cumsum()[:-1])
+        sides, is_whole = lowered(polynomial_part(rest), entries), False
+    field = sides.system.field
+    if any(circuit.domain_of(gates.operands[k]).field != field for k in gates.start[ranks]):
+        raise RefusalError(f"it needs every matrix and equation over one field, {field}")
+    matrices = np.split(sides.kept, circuit.arity[ranks].cumsum()[:-1])
     bounds = zip(matrices, gates.low[ranks].tolist(), gates.high[ranks].tolist(), strict=True)
-    return Reading(_problem(own.system, list(bounds)), own, is_whole, None)
+    return RankForm(_problem(sides.system, list(bounds)), sides, is_whole, None)
 
 
-def _problem(system: System, matrices: Sequence[tuple[IntArray, int, int]]) -> Problem | None:
+def _problem(system: System, matrices: Sequence[tuple[IntArray, int, int]]) -> MinRank | None:
     """Each matrix has a row of coefficients for each entry, and comes with its width and rank."""
     bounds = []
     for entries, width, rank in matrices:
@@ -79,7 +75,7 @@ def _problem(system: System, matrices: Sequence[tuple[IntArray, int, int]]) -> P
     is_linear = (system.degrees <= 1) & (system.clauses == 0)
     side = system.keep(~is_linear[system.rows])
     space = np.eye(system.unknowns + 1, system.unknowns, dtype=np.int64)
-    problem = Problem(space, tuple(bounds), side)
+    problem = MinRank(space, tuple(bounds), side)
     equations = system.equations
     if len(equations) * len(equations.exponents) > _MOST_ENTRIES:
         equations = system.keep(is_linear[system.rows])

@@ -13,15 +13,16 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from fgraph import LimitError, limits
+from fgraph import Field, LimitError
 from fgraph.arrays import Array, IntArray
 from fgraph.fields import null_space, row_reduce
 from fgraph.work import seconds
-from fgraph_solvers.groebner.effort import Effort
-from fgraph_solvers.groebner.estimates import NEVER, product_counts
+from fgraph_solvers.groebner.effort import Effort, check_dense
+from fgraph_solvers.groebner.estimates import NEVER, product_seconds
 from fgraph_solvers.minors.problem import Bound, Size
 
 _MOST_COLUMNS = 10**6  # of a linear system that is worth an estimate
@@ -44,14 +45,16 @@ def times_unknown(unknowns: int, degree: int) -> IntArray:
 @functools.lru_cache(maxsize=1024)
 def best_degree(size: Size) -> tuple[float, int]:
     """The least degree at which a generic problem has no spurious kernel, after its cost."""
+    if size.surplus:
+        return NEVER, 1
     field, height, width, rank, dimension, _ = size
-    for degree in range(1, 0 if size.surplus else rank + 2):
+    for degree in range(1, rank + 2):
         kernel, total = monomial_count(dimension, degree), 0.0
         for columns in range(rank + 1, width + 1):
             rows, unknowns = _step_shape(size, degree, columns - 1, kernel)
             if unknowns > _MOST_COLUMNS:
                 return NEVER, 1
-            total += seconds(**product_counts(field, rows, min(rows, unknowns), unknowns))
+            total += product_seconds(field, rows, min(rows, unknowns), unknowns)
             kernel = sum(
                 (-1) ** i
                 * math.comb(columns, rank + i)
@@ -84,42 +87,20 @@ def _step_shape(size: Size, degree: int, old: int, kernel: int) -> tuple[int, in
 
 
 def _at_degree(bound: Bound, degree: int, effort: Effort) -> IntArray:
-    field, size, rank, (basis, _) = bound.field, bound.size, bound.rank, bound.span
-    upper = monomial_count(size.dimension, degree)
-    _pay(size, size.width * size.height * monomial_count(size.dimension, degree - 1), upper, effort)
-    _check_memory(upper, upper)
+    field, size, rank = bound.field, bound.size, bound.rank
+    lower, upper = (monomial_count(size.dimension, d) for d in (degree - 1, degree))
+    effort.pay_for_elimination(field, size.width * size.height * lower, upper)
+    check_dense(upper, upper)
     products = times_unknown(size.dimension, degree)
-    lower = np.arange(len(products))[:, None]
-
-    @functools.cache
-    def block(column: int, negated: bool) -> Array:
-        """The entries of a column times each lower monomial, in the monomials of `degree`."""
-        matrix = np.zeros((size.height, len(products), upper), np.int32)
-        entries = basis[:, :, column].T[:, None]
-        matrix[:, lower, products] = field.unchecked.negative(entries) if negated else entries
-        return matrix.reshape(-1, upper)
-
+    block = functools.cache(functools.partial(_block, bound, degree))
     subsets: list[tuple[int, ...]] = [tuple(range(rank))]
     kernel = np.eye(upper, dtype=np.int64)[:, None]  # by vector, subset and monomial
     for column in range(rank, size.width):
         height, width = _step_shape(size, degree, column, len(kernel))
         effort.reach(height * width, f"degree {degree}, with a {height:,} x {width:,} matrix")
-        _pay(size, height, width, effort)
-        _check_memory(width, width + kernel[0].size)  # the kernel, at its largest
-        fresh = {rest: i for i, rest in enumerate(itertools.combinations(range(column), rank - 1))}
-        split = len(fresh) * upper
-        matrix = np.zeros((len(subsets), height // len(subsets), width), np.int32)
-        for rows, subset, known in zip(matrix, subsets, kernel.transpose(1, 2, 0), strict=True):
-            effort.spend(calls=20)
-            for place, other in enumerate(subset):  # Laplace's expansion along the row of M
-                first = fresh[subset[:place] + subset[place + 1 :]] * upper
-                rows[:, first : first + upper] = block(other, (rank - place) % 2 == 1)
-            rows[:, split:] = field.unchecked.matmul(block(column, False), known)
-        found = null_space(field, matrix.reshape(height, width))
-        _pay(size, len(found), kernel[0].size, effort, len(kernel))
-        old = field.unchecked.matmul(found[:, split:], kernel.reshape(len(kernel), -1))
-        subsets += [(*rest, column) for rest in fresh]
-        kernel = np.hstack([old, found[:, :split]]).reshape(len(found), len(subsets), upper)
+        effort.pay_for_elimination(field, height, width)
+        check_dense(width, width + kernel[0].size)  # the kernel, at its largest
+        kernel, subsets = _with_column(field, block, column, kernel, subsets, effort)
         if len(kernel) < size.dimension or column + 1 == size.width:
             forms = _annihilators(size, kernel, products, effort)
             if len(forms) and (len(kernel) <= 1 or degree == 1 or column + 1 == size.width):
@@ -127,23 +108,49 @@ def _at_degree(bound: Bound, degree: int, effort: Effort) -> IntArray:
     return np.zeros((0, size.dimension), np.int64)
 
 
+def _block(bound: Bound, degree: int, column: int, negated: bool) -> Array:
+    """The entries of a column times each lower monomial, in the monomials of `degree`."""
+    size, entries = bound.size, bound.span[0][:, :, column].T[:, None]
+    products, upper = times_unknown(size.dimension, degree), monomial_count(size.dimension, degree)
+    matrix = np.zeros((size.height, len(products), upper), np.int32)
+    lower = np.arange(len(products))[:, None]
+    matrix[:, lower, products] = bound.field.unchecked.negative(entries) if negated else entries
+    return matrix.reshape(-1, upper)
+
+
+def _with_column(
+    field: Field,
+    block: Callable[[int, bool], Array],
+    column: int,
+    kernel: IntArray,
+    subsets: list[tuple[int, ...]],
+    effort: Effort,
+) -> tuple[IntArray, list[tuple[int, ...]]]:
+    """The kernel and its subsets T, once the minors that have this column must vanish too."""
+    rank, (height, upper) = len(subsets[0]), block(column, False).shape
+    fresh = {rest: i for i, rest in enumerate(itertools.combinations(range(column), rank - 1))}
+    split = len(fresh) * upper
+    matrix = np.zeros((len(subsets), height, split + len(kernel)), np.int32)
+    for i, subset in enumerate(subsets):
+        effort.spend(calls=20)
+        for place, other in enumerate(subset):  # Laplace's expansion along the row of M
+            first = fresh[subset[:place] + subset[place + 1 :]] * upper
+            matrix[i, :, first : first + upper] = block(other, (rank - place) % 2 == 1)
+        matrix[i, :, split:] = field.unchecked.matmul(block(column, False), kernel[:, i].T)
+    found = null_space(field, matrix.reshape(len(subsets) * height, -1))
+    effort.pay_for_products(field, len(found), len(kernel), kernel[0].size)
+    old = field.unchecked.matmul(found[:, split:], kernel.reshape(len(kernel), -1))
+    subsets = [*subsets, *((*rest, column) for rest in fresh)]
+    return np.hstack([old, found[:, :split]]).reshape(len(found), len(subsets), upper), subsets
+
+
 def _annihilators(size: Size, kernel: IntArray, products: IntArray, effort: Effort) -> IntArray:
     """The forms that vanish on each slice μ·c_T·z of the kernel. A solution z is such a slice."""
     span = np.zeros((0, size.dimension), np.int64)
     for vector in kernel:
         slices = vector[:, products].reshape(-1, size.dimension)
-        _pay(size, len(slices), size.dimension, effort)
+        effort.pay_for_elimination(size.field, len(slices), size.dimension)
         span, _ = row_reduce(size.field, np.concatenate([span, slices]))
         if len(span) == size.dimension:
             break
     return null_space(size.field, span)
-
-
-def _check_memory(height: int, width: int) -> None:
-    limits.check_memory(f"elimination on a {height:,} x {width:,} matrix", 32 * height * width)
-
-
-def _pay(size: Size, height: int, width: int, effort: Effort, depth: int | None = None) -> None:
-    _check_memory(height, width)
-    depth = min(height, width) if depth is None else depth
-    effort.spend(**product_counts(size.field, height, depth, width))

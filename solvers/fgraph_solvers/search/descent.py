@@ -20,7 +20,7 @@ DEPTH, FAILED, CLASHES, RESTART_AT, NODES, SEED, LEAVES = range(7)
 _MARGIN = 1e-9  # by which a log weight must beat the best so far
 
 
-class Tree(NamedTuple):
+class SearchTree(NamedTuple):
     """Where the search stands. `decisions` has a row (wire, value, top of the trail) a level."""
 
     inputs: IntArray
@@ -34,7 +34,7 @@ class Tree(NamedTuple):
 
 
 @kernel(allocates=False)
-def descend(net: Network, tree: Tree, until: int, only_counts: bool) -> int:
+def descend(net: Network, tree: SearchTree, until: int, only_counts: bool) -> int:
     """Go on to the next leaf, where all listed inputs are fixed, or until `until` steps."""
     counters = tree.counters
     while net.counters[network.STEPS] < until:
@@ -60,7 +60,7 @@ def descend(net: Network, tree: Tree, until: int, only_counts: bool) -> int:
 
 
 @kernel(allocates=False)
-def _go_back(net: Network, tree: Tree) -> None:
+def _go_back(net: Network, tree: SearchTree) -> None:
     """Refute the last decision, or start again from the top if it is time to."""
     counters = tree.counters
     counters[DEPTH] -= 1
@@ -78,7 +78,7 @@ def _go_back(net: Network, tree: Tree) -> None:
 
 
 @kernel(allocates=False)
-def _decide(net: Network, tree: Tree) -> bool:
+def _decide(net: Network, tree: SearchTree) -> bool:
     """Fix one more input. Returns False if none is open."""
     chosen, least, counters = -1, math.inf, tree.counters
     for wire in tree.inputs:
@@ -101,23 +101,34 @@ def _decide(net: Network, tree: Tree) -> bool:
 
 
 @kernel(allocates=False)
-def _may_improve(net: Network, tree: Tree) -> bool:
+def _may_improve(net: Network, tree: SearchTree) -> bool:
     """Bound the log weight by each soft wire's best value, and remove those that fall short."""
     if tree.best[0] == -math.inf:
         return True
-    slack = -tree.best[0] - _MARGIN
-    for is_pruning in (False, True):
-        first = 0
-        for wire in tree.soft:
-            own, first = tree.logs[first : first + net.sizes[wire]], first + net.sizes[wire]
-            peak = -math.inf
-            for value in range(len(own)):
-                peak = max(peak, own[value]) if network.allows(net, wire, value) else peak
-            slack += 0.0 if is_pruning else peak
-            for value in range(len(own) if is_pruning and net.cells[wire] == network.OPEN else 0):
-                if peak - own[value] >= slack:
+    slack, first = -tree.best[0] - _MARGIN, 0
+    for wire in tree.soft:
+        slack += _peak(net, wire, tree.logs[first:])
+        first += net.sizes[wire]
+    net.counters[network.STEPS] += first
+    if not slack > 0:
+        return False
+    first = 0
+    for wire in tree.soft:
+        logs, first = tree.logs[first:], first + net.sizes[wire]
+        if net.cells[wire] == network.OPEN:
+            peak = _peak(net, wire, logs)
+            for value in range(net.sizes[wire]):
+                if peak - logs[value] >= slack:
                     network.remove(net, wire, value)
-        net.counters[network.STEPS] += first
-        if not slack > 0:
-            return False
+    net.counters[network.STEPS] += first
     return True
+
+
+@kernel(allocates=False, forceinline=True)
+def _peak(net: Network, wire: int, logs: FloatArray) -> float:
+    """The highest log weight of a value that the wire may still take."""
+    peak = -math.inf
+    for value in range(net.sizes[wire]):
+        if network.allows(net, wire, value):
+            peak = max(peak, logs[value])
+    return peak

@@ -13,6 +13,7 @@ from fgraph.presolve import Propagator
 from fgraph.variables import PRODUCT, SUM
 
 _MAX_DEGREE = 2**12
+_Gate = tuple[int, list[int], list[int]]  # a wire, its operands and their numbers
 
 
 class Brancher:
@@ -47,26 +48,31 @@ class Brancher:
     def _by_roots(self, top: int) -> tuple[int, list[int]] | None:
         """The nearest wire through which alone a known one is still open, and its roots."""
         gates, values = self.circuit.gates, self.state.values
-        inner: list[tuple[int, list[int], list[int]]] = []
+        inner: list[_Gate] = []
         front, seen = [-top], {top}
         while len(front) > 1 or not inner:
             wire = -heapq.heappop(front)
             if not self.is_arithmetic[wire]:
                 return None
-            own = slice(gates.start[wire], gates.start[wire + 1])
-            inner.append(
-                (wire, operands := gates.operands[own].tolist(), gates.numbers[own].tolist())
-            )
+            links = slice(gates.start[wire], gates.start[wire + 1])
+            operands = gates.operands[links].tolist()
+            inner.append((wire, operands, gates.numbers[links].tolist()))
             self.state.spend(calls=len(operands))
             for operand in operands:
                 if values[operand] < 0 and operand not in seen:
                     seen.add(operand)
                     heapq.heappush(front, -operand)
+        return self._roots(-front[0], inner)
+
+    def _roots(self, unknown: int, inner: list[_Gate]) -> tuple[int, list[int]] | None:
+        """Evaluate the gates, which the known one heads, as polynomials in the wire `unknown`."""
+        gates, values, top = self.circuit.gates, self.state.values, inner[0][0]
         field = self.circuit.domain_of(top).field
         assert field
-        known = {-front[0]: polynomial(field, [0, 1])}
+        known = {unknown: polynomial(field, [0, 1])}
         for wire, operands, numbers in reversed(inner):
             terms = [known[w] if w in known else polynomial(field, [values[w]]) for w in operands]
+            self.state.spend(calls=sum(4 + len(term) // 256 for term in terms))
             pairs = list(zip(terms, numbers, strict=True))
             if gates.kind[wire] == SUM:
                 scaled = (term * polynomial(field, [number]) for term, number in pairs)
@@ -77,4 +83,4 @@ class Brancher:
                 powers = (term**number for term, number in pairs)
                 known[wire] = math.prod(powers, start=polynomial(field, [1]))
         equation = known[top] - polynomial(field, [values[top]])
-        return None if equation.is_zero() else (-front[0], roots(field, equation))
+        return None if equation.is_zero() else (unknown, roots(field, equation))

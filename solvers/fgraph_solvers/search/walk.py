@@ -13,7 +13,15 @@ from fgraph.graph import CircuitForm
 from fgraph.presolve import Propagator
 from fgraph.variables import LOOKUP
 from fgraph_solvers.search import descent
-from fgraph_solvers.search.descent import DEPTH, LEAVES, NODES, RESTART_AT, SEED, Tree, descend
+from fgraph_solvers.search.descent import (
+    DEPTH,
+    LEAVES,
+    NODES,
+    RESTART_AT,
+    SEED,
+    SearchTree,
+    descend,
+)
 from fgraph_solvers.search.roots import Brancher
 
 _FIRST_RESTART = 100  # clashes
@@ -36,7 +44,7 @@ class Walk:
         self.brancher = Brancher(self.state, context.rng)
         net, inputs = self.state.net, form.inputs
         listed = inputs[net.first_word[inputs] >= 0]
-        self.tree = Tree(
+        self.tree = SearchTree(
             inputs=listed,
             decisions=np.zeros((len(listed) + 1, 3), np.int64),
             blame=np.diff(net.user_start) + context.rng.random(len(form.circuit)) + 1e-9,
@@ -123,10 +131,8 @@ class Walk:
         circuit, kept = self.form.circuit, self.form.kept
         gates = circuit.gates
         for term in np.flatnonzero(circuit.arity[kept] == 1).tolist():
-            best, wire = (
-                self.tree.logs[self._firsts[term] : self._firsts[term + 1]].argmax(),
-                kept[term],
-            )
+            wire = kept[term]
+            best = self.tree.logs[self._firsts[term] : self._firsts[term + 1]].argmax()
             operand = gates.operands[gates.start[wire]]
             if gates.kind[wire] == LOOKUP:
                 self.tree.hints[operand] = min(best, circuit.sizes[operand] - 1)
