@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 
 from fgraph.experiments.entrants import Attempt
 from fgraph.experiments.pools import Pool
@@ -35,7 +35,7 @@ def dispatch(pool: Pool, trials: Sequence[Trial]) -> Iterator[list[tuple[Trial, 
         return batch
 
     while waiting or suspects or running:
-        room = 2 * pool.size()
+        room = pool.size()
         while (waiting or suspects) and len(running) < room:
             batch = next_batch()
             running[pool.submit(batch)] = batch
@@ -43,7 +43,7 @@ def dispatch(pool: Pool, trials: Sequence[Trial]) -> Iterator[list[tuple[Trial, 
             batch = running.pop(future)
             try:
                 finished = future.result()
-            except ChildProcessError:
+            except BrokenExecutor:
                 first = batch[0]
                 deaths[first.seed, first.solver] += len(batch) == 1
                 if deaths[first.seed, first.solver] < _LIVES:

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import functools
+import contextlib
 import logging
-import threading
 import time
 from collections.abc import Sequence
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from typing import TYPE_CHECKING, Protocol
+from concurrent.futures import BrokenExecutor, CancelledError, Future
+from typing import TYPE_CHECKING, Any, Protocol
 
 from fgraph.errors import FgraphError, InputError
 from fgraph.experiments.trials import Finished, Trial, run_batch
-from fgraph.processes import Worker
+from fgraph.processes import start_child
 
 if TYPE_CHECKING:
     import distributed
@@ -25,10 +24,10 @@ _CONNECT_SECONDS = 10
 
 
 class Pool(Protocol):
-    """Runs batches. A batch whose worker dies fails with `ChildProcessError`."""
+    """Runs batches. A batch whose worker dies fails with `BrokenExecutor`."""
 
     def size(self) -> int:
-        """How many batches can run at once."""
+        """How many batches should be out at once."""
 
     def submit(self, batch: Sequence[Trial]) -> Future[Finished]: ...
 
@@ -37,44 +36,27 @@ class Pool(Protocol):
 
 
 class LocalPool:
-    """A thread for each worker process, which it starts when it first needs one."""
+    """An executor for each process, since a death fails all the work of its executor."""
 
     def __init__(self, parcel: bytes, workers: int) -> None:
         self._parcel, self._size = parcel, workers
-        self._threads, self._lock = ThreadPoolExecutor(workers), threading.Lock()
-        self._workers: dict[int, Worker] = {}  # by thread
-        self._closed = False
+        self._latest: dict[Any, Future[Finished]] = {}  # by executor
 
     def size(self) -> int:
         return self._size
 
     def submit(self, batch: Sequence[Trial]) -> Future[Finished]:
-        return self._threads.submit(self._run, batch)
+        while True:
+            idle = (child for child, future in self._latest.items() if future.done())
+            child = next(idle, None) or start_child(dict.fromkeys(_THREAD_LIMITS, "1"), quiet=False)
+            self._latest.pop(child, None)
+            with contextlib.suppress(BrokenExecutor):
+                self._latest[child] = child.submit(run_batch, self._parcel, batch)
+                return self._latest[child]
 
     def close(self) -> None:
-        with self._lock:
-            self._closed = True
-            for worker in self._workers.values():
-                worker.close()
-        self._threads.shutdown(cancel_futures=True)
-
-    def _run(self, batch: Sequence[Trial]) -> Finished:
-        thread = threading.get_ident()
-        with self._lock:
-            if self._closed:
-                raise CancelledError
-            if thread not in self._workers:
-                limits = dict.fromkeys(_THREAD_LIMITS, "1")
-                self._workers[thread] = Worker(
-                    functools.partial, run_batch, self._parcel, environment=limits, quiet=False
-                )
-        try:
-            finished: Finished = self._workers[thread].call("__call__", batch)
-        except ChildProcessError:
-            with self._lock:
-                self._workers.pop(thread).close()
-            raise
-        return finished
+        for child in self._latest:
+            child.shutdown(kill_workers=True)
 
 
 class DaskPool:
@@ -82,14 +64,22 @@ class DaskPool:
 
     def __init__(self, parcel: bytes, address: str) -> None:
         try:
-            from distributed import Client
+            from distributed import Client, Security
         except ImportError:
             raise InputError(
                 "a scheduler needs Dask; run `pip install '.[cluster]'` in fgraph's folder"
             ) from None
+        security = Security()  # from Dask's own settings
+        if address.startswith("tls://") and not (security.tls_ca_file and security.tls_client_cert):
+            raise InputError(
+                f"{address} needs certificates; set DASK_DISTRIBUTED__COMM__TLS__CA_FILE, and "
+                "DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT to a file with a key and its certificate"
+            )
         try:
-            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
+            self._client = Client(
+                address, timeout=_CONNECT_SECONDS, set_as_default=False, security=security
+            )
+        except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
         self._parcel, self._address = parcel, address
         self._size, self._asked = 0, -float("inf")
@@ -105,7 +95,7 @@ class DaskPool:
             except OSError:
                 raise self._lost() from None
             self._asked = time.monotonic()
-        return max(1, self._size)
+        return 2 * max(1, self._size)  # so that no worker waits for the network
 
     def submit(self, batch: Sequence[Trial]) -> Future[Finished]:
         """An ordinary future. Dask's own executor would log tracebacks if the link broke."""
@@ -132,7 +122,7 @@ class DaskPool:
         try:
             finished: Finished = remote.result()
         except KilledWorker:
-            raise ChildProcessError from None
+            raise BrokenExecutor from None
         except FgraphError:
             raise
         except Exception as error:

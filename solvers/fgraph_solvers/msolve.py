@@ -136,22 +136,11 @@ class _ComputedBasis(Basis):
         with tempfile.TemporaryDirectory() as folder:
             given, basis = Path(folder, "system.ms"), Path(folder, "basis.ms")
             given.write_text(system_text(self._ideal))
-            command = [
-                program(),
-                "-f",
-                given,
-                "-o",
-                basis,
-                "-g",
-                "2",
-                "-l",
-                "2",
-                "-t",
-                effort.threads,
-            ]
+            # -g 2 asks for the reduced basis, and -l 2 for exact linear algebra.
+            flags = ["-f", given, "-o", basis, "-g", 2, "-l", 2, "-t", effort.threads]
             capped = ["/bin/sh", "-c", f'ulimit -v {limits.memory_budget() >> 10}; exec "$@"', "sh"]
             try:
-                run_program([*capped * (sys.platform == "linux"), *map(str, command)])
+                run_program([*capped * (sys.platform == "linux"), program(), *map(str, flags)])
             except ChildProcessError as error:
                 raise LimitError(f"msolve failed, perhaps for lack of memory ({error})") from None
             limits.check_memory("msolve's basis", 16 * basis.stat().st_size)

@@ -1,16 +1,12 @@
 """Limits of containers and of other platforms, by simulation."""
 
-import ctypes
 import errno
-import os
 import sys
-from types import SimpleNamespace
 
 import pytest
 
 from fgraph import limits, machine
 from fgraph.cli import application
-from fgraph.compiled.threads import available_threads
 
 
 @pytest.fixture
@@ -22,64 +18,27 @@ def container(tmp_path, monkeypatch):
 
     monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
     monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
-    for name in ("_container_memory", "_container_cores"):
-        monkeypatch.setattr(machine, name, getattr(machine, name).__wrapped__)
+    monkeypatch.setattr(machine, "_fixed_memory_limits", machine._fixed_memory_limits.__wrapped__)
     return enter
 
 
 @pytest.mark.parametrize(
     ("membership", "files"),
     [
-        ("0::/", {"memory.max": "400000000", "cpu.max": "250000 100000"}),
-        (
-            "0::/pod/job",
-            {
-                "pod/memory.max": "400000000",
-                "pod/cpu.max": "max 100000",
-                "pod/job/memory.max": "max",
-                "pod/job/cpu.max": "300000 100000",
-            },
-        ),
-        (
-            "4:memory:/docker/1f\n2:cpu,cpuacct:/docker/1f",
-            {
-                "memory/memory.limit_in_bytes": "400000000",
-                "cpu,cpuacct/cpu.cfs_quota_us": "150000",
-                "cpu,cpuacct/cpu.cfs_period_us": "50000",
-            },
-        ),
+        ("0::/", {"memory.max": "400000000"}),
+        ("0::/pod/job", {"pod/memory.max": "400000000", "pod/job/memory.max": "max"}),
+        ("4:memory:/docker/1f\n2:cpu:/docker/1f", {"memory/memory.limit_in_bytes": "400000000"}),
     ],
     ids=["version 2", "nested", "version 1"],
 )
 def test_the_limits_of_a_container_hold(container, membership, files):
     container(membership, files)
-    assert (limits.memory_budget(), available_threads()) == (300_000_000, 3)
+    assert limits.memory_budget() == 300_000_000
 
 
-def test_a_container_with_no_quota_has_every_core(container):
-    container("1:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"})
-    assert machine.allowed_cores() == 64
-
-
-def test_macos_has_no_affinity_and_no_control_groups(container, monkeypatch):
-    monkeypatch.delattr(os, "sched_getaffinity")
-    monkeypatch.setattr(os, "cpu_count", lambda: 10)
-    monkeypatch.setattr(os, "sysconf", {"SC_PAGE_SIZE": 2**14, "SC_PHYS_PAGES": 2**15}.get)
-    assert (machine.allowed_cores(), machine.allowed_memory()) == (10, 2**29)
-
-
-def test_windows_is_asked_for_its_memory(monkeypatch):
-    def fill(status):
-        assert ctypes.sizeof(status) == status[0] == 64
-        status[1] = 2**32
-
-    kernel32 = SimpleNamespace(GlobalMemoryStatusEx=fill)
-    monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel32), raising=False)
-    monkeypatch.setitem(sys.modules, "resource", None)
-    monkeypatch.delattr(os, "sysconf")
-    assert limits.memory_budget() == 3 * 2**30
+def test_a_quota_of_cores_holds(monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    assert machine.allowed_cores() == 1
 
 
 @pytest.mark.parametrize(("platform", "code"), [("win32", 141), ("linux", 2)])

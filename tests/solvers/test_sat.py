@@ -6,13 +6,13 @@ import sys
 import time
 
 import numpy as np
-import psutil
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fgraph
 from fgraph import Field, testing
+from fgraph.processes import run_apart
 from fgraph.racing import Race, Runner
 from fgraph_solvers.sat import SAT
 
@@ -65,10 +65,10 @@ def test_it_decides_every_small_graph(graph):
     [
         (2, 2, lambda u, x: [u[0] != u[1], u[0] @ u[0] == 1]),
         (3, 2, lambda u, x: x * u[0] + u[1] == [1, 2]),
-        (4, 1, lambda u, x: 2 * (u[0] @ u[1]) == x**2 + 3),
+        (4, 1, lambda u, x: Field(4)(2) * (u[0] @ u[1]) == x**2 + Field(4)(3)),
         (5, 1, lambda u, x: (u[0] @ u[1]) * x**3 != 2 * x),
-        (8, 1, lambda u, x: [u[0] @ u[1] == 5, x**5 + 3 * x != 1]),
-        (9, 1, lambda u, x: [u[0] @ u[1] == 7, 4 * u.coordinates.sum() == x**3]),
+        (8, 1, lambda u, x: [u[0] @ u[1] == 5, x**5 + Field(8)(3) * x != 1]),
+        (9, 1, lambda u, x: [u[0] @ u[1] == 7, Field(9)(4) * u.coordinates.sum() == x**3]),
         (11, 1, lambda u, x: [u[0] == 3, u[1] @ u[1] == x]),
         (3, 1, lambda u, x: []),
     ],
@@ -143,11 +143,15 @@ def test_runs_that_take_turns_do_the_work_of_runs_alone():
 
 
 def test_a_closed_run_leaves_no_search_behind():
-    runner = Runner(lambda: fgraph.solve(pigeons(14), "sat"))
-    assert not runner.advance(0.2)
-    children = psutil.Process().children()
-    runner.close()
-    assert len(psutil.Process().children()) == len(children) - 1
+    def paused_and_closed():
+        runner = Runner(lambda: fgraph.solve(pigeons(14), "sat"))
+        assert not runner.advance(0.2)
+        runner.close()
+
+    paused_and_closed()
+    child = run_apart(os.getpid)
+    paused_and_closed()
+    assert run_apart(os.getpid) == child
 
 
 def test_refusals():

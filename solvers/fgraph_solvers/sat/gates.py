@@ -9,7 +9,7 @@ import numpy as np
 from fgraph.arrays import IntArray
 from fgraph.variables import DISTINCT, LOOKUP, PRODUCT, RANK, SUM, WEIGHT, Circuit
 from fgraph_solvers.sat.arithmetic import Arithmetic, operation_size
-from fgraph_solvers.sat.formula import FALSE, TRUE, digit_gate_size
+from fgraph_solvers.sat.formula import FALSE, TRUE, Formula, digit_gate_size
 from fgraph_solvers.sat.wires import WireDigits
 
 
@@ -101,21 +101,28 @@ def _weight(wires: WireDigits, batch: IntArray, operands: IntArray, numbers: Int
     formula.require_all(-some, -literals[is_clause])
     for length in np.unique(longest[~is_clause]).tolist():
         own = longest == length
-        # reached[k, i, c]: the first i operands of gate k count c or more.
-        reached = np.full((own.sum(), operands.shape[1] + 1, length + 2), FALSE)
-        reached[..., 0], reached[:, 1:, 1:-1] = (
-            TRUE,
-            formula.literals(own.sum(), operands.shape[1], length),
-        )
-        now, same, this = reached[:, 1:, 1:-1], reached[:, :-1, 1:-1], literals[own][..., None]
-        lower = np.maximum(np.arange(1, length + 1) - amounts[own][..., None], 0)
-        less = np.take_along_axis(reached[:, :-1], lower, axis=2)
-        formula.either(-same, now)
-        formula.either(-less, -this, now)
-        formula.either(-now, same, this)
-        formula.either(-now, less)
-        ends = np.take_along_axis(reached[:, -1], np.minimum(bounds[own], length + 1), axis=1)
+        reached = _counter(formula, literals[own], amounts[own], length)
+        ends = np.take_along_axis(reached, np.minimum(bounds[own], length + 1), axis=1)
         formula.require_all(result[own], ends * [1, -1])
+
+
+def _counter(formula: Formula, literals: IntArray, amounts: IntArray, length: int) -> IntArray:
+    """For each row, and each c up to `length` + 1, a literal: its true ones amount to c or more.
+
+    The last is a placeholder, which is false.
+    """
+    rows, width = literals.shape
+    reached = np.full((rows, width + 1, length + 2), FALSE)  # [k, i, c]: by the first i of row k
+    reached[..., 0] = TRUE
+    reached[:, 1:, 1:-1] = formula.literals(rows, width, length)
+    now, same, this = reached[:, 1:, 1:-1], reached[:, :-1, 1:-1], literals[..., None]
+    lower = np.maximum(np.arange(1, length + 1) - amounts[..., None], 0)
+    less = np.take_along_axis(reached[:, :-1], lower, axis=2)
+    formula.either(-same, now)
+    formula.either(-less, -this, now)
+    formula.either(-now, same, this)
+    formula.either(-now, less)
+    return reached[:, -1]
 
 
 def _thresholds(circuit: Circuit, batch: IntArray) -> tuple[IntArray, IntArray, IntArray]:

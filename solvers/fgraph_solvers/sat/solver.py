@@ -57,9 +57,8 @@ class SAT(Solver):
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
         size = graph.derived(_checked_size)
-        for group in graph.groups if task == "map" else ():
-            if not group.is_hard():
-                raise RefusalError(f"it cannot weigh solutions, and {group.describe()} is soft")
+        if task == "map" and (soft := [group for group in graph.groups if not group.is_hard()]):
+            raise RefusalError(f"it cannot weigh solutions, and {soft[0].describe()} is soft")
         conflicts = min(size / 3, _LONG_SEARCH, self.max_conflicts or math.inf)
         return _setup_seconds(size) + conflicts * _conflict_seconds(size)
 
@@ -123,8 +122,9 @@ def _checked_size(graph: FactorGraph) -> int:
     size += sum(group.count * sum(domain.width for domain in group.domains) for group in hard)
     if size <= MAX_CLAUSES:
         form = graph.derived(sat_form)
-        for group in form.opaque:
-            raise LimitError(f"{group.describe()} has no equations, and its table is too large")
+        if form.opaque:
+            name = form.opaque[0].describe()
+            raise LimitError(f"{name} has no equations, and its table is too large")
         size = encoding_size(form)
     if size > MAX_CLAUSES:
         raise LimitError(

@@ -1,4 +1,4 @@
-"""The CryptoMiniSat instance in the child process. That starts in milliseconds: no NumPy here."""
+"""The CryptoMiniSat instance in the child process. It imports no NumPy, to start sooner."""
 
 from array import array
 

@@ -17,7 +17,7 @@ from fgraph.clock import check_time
 from fgraph.processes import Worker
 from fgraph.protocols import Task
 from fgraph_solvers.tabular import CONTRADICTION, Network, check_tables, table_entries, tabulated
-from fgraph_solvers.toulbar2.job import Job
+from fgraph_solvers.toulbar2.job import CostNetwork
 
 _TOTAL_COST = 2.0**48  # that the worst entries of all tables add up to
 _FORBIDDEN = 2 * _TOTAL_COST  # finite, as a few of toulbar2's own infinite costs overflow their sum
@@ -73,7 +73,7 @@ class Toulbar2(Solver):
     ) -> list[int] | None:
         functions = list(_cost_functions(network, task).items())
         settings = network.sizes.tolist(), int(context.rng.integers(2**30)), self.vac, _FORBIDDEN
-        with Worker(Job, *settings, str(log), standalone=True) as job:
+        with Worker(CostNetwork, *settings, str(log), standalone=True) as job:
             for first in range(0, len(functions), _TABLES_AT_ONCE):
                 some = functions[first : first + _TABLES_AT_ONCE]
                 job.send("add", [(list(scope), costs.ravel().tolist()) for scope, costs in some])
