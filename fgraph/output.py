@@ -1,4 +1,4 @@
-"""Output files, written whole or not at all."""
+"""Output files, written whole or not at all, and never in the place of another file in use."""
 
 from __future__ import annotations
 
@@ -6,12 +6,14 @@ import contextlib
 import os
 import secrets
 import signal
-import stat
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NoReturn
+
+import safer
 
 from fgraph.errors import InputError
 
@@ -19,7 +21,7 @@ __all__ = ["atomic_write", "check_writable"]
 
 _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
-_drafts: set[Path] = set()
+_arguments: ContextVar[Sequence[tuple[str, str]]] = ContextVar("arguments", default=())
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
@@ -30,8 +32,9 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
     Raises:
         InputError: The path is a folder, lies in none, is read-only, or is held by another program.
+            Or a command is running, and two of its arguments name this file.
     """
-    with _reported(path):
+    with write_errors_named(path):
         if _descriptor(path) is not None:
             return
         given, folder = Path(path), Path(os.path.realpath(path)).parent
@@ -47,9 +50,32 @@ def check_writable(path: str | os.PathLike[str]) -> None:
             problem = f"the folder {folder} is read-only"
         elif sys.platform == "win32" and _is_held(given):
             problem = "another program has it open; close it there"
+        elif len(users := _arguments_naming(path)) > 1:
+            problem = f"{users[0]} and {users[1]} are one file; give each output its own"
         else:
             return
     raise InputError(f"cannot write {path}: {problem}")
+
+
+@contextlib.contextmanager
+def command_files(arguments: Sequence[tuple[str, str]]) -> Iterator[None]:
+    """Tell `check_writable` the name and the value of each argument that may be a file.
+
+    An output is one of them, so any other that is the same file is an input or a second output.
+    """
+    token = _arguments.set(arguments)
+    try:
+        yield
+    finally:
+        _arguments.reset(token)
+
+
+def is_same_file(first: str | os.PathLike[str], second: str | os.PathLike[str]) -> bool:
+    """Whether two paths name one file, which need not exist yet, by any spelling or link."""
+    try:
+        return Path(first).samefile(second)
+    except OSError:
+        return len({os.path.normcase(os.path.realpath(path)) for path in (first, second)}) == 1
 
 
 @contextlib.contextmanager
@@ -72,7 +98,7 @@ def atomic_write(path: str | os.PathLike[str], mode: str = "w") -> Iterator[IO[A
     """
     check_writable(path)
     text: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "newline": "\n"}
-    with _reported(path):
+    with write_errors_named(path):
         if (descriptor := _descriptor(path)) is not None:
             sys.stdout.flush()
             with os.fdopen(os.dup(descriptor), mode, **text) as stream:
@@ -82,40 +108,34 @@ def atomic_write(path: str | os.PathLike[str], mode: str = "w") -> Iterator[IO[A
                 yield stream
         else:
             target = Path(os.path.realpath(path))
-            with _draft_beside(target) as draft:
-                with draft.open(mode.replace("w", "x"), **text) as stream:
-                    if target.exists():
-                        draft.chmod(stat.S_IMODE(target.stat().st_mode))
-                    yield stream
-                    stream.flush()
-                    os.fsync(stream.fileno())
-                draft.replace(target)
+            # safer's own draft is private, and stays so unless an old file lends its permissions.
+            draft = target.exists() or target.with_name(f".fgraph-{secrets.token_hex(8)}.tmp")
+            with signals_as_exit(), safer.open(target, mode, temp_file=draft, **text) as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
 
 
 @contextlib.contextmanager
-def _draft_beside(target: Path) -> Iterator[Path]:
-    """A name for a draft, which is removed at the end, or when a signal ends the process."""
-    draft = target.with_name(f".fgraph-{secrets.token_hex(8)}.tmp")
+def signals_as_exit() -> Iterator[None]:
+    """Let SIGTERM and SIGHUP raise `SystemExit`, so that drafts and children are cleared up."""
+
+    def end(number: int, _frame: object) -> NoReturn:
+        sys.exit(128 + number)
+
     can_catch = threading.current_thread() is threading.main_thread()
     fatal = [s for s in _ENDING_SIGNALS if can_catch and signal.getsignal(s) == signal.SIG_DFL]
     try:
-        _drafts.add(draft)
         for number in fatal:
-            signal.signal(number, _end_without_drafts)
-        yield draft
+            signal.signal(number, end)
+        yield
     finally:
-        draft.unlink(missing_ok=True)
-        _drafts.discard(draft)
         for number in fatal:
             signal.signal(number, signal.SIG_DFL)
 
 
-def _end_without_drafts(number: int, _frame: object) -> None:
-    for draft in list(_drafts):
-        with contextlib.suppress(OSError):  # Windows cannot remove an open file
-            draft.unlink()
-    signal.signal(number, signal.SIG_DFL)
-    signal.raise_signal(number)
+def _arguments_naming(path: str | os.PathLike[str]) -> list[str]:
+    return [name for name, word in _arguments.get() if is_same_file(word, path)]
 
 
 def _descriptor(path: str | os.PathLike[str]) -> int | None:
@@ -138,7 +158,8 @@ def _is_special(path: Path) -> bool:
 
 
 @contextlib.contextmanager
-def _reported(path: str | os.PathLike[str]) -> Iterator[None]:
+def write_errors_named(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Turn a failure to write into an `InputError` that names the file."""
     try:
         yield
     except BrokenPipeError:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import errno
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -13,11 +14,15 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import typer
+from typer.core import TyperCommand
 
 from fgraph import plugins as registry
 from fgraph.errors import FgraphError, InputWarning
+from fgraph.output import check_writable, command_files, signals_as_exit
 
 _HELP = "Factor graphs for finite-field models. Exit codes: 0 solved, 1 not solved, 2 bad input."
+# The metavars of flags that take a name, a text, an option or one of some choices.
+_NO_FILE = re.compile(r"NAME|TEXT|.*OPTION=VALUE.*|[a-z|]+\|[a-z]+")
 _UsageError: Any = typer.BadParameter.__base__  # typer does not export it
 
 
@@ -33,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     _prepare_streams()
     try:
         try:
-            with _warnings_as_notes():
+            with signals_as_exit(), _warnings_as_notes():
                 _run(list(sys.argv[1:] if arguments is None else arguments) or ["--help"])
         finally:
             sys.stdout.flush()
@@ -66,6 +71,35 @@ def _run(arguments: list[str]) -> NoReturn:
     raise typer.Exit
 
 
+class _GuardedCommand(TyperCommand):
+    """A command whose outputs can replace neither its inputs nor each other."""
+
+    def invoke(self, context: Any) -> Any:
+        with command_files(list(self._possible_files(context.params))):
+            for parameter in self.params:
+                path = context.params.get(parameter.name)
+                is_file = isinstance(path, str | Path) and Path(path).is_file()
+                if is_file and {"-o", "--output"} & {*parameter.opts}:
+                    check_writable(path)  # for a plugin that opens the file itself
+            return super().invoke(context)
+
+    def _possible_files(self, values: dict[str | None, Any]) -> Iterator[tuple[str, str]]:
+        yield "standard output", "/dev/stdout"
+        for parameter in self.params:
+            if _NO_FILE.fullmatch(parameter.metavar or ""):
+                continue
+            given = values.get(parameter.name)
+            flag = parameter.opts[0] if parameter.opts[0].startswith("-") else "the argument"
+            for word in given if isinstance(given, list | tuple) else [given]:
+                if isinstance(word, str | Path) and word != "-":
+                    # A model's parameter may be written NAME=FILE, and a sweep's FILE,FILE.
+                    parts = {str(word), *re.split("[=,]", str(word))} - {""}
+                    files = [part for part in parts if part == str(word) or os.path.lexists(part)]
+                    yield from ((f"{flag} {file}", file) for file in files)
+                elif word == "-":
+                    yield "standard input", "/dev/stdin"
+
+
 def _application(wanted: str) -> typer.Typer:
     application = typer.Typer(
         add_completion=False,
@@ -77,7 +111,7 @@ def _application(wanted: str) -> typer.Typer:
     if wanted in known:
         command = registry.load("command", wanted)
         settings = getattr(command, "context_settings", None)
-        application.command(wanted, context_settings=settings)(command)
+        application.command(wanted, cls=_GuardedCommand, context_settings=settings)(command)
         return application
     for name in known:
         application.command(name, help=registry.summary("command", name))(lambda: None)
@@ -108,6 +142,10 @@ def _prepare_streams() -> None:
     # A character that the output's encoding lacks is written as its escape, so nothing is lost.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+        if sys.stdout is sys.__stdout__ and sys.stdout.write_through:
+            # An unbuffered stream does not notice that only a part was written.
+            text: dict[str, Any] = {"encoding": sys.stdout.encoding, "errors": sys.stdout.errors}
+            sys.stdout = os.fdopen(os.dup(sys.stdout.fileno()), "w", buffering=1, **text)
 
 
 @contextmanager

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import json
-import os
 import sys
 from collections import Counter
-from typing import Annotated, Any
+from typing import Annotated, cast
 
 import attrs
 import typer
@@ -18,6 +17,8 @@ from fgraph.cli.problems import open_flags, split_words
 from fgraph.errors import InputError
 from fgraph.experiments import sweeping
 from fgraph.experiments.parameters import typed_grid
+from fgraph.experiments.rates import SweepResults
+from fgraph.protocols import Task
 
 _GRID_HELP = (
     "A model and its grid, each parameter with a value, a list or FIRST:LAST:STEP: "
@@ -59,27 +60,41 @@ def sweep(
 
     model, texts = split_words(words, "model")
     grid = typed_grid(plugins.load("model", model).plant, texts)
-    chosen = chosen_solvers(solvers or ["auto"], settings)
     if plot is not None:
         check_picture(plot)
         choose_axes(grid, style, x, y)
-        if output is not None and os.path.realpath(plot) == os.path.realpath(output):
-            raise InputError("the picture and the results need a file each")
     elif style or x or y:
         raise InputError("--plot-style, --plot-x and --plot-y need --plot OUT.png")
-    run: dict[str, Any] = {"task": task, "seed": seed, "time_limit": time_limit, "trials": trials}
-    where: dict[str, Any] = {"output": output, "workers": workers, "scheduler": scheduler}
     try:
-        results = sweeping.sweep(model, grid, chosen, progress=True, **run, **where)
+        results = sweeping.sweep(
+            model,
+            grid,
+            chosen_solvers(solvers or ["auto"], settings),
+            trials=trials,
+            output=output,
+            task=cast(Task | None, task),
+            seed=seed,
+            time_limit=time_limit,
+            workers=workers,
+            scheduler=scheduler,
+            progress=True,
+        )
     except KeyboardInterrupt:
         kept = f"the same command resumes from {output}" if output else "-o OUT.csv keeps trials"
         print(f"interrupted; {kept}", file=sys.stderr)
         raise
-    rates = [attrs.asdict(rate) for rate in results.rates()]
-    record = {"sweep": results.rows[0]["sweep"], "seed": seed, "rates": rates}
-    print(json.dumps(record) if as_json else results)
+    print(_json_text(results, seed) if as_json else results)
     if plot is not None:
         results.plot(plot, style, x, y)
+    _finish(results)
+
+
+def _json_text(results: SweepResults, seed: int) -> str:
+    rates = [attrs.asdict(rate) for rate in results.rates()]
+    return json.dumps({"sweep": results.rows[0]["sweep"], "seed": seed, "rates": rates})
+
+
+def _finish(results: SweepResults) -> None:
     counts = Counter(row["status"].replace("_", " ") for row in results.rows)
     tally = ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
     finish(not counts["error"], f"{len(results.rows):,} trials: {tally}")
