@@ -49,7 +49,10 @@ class SweepResults:
 
         document = Document.read(source)
         rows = parse(document.data, document.name)
-        if len(sweeps := {row["sweep"] for row in rows}) != 1:
+        sweeps = {row["sweep"] for row in rows}
+        # In a sweep that fgraph 0.1 began, the first rows lack the last part, for its input files.
+        sweeps -= {sweep.rpartition("-")[0] for sweep in sweeps}
+        if len(sweeps) != 1:
             raise FormatError(f"expected the rows of one sweep, got {len(sweeps)}", str(source))
         return cls(list({(row["seed"], row["trial"], row["solver"]): row for row in rows}.values()))
 

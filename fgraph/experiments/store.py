@@ -5,21 +5,17 @@ A line counts once its line end is written. Whatever follows the last one is a t
 
 from __future__ import annotations
 
-import contextlib
 import csv
-import errno
 import io
 import json
 import os
-import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import BinaryIO
 
 from fgraph.errors import FormatError, InputError
 from fgraph.experiments.parameters import literal
 from fgraph.experiments.trials import LEADING, TRAILING, Row
-from fgraph.output import atomic_write, check_writable
+from fgraph.output import atomic_write, check_writable, write_errors_named
 
 FORMAT = 1
 _TEXTS = {"sweep", "model", "solver", "status", "reason"}
@@ -63,26 +59,35 @@ def _is_sound(row: Row) -> bool:
 
 
 class Store:
-    """The results file of the sweep `identity`, locked against a second run until it is closed."""
+    """The results file of a sweep, locked against a second run until it is closed.
 
-    def __init__(self, path: str | os.PathLike[str], identity: str) -> None:
+    Args:
+        path: The file.
+        check: Given the rows that it holds, raises if they are those of another sweep.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], check: Callable[[list[Row]], None]) -> None:
+        import filelock
+
         check_writable(path)
-        self._path = Path(path)
+        self._path, target = Path(path), Path(os.path.realpath(path))
         if os.fspath(path) == "-" or (self._path.exists() and not self._path.is_file()):
             raise InputError(f"results are read again to resume, so {path} must be a regular file")
-        self._file = self._open()
+        self._lock = filelock.FileLock(target.with_name(f".{target.name}.lock"))
+        with write_errors_named(path):
+            try:
+                self._lock.acquire(blocking=False)
+            except filelock.Timeout:
+                raise InputError(f"another sweep is writing to {path}; let it end") from None
         try:
-            self._file.seek(0)
-            data = self._file.read()
-            self.rows = parse(data, str(path))
-            if other := next((row for row in self.rows if row["sweep"] != identity), None):
-                raise InputError(
-                    f"{path} holds another sweep ({other['sweep']}, and this is {identity}): the "
-                    "model, grid, solvers, trials, seed or time limit differ; choose another file"
-                )
-            self._file.truncate(data.rfind(b"\n") + 1 if self.rows else 0)
+            with write_errors_named(path), self._path.open("a+b") as stream:
+                stream.seek(0)
+                self.rows = parse(data := stream.read(), str(path))
+                check(self.rows)
+                if (whole := data.rfind(b"\n") + 1 if self.rows else 0) < len(data):
+                    stream.truncate(whole)
         except BaseException:
-            self._file.close()
+            self.close()
             raise
         named_json = self._path.suffix.lower() in (".jsonl", ".ndjson", ".json")
         self._is_json = data.startswith(b"{") if self.rows else named_json
@@ -92,8 +97,8 @@ class Store:
         """Add rows. A CSV file that lacks one of their columns is replaced by a wider one."""
         self.rows += rows
         if self._is_json or all(row.keys() <= set(self._columns) for row in rows):
-            self._file.write(self._lines(rows))
-            self._file.flush()
+            with write_errors_named(self._path), self._path.open("ab") as stream:
+                stream.write(self._lines(rows))
         else:
             self.replace(self.rows)
 
@@ -102,18 +107,11 @@ class Store:
         self.rows = list(rows)
         self._columns = list({key: None for row in rows for key in row})
         heading = [{key: key for key in self._columns}] if rows and not self._is_json else []
-        data = self._lines([*heading, *rows])
-        if sys.platform == "win32":  # where an open file cannot be replaced
-            self._file.close()
         with atomic_write(self._path, "wb") as stream:
-            stream.write(data)
-        with contextlib.closing(self._file):
-            self._file = self._open()
-        if os.fstat(self._file.fileno()).st_size != len(data):  # another run slipped in
-            raise self._busy()
+            stream.write(self._lines([*heading, *rows]))
 
     def close(self) -> None:
-        self._file.close()
+        self._lock.release()
 
     def _lines(self, rows: Sequence[Row]) -> bytes:
         text = io.StringIO()
@@ -122,36 +120,3 @@ class Store:
         else:
             csv.DictWriter(text, self._columns, lineterminator="\n").writerows(rows)
         return text.getvalue().encode(errors="replace")
-
-    def _open(self) -> BinaryIO:
-        stream = self._path.open("a+b")
-        try:
-            _lock(stream)
-            # The lock is worthless if its holder has just put a new file in this one's place.
-            held = os.path.samestat(os.fstat(stream.fileno()), self._path.stat())
-        except (BlockingIOError, PermissionError):
-            held = False
-        if not held:
-            stream.close()
-            raise self._busy()
-        return stream
-
-    def _busy(self) -> InputError:
-        return InputError(f"another sweep is writing to {self._path}; wait for it to end")
-
-
-def _lock(stream: BinaryIO) -> None:
-    """Claim a file until it is closed, where its file system has locks."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            stream.seek(2**31 - 2)  # nobody else can read a locked byte, so take one past the end
-            msvcrt.locking(stream.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP):
-            raise

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import functools
+import hashlib
 import itertools
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
+from pathlib import Path
 
+import attrs
 import numpy as np
 
 from fgraph import plugins
@@ -24,6 +28,7 @@ from fgraph.protocols import Model, Task
 from fgraph.protocols.checking import check_settings
 
 _MAX_WORKERS = 1024
+_COPYING_SECONDS = 10  # by which the times of files that were copied together may differ
 
 
 def sweep(
@@ -60,7 +65,8 @@ def sweep(
         A row for each trial.
 
     Raises:
-        InputError: A parameter or a solver is wrong, or `output` holds another sweep.
+        InputError: A parameter or a solver is wrong, or `output` holds another sweep, or
+            one whose input files have changed.
 
     Example:
         >>> import fgraph
@@ -78,59 +84,107 @@ def sweep(
     check_count("workers", workers, _MAX_WORKERS)
     check_count("trials", trials * len(chosen) * math.prod(map(len, axes.values())), MAX_TRIALS)
 
-    seed, time_limit = int(seed), None if time_limit is None else float(time_limit)
-    described = {label: describe(solver) for label, solver in chosen.items()}
-    identity = f"{name}-{digest([name, axes, described, trials, task, seed, time_limit])}"
-    points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    _check_planting(kind, points, seed)
-    plan = [
-        Trial(point, label, number, instance)
-        for point in points
-        for number in range(trials)
-        for instance in [trial_seed(seed, point, number)]
-        for label in chosen
-    ]
-    known = {plugins.name_of(solver) for solver in chosen.values()} & {*plugins.names("solver")}
-    parcel = Job(kind, chosen, task, time_limit, tuple(sorted(known))).parcel()
+    job = Job(kind, chosen, task, None if time_limit is None else float(time_limit))
+    plan = _Plan.of(name, job, axes, trials, int(seed))
+    with ExitStack() as stack:
+        store = None
+        if output is not None:
+            store = Store(output, lambda rows: plan.check_resumable(rows, Path(output)))
+            stack.callback(store.close)
+        return SweepResults(
+            _run(plan, store, workers if scheduler is None else scheduler, progress)
+        )
 
-    def whole(trial: Trial, outcome: Row) -> Row:
-        head = {"format": FORMAT, "sweep": identity, "model": name, **trial.point}
-        return {
-            **head,
-            "solver": trial.solver,
-            "trial": trial.number,
-            "seed": trial.seed,
-            **outcome,
-        }
 
+@attrs.frozen
+class _Plan:
+    """The trials of a sweep, and what tells it from any other."""
+
+    model: str
+    job: Job
+    trials: list[Trial]
+    settings: str
+    """A digest of all but the content of files."""
+    files: dict[str, str]
+    """The digest of each file that a parameter names."""
+
+    @classmethod
+    def of(cls, model: str, job: Job, axes: dict[str, list[Value]], count: int, seed: int) -> _Plan:
+        points = [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
+        _check_planting(job.model, points, seed)
+        trials = [
+            Trial(point, label, number, instance)
+            for point in points
+            for number in range(count)
+            for instance in [trial_seed(seed, point, number)]
+            for label in job.solvers
+        ]
+        solvers = {label: describe(solver) for label, solver in job.solvers.items()}
+        settings = digest([model, axes, solvers, count, job.task, seed, job.time_limit])
+        return cls(model, job, trials, f"{model}-{settings}", _file_digests(axes))
+
+    @functools.cached_property
+    def identity(self) -> str:
+        return f"{self.settings}-{digest(self.files)}" if self.files else self.settings
+
+    def row(self, trial: Trial, outcome: Row) -> Row:
+        head = {"format": FORMAT, "sweep": self.identity, "model": self.model, **trial.point}
+        return head | {"solver": trial.solver, "trial": trial.number, "seed": trial.seed} | outcome
+
+    def check_resumable(self, rows: Sequence[Row], output: Path) -> None:
+        """Refuse the rows of another sweep, or of this one on files that have since changed."""
+        stored = {row["sweep"] for row in rows}
+        if other := min(stored - {self.identity, self.settings}, default=None):
+            cause = "the model, grid, solvers, trials, seed or time limit differ"
+            if other.startswith(self.settings):
+                cause = f"the content of {' or '.join(self.files) or 'a file'} has changed"
+            raise InputError(
+                f"{output} holds another sweep ({other}, and this is {self.identity}): {cause}; "
+                "choose another file"
+            )
+        if stored == {self.settings}:  # fgraph 0.1 recorded no content, so times must tell
+            written = output.stat().st_mtime + _COPYING_SECONDS
+            if newer := [file for file in self.files if Path(file).stat().st_mtime > written]:
+                raise InputError(
+                    f"{newer[0]} is newer than the trials in {output}; choose another file or, "
+                    f"if its content is the same, run `touch {output}`"
+                )
+
+
+def _file_digests(axes: Mapping[str, list[Value]]) -> dict[str, str]:
+    digests = {}
+    for value in itertools.chain(*axes.values()):
+        if isinstance(value, str) and os.path.isfile(value):  # noqa: PTH113  (it never raises)
+            with Path(value).open("rb") as stream:
+                digests[value] = hashlib.file_digest(stream, "sha256").hexdigest()
+    return digests
+
+
+def _run(plan: _Plan, store: Store | None, where: int | str, progress: bool) -> list[Row]:
+    """The row of each trial. Those not stored run on so many workers, or at that scheduler."""
     from fgraph.experiments.dispatch import dispatch
-    from fgraph.experiments.pools import DaskPool, LocalPool, Pool
+    from fgraph.experiments.pools import DaskPool, LocalPool
     from fgraph.views.counting import counting_bar
 
-    with ExitStack() as stack:
-        store = None if output is None else stack.enter_context(closing(Store(output, identity)))
-        if store and any(row["status"] == "error" for row in store.rows):  # it may be mended now
-            store.replace([row for row in store.rows if row["status"] != "error"])
-        done = {_key(row): row for row in store.rows} if store else {}
-        # Trial by trial, so that a sweep that is cut short covers the grid, and time left is fair.
-        left = sorted((t for t in plan if _key(t) not in done), key=lambda trial: trial.number)
-        if left:
-            pool: Pool = (
-                LocalPool(parcel, workers) if scheduler is None else DaskPool(parcel, scheduler)
-            )
-            stack.callback(pool.close)
-            bar = counting_bar("trials", len(plan), len(plan) - len(left), progress)
-            advance = stack.enter_context(bar)
+    if store and any(row["status"] == "error" for row in store.rows):  # it may be mended now
+        store.replace([row for row in store.rows if row["status"] != "error"])
+    done = {_key(row): row for row in store.rows} if store else {}
+    # Trial by trial, so that a sweep that is cut short covers the grid, and time left is fair.
+    left = sorted((t for t in plan.trials if _key(t) not in done), key=lambda trial: trial.number)
+    if left:
+        parcel, total = plan.job.parcel(), len(plan.trials)
+        pool = LocalPool(parcel, where) if isinstance(where, int) else DaskPool(parcel, where)
+        with closing(pool), counting_bar("trials", total, total - len(left), progress) as advance:
             for batch in dispatch(pool, left):
-                rows = [whole(trial, outcome) for trial, outcome in batch]
+                rows = [plan.row(trial, outcome) for trial, outcome in batch]
                 if store:
                     store.append(rows)
                 done.update((_key(row), row) for row in rows)
                 advance(len(rows))
-        rows = _uniform([{**done[_key(trial)], **trial.point} for trial in plan])
-        if store and (left or list(map(_key, store.rows)) != list(map(_key, rows))):
-            store.replace(rows)
-    return SweepResults(rows)
+    rows = _uniform([{**done[_key(trial)], **trial.point} for trial in plan.trials])
+    if store and (left or list(map(_key, store.rows)) != list(map(_key, rows))):
+        store.replace(rows)
+    return rows
 
 
 def _key(trial: Trial | Row) -> tuple[int, int, str]:

@@ -70,8 +70,6 @@ class Job:
     solvers: Mapping[str, Solver]
     task: Task | None
     time_limit: float | None
-    names: tuple[str, ...]
-    """Those of the solvers that are plugins."""
 
     def run(self, trial: Trial) -> Row:
         try:
@@ -96,8 +94,9 @@ class Job:
         import cloudpickle
 
         added = [*plugins.registered("solver").items(), *plugins.registered("schedule").items()]
+        names = {*map(plugins.name_of, self.solvers.values())} & {*plugins.names("solver")}
         try:
-            return bytes(cloudpickle.dumps((self, added)))
+            return bytes(cloudpickle.dumps((self, added, sorted(names))))
         except Exception as error:
             raise InputError(
                 f"the model or a solver cannot be sent to a worker ({fault_text(error)}); "
@@ -121,7 +120,7 @@ def run_batch(parcel: bytes, batch: Sequence[Trial]) -> Finished:
 @functools.lru_cache(maxsize=1)
 def _open(parcel: bytes) -> Job:
     try:
-        job, added = pickle.loads(parcel)  # from the process that hired this worker, not a file
+        job, added, names = pickle.loads(parcel)  # from the hiring process, not from a file
     except Exception as error:
         raise PluginError(
             f"a worker cannot load the model or a solver ({fault_text(error)}); "
@@ -129,7 +128,7 @@ def _open(parcel: bytes) -> Job:
         ) from None
     for name, target in added:
         plugins.register(name)(target)
-    for name in job.names:  # so that messages call a solver what the hiring process does
+    for name in names:  # so that messages call a solver what the hiring process does
         plugins.load("solver", name)
     warm_up()
     assert isinstance(job, Job)

@@ -1,6 +1,7 @@
 """Sweeps, with trials run in this process. test_sweep_workers.py has the real pools."""
 
 import json
+import os
 from concurrent.futures import Future
 from contextlib import closing
 from pathlib import Path
@@ -148,7 +149,7 @@ def test_a_foreign_or_damaged_file_is_refused_untouched(tmp_path, edit, message)
 
 def test_one_run_at_a_time_even_after_the_file_was_replaced(tmp_path):
     rows = sweep().rows
-    with closing(Store(path := tmp_path / "out.csv", rows[0]["sweep"])) as store:
+    with closing(Store(path := tmp_path / "out.csv", lambda rows: None)) as store:
         for _ in range(2):
             with pytest.raises(fgraph.InputError, match="is writing"):
                 sweep(path)
@@ -218,3 +219,32 @@ def test_bad_input_is_one_line_and_leaves_no_file(tmp_path, monkeypatch, capsys,
     code, out, err = run(capsys, line + " --solver exact -o out.csv")
     assert (code, out, err.count("\n"), list(tmp_path.iterdir())) == (2, "", 1, [])
     assert message in err
+
+
+def test_the_trials_of_a_file_that_has_changed_are_not_reported(tmp_path):
+    def sweep(trials=2):
+        grid = {"alist": code, "erasure": 0.5}
+        return fgraph.sweep("linear_code", grid, "sp", trials=trials, output=path, workers=1).rows
+
+    code, path = tmp_path / "code.txt", tmp_path / "rates.csv"
+    code.write_text("1 1 0\n0 1 1\n")
+    rows = sweep()
+    code.write_text("1 1 1\n")
+    with pytest.raises(fgraph.InputError, match=r"content of .*code\.txt has changed"):
+        sweep()
+    code.write_text("1 1 0\n0 1 1\n")
+    assert sweep() == rows
+
+    # As the first release left it, half done and with no digest of the code.
+    identity = rows[0]["sweep"]
+    half = "".join(path.read_text().splitlines(keepends=True)[:2])
+    path.write_text(half.replace(identity, identity.rpartition("-")[0]))
+    os.utime(path, (0, code.stat().st_mtime - 60))
+    with pytest.raises(fgraph.InputError, match=r"code\.txt is newer"):
+        sweep()
+    path.touch()
+    assert sweep()[0]["seconds"] == rows[0]["seconds"]
+    assert len(fgraph.SweepResults.read(path).rows) == 2
+    code.write_text("1 1 1\n")
+    with pytest.raises(fgraph.InputError, match="has changed"):
+        sweep()

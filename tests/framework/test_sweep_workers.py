@@ -2,13 +2,17 @@
 
 import os
 import random
+import shutil
 import signal
+import socket
 import subprocess
 import sys
 import threading
 import time
 import types
+from pathlib import Path
 
+import psutil
 import pytest
 
 import fgraph
@@ -143,3 +147,51 @@ def test_dask_gives_the_same_rows_though_a_worker_is_killed(tmp_path):
     assert at_kill[0] < 120
     assert rows == sweep("local.csv", workers=1)
     assert {row["success"] for row in rows} == {True, False}
+
+
+@pytest.fixture
+def certificates(tmp_path):
+    """The manual's own commands make them."""
+    page = (Path(__file__).parents[2] / "docs/experiments.md").read_text()
+    recipe = next(block for block in page.split("```") if "openssl" in block).removeprefix("sh")
+    if not shutil.which("openssl"):
+        pytest.skip("needs openssl")
+    script = f"cd {tmp_path}\n{recipe}\nenv -0"
+    listed = subprocess.check_output(["sh", "-ec", script], env={**os.environ, "HOME": tmp_path})
+    settings = dict(pair.split("=", 1) for pair in listed.decode().split("\0") if "DASK_" in pair)
+    return page, os.environ | settings
+
+
+def test_the_manuals_cluster_is_closed_to_others_and_heeds_its_memory(certificates, tmp_path):
+    pytest.importorskip("distributed")
+    page, environment = certificates
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = str(free.getsockname()[1])
+    lines = [line.partition("#")[0] for line in page.replace("\\\n", "").splitlines()]
+    scheduler, worker = (
+        line.replace("head", "127.0.0.1").replace("8786", port).replace(":8787", ":0").split()
+        for line in lines
+        if line.startswith("dask ")
+    )
+    worker += ["--nworkers", "1", "--memory-limit", "800MB", "--host", "127.0.0.1"]
+
+    def sweep(words, environment):
+        command = [sys.executable, "-m", "fgraph", "sweep", "completion", *words.split()]
+        command += ["--rank=2", "--trials=1", f"--scheduler=tls://127.0.0.1:{port}"]
+        return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=90)
+
+    quiet = {"env": environment, "cwd": tmp_path, "stderr": subprocess.DEVNULL}
+    servers = [psutil.Popen([sys.executable, "-m", *w], **quiet) for w in (scheduler, worker)]
+    try:
+        assert "1 solved" in sweep("--n 6 --p 1 --solver sat", environment).stderr
+        large = sweep("--n 420 --p 1 --field 3 --solver sat", environment)
+        assert "600.0 MB can be used" in large.stdout
+        assert "needs certificates" in sweep("--n 6 --p 1", os.environ).stderr
+        everyone = [p for server in servers for p in (server, *server.children(recursive=True))]
+        open_ports = [c for p in everyone for c in p.net_connections() if c.status == "LISTEN"]
+        assert {connection.laddr.ip for connection in open_ports} == {"127.0.0.1"}
+    finally:
+        for server in servers:
+            for process in (*server.children(recursive=True), server):
+                process.kill()
+            server.wait()
