@@ -44,18 +44,15 @@ def _probability(value: float) -> str:
 
 
 def verdict(result: Result) -> str:
-    """The end of the summary, which says how far the answer can be trusted."""
+    """The end of the summary, which already says if the answer is approximate."""
     if result.assignment is not None and result.task == "find":
         return "; the assignment satisfies every factor"
+    total = ""
     if result.assignment is not None:
-        weight = _log10(result.graph.log_weight(result.assignment.flat))
-        proof = "exact" if result.exact else "approximate: a heavier assignment may exist"
-        return f"; log10 weight {weight:z.6f}; {proof}"
-    if result.status == "infeasible" or (result.marginals is None and result.log_z is None):
-        return "; exact" * (result.solved and result.exact)  # a count
-    shown = result.task == "mar" and result.log_z is not None
-    total = f"; log10 Z {_log10(result.log_z or 0):z.6f}" if shown else ""
-    return f"{total}; {'exact' if result.exact else 'approximate'}"
+        total = f"; log10 weight {_log10(result.graph.log_weight(result.assignment.flat)):z.6f}"
+    elif result.task == "mar" and result.log_z is not None and math.isfinite(result.log_z):
+        total = f"; log10 Z {_log10(result.log_z):z.6f}"
+    return total + "; exact" * (result.solved and result.exact)
 
 
 def _log10(natural: float) -> float:

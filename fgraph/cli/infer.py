@@ -27,7 +27,7 @@ from fgraph.cli.common import (
 from fgraph.errors import InputError, LimitError
 from fgraph.formats.document import Document
 from fgraph.formats.graphs.evidence import is_observation, observe_file, observe_text
-from fgraph.formats.graphs.files import parse_graph
+from fgraph.formats.graphs.files import FORMATS, parse_graph
 from fgraph.formats.graphs.uai import result_text
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.output import atomic_write, check_writable
@@ -64,7 +64,7 @@ def infer(
     format: Annotated[
         str | None,
         typer.Option(
-            metavar="uai|fg|bif|cnf|ms|anf", help="Default: by extension, or else by content."
+            metavar="|".join(FORMATS), help="Default: by extension, or else by content."
         ),
     ] = None,
     encoding: EncodingFlag = None,
@@ -74,6 +74,19 @@ def infer(
             "--ignore-projection", help="Count all variables, though a formula names only some."
         ),
     ] = False,
+    ignore_directives: Annotated[
+        bool,
+        typer.Option(
+            "--ignore-directives", help="Leave out a formula's weights, multiplier and projection."
+        ),
+    ] = False,
+    normalise: Annotated[
+        bool | None,
+        typer.Option(
+            "--normalise/--no-normalise",
+            help="Scale each row of a BIF file to the sum 1, or use it as it is written.",
+        ),
+    ] = None,
     output: Annotated[
         str | None,
         typer.Option(
@@ -101,16 +114,13 @@ def infer(
     if output is not None:
         check_writable(output)
     method, document = chosen_solver(solver, settings), Document.read(file, encoding)
-    graph, projection = parse_graph(document, format)
+    graph = parse_graph(document, format, normalise, ignore_projection, ignore_directives)
     for item in evidence or []:
         if is_observation(item) and not os.path.lexists(item):
             observe_text(graph, item)
         else:
             observe_file(graph, item, encoding)
-    if projection and not ignore_projection and (task != "find" if task else _has_weights(graph)):
-        advice = "pass --ignore-projection to count all of them, or --task find"
-        raise document.error(f"{projection[0]}, which is not supported; {advice}", projection[1])
-    if task == "count" and _has_weights(graph):
+    if task == "count" and not all(group.is_hard() for group in graph.groups):
         document.notes.append(
             "each assignment of positive weight counts 1 (--task pr sums weights)"
         )
@@ -153,10 +163,6 @@ def _task_and_heading(
         raise InputError("the UAI format has no counts; leave out --uai, or pass --task pr")
     is_mpe = ending == ".mpe" or (given == "mpe" and ending != ".map")
     return task, None if not uai else "MPE" if is_mpe else "MAP"
-
-
-def _has_weights(graph: FactorGraph) -> bool:
-    return not all(group.is_hard() for group in graph.groups)
 
 
 def _counted(

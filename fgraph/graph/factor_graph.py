@@ -19,6 +19,7 @@ from fgraph.factors.factor import Factor
 from fgraph.factors.likelihood import Likelihood
 from fgraph.factors.lowering import factors_of, penalties, soft_factors
 from fgraph.factors.restriction import without_repeats
+from fgraph.graph.counting import Counting
 from fgraph.graph.edges import Edges
 from fgraph.graph.numbering import remembered
 from fgraph.graph.requirements import Requirements
@@ -60,6 +61,8 @@ class FactorGraph(Weighing):
         self._count = 0  # of the factors in `_added`
         self.has_objective = False
         """Whether `minimize` was called, which makes "map" the default task."""
+        self.counting = Counting()
+        """The projection and the multiplier of a formula that was read from a file."""
 
     def variable(self, name: str, domain: DomainLike) -> Variables:
         """Declare one variable.
@@ -256,6 +259,7 @@ class FactorGraph(Weighing):
                 batch.is_open = False
             twin._count, twin.has_objective = self._count, self.has_objective
             twin._added, twin._required = self._added.copy(), self._required.copy()
+            twin.counting = self.counting
         return twin
 
     __copy__ = copy

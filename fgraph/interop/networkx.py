@@ -5,12 +5,16 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
+from fgraph import limits
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.protocols import Model
 from fgraph.protocols.checking import graph_of
 
 if TYPE_CHECKING:
     import networkx
+
+# By tracemalloc, on a chain of 10,000 variables.
+_BYTES_PER_NODE, _BYTES_PER_EDGE = 600, 250
 
 
 def to_networkx(graph: Model | FactorGraph) -> networkx.Graph[Hashable]:
@@ -23,6 +27,9 @@ def to_networkx(graph: Model | FactorGraph) -> networkx.Graph[Hashable]:
     Args:
         graph: A graph, or a model.
 
+    Raises:
+        LimitError: It would not fit in memory.
+
     Example:
         >>> graph = FactorGraph()
         >>> graph.observe(graph.variable("x", 2), 1)
@@ -32,6 +39,9 @@ def to_networkx(graph: Model | FactorGraph) -> networkx.Graph[Hashable]:
     import networkx
 
     graph = graph_of(graph)
+    nodes = graph.num_variables + graph.num_factors
+    edges = sum(group.scopes.size for group in graph.groups)
+    limits.check_memory("the networkx graph", _BYTES_PER_NODE * nodes + _BYTES_PER_EDGE * edges)
     result: networkx.Graph[Hashable] = networkx.Graph()
     names = list(graph.names())
     for variable, name in enumerate(names):

@@ -13,8 +13,8 @@ import numpy as np
 
 from fgraph import limits
 from fgraph.arrays import FloatArray
-from fgraph.errors import InputError, InputWarning
-from fgraph.graph.conditionals import unnormalised_rows
+from fgraph.errors import InputError
+from fgraph.graph.conditionals import as_conditionals
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.tables import add_tables, each_table
 from fgraph.protocols import Model
@@ -45,13 +45,15 @@ def load_pgmpy(module: str) -> ModuleType:
         return importlib.import_module(f"pgmpy.{module}")
 
 
-def from_pgmpy(model: Network) -> FactorGraph:
+def from_pgmpy(model: Network, *, normalise: bool | None = None) -> FactorGraph:
     """The graph of a discrete Bayesian network, Markov network or factor graph.
 
     State names are kept as they are, and variable names as text. Evidence may use pgmpy's own.
 
     Args:
         model: The pgmpy model.
+        normalise: Whether to scale each row of a CPD to the sum 1. By default rounding is mended,
+            and any other sum is refused.
 
     Raises:
         InputError: The model is of another kind, lacks a table, or disagrees on some states.
@@ -73,6 +75,9 @@ def from_pgmpy(model: Network) -> FactorGraph:
     else:
         factors = model.factors
         defined = {variable for factor in factors for variable in factor.variables}
+    if isinstance(model, models.FactorGraph):  # the node of a factor may have any name
+        families = {frozenset(factor.variables) for factor in factors}
+        nodes = [n for n in nodes if n in defined or frozenset(model[n]) not in families]
     if missing := [node for node in nodes if node not in defined]:
         raise InputError(f"the pgmpy model has no table for {missing[0]!r}; add its CPD or factor")
     states = _states(factors)
@@ -87,10 +92,9 @@ def from_pgmpy(model: Network) -> FactorGraph:
             scope, table = [*scope[1:], scope[0]], np.moveaxis(table, 0, -1)
         scopes.append(scope)
         tables.append(table)
-    add_tables(graph, scopes, tables)
     if isinstance(model, models.DiscreteBayesianNetwork):
-        for remark in unnormalised_rows(graph, scopes, tables):
-            warnings.warn(remark, InputWarning, stacklevel=2)
+        tables = list(as_conditionals(graph, scopes, tables, normalise))
+    add_tables(graph, scopes, tables)
     return graph
 
 

@@ -91,11 +91,16 @@ class Model(ABC):
         """Whether an assignment that satisfies every hard factor is good enough.
 
         Restarts and `auto` go on until this holds. Noisy data, for one, have no hard factor.
+        Counts, samples and marginals obey it too, by trying it on every solution.
 
         Args:
             assignment: The value of each variable, by name.
         """
         return True
+
+    def is_tested(self, task: Task) -> bool:
+        """Whether `accepts` has a say in this task. Counts and samples go by "find"."""
+        return type(self).accepts is not Model.accepts
 
     def search(self, solve: Solve) -> Result:
         """Solve the problem. Override this to try several graphs, such as one for each rank.

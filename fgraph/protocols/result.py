@@ -128,10 +128,18 @@ class Result:
     def solved(self) -> bool:
         return self.status == Status.SOLVED
 
+    @property
+    def is_approximate(self) -> bool:
+        """Whether it holds marginals, log Z or a MAP assignment that is not known to be exact."""
+        held = {"mar": self.marginals, "pr": self.log_z, "map": self.assignment}.get(self.task)
+        return held is not None and not self.exact and self.status != Status.INFEASIBLE
+
     def summary(self) -> str:
         """One line on how the run went."""
         work = f"{counted(self.iterations, 'iteration')}, " if self.iterations else ""
         line = f"{self.status.replace('_', ' ')} by {self.solver} ({work}{self.seconds:.2f} s)"
+        if self.is_approximate:
+            line += ", not proved optimal" if self.task == "map" else ", approximate"
         return f"{line}: {self.reason}" if self.reason else line
 
     def __repr__(self) -> str:

@@ -42,7 +42,7 @@ def conflict(
         RefusalError: Some step was not decided. It is a `LimitError` if the time runs out.
     """
     asked = Question(problem, solver, evidence, seed, time_limit, threads, "find a conflict")
-    with asked.answering() as context:
+    with asked.answering(counts=False) as context:
         constraints = _Constraints(asked, context)
         every = np.unique(constraints.labels)
         if not len(every) or not constraints.clash(every):

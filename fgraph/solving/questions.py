@@ -1,6 +1,6 @@
 """Questions about all solutions of a graph. Each answer is exact, or an error says why not.
 
-A *solution* is an assignment of positive weight. A model stands for its graph.
+A *solution* is an assignment of positive weight. That of a model passes its `accepts` too.
 """
 
 from __future__ import annotations
@@ -22,6 +22,7 @@ from fgraph.options import whole_number
 from fgraph.protocols import Assignment, Context, Model, Solver, cost_of
 from fgraph.protocols.checking import graph_of
 from fgraph.solving.run import Run
+from fgraph.solving.whole import Sieve
 from fgraph.variables.variables import Variables
 
 Problem: TypeAlias = Model | FactorGraph
@@ -65,7 +66,8 @@ def count(
     """
     asked = Question(problem, solver, evidence, seed, time_limit, threads, "count the solutions")
     with asked.answering() as context:
-        return int(asked.run.solver.count_solutions(asked.graph, context))
+        multiplier = asked.graph.counting.whole_multiplier()
+        return multiplier * int(asked.solver.count_solutions(asked.graph, context))
 
 
 def solutions(
@@ -115,7 +117,7 @@ def sample(
     *,
     solver: str | Solver = "auto",
     evidence: Evidence = None,
-    seed: int | None = 0,
+    seed: int | None = None,
     time_limit: float | None = None,
     threads: int | None = None,
 ) -> list[Assignment]:
@@ -126,7 +128,7 @@ def sample(
         count: How many to draw.
         solver: One that can list solutions, or `auto`.
         evidence: Values by variable or by name, as for `solve`.
-        seed: It fixes the draws. None takes a fresh one.
+        seed: It fixes the draws. Without one, each call draws afresh.
         time_limit: In seconds. The default is that of the solver.
         threads: The most threads to use.
 
@@ -149,7 +151,7 @@ def sample(
     count = whole_number(count, "the number of samples", minimum=0)
     limits.check_memory("the samples", count * (32 * int(asked.graph.value_start[-1]) + 200))
     with asked.answering() as context:
-        if (rows := asked.run.solver.draw_samples(asked.graph, count, context)) is None:
+        if (rows := asked.solver.draw_samples(asked.graph, count, context)) is None:
             raise InputError(f"there is nothing to draw: {_NO_SOLUTION}")
     return asked.verified(rows)
 
@@ -201,7 +203,7 @@ def joint(
     entries = math.prod(graph.domain_of(variable).size for variable in ids)
     limits.check_count("entries in the joint table", entries, limits.MAX_TABLE_ENTRIES)
     with asked.answering() as context:
-        if (table := asked.run.solver.joint_marginal(graph, np.array(ids), context)) is None:
+        if (table := asked.solver.joint_marginal(graph, np.array(ids), context)) is None:
             raise InputError(f"there are no probabilities: {_NO_SOLUTION}")
     return table
 
@@ -222,13 +224,21 @@ class Question:
         self.run = Run(solver, {}, "find", seed, time_limit, threads, None)
         self.graph, self.aim = graph_of(problem).given({} if evidence is None else evidence), aim
         self._context: Context | None = None
+        self.solver = self.run.solver
+        if isinstance(problem, Model) and problem.is_tested("find"):
+            self.solver = Sieve(self.solver, lambda x: problem.accepts(Assignment(self.graph, x)))
 
     @contextlib.contextmanager
-    def answering(self) -> Iterator[Context]:
-        """The time limit holds inside, and whatever stops the solver becomes a `RefusalError`."""
+    def answering(self, counts: bool = True) -> Iterator[Context]:
+        """The time limit holds inside, and whatever stops the solver becomes a `RefusalError`.
+
+        Only a question that `counts` solutions is changed by a projection.
+        """
         run = self.run
         try:
             with within(run.deadline):
+                if counts:
+                    self.graph.counting.refuse_projection()
                 if self._context is None:
                     self._context = run.begin(self.graph)
                     cost_of(run.solver, self.graph, "find")
@@ -252,7 +262,7 @@ def _listed(asked: Question, is_shared: bool) -> Iterator[Assignment]:
     deadline = asked.run.deadline
     deadline.reset(deadline.seconds or math.inf)
     with asked.answering() as context:
-        each = iter(asked.run.solver.solutions(asked.graph, context))
+        each = iter(asked.solver.solutions(asked.graph, context))
     while True:
         with asked.answering():
             if (values := next(each, None)) is None:

@@ -30,13 +30,13 @@ from fgraph.protocols import (
     Status,
     Task,
     cost_of,
-    outcome_of,
 )
 from fgraph.protocols.checking import (
     check_settings,
     checked,
 )
 from fgraph.protocols.solver import CallbackError
+from fgraph.solving.whole import whole_outcome
 
 T = TypeVar("T")
 
@@ -125,11 +125,11 @@ class Run:
             except Exception as error:
                 raise CallbackError(error) from None
 
-        has_test = type(model).accepts is not Model.accepts
+        has_test = model.is_tested(self.task)
         context = self.begin(graph, test=test if has_test else None, is_raced=raced)
         outcome = self.timed(
             context,
-            lambda: checked(outcome_of(self.solver, self.task, context), self.task, context),
+            lambda: checked(whole_outcome(self.solver, self.task, context), self.task, context),
             checked(Outcome(Status.TIMEOUT), self.task, context),
         )
         self.iterations += outcome.iterations

@@ -46,7 +46,7 @@ def test_bif(read, seed):
     names = rng.sample(["rain(mm)", "wet grass", "Wet", "wet", "f(a,b)", "吸烟", "table"], 3)
     labels = [["no", "yes"], ["[0,5)", "[5,9]", "(9,20)"], ["<5", ">=7.5"], ["very dim", "lit"]]
     states = [rng.choice(labels) for _ in names]
-    quote, end = rng.choice(['"{}"'.format, str]), rng.choice(["}", "};", "} // end"])
+    quote, end = rng.choice(['"{}"'.format, "'{}'".format, str]), rng.choice(["}", "};", "} // end"])
 
     def listed(words):
         return ", ".join(map(quote, words))
@@ -139,25 +139,113 @@ def test_fractions_and_huge_integers_are_reduced(read):
     ("kind", "text", "note"),
     [
         ("uai", "BAYES 1 2 1 1 0 2 .5 .3", "a row of variable 0 sums to 0.8, not 1"),
-        ("uai", "BAYES 2 2 2 2 1 0 2 0 1 2 .5 .5 4 .5 .6 1 2", "2 rows do not sum to 1: .* to 3"),
-        ("uai", "BAYES 2 2 2 1 1 0 2 .5 .5", "variable 1 has 0 tables"),
-        ("uai", "BAYES 2 2 2 2 2 1 0 2 0 1 4 1 0 0 1 4 1 0 0 1", "its own ancestor"),
+        ("uai", "BAYES 2 2 2 2 1 0 2 0 1 2 .5 .5 4 .5 .6 1 2", "variable 1 sums to 3"),
         ("uai", "MARKOV 1 2 1 1 0 2 .5 .3", "^$"),
         ("uai", "BAYES 1 3 1 1 0 3 .333333 .333333 .333333", "^$"),
-        (
-            "bif",
-            "variable a {type discrete[2]{x,y};} probability(a){table .5 .6;}",
-            "a sums to 1.1",
-        ),
-        ("cnf", "c ind 1 0\np cnf 2 1\n1 2 0", "a projection on 1 of its 2"),
-        ("cnf", "p pcnf 2 1 1\nvp 2 0\n1 2 0", "a projection on 1 of its 2"),
-        ("cnf", "c p show 1 0\nc p show 2 0\np cnf 2 1\n1 2 0", "^$"),
-        ("cnf", "p cnf 2 1\nw 1 0.5\n1 2 0", "no weight get 1 for both"),
-        ("anf", "c p show x1 END\nx1 + x2", "a projection on 1 of its 2"),
-        ("cnf", "cr 1\nc max 2 0\np cnf 2 1\n1 2 0", "'c max 2 0' is ignored(?s:.*)projection"),
         ("anf", "x1 + x4", "2 below x4 do not"),
     ],
 )
 def test_what_could_surprise_gets_a_warning(read, kind, text, note):
     read(text, kind)
     assert re.search(note, read.notes)
+
+
+def z(graph):
+    return math.exp(fgraph.solve(graph, "exact", task="pr").log_z)
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "over"),
+    [
+        ("cnf", "c ind 1 0\np cnf 2 1\n1 2 0", ("1",)),
+        ("cnf", "p pcnf 2 1 1\nvp 2 0\n1 2 0", ("2",)),
+        ("cnf", "cr 1\np cnf 2 1\n1 2 0", ("1",)),
+        ("anf", "c p show x1 END\nx1*x2", ("x1",)),
+    ],
+)
+def test_a_projection_stays_with_the_graph(read, kind, text, over, tmp_path):
+    graph = read(text, kind).copy()
+    assert graph.counting.over == over
+    assert (fgraph.solve(graph).solved, fgraph.conflict(graph)) == (True, [])
+    for ask in (fgraph.count, fgraph.sample, z, lambda g: list(fgraph.solutions(g))):
+        with pytest.raises(fgraph.RefusalError, match="--ignore-projection"):
+            ask(graph)
+    with pytest.raises(fgraph.InputError, match="projection"):
+        fgraph.write(graph, tmp_path / "f.uai")
+    assert fgraph.count(read(text, kind, ignore_projection=True)) == 3
+
+
+def test_a_projection_on_every_variable_is_none(read):
+    assert fgraph.count(read("c p show 1 0\nc p show 2 0\np cnf 2 1\n1 2 0", "cnf")) == 3
+
+
+@pytest.mark.parametrize("factor", ["8", "2**3", "2 ^ 3", "8 0", "16/2", "8.0"])
+def test_a_multiplier_is_applied(read, factor):
+    graph = read(f"p cnf 2 1\nc MUST MULTIPLY BY {factor}\n1 2 0", "cnf")
+    assert (fgraph.count(graph), fgraph.count(graph, evidence={"1": 0})) == (24, 8)
+    assert z(graph) == pytest.approx(24)
+
+
+@pytest.mark.parametrize(
+    ("lines", "total"),
+    [
+        ("w 1 1.5 0", 4),
+        ("w 1 0.25", 1.25),
+        ("w 1 -1\nw 2 0.5", 1.5),
+        ("c MUST MULTIPLY BY 1/2", 1.5),
+    ],
+)
+def test_weights_are_summed_and_never_counted(read, lines, total):
+    text = f"p cnf 2 1\n{lines}\n1 2 0"
+    assert z(read(text, "cnf")) == pytest.approx(total)
+    with pytest.raises(fgraph.RefusalError, match="--ignore-directives"):
+        fgraph.count(read(text, "cnf"))
+    assert fgraph.count(read(text, "cnf", ignore_directives=True)) == 3
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "problem"),
+    [
+        ("cnf", "p cnf 1 0\nc p weight 1 -1 0", "not negative"),
+        ("cnf", "p cnf 1 0\nw 1 -1 0", "not negative"),
+        ("cnf", "p cnf 1 0\nc p weight 1 0.5 0.5 0", "real weight"),
+        ("cnf", "p cnf 1 0\nc p weight 1 2e-350 0", "too small"),
+        ("cnf", "p cnf 1 0\nc p weight 1 1e-200/1e200 0", "range"),
+        ("cnf", "p cnf 2 0\nw 1 2 0\nw 2 0.25 0", "-2 could weigh 1 or 0.75"),
+        ("cnf", "p cnf 1 0\nc MUST MULTIPLY BY two", "one multiplier"),
+        ("cnf", "c max 2 0\np cnf 2 0", "'c max 2 0' is not supported"),
+        ("uai", "MARKOV 1 2 1 1 0 2 1 7e-324", "too small"),
+        ("uai", f"MARKOV 1 2 1 1 0 2 1 0.{'0' * 400}1", "too small"),
+        ("fg", "1\n1 0 2 1 0 1e-999", "too small"),
+        ("bif", "variable a {type discrete[2]{x,y};} probability(a){table 1 1e-400;}", "too small"),
+        ("anf", "x1*x2 + x3\nx1, x2", "could be a description"),
+        ("anf", "x1, x2\nx1*x2 + x3", "could be a description"),
+    ],
+)
+def test_what_could_change_the_answer_is_refused(read, kind, text, problem):
+    with pytest.raises(fgraph.FormatError, match=problem):
+        read(text, kind)
+
+
+def test_tables_of_logs(tmp_path):
+    (path := tmp_path / "m.LG").write_text("MARKOV 1 3 1 1 0 3 -inf 0 -2")
+    assert weights(fgraph.read(path)) == pytest.approx([0, 1, math.exp(-2)])
+    path.write_text("MARKOV 1 2 1 1 0 2 0 -800")
+    with pytest.raises(fgraph.FormatError, match="scale"):
+        fgraph.read(path)
+
+
+def test_constant_and_described_lines_of_anf(read):
+    texts = ["1", "0", "x1*x2, the first round\nx1 + 1,", "x1\n1"]
+    assert [fgraph.count(read(text, "anf", format="anf")) for text in texts] == [0, 1, 1, 0]
+
+
+def test_rows_of_a_network_sum_to_one(read):
+    text = "variable a {type discrete[3]{'x, 1', y's, z'};} probability(a){table %s;}"
+    graph = read(text % ".33 .33 .33", "bif")
+    assert graph["a"].domain.labels == ("x, 1", "y's", "z'")
+    assert weights(graph) == pytest.approx([1 / 3] * 3)
+    with pytest.raises(fgraph.FormatError, match=r"sums to 100, not 1.*--normalise"):
+        read(text % "20 30 50", "bif")
+    assert weights(read(text % "20 30 50", "bif", normalise=True)) == pytest.approx([0.2, 0.3, 0.5])
+    assert weights(read(text % "20 30 50", "bif", normalise=False)) == pytest.approx([20, 30, 50])

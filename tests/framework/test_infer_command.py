@@ -100,7 +100,7 @@ def test_a_projection_is_not_ignored_in_silence(infer):
     Path("some.cnf").write_text("c ind 1 2 0\np cnf 3 2\n1 2 0\n-1 3 0")
     code, _, err = infer("some.cnf", "--task", "pr")
     assert code == 2
-    assert "line 1: the file asks for a projection" in err
+    assert "asks for a projection on 2" in err
     assert "0.602060" in infer("some.cnf", "--task", "pr", "--ignore-projection")[1]
     assert infer("some.cnf")[0] == 0
 

@@ -110,5 +110,24 @@ def test_evidence_is_given_in_the_models_own_terms(names, states):
     result = fgraph.solve(fgraph.from_pgmpy(network), "exact", evidence={second: states[1]})
     assert result.marginals[first] == pytest.approx([4 / 11, 7 / 11])
     network.get_cpds(first).values[0] = 0.805
-    with pytest.warns(fgraph.InputWarning, match=r"sums to 1\.005"):
+    assert fgraph.solve(fgraph.from_pgmpy(network), task="pr").log_z == pytest.approx(0, abs=1e-12)
+    network.get_cpds(first).values[0] = 8
+    assert fgraph.solve(fgraph.from_pgmpy(network, normalise=False), task="pr").log_z > 2
+    with pytest.raises(fgraph.InputError, match=r"sums to 8\.2"):
         fgraph.from_pgmpy(network)
+
+
+def test_the_factor_graph_that_pgmpy_makes_has_names_for_factors():
+    factor = load_pgmpy("factors.discrete").DiscreteFactor
+    network = load_pgmpy("models").DiscreteMarkovNetwork([("a", "b")])
+    network.add_factors(factor(["a", "b"], [2, 2], [1, 2, 3, 5]))
+    graph = fgraph.from_pgmpy(network.to_factor_graph())
+    assert sorted(graph) == ["a", "b"]
+    assert np.exp(fgraph.solve(graph, "exact", task="pr").log_z) == pytest.approx(11)
+
+
+def test_a_networkx_graph_that_will_not_fit_is_refused(monkeypatch):
+    (graph := fgraph.FactorGraph()).variables("x", 10**6, 2)
+    monkeypatch.setattr("fgraph.limits.memory_budget", lambda: 10**8)
+    with pytest.raises(fgraph.LimitError, match="networkx"):
+        fgraph.to_networkx(graph)

@@ -183,3 +183,54 @@ def test_a_likelihood_is_soft_evidence():
     each = {"x": fgraph.Likelihood([[1, 2], [1, 3]])}
     np.testing.assert_allclose(fgraph.joint(graph, x, evidence=each), [[0, 0.6], [0.4, 0]])
     assert graph.num_factors == 1
+
+
+class Squares(fgraph.Model):
+    """The squares 1, 2 and 4 of GF(7), each with its own value as its weight."""
+
+    def graph(self):
+        graph = fgraph.FactorGraph()
+        graph.add(fgraph.Table([graph.variable("x", Field(7))], range(7)))
+        return graph
+
+    def accepts(self, assignment):
+        return pow(assignment["x"], 3, 7) == 1
+
+    def answer(self, result):
+        return None
+
+
+@pytest.mark.parametrize("solver", ["auto", "exact", "search"])
+def test_every_question_obeys_the_models_own_test(solver):
+    model, chances = Squares(), np.array([0, 1, 2, 0, 4, 0, 0]) / 7
+    assert fgraph.count(model, solver) == 3
+    assert sorted(found["x"] for found in fgraph.solutions(model, solver=solver)) == [1, 2, 4]
+    assert {drawn["x"] for drawn in fgraph.sample(model, 200, solver=solver, seed=0)} == {1, 2, 4}
+    assert fgraph.joint(model, "x", solver=solver) == pytest.approx(chances)
+    result = fgraph.solve(model, solver, task="mar")
+    assert (result.exact, result.log_z) == (True, pytest.approx(math.log(7)))
+    assert result.marginals["x"] == pytest.approx(chances)
+    assert fgraph.solve(model, solver, task="pr", evidence={"x": 3}).status == "infeasible"
+
+
+def test_a_solver_that_cannot_obey_the_models_test_refuses():
+    with pytest.raises(fgraph.RefusalError, match="accepts"):
+        fgraph.solve(Squares(), "bp", task="mar")
+
+
+def test_only_a_seed_repeats_a_sample():
+    (graph := fgraph.FactorGraph()).variables("x", 30, Field(101))
+    assert fgraph.sample(graph) != fgraph.sample(graph)
+    assert fgraph.sample(graph, seed=0) == fgraph.sample(graph, seed=0)
+
+
+@pytest.mark.parametrize(
+    ("task", "words"), [("mar", "approximate"), ("pr", "approximate"), ("map", "not proved")]
+)
+def test_an_approximation_says_so_wherever_it_is_shown(task, words):
+    x = (graph := fgraph.FactorGraph()).variables("x", 3, 2)
+    graph.add(fgraph.Table([x, x[[1, 2, 0]]], [[5, 1], [1, 4]]))
+    for solver in ("bp", "exact"):
+        result = fgraph.solve(graph, solver, task=task)
+        shown = [words in text for text in (str(result), result._repr_html_())]
+        assert shown == [solver == "bp"] * 2

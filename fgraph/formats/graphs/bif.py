@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 import re
+import sys
 from collections.abc import Container, Iterator, Sequence
 
 import numpy as np
@@ -13,15 +14,20 @@ from fgraph import limits
 from fgraph.arrays import FloatArray
 from fgraph.errors import InputError
 from fgraph.formats.document import Document, excerpt
-from fgraph.formats.graphs.tabular import BYTES_PER_ENTRY, table_fault
-from fgraph.graph.conditionals import cycle_among, unnormalised_rows
+from fgraph.formats.graphs.tabular import BYTES_PER_ENTRY, as_weight, table_fault
+from fgraph.graph.conditionals import as_conditionals, cycle_among
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.tables import add_tables
 
-_QUOTED_OR_COMMENT = re.compile(r'"[^"\n]*"|//.*|/\*[\s\S]*?(?:\*/|\Z)|^[ \t]*+#.*', re.MULTILINE)
+_QUOTED_OR_COMMENT = re.compile(
+    r'"[^"\n]*"'
+    r"|(?<![^\s{(,|])'[^'\n{};]*'(?![^\s{}),|])"
+    r"|//.*|/\*[\s\S]*?(?:\*/|\Z)|^[ \t]*+#.*",
+    re.MULTILINE,
+)
 _PROPERTY = re.compile(r"(?<=[{;])\s*+property\s[^;]*+;?", re.IGNORECASE)
 _BLOCK = re.compile(
-    r"[\s;]*+(network|variable|probability)\b([^{}]*+)\{((?:[^{}]|\{[^{}]*+\})*+)\}", re.IGNORECASE
+    r"[\s;]*+(network|variable|probability)\b([^{}]*+)\{((?>(?:[^{}]++|\{[^{}]*+\})*))\}", re.I
 )
 _STATES = re.compile(r"\s*type\s+discrete\s*\[\s*(\d{1,9})\s*\]\s*\{([^{}]*)\}[\s;]*", re.I)
 _ROW = re.compile(r"\s*(?:(table|default)\s|\((.*)\))(.*)", re.DOTALL | re.IGNORECASE)
@@ -31,7 +37,7 @@ _PUNCTUATION, _HIDDEN = ",;{}()| ", "\x0e\x0f\x10\x11\x12\x13\x14\x15"
 _HIDE, _SHOW = str.maketrans(_PUNCTUATION, _HIDDEN), str.maketrans(_HIDDEN, _PUNCTUATION)
 
 
-def parse_bif(document: Document) -> FactorGraph:
+def parse_bif(document: Document, normalise: bool | None = None) -> FactorGraph:
     """A Bayesian network, with the file's names for variables and states."""
     network, text = _Network(), _plain(document.text)
     for block in sorted(_blocks(document, text), key=lambda b: b[1].lower() == "probability"):
@@ -53,9 +59,11 @@ def parse_bif(document: Document) -> FactorGraph:
     scopes = [[ids[name] for name in family] for family in network.families]
     if cycle := cycle_among(graph, scopes):
         raise document.error(cycle)
-    tables = list(network.tables.values())
+    try:
+        tables = as_conditionals(graph, scopes, list(network.tables.values()), normalise)
+    except InputError as error:
+        raise document.error(str(error)) from None
     add_tables(graph, scopes, tables)
-    document.notes += unnormalised_rows(graph, scopes, tables)
     return graph
 
 
@@ -66,7 +74,8 @@ def _plain(text: str) -> str:
         return "\n" * match[0].count("\n")
 
     def hidden(match: re.Match[str]) -> str:
-        return match[0].translate(_HIDE) if match[0][0] == '"' else line_ends(match)
+        is_quoted = match[0][0] in "\"'"
+        return f'"{match[0][1:-1].translate(_HIDE)}"' if is_quoted else line_ends(match)
 
     return _PROPERTY.sub(line_ends, _QUOTED_OR_COMMENT.sub(hidden, text))
 
@@ -173,14 +182,16 @@ def _weights(text: str, count: int, child: str) -> list[float]:
         weights = []
     if len(weights) != count or min(weights) < 0 or not all(map(math.isfinite, weights)):
         raise InputError(f"expected {count} probabilities for {child}, got {_shown(text)}")
+    if min(weights) < sys.float_info.min:  # one of them may have been rounded to 0
+        return list(map(as_weight, text.replace(",", " ").split()))
     return weights
 
 
 def _name(text: str) -> str:
-    """A name without its quotes, or any space around its commas."""
+    """A name without its quotes, or any space around commas that are not quoted."""
     if (word := text.strip()).isidentifier():
         return word
-    return re.sub(" ?, ?", ",", " ".join(text.replace('"', "").translate(_SHOW).split()))
+    return re.sub(" ?, ?", ",", " ".join(text.replace('"', "").split())).translate(_SHOW).strip()
 
 
 def _names(text: str, count: int | None = None) -> list[str]:

@@ -1,4 +1,4 @@
-"""DIMACS CNF files, with the XOR lines of CryptoMiniSat and the weights of model counters."""
+"""DIMACS CNF files, with the XOR lines of CryptoMiniSat."""
 
 from __future__ import annotations
 
@@ -12,10 +12,9 @@ from fgraph.arrays import BoolArray, IntArray, offsets
 from fgraph.errors import FormatError
 from fgraph.factors.clause import Clause
 from fgraph.factors.linear import Linear
-from fgraph.factors.table import Table
 from fgraph.fields import Field
 from fgraph.formats.document import Document, excerpt
-from fgraph.formats.graphs.directives import literal_weights
+from fgraph.formats.graphs.directives import WEIGHTS
 from fgraph.formats.tokens import Tokens
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.tables import check_named_variables
@@ -35,8 +34,7 @@ def parse_dimacs(document: Document) -> FactorGraph:
     text = _NO_CLAUSE.sub("", _END.sub("", document.text))
     tokens = Tokens(_XOR.sub("", text), document.name)
     kind, count, promised = _header(tokens)
-    weights = literal_weights(document, count)
-    if kind == "wcnf" and weights is None:
+    if kind == "wcnf" and not WEIGHTS.search(document.text):
         raise tokens.error("this is a MaxSAT problem, with weights on clauses; expected 'p cnf'", 1)
     literals = tokens.integers(tokens.remaining, "literals", -count, count)
     if len(literals) and literals[-1]:  # the last clause may lack its 0
@@ -49,8 +47,6 @@ def parse_dimacs(document: Document) -> FactorGraph:
         graph.variable(str(variable + 1), bit)
     _add_clauses(graph, literals)
     _add_xors(graph, xor_literals)
-    if weights is not None and len(weighted := np.flatnonzero((weights != 1).any(axis=1))):
-        graph.add(Table([graph.at(weighted)], weights[weighted]))
     return graph
 
 

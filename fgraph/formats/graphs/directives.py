@@ -1,96 +1,116 @@
-"""What model counters write in the comments of a formula: weights, and projections."""
+"""What model counters write beside a formula: weights, a multiplier and a projection."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
+from fractions import Fraction
 
 import numpy as np
 
-from fgraph.arrays import FloatArray
 from fgraph.errors import InputError
+from fgraph.factors.table import Table
 from fgraph.formats.document import Document, excerpt
+from fgraph.formats.graphs.tabular import as_weight
+from fgraph.graph.counting import Counting
+from fgraph.graph.factor_graph import FactorGraph
 
-_WEIGHTS = re.compile(
-    r"^[ \t]*+(?:(?:c[ \t]*+p[ \t]++weight|w"
-    r"|c[ \t]++w(?:eight)?(?=[ \t]++-?\d++[ \t]++-?[\d.]))\b"
-    r"|(c[ \t]++weights)(?=[ \t]++[\d.]))(.*)",
+WEIGHTS = re.compile(
+    r"^[ \t]*+(?:(?P<competition>c[ \t]*+p[ \t]++weight\b)|w\b"
+    r"|c[ \t]++w(?:eight)?(?=[ \t]++-?\d++[ \t]++-?[\d.])"
+    r"|(?P<for_all>c[ \t]++weights)(?=[ \t]++[\d.]))(?P<words>.*)",
     re.MULTILINE | re.IGNORECASE,
 )
 _PROJECTION = re.compile(
     r"^[ \t]*+(?:c[ \t]*+(?:p[ \t]++show\b|(?:ind|show|r)(?=[ \t]++\d))|vp\b)(.*)",
     re.MULTILINE | re.IGNORECASE,
 )
-_OTHER = re.compile(r"^c (?:p (?!weight|show|optshow)\w++|max)(?: -?\d++)++ *+$", re.MULTILINE)
-_MULTIPLIER = re.compile(r"^c MUST MULTIPLY BY (.*)", re.MULTILINE)
+_UNKNOWN = re.compile(r"(?m)^c (?:p (?!weight|show|optshow)\w++|max) -?\d[-\d ]*+$")
+_MULTIPLIER = re.compile(r"(?mi)^[ \t]*+c[ \t]*+MUST[ \t]++MULTIPLY[ \t]++BY\b(.*)")
+_FACTOR = re.compile(
+    r"(\d{1,4000}/0*[1-9]\d{0,4000}|\d{1,4000}(?:\.\d{1,4000})?(?:e[-+]?\d{1,4})?)"
+    r"|2(?:\*\*|\^)(\d{1,7})",
+    re.IGNORECASE,
+)
+_ADVICE = "--ignore-directives reads the bare formula"
 
 
-def literal_weights(document: Document, count: int) -> FloatArray | None:
-    """For each variable the weights of false and true, if the file gives any.
+def apply_directives(document: Document, graph: FactorGraph, ignore_projection: bool) -> None:
+    """Add the weights of the literals to a formula's graph, and say how it is to be counted."""
+    if unknown := _UNKNOWN.search(document.text):
+        problem = f"the directive {excerpt(unknown[0])} is not supported; {_ADVICE}"
+        raise document.error(problem, document.line_at(unknown.start()))
+    weights = np.ones((graph.num_variables, 2))
+    for literal, weight in _literal_weights(document, graph.num_variables).items():
+        weights[abs(literal) - 1, int(literal > 0)] = weight
+    if len(weighted := np.flatnonzero((weights != 1).any(axis=1))):
+        graph.add(Table([graph.at(weighted)], weights[weighted]))
+    over = None if ignore_projection else _projection(document, list(graph.names()))
+    graph.counting = Counting(over, _multiplier(document), is_weighted=len(weighted) > 0)
 
-    The forms are `c p weight LITERAL WEIGHT 0`, `w LITERAL WEIGHT` and `c weights ...`.
-    """
-    if multiplier := _MULTIPLIER.search(document.text):
-        document.notes.append(f"the file asks to multiply the count by {excerpt(multiplier[1])}")
-    if other := _OTHER.search(document.text):
-        document.notes.append(f"the directive {excerpt(other[0])} is ignored")
+
+def _literal_weights(document: Document, count: int) -> dict[int, float]:
+    """The weights of both literals of each variable that has any."""
     given: dict[int, float] = {}
-    for line in _WEIGHTS.finditer(document.text):
+    for line in WEIGHTS.finditer(document.text):
         try:
-            for literal, weight in _pairs(line[2].split(), count, for_all=bool(line[1])):
+            for literal, weight in _pairs(line, count):
                 if given.setdefault(literal, weight) != weight:
                     raise InputError(f"the literal {literal} has two weights")
         except InputError as error:
-            raise document.error(str(error), document.line_at(line.start())) from None
-    if not given:
-        return None
-    weights = np.ones((count, 2))
-    for literal, weight in given.items():
-        if -literal not in given and weight > 1:
-            raise document.error(f"{literal} weighs more than 1, so {-literal} needs a weight too")
-        weights[abs(literal) - 1, int(literal > 0)] = weight
-        weights[abs(literal) - 1, int(literal < 0)] = given.get(-literal, 1 - weight)
-    if any(-literal not in given for literal in given):
-        document.notes.append("a literal with no weight gets 1 less that of its opposite")
-    if unweighted := count - len(set(map(abs, given))):
-        document.notes.append(f"variables with no weight get 1 for both values: {unweighted:,}")
-    return weights
+            raise document.error(f"{error}; {_ADVICE}", document.line_at(line.start())) from None
+    alone = {literal: weight for literal, weight in given.items() if -literal not in given}
+    if max(alone.values(), default=0) <= 1:  # probabilities
+        return given | {-literal: 1 - weight for literal, weight in alone.items()}
+    if light := [literal for literal, weight in alone.items() if weight < 1]:
+        raise document.error(
+            f"some weights are above 1, so the literal {-light[0]} could weigh 1 or "
+            f"{1 - alone[light[0]]:g}; give it a weight, or {_ADVICE}"
+        )
+    return given
 
 
-def _pairs(words: list[str], count: int, for_all: bool) -> list[tuple[int, float]]:
+def _pairs(line: re.Match[str], count: int) -> list[tuple[int, float]]:
     """The literals of one line, with their weights."""
-    if for_all:
+    words = line["words"].split()
+    if line["for_all"]:
         if len(words) != 2 * count:
             raise InputError(f"expected two weights for each variable, got {len(words):,} in all")
         return [((k // 2 + 1) * (-1) ** k, _weight(word)) for k, word in enumerate(words)]
-    if len(words) > 2 and words[-1] == "0":
-        words.pop()
-    is_literal = words and re.fullmatch("-?[0-9]{1,18}", words[0])
-    if len(words) not in (2, 3) or not is_literal or not 0 < abs(literal := int(words[0])) <= count:
-        raise InputError(f"expected a literal and its weight, got {excerpt(' '.join(words))}")
-    if words[1:] == ["-1"]:  # Cachet's mark of a variable with no weight
+    if words[1:] == ["-1"] and not line["competition"]:  # Cachet's mark for no weight
         words[1:] = ["1", "1"]
+    elif len(words) > 2 and words[-1] == "0":
+        words.pop()
+    lengths = (2,) if line["competition"] else (2, 3)  # there, a second number is imaginary
+    literal = int(words[0]) if words and re.fullmatch("-?[0-9]{1,18}", words[0]) else 0
+    if len(words) not in lengths or not 0 < abs(literal) <= count:
+        raise InputError(f"expected a literal and its real weight, got {excerpt(' '.join(words))}")
     return list(zip((literal, -literal), map(_weight, words[1:]), strict=False))
 
 
 def _weight(word: str) -> float:
     numerator, slash, denominator = word.partition("/")
-    try:
-        weight = float(numerator) / (float(denominator) if slash else 1)
-    except (ValueError, ZeroDivisionError):
-        weight = math.nan
-    if not 0 <= weight < math.inf:
-        raise InputError(f"expected a weight that is finite and not negative, got {excerpt(word)}")
-    return weight
+    above, below = as_weight(numerator), as_weight(denominator) if slash else 1.0
+    if not below or (above and not 0 < above / below < math.inf):
+        raise InputError(f"the weight {excerpt(word)} lies beyond the range of a float")
+    return above / below
 
 
-def projection(document: Document, names: Iterable[str]) -> tuple[str, int] | None:
-    """A remark and its line, if the file asks for a count over only some of these variables."""
-    if not (lines := list(_PROJECTION.finditer(document.text))):
-        return None
-    shown = {int(number) for line in lines for number in re.findall("[0-9]{1,18}", line[1])}
-    if all(kept := [int(name.lstrip("x")) in shown for name in names]):
-        return None
-    remark = f"the file asks for a projection on {sum(kept):,} of its {len(kept):,} variables"
-    return remark, document.line_at(lines[0].start())
+def _multiplier(document: Document) -> Fraction:
+    """That of a line `c MUST MULTIPLY BY 8`, which preprocessors leave."""
+    found: Fraction | None = None
+    for line in _MULTIPLIER.finditer(document.text):
+        text = re.sub(r"(?<=\d)\s+0$|\s*(\*\*|[/^])\s*", r"\1", line[1].strip())
+        if (factor := _FACTOR.fullmatch(text)) is None or found is not None:
+            problem = f"expected one multiplier, such as 8 or 2**3, got {excerpt(line[0])}"
+            raise document.error(f"{problem}; {_ADVICE}", document.line_at(line.start()))
+        found = Fraction(factor[1] or 2 ** int(factor[2]))
+    return Fraction(1) if found is None else found
+
+
+def _projection(document: Document, names: list[str]) -> tuple[str, ...] | None:
+    """The variables that are to be counted, if the file leaves some out."""
+    lines = _PROJECTION.findall(document.text)
+    shown = {int(number) for line in lines for number in re.findall("[0-9]{1,18}", line)}
+    kept = tuple(name for name in names if int(name.lstrip("x")) in shown)
+    return kept if lines and len(kept) < len(names) else None

@@ -42,14 +42,14 @@ def observe_text(graph: FactorGraph, observation: str) -> None:
     states = domain.state_names()
     if state not in states:
         hint = suggestion(state, states, "states")
-        if re.fullmatch(r"[(\[]?[\d.]++(, ?[\d.]++)++[)\]]?", state):
+        if re.fullmatch(r"[(\[]?[\d.]++(, ?[\d.]++)+[)\]]?", state):
             hint = f"; for a likelihood, write {name}~{state}"
         raise InputError(f"{name} has no state {state!r}{hint}")
     _observe(graph, int(variable.ids), states.index(state))
 
 
 def _likelihood(name: str, domain: Domain, text: str) -> Likelihood:
-    """From a weight for each state, as in `0.2,0.8`, or for some, as in `dry:1,rain:4`."""
+    """From a weight for each state, as in `0.2,0.8` or `dry:1,rain:4`."""
     states = domain.state_names()
     pairs = _PAIR.findall(text)
     words = [word for _, word in pairs] or text.strip("[]()").replace(",", " ").split()
@@ -71,7 +71,9 @@ def _likelihood(name: str, domain: Domain, text: str) -> Likelihood:
             f"expected {len(states):,} weights for {name}, or pairs of STATE:WEIGHT, each finite "
             f"and not negative; got {excerpt(text)}"
         )
-    return Likelihood([given.get(state, 0.0) for state in states])
+    if missing := [state for state in states if state not in given]:
+        raise InputError(f"{name} needs a weight for {missing[0]!r} too; 0 rules a state out")
+    return Likelihood([given[state] for state in states])
 
 
 def observe_file(graph: FactorGraph, source: Source, encoding: str | None = None) -> None:

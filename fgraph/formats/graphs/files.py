@@ -6,15 +6,15 @@ import os
 import re
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 from fgraph.errors import InputError
 from fgraph.factors.evidence import Evidence
 from fgraph.formats.document import Document, Source, excerpt
 from fgraph.formats.graphs.bif import parse_bif
 from fgraph.formats.graphs.dimacs import parse_dimacs
-from fgraph.formats.graphs.directives import projection
+from fgraph.formats.graphs.directives import apply_directives
 from fgraph.formats.graphs.evidence import evidence_text, observe_file
 from fgraph.formats.graphs.libdai import fg_lines, parse_fg
 from fgraph.formats.graphs.polynomials import parse_anf, parse_msolve
@@ -23,25 +23,17 @@ from fgraph.graph.factor_graph import FactorGraph
 from fgraph.output import atomic_write
 
 
-class _Format(NamedTuple):
-    parse: Callable[[Document], FactorGraph]
-    opening: str  # a pattern for the start of its files, after any comments with #
-
-
-_FORMATS = {
-    "uai": _Format(parse_uai, r"(MARKOV|BAYES)\b"),
-    "ms": _Format(parse_msolve, r"[^\W\d]\w*+(\s*+,\s*+[\w\[\]()]++)*+[ \t,]*+\n\s*+\d++[ \t]*+\n"),
-    "anf": _Format(parse_anf, r"(c.*+\s*+)*+(1\s*+\+\s*+)?x[(\[_]?\d"),
-    "bif": _Format(parse_bif, r"(network|variable)\b|//|/\*"),
-    "cnf": _Format(parse_dimacs, r"c\b|p\s"),
-    "fg": _Format(parse_fg, r"\d+[ \t]*(#|\n|$)"),
+# How the files of each format start, after any comments with #.
+_OPENINGS = {
+    "uai": r"(MARKOV|BAYES)\b",
+    "ms": r"[^\W\d]\w*+(?>(\s*+,\s*+[\w\[\]()]++)*)[ \t,]*+\n\s*+\d++[ \t]*+\n",
+    "anf": r"(?>(c.*+\s*+)*)(1\s*+\+\s*+)?x[(\[_]?\d",
+    "bif": r"(network|variable)\b|//|/\*",
+    "cnf": r"c\b|p\s",
+    "fg": r"\d+[ \t]*(#|\n|$)",
 }
+FORMATS = (*_OPENINGS, "lg")
 _ALIASES = {"dimacs": "cnf", "xcnf": "cnf", "wcnf": "cnf", "libdai": "fg", "msolve": "ms"}
-
-
-class GraphFile(NamedTuple):
-    graph: FactorGraph
-    projection: tuple[str, int] | None  # a remark and its line, if the file asks for one
 
 
 def read(
@@ -50,17 +42,22 @@ def read(
     format: str | None = None,
     *,
     encoding: str | None = None,
+    normalise: bool | None = None,
+    ignore_projection: bool = False,
+    ignore_directives: bool = False,
 ) -> FactorGraph:
     """The graph in a UAI, libDAI, BIF, DIMACS CNF, msolve or ANF file.
-
-    What is odd about a file, such as rows that do not sum to 1, comes as an `InputWarning`.
 
     Args:
         path: The file, which may be compressed, or "-" for standard input.
         evidence: Values by name, or a file: UAI evidence, or lines of NAME=STATE.
-        format: "uai", "fg", "bif", "cnf", "ms" or "anf". By default the extension tells, or
-            else the content.
+        format: "uai", "fg", "bif", "cnf", "ms", "anf" or "lg". By default the extension tells,
+            or else the content.
         encoding: The encoding of the text, where it cannot be detected.
+        normalise: Whether to scale each row of a BIF file to the sum 1. By default rounding is
+            mended, and any other sum is refused.
+        ignore_projection: Whether to count over all variables, though a formula names only some.
+        ignore_directives: Whether to leave out a formula's weights and multiplier as well.
 
     Raises:
         FormatError: The file cannot be read. The message names the line.
@@ -79,9 +76,7 @@ def read(
     if path == evidence == "-":
         raise InputError("the model and its evidence cannot both come from standard input")
     document = Document.read(path, encoding)
-    graph, projected = parse_graph(document, format)
-    if projected:
-        document.notes.append(f"{projected[0]}, but the graph's counts are over all of them")
+    graph = parse_graph(document, format, normalise, ignore_projection, ignore_directives)
     document.warn()
     if isinstance(evidence, Mapping):
         return graph.given(evidence)
@@ -90,12 +85,30 @@ def read(
     return graph
 
 
-def parse_graph(document: Document, format: str | None = None) -> GraphFile:
+def parse_graph(
+    document: Document,
+    format: str | None,
+    normalise: bool | None,
+    ignore_projection: bool,
+    ignore_directives: bool,
+) -> FactorGraph:
     """The graph in a document, which also takes the reader's notes."""
     kind = _named_format(document.suffix, format) or _apparent_format(document)
-    graph = _FORMATS[kind].parse(document)
-    is_formula = kind in ("cnf", "anf")
-    return GraphFile(graph, projection(document, graph.names()) if is_formula else None)
+    if normalise and kind != "bif":
+        raise InputError(f"only the rows of a BIF file can be normalised; got the format {kind}")
+    parsers: dict[str, Callable[[Document], FactorGraph]] = {
+        "uai": parse_uai,
+        "lg": partial(parse_uai, are_logs=True),
+        "fg": parse_fg,
+        "bif": partial(parse_bif, normalise=normalise),
+        "cnf": parse_dimacs,
+        "ms": parse_msolve,
+        "anf": parse_anf,
+    }
+    graph = parsers[kind](document)
+    if kind in ("cnf", "anf") and not ignore_directives:
+        apply_directives(document, graph, ignore_projection)
+    return graph
 
 
 def write(
@@ -130,6 +143,8 @@ def write(
         raise InputError("only a UAI model has an evidence file; leave it out to keep the evidence")
     if evidence is not None and os.path.realpath(evidence) == os.path.realpath(path):
         raise InputError(f"the model and its evidence cannot both go to {os.fspath(path)}")
+    if graph.counting.over is not None or graph.counting.multiplier != 1:
+        raise InputError("a file of tables cannot hold the projection or multiplier of a formula")
     groups = [g for g in graph.groups if evidence is None or not isinstance(g, Evidence)]
     with ExitStack() as files:
         if evidence is not None:
@@ -141,20 +156,20 @@ def write(
 def _named_format(suffix: str, format: str | None) -> str | None:
     name = (suffix if format is None else str(format)).lower().removeprefix(".")
     name = _ALIASES.get(name, name)
-    if name not in _FORMATS and format is not None:
-        raise InputError(f"the format must be one of {', '.join(_FORMATS)}; got {format!r}")
-    return name if name in _FORMATS else None
+    if name not in FORMATS and format is not None:
+        raise InputError(f"the format must be one of {', '.join(FORMATS)}; got {format!r}")
+    return name if name in FORMATS else None
 
 
 def _apparent_format(document: Document) -> str:
     start = re.search(r"(?m)^[ \t]*+([^#\s].*)", document.text)
     if start is None:
         raise document.error("expected a model, got an empty file")
-    for kind, (_, opening) in _FORMATS.items():
+    for kind, opening in _OPENINGS.items():
         if re.compile(opening, re.IGNORECASE).match(document.text, start.start(1)):
             return kind
     raise document.error(
         f"expected a UAI, libDAI, BIF, DIMACS, msolve or ANF file, got {excerpt(start[1])}; "
-        f"name its format: {', '.join(_FORMATS)}",
+        f"name its format: {', '.join(FORMATS)}",
         document.line_at(start.start()),
     )

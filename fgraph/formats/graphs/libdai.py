@@ -13,6 +13,7 @@ from fgraph.formats.document import Document
 from fgraph.formats.graphs.tabular import (
     BAD_WEIGHT,
     BYTES_PER_ENTRY,
+    checked_tokens,
     table_entries,
     variable_numbers,
 )
@@ -23,7 +24,7 @@ from fgraph.graph.tables import add_tables, check_named_variables, each_table
 
 def parse_fg(document: Document) -> FactorGraph:
     """A factor graph whose variables are named by their labels, in rising order."""
-    tokens = Tokens(document.text, document.name, comment="#")
+    tokens = checked_tokens(document)
     factors = tokens.integer("the number of factors", low=0)
     tokens.require(factors, "factors")
     size_of: dict[int, int] = {}

@@ -10,6 +10,7 @@ import numpy as np
 
 from fgraph import limits
 from fgraph.errors import InputError
+from fgraph.factors.clause import Clause
 from fgraph.factors.linear import Linear
 from fgraph.factors.polynomial import Polynomial
 from fgraph.fields import Field
@@ -29,6 +30,7 @@ _FACTOR = re.compile(
 _ANF_VARIABLE = re.compile(r"\bx(?:_?([0-9]{1,18})\b|\(([0-9]{1,18})\)|\[([0-9]{1,18})\])", re.I)
 _ANF_COMMENT = re.compile(r"^[ \t]*+c(?![0-9]+[ \t]*[*+]).*|#.*", re.MULTILINE | re.IGNORECASE)
 _ANF_DECLARATION = re.compile(r"\s*x\d+(\s*,\s*x\d+)+[\s,]*")
+_ANF_NAME = re.compile(r"\bx([0-9]{1,18})\b")
 _BYTES_PER_POWER = 200
 
 
@@ -57,19 +59,31 @@ def parse_anf(document: Document) -> FactorGraph:
     """One polynomial over GF(2) on each line, on the variables `x1`, `x2`, ... that occur."""
     text = _ANF_COMMENT.sub("", document.text)
     text = _ANF_VARIABLE.sub(lambda match: f"x{int(match[match.lastindex or 0])}", text)
-    numbers = sorted(map(int, set(re.findall(r"\bx([0-9]{1,18})\b", text))))
-    if not numbers:
-        raise document.error("expected polynomials such as x1*x2 + x3 + 1, got no variable")
-    if absent := numbers[-1] - len(numbers) + (numbers[0] == 0):
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    if not lines:
+        raise document.error("expected polynomials such as x1*x2 + x3 + 1, got none")
+    names = set(_ANF_NAME.findall(text))
+    if _ANF_DECLARATION.fullmatch(lines[0][1]) and names == set(_ANF_NAME.findall(lines[0][1])):
+        del lines[0]
+    polynomials = [(number, _undescribed(document, number, line)) for number, line in lines]
+    numbers = sorted(map(int, names))
+    if numbers and (absent := numbers[-1] - len(numbers) + (numbers[0] == 0)):
         document.notes.append(
             f"only the variables that occur are counted, and {absent:,} below x{numbers[-1]} do not"
         )
-    lines = (
-        (number, line.rstrip(",; \t"))
-        for number, line in enumerate(text.split("\n"), 1)
-        if line.strip() and not _ANF_DECLARATION.fullmatch(line)
-    )
-    return _system(document, Field(2), [f"x{number}" for number in numbers], lines)
+    return _system(document, Field(2), [f"x{number}" for number in numbers], polynomials)
+
+
+def _undescribed(document: Document, number: int, line: str) -> str:
+    """The polynomial of a line, less the description that Bosphorus allows after a comma."""
+    polynomial, _, description = line.rstrip(",; \t").partition(",")
+    if _ANF_NAME.search(description):
+        raise document.error(
+            f"{excerpt(description.strip())} could be a description, or more variables or "
+            "polynomials; give each polynomial a line, and declare all variables on the first",
+            number,
+        )
+    return polynomial
 
 
 def _prime_field(text: str) -> Field:
@@ -166,6 +180,9 @@ def _require_zero(graph: FactorGraph, system: list[Terms], prime: int) -> None:
     alike: dict[tuple[int, int, int, bool], list[tuple[list[int], Terms, int]]] = {}
     for terms in filter(None, system):
         value = -terms.pop((), 0) % prime
+        if not graph.num_variables:
+            graph.add(Clause([]))
+            continue
         terms = dict(sorted(terms.items())) or {((0, 1),): 0}  # a constant is 0·x = value
         scope = sorted({variable for monomial in terms for variable, _ in monomial})
         width = max(map(len, terms))

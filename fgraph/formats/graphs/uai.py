@@ -11,17 +11,22 @@ from fgraph import limits
 from fgraph.arrays import FloatArray, offsets
 from fgraph.factors.factor import Factor
 from fgraph.formats.document import Document, excerpt
-from fgraph.formats.graphs.tabular import BAD_WEIGHT, table_entries
+from fgraph.formats.graphs.tabular import BAD_WEIGHT, checked_tokens, table_entries
 from fgraph.formats.tokens import Tokens
-from fgraph.graph.conditionals import cycle_among, unnormalised_rows
+from fgraph.graph.conditionals import unnormalised_row
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.tables import add_tables, check_named_variables, each_table
 from fgraph.protocols import Result
 
+_LARGEST_LOG = 708  # whose power a float holds with all its digits
 
-def parse_uai(document: Document) -> FactorGraph:
-    """A MARKOV or BAYES model, whose variables are named "0", "1", ..."""
-    tokens = Tokens(document.text, document.name, comment="#")
+
+def parse_uai(document: Document, are_logs: bool = False) -> FactorGraph:
+    """A MARKOV or BAYES model, whose variables are named "0", "1", ...
+
+    The format defines either as the product of its tables, whatever their rows sum to.
+    """
+    tokens = checked_tokens(document)
     if (kind := tokens.word("MARKOV or BAYES")).upper() not in ("MARKOV", "BAYES"):
         raise tokens.error(f"expected MARKOV or BAYES, got {excerpt(kind)}")
     count = tokens.integer("the number of variables", low=0)
@@ -35,25 +40,17 @@ def parse_uai(document: Document) -> FactorGraph:
         tokens.require(arity, "variables")
         scopes.append([tokens.integer("a variable", 0, count - 1) for _ in range(arity)])
         entries.append(table_entries(tokens, number, [sizes[v] for v in scopes[-1]]))
-    tables = _read_tables(tokens, entries)
+    tables = _read_tables(tokens, entries, are_logs)
     graph = FactorGraph()
     for variable, size in enumerate(sizes):
         graph.variable(str(variable), size)
     add_tables(graph, scopes, tables)
     if kind.upper() == "BAYES":
-        document.notes += unnormalised_rows(graph, scopes, tables) + _odd_structure(graph, scopes)
+        document.notes += filter(None, [unnormalised_row(graph, scopes, tables)])
     return graph
 
 
-def _odd_structure(graph: FactorGraph, scopes: list[list[int]]) -> list[str]:
-    """A remark, if these are not the scopes of a Bayesian network."""
-    owned = np.bincount([scope[-1] for scope in scopes if scope], minlength=graph.num_variables)
-    if len(odd := np.flatnonzero(owned != 1)):
-        return [f"variable {odd[0]} has {owned[odd[0]]} tables, so this is no Bayesian network"]
-    return [cycle] if (cycle := cycle_among(graph, scopes)) else []
-
-
-def _read_tables(tokens: Tokens, entries: list[int]) -> list[FloatArray]:
+def _read_tables(tokens: Tokens, entries: list[int], are_logs: bool) -> list[FloatArray]:
     """The rest of the file: for each factor, the number of its weights and then those."""
     origin, heads = tokens.position, offsets(np.add(entries, 1))
     numbers = tokens.floats(min(int(heads[-1]), tokens.remaining), "a weight")
@@ -65,6 +62,13 @@ def _read_tables(tokens: Tokens, entries: list[int]) -> list[FloatArray]:
     if len(numbers) < heads[-1]:
         factor = np.searchsorted(heads, len(numbers), side="right") - 1
         raise tokens.error(f"the file ends before the table of factor {factor} is complete")
+    if are_logs:
+        is_extreme = np.isfinite(numbers) & (abs(numbers) > _LARGEST_LOG)
+        numbers[present], is_extreme[present] = 0, False
+        if is_extreme.any():
+            problem = f"expected a log between -{_LARGEST_LOG} and {_LARGEST_LOG}, or -inf"
+            raise tokens.error(f"{problem}; scale the table", origin + int(is_extreme.argmax()))
+        numbers = np.exp(numbers)
     if len(bad := np.flatnonzero(~(np.isfinite(numbers) & (numbers >= 0)))):
         factor = np.searchsorted(heads, bad[0], side="right") - 1
         raise tokens.error(BAD_WEIGHT.format(factor, numbers[bad[0]]), origin + int(bad[0]))

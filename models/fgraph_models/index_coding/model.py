@@ -114,6 +114,7 @@ class IndexCoding(Model):
             seed=solve.seed,
             graph=graph,
             assignment=Assignment(graph, np.append(code.decoding, code.transmissions.T)),
+            exact=solve.task == "map" and code.proved,
             answer=code,
             reason="" if code.proved else f"not proved shortest, because {reason}",
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from fgraph import FactorGraph, Field, InputError, Model, Result, limits
 from fgraph.lowrank import Observations, matrix_graph
-from fgraph.protocols import Assignment, Layout
+from fgraph.protocols import Assignment, Layout, Task
 from fgraph_models.matrix_completion import inputs
 from fgraph_models.matrix_completion.answer import Completion
 from fgraph_models.matrix_completion.inputs import Noise
@@ -51,6 +51,10 @@ class Problem(Model):
         if self.rank == 0:  # no domain has dimension 0
             graph.observe("L", np.zeros((self.shape[0], 1), np.int64))
         return graph
+
+    def is_tested(self, task: Task) -> bool:
+        """The posterior needs no test, since the factors hold the noise."""
+        return bool(self.noise) and task in ("find", "map")
 
     def accepts(self, assignment: Assignment) -> bool:
         """With noise, whether the fit's errors look like that noise."""
