@@ -63,9 +63,7 @@ def infer(
     ] = None,
     format: Annotated[
         str | None,
-        typer.Option(
-            metavar="|".join(FORMATS), help="Default: by extension, or else by content."
-        ),
+        typer.Option(metavar="|".join(FORMATS), help="Default: by extension, or else by content."),
     ] = None,
     encoding: EncodingFlag = None,
     ignore_projection: Annotated[

@@ -46,7 +46,10 @@ def test_bif(read, seed):
     names = rng.sample(["rain(mm)", "wet grass", "Wet", "wet", "f(a,b)", "吸烟", "table"], 3)
     labels = [["no", "yes"], ["[0,5)", "[5,9]", "(9,20)"], ["<5", ">=7.5"], ["very dim", "lit"]]
     states = [rng.choice(labels) for _ in names]
-    quote, end = rng.choice(['"{}"'.format, "'{}'".format, str]), rng.choice(["}", "};", "} // end"])
+    quote, end = (
+        rng.choice(['"{}"'.format, "'{}'".format, str]),
+        rng.choice(["}", "};", "} // end"]),
+    )
 
     def listed(words):
         return ", ".join(map(quote, words))

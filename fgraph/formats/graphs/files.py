@@ -22,7 +22,6 @@ from fgraph.formats.graphs.uai import parse_uai, uai_lines
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.output import atomic_write
 
-
 # How the files of each format start, after any comments with #.
 _OPENINGS = {
     "uai": r"(MARKOV|BAYES)\b",

@@ -46,6 +46,10 @@ def minrank(
         bool | None,
         typer.Option("--header/--no-header", help="Whether the first line is a heading."),
     ] = None,
+    keep_zeros: Annotated[
+        bool | None,
+        typer.Option("--keep-zeros/--drop-zeros", help="Whether an edge marked 0 or false counts."),
+    ] = None,
     encoding: EncodingFlag = None,
     solver: SolverFlag = "auto",
     settings: SetFlag = None,
@@ -62,6 +66,7 @@ def minrank(
         format=format,
         header=header,
         encoding=encoding,
+        keep_zeros=keep_zeros,
     )
     result = fgraph.solve(problem, chosen, seed=seed, time_limit=time_limit, progress=True)
     code: IndexCode = result.answer

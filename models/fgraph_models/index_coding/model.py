@@ -29,10 +29,11 @@ class IndexCoding(Model):
     The shortest length is the graph's minrank (Bar-Yossef, Birk, Jayram and Kol, 2006).
 
     Args:
-        graph: A networkx graph, a list of edges, or a file of them.
+        graph: A networkx graph, a list of edges, a file, or a dictionary of what each knows.
         field: The field, or its order.
         receivers: Further receivers, which need have no edge.
         undirected: Whether each edge counts both ways. By default the graph or the file says.
+        keep_zeros: Whether an edge counts if it is marked 0 or false. By default it is refused.
 
     Raises:
         InputError: The graph cannot be read.
@@ -50,9 +51,10 @@ class IndexCoding(Model):
         *,
         receivers: Iterable[Hashable] = (),
         undirected: bool | None = None,
+        keep_zeros: bool | None = None,
     ) -> None:
         self.field = as_field(field)
-        self.receivers, self.known = side_information(graph, receivers, undirected)
+        self.receivers, self.known = side_information(graph, receivers, undirected, keep_zeros)
 
     @classmethod
     def read(
@@ -64,6 +66,7 @@ class IndexCoding(Model):
         format: str | None = None,
         header: bool | None = None,
         encoding: str | None = None,
+        keep_zeros: bool | None = None,
     ) -> IndexCoding:
         """The problem in a file. What the reader decides on its own comes as an `InputWarning`.
 
@@ -74,12 +77,13 @@ class IndexCoding(Model):
             format: One of those in the manual. By default the content tells.
             header: Whether the first line of a list of edges is a heading.
             encoding: The encoding of the text, where it cannot be detected.
+            keep_zeros: Whether an edge counts if it is marked 0 or false.
 
         Raises:
             FormatError: The file cannot be read, or can be read in two ways.
             LimitError: There are too many receivers.
         """
-        receivers, edges = read_edges(source, format, header, undirected, encoding)
+        receivers, edges = read_edges(source, format, header, undirected, encoding, keep_zeros)
         return cls(edges, field, receivers=receivers, undirected=undirected)
 
     def graph(self) -> FactorGraph:
@@ -146,6 +150,7 @@ def minrank(
     *,
     receivers: Iterable[Hashable] = (),
     undirected: bool | None = None,
+    keep_zeros: bool | None = None,
     **options: Any,
 ) -> IndexCode:
     """The shortest scalar linear index code that can be found.
@@ -155,6 +160,7 @@ def minrank(
         field: The field, or its order.
         receivers: Further receivers, which need have no edge.
         undirected: Whether each edge counts both ways. By default the graph or the file says.
+        keep_zeros: Whether an edge counts if it is marked 0 or false. By default it is refused.
         **options: Arguments of `fgraph.solve`, such as `time_limit`.
 
     Returns:
@@ -167,6 +173,8 @@ def minrank(
         >>> minrank([(0, 1), (1, 2), (2, 0)])
         <IndexCode of length 2 over GF(2), proved shortest>
     """
-    problem = IndexCoding(graph, field, receivers=receivers, undirected=undirected)
+    problem = IndexCoding(
+        graph, field, receivers=receivers, undirected=undirected, keep_zeros=keep_zeros
+    )
     code: IndexCode = fgraph.solve(problem, **options).answer
     return code

@@ -14,6 +14,7 @@ import scipy.sparse
 import fgraph
 from fgraph.cli import main
 from fgraph.formats import Document
+from fgraph_models import minrank
 from fgraph_models.index_coding.files.reading import read_graph
 from mutations import mutated
 
@@ -82,7 +83,7 @@ NAMED = [
 ]
 NUMBERED = [
     each_edge("{},{}", top="u,v\n"),
-    each_edge("7,{},{},2", top="id,u,v,weight\n"),
+    each_edge("0,{},{},2", top="id,from,to,weight\n"),
     lambda graph: f"{len(graph)}\n" + "\n".join(" ".join(map(str, row)) for row in matrix(graph)),
     each_edge("{}.0 {}.0", top="Side information\nwho what\n"),
     lambda graph: each_edge("a {} {}", top=f"c\np sp {len(graph)} {graph.size()}\n")(graph),
@@ -167,6 +168,9 @@ def test_names_may_hold_punctuation(first, second):
         ("u,v\na,b", "--no-header", {"header": False}, {*"abuv"}, {(*"ab",), (*"uv",)}),
         ("4 1\n1 2", "--header", {"header": True}, {1, 2, 3, 4}, {(1, 2)}),
         ("3\n0 1", "--header", {"header": True}, {0, 1, 2}, {(0, 1)}),
+        ("2 1\n1 2", "--no-header", {"header": False}, {1, 2}, {(1, 2), (2, 1)}),
+        ("# An undirected path\n1 2", "--directed", {"undirected": False}, {1, 2}, {(1, 2)}),
+        ("Undirected graph\n1 2", "--directed", {"undirected": False}, {1, 2}, {(1, 2)}),
         ("1 2 3", "--format lists", {"format": "lists"}, {1, 2, 3}, {(1, 2), (1, 3)}),
         ("1 2 3", "--format edges", {"format": "edges"}, {1, 2}, {(1, 2)}),
         ("a,b c\nb,\nc,", "--format lists", {"format": "lists"}, {*"abc"}, {(*"ab",), (*"ac",)}),
@@ -207,6 +211,8 @@ def test_a_doubtful_file_names_the_flag_that_settles_it(text, flag, options, rec
         ("a b\nb a\nfrom to\nb c", "line 3.*heading"),
         ('{"edges": [["a", "b"]]}', "not a valid json"),
         ("digraph { a -> b\n a -- c }", "line 2"),
+        ("digraph { a -> b }\n b -> a }", "line 2"),
+        ("digraph { a } digraph { b }", "one graph"),
         ("p edge 3 3\ne 1 2", "promises 3 edges"),
         ("0 1 1 0\n1 0 1 0\n1 1 0 1", "square"),
         ("Dear all, the graph is below.", "line 1"),
@@ -232,5 +238,52 @@ def test_the_command_says_what_it_decided(tmp_path, capsys):
         main(["minrank", str(tmp_path / "e.gz")])
     out, err = capsys.readouterr()
     assert out.startswith("minrank 2, proved")
-    for note in ("line 2 taken as a heading", "weights are", "no edge: '3'", "says undirected"):
+    for note in ("the heading ends on line 2", "no edge: '3'"):
         assert note in err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "from,to,known now\n0,1,yes\n1,0,No",
+        ",source,target,weight\n0,0,1,2\n1,1,0,0",
+        "0 1 0.5\n1 0 0.0",
+        "0 1 {'weight': 1}\n1 0 {'colour': 'red', 'weight': np.float64(0.0)}",
+        "digraph { 0 -> 1; edge [weight=0]; 1 -> 0 }",
+        "graph [ directed 1 node [ id 0 ] node [ id 1 ] "
+        "edge [ source 0 target 1 id 0 ] edge [ source 1 target 0 value 0 ] ]",
+    ],
+)
+def test_an_edge_that_is_marked_zero_needs_a_flag(text):
+    with pytest.raises(fgraph.FormatError, match="--drop-zeros"):
+        read(text)
+    assert read(text, keep_zeros=False) == ({0, 1}, {(0, 1)})
+    assert read(text, keep_zeros=True) == ({0, 1}, {(0, 1), (1, 0)})
+
+
+def test_dot_has_ports_negative_names_and_scoped_defaults():
+    text = 'digraph { -1:n -> "2":s:w; subgraph s { edge [dir=back]; 3 -> 4 } 4 -> { 5 -> 6 } };'
+    assert read(text)[1] == {(-1, 2), (4, 3), (4, 5), (4, 6), (5, 6)}
+    with pytest.raises(fgraph.LimitError, match="subgraphs"):
+        read("digraph " + "{" * 40 + "a" + "}" * 40)
+
+
+def test_a_dictionary_lists_what_each_receiver_knows():
+    code = minrank({"R1": ["R2"], "R2": {"R1"}, "R3": []})
+    assert (list(code.receivers), code.rank) == (["R1", "R2", "R3"], 2)
+    marked = {1: {2: 1}, 2: {1: {"weight": 0}}}
+    assert [minrank(marked, keep_zeros=keep).rank for keep in (True, False)] == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("graph", "problem"),
+    [
+        ({"R1": "R2"}, "a list of the messages"),
+        (["R1", "R2"], "pairs"),
+        ([{1, 2}], "no direction"),
+        (nx.DiGraph([(1, 2, {"weight": 0})]), "keep_zeros"),
+    ],
+)
+def test_a_python_graph_with_two_readings_is_refused(graph, problem):
+    with pytest.raises(fgraph.InputError, match=problem):
+        minrank(graph)

@@ -1,112 +1,91 @@
-"""Graphviz's DOT language. networkx reads it only through pydot or pygraphviz."""
+"""Graphviz's DOT language, which pydot parses."""
 
 from __future__ import annotations
 
 import itertools
 import re
+import threading
+from collections.abc import Mapping
+from typing import Any
 
-from fgraph import FormatError
 from fgraph.formats import Document, excerpt
+from fgraph.limits import check_count
 from fgraph_models.index_coding.files.listing import Listing
 
-_TOKEN = re.compile(
-    r'(?:\s++|//.*|#.*|/\*(?s:.*?)\*/)*+("(?:[^"\\]|\\(?s:.))*+"|<(?:[^<>]|<[^<>]*+>)*+>|->|--'
-    r"|-?[\d.]++(?!\w)|\w++|\S|\Z)"
-)
-_NAME = re.compile(r'["<].+|-?[\w.]+', re.DOTALL)
-_KEYWORDS = {"node", "edge", "graph", "digraph", "subgraph", "strict"}
-_MAX_DEPTH = 50
+_QUOTED = r'"(?:[^"\\]|\\(?s:.))*"|<(?:[^<>]|<[^<>]*>)*>'
+_SYNTAX = re.compile(rf"{_QUOTED}|//.*|#.*|/\*(?s:.*?)\*/|(->|--|[{{}}])|(-[\d.]+)")
+_MAX_WORK = 2**20  # characters, each doubled by every level of braces, as pydot's time is
+_parser_lock = threading.Lock()
 
 
-def read_dot(document: Document) -> Listing:
-    """A `graph` or a `digraph`. Of the attributes only `dir` says anything about the edges."""
-    return _Parser(document).listing
+def read_dot(document: Document, listing: Listing) -> None:
+    """A `graph` or a `digraph`. The attribute `dir` gives an edge's direction."""
+    from pydot.dot_parser import GraphParser
+    from pyparsing import ParseBaseException
+
+    text, arrows = _prepared(document)
+    try:
+        with _parser_lock:
+            graph, *others = GraphParser.parser.parse_string(text, parse_all=True)
+    except ParseBaseException as error:
+        rest = excerpt(text[error.loc :].strip())
+        raise document.error(f"this is not valid DOT at {rest}", error.lineno) from None
+    if others:
+        raise document.error("expected one graph, got several")
+    is_directed = graph.get_type() == "digraph"
+    if (wrong := "--" if is_directed else "->") in arrows:  # pydot takes either for the other
+        raise document.error(
+            f"a {graph.get_type()} has no {wrong}", document.line_at(arrows[wrong])
+        )
+    _read_block(graph.obj_dict, {"dir": "forward" if is_directed else "none"}, listing)
 
 
-class _Parser:
-    def __init__(self, document: Document) -> None:
-        self.document, self.listing = document, Listing(document)
-        self.token, self.position, self.line = "", 0, 1
-        self.take()
-        self.accept("strict")
-        if self.token.lower() not in ("graph", "digraph"):
-            raise self.error("graph or digraph")
-        self.arrow = "->" if self.take().lower() == "digraph" else "--"
-        if self.token != "{":
-            self.name()
-        self.block("forward" if self.arrow == "->" else "none", depth=0)
-        self.accept(";")
-        if self.token:
-            raise self.error("the end of the file")
+def _prepared(document: Document) -> tuple[str, dict[str, int]]:
+    """The text with its negative numbers quoted for pydot, and a place of each kind of arrow."""
+    text = document.text.rstrip("; \t\n")
+    marks = [match for match in _SYNTAX.finditer(text) if match[1]]
+    depth = max(itertools.accumulate((m[1] == "{") - (m[1] == "}") for m in marks), default=0)
+    work = len(text) * 2 ** min(max(depth - 1, 0), 30)
+    check_count("characters of DOT, doubled for each level of subgraphs", work, _MAX_WORK)
+    quoted = _SYNTAX.sub(lambda match: f'"{match[2]}"' if match[2] else match[0], text)
+    return quoted, {match[1]: match.start() for match in marks}
 
-    def take(self) -> str:
-        match = _TOKEN.match(self.document.text, self.position)
-        assert match is not None
-        self.line += self.document.text.count("\n", self.position - len(self.token), match.start(1))
-        taken, self.token, self.position = self.token, match[1], match.end()
-        return taken
 
-    def accept(self, *words: str) -> bool:
-        return self.token.lower() in words and bool(self.take())
+def _read_block(block: Mapping[str, Any], defaults: dict[str, str], listing: Listing) -> list[str]:
+    """The statements between two braces, in order. Returns the nodes that they name."""
+    named: list[str] = []
+    kinds = (block[kind].values() for kind in ("nodes", "edges", "subgraphs"))
+    statements = [each for kind in kinds for alike in kind for each in alike]
+    for statement in sorted(statements, key=lambda each: each["sequence"]):
+        given = {_name(key): _name(value or "") for key, value in statement["attributes"].items()}
+        if statement["type"] == "edge":
+            tails, heads = (_nodes(end, defaults, listing) for end in statement["points"])
+            _link(tails, heads, defaults | given, listing)
+            named += tails + heads
+        elif statement["type"] != "node":
+            named += _read_block(statement, defaults, listing)
+        elif statement["name"].lower() == "edge":
+            defaults = defaults | given
+        elif statement["name"].lower() not in ("node", "graph"):
+            named += _nodes(statement["name"], defaults, listing)
+    return list(dict.fromkeys(named))
 
-    def error(self, expected: str) -> FormatError:
-        got = excerpt(self.token) if self.token else "the end of the file"
-        return self.document.error(f"expected {expected}, got {got}", self.line)
 
-    def name(self) -> str:
-        if not _NAME.fullmatch(self.token) or self.token.lower() in _KEYWORDS:
-            raise self.error("a name")
-        name = self.take()
-        return name[1:-1].replace('\\"', '"') if name[0] in '"<' else name
+def _nodes(end: str | Mapping[str, Any], defaults: dict[str, str], listing: Listing) -> list[str]:
+    """Those at one end of an edge, which is a subgraph, or a node with perhaps a port."""
+    if not isinstance(end, str):
+        return _read_block(end, defaults, listing)
+    listing.name(names := [_name(re.findall(f"{_QUOTED}|[^:]+", end)[0])])
+    return names
 
-    def block(self, direction: str, depth: int) -> list[str]:
-        """The statements between braces. Returns the nodes that they name."""
-        if depth > _MAX_DEPTH or not self.accept("{"):
-            raise self.error("{" if depth <= _MAX_DEPTH else "fewer nested blocks")
-        named: dict[str, None] = {}
-        while not self.accept("}"):
-            if self.accept("edge"):
-                direction = self.attributes().get("dir", direction)
-            elif self.accept("node", "graph"):
-                self.attributes()
-            elif not self.accept(";"):
-                named |= dict.fromkeys(self.chain(direction, depth))
-        return list(named)
 
-    def chain(self, direction: str, depth: int) -> list[str]:
-        """One statement: nodes, with any arrows between them."""
-        line, groups = self.line, [self.nodes(direction, depth)]
-        while self.accept(self.arrow):
-            groups.append(self.nodes(direction, depth))
-        direction = self.attributes().get("dir", direction)
-        if direction not in ("forward", "back", "both", "none"):
-            raise self.document.error(f"expected a direction, got {excerpt(direction)}", line)
-        for tails, heads in itertools.pairwise(groups[::-1] if direction == "back" else groups):
-            for tail, head in itertools.product(tails, heads):
-                self.listing.link(tail, head, line, both_ways=direction in ("both", "none"))
-        return [name for group in groups for name in group]
+def _link(tails: list[str], heads: list[str], attributes: dict[str, str], listing: Listing) -> None:
+    if (direction := attributes["dir"]) not in ("forward", "back", "both", "none"):
+        raise listing.document.error(f"expected a direction, got {excerpt(direction)}")
+    for tail, head in itertools.product(tails, heads):
+        ends = (head, tail) if direction == "back" else (tail, head)
+        listing.link(*ends, both_ways=direction in ("both", "none"), marks=attributes)
 
-    def nodes(self, direction: str, depth: int) -> list[str]:
-        if self.accept("subgraph") and self.token != "{":
-            self.name()
-        if self.token == "{":
-            return self.block(direction, depth + 1)
-        names: list[str] = []
-        while not names or self.accept(","):
-            names.append(self.name())
-            if self.accept("="):  # an attribute of the graph
-                self.name()
-                return []
-            while self.accept(":"):  # a port
-                self.name()
-        self.listing.name(names, self.line)
-        return list(dict.fromkeys(names))
 
-    def attributes(self) -> dict[str, str]:
-        found = {}
-        while self.accept("["):
-            while not self.accept("]"):
-                key = self.name()
-                found[key] = self.name() if self.accept("=") else "true"
-                self.accept(",", ";")
-        return found
+def _name(word: str) -> str:
+    return word[1:-1].replace('\\"', '"') if word[:1] in ('"', "<") else word

@@ -17,24 +17,25 @@ _BARE_NAME = re.compile(r"[-+$@]?\w[\w.+*'@/&’: –-]*")
 _GAPS = {"na", "nan", "n/a", "null", "none"}
 _NUMBER = re.compile(r'"?[-+]?\d*[.,]?\d+([eE][-+]?\d+)?')
 _JOINS = re.compile(r"[\s,;:|/–-]+")
-_SAYS_UNDIRECTED = re.compile(r"(?im)^[\s#%\"]{0,9}(undirected|sym)\b")
 
 
 def read_edge_list(
-    document: Document,
+    listing: Listing,
     rows: list[Row],
     format: str | None,
     header: bool | None,
     undirected: bool | None,
-) -> Listing:
+) -> None:
     """`format` is "edges" or "lists" if the user has said what a line of three names means."""
-    listing, heading = Listing(document), find_heading(document, rows, header)
+    document, heading = listing.document, find_heading(listing.document, rows, header)
     listing.name(map(str, heading.receivers))
+    if heading.size:
+        document.notes.append(f"the heading ends on line {rows[heading.size - 1].line}")
     rows = rows[heading.size :]
-    if heading.roles and format != "lists":
-        rows = [row if row.arrow else _by_roles(document, row, heading.roles) for row in rows]
-    if format != "lists" and ("weight" in heading.roles or format or _has_weights(rows)):
-        rows = _without_weights(document, rows)
+    if heading.columns and format != "lists":
+        rows = [row if row.arrow else _by_columns(document, row, heading.columns) for row in rows]
+    if format == "edges" or (format is None and _has_weights(rows)):
+        rows = list(map(_with_weight, rows))
     has_colons = any(row.arrow == ":" for row in rows)
     for row in rows:
         if format == "lists":  # a cell may hold a whole list
@@ -45,7 +46,7 @@ def read_edge_list(
         listing.name([receiver], row.line)
         for message in messages:
             ends = (message, receiver) if _BACKWARDS.fullmatch(row.arrow) else (receiver, message)
-            listing.link(*ends, row.line, both_ways=bool(_BOTH_WAYS.fullmatch(row.arrow)))
+            listing.link(*ends, row.line, bool(_BOTH_WAYS.fullmatch(row.arrow)), row.marks)
     _refuse_mixed_names(listing)
     if format is None:
         _refuse_unread_edges(listing, rows)
@@ -53,23 +54,21 @@ def read_edge_list(
         _refuse_two_series(listing)
     if header is None and not heading.size:
         _refuse_heading(listing, rows)
-    if undirected is None and not document.is_binary and _SAYS_UNDIRECTED.search(document.text):
-        document.notes.append("the file says undirected, but edges count one way (--undirected)")
-    return listing
 
 
-def _by_roles(document: Document, row: Row, roles: tuple[str, ...]) -> Row:
-    """The receiver, the message and any weight, out of the columns that the header names."""
-    if len(row.cells) > len(roles):
-        problem = f"expected {len(roles)} cells, as in the header, got {len(row.cells)}"
+def _by_columns(document: Document, row: Row, columns: tuple[str, ...]) -> Row:
+    """The receiver and the message, out of the columns that the header names."""
+    if len(row.cells) > len(columns):
+        problem = f"expected {len(columns)} cells, as in the header, got {len(row.cells)}"
         raise document.error(f"{problem}; for lists of messages, pass --format lists", row.line)
-    cells = dict(zip(roles, row.cells, strict=False))
-    rest = [cells["message"], cells.get("weight", "")] if cells.get("message") else []
-    if cells.get("weight") and not rest:
-        raise document.error("expected an edge, got a weight with no message", row.line)
-    is_mutual = cells.get("type", "").removeprefix('"').lower() in ("undirected", "mutual")
-    arrow = "--" if is_mutual and rest else ""
-    return Row(row.line, [cells.get("receiver", ""), *filter(None, rest)], arrow)
+    marks = dict(zip(columns, row.cells, strict=False))
+    receiver, message = marks.pop("receiver", ""), marks.pop("message", "")
+    if not message:
+        if marks.get("weight"):
+            raise document.error("expected an edge, got a weight with no message", row.line)
+        return Row(row.line, [receiver])
+    is_mutual = marks.get("type", "").removeprefix('"').lower() in ("undirected", "mutual")
+    return Row(row.line, [receiver, message], "--" * is_mutual, marks)
 
 
 def _has_weights(rows: list[Row]) -> bool:
@@ -85,20 +84,11 @@ def _has_weights(rows: list[Row]) -> bool:
     )
 
 
-def _without_weights(document: Document, rows: list[Row]) -> list[Row]:
-    weighted = {
-        k: row
-        for k, row in enumerate(rows)
-        if len(row.cells) == 3 and row.arrow in ("", "--") and _NUMBER.fullmatch(row.cells[2])
-    }
-    for line, cells, _ in weighted.values():
-        if not float(cells[2].removeprefix('"').replace(",", ".")):
-            raise document.error("a weight of 0 could mean no edge; remove it or its line", line)
-    if weighted:
-        document.notes.append("weights are ignored")
-    return [
-        row._replace(cells=row.cells[:2]) if k in weighted else row for k, row in enumerate(rows)
-    ]
+def _with_weight(row: Row) -> Row:
+    """The row with any third number as the weight of its edge."""
+    if len(row.cells) == 3 and not row.arrow and _NUMBER.fullmatch(row.cells[2]):
+        return row._replace(cells=row.cells[:2], marks={"weight": row.cells[2]})
+    return row
 
 
 def _words(cells: list[str]) -> list[str]:
@@ -139,7 +129,7 @@ def _refuse_mixed_names(listing: Listing) -> None:
     words = [name for name in listing.receivers if not is_whole(name)]
     if words and len(words) < len(listing.receivers):
         problem = f"expected numbers as on other lines, got {excerpt(words[0])}"
-        advice = "start a heading with #"
+        advice = "start a heading with #, or pass --header"
         if all(map(is_whole, _JOINS.split(words[0]))):
             advice = "for lists of messages, pass --format lists"
         raise listing.document.error(f"{problem}; {advice}", listing.receivers[words[0]])
@@ -170,7 +160,7 @@ def _refuse_two_series(listing: Listing) -> None:
 def _refuse_unread_edges(listing: Listing, rows: list[Row]) -> None:
     """Refuse names that look like edges or lists in a notation that was not understood."""
     document, names = listing.document, listing.receivers
-    if names and not listing.edges and not any(row.arrow for row in rows):
+    if names and not any(row.arrow or row.cells[1:] for row in rows):
         problem = f"expected edges such as '1 2', got only names such as {excerpt(min(names))}"
         raise document.error(f"{problem}; if no receiver knows anything, pass --format edges")
     none_recurs = sum(len(row.cells) for row in rows) == len(names)

@@ -19,7 +19,7 @@ _BYTES_PER_BYTE = 50  # of a file, once networkx has built its graph
 _ANY_WEIGHT = 2**31 - 1  # a field that holds the weights of a matrix, which only mark its edges
 
 
-def read_dimacs(document: Document) -> Listing:
+def read_dimacs(document: Document, listing: Listing) -> None:
     """`p edge N M` and lines `e i j`, which count both ways, or arcs `a i j`, which do not."""
     tokens = Tokens(re.sub(r"(?mi)^[ \t]*[c#%].*", "", document.text), document.name)
     if tokens.word("the header 'p edge N M'").lower() != "p":
@@ -28,24 +28,23 @@ def read_dimacs(document: Document) -> Listing:
     count = tokens.integer("the number of vertices", low=1)
     promised, found = tokens.integer("the number of edges", low=0), 0
     check_count("receivers", count, MAX_RECEIVERS)
-    listing = Listing(document)
     listing.name(map(str, range(1, count + 1)))
     while tokens.remaining:
         kind = "e" if problem in ("tw", "td", "ds") else tokens.word("e").lower()
         if kind not in ("e", "a", "n"):
             raise tokens.error("expected a line that starts with e, for an edge")
         first, line = tokens.integer("a vertex", 1, count), tokens.line()
+        second = first if kind == "n" else tokens.integer("a vertex", 1, count)
+        has_weight = tokens.remaining and tokens.line(tokens.position) == line
+        marks = {"weight": tokens.number("a weight")} if has_weight else {}
         if kind != "n":  # which gives a vertex a weight
-            second, found = tokens.integer("a vertex", 1, count), found + 1
-            listing.link(str(first), str(second), line, both_ways=kind == "e")
-        if tokens.remaining and tokens.line(tokens.position) == line:
-            tokens.number("a weight")
+            listing.link(str(first), str(second), line, kind == "e", marks)
+            found += 1
     if promised not in (found, len(listing.edges), len(listing.edges) / 2):
         raise tokens.error(f"the header promises {promised:,} edges, and the file has {found:,}", 3)
-    return listing
 
 
-def read_adjacency(document: Document) -> Listing:
+def read_adjacency(document: Document, listing: Listing) -> None:
     """A square matrix, in which row i marks the messages that receiver i knows."""
     try:
         matrix = read_nonzeros(document, Field(2))
@@ -60,24 +59,20 @@ def read_adjacency(document: Document) -> Listing:
     columns = matrix.col_labels or rows
     if set(rows) != set(columns) or len(set(rows)) < size:
         raise document.error("expected the same distinct labels on the rows and on the columns")
-    listing = Listing(document)
     listing.name(rows)
     for i, j in zip(matrix.rows.tolist(), matrix.cols.tolist(), strict=True):
         listing.link(rows[i], columns[j])
     document.notes.append("read as an adjacency matrix, where row i marks what i knows")
-    return listing
 
 
-def read_with_networkx(document: Document, kind: str) -> Listing:
+def read_with_networkx(document: Document, listing: Listing, kind: str) -> None:
     """A GraphML, GEXF, GML, Pajek, graph6 or node-link JSON file."""
     check_memory(f"reading {document.name}", _BYTES_PER_BYTE * len(document.data))
     with document.parsing(kind):
         graph = _parsed(document, kind)
-    listing = Listing(document)
     listing.name(map(str, graph))
-    for receiver, message in graph.edges():
-        listing.link(str(receiver), str(message), both_ways=not graph.is_directed())
-    return listing
+    for receiver, message, marks in graph.edges(data=True):
+        listing.link(str(receiver), str(message), both_ways=not graph.is_directed(), marks=marks)
 
 
 def _parsed(document: Document, kind: str) -> networkx.Graph[object]:

@@ -20,18 +20,20 @@ from fgraph_models.index_coding.files.rows import Row, find_rows
 _OPENINGS = {
     "matrix": r"%%?MatrixMarket",
     "dot": r'(strict\s++)?(di)?graph\b\s*+("[^"]*+"|[\w.]*+)\s*+\{',
-    "dimacs": r"(c\b.*+\s*+)*+p[ \t]++\w++[ \t]++\d++[ \t]++\d",
-    "graphml": r"(<[?!][^>]*+>\s*+)*+<graphml",
-    "gexf": r"(<[?!][^>]*+>\s*+)*+<gexf",
-    "gml": r"((creator|version)\b.*+\s*+)*+graph\s*+\[",
+    "dimacs": r"(?>(c\b.*+\s*+)*)p[ \t]++\w++[ \t]++\d++[ \t]++\d",
+    "graphml": r"(?>(<[?!][^>]*+>\s*+)*)<graphml",
+    "gexf": r"(?>(<[?!][^>]*+>\s*+)*)<gexf",
+    "gml": r"(?>((creator|version)\b.*+\s*+)*)graph\s*+\[",
     "pajek": r"\*(vertices|network)\b",
     "graph6": r">>graph6<<",
     "json": r'\{(?s:.*?)"(nodes|vertices|edges|links)"\s*+:\s*+\[\s*+[\[{]',
 }
-_COMMENTS = r"(\s++|(#|//|%(?!%?MatrixMarket)).*+|/\*(?s:.*?)\*/)*+"
+_COMMENTS = r"(?>(\s++|(#|//|%(?!%?MatrixMarket)).*+|/\*(?s:.*?)\*/)*)"
 _SUFFIXES = {".adjlist": "lists", ".g6": "graph6"}  # whose content does not tell
 FORMATS = ("edges", "lists", *_OPENINGS)
 
+# A comment or a title, and not the cell of Gephi's that is about one edge.
+_SAYS_UNDIRECTED = re.compile(r"(?im)^(?:[ \t\"]*(?:#|%|//).*|[^,;\t\n]*)\bundirected\b|^% sym\b")
 _BIT = re.compile(r'"?([01]([.,]0*+)?(e\+00)?|\.|true|false)', re.IGNORECASE)
 
 
@@ -40,6 +42,7 @@ def read_graph(
     format: str | None = None,
     header: bool | None = None,
     undirected: bool | None = None,
+    keep_zeros: bool | None = None,
 ) -> Listing:
     """The receivers and edges in a file. None leaves a choice to the reader."""
     if format not in (None, *FORMATS):
@@ -51,13 +54,31 @@ def read_graph(
                 f"which is too many for a graph of at most {MAX_RECEIVERS:,} receivers"
             )
         format = format or _declared_format(document)
+    listing, rows = Listing(document, keep_zeros), []
     if format in (None, "edges", "lists"):
         rows = find_rows(document, any_names=format == "edges")
-        if format or not _is_matrix(document, rows):
-            return read_edge_list(document, rows, format, header, undirected)
-        format = "matrix"
     readers = {"matrix": read_adjacency, "dot": read_dot, "dimacs": read_dimacs}
-    return readers[format](document) if format in readers else read_with_networkx(document, format)
+    if format is None and _is_matrix(document, rows):
+        format = "matrix"
+    if format is None or format in ("edges", "lists"):
+        read_edge_list(listing, rows, format, header, undirected)
+    elif format in readers:
+        readers[format](document, listing)
+    else:
+        read_with_networkx(document, listing, format)
+    if undirected is None and format in (None, "edges", "lists", "matrix"):
+        _refuse_doubtful_direction(document, listing)
+    return listing
+
+
+def _refuse_doubtful_direction(document: Document, listing: Listing) -> None:
+    is_symmetric = all(edge[::-1] in listing.edges for edge in listing.edges)
+    if not (is_symmetric or document.is_binary) and (
+        said := _SAYS_UNDIRECTED.search(document.text)
+    ):
+        problem = "the file speaks of an undirected graph, and lists edges one way"
+        advice = "pass --undirected or --directed"
+        raise document.error(f"{problem}; {advice}", document.line_at(said.start()))
 
 
 def _declared_format(document: Document) -> str | None:
@@ -72,7 +93,7 @@ def _is_matrix(document: Document, rows: list[Row]) -> bool:
     if rows and not rows[0].line:  # an array, in which edges have two columns
         return len(rows[0].cells) > 2
     text = "" if document.is_binary else document.text
-    if re.search(r"([\[({](\s*+[01]\.?0?[\s,]*+){3,}+[\])}][\s,]*+){3}", text[-(10**5) :]):
+    if re.search(r"([\[({](?>(\s*+[01]\.?0?[\s,]*+){3,})[\])}][\s,]*+){3}", text[-(10**5) :]):
         return True
     last = [re.findall(r'[^\s;&|\\\[\]"]+', " ".join(row.cells)) for row in rows if not row.arrow]
     last = [cells for cells in last[-4:] if cells and cells[0][:3] != "end"][-3:]

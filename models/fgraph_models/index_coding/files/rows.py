@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from fgraph.formats import Document, read_cells
@@ -15,6 +15,7 @@ from fgraph_models.index_coding.files.listing import MAX_WORDS
 _QUOTED = r'"[^"\n]*"|(?<!\w)\'[^\'\n]*\'(?!\w)'
 _COMMENT = re.compile(rf"({_QUOTED})|(?:#(?!N/A|[A-Z/0]+[!?])|(?<!\S)//|^[ \t]*%).*", re.MULTILINE)
 _ATTRIBUTES = re.compile(r"(?<=[\w\"'])[ \t,]++\{([ \t]*['\"]\w+['\"]:.*)?\}[ \t]*$", re.MULTILINE)
+_ATTRIBUTE = re.compile(r"['\"](\w+)['\"]:\s*(?:np\.\w+\()?([^,)]*)")
 # Brackets around the whole text, as in `E = {...}` or networkx's `EdgeView([...])`.
 _WRAPPED = re.compile(
     r"\s*+(?:\w++ *+:?= *+)?(?:\w++\()?[\[{]"
@@ -31,8 +32,8 @@ _PAIRS = r"[)\]}][ \t,;]*+[(\[{]"
 _SHAPES = dict(zip("([{}]),;:", "((())),;c", strict=True))
 _GROUP = r"\([n,]*+\)"
 _STATEMENT = re.compile(
-    rf"[,;]*+(?:(?P<chain>n(?:a(?:n|{_GROUP})(?=a))*+[ac](?:{_GROUP}|(?:n(?![ac]),?)*+))"
-    r"|(?P<pair>\(n,?n\))|(?:n,?)++(?=;|$))[,;]*+|(?P<other>.+)"
+    rf"[,;]*+(?:(?P<chain>n(?>(?:a(?:n|{_GROUP})(?=a))*)[ac](?:{_GROUP}|(?>(?:n(?![ac]),?)*)))"
+    r"|(?P<pair>\(n,?n\))|(?>(?:n,?)+)(?=;|$))[,;]*+|(?P<other>.+)"
 )
 
 
@@ -42,6 +43,7 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
     arrow: str = ""  # what stood between them, if more than a separator
+    marks: Mapping[str, str] = {}  # the weight and any other attributes of its edge
 
 
 def find_rows(document: Document, any_names: bool) -> list[Row]:
@@ -50,12 +52,20 @@ def find_rows(document: Document, any_names: bool) -> list[Row]:
         return _table(document)
     check_count("characters for a list of edges", len(document.text), 8 * MAX_WORDS)
     text = _COMMENT.sub(lambda match: match[1] or "", unicodedata.normalize("NFKC", document.text))
+    marks: dict[int, dict[str, str]] = {}
     if wrapped := _WRAPPED.fullmatch(text):
         text = "\n" * text.count("\n", 0, wrapped.start(1)) + wrapped[1].replace("set()", "")
         text = re.sub(r"\[[^\[\]]*+\]", _on_one_line, text)
     else:
         text = _NOTHING.sub("", _BEFORE_SET.sub(r"\1:", text))
-        text = _ATTRIBUTES.sub("", text)  # which networkx writes after an edge
+        for number, line in enumerate(text.split("\n"), 1):
+            if found := _ATTRIBUTES.search(line):  # networkx writes them after an edge
+                marks[number] = dict(_ATTRIBUTE.findall(found[1] or ""))
+        text = _ATTRIBUTES.sub("", text)
+    return [row._replace(marks=marks.get(row.line, {})) for row in _rows(document, text, any_names)]
+
+
+def _rows(document: Document, text: str, any_names: bool) -> list[Row]:
     lines = [line for line in re.sub(_QUOTED, "q", text).split("\n") if line.strip(" \t,;")]
     untitled = "\n".join(lines[len(lines) // 2 :])
     arrow = _ARROW if any_names else "|".join([_ARROW, *_tight_arrows(untitled)])
@@ -73,14 +83,14 @@ def _tight_arrows(text: str) -> Iterator[str]:
     if not re.search(r"[^\s,;:][ \t,;]++\w++:\w", text):
         yield ":"
     has_columns = re.search(r"(?m)^[ \t]*+[^\s,;]++[ \t,;]++[^\s,;]++[ \t,;]*+$", text)
-    has_many = re.search(r"(?m)^[ \t]*+(\w++[-–]\w++[ \t,;]*+){3,}+$", text)
+    has_many = re.search(r"(?m)^[ \t]*+(?>(\w++[-–]\w++[ \t,;]*+){3,})$", text)
     if has_many or not (has_columns or re.search(rf"{_ARROW}|\w[ \t,;]++\w", text)):
         yield r"(?<=\w)[-–](?=\w)"
 
 
 def _statements(text: str, arrow: str) -> Iterator[Row]:
     """A line that holds anything else becomes one cell, to be taken as a title or refused."""
-    token = re.compile(rf"({arrow})|({_QUOTED}|(?:(?!{arrow})[^\s,;(){{}}\[\]∅])++)|[^\s∅]")
+    token = re.compile(rf"({arrow})|({_QUOTED}|(?:(?!{arrow})[^\s,;(){{}}\[\]∅])+)|[^\s∅]")
     for number, line in enumerate(text.split("\n"), 1):
         if not line.strip(" \t,;"):
             continue
