@@ -13,14 +13,19 @@ from fgraph.clock import Deadline
 from fgraph.errors import RefusalError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.protocols.layout import Layout
+from fgraph.protocols.observer import Observer
 from fgraph.protocols.result import Assignment, Result
-from fgraph.protocols.solver import Task
+from fgraph.protocols.solver import Solver, Task
 
 
 class Solve(Protocol):
     """What `Model.search` is handed: the user's solver, with one seed and one time limit."""
 
     name: str
+    solver: Solver
+    threads: int
+    observer: Observer | None
+    iterations: int
     rng: np.random.Generator
     deadline: Deadline
     seed: int

@@ -162,6 +162,7 @@ class BatchResult:
         satisfied: Whether those satisfy every factor and have a positive prior.
         marginals: Flat probabilities, for the task "mar".
         iterations: The sweeps of each frame.
+        exact: Whether each answer is proved to be no approximation.
         solver: The name of the solver.
         seed: The seed, with which the run can be repeated.
         seconds: The time for all frames.
@@ -172,6 +173,7 @@ class BatchResult:
     satisfied: Array
     marginals: FloatArray | None
     iterations: IntArray
+    exact: Array
     solver: str
     seed: int
     seconds: float

@@ -134,11 +134,13 @@ def solve_batch(
     graph = graph_of(graph)
     rows = checked_priors(graph, priors)
     context = run.begin(graph)
+    if time_limit is None and run.deadline.seconds:  # a solver's own limit is for one frame
+        run.deadline.seconds *= max(1, len(rows))
     late: Sequence[Outcome] = [Outcome(Status.TIMEOUT)] * len(rows)
     outcomes = run.timed(
         context, lambda: run.solver.run_batch(graph, task, rows, context, early), late
     )
-    table = _as_arrays(graph, rows, task, outcomes)
+    table = as_arrays(graph, rows, task, outcomes)
     satisfied = graph.satisfied(table.values)
     if rows.min(initial=0.0) == -np.inf:
         places = graph.state_start[:-1] + graph.states_of_values(table.values)
@@ -149,13 +151,14 @@ def solve_batch(
         satisfied=satisfied,
         marginals=table.marginals,
         iterations=table.iterations,
-        solver=next((each.solver for each in table.others.values() if each.solver), run.name),
+        exact=np.zeros(len(rows), np.bool_) if table.exact is None else table.exact,
+        solver=table.solver or run.name,
         seed=run.seed,
         seconds=time.perf_counter() - started,
     )
 
 
-def _as_arrays(
+def as_arrays(
     graph: FactorGraph, priors: FloatArray, task: Task, outcomes: Sequence[Outcome]
 ) -> Outcomes:
     """With every row filled. A frame with no values gets its most likely states."""
@@ -169,9 +172,11 @@ def _as_arrays(
         )
     if task == "mar" and table.marginals is None:
         table = attrs.evolve(table, marginals=np.full(priors.shape, np.nan))
+    exact = np.zeros(count, np.bool_) if table.exact is None else table.exact
     guessed = [frame for frame, outcome in table.others.items() if outcome.values is None]
     for frame, outcome in table.others.items():
         table.status[frame], table.iterations[frame] = outcome.status, outcome.iterations
+        exact[frame] = outcome.exact
         if outcome.values is not None:
             table.values[frame] = outcome.values
         if table.marginals is not None:
@@ -180,7 +185,8 @@ def _as_arrays(
     if table.marginals is not None:
         scores = np.where(np.isnan(given := table.marginals[guessed]), scores, given)
     table.values[guessed] = graph.values_of_states(most_likely(graph, scores))
-    return table
+    solver = next((each.solver for each in table.others.values() if each.solver), table.solver)
+    return attrs.evolve(table, exact=exact, others={}, solver=solver)
 
 
 def _default_task(graph: FactorGraph, evidence: object, deadline: Deadline) -> Task:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import attrs
 
@@ -19,6 +20,8 @@ class BP(MessagePassing):
 
     The method is Pearl's (1988), as in Kschischang, Frey and Loeliger (2001).
     """
+
+    batch_task: ClassVar[Task | None] = "mar"
 
     precision: str | None = option(
         None, "Store messages in single or double; single above 1 GB.", choices=("single", "double")

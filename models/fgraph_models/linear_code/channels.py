@@ -9,6 +9,27 @@ import numpy as np
 
 from fgraph import Field, InputError
 from fgraph.arrays import IntArray
+from fgraph_models.linear_code.code import LinearCode
+
+
+def received(
+    rng: np.random.Generator,
+    code: LinearCode,
+    word: IntArray,
+    ebn0: float | None,
+    crossover: float | None,
+    erasure: float | None,
+) -> dict[str, Any]:
+    """A codeword after the channel that these parameters choose, less its punctured symbols."""
+    if (ebn0 is None) == (crossover is None and erasure is None):
+        raise InputError("give either ebn0, in decibels, or a crossover or erasure probability")
+    if ebn0 is None:
+        frame = symmetric(rng, code.field, word, crossover or 0, erasure or 0)
+    else:
+        rate = code.dimension / (code.length - len(code.punctured))
+        frame = gaussian(rng, code.field, word, ebn0, rate)
+    frame["symbols" if ebn0 is None else "llr"].reshape(code.length, -1)[code.punctured] = math.nan
+    return frame
 
 
 def gaussian(
@@ -28,9 +49,9 @@ def symmetric(
     rng: np.random.Generator, field: Field, words: IntArray, crossover: float, erasure: float
 ) -> dict[str, Any]:
     """Each symbol is changed with probability `crossover`, then lost with probability `erasure`."""
-    if not (0 <= crossover < 1 and 0 <= erasure <= 1):
+    if not (0 <= crossover <= 1 and 0 <= erasure <= 1):
         raise InputError(
-            f"expected a crossover in [0, 1) and an erasure in [0, 1]; got {crossover}, {erasure}"
+            f"expected a crossover and an erasure from 0 to 1; got {crossover}, {erasure}"
         )
     errors = rng.integers(1, field.order, words.shape) * (rng.random(words.shape) < crossover)
     symbols = np.where(rng.random(words.shape) < erasure, np.nan, field.add(words, errors))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Protocol
 
 import attrs
 import numpy as np
@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from fgraph import FactorGraph, Field, InputError, Linear, limits
 from fgraph.arrays import IntArray, offsets
+from fgraph.compiled import kernel
+from fgraph.fields import Tables, scalar, sparse
 from fgraph.options import whole_number
 
 if TYPE_CHECKING:
     from scipy.sparse import coo_array
 
 
-@runtime_checkable
 class SparseMatrix(Protocol):
     """Any of SciPy's sparse arrays and matrices."""
 
@@ -59,21 +60,11 @@ class Checks:
 
     @classmethod
     def from_matrix(cls, field: Field, matrix: ArrayLike | SparseMatrix) -> Checks:
-        """H from an array, nested lists or a SciPy sparse matrix."""
-        given = (
-            matrix.tocoo()
-            if isinstance(matrix, SparseMatrix)
-            else field.elements(matrix, "matrix entry")
-        )
-        if given.ndim != 2:
-            raise InputError(f"expected a parity-check matrix; got an array of shape {given.shape}")
-        if not isinstance(given, np.ndarray):
-            entries = field.elements(given.data, "stored entry")
-            return cls.from_entries(
-                field, (given.shape[0], given.shape[1]), given.row, given.col, entries
-            )
-        rows, columns = np.nonzero(given)
-        return cls.from_entries(field, given.shape, rows, columns, given[rows, columns])
+        """H from an array, nested lists or a SciPy sparse matrix, whose repeated entries add."""
+        shape, indices, entries = sparse.non_zeros(field, matrix, "matrix entry")
+        if len(shape) != 2:
+            raise InputError(f"expected a parity-check matrix; got an array of shape {shape}")
+        return cls.from_entries(field, (shape[0], shape[1]), indices[0], indices[1], entries)
 
     @classmethod
     def regular(
@@ -143,12 +134,10 @@ class Checks:
 
     def times(self, words: IntArray) -> IntArray:
         """H·word, along the last axis."""
-        products = np.zeros((*words.shape[:-1], self.shape[0]), np.int64)
-        for rows, columns, entries in self.by_degree():
-            for terms, weights in zip(columns.T, entries.T, strict=True):
-                term = self.field.multiply(words[..., terms], weights)
-                products[..., rows] = self.field.add(products[..., rows], term)
-        return products
+        frames = np.ascontiguousarray(words.reshape(-1, self.shape[1]), np.int64)
+        products = np.zeros((len(frames), self.shape[0]), np.int64)
+        _multiply(self.field.tables, self.rows, self.columns, self.entries, frames, products)
+        return products.reshape(*words.shape[:-1], self.shape[0])
 
     def dense(self, columns: IntArray) -> IntArray:
         """These columns of H, written out for elimination."""
@@ -162,3 +151,22 @@ class Checks:
         matrix = np.zeros((height, len(columns)), np.int64)
         matrix[self.rows[kept], place[self.columns[kept]]] = self.entries[kept]
         return matrix
+
+
+@kernel(allocates=False)
+def _multiply(
+    field: Tables,
+    rows: IntArray,
+    columns: IntArray,
+    entries: IntArray,
+    words: IntArray,
+    products: IntArray,
+) -> None:
+    """products[frame] += H·words[frame]."""
+    for frame in range(len(words)):
+        word, product = words[frame], products[frame]
+        for k in range(len(rows)):
+            term = word[np.uint64(columns[k])]
+            if entries[k] != 1:
+                term = scalar.multiply(field, entries[k], term)
+            product[np.uint64(rows[k])] = scalar.add(field, product[np.uint64(rows[k])], term)

@@ -16,10 +16,11 @@ from fgraph.fields import PolyLike, as_field, field_of, row_reduce
 from fgraph.formats import Document, Source
 from fgraph.options import whole_number
 from fgraph.protocols import Task
+from fgraph.solving import as_solver
 from fgraph_models.linear_code.checks import Checks, SparseMatrix
 from fgraph_models.linear_code.code_files import read_code
 from fgraph_models.linear_code.decoded import Decoded
-from fgraph_models.linear_code.decoder import Decoder, finds_words
+from fgraph_models.linear_code.decoder import Decoder
 from fgraph_models.linear_code.frames import Symbols, as_frames
 
 if TYPE_CHECKING:
@@ -190,7 +191,7 @@ class LinearCode(Model):
         probabilities: ArrayLike | None = None,
         syndrome: Symbols | None = None,
         crossover: ArrayLike | None = None,
-        solver: str | Solver = "bp",
+        solver: str | Solver | None = None,
         task: Task | None = None,
         early: bool = True,
         time_limit: float | None = None,
@@ -206,10 +207,9 @@ class LinearCode(Model):
             probabilities: q weights for each symbol.
             syndrome: H·x for the word sought. Given alone, it asks for a likely error pattern.
             crossover: The chance that a hard decision is wrong: one number, one for each symbol,
-                or a row of those for each frame. It defaults to 0 if any symbol is erased, and to
-                0.05 otherwise.
-            solver: `bp` suits long, sparse codes. `osd` and `auto` go on where it fails, and give
-                a valid word whenever there is one.
+                or a row of those for each frame. The default is 0.05, but 0 for a frame with
+                erasures whose other symbols fit a codeword.
+            solver: By default `auto`, or `bp` if you give options of the solver or `early=False`.
             task: "mar" for each symbol's most likely value, "map" for the most likely word, or
                 "find" for any. The default is "map" for `osd` and `auto`, and otherwise "mar".
             early: Whether a frame may stop at its first codeword.
@@ -232,11 +232,20 @@ class LinearCode(Model):
         started = time.perf_counter()
         if task == "pr":
             raise InputError("decoding needs the task mar, map or find; got 'pr'")
-        frames = as_frames(self._checks, llr, symbols, probabilities, syndrome, crossover)
+        common = {
+            key: options.pop(key) for key in ("seed", "threads", "observer") if key in options
+        }
+        if solver is None:
+            solver = "auto" if early and not options else "bp"
+        solver = as_solver(solver, options)
+        frames = as_frames(
+            self._checks, self.punctured, llr, symbols, probabilities, syndrome, crossover
+        )
+        if task == "find" and symbols is not None and crossover is None:
+            frames = frames.with_crossover(0.0)  # or else every codeword would fit
         checks, graph = self._layout(syndrome is not None)
-        task = task or ("map" if finds_words(solver) else "mar")
-        options["early"] = early
-        decoder = Decoder(checks, graph, self.length, frames, solver, task, time_limit, options)
+        task, common["early"] = task or solver.batch_task or "mar", early
+        decoder = Decoder(checks, graph, self.length, frames, solver, task, time_limit, common)
         return decoder.decoded(started)
 
     def graph(self) -> FactorGraph:

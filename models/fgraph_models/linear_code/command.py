@@ -14,6 +14,7 @@ import typer
 
 import fgraph
 from fgraph import InputError, Solver, Status
+from fgraph.arrays import IntArray
 from fgraph.cli import (
     JsonFlag,
     PolyFlag,
@@ -31,8 +32,8 @@ from fgraph.options import options_of
 from fgraph.output import atomic_write, check_writable
 from fgraph_models.linear_code.code import LinearCode
 from fgraph_models.linear_code.decoded import Decoded
-from fgraph_models.linear_code.decoder import finds_words
 from fgraph_models.linear_code.decoding import Decoding
+from fgraph_models.linear_code.frames import DEFAULT_CROSSOVER
 from fgraph_models.linear_code.received import Form, read_frames
 
 
@@ -59,7 +60,8 @@ def decode(
         float | None,
         typer.Option(
             metavar="P",
-            help="The chance that a symbol is wrong. Default: 0 with erasures, otherwise 0.05.",
+            help="The chance that a symbol is wrong. Default: 0.05, or 0 where erasures "
+            "explain a frame.",
         ),
     ] = None,
     header: Annotated[
@@ -93,7 +95,7 @@ def decode(
         str, typer.Option("--output", "-o", metavar="OUT", help="Write the words here.")
     ] = "-",
     trace: TraceFlag = None,
-    solver: SolverFlag = "bp",
+    solver: SolverFlag = "auto",
     settings: SetFlag = None,
     seed: SeedFlag = 0,
     time_limit: TimeLimitFlag = None,
@@ -103,15 +105,22 @@ def decode(
     if alist == file == "-":
         raise InputError("only one of CODE and FRAMES can be standard input")
     check_writable(output)
-    chosen = chosen_solver(solver, settings, trace)
-    task = task or (Goal.MAP if finds_words(chosen) else Goal.MAR)
+    solver = "bp" if solver == "auto" and settings else solver  # auto has no options
+    chosen, traced = chosen_solver(solver, settings), chosen_solver(solver, settings, trace)
     code = LinearCode.read(alist, field=field, poly=poly, exponents=exponents, format=format)
     shown = code.message_positions if messages else np.arange(code.length)
-    form, frames, usual = read_frames(code, document := Document.read(file), form, header)
-    crossover = usual if crossover is None else crossover
-    given: dict[str, Any] = {form.value: frames, "crossover": crossover, "task": task.value}
-    decoded = code.decode(**given, solver=chosen, seed=seed, time_limit=time_limit)
+    form, frames = read_frames(code, document := Document.read(file), form, header)
+    options: dict[str, Any] = {"task": task and task.value, "seed": seed, "time_limit": time_limit}
+    decoded = code.decode(**{form.value: frames}, crossover=crossover, solver=chosen, **options)
+    _write(decoded, shown, output, as_json, seed)
+    summary = _summary(code, [_described(form, crossover), *document.notes], decoded)
+    if trace is not None:
+        first = Decoding(code, **{form.value: frames[:1]}, crossover=crossover)
+        summary += f"\nframe 1: {trace_summary(_traced(first, traced, trace, options), trace)}"
+    finish(bool(decoded.valid.all()), summary)
 
+
+def _write(decoded: Decoded, shown: IntArray, output: str, as_json: bool, seed: int) -> None:
     words = np.ma.masked_array(decoded.words, decoded.unresolved)[:, shown]
     if as_json:
         print(json.dumps(_report(decoded, words.tolist(), seed)))
@@ -121,19 +130,19 @@ def decode(
                 text = " ".join("?" if symbol is None else str(symbol) for symbol in word.tolist())
                 note = "" if status == Status.SOLVED else f"  # not valid: {_words(status)}"
                 stream.write(f"{text}{note}\n")
-    read = form.value + ("" if crossover is None else f", crossover {crossover:g}")
-    summary = _summary(code, "; ".join([read, *document.notes]), decoded)
-    if trace is not None:
-        first = Decoding(code, **{form.value: frames[:1]}, crossover=crossover)
-        made = _traced(first, chosen, path=trace, task=task.value, seed=seed, time_limit=time_limit)
-        summary += f"\nframe 1: {trace_summary(made, trace)}"
-    finish(bool(decoded.valid.all()), summary)
 
 
-def _traced(frame: Decoding, solver: Solver, **options: Any) -> fgraph.Trace:
+def _described(form: Form, crossover: float | None) -> str:
+    if form not in (Form.SYMBOLS, Form.SYNDROME):
+        return form.value
+    return f"{form.value}, crossover {DEFAULT_CROSSOVER if crossover is None else crossover:g}"
+
+
+def _traced(frame: Decoding, solver: Solver, path: str, options: dict[str, Any]) -> fgraph.Trace:
     """One frame, stopped at the first codeword as in `LinearCode.decode`."""
     early: dict[str, Any] = {"early": True} if "early" in options_of(type(solver)) else {}
-    return fgraph.trace(frame, solver, **early, **options)
+    task = options["task"] or solver.batch_task or "mar"
+    return fgraph.trace(frame, solver, path=path, **early, **options | {"task": task})
 
 
 def _report(decoded: Decoded, words: list[Any], seed: int) -> dict[str, Any]:
@@ -149,13 +158,14 @@ def _report(decoded: Decoded, words: list[Any], seed: int) -> dict[str, Any]:
     }
 
 
-def _summary(code: LinearCode, read: str, decoded: Decoded) -> str:
+def _summary(code: LinearCode, read: list[str], decoded: Decoded) -> str:
     failures = Counter(status for status in decoded.status if status != Status.SOLVED)
     notes = [f"{count:,} {_words(status)}" for status, count in failures.items()]
     if guesses := int(decoded.unresolved.sum()):
         notes.append(f"{guesses:,} of the erasures unresolved")
     return (
-        f"code: length {code.length:,}, {code.num_checks:,} checks, {code.field}; input: {read}\n"
+        f"code: length {code.length:,}, {code.num_checks:,} checks, {code.field}; "
+        f"input: {'; '.join(read)}\n"
         f"{decoded.valid.sum():,} of {len(decoded.valid):,} frames decoded by {decoded.solver} "
         f"({decoded.iterations.mean():.1f} iterations a frame, {decoded.seconds:.2f} s)"
         + "".join(f"; {note}" for note in notes)

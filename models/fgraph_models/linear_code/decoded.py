@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from fgraph import RefusalError, Status, views
+from fgraph import LimitError, RefusalError, Status, views
 from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.compiled import kernel
 from fgraph.fields import null_space
@@ -30,7 +31,7 @@ class Decoded:
         unresolved: The erased symbols that are only a guess in `words`.
         iterations: The sweeps that were made.
         status: `solved` exactly for the valid frames.
-        solver: The name of the solver.
+        solver: The solver that did the work, such as "bp", or "bp+osd" if a second one helped.
         seconds: The time for all frames.
         find_posteriors: Computes `posteriors` when they are first read.
 
@@ -55,7 +56,7 @@ class Decoded:
         """The probability of each value of each symbol, with the shape (frames, n, q).
 
         They take no memory until they are first read, which decodes the frames again, for the task
-        "mar". They are NaN for a frame that is infeasible or timed out.
+        "mar" and with no early stop. They are NaN for a frame that is infeasible or timed out.
 
         Raises:
             InputError: A large array of input has been changed since it was decoded.
@@ -97,31 +98,38 @@ def frame_status(valid: bool, reported: Status) -> Status:
 
 
 def unresolved_erasures(
-    checks: Checks, erased: BoolArray, satisfied: BoolArray, marginals: FloatArray | None
+    checks: Checks, erased: BoolArray, words: IntArray, marginals: FloatArray | None
 ) -> BoolArray:
     """The erased symbols that a solver only guessed. A guess can pass every check by luck.
 
-    `marginals` has the shape (frames, symbols, q), with NaN where the solver gave none.
+    Each array has a row for each frame. `marginals` has NaN where the solver gave none.
     """
-    if not erased.any():
+    if not len(rows := np.flatnonzero(erased.any(axis=1))):
         return erased
-    stuck = erased.copy()
-    _keep_stopping_sets(checks.starts, checks.columns, stuck)
-    # In a codeword, a symbol outside the stopping set follows from the others.
-    guessed = np.where(satisfied[:, None], stuck, erased)
+    # A symbol follows from a check that holds and has no other unknown.
+    stuck, holds = erased[rows], checks.times(words[rows]) == 0
+    _keep_stopping_sets(checks.starts, checks.columns, holds, stuck)
+    is_codeword = holds.all(axis=1)
     if marginals is None:
-        guessed[satisfied] = False
+        guessed = stuck & ~is_codeword[:, None]
     else:
-        guessed[guessed] = ~(marginals[guessed].max(axis=1) > 1 / checks.field.order + _TIE)
-    for frame in np.flatnonzero(satisfied & stuck.any(axis=1) & ~guessed.any(axis=1)):
-        columns = np.flatnonzero(stuck[frame])
-        guessed[frame, columns] = null_space(checks.field, checks.dense(columns)).any(axis=0)
-    return guessed
+        guessed = np.where(is_codeword[:, None], stuck, erased[rows])
+        chances = marginals[rows].reshape(*stuck.shape, -1)[guessed]
+        guessed[guessed] = ~(chances.max(axis=1) > 1 / checks.field.order + _TIE)
+    for row in np.flatnonzero(is_codeword & stuck.any(axis=1) & ~guessed.any(axis=1)):
+        guessed[row], columns = stuck[row], np.flatnonzero(stuck[row])
+        with contextlib.suppress(LimitError):  # unproved, they stay guesses
+            guessed[row, columns] = null_space(checks.field, checks.dense(columns)).any(axis=0)
+    unresolved = np.zeros_like(erased)
+    unresolved[rows] = guessed
+    return unresolved
 
 
 @kernel(allocates=False)
-def _keep_stopping_sets(starts: IntArray, columns: IntArray, erased: BoolArray) -> None:
-    """Shrink each row of `erased` to its largest subset that no check meets exactly once."""
+def _keep_stopping_sets(
+    starts: IntArray, columns: IntArray, holds: BoolArray, erased: BoolArray
+) -> None:
+    """Shrink each row of `erased` to its largest subset that no check that holds meets once."""
     for frame in range(len(erased)):
         marks, changed, first, stop, step = erased[frame], True, 0, len(starts) - 1, 1
         while changed:
@@ -131,6 +139,6 @@ def _keep_stopping_sets(starts: IntArray, columns: IntArray, erased: BoolArray) 
                 for slot in range(starts[check], starts[check + 1]):
                     if marks[columns[slot]]:
                         count, last = count + 1, columns[slot]
-                if count == 1:
+                if count == 1 and holds[frame, check]:
                     marks[last], changed = False, True
             first, stop, step = stop - step, first - step, -step  # chains run either way

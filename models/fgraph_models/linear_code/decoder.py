@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
 from collections.abc import Iterator, Mapping
 
@@ -9,20 +10,14 @@ import attrs
 import numpy as np
 
 import fgraph
-from fgraph import FactorGraph, Solver, Status, limits, plugins
+from fgraph import FactorGraph, RefusalError, Solver, Status, limits, plugins
 from fgraph.arrays import FloatArray
 from fgraph.protocols import BatchResult, Deadline, Task
 from fgraph_models.linear_code.checks import Checks
 from fgraph_models.linear_code.decoded import Decoded, frame_status, unresolved_erasures
-from fgraph_models.linear_code.frames import Frames, erased, likeliest
+from fgraph_models.linear_code.frames import DEFAULT_CROSSOVER, Frames, likeliest
 
 _STATES_PER_BATCH = 2**22  # bounds the memory, however many frames there are
-_WORD_FINDERS = ("auto", "osd")  # they give a codeword whenever they can
-
-
-def finds_words(solver: str | Solver) -> bool:
-    """Whether this solver's usual task is the likeliest word, and not the likeliest symbols."""
-    return (solver if isinstance(solver, str) else plugins.name_of(solver)) in _WORD_FINDERS
 
 
 @attrs.frozen(eq=False)
@@ -33,10 +28,10 @@ class Decoder:
     graph: FactorGraph
     length: int
     frames: Frames
-    solver: str | Solver
+    solver: Solver
     task: Task
     time_limit: float | None
-    options: Mapping[str, object]
+    options: Mapping[str, object]  # of `solve_batch`
 
     def decoded(self, started: float) -> Decoded:
         count, length = len(self.frames), self.length
@@ -44,22 +39,21 @@ class Decoder:
         words, unresolved = np.empty((count, length), np.int64), np.zeros((count, length), np.bool_)
         valid, iterations = np.zeros(count, np.bool_), np.zeros(count, np.int64)
         status: list[Status] = []
-        name, seed = self.solver if isinstance(self.solver, str) else "", 0
+        names, seed = [], 0
         for part, logs, batch in self._batches():
+            erased = self.frames.erased(logs)
             if batch is None:
-                words[part], unresolved[part] = (
-                    likeliest(logs[:, :length]),
-                    erased(logs[:, :length]),
-                )
+                words[part], unresolved[part] = likeliest(logs[:, :length]), erased[:, :length]
                 status += [Status.TIMEOUT] * len(logs)
                 continue
-            marginals = None if batch.marginals is None else batch.marginals.reshape(logs.shape)
-            guessed = unresolved_erasures(self.checks, erased(logs), batch.satisfied, marginals)
+            guessed = unresolved_erasures(self.checks, erased, batch.values, batch.marginals)
             words[part], unresolved[part] = batch.values[:, :length], guessed[:, :length]
             valid[part] = batch.satisfied & ~guessed.any(axis=1)
-            iterations[part], name, seed = batch.iterations, batch.solver, batch.seed
+            iterations[part], seed = batch.iterations, batch.seed
             status += map(frame_status, valid[part].tolist(), batch.status)
-        options = {**self.options, "seed": seed, "observer": None}
+            names.append(batch.solver)
+        options = {**self.options, "seed": seed, "observer": None, "early": False}
+        converging = attrs.evolve(self, frames=self.frames.kept(), task="mar", options=options)
         one = self.frames.single
         return Decoded(
             words=words[0] if one else words,
@@ -67,27 +61,23 @@ class Decoder:
             unresolved=unresolved[0] if one else unresolved,
             iterations=int(iterations[0]) if one else iterations,
             status=status[0] if one else status,
-            solver=name,
+            solver=max(names, key=len) if names else plugins.name_of(self.solver),
             seconds=time.perf_counter() - started,
-            find_posteriors=attrs.evolve(
-                self, frames=self.frames.kept(), options=options
-            ).posteriors,
+            find_posteriors=converging.marginals,
         )
 
-    def posteriors(self) -> FloatArray:
-        """Decode again for the marginals, which are NaN where the solver gives none."""
+    def marginals(self) -> FloatArray:
+        """Those of every frame, which are NaN where the solver gives none."""
         self.frames.check_unchanged()
         shape = len(self.frames), self.length, self.checks.field.order
         limits.check_memory("the posteriors", 8 * shape[0] * shape[1] * shape[2])
         posteriors = np.full(shape, np.nan)
-        for part, logs, batch in attrs.evolve(self, task="mar")._batches(repair=False):
+        for part, logs, batch in self._batches():
             if batch is not None and batch.marginals is not None:
                 posteriors[part] = batch.marginals.reshape(logs.shape)[:, : self.length]
         return posteriors[0] if self.frames.single else posteriors
 
-    def _batches(
-        self, repair: bool = True
-    ) -> Iterator[tuple[slice, FloatArray, BatchResult | None]]:
+    def _batches(self) -> Iterator[tuple[slice, FloatArray, BatchResult | None]]:
         """Some frames, their log weights, and their result, which is None once time is out."""
         deadline, decoder = Deadline(self.time_limit), self
         # A power of two fills the lanes of a solver that runs frames side by side.
@@ -98,32 +88,37 @@ class Decoder:
             if first and deadline.passed():
                 yield part, logs, None
                 continue
-            batch = decoder._solve(logs, self.task, _left(deadline) if first else self.time_limit)
+            time_limit = time_left(deadline) if first else self.time_limit
+            try:
+                batch = decoder._solve(logs, time_limit)
+            except RefusalError:  # a solver for erasures alone cannot weigh errors
+                if not self.frames.trusts_symbols:
+                    raise
+                batch = decoder._solve(self.frames.with_crossover(0.0).logs(part), time_limit)
             decoder = attrs.evolve(self, options={**self.options, "seed": batch.seed})
-            if repair and self.task == "mar" and finds_words(self.solver):
-                batch = decoder._repaired(batch, logs, deadline)
+            if self.frames.trusts_symbols:
+                with contextlib.suppress(RefusalError):
+                    decoder._allow_errors(batch, part, deadline)
             yield part, logs, batch
 
-    def _repaired(self, batch: BatchResult, logs: FloatArray, deadline: Deadline) -> BatchResult:
-        """With the likeliest word wherever the likeliest symbols form none."""
-        failed = np.flatnonzero(~batch.satisfied)
-        if not len(failed) or deadline.passed():
-            return batch
-        again = self._solve(logs[failed], "map", _left(deadline))
-        batch.iterations[failed] += again.iterations
-        for frame, status, values, fits in zip(
-            failed, again.status, again.values, again.satisfied, strict=True
-        ):
-            batch.status[frame] = status
-            if fits and batch.marginals is not None:
-                batch.values[frame], batch.satisfied[frame] = values, True
-                batch.marginals[frame] = 1.0  # the word has settled every tie
-        return batch
+    def _allow_errors(self, batch: BatchResult, part: slice, deadline: Deadline) -> None:
+        """Decode again the frames whose symbols, taken as certain, fit no codeword."""
+        rows = [row for row, status in enumerate(batch.status) if status == Status.INFEASIBLE]
+        if not rows:
+            return
+        logs = self.frames.with_crossover(DEFAULT_CROSSOVER).logs(part)
+        again = self._solve(logs[rows], time_left(deadline))
+        batch.values[rows], batch.satisfied[rows] = again.values, again.satisfied
+        batch.iterations[rows] = again.iterations
+        if batch.marginals is not None:
+            batch.marginals[rows] = again.marginals
+        for row, status in zip(rows, again.status, strict=True):
+            batch.status[row] = status
 
-    def _solve(self, logs: FloatArray, task: Task, time_limit: float | None) -> BatchResult:
+    def _solve(self, logs: FloatArray, time_limit: float | None) -> BatchResult:
         priors, options = logs.reshape(len(logs), -1), {**self.options, "time_limit": time_limit}
-        return fgraph.solve_batch(self.graph, priors, self.solver, task=task, **options)  # type: ignore[arg-type]
+        return fgraph.solve_batch(self.graph, priors, self.solver, task=self.task, **options)  # type: ignore[arg-type]
 
 
-def _left(deadline: Deadline) -> float | None:
+def time_left(deadline: Deadline) -> float | None:
     return None if deadline.seconds is None else max(deadline.remaining(), 1e-9)

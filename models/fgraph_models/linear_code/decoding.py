@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import functools
-import math
 from pathlib import Path
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+import fgraph
 from fgraph import FactorGraph, InputError, Model, Planted, Result, Status
+from fgraph.arrays import IntArray
 from fgraph.formats import Document, Source
 from fgraph.graph import with_priors
-from fgraph.protocols import Layout, Solve, Task
+from fgraph.protocols import Assignment, Layout, Marginals, Solve, Task
 from fgraph_models.linear_code import channels
 from fgraph_models.linear_code.code import LinearCode
 from fgraph_models.linear_code.decoded import Decoded, frame_status, unresolved_erasures
-from fgraph_models.linear_code.frames import Symbols, as_frames, erased
+from fgraph_models.linear_code.decoder import time_left
+from fgraph_models.linear_code.frames import DEFAULT_CROSSOVER, Symbols, as_frames
 from fgraph_models.linear_code.layout import decoding_layout
 from fgraph_models.linear_code.received import read_frames
 
@@ -61,18 +64,29 @@ class Decoding(Model):
     ) -> None:
         if not isinstance(code, LinearCode):
             raise InputError(f"expected a LinearCode; got {type(code).__name__}")
-        frames = as_frames(code._checks, llr, symbols, probabilities, syndrome, crossover)
+        frames = as_frames(
+            code._checks, code.punctured, llr, symbols, probabilities, syndrome, crossover
+        )
         if len(frames) != 1:
             raise InputError(f"expected one frame; got {len(frames)}, which code.decode takes")
         self.code = code
         self._checks, self._graph = code._layout(syndrome is not None)
+        if frames.trusts_symbols:
+            trusting = code.decode(symbols=symbols, syndrome=syndrome, crossover=0.0)
+            if Status.INFEASIBLE in np.ravel(trusting.status):
+                frames = frames.with_crossover(DEFAULT_CROSSOVER)
         self._logs = frames.logs(slice(1))
+        self._erased = frames.erased(self._logs)
 
     def graph(self) -> FactorGraph:
         return with_priors(self._graph, self._logs.ravel())
 
     def search(self, solve: Solve) -> Result:
-        result = solve(self)
+        is_stepwise = getattr(solve.observer, "stepwise", False)
+        if solve.solver.batch_task == "map" and solve.task in ("mar", "map") and not is_stepwise:
+            result = self._decoded_by(solve)
+        else:
+            result = solve(self)
         if (decoded := self.answer(result)) is None:
             return result
         if decoded.valid:
@@ -83,17 +97,49 @@ class Decoding(Model):
         reason = result.reason or reason
         return attrs.evolve(result, status=decoded.status, reason=reason, assignment=None)
 
+    def _decoded_by(self, solve: Solve) -> Result:
+        """The word that `LinearCode.decode` gives, and for the task mar its posteriors too."""
+        code = self._graph if solve.evidence is None else self._graph.given(solve.evidence)
+        run = functools.partial(
+            fgraph.solve_batch,
+            code,
+            self._logs.reshape(1, -1),
+            solve.solver,
+            seed=solve.seed,
+            threads=solve.threads,
+            observer=solve.observer,
+        )
+        graph = with_priors(code, self._logs.ravel())
+        words = last = run(task="map", early=True, time_limit=time_left(solve.deadline))
+        marginals = None
+        if solve.task == "mar":
+            last = run(task="mar", time_limit=time_left(solve.deadline))
+            if last.marginals is not None and not np.isnan(last.marginals).any():
+                marginals = Marginals(graph, last.marginals[0])
+        solve.iterations += int(words.iterations[0])
+        return Result(
+            status=words.status[0],
+            solver=words.solver,
+            task=solve.task,
+            seed=solve.seed,
+            graph=graph,
+            exact=bool(last.exact[0]),
+            assignment=Assignment(graph, words.values[0]) if words.satisfied[0] else None,
+            marginals=marginals,
+        )
+
     def answer(self, result: Result) -> Decoded | None:
         marginals = None
-        if result.assignment is not None:
-            word = result.assignment.flat
-        elif result.marginals is not None:
+        if result.marginals is not None:
             marginals = result.marginals.flat.reshape(self._logs.shape)
-            word = marginals[0].argmax(axis=1)
+        if result.assignment is not None:
+            word, guide = result.assignment.flat, None
+        elif marginals is not None:
+            word, guide = marginals[0].argmax(axis=1), marginals
         else:
             return None
         satisfied = result.graph.satisfied(word[None])
-        guessed = unresolved_erasures(self._checks, erased(self._logs), satisfied, marginals)[0]
+        guessed = unresolved_erasures(self._checks, self._erased, word[None], guide)[0]
         valid = bool(satisfied[0]) and not guessed.any()
         return Decoded(
             words=word[: self.code.length],
@@ -134,11 +180,9 @@ class Decoding(Model):
             FormatError: A file cannot be read.
         """
         code = LinearCode.read(alist, field=field, poly=poly, exponents=exponents)
-        form, frames, usual = read_frames(code, document := Document.read(source))
+        form, frames = read_frames(code, document := Document.read(source))
         document.warn()
-        return cls(
-            code, **{form.value: frames}, crossover=usual if crossover is None else crossover
-        )
+        return cls(code, **{form.value: frames}, crossover=crossover)
 
     @classmethod
     def plant(
@@ -178,45 +222,31 @@ class Decoding(Model):
         """
         if (alist is None) == (n is None):
             raise InputError("give either alist, a file, or n, the length of a regular code")
-        if (ebn0 is None) == (crossover is None and erasure is None):
-            raise InputError("give either ebn0, in decibels, or a crossover or erasure probability")
         if alist is None:
             code = _regular(n, column_degree, row_degree, field=field, seed=code_seed)
         else:
-            changed = Path(alist).stat().st_mtime_ns if Path(alist).is_file() else None
-            code = _from_file(alist, changed, None if field == 2 else field, poly, exponents)
+            code = _from_file(alist, None if field == 2 else field, poly, exponents)
         sent = code.encode(code.field.random(rng, code.dimension))
-        if ebn0 is None:
-            received = channels.symmetric(rng, code.field, sent, crossover or 0, erasure or 0)
-        else:
-            rate = code.dimension / (code.length - len(code.punctured))
-            received = channels.gaussian(rng, code.field, sent, ebn0, rate)
-        received["symbols" if ebn0 is None else "llr"].reshape(code.length, -1)[code.punctured] = (
-            math.nan
-        )
-        problem = cls(code, **received)
+        problem = cls(code, **channels.received(rng, code, sent, ebn0, crossover, erasure))
+        return Planted(problem, sent, functools.partial(problem._score, sent))
 
-        def score(result: Result) -> dict[str, float]:
-            decoded = result.answer or problem.answer(result)
-            wrong = (
-                1.0 if decoded is None else ((decoded.words != sent) | decoded.unresolved).mean()
-            )
-            success = result.solved and not wrong
-            return {
-                "success": bool(success),
-                "frame_error": float(not success),
-                "symbol_error": float(wrong),
-            }
-
-        return Planted(problem, sent, score)
+    def _score(self, sent: IntArray, result: Result) -> dict[str, float]:
+        decoded = result.answer or self.answer(result)
+        wrong = 1.0 if decoded is None else ((decoded.words != sent) | decoded.unresolved).mean()
+        success = bool(result.solved and not wrong)
+        return {"success": success, "frame_error": float(not success), "symbol_error": float(wrong)}
 
 
 _regular = functools.lru_cache(maxsize=4)(LinearCode.regular)
 
 
+def _from_file(path: str, *meaning: Any) -> LinearCode:
+    """The code in a file, read again only if the time at which it changed differs."""
+    return _read(path, Path(path).stat().st_mtime_ns if Path(path).is_file() else None, *meaning)
+
+
 @functools.lru_cache(maxsize=4)
-def _from_file(
+def _read(
     path: str, changed: int | None, field: int | None, poly: str | None, exponents: bool | None
 ) -> LinearCode:
-    """The code in a file, read again only if the time at which it `changed` differs."""
     return LinearCode.read(path, field=field, poly=poly, exponents=exponents)

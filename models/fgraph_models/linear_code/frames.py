@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fgraph import Field, InputError
-from fgraph.arrays import Array, BoolArray, FloatArray, log
+from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, log
 from fgraph.compiled import kernel
 from fgraph.fields import as_field
 from fgraph_models.linear_code.checks import Checks
@@ -22,6 +22,10 @@ DEFAULT_CROSSOVER = 0.05
 Symbols: TypeAlias = ArrayLike | Sequence[float | None] | Sequence[Sequence[float | None]]
 
 _COPIED_BYTES = 2**20
+
+
+class StatedLLRs(np.ndarray):  # type: ignore[type-arg,unused-ignore]
+    """Values that a user has called LLRs in so many words, even if they look like bits."""
 
 
 @attrs.frozen(eq=False)
@@ -34,6 +38,8 @@ class Frames:
     syndromes: Sequence[Array]  # none or one
     count: int  # an array with one row serves all frames
     single: bool  # whether it was one frame with no leading axis
+    trusts_symbols: bool = False  # whether some frame has a crossover of 0 that nobody asked for
+    unsent: int = 0  # so many first symbols are an error pattern, of which nothing was received
     checksums: Sequence[int] = ()
 
     def __len__(self) -> int:
@@ -51,6 +57,20 @@ class Frames:
         if len(logs) == 1:
             return logs[0]
         return np.concatenate([np.broadcast_to(a, (count, *a.shape[1:])) for a in logs], axis=1)
+
+    def erased(self, logs: FloatArray) -> BoolArray:
+        """The symbols of which nothing is known, given their `logs`."""
+        if logs.shape[-1] == 2:  # NumPy is slow along a very short axis
+            marks: BoolArray = logs[..., 0] == logs[..., 1]
+        else:
+            marks = (logs == logs[..., :1]).all(axis=-1)
+        marks[:, : self.unsent] = False  # any likeliest pattern will do, even among equals
+        return marks
+
+    def with_crossover(self, chance: float) -> Frames:
+        """The same hard decisions, with this crossover in every frame."""
+        received = [self.received[0], np.full((1, 1), chance)]
+        return attrs.evolve(self, received=received, trusts_symbols=not chance)
 
     def kept(self) -> Frames:
         """The same, safe to use later: a small array is copied, and a large one gets a checksum."""
@@ -71,6 +91,7 @@ class Frames:
 
 def as_frames(
     checks: Checks,
+    punctured: IntArray,
     llr: ArrayLike | None,
     symbols: Symbols | None,
     probabilities: ArrayLike | None,
@@ -82,30 +103,32 @@ def as_frames(
     given = sum(form is not None for form in (llr, symbols, probabilities))
     if given > 1 or (given == 0 and syndrome is None):
         raise InputError("give exactly one of llr, symbols and probabilities, or a syndrome")
-    if crossover is not None and (llr is not None or probabilities is not None):
+    syndromes = [] if syndrome is None else [_symbols(field, syndrome, "a syndrome", height)]
+    if llr is None and probabilities is None:
+        hard = _symbols(field, np.zeros(length) if symbols is None else symbols, "symbols", length)
+        chances = _crossovers(crossover, hard, punctured)
+        frames = _joined(field, [hard, chances], partial(_symbol_logs, field), syndromes)
+        trusts = crossover is None and not chances.rows.all()
+        return attrs.evolve(frames, trusts_symbols=trusts, unsent=0 if given else length)
+    if crossover is not None:
         raise InputError("a crossover probability goes with hard symbols or a syndrome")
     if llr is not None:
-        parts, to_logs = [_llrs(field, llr, length)], partial(_llr_logs, field)
-    elif probabilities is not None:
-        parts, to_logs = [_probabilities(field, probabilities, length)], partial(_probability_logs)
-    else:
-        hard = _symbols(field, np.zeros(length) if symbols is None else symbols, "symbols", length)
-        parts, to_logs = [hard, _crossovers(crossover, hard.rows)], partial(_symbol_logs, field)
-    extra = [] if syndrome is None else [_symbols(field, syndrome, "a syndrome", height)]
-    several = [part for part in parts + extra if not part.single]
+        return _joined(field, [_llrs(field, llr, length)], partial(_llr_logs, field), syndromes)
+    return _joined(
+        field, [_probabilities(field, probabilities, length)], _probability_logs, syndromes
+    )
+
+
+def _joined(
+    field: Field, received: list[_Part], to_logs: Callable[..., FloatArray], syndromes: list[_Part]
+) -> Frames:
+    several = [part for part in received + syndromes if not part.single]
     count = len(several[0].rows) if several else 1
     for rows, _, what in several:
         if len(rows) != count:
             raise InputError(f"expected {what} for each of {count} frames; got {len(rows)}")
-    received, syndromes = ([part.rows for part in each] for each in (parts, extra))
-    return Frames(field, received, to_logs, syndromes, count, single=not several)
-
-
-def erased(logs: FloatArray) -> BoolArray:
-    """The symbols of which nothing is known."""
-    if logs.shape[-1] == 2:  # NumPy is slow along a very short axis
-        return np.asarray(logs[..., 0] == logs[..., 1])
-    return np.asarray((logs == logs[..., :1]).all(axis=-1))
+    arrays, syndrome_arrays = ([part.rows for part in parts] for parts in (received, syndromes))
+    return Frames(field, arrays, to_logs, syndrome_arrays, count, single=not several)
 
 
 def likeliest(logs: FloatArray) -> Array:
@@ -127,7 +150,7 @@ class _Part(NamedTuple):
     what: str
 
 
-def _rows(given: Symbols, what: str, shape: tuple[int, ...]) -> _Part:
+def _rows(given: Symbols | None, what: str, shape: tuple[int, ...]) -> _Part:
     """`given` as numbers with a leading axis of frames, and NaN for None or a masked entry."""
     try:
         if np.ma.isMaskedArray(given):
@@ -152,9 +175,19 @@ def _llrs(field: Field, given: ArrayLike, length: int) -> _Part:
     if field.characteristic != 2:
         raise InputError(f"symbols of {field} are not made of bits; give symbols or probabilities")
     data, *_ = part = _rows(given, "LLRs, one for each bit,", (length * field.degree,))
-    if data.dtype.kind != "f" and data.size and (data.min(), data.max()) == (0, 1):
-        raise InputError("these are bits and not LLRs; give them as symbols=..., or LLRs as floats")
+    if not isinstance(given, StatedLLRs) and _are_bits(data):
+        raise InputError(
+            "every value is 0 or 1, so these seem to be bits and not LLRs; give hard decisions as "
+            "symbols=..., and beliefs that are really so weak as probabilities=..."
+        )
     return part
+
+
+def _are_bits(rows: Array) -> bool:
+    """Whether all known values are 0 or 1. Floats that are all 0 are just erasures."""
+    if not all(((some == 0) | (some == 1) | np.isnan(some)).all() for some in (rows[:1], rows)):
+        return False
+    return bool((rows == 1).any() if rows.dtype.kind == "f" else rows.size)
 
 
 def _llr_logs(field: Field, llrs: Array) -> FloatArray:
@@ -176,7 +209,7 @@ def _split(llrs: FloatArray, logs: FloatArray) -> None:
         logs[2 * i], logs[2 * i + 1] = llr if llr < 0 else 0.0, -llr if llr > 0 else 0.0
 
 
-def _probabilities(field: Field, given: ArrayLike, length: int) -> _Part:
+def _probabilities(field: Field, given: ArrayLike | None, length: int) -> _Part:
     data, *_ = part = _rows(given, "probabilities", (length, field.order))
     if data.size and not (data.min() >= 0 and data.max() < np.inf and data.any(axis=2).all()):
         raise InputError("probabilities must be finite, not negative, and not all 0 for a symbol")
@@ -198,23 +231,29 @@ def _symbols(field: Field, given: Symbols, what: str, length: int) -> _Part:
     return part
 
 
-def _crossovers(given: ArrayLike | None, symbols: Array) -> _Part:
+def _crossovers(given: ArrayLike | None, symbols: _Part, punctured: IntArray) -> _Part:
+    """By default, a frame that has lost a symbol is first taken to have no errors."""
     if given is None:
-        given = 0.0 if np.isnan(symbols).any() else DEFAULT_CROSSOVER
-    is_one = isinstance(given, numbers.Number | str) or getattr(given, "shape", None) == ()
-    if is_one:
+        lost = np.isnan(symbols.rows)
+        lost[:, punctured] = False
+        chances = np.where(lost.any(axis=1, keepdims=True), 0.0, DEFAULT_CROSSOVER)
+        return _Part(chances, symbols.single, "crossovers")
+    if isinstance(given, numbers.Number | str) or getattr(given, "shape", None) == ():
         part = _rows(np.reshape(given, 1), "the crossover", (1,))
     else:
-        part = _rows(given, "a crossover for each symbol,", symbols.shape[1:])
-    if len(wrong := part.rows[~((part.rows >= 0) & (part.rows < 1))]):
-        raise InputError(f"the crossover must be at least 0 and below 1; got {wrong[0]}")
+        part = _rows(given, "a crossover for each symbol,", symbols.rows.shape[1:])
+    if len(wrong := part.rows[~((part.rows >= 0) & (part.rows <= 1))]):
+        raise InputError(f"the crossover must be from 0 to 1; got {wrong[0]}")
     return part._replace(what="crossovers")
 
 
 def _symbol_logs(field: Field, symbols: Array, crossovers: Array) -> FloatArray:
     """A symmetric channel: a symbol is wrong with its crossover probability, and then uniform."""
     chances = crossovers.astype(np.float64)
-    wrong = np.where(np.isnan(symbols), 0.0, log(chances / (field.order - 1) / (1 - chances)))
+    odds = log(chances / (field.order - 1)) - log(1 - chances)
+    odds = np.where(np.isnan(symbols), 0.0, odds)
+    right, wrong = np.minimum(-odds, 0.0), np.minimum(odds, 0.0)
     if field.order == 2:  # NumPy is slow along a very short axis
-        return np.stack([np.where(symbols == bit, 0.0, wrong) for bit in (0, 1)], axis=2)
-    return np.where(symbols[..., None] == np.arange(field.order), 0.0, wrong[..., None])
+        return np.stack([np.where(symbols == bit, right, wrong) for bit in (0, 1)], axis=2)
+    is_given = symbols[..., None] == np.arange(field.order)
+    return np.where(is_given, right[..., None], wrong[..., None])

@@ -11,7 +11,7 @@ from fgraph import Field
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.formats import Document, read_vectors
 from fgraph_models.linear_code.code import LinearCode
-from fgraph_models.linear_code.frames import DEFAULT_CROSSOVER
+from fgraph_models.linear_code.frames import StatedLLRs
 
 
 class Form(StrEnum):
@@ -26,7 +26,6 @@ class Form(StrEnum):
 class Received(NamedTuple):
     form: Form
     frames: FloatArray  # with an erasure at each position that the code does not send
-    crossover: float | None  # the default for these frames
 
 
 def read_frames(
@@ -49,14 +48,11 @@ def read_frames(
         if _are_symbols(document, frames, lines, field, may_be_soft):
             form = form or Form.SYMBOLS
         form = form or Form.LLR
-    crossover = None
-    if form in (Form.SYMBOLS, Form.SYNDROME):
-        crossover = 0.0 if form == Form.SYMBOLS and np.isnan(frames).any() else DEFAULT_CROSSOVER
     if form != Form.SYNDROME and frames.shape[1] < code.length:
         before = code.punctured - np.arange(len(code.punctured))
         frames = np.insert(frames, before, 1 if form == Form.PROBABILITIES else np.nan, axis=1)
-    frames = frames.reshape(len(frames), -1) if form == Form.LLR else frames
-    return Received(form, frames, crossover)
+    frames = frames.reshape(len(frames), -1).view(StatedLLRs) if form == Form.LLR else frames
+    return Received(form, frames)
 
 
 def _are_symbols(
@@ -71,6 +67,13 @@ def _are_symbols(
         raise document.error(
             "all values lie between 0 and 1, so they could be probabilities of 1 or LLRs; "
             "give --input probabilities or --input llr",
+            line,
+        )
+    known = frames[~np.isnan(frames)]
+    if may_be_soft and ((known >= 0) & (known < np.inf) & (known == np.floor(known))).all():
+        raise document.error(
+            f"expected bits, got {frames[strange][0]:g}; for symbols of a larger field give "
+            "--field, and if these are LLRs, give --input llr",
             line,
         )
     # Bits with a slip among them, such as a 2, or -1 for an erasure, must not pass for LLRs.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import ClassVar
 
 import attrs
@@ -13,7 +13,7 @@ from fgraph.arrays import FloatArray, IntArray
 from fgraph.graph import circuit_seconds, linear_part
 from fgraph.presolve import Reduction, may_simplify, presolve, restated
 from fgraph.protocols import Task
-from fgraph_solvers.auto import questions
+from fgraph_solvers.auto import batches, questions
 from fgraph_solvers.auto.contest import Contest
 from fgraph_solvers.auto.entrant import Entrant
 from fgraph_solvers.auto.parts import by_parts
@@ -38,6 +38,7 @@ class Auto(Solver):
     """
 
     automatic: ClassVar[tuple[Task, ...]] = ()
+    batch_task: ClassVar[Task | None] = "map"
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
         """A lower bound. Whether any solver accepts the graph is known once it is simplified."""
@@ -59,6 +60,13 @@ class Auto(Solver):
                     return by_parts(reduction, task, context)
             contest.run()
             return contest.outcome()
+
+    def run_batch(
+        self, graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
+    ) -> Sequence[Outcome]:
+        if (outcomes := batches.run_batch(graph, task, priors, context, early)) is None:
+            return super().run_batch(graph, task, priors, context, early)
+        return outcomes
 
     def solutions(self, graph: FactorGraph, context: Context) -> Iterator[IntArray]:
         return questions.solutions(graph, context)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -26,6 +27,8 @@ class Exact(Solver):
 
     The method is that of Lauritzen and Spiegelhalter (1988).
     """
+
+    batch_task: ClassVar[Task | None] = "mar"
 
     def least_cost(self, graph: FactorGraph) -> float:
         wide = list(filter(has_gates, graph.groups))

@@ -23,7 +23,7 @@ from fgraph_solvers.osd.state import (
     SETTLED,
     WAITING,
     Effort,
-    Frames,
+    Record,
     code_of,
     column_length,
     space_for,
@@ -35,7 +35,7 @@ _FIRST_PROOF = 2e7  # steps that a race allows at first for trying every word, w
 
 
 @attrs.frozen
-class Plan:
+class Recipe:
     """What to do with each frame.
 
     Attributes:
@@ -71,45 +71,47 @@ def sweep_steps(coset: Coset) -> float:
 def decode(
     coset: Coset,
     costs: FloatArray,
-    plan: Plan,
+    recipe: Recipe,
     context: Context,
-    report: Callable[[Frames], None] = lambda frames: None,
-) -> tuple[Frames, IntArray]:
-    """The search's record of each frame of `costs`, and its sweeps of BP.
+    report: Callable[[Record], None] = lambda record: None,
+) -> Record:
+    """The search's record of each frame of `costs`, which depends on no other frame.
 
     A frame that the time limit cuts short is left `WAITING`, with its best word so far.
     `report` sees the record before each pause.
     """
     count, length, _ = costs.shape
-    frames = Frames(
+    record = Record(
         costs=np.ascontiguousarray(costs),
         reliability=np.empty((count, length)),
-        seeds=seeds(context.rng, count),
+        seeds=seeds(context.rng).repeat(count),
         words=np.zeros((count, length), np.int64),
         found=np.zeros(count, np.int64),
-        best=np.full(count, plan.ceiling),
+        best=np.full(count, recipe.ceiling),
         ending=np.full(count, WAITING),
+        sweeps=np.zeros(count, np.int64),
         rounds=np.zeros(count, np.int64),
-        rivals=np.full((count * plan.soft, *costs.shape[1:]), np.inf),
+        tied=np.zeros(count, np.int64),
+        rivals=np.full((count * recipe.soft, *costs.shape[1:]), np.inf),
     )
-    sweeps, cancelled = np.zeros(count, np.int64), threading.Event()
-    step = max(1, min(int(_SLICE / (1 + plan.sweeps) / sweep_steps(coset)), 256))
+    cancelled = threading.Event()
+    step = max(1, min(int(_SLICE / (1 + recipe.sweeps) / sweep_steps(coset)), 256))
     parts = [slice(first, first + step) for first in range(0, count, step)]
     waiting = iter(parts)
 
     def spend(steps: float) -> None:
         if cancelled.is_set():
             raise TimeoutError
-        report(frames)
+        report(record)
         context.spend(work.seconds(steps=steps))
 
     def work_through() -> None:
         with contextlib.suppress(TimeoutError):
             for part in waiting:
-                record = Frames._make(array[part] for array in frames)
-                spend(len(record.words) * plan.sweeps * sweep_steps(coset))
-                sweeps[part] = _begin(coset, record, plan, context)
-                _search(coset, record, plan, context, spend)
+                some = Record._make(array[part] for array in record)
+                spend(len(some.words) * recipe.sweeps * sweep_steps(coset))
+                some.sweeps[:] = _begin(coset, some, recipe, context)
+                _search(coset, some, recipe, context, spend)
 
     helpers = min(context.threads, len(parts)) - 1
     with ThreadPoolExecutor(max(1, helpers)) as pool:
@@ -120,39 +122,39 @@ def decode(
                 other.result()
         finally:
             cancelled.set()
-    return frames, sweeps
+    return record
 
 
-def _begin(coset: Coset, frames: Frames, plan: Plan, context: Context) -> IntArray:
+def _begin(coset: Coset, record: Record, recipe: Recipe, context: Context) -> IntArray:
     """Give each symbol its reliability, and end the frames that need no search."""
-    sweeps = np.zeros(len(frames.words), np.int64)
-    if plan.sweeps:
-        sweeps, beliefs = propagate(coset, frames, plan.sweeps, context)
+    sweeps = np.zeros(len(record.words), np.int64)
+    if recipe.sweeps:
+        sweeps, beliefs = propagate(coset, record, recipe.sweeps, context)
         if len(coset.bounds.low):  # BP knows nothing of them
-            frames.found[:], frames.best[:] = 0, plan.ceiling
-        ended = (frames.found > 0) & plan.trusts | (plan.effort.rounds == 0)
-        frames.ending[ended] = np.where(frames.found[ended], SETTLED, OUT_OF_WORK)
-        frames.ending[ended & (frames.best == 0) & (frames.found > 0)] = PROVED
-        if plan.soft:
-            frames.rivals[ended] = beliefs[ended]
+            record.found[:], record.best[:] = 0, recipe.ceiling
+        ended = (record.found > 0) & recipe.trusts | (recipe.effort.rounds == 0)
+        record.ending[ended] = np.where(record.found[ended], SETTLED, OUT_OF_WORK)
+        record.ending[ended & (record.best == 0) & (record.found > 0)] = PROVED
+        if recipe.soft:
+            record.rivals[ended] = beliefs[ended]
     else:
-        two = np.minimum(np.partition(frames.costs, 1, axis=2)[..., :2], 1e290)
-        frames.reliability[:] = two[..., 1] - two[..., 0]
-        frames.ending[:] = WAITING if plan.effort.rounds else OUT_OF_WORK
+        two = np.minimum(np.partition(record.costs, 1, axis=2)[..., :2], 1e290)
+        record.reliability[:] = two[..., 1] - two[..., 0]
+        record.ending[:] = WAITING if recipe.effort.rounds else OUT_OF_WORK
     return sweeps
 
 
 def _search(
-    coset: Coset, frames: Frames, plan: Plan, context: Context, spend: Callable[[float], None]
+    coset: Coset, record: Record, recipe: Recipe, context: Context, spend: Callable[[float], None]
 ) -> None:
-    if (frames.ending != WAITING).all():
+    if (record.ending != WAITING).all():
         return
     height, length = coset.shape
     size = 16 * column_length(coset) * length * context.threads
     limits.check_memory(f"elimination on {height:,} checks of {length:,} symbols", size)
     advance = searcher(PACKED if coset.field.order == 2 else PLAIN)
-    code, space = code_of(coset, plan.short_words), space_for(coset)
-    effort, spent, is_done = plan.effort, 0.0, False
+    code, space = code_of(coset, recipe.short_words), space_for(coset)
+    effort, spent, is_done = recipe.effort, 0.0, False
     while not is_done:
         allowance = min(max(_FIRST_SLICE, spent / 4), _SLICE)
         spend(allowance)
@@ -160,7 +162,7 @@ def _search(
         if context.is_raced:
             words = max(_FIRST_PROOF, spent) / (8 + column_length(coset))
             effort = effort._replace(
-                exhaustive=min(plan.effort.exhaustive, words),
-                proving=min(plan.effort.proving, words),
+                exhaustive=min(recipe.effort.exhaustive, words),
+                proving=min(recipe.effort.proving, words),
             )
-        is_done = advance(code, effort, space, frames, allowance)
+        is_done = advance(code, effort, space, record, allowance)

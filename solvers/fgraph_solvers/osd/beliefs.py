@@ -10,7 +10,7 @@ from fgraph.arrays import FloatArray, IntArray
 from fgraph.compiled import exp, kernel, log
 from fgraph_solvers.kernels import inner
 from fgraph_solvers.osd.coset import Coset, Sparse
-from fgraph_solvers.osd.state import Frames
+from fgraph_solvers.osd.state import Record
 
 _TYPICAL = 12.0  # larger LLRs are scaled down to this mean, or no message could outweigh one
 _CERTAIN = 200.0
@@ -19,21 +19,21 @@ _MEMORY = 0.85  # the share of the running mean of LLRs that a sweep leaves
 
 
 def propagate(
-    coset: Coset, frames: Frames, sweeps: int, context: Context
+    coset: Coset, record: Record, sweeps: int, context: Context
 ) -> tuple[IntArray, FloatArray]:
     """Fill `reliability`, and where BP finds a word also `words`, `found` and `best`.
 
     Returns each frame's sweeps, and the last beliefs as costs if `frames` wants rivals.
     """
-    used, beliefs = np.zeros(len(frames.words), np.int64), np.zeros_like(frames.rivals)
+    used, beliefs = np.zeros(len(record.words), np.int64), np.zeros_like(record.rivals)
     if coset.field.order == 2:
         symbols = np.empty((3, len(coset.costs)))
         edges = np.empty((3, len(coset.checks.places)))
-        _bits(coset.checks, coset.targets, frames, sweeps, symbols, edges, used, beliefs)
+        _bits(coset.checks, coset.targets, record, sweeps, symbols, edges, used, beliefs)
         return used, beliefs
     batch = fgraph.solve_batch(
         _graph_of(coset),
-        -frames.costs.reshape(len(used), -1),
+        -record.costs.reshape(len(used), -1),
         "bp",
         early=True,
         threads=1,
@@ -41,16 +41,16 @@ def propagate(
         max_iterations=sweeps,
     )
     assert batch.marginals is not None
-    chances = np.nan_to_num(batch.marginals, nan=1.0).reshape(frames.costs.shape)
-    costs, cheapest = -np.log(np.maximum(chances, 1e-300)), frames.costs.argmin(axis=2)[..., None]
+    chances = np.nan_to_num(batch.marginals, nan=1.0).reshape(record.costs.shape)
+    costs, cheapest = -np.log(np.maximum(chances, 1e-300)), record.costs.argmin(axis=2)[..., None]
     beliefs[:] = costs[: len(beliefs)]
     own = np.take_along_axis(costs, cheapest, 2)[..., 0]
     np.put_along_axis(costs, cheapest, np.inf, 2)
-    frames.reliability[:] = costs.min(axis=2) - own
+    record.reliability[:] = costs.min(axis=2) - own
     fits = batch.satisfied
-    frames.words[:], frames.found[:] = batch.values, fits
-    spent = np.take_along_axis(frames.costs[fits], batch.values[fits, :, None], 2)[..., 0]
-    frames.best[fits] = (spent - frames.costs[fits].min(axis=2)).sum(axis=1)
+    record.words[:], record.found[:] = batch.values, fits
+    spent = np.take_along_axis(record.costs[fits], batch.values[fits, :, None], 2)[..., 0]
+    record.best[fits] = (spent - record.costs[fits].min(axis=2)).sum(axis=1)
     return batch.iterations, beliefs
 
 
@@ -68,7 +68,7 @@ def _graph_of(coset: Coset) -> FactorGraph:
 def _bits(
     checks: Sparse,
     targets: IntArray,
-    frames: Frames,
+    record: Record,
     sweeps: int,
     symbols: FloatArray,
     edges: FloatArray,
@@ -81,7 +81,7 @@ def _bits(
     """
     odds, channel, mean = symbols[0], symbols[1], symbols[2]
     for frame in range(len(used)):
-        costs, word = frames.costs[frame], frames.words[frame]
+        costs, word = record.costs[frame], record.words[frame]
         _scaled_llrs(costs, channel)
         for j in range(len(odds)):
             odds[j], mean[j] = exp(-channel[j]), channel[j]
@@ -95,10 +95,10 @@ def _bits(
         total = 0.0
         for j in range(len(odds)):
             word[j] = odds[j] > 1.0
-            frames.reliability[frame, j] = mean[j] if channel[j] >= 0 else -mean[j]
+            record.reliability[frame, j] = mean[j] if channel[j] >= 0 else -mean[j]
             total += costs[j, word[j]] - min(costs[j, 0], costs[j, 1])
         if fits and total < np.inf:
-            frames.found[frame], frames.best[frame] = 1, total
+            record.found[frame], record.best[frame] = 1, total
         for j in range(len(odds) if len(beliefs) else 0):
             beliefs[frame, j, 1] = -log(odds[j])
 

@@ -61,6 +61,7 @@ class Coset:
             large field the width may be 2, which tells only zero from the rest.
         bounds: Those on Hamming weights.
         remainder: The groups that are none of these things.
+        short_words: Empty until the short codewords have been sought, and then their matrix.
     """
 
     field: Field
@@ -70,6 +71,7 @@ class Coset:
     costs: FloatArray
     bounds: Bounds
     remainder: Sequence[Factor]
+    short_words: list[Sparse] = attrs.field(factory=list, init=False)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -81,6 +83,14 @@ class Coset:
         return Sparse.of(
             len(self.costs), self.checks.places, self.checks.lines, self.checks.entries
         )
+
+    @cached_property
+    def syndrome_length(self) -> int:
+        """The number of checks if each has one of the last symbols to itself, and otherwise 0."""
+        height, columns = len(self.targets), self.columns
+        if not 0 < height < len(self.costs) or (columns.lengths[-height:] != 1).any():
+            return 0
+        return height if len(np.unique(columns.places[-height:])) == height else 0
 
     @cached_property
     def overlap(self) -> float:

@@ -32,7 +32,7 @@ from fgraph_solvers.osd.state import (
     WIDTH,
     Code,
     Effort,
-    Frames,
+    Record,
     Space,
 )
 from fgraph_solvers.osd.tableau import Arithmetic, Tableau
@@ -44,9 +44,9 @@ _NOISE = 1.0  # in later rounds, as a share of the mean reliability
 
 
 @inner
-def _read_costs(space: Space, frames: Frames, frame: int) -> bool:
+def _read_costs(space: Space, record: Record, frame: int) -> bool:
     """Fill `cheapest`, `costs` and `doubt`. False if some symbol has no possible value."""
-    given, costs = frames.costs[frame], space.tableau.costs
+    given, costs = record.costs[frame], space.tableau.costs
     for symbol in range(len(given)):
         cheapest, doubt = 0, np.inf
         for value in range(1, given.shape[1]):
@@ -63,11 +63,11 @@ def _read_costs(space: Space, frames: Frames, frame: int) -> bool:
 
 
 @inner
-def _rank(space: Space, frames: Frames, frame: int) -> None:
+def _rank(space: Space, record: Record, frame: int) -> None:
     """Sort `ranked` by reliability, with noise after the first round. Free changes come first."""
-    ranked, reliability = space.ranked[: space.cursor[RANKED]], frames.reliability[frame]
-    noise, state, doubtful = 0.0, frames.seeds[frame:], 0
-    if frames.rounds[frame]:
+    ranked, reliability = space.ranked[: space.cursor[RANKED]], record.reliability[frame]
+    noise, state, doubtful = 0.0, record.seeds[frame:], 0
+    if record.rounds[frame]:
         for symbol in ranked:
             noise += min(abs(reliability[symbol]), _LARGEST)
             doubtful += space.doubt[symbol] > 0
@@ -129,28 +129,29 @@ def _nearby_weight(short_words: Sparse, space: Space, word: IntArray, other: Int
 
 
 @inner
-def _offer(code: Code, space: Space, frames: Frames, frame: int, cost: float) -> None:
+def _offer(code: Code, space: Space, record: Record, frame: int, cost: float) -> None:
     """Keep `space.word` if it is within the bounds and the cheapest yet. Count a repeat.
 
     In a tie, the word with more weight nearby wins.
     """
-    word, kept, best = space.word, frames.words[frame], frames.best[frame]
+    word, kept, best = space.word, record.words[frame], record.best[frame]
     if not _is_within(code.bounds, word):
         return
-    for symbol in range(len(kept) if len(frames.rivals) else 0):
-        rivals = frames.rivals[frame, symbol]
+    for symbol in range(len(kept) if len(record.rivals) else 0):
+        rivals = record.rivals[frame, symbol]
         rivals[word[symbol]] = min(rivals[word[symbol]], cost)
     if cost > best * (1 + _TIE):
         return
-    is_better, is_same = cost < best * (1 - _TIE) or not frames.found[frame], True
+    is_better, is_same = cost < best * (1 - _TIE) or not record.found[frame], True
     for symbol in range(len(kept)):
         is_same &= kept[symbol] == word[symbol]
     if not (is_better or is_same):
+        record.tied[frame] = 1
         is_better = _nearby_weight(code.short_words, space, word, kept) > _TIE
     for symbol in range(len(kept) if is_better else 0):
         kept[symbol] = word[symbol]
     if is_better:
-        frames.best[frame], frames.found[frame], space.cursor[REPEATS] = cost, 1, 0
+        record.best[frame], record.found[frame], space.cursor[REPEATS] = cost, 1, 0
     elif is_same:
         space.cursor[REPEATS] += 1
 
@@ -166,14 +167,14 @@ def _few_sets(moves: int, cheapest: float, limit: float, most: float) -> bool:
 
 
 @inner
-def _ending(effort: Effort, cursor: IntArray, frames: Frames, frame: int, untried: float) -> int:
+def _ending(effort: Effort, cursor: IntArray, record: Record, frame: int, untried: float) -> int:
     """How a frame stands after a round that passed over no word cheaper than `untried`."""
-    best, found = frames.best[frame], frames.found[frame]
+    best, found = record.best[frame], record.found[frame]
     if untried > _limit(best) or (found and untried >= best):
         return PROVED
     if found and cursor[REPEATS] >= effort.repeats:
         return SETTLED
-    has_more = frames.rounds[frame] < effort.rounds and cursor[STEPS] < effort.steps
+    has_more = record.rounds[frame] < effort.rounds and cursor[STEPS] < effort.steps
     return WAITING if has_more else OUT_OF_WORK
 
 
@@ -253,7 +254,7 @@ def searcher(arithmetic: Arithmetic) -> Kernel:
             word[symbol] = scalar.add(field, word[symbol], entry(space.sums[depth], row))
 
     @inner
-    def try_moves(code: Code, effort: Effort, space: Space, frames: Frames, frame: int) -> float:
+    def try_moves(code: Code, effort: Effort, space: Space, record: Record, frame: int) -> float:
         """Offer the words within a few moves. Returns a lower bound on the cost of all others.
 
         It goes depth first, through falling numbers of moves, so that each set comes up once.
@@ -275,7 +276,7 @@ def searcher(arithmetic: Arithmetic) -> Kernel:
         copy_column(ring, tableau.lines, 0, 1, sums[0])
         price_rows(tableau)
         tries_all = (space.cursor[WIDTH] - 1) * np.log(float(width)) <= np.log(effort.exhaustive)
-        limit = _ANY_COST if len(frames.rivals) else _limit(frames.best[frame])
+        limit = _ANY_COST if len(record.rivals) else _limit(record.best[frame])
         tries_all |= _few_sets(count, least[count], limit, effort.proving)
         depth, cost = np.int64(0), 0.0  # so many moves are made, at this cost
         tried = offered = 0
@@ -283,11 +284,11 @@ def searcher(arithmetic: Arithmetic) -> Kernel:
             whole = cost + cost_of(ring, tableau, sums[depth], limit - cost)
             if whole <= limit:
                 spell(code, space, depth)
-                _offer(code, space, frames, frame, whole)
+                _offer(code, space, record, frame, whole)
                 offered += 1
-                if not len(frames.rivals):
-                    limit = _limit(frames.best[frame])
-                    if frames.found[frame] and (frames.best[frame] == 0 or not effort.repeats):
+                if not len(record.rivals):
+                    limit = _limit(record.best[frame])
+                    if record.found[frame] and (record.best[frame] == 0 or not effort.repeats):
                         untried = 0.0
                         break
             window = count if tries_all and depth < MAX_ORDER else effort.windows[depth]
@@ -316,32 +317,33 @@ def searcher(arithmetic: Arithmetic) -> Kernel:
         return float(untried)
 
     @kernel(allocates=False)
-    def advance(code: Code, effort: Effort, space: Space, frames: Frames, allowance: float) -> bool:
+    def advance(code: Code, effort: Effort, space: Space, record: Record, allowance: float) -> bool:
         """Search the waiting frames for about `allowance` steps. Returns whether all are done."""
         cursor = space.cursor
-        while cursor[FRAME] < len(frames.ending) and allowance > 0:
+        while cursor[FRAME] < len(record.ending) and allowance > 0:
             frame = cursor[FRAME]
-            if frames.ending[frame] != WAITING:
+            if record.ending[frame] != WAITING:
                 cursor[FRAME], cursor[LOADED] = frame + 1, 0
                 continue
             if not cursor[LOADED]:
                 cursor[LOADED], cursor[POSITION], cursor[REPEATS], cursor[STEPS] = 1, 0, 0, 0
-                if not _read_costs(space, frames, frame):
-                    frames.ending[frame] = PROVED
+                if not _read_costs(space, record, frame):
+                    record.ending[frame] = PROVED
                     continue
                 load(code, space)
             before = cursor[STEPS]
             if cursor[POSITION] == 0:
-                _rank(space, frames, frame)
-            cursor[STEPS] += 1000 + eliminate(code, space, allowance)
+                _rank(space, record, frame)
+                cursor[STEPS] += 1000
+            cursor[STEPS] += eliminate(code, space, allowance)
             if cursor[POSITION] == cursor[RANKED]:
                 cursor[POSITION], untried = 0, np.inf
                 if is_consistent(space.tableau):
-                    untried = try_moves(code, effort, space, frames, frame)
-                frames.rounds[frame] += 1
-                frames.ending[frame] = _ending(effort, cursor, frames, frame, untried)
+                    untried = try_moves(code, effort, space, record, frame)
+                record.rounds[frame] += 1
+                record.ending[frame] = _ending(effort, cursor, record, frame, untried)
             allowance -= cursor[STEPS] - before
-        return bool(cursor[FRAME] == len(frames.ending))
+        return bool(cursor[FRAME] == len(record.ending))
 
     return advance
 

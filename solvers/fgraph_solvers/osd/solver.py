@@ -13,9 +13,9 @@ from fgraph import Context, FactorGraph, Outcome, RefusalError, Solver, Status, 
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.graph import circuit_seconds
 from fgraph.protocols import Outcomes, Task
-from fgraph_solvers.osd.batch import Plan, decode, elimination_steps, sweep_steps
+from fgraph_solvers.osd.batch import Recipe, decode, elimination_steps, sweep_steps
 from fgraph_solvers.osd.coset import Coset, coset_of
-from fgraph_solvers.osd.degeneracy import with_short_words
+from fgraph_solvers.osd.degeneracy import decode_breaking_ties
 from fgraph_solvers.osd.remainder import Remainder
 from fgraph_solvers.osd.state import (
     MAX_ORDER,
@@ -23,7 +23,7 @@ from fgraph_solvers.osd.state import (
     PROVED,
     WAITING,
     Effort,
-    Frames,
+    Record,
     column_length,
 )
 from fgraph_solvers.osd.weights import costs_of_bounds, expected_rounds
@@ -31,7 +31,7 @@ from fgraph_solvers.osd.weights import costs_of_bounds, expected_rounds
 _SPARSE, _DENSE = 1.0, 4.0  # overlaps up to which BP's word is trusted, and BP is of any use
 _ALONE = 10.0  # seconds of work for one problem, if neither a race nor a time limit says
 _FIRST_WORD = 0.05  # seconds, after which "map" has some answer to improve on
-_BATCH, _FRAME = 2.0, 0.02  # seconds of further rounds: for a batch, and at least for each frame
+_FRAME = 0.1  # seconds of further rounds, for each frame of a batch
 _MOST_TRIED = 2**27  # entries of the candidates of one information set
 _TINY = 2**12  # words of a code that are all tried, even in a batch
 
@@ -48,6 +48,7 @@ class OSD(Solver):
     tasks: ClassVar[tuple[Task, ...]] = ("find", "map", "mar")
     automatic: ClassVar[tuple[Task, ...]] = ("find", "map")
     anytime: ClassVar[tuple[Task, ...]] = ("map",)
+    batch_task: ClassVar[Task | None] = "map"
 
     order: int | None = option(
         None, "The most reliable symbols to change at once.", minimum=0, below=MAX_ORDER
@@ -85,20 +86,20 @@ class OSD(Solver):
             return self._propose(graph, task, context, patience)
         seconds = math.inf if context.deadline.seconds else patience
         if not len(coset.bounds.low):
-            return _best_word(task, coset.costs, self._plan(coset, task, seconds), context)
+            return _best_word(task, coset.costs, self._recipe(coset, task, seconds), context)
         # First comes any word within the bounds, which their own costs lead to.
         guide, ceiling = costs_of_bounds(coset)
         guide[coset.costs == np.inf] = np.inf
         ceiling -= guide.min(axis=1).sum() if np.isfinite(guide.min(axis=1)).all() else 0
-        plan = attrs.evolve(self._plan(coset, "find", seconds), ceiling=max(ceiling, 0.0))
-        first = _best_word("find", guide, plan, context)
+        recipe = attrs.evolve(self._recipe(coset, "find", seconds), ceiling=max(ceiling, 0.0))
+        first = _best_word("find", guide, recipe, context)
         if task == "find" or first.status != Status.SOLVED:
             return first
         context.offer(first)
         only_better = attrs.evolve(
             context, on_offer=lambda offer: context.offer(_heavier(graph, offer, first))
         )
-        second = _best_word(task, coset.costs, self._plan(coset, task, patience), only_better)
+        second = _best_word(task, coset.costs, self._recipe(coset, task, patience), only_better)
         return _heavier(graph, second, first)
 
     def run_batch(
@@ -113,16 +114,13 @@ class OSD(Solver):
             priors = np.pad(priors, ((0, 0), (0, slack)))
         costs = (tables.ravel() - priors).reshape(count, -1, order)
         coset = coset if coset.costs.shape[1] == order else attrs.evolve(coset, costs=costs[0])
-        known = int((np.isfinite(costs[0]).sum(axis=1) == 1).sum())
-        plan = self._plan(coset, task, max(_FRAME, _BATCH / count), early, known)
-        if coset.overlap <= _SPARSE:
-            plan = with_short_words(plan, graph, costs[0], context)
-        return _outcomes(graph, task, *decode(coset, costs, plan, context))
+        recipe = self._recipe(coset, task, _FRAME, early)
+        may_be_quantum = order == 2 and coset.overlap <= _SPARSE
+        search = decode_breaking_ties if may_be_quantum else decode
+        return _outcomes(graph, task, search(coset, costs, recipe, context))
 
-    def _plan(
-        self, coset: Coset, task: Task, seconds: float, early: bool = False, known: int = 0
-    ) -> Plan:
-        """With `early` speed comes first, as for frames of a code. `known` symbols are fixed."""
+    def _recipe(self, coset: Coset, task: Task, seconds: float, early: bool = False) -> Recipe:
+        """With `early` speed comes first, as for frames of a code."""
         (height, length), one_round = coset.shape, elimination_steps(coset)
         per_candidate = 8 + column_length(coset)
         most = _MOST_TRIED // per_candidate
@@ -135,7 +133,9 @@ class OSD(Solver):
         windows = np.zeros(MAX_ORDER + 1, np.int64)
         windows[:order] = [_window(d + 1, min(candidates, most // order)) for d in range(order)]
         exhaustive = _TINY if early else min(most, seconds / work.seconds(steps=per_candidate))
-        is_tiny = (length - known - height) * math.log(coset.field.order) <= math.log(_TINY)
+        is_tiny = (length - coset.syndrome_length - height) * math.log(
+            coset.field.order
+        ) <= math.log(_TINY)
         trusts = early and coset.overlap <= _SPARSE and not (is_tiny and height < 64)
         effort = Effort(
             windows=windows,
@@ -150,7 +150,7 @@ class OSD(Solver):
             useful = coset.overlap <= (_DENSE if coset.field.order == 2 else _SPARSE)
             sweeps = useful * int(min(max(one_round / sweep_steps(coset), 5), 200))
         sweeps *= coset.costs.shape[1] == coset.field.order
-        return Plan(effort, sweeps, trusts, soft=task == "mar")
+        return Recipe(effort, sweeps, trusts, soft=task == "mar")
 
     def _propose(self, graph: FactorGraph, task: Task, context: Context, seconds: float) -> Outcome:
         """Searches of growing length, each of whose words the rest of the problem has to accept."""
@@ -165,13 +165,13 @@ class OSD(Solver):
         while seconds > 0:
             context.spend(work.seconds(calls=5000))
             varied = costs + noise * context.rng.random(costs.shape)
-            frames, _ = decode(coset, varied[None], self._plan(coset, "map", share), context)
-            rounds, ended = rounds + int(frames.rounds[0]), frames.ending[0] != OUT_OF_WORK
-            if frames.ending[0] == PROVED and not frames.found[0]:
+            record = decode(coset, varied[None], self._recipe(coset, "map", share), context)
+            rounds, ended = rounds + int(record.rounds[0]), record.ending[0] != OUT_OF_WORK
+            if record.ending[0] == PROVED and not record.found[0]:
                 return Outcome(Status.INFEASIBLE, exact=True, reason=_NO_WORD)
-            word = frames.words[0]
+            word = record.words[0]
             values = remainder.completed(word, task) if remainder else _assignments(graph, word)
-            if frames.found[0] and values is not None and context.accepts(values):
+            if record.found[0] and values is not None and context.accepts(values):
                 best = _heavier(graph, best, Outcome(Status.SOLVED, values))
                 context.offer(best)
                 if task == "find" or ended:
@@ -219,19 +219,19 @@ def _assignments(graph: FactorGraph, words: IntArray) -> IntArray:
     return values
 
 
-def _outcomes(graph: FactorGraph, task: Task, frames: Frames, sweeps: IntArray) -> Outcomes:
+def _outcomes(graph: FactorGraph, task: Task, record: Record) -> Outcomes:
     """Where BP ran but no word was found, its guess is kept."""
-    values = _assignments(graph, frames.words)
-    failed = np.flatnonzero(frames.found == 0).tolist()
-    others = {row: _failure(frames, row, values[row] if sweeps[row] else None) for row in failed}
+    values, sweeps = _assignments(graph, record.words), record.sweeps
+    failed = np.flatnonzero(record.found == 0).tolist()
+    others = {row: _failure(record, row, values[row] if sweeps[row] else None) for row in failed}
     status = [Status.SOLVED] * len(values)
     for row, outcome in others.items():
         status[row], others[row] = (
             outcome.status,
             attrs.evolve(outcome, iterations=int(sweeps[row])),
         )
-    marginals = _marginals(graph, frames) if task == "mar" else None
-    exact = (frames.ending == PROVED) & (task == "map")
+    marginals = _marginals(graph, record) if task == "mar" else None
+    exact = (record.ending == PROVED) & (task == "map")
     return Outcomes(
         status=status,
         values=values,
@@ -242,38 +242,38 @@ def _outcomes(graph: FactorGraph, task: Task, frames: Frames, sweeps: IntArray) 
     )
 
 
-def _best_word(task: Task, costs: FloatArray, plan: Plan, context: Context) -> Outcome:
+def _best_word(task: Task, costs: FloatArray, recipe: Recipe, context: Context) -> Outcome:
     """Search one frame, and offer each word that is better than those before it."""
     graph, least = context.graph, math.inf
 
-    def offer(frames: Frames) -> None:
+    def offer(record: Record) -> None:
         nonlocal least
-        if frames.found[0] and frames.best[0] < least:
-            least = frames.best[0]
-            context.offer(_outcome(graph, task, frames, np.zeros(1, np.int64)))
+        if record.found[0] and record.best[0] < least:
+            least = record.best[0]
+            context.offer(_outcome(graph, task, record))
 
-    return _outcome(graph, task, *decode(coset_of(graph), costs[None], plan, context, offer))
+    return _outcome(graph, task, decode(coset_of(graph), costs[None], recipe, context, offer))
 
 
-def _outcome(graph: FactorGraph, task: Task, frames: Frames, sweeps: IntArray) -> Outcome:
+def _outcome(graph: FactorGraph, task: Task, record: Record) -> Outcome:
     """That of a single frame, in full."""
-    details = {"rounds": int(frames.rounds[0])}
-    return attrs.evolve(_outcomes(graph, task, frames, sweeps)[0], details=details)
+    details = {"rounds": int(record.rounds[0])}
+    return attrs.evolve(_outcomes(graph, task, record)[0], details=details)
 
 
-def _failure(frames: Frames, row: int, guess: IntArray | None) -> Outcome:
-    if frames.ending[row] == PROVED:
+def _failure(record: Record, row: int, guess: IntArray | None) -> Outcome:
+    if record.ending[row] == PROVED:
         return Outcome(Status.INFEASIBLE, exact=True, reason=_NO_WORD)
-    if frames.ending[row] == WAITING:
+    if record.ending[row] == WAITING:
         return Outcome(Status.TIMEOUT)
-    reason = f"no word was found in {frames.rounds[row]:,} rounds; a longer time limit allows more"
+    reason = f"no word was found in {record.rounds[row]:,} rounds; a longer time limit allows more"
     return Outcome(Status.NOT_FOUND, guess, reason=reason)
 
 
-def _marginals(graph: FactorGraph, frames: Frames) -> FloatArray:
+def _marginals(graph: FactorGraph, record: Record) -> FloatArray:
     """Each value weighs as much as the best word seen with it. The word chosen wins its ties."""
-    costs = np.minimum(frames.rivals[:, : graph.num_variables], 1e300)
-    words = frames.words[:, : graph.num_variables, None]
+    costs = np.minimum(record.rivals[:, : graph.num_variables], 1e300)
+    words = record.words[:, : graph.num_variables, None]
     weights = np.exp(costs.min(axis=2, keepdims=True) - costs)
     np.put_along_axis(weights, words, 1 + 1e-6, 2)
     return np.asarray(weights / weights.sum(axis=2, keepdims=True)).reshape(len(words), -1)

@@ -43,7 +43,7 @@ class Effort(NamedTuple):
     repeats: int  # it ends when the best word has come up again so often; with 0, at any word
 
 
-class Frames(NamedTuple):
+class Record(NamedTuple):
     """One row for each frame. The search fills in all from `words` on."""
 
     costs: FloatArray
@@ -53,7 +53,9 @@ class Frames(NamedTuple):
     found: IntArray  # 1 if `words` holds a word
     best: FloatArray  # its cost above the cheapest values, or else the most that is of interest
     ending: IntArray
+    sweeps: IntArray
     rounds: IntArray
+    tied: IntArray  # 1 if another word has cost as little as the best
     rivals: FloatArray  # the least cost seen with each symbol at each value; empty if not wanted
 
 

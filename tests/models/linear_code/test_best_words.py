@@ -55,7 +55,7 @@ def test_osd_goes_on_where_bp_fails_on_any_number_of_threads(q):
     llr = rng.normal(2.6, 2.28, (300, 96))
     one, two = (code.decode(llr, solver="osd", threads=n, rounds=2) for n in (1, 2))
     assert one.valid.all() and (one.words == two.words).all()
-    assert one.words.any(axis=1).sum() < 0.7 * code.decode(llr).words.any(axis=1).sum()
+    assert one.words.any(axis=1).sum() < 0.7 * code.decode(llr, solver="bp").words.any(axis=1).sum()
 
 
 def test_a_tie_goes_to_the_word_with_more_twins():
@@ -92,8 +92,8 @@ def test_a_crossover_for_each_symbol_and_for_each_frame():
     ("crossover", "message"),
     [
         ([0.1, 0.1], r"for each symbol, of shape \(3,\)"),
-        ([0.1, 1.0, 0.1], "below 1; got 1.0"),
-        ([0.1, None, 0.1], "below 1; got nan"),
+        ([0.1, 1.5, 0.1], "from 0 to 1; got 1.5"),
+        ([0.1, None, 0.1], "from 0 to 1; got nan"),
         (np.full((3, 3), 0.1), "for each of 3 frames; got 2"),
     ],
 )

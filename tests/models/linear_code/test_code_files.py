@@ -116,7 +116,7 @@ def test_any_alist_gives_a_code_or_an_error(write, text, exponents):
 )
 def test_any_frames_file_gives_frames_or_an_error(write, text, form):
     try:
-        form, frames, _ = read_frames(LinearCode([[1, 1, 1]]), Document.read(write(text)), form)
+        form, frames = read_frames(LinearCode([[1, 1, 1]]), Document.read(write(text)), form)
     except fgraph.FgraphError as error:
         assert "\n" not in str(error)
     else:

@@ -192,7 +192,7 @@ def test_planted_frames_fail_only_on_a_harsh_channel(mild, harsh):
         ({"llr": np.ones(7), "crossover": 0.1}, "hard symbols"),
         ({"llr": np.ones(7), "max_iteration": 3}, "max_iterations"),
         ({"symbols": [0, 0, -1, 0, 0, 0, 0]}, "index 2.*an erasure is NaN"),
-        ({"symbols": np.ones(7), "crossover": 1}, "below 1"),
+        ({"symbols": np.ones(7), "crossover": 1.1}, "from 0 to 1"),
         ({"symbols": np.ones((2, 7)), "syndrome": np.ones((3, 3))}, "each of 2 frames"),
         ({"probabilities": np.zeros((7, 2))}, "not all 0"),
     ],

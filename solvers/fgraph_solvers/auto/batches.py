@@ -1,0 +1,134 @@
+"""Which solvers take the frames of a batch.
+
+An exact solver takes them all if that is cheap. Otherwise, frames that may stop early go to message
+passing, and those that it fails on to a search for the likeliest word, if that is affordable. Where
+factors overlap so much that messages mislead, the search comes first. Costs are those of one frame,
+so a frame is treated alike in any batch.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from fgraph import Context, FactorGraph, Outcome, Solver, Status
+from fgraph.arrays import FloatArray, IntArray
+from fgraph.protocols import Outcomes, Task, cost_of
+from fgraph.solving.running import as_arrays
+from fgraph_solvers.auto.roster import as_refusal, automatic_solvers
+
+# Nominal seconds for one frame. Frames that stop early are those of a code, and come in thousands.
+_EXACT, _EXACT_IF_EARLY, _SEARCH = 0.2, 0.002, 2.0
+_SHORT = 128  # variables; with more, pricing an exact solver takes as long as many such frames
+
+
+class _Choice(NamedTuple):
+    name: str
+    solver: Solver
+    task: Task
+
+
+def run_batch(
+    graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
+) -> Sequence[Outcome] | None:
+    """An outcome for each frame, or None if no solver has a quick way with this batch."""
+
+    def run(choice: _Choice, rows: FloatArray) -> Outcomes:
+        inner = attrs.evolve(context, solver=choice.name, rng=context.rng.spawn(1)[0])
+        outcomes = choice.solver.run_batch(graph, choice.task, rows, inner, early)
+        return attrs.evolve(as_arrays(graph, rows, choice.task, outcomes), solver=choice.name)
+
+    if task == "find" or (first := _first_choice(graph, task, early)) is None:
+        return None
+    table = run(first, priors)
+    if not early or first.task != "mar":
+        return table
+    failed = _without_a_word(graph, table)
+    if task == "map":
+        table = _as_words(table, failed)
+    if len(failed) and not context.deadline.passed() and (second := _search(graph, task)):
+        return _mended(table, failed, run(second, priors[failed]))
+    return table
+
+
+def _first_choice(graph: FactorGraph, task: Task, early: bool) -> _Choice | None:
+    summing = {n: s for n, s in graph.derived(_batch_solvers).items() if s.batch_task == "mar"}
+    exact = {name: solver for name, solver in summing.items() if solver.is_complete(graph)}
+    passing = {name: solver for name, solver in summing.items() if name not in exact} or exact
+    if not early:
+        choice = _cheapest(exact, graph, task, _EXACT)
+        if choice is None and task == "map":
+            choice = _search(graph, task)
+        return choice or _cheapest(passing, graph, task)
+    is_short = graph.num_variables <= _SHORT
+    choice = _cheapest(exact, graph, task, _EXACT_IF_EARLY) if is_short else None
+    if choice is None and graph.derived(_overlap) > 1:
+        choice = _search(graph, task)
+    # The likeliest symbols form the likeliest word more often than max-product finds it.
+    return choice or _cheapest(passing, graph, "mar" if task == "map" else task)
+
+
+def _search(graph: FactorGraph, task: Task) -> _Choice | None:
+    searching = {n: s for n, s in graph.derived(_batch_solvers).items() if s.batch_task == "map"}
+    return _cheapest(searching, graph, task, _SEARCH)
+
+
+def _cheapest(
+    solvers: Mapping[str, Solver], graph: FactorGraph, task: Task, most: float = math.inf
+) -> _Choice | None:
+    best = None
+    for name, solver in solvers.items():
+        try:
+            if solver.least_cost(graph) < most and (cost := cost_of(solver, graph, task)) < most:
+                best, most = _Choice(name, solver, task), cost
+        except Exception as error:
+            as_refusal(name, error)
+    return best
+
+
+def _batch_solvers(graph: FactorGraph) -> dict[str, Solver]:
+    solvers = automatic_solvers("map") | automatic_solvers("mar")
+    return {name: solver for name, solver in solvers.items() if solver.batch_task}
+
+
+def _overlap(graph: FactorGraph) -> float:
+    """The mean number of variables that two factors share. Messages need this to be small."""
+    degrees, count = np.zeros(graph.num_variables), 0
+    for group in graph.groups:
+        if group.arity > 1 and group.may_be_zero():
+            degrees += np.bincount(group.scopes.ravel(), minlength=len(degrees))
+            count += group.count
+    return float(degrees @ (degrees - 1)) / max(1, count * (count - 1))
+
+
+def _without_a_word(graph: FactorGraph, table: Outcomes) -> IntArray:
+    """The frames whose likeliest symbols break a factor, unless no word exists."""
+    satisfied = graph.satisfied(table.values).tolist()
+    failed = [
+        status != Status.INFEASIBLE and not (status == Status.SOLVED and fits)
+        for status, fits in zip(table.status, satisfied, strict=True)
+    ]
+    return np.flatnonzero(failed)
+
+
+def _as_words(table: Outcomes, failed: IntArray) -> Outcomes:
+    """Outcomes for the task map, from those for mar."""
+    for row in failed:
+        if table.status[row] == Status.SOLVED:
+            table.status[row] = Status.NOT_FOUND
+    return attrs.evolve(table, marginals=None, exact=None)
+
+
+def _mended(table: Outcomes, rows: IntArray, again: Outcomes) -> Outcomes:
+    """With what a second solver has settled of these rows. Exact marginals are kept."""
+    table.iterations[rows] += again.iterations
+    for row, outcome in zip(rows, again, strict=True):
+        if outcome.status in (Status.SOLVED, Status.INFEASIBLE):
+            table.status[row], table.values[row] = outcome.status, outcome.values
+            if table.marginals is not None and not table[row].exact:
+                table.marginals[row] = outcome.marginals
+    return attrs.evolve(table, solver=f"{table.solver}+{again.solver}")
