@@ -85,14 +85,14 @@ class Policy:
         return 1, expected / (_HOLDERS_ADVANTAGE if entrant is holder else 1)
 
     def side_shares(self, others: Sequence[Entrant], work: float) -> dict[Entrant, float]:
-        """The shares beside the leader's. A solver begins once `work` in all pays for its start."""
-        hopes = [self._hope(entrant) for entrant in others]
-        total, shares = sum(hopes), {}
-        for entrant, hope in zip(others, hopes, strict=True):
+        """The shares beside the leader's. The cheapest begin first, as `work` pays for it."""
+        hopes, left = {}, work / LEADERS_SHARE
+        for entrant in sorted(others, key=lambda each: (not each.spent, each.cost)):
             start = _START_UP + (0.0 if entrant.is_priced else entrant.cost)
-            if entrant.spent or start <= hope / total * work / LEADERS_SHARE:
-                shares[entrant] = hope / total
-        return shares
+            if entrant.spent or start <= left:
+                hopes[entrant], left = self._hope(entrant), left - 2 * start
+        total = sum(hopes.values())
+        return {entrant: hope / total for entrant, hope in hopes.items()}
 
     def is_spent(self, entrant: Entrant) -> bool:
         """Whether to give up on a heuristic."""
