@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from fgraph.errors import FgraphError, LimitError
 from fgraph.formats import format_matrix, read_matrix
 from fgraph.formats.cells.meaning import Spelling
-from fgraph.formats.cells.separating import csv_rows, split_rows
+from fgraph.formats.cells.separating import split_rows
 
 PLAIN = "3,0,?,1\n?,4,2,2\n1,1,0,?\n"
 MARKET = "%%MatrixMarket matrix coordinate integer general\n"
@@ -108,6 +108,7 @@ def test_forms_without_labels(read, text):
         ("0,1,2,3\n3.0,0.0,,1.0\n,4.0,2.0,2.0\n1.0,1.0,0.0,\n", None, "0|1|2|3"),
         ("#,a,b,c,d\n1,3,0,,1\n2,,4,2,2\n3,1,1,0,\n", "1|2|3", "a|b|c|d"),
         ('"#1",3,0,,1\n# r 3,1,1,1\ns,,4,2,2\nt,1,1,0,\n', "#1|s|t", None),
+        ("n,a,b,c,d\n,-,-,,\nr,3,0,,1\ns,,4,2,2\nt,1,1,0,\n", "r|s|t", "a|b|c|d"),
         ("id,a,b,c,d\n2,3,0,,1\n4,,4,2,2\n3,1,1,0,\n", "2|4|3", "a|b|c|d"),
         ('"a" "b" "c" "d"\n"1" 3 0 NA 1\n"2" NA 4 2 2\n"3" 1 1 0 NA\n', "1|2|3", "a|b|c|d"),
         ("  0 1 2 3\n0 3 0 NaN 1\n1 NaN 4 2 2\n2 1 1 0 NaN\n", "0|1|2", "0|1|2|3"),
@@ -338,9 +339,9 @@ def test_splitting_in_chunks_is_splitting_each_line(cells, separator, chunk):
     }
     lines = enumerate(text.split("\n"), 1)
     assert rows == {i: line.split(separator.strip() or None) for i, line in lines if line.strip()}
-    reference = csv_rows(text, separator, Spelling())
-    assert table.labels(table.codes) == reference.labels(reference.codes)
-    assert table.lines.tolist() == reference.lines.tolist()
+    by_csv = split_rows(text + '\n"last"', separator, Spelling())
+    assert by_csv.labels(by_csv.codes) == (*table.labels(table.codes), "last")
+    assert by_csv.lines[:-1].tolist() == table.lines.tolist()
 
 
 @settings(max_examples=300)

@@ -135,7 +135,7 @@ def naming_keywords() -> Iterator[None]:
     except FormatError as error:
         keywords = []
         advice = error.problem.partition("pass ")[2]
-        for no, flag, value in re.findall(r"--(no-)?([a-z-]+)(?:=([^\s,;]+))?", advice):
+        for no, flag, value in re.findall(r"--(no-)?([a-z-]+)(?:=('.*?'|[^\s,;]+))?", advice):
             if (name := flag.replace("-", "_")) in attrs.fields_dict(ReadOptions):
                 is_literal = value.isdigit() or value.startswith("'")
                 keywords.append(f"{name}={value if is_literal else repr(value or not no)}")

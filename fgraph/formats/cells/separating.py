@@ -7,7 +7,6 @@ import io
 import re
 from collections.abc import Iterator
 
-import attrs
 import numpy as np
 
 from fgraph.arrays import Array, IntArray
@@ -26,34 +25,9 @@ def split_rows(
 ) -> Cells:
     """The cells of each line that holds something. A space stands for any white space.
 
+    A cell that was quoted starts with a quote.
     `lines` numbers the lines of the text, if not from 1 up.
     """
-    cells = (csv_rows if '"' in text else _unquoted_rows)(text, separator, spelling)
-    return cells if lines is None else attrs.evolve(cells, lines=lines[cells.lines - 1])
-
-
-def csv_rows(text: str, separator: str, spelling: Spelling) -> Cells:
-    """The rows as `csv` reads them, but that a cell which was quoted starts with a quote."""
-    if separator == " ":
-        text = re.sub(r"(?m) $", "", re.sub(r"[^\S\n]{2,}|[^\S\n ]", " ", text))
-    marked = io.StringIO(re.sub(QUOTED, r'"""\1"', text))
-    reader = csv.reader(marked, delimiter=separator, skipinitialspace=True)
-    vocabulary, lengths, lines, line = Vocabulary(), [], [], 1
-    codes: list[int] = []
-    for row in reader:
-        if len(row) > 1 or "".join(row).strip():
-            codes += map(vocabulary.__getitem__, row)
-            lengths.append(len(row))
-            lines.append(line)
-        line = reader.line_num + 1
-    if any("\n" in cell and not cell.startswith('"') for cell in vocabulary):
-        raise csv.Error("a quote is never closed")
-    sizes, numbers = np.array(lengths, np.int64), np.array(lines, np.int64)
-    return Cells([*vocabulary], np.array(codes, np.int32), sizes, numbers, spelling, separator)
-
-
-def _unquoted_rows(text: str, separator: str, spelling: Spelling) -> Cells:
-    """The same for a text with no quotes, several times faster and in less memory."""
     splitter = _Splitter(separator)
     codes = np.concatenate([splitter.codes(chunk) for chunk in _chunks(text)])
     texts = list(splitter.vocabulary)
@@ -65,14 +39,18 @@ def _unquoted_rows(text: str, separator: str, spelling: Spelling) -> Cells:
     kept[ends[empty] - 1] = False
     del ends  # a long list may fill the memory
     codes, filled = codes[kept], (lengths > 0) & ~empty
-    return Cells(texts, codes, lengths[filled], np.flatnonzero(filled) + 1, spelling, separator)
+    lines = np.flatnonzero(filled) + 1 if lines is None else lines[np.flatnonzero(filled)]
+    return Cells(texts, codes, lengths[filled], lines, spelling, separator)
 
 
 def _chunks(text: str) -> Iterator[str]:
-    start = 0
-    while (stop := text.find("\n", start + _CHUNK)) >= 0:
-        yield text[start:stop]
-        start = stop + 1
+    """Runs of whole lines, none of which ends inside quotes."""
+    start = stop = quotes = 0
+    while (end := text.find("\n", stop + _CHUNK)) >= 0:
+        quotes, stop = quotes + text.count('"', stop, end), end
+        if quotes % 2 == 0:
+            yield text[start:stop]
+            start = stop = stop + 1
     yield text[start:]
 
 
@@ -86,11 +64,26 @@ class _Splitter:
         self._code_of_integer = np.zeros(10**_MAX_DIGITS, dtype=np.int32)  # 0 until it is seen
 
     def codes(self, chunk: str) -> Array:
+        if '"' in chunk:
+            return self.vocabulary.encode(self._csv_cells(chunk))
         if (codes := self._integer_codes(chunk)) is not None:
             return codes
         separator = self.separator
         marked = chunk.replace("\n", separator + _END + separator) + separator + _END
         return self.vocabulary.encode(marked.split(None if separator == " " else separator))
+
+    def _csv_cells(self, chunk: str) -> list[str]:
+        if self.separator == " ":
+            chunk = re.sub(r"(?m) $", "", re.sub(r"[^\S\n]{2,}|[^\S\n ]", " ", chunk))
+        marked = io.StringIO(re.sub(QUOTED, r'"""\1"', chunk) + "\n")
+        reader = csv.reader(marked, delimiter=self.separator, skipinitialspace=True)
+        cells, line = [], 0
+        for row in reader:
+            cells += row + [_END] * (reader.line_num - line)
+            if row and "\n" in row[-1] and not row[-1].startswith('"'):
+                raise csv.Error("a quote is never closed")
+            line = reader.line_num
+        return cells
 
     def _integer_codes(self, chunk: str) -> Array | None:
         """The same by array arithmetic, if every cell is a short, plain integer."""

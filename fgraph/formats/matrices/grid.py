@@ -34,7 +34,8 @@ def grid_table(reading: Reading, rectangle: Rectangle) -> Table:
     codes, lines = rectangle.codes[top:], rectangle.lines[top:]
 
     kinds = cells.kinds[codes]
-    empty = ~kinds.any(axis=1)
+    # A row of units, such as `,-,-`, has neither a label nor a value.
+    empty = ~(kinds > MARKER * row_labels).any(axis=1) & (kinds[:, 0] == BLANK)
     # Where gaps have a marker or rows have labels, an unobserved row would not be all blank.
     if row_labels or reading.gapless or MARKER in kinds:
         reading.note_each("line", lines[empty], "is empty and skipped", "are empty and skipped")

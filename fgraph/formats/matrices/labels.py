@@ -58,14 +58,14 @@ class Edge:
 
     @property
     def counts(self) -> bool:
-        """Whether these count in ones, fives or tens; if they are few, in ones from 0 or 1."""
+        """Whether these count in ones, fives or tens; if few, in ones from 0, 1 or a year."""
         if len(steps := self.steps) == 0 or (steps != steps[0]).any():
             return False
         if len(self.codes) >= _LONG:
             return steps[0] in (1, 5, 10)
-        # In base 16, the labels a, b, c are numbers too.
-        is_start = self.cells.values[self.codes[0]] in (0, 1) or self.cells.spelling.base == 16
-        return bool(steps[0] == 1 and is_start)
+        first = self.cells.values[self.codes[0]]
+        is_hexadecimal = self.cells.spelling.base == 16  # in which the labels a, b, c are numbers
+        return bool(steps[0] == 1 and (first < 2 or is_hexadecimal or self.reading.outside(first)))
 
     @property
     def is_unlike_data(self) -> bool:
@@ -85,7 +85,8 @@ class Edge:
         cells, size = self.cells, len(self.codes)
         own, *others = [stem(name) for name in crossing] or [""]
         is_named = bool(others) and own != others[0]  # as in `sample, s1, s2`
-        if is_named and (own in INDEX_NAMES or crossing[0] == "#") and self.is_distinct:
+        is_index = is_named and (own in INDEX_NAMES or crossing[0] == "#")
+        if is_index and (self.is_distinct or not cells.kinds[self.codes].any()):
             return True
         if not self.inner.size:
             return False

@@ -79,7 +79,7 @@ def read_nonzeros(document: Document, field: Field, *, repeats: bool = False) ->
 def _table(reading: Reading) -> Table:
     """The table of a grid or of a list of entries, as the file declares it or as it appears."""
     document, options = reading.document, reading.options
-    if is_market(document):
+    if is_market(document, options):
         return market_table(reading)
     array = stored_array(document, options)
     if array is None:

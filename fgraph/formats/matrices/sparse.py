@@ -13,7 +13,7 @@ from fgraph.arrays import Array
 from fgraph.fields import Field
 from fgraph.formats.cells.arrays import array_cells
 from fgraph.formats.cells.cells import check_cells
-from fgraph.formats.cells.options import check_shape
+from fgraph.formats.cells.options import ReadOptions, check_shape
 from fgraph.formats.document import Document, excerpt
 from fgraph.formats.matrices.context import Reading
 from fgraph.formats.matrices.records import Table
@@ -24,13 +24,14 @@ if TYPE_CHECKING:
 UNLISTED_IS_MISSING = "% An entry that is not listed is missing."
 
 _BANNER = re.compile(r"\s*+%%?MatrixMarket\b", re.IGNORECASE)
-_HEADER = re.compile(r"\s*+%+\w++ matrix (\w++) (\S++) (.*)\n(?:\s*+%.*+\n)*\s*+.*", re.IGNORECASE)
-_VALUE = r"-?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++|nan|inf)(?:e[-+]?+[0-9]++|)"
+_HEADER = re.compile(r"(?i)\s*+%+\w++ +matrix +(\w++) +(\S++) +(.*)\n(?:\s*+[%#].*+\n)*\s*+.*")
+_VALUE = rb"-?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++|nan|inf)(?:e[-+]?+[0-9]++|)"
 _FIELD = re.compile(r"^%+ *Field: *GF\((\d{1,10})(?:\^(\d{1,2}))?\)(.*)", re.MULTILINE)
 
 
-def is_market(document: Document) -> bool:
-    return not document.is_binary and bool(_BANNER.match(document.text))
+def is_market(document: Document, options: ReadOptions) -> bool:
+    is_named = document.suffix == ".mtx" and not options.layout
+    return not document.is_binary and (is_named or bool(_BANNER.match(document.text)))
 
 
 def market_table(reading: Reading) -> Table:
@@ -76,21 +77,24 @@ def _checked_market(document: Document) -> tuple[str, bytes, int]:
 
     SciPy takes what it can of a value and drops the rest of the line: 1,5 or the integer 1e2 is 1.
     """
-    header = _HEADER.match(document.text)
+    header = _HEADER.match(text := document.text.replace("\xa0", " "))
     if not header or (kind := header[2].lower()) == "complex":
-        raise document.error("expected an integer, real or pattern matrix, and then its size", 1)
-    cells = ["[0-9]++"] * 2 * (header[1].lower() != "array") + [_VALUE] * (kind != "pattern")
-    body = document.text[header.end() :].rstrip().lower()
-    if "%" in body or "#" in body:
-        body = re.sub("[%#].*", "", body).rstrip()
-    if odd := re.search(r"\n(?![ \t]*+(?:" + r"[ \t]++".join(cells) + r"[ \t]*+|)$).*", body, re.M):
-        line = document.line_at(header.end()) + body.count("\n", 0, odd.start() + 1)
-        raise document.error(f"expected one entry, got {excerpt(odd[0].strip())}", line)
+        raise document.error("expected an integer, real or pattern %%MatrixMarket header", 1)
+    cells = [b"[0-9]++"] * 2 * (header[1].lower() != "array") + [_VALUE] * (kind != "pattern")
+    body = text[header.end() :].encode().rstrip()
+    count = body.count(b"\n")
+    if body.translate(None, b"0123456789") != b"\n".ljust(len(cells)) * count:  # the quick check
+        body = re.sub(b"[%#].*", b"", body).lower().rstrip()
+        entry = rb"[ \t]++".join(cells)
+        if odd := re.search(rb"(?m)\n(?![ \t]*+(?:%b[ \t]*+|)$).*" % entry, body):
+            line = document.line_at(header.end()) + body.count(b"\n", 0, odd.start() + 1)
+            got = excerpt(odd[0].decode().strip())
+            raise document.error(f"expected one entry, got {got}", line)
+        count = body.count(b"\n") - len(re.findall(rb"\n[ \t]*+(?=\n)", body))
     kind = kind if kind == "pattern" else "real"
     banner = "%%MatrixMarket " + f"matrix {header[1]} {kind} {header[3]}".lower()
-    top = "\n%" * (header[0].count("\n") - 1) + "\n" + header[0].rpartition("\n")[2]
-    count = body.count("\n") - len(re.findall(r"\n[ \t]*+(?=\n)", body))
-    return header[0], f"{banner}{top}{body}\n".encode(), count
+    top = banner + "\n%" * (header[0].count("\n") - 1) + "\n" + header[0].rpartition("\n")[2]
+    return header[0], b"".join([top.encode(), body, b"\n"]), count
 
 
 def _over_stated_field(reading: Reading, stated: re.Match[str], values: Array) -> Array:

@@ -28,15 +28,17 @@ def with_powers(reading: Reading, cells: Cells) -> Cells:
     marks = set(map(plain, cells.spelling.missing))
     texts = [cells.texts[code] for code in np.flatnonzero(np.isin(cells.kinds, (WORD, MARKER)))]
     named = {text: own for text in texts if plain(text) not in marks and (own := generators(text))}
-    # A lone letter is a label or a gap, but for a usual one that cannot be hexadecimal.
-    usual = (
-        _GREEK | ({"a"} if reading.order < 10 else set()) | ({"x"} if reading.gapless else set())
-    )
+    if not named:
+        return cells
+    # A lone letter is a label or a gap, but for a usual one that follows a number.
+    usual = _GREEK | set("a" * (reading.order < 10) + "x" * reading.gapless)
+    after_numbers = cells.codes[1:][(cells.kinds == NUMBER)[cells.codes[:-1]]]
+    inside = {*cells.distinct(after_numbers, WORD), *cells.distinct(after_numbers, MARKER)}
     values, votes = {}, Counter[str]()
     for text, own in named.items():
         with contextlib.suppress(InputError):  # then it is a word, and refused if it is no label
             values[text] = element(text, reading.field)
-            if is_compound(text) or own <= usual:
+            if is_compound(text) or (own <= usual and text.strip() in inside):
                 votes.update(dict.fromkeys(own, 2 if is_compound(text) else 1))
     letters = [name for name, _ in votes.most_common() if not name.startswith("z(")]
     in_use = votes.keys() - set(letters[1:])

@@ -61,7 +61,7 @@ def read_vectors(
     """
     options = ReadOptions(missing="e", header=header)
     array = stored_array(document, options)
-    if is_market(document) or not isinstance(array, np.ndarray | None):
+    if is_market(document, options) or not isinstance(array, np.ndarray | None):
         raise document.error(f"expected rows of {what}, got a sparse or Matrix Market matrix")
     if array is not None and array.dtype.kind in "biuf":
         sizes = np.full(len(array), array[0].size) if array.ndim > 1 else np.array([array.size])
