@@ -11,7 +11,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
 from pathlib import Path
-from typing import IO, Any, NoReturn
+from typing import IO, Any, NoReturn, cast
 
 import safer
 
@@ -110,10 +110,10 @@ def atomic_write(path: str | os.PathLike[str], mode: str = "w") -> Iterator[IO[A
             target = Path(os.path.realpath(path))
             # safer's own draft is private, and stays so unless an old file lends its permissions.
             draft = target.exists() or target.with_name(f".fgraph-{secrets.token_hex(8)}.tmp")
-            with signals_as_exit(), safer.open(target, mode, temp_file=draft, **text) as stream:
-                yield stream
-                stream.flush()
-                os.fsync(stream.fileno())
+            with signals_as_exit(), safer.open(target, mode, temp_file=draft, **text) as opened:
+                yield (file := cast(IO[Any], opened))
+                file.flush()
+                os.fsync(file.fileno())
 
 
 @contextlib.contextmanager

@@ -157,7 +157,7 @@ def run_program(command: Sequence[str | os.PathLike[str]], given: bytes = b"") -
         OSError: It cannot be started.
     """
     run = functools.partial(subprocess.run, input=given, capture_output=True, env={**os.environ})
-    ended = run_apart(run, command)
+    ended: subprocess.CompletedProcess[Any] = run_apart(run, command)
     if ended.returncode:
         last = ended.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         ending = f"{Path(command[0]).name} ended with the code {ended.returncode}"

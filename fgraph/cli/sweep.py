@@ -17,8 +17,10 @@ from fgraph.cli.problems import open_flags, split_words
 from fgraph.errors import InputError
 from fgraph.experiments import sweeping
 from fgraph.experiments.parameters import typed_grid
+from fgraph.experiments.plots import choose_axes
 from fgraph.experiments.rates import SweepResults
 from fgraph.protocols import Task
+from fgraph.views.figures import check_picture
 
 _GRID_HELP = (
     "A model and its grid, each parameter with a value, a list or FIRST:LAST:STEP: "
@@ -55,9 +57,6 @@ def sweep(
     as_json: JsonFlag = False,
 ) -> None:
     """Measure success rates over a grid of random instances."""
-    from fgraph.experiments.plots import choose_axes
-    from fgraph.views.figures import check_picture
-
     model, texts = split_words(words, "model")
     grid = typed_grid(plugins.load("model", model).plant, texts)
     if plot is not None:

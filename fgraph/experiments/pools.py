@@ -69,7 +69,7 @@ class DaskPool:
             raise InputError(
                 "a scheduler needs Dask; run `pip install '.[cluster]'` in fgraph's folder"
             ) from None
-        security = Security()  # from Dask's own settings
+        security: Any = Security()  # from Dask's own settings
         if address.startswith("tls://") and not (security.tls_ca_file and security.tls_client_cert):
             raise InputError(
                 f"{address} needs certificates; set DASK_DISTRIBUTED__COMM__TLS__CA_FILE, and "

@@ -103,7 +103,7 @@ def _weight(wires: WireDigits, batch: IntArray, operands: IntArray, numbers: Int
         own = longest == length
         reached = _counter(formula, literals[own], amounts[own], length)
         ends = np.take_along_axis(reached, np.minimum(bounds[own], length + 1), axis=1)
-        formula.require_all(result[own], ends * [1, -1])
+        formula.require_all(result[own], np.column_stack([ends[:, 0], -ends[:, 1]]))
 
 
 def _counter(formula: Formula, literals: IntArray, amounts: IntArray, length: int) -> IntArray:
