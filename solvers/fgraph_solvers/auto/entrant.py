@@ -17,9 +17,10 @@ class Entrant:
 
     name: str
     solver: Solver
-    cost: float
+    least_cost: float
     is_anytime: bool
     is_complete: bool
+    cost: float = attrs.Factory(lambda self: self.least_cost, takes_self=True)
     is_priced: bool = False
     runner: Runner[Outcome] | None = None
     outcome: Outcome | None = None

@@ -21,6 +21,7 @@ LEADERS_SHARE = 3.0  # beside 1 for all the others together
 
 # Nominal seconds:
 _START_UP = 0.02  # of loading a solver's code, which no solver counts
+_FIRST_LOOK = 0.05
 _AFFORDABLE = 5.0  # an exact answer that costs no more beats any approximation
 _UNHURRIED = 10.0  # to refine an estimate, if the user has set no time limit
 _SLOW_TO_PRICE, _WORTH_PRICING = 0.02, 0.5
@@ -85,12 +86,12 @@ class Policy:
         return 1, expected / (_HOLDERS_ADVANTAGE if entrant is holder else 1)
 
     def side_shares(self, others: Sequence[Entrant], work: float) -> dict[Entrant, float]:
-        """The shares beside the leader's. The cheapest begin first, as `work` pays for it."""
+        """The shares beside the leader's. Solvers join in as `work` in all pays for it."""
         hopes, left = {}, work / LEADERS_SHARE
-        for entrant in sorted(others, key=lambda each: (not each.spent, each.cost)):
-            start = _START_UP + (0.0 if entrant.is_priced else entrant.cost)
+        for entrant in sorted(others, key=lambda each: (not each.spent, each.least_cost)):
+            start = _START_UP + entrant.least_cost
             if entrant.spent or start <= left:
-                hopes[entrant], left = self._hope(entrant), left - 2 * start
+                hopes[entrant], left = self._hope(entrant), left - start
         total = sum(hopes.values())
         return {entrant: hope / total for entrant, hope in hopes.items()}
 
@@ -101,5 +102,9 @@ class Policy:
         return not may_go_on and entrant.spent > patience
 
     def _hope(self, entrant: Entrant) -> float:
-        """It falls slowly as the estimate passes the limit, since structure often saves a run."""
-        return 1 / (4 + math.log2(max(1.0, entrant.cost / self.limit)))
+        """It falls slowly as the estimate passes the limit, since structure often saves a run.
+
+        When it does, it mostly does so at once, so every solver gets a first look.
+        """
+        is_first_look = entrant.spent < _FIRST_LOOK
+        return 1 / (4 + (0 if is_first_look else math.log2(max(1.0, entrant.cost / self.limit))))
