@@ -170,6 +170,7 @@ def on_a_full_disk(words, **settings):
         resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
 
     command = [sys.executable, "-u", "-m", "fgraph", *words.split()]
+    settings["env"] = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}  # Python would keep half a file
     return subprocess.run(command, stderr=subprocess.PIPE, text=True, preexec_fn=limit, **settings)
 
 
