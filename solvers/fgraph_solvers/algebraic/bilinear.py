@@ -8,7 +8,14 @@ import attrs
 
 from fgraph import Context, FactorGraph, Outcome, Status
 from fgraph.limits import check_memory
-from fgraph.lowrank import BilinearSystem, Effort, bilinear_system, consensus_fits, fit
+from fgraph.lowrank import (
+    BilinearSystem,
+    Effort,
+    bilinear_system,
+    consensus_cost,
+    consensus_fits,
+    fit,
+)
 from fgraph.work import seconds
 
 # Structured data can be far easier than their density says, so an estimate counts for less beyond
@@ -31,7 +38,8 @@ def cost(graph: FactorGraph) -> float:
     tries = min(tries, math.sqrt(tries * many) if has_rival else many)
     if system.noise:  # a draw must be free of errors, and a try takes a few rounds
         draws = min(30.0, (1 - system.noise) ** -min(2 * rank, 100))
-        return draws * _one_pass(system) + tries * seconds(calls=200, steps=50 * count * p)
+        voting = consensus_cost(system.observations, rank) / 2
+        return voting + draws * _one_pass(system) + tries * seconds(calls=200, steps=50 * count * p)
     return _one_pass(system) + tries * seconds(calls=8, steps=8 * count * p)
 
 
