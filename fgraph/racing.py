@@ -36,10 +36,17 @@ def spend(seconds: float) -> None:
         TimeoutError: The time limit has passed.
     """
     check_time()
-    for runner in _enclosing.get():
-        runner.spent += seconds
-    if _wait_for_turn():
-        check_time()
+    runners = _enclosing.get()
+    while runners:
+        # A large sum is paid a turn at a time, so that a race counts only what its shares allow.
+        part = min(seconds, *(runner.turn_left for runner in runners))
+        for runner in runners:
+            runner.spent += part
+        if _wait_for_turn():
+            check_time()
+        if part == seconds:
+            return
+        seconds -= part
 
 
 def _wait_for_turn() -> bool:
@@ -64,6 +71,10 @@ class Runner(Generic[T]):
     @property
     def is_paused(self) -> bool:
         return self.spent >= self._until
+
+    @property
+    def turn_left(self) -> float:
+        return max(0.0, self._until - self.spent)
 
     @property
     def has_begun(self) -> bool:

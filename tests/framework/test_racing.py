@@ -96,3 +96,16 @@ def test_the_least_promising_runner_goes_when_memory_is_short(monkeypatch):
         race.add(worker(log, "b", 50))
         assert [runner.result for runner in race.finishers()] == ["a"]
     assert log.index("b ended") < log.index("a ended")
+
+
+def test_a_large_sum_counts_only_as_far_as_its_share_has_paid_it():
+    def nested():
+        with Race() as race:
+            race.add(lambda: spend(1000), share=1)
+            quick = race.add(lambda: spend(0.3), share=3)
+            assert next(race.finishers()) is quick
+            return race.spent
+
+    outer = Runner(nested)
+    assert outer.advance(1)
+    assert outer.spent == pytest.approx(outer.result) == pytest.approx(0.4, rel=0.1)
