@@ -113,36 +113,49 @@ def infer(
         check_writable(output)
     method, document = chosen_solver(solver, settings), Document.read(file, encoding)
     graph = parse_graph(document, format, normalise, ignore_projection, ignore_directives)
-    for item in evidence or []:
+    _observe(graph, evidence or [], encoding)
+    if task == "count":
+        answer = _counted(graph, method, seed, time_limit, document.notes)
+    else:
+        wanted = cast(Task | None, task)
+        answer = solve(graph, method, task=wanted, seed=seed, time_limit=time_limit, progress=True)
+    _report(answer, task or answer.task, document.notes, output, as_json, heading)
+
+
+def _observe(graph: FactorGraph, evidence: list[str], encoding: str | None) -> None:
+    for item in evidence:
         if is_observation(item) and not os.path.lexists(item):
             observe_text(graph, item)
         else:
             observe_file(graph, item, encoding)
-    if task == "count" and not all(group.is_hard() for group in graph.groups):
-        document.notes.append(
-            "each assignment of positive weight counts 1 (--task pr sums weights)"
-        )
 
-    fields: dict[str, object]
-    if task == "count":
-        result, number = _counted(graph, method, seed, time_limit)
-        fields = {"count": number}
-        with _long_integers():
-            text = "" if number is None else f"{number}\n"
-    else:
-        wanted = cast(Task | None, task)
-        result = solve(graph, method, task=wanted, seed=seed, time_limit=time_limit, progress=True)
-        fields = json_fields(result) if as_json else {}
-        text = "" if as_json else result_text(result, heading) if heading else table_text(result)
-    if document.notes:
-        fields["notes"] = document.notes
-    with _printing_to(output if text or as_json else None), _long_integers():
+
+def _report(
+    result: Result,
+    task: str,
+    notes: list[str],
+    output: str | None,
+    as_json: bool,
+    heading: str | None,
+) -> None:
+    """Write the answer, and end the command with its summary."""
+    with _long_integers():
         if as_json:
-            print_json(result, task=task or result.task, exact=result.exact, **fields)
-        else:
-            print(text, end="")
-    size = f"{graph.num_variables:,} variables, {graph.num_factors:,} factors"
-    finish(result.solved, "; ".join([size, *document.notes, result.summary() + verdict(result)]))
+            fields = {"count": result.answer} if task == "count" else json_fields(result)
+            fields |= {"notes": notes} if notes else {}
+            with _printing_to(output):
+                print_json(result, task=task, exact=result.exact, **fields)
+        elif text := _text(result, task, heading):
+            with _printing_to(output):
+                print(text, end="")
+    size = f"{result.graph.num_variables:,} variables, {result.graph.num_factors:,} factors"
+    finish(result.solved, "; ".join([size, *notes, result.summary() + verdict(result)]))
+
+
+def _text(result: Result, task: str, heading: str | None) -> str:
+    if task == "count":
+        return f"{result.answer}\n" if result.solved else ""
+    return result_text(result, heading) if heading else table_text(result)
 
 
 def _task_and_heading(
@@ -164,9 +177,11 @@ def _task_and_heading(
 
 
 def _counted(
-    graph: FactorGraph, solver: Solver, seed: int, time_limit: float | None
-) -> tuple[Result, int | None]:
-    """The number of solutions, or None if the time ran out, with a result that tells of the run."""
+    graph: FactorGraph, solver: Solver, seed: int, time_limit: float | None, notes: list[str]
+) -> Result:
+    """A result whose `answer` is the number of solutions, or None if the time ran out."""
+    if not all(group.is_hard() for group in graph.groups):
+        notes.append("each assignment of positive weight counts 1 (--task pr sums weights)")
     started, number, reason = time.perf_counter(), None, ""
     try:
         number = count(graph, solver, seed=seed, time_limit=time_limit)
@@ -174,17 +189,17 @@ def _counted(
         if not isinstance(error.__context__, TimeoutError):
             raise
         reason = str(error)
-    result = Result(
+    return Result(
         status=Status.TIMEOUT if number is None else Status.SOLVED,
         solver=name_of(solver),
         task="pr",
         seed=seed,
         graph=graph,
         exact=number is not None,
+        answer=number,
         reason=reason,
         seconds=time.perf_counter() - started,
     )
-    return result, number
 
 
 @contextlib.contextmanager

@@ -132,7 +132,9 @@ def _folders(source: Path) -> list[Path]:
 
 def _require_private(*places: Path | int) -> None:
     """Raise `PermissionError` if anyone but this user and root can write to a folder or a file."""
-    for status in map(os.stat, places if os.name == "posix" else ()):
+    if os.name != "posix":  # where access lists take the place of these bits
+        return
+    for status in map(os.stat, places):
         if status.st_uid not in (0, os.geteuid()) or status.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
             raise PermissionError
 

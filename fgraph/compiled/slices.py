@@ -22,7 +22,8 @@ def load(rows: FloatArray, source: Array, first: IntArray) -> None:
         for s in range(0, size - 7, 8):
             _transpose(source, _listed(first, k, s), rows, _spaced(s * width + k, width))
     for s in range(size):  # what the blocks left; unsigned indices spare a test for negatives
-        for k in range(width // 8 * 8 if s < size // 8 * 8 else 0, width):
+        done = width // 8 * 8 if s < size // 8 * 8 else 0
+        for k in range(done, width):
             rows[s, np.uint64(k)] = source[np.uint64(first[np.uint64(k)] + s)]
 
 
@@ -34,7 +35,8 @@ def store(rows: FloatArray, target: Array, first: IntArray) -> None:
         for s in range(0, size - 7, 8):
             _transpose(rows, _spaced(s * width + k, width), target, _listed(first, k, s))
     for s in range(size):
-        for k in range(width // 8 * 8 if s < size // 8 * 8 else 0, width):
+        done = width // 8 * 8 if s < size // 8 * 8 else 0
+        for k in range(done, width):
             target[np.uint64(first[np.uint64(k)] + s)] = rows[s, np.uint64(k)]
 
 

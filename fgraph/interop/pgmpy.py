@@ -68,21 +68,11 @@ def from_pgmpy(model: Network, *, normalise: bool | None = None) -> FactorGraph:
     if not any(isinstance(model, getattr(models, kind)) for kind in _KINDS.values()):
         got = type(model).__name__
         raise InputError(f"expected a pgmpy {' or '.join(_KINDS.values())}; got {got}")
-    nodes = [node for node in model.nodes if not isinstance(node, discrete.DiscreteFactor)]
-    if isinstance(model, models.DiscreteBayesianNetwork):
-        factors = model.cpds
-        defined = {cpd.variable for cpd in factors}
-    else:
-        factors = model.factors
-        defined = {variable for factor in factors for variable in factor.variables}
-    if isinstance(model, models.FactorGraph):  # the node of a factor may have any name
-        families = {frozenset(factor.variables) for factor in factors}
-        nodes = [n for n in nodes if n in defined or frozenset(model[n]) not in families]
-    if missing := [node for node in nodes if node not in defined]:
-        raise InputError(f"the pgmpy model has no table for {missing[0]!r}; add its CPD or factor")
+    is_bayesian = isinstance(model, models.DiscreteBayesianNetwork)
+    factors = model.cpds if is_bayesian else model.factors
     states = _states(factors)
     graph, ids = FactorGraph(), {}
-    for node in dict.fromkeys([*nodes, *states]):
+    for node in dict.fromkeys([*_variable_nodes(model, factors), *states]):
         labels = states[node]
         ids[node] = int(graph.variable(str(node), len(labels) if _numbered(labels) else labels).ids)
     scopes, tables = [], []
@@ -92,7 +82,7 @@ def from_pgmpy(model: Network, *, normalise: bool | None = None) -> FactorGraph:
             scope, table = [*scope[1:], scope[0]], np.moveaxis(table, 0, -1)
         scopes.append(scope)
         tables.append(table)
-    if isinstance(model, models.DiscreteBayesianNetwork):
+    if is_bayesian:
         tables = list(as_conditionals(graph, scopes, tables, normalise))
     add_tables(graph, scopes, tables)
     return graph
@@ -144,6 +134,22 @@ def to_pgmpy(
             model.add_edges_from((name, factor) for name in scope)
         model.factors.append(factor)  # `add_factors` lists all nodes for each factor
     return model
+
+
+def _variable_nodes(model: Network, factors: list[DiscreteFactor]) -> list[Hashable]:
+    """The nodes that are variables, each of which must have a table."""
+    models = load_pgmpy("models")
+    if isinstance(model, models.DiscreteBayesianNetwork):
+        defined = {cpd.variable for cpd in factors}
+    else:
+        defined = {variable for factor in factors for variable in factor.variables}
+    others = [node for node in model.nodes if node not in defined]
+    if isinstance(model, models.FactorGraph):  # the node of a factor may have any name
+        families = {frozenset(factor.variables) for factor in factors}
+        others = [node for node in others if frozenset(model[node]) not in families]
+    if others:
+        raise InputError(f"the pgmpy model has no table for {others[0]!r}; add its CPD or factor")
+    return [node for node in model.nodes if node in defined]
 
 
 def _states(factors: list[DiscreteFactor]) -> dict[Hashable, list[Hashable]]:

@@ -83,6 +83,8 @@ NAMED = [
 ]
 NUMBERED = [
     each_edge("{},{}", top="u,v\n"),
+    each_edge("{},{},2", top="u,v,weight\n"),
+    each_edge("{} {}", top="# Pass --undirected to count both ways.\n"),
     each_edge("0,{},{},2", top="id,from,to,weight\n"),
     lambda graph: f"{len(graph)}\n" + "\n".join(" ".join(map(str, row)) for row in matrix(graph)),
     each_edge("{}.0 {}.0", top="Side information\nwho what\n"),
@@ -226,6 +228,11 @@ def test_what_is_not_understood_is_refused(text, problem):
 @pytest.mark.parametrize("text", ["c\na b", "a b\nc d", "r1 r2\nr3 r4"])
 def test_a_first_line_in_the_series_of_the_others_is_no_heading(text):
     assert read(text)[0] == set(text.split())
+
+
+@pytest.mark.parametrize("text", ["3 3\n1 2\n2 3\n3 1", "3\n1 2\n2 3\n3 1"])
+def test_a_size_needs_no_flag_if_it_has_one_reading(text):
+    assert read(text) == ({1, 2, 3}, {(1, 2), (2, 3), (3, 1)})
 
 
 def test_names_are_compared_in_one_unicode_form():

@@ -31,7 +31,7 @@ def find_heading(document: Document, rows: list[Row], header: bool | None) -> He
     if header is False or not rows:
         return Heading()
     if receivers := _counted(rows):
-        if header:
+        if header or rows[0].cells == rows[0].cells[:1] * 2:  # no receiver knows its own message
             return Heading(1, receivers=receivers)
         problem = "this line could give the size of the graph, or be part of it"
         raise document.error(f"{problem}; pass --header or --no-header", rows[0].line)
@@ -39,9 +39,10 @@ def find_heading(document: Document, rows: list[Row], header: bool | None) -> He
     if len(top) == 3 and not top[0] and not is_header(rows[0]):  # pandas' index has no name
         return Heading(1, ("", "receiver", "message"))
     size = _titles(rows) or (sum(row.line == rows[0].line for row in rows) if header else 0)
+    columns = _columns(rows[size - 1]) if size else ()
     if not (size and is_header(rows[size - 1])):
-        return Heading(size)
-    columns, body = _columns(rows[size - 1]), [_texts(row) for row in rows[size:]]
+        return Heading(size, ("receiver", "message", "weight") * (columns[2:] == ("weight",)))
+    body = [_texts(row) for row in rows[size:]]
     names = {name for cells in body for name in cells}
     if any(len(title.cells) == 2 and names & set(_texts(title)) for title in rows[: size - 1]):
         raise document.error("expected an edge, got a heading", rows[size - 1].line)
@@ -94,4 +95,5 @@ def _counted(rows: list[Row]) -> range | None:
     count, numbers = int(cells[0]), set(map(int, names))
     receivers = range(count) if 0 in numbers else range(1, count + 1)
     fits = max(numbers) in receivers and cells[1:] in ([], [str(len(rows) - 1)])
-    return receivers if fits else None
+    reads_alike = len(cells) == 1 and count in receivers and len(numbers | {count}) == count
+    return receivers if fits and not reads_alike else None

@@ -33,7 +33,9 @@ _SUFFIXES = {".adjlist": "lists", ".g6": "graph6"}  # whose content does not tel
 FORMATS = ("edges", "lists", *_OPENINGS)
 
 # A comment or a title, and not the cell of Gephi's that is about one edge.
-_SAYS_UNDIRECTED = re.compile(r"(?im)^(?:[ \t\"]*(?:#|%|//).*|[^,;\t\n]*)\bundirected\b|^% sym\b")
+_SAYS_UNDIRECTED = re.compile(
+    r"(?im)^(?:[ \t\"]*(?:#|%|//).*|[^,;\t\n]*)(?<!--)\bundirected\b|^% sym\b"
+)
 _BIT = re.compile(r'"?([01]([.,]0*+)?(e\+00)?|\.|true|false)', re.IGNORECASE)
 
 
