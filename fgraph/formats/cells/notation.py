@@ -19,9 +19,9 @@ _AFTER = re.compile(r"[\s,;\[\](){}]*+(\w++=.*+\s*+)?")  # such as `, dtype=int8
 _BARRED = re.compile(r"^ *+\|(.*)\| *+$", re.MULTILINE)
 _RULE = re.compile(r"^(?=.*(?:---|===|[─━═]))[-=:|+ \t─-╿\[\]]++$", re.MULTILINE)
 _SHORT_RULE = re.compile(
-    r"(?:.*+\n)*?([^|\n]*+\|.*+\n\s*+)(\|?(?: *+:?-++:? *+(?:\||$))++ *+)$", re.MULTILINE
+    r"(?:.*+\n)*?([^|\n]*+\|.*+\n\s*+)(\|?(?>(?: *+:?-++:? *+(?:\||$))+) *+)$", re.MULTILINE
 )
-_EMPTY_HEADER = re.compile(r"\s*+\|[ |]*+\n\|(?: *+:?-++:? *+\|)++")  # Markdown needs one
+_EMPTY_HEADER = re.compile(r"\s*+\|[ |]*+\n\|(?: *+:?-++:? *+\|)+")  # Markdown needs one
 
 _ENVIRONMENT = re.compile(
     r"(.*?)\\begin\{(\w*matrix\*?|array|tabular)\}(?:\[\w*\])?((?s:.*?))\\end\{\2\}(.*)"
@@ -116,7 +116,7 @@ def _from_blocks(text: str) -> Rows | None:
         lines = [number for number, row in enumerate(first, 1) if row.strip()]
         joined = "\n".join(map(" ".join, zip(*blocks, strict=True)))
         return Rows(joined, np.array(lines[-len(blocks[0]) :]), " ") if joined else None
-    top = re.match(r"(?:>.*\n|\s*\n)*+( .*)\n(.*)", text)
+    top = re.match(r"(?>(?:>.*\n|\s*\n)*)( .*)\n(.*)", text)
     if not top or len(top[1].rstrip("\\ ").split()) != len(top[2].rstrip("\\ ").split()) - 1:
         return None
     skipped = text.count("\n", 0, top.start(1))

@@ -6,6 +6,7 @@ import contextlib
 import operator
 import re
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import attrs
 
@@ -49,60 +50,37 @@ def _separator(given: str | None) -> str | None:
     return separator
 
 
-def _help(text: str) -> dict[str, str]:
-    return {"help": text}
+def _option(default: object, metavar: str | None, help: str, converter: Any = None) -> Any:
+    metadata = {"metavar": metavar, "help": help}
+    return attrs.field(default=default, converter=converter, metadata=metadata)
 
 
 @attrs.frozen(kw_only=True)
 class ReadOptions:
     """The options of `read_matrix`. None leaves a choice to the reader.
 
-    Each is a command-line flag of the same name, and `metadata["help"]` describes it.
+    Each is a command-line flag of the same name, which its `metadata` describes.
 
     Raises:
         InputError: A value makes no sense.
     """
 
-    missing: tuple[str, ...] = attrs.field(
-        default=(), converter=_markers, metadata=_help("A further marker of a missing entry.")
-    )
-    zero: tuple[str, ...] = attrs.field(
-        default=(), converter=_markers, metadata=_help("A mark that stands for 0, such as a dot.")
-    )
-    header: bool | None = attrs.field(
-        default=None, metadata=_help("Whether the first row holds column labels.")
-    )
-    row_labels: bool | None = attrs.field(
-        default=None, metadata=_help("Whether the first column holds row labels.")
-    )
-    layout: str | None = attrs.field(
-        default=None, metadata=_help("grid, entries (row, column, value) or packed (digits).")
-    )
-    shape: tuple[int, int] | None = attrs.field(
-        default=None, converter=_shape, metadata=_help("The size of the matrix, such as 9x8.")
-    )
-    index_base: int | None = attrs.field(
-        default=None, metadata=_help("Whether a list of entries counts from 0 or from 1.")
-    )
-    hex: bool = attrs.field(default=False, metadata=_help("Read the values as hexadecimal."))
-    bits: bool = attrs.field(default=False, metadata=_help("Read the values as binary numbers."))
-    signed: bool = attrs.field(default=False, metadata=_help("Read -k as the negative of k."))
-    unlisted: str | None = attrs.field(
-        default=None, metadata=_help("Whether an entry that a list leaves out is missing or zero.")
-    )
-    separator: str | None = attrs.field(
-        default=None, converter=_separator, metadata=_help("One character, tab or space.")
-    )
-    comments: bool | None = attrs.field(
-        default=None, metadata=_help("Whether #, % and // start comments.")
-    )
-    skip: int = attrs.field(default=0, metadata=_help("How many lines to ignore at the top."))
-    sheet: str | None = attrs.field(
-        default=None, metadata=_help("A workbook's sheet, or the variable of a .mat or .npz file.")
-    )
-    encoding: str | None = attrs.field(
-        default=None, metadata=_help("The encoding of a text file, such as cp1251.")
-    )
+    missing: tuple[str, ...] = _option((), "TOKEN", "A further marker of a gap.", _markers)
+    zero: tuple[str, ...] = _option((), "TOKEN", "A mark for 0, such as a dot.", _markers)
+    header: bool | None = _option(None, None, "Whether the first row holds column labels.")
+    row_labels: bool | None = _option(None, None, "Whether the first column holds row labels.")
+    layout: str | None = _option(None, "grid|entries|packed", "Rows, a list, or rows of digits.")
+    shape: tuple[int, int] | None = _option(None, "MxN", "The size, such as 9x8.", _shape)
+    index_base: int | None = _option(None, "0|1", "Where the indices of a list of entries start.")
+    hex: bool = _option(False, None, "Read the values as hexadecimal.")
+    bits: bool = _option(False, None, "Read the values as binary numbers.")
+    signed: bool = _option(False, None, "Read -k as the negative of k.")
+    unlisted: str | None = _option(None, "missing|zero", "What an entry is that a list leaves out.")
+    separator: str | None = _option(None, "CHAR", "One character, tab or space.", _separator)
+    comments: bool | None = _option(None, None, "Whether #, % and // start comments.")
+    skip: int = _option(0, "LINES", "How many lines to ignore at the top.")
+    sheet: str | None = _option(None, "NAME", "The sheet, or the variable, that holds the matrix.")
+    encoding: str | None = _option(None, "NAME", "The encoding of a text file, such as cp1251.")
 
     def __attrs_post_init__(self) -> None:
         for flag, value, valid, expected in [

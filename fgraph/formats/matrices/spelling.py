@@ -119,7 +119,7 @@ def settled(reading: Reading, cells: Cells, entries: Array) -> Cells:
     if is_unlikely or any(text[0] == "0" for text in long):
         raise reading.doubt(
             f"cells such as {excerpt(max(long))} could be binary, decimal or rows of digits",
-            "write them as 0b101 or as 5",
+            "write them as 0b101 or 0x5",
             "--bits, --layout=grid or --layout=packed",
         )
     return cells

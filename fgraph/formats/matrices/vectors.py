@@ -59,7 +59,7 @@ def read_vectors(
     Raises:
         FormatError: The file holds something else.
     """
-    options = ReadOptions(missing="e", header=header)
+    options = ReadOptions(missing=("e",), header=header)
     array = stored_array(document, options)
     if is_market(document, options) or not isinstance(array, np.ndarray | None):
         raise document.error(f"expected rows of {what}, got a sparse or Matrix Market matrix")

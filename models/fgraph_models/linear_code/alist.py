@@ -27,20 +27,13 @@ def read_alist(
         )
     column_degrees, row_degrees = _degrees(tokens, length, height)
     count = int(column_degrees.sum())
-    if height > length:  # some programs write M before N
-        document.notes.append(
-            f"H has {height:,} checks on only {length:,} symbols; is it transposed?"
-        )
     places, indices, values = _lists(tokens, count, valued)
     if valued:
         values = _elements(tokens, places + 1, values, field, bool(exponents))
     if len(indices) == count > 0:
         rows, columns = _from_one_set(document, tokens, indices, column_degrees, row_degrees)
         return Checks.from_entries(field, (height, length), rows, columns, values)
-    bounds = np.repeat([height, length], count)
-    if len(bad := np.flatnonzero((indices < 1) | (indices > bounds))):
-        what = f"a {'row' if bad[0] < count else 'column'} from 1 to {bounds[bad[0]]}"
-        raise tokens.error(f"expected {what}, got {indices[bad[0]]}", places[bad[0]])
+    _check_indices(tokens, places, indices, np.repeat([height, length], count))
     rows = np.concatenate([indices[:count] - 1, _owners(row_degrees)])
     columns = np.concatenate([_owners(column_degrees), indices[count:] - 1])
     _check_agreement(tokens, places, rows, columns, values)
@@ -84,6 +77,12 @@ def _lists(tokens: Tokens, count: int, valued: bool) -> tuple[IntArray, IntArray
     if len(listed) not in (count, 2 * count):
         raise tokens.error(f"{promise}, but the file ends after {len(listed):,}")
     return places, items[listed, 0], items[listed, 1] if valued else np.ones_like(listed)
+
+
+def _check_indices(tokens: Tokens, places: IntArray, indices: IntArray, bounds: IntArray) -> None:
+    if len(bad := np.flatnonzero((indices < 1) | (indices > bounds))):
+        what = f"a {'row' if 2 * bad[0] < len(indices) else 'column'} from 1 to {bounds[bad[0]]}"
+        raise tokens.error(f"expected {what}, got {indices[bad[0]]}", places[bad[0]])
 
 
 def _owners(degrees: IntArray) -> IntArray:

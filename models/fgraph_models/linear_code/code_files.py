@@ -42,7 +42,8 @@ def read_code(
             if kind == "qc":
                 return _quasi_cyclic(document, Field(order or 2, poly))
             if kind == "alist":
-                return CodeFile(read_alist(document, order, poly, exponents))
+                checks = read_alist(document, order, poly, exponents)
+                return CodeFile(checks if format else _upright(document, checks))
             return CodeFile(_matrix(document, Field(order or 2, poly), exponents))
         except FormatError as error:
             errors.append(error)
@@ -67,6 +68,17 @@ def _likely_formats(document: Document) -> list[str]:
         return ["qc", "alist"]
     has_largest_degrees = widths[1:2] in ([], [2])
     return ["alist", "matrix"] if has_largest_degrees else ["matrix", "alist"]
+
+
+def _upright(document: Document, checks: Checks) -> Checks:
+    """Some programs write an alist file with the rows first."""
+    height, length = checks.shape
+    if height > length:
+        raise document.error(
+            f"H has {height:,} checks on only {length:,} symbols, so it could be transposed; "
+            'if it is not, pass --format alist (in Python: format="alist")'
+        )
+    return checks
 
 
 def _matrix(document: Document, field: Field, exponents: bool | None) -> Checks:

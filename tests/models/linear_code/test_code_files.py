@@ -269,6 +269,13 @@ def test_random_frames_read_back_and_their_mutations_do_no_harm(spell):
             read_frames(code, Document(mutated(data, rng)))
 
 
+def test_more_checks_than_symbols_could_be_a_transposed_file(write):
+    path = write("2 3\n2 2\n2 2\n1 2 1\n1 2\n2 3\n1 0\n1 2\n2 0\n")
+    with pytest.raises(fgraph.FormatError, match=r"transposed.*--format alist"):
+        LinearCode.read(path)
+    assert LinearCode.read(path, format="alist").num_checks == 3
+
+
 def test_one_set_of_lists_must_say_which_it_is(write):
     with pytest.raises(fgraph.FormatError, match="could be those of the columns or the rows"):
         LinearCode.read(write("3 3\n1 1\n1 1 1\n1 1 1\n2\n3\n1\n"))

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import sys
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from typing import Annotated, Any
+from inspect import Parameter
+from typing import Annotated, Any, get_type_hints
 
 import attrs
 import typer
@@ -23,23 +26,32 @@ from fgraph.cli import (
     finish,
     trace_summary,
 )
-from fgraph.formats import Document, ReadOptions, read_matrix
-from fgraph.views import check_picture
+from fgraph.formats import Document, MatrixFile, ReadOptions, read_matrix
 from fgraph_models.matrix_completion import Completion, MatrixCompletion, inputs, storage
 from fgraph_models.matrix_completion.commands.report import Outputs, numbers_of
-from fgraph_models.matrix_completion.plots import plot_completion
 
 _LARGE = 10**6  # observations, which take about ten bytes each in a file
+_AS_TYPED = {"missing": list[str] | None, "zero": list[str] | None, "shape": str | None}
 
 
-def _reader(name: str, metavar: str | None = None) -> Any:
-    """The flag for one of the reader's options."""
-    about, flag = attrs.fields_dict(ReadOptions)[name], "--" + name.replace("_", "-")
-    if str(about.type) == "bool | None":
-        flag += f"/--no-{flag[2:]}"
-    return typer.Option(flag, metavar=metavar, help=about.metadata["help"], show_default=False)
+def _with_reader_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command a flag for each of `ReadOptions`, in place of its `**options`."""
+    signature = inspect.signature(command, eval_str=True)
+    *parameters, _ = signature.parameters.values()
+    kinds = get_type_hints(ReadOptions) | _AS_TYPED
+    for option in attrs.fields(ReadOptions):
+        flag, kind = "--" + option.name.replace("_", "-"), kinds[option.name]
+        flag += f"/--no-{flag[2:]}" if kind == bool | None else ""
+        annotation = Annotated[kind, typer.Option(flag, show_default=False, **option.metadata)]  # type: ignore[valid-type]
+        default = None if option.default == () else option.default
+        parameters.append(
+            Parameter(option.name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+        )
+    command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    return command
 
 
+@_with_reader_flags
 def complete(
     file: Annotated[
         str,
@@ -76,77 +88,54 @@ def complete(
     seed: SeedFlag = 0,
     time_limit: TimeLimitFlag = None,
     as_json: JsonFlag = False,
-    missing: Annotated[list[str] | None, _reader("missing", "TOKEN")] = None,
-    zero: Annotated[list[str] | None, _reader("zero", "TOKEN")] = None,
-    header: Annotated[bool | None, _reader("header")] = None,
-    row_labels: Annotated[bool | None, _reader("row_labels")] = None,
-    layout: Annotated[str | None, _reader("layout", "KIND")] = None,
-    shape: Annotated[str | None, _reader("shape", "MxN")] = None,
-    index_base: Annotated[int | None, _reader("index_base", "0|1")] = None,
-    hexadecimal: Annotated[bool, _reader("hex")] = False,
-    bits: Annotated[bool, _reader("bits")] = False,
-    signed: Annotated[bool, _reader("signed")] = False,
-    unlisted: Annotated[str | None, _reader("unlisted", "missing|zero")] = None,
-    separator: Annotated[str | None, _reader("separator", "CHAR")] = None,
-    comments: Annotated[bool | None, _reader("comments")] = None,
-    skip: Annotated[int, _reader("skip", "LINES")] = 0,
-    sheet: Annotated[str | None, _reader("sheet", "NAME")] = None,
-    encoding: Annotated[str | None, _reader("encoding", "NAME")] = None,
+    **options: object,
 ) -> None:
     """Fill in the missing entries of a low-rank matrix over a finite field."""
-    outputs = Outputs(output, factors, entry or [], fill, as_json)
-    if plot is not None:
-        check_picture(plot)
+    outputs = Outputs(output, factors, plot, entry or [], fill, as_json)
     if file.lower().endswith(".npz") and (
         field is None or storage.holds_factors(Document.read(file))
     ):
         if trace is not None:
             raise fgraph.InputError(f"{file} is a finished fit, so there is no run to trace")
-        _show_saved(file, outputs, plot, field, poly, rank, _noise(noise))
+        _show_saved(file, outputs, field, poly, rank, _noise(noise))
     if field is None:
         raise fgraph.InputError("give the order of the field, such as --field 2")
     over, chosen = fgraph.Field(field, poly), chosen_solver(solver, settings, trace)
     rank, chance = inputs.checked_rank(rank), inputs.checked_noise(_noise(noise), over)
+    problem, read = _read(file, over, rank, chance, outputs, options)
+    run: dict[str, Any] = {"seed": seed, "time_limit": time_limit, "progress": True}
+    if trace is None:
+        _report(fgraph.solve(problem, chosen, **run), read, over, outputs)
+    else:
+        made = fgraph.trace(problem, chosen, path=trace, **run)
+        _report(made.result, read, over, outputs, trace_summary(made, trace))
+
+
+def _read(
+    file: str,
+    field: fgraph.Field,
+    rank: int | None,
+    noise: inputs.Noise,
+    outputs: Outputs,
+    options: dict[str, object],
+) -> tuple[MatrixCompletion, MatrixFile]:
     with _status("reading", os.path.isfile(file) and os.path.getsize(file) > 10 * _LARGE):  # noqa: PTH113, PTH202
-        read = read_matrix(
-            file,
-            order=over.order,
-            poly=over.poly,
-            missing=missing,
-            zero=zero,
-            header=header,
-            row_labels=row_labels,
-            layout=layout,
-            shape=shape,
-            index_base=index_base,
-            hex=hexadecimal,
-            bits=bits,
-            signed=signed,
-            unlisted=unlisted,
-            separator=separator,
-            comments=comments,
-            skip=skip,
-            sheet=sheet,
-            encoding=encoding,
-        )
-    outputs.check_size(numbers := numbers_of(read), read)
+        read = read_matrix(file, order=field.order, poly=field.poly, **options)
+    outputs.check_size(numbers_of(read), read)
     problem = MatrixCompletion.from_entries(
-        read.rows, read.cols, read.values, read.shape, over, rank, chance
+        read.rows, read.cols, read.values, read.shape, field, rank, noise
     )
     data = problem.observations  # one copy of millions of entries is enough
-    read = attrs.evolve(read, rows=data.rows, cols=data.cols, values=data.values)
-    options: dict[str, Any] = {"seed": seed, "time_limit": time_limit, "progress": True}
-    if trace is None:
-        result, pages = fgraph.solve(problem, chosen, **options), []
-    else:
-        made = fgraph.trace(problem, chosen, path=trace, **options)
-        result, pages = made.result, [trace_summary(made, trace)]
-    with _status("working out the certainties", len(data) > _LARGE):
+    return problem, attrs.evolve(read, rows=data.rows, cols=data.cols, values=data.values)
+
+
+def _report(
+    result: fgraph.Result, read: MatrixFile, field: fgraph.Field, outputs: Outputs, *pages: str
+) -> None:
+    with _status("working out the certainties", len(read.values) > _LARGE):
         verdict = [result.answer.summary()] if result.solved else []
-    outputs.write(result, numbers, read)
-    if plot is not None and result.solved:
-        plot_completion(result.answer, plot)
-    size = f"{read.shape[0]:,} x {read.shape[1]:,} over {over}, {len(read.values):,} observations"
+    outputs.write(result, numbers_of(read), read)
+    size = f"{read.shape[0]:,} x {read.shape[1]:,} over {field}, {len(read.values):,} observations"
     finish(result.solved, "; ".join([size, *read.notes, result.summary(), *verdict, *pages]))
 
 
@@ -169,7 +158,6 @@ def _noise(text: str) -> inputs.Noise:
 def _show_saved(
     file: str,
     outputs: Outputs,
-    plot: str | None,
     field: int | None,
     poly: str | None,
     rank: int | None,
@@ -189,7 +177,5 @@ def _show_saved(
         ),
         numbers,
     )
-    if plot is not None:
-        plot_completion(answer, plot)
     size = f"{answer.shape[0]:,} x {answer.shape[1]:,} over {answer.field}"
     finish(True, f"{size}; {answer.summary()}")

@@ -13,8 +13,10 @@ from fgraph import InputError, Result, limits
 from fgraph.cli import print_json
 from fgraph.formats import MatrixFile, check_matrix_path, format_matrix, write_matrix
 from fgraph.output import check_writable
+from fgraph.views import check_picture
 from fgraph_models.matrix_completion import Completion
 from fgraph_models.matrix_completion.answer import check_dense
+from fgraph_models.matrix_completion.plots import plot_completion
 from fgraph_models.matrix_completion.storage import Numbers
 
 _BYTES_PRINTED, _BYTES_IN_JSON = 48, 144  # for each entry, on its way out
@@ -65,6 +67,7 @@ class Outputs:
 
     matrix: str | None
     factors: str | None
+    plot: str | None
     places: list[tuple[int, int]] = attrs.field(converter=_places)
     fill: bool
     as_json: bool
@@ -76,6 +79,8 @@ class Outputs:
             if not self.factors.lower().endswith(".npz"):
                 raise InputError(f"expected --factors to name an .npz file; got {self.factors}")
             check_writable(self.factors)
+        if self.plot is not None:
+            check_picture(self.plot)
 
     def check_size(self, numbers: Numbers, like: MatrixFile | None = None) -> None:
         """Refuse entries outside the matrix, and an output that cannot hold it."""
@@ -109,6 +114,8 @@ class Outputs:
                 print(*("?" if cell is None else cell for cell in entry.values()), sep=",")
         elif whole and self.matrix is None:
             print(format_matrix(answer.to_array(self.fill), like), end="")
+        if self.plot is not None:
+            plot_completion(answer, self.plot)
 
     def _description(self, answer: Completion, whole: bool) -> dict[str, Any]:
         return {
