@@ -5,10 +5,13 @@ A line counts once its line end is written. Whatever follows the last one is a t
 
 from __future__ import annotations
 
+import codecs
+import contextlib
 import csv
 import io
 import json
 import os
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -19,15 +22,17 @@ from fgraph.output import atomic_write, check_writable, write_errors_named
 
 FORMAT = 1
 _TEXTS = {"sweep", "model", "solver", "status", "reason"}
-_CSV_START, _JSON_START = ",".join(LEADING).encode(), b'{"format": '
+_CSV_START, _JSON_START = ",".join(LEADING), '{"format": '
 
 
 def parse(data: bytes, name: str) -> list[Row]:
     """The rows in the whole lines of a results file."""
-    if not any(data[: len(start)] == start[: len(data)] for start in (_CSV_START, _JSON_START)):
+    text = data.decode("utf-8-sig", errors="replace")
+    is_json, rows = text.startswith("{"), []
+    start = _JSON_START if is_json else _CSV_START
+    if not start.startswith((text if is_json else text.replace('"', ""))[: len(start)]):
         raise FormatError("this is not the results file of a sweep", name)
-    lines = data.decode(errors="replace").split("\n")[:-1]
-    is_json, rows = data.startswith(b"{"), []
+    lines = re.split("\r\n?|\n", text)[:-1]
     heading = [] if is_json or not lines else next(csv.reader(lines))
     for number, line in enumerate(lines, 1):
         if not line.strip() or (number == 1 and not is_json):
@@ -38,9 +43,9 @@ def parse(data: bytes, name: str) -> list[Row]:
             whole = row.keys() >= {*LEADING, *TRAILING} and _is_sound(row)
         except (ValueError, KeyError, TypeError, csv.Error):
             version, whole = FORMAT, False
-        if version != FORMAT:
+        if isinstance(version, int) and version != FORMAT:
             raise FormatError(f"expected format {FORMAT}, got {version!r}; update fgraph", name)
-        if not whole:
+        if version != FORMAT or not whole:
             raise FormatError(
                 "this line is damaged; delete it to run its trial again", name, number
             )
@@ -84,13 +89,16 @@ class Store:
                 stream.seek(0)
                 self.rows = parse(data := stream.read(), str(path))
                 check(self.rows)
-                if (whole := data.rfind(b"\n") + 1 if self.rows else 0) < len(data):
+                whole = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1 if self.rows else 0
+                if whole < len(data):
                     stream.truncate(whole)
         except BaseException:
             self.close()
             raise
         named_json = self._path.suffix.lower() in (".jsonl", ".ndjson", ".json")
-        self._is_json = data.startswith(b"{") if self.rows else named_json
+        self._is_json = (
+            data.removeprefix(codecs.BOM_UTF8).startswith(b"{") if self.rows else named_json
+        )
         self._columns = list(self.rows[0]) if self.rows else []
 
     def append(self, rows: Sequence[Row]) -> None:
@@ -111,6 +119,8 @@ class Store:
             stream.write(self._lines([*heading, *rows]))
 
     def close(self) -> None:
+        with contextlib.suppress(OSError):  # Windows keeps an open file, and filelock removes it
+            Path(self._lock.lock_file).unlink()
         self._lock.release()
 
     def _lines(self, rows: Sequence[Row]) -> bytes:

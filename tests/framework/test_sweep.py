@@ -248,3 +248,20 @@ def test_the_trials_of_a_file_that_has_changed_are_not_reported(tmp_path):
     code.write_text("1 1 1\n")
     with pytest.raises(fgraph.InputError, match="has changed"):
         sweep()
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda text: text.replace("\n", "\r"),
+        lambda text: "\ufeff" + text.replace("\n", "\r\n"),
+        lambda text: text.replace("format,sweep", '"format","sweep"'),
+    ],
+    ids=["old line ends", "byte-order mark", "quotes"],
+)
+def test_results_that_another_program_saved_keep_their_trials(tmp_path, saved):
+    rows = sweep(path := tmp_path / "out.csv").rows
+    half = "".join(path.read_text().splitlines(keepends=True)[:7])
+    path.write_bytes(saved(half).encode())
+    assert sweep(path).rows[:6] == rows[:6]
+    assert list(tmp_path.iterdir()) == [path]
