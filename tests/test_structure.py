@@ -24,3 +24,10 @@ def test_no_circle_of_files_or_of_packages():
     packages = {tuple(".".join(end.split(".")[:2]) for end in edge) for edge in edges}
     for graph in (nx.DiGraph(edges), nx.DiGraph(packages)):
         assert [sorted(c) for c in nx.strongly_connected_components(graph) if len(c) > 1] == []
+
+
+def test_no_pattern_repeats_a_group_possessively():
+    """Python before 3.11.5 matches `(...)++` wrongly, and the atomic `(?>(...)+)` rightly."""
+    possessive = re.compile(r"(?<!\\)\)([*+?]|\{[\d,]+\})\+")
+    files = [*PLUGIN_FILES, *(ROOT / "fgraph").rglob("*.py")]
+    assert [p.name for p in files if possessive.search(p.read_text(encoding="utf-8"))] == []

@@ -132,6 +132,8 @@ def solve_batch(
     started = time.perf_counter()
     run = Run(solver, options, task, seed, time_limit, threads, observer)
     graph = graph_of(graph)
+    if task != "find":
+        graph.counting.refuse_projection()
     rows = checked_priors(graph, priors)
     context = run.begin(graph)
     if time_limit is None and run.deadline.seconds:  # a solver's own limit is for one frame

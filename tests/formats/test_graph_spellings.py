@@ -153,6 +153,14 @@ def test_what_could_surprise_gets_a_warning(read, kind, text, note):
     assert re.search(note, read.notes)
 
 
+def listed(graph):
+    return list(fgraph.solutions(graph))
+
+
+def in_a_batch(graph):
+    return fgraph.solve_batch(graph, np.zeros((1, 4)))
+
+
 def z(graph):
     return math.exp(fgraph.solve(graph, "exact", task="pr").log_z)
 
@@ -170,7 +178,7 @@ def test_a_projection_stays_with_the_graph(read, kind, text, over, tmp_path):
     graph = read(text, kind).copy()
     assert graph.counting.over == over
     assert (fgraph.solve(graph).solved, fgraph.conflict(graph)) == (True, [])
-    for ask in (fgraph.count, fgraph.sample, z, lambda g: list(fgraph.solutions(g))):
+    for ask in (fgraph.count, fgraph.sample, z, listed, in_a_batch):
         with pytest.raises(fgraph.RefusalError, match="--ignore-projection"):
             ask(graph)
     with pytest.raises(fgraph.InputError, match="projection"):

@@ -9,10 +9,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numba.core.errors import TypingError
 
+import fgraph
 import small_problems
+from fgraph import testing
 from fgraph.compiled import kernel
 from fgraph.compiled.interpreter import NotInterpretedError, interpret
+from fgraph.protocols import CompiledRule
 
 PAIR = np.dtype([("size", np.int64), ("weight", np.float32)])
 
@@ -103,6 +107,27 @@ def test_a_plugins_kernel_is_compiled_even_where_a_built_in_one_calls_it(monkeyp
     caller.is_plugin = False
     assert caller(small) == flipped(small) == flipped.dispatcher(small)
     assert len(caller.dispatcher.signatures) == 1
+
+
+def test_the_checks_compile_even_a_built_in_rule(monkeypatch):
+    monkeypatch.delenv("FGRAPH_COMPILE")
+
+    @kernel
+    def rule(tile):
+        mixed = [1.0]
+        mixed.append(tile.starts)  # Python runs this, and Numba has no type for it
+        tile.outgoing[:, :] = mixed[0]
+
+    class Flat(fgraph.Factor):
+        def weight(self, which, values):
+            return np.ones(np.shape(values[0]))
+
+        def compiled_rule(self, semiring):
+            return CompiledRule(rule)
+
+    rule.is_plugin = False
+    with pytest.raises(TypingError):
+        testing.check_factor(Flat([fgraph.FactorGraph().variable("x", 2)]), examples=1)
 
 
 @pytest.mark.parametrize("setting", [{}, {"NUMBA_DISABLE_JIT": "1"}], ids=["cold", "no jit"])
