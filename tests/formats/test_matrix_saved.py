@@ -103,6 +103,17 @@ def test_what_cannot_be_written(folder):
         write_entries(folder / "list.csv", [2], [0], [1], (2, 2))
 
 
+def test_other_sheets_and_variables_are_not_overwritten(folder):
+    scipy.io.savemat(variables := folder / "lab.mat", {"X": FLOATS, "gain": 3.5})
+    for path in (variables, save_workbook(folder / "lab.xlsx", notes=[["kept"]])):
+        before = path.read_bytes()
+        with pytest.raises(FgraphError, match="2 sheets or variables, which would be lost"):
+            write_matrix(path, MATRIX)
+        assert path.read_bytes() == before
+        for _ in range(2):
+            write_matrix(path.with_stem("own"), MATRIX)
+
+
 def test_numpy_arrays(folder):
     path = folder / "array.npy"
     strings = np.where(MATRIX.mask, "?", MATRIX.data.astype(str))
@@ -200,7 +211,8 @@ def test_a_damaged_file_gives_a_result_or_an_error(folder, suffix, changes, insi
             data[place % len(data)] = byte
         return bytes(data)
 
-    write_matrix(path := folder / f"damaged{suffix}", MATRIX)
+    (path := folder / f"damaged{suffix}").unlink(missing_ok=True)
+    write_matrix(path, MATRIX)
     data = path.read_bytes()
     if suffix == ".xlsx" and inside:
         path.write_bytes(rezipped(data, damage))

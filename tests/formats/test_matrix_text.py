@@ -191,6 +191,7 @@ def test_plain_grids_are_read_without_fuss(read, text):
             "line 3.*--no-comments",
             [({"comments": False}, 3, 2), ({"comments": True}, 2, 2)],
         ),
+        ("r,1,0\n#2nd try,1,?\n", "--no-comments", [({"comments": False}, 2, 2)]),
         ("r,1,0\ns,1,1\nTotal,2,1\n", "--row-labels", [({"row_labels": True}, 3, 2)]),
         ("p,q,Sum\n1,1,2\n", "--header", [({"header": True}, 1, 3)]),
         ("1\n\n3\n", "--layout=grid", [({"layout": "grid"}, 2, 1)]),

@@ -87,7 +87,7 @@ def _refuse_rows_among(document: Document, comments: list[re.Match[str]], cells:
     last = cells.row(len(cells.lengths) - 1)
     if len(last) < 2 or cells.kinds[last[0]] not in (BLANK, WORD):
         return
-    texts = "\n".join("" if re.match(r"\s*\S+ +[^\W\d]", c[0]) else c[0] for c in comments)
+    texts = "\n".join("" if re.match(r"\s*[#%/]+ +[^\W\d]", c[0]) else c[0] for c in comments)
     rows = split_rows(texts, cells.separator, cells.spelling)
     for row in np.flatnonzero(rows.lengths == len(last)).tolist():
         if WORD not in (kinds := rows.kinds[rows.row(row)[1:]]) and kinds.any():

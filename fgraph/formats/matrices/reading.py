@@ -84,7 +84,8 @@ def _table(reading: Reading) -> Table:
     array = stored_array(document, options)
     if array is None:
         if not len((cells := written_cells(document, options)).codes):
-            raise reading.error("expected a matrix, got no data")
+            advice = "; if labels start with #, quote them" * (b"#" in document.data)
+            raise reading.error(f"expected a matrix, got no data{advice}")
         rectangle = find_rectangle(reading, with_powers(reading, unpacked(reading, cells)))
     elif array.ndim > 2 or options.skip >= (array.shape[0] if array.ndim > 1 else 1):
         raise reading.error(f"expected a matrix, got an array of shape {array.shape}")

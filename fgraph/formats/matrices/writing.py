@@ -6,6 +6,7 @@ import contextlib
 import io
 import os
 import re
+import zipfile
 from pathlib import Path
 from typing import IO
 
@@ -49,6 +50,9 @@ def check_matrix_path(
         check_count("rows for a sheet", shape[0] + bool(header), 2**20)
         check_count("columns for a sheet", shape[1] + bool(firsts), 2**14)
     check_writable(path)
+    if (count := _parts(Path(path))) > 1:
+        problem = f"it holds {count} sheets or variables, which would be lost"
+        raise InputError(f"cannot write {path}: {problem}; choose another name")
 
 
 def format_matrix(matrix: ArrayLike, like: MatrixFile | None = None) -> str:
@@ -142,6 +146,19 @@ def write_entries(
         for start in range(0, len(entries), _CHUNK):
             chunk = entries[start : start + _CHUNK]
             stream.write(line * len(chunk) % tuple(chunk.ravel().tolist()))
+
+
+def _parts(path: Path) -> int:
+    """How many sheets or variables a file has already. A damaged one has none to lose."""
+    with contextlib.suppress(Exception):
+        if path.suffix.lower() == ".xlsx" and path.is_file():
+            with zipfile.ZipFile(path) as archive:
+                return len(re.findall(rb"<(?:\w+:)?sheet ", archive.read("xl/workbook.xml")))
+        if path.suffix.lower() == ".mat" and path.is_file():
+            from scipy.io.matlab import varmats_from_mat
+
+            return len(varmats_from_mat(io.BytesIO(path.read_bytes())))
+    return 0
 
 
 def _suffix(path: str | os.PathLike[str], known: tuple[str, ...]) -> str:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import os
 import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,7 +19,7 @@ from fgraph.errors import InputError
 from fgraph.fields import Field
 from fgraph.formats import Document, Source
 from fgraph.lowrank import Residuals
-from fgraph.output import atomic_write
+from fgraph.output import atomic_write, check_writable
 from fgraph_models.matrix_completion import inputs
 
 FORMAT, VERSION = "fgraph-factors", 1
@@ -34,7 +36,18 @@ class Saved(NamedTuple):
     blocks: Sequence[Sequence[int]]
 
 
+def check_path(path: str | os.PathLike[str]) -> None:
+    """Refuse a path that cannot be written, or that holds arrays other than factors."""
+    check_writable(path)
+    if Path(path).is_file() and zipfile.is_zipfile(path):
+        with contextlib.suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+            if "left.npy" not in archive.namelist():
+                problem = "it holds other arrays, which would be lost; choose another name"
+                raise InputError(f"cannot write {path}: {problem}")
+
+
 def save(path: str | os.PathLike[str], saved: Saved, numbers: Numbers | None = None) -> None:
+    check_path(path)
     data, vectors = saved.fit.data, saved.fit.vectors
     numbered = zip(_NUMBERS, numbers or (), strict=False)
     content = io.BytesIO()  # a zip file wants to seek, which a pipe cannot

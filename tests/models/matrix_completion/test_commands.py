@@ -76,6 +76,12 @@ def test_the_limits_of_a_sheet_are_checked_before_solving(run, monkeypatch):
     assert (code, "columns for a sheet" in err) == (2, True)
 
 
+def test_factors_replace_only_factors(run):
+    np.savez("lab.npz", gain=3.5)
+    assert "would be lost" in run("complete small.csv --field 5 --factors lab.npz")[2]
+    assert [run("complete small.csv --field 5 --factors fit.npz")[0] for _ in range(2)] == [0, 0]
+
+
 def test_a_huge_matrix_goes_from_entries_to_factors(run):
     run("generate --n 8000 --rank 1 --field 7 --kappa 4 -o big.csv --truth truth.npz")
     code, out, err = run("complete big.csv --field 7 --rank 1")

@@ -14,8 +14,7 @@ from fgraph.cli import FieldFlag, PolyFlag, SeedFlag, finish
 from fgraph.formats import MatrixFile, check_matrix_path, write_entries, write_matrix
 from fgraph.limits import MAX_DENSE_ENTRIES
 from fgraph.options import whole_number
-from fgraph.output import check_writable
-from fgraph_models.matrix_completion import Completion, MatrixCompletion
+from fgraph_models.matrix_completion import Completion, MatrixCompletion, storage
 
 _LARGEST_GRID = 2**20  # entries, unless a grid is asked for
 
@@ -81,7 +80,7 @@ def _check_outputs(
     if truth == output:
         raise fgraph.InputError(f"the instance and its truth cannot both go to {truth}")
     if _is_npz(truth):
-        check_writable(truth)
+        storage.check_path(truth)
     elif math.prod(shape) > MAX_DENSE_ENTRIES:
         raise fgraph.LimitError("this matrix is too large to write; give --truth an .npz file")
     else:

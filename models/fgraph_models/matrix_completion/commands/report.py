@@ -12,12 +12,11 @@ import attrs
 from fgraph import InputError, Result, limits
 from fgraph.cli import print_json
 from fgraph.formats import MatrixFile, check_matrix_path, format_matrix, write_matrix
-from fgraph.output import check_writable
 from fgraph.views import check_picture
 from fgraph_models.matrix_completion import Completion
 from fgraph_models.matrix_completion.answer import check_dense
 from fgraph_models.matrix_completion.plots import plot_completion
-from fgraph_models.matrix_completion.storage import Numbers
+from fgraph_models.matrix_completion.storage import Numbers, check_path
 
 _BYTES_PRINTED, _BYTES_IN_JSON = 48, 144  # for each entry, on its way out
 _KEYS = (
@@ -78,7 +77,7 @@ class Outputs:
         if self.factors is not None:
             if not self.factors.lower().endswith(".npz"):
                 raise InputError(f"expected --factors to name an .npz file; got {self.factors}")
-            check_writable(self.factors)
+            check_path(self.factors)
         if self.plot is not None:
             check_picture(self.plot)
 
