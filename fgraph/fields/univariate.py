@@ -38,7 +38,7 @@ def roots(field: Field, given: FlintPolynomial | Iterable[int]) -> list[int]:
         field: The field of the coefficients and the roots.
         given: The coefficients, the lowest first, or the result of `polynomial`.
     """
-    whole = given if hasattr(given, "roots") else polynomial(field, given)
+    whole: FlintPolynomial = given if hasattr(given, "roots") else polynomial(field, given)
     if whole.degree() > _AT_ONCE:  # x^q − x is the product of all linear factors
         x = polynomial(field, [0, 1])
         whole = whole.gcd(_power(field, x, field.order, whole) - x)

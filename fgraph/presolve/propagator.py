@@ -16,7 +16,7 @@ from fgraph.presolve.rules import propagate
 from fgraph.variables.circuit import Circuit
 from fgraph.variables.wires import CONSTANT, LOOKUP, SUM
 
-_LISTED = 2**10  # a wire with more values is listed only if it is the index of a table
+MOST_LISTED = 2**10  # a wire with more values is listed only if it is the index of a table
 _STEPS_AT_ONCE = 400_000
 _ELIMINATION_SECONDS = 5.0  # nominal, for all the linear algebra of `deduce`
 
@@ -128,7 +128,7 @@ def _equations(circuit: Circuit, field: Field, sums: IntArray) -> LinearSystem:
 def _network(form: CircuitForm) -> Network:
     """No wire is known but the constants, and every gate waits."""
     circuit, gates, count = form.circuit, form.circuit.gates, len(form.circuit)
-    sizes, listed = circuit.sizes, circuit.sizes <= _LISTED
+    sizes, listed = circuit.sizes, circuit.sizes <= MOST_LISTED
     listed[gates.operands[circuit.links(np.flatnonzero(gates.kind == LOOKUP))]] = True
     listed[form.kept] = True
     words, listed_sizes = np.where(listed, -(-sizes // WORD), 0), np.where(listed, sizes, 1)

@@ -70,6 +70,7 @@ def _sum(net: Network, gate: int) -> bool:
         if net.cells[operand] == OPEN:
             last, count, whole = k, count + 1, whole + (left(net, operand) == ring.order)
             if count > 2:
+                net.counters[STEPS] -= gates.start[gate + 1] - 1 - k  # the rest is not read
                 return True
         else:
             term = scalar.multiply(ring, gates.numbers[k], net.cells[operand])

@@ -136,7 +136,7 @@ def _marginals(space: AffineSpace) -> FloatArray:
 
 
 def _listing_seconds(solutions: float, length: int) -> float:
-    return work.seconds(entries=4 * solutions * (length + 4))
+    return work.seconds(entries=2 * solutions * (length + 4))
 
 
 def _open_system(graph: FactorGraph) -> tuple[IntArray, OpenSystem]:

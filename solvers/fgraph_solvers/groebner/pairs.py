@@ -35,7 +35,7 @@ def insert(leads: IntArray, active: BoolArray, new: int, pairs: IntArray, count:
             found += shared != 0
     for i in range(found):
         active[partners[i, 0]] = not divides(lead, leads[partners[i, 0]])
-    active[new], count = True, _drop_redundant(leads, lead, pairs[:count])
+    active[new], count = True, int(_drop_redundant(leads, lead, pairs[:count]))
     return count + int(_write_minimal(partners, found, new, lead, pairs[count:]))
 
 

@@ -70,6 +70,7 @@ def product(factors: list[tuple[IntArray, Points]], width: int) -> Points:
             open_rounds.pop()
         if not open_rounds:
             return
+        assert values is not None
         row[factors[-len(open_rounds)][0]] = values
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import attrs
@@ -10,8 +11,10 @@ import numpy as np
 from fgraph import Context, FactorGraph, Outcome, Solver, Status
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.graph import CircuitForm, circuit_form, circuit_seconds, weighted_form, with_cliques
-from fgraph.presolve.propagator import step_seconds
+from fgraph.presolve.propagator import MOST_LISTED, step_seconds
 from fgraph.protocols import Task, from_solutions
+from fgraph.variables import INPUT, SUM
+from fgraph.work import seconds
 from fgraph_solvers.search.walk import Walk
 
 _MOST_BITS = 60.0  # of the nodes in an estimate
@@ -35,15 +38,8 @@ class Search(Solver):
         for group in form.opaque:  # nothing narrows these down, so all their states may be tried
             for domain in set(group.domains):
                 domain.listable_size()
-        circuit, has_choice = form.circuit, task in ("mar", "pr") or len(form.kept)
-        bits = np.log2(circuit.sizes)
-        unknown, demanded = bits[form.inputs].sum(), bits[form.zeros].sum() + len(form.nonzeros)
-        # Tables and tests prune early. An equation says little until its last unknown.
-        share = 0.005 + 0.6 * bits[form.zeros].sum() / max(1.0, demanded)
-        depth = min(unknown, demanded + sum(g.count for g in form.opaque))
-        exponent = share * depth + (unknown - depth) * bool(has_choice)
-        descent = len(circuit.gates.operands) * 8 + len(form.inputs) ** 2 / 4
-        return self.least_cost(graph) + step_seconds(descent * 2 ** min(exponent, _MOST_BITS))
+        lists_all = task in ("mar", "pr") or len(form.kept) > 0
+        return self.least_cost(graph) + _search_seconds(form, lists_all)
 
     def is_complete(self, graph: FactorGraph) -> bool:
         return True
@@ -65,6 +61,26 @@ class Search(Solver):
         else:
             outcome = from_solutions(walk, "find" if task == "map" else task, context)
         return attrs.evolve(outcome, details={**outcome.details, "nodes": walk.nodes})
+
+
+def _search_seconds(form: CircuitForm, lists_all: bool) -> float:
+    """The cost of one descent, times a guess at their number. `make bench ONLY=auto` checks it."""
+    circuit, bits, zeros = form.circuit, np.log2(form.circuit.sizes), form.zeros
+    gates = circuit.gates
+    is_given = gates.kind[zeros] == INPUT  # evidence says x = 0, or x + c = 0
+    is_shift = (gates.kind[zeros] == SUM) & (circuit.arity[zeros] == 1)
+    is_given[is_shift] = gates.kind[gates.operands[gates.start[zeros[is_shift]]]] == INPUT
+    unknown = max(0.0, bits[form.inputs].sum() - bits[zeros[is_given]].sum())
+    equations = bits[zeros[~is_given]].sum()
+    demanded = equations + len(form.nonzeros)
+    depth = min(unknown, demanded + sum(group.count for group in form.opaque))
+    descent = step_seconds(8 * len(gates.operands) + len(form.inputs) ** 2 / 4)
+    guessed, widest = depth, bits[form.inputs].max(initial=0)
+    if equations and widest > math.log2(MOST_LISTED):  # the last unknown comes from its roots
+        guessed, descent = max(0.0, depth - widest), descent + seconds(calls=50 * len(circuit))
+    # Tables and tests prune early. An equation says little until its last unknown.
+    share = 0.005 + 0.6 * equations / max(1.0, demanded)
+    return float(descent * 2 ** min(share * guessed + (unknown - depth) * lists_all, _MOST_BITS))
 
 
 def _improving(walk: Walk, context: Context) -> Iterator[IntArray]:
