@@ -122,6 +122,7 @@ class Contest:
         return None
 
     def _price(self, entrant: Entrant) -> bool:
+        self.context.spend(entrant.cost)  # pricing may take as long as its lower bound
         try:
             entrant.price(self.graph, self.task, self.policy.limit)
         except Exception as error:
