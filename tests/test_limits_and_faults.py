@@ -134,7 +134,8 @@ def test_a_long_run_shows_a_bar_on_a_terminal(tmp_path):
 def test_absurd_sizes_are_refused_under_a_memory_cap(size, rank, message, tmp_path):
     file = tmp_path / "claim.mtx"
     file.write_text(f"%%MatrixMarket matrix coordinate integer general\n{size} {size} 1\n1 1 0\n")
-    ended = complete(file, "--field=5", f"--rank={rank}", "--entry=1,1", preexec_fn=cap_memory)
+    flags = "--field=5", f"--rank={rank}", "--entry=1,1", "--unlisted=missing"
+    ended = complete(file, *flags, preexec_fn=cap_memory)
     assert (ended.returncode, len(ended.stderr.splitlines())) == (2, 1)
     assert message in ended.stderr
 

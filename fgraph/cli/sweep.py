@@ -79,13 +79,16 @@ def sweep(
             progress=True,
         )
     except KeyboardInterrupt:
-        kept = f"the same command resumes from {output}" if output else "-o OUT.csv keeps trials"
-        print(f"interrupted; {kept}", file=sys.stderr)
+        print(f"interrupted; {_how_to_resume(output)}", file=sys.stderr)
         raise
     print(_json_text(results, seed) if as_json else results)
     if plot is not None:
         results.plot(plot, style, x, y)
     _finish(results)
+
+
+def _how_to_resume(output: str | None) -> str:
+    return f"the same command resumes from {output}" if output else "-o OUT.csv keeps trials"
 
 
 def _json_text(results: SweepResults, seed: int) -> str:
