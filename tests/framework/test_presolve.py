@@ -68,7 +68,7 @@ def test_auto_maps_each_answer_back(graph, task):
 @given(testing.constraint_graphs(), st.sampled_from([2, 3]))
 def test_search_is_complete_when_it_cannot_list_values(graph, listed):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(propagator, "_LISTED", listed)
+        patch.setattr(propagator, "MOST_LISTED", listed)
         assert fgraph.count(graph, "search") == len(brute_force(graph).solutions)
 
 
