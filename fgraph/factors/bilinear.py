@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fgraph.arrays import Array, IntArray, log
+from fgraph.arrays import Array, FloatArray, IntArray, log
 from fgraph.compiled import kernel
 from fgraph.errors import InputError
 from fgraph.factors.factor import Factor, Preferences
@@ -102,13 +102,11 @@ class Bilinear(Factor):
 def _rule(tile: Tile) -> None:
     """out(l) = Σ in(x) over the hyperplane ⟨l, x⟩ = γ, which is the Radon transform at (l, γ).
 
-    That is tabled for one l on each line through 0, since ⟨s·l, x⟩ = γ means ⟨l, x⟩ = γ/s. Noise
-    adds `miss` times the sum over the other hyperplanes.
+    That is tabled for one l on each line through 0, since ⟨s·l, x⟩ = γ means ⟨l, x⟩ = γ/s.
     """
     plan = radon.unpack(tile.integers)
     q, size, lanes = plan.order, tile.starts[1], len(tile.factors)
-    values = tile.integers[plan.length :]
-    hit, miss, maximum = tile.reals[0], tile.reals[1], tile.reals[2] > 0
+    values, maximum = tile.integers[plan.length :], tile.reals[2] > 0
     chosen, total = tile.work[0].view(np.int64), tile.work[1]
     table, flat, lines = tile.work[2:], tile.work[2:].reshape(-1), (size - 1) // (q - 1)
     for place in range(2):
@@ -128,10 +126,18 @@ def _rule(tile: Tile) -> None:
         out = tile.outgoing[place * size]
         for k in range(lanes):
             out[k] = 0.0 if values[np.uint64(tile.factors[k])] else total[k]
-        for state in range(size if miss else 0):
-            out = tile.outgoing[place * size + state]
-            for k in range(lanes):
-                if maximum:
-                    out[k] = max(hit * out[k], miss * total[k])
-                else:
-                    out[k] = hit * out[k] + miss * max(total[k] - out[k], 0.0)
+        if tile.reals[1]:
+            _add_noise(tile, place * size, size, total)
+
+
+@kernel(allocates=False, forceinline=True)
+def _add_noise(tile: Tile, first: int, size: int, total: FloatArray) -> None:
+    """Weigh each state's hyperplane by `hit`, and the rest of the `total` by `miss`."""
+    hit, miss, maximum = tile.reals[0], tile.reals[1], tile.reals[2] > 0
+    for state in range(size):
+        out = tile.outgoing[first + state]
+        for k in range(len(tile.factors)):
+            if maximum:
+                out[k] = max(hit * out[k], miss * total[k])
+            else:
+                out[k] = hit * out[k] + miss * max(total[k] - out[k], 0.0)

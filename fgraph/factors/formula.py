@@ -76,37 +76,13 @@ class Formula(Factor):
 
         That is for equations a·y + b·table[c·x + d] + e = 0, which circuits have by the thousand.
         """
-        circuit, gates, outputs = self.circuit, self.circuit.gates, self.outputs[:, 0]
-        domain, field = self.domains[0], self.domains[0].field
-        if not (self.equal and self.count and self.inputs.shape[1] == self.arity == 2 and field):
+        field = self.domains[0].field
+        if field is None or (rows := self._lookup_equations()) is None:
             return None
-        if (
-            self.outputs.shape[1] > 1
-            or domain.shape
-            or {*self.domains, *circuit.domains} != {domain}
-        ):
-            return None
-        if (gates.kind[outputs] != SUM).any() or (circuit.arity[outputs] != 2).any():
-            return None
-        operands, numbers = circuit.rows(outputs)
-        order = np.argsort(gates.kind[operands] != INPUT, axis=1)
-        (y, table), (a, b) = (np.take_along_axis(each, order, 1).T for each in (operands, numbers))
-        if (gates.kind[table] != LOOKUP).any() or (circuit.arity[table] != 1).any():
-            return None
-        index = gates.operands[gates.start[table]]
-        is_sum = (gates.kind[index] == SUM) & (circuit.arity[index] == 1)
-        link = np.where(is_sum, gates.start[index], 0)
-        x, is_first = np.where(is_sum, gates.operands[link], index), y == self.inputs[:, 0]
-        pairs = np.where(is_first, [y, x], [x, y]).T
-        if not np.array_equal(pairs, self.inputs) or (gates.numbers[gates.start[table]] != 1).any():
-            return None
-        c, d = np.where(is_sum, gates.numbers[link], 1), np.where(is_sum, gates.low[index], 0)
-        rows = np.column_stack([a, b, c, d, gates.low[outputs], gates.low[table], is_first])
         alike, choices = np.unique(first_alike(rows), return_inverse=True)
         a, b, c, d, e, start, backwards = rows[alike].T[..., None]
-        entries = gates.table[
-            start + field.unchecked.add(_times(field, c, np.arange(field.order)), d)
-        ]
+        indices = field.unchecked.add(_times(field, c, np.arange(field.order)), d)
+        entries = self.circuit.gates.table[start + indices]
         scale = field.unchecked.negative(field.unchecked.inverse(a))
         tables = field.unchecked.add(
             _times(field, field.unchecked.multiply(b, scale), entries),
@@ -118,11 +94,43 @@ class Formula(Factor):
             tables = np.where(backwards, np.argsort(tables), tables)
         return tables, choices
 
+    def _lookup_equations(self) -> IntArray | None:
+        """For each factor: a, b, c, d, e, where its table starts, and whether y comes first."""
+        circuit, gates, outputs = self.circuit, self.circuit.gates, self.outputs[:, 0]
+        if not (self.equal and self.count and self.inputs.shape[1] == self.arity == 2):
+            return None
+        if self.outputs.shape[1] > 1 or {*self.domains, *circuit.domains} != {
+            self.domains[0].scalar
+        }:
+            return None
+        if (gates.kind[outputs] != SUM).any() or (circuit.arity[outputs] != 2).any():
+            return None
+        operands, numbers = circuit.rows(outputs)
+        order = np.argsort(gates.kind[operands] != INPUT, axis=1)
+        (y, table), (a, b) = (np.take_along_axis(each, order, 1).T for each in (operands, numbers))
+        if (gates.kind[table] != LOOKUP).any() or (circuit.arity[table] != 1).any():
+            return None
+        x, c, d = _as_affine(circuit, gates.operands[gates.start[table]])
+        is_first = y == self.inputs[:, 0]
+        pairs = np.where(is_first, [y, x], [x, y]).T
+        if not np.array_equal(pairs, self.inputs) or (gates.numbers[gates.start[table]] != 1).any():
+            return None
+        return np.column_stack([a, b, c, d, gates.low[outputs], gates.low[table], is_first])
+
     def has_equations(self) -> bool:
         return type(self).equations is Formula.equations
 
     def _title(self, which: int) -> str:
         return _TITLES.get(int(self.circuit.gates.kind[self.outputs[which, 0]]), "Formula")
+
+
+def _as_affine(circuit: Circuit, wires: IntArray) -> tuple[IntArray, IntArray, IntArray]:
+    """x, c and d such that each wire is c·x + d. Any gate but a sum of one term is its own x."""
+    gates = circuit.gates
+    is_sum = (gates.kind[wires] == SUM) & (circuit.arity[wires] == 1)
+    link = np.where(is_sum, gates.start[wires], 0)
+    slopes, shifts = np.where(is_sum, gates.numbers[link], 1), np.where(is_sum, gates.low[wires], 0)
+    return np.where(is_sum, gates.operands[link], wires), slopes, shifts
 
 
 def _times(field: Field, factors: IntArray, values: IntArray) -> IntArray:

@@ -40,14 +40,7 @@ def convolution_rule(
     """The rule for any coefficients, or None if the field is too large for this semiring."""
     order, arity = field.order, coefficients.shape[1]
     if arity == 2 and order >= 8 and coefficients.all():
-        alike, choices = np.unique(first_alike(coefficients, values), return_inverse=True)
-        slopes, offsets = (
-            field.unchecked.divide(a[alike], coefficients[alike, 1])
-            for a in (coefficients[:, 0], values)
-        )
-        distinct, which = np.unique(slopes, return_inverse=True)
-        multiples = field.unchecked.multiply(distinct[:, None], np.arange(order))
-        return bijection_rule(field.unchecked.subtract(offsets[:, None], multiples[which]), choices)
+        return _pair_rule(field, coefficients, values)
     if semiring == "sum" and not careful and field.characteristic == 2 and order >= _LONG:
         return walsh_rule(field, coefficients, values)
     steps = order * (3 * order + 12)
@@ -67,6 +60,16 @@ def convolution_rule(
     integers = np.concatenate([header, tables.exp, tables.log, tables.zech, equations])
     rule = CompiledRule(_linear, (), integers, (arity + 3) * order, method >= _MAX, steps * arity)
     return attrs.evolve(rule, resolution=RESOLUTION) if method == _WALSH else rule
+
+
+def _pair_rule(field: Field, coefficients: IntArray, values: IntArray) -> CompiledRule:
+    """a·x + b·y = c pairs off the states, as y = c/b − (a/b)·x."""
+    alike, choices = np.unique(first_alike(coefficients, values), return_inverse=True)
+    (a, b), arithmetic = coefficients[alike].T, field.unchecked
+    slopes, which = np.unique(arithmetic.divide(a, b), return_inverse=True)
+    multiples = arithmetic.multiply(slopes[:, None], np.arange(field.order))
+    offsets = arithmetic.divide(values[alike], b)
+    return bijection_rule(arithmetic.subtract(offsets[:, None], multiples[which]), choices)
 
 
 def fourier_messages(
@@ -101,15 +104,18 @@ def _mix(e: float, a: float, o: float, b: float, maximum: bool) -> float:
 
 
 @kernel(allocates=False, forceinline=True)
-def _parity(tile: Tile, maximum: bool) -> None:
-    """(even, odd) ⊛ (m₀, m₁) = (even·m₀ + odd·m₁, even·m₁ + odd·m₀), in which nothing cancels."""
+def _parity_prefixes(tile: Tile, maximum: bool) -> None:
+    """Start each outgoing message as its prefix.
+
+    (even, odd) ⊛ (m₀, m₁) = (even·m₀ + odd·m₁, even·m₁ + odd·m₀), in which nothing cancels.
+    """
     lanes, last = len(tile.factors), 2 * len(tile.wanted) - 2
     incoming, outgoing = tile.incoming, tile.outgoing
     even, odd = outgoing[0], outgoing[1]
     for k in range(lanes):
         value = tile.reals[np.uint64(tile.factors[k])]
         even[k], odd[k] = (ZERO * value, ZERO * (1.0 - value)) if maximum else (1.0 - value, value)
-    for row in range(0, last, 2):  # each outgoing message starts as its prefix
+    for row in range(0, last, 2):
         zero, one = incoming[row], incoming[row + 1]
         even, odd = outgoing[row], outgoing[row + 1]
         next_even, next_odd = outgoing[row + 2], outgoing[row + 3]
@@ -117,13 +123,19 @@ def _parity(tile: Tile, maximum: bool) -> None:
             e, o, a, b = even[k], odd[k], zero[k], one[k]
             next_even[k] = _mix(e, a, o, b, maximum)
             next_odd[k] = _mix(e, b, o, a, maximum)
+
+
+@kernel(allocates=False, forceinline=True)
+def _parity_suffixes(tile: Tile, maximum: bool) -> None:
+    """Join each prefix to its suffix."""
+    lanes, last = len(tile.factors), 2 * len(tile.wanted) - 2
     suffix_even, suffix_odd = tile.work[0], tile.work[1]
-    zero, one = incoming[last], incoming[last + 1]
+    zero, one = tile.incoming[last], tile.incoming[last + 1]
     for k in range(lanes):
         suffix_even[k], suffix_odd[k] = zero[k], one[k]
     for row in range(last - 2, -1, -2):
-        zero, one = incoming[row], incoming[row + 1]
-        even, odd = outgoing[row], outgoing[row + 1]
+        zero, one = tile.incoming[row], tile.incoming[row + 1]
+        even, odd = tile.outgoing[row], tile.outgoing[row + 1]
         for k in range(lanes):
             e, o, a, b = even[k], odd[k], zero[k], one[k]
             s, t = suffix_even[k], suffix_odd[k]
@@ -134,12 +146,14 @@ def _parity(tile: Tile, maximum: bool) -> None:
 
 @kernel(allocates=False)
 def _sum_parity(tile: Tile) -> None:
-    _parity(tile, False)
+    _parity_prefixes(tile, False)
+    _parity_suffixes(tile, False)
 
 
 @kernel(allocates=False)
 def _max_parity(tile: Tile) -> None:
-    _parity(tile, True)
+    _parity_prefixes(tile, True)
+    _parity_suffixes(tile, True)
 
 
 @kernel(allocates=False)
@@ -168,52 +182,71 @@ def _min_sum(tile: Tile) -> None:
 @kernel(allocates=False)
 def _linear(tile: Tile) -> None:
     """outgoing[i][x] = (prefix[i] ⊛ suffix[i])[b − cᵢ·x], over the terms cⱼ·xⱼ."""
-    data, lanes, arity = tile.integers, len(tile.factors), len(tile.wanted)
-    method, q = data[0], data[2]
-    logs, zech, start = 6 + data[3], 6 + data[3] + data[4], 6 + data[3] + data[4] + data[5]
-    field = Tables(data[1], q, data[6:logs], data[logs:zech], data[zech:start])
-    equations, terms, prefixes = data[start:], tile.work[3 * q :], tile.outgoing
+    (field, equations), lanes, arity = _unpacked(tile.integers), len(tile.factors), len(tile.wanted)
+    method, q = tile.integers[0], field.order
+    terms, prefixes = tile.work[3 * q :], tile.outgoing
     suffix, spare, sums = tile.work[:q], tile.work[q : 2 * q], tile.work[2 * q : 3 * q]
     nothing, one = (ZERO, 0.0) if method >= _MAX else (0.0, 1.0)
-
     for x in range(q):
         for k in range(lanes):
             prefixes[x, k] = suffix[x, k] = one if x == 0 or method == _WALSH else nothing
     for i in range(arity):
         term = terms[i * q : (i + 1) * q]
-        for x in range(q):
-            for k in range(lanes):
-                term[x, k] = nothing
-        for k in range(lanes):
-            coefficient = equations[tile.factors[k] * (arity + 1) + i]
-            for x in range(q):
-                y = scalar.multiply(field, coefficient, x)
-                a, b = term[y, k], tile.incoming[i * q + x, k]
-                term[y, k] = _plus(a, b, method >= _MAX)
-                if method == _LOG_SUM and coefficient == 0:
-                    term[y, k] += log(1.0 + exp(-abs(a - b)))
-        if method == _WALSH:
-            _walsh_hadamard(term, lanes)
+        _distribution(tile, field, equations, i, term)
         if i + 1 < arity:
             _convolve(field, method, prefixes[i * q :], term, prefixes[(i + 1) * q :], sums, lanes)
-
     for i in range(arity - 1, -1, -1):
         if tile.wanted[i]:
             _convolve(field, method, prefixes[i * q :], suffix, spare, sums, lanes)
-            if method == _WALSH:
-                _walsh_hadamard(spare, lanes)
-            for k in range(lanes):
-                scale, floor = 1.0, nothing
-                if method == _WALSH:  # entry 0 of a spectrum is the total mass
-                    scale, floor = 1.0 / q, RESOLUTION * prefixes[i * q, k] * suffix[0, k]
-                row = tile.factors[k] * (arity + 1)
-                minus, value = scalar.negative(field, equations[row + i]), equations[row + arity]
-                for x in range(q):
-                    y = scalar.add(field, value, scalar.multiply(field, minus, x))
-                    tile.outgoing[i * q + x, k] = max(scale * spare[y, k], floor)
+            _send(tile, field, equations, i, spare, suffix)
         if i:
             _convolve(field, method, suffix, terms[i * q :], spare, sums, lanes)
             suffix, spare = spare, suffix
+
+
+@kernel(allocates=False, forceinline=True)
+def _unpacked(data: IntArray) -> tuple[Tables, IntArray]:
+    """The field and the equations that `convolution_rule` packed."""
+    logs, zech, start = 6 + data[3], 6 + data[3] + data[4], 6 + data[3] + data[4] + data[5]
+    return Tables(data[1], data[2], data[6:logs], data[logs:zech], data[zech:start]), data[start:]
+
+
+@kernel(allocates=False, forceinline=True)
+def _distribution(tile: Tile, field: Tables, equations: IntArray, i: int, term: FloatArray) -> None:
+    """term = the distribution of cᵢ·xᵢ, or its spectrum."""
+    method, q, lanes = tile.integers[0], field.order, len(tile.factors)
+    for x in range(q):
+        for k in range(lanes):
+            term[x, k] = ZERO if method >= _MAX else 0.0
+    for k in range(lanes):
+        coefficient = equations[tile.factors[k] * (len(tile.wanted) + 1) + i]
+        for x in range(q):
+            y = scalar.multiply(field, coefficient, x)
+            a, b = term[y, k], tile.incoming[i * q + x, k]
+            term[y, k] = _plus(a, b, method >= _MAX)
+            if method == _LOG_SUM and coefficient == 0:
+                term[y, k] += log(1.0 + exp(-abs(a - b)))
+    if method == _WALSH:
+        _walsh_hadamard(term, lanes)
+
+
+@kernel(allocates=False, forceinline=True)
+def _send(
+    tile: Tile, field: Tables, equations: IntArray, i: int, others: FloatArray, suffix: FloatArray
+) -> None:
+    """outgoing[i][x] = others[b − cᵢ·x], in place of the prefix that waited there."""
+    method, q, arity = tile.integers[0], field.order, len(tile.wanted)
+    if method == _WALSH:
+        _walsh_hadamard(others, len(tile.factors))
+    for k in range(len(tile.factors)):
+        scale, floor = 1.0, ZERO if method >= _MAX else 0.0
+        if method == _WALSH:  # entry 0 of a spectrum is the total mass
+            scale, floor = 1.0 / q, RESOLUTION * tile.outgoing[i * q, k] * suffix[0, k]
+        row = tile.factors[k] * (arity + 1)
+        minus, value = scalar.negative(field, equations[row + i]), equations[row + arity]
+        for x in range(q):
+            y = scalar.add(field, value, scalar.multiply(field, minus, x))
+            tile.outgoing[i * q + x, k] = max(scale * others[y, k], floor)
 
 
 @kernel(allocates=False)
@@ -239,11 +272,15 @@ def _convolve(
     for x in range(field.order):
         for y in range(field.order):
             a, b, total = left[x], right[y], out[scalar.add(field, x, y)]
-            for k in range(lanes if method == _SUM else 0):
-                total[k] += a[k] * b[k]
-            for k in range(0 if method == _SUM else lanes):
-                total[k] = _plus(total[k], a[k] + b[k], True)
-    for z in range(field.order if method == _LOG_SUM else 0):
+            if method == _SUM:
+                for k in range(lanes):
+                    total[k] += a[k] * b[k]
+            else:
+                for k in range(lanes):
+                    total[k] = _plus(total[k], a[k] + b[k], True)
+    if method != _LOG_SUM:
+        return
+    for z in range(field.order):
         peak, total = out[z], sums[z]
         for k in range(lanes):
             total[k] = 0.0

@@ -93,19 +93,21 @@ def _rule(tile: Tile) -> None:
                 for place in range(last - 1, -1, -1):
                     rest, state = divmod(rest, starts[place + 1] - starts[place])
                     row = starts[place] + state
-                    for k in range(lanes if adding else 0):
-                        term[k] += tile.incoming[row, k]
-                    if tile.wanted[place] and not adding:
+                    if adding:
+                        for k in range(lanes):
+                            term[k] += tile.incoming[row, k]
+                    elif tile.wanted[place]:
                         _gather(tile.outgoing[row], totals[row], term, lanes, second_pass)
-            for k in range(lanes if tile.wanted[last] else 0):
-                if second_pass:
-                    totals[image[k], k] += exp(term[k] - tile.outgoing[image[k], k])
-                else:
-                    tile.outgoing[image[k], k] = max(tile.outgoing[image[k], k], term[k])
+            if tile.wanted[last]:
+                for k in range(lanes):
+                    if second_pass:
+                        totals[image[k], k] += exp(term[k] - tile.outgoing[image[k], k])
+                    else:
+                        tile.outgoing[image[k], k] = max(tile.outgoing[image[k], k], term[k])
     for row in range(starts[last + 1]):
-        out, own, total = tile.outgoing[row], tile.incoming[row], totals[row]
+        out, heard, total = tile.outgoing[row], tile.incoming[row], totals[row]
         for k in range(lanes):
-            out[k] += log(max(total[k], 1.0)) - own[k]
+            out[k] += log(max(total[k], 1.0)) - heard[k]
 
 
 @kernel(allocates=False, forceinline=True)

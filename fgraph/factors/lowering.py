@@ -181,10 +181,10 @@ def _formulas(
     owners, inputs = circuit.supports(outputs[chosen])
     unknowns = circuit.gates.low[inputs]
     for rows, scopes in _by_scope(graph, owners, unknowns):
-        own = np.isin(owners, rows)
-        places = np.searchsorted(rows, owners[own])
+        in_rows = np.isin(owners, rows)
+        places = np.searchsorted(rows, owners[in_rows])
         wires = np.full((len(rows), scopes.starts[-1]), -1)
-        wires[places, scopes.slots(places, unknowns[own])] = inputs[own]
+        wires[places, scopes.slots(places, unknowns[in_rows])] = inputs[in_rows]
         yield chosen[rows], kind(scopes.variables(), circuit, wires, outputs[chosen[rows]], equal)
 
 

@@ -116,8 +116,9 @@ def _odds_pair_rule(tile: Tile) -> None:
         )
         a, b = weights, weights[(1 + place) * step :]
         c, d = weights[(2 - place) * step :], weights[3 * step :]
-        for k in range(lanes if tile.wanted[place] else 0):
-            out[k] = (c[k] * zero[k] + d[k] * one[k]) / (a[k] * zero[k] + b[k] * one[k])
+        if tile.wanted[place]:
+            for k in range(lanes):
+                out[k] = (c[k] * zero[k] + d[k] * one[k]) / (a[k] * zero[k] + b[k] * one[k])
 
 
 @kernel(allocates=False)
@@ -127,23 +128,27 @@ def _long_pair_rule(tile: Tile) -> None:
     given, taken, tables = tile.incoming.reshape(-1), tile.outgoing.reshape(-1), tile.reals
     for k in range(lanes):
         first, left, right = tile.factors[k] * m * n, k * m, m * lanes + k * n
-        for x in range(m if tile.wanted[0] else 0):
-            row, rest = first + x * n, 0.0
-            for y in range(0, n, 8):
-                prefetch(tables, row + 2 * m * n + y)
-            sums = vectors.load(tables, row, 8) * vectors.load(given, right, 8)
-            for y in range(8, n - 7, 8):
-                sums = sums + vectors.load(tables, row + y, 8) * vectors.load(given, right + y, 8)
-            for y in range(n // 8 * 8, n):
-                rest += tables[np.uint64(row + y)] * given[np.uint64(right + y)]
-            taken[np.uint64(left + x)] = vectors.total(sums) + rest
-        for start in range(0, n if tile.wanted[1] else 0, 8):
-            y = min(start, n - 8)
-            sums = vectors.broadcast(0.0, vectors.load(tables, first, 8))
+        if tile.wanted[0]:
             for x in range(m):
-                share = vectors.broadcast(given[np.uint64(left + x)], sums)
-                sums = sums + share * vectors.load(tables, first + x * n + y, 8)
-            vectors.store(taken, right + y, sums)
+                row, rest = first + x * n, 0.0
+                for y in range(0, n, 8):
+                    prefetch(tables, row + 2 * m * n + y)
+                sums = vectors.load(tables, row, 8) * vectors.load(given, right, 8)
+                for y in range(8, n - 7, 8):
+                    sums = sums + vectors.load(tables, row + y, 8) * vectors.load(
+                        given, right + y, 8
+                    )
+                for y in range(n // 8 * 8, n):
+                    rest += tables[np.uint64(row + y)] * given[np.uint64(right + y)]
+                taken[np.uint64(left + x)] = vectors.total(sums) + rest
+        if tile.wanted[1]:
+            for start in range(0, n, 8):
+                y = min(start, n - 8)
+                sums = vectors.broadcast(0.0, vectors.load(tables, first, 8))
+                for x in range(m):
+                    share = vectors.broadcast(given[np.uint64(left + x)], sums)
+                    sums = sums + share * vectors.load(tables, first + x * n + y, 8)
+                vectors.store(taken, right + y, sums)
 
 
 @kernel(allocates=False)
@@ -168,28 +173,37 @@ def _pair_rule(tile: Tile) -> None:
 @kernel(allocates=False)
 def _shared_pair_rule(tile: Tile) -> None:
     """`_pair_rule` when all factors have one table, which lets a pass take four terms."""
-    starts, table = tile.starts, tile.reals
+    starts = tile.starts
     for place in range(2):
         first, count = starts[1 - place], starts[2 - place] - starts[1 - place]
         down, across = (count, 1) if place == 0 else (1, starts[2] - starts[1])
-        for x in range(starts[place + 1] - starts[place] if tile.wanted[place] else 0):
-            out, rows, at = tile.outgoing[starts[place] + x], tile.incoming[first:], x * down
-            y = 2 - count % 2
-            w, v = table[at], table[at + across] if y == 2 else 0.0
-            for k in range(len(out)):
-                out[k] = w * rows[0, k] + v * rows[y - 1, k]
-            while y + 4 <= count:
-                a, b, c, d = rows[y], rows[y + 1], rows[y + 2], rows[y + 3]
-                w, v = table[at + y * across], table[at + (y + 1) * across]
-                u, t = table[at + (y + 2) * across], table[at + (y + 3) * across]
-                for k in range(len(out)):
-                    out[k] += w * a[k] + v * b[k] + u * c[k] + t * d[k]
-                y += 4
-            if y < count:
-                a, b = rows[y], rows[y + 1]
-                w, v = table[at + y * across], table[at + (y + 1) * across]
-                for k in range(len(out)):
-                    out[k] += w * a[k] + v * b[k]
+        if tile.wanted[place]:
+            for x in range(starts[place + 1] - starts[place]):
+                out, rows = tile.outgoing[starts[place] + x], tile.incoming[first:]
+                _weighted_sum(out, rows, count, tile.reals, x * down, across)
+
+
+@kernel(allocates=False, forceinline=True)
+def _weighted_sum(
+    out: FloatArray, rows: FloatArray, count: int, table: FloatArray, at: int, across: int
+) -> None:
+    """out = Σ table[at + y·across]·rows[y] over y < count."""
+    y = 2 - count % 2
+    w, v = table[at], table[at + across] if y == 2 else 0.0
+    for k in range(len(out)):
+        out[k] = w * rows[0, k] + v * rows[y - 1, k]
+    while y + 4 <= count:
+        a, b, c, d = rows[y], rows[y + 1], rows[y + 2], rows[y + 3]
+        w, v = table[at + y * across], table[at + (y + 1) * across]
+        u, t = table[at + (y + 2) * across], table[at + (y + 3) * across]
+        for k in range(len(out)):
+            out[k] += w * a[k] + v * b[k] + u * c[k] + t * d[k]
+        y += 4
+    if y < count:
+        a, b = rows[y], rows[y + 1]
+        w, v = table[at + y * across], table[at + (y + 1) * across]
+        for k in range(len(out)):
+            out[k] += w * a[k] + v * b[k]
 
 
 @kernel(allocates=False)
@@ -230,9 +244,9 @@ def _log_rule(tile: Tile) -> None:
                     for k in range(lanes):
                         peak[k] = max(peak[k], term[k])
     for row in range(starts[arity]):
-        out, own, total = tile.outgoing[row], tile.incoming[row], tile.work[1 + row]
+        out, heard, total = tile.outgoing[row], tile.incoming[row], tile.work[1 + row]
         for k in range(lanes):
-            out[k] += log(max(total[k], 1.0)) - own[k]
+            out[k] += log(max(total[k], 1.0)) - heard[k]
 
 
 @kernel(allocates=False)
@@ -242,15 +256,13 @@ def _matrix_rule(tile: Tile) -> None:
     That matrix sends a message to its rows and one to its columns, and those are summed further.
     """
     stride, cut, height, width, summing = tile.integers[:5]
-    arity, scratch = len(tile.wanted), tile.work.reshape(-1)
-    into_rows, of_rows = scratch[:height], scratch[height : 2 * height]
-    rest = scratch[2 * height :]
-    into_columns, of_columns = rest[:width], rest[width : 2 * width]
-    terms, sums = rest[2 * width : 3 * width], rest[3 * width : 4 * width]
+    into_rows, of_rows = _two_rows(tile, 0, height)
+    into_columns, of_columns = _two_rows(tile, 2 * height, width)
+    terms, sums = _two_rows(tile, 2 * height + 2 * width, width)
     for k in range(len(tile.factors)):
         table = tile.reals[tile.factors[k] * stride :]
         _outer_sum(tile, k, 0, cut, into_rows)
-        _outer_sum(tile, k, cut, arity, into_columns)
+        _outer_sum(tile, k, cut, len(tile.wanted), into_columns)
         for c in range(width):
             of_columns[c], sums[c] = -np.inf, 0.0
         for r in range(height):
@@ -263,14 +275,21 @@ def _matrix_rule(tile: Tile) -> None:
                 slices.log_total(terms, 0, width) if summing else slices.peak(terms, 0, width)
             )
             of_rows[r] += heard
-        for r in range(height if summing else 0):
-            row, heard = table[r * width :], into_rows[r]
-            for c in range(width):
-                sums[c] += exp(row[c] + heard - of_columns[c])
+        if summing:
+            for r in range(height):
+                row, heard = table[r * width :], into_rows[r]
+                for c in range(width):
+                    sums[c] += exp(row[c] + heard - of_columns[c])
         for c in range(width):
             of_columns[c] += log(max(sums[c], 1.0)) + into_columns[c]
         _marginalise(tile, k, 0, cut, of_rows, summing)
-        _marginalise(tile, k, cut, arity, of_columns, summing)
+        _marginalise(tile, k, cut, len(tile.wanted), of_columns, summing)
+
+
+@kernel(allocates=False, forceinline=True)
+def _two_rows(tile: Tile, start: int, length: int) -> tuple[FloatArray, FloatArray]:
+    scratch = tile.work.reshape(-1)[start:]
+    return scratch[:length], scratch[length : 2 * length]
 
 
 @kernel(allocates=False, forceinline=True)
@@ -305,11 +324,14 @@ def _marginalise(
     for place in range(first, stop):
         start, size = tile.starts[place], tile.starts[place + 1] - tile.starts[place]
         inner //= size
-        for x in range(size if tile.wanted[place] else 0):
+        if not tile.wanted[place]:
+            continue
+        for x in range(size):
             peak, total = -np.inf, 0.0
             for at in range(x * inner, len(joint), size * inner):
                 peak = max(peak, slices.peak(joint, at, inner))
-            for at in range(x * inner, len(joint) if summing else 0, size * inner):
-                for i in range(at, at + inner):
-                    total += exp(joint[i] - peak)
+            if summing:
+                for at in range(x * inner, len(joint), size * inner):
+                    for i in range(at, at + inner):
+                        total += exp(joint[i] - peak)
             tile.outgoing[start + x, k] = peak + log(max(total, 1.0)) - tile.incoming[start + x, k]

@@ -29,20 +29,15 @@ def walsh_rule(field: Field, coefficients: IntArray, values: IntArray) -> Compil
 def _rule(tile: Tile) -> None:
     """outᵢ(x) = W⁻¹(Π W(tⱼ) over j ≠ i)[b + cᵢ·x], where tⱼ is the distribution of cⱼ·xⱼ."""
     q, lanes, arity = tile.starts[1], len(tile.factors), len(tile.wanted)
-    logs, powers = tile.integers[1:], tile.integers[1 + q :]
-    equations = powers[tile.integers[0] :]
+    equations = tile.integers[1 + q + tile.integers[0] :]
     given, taken = tile.incoming.reshape(-1), tile.outgoing.reshape(-1)
     scratch = tile.work.reshape(-1)
     suffix, spectra = scratch[:q], scratch[q:]
     for k in range(lanes):
         equation = equations[tile.factors[k] * (arity + 1) :]
         for i in range(arity):  # each outgoing message starts as the product of the earlier spectra
-            heard, term = given[(i * lanes + k) * q :], spectra[i * q : (i + 1) * q]
-            products = powers[logs[equation[i]] :]
-            for x in range(q):
-                term[x] = heard[x] if equation[i] == 1 else 0.0
-            for x in range(0 if equation[i] == 1 else q):
-                term[np.uint64(products[np.uint64(logs[x])])] += heard[x]
+            term = spectra[i * q : (i + 1) * q]
+            _scale(tile, given[(i * lanes + k) * q :], equation[i], term)
             _transform(term)
             out, earlier = taken[(i * lanes + k) * q :], taken[(max(i - 1, 0) * lanes + k) * q :]
             last = spectra[max(i - 1, 0) * q :]
@@ -54,15 +49,35 @@ def _rule(tile: Tile) -> None:
             out, term = taken[(i * lanes + k) * q :], spectra[i * q : (i + 1) * q]
             for x in range(q):  # the term's spectrum gives way to that of the others
                 term[x], suffix[x] = out[x] * suffix[x], suffix[x] * term[x]
-            if not tile.wanted[i]:
-                continue
-            floor, value = RESOLUTION * q * term[0], equation[arity]  # entry 0 is the total mass
-            products, is_plain = powers[logs[equation[i]] :], equation[i] == 1 and value == 0
-            _transform(term)
-            for x in range(q if is_plain else 0):
-                out[x] = term[x] if term[x] > floor else floor
-            for x in range(0 if is_plain else q):
-                out[x] = max(term[np.uint64(value ^ products[np.uint64(logs[x])])], floor)
+            if tile.wanted[i]:
+                _send(tile, term, equation[i], equation[arity], out)
+
+
+@kernel(allocates=False, forceinline=True)
+def _scale(tile: Tile, heard: FloatArray, coefficient: int, term: FloatArray) -> None:
+    """term = the distribution of coefficient·x, where x has the distribution `heard`."""
+    logs, q = tile.integers[1:], len(term)
+    for x in range(q):
+        term[x] = heard[x] if coefficient == 1 else 0.0
+    if coefficient != 1:
+        products = logs[q + logs[coefficient] :]
+        for x in range(q):
+            term[np.uint64(products[np.uint64(logs[x])])] += heard[x]
+
+
+@kernel(allocates=False, forceinline=True)
+def _send(tile: Tile, others: FloatArray, coefficient: int, value: int, out: FloatArray) -> None:
+    """out[x] = W⁻¹(others)[value + coefficient·x]."""
+    logs, q = tile.integers[1:], len(others)
+    floor = RESOLUTION * q * others[0]  # entry 0 of a spectrum is the total mass
+    _transform(others)
+    if coefficient == 1 and value == 0:
+        for x in range(q):
+            out[x] = others[x] if others[x] > floor else floor
+    else:
+        products = logs[q + logs[coefficient] :]
+        for x in range(q):
+            out[x] = max(others[np.uint64(value ^ products[np.uint64(logs[x])])], floor)
 
 
 @kernel(allocates=False)
@@ -98,7 +113,8 @@ def _transform(values: FloatArray) -> None:
                 vectors.store(values, at + 2 * step, e - g)
                 vectors.store(values, at + 3 * step, f - h)
         step *= 4
-    for at in range(0, step if step < size else 0, 8):
-        e, f = vectors.load(values, at, 8), vectors.load(values, at + step, 8)
-        vectors.store(values, at, e + f)
-        vectors.store(values, at + step, e - f)
+    if step < size:
+        for at in range(0, step, 8):
+            e, f = vectors.load(values, at, 8), vectors.load(values, at + step, 8)
+            vectors.store(values, at, e + f)
+            vectors.store(values, at + step, e - f)

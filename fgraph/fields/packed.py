@@ -163,33 +163,14 @@ def _find_pivots(
         if multiple == _combination(basis, multiple & leading):
             continue
         for power in range(form.degree):
-            reduced = multiple ^ _combination(basis, multiple & leading)
-            recipe = (1 << (count * form.bits + power)) ^ _combination(recipes, multiple & leading)
-            bit = trailing_zeros(reduced)
-            for other in range(64):
-                has_it = -((basis[other] >> bit) & 1)
-                basis[other] ^= reduced & has_it
-                recipes[other] ^= recipe & has_it
-            basis[bit], recipes[bit], leading = reduced, recipe, leading | (1 << bit)
+            leading = _enter(basis, recipes, leading, multiple, 1 << (count * form.bits + power))
             multiple = _times_x(form, multiple)
-        for strip in range(word // _STRIP, len(rows)):
-            upper = vectors.load(rows[strip, found + count], 0, _STRIP)
-            vectors.store(rows[strip, found + count], 0, vectors.load(rows[strip, i], 0, _STRIP))
-            vectors.store(rows[strip, i], 0, upper)
+        _swap(rows[word // _STRIP :], found + count, i)
         count += 1
         if count * form.bits == 64:
             break
-    sums = np.zeros((16, 16), np.int64)  # of the recipes, by each four bits of a word
-    for k in range(16):
-        for nibble in range(1, 16):
-            sums[k, nibble] = (
-                sums[k, nibble & (nibble - 1)] ^ recipes[4 * k + trailing_zeros(nibble)]
-            )
-    for i in range(first, len(column) if count else 0):
-        selector, entries = 0, column[i]
-        for k in range(16):
-            selector ^= sums[k, (entries >> (4 * k)) & 15]
-        selectors[i] = selector
+    if count:
+        _select(recipes, column, first, selectors)
     leading &= form.ones
     for k in range(count):  # a pivot row cancels itself, and becomes a row of the basis
         bit = trailing_zeros(leading)
@@ -197,6 +178,42 @@ def _find_pivots(
         pivots[found + k] = (64 * word + bit) // form.bits
         leading &= leading - 1
     return count
+
+
+@kernel(allocates=False, forceinline=True)
+def _enter(basis: IntArray, recipes: IntArray, leading: int, word: int, recipe: int) -> int:
+    """Add an independent word to a reduced basis, and return the basis's new leading bits."""
+    recipe ^= _combination(recipes, word & leading)
+    word ^= _combination(basis, word & leading)
+    bit = trailing_zeros(word)
+    for other in range(64):
+        has_it = -((basis[other] >> bit) & 1)
+        basis[other] ^= word & has_it
+        recipes[other] ^= recipe & has_it
+    basis[bit], recipes[bit] = word, recipe
+    return int(leading | (1 << bit))
+
+
+@kernel(allocates=False, forceinline=True)
+def _swap(rows: IntArray, i: int, j: int) -> None:
+    for strip in range(len(rows)):
+        upper = vectors.load(rows[strip, i], 0, _STRIP)
+        vectors.store(rows[strip, i], 0, vectors.load(rows[strip, j], 0, _STRIP))
+        vectors.store(rows[strip, j], 0, upper)
+
+
+@kernel(forceinline=True)
+def _select(recipes: IntArray, column: IntArray, first: int, selectors: IntArray) -> None:
+    """selectors[i] = `_combination(recipes, column[i])` from `first` on, four bits at a time."""
+    sums = np.zeros((16, 16), np.int64)
+    for k in range(16):
+        for bits in range(1, 16):
+            sums[k, bits] = sums[k, bits & (bits - 1)] ^ recipes[4 * k + trailing_zeros(bits)]
+    for i in range(first, len(column)):
+        selector, entries = 0, column[i]
+        for k in range(16):
+            selector ^= sums[k, (entries >> (4 * k)) & 15]
+        selectors[i] = selector
 
 
 @kernel(allocates=False)
@@ -221,18 +238,7 @@ def _add_strips(
     """rows[i] += Σ_k (element k of selectors[i])·sources[start + k], for i ≥ first, k < count."""
     first, start, count = span
     for strip in range(len(rows)):
-        last = 0
-        for bit in range(count * form.bits):
-            k, power = divmod(bit, form.bits)
-            table, half = bit // 8 * 256, 1 << (bit % 8)
-            for j in range(_STRIP):
-                entries = _times_x(form, tables[last, j]) if power else sources[strip, start + k, j]
-                tables[table + half, j] = entries
-            last = table + half
-            single = vectors.load(tables, last * _STRIP, _STRIP)
-            for rest in range(1, half if power < form.degree else 0):
-                others = vectors.load(tables, (table + rest) * _STRIP, _STRIP)
-                vectors.store(tables, (last + rest) * _STRIP, single ^ others)
+        _tabulate_sums(form, sources[strip], start, count, tables)
         target = rows[strip]
         for i in range(first, len(target)):
             selector = selectors[i]
@@ -242,6 +248,26 @@ def _add_strips(
                     entry = 256 * byte + ((selector >> (8 * byte)) & 255)
                     total = total ^ vectors.load(tables, entry * _STRIP, _STRIP)
                 vectors.store(target, i * _STRIP, total)
+
+
+@kernel(allocates=False, forceinline=True)
+def _tabulate_sums(
+    form: Packing, strip: IntArray, start: int, count: int, tables: IntArray
+) -> None:
+    """For each byte of a selector, the 256 combinations of these rows that it can select."""
+    last = 0
+    for bit in range(count * form.bits):
+        k, power = divmod(bit, form.bits)
+        table, half = bit // 8 * 256, 1 << (bit % 8)
+        for j in range(_STRIP):
+            entries = _times_x(form, tables[last, j]) if power else strip[start + k, j]
+            tables[table + half, j] = entries
+        last = table + half
+        if power < form.degree:
+            single = vectors.load(tables, last * _STRIP, _STRIP)
+            for rest in range(1, half):
+                others = vectors.load(tables, (table + rest) * _STRIP, _STRIP)
+                vectors.store(tables, (last + rest) * _STRIP, single ^ others)
 
 
 @kernel(parallel=True)

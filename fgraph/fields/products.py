@@ -51,8 +51,10 @@ def add_product(
     for j in range(0, target.shape[1], _BLOCK):
         for k in range(0, len(right), scheme.depth):
             block = right[k : k + scheme.depth, j : j + _BLOCK]
-            multiples = _multiples(field, scheme, block) if block.any() else []
-            for i in range(0, len(target) if multiples else 0, height):
+            if not block.any():
+                continue
+            multiples = _multiples(field, scheme, block)
+            for i in range(0, len(target), height):
                 poll()
                 digits = _digits(scheme, left[i : i + height, k : k + scheme.depth])
                 if digits.any():

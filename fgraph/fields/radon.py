@@ -107,9 +107,10 @@ def transform(plan: Plan, source: FloatArray, work: FloatArray, maximum: bool) -
     """Put R(line, γ) in row line·q + γ of `work`, for the function in each column of `source`."""
     q, half = plan.order, len(work) // 2
     lines, slices = 1, len(source) // q
-    for row in range(q if plan.dimension == 1 else 0):
-        for k in range(source.shape[1]):
-            work[row, k] = source[row, k]
+    if plan.dimension == 1:
+        for row in range(q):
+            for k in range(source.shape[1]):
+                work[row, k] = source[row, k]
     for stage in range(plan.dimension - 2, -1, -1):  # the halves of `work` take turns
         span, slices = lines * q, slices // q
         target = work[stage % 2 * half : stage % 2 * half + slices * (span + 1) * q]

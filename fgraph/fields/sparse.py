@@ -68,10 +68,5 @@ def summed(
     return tuple(indices[:, is_new][:, sums != 0]), sums[sums != 0]
 
 
-def row_sums(field: Field, rows: IntArray, terms: IntArray, height: int) -> IntArray:
-    """The sum of the terms in each row."""
-    return field.unchecked.sums_at(rows, terms, height)
-
-
 def _memory(height: int, width: int) -> tuple[str, int]:
     return f"elimination on a {height:,} x {width:,} matrix", _BYTES_PER_ENTRY * height * width

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from fgraph import work
-from fgraph.arrays import Array, FloatArray, IntArray, offsets
+from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, offsets
 from fgraph.errors import LimitError
 from fgraph.factors.factor import Factor
 from fgraph.graph.factor_graph import FactorGraph
@@ -81,7 +81,7 @@ class CircuitForm:
     ) -> CircuitForm:
         """The form on `circuit.wires(...)`, perhaps with other `nonzeros`, and `more` of them."""
         chosen = self.nonzeros if nonzeros is None else nonzeros
-        inputs, zeros, kept = ([wires.at(own)] for own in (self.inputs, self.zeros, self.kept))
+        inputs, zeros, kept = ([wires.at(part)] for part in (self.inputs, self.zeros, self.kept))
         return self._assembled(inputs, zeros, [wires.at(chosen), *more], kept, self.opaque)
 
     @property
@@ -210,26 +210,27 @@ def _tabulated(graph: FactorGraph, group: Factor) -> Iterator[Constraint]:
 
 def _opened(circuit: Circuit, zeros: IntArray, nonzeros: IntArray) -> tuple[IntArray, IntArray]:
     """The same demands, less those that constants meet, and with each "and" taken apart."""
-    gates, sides = circuit.gates, (1, -1)
-    wires, wanted = (
-        np.concatenate([zeros, nonzeros]),
-        np.repeat([0, 1], [len(zeros), len(nonzeros)]),
-    )
+    gates = circuit.gates
+    least, most = (circuit.totals(pick(gates.numbers, 0)) for pick in (np.minimum, np.maximum))
+    demands = np.concatenate([2 * zeros, 2 * nonzeros + 1])
     done, seen = [np.zeros(0, np.int64)], np.zeros(2 * len(circuit), np.bool_)
-    most, least = (circuit.totals(np.maximum(side * gates.numbers, 0)) * side for side in sides)
-    while len(keys := np.unique(2 * wires + wanted)):
-        keys = keys[~seen[keys]]
-        seen[keys], (wires, wanted) = True, np.divmod(keys, 2)
-        low, high, top, bottom = (part[wires] for part in (gates.low, gates.high, most, least))
-        full = np.where(wanted, low == top, (low == bottom) & (high == top - 1))
-        empty = np.where(wanted, high == bottom, (high == top) & (low == bottom + 1))
+    while len(demands := np.unique(demands[~seen[demands]])):
+        seen[demands], (wires, wanted) = True, np.divmod(demands, 2)
+        low, high = gates.low[wires], gates.high[wires]
+        full, empty = _forced_extremes(wanted, low, high, least[wires], most[wires])
         opens = (gates.kind[wires] == WEIGHT) & (full | empty)
-        met = (gates.kind[wires] == CONSTANT) & ((low != 0) == wanted)
-        done.append(keys[~opens & ~met])
-        links, full = (
-            circuit.links(wires[opens]),
-            np.repeat(full[opens], circuit.arity[wires[opens]]),
-        )
-        wires, wanted = gates.operands[links], (gates.numbers[links] > 0) == full
+        is_met = (gates.kind[wires] == CONSTANT) & ((low != 0) == wanted)
+        done.append(demands[~opens & ~is_met])
+        links, full = circuit.links(wires[opens]), full[opens].repeat(circuit.arity[wires[opens]])
+        demands = 2 * gates.operands[links] + ((gates.numbers[links] > 0) == full)
     wires, wanted = np.divmod(np.concatenate(done), 2)
     return wires[wanted == 0], wires[wanted == 1]
+
+
+def _forced_extremes(
+    wanted: IntArray, low: IntArray, high: IntArray, least: IntArray, most: IntArray
+) -> tuple[BoolArray, BoolArray]:
+    """Where only the largest weight gives a test its wanted value, and where only the smallest."""
+    full = np.where(wanted, low == most, (low == least) & (high == most - 1))
+    empty = np.where(wanted, high == least, (high == most) & (low == least + 1))
+    return full, empty

@@ -226,8 +226,8 @@ class FactorGraph(Weighing):
         Raises:
             InputError: There is no such variable or state.
         """
-        own = self[variables]
-        self.add(value.on(own) if isinstance(value, Likelihood) else Evidence(own, value))
+        observed = self[variables]
+        self.add(value.on(observed) if isinstance(value, Likelihood) else Evidence(observed, value))
 
     def given(self, evidence: Mapping[Any, Any]) -> FactorGraph:
         """A copy of the graph with this further evidence.

@@ -89,7 +89,7 @@ class _Gates:
         self.pieces, self.form = Pieces(graph), form
         soft = [stated for g in groups if not g.has_equations() and (stated := g.preferences())]
         rows = [stated.constraint.wires for stated in soft]
-        tests = [own if own.shape[-1] == 1 else non_zero(own) for own in rows]
+        tests = [row if row.shape[-1] == 1 else non_zero(row) for row in rows]
         whole = CircuitForm.of(graph, [g for g in groups if g.has_equations()], tests)
         whole = arithmetic_form(whole, _has_exact_chain)
         self.circuit, self.gates = whole.circuit, whole.circuit.gates
@@ -117,8 +117,8 @@ class _Gates:
             self.pieces.add(pieces.priors, [self._variable(wire)], row)
 
     def _links(self, wire: int) -> tuple[list[int], list[int]]:
-        own = slice(self.gates.start[wire], self.gates.start[wire + 1])
-        return self.gates.operands[own].tolist(), self.gates.numbers[own].tolist()
+        links = slice(self.gates.start[wire], self.gates.start[wire + 1])
+        return self.gates.operands[links].tolist(), self.gates.numbers[links].tolist()
 
     def _names_a_gate(self, wire: int, uses: IntArray) -> bool:
         """For the equation y − gate = 0, let y be the gate's own variable."""
@@ -137,14 +137,13 @@ class _Gates:
 
     def _variable(self, wire: int) -> int:
         if wire not in self.variables:
-            own = self.circuit.domain_of(wire)
-            own.listable_size()
+            (scalar := self.circuit.domain_of(wire)).listable_size()
             if self.gates.kind[wire] != INPUT:
-                return self.variables.setdefault(wire, self.pieces.fresh(own))
+                return self.variables.setdefault(wire, self.pieces.fresh(scalar))
             variable, coordinate = divmod(int(self.gates.low[wire]), STRIDE)
             if (domain := self.pieces.domain_of(variable)).dimension:
                 table = self.table(_coordinate, domain, coordinate)
-                variable = self.pieces.function([variable], table, own)
+                variable = self.pieces.function([variable], table, scalar)
             self.variables[wire] = variable
         return self.variables[wire]
 
@@ -212,10 +211,7 @@ class _Gates:
         self, operands: list[int], numbers: list[int], low: int, high: int, result: int
     ) -> None:
         """Counts of ever longer runs, from the nearer end, up to the last count that matters."""
-        least, most = sum(n for n in numbers if n < 0), sum(n for n in numbers if n > 0)
-        upward = (high + 1 if high < most else low) - least
-        downward = most - (low - 1 if low > least else high)
-        sign, cap = (1, upward) if upward <= downward else (-1, downward)
+        start, sign, cap = _nearer_end(numbers, low, high)
         tallies = []
         for variable, number in zip(operands, numbers, strict=True):
             if (size := self.pieces.domain_of(variable).size) != 2:
@@ -223,12 +219,19 @@ class _Gates:
             tallies.append(Tally(variable, (max(0, -sign * number), max(0, sign * number))))
         chain = self.form == "table" or cap > _LONGEST_BALANCED
         total = self.pieces.folded(tallies, lambda a, b: np.minimum(a + b, cap), cap, chain)
-        start = least if sign > 0 else most
         table = self.table(_within, total.values, start, sign, low, high)
         self.pieces.add(pieces.lookups, [total.variable, result], table)
 
     def _lookup_table(self, sizes: tuple[int, ...], strides: tuple[int, ...], first: int) -> Array:
         return self.gates.table[first + _all_states(sizes) @ strides]
+
+
+def _nearer_end(numbers: list[int], low: int, high: int) -> tuple[int, int, int]:
+    """The extreme weight to count from, the direction, and the last count that matters."""
+    least, most = sum(n for n in numbers if n < 0), sum(n for n in numbers if n > 0)
+    upward = (high + 1 if high < most else low) - least
+    downward = most - (low - 1 if low > least else high)
+    return (least, 1, upward) if upward <= downward else (most, -1, downward)
 
 
 def _has_exact_chain(circuit: Circuit, wire: int) -> bool:

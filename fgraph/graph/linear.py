@@ -78,7 +78,9 @@ def _split(graph: FactorGraph) -> LinearPart:
                 rest.append(kind.subset(np.flatnonzero(~linear)) if linear.any() else kind)
             if linear.any() and (field := kind.domains[0].field):
                 found.setdefault(field, []).append(_rows(graph, kind, linear))
-    return LinearPart({field: _joined(graph, field, own) for field, own in found.items()}, rest)
+    return LinearPart(
+        {field: _joined(graph, field, blocks) for field, blocks in found.items()}, rest
+    )
 
 
 def _is_linear(group: Factor) -> BoolArray:

@@ -76,8 +76,8 @@ class Pieces:
         places: dict[Domain, list[int]] = {}
         for place, domain in enumerate(self._hidden, graph.num_variables):
             places.setdefault(domain, []).append(place)
-        for domain, own in places.items():
-            numbers[own] = graph.variables(next(names), len(own), domain).ids
+        for domain, members in places.items():
+            numbers[members] = graph.variables(next(names), len(members), domain).ids
         for (maker, domains), rows in self._rows.items():
             scopes = numbers[np.array([scope for scope, _ in rows])]
             scope = [Variables(graph, *pair) for pair in zip(scopes.T, domains, strict=True)]

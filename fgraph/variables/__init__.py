@@ -4,7 +4,7 @@ An expression is kept as written, in blocks of gates (`wires`). `circuit` flatte
 those, and `terms` multiplies them out where that is cheap.
 """
 
-from fgraph.variables import habits as habits
+from fgraph.variables import numpy_functions as numpy_functions
 from fgraph.variables.circuit import Circuit
 from fgraph.variables.constraints import Constraint
 from fgraph.variables.domains import Domain

@@ -38,7 +38,7 @@ Axes = int | tuple[int, ...] | None
 Operand: TypeAlias = Any  # an expression, or whatever NumPy makes an array of
 
 NUMPY_FUNCTIONS: dict[Callable[..., object], Callable[..., object]] = {}
-"""What stands in for each NumPy function that takes expressions. `habits` fills it."""
+"""What stands in for each NumPy function that takes expressions. `numpy_functions` fills it."""
 
 
 class Expression:
@@ -353,9 +353,9 @@ def on_common_labels(parts: Sequence[Expression]) -> Sequence[Expression]:
     if len(domains) == 1 or domains[0].field:
         return parts
     labels = {domain: domain.labels or range(domain.listable_size()) for domain in domains}
-    every = dict.fromkeys(label for own in labels.values() for label in own)
+    every = dict.fromkeys(label for states in labels.values() for label in states)
     common, place = as_domain(list(every)), {label: k for k, label in enumerate(every)}
-    tables = {d: np.array([place[label] for label in own]) for d, own in labels.items()}
+    tables = {d: np.array([place[label] for label in states]) for d, states in labels.items()}
     return [
         Expression(
             p.graph, common, gates(LOOKUP, common.scalar, [column(p.wires)], table=tables[p.domain])

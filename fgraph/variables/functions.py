@@ -43,29 +43,29 @@ def lookup(table: ArrayLike, *indices: Expression, field: Field | int | None = N
     if not arrays or hasattr(table, "graph"):
         raise InputError("lookup takes a constant table and then its index, as in lookup(sbox, x)")
     first, sizes = arrays[0], tuple(array.domain.size for array in arrays)
-    own = as_field(field, table) if field or field_of(table) else first.domain.field
-    entries = constants(own or Field(2**31 - 1), table)
+    field = as_field(field, table) if field or field_of(table) else first.domain.field
+    entries = constants(field or Field(2**31 - 1), table)
     if (
         entries.shape[: len(sizes)] != sizes
-        or entries.ndim > len(sizes) + bool(own)
+        or entries.ndim > len(sizes) + bool(field)
         or not entries.size
     ):
         raise InputError(f"lookup needs a table of shape {sizes}; got {entries.shape}")
-    if own is None and (least := np.asarray(table).min()) < 0:
+    if field is None and (least := np.asarray(table).min()) < 0:
         raise InputError(f"lookup needs entries that are 0 or more; got {least}")
-    domain = as_domain(own or max(int(entries.max()) + 1, first.domain.size))
+    domain = as_domain(field or max(int(entries.max()) + 1, first.domain.size))
     digits = [array.domain.scalar.size for array in arrays for _ in range(array.domain.width)]
     strides = entries.size // np.cumprod(digits)
     parts = [array.wires if array.domain.dimension else column(array.wires) for array in arrays]
     for array in arrays:
         common_owner(first.graph, array.graph)
-    if own is None or entries.ndim == len(sizes):
+    if field is None or entries.ndim == len(sizes):
         return Expression(
             first.graph, domain, gates(LOOKUP, domain, parts, strides, table=entries.flatten())
         )
     parts, places = [p.at(p.gates[..., None, :]) for p in parts], np.arange(entries.shape[-1])
     wires = gates(LOOKUP, domain, parts, strides, low=places, table=entries.flatten())
-    return Expression(first.graph, as_domain(own ** len(places)), wires)
+    return Expression(first.graph, as_domain(field ** len(places)), wires)
 
 
 def hamming_weight(array: Operand) -> Count:

@@ -126,9 +126,10 @@ def has_low_rank(ring: Tables, matrix: IntArray, width: int, bound: int) -> int:
             scale = scalar.negative(ring, divide(ring, 1, matrix[pivot]))
             for row in range(top + width, len(matrix), width):
                 times = scalar.multiply(ring, matrix[row + pivot - top], scale)
-                for j in range(width if times else 0):
-                    term = scalar.multiply(ring, times, matrix[top + j])
-                    matrix[row + j] = scalar.add(ring, matrix[row + j], term)
+                if times:
+                    for j in range(width):
+                        term = scalar.multiply(ring, times, matrix[top + j])
+                        matrix[row + j] = scalar.add(ring, matrix[row + j], term)
             for j in range(width):
                 matrix[top + j] = 0
     return 1

@@ -34,9 +34,10 @@ def simplified(old: Gates, outputs: IntArray) -> tuple[Gates, IntArray]:
 def _count_uses(gates: Gates, uses: IntArray) -> None:
     """0 for a gate that no output needs, 1 for a sum inside one other sum, and more otherwise."""
     for wire in range(len(uses) - 1, -1, -1):
-        for k in range(gates.start[wire], gates.start[wire + 1] if uses[wire] else 0):
-            operand = gates.operands[k]
-            uses[operand] += 1 if gates.kind[wire] == gates.kind[operand] == SUM else 2
+        if uses[wire]:
+            for k in range(gates.start[wire], gates.start[wire + 1]):
+                operand = gates.operands[k]
+                uses[operand] += 1 if gates.kind[wire] == gates.kind[operand] == SUM else 2
 
 
 @kernel(allocates=False)
@@ -57,7 +58,7 @@ def _simplify(
         if uses[wire] < 2:
             continue
         _copy(old, wire, new, draft, uses, renamed, stack, scales)
-        scale = _fold(new, draft, place, spare)
+        scale = _fold(new, draft, place, spare) if new.kind[draft] > CONSTANT else 1
         found = _find(new, draft, slots, place)
         draft += found == draft
         if scale != 1:
@@ -107,8 +108,6 @@ def _fold(gates: Gates, draft: int, place: IntArray, spare: IntArray) -> int:
     """Take in constant operands, and merge equal ones. Returns a product's constant factor."""
     kind, ring = gates.kind[draft], ring_of(gates, draft)
     first, stop = gates.start[draft], gates.start[draft + 1]
-    if kind <= CONSTANT:
-        return 1
     end, scale, constants = first, 1, 0
     for k in range(first, stop):
         operand, number = gates.operands[k], gates.numbers[k]
@@ -138,28 +137,43 @@ def _fold(gates: Gates, draft: int, place: IntArray, spare: IntArray) -> int:
             if kind == PRODUCT:  # x^q = x
                 total = (total - 1) % (ring.order - 1) + 1
             gates.numbers[place[operand]] = total
-    kept, least, most = first, 0, 0
-    for k in range(first, end):
-        operand, number = gates.operands[k], gates.numbers[k]
-        place[operand], least, most = -1, least + min(number, 0), most + max(number, 0)
-        if number:
-            gates.operands[kept], gates.numbers[kept], kept = operand, number, kept + 1
-    gates.start[draft + 1] = kept
-
-    value = -1
-    if kind == PRODUCT and (kept == first or scale == 0):
-        value = scale
-    elif kept == first or (kind >= DISTINCT and constants == stop - first):
-        value = gate_value(gates, draft, gates.low, spare)
-    elif kind == WEIGHT:
-        low, high = max(gates.low[draft], least), min(gates.high[draft], most)
-        gates.low[draft], gates.high[draft] = low, high
-        value = 0 if low > high else 1 if low == least and high == most else -1
+    _drop_cancelled(gates, draft, end, place)
+    value = _known_value(gates, draft, scale, constants == stop - first, spare)
     if value < 0:
         return scale
     gates.kind[draft], gates.low[draft], gates.high[draft] = CONSTANT, value, 0
     gates.start[draft + 1] = first
     return 1
+
+
+@kernel(allocates=False, forceinline=True)
+def _drop_cancelled(gates: Gates, draft: int, end: int, place: IntArray) -> None:
+    """Keep the operands up to `end` whose numbers are not zero, and clear `place`."""
+    kept = gates.start[draft]
+    for k in range(kept, end):
+        operand, number = gates.operands[k], gates.numbers[k]
+        place[operand] = -1
+        if number:
+            gates.operands[kept], gates.numbers[kept], kept = operand, number, kept + 1
+    gates.start[draft + 1] = kept
+
+
+@kernel(allocates=False, forceinline=True)
+def _known_value(gates: Gates, draft: int, scale: int, all_constant: bool, spare: IntArray) -> int:
+    """The value of a folded gate, or -1 if it varies. A weight's bounds are tightened too."""
+    kind, first, stop = gates.kind[draft], gates.start[draft], gates.start[draft + 1]
+    if kind == PRODUCT and (stop == first or scale == 0):
+        return scale
+    if stop == first or (kind >= DISTINCT and all_constant):
+        return int(gate_value(gates, draft, gates.low, spare))
+    if kind != WEIGHT:
+        return -1
+    least = most = 0
+    for number in gates.numbers[first:stop]:
+        least, most = least + min(number, 0), most + max(number, 0)
+    low, high = max(gates.low[draft], least), min(gates.high[draft], most)
+    gates.low[draft], gates.high[draft] = low, high
+    return 0 if low > high else 1 if low == least and high == most else -1
 
 
 @kernel(allocates=False)

@@ -101,12 +101,10 @@ def _expand(
 
     Monomial m is factors[m, 0] ^ factors[m, 1] times the monomial factors[m, 2]. Monomial 0 is 1,
     and monomial w + 1 is wire w. Term m is that monomial alone, for m up to the number of wires.
+    A call for each gate would count references to the whole pool, and take half as long again.
     """
     count = len(atoms)
-    for wire in range(count - 1, -1, -1):
-        opened = needed[wire] and gates.kind[wire] <= PRODUCT
-        for k in range(gates.start[wire], gates.start[wire + 1] if opened else 0):
-            needed[gates.operands[k]] |= not atoms[gates.operands[k]]
+    _mark_operands(gates, atoms, needed)
     factors = [(m - 1 if m else PADDING, min(m, 1), 0) for m in range(count + 1)]
     monomials, coefficients, place = list(range(count + 1)), [1] * (count + 1), [-1] * (count + 1)
     pool = monomials, coefficients, place, factors, {factors[0]: 0}
@@ -146,6 +144,14 @@ def _expand(
             first[wire], stop[wire] = result
         left = max(0, left - max(0, done - free))
     return first, stop, np.array(monomials), np.array(coefficients), np.array(factors)
+
+
+@kernel(allocates=False)
+def _mark_operands(gates: Gates, atoms: BoolArray, needed: BoolArray) -> None:
+    for wire in range(len(atoms) - 1, -1, -1):
+        if needed[wire] and gates.kind[wire] <= PRODUCT:
+            for operand in gates.operands[gates.start[wire] : gates.start[wire + 1]]:
+                needed[operand] |= not atoms[operand]
 
 
 Span = tuple[int, int]

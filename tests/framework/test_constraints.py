@@ -142,7 +142,7 @@ C = np.array([[1, 2, 0], [2, 2, 1]])
         lambda x: np.triu(np.roll(x, 1)) + np.outer(x[:, 0], C[1]),
     ],
 )
-def test_numpy_habits(formula):
+def test_numpy_functions(formula):
     graph, values = fgraph.FactorGraph(), np.random.default_rng(0).integers(3, size=(20, 2, 3))
     expression = formula(graph.variables("x", (2, 3), Field(3)))
     result = graph.variables("y", expression.shape, Field(3))

@@ -39,13 +39,14 @@ def test_linear_factors_over_larger_fields(order, arity, least):
 @pytest.mark.parametrize("semiring", ["sum", "max"])
 def test_lookups_in_equations(order, is_bijection, semiring):
     table = rng.permutation(order) if is_bijection else np.arange(order) // 2
+    field = Field(order)
     for equation in (
         lambda x, y: y == lookup(table, x),
-        lambda x, y: 3 * y + [1, 0, 2] == 2 * lookup(table, 4 * x + [0, 1, 2]),
+        lambda x, y: field(3) * y + [1, 0, 2] == field(2) * lookup(table, field(4) * x + [0, 1, 2]),
         lambda x, y: x == lookup(table, y) if is_bijection else y == lookup(table, x + 1),
     ):
         graph = FactorGraph()
-        graph.require(equation(*graph.variables("v", (2, 3), Field(order))))
+        graph.require(equation(*graph.variables("v", (2, 3), field)))
         (group,) = graph.groups
         assert_rule_is_right(group, semiring)
         assert group.is_latin() == is_bijection

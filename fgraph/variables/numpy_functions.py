@@ -41,7 +41,7 @@ def _pool(parts: list[Operand]) -> tuple[Expression, list[IntArray]]:
             ids = np.concatenate([part.ids.ravel() for part in parts])
             stops = np.cumsum([part.size for part in parts])
             places = np.split(np.arange(len(ids)), stops[:-1])
-            shaped = [own.reshape(part.shape) for own, part in zip(places, parts, strict=True)]
+            shaped = [run.reshape(part.shape) for run, part in zip(places, parts, strict=True)]
             return Variables(first.graph, ids, first.domain), shaped
     return pooled(parts)
 
