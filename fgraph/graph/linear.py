@@ -84,7 +84,7 @@ def _split(graph: FactorGraph) -> LinearPart:
 
 
 def _is_linear(group: Factor) -> BoolArray:
-    if not (is_built_in(group) and group.domains[0].field):
+    if not (is_built_in(group) and group.arity and group.domains[0].field):
         return np.zeros(1, np.bool_)
     if not (isinstance(group, Polynomial) and group.equal):
         return np.full(1, isinstance(group, Linear | Evidence))

@@ -249,6 +249,7 @@ def test_tables_of_logs(tmp_path):
 def test_constant_and_described_lines_of_anf(read):
     texts = ["1", "0", "x1*x2, the first round\nx1 + 1,", "x1\n1"]
     assert [fgraph.count(read(text, "anf", format="anf")) for text in texts] == [0, 1, 1, 0]
+    assert fgraph.solve(read("1", "anf", format="anf")).status == "infeasible"
 
 
 def test_rows_of_a_network_sum_to_one(read):
