@@ -56,10 +56,6 @@ def log_sum_exp(logs: Array, axis: int | tuple[int, ...] | None = None) -> Float
     """The value log Σ exp(logs), safe for any magnitude and for sums of nothing but zeros.
 
     SciPy's version costs 100 µs a call and half a second to import, which `sp` would feel.
-
-    Args:
-        logs: An array of logs.
-        axis: The axes to sum over; by default all.
     """
     peak = np.max(logs, axis=axis, keepdims=True)
     peak[peak == -np.inf] = 0.0

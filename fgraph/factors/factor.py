@@ -161,11 +161,7 @@ class Factor(ABC):
         return None
 
     def careful_rule(self, semiring: Semiring) -> CompiledRule | None:
-        """A slower rule on logs, for when the usual one has rounded away what matters.
-
-        Args:
-            semiring: "sum" or "max".
-        """
+        """A slower rule on logs, for when the usual one has rounded away what matters."""
         return None
 
     def is_latin(self) -> bool:
@@ -255,10 +251,6 @@ class Factor(ABC):
 
     def log_weight(self, which: IntArray, values: Sequence[IntArray]) -> FloatArray:
         """The log of `weight`, after checking that each weight is a finite number, 0 or more.
-
-        Args:
-            which: The numbers of some factors of the group.
-            values: The values at each place of their scopes.
 
         Raises:
             InputError: A weight is negative or not finite, or there are too few or too many.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -43,6 +42,7 @@ class Function(Factor):
 
     per_factor = ()
     _weights: Array | None  # made at once, if the function reads what a snapshot cannot hold
+    _logs: FloatArray | None = None
 
     def __init__(
         self,
@@ -120,9 +120,11 @@ class Function(Factor):
             return type(self), self.domains, self.required_as, self.vectorised, self._snapshot.key
         return type(self), self.domains, self.required_as, self._weights.astype(float).tobytes()
 
-    @functools.cached_property
+    @property
     def _table(self) -> FloatArray:
-        return super().log_tables(np.zeros(1, np.int64))
+        if self._logs is None:  # cached_property would make every other thread wait
+            self._logs = super().log_tables(np.zeros(1, np.int64))
+        return self._logs
 
 
 def _shown(domain: Domain, values: IntArray) -> Array:

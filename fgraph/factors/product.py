@@ -48,6 +48,4 @@ class Product(Factor):
 
 @functools.lru_cache(maxsize=4)
 def _powers_of_generator(field: Field) -> IntArray:
-    exponents = np.arange(field.order - 1)
-    each = (field.unchecked.power(base, exponents) for base in range(1, field.order))
-    return next(powers for powers in each if not (powers[1:] == 1).any())
+    return field.unchecked.powers_of_generator()

@@ -10,7 +10,7 @@ import enum
 import functools
 import pickle
 import types
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -33,7 +33,7 @@ class Snapshot:
 
     def __init__(self, function: Any, room: int) -> None:
         self.is_whole, self._room = True, room
-        self._key: list[Hashable] = []
+        self._key: list[Any] = []
         self._copies: dict[int, tuple[int, Any]] = {}
         self._module = getattr(getattr(function, "func", function), "__module__", None)
         self.function = self._copy(function)

@@ -51,7 +51,7 @@ class Arithmetic:
         if self.order == 2:
             return a & b
         if self.degree == 1:
-            return a * b % self.order
+            return self.array(a * b % self.order)
         tables = self.tables
         return self.array(tables.exp[tables.log[a] + tables.log[b]])
 
@@ -106,6 +106,13 @@ class Arithmetic:
         else:
             product = elimination.product(self.tables, left, right, check_time)
         return product.reshape(a.shape[:-1] + b.shape[1:])
+
+    def powers_of_generator(self) -> IntArray:
+        """g^k for k < q − 1, where g is the first element whose powers are all but zero."""
+        if self.degree > 1:
+            return self.tables.exp[: self.order - 1]
+        each = (self.power(base, np.arange(self.order - 1)) for base in range(1, self.order))
+        return next(powers for powers in each if not (powers[1:] == 1).any())
 
     def _by_dots(self, left: IntArray, right: IntArray) -> IntArray:
         """left·right by the definition, which needs no preparation."""

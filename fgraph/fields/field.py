@@ -136,12 +136,7 @@ class Field:
             )
 
     def random(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> IntArray:
-        """Uniformly random elements.
-
-        Args:
-            rng: The source of randomness.
-            shape: The shape of the array.
-        """
+        """An array of uniformly random elements."""
         return rng.integers(self.order, size=shape)
 
     def add(self, a: ArrayLike, b: ArrayLike) -> IntArray:
@@ -221,12 +216,7 @@ class Field:
 
 @attrs.frozen
 class VectorSpace:
-    """`Field(q) ** dimension`: a domain of vectors, whose states are never listed unasked.
-
-    Args:
-        field: The field of the coordinates.
-        dimension: Their number.
-    """
+    """`Field(q) ** dimension`: a domain of vectors, whose states are never listed unasked."""
 
     field: Field
     dimension: int
@@ -244,11 +234,7 @@ def all_below(integers: Array, bound: int) -> bool:
 
 
 def field_of(values: object) -> Field | None:
-    """The field that constants, a galois array or its class bring with them; otherwise None.
-
-    Args:
-        values: Anything.
-    """
+    """The field that constants, a galois array or its class bring with them; otherwise None."""
     while isinstance(values, list | tuple) and values:
         values = values[0]
     if isinstance(values, Elements):
@@ -261,10 +247,6 @@ def field_of(values: object) -> Field | None:
 
 def as_field(field: object, data: object = None) -> Field:
     """The field meant by an order, a `Field` or a galois class, or else brought by `data`.
-
-    Args:
-        field: An order, a `Field`, a galois class, or None.
-        data: A galois array, which brings its own field.
 
     Raises:
         InputError: Neither gives a field, or they disagree.

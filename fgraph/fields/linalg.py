@@ -1,6 +1,7 @@
 """Linear algebra over GF(q). All of it is elimination, at O(m·n·rank), on every core.
 
-Inside a run, each function stops at the time limit.
+A matrix is an integer array of two axes, dense or SciPy sparse, and is left as it is. An entry
+outside the field raises `InputError`. Inside a run, each function stops at the time limit.
 """
 
 from __future__ import annotations
@@ -20,18 +21,9 @@ from fgraph.fields.field import Field, all_below
 def row_reduce(
     field: Field, matrix: ArrayLike, poll: Callable[[], object] = lambda: None
 ) -> tuple[IntArray, IntArray]:
-    """The reduced row echelon form.
+    """The rows of the reduced echelon form that are not zero, and the column of each one's pivot.
 
-    Args:
-        field: The field of the entries.
-        matrix: Any integer array of two axes. It is left as it is.
-        poll: Called every few hundredths of a second. It can end the work by raising.
-
-    Returns:
-        The rows that are not zero, and the column of each one's pivot.
-
-    Raises:
-        InputError: If `matrix` is not a matrix over `field`.
+    `poll` is called every few hundredths of a second, and can end the work by raising.
     """
 
     def pause() -> None:
@@ -42,38 +34,12 @@ def row_reduce(
 
 
 def rank(field: Field, matrix: ArrayLike) -> int:
-    """The rank of a matrix.
-
-    Args:
-        field: The field of the entries.
-        matrix: Any integer array of two axes.
-
-    Returns:
-        The number of independent rows.
-
-    Raises:
-        InputError: If `matrix` is not a matrix over `field`.
-
-    Example:
-        >>> rank(Field(5), [[1, 2], [3, 1]])
-        1
-    """
+    """The number of independent rows."""
     return len(echelon_form(field.tables, _matrix(field, matrix), check_time, pivots_only=True)[1])
 
 
 def null_space(field: Field, matrix: ArrayLike) -> IntArray:
-    """All x with matrix·x = 0.
-
-    Args:
-        field: The field of the entries.
-        matrix: Any integer array of two axes.
-
-    Returns:
-        A basis of them, in rows.
-
-    Raises:
-        InputError: If `matrix` is not a matrix over `field`.
-    """
+    """A basis, in rows, of all x with matrix·x = 0."""
     reduced, pivots = row_reduce(field, matrix)
     free = np.delete(np.arange(reduced.shape[1]), pivots)
     basis = np.zeros((len(free), reduced.shape[1]), np.int64)
@@ -83,18 +49,9 @@ def null_space(field: Field, matrix: ArrayLike) -> IntArray:
 
 
 def solve(field: Field, matrix: ArrayLike, target: ArrayLike) -> IntArray | None:
-    """Solve matrix·x = target.
+    """The x with matrix·x = target whose free unknowns are 0, or None if there is no solution.
 
-    Args:
-        field: The field of the entries.
-        matrix: Any integer array of two axes.
-        target: A vector, or a matrix with one column for each system.
-
-    Returns:
-        The x whose free unknowns are 0, or None if there is no solution.
-
-    Raises:
-        InputError: If `matrix` is not a matrix over `field`, or `target` does not fit it.
+    `target` is a vector, or a matrix with one column for each system.
 
     Example:
         >>> solve(Field(5), [[1, 2], [3, 4]], [1, 0]).tolist()
@@ -113,18 +70,7 @@ def solve(field: Field, matrix: ArrayLike, target: ArrayLike) -> IntArray | None
 
 
 def inverse(field: Field, matrix: ArrayLike) -> IntArray:
-    """Invert a matrix.
-
-    Args:
-        field: The field of the entries.
-        matrix: Any integer array of two axes.
-
-    Returns:
-        The matrix whose product with it is the identity.
-
-    Raises:
-        InputError: If `matrix` is not a matrix over `field`, or has no inverse.
-    """
+    """The inverse of a matrix. It raises `InputError` if there is none."""
     rows = _matrix(field, matrix)
     square = rows.shape[0] == rows.shape[1]
     result = solve(field, rows, np.eye(len(rows), dtype=np.int64)) if square else None

@@ -68,11 +68,7 @@ def plan(field: Field, dimension: int) -> IntArray:
 
 def _logarithms(field: Field) -> tuple[IntArray, IntArray]:
     """Tables as in `Tables`, for a prime field too."""
-    if field.degree > 1:
-        return field.tables.log, field.tables.exp
-    n = field.order - 1
-    candidates = (field.unchecked.power(g, np.arange(n)) for g in range(1, field.order))
-    powers = next(p for p in candidates if np.count_nonzero(p == 1) == 1)
+    n, powers = field.order - 1, field.unchecked.powers_of_generator()
     log = np.full(field.order, 2 * n)
     log[powers] = np.arange(n)
     return log, np.concatenate([powers, powers, np.zeros(2 * n + 1, np.int64)])

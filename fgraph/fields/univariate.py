@@ -17,12 +17,7 @@ _AT_ONCE = 16  # the highest degree at which FLINT finds roots, as nothing can i
 
 
 def polynomial(field: Field, coefficients: Iterable[int]) -> FlintPolynomial:
-    """The polynomial with these coefficients, the lowest first.
-
-    Args:
-        field: The field of the coefficients.
-        coefficients: Its elements.
-    """
+    """The polynomial with these coefficients, the lowest first."""
     if field.degree == 1:
         from flint import nmod_poly
 
@@ -32,12 +27,7 @@ def polynomial(field: Field, coefficients: Iterable[int]) -> FlintPolynomial:
 
 
 def roots(field: Field, given: FlintPolynomial | Iterable[int]) -> list[int]:
-    """The distinct roots in `field` of a polynomial that is not zero, in order.
-
-    Args:
-        field: The field of the coefficients and the roots.
-        given: The coefficients, the lowest first, or the result of `polynomial`.
-    """
+    """The distinct roots, in order, of a non-zero `polynomial` or of its list of coefficients."""
     whole: FlintPolynomial = given if hasattr(given, "roots") else polynomial(field, given)
     if whole.degree() > _AT_ONCE:  # x^q − x is the product of all linear factors
         x = polynomial(field, [0, 1])

@@ -124,9 +124,6 @@ def weighted_form(graph: FactorGraph) -> tuple[CircuitForm, FloatArray]:
     The log weights of the values of each kept wire lie end to end. Up to a constant, their sum is
     the log weight of a solution.
 
-    Args:
-        graph: The graph.
-
     Raises:
         LimitError: A soft factor has no `preferences`, and its table is too large.
     """
@@ -162,14 +159,7 @@ def circuit_size(graph: FactorGraph, groups: Sequence[Factor]) -> int:
 
 
 def distinct_log_tables(group: Factor) -> tuple[FloatArray, IntArray]:
-    """The log tables of a group, with equal ones only once, and which of them each factor has.
-
-    Args:
-        group: The factors.
-
-    Raises:
-        LimitError: They are too large to write out.
-    """
+    """A group's log tables, with equal ones only once, and which of them each factor has."""
     if group.table_size <= MAX_TABULATED:
         firsts, choices = np.unique(group.table_choices(), return_inverse=True)
         if len(firsts) * group.table_size <= MAX_TABULATED:

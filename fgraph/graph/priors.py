@@ -11,13 +11,9 @@ from fgraph.graph.factor_graph import FactorGraph
 
 
 def with_priors(graph: FactorGraph, logs: FloatArray) -> FactorGraph:
-    """A copy of `graph` times flat log weights on the states of its variables.
+    """A copy of `graph` times log weights on all its states, laid out by `graph.state_start`.
 
     A variable that they leave one state of weight 1 gets evidence, which every solver knows.
-
-    Args:
-        graph: The graph.
-        logs: A log weight for every state, laid out by `graph.state_start`.
     """
     frame = graph.copy()
     for index, domain in enumerate(graph.domains):

@@ -31,12 +31,7 @@ def arithmetic_form(
 ) -> CircuitForm:
     """The form with its `DISTINCT` and `RANK` gates written out in sums, products and weights.
 
-    Args:
-        form: Any circuit form.
-        keep: Says of such a gate among `form.nonzeros` whether it may stay. By default none does.
-
-    Returns:
-        A form with the same solutions, and no new input.
+    It has the same solutions and inputs. Such a gate among `form.nonzeros` stays if `keep` says so.
     """
     circuit = form.circuit
     chosen = np.flatnonzero(circuit.gates.kind >= DISTINCT)

@@ -64,12 +64,6 @@ def multiplied_out(
     The outputs are over one domain. One has none if it needs a gate that is no sum or product, or
     more than `effort` times what is cheap. Inputs and `atoms` are unknowns, but an atom that is
     an output is multiplied out there.
-
-    Args:
-        circuit: The gates.
-        outputs: The wires to multiply out.
-        atoms: Which wires to treat as unknowns.
-        effort: How many times the usual work to allow.
     """
     check_time()
     atoms = (circuit.gates.kind == INPUT) | (False if atoms is None else atoms)
