@@ -79,3 +79,19 @@ def test_other_factors_are_refused_by_name():
     graph.add(fgraph.Table([graph["x[0]"]], [1, 2]))
     with pytest.raises(fgraph.RefusalError, match=r"Table\(x\[0\]\) is not one"):
         fgraph.solve(graph, "algebraic")
+
+
+def test_a_small_space_is_searched_in_full_for_what_the_model_accepts():
+    class OnlyOnes(fgraph.Model):
+        def graph(self):
+            graph = fgraph.FactorGraph()
+            graph.require(graph.variables("x", 17, fgraph.Field(2)).sum() == 1)
+            return graph
+
+        def answer(self, result):
+            return result.assignment["x"]
+
+        def accepts(self, assignment):
+            return bool(assignment["x"].all())
+
+    assert fgraph.solve(OnlyOnes(), "algebraic").answer.all()

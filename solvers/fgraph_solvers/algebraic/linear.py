@@ -17,6 +17,7 @@ from fgraph.presolve.elimination import OpenSystem, Substitution
 from fgraph.protocols import Task, from_solutions
 
 _SAMPLES = 1000  # random solutions to offer a model's acceptance test
+_LISTABLE = 10**6  # if it takes none of those, a space of this size is searched in full
 _BATCH_ENTRIES = 2**18
 _QUICK_ELIMINATION = 0.02  # nominal seconds that `cost` may spend to learn the dimension
 
@@ -122,6 +123,8 @@ def run(graph: FactorGraph, task: Task, context: Context) -> Outcome:
         if context.test is None or context.test(values):
             return attrs.evolve(solved, values=values)
         context.spend(work.seconds(calls=30, steps=space.substitution.matrix.size))
+    if dimension * math.log(space.field.order) <= math.log(_LISTABLE):
+        return attrs.evolve(from_solutions(space.blocks(), task, context), details=details)
     reason = "the model's test rejected every solution that was tried"
     return Outcome(Status.NOT_FOUND, details=details, reason=reason)
 

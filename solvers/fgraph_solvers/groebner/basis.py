@@ -76,7 +76,7 @@ class Basis:
         rows, pivots = row_reduce(field, krylov.T)
         degree = int((pivots <= size).sum())
         known = ~rows[degree:, size + 1 :].any(axis=0)
-        minimal = np.append(field.negative(rows[:degree, degree]), 1)
+        minimal = np.append(field.unchecked.negative(rows[:degree, degree]), 1)
         return minimal, others[known], rows[:degree, size + 1 :].T[known]
 
     def _normal_forms(self, unknown: int, others: IntArray) -> list[IntArray]:

@@ -99,7 +99,9 @@ class Branching:
         for weights in free_points(field.order, len(space) - 1, self.effort):
             self.effort.pay_for_products(field, len(weights), len(space), width)
             self.effort.spend(steps=3 * len(weights) * len(inequations.rows))
-            points = field.add(field.matmul(weights, space[:-1, :-1]), space[-1, :-1])
+            points = field.unchecked.add(
+                field.unchecked.matmul(weights, space[:-1, :-1]), space[-1, :-1]
+            )
             if len(found := inequations.solutions_among(points)):
                 yield found
 
@@ -137,8 +139,8 @@ class Branching:
         minimal, known, polynomials = basis.parametrisation(unknown, others)
         field = system.field
         found = np.array(roots(field, minimal.tolist()), np.int64)
-        powers = field.power(found[:, None], np.arange(polynomials.shape[1]))
-        values = np.column_stack([field.matmul(powers, polynomials.T), found])
+        powers = field.unchecked.power(found[:, None], np.arange(polynomials.shape[1]))
+        values = np.column_stack([field.unchecked.matmul(powers, polynomials.T), found])
         return self._extended(system, np.append(known, unknown), values)
 
     def _by_choices(self, system: System, choices: dict[int, list[int]]) -> Points:

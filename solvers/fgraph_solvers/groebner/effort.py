@@ -19,6 +19,7 @@ from fgraph_solvers.groebner.estimates import product_seconds
 T = TypeVar("T")
 
 _LEAST_TRIAL = 0.01  # nominal seconds that the favourite has to itself
+_LEAST_PAYMENT = 3e-4  # to the racer, whose own work would show beside less
 HOPELESS = 100.0  # an estimate above this says nothing, as only some structure can save the run
 
 
@@ -33,12 +34,14 @@ class Effort:
     stage: str = "the start"
     """The largest piece of work so far, for the reason of a run that does not finish."""
     _largest: float = 0.0
+    _paid: float = 0.0
 
     def spend(self, amount: float = 0.0, **counts: float) -> None:
         """Pay for work before it is done: in nominal seconds, or in the units of `fgraph.work`."""
-        amount += seconds(**counts)
-        self.spent += amount
-        racing.spend(amount)
+        self.spent += amount + seconds(**counts)
+        if (due := self.spent - self._paid) > _LEAST_PAYMENT:
+            self._paid = self.spent
+            racing.spend(due)
 
     def pay_for_products(self, field: Field, height: int, depth: int, width: int) -> None:
         """Pay for a dense product, and refuse it if the result will not fit in memory."""

@@ -159,7 +159,7 @@ class System:
         point[unknowns], others[unknowns] = values, False
         scales = np.empty((1, len(self.exponents)), np.int64)
         _monomial_values(self.field.tables, self.factors, point[None], scales)
-        coefficients = self.field.multiply(self.coefficients, scales[0, self.monomials])
+        coefficients = self.field.unchecked.multiply(self.coefficients, scales[0, self.monomials])
         terms = self.rows, self.monomials, coefficients
         return System.of(self.field, self.exponents[:, others], terms, self.clauses)
 

@@ -112,7 +112,9 @@ def _simplified(problem: MinRank) -> MinRank | None:
 
 
 def _by_support(problem: MinRank, bound: Bound, effort: Effort) -> Points:
-    equations = problem.field.matmul(support.linear_equations(bound, effort), bound.span[1].T)
+    equations = problem.field.unchecked.matmul(
+        support.linear_equations(bound, effort), bound.span[1].T
+    )
     return _narrowed(problem.restricted(equations), effort)
 
 

@@ -62,7 +62,7 @@ class Bound:
 
     def at(self, rows: IntArray) -> IntArray:
         """The matrix for each row of coefficients."""
-        flat = self.field.matmul(rows, self.pencil.reshape(len(self.pencil), -1))
+        flat = self.field.unchecked.matmul(rows, self.pencil.reshape(len(self.pencil), -1))
         return flat.reshape(len(rows), *self.pencil.shape[1:])
 
     def holds(self, matrix: IntArray) -> bool:
@@ -94,7 +94,7 @@ class MinRank:
         if not basis[:, -1].any():
             return None
         bounds = tuple(attrs.evolve(bound, pencil=bound.at(basis)) for bound in self.bounds)
-        return MinRank(self.field.matmul(basis, self.space), bounds, self.side)
+        return MinRank(self.field.unchecked.matmul(basis, self.space), bounds, self.side)
 
     def replaced(self, old: Bound, *new: Bound) -> MinRank:
         return attrs.evolve(self, bounds=(*new, *(b for b in self.bounds if b is not old)))
@@ -104,4 +104,4 @@ class MinRank:
         rows = np.column_stack([parameters, np.ones(len(parameters), np.int64)])
         for bound in self.bounds:
             rows = rows[np.array([bound.holds(matrix) for matrix in bound.at(rows)], np.bool_)]
-        return self.side.solutions_among(self.field.matmul(rows, self.space))
+        return self.side.solutions_among(self.field.unchecked.matmul(rows, self.space))
