@@ -14,6 +14,7 @@ import fgraph
 import fgraph_models
 import fgraph_solvers
 import public
+from environments import importing_from
 from fgraph.options import options_of
 
 ROOT = Path(__file__).parents[1]
@@ -35,7 +36,7 @@ def test_code_and_commands_run_as_shown(page, tmp_path):
     done = subprocess.run(
         [sys.executable, ROOT / "tests/page_runner.py", page],
         cwd=tmp_path,
-        env=os.environ | {"PATH": path, "MPLBACKEND": "Agg", "PYTHONPATH": str(page.parent)},
+        env=importing_from(page.parent) | {"PATH": path, "MPLBACKEND": "Agg"},
         capture_output=True,
         text=True,
         check=False,

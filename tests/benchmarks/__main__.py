@@ -10,7 +10,8 @@ scripts = {
 }
 if unknown := set(sys.argv[1:]) - set(scripts):
     sys.exit(f"no benchmark {', '.join(unknown)}; there are {', '.join(scripts)}")
-env = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}  # for the models that tests share
+path = [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH")]  # the models that tests share
+env = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, path))}
 failed = []
 for name in sys.argv[1:] or scripts:
     print(f"\n=== {name}", flush=True)

@@ -28,7 +28,7 @@ COMPILE += "; print(fgraph.compiled.compile_seconds())"
 def cold(*command):
     """A command's output and its seconds, with an empty cache."""
     with tempfile.TemporaryDirectory() as cache:
-        path = os.pathsep.join([str(TESTS), str(TESTS / "benchmarks")])
+        path = os.pathsep.join([str(TESTS), str(TESTS / "benchmarks"), *sys.path])
         env = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": path}
         return timed(
             lambda: subprocess.run(command, env=env, capture_output=True, check=True).stdout

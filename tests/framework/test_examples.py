@@ -1,5 +1,4 @@
 import json
-import os
 import runpy
 import subprocess
 import sys
@@ -7,12 +6,15 @@ from pathlib import Path
 
 import pytest
 
+from environments import importing_from
+
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 GALLERY = EXAMPLES.with_name("gallery")
 
 USE_THE_PLUGIN = """
 import numpy as np
 import fgraph
+from environments import importing_from
 from fgraph import plugins, testing
 from fgraph_boolean import Overlap
 
@@ -49,7 +51,7 @@ def test_an_installed_plugin_is_listed_and_solved(tmp_path):
     pytest.importorskip("pip")
     offline = ["--no-deps", "--no-build-isolation", "--no-index", "--disable-pip-version-check"]
     python("-m", "pip", "install", *offline, "--target", tmp_path, EXAMPLES / "fgraph-boolean")
-    outside = {"cwd": tmp_path.parent, "env": {**os.environ, "PYTHONPATH": str(tmp_path)}}
+    outside = {"cwd": tmp_path.parent, "env": importing_from(tmp_path)}
     listed = json.loads(python("-m", "fgraph", "plugins", "--json", **outside))
     assert listed["models"]["boolean"]["summary"].startswith("Fill in a 0/1 matrix")
     solved = python("-c", USE_THE_PLUGIN, **outside)

@@ -1,5 +1,4 @@
 import json
-import os
 import subprocess
 import sys
 
@@ -8,6 +7,7 @@ import numpy as np
 import pytest
 
 import fgraph
+from environments import importing_from
 from fgraph import FactorGraph, FgraphError, Outcome, Table, plugins
 from fgraph.cli.common import chosen_solver
 
@@ -108,8 +108,8 @@ def test_a_broken_installed_plugin_is_named_and_stops_nothing(tmp_path):
     (tmp_path / "model.uai").write_text("MARKOV 1 2 1 1 0 2 1 3")
 
     def run(*arguments):
-        command, env = [sys.executable, "-m", "fgraph", *arguments], {"PYTHONPATH": str(tmp_path)}
-        return subprocess.run(command, env=os.environ | env, capture_output=True, text=True)
+        command = [sys.executable, "-m", "fgraph", *arguments]
+        return subprocess.run(command, env=importing_from(tmp_path), capture_output=True, text=True)
 
     solvers = json.loads(run("plugins", "--json").stdout)["solvers"]
     assert "no luck" in solvers["wreck"]["error"]
