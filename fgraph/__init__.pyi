@@ -1,7 +1,6 @@
 from . import fields as fields
 from . import limits as limits
 from . import plugins as plugins
-from . import views as views
 from . import work as work
 from .errors import (
     FgraphError,

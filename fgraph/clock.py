@@ -10,17 +10,11 @@ from contextvars import ContextVar
 
 from fgraph.compiled import stopwatch
 
-__all__ = ["Deadline", "check_time", "short_steps", "within"]
-
 _SHORT = 0.02  # seconds
 
 
 class Deadline:
-    """A time limit that starts now and leaves out the time that its thread spends compiling.
-
-    Args:
-        seconds: The time allowed, or None for no limit.
-    """
+    """A time limit that starts now and leaves out the time that its thread spends compiling."""
 
     def __init__(self, seconds: float | None = None) -> None:
         self.seconds = seconds
@@ -33,12 +27,6 @@ class Deadline:
         if self.seconds is None:
             return math.inf
         return self.seconds - (time.monotonic() - self._compiling.read() - self._start)
-
-    def portion(self, share: float) -> Deadline:
-        """A deadline that passes after this share of the time that is left."""
-        part = Deadline(None if self.seconds is None else share * self.remaining())
-        part.was_given = self.was_given
-        return part
 
     def passed(self) -> bool:
         """Whether the time is up."""
@@ -55,11 +43,7 @@ _current: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
 
 @contextmanager
 def within(deadline: Deadline | None) -> Iterator[None]:
-    """Make `check_time` watch this `deadline` inside the block, or with None no deadline.
-
-    Returns:
-        A context manager.
-    """
+    """Make `check_time` watch this `deadline` inside the block, or with None no deadline."""
     token = _current.set(deadline)
     try:
         yield
@@ -81,11 +65,6 @@ def short_steps(total: int, longest: int = 2**16, first: int = 256) -> Iterator[
 
     They grow while they are quick, so a slow function is stopped as promptly as a fast one.
     Their lengths depend on the clock, so a result must not depend on them.
-
-    Args:
-        total: The number of items.
-        longest: The most items in a slice.
-        first: The length of the first slice.
     """
     start, length = 0, min(first, longest)
     while start < total:

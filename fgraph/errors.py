@@ -5,17 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from types import MappingProxyType
 
-__all__ = [
-    "FgraphError",
-    "FormatError",
-    "InputError",
-    "InputWarning",
-    "LimitError",
-    "PluginError",
-    "RefusalError",
-    "UnknownNameError",
-]
-
 
 class FgraphError(Exception):
     """The base of all errors that come from what a user gave or asked for."""
@@ -33,13 +22,7 @@ class UnknownNameError(InputError, KeyError):
 
 
 class FormatError(InputError):
-    """A file that cannot be read, with the place of the fault where there is one.
-
-    Args:
-        problem: What is wrong.
-        source: The name of the file.
-        line: The number of the line, from 1.
-    """
+    """A file that cannot be read. Its `source` and `line`, from 1, say where if that is known."""
 
     def __init__(self, problem: str, source: str | None = None, line: int | None = None) -> None:
         super().__init__(problem, source, line)

@@ -7,19 +7,6 @@ import math
 from fgraph import machine
 from fgraph.errors import LimitError
 
-__all__ = [
-    "MAX_DENSE_ENTRIES",
-    "MAX_DIMENSION",
-    "MAX_FACTORS",
-    "MAX_VARIABLES",
-    "bytes_text",
-    "check_count",
-    "check_memory",
-    "count_text",
-    "counted",
-    "memory_budget",
-]
-
 MAX_VARIABLES = 50_000_000
 MAX_FACTORS = 500_000_000
 MAX_DIMENSION = 1024  # of a vector variable, and so the largest rank
@@ -58,11 +45,7 @@ def memory_budget() -> int:
 
 
 def check_memory(what: str, size: float) -> None:
-    """Refuse `what` if its `size` in bytes will not fit.
-
-    Raises:
-        LimitError: The size is above `memory_budget()`.
-    """
+    """Refuse `what` if its `size` in bytes is above `memory_budget()`."""
     if size > (budget := memory_budget()):
         raise LimitError(
             f"{what} would need {bytes_text(size)} of memory, and {bytes_text(budget)} can be used"

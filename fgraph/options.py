@@ -15,8 +15,6 @@ import attrs
 
 from fgraph.errors import InputError
 
-__all__ = ["option", "options_of", "suggestion", "whole_number"]
-
 T = TypeVar("T")
 
 _WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -38,16 +36,6 @@ def option(
         minimum: The least value allowed.
         below: A bound that values must stay under.
         choices: The texts that are allowed.
-
-    Returns:
-        An attrs field that checks each value, and raises `InputError` for a bad one.
-
-    Example:
-        >>> @attrs.frozen
-        ... class Settings:
-        ...     tries: int = option(10, "Attempts to make.", minimum=1)
-        >>> Settings(tries=3).tries
-        3
     """
     allowed = None if choices is None else tuple(choices)
 
@@ -102,13 +90,7 @@ def parse_options(kind: type, texts: Mapping[str, str]) -> dict[str, Any]:
 
 
 def suggestion(wrong: object, valid: Iterable[str], plural: str) -> str:
-    """The end of an error message about a name: the closest valid one, and all of them.
-
-    Args:
-        wrong: The name that was given.
-        valid: The names that exist.
-        plural: What to call those.
-    """
+    """The end of an error message about a name: the closest valid one, and all of them."""
     names = list(valid)
     if not names:
         return f"; it has no {plural}"
@@ -118,16 +100,7 @@ def suggestion(wrong: object, valid: Iterable[str], plural: str) -> str:
 
 
 def whole_number(value: Any, what: str, minimum: int | None = None) -> int:
-    """`value` as an int, or an error that calls it `what`.
-
-    Args:
-        value: What a user gave.
-        what: Its name in an error.
-        minimum: The least value allowed.
-
-    Raises:
-        InputError: It is no whole number, or is too small.
-    """
+    """`value` as an int, or an error that calls it `what`."""
     if not _is_a(value, int):
         raise InputError(f"{what} must be an integer; got {value!r}")
     if minimum is not None and value < minimum:

@@ -17,8 +17,6 @@ import safer
 
 from fgraph.errors import InputError
 
-__all__ = ["atomic_write", "check_writable"]
-
 _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 _arguments: ContextVar[Sequence[tuple[str, str]]] = ContextVar("arguments", default=())
@@ -27,12 +25,7 @@ _arguments: ContextVar[Sequence[tuple[str, str]]] = ContextVar("arguments", defa
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Refuse a path that `atomic_write` could not write, so that a long run is not wasted.
 
-    Args:
-        path: The file to write.
-
-    Raises:
-        InputError: The path is a folder, lies in none, is read-only, or is held by another program.
-            Or a command is running, and two of its arguments name this file.
+    That includes a file which two arguments of the running command name.
     """
     with write_errors_named(path):
         if _descriptor(path) is not None:
@@ -80,18 +73,11 @@ def is_same_file(first: str | os.PathLike[str], second: str | os.PathLike[str]) 
 
 @contextlib.contextmanager
 def atomic_write(path: str | os.PathLike[str], mode: str = "w") -> Iterator[IO[Any]]:
-    """Open `path` for text ("w": UTF-8, "\\n" line ends) or for bytes ("wb").
+    """Open `path` for text ("w": UTF-8, "\n" line ends) or for bytes ("wb").
 
     The file appears only when the block ends without an error. A file that was there keeps its
     permissions, and a symbolic link is followed. Pipes, devices and "-" (standard output) cannot
     be replaced, so they are written directly, and a closed pipe raises `BrokenPipeError`.
-
-    Args:
-        path: The file to write.
-        mode: "w" or "wb".
-
-    Returns:
-        A context manager that gives the open file.
 
     Raises:
         InputError: The file cannot be written.

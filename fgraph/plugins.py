@@ -19,8 +19,6 @@ import attrs
 from fgraph.errors import PluginError, UnknownNameError
 from fgraph.options import options_of, suggestion
 
-__all__ = ["Plugin", "load", "name_of", "names", "register", "survey", "unregister"]
-
 T = TypeVar("T")
 Kind: TypeAlias = Literal["model", "solver", "schedule", "command"]
 
@@ -33,14 +31,7 @@ _loaded: dict[tuple[Kind, str], Any] = {}
 
 @attrs.frozen
 class Plugin:
-    """A plugin's name, and either what it loaded to or why it did not.
-
-    Args:
-        kind: "model", "solver", "schedule" or "command".
-        name: Its name.
-        target: The class or function.
-        error: Why it could not be loaded.
-    """
+    """A plugin's name, and either what it loaded to or why it did not."""
 
     kind: Kind
     name: str
@@ -54,21 +45,8 @@ def register(name: str) -> Callable[[T], T]:
     It replaces an earlier registration, so a notebook cell can be run again. It does not
     replace an installed plugin.
 
-    Args:
-        name: The name to use in `solve`, `compare` and `sweep`.
-
-    Returns:
-        The decorator, which returns its class unchanged.
-
     Raises:
         PluginError: An installed plugin has the name, or the class is of no such kind.
-
-    Example:
-        >>> import fgraph
-        >>> _ = fgraph.register("mine")(fgraph.plugins.load("solver", "sp"))
-        >>> "mine" in fgraph.plugins.names("solver")
-        True
-        >>> fgraph.plugins.unregister("solver", "mine")
     """
     if not isinstance(name, str):
         raise PluginError('register takes a name: write @fgraph.register("name")')
@@ -87,15 +65,7 @@ def register(name: str) -> Callable[[T], T]:
 
 
 def unregister(kind: Kind, name: str) -> None:
-    """Undo `register`.
-
-    Args:
-        kind: "model", "solver", "schedule" or "command".
-        name: The name that was registered.
-
-    Raises:
-        UnknownNameError: Nothing was registered under that name.
-    """
+    """Undo `register`."""
     if _registered.pop((kind, name), None) is None:
         raise UnknownNameError(f"no {kind} was registered as {name!r}")
 
@@ -106,20 +76,12 @@ def registered(kind: Kind) -> dict[str, Any]:
 
 
 def names(kind: Kind) -> list[str]:
-    """The names of all plugins of a kind, without loading any.
-
-    Args:
-        kind: "model", "solver", "schedule" or "command".
-    """
+    """The names of all plugins of a kind, without loading any."""
     return sorted({*_installed(kind), *(name for k, name in _registered if k == kind)})
 
 
 def load(kind: Kind, name: str) -> Any:
     """The class, or the command function, with this name.
-
-    Args:
-        kind: "model", "solver", "schedule" or "command".
-        name: Its name.
 
     Raises:
         UnknownNameError: There is none.
@@ -133,11 +95,7 @@ def load(kind: Kind, name: str) -> Any:
 
 
 def survey(kind: Kind) -> list[Plugin]:
-    """Every plugin of a kind, the broken ones included.
-
-    Args:
-        kind: "model", "solver", "schedule" or "command".
-    """
+    """Every plugin of a kind, the broken ones included."""
     found = []
     for name in names(kind):
         try:
@@ -171,11 +129,7 @@ def _source_docstring(entry: metadata.EntryPoint) -> str | None:
 
 
 def name_of(instance: object) -> str:
-    """The name that the class of `instance` goes by.
-
-    Args:
-        instance: A model, a solver or a schedule.
-    """
+    """The name that the class of a model, a solver or a schedule goes by."""
     kind = type(instance)
     known = (name for (_, name), target in (_loaded | _registered).items() if target is kind)
     return next(known, kind.__name__.lower())

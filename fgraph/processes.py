@@ -28,8 +28,6 @@ import loky
 import loky.backend.resource_tracker
 import psutil
 
-__all__ = ["Worker", "run_apart", "run_program"]
-
 T = TypeVar("T")
 
 _PAUSE = 0.05  # seconds between two looks at the clock; on Windows also at Ctrl-C
@@ -72,12 +70,6 @@ class Worker:
         *arguments: For `make`. They travel by `pickle`, as do all arguments and results.
         standalone: Send the code of the module that defines `make`, which spares the child the
             import of the packages around it.
-
-    Example:
-        >>> with Worker(list, "ab") as letters:
-        ...     letters.send("append", "a")
-        ...     letters.call("count", "a")
-        2
     """
 
     def __init__(
@@ -147,9 +139,7 @@ def run_apart(function: Callable[..., T], *arguments: object) -> T:
 def run_program(command: Sequence[str | os.PathLike[str]], given: bytes = b"") -> bytes:
     """The standard output of a program, which is stopped with this one or at the time limit.
 
-    Args:
-        command: The program and its arguments. No shell reads them.
-        given: Its standard input.
+    No shell reads the `command`, and `given` is its standard input.
 
     Raises:
         TimeoutError: The run is out of time.

@@ -5,8 +5,6 @@ The prices are nominal seconds on one core. `make bench ONLY=prices` measures th
 
 from __future__ import annotations
 
-__all__ = ["seconds"]
-
 PRICES = {
     "lanes": 1.5e-10,  # an operation in a compiled loop that vectorises
     "steps": 1e-9,  # an operation in a compiled loop that does not
@@ -18,9 +16,5 @@ PRICES = {
 
 
 def seconds(**counts: float) -> float:
-    """The nominal seconds of some work, counted in the units of `PRICES`.
-
-    Args:
-        **counts: The amount of work in each unit.
-    """
+    """The nominal seconds of some work, counted in the units of `PRICES`."""
     return float(sum(PRICES[unit] * count for unit, count in counts.items()))

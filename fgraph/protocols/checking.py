@@ -20,11 +20,6 @@ from fgraph.protocols.solver import TASKS, Context, Outcome, Status, Task
 def checked(outcome: Outcome, task: Task, context: Context) -> Outcome:
     """`outcome`, with any assignment that is not verified taken out of it.
 
-    Args:
-        outcome: What a solver reported.
-        task: "find", "map", "mar" or "pr".
-        context: That of the run.
-
     Raises:
         PluginError: The outcome breaks the protocol of solvers.
     """

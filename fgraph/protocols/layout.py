@@ -11,13 +11,7 @@ from fgraph.arrays import FloatArray, IntArray
 
 @attrs.frozen(eq=False)
 class Layer:
-    """One row of the drawing, from left to right.
-
-    Args:
-        title: The text beside the row.
-        variables: The numbers of its variables.
-        factors: The numbers of its factors, which follow the variables.
-    """
+    """One row of the drawing, from left to right: some variables, and then some factors."""
 
     title: str
     variables: Sequence[int] = ()
@@ -26,13 +20,7 @@ class Layer:
 
 @attrs.frozen(eq=False)
 class Board:
-    """The answer as a grid of whole numbers that fills in during a run. A blank is -1.
-
-    Args:
-        title: Its heading.
-        given: What is known before the run.
-        fill: Makes the grid from the beliefs.
-    """
+    """The answer as a grid of whole numbers that fills in during a run. A blank is -1."""
 
     title: str
     given: IntArray
@@ -47,14 +35,6 @@ class Layout:
 
     Either `layers` or `positions` places all the variables. A factor that is not placed goes
     between its variables, or beside its only one.
-
-    Args:
-        title: The heading of a trace.
-        layers: Rows of nodes, from the top.
-        positions: A place for each variable.
-        captions: Text for the squares of factors, by number.
-        meanings: What factors say, by number.
-        board: The answer as a grid.
     """
 
     title: str = ""

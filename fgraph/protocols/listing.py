@@ -19,13 +19,9 @@ _INFEASIBLE = Outcome(
 def from_solutions(solutions: Iterable[IntArray], task: Task, context: Context) -> Outcome:
     """Do a task on `context.graph`, given every assignment of positive weight once.
 
-    Args:
-        solutions: As `Solver.solutions` gives them, or several at a time in the rows of arrays.
-        task: For "find" it reads only as far as the first that the model's test accepts.
-        context: That of the run.
-
-    Returns:
-        An exact outcome. For "map" it offers each better assignment on the way.
+    They may come several at a time, in the rows of arrays. The outcome is exact. For "find" it
+    reads only as far as the first that the model's test accepts, and for "map" it offers each
+    better one on the way.
     """
     if task in ("find", "map"):
         return _assignment(solutions, task, context)

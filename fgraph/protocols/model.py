@@ -43,20 +43,7 @@ class Solve(Protocol):
 
 @attrs.frozen(eq=False)
 class Planted:
-    """A random problem with a known solution. The truth stays here, and `problem` lacks it.
-
-    Args:
-        problem: The model to solve.
-        truth: The planted solution, in any form.
-        score: Judges a result against the truth.
-
-    Example:
-        >>> from fgraph_models import MatrixCompletion
-        >>> planted = MatrixCompletion.plant(np.random.default_rng(0), n=4, rank=1, p=1.0)
-        >>> import fgraph
-        >>> planted.score(fgraph.solve(planted.problem))["success"]
-        True
-    """
+    """A random problem with a known solution. The truth stays here, and `problem` lacks it."""
 
     problem: Model
     truth: Any
@@ -65,21 +52,7 @@ class Planted:
 
 
 class Model(ABC):
-    """A kind of problem. `graph` and `answer` are all that it needs.
-
-    Example:
-        >>> import fgraph
-        >>> class Root(fgraph.Model):
-        ...     def graph(self):
-        ...         graph = fgraph.FactorGraph()
-        ...         graph.require(graph.variable("x", fgraph.Field(11)) ** 3 == 5)
-        ...         return graph
-        ...
-        ...     def answer(self, result):
-        ...         return result.assignment["x"]
-        >>> fgraph.solve(Root()).answer
-        3
-    """
+    """A kind of problem. `graph` and `answer` are all that it needs."""
 
     task: Task = "find"
     """What `fgraph.solve` does unless it is told otherwise."""
@@ -97,9 +70,6 @@ class Model(ABC):
 
         Restarts and `auto` go on until this holds. Noisy data, for one, have no hard factor.
         Counts, samples and marginals obey it too, by trying it on every solution.
-
-        Args:
-            assignment: The value of each variable, by name.
         """
         return True
 
@@ -108,41 +78,19 @@ class Model(ABC):
         return type(self).accepts is not Model.accepts
 
     def search(self, solve: Solve) -> Result:
-        """Solve the problem. Override this to try several graphs, such as one for each rank.
-
-        Args:
-            solve: Runs the user's solver on one model's graph.
-
-        Returns:
-            The result to report.
-        """
+        """Solve the problem. Override this to try several graphs, such as one for each rank."""
         return solve(self)
 
     @classmethod
     def plant(cls, rng: np.random.Generator, *args: Any, **parameters: Any) -> Planted:
-        """A random instance, for sweeps. An override names and annotates its keyword parameters.
-
-        Args:
-            rng: The source of randomness.
-            *args: Unused.
-            **parameters: Those of the instance, such as its size.
-
-        Raises:
-            RefusalError: The model does not override this.
-        """
+        """A random instance, for sweeps. An override names and annotates its keyword parameters."""
         raise RefusalError(f"the model {cls.__name__} cannot plant an instance")
 
     @classmethod
     def read(cls, source: Any, *args: Any, **parameters: Any) -> Model:
         """The problem in a file, for `fgraph compare`. An override names its keywords, as above.
 
-        Args:
-            source: A path, or "-" for standard input.
-            *args: Unused.
-            **parameters: What the file leaves open, such as the field.
-
-        Raises:
-            RefusalError: The model does not override this.
+        `source` is a path, or "-" for standard input.
         """
         raise RefusalError(f"the model {cls.__name__} cannot read a file")
 

@@ -21,14 +21,6 @@ class Arithmetic:
     message only says which states are possible, and is exact. `careful` asks for range before
     speed: a factor's `careful_rule`, or its tables where they are small. Without `perturbed`, the
     run promises to add no prior or clamp, and to start from uniform messages.
-
-    Args:
-        semiring: "sum", "max" or "support".
-        damping: The exponent of the old message.
-        smoothing: The share of the uniform message.
-        careful: Whether range comes before speed.
-        scaling: The exponent of a rule's output.
-        perturbed: False to promise a plain run.
     """
 
     semiring: Literal["sum", "max", "support"] = "sum"
@@ -62,20 +54,9 @@ class Event:
     | `start` | a solver begins on `graph` |
     | `reset` | messages are at their starting values, for a first attempt or a restart |
     | `batch` | the messages on `edges` were updated; sent only to a stepwise observer |
-    | `sweep` | iteration `iteration` ended with this `residual` |
+    | `sweep` | iteration `iteration` ended, and `residual` is the largest change of a message |
     | `decimate` | `variables` were fixed to `states` |
     | `release` | all fixed variables were set free again |
-
-    Args:
-        kind: What happened.
-        solver: The name of the solver.
-        graph: The graph that it works on.
-        iteration: The sweeps so far.
-        residual: The largest change of a message in the sweep.
-        edges: The edges whose messages were updated.
-        variables: The variables that were fixed.
-        states: The states that they were fixed to.
-        view: The live messages and beliefs.
     """
 
     kind: Literal["start", "reset", "batch", "sweep", "decimate", "release"]

@@ -53,12 +53,7 @@ def _same(mine: Any, theirs: Any) -> bool:
 
 
 class Assignment(_ByName):
-    """The value of each variable: its label, an integer, or an array for a vector.
-
-    Args:
-        graph: The graph whose variables it is for.
-        flat: The values, laid out by `graph.value_start`.
-    """
+    """The value of each variable: its label, an integer, or an array for a vector."""
 
     def __getitem__(self, key: str | Variables) -> Any:
         variables = self._variables(key)
@@ -70,12 +65,7 @@ class Assignment(_ByName):
 
 
 class Marginals(_ByName):
-    """The probabilities of each variable's states.
-
-    Args:
-        graph: The graph whose variables it is for.
-        flat: The probabilities, laid out by `graph.state_start`.
-    """
+    """The probabilities of each variable's states."""
 
     def __init__(self, graph: FactorGraph, flat: Array) -> None:
         super().__init__(graph, flat)

@@ -44,19 +44,7 @@ class CallbackError(BaseException):
 
 @attrs.frozen(eq=False)
 class Outcome:
-    """What a solver reports. `fgraph.solve` checks it and turns it into a `Result`.
-
-    Args:
-        status: How the run ended, as a `Status` or its text.
-        values: A flat assignment.
-        marginals: Flat probabilities.
-        log_z: The natural log of the sum of all weights.
-        exact: Whether the answer is proved to be no approximation.
-        iterations: The sweeps, or whatever else the solver repeats.
-        details: Any further findings, which become `result.details`.
-        reason: Why it is not solved.
-        solver: Another solver that did the work.
-    """
+    """What a solver reports. `fgraph.solve` checks it and turns it into a `Result`."""
 
     status: Status = attrs.field(converter=Status)
     values: IntArray | None = None
@@ -65,6 +53,7 @@ class Outcome:
     """Flat probabilities, laid out by `graph.state_start`."""
     log_z: float | None = None
     exact: bool = False
+    """Whether the answer is proved to be no approximation."""
     iterations: int = 0
     details: Mapping[str, Any] = attrs.Factory(dict)
     reason: str = ""
@@ -85,14 +74,7 @@ class Outcome:
 class Outcomes(Sequence[Outcome]):
     """The outcomes of a batch as arrays with a row for each frame, which is quicker than a list.
 
-    Args:
-        status: How each frame ended.
-        values: A flat assignment in each row.
-        iterations: The sweeps of each frame.
-        marginals: Flat probabilities in each row.
-        exact: Whether each is no approximation.
-        others: The outcomes of frames whose rows mean nothing, such as those with no values.
-        solver: Other solvers that did the work.
+    `others` has the outcomes of frames whose rows mean nothing, such as those with no values.
     """
 
     status: list[Status]
@@ -109,46 +91,33 @@ class Outcomes(Sequence[Outcome]):
     def __getitem__(self, index: int) -> Outcome:  # type: ignore[override]
         row = range(len(self))[index]
         marginals = None if self.marginals is None else self.marginals[row]
-        exact, iterations = (
-            self.exact is not None and bool(self.exact[row]),
-            int(self.iterations[row]),
-        )
+        exact = self.exact is not None and bool(self.exact[row])
+        iterations = int(self.iterations[row])
         own = Outcome(self.status[row], self.values[row], marginals, None, exact, iterations)
         return self.others.get(row, own)
 
 
 @attrs.frozen(eq=False)
 class Context:
-    """All that a run may use besides the graph and the task.
-
-    Args:
-        graph: The graph that is being solved.
-        solver: The solver's name.
-        rng: The only source of randomness, so that a seed fixes the result.
-        deadline: The time limit.
-        threads: How many threads the run may use.
-        observer: Who is told of events.
-        test: The model's acceptance test.
-        is_raced: Whether a race decides when to stop, so the run should go on while it can gain.
-        on_offer: Who is told of each offer.
-    """
+    """All that a run may use besides the graph and the task."""
 
     graph: FactorGraph
     solver: str
     rng: np.random.Generator
+    """The only source of randomness, so that a seed fixes the result."""
     deadline: Deadline
     threads: int = 1
     observer: Observer | None = None
     test: Callable[[IntArray], bool] | None = None
     """The model's acceptance test, if it has one."""
     is_raced: bool = False
+    """Whether a race decides when to stop, so the run should go on while it can gain."""
     on_offer: Callable[[Outcome], None] | None = None
 
     def spend(self, seconds: float) -> None:
         """Pay for the work that comes next, in nominal seconds. In a race, the run may pause here.
 
-        Raises:
-            TimeoutError: The time limit has passed. There is no need to catch it.
+        It raises `TimeoutError` once the time limit has passed, which there is no need to catch.
         """
         if self.deadline.passed():
             raise TimeoutError
@@ -215,37 +184,23 @@ class Solver(ABC):
     """
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
-        """The nominal seconds to an answer, worked out quickly from the graph alone.
+        """The nominal seconds to an answer, worked out quickly, or `RefusalError` with a reason.
 
         The default is infinite, and `auto` then leaves the solver out.
-
-        Raises:
-            RefusalError: It cannot take this graph. The message gives the reason.
         """
         return math.inf
 
     @abstractmethod
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
-        """Do the task, on a graph that `cost` accepted. Call `context.spend` often.
-
-        Returns:
-            What it found. `fgraph.solve` verifies any assignment.
-        """
+        """Do the task, on a graph that `cost` accepted. Call `context.spend` often."""
 
     def run_batch(
         self, graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
     ) -> Sequence[Outcome]:
         """Do the task once for each frame. By default that calls `run` for each.
 
-        Args:
-            graph: The graph.
-            task: "find", "map", "mar" or "pr".
-            priors: A row for each frame, of flat log weights on the variables' states.
-            context: That of the run.
-            early: Whether a run may stop as soon as the most likely states satisfy every factor.
-
-        Returns:
-            An outcome for each frame, which does not depend on the other frames.
+        `priors` has a row for each frame, of flat log weights on the states. With `early`, a run
+        may stop once the likeliest states satisfy every factor. No frame depends on the others.
         """
         outcomes, seed = [], context.rng.integers(2**63)
         for row in priors:
@@ -270,25 +225,13 @@ class Solver(ABC):
         return sum(1 for _ in self.solutions(graph, context))
 
     def draw_samples(self, graph: FactorGraph, count: int, context: Context) -> IntArray | None:
-        """Flat assignments in rows, drawn by weight; None if there is no solution.
-
-        Args:
-            graph: The graph.
-            count: How many to draw.
-            context: That of the run.
-        """
+        """Flat assignments in rows, drawn by weight; None if there is no solution."""
         return drawn(graph, self.solutions(graph, context), count, context.rng)
 
     def joint_marginal(
         self, graph: FactorGraph, variables: IntArray, context: Context
     ) -> FloatArray | None:
-        """The exact probabilities of some variables, with an axis for each; None as above.
-
-        Args:
-            graph: The graph.
-            variables: Their numbers.
-            context: That of the run.
-        """
+        """The exact probabilities of the variables with these numbers, with an axis for each."""
         return joint_table(graph, self.solutions(graph, context), variables)
 
     def least_cost(self, graph: FactorGraph) -> float:

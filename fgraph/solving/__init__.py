@@ -5,13 +5,4 @@ from fgraph.solving.questions import count, joint, sample, solutions
 from fgraph.solving.run import as_solver
 from fgraph.solving.running import solve, solve_batch
 
-__all__ = [
-    "as_solver",
-    "conflict",
-    "count",
-    "joint",
-    "sample",
-    "solutions",
-    "solve",
-    "solve_batch",
-]
+__all__ = ["as_solver", "conflict", "count", "joint", "sample", "solutions", "solve", "solve_batch"]

@@ -26,28 +26,28 @@ def conflict(
     All that `require` was given under one name is one constraint. Any other factor, evidence
     included, is one by itself, and is named by its kind and its variables.
 
-    Args:
-        problem: A graph or a model.
-        solver: It must be able to prove that a graph has no solution.
-        evidence: Values by variable or by name, as for `solve`.
-        seed: As for `solve`.
-        time_limit: In seconds, for all of it. The default is that of the solver.
-        threads: The most threads to use.
+    The `solver` must be able to prove that a graph has no solution. The keywords are those of
+    `count`.
 
     Returns:
-        Their names, or an empty list if the graph has a solution. They are proved to clash, and a
+        Their names, or an empty list if there is a solution. They are proved to clash, and a
         solution was found without each one. A smaller conflict may exist elsewhere.
 
     Raises:
-        RefusalError: Some step was not decided. It is a `LimitError` if the time runs out.
+        RefusalError: Some step was not decided, or only a model's `accepts` leaves no solution.
+            It is a `LimitError` if the time runs out.
     """
     asked = Question(problem, solver, evidence, seed, time_limit, threads, "find a conflict")
     with asked.answering(counts=False) as context:
         constraints = _Constraints(asked, context)
         every = np.unique(constraints.labels)
-        if not len(every) or not constraints.clash(every):
-            return []
-        return [constraints.name(label) for label in np.sort(constraints.needed(every[:0], every))]
+        if len(every) and constraints.clash(every):
+            needed = np.sort(constraints.needed(every[:0], every))
+            return [constraints.name(label) for label in needed]
+        is_tested = asked.solver is not asked.run.solver
+        if is_tested and next(asked.solver.solutions(asked.graph, context), None) is None:
+            raise RefusalError("no constraints clash, but the model's `accepts` rejects everything")
+        return []
 
 
 class _Constraints:

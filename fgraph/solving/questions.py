@@ -40,18 +40,9 @@ def count(
     time_limit: float | None = None,
     threads: int | None = None,
 ) -> int:
-    """The number of solutions.
+    """The number of solutions, as an exact integer of any size.
 
-    Args:
-        problem: A graph or a model.
-        solver: One that can list solutions, or `auto`.
-        evidence: Values by variable or by name, as for `solve`.
-        seed: As for `solve`. It does not change the count.
-        time_limit: In seconds. The default is that of the solver.
-        threads: The most threads to use.
-
-    Returns:
-        An exact integer of any size.
+    The `solver` is one that can list solutions, or `auto`. The keywords are those of `solve`.
 
     Raises:
         RefusalError: No solver can count them. It is a `LimitError` if the time runs out.
@@ -82,18 +73,9 @@ def solutions(
 ) -> Iterator[Assignment]:
     """Every solution, each once and verified. They are found as they are asked for.
 
-    Args:
-        problem: A graph or a model.
-        limit: The most to give.
-        solver: One that can list solutions, or `auto`.
-        evidence: Values by variable or by name, as for `solve`.
-        seed: It fixes their order.
-        time_limit: The seconds that finding all of them may take, which leave out the caller's own
-            time. The default is the solver's limit for each one.
-        threads: The most threads to use.
-
-    Returns:
-        An iterator, which ends only at `limit` or when there is no other solution.
+    It ends only at `limit`, or when there is no other. The keywords are those of `count`, and
+    `seed` fixes the order. `time_limit` is for finding all of them, and leaves out the caller's own
+    time. Without it, the solver's limit holds for each one.
 
     Raises:
         RefusalError: While iterating, if the list cannot be completed.
@@ -123,17 +105,7 @@ def sample(
 ) -> list[Assignment]:
     """Independent solutions, each drawn with a probability in exact proportion to its weight.
 
-    Args:
-        problem: A graph or a model.
-        count: How many to draw.
-        solver: One that can list solutions, or `auto`.
-        evidence: Values by variable or by name, as for `solve`.
-        seed: It fixes the draws. Without one, each call draws afresh.
-        time_limit: In seconds. The default is that of the solver.
-        threads: The most threads to use.
-
-    Returns:
-        The verified assignments.
+    The keywords are those of `count`. Without a `seed`, each call draws afresh.
 
     Raises:
         InputError: There is no solution.
@@ -166,19 +138,10 @@ def joint(
     time_limit: float | None = None,
     threads: int | None = None,
 ) -> FloatArray:
-    """The exact joint probabilities of some variables.
+    """The exact joint probabilities of some variables, with an axis for the states of each.
 
-    Args:
-        problem: A graph or a model.
-        variables: Variables or their names. An array stands for its elements.
-        solver: One that can list solutions, or `auto`.
-        evidence: Values by variable or by name, as for `solve`.
-        seed: As for `solve`. It does not change the answer.
-        time_limit: In seconds. The default is that of the solver.
-        threads: The most threads to use.
-
-    Returns:
-        An array with an axis for the states of each variable, which sums to 1.
+    They may be given by name, and an array stands for its elements. The keywords are those of
+    `count`.
 
     Raises:
         InputError: A variable is unknown or given twice, or there is no solution.

@@ -31,10 +31,7 @@ from fgraph.protocols import (
     Task,
     cost_of,
 )
-from fgraph.protocols.checking import (
-    check_settings,
-    checked,
-)
+from fgraph.protocols.checking import check_settings, checked
 from fgraph.protocols.solver import CallbackError
 from fgraph.solving.whole import whole_outcome
 
@@ -42,15 +39,7 @@ T = TypeVar("T")
 
 
 def as_solver(solver: str | Solver, options: Mapping[str, Any] | None = None) -> Solver:
-    """The solver with this name, or this instance, with these options set.
-
-    Args:
-        solver: A solver's name, or an instance.
-        options: Its options, by name.
-
-    Raises:
-        InputError: The solver or an option is unknown, or a value is out of range.
-    """
+    """The solver with this name, or this instance, with these options set."""
     instance = plugins.load("solver", solver) if isinstance(solver, str) else solver
     if isinstance(instance, type) and issubclass(instance, Solver):
         instance = instance()

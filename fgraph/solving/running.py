@@ -29,11 +29,7 @@ from fgraph.protocols import (
     Status,
     Task,
 )
-from fgraph.protocols.checking import (
-    check_problem,
-    checked_priors,
-    graph_of,
-)
+from fgraph.protocols.checking import check_problem, checked_priors, graph_of
 from fgraph.solving.run import Run
 
 
@@ -109,21 +105,13 @@ def solve_batch(
 ) -> BatchResult:
     """Solve one graph under many sets of unary evidence, such as the frames of a code.
 
+    The other arguments are those of `solve`.
+
     Args:
         graph: The factors that all frames share.
         priors: A row for each frame, with a log weight for every state, laid out by
             `graph.state_start`.
-        solver: A solver's name, or an instance.
-        task: As for `solve`.
         early: Whether a frame may stop as soon as its most likely states satisfy every factor.
-        seed: Fixes the result.
-        time_limit: The seconds allowed, or None.
-        threads: The most threads to use. By default there is one for each core.
-        observer: A function that is called with each `Event`.
-        **options: The solver's own options.
-
-    Returns:
-        A status, an assignment and marginals for each frame.
 
     Raises:
         RefusalError: The solver cannot take this graph or task.

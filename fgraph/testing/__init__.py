@@ -1,7 +1,7 @@
 """Hypothesis strategies, and one-line checks for factors, schedules, solvers and models.
 
-A check returns None, or raises an error whose notes show a minimal failing example. This needs
-the extra `test`, and `import fgraph` does not import it.
+A check returns None, or raises an error whose notes show a minimal failing example. It tries
+the same `examples` every time. This needs the extra `test`, and `import fgraph` does not import it.
 """
 
 from fgraph.testing.constraints import constraint_graphs

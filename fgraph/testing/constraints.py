@@ -35,12 +35,6 @@ def constraint_graphs(draw: st.DrawFn, *, hard: bool = False) -> FactorGraph:
     """Equations with lookups, weights, ranks, divisions and logic, on scalars or vectors.
 
     Without `hard`, some are noisy, and there may be an objective or soft tables.
-
-    Args:
-        hard: Whether every weight is 0 or 1.
-
-    Returns:
-        A Hypothesis strategy of graphs.
     """
     return written_graph(np.random.default_rng(draw(st.integers(0, 2**32))), hard).graph
 

@@ -26,18 +26,6 @@ def check_factor(factors: Factor | st.SearchStrategy[Factor], *, examples: int =
     that it declares, compiled or in NumPy, for sums or for maxima, must give the messages that
     `weight` defines, up to scale. What `is_hard` and `may_be_zero` claim must be true, and
     splitting and merging the group must keep each factor's weights.
-
-    Args:
-        factors: A group of factors, or a Hypothesis strategy of them.
-        examples: How many cases to try. They are the same every time.
-
-    Raises:
-        AssertionError: A check fails. Its notes have a minimal example.
-
-    Example:
-        >>> import fgraph
-        >>> x = fgraph.FactorGraph().variables("x", 2, 2)
-        >>> check_factor(fgraph.Table(x, [[1, 2], [0, 3]]), examples=2)
     """
 
     def check(data: st.DataObject) -> None:

@@ -32,17 +32,6 @@ def check_model(
     Each must give a graph, and the same result for a seed. A solved one must have an answer, of
     which `verify(problem, answer)` is true. A planted one must never be infeasible, and must not
     hold its truth. At least one must be solved and, if planted, scored as a success.
-
-    Args:
-        model: A problem, a strategy of problems, or a model class or its name.
-        verify: An independent test of a problem's answer.
-        solver: A solver's name, or an instance.
-        examples: How many cases to try. They are the same every time.
-        **parameters: Those of the class's `plant`.
-
-    Raises:
-        AssertionError: A check fails. Its notes have a minimal example.
-        InputError: Parameters were given, but no class.
     """
     source = plugins.load("model", model) if isinstance(model, str) else model
     if parameters and not isinstance(source, type):

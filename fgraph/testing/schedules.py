@@ -34,14 +34,7 @@ def check_schedule(
     Its sweeps must end, name only edges that exist, depend on nothing but their arguments, and
     reach every edge sooner or later. With it, `solver` must give the exact marginals of a tree.
 
-    Args:
-        schedule: A schedule, or its name.
-        solver: A solver's name, or an instance.
-        examples: How many cases to try. They are the same every time.
-        **options: The solver's own options.
-
-    Raises:
-        AssertionError: A check fails. Its notes have a minimal example.
+    The `options` are those of the schedule.
     """
     given = plugins.load("schedule", schedule)() if isinstance(schedule, str) else schedule
     expect(isinstance(given, Schedule), f"expected a schedule or its name; got {schedule!r}")

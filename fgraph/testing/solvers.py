@@ -49,15 +49,7 @@ def check_solver(
     must be so, a seed must fix its result, and it must solve something. If it lists solutions, the
     list and what follows from it must be right too.
 
-    Args:
-        solver: A solver's name, or an instance.
-        graphs: A small graph, or a strategy of them.
-        examples: How many cases to try. They are the same every time.
-        time_limit: The seconds for each run.
-        **options: The solver's own options.
-
-    Raises:
-        AssertionError: A check fails. Its notes have a minimal example.
+    `time_limit` is for each run, and the `options` are those of the solver.
     """
     instance, solved = as_solver(solver, options), set[Task]()
     kinds = [
@@ -158,10 +150,8 @@ def check_questions(
         right = not wanted if rows is None else len(rows) == 3 and graph.satisfied(rows).all()
         expect(right, f"it draws {rows} from {len(wanted)} solutions")
         variables = context.rng.permutation(graph.num_variables)[:2]
-        got, table = (
-            solver.joint_marginal(graph, variables, context),
-            joint_table(graph, truth.solutions, variables),
-        )
+        got = solver.joint_marginal(graph, variables, context)
+        table = joint_table(graph, truth.solutions, variables)
         same = got is table if got is None or table is None else close(got, table)
         expect(same, f"its joint marginal of the variables {variables} is {got}, and not {table}")
 

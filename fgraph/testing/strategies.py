@@ -23,33 +23,12 @@ _BITS = st.sampled_from([1.0, 0.0, 1.0])
 
 
 def fields(max_order: int = 9) -> st.SearchStrategy[Field]:
-    """Prime fields and extension fields, in even and odd characteristic.
-
-    Args:
-        max_order: The most elements.
-
-    Returns:
-        A Hypothesis strategy of fields.
-
-    Example:
-        >>> from hypothesis import given
-        >>> @given(fields(9))
-        ... def test(field):
-        ...     assert field.order <= 9
-        >>> test()
-    """
+    """Prime fields and extension fields, in even and odd characteristic."""
     return st.sampled_from([order for order in _ORDERS if order <= max_order]).map(Field)
 
 
 def domains(max_size: int = 4) -> st.SearchStrategy[Domain]:
-    """Domains of every kind: sizes, labels, fields and vector spaces.
-
-    Args:
-        max_size: The most states.
-
-    Returns:
-        A Hypothesis strategy of domains.
-    """
+    """Domains of every kind: sizes, labels, fields and vector spaces."""
     sizes = st.sampled_from([*range(2, max_size + 1), 1])
     kinds: list[st.SearchStrategy[Any]] = [
         sizes,
@@ -62,14 +41,7 @@ def domains(max_size: int = 4) -> st.SearchStrategy[Domain]:
 
 @st.composite
 def messages(draw: st.DrawFn, size: int) -> FloatArray:
-    """Probabilities of `size` states: uniform, one-hot, full of zeros, or of uneven magnitude.
-
-    Args:
-        size: The number of states.
-
-    Returns:
-        A Hypothesis strategy of arrays that sum to 1.
-    """
+    """Probabilities of `size` states: uniform, one-hot, full of zeros, or of uneven magnitude."""
     entries = [
         st.just(1.0),
         st.just(0.0),
@@ -87,13 +59,7 @@ def messages(draw: st.DrawFn, size: int) -> FloatArray:
 def graphs(draw: st.DrawFn, *, hard: bool = False) -> FactorGraph:
     """Graphs of tables on mixed domains, with loops, zeros, evidence and lone variables.
 
-    A graph may have no solution.
-
-    Args:
-        hard: Whether every weight is 0 or 1.
-
-    Returns:
-        A Hypothesis strategy of graphs.
+    A graph may have no solution. With `hard`, every weight is 0 or 1.
     """
     graph, variables = _mixed_variables(draw)
     scopes = st.lists(st.sampled_from(range(len(variables))), min_size=1, max_size=3, unique=True)
@@ -104,14 +70,7 @@ def graphs(draw: st.DrawFn, *, hard: bool = False) -> FactorGraph:
 
 @st.composite
 def trees(draw: st.DrawFn, *, hard: bool = False) -> FactorGraph:
-    """Connected graphs of tables with no loop, on which belief propagation is exact.
-
-    Args:
-        hard: Whether every weight is 0 or 1.
-
-    Returns:
-        A Hypothesis strategy of graphs.
-    """
+    """Connected graphs of tables with no loop, on which belief propagation is exact."""
     graph, (root, *rest) = _mixed_variables(draw)
     joined = [root]
     while rest:
@@ -126,11 +85,7 @@ def trees(draw: st.DrawFn, *, hard: bool = False) -> FactorGraph:
 
 @st.composite
 def equation_graphs(draw: st.DrawFn) -> FactorGraph:
-    """Systems of linear or of polynomial equations on scalars over one field.
-
-    Returns:
-        A Hypothesis strategy of graphs.
-    """
+    """Systems of linear or of polynomial equations on scalars over one field."""
     graph, field = FactorGraph(), draw(fields())
     count = draw(st.integers(1, min(5, int(math.log(_MAX_ASSIGNMENTS, field.order)))))
     x, linear = graph.variables("x", count, field), draw(st.booleans())
@@ -147,11 +102,7 @@ def equation_graphs(draw: st.DrawFn) -> FactorGraph:
 
 @st.composite
 def bilinear_graphs(draw: st.DrawFn) -> FactorGraph:
-    """Some entries of a product of two matrices, as equations on their rows and columns.
-
-    Returns:
-        A Hypothesis strategy of graphs.
-    """
+    """Some entries of a product of two matrices, as equations on their rows and columns."""
     graph, field = FactorGraph(), draw(fields(5))
     rank = draw(st.integers(1, {2: 3, 3: 2, 4: 2}.get(field.order, 1)))
     total = min(6, round(math.log(_MAX_ASSIGNMENTS, field.order**rank)))

@@ -234,3 +234,24 @@ def test_an_approximation_says_so_wherever_it_is_shown(task, words):
         result = fgraph.solve(graph, solver, task=task)
         shown = [words in text for text in (str(result), result._repr_html_())]
         assert shown == [solver == "bp"] * 2
+
+
+def test_a_conflict_is_not_empty_when_the_model_accepts_nothing():
+    class Picky(fgraph.Model):
+        def __init__(self, wanted):
+            self.wanted = wanted
+
+        def graph(self):
+            graph = fgraph.FactorGraph()
+            graph.require(graph.variable("x", fgraph.Field(5)) ** 2 == 4)
+            return graph
+
+        def answer(self, result):
+            return result.assignment["x"]
+
+        def accepts(self, assignment):
+            return assignment["x"] == self.wanted
+
+    assert fgraph.conflict(Picky(3)) == []
+    with pytest.raises(fgraph.RefusalError, match="`accepts` rejects everything"):
+        fgraph.conflict(Picky(1))
