@@ -27,14 +27,7 @@ _UsageError: Any = typer.BadParameter.__base__  # typer does not export it
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run a command, and turn every fault that a user can cause into one line and an exit code.
-
-    Args:
-        arguments: The words after `fgraph`. By default they are those of the process.
-
-    Raises:
-        SystemExit: Always, with the exit code.
-    """
+    """Run a command, and turn every fault that a user can cause into one line and an exit code."""
     _prepare_streams()
     try:
         try:

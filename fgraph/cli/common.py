@@ -64,16 +64,7 @@ def pairs(texts: Sequence[str] | None, flag: str) -> dict[str, str]:
 
 
 def chosen_solver(name: str, settings: Sequence[str] | None, trace: str | None = None) -> Solver:
-    """The solver that the flags ask for.
-
-    Args:
-        name: The value of `SolverFlag`.
-        settings: The values of `SetFlag`.
-        trace: The value of `TraceFlag`. Its page is checked now, and `auto` then means `bp`.
-
-    Raises:
-        InputError: The solver or an option is unknown, or the page cannot be written.
-    """
+    """The solver that the flags ask for. With a `trace`, `auto` means `bp`."""
     if trace == "-":
         raise InputError("--trace needs a file name, since the answer goes to standard output")
     if trace is not None:
@@ -83,11 +74,15 @@ def chosen_solver(name: str, settings: Sequence[str] | None, trace: str | None =
     return as_solver(name, parse_options(plugins.load("solver", name), texts))
 
 
-def print_json(result: Result, **extras: object) -> None:
-    """Print the fields of `result` that `--json` always has, and then the command's `extras`."""
+def json_text(result: Result, **extras: object) -> str:
     common = {name: getattr(result, name) for name in ("status", "solver", "seed", "iterations")}
     reason = {"reason": result.reason} if result.reason else {}
-    print(json.dumps({**common, "seconds": result.seconds, **reason, **extras}, allow_nan=False))
+    return json.dumps({**common, "seconds": result.seconds, **reason, **extras}, allow_nan=False)
+
+
+def print_json(result: Result, **extras: object) -> None:
+    """Print the fields of `result` that `--json` always has, and then the command's `extras`."""
+    print(json_text(result, **extras))
 
 
 def trace_summary(trace: Trace, page: str) -> str:
@@ -96,11 +91,7 @@ def trace_summary(trace: Trace, page: str) -> str:
 
 
 def finish(solved: bool, summary: str) -> NoReturn:
-    """Print the summary on standard error, and end the command.
-
-    Raises:
-        typer.Exit: Always, with the code 0 if `solved` and 1 if not.
-    """
+    """Print the summary on standard error, and exit with 0 if `solved`, or else with 1."""
     sys.stdout.flush()
     print(summary, file=sys.stderr)
     raise typer.Exit(0 if solved else 1)

@@ -10,7 +10,7 @@ import typer
 
 from fgraph import plugins
 from fgraph.cli.common import JsonFlag, SeedFlag, SetFlag, finish, pairs
-from fgraph.cli.problems import ModelFlag, ProblemWords, load_problem, open_flags
+from fgraph.cli.problems import ModelFlag, ProblemWords, TaskFlag, load_problem, open_flags
 from fgraph.errors import InputError
 from fgraph.experiments import comparing
 from fgraph.experiments.entrants import entrants
@@ -26,10 +26,6 @@ SolversFlag = Annotated[
         metavar="[LABEL=]NAME[:OPTION=VALUE,...]",
         help="A solver, or plain names with commas between. Repeatable.",
     ),
-]
-TaskFlag = Annotated[
-    str | None,
-    typer.Option("--task", metavar="find|mar|map|pr", help="Default: the problem's own."),
 ]
 
 

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
+import math
 import os
 import sys
 import time
-from collections.abc import Iterator
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, cast
 
 import typer
 
-from fgraph.cli.answers import json_fields, table_text, verdict
 from fgraph.cli.common import (
     EncodingFlag,
     JsonFlag,
@@ -22,7 +21,7 @@ from fgraph.cli.common import (
     TimeLimitFlag,
     chosen_solver,
     finish,
-    print_json,
+    json_text,
 )
 from fgraph.errors import InputError, LimitError
 from fgraph.formats.document import Document
@@ -117,8 +116,14 @@ def infer(
     if task == "count":
         answer = _counted(graph, method, seed, time_limit, document.notes)
     else:
-        wanted = cast(Task | None, task)
-        answer = solve(graph, method, task=wanted, seed=seed, time_limit=time_limit, progress=True)
+        answer = solve(
+            graph,
+            method,
+            task=cast(Task | None, task),
+            seed=seed,
+            time_limit=time_limit,
+            progress=True,
+        )
     _report(answer, task or answer.task, document.notes, output, as_json, heading)
 
 
@@ -139,23 +144,22 @@ def _report(
     heading: str | None,
 ) -> None:
     """Write the answer, and end the command with its summary."""
-    with _long_integers():
-        if as_json:
-            fields = {"count": result.answer} if task == "count" else json_fields(result)
-            fields |= {"notes": notes} if notes else {}
-            with _printing_to(output):
-                print_json(result, task=task, exact=result.exact, **fields)
-        elif text := _text(result, task, heading):
-            with _printing_to(output):
-                print(text, end="")
+    digits = sys.get_int_max_str_digits()
+    sys.set_int_max_str_digits(0)  # a count may be longer than Python will print
+    if as_json:
+        fields = {"count": result.answer} if task == "count" else json_fields(result)
+        fields |= {"notes": notes} if notes else {}
+        text = json_text(result, task=task, exact=result.exact, **fields) + "\n"
+    elif task == "count":
+        text = f"{result.answer}\n" if result.solved else ""
+    else:
+        text = result_text(result, heading) if heading else table_text(result)
+    sys.set_int_max_str_digits(digits)
+    if text:
+        with nullcontext(sys.stdout) if output is None else atomic_write(output) as stream:
+            stream.write(text)
     size = f"{result.graph.num_variables:,} variables, {result.graph.num_factors:,} factors"
     finish(result.solved, "; ".join([size, *notes, result.summary() + verdict(result)]))
-
-
-def _text(result: Result, task: str, heading: str | None) -> str:
-    if task == "count":
-        return f"{result.answer}\n" if result.solved else ""
-    return result_text(result, heading) if heading else table_text(result)
 
 
 def _task_and_heading(
@@ -202,21 +206,53 @@ def _counted(
     )
 
 
-@contextlib.contextmanager
-def _long_integers() -> Iterator[None]:
-    """Python refuses to print an integer of over 4,300 digits."""
-    usual = sys.get_int_max_str_digits()
-    sys.set_int_max_str_digits(0)
-    try:
-        yield
-    finally:
-        sys.set_int_max_str_digits(usual)
+def json_fields(result: Result) -> dict[str, object]:
+    """The task's own part of the JSON object. JSON has no -inf, so log 0 is null."""
+    if result.task in ("map", "find"):
+        found = result.assignment
+        return {"assignment": None if found is None else dict(found)}
+    finite = result.log_z is not None and math.isfinite(result.log_z)
+    fields: dict[str, object] = {"log10_z": _log10(result.log_z or 0) if finite else None}
+    if result.task == "mar":
+        rows = result.marginals
+        fields["marginals"] = None if rows is None else {k: p.tolist() for k, p in rows.items()}
+    return fields
 
 
-@contextlib.contextmanager
-def _printing_to(output: str | None) -> Iterator[None]:
-    with (
-        contextlib.nullcontext(sys.stdout) if output is None else atomic_write(output) as stream,
-        contextlib.redirect_stdout(stream),
-    ):
-        yield
+def table_text(result: Result) -> str:
+    """The answer for people to read."""
+    graph = result.graph
+    rows: list[tuple[str, ...]] = []
+    if result.task == "pr" and result.log_z is not None:
+        rows = [("log10 Z", f"{_log10(result.log_z):z.6f}"), ("ln Z", f"{result.log_z:z.6f}")]
+    elif result.assignment is not None:
+        rows = [("variable", "state"), *((k, str(v)) for k, v in result.assignment.items())]
+    elif result.task == "mar" and result.marginals is not None:
+        rows = [("variable", "state", "probability")]
+        probabilities = iter(result.marginals.flat.tolist())
+        for variable, name in enumerate(graph.names()):
+            for index, state in enumerate(graph.domain_of(variable).state_names()):
+                rows.append(("" if index else name, state, _probability(next(probabilities))))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "".join("  ".join(map(str.ljust, row, widths)).rstrip() + "\n" for row in rows)
+
+
+def _probability(value: float) -> str:
+    """Six places, but a small probability is not shown as zero."""
+    return f"{value:.2e}" if 0 < value < 1e-4 else f"{value:.6f}"
+
+
+def verdict(result: Result) -> str:
+    """The end of the summary, which already says if the answer is approximate."""
+    if result.assignment is not None and result.task == "find":
+        return "; the assignment satisfies every factor"
+    total = ""
+    if result.assignment is not None:
+        total = f"; log10 weight {_log10(result.graph.log_weight(result.assignment.flat)):z.6f}"
+    elif result.task == "mar" and result.log_z is not None and math.isfinite(result.log_z):
+        total = f"; log10 Z {_log10(result.log_z):z.6f}"
+    return total + "; exact" * (result.solved and result.exact)
+
+
+def _log10(natural: float) -> float:
+    return natural / math.log(10)

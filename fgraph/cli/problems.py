@@ -32,6 +32,10 @@ ProblemWords = Annotated[
         help="A graph file, or a model's file and its parameters: data.csv --field 2 --rank 3.",
     ),
 ]
+TaskFlag = Annotated[
+    str | None,
+    typer.Option("--task", metavar="find|mar|map|pr", help="Default: the problem's own."),
+]
 ModelFlag = Annotated[
     str | None,
     typer.Option("--model", metavar="NAME", help="The model whose file it is, if that is unclear."),

@@ -12,13 +12,13 @@ import typer
 
 from fgraph import plugins
 from fgraph.cli.common import JsonFlag, SeedFlag, SetFlag, finish
-from fgraph.cli.compare import SolversFlag, TaskFlag, chosen_solvers
-from fgraph.cli.problems import open_flags, split_words
+from fgraph.cli.compare import SolversFlag, chosen_solvers
+from fgraph.cli.problems import TaskFlag, open_flags, split_words
 from fgraph.errors import InputError
 from fgraph.experiments import sweeping
 from fgraph.experiments.parameters import typed_grid
 from fgraph.experiments.plots import choose_axes
-from fgraph.experiments.rates import SweepResults
+from fgraph.experiments.trials import Row
 from fgraph.protocols import Task
 from fgraph.views.figures import check_picture
 
@@ -79,24 +79,20 @@ def sweep(
             progress=True,
         )
     except KeyboardInterrupt:
-        print(f"interrupted; {_how_to_resume(output)}", file=sys.stderr)
+        advice = f"the same command resumes from {output}" if output else "-o OUT.csv keeps trials"
+        print(f"interrupted; {advice}", file=sys.stderr)
         raise
-    print(_json_text(results, seed) if as_json else results)
+    if as_json:
+        rates = [attrs.asdict(rate) for rate in results.rates()]
+        print(json.dumps({"sweep": results.rows[0]["sweep"], "seed": seed, "rates": rates}))
+    else:
+        print(results)
     if plot is not None:
         results.plot(plot, style, x, y)
-    _finish(results)
+    _finish(results.rows)
 
 
-def _how_to_resume(output: str | None) -> str:
-    return f"the same command resumes from {output}" if output else "-o OUT.csv keeps trials"
-
-
-def _json_text(results: SweepResults, seed: int) -> str:
-    rates = [attrs.asdict(rate) for rate in results.rates()]
-    return json.dumps({"sweep": results.rows[0]["sweep"], "seed": seed, "rates": rates})
-
-
-def _finish(results: SweepResults) -> None:
-    counts = Counter(row["status"].replace("_", " ") for row in results.rows)
+def _finish(rows: list[Row]) -> None:
+    counts = Counter(row["status"].replace("_", " ") for row in rows)
     tally = ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
-    finish(not counts["error"], f"{len(results.rows):,} trials: {tally}")
+    finish(not counts["error"], f"{len(rows):,} trials: {tally}")

@@ -8,7 +8,7 @@ import typer
 
 import fgraph
 from fgraph.cli import common
-from fgraph.cli.problems import ModelFlag, ProblemWords, load_problem, open_flags
+from fgraph.cli.problems import ModelFlag, ProblemWords, TaskFlag, load_problem, open_flags
 from fgraph.errors import InputError
 from fgraph.output import check_writable
 
@@ -22,9 +22,7 @@ def trace(
     solver: common.SolverFlag = "bp",
     settings: common.SetFlag = None,
     model: ModelFlag = None,
-    task: Annotated[
-        str | None, typer.Option(metavar="find|mar|map|pr", help="Default: the problem's own.")
-    ] = None,
+    task: TaskFlag = None,
     title: Annotated[str | None, typer.Option(metavar="TEXT", help="The page's heading.")] = None,
     seed: common.SeedFlag = 0,
     time_limit: common.TimeLimitFlag = None,

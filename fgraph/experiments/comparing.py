@@ -94,9 +94,6 @@ def compare(
         evidence: Values by variable or by name. The graph itself does not change.
         progress: Whether to show a bar during a long run.
 
-    Returns:
-        A row for each solver. A refusal or a fault is a row with its reason.
-
     Raises:
         InputError: A solver or an option is unknown, or two solvers share a label.
     """

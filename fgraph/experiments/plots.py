@@ -62,7 +62,9 @@ def plot_sweep(
         varying = [f"{name} = {rate.parameters[name]}" for name in others if len(grid[name]) > 1]
         series.setdefault(_literal(", ".join([rate.solver, *varying])), []).append(rate)
     check_count("panels or curves in one picture", len(series), _MAX_SERIES)
-    values = {name: _ordered(grid[name]) for name in axes}
+    values: dict[str, list[Any]] = {name: list(grid[name]) for name in axes}
+    for numbers in filter(_are_numbers, values.values()):
+        numbers.sort()
     figure = _phase(series, values) if style == "phase" else _curves(series, values, style)
     fixed = [f"{name} = {_short(grid[name][0])}" for name in others if len(grid[name]) == 1]
     most = max(rate.trials for rate in rates)
@@ -149,20 +151,8 @@ def _curves(
     return figure
 
 
-def _is_number(value: Value) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def _are_numbers(values: Sequence[Value]) -> bool:
-    return all(_is_number(value) for value in values)
-
-
-def _ordered(values: Sequence[Value]) -> list[Value]:
-    return (
-        sorted(values, key=lambda value: float(value or 0))
-        if _are_numbers(values)
-        else list(values)
-    )
+def _are_numbers(values: Sequence[Any]) -> bool:
+    return all(type(value) in (int, float) and abs(value) < math.inf for value in values)
 
 
 def _short(value: Value) -> str:

@@ -1,16 +1,19 @@
-"""Where trials run: in fresh single-threaded processes on this machine, or on a Dask cluster."""
+"""Where trials run, in processes here or on a Dask cluster, and how they are kept busy."""
 
 from __future__ import annotations
 
 import contextlib
 import logging
+import math
 import time
-from collections.abc import Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Future
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from typing import TYPE_CHECKING, Any, Protocol
 
 from fgraph.errors import FgraphError, InputError
-from fgraph.experiments.trials import Finished, Trial, run_batch
+from fgraph.experiments.entrants import Attempt
+from fgraph.experiments.trials import Finished, Row, Trial, outcome, run_batch
 from fgraph.processes import start_child
 
 if TYPE_CHECKING:
@@ -21,6 +24,9 @@ _THREAD_LIMITS = [
     "VECLIB_MAXIMUM_THREADS",
 ]
 _CONNECT_SECONDS = 10
+
+_BATCH_SECONDS = 0.05  # quick trials travel together, up to about this much work
+_LIVES = 3
 
 
 class Pool(Protocol):
@@ -145,3 +151,47 @@ class DaskPool:
 
     def _lost(self) -> InputError:
         return InputError(f"lost the scheduler at {self._address}; run the sweep again to resume")
+
+
+def dispatch(pool: Pool, trials: Sequence[Trial]) -> Iterator[list[tuple[Trial, Row]]]:
+    """The outcome of every trial, once, a batch at a time as they finish."""
+    waiting, suspects = deque(trials), deque[Trial]()
+    running: dict[Future[Finished], list[Trial]] = {}
+    pace: dict[tuple[int, str], float] = {}
+    deaths: Counter[tuple[int, str]] = Counter()
+
+    def expected(trial: Trial) -> float:
+        return pace.get((id(trial.point), trial.solver), math.inf)
+
+    def next_batch() -> list[Trial]:
+        if suspects:
+            return [suspects.popleft()]
+        batch = [waiting.popleft()]
+        seconds = expected(batch[0])
+        while waiting and (seconds := seconds + expected(waiting[0])) < _BATCH_SECONDS:
+            batch.append(waiting.popleft())
+        return batch
+
+    while waiting or suspects or running:
+        room = pool.size()
+        while (waiting or suspects) and len(running) < room:
+            batch = next_batch()
+            running[pool.submit(batch)] = batch
+        for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+            batch = running.pop(future)
+            try:
+                finished = future.result()
+            except BrokenExecutor:
+                first = batch[0]
+                deaths[first.seed, first.solver] += len(batch) == 1
+                if deaths[first.seed, first.solver] < _LIVES:
+                    suspects.extend(batch)
+                else:
+                    reason = f"its worker died {_LIVES} times, perhaps for lack of memory"
+                    yield [(first, outcome(Attempt(first.solver, "error", reason=reason)))]
+                continue
+            for trial, (_, seconds) in zip(batch, finished, strict=True):
+                # One quick success says little about the next trial, so the estimate falls slowly.
+                key = id(trial.point), trial.solver
+                pace[key] = max(seconds, 0.9 * pace.get(key, _BATCH_SECONDS))
+            yield [(trial, row) for trial, (row, _) in zip(batch, finished, strict=True)]

@@ -21,30 +21,13 @@ if TYPE_CHECKING:
 
 @attrs.frozen(eq=False, repr=False)
 class SweepResults:
-    """What `sweep` found. It prints as a table of success rates.
-
-    Args:
-        rows: A record for each trial, as `pandas.DataFrame` takes them.
-
-    Example:
-        >>> import fgraph
-        >>> grid = {"n": 4, "rank": 1, "p": 1.0}
-        >>> fgraph.sweep("completion", grid, trials=2, workers=1).rows[0]["status"]
-        'solved'
-    """
+    """What `sweep` found, as `rows` that pandas takes. It prints as a table of success rates."""
 
     rows: list[Row]
 
     @classmethod
     def read(cls, source: Source) -> SweepResults:
-        """The rows in a results file, which may be of a sweep that is still running.
-
-        Args:
-            source: A path, or "-" for standard input.
-
-        Raises:
-            FormatError: It does not hold the rows of one sweep.
-        """
+        """The rows in a results file, which may be of a sweep that is still running."""
         from fgraph.experiments.store import parse
 
         document = Document.read(source)
@@ -64,14 +47,7 @@ class SweepResults:
         return {name: list(dict.fromkeys(row[name] for row in self.rows)) for name in names}
 
     def rates(self, confidence: float = 0.95) -> list[Rate]:
-        """The success rate of each solver at each point, with its Wilson interval.
-
-        Args:
-            confidence: The level of the intervals.
-
-        Raises:
-            InputError: It is not between 0 and 1.
-        """
+        """The success rate of each solver at each point, with its Wilson interval."""
         if not 0 < confidence < 1:
             raise InputError(f"the confidence must be above 0 and below 1; got {confidence!r}")
         names = list(self.grid)
@@ -87,7 +63,7 @@ class SweepResults:
         x: str | None = None,
         y: str | None = None,
     ) -> Figure:
-        """Draw the rates.
+        """Draw the rates, as a matplotlib figure.
 
         Args:
             path: A picture file to write.
@@ -95,12 +71,6 @@ class SweepResults:
                 (the same on a log scale). The default is "phase" if two parameters vary.
             x: The parameter along the horizontal axis; by default the first that varies.
             y: That along the vertical axis of a phase diagram; by default the second.
-
-        Returns:
-            A matplotlib figure.
-
-        Raises:
-            InputError: The style or an axis does not suit the grid, or the file cannot be written.
         """
         from fgraph.experiments.plots import plot_sweep
 

@@ -61,9 +61,6 @@ def sweep(
         scheduler: The address of a Dask scheduler, to use in place of `workers`.
         progress: Whether to show a bar during a long run.
 
-    Returns:
-        A row for each trial.
-
     Raises:
         InputError: A parameter or a solver is wrong, or `output` holds another sweep, or
             one whose input files have changed.
@@ -162,8 +159,7 @@ def _file_digests(axes: Mapping[str, list[Value]]) -> dict[str, str]:
 
 def _run(plan: _Plan, store: Store | None, where: int | str, progress: bool) -> list[Row]:
     """The row of each trial. Those not stored run on so many workers, or at that scheduler."""
-    from fgraph.experiments.dispatch import dispatch
-    from fgraph.experiments.pools import DaskPool, LocalPool
+    from fgraph.experiments.pools import DaskPool, LocalPool, dispatch
     from fgraph.views.counting import counting_bar
 
     if store and any(row["status"] == "error" for row in store.rows):  # it may be mended now

@@ -34,11 +34,7 @@ _UNREADABLE = {
 
 
 def excerpt(text: str) -> str:
-    """A piece of a file, quoted and short enough for a message.
-
-    Args:
-        text: Any text.
-    """
+    """A piece of a file, quoted and short enough for a message."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 

@@ -16,12 +16,7 @@ class Tokens:
     """The whitespace-separated tokens of a text, read in order. Errors name the line.
 
     Each method's `what` is a noun phrase for the message "expected {what}", and each raises a
-    `FormatError` if the file holds something else.
-
-    Args:
-        text: The text.
-        name: What messages call the file.
-        comment: What starts a comment, which runs to the end of its line.
+    `FormatError` if the file holds something else. A `comment` runs to the end of its line.
     """
 
     def __init__(self, text: str, name: str | None = None, comment: str | None = None) -> None:

@@ -23,18 +23,6 @@ def to_networkx(graph: Model | FactorGraph) -> networkx.Graph[Hashable]:
     A variable's node is its name, with `bipartite=0`, `kind="variable"` and its `domain`. A
     factor's node is its number, with `bipartite=1`, `kind="factor"` and a `label`. An edge has
     the `place` of its variable in the factor's scope.
-
-    Args:
-        graph: A graph, or a model.
-
-    Raises:
-        LimitError: It would not fit in memory.
-
-    Example:
-        >>> graph = FactorGraph()
-        >>> graph.observe(graph.variable("x", 2), 1)
-        >>> list(to_networkx(graph).edges)
-        [('x', 0)]
     """
     import networkx
 

@@ -57,12 +57,6 @@ def from_pgmpy(model: Network, *, normalise: bool | None = None) -> FactorGraph:
 
     Raises:
         InputError: The model is of another kind, lacks a table, or disagrees on some states.
-
-    Example:
-        >>> graph = FactorGraph()
-        >>> _ = graph.variable("rain", ["no", "yes"])
-        >>> from_pgmpy(to_pgmpy(graph))["rain"].domain.labels
-        ('no', 'yes')
     """
     models, discrete = load_pgmpy("models"), load_pgmpy("factors.discrete")
     if not any(isinstance(model, getattr(models, kind)) for kind in _KINDS.values()):
@@ -96,19 +90,9 @@ def to_pgmpy(
     Evidence becomes a factor. Factors on the same variables are multiplied, since pgmpy takes two
     equal ones for one. "bayesian" needs every factor to be one variable's conditional distribution.
 
-    Args:
-        graph: A graph, or a model.
-        kind: "markov", "bayesian" or "factor".
-
     Raises:
         InputError: The graph cannot be a model of this kind.
         LimitError: Its tables are too large.
-
-    Example:
-        >>> graph = FactorGraph()
-        >>> _ = graph.variable("rain", 2)
-        >>> list(to_pgmpy(graph).nodes)
-        ['rain']
     """
     if kind not in _KINDS:
         raise InputError(f"the kind must be one of {', '.join(_KINDS)}; got {kind!r}")

@@ -71,8 +71,6 @@ TABLES = {
         [frame(cells).columns, ["-"] * len(cells[0]), *cells]
     ),
     "pandas": lambda cells: frame(cells).to_csv(),
-    "labels last": lambda cells: frame(cells).assign(id=frame(cells).index).to_csv(index=False),
-    "remarks": lambda cells: frame(cells).assign(note="checked").to_csv(),
     "blocks": lambda cells: frame(cells).replace(" ", "", regex=True).to_string(line_width=25),
 }
 
@@ -140,6 +138,8 @@ def test_other_print_outs(text):
         ("01,10\n11,00", "--bits"),
         ("[0 1],[1 0]\n[1 1],[0 1]", "rows of vectors"),
         ("[[[0, 1], [1, 0]], [[1, 1], [0, 1]]]", "rows of vectors"),
+        ("p,q,note\n1,0,checked\n0,1,late", "expected a number, got 'checked'"),
+        ("Columns 1 through 2\n1 0\n0 1\nColumns 3 through 4\n1 1\n0 1", "line 4"),
         ("  (0, 0)\t2\n  (1, 1)\t3", "sparse"),
         ("[[1, 0, ..., 1], [0, 1, ..., 1]]", "not printed"),
     ],

@@ -102,7 +102,6 @@ def test_forms_without_labels(read, text):
         (",0,1,2,3\n0,3,0,,1\n1,,4,2,2\n2,1,1,0,\n", "0|1|2", "0|1|2|3"),
         (",1,2,3,4\n1,3,0,?,1\n2,?,4,2,2\n3,1,1,0,?\n", "1|2|3", "1|2|3|4"),
         (",0,1,2,3,\n0,3,0,,1,\n1,,4,2,2,\n2,1,1,0,,\n", "0|1|2", "0|1|2|3"),
-        ("Report,,,\nYear,2024,,\na,b,c,d\n" + PLAIN, None, "a|b|c|d"),
         ("n,1,2,3,4\n1,3,0,,1\n2,,4,2,2\n3,1,1,0,\n", "1|2|3", "1|2|3|4"),
         (",2020,2021,2022,2023\nr,3,0,,1\ns,,4,2,2\nt,1,1,0,\n", "r|s|t", "2020|2021|2022|2023"),
         ("0,1,2,3\n3.0,0.0,,1.0\n,4.0,2.0,2.0\n1.0,1.0,0.0,\n", None, "0|1|2|3"),
@@ -270,6 +269,7 @@ def test_a_huge_list_is_never_formed_whole(read):
     ("text", "message"),
     [
         ("# nothing\n", "got no data"),
+        ("Report,,,\nYear,2024,,\na,b,c,d\n" + PLAIN, "expected a number|could be"),
         ("a,b\n", "no entries|expected a number"),
         ("1,2,3\n\n1,2\n1,2,3\n", "line 3: expected 3 cells.*got 2"),
         ("1,2\n1,2,3\n1,2,3\n", "line 1: expected 3 cells"),

@@ -37,7 +37,6 @@ _CAPTION = re.compile(
 )
 _SPARSE_ENTRY = re.compile(r"^[ \t]*+\(\d++, ?\d++\)[ \t]++[-\d.]++\s*+\Z", re.MULTILINE)
 _TALL_BRACKETS = str.maketrans("⎡⎢⎣⎛⎜⎝⎤⎥⎦⎞⎟⎠│┃║", "[[[[[[]]]]]]|||")
-_COLUMNS = re.compile(r"^ *+Columns? \d++(?: (?:through|and) \d++)?:? *+$", re.MULTILINE)
 _GAP_POWERS = re.compile(r"^ *+z = (Z\([\d^]+\)) *+$", re.MULTILINE)
 
 
@@ -107,15 +106,7 @@ def _from_latex(document: Document, text: str) -> Rows:
 
 
 def _from_blocks(text: str) -> Rows | None:
-    """MATLAB, R and pandas print a wide matrix as blocks of columns, one below the other."""
-    if "Column" in text and len(parts := _COLUMNS.split(text)) > 1:
-        blocks = [[row for row in part.split("\n") if row.strip()] for part in parts[1:]]
-        if len(set(map(len, blocks))) > 1 or not re.fullmatch(r"\s*(\w+ *=\s*)?", parts[0]):
-            return None
-        first = (parts[0] + parts[1]).split("\n")
-        lines = [number for number, row in enumerate(first, 1) if row.strip()]
-        joined = "\n".join(map(" ".join, zip(*blocks, strict=True)))
-        return Rows(joined, np.array(lines[-len(blocks[0]) :]), " ") if joined else None
+    """R and pandas print a wide matrix as blocks of columns, one below the other."""
     top = re.match(r"(?>(?:>.*\n|\s*\n)*)( .*)\n(.*)", text)
     if not top or len(top[1].rstrip("\\ ").split()) != len(top[2].rstrip("\\ ").split()) - 1:
         return None

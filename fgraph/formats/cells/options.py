@@ -60,9 +60,6 @@ class ReadOptions:
     """The options of `read_matrix`. None leaves a choice to the reader.
 
     Each is a command-line flag of the same name, which its `metadata` describes.
-
-    Raises:
-        InputError: A value makes no sense.
     """
 
     missing: tuple[str, ...] = _option((), "TOKEN", "A further marker of a gap.", _markers)

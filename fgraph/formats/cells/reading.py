@@ -21,16 +21,8 @@ def written_cells(document: Document, options: ReadOptions) -> Cells:
 def read_cells(document: Document, limit: int = MAX_DENSE_ENTRIES) -> list[tuple[int, list[str]]]:
     """The rows of a table of names, as in a CSV file or a sheet, without comments and blank rows.
 
-    Args:
-        document: The opened file.
-        limit: The most cells to read.
-
     Returns:
         The line and the texts of each row. A text that was quoted starts with a quote.
-
-    Raises:
-        FormatError: The document holds no table.
-        LimitError: It has more than `limit` cells.
     """
     options = ReadOptions()
     if (array := stored_array(document, options)) is None:

@@ -62,13 +62,6 @@ def read(
         FormatError: The file cannot be read. The message names the line.
         InputError: The format is unknown, or the evidence is not valid.
         LimitError: The model is too large.
-
-    Example:
-        >>> import tempfile
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     _ = (path := Path(folder, "circle.ms")).write_text("x,y\\n7\\nx^2+y^2-1, x-y")
-        ...     read(path, evidence={"x": 2})
-        <FactorGraph of 2 variables and 3 factors>
     """
     if not isinstance(evidence, str | os.PathLike | Mapping | None):
         raise InputError(f"expected evidence as a mapping or a path; got {type(evidence).__name__}")
@@ -128,9 +121,6 @@ def write(
     Raises:
         InputError: The format is unknown, or the file cannot be written.
         LimitError: A factor's table is too large.
-
-    Example:
-        >>> write(FactorGraph(), os.devnull, format="uai")
     """
     if not isinstance(graph, FactorGraph):
         raise InputError(f"expected a FactorGraph and then a path; got {type(graph).__name__}")

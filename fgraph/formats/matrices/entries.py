@@ -12,8 +12,7 @@ from fgraph.formats.cells.cells import Cells
 from fgraph.formats.cells.meaning import NUMBER, WORD, Spelling
 from fgraph.formats.cells.options import check_shape
 from fgraph.formats.document import excerpt
-from fgraph.formats.matrices.context import Reading
-from fgraph.formats.matrices.records import Table
+from fgraph.formats.matrices.records import Reading, Table
 from fgraph.formats.matrices.rectangle import Rectangle, is_text, stem
 
 _ROW_NAME = re.compile(r"(rows?|r|i)(index|idx|ind|id)?")

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from functools import partial
 
 import attrs
 import numpy as np
 
 from fgraph.arrays import Array
-from fgraph.formats.cells.meaning import BLANK, HEXADECIMAL, MARKER, NUMBER, WORD
+from fgraph.formats.cells.meaning import BLANK, MARKER, NUMBER, WORD
 from fgraph.formats.cells.options import check_shape
-from fgraph.formats.document import excerpt
-from fgraph.formats.matrices.context import Reading
 from fgraph.formats.matrices.labels import find_labels
-from fgraph.formats.matrices.records import Table
-from fgraph.formats.matrices.rectangle import Rectangle, is_text
+from fgraph.formats.matrices.records import Reading, Table
+from fgraph.formats.matrices.rectangle import Rectangle
 
-_PHRASE = re.compile(r"[^\W\d_][\w .,'-]*\w")
 _SUMS = {"total", "sum", "totals"}
 
 
@@ -98,7 +94,6 @@ def _labelled(reading: Reading, rectangle: Rectangle) -> tuple[Rectangle, bool, 
     kinds = rectangle.cells.kinds[rectangle.codes]
     empty = ~kinds.any(axis=0) & kinds.any()
     narrow = attrs.evolve(rectangle, codes=rectangle.codes[:, ~empty]) if empty.any() else rectangle
-    narrow = _without_remarks(reading, narrow)
     header, row_labels = find_labels(reading, narrow)
     # Where gaps have a marker or columns have labels, an unobserved column would not be all blank.
     numbers = np.flatnonzero(empty) + 1
@@ -108,29 +103,3 @@ def _labelled(reading: Reading, rectangle: Rectangle) -> tuple[Rectangle, bool, 
     start = int(empty.argmin()) * row_labels
     reading.note_each("column", numbers[numbers > start], "is unobserved", "are unobserved")
     return attrs.evolve(rectangle, codes=rectangle.codes[:, start:]), header, row_labels
-
-
-def _without_remarks(reading: Reading, rectangle: Rectangle) -> Rectangle:
-    """Below a header, a column of words is the row labels wherever it is, or else a remark."""
-    cells, codes = rectangle.cells, rectangle.codes
-    if len(codes) < 3 or rectangle.header is False or not is_text(cells.kinds[codes[0]]):
-        return rectangle
-    kinds = cells.kinds[codes[1:]]
-    worded = (kinds == WORD).any(axis=0) & np.isin(kinds, (WORD, BLANK)).all(axis=0)
-    for column in np.flatnonzero(worded[1:]) + 1:
-        words = cells.distinct(codes[1:, column], WORD)
-        texts = [word.removeprefix('"') for word in words]
-        worded[column] = all(map(_PHRASE.fullmatch, texts)) and not all(
-            map(HEXADECIMAL.fullmatch, texts)
-        )
-    if not worded[1:].any() or worded.all():
-        return rectangle
-    first = int(worded.argmax())
-    is_distinct = len(set(codes[1:, first])) == len(codes) - 1
-    has_index = rectangle.row_labels is not None or not cells.kinds[codes[0, 0]]
-    labels = [first] if first == 0 or (is_distinct and not has_index) else []
-    names = cells.labels(codes[0])
-    for column in np.flatnonzero(worded[1:]) + 1:
-        fate = "taken as row labels" if column in labels else "holds words and is skipped"
-        reading.note(f"column {excerpt(names[column])} {fate}")
-    return attrs.evolve(rectangle, codes=codes[:, [*labels, *np.flatnonzero(~worded)]])

@@ -14,7 +14,7 @@ from fgraph.arrays import Array
 from fgraph.errors import FormatError
 from fgraph.formats.cells.cells import Cells
 from fgraph.formats.cells.meaning import BLANK, HEXADECIMAL, MARKER, NUMBER, POWER, WORD
-from fgraph.formats.matrices.context import Reading
+from fgraph.formats.matrices.records import Reading
 from fgraph.formats.matrices.rectangle import INDEX_NAMES, Rectangle, is_text, stem
 
 _LONG = 4  # steps of a count that is more than a coincidence

@@ -11,10 +11,9 @@ from fgraph.formats.cells.arrays import array_cells, stored_array
 from fgraph.formats.cells.options import ReadOptions, naming_keywords
 from fgraph.formats.cells.reading import written_cells
 from fgraph.formats.document import Document, Source
-from fgraph.formats.matrices.context import Reading
 from fgraph.formats.matrices.entries import find_entries, list_table, with_preamble
 from fgraph.formats.matrices.grid import grid_table
-from fgraph.formats.matrices.records import MatrixFile, Table
+from fgraph.formats.matrices.records import MatrixFile, Reading, Table
 from fgraph.formats.matrices.rectangle import Rectangle, find_rectangle
 from fgraph.formats.matrices.sparse import is_market, market_table, sparse_table
 from fgraph.formats.matrices.spelling import unpacked, with_powers

@@ -1,15 +1,61 @@
-"""What the last two stages give: the table of a matrix's cells, and then its values."""
+"""What the stages of reading a matrix consult, and what the last two give."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import attrs
 import numpy as np
 
-from fgraph.arrays import Array, IntArray
+from fgraph.arrays import Array, BoolArray, FloatArray, IntArray
+from fgraph.errors import FormatError
+from fgraph.fields import Field, PolyLike
 from fgraph.formats.cells.cells import Cells
+from fgraph.formats.cells.options import ReadOptions
+from fgraph.formats.document import Document
 from fgraph.limits import MAX_DENSE_ENTRIES, check_count
+
+
+@attrs.frozen
+class Reading:
+    """One call of the reader."""
+
+    document: Document
+    options: ReadOptions
+    order: int | None = None  # of the field
+    poly: PolyLike | None = None
+    gapless: bool = False  # no entry can be missing, as in a parity-check matrix
+    has_flags: bool = True  # whether the user can give the options
+
+    @cached_property
+    def field(self) -> Field:
+        if self.order is None:
+            raise self.error("these values depend on the field; give its order")
+        return Field(self.order, self.poly)
+
+    def outside(self, values: FloatArray) -> BoolArray:
+        """Which values are too large for the field."""
+        return values >= (self.order or 2**53)
+
+    def error(self, problem: str, line: int | None = None) -> FormatError:
+        return self.document.error(problem, line)
+
+    def doubt(self, problem: str, cure: str, flags: str, line: int | None = None) -> FormatError:
+        """The error for a file with two readings, which an edit or else a flag settles."""
+        return self.error(f"{problem}; {cure}" + f", or pass {flags}" * self.has_flags, line)
+
+    def note(self, text: str) -> None:
+        self.document.notes.append(text)
+
+    def note_each(self, noun: str, numbers: Sequence[int] | IntArray, one: str, many: str) -> None:
+        """Note that "line 7 {one}" or "lines 7, 9 {many}", if there are any."""
+        listed = ", ".join(map(str, numbers[:5]))
+        if len(numbers) == 1:
+            self.note(f"{noun} {listed} {one}")
+        elif len(numbers):
+            more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
+            self.note(f"{noun}s {listed}{more} {many}")
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -40,19 +86,7 @@ class Table:
 
 @attrs.frozen(eq=False)
 class MatrixFile:
-    """The observed entries of a matrix in row-major order, with indices from 0.
-
-    Args:
-        rows: The row of each entry.
-        cols: Its column.
-        values: Its value.
-        shape: The numbers of rows and columns.
-        row_labels: The file's labels, if it has any.
-        col_labels: Likewise.
-        corner: The cell above the row labels.
-        notes: What the reader decided on its own, for the user to see.
-        index_base: The number that a list of entries gives to its first row and column.
-    """
+    """The observed entries of a matrix in row-major order, with indices from 0."""
 
     rows: IntArray
     cols: IntArray
@@ -60,9 +94,9 @@ class MatrixFile:
     shape: tuple[int, int]
     row_labels: tuple[str, ...] | None = None
     col_labels: tuple[str, ...] | None = None
-    corner: str = ""
-    notes: tuple[str, ...] = ()
-    index_base: int = 0
+    corner: str = ""  # the cell above the row labels
+    notes: tuple[str, ...] = ()  # what the reader decided on its own, for the user to see
+    index_base: int = 0  # the number that a list of entries gives to its first row and column
 
     def to_array(self) -> np.ma.MaskedArray[tuple[int, ...], np.dtype[np.int64]]:
         """The whole matrix, with the missing entries masked."""

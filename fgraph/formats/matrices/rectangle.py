@@ -10,7 +10,7 @@ import numpy as np
 from fgraph.arrays import Array, IntArray
 from fgraph.formats.cells.cells import Cells
 from fgraph.formats.cells.meaning import BLANK, MARKER, NUMBER, POWER, WORD
-from fgraph.formats.matrices.context import Reading
+from fgraph.formats.matrices.records import Reading
 
 INDEX_NAMES = {"id", "index", "idx", "row", "name", "label", "unnamed", "no", "nr"}
 
@@ -117,8 +117,6 @@ def _is_title(reading: Reading, cells: Cells, row: int, width: int) -> bool:
     words, numbers = (kinds == WORD).sum(), (kinds >= NUMBER).sum()
     has_label_below = cells.kinds[below[0]] == WORD and not is_text(cells.kinds[below[1:]])
     filled = kinds[kinds != BLANK]
-    if filled[0] == WORD and len(filled) <= 2 < width and _has_header_below(cells, row, width):
-        return True  # such as `Date, 2024`
     if len(own) != width:
         shape = [len(cells.lengths) - row - 1, width]
         if cells.values[own].tolist() == shape or 2 * cells.values[own].tolist() == shape:
@@ -141,13 +139,6 @@ def _is_title(reading: Reading, cells: Cells, row: int, width: int) -> bool:
     line = cells.lines[row]
     problem = "this could be a title or the label of an unobserved row"
     raise reading.error(f"{problem}; pass --skip={line} for a title, or else --no-header", line)
-
-
-def _has_header_below(cells: Cells, row: int, width: int) -> bool:
-    rows = (cells.kinds[cells.row(i)] for i in range(row + 1, min(row + 10, len(cells.lines) - 1)))
-    return any(
-        len(kinds) == width and is_text(kinds) and (kinds == WORD).sum() > 2 for kinds in rows
-    )
 
 
 def _is_short_header(reading: Reading, cells: Cells, row: int, width: int) -> bool:

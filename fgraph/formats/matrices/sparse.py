@@ -15,8 +15,7 @@ from fgraph.formats.cells.arrays import array_cells
 from fgraph.formats.cells.cells import check_cells
 from fgraph.formats.cells.options import ReadOptions, check_shape
 from fgraph.formats.document import Document, excerpt
-from fgraph.formats.matrices.context import Reading
-from fgraph.formats.matrices.records import Table
+from fgraph.formats.matrices.records import Reading, Table
 
 if TYPE_CHECKING:
     from scipy.sparse import coo_array

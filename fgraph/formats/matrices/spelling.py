@@ -15,7 +15,7 @@ from fgraph.formats.cells.cells import Cells, check_cells
 from fgraph.formats.cells.meaning import MARKER, NUMBER, POWER, WORD, plain
 from fgraph.formats.document import excerpt
 from fgraph.formats.elements import element, generators, is_compound
-from fgraph.formats.matrices.context import Reading
+from fgraph.formats.matrices.records import Reading
 
 _GREEK = {"α", "ω", "alpha", "omega"}
 _SAMPLE = 999  # cells that settle most files, so that a long one need not be gone through

@@ -14,8 +14,7 @@ from fgraph.formats.cells.cells import check_cells
 from fgraph.formats.cells.meaning import HEXADECIMAL, NUMBER, WORD, label, plain
 from fgraph.formats.document import excerpt
 from fgraph.formats.elements import element, generators, is_compound
-from fgraph.formats.matrices.context import Reading
-from fgraph.formats.matrices.records import MatrixFile, Table
+from fgraph.formats.matrices.records import MatrixFile, Reading, Table
 from fgraph.formats.matrices.spelling import settled
 
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,]000")

@@ -6,19 +6,18 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from fgraph.arrays import Array, BoolArray, FloatArray, IntArray
 from fgraph.fields import Field
 from fgraph.formats.cells.arrays import array_cells, stored_array
-from fgraph.formats.cells.cells import Cells, Vocabulary
+from fgraph.formats.cells.cells import Cells
 from fgraph.formats.cells.meaning import BLANK, NUMBER, WORD, label
 from fgraph.formats.cells.options import ReadOptions, naming_keywords
 from fgraph.formats.cells.reading import written_cells
 from fgraph.formats.document import Document, excerpt
-from fgraph.formats.matrices.context import Reading
 from fgraph.formats.matrices.labels import Edge
+from fgraph.formats.matrices.records import Reading
 from fgraph.formats.matrices.rectangle import INDEX_NAMES, stem
 from fgraph.formats.matrices.sparse import is_market
 from fgraph.formats.matrices.spelling import settled, with_powers
@@ -52,12 +51,6 @@ def read_vectors(
         what: A plural noun for the values, for messages.
         field: The field whose elements the values may be, written in any of its spellings.
         header: Whether the first line holds labels, where the user has said so.
-
-    Returns:
-        The vectors as the rows of `values`, with NaN for a gap, and the `lines` where they start.
-
-    Raises:
-        FormatError: The file holds something else.
     """
     options = ReadOptions(missing=("e",), header=header)
     array = stored_array(document, options)
@@ -78,7 +71,7 @@ def read_vectors(
     cells = with_powers(reading, _rows(cells, cells.count(BLANK) < cells.lengths))
     with naming_keywords():
         cells = _without_heading(reading, _without_labels(reading, cells, lengths), lengths)
-    cells = _recut(cells, lengths[0])
+    cells = _unpacked(cells, lengths[0])
     if field and (cells.lengths[0] > 1 or field.degree > 1):
         cells = settled(reading, cells, cells.codes)
     if (words := (cells.kinds == WORD)[cells.codes]).any():
@@ -112,25 +105,20 @@ def _rows(cells: Cells, kept: BoolArray) -> Cells:
 
 
 def _without_labels(reading: Reading, cells: Cells, lengths: Sequence[int]) -> Cells:
-    """The rows without a first or last column of names, or pandas' index."""
+    """The rows without a first column of names, pandas' index, or a separator at their end."""
     if cells.lengths[-1] - 1 not in lengths or cells.lengths[-1] in lengths:
         return cells
     full = cells.lengths == cells.lengths[-1]
     firsts, lasts = cells.starts[:-1][full], cells.starts[1:][full] - 1
-    if _are_names(cells, cells.codes[firsts]) or (
-        _is_index(cells, cells.codes[firsts]) and cells.kinds[cells.codes[lasts]].any()
-    ):
-        places, side = firsts, "first"
-    elif _are_names(cells, cells.codes[lasts]):
-        places, side = lasts, "last"
-    else:
-        return cells
-    reading.note(f"{side} column taken as labels")
-    return cells.rearranged(np.delete(cells.codes, places), cells.lengths - full, cells.lines)
-
-
-def _are_names(cells: Cells, column: Array) -> bool:
-    return NUMBER not in cells.kinds[column] and bool(cells.kinds[column[-1]] == WORD)
+    column = cells.codes[firsts]
+    are_names = NUMBER not in cells.kinds[column] and cells.kinds[column[-1]] == WORD
+    is_trailing = not are_names and not cells.kinds[cells.codes[lasts]].any()
+    if not is_trailing:
+        if not (are_names or _is_index(cells, column)):
+            return cells
+        reading.note("first column taken as labels")
+    codes = np.delete(cells.codes, lasts if is_trailing else firsts)
+    return cells.rearranged(codes, cells.lengths - full, cells.lines)
 
 
 def _is_index(cells: Cells, column: Array) -> bool:
@@ -170,36 +158,13 @@ def _is_worded(cells: Cells, row: int) -> bool:
     return len(words) > numbers or (bool(words) and len(codes) < cells.lengths[-1] - 1)
 
 
-def _recut(cells: Cells, length: int) -> Cells:
-    """A file that was typed may change its style from line to line, as in `1 0 1` and `10?`."""
-    odd = np.flatnonzero((cells.lengths != length) | (cells.count(WORD) > 0))
-    if not len(odd) or (len(cells.codes) == length and WORD not in cells.kinds[cells.codes]):
+def _unpacked(cells: Cells, length: int) -> Cells:
+    """The cells with one for each digit, if the rows are written like `10?1` or `1011 0010`."""
+    is_one_frame = len(cells.codes) == length and WORD not in cells.kinds[cells.codes]
+    if is_one_frame or cells.lengths.max() >= length:
         return cells
-    vocabulary, sizes, parts, done = Vocabulary(), cells.lengths.copy(), [], 0
-    codes = vocabulary.encode(cells.texts)[cells.codes]
-    for index in map(int, odd):
-        line = cells.separator.join(cells.texts[code].lstrip('"') for code in cells.row(index))
-        if (pieces := _pieces(line, length)) is None:
-            break  # the row is refused later, with its line
-        parts += [codes[done : cells.starts[index]], vocabulary.encode(pieces)]
-        sizes[index], done = length, cells.starts[index + 1]
-    codes = np.concatenate([*parts, codes[done:]])
-    return attrs.evolve(cells, texts=list(vocabulary), codes=codes, lengths=sizes)
-
-
-def _pieces(line: str, length: int) -> list[str] | None:
-    """The line cut in the first way that gives `length` values, if there is one."""
-    loose = re.findall(r"[^\s,;\[\]]+", line)
-    if len(loose) == length and not re.search(r"[,;] *[,;] *[^\s,;]", line):
-        return loose
-    spaced = line.replace(";", " ").split()
-    if len(spaced) == length and all(text == text.strip(",") for text in spaced):  # decimal commas
-        return spaced
-    for separator in ";\t,":  # a blank cell is a gap
-        if len(pieces := line.split(separator)) == length > 1:
-            return pieces
-    digits = "".join(loose)
-    is_packed = all(len(text) > 1 and text[0] != "-" for text in loose) and _PACKED.fullmatch(
-        digits
-    )
-    return list(digits) if is_packed and len(digits) == length else None
+    texts = cells.distinct(cells.codes, NUMBER) + cells.distinct(cells.codes, WORD)
+    if not all(_PACKED.fullmatch(text) and len(text) > 1 and text[0] != "-" for text in texts):
+        return cells
+    rows = ["".join(cells.labels(cells.row(index))) for index in range(len(cells.lengths))]
+    return Cells.from_rows(rows, cells.lines, cells.spelling) if len(rows[0]) == length else cells

@@ -34,17 +34,7 @@ _CHUNK = 2**16  # entries that are formatted at a time
 def check_matrix_path(
     path: str | os.PathLike[str], shape: tuple[int, int] = (1, 1), like: MatrixFile | None = None
 ) -> None:
-    """Refuse a path that `write_matrix` could not write, so that a long run is not wasted.
-
-    Args:
-        path: The file to write.
-        shape: That of the matrix, once it is known.
-        like: A file whose labels to write.
-
-    Raises:
-        InputError: The extension names no format, or the file cannot be written.
-        LimitError: The matrix does not fit on a sheet.
-    """
+    """Refuse a path that `write_matrix` could not write, so that a long run is not wasted."""
     if _suffix(path, _SUFFIXES) == ".xlsx":
         header, firsts = _labels(like)
         check_count("rows for a sheet", shape[0] + bool(header), 2**20)
@@ -56,15 +46,7 @@ def check_matrix_path(
 
 
 def format_matrix(matrix: ArrayLike, like: MatrixFile | None = None) -> str:
-    """A matrix as CSV, with `?` for each masked entry and the labels of `like`.
-
-    Args:
-        matrix: An array of field elements, perhaps masked.
-        like: The file that it was read from.
-
-    Raises:
-        InputError: `matrix` is no matrix of field elements with the shape of `like`.
-    """
+    """A matrix as CSV, with `?` for each masked entry and the labels of `like`."""
     return _text(_elements(matrix, like), like, ",")
 
 
@@ -77,9 +59,6 @@ def write_matrix(
         path: The file: .csv, .tsv, .txt, .xlsx, .npy, .mat or .mtx, or "-" for standard output.
         matrix: Field elements. A masked entry or NaN is missing.
         like: A file whose labels to write. Only text and .xlsx keep them.
-
-    Raises:
-        InputError: The values are no elements, or the file cannot be written.
     """
     suffix, elements = _suffix(path, _SUFFIXES), _elements(matrix, like)
     check_matrix_path(path, shape := (len(elements), elements.shape[1]), like)
@@ -109,18 +88,7 @@ def write_entries(
     values: ArrayLike,
     shape: tuple[int, int],
 ) -> None:
-    """Write a list of entries, with indices from 0, as text or .mtx. Both keep the shape.
-
-    Args:
-        path: The file to write.
-        rows: The row of each entry.
-        cols: Its column.
-        values: Its value.
-        shape: The numbers of rows and columns.
-
-    Raises:
-        InputError: An entry is no element or lies outside `shape`, or the file cannot be written.
-    """
+    """Write a list of entries, with indices from 0, as text or .mtx. Both keep the shape."""
     suffix = _suffix(path, (*_SEPARATORS, ".mtx"))
     check_shape(shape)
     columns = [np.asarray(column) for column in (rows, cols, values)]

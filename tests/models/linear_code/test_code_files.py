@@ -126,14 +126,13 @@ def test_any_frames_file_gives_frames_or_an_error(write, text, form):
 @pytest.mark.parametrize(
     ("text", "form", "frames"),
     [
-        ("1 0 ?\n# note\n\n0,1,NaN\r\n", "symbols", [[1, 0, np.nan], [0, 1, np.nan]]),
-        ("10?\n1,,0\n\t1\t1", "symbols", [[1, 0, np.nan], [1, np.nan, 0], [np.nan, 1, 1]]),
+        ("1 0 ?\n# note\n\n0 1 NaN\r\n", "symbols", [[1, 0, np.nan], [0, 1, np.nan]]),
+        ("10?\n1e0\n?11", "symbols", [[1, 0, np.nan], [1, np.nan, 0], [np.nan, 1, 1]]),
         ("[[1, 0, 1],\n [0, 1, 1]]", "symbols", [[1, 0, 1], [0, 1, 1]]),
         ("p,q,r,\n1.5,-2,3,\n1.5,-2,3,", "llr", [[1.5, -2, 3]] * 2),
         ("id,p,q,r\n17,1.5,-2,3", "llr", [[1.5, -2, 3]]),
-        ("1.5,-2,3,first\n1.5,-2,3,second", "llr", [[1.5, -2, 3]] * 2),
         ("1.5\n−2\ninf\n", "llr", [[1.5, -2, np.inf]]),
-        ("1,5;-2;3\n1,5 -2,0 3e0", "llr", [[1.5, -2, 3]] * 2),
+        ("1,5;-2;3\n1,5;-2,0;3e0", "llr", [[1.5, -2, 3]] * 2),
     ],
 )
 def test_frames_as_people_save_them(write, text, form, frames):
@@ -152,6 +151,8 @@ def test_frames_as_people_save_them(write, text, form, frames):
         ("1 0 1\n1 -1 0", "line 2: .*--input llr"),
         ("(2.1),1,3", r"line 1: .*'\(2.1\)'"),
         ("1,0,1\n#DIV/0!,1,0", "line 2: .*#DIV"),
+        ("1.5,-2,3,first\n1.5,-2,3,second", "line 1: .*'first'"),
+        ("1 0 1\n1,0,1", "line 1: "),
         ("# nothing", "empty file"),
     ],
 )
