@@ -3,7 +3,7 @@
 A *chain* is an assignment that keeps changing. One variable after another is drawn afresh from its
 distribution given all the others. In the long run, the chain visits each assignment in proportion
 to its weight. Nothing says how long that is, so several chains start from random assignments, and
-the answer is trusted only if they agree.
+the answer is trusted only if they agree and no constraint can trap them.
 """
 
 from __future__ import annotations
@@ -19,12 +19,19 @@ from fgraph.arrays import FloatArray, IntArray, offsets
 from fgraph.compiled import kernel
 from fgraph.protocols import Task
 from fgraph_solvers.kernels import seeds, uniform
-from fgraph_solvers.tabular import CONTRADICTION, Network, check_tables, table_entries, tabulated
+from fgraph_solvers.tabular import (
+    CONTRADICTION,
+    Network,
+    Tabulated,
+    check_tables,
+    table_entries,
+    tabulated,
+)
+from fgraph_solvers.tabular.traps import trapped_variables
 
 _LOG_ZERO = -1e9  # finite, so that a chain which breaks constraints moves to break fewer
-_TRAPPED = (
-    "hard constraints may trap a sampler that changes one variable at a time, "
-    "so even chains that agree may have missed other solutions"
+TRAPPED = (
+    "hard constraints may trap its chains, so even if they agree they may have missed solutions"
 )
 
 
@@ -33,7 +40,7 @@ class Gibbs(Solver):
     """Estimates marginals by sampling, and reports how well its chains agree.
 
     `details["r_hat"]` is the worst split R̂ of any state (Gelman and Rubin, 1992), which falls to 1
-    as the chains converge. `details["may_be_trapped"]` and `reason` warn of hard constraints.
+    as the chains converge. With `details["may_be_trapped"]` it is never solved.
 
     The method is that of Geman and Geman (1984).
     """
@@ -56,39 +63,58 @@ class Gibbs(Solver):
             return CONTRADICTION
         network, rng = tables.network, context.rng
         chains = rng.integers(network.sizes, size=(self.chains, len(network.sizes)))
-        generator, step = seeds(rng), 1 + 10**6 // (1 + len(network.logs)) // self.chains
+        generator, step = seeds(rng), 1 + 10**6 // (1 + table_entries(graph)) // self.chains
         # Sums of probabilities: in the burn-in, and in each half of what follows, for each chain.
         sums, counts = np.zeros((3, self.chains, network.sizes.sum())), np.zeros((3, self.chains))
-        lengths = self.burn_in, self.sweeps // 2, self.sweeps - self.sweeps // 2
-        done = 0
+        lengths, done = (self.burn_in, self.sweeps // 2, self.sweeps - self.sweeps // 2), 0
+        is_trapped = bool(trapped_variables(network, math.log(self.chains * self.sweeps)).any())
         for stage, length in enumerate(lengths):
             for first in range(0, length, step):
-                if context.deadline.passed():
-                    break
                 todo = min(step, length - first)
                 for chain, states in enumerate(chains):
-                    is_possible = log_weight(network, states) > -np.inf
-                    own = stage if is_possible else 0
+                    context.spend(work.seconds(entries=todo * table_entries(graph), calls=20))
+                    own = stage if log_weight(network, states) > -np.inf else 0
                     sweep(network, states, todo, 1.0, _LOG_ZERO, generator, sums[own, chain])
                     counts[own, chain] += todo
                 done += todo
                 context.notify("sweep", iteration=done)
-        late, counted = done < sum(lengths), counts[1:] > 0
-        if not counted.any():
-            reason = "" if late else "no chain found an assignment of positive weight"
-            return Outcome(Status.TIMEOUT if late else Status.NOT_FOUND, reason=reason)
-        means = sums[1:][counted] / counts[1:][counted, None]
+                outcome = self._estimate(tables, sums[1:], counts[1:], done, is_trapped)
+                context.offer(attrs.evolve(outcome, status=Status.TIMEOUT, reason=""))
+        return outcome
+
+    def _estimate(
+        self, tables: Tabulated, sums: FloatArray, counts: FloatArray, done: int, is_trapped: bool
+    ) -> Outcome:
+        if not (counted := counts > 0).any():
+            return Outcome(
+                Status.NOT_FOUND, reason="no chain found an assignment of positive weight"
+            )
+        means = sums[counted] / counts[counted, None]
+        mean, error = standard_error(tables.network, means, np.full(len(means), 1 / len(means)))
         r_hat = _r_hat(means) if counted.all() else math.inf
-        trapped = bool((network.logs == -np.inf).any())
-        agree = r_hat < 1 + self.tolerance
-        remarks = [f"the chains disagree (R-hat {r_hat:.3g}); more sweeps may help"] * (not agree)
+        disagree = r_hat >= 1 + self.tolerance
+        doubts = [f"the chains disagree (R-hat {r_hat:.3g}); more sweeps may help"] * disagree
+        doubts += [TRAPPED] * is_trapped
         return Outcome(
-            Status.TIMEOUT if late else Status.SOLVED if agree else Status.NOT_CONVERGED,
-            marginals=tables.marginals(means.mean(axis=0)),
+            Status.NOT_CONVERGED if doubts else Status.SOLVED,
+            marginals=tables.marginals(mean),
             iterations=done,
-            details={"r_hat": r_hat, "may_be_trapped": trapped},
-            reason="; ".join(remarks * (not late) + [_TRAPPED] * trapped),
+            details={"r_hat": r_hat, "may_be_trapped": is_trapped},
+            reason="; ".join(doubts),
+            standard_error=error,
         )
+
+
+def standard_error(
+    network: Network, means: FloatArray, shares: FloatArray
+) -> tuple[FloatArray, float]:
+    """The mean of some chains' means, by their shares, and its error for a typical variable."""
+    mean = shares @ means
+    if len(means) < 2:
+        return mean, 1.0
+    spread = np.sqrt(shares**2 @ (means - mean) ** 2 / (1 - shares @ shares))
+    worst = np.maximum.reduceat(spread, network.state_start[:-1])
+    return mean, float(worst.sum() / max(len(worst), 1))
 
 
 def _r_hat(means: FloatArray) -> float:
@@ -104,7 +130,7 @@ def log_weight(network: Network, states: IntArray) -> float:
 def entries(network: Network, states: IntArray) -> IntArray:
     """Where each table's entry for these states lies in `network.logs`."""
     within = offsets(network.strides * states[network.scope])[network.scope_start]
-    return network.table_start[:-1] + np.diff(within)
+    return network.table_start[network.table_of] + np.diff(within)
 
 
 @kernel
@@ -121,9 +147,9 @@ def sweep(
 
     Each P is added to `sums`, which is less noisy than counting the states drawn.
     """
-    at = network.table_start[:-1].copy()  # the entry of each table that the states select
+    at = network.table_start[network.table_of]  # the entry of each table that the states select
     for place, variable in enumerate(network.scope):
-        at[network.table_of[place]] += network.strides[place] * states[variable]
+        at[network.factor_of[place]] += network.strides[place] * states[variable]
     weights = np.empty(len(sums))
     for _ in range(sweeps):
         first = 0
@@ -133,7 +159,7 @@ def sweep(
             for x in range(size):
                 score = 0.0
                 for place in own:
-                    entry = at[network.table_of[place]] + network.strides[place] * (x - old)
+                    entry = at[network.factor_of[place]] + network.strides[place] * (x - old)
                     score += max(network.logs[entry], log_zero)
                 weights[x], peak = score, max(peak, score)
             for x in range(size):
@@ -144,5 +170,5 @@ def sweep(
                 sums[first + x] += weights[x] / total
                 new, rest = x if rest > 0 and weights[x] > 0 else new, rest - weights[x]
             for place in own:
-                at[network.table_of[place]] += network.strides[place] * (new - old)
+                at[network.factor_of[place]] += network.strides[place] * (new - old)
             states[variable], first = new, first + size

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 import fgraph
 from fgraph.graph import with_hidden
 from fgraph.graph.priors import with_priors
-from fgraph_solvers.exact import Exact, plan, tree
+from fgraph_solvers.exact import Exact, plan
+from fgraph_solvers.tabular import tables
 from oracles import brute_force
 from random_graphs import table_graphs
 
@@ -40,11 +41,11 @@ def grid(rows, columns, seed=0):
     return graph
 
 
-@pytest.mark.parametrize("steps", [10**9, 1])
+@pytest.mark.parametrize("few_entries", [10**9, -1])
 @given(table_graphs())
-def test_equals_brute_force(steps, graph):
+def test_equals_brute_force(few_entries, graph):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tree, "_STEPS_PER_CALL", steps)
+        patch.setattr(tables, "_FEW_ENTRIES", few_entries)
         assert_agrees_with_brute_force(graph)
 
 
@@ -84,9 +85,9 @@ def test_identical_factors_both_count_and_idle_variables_are_uniform():
     assert result.log_z == pytest.approx(math.log(40))
 
 
-@pytest.mark.parametrize("ordered_at_once", [0, 10**6])
-def test_a_chain_of_100_000(ordered_at_once, monkeypatch):
-    monkeypatch.setattr(plan, "_ORDERED_AT_ONCE", ordered_at_once)
+@pytest.mark.parametrize("written_at_once", [0, 10**6])
+def test_a_chain_of_100_000(written_at_once, monkeypatch):
+    monkeypatch.setattr(plan, "_WRITTEN_AT_ONCE", written_at_once)
     graph = fgraph.FactorGraph()
     s = graph.variables("s", 100_000, 2)
     graph.add(fgraph.Table([s[:-1], s[1:]], [[3e300, 1e300], [1e300, 3e300]]))
@@ -192,3 +193,25 @@ def test_chains_agree_with_enumeration(seed, task):
         assert result.log_z == pytest.approx(truth.log_z)
     else:
         assert graph.log_weight(result.assignment.flat[:10]) == pytest.approx(truth.map_log_weight)
+
+
+@pytest.mark.parametrize("weights", [[[2, 1], [1, 3]], [[1, 1e-200], [1e-200, 2]]])
+def test_passes_that_stop_within_a_cluster_agree_with_enumeration(weights):
+    graph, count = fgraph.FactorGraph(), 21
+    x = graph.variables("x", count, 2)
+    graph.add(fgraph.Table([x[side] for side in np.triu_indices(count, 1)], weights))
+    (a, b), (_, c) = np.log(weights)
+    ones, zeros = np.arange(count + 1), np.arange(count, -1, -1)
+    logs = a * zeros * (zeros - 1) / 2 + b * ones * zeros + c * ones * (ones - 1) / 2
+    logs += np.log([float(math.comb(count, k)) for k in ones])
+    log_z, result = np.logaddexp.reduce(logs), solve(graph)
+    assert result.log_z == pytest.approx(log_z, rel=1e-12)
+    chance_of_zero = np.exp(logs - log_z) @ zeros / count
+    np.testing.assert_allclose(result.marginals["x"][:, 0], chance_of_zero, rtol=1e-9)
+
+
+def test_a_shared_table_is_written_once():
+    graph = fgraph.FactorGraph()
+    s = graph.variables("s", 1000, 64)
+    graph.add(fgraph.Table([s[:-1], s[1:]], 1 + np.eye(64)))
+    assert len(tables.written_out(graph.given({"s[0]": 3})).network.logs) < 2 * 64**2

@@ -7,7 +7,7 @@ from hypothesis import given
 
 import fgraph
 from fgraph_solvers.exact import Exact
-from fgraph_solvers.pgmpy import Pgmpy, solver
+from fgraph_solvers.pgmpy import Pgmpy
 from random_graphs import EXTREME, ORDINARY, table_graphs
 
 
@@ -46,7 +46,7 @@ def test_extreme_weights_give_the_right_answer_or_none(graph):
 
 
 def test_a_child_process_gives_the_same_answer(monkeypatch):
-    monkeypatch.setattr(solver, "_SHORT_SECONDS", 0)
+    monkeypatch.setattr("fgraph_solvers.pgmpy._SHORT_SECONDS", 0)
     assert_equals_exact(chain(5), "mar")
 
 

@@ -6,12 +6,14 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
-from fgraph_solvers.auto.improving import best_estimate
 
 import fgraph
+from fgraph.protocols import Deadline
 from fgraph.testing import check_solver
+from fgraph_solvers.auto.estimates import best_estimate
+from fgraph_solvers.gbp import GBP
 from fgraph_solvers.tabular import tabulated
-from fgraph_solvers.tabular.orders import adjacency, greedy_order
+from fgraph_solvers.tabular.orders import Greed, greedy_order
 
 needs_toulbar2 = pytest.mark.skipif(not find_spec("pytoulbar2"), reason="the extra is missing")
 
@@ -116,12 +118,45 @@ def test_gibbs_says_when_its_chains_disagree():
     assert "disagree" in result.reason and result.marginals is not None
 
 
-def test_gibbs_warns_of_hard_constraints():
-    graph = fgraph.FactorGraph()
-    x = graph.variables("x", 2, 2)
-    graph.add(fgraph.Table([x[0], x[1]], np.eye(2)))
-    result = fgraph.solve(graph, "gibbs", task="mar", sweeps=20)
+def secluded(count, zero=0.0):
+    """Nearly all the weight is on the all-zero state, which no small change leads to."""
+    weights, graph = np.pad(np.ones((9, 9)), (1, 0), constant_values=zero), fgraph.FactorGraph()
+    weights[0, 0] = 1000
+    x = graph.variables("x", count, 10)
+    graph.add(fgraph.Table([x[side] for side in np.triu_indices(count, 1)], weights))
+    return graph
+
+
+@pytest.mark.parametrize("zero", [0.0, 1e-30])
+@pytest.mark.parametrize(("solver", "count"), [("gibbs", 2), ("anneal", 12)])
+def test_a_sampler_that_may_be_trapped_is_not_solved(solver, count, zero):
+    options = {"steps": 10} if solver == "anneal" else {}
+    result = fgraph.solve(secluded(count, zero), solver, task="mar", **options)
+    assert result.status == "not_converged" and result.marginals is not None
     assert result.details["may_be_trapped"] and "hard constraints may trap" in result.reason
+
+
+def test_zeros_that_cannot_trap_a_sampler_leave_it_solved():
+    graph = glass(4, 0.3)
+    s = graph["s"]
+    graph.add(fgraph.Table([s[1:], s[:-1]], [[1, 1], [0, 1]]))
+    result = fgraph.solve(graph, "gibbs", sweeps=20_000)
+    assert result.solved and error(graph, result) < 0.01
+
+
+def test_a_trap_that_one_region_covers_leaves_anneal_solved():
+    graph = glass(10, 0.3)
+    graph.add(fgraph.Table([graph["s"][0, 0], graph["s"][9, 9]], np.eye(2)))
+    result = fgraph.solve(graph, "anneal", task="mar", steps=60)
+    assert result.solved and result.solver == "anneal" and error(graph, result) < 0.03
+
+
+def test_raced_gbp_offers_ever_larger_clusters_until_it_is_exact():
+    graph, offers, rng = glass(17, 1), [], np.random.default_rng(0)
+    context = fgraph.Context(graph, "gbp", rng, Deadline(), is_raced=True, on_offer=offers.append)
+    assert GBP().run(graph, "pr", context).exact
+    sizes = [offer.details["size"] for offer in offers]
+    assert sizes == sorted(sizes) and sizes[0] < sizes[-1]
 
 
 def test_sampling_large_regions_mixes_where_single_variables_do_not():
@@ -145,8 +180,8 @@ def test_a_sampled_estimate_counts_for_as_much_as_its_error_allows():
 
     def mixed(standard_error):
         steady = fgraph.Outcome("solved", marginals=np.array([0.9, 0.1]), log_z=1.0)
-        details = {"standard_error": standard_error}
-        sampled = fgraph.Outcome("solved", marginals=np.array([0.7, 0.3]), details=details)
+        marginals = np.array([0.7, 0.3])
+        sampled = fgraph.Outcome("solved", marginals=marginals, standard_error=standard_error)
         return best_estimate(graph, [steady, sampled]).marginals[0]
 
     assert [mixed(error) for error in (0, 0.1, 0.3)] == pytest.approx([0.7, 0.75, 0.9])
@@ -187,9 +222,9 @@ def test_toulbar2_names_its_extra(monkeypatch):
 def test_the_compiled_order_is_that_of_least_fill(seed):
     network = tabulated(tangle(seed, 70, 0.0)).network
     every, ties = np.arange(70), np.random.default_rng(seed).random(70)
-    rows = adjacency(network, every, every)
-    near = {v: {u for u in range(70) if rows[v, u >> 6] >> (u & 63) & 1} for v in range(70)}
-    order, entries, _ = greedy_order(rows, np.log2(network.sizes), ties, math.inf, math.inf)
+    scopes = np.split(network.scope, network.scope_start[1:-1])
+    near = {v: {u for s in scopes if v in s for u in s.tolist()} - {v} for v in range(70)}
+    order, entries, *_ = greedy_order(network, every, every, Greed(ties))
 
     def fill(v):
         return sum(b not in near[a] for a, b in itertools.combinations(near[v], 2)) + ties[v]

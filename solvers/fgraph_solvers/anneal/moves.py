@@ -9,13 +9,16 @@ import numpy as np
 
 from fgraph import Context, work
 from fgraph.arrays import BoolArray, FloatArray, IntArray
-from fgraph_solvers.anneal.regions import grow, redraw
 from fgraph_solvers.gibbs import entries, sweep
 from fgraph_solvers.kernels import seeds
 from fgraph_solvers.tabular import Network, Tabulated
-from fgraph_solvers.tabular.orders import adjacency, greedy_order
+from fgraph_solvers.tabular.choosing import drawn
+from fgraph_solvers.tabular.clusters import AHEAD, joined
+from fgraph_solvers.tabular.network import grow, log_ranges
+from fgraph_solvers.tabular.orders import Greed, greedy_order
+from fgraph_solvers.tabular.passing import send_all, store_of_logs
 
-_SMALLEST, _LARGEST = 48, 1536  # variables in a region; finding an order takes their square
+_SMALLEST, _LARGEST = 48, 1536  # variables in a region
 WIDEST = 16  # bits of a cluster
 _SLICE = 5e6  # steps of annealing between two looks at the clock
 
@@ -39,14 +42,12 @@ class Moves:
         network, count = self.network, len(self.network.sizes)
         self.best, self.score = np.zeros(count, np.int64), (-math.inf, -math.inf)
         self.improved_at, self.aside, self._region = 0.0, 0.05, float(_LARGEST)
-        finite = np.where(network.logs > -np.inf, -network.logs, 0.0)
-        spans = np.maximum.reduceat(finite, network.table_start[:-1]) if len(finite) else finite
-        self.scale = float(np.median(spans[spans > 0])) if spans.any() else 1.0
-        self.forbidding = -1.0 - float(spans.sum())  # as log 0: nothing else makes up for it
+        ranges = log_ranges(network)[network.table_of]
+        self.scale = float(np.median(ranges[ranges > 0])) if ranges.any() else 1.0
+        self.forbidding = -1.0 - float(ranges.sum())  # as log 0: nothing else makes up for it
         self.sweep_steps = 3 * int(network.sizes @ (np.diff(network.place_start) + 8)) + 1
-        self._bits, self._numbers = np.log2(network.sizes), np.full(count, -1)
+        self._numbers, self._owed = np.full(count, -1), 0.0
         self._generator, self._sums = seeds(self.rng), np.zeros(network.sizes.sum())
-        self._room, self._owed = np.empty(0), 0.0
 
     def weigh(self, states: IntArray) -> tuple[float, float]:
         """The score of these states, which are kept if they are the best yet."""
@@ -88,29 +89,33 @@ class Moves:
         drawn and not chosen. Only the `free` variables change. Returns whether all of those were
         set at once.
         """
-        network, numbers = self.network, self._numbers
         waiting = np.ones(len(states), np.bool_) if free is None else free.copy()
         starts, whole = self.rng.permutation(np.flatnonzero(waiting)), int(waiting.sum())
-        order = starts[:0]
+        order, numbers = starts[:0], self._numbers
         while len(starts := starts[waiting[starts]]):
             most = int(self._region) if free is None else _LARGEST
-            region = grow(network, starts[: 4 * most], waiting, numbers, most)
-            rows, biases = adjacency(network, region, numbers), self.rng.random(len(region))
-            biases *= self.rng.choice([1.0, 4.0, 16.0])
-            places, size, steps = greedy_order(rows, self._bits[region], biases, math.inf, bits)
-            order, numbers[region], waiting[region] = region[places], -1, False
-            numbers[order] = np.arange(len(order))
+            region = grow(self.network, starts[: 4 * most], waiting, numbers, most)
+            biases = self.rng.random(len(region)) * 4.0 ** self.rng.integers(3)
+            found = greedy_order(
+                self.network, region, numbers, Greed(biases, most_bits=float(bits))
+            )
+            order, numbers[region], waiting[region] = found.variables, -1, False
             if free is None and len(region) == min(most, whole):
                 growth = 0.8 if len(order) < (1 - self.aside) * len(region) else 1.2
                 self._region = min(max(len(region) * growth, _SMALLEST), _LARGEST)
-            if len(self._room) < 2 * size:
-                self._room = np.empty(int(3 * size))
-            noise = self.rng.gumbel(size=network.sizes[order].sum())
-            least = self.forbidding if log_zero is None else log_zero
-            steps += redraw(network, states, order, numbers, temperature, least, noise, self._room)
-            numbers[order] = -1
-            self._spend(states, steps=steps + 3 * len(starts) + 200 * len(region), calls=40)
+            self._owed += found.seconds
+            self._redraw(states, order, temperature, log_zero or self.forbidding)
+            self._spend(states, steps=3 * len(starts) + 200 * len(region), calls=60)
         return len(order) == whole
+
+    def _redraw(self, states: IntArray, order: IntArray, heat: float, log_zero: float) -> None:
+        """Draw the variables of `order` with P ∝ exp(Σ max(log table, log_zero) / heat)."""
+        graph = joined(self.network, order, states=states)
+        store = store_of_logs(self.network, graph, heat, log_zero)
+        send_all(graph, store, AHEAD)
+        self.spent += 2 * graph.pass_seconds  # which the pass has paid
+        self._owed += graph.joining_seconds
+        states[order] = drawn(graph, store, self.rng.random((1, len(order))))[0]
 
     def _spend(self, states: IntArray, **counts: float) -> None:
         price, self._owed = self._owed + work.seconds(**counts), 0.0

@@ -9,14 +9,17 @@ import attrs
 import numpy as np
 
 from fgraph import Context, Outcome, Status, work
-from fgraph.arrays import FloatArray, offsets
+from fgraph.arrays import BoolArray, FloatArray, offsets
 from fgraph_solvers.anneal.moves import WIDEST, Moves
-from fgraph_solvers.gbp import GBP
+from fgraph_solvers.exact import Exact
+from fgraph_solvers.gibbs import TRAPPED, standard_error
 from fgraph_solvers.tabular import Tabulated
+from fgraph_solvers.tabular.traps import trapped_variables
 
 CHAINS, LEAST_STEPS = 12, 20  # a step draws every variable once
 _STEPS = 100  # of a chain, which the size of clusters is chosen to leave work for
 _HOTTEST, _COOLING = 3.0, 0.4  # the first temperature, and the share of a chain spent cooling
+_BARRIER = 6 * _HOTTEST  # the price of a zero as a chain begins; a steeper table is as hard
 _NARROW = 8  # bits of a cluster
 _ALONE = 10.0  # nominal seconds, for a run that nothing else would stop
 _FINE = 1e-3  # a standard error that more work is not worth lowering
@@ -35,46 +38,60 @@ def sampled(tables: Tabulated, steps: int, context: Context) -> Outcome:
     """
     moves, count = Moves(tables, context), len(tables.network.sizes)
     if moves.settle(moves.rng.integers(moves.network.sizes), _NARROW, 1.0):
-        return attrs.evolve(GBP().run(tables.graph, "mar", context), solver="gbp")
+        return attrs.evolve(Exact().run(tables.graph, "mar", context), solver="exact")
     is_open_ended = context.is_raced or context.deadline.was_given
     least = max(LEAST_STEPS * step_seconds(count, _NARROW), 0 if is_open_ended else _ALONE / CHAINS)
-    means, lengths = list[FloatArray](), list[float]()
+    means, lengths, trapped = (
+        list[FloatArray](),
+        list[float](),
+        trapped_variables(tables.network, _BARRIER),
+    )
+    is_freed = not trapped.any()
     outcome = Outcome(Status.NOT_FOUND, reason="too few chains found a possible assignment")
     for chain in itertools.count(1):
         began, seconds = moves.spent, max(least, moves.spent / CHAINS)
         affordable = math.log2(seconds / work.seconds(steps=0.3 * count * _STEPS))
-        for mean in _chain(moves, int(min(max(affordable, _NARROW), WIDEST)), seconds, steps):
+        bits = int(min(max(affordable, _NARROW), WIDEST))
+        mean, freed = _chain(moves, bits, seconds, steps, trapped)
+        is_freed |= freed
+        if mean is not None:
             means.append(mean)
             lengths.append(moves.spent - began)
         context.notify("sweep", iteration=chain)
         if len(means) >= 3:
-            context.offer(outcome := _estimate(tables, np.array(means), np.array(lengths)))
+            context.offer(
+                outcome := _estimate(tables, np.array(means), np.array(lengths), is_freed)
+            )
         may_grow = context.is_raced or (is_open_ended and moves.spent - began >= seconds)
         if chain >= CHAINS and not (may_grow and (outcome.standard_error or 0) > _FINE):
             break
     return outcome
 
 
-def _estimate(tables: Tabulated, means: FloatArray, lengths: FloatArray) -> Outcome:
-    shares = lengths / lengths.sum()
-    mean = shares @ means
-    spread = np.sqrt(shares**2 @ (means - mean) ** 2 / (1 - shares @ shares))
-    error = float(np.maximum.reduceat(spread, offsets(tables.network.sizes)[:-1]).mean())
+def _estimate(tables: Tabulated, means: FloatArray, lengths: FloatArray, is_freed: bool) -> Outcome:
+    mean, error = standard_error(tables.network, means, lengths / lengths.sum())
+    doubts = [f"its chains leave a standard error of {error:.2g}"] * (error > _AGREED)
+    doubts += [TRAPPED] * (not is_freed)
     return Outcome(
-        Status.SOLVED if error <= _AGREED else Status.NOT_CONVERGED,
+        Status.NOT_CONVERGED if doubts else Status.SOLVED,
         marginals=tables.marginals(mean),
         iterations=len(means),
-        details={"standard_error": error},
-        reason="" if error <= _AGREED else f"its chains leave a standard error of {error:.2g}",
+        details={"standard_error": error, "may_be_trapped": not is_freed},
+        reason="; ".join(doubts),
         standard_error=error,
     )
 
 
-def _chain(moves: Moves, bits: int, seconds: float, steps: int) -> list[FloatArray]:
-    """How often one chain had each state, or nothing if it always broke a constraint."""
+def _chain(
+    moves: Moves, bits: int, seconds: float, steps: int, trapped: BoolArray
+) -> tuple[FloatArray | None, bool]:
+    """How often one chain had each state, or None if it always broke a constraint.
+
+    Also whether it drew all the `trapped` variables at once, which frees them from any trap.
+    """
     sizes, began = moves.network.sizes, moves.spent
     states, starts, visits = moves.rng.integers(sizes), offsets(sizes)[:-1], np.zeros(sizes.sum())
-    samples = 0
+    samples, is_freed, may_free = 0, False, trapped.any()
     for step in range(steps):
         if (progress := max(step / steps, (moves.spent - began) / seconds)) >= 1:
             break
@@ -83,7 +100,10 @@ def _chain(moves: Moves, bits: int, seconds: float, steps: int) -> list[FloatArr
             moves.settle(states, bits, temperature, -6 * temperature * (4 - 3 * warmth))
             continue
         moves.settle(states, bits, 1.0)
+        if may_free:
+            may_free = moves.settle(states, WIDEST, 1.0, free=trapped)
+            is_freed |= may_free
         if moves.weigh(states)[0] == 0:
             visits[starts + states] += 1
             samples += 1
-    return [visits / samples] if samples else []
+    return (visits / samples if samples else None), is_freed

@@ -1,107 +1,163 @@
-"""What elimination would take on a graph, worked out before any table exists."""
+"""What elimination would take on a graph, worked out before any large table exists."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
 
-from fgraph import FactorGraph, limits, work
-from fgraph.protocols import Deadline, Task
-from fgraph_solvers.exact.interactions import Interactions
-from fgraph_solvers.exact.ordering import HOPELESS, Order, best_order, smallest_first
-from fgraph_solvers.exact.support import Support
+from fgraph import FactorGraph, LimitError, limits
+from fgraph.protocols import Task
+from fgraph_solvers.tabular.clusters import joined, walking_seconds
+from fgraph_solvers.tabular.network import Network, grow
+from fgraph_solvers.tabular.orders import Greed, Order, greedy_order
+from fgraph_solvers.tabular.search import HOPELESS, OrderSearch
+from fgraph_solvers.tabular.tables import (
+    Support,
+    skeleton,
+    taken_apart,
+    wide_groups,
+    writing_seconds,
+    written_out,
+)
 
-_SAMPLE_VARIABLES = 2_500  # a larger graph is first judged by a contraction of this size
-# A larger graph is ordered in the run, where the deadline applies. Edges count beyond a tree's.
-_ORDERED_AT_ONCE = 120_000
-_VARIABLES_PER_EXTRA_EDGE = 8
-_UNKNOWN_SECONDS = 100.0  # for a graph with cycles that has no order yet, and may be refused
-_BYTES_PER_VARIABLE = 800
+_QUICK = 0.02  # nominal seconds: of a plan that needs no rival, and of the search in `cost`
+_LONGEST_SEARCH = 5.0
+_GAIN_OF_SEARCH = 2**6  # in memory, that a longer search may yet make
+_WRITTEN_AT_ONCE = 2**19  # entries; the zeros of larger tables are not followed up in `cost`
+_SAMPLE = 5_000  # variables; a much larger graph is first judged by a part of this size
+_HOPELESS_BITS = 45
+_BYTES_PER_PLACE = 250
+_FEW_ENTRIES = 2**17  # of clusters, whose terms are not worth counting
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class Plan:
-    """A graph's kept states and elimination order, or one table that rules elimination out."""
+    """An order for a graph, which may have hidden variables. With no search, it has no solution."""
 
-    support: Support
-    obstacle: int = 0
-    """The entries of a table that is too large, or 0."""
-    interactions: Interactions | None = None
-    order: Order | None = None
-    table_entries: float = 0.0
-    table_steps: float = 0.0
+    graph: FactorGraph
+    table_entries: float
+    search: OrderSearch | None
+    pass_seconds: float = 0.0
 
-    def ordered(self, deadline: Deadline) -> Plan:
-        """This plan with its order. Raises `TimeoutError` if the deadline passes."""
-        if self.order is not None or self.interactions is None:
-            return self
-        order = best_order(self.interactions, deadline)
-        obstacle = order.largest if order.largest > HOPELESS else 0
-        return attrs.evolve(self, order=order, obstacle=obstacle)
+    @property
+    def order(self) -> Order:
+        return self.search.orders[0] if self.search else Order(np.arange(0), 0, 0, 0, False, 0)
 
-    def memory(self, task: Task) -> float:
-        """In bytes."""
-        graph = self.support.graph
-        messages = self.order.messages if self.order else 0
-        states = int(graph.state_start[-1]) + 2 * messages if task == "mar" else messages
-        indices = sum(group.count * (4 + 3 * group.arity) for group in graph.groups)
-        entries = self.table_entries + states + indices + 3 * int(self.support.start[-1])
-        return 8 * entries + _BYTES_PER_VARIABLE * graph.num_variables
-
-    def fits(self, task: Task) -> bool:
-        return max(8 * self.obstacle, self.memory(task)) <= limits.memory_budget()
-
-    def check_memory(self, task: Task) -> None:
-        limits.check_memory("one table of the junction tree", 8 * self.obstacle)
-        limits.check_memory("the junction tree", self.memory(task))
+    @property
+    def setup_seconds(self) -> float:
+        """The work before any message: the tables, and the search so far."""
+        searching = self.search.seconds if self.search else 0.0
+        return writing_seconds(self.graph, self.table_entries) + searching
 
     def seconds(self, task: Task) -> float:
-        graph = self.support.graph
-        entries = (self.order.work if self.order else 0) * {"mar": 10, "pr": 5}.get(task, 2.4)
-        calls = 150 + 30 * len(graph.groups) + (1.5 if self.order else 15) * graph.num_variables
-        unknown = self.order is None and self.interactions and self.interactions.extra_edges()
-        seconds = work.seconds(calls=calls, entries=6 * self.table_steps + entries)
-        return seconds + (_UNKNOWN_SECONDS if unknown else 0.0)
+        return self.setup_seconds + (2 if task == "mar" else 1) * self.pass_seconds
+
+    def memory(self) -> float:
+        """In bytes."""
+        places = len(self.search.network.scope) if self.search else 0
+        entries = self.order.message_entries + 2 * self.order.largest_message
+        return 8 * (entries + 3 * self.table_entries) + _BYTES_PER_PLACE * places
+
+    def check_hope(self) -> None:
+        """Refuse, unless a longer search might bring it within the memory."""
+        if (
+            self.order.entries > HOPELESS
+            or self.memory() > _GAIN_OF_SEARCH * limits.memory_budget()
+        ):
+            limits.check_memory("the junction tree", max(self.memory(), 8 * self.order.entries))
+
+    def finished(self, network: Network, pay: Callable[[float], object]) -> Plan:
+        """The plan for the network with its tables, after all the search that pays."""
+        search = self.search
+        if search is None or search.network is not network:
+            pay((search := OrderSearch.begun(network, HOPELESS)).seconds)
+        plan = attrs.evolve(self, search=search.continued(_LONGEST_SEARCH, pay))
+        plan.check_hope()
+        limits.check_memory("the junction tree", plan.memory())
+        return plan
 
 
-def make_plan(graph: FactorGraph) -> Plan:
-    """The plan for a graph. The cheapest signs that it is hopeless are looked at first."""
-    support = Support(graph)
-    entries = steps = 0.0
-    for group in graph.groups:
-        if group.table_size <= 2**16 and support.sizes is graph.sizes:
-            total = float(group.count * group.table_size)
-        else:
-            bits = np.log2(support.sizes[group.scopes]).sum(axis=1)
-            largest = math.prod(support.sizes[group.scopes[bits.argmax()]].tolist())
-            if 8 * largest > limits.memory_budget():
-                return Plan(support, largest)
-            total = float(np.exp2(bits).sum())
-        entries += total
-        steps += total * (1 + sum(domain.width for domain in group.domains))
-    if 8 * entries > limits.memory_budget():
-        return Plan(support, table_entries=entries)
-    interactions = Interactions.of(support)
-    if obstacle := _obstacle(interactions):
-        return Plan(support, obstacle)
-    plan = Plan(support, 0, interactions, None, entries, steps)
-    effort = graph.num_variables + _VARIABLES_PER_EXTRA_EDGE * interactions.extra_edges()
-    return plan.ordered(Deadline()) if effort <= _ORDERED_AT_ONCE else plan
+def best_plan(graph: FactorGraph) -> Plan:
+    """The plan for the graph as it is, or with its wide factors taken apart if that is better."""
+    plans, refusal = list[Plan](), None
+    for form in (lambda: graph, lambda: _taken_apart(graph)):
+        try:
+            if (own := form()) is not None:
+                (plan := own.derived(_plan)).check_hope()
+                plans.append(plan)
+        except LimitError as error:
+            refusal = error
+        if plans and plans[0].seconds("mar") < _QUICK:
+            break
+    if refusal and not plans:
+        raise refusal
+    return min(plans, key=lambda p: (p.memory() > limits.memory_budget(), p.seconds("mar")))
 
 
-def _obstacle(graph: Interactions) -> int:
-    """The entries of a message that is too large, if density or a contraction shows one."""
-    sample, rng = graph, None
-    while 8 * (entries := sample.unavoidable_message()) <= limits.memory_budget():
-        if len(sample.sizes) <= _SAMPLE_VARIABLES or not len(sample.low):
-            if sample is graph or not len(sample.low):
-                return 0
-            entries = smallest_first(sample, Deadline()).largest
-            return entries if entries > HOPELESS else 0
-        rng = rng or np.random.default_rng(0)
-        before, sample = len(sample.sizes), sample.contracted(_SAMPLE_VARIABLES, rng)
-        if len(sample.sizes) > max(0.9 * before, _SAMPLE_VARIABLES):
-            return 0
-    return entries
+def _taken_apart(graph: FactorGraph) -> FactorGraph | None:
+    """None if there is nothing to take apart, or if the graph is too dense whatever its gates."""
+    if not (wide := wide_groups(graph)):
+        return None
+    links = sum(group.count * group.arity for group in wide)
+    width = links / (graph.num_variables + sum(group.count for group in wide) + 1)
+    is_dense = width * math.log2(min(d.size for d in graph.domains)) > _HOPELESS_BITS
+    return None if is_dense else graph.derived(taken_apart)
+
+
+def _plan(graph: FactorGraph) -> Plan:
+    """The cheapest signs that it is hopeless are looked at first."""
+    support = graph.derived(Support)
+    if not support.sizes.all():
+        return Plan(graph, 0, None)
+    if not support.is_small:
+        support.check_largest_table()
+        limits.check_memory("one table of the junction tree", 8 * _unavoidable_message(support))
+    entries = support.entries()
+    if entries > _WRITTEN_AT_ONCE:
+        network = skeleton(graph, support.sizes)
+    elif (tables := graph.derived(written_out)) is None:
+        return Plan(graph, entries, None)
+    else:
+        network = tables.network
+    if len(network.sizes) > 3 * _SAMPLE and (sample := _sample_order(network)).entries > HOPELESS:
+        limits.check_memory("the junction tree", 8 * sample.entries)
+    search = OrderSearch.begun(network, HOPELESS)
+    if search.by_fill.entries <= HOPELESS:
+        search = search.continued(max(_QUICK, 2 * search.seconds), lambda _: None)
+    return Plan(graph, entries, search, _pass_seconds(network, search.orders[0]))
+
+
+def _pass_seconds(network: Network, order: Order) -> float:
+    is_worth_counting = _FEW_ENTRIES + 30 * len(order.variables) < order.entries < HOPELESS / 64
+    if is_worth_counting:
+        return joined(network, order.variables).pass_seconds
+    return walking_seconds(int(6 * order.entries + 800 * len(order.variables)))
+
+
+def _unavoidable_message(support: Support) -> int:
+    """A number of entries that some message reaches under every order.
+
+    Each edge leaves with one of its ends, so some variable leaves with edges / variables
+    neighbours or more.
+    """
+    groups, is_free = [g for g in support.graph.groups if g.arity > 1], support.sizes > 1
+    if sum(g.count * math.comb(g.arity, 2) for g in groups) <= 3 * is_free.sum():
+        return 1
+    keys = []
+    for group in groups:
+        scopes = group.scopes[:, is_free[group.scopes].any(axis=0)]
+        left, right = (scopes[:, places] for places in np.triu_indices(scopes.shape[1], 1))
+        pairs = np.minimum(left, right) << 32 | np.maximum(left, right)
+        keys.append(pairs[is_free[left] & is_free[right]])
+    edges = np.count_nonzero(np.diff(np.sort(np.concatenate(keys)), prepend=-1))
+    return math.prod(np.sort(support.sizes[is_free])[: -(-edges // max(is_free.sum(), 1))].tolist())
+
+
+def _sample_order(network: Network) -> Order:
+    count = len(network.sizes)
+    numbers, starts = np.full(count, -1), np.array([count // 2])
+    part = grow(network, starts, np.ones(count, np.bool_), numbers, _SAMPLE)
+    return greedy_order(network, part, numbers, Greed(np.zeros(len(part)), most_entries=HOPELESS))

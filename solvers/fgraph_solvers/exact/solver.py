@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from fgraph import Context, FactorGraph, LimitError, Outcome, Solver, Status, work
+from fgraph import Context, FactorGraph, Outcome, Solver, Status, work
 from fgraph.arrays import FloatArray, IntArray
-from fgraph.graph import has_gates, hiding_seconds, with_hidden
-from fgraph.protocols import Deadline, Task
-from fgraph_solvers.exact import cliques
-from fgraph_solvers.exact.plan import Plan, make_plan
+from fgraph.graph import hiding_seconds
+from fgraph.graph.states import most_likely
+from fgraph.protocols import Task
+from fgraph.protocols.solver import Outcomes
+from fgraph_solvers.exact.frames import solved_frames
+from fgraph_solvers.exact.plan import best_plan
 from fgraph_solvers.exact.tree import JunctionTree
+from fgraph_solvers.tabular import CONTRADICTION
+from fgraph_solvers.tabular.tables import wide_groups, written_out
 
-_QUICK = 0.02  # seconds, below which no other plan is worth making
-_HOPELESS_BITS = 45
+_LATE = Outcome(Status.TIMEOUT)
 
 
 @attrs.frozen
@@ -31,117 +33,90 @@ class Exact(Solver):
     batch_task: ClassVar[Task | None] = "mar"
 
     def least_cost(self, graph: FactorGraph) -> float:
-        wide = list(filter(has_gates, graph.groups))
+        wide = wide_groups(graph)
         as_tables = sum(group.count * min(group.table_size, 2**60) for group in wide)
-        return min(hiding_seconds(graph, wide), work.seconds(entries=as_tables))
+        ordering = work.seconds(steps=200 * (graph.num_variables + graph.num_factors))
+        return ordering + min(hiding_seconds(graph, wide), work.seconds(entries=as_tables))
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
-        plan = _best_plan(graph, task)
-        plan.check_memory(task)
-        return plan.seconds(task)
+        return best_plan(graph).seconds(task)
 
     def is_complete(self, graph: FactorGraph) -> bool:
         return True
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
-        return _answer(graph, self._tree(graph, task, context), task, context.deadline)
+        tree = _tree(graph, context)
+        return tree.answer(task) if tree else CONTRADICTION
 
     def run_batch(
         self, graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
-    ) -> list[Outcome]:
-        tree = self._tree(graph, task, context)
-        return [_answer(graph, tree, task, context.deadline, row) for row in priors]
+    ) -> Sequence[Outcome]:
+        if (tree := _tree(graph, context)) is None:
+            return [CONTRADICTION] * len(priors)
+        frames, marginals = solved_frames(tree, task, priors), None
+        others = dict.fromkeys(np.flatnonzero(frames.log_z == -np.inf).tolist(), CONTRADICTION)
+        others |= dict.fromkeys(np.flatnonzero(np.isnan(frames.log_z)).tolist(), _LATE)
+        if task == "pr":
+            sums = (Outcome(Status.SOLVED, log_z=z, exact=True) for z in frames.log_z.tolist())
+            return [others.get(frame, outcome) for frame, outcome in enumerate(sums)]
+        if task == "mar":
+            marginals = np.ascontiguousarray(tree.tables.marginals(frames.beliefs))
+            values = graph.values_of_states(most_likely(graph, marginals))
+        else:
+            values = tree.values(frames.states)
+        return Outcomes(
+            status=[Status.SOLVED] * len(priors),
+            values=values,
+            iterations=np.zeros(len(priors), np.int64),
+            marginals=marginals,
+            exact=np.ones(len(priors), np.bool_),
+            others=others,
+        )
 
     def solutions(self, graph: FactorGraph, context: Context) -> Iterator[IntArray]:
-        if tree := self._summed(graph, context):
-            for choices in cliques.each_solution(tree.layout, tree.logs):
-                yield tree.values(choices)[: graph.value_start[-1]].copy()
+        if tree := _tree(graph, context):
+            yield from tree.solutions()
 
     def count_solutions(self, graph: FactorGraph, context: Context) -> int:
-        tree = self._tree(graph, "pr", context)
-        return cliques.count(tree.layout, tree.logs)
+        tree = _tree(graph, context)
+        return tree.count() if tree else 0
 
     def draw_samples(self, graph: FactorGraph, count: int, context: Context) -> IntArray | None:
-        if (tree := self._summed(graph, context)) is None:
-            return None
-        choices = cliques.draw(tree.layout, tree.logs, count, context.rng)
-        return tree.values(choices.T)[:, : graph.value_start[-1]]
+        tree = _tree(graph, context)
+        return tree.samples(count, context.rng) if tree else None
 
     def joint_marginal(
         self, graph: FactorGraph, variables: IntArray, context: Context
     ) -> FloatArray | None:
-        tree, start = self._tree(graph, "mar", context), graph.state_start
+        if (tree := _tree(graph, context)) is None:
+            return None
+        start = graph.state_start
 
         def chain_rule(rest: list[int], priors: FloatArray) -> FloatArray | None:
-            found = _finished(_answer(graph, tree, "mar", context.deadline, priors))
-            if found.marginals is None:
+            frames = solved_frames(tree, "mar", priors[None])
+            if np.isnan(frames.log_z[0]):
+                raise TimeoutError
+            if frames.log_z[0] == -np.inf:
                 return None
             own = slice(start[rest[0]], start[rest[0] + 1])
-            chances, table = found.marginals[own], np.zeros(graph.sizes[rest])
-            for state in np.flatnonzero(chances) if rest[1:] else ():
+            chances = tree.tables.marginals(frames.beliefs[0])[own]
+            if not rest[1:]:
+                return chances
+            table = np.zeros(graph.sizes[rest])
+            for state in np.flatnonzero(chances):
                 clamped = priors.copy()
                 clamped[own] = np.where(np.arange(len(chances)) == state, 0.0, -np.inf)
                 table[state] = chain_rule(rest[1:], clamped)
-            return (table.T * chances).T if rest[1:] else chances
+            return np.asarray((table.T * chances).T)
 
         return chain_rule(variables.tolist(), np.zeros(start[-1]))
 
-    def _tree(self, graph: FactorGraph, task: Task, context: Context) -> JunctionTree:
-        """The tree with its tables. It cannot stop halfway, so it begins only if it can finish."""
-        plan = _best_plan(graph, task)
-        context.spend(plan.seconds(task))
-        plan = plan.ordered(context.deadline)
-        plan.check_memory(task)
-        assert plan.order is not None
-        tree = JunctionTree(plan.support, plan.order)
-        if not tree.tabulate(context.deadline):
-            raise TimeoutError
-        return tree
 
-    def _summed(self, graph: FactorGraph, context: Context) -> JunctionTree | None:
-        """The tree after a pass of sums, or None if there is no solution."""
-        tree = self._tree(graph, "pr", context)
-        return tree if _finished(tree.infer("pr", context.deadline)).status == "solved" else None
-
-
-def _finished(outcome: Outcome) -> Outcome:
-    if outcome.status == Status.TIMEOUT:
-        raise TimeoutError
-    return outcome
-
-
-def _best_plan(graph: FactorGraph, task: Task) -> Plan:
-    """The plan for the graph as it is, or with its wide factors taken apart if that is better."""
-    plan = graph.derived(make_plan)
-    quick = plan.fits(task) and plan.seconds(task) < _QUICK
-    if quick or (wider := graph.derived(_taken_apart)) is None:
-        return plan
-    return min(wider.derived(make_plan), plan, key=lambda p: (not p.fits(task), p.seconds(task)))
-
-
-def _taken_apart(graph: FactorGraph) -> FactorGraph | None:
-    """None if there is nothing to take apart, or if the graph is too dense whatever its gates."""
-    wide = list(filter(has_gates, graph.groups))
-    links = sum(group.count * group.arity for group in wide)
-    width = links / (graph.num_variables + sum(group.count for group in wide) + 1)
-    if not wide or width * math.log2(min(d.size for d in graph.domains)) > _HOPELESS_BITS:
+def _tree(graph: FactorGraph, context: Context) -> JunctionTree | None:
+    """None if the zeros of the tables already show that there is no solution."""
+    plan = best_plan(graph)
+    context.spend(plan.setup_seconds)
+    if (tables := plan.graph.derived(written_out)) is None:
         return None
-    try:
-        return with_hidden(graph, wide, "table")
-    except LimitError:
-        return None
-
-
-def _answer(
-    graph: FactorGraph,
-    tree: JunctionTree,
-    task: Task,
-    deadline: Deadline,
-    priors: FloatArray | None = None,
-) -> Outcome:
-    """The tree's answer on the variables of `graph`, which come before any hidden ones."""
-    if deadline.passed():
-        return Outcome(Status.TIMEOUT)
-    if priors is not None:
-        priors = np.pad(priors, (0, tree.support.graph.state_start[-1] - len(priors)))
-    return tree.infer(task, deadline, priors).cropped(graph)
+    order = plan.finished(tables.network, context.spend).order
+    return JunctionTree(attrs.evolve(tables, graph=graph), order.variables)

@@ -1,109 +1,146 @@
-"""A junction tree with its tables, and the four tasks on it."""
+"""A junction tree with its tables, and what can be asked of it."""
 
 from __future__ import annotations
 
-import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from fgraph import Outcome, Status
-from fgraph.arrays import FloatArray, IntArray, offsets, ranges
-from fgraph.protocols import Deadline, Task
-from fgraph_solvers.exact.ordering import Order
-from fgraph_solvers.exact.passes import DISTRIBUTE, MAX, SUM, Layout, advance, backtrack
-from fgraph_solvers.exact.support import Support
+from fgraph import Outcome, Status, limits, work
+from fgraph.arrays import Array, FloatArray, IntArray
+from fgraph.protocols import Task
+from fgraph.racing import spend
+from fgraph_solvers.tabular import CONTRADICTION, Tabulated
+from fgraph_solvers.tabular.choosing import drawn, listed
+from fgraph_solvers.tabular.clusters import (
+    AHEAD,
+    BEHIND,
+    FIRST_PLACE,
+    KIND,
+    LAST_PLACE,
+    START,
+    joined,
+)
+from fgraph_solvers.tabular.passing import Store, send_all, store_of_logs, store_of_weights
 
-_STEPS_PER_CALL = 30_000_000
+_BLOCK = 2**15  # entries between looks at the clock
+_BYTES_PER_INTEGER = 50
 
 
 class JunctionTree:
-    """One clique for each variable, and a root that joins the components and the constants."""
+    """One cluster for each variable of the network."""
 
-    def __init__(self, support: Support, order: Order) -> None:
-        self.support, self.order = support, order
-        self._variables = np.array(order.variables, np.int64)
-        self._clique_of = np.argsort(self._variables)
-        self.layout = _lay_out(support, order, self._clique_of)
-        self.logs = np.empty(self.layout.table_start[-1])
-        self._messages = int(self.layout.table_start[len(self.layout.sizes)])
-        kept = ranges(support.start[self._variables], support.sizes[self._variables])
-        self._slots = support.slots[kept]
+    def __init__(self, tables: Tabulated, order: IntArray) -> None:
+        self.tables, self.clusters = tables, joined(tables.network, order)
+        spend(self.clusters.joining_seconds)
 
-    def tabulate(self, deadline: Deadline) -> bool:
-        """Write out the factors. False if the deadline passed first."""
-        end = self._messages
-        for group in self.support.graph.groups:
-            for piece in self.support.log_tables(group):
-                self.logs[end : end + len(piece)] = piece
-                end += len(piece)
-                if deadline.passed():
-                    return False
-        return True
+    def answer(self, task: Task) -> Outcome:
+        details = {"width": int(np.diff(self.clusters.scope_start).max(initial=1)) - 1}
+        if task in ("find", "map"):
+            if (store := self._sent_ahead(0.0)) is None:
+                return CONTRADICTION
+            states = drawn(self.clusters, store, np.zeros((1, len(store.log_z))))
+            return Outcome(Status.SOLVED, self.values(states)[0], exact=True, details=details)
+        log_z, beliefs = self._summed(task)
+        if log_z == -math.inf:
+            return CONTRADICTION
+        marginals = self.tables.marginals(beliefs) if task == "mar" else None
+        log_z += self.tables.constant
+        return Outcome(Status.SOLVED, None, marginals, log_z, exact=True, details=details)
 
-    def infer(self, task: Task, deadline: Deadline, priors: FloatArray | None = None) -> Outcome:
-        """Do a task on the graph times `priors`, which are flat log weights on its states."""
-        graph, layout = self.support.graph, self.layout
-        own_priors = np.zeros(layout.state_start[-1])
-        if priors is not None:
-            own_priors[:-1] = priors[self._slots]
-        peaks, beliefs = np.zeros(len(layout.sizes)), np.zeros(len(own_priors))
-        masses = np.zeros(self._messages if task == "mar" else 1)
-        masses[-1] = 1.0
+    def values(self, states: IntArray) -> IntArray:
+        """The flat assignments for rows of states, which go by the order."""
+        return self.tables.values(states[:, np.argsort(self.clusters.order)])
 
-        def sweep(mode: int) -> bool:
-            done, entry = 0, 0
-            arrays = self.logs, own_priors, peaks, masses, beliefs
-            while done < len(peaks) and not deadline.passed():
-                done, entry = advance(layout, mode, *arrays, done, entry, _STEPS_PER_CALL)
-            return done == len(peaks)
+    def samples(self, count: int, rng: np.random.Generator) -> IntArray | None:
+        if (store := self._sent_ahead(1.0)) is None:
+            return None
+        rows, step = np.empty((count, len(store.log_z)), np.int64), self._rows_at_once()
+        for first in range(0, count, step):
+            own = rows[first : first + step]
+            spend(work.seconds(steps=10 * len(own) * len(store.beliefs), calls=20))
+            own[:] = drawn(self.clusters, store, rng.random(own.shape))
+        return self.values(rows)
 
-        if not sweep(SUM if task in ("mar", "pr") else MAX):
-            return Outcome(Status.TIMEOUT)
-        log_total = math.fsum(peaks.tolist())
-        if log_total == -math.inf:
-            return Outcome(Status.INFEASIBLE, exact=True, reason="every assignment has weight zero")
-        details = {"width": max(map(len, self.order.separators), default=0)}
-        if task == "pr":
-            return Outcome(Status.SOLVED, log_z=log_total, exact=True, details=details)
+    def solutions(self) -> Iterator[IntArray]:
+        if (store := self._sent_ahead(0.0)) is None:
+            return
+        last, most = np.full(len(store.log_z), -1), 1
+        if not len(last):
+            yield self.values(last[None])[0]
+        while len(last):
+            spend(work.seconds(steps=10 * most * len(store.beliefs), calls=40 + most))
+            yield from self.values(rows := listed(self.clusters, store, last, most))
+            if len(rows) < most:
+                return
+            most = min(4 * most, self._rows_at_once())
+
+    def count(self) -> int:
+        """The assignments of positive weight, by sums in integers, which widen when they must."""
+        tree, is_positive = self.clusters, self.tables.network.logs > -np.inf
+        messages, total = dict[int, Array](), 1
+        for cluster in range(len(tree.sizes)):
+            scope = tree.scope[tree.scope_start[cluster] : tree.scope_start[cluster + 1]].tolist()
+            first, stop = tree.term_start[cluster : cluster + 2]
+            *received, sent = tree.terms[first:stop, 0].tolist()
+            terms = [
+                self._spread(is_positive[tree.arrays[a, START] :], a, scope)
+                if tree.arrays[a, KIND] >= 0
+                else self._spread(messages.pop(a), a, scope)
+                for a in received
+            ]
+            messages[sent] = _summed_product(terms, tree.sizes[scope].tolist())
+            if len(scope) == 1:
+                total *= int(messages.pop(sent)[0])
+        return total
+
+    def _spread(self, flat: Array, array: int, scope: list[int]) -> Array:
+        """A view with an axis for each variable of the scope, of length 1 if the array lacks it."""
+        first, last = self.clusters.arrays[array, FIRST_PLACE : LAST_PLACE + 1]
+        members = self.clusters.places[first:last, 0].tolist()
+        shape = self.clusters.sizes[members].tolist()
+        table = flat[: math.prod(shape)].reshape(shape).transpose(np.argsort(members))
+        return table[tuple(slice(None) if variable in members else None for variable in scope)]
+
+    def _rows_at_once(self) -> int:
+        return 1 + 4 * _BLOCK // (1 + len(self.tables.allowed))
+
+    def _sent_ahead(self, temperature: float) -> Store | None:
+        """None if there is no solution."""
+        store = store_of_logs(self.tables.network, self.clusters, temperature)
+        return store if send_all(self.clusters, store, AHEAD) > -math.inf else None
+
+    def _summed(self, task: Task) -> tuple[float, FloatArray]:
+        """The network's log Z and beliefs: by plain weights or, if those may underflow, by logs."""
+        tree, store = self.clusters, store_of_weights(self.tables.network, self.clusters)
+        log_z = send_all(tree, store, AHEAD, is_strict=True)
+        is_known = not store.may_have_underflowed
+        if task == "mar" and log_z > -math.inf:
+            send_all(tree, store, BEHIND, is_strict=True)
+        if not store.may_have_underflowed:
+            return log_z, store.beliefs
+        del store  # there may be no room for two
+        if (logs := self._sent_ahead(1.0)) is None:
+            return -math.inf, np.zeros(0)
         if task == "mar":
-            if not sweep(DISTRIBUTE):
-                return Outcome(Status.TIMEOUT)
-            beliefs /= np.repeat(np.add.reduceat(beliefs, layout.state_start[:-1]), layout.sizes)
-            marginals = np.zeros(graph.state_start[-1])
-            marginals[self._slots] = beliefs[:-1]
-            return Outcome(Status.SOLVED, None, marginals, log_total, exact=True, details=details)
-        choices = backtrack(layout, self.logs, own_priors)
-        return Outcome(Status.SOLVED, self.values(choices), exact=True, details=details)
-
-    def values(self, choices: IntArray) -> IntArray:
-        """The flat assignment for a kept state of each clique, along the last axis."""
-        graph = self.support.graph
-        states = self.support.states(np.arange(graph.num_variables), choices[..., self._clique_of])
-        return graph.values_of_states(states)
+            send_all(tree, logs, BEHIND)
+        return log_z if is_known else float(logs.log_z.sum()), logs.beliefs
 
 
-def _lay_out(support: Support, order: Order, clique_of: IntArray) -> Layout:
-    root = len(clique_of)
-    sizes = np.append(support.sizes[order.variables], 1)
-    scopes = [np.fromiter(itertools.chain.from_iterable(order.separators), np.int64)]
-    lengths = [np.array([*map(len, order.separators), 0], np.int64)]
-    for group in support.graph.groups:
-        free = support.sizes[group.scopes] > 1
-        scopes.append(group.scopes[free])
-        lengths.append(free.sum(axis=1))
-    scope, arity = clique_of[np.concatenate(scopes)], np.concatenate(lengths)
-    table_of = np.repeat(np.arange(len(arity)), arity)
-    # With its axes in one order, a message is read almost in sequence by the next clique.
-    in_messages = slice(len(scopes[0]))
-    scope[in_messages] = scope[np.lexsort((-scope[in_messages], table_of[in_messages]))]
-    entries = np.ones(len(arity), np.int64)
-    np.multiply.at(entries, table_of, sizes[scope])
-    # A table goes to the first clique that eliminates one of its variables.
-    home = np.full(len(arity), root)
-    np.minimum.at(home, table_of, scope)
-    home[root] = root + 1  # the root's own message goes nowhere
-    inputs, inputs_start = np.argsort(home, kind="stable"), offsets(np.bincount(home))
-    return Layout(
-        sizes, offsets(sizes), scope, offsets(arity), offsets(entries), inputs, inputs_start
-    )
+def _summed_product(terms: list[Array], shape: list[int]) -> Array:
+    """The product of the terms, summed over its first axis, and flat."""
+    bound = shape[0] * math.prod(max(int(term.max()), 1) for term in terms)
+    if (kind := np.int64 if bound < 2**63 else object) is object:
+        each = _BYTES_PER_INTEGER + bound.bit_length() // 4
+        limits.check_memory("a table of counts", each * math.prod(shape[1:]))
+    message, terms = np.empty(shape[1:], kind), [np.broadcast_to(t, shape) for t in terms]
+    outer = sum(shape[0] * math.prod(shape[k:]) > _BLOCK for k in range(1, len(shape)))
+    for index in np.ndindex(*shape[1 : 1 + outer]):
+        block = np.ones([shape[0], *shape[1 + outer :]], kind)
+        entries = block.size * (1 + len(terms)) * (10 if kind is object else 0.3)
+        spend(work.seconds(entries=entries, calls=10 + 5 * len(terms)))
+        for term in terms:
+            block *= term[:, *index].astype(kind)
+        message[index] = block.sum(axis=0)
+    return message.ravel()

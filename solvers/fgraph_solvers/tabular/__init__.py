@@ -1,8 +1,13 @@
-"""What the solvers that work on plain tables share: the tables, and orders of elimination."""
+"""Elimination on plain tables, which `exact`, `gbp` and `anneal` share.
 
-from fgraph_solvers.tabular.network import (
+`tables` writes a graph out as a `network`. `orders` and `search` find an order of elimination,
+`clusters` turns it into a join graph, `passing` sends its messages, and `choosing` reads
+assignments from them.
+"""
+
+from fgraph_solvers.tabular.network import Network
+from fgraph_solvers.tabular.tables import (
     CONTRADICTION,
-    Network,
     Tabulated,
     check_tables,
     table_entries,

@@ -1,118 +1,258 @@
-"""Greedy elimination on a matrix of bits, quick enough to try thousands of orders."""
+"""Greedy orders of elimination by least fill, quick enough to try thousands.
+
+A variable's *fill* is the number of edges that its neighbours lack among themselves. Eliminating it
+adds those edges, and makes a *cluster* of it and them.
+"""
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
+from fgraph import work
 from fgraph.arrays import FloatArray, IntArray
-from fgraph.compiled import kernel, popcount, trailing_zeros
+from fgraph.clock import check_time
+from fgraph.compiled import kernel
 from fgraph_solvers.kernels import inlined, inner
-from fgraph_solvers.tabular.network import Network
+from fgraph_solvers.tabular.network import Network, span
 
-MAX_VARIABLES = 2**13
 _WIDEST = 64  # a variable with more neighbours leaves without joining them: no table is so large
+_ROOM = _WIDEST**2  # for the edges that one variable leaves behind
+_SLICE = 3e6  # steps between two looks at the clock
+
+# The places in `_Graph.tally`.
+_DONE, _EDGES, _STEPS, _ENTRIES, _MESSAGES, _LARGEST = range(6)
+
+
+class Order(NamedTuple):
+    variables: IntArray
+    entries: float  # of all clusters
+    message_entries: float
+    largest_message: float
+    has_fill: bool  # with none, no other order is much better
+    seconds: float  # the nominal work of finding it
+
+
+class Greed(NamedTuple):
+    """The variable of least min(fill, most_fill) + bias goes next.
+
+    While its cluster has more than `most_bits`, the neighbour with the most neighbours is set
+    aside, and is left out of the order. The order is abandoned once it passes `most_entries`.
+    """
+
+    biases: FloatArray
+    most_fill: float = math.inf
+    most_bits: float = math.inf
+    most_entries: float = math.inf
+
+
+class _Graph(NamedTuple):
+    """What is left to eliminate. A variable that has gone has the degree −1."""
+
+    bits: FloatArray
+    degree: IntArray
+    fill: IntArray
+    first_edge: IntArray
+    edges: IntArray  # a row for each: its far end, and the next edge of its near end or −1
+    marks: IntArray  # a variable that each is known to be next to
+    scores: FloatArray
+    winners: IntArray  # a tournament of the scores: node k has the better of nodes 2k and 2k + 1
+    order: IntArray
+    tally: FloatArray
+    buffers: IntArray  # for two lists of neighbours
+
+
+def greedy_order(network: Network, variables: IntArray, numbers: IntArray, greed: Greed) -> Order:
+    """An order of `variables`. `numbers` holds their places in that list, and −1 for the others."""
+    graph = _graph(network, variables, numbers, greed)
+    edges_before = graph.tally[_EDGES]
+    while not _eliminate_some(graph, greed):
+        check_time()
+        if graph.tally[_EDGES] + _ROOM > len(graph.edges):
+            graph = graph._replace(edges=np.concatenate([graph.edges, graph.edges]))
+    done, edges, steps, entries, messages, largest = graph.tally.tolist()
+    seconds = work.seconds(calls=15, steps=2 * steps + 100 * len(variables))
+    order = variables[graph.order[: int(done)]]
+    return Order(order, entries, messages, largest, edges > edges_before, seconds)
 
 
 @kernel
-def adjacency(network: Network, variables: IntArray, numbers: IntArray) -> IntArray:
-    """Bit j of row i says that variables i and j of the list share a table.
-
-    `numbers` holds each variable's place in the list, and −1 for the others.
-    """
-    rows = np.zeros((len(variables), len(variables) // 64 + 1), np.int64)
-    for i, variable in enumerate(variables):
-        for k in range(network.place_start[variable], network.place_start[variable + 1]):
-            table = network.table_of[network.places[k]]
-            for place in range(network.scope_start[table], network.scope_start[table + 1]):
-                j = numbers[network.scope[place]]
-                if j >= 0 and j != i:
-                    rows[i, j >> 6] |= 1 << (j & 63)
-    return rows
-
-
-@kernel
-def greedy_order(
-    rows: IntArray, bits: FloatArray, biases: FloatArray, most_fill: float, most_bits: float
-) -> tuple[IntArray, float, int]:
-    """Eliminate the variable of least min(fill, most_fill) + bias, again and again.
-
-    Its *fill* is the number of edges that its neighbours lack among themselves, and its cluster has
-    the `bits` of it and them. While those are above `most_bits`, the neighbour with the most
-    neighbours is set aside, and is left out of the order. `rows` is used up.
-
-    Returns the order, the entries of all its clusters, and the steps taken.
-    """
-    count, words = rows.shape
-    fill, degree = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    near, order = np.empty(count, np.int64), np.empty(count, np.int64)
+def _graph(network: Network, variables: IntArray, numbers: IntArray, greed: Greed) -> _Graph:
+    count, room = len(variables), 2 * _ROOM
+    for variable in variables:
+        for place in network.places[span(network.place_start, variable)]:
+            room += 2 * (
+                len(network.scope[span(network.scope_start, network.factor_of[place])]) - 1
+            )
+    graph = _Graph(
+        np.empty(count),
+        np.zeros(count, np.int64),
+        np.zeros(count, np.int64),
+        np.full(count, -1),
+        np.empty((room, 2), np.int64),
+        np.full(count, -1),
+        np.empty(count),
+        np.empty(2 * count, np.int64),
+        np.empty(count, np.int64),
+        np.zeros(6),
+        np.empty((2, count), np.int64),
+    )
+    for a, variable in enumerate(variables):
+        graph.bits[a], graph.marks[a] = math.log2(network.sizes[variable]), a
+        for place in network.places[span(network.place_start, variable)]:
+            for other in network.scope[span(network.scope_start, network.factor_of[place])]:
+                if numbers[other] >= 0 and graph.marks[numbers[other]] != a:
+                    _add_edge(graph, a, numbers[other])
+    graph.marks[:] = -1
+    _count_fill(graph, graph.buffers[0])
     for a in range(count):
-        degree[a] = _members(rows[a], near)
-        for b in near[: degree[a]]:
-            fill[a] += _outside(rows[a], rows[b]) - 1
-        fill[a] //= 2
-    left, alive, done, entries, steps = np.arange(count), count, 0, 0.0, 0
-    while alive:
-        at, lowest = 0, np.inf
-        for i in range(alive):
-            v = np.uint64(left[i])
-            score = min(fill[v], most_fill) + biases[v]
-            if score < lowest:
-                at, lowest = i, score
-        chosen = left[at]
-        total, width = bits[chosen], _members(rows[chosen], near)
-        for a in near[:width]:
-            total += bits[a]
-        if total > most_bits and width:
-            highest = -np.inf
-            for a in near[:width]:
-                if degree[a] * bits[a] + biases[a] > highest:
-                    chosen, highest = a, degree[a] * bits[a] + biases[a]
-            while left[at] != chosen:
-                at = at + 1 if at + 1 < alive else 0
+        graph.scores[a] = min(graph.fill[a], greed.most_fill) + greed.biases[a]
+        graph.winners[count + a] = a
+    for node in range(count - 1, 0, -1):
+        graph.winners[node] = _winner(graph, node)
+    return graph
+
+
+@inner
+def _count_fill(graph: _Graph, buffer: IntArray) -> None:
+    """Each edge's triangles are counted from its end of lower degree, which is cheap at hubs."""
+    degree, fill = graph.degree, graph.fill
+    for a in range(len(degree)):
+        for b in buffer[: _neighbours(graph, a, buffer)]:
+            if degree[b] < degree[a] or (degree[b] == degree[a] and b < a):
+                triangles = degree[b] - _strangers(graph, b, a)
+                fill[a], fill[b] = fill[a] - triangles, fill[b] - triangles
+    for a in range(len(degree)):
+        fill[a] = (degree[a] * (degree[a] - 1) + fill[a]) // 2
+
+
+@kernel(allocates=False)
+def _eliminate_some(graph: _Graph, greed: Greed) -> bool:
+    """Go on for a while, or until there is no room for edges. Returns whether it has ended."""
+    tally, buffers = graph.tally, graph.buffers
+    until = tally[_STEPS] + _SLICE
+    while len(graph.bits) and graph.degree[graph.winners[1]] >= 0:
+        if tally[_STEPS] > until or tally[_EDGES] + _ROOM > len(graph.edges):
+            return False
+        chosen, bits = graph.winners[1], 0.0
+        near = buffers[0][: _neighbours(graph, chosen, buffers[0])]
+        for a in near:
+            bits += graph.bits[a]
+        if bits + graph.bits[chosen] > greed.most_bits and len(near):
+            chosen = _busiest(graph, greed, near)
+            near = buffers[0][: _neighbours(graph, chosen, buffers[0])]
         else:
-            order[done], done, entries = chosen, done + 1, entries + 2.0 ** min(total, 200.0)
-            for i in range(width if width <= _WIDEST and fill[chosen] else 0):
-                for b in near[:i]:
-                    if not rows[near[i], b >> 6] >> (b & 63) & 1:
-                        steps += 3 * words + 2 * _join(rows, fill, degree, near[i], b)
-        for a in near[: _members(rows[chosen], near)]:
-            rows[a, chosen >> 6] ^= 1 << (chosen & 63)
-            fill[a], degree[a] = fill[a] - _outside(rows[a], rows[chosen]), degree[a] - 1
-        steps += 30 + alive + 3 * (2 + degree[chosen]) * words + width * min(width, _WIDEST)
-        alive, left[at] = alive - 1, left[alive - 1]
-    return order[:done].copy(), entries, steps
+            message = 2.0 ** min(bits, 200.0)
+            graph.order[int(tally[_DONE])] = chosen
+            tally[_DONE] += 1
+            tally[_ENTRIES] += message * 2.0 ** graph.bits[chosen]
+            tally[_MESSAGES] += message
+            tally[_LARGEST] = max(tally[_LARGEST], message)
+            if tally[_ENTRIES] > greed.most_entries:
+                break
+            if len(near) <= _WIDEST:
+                _join_all(graph, greed, chosen, near)
+        _remove(graph, greed, chosen, near)
+    return True
 
 
 @inner
-def _join(rows: IntArray, fill: IntArray, degree: IntArray, a: int, b: int) -> int:
-    """Add an edge, and keep every fill right. Returns the number of common neighbours."""
-    common = 0
-    for word in range(rows.shape[1]):
-        both = rows[a, word] & rows[b, word]
-        while both:
-            fill[64 * word + trailing_zeros(both)] -= 1
-            both, common = both & both - 1, common + 1
-    for one, other in ((a, b), (b, a)):
-        fill[one], degree[one] = fill[one] + degree[one] - common, degree[one] + 1
-        rows[one, other >> 6] |= 1 << (other & 63)
-    return common
+def _busiest(graph: _Graph, greed: Greed, near: IntArray) -> int:
+    busiest, highest = 0, -np.inf
+    for a in near:
+        if graph.degree[a] * graph.bits[a] + greed.biases[a] > highest:
+            busiest, highest = a, graph.degree[a] * graph.bits[a] + greed.biases[a]
+    return busiest
 
 
 @inner
-def _members(row: IntArray, out: IntArray) -> int:
-    """List the ones of a row, and return their number."""
-    count = 0
-    for word in range(len(row)):
-        ones = row[word]
-        while ones:
-            out[count], count, ones = 64 * word + trailing_zeros(ones), count + 1, ones & ones - 1
+def _join_all(graph: _Graph, greed: Greed, chosen: int, near: IntArray) -> None:
+    """Add the edges that the neighbours of `chosen` lack, and keep every fill right."""
+    for i, a in enumerate(near):
+        if graph.fill[chosen] == 0:
+            return
+        _neighbours(graph, a, graph.buffers[1])
+        for b in near[i + 1 :]:
+            if graph.marks[b] != a:
+                common, edge = 0, graph.first_edge[b]
+                while edge >= 0:
+                    c, edge = graph.edges[edge, 0], graph.edges[edge, 1]
+                    if graph.marks[c] == a and graph.degree[c] >= 0:
+                        graph.fill[c], common = graph.fill[c] - 1, common + 1
+                        if c != chosen:
+                            _rescore(graph, greed, c)
+                graph.tally[_STEPS] += graph.degree[b] + 4 * common
+                for one, other in ((b, a), (a, b)):
+                    graph.fill[one] += graph.degree[one] - common
+                    _add_edge(graph, one, other)
+
+
+@inner
+def _remove(graph: _Graph, greed: Greed, chosen: int, near: IntArray) -> None:
+    for a in near:
+        graph.marks[a] = chosen
+    for a in near:
+        if graph.fill[chosen]:
+            graph.fill[a] -= _strangers(graph, a, chosen) - 1
+        else:
+            graph.fill[a] -= graph.degree[a] - len(near)
+        graph.degree[a] -= 1
+        _rescore(graph, greed, a)
+    graph.degree[chosen] = -1
+    _rescore(graph, greed, chosen)
+    graph.tally[_STEPS] += 30 + 15 * len(near)
+
+
+@inlined
+def _add_edge(graph: _Graph, a: int, b: int) -> None:
+    edge = int(graph.tally[_EDGES])
+    graph.edges[edge, 0], graph.edges[edge, 1] = b, graph.first_edge[a]
+    graph.first_edge[a], graph.marks[b] = edge, a
+    graph.degree[a] += 1
+    graph.tally[_EDGES] += 1
+
+
+@inlined
+def _neighbours(graph: _Graph, a: int, buffer: IntArray) -> int:
+    """List, mark and count those that are left, and unlink the edges to the others."""
+    count, edge, last = 0, graph.first_edge[a], -1
+    graph.first_edge[a] = -1
+    while edge >= 0:
+        b, following = graph.edges[edge, 0], graph.edges[edge, 1]
+        if graph.degree[b] >= 0:
+            graph.edges[edge, 1], graph.first_edge[a] = last, edge
+            buffer[count], graph.marks[b], count, last = b, a, count + 1, edge
+        edge = following
+    graph.tally[_STEPS] += 2 * count
     return count
 
 
 @inlined
-def _outside(row: IntArray, other: IntArray) -> int:
-    """The number of ones that `row` has and `other` lacks."""
-    count = 0
-    for word in range(len(row)):
-        count += popcount(row[word] & ~other[word])
+def _strangers(graph: _Graph, a: int, marked: int) -> int:
+    """How many neighbours of `a` are not those of the variable that was last `marked`."""
+    count, edge = 0, graph.first_edge[a]
+    while edge >= 0:
+        b, edge = graph.edges[edge, 0], graph.edges[edge, 1]
+        count += graph.degree[b] >= 0 and graph.marks[b] != marked
+    graph.tally[_STEPS] += graph.degree[a]
     return count
+
+
+@inlined
+def _rescore(graph: _Graph, greed: Greed, a: int) -> None:
+    score = min(graph.fill[a], greed.most_fill) + greed.biases[a]
+    graph.scores[a] = score if graph.degree[a] >= 0 else np.inf
+    node = (len(graph.scores) + a) >> 1
+    while node:
+        winner = _winner(graph, node)
+        if winner == graph.winners[node] != a:
+            return
+        graph.winners[node], node = winner, node >> 1
+
+
+@inlined
+def _winner(graph: _Graph, node: int) -> int:
+    left, right = graph.winners[2 * node], graph.winners[2 * node + 1]
+    return int(left if graph.scores[left] <= graph.scores[right] else right)

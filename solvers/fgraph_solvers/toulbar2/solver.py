@@ -92,7 +92,7 @@ def _cost_functions(network: Network, task: Task) -> dict[tuple[int, ...], Float
         if len(scope) > 3:
             what = "states of a variable in one of toulbar2's tables on four variables or more"
             limits.check_count(what, shape.max(), _MOST_STATES_IN_WIDE_TABLE)
-        table = costs[starts[t] : starts[t + 1]].reshape(shape).transpose(order)
+        table = costs[starts[network.table_of[t]] :][: shape.prod()].reshape(shape).transpose(order)
         key = tuple(scope[order].tolist())
         functions[key] = np.minimum(functions.get(key, 0) + table, _FORBIDDEN)
     return functions
@@ -102,7 +102,7 @@ def _costs(network: Network, task: Task) -> FloatArray:
     """−log weight as whole numbers, and infinity for a weight of zero."""
     is_zero = network.logs == -np.inf
     soft = np.where(is_zero | (task == "find"), 0.0, -network.logs)
-    span = np.maximum.reduceat(soft, network.table_start[:-1]).sum() if len(soft) else 0.0
+    span = np.maximum.reduceat(soft, network.table_start[:-1])[network.table_of].sum()
     return np.where(is_zero, np.inf, np.round(soft / (span or 1.0) * _TOTAL_COST))
 
 

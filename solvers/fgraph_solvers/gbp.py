@@ -1,4 +1,4 @@
-"""Solver `gbp`: the size of the clusters, and sweeps until the marginals settle."""
+"""Solver `gbp`: generalised belief propagation, on ever larger clusters."""
 
 from __future__ import annotations
 
@@ -11,12 +11,11 @@ import attrs
 import numpy as np
 
 from fgraph import Context, FactorGraph, Outcome, Solver, Status, limits, option, work
+from fgraph.arrays import IntArray
 from fgraph.protocols import Task
-from fgraph_solvers.gbp.joining import AHEAD, BEHIND, JoinGraph, joined
-from fgraph_solvers.gbp.ordering import good_orders
-from fgraph_solvers.gbp.passing import may_have_underflowed, new_store, send_all
 from fgraph_solvers.tabular import (
     CONTRADICTION,
+    Network,
     Tabulated,
     check_tables,
     table_entries,
@@ -24,11 +23,17 @@ from fgraph_solvers.tabular import (
     tabulating_seconds,
     variable_count,
 )
+from fgraph_solvers.tabular.clusters import AHEAD, BEHIND, JoinGraph, joined
+from fgraph_solvers.tabular.passing import send_all, store_of_weights
+from fgraph_solvers.tabular.search import OrderSearch, front
+
+Joiner = Callable[[int], JoinGraph]
 
 _LARGEST = 28  # bits of one cluster, which takes most of a second
 _PLANNED_SWEEPS = 12  # that the size is chosen to leave work for
 _SHARE_OF_LOOPS = 0.4  # twice the work gains little there, so only an exact answer gets it all
 _SHARE_OF_ORDERS = 0.15
+_MOST_ORDERED = 2**13  # variables; a larger graph is swept by one front
 _ALONE = 10.0  # nominal seconds, for a run that nothing else would stop
 
 
@@ -51,7 +56,7 @@ class GBP(Solver):
     damping: float = option(0.3, "The old message's exponent, on loops.", minimum=0, below=1)
 
     def least_cost(self, graph: FactorGraph) -> float:
-        return tabulating_seconds(graph) + 6 * _joining_seconds(graph)
+        return tabulating_seconds(graph) + work.seconds(calls=2000 + 10 * variable_count(graph))
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
         """That of small clusters. More work buys larger ones."""
@@ -62,22 +67,20 @@ class GBP(Solver):
         if (tables := tabulated(graph)) is None:
             return CONTRADICTION
         is_open_ended = self.size is None and (context.is_raced or context.deadline.was_given)
-        seconds = self.cost(graph, task) if is_open_ended else _ALONE
+        first = self.cost(graph, task) if is_open_ended else _ALONE
         outcome, loops = None, math.inf
-        while True:
-            join = _joiner(tables, _SHARE_OF_ORDERS * seconds)
+        for seconds, join in _rounds(tables.network, first, context):
             size = self.size or _affordable(join, seconds)
-            limits.check_count("entries in a cluster", int(join(size).largest), 2**_LARGEST)
-            if len(join(size).links) < loops:
-                loops, share = len(join(size).links), _SHARE_OF_LOOPS * seconds
+            limits.check_count("entries in a cluster", join(size).largest, 2**_LARGEST)
+            if join(size).loops < loops:
+                loops, share = join(size).loops, _SHARE_OF_LOOPS * seconds
                 for latest in self._propagate(tables, join(size), size, task, share, context):
                     context.offer(outcome or latest)
                 if outcome is None or latest.log_z is not None or latest.exact:
                     context.offer(outcome := latest)
-            assert outcome is not None
-            if outcome.exact or not is_open_ended or size >= _affordable(join, math.inf):
-                return outcome
-            seconds *= 3
+            if not is_open_ended or latest.exact or not loops or _is_full(join, size):
+                break
+        return outcome or latest
 
     def _propagate(
         self,
@@ -90,19 +93,18 @@ class GBP(Solver):
     ) -> Iterator[Outcome]:
         """The outcome after each sweep."""
         limits.check_memory("the messages between clusters", _bytes(graph))
-        layout, is_tree = graph.layout(), not graph.links
-        store = new_store(tables.network, layout)
-        most = self.max_iterations or int(max(2, min(seconds / _sweep_seconds(graph), 1000)))
+        store, is_tree = store_of_weights(tables.network, graph), not graph.loops
+        most = int(max(2, min(seconds / (2 * graph.pass_seconds), 1000)))
         most = self.max_iterations or (1000 if self.size else most)
         before = np.full(len(store.beliefs), np.inf)
         mean, weight = np.zeros(len(before)), 0.0
         for sweep in range(1, most + 1):
-            log_z = send_all(layout, store, AHEAD, self.damping * (sweep > 1))
+            log_z = send_all(graph, store, AHEAD, self.damping * (sweep > 1))
             if log_z > -math.inf and not (is_tree and task == "pr"):
-                log_z = send_all(layout, store, BEHIND, self.damping * (sweep > 1))
-            is_sound = not may_have_underflowed(store)
+                log_z = send_all(graph, store, BEHIND, self.damping * (sweep > 1))
+            is_sound = not store.may_have_underflowed
             if log_z == -math.inf and is_sound:
-                yield Outcome(Status.INFEASIBLE, exact=True, reason="the messages leave no state")
+                yield CONTRADICTION
                 return
             if log_z == -math.inf:
                 reason = "the weights span more than the range of a float; bp and exact use logs"
@@ -120,34 +122,46 @@ class GBP(Solver):
                 log_z=log_z + tables.constant,
                 exact=is_tree and is_sound,
                 iterations=sweep,
-                details={"size": size, "loops": len(graph.links), "change": change},
+                details={"size": size, "loops": graph.loops, "change": change},
                 reason="" if settled else f"marginals still change by {change:.2g} in a sweep",
             )
             if settled:
                 return
 
 
-def _joiner(tables: Tabulated, seconds: float) -> Callable[[int], JoinGraph]:
-    orders = good_orders(tables.network, seconds)
+def _rounds(network: Network, seconds: float, context: Context) -> Iterator[tuple[float, Joiner]]:
+    """Ever more work for a round, and the best join graph of each size that is known by then."""
+    search, sweeps = None, [front(network, 0)] if len(network.sizes) else []
+    if len(network.sizes) <= _MOST_ORDERED:
+        context.spend((search := OrderSearch.begun(network)).seconds)
 
-    @functools.cache
-    def join(size: int) -> JoinGraph:
-        each = (joined(tables.network, order, size) for order in orders)
-        return min(each, key=lambda found: (len(found.links), found.work))
+    def join(orders: list[IntArray], size: int) -> JoinGraph:
+        each = [joined(network, order, 2.0 ** min(size, _LARGEST + 1)) for order in orders]
+        context.spend(sum(graph.joining_seconds for graph in each))
+        return min(each, key=lambda graph: (graph.loops, graph.pass_seconds))
 
-    return join
+    while True:
+        search = search and search.continued(_SHARE_OF_ORDERS * seconds, context.spend)
+        orders = [order.variables for order in search.orders] if search else []
+        yield seconds, functools.cache(functools.partial(join, [*orders, *sweeps]))
+        seconds *= 3
 
 
-def _affordable(join: Callable[[int], JoinGraph], seconds: float) -> int:
+def _is_full(join: Joiner, size: int) -> bool:
+    """Whether no further work would buy larger clusters."""
+    return size == _LARGEST or _bytes(join(size + 1)) > limits.memory_budget() / 2
+
+
+def _affordable(join: Joiner, seconds: float) -> int:
     """The largest size that fits the work and the memory, or that of exact inference if it does."""
 
     def fits(graph: JoinGraph) -> bool:
-        sweeps = _PLANNED_SWEEPS / _SHARE_OF_LOOPS if graph.links else 1
+        sweeps = _PLANNED_SWEEPS / _SHARE_OF_LOOPS if graph.loops else 1
         has_room = _bytes(graph) <= limits.memory_budget() / 2
-        return has_room and sweeps * _sweep_seconds(graph) <= seconds
+        return has_room and 2 * sweeps * graph.pass_seconds <= seconds
 
     if fits(whole := join(_LARGEST)):
-        return _LARGEST if whole.links else max(1, math.ceil(math.log2(max(whole.largest, 1))))
+        return _LARGEST if whole.loops else max(1, math.ceil(math.log2(max(whole.largest, 1))))
     low, high = 1, _LARGEST
     while high - low > 1:
         middle = (low + high) // 2
@@ -155,13 +169,5 @@ def _affordable(join: Callable[[int], JoinGraph], seconds: float) -> int:
     return low
 
 
-def _sweep_seconds(graph: JoinGraph) -> float:
-    return work.seconds(steps=1.2 * graph.work, calls=30)
-
-
-def _joining_seconds(graph: FactorGraph) -> float:
-    return work.seconds(calls=8 * (2 * variable_count(graph) + graph.num_factors))
-
-
 def _bytes(graph: JoinGraph) -> float:
-    return 8 * (graph.message_entries + 2 * graph.largest + len(graph.network.logs))
+    return 8 * (graph.message_entries + 2 * graph.largest)
