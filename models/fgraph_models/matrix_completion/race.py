@@ -117,7 +117,7 @@ class RankRace(Race[Ending]):
 
 
 def _total_work(observations: int, time_limit: float | None) -> float:
-    """Nominal seconds for a search. They are rough, and half a time limit leaves room for that."""
+    """Nominal seconds for a search: the whole of a time limit, or else more for a larger matrix."""
     if time_limit:
-        return min(time_limit / 2, 1e9)
+        return time_limit
     return min(3 + observations / 100, 30 * (1 + observations // 10**6))

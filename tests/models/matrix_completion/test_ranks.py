@@ -87,7 +87,7 @@ def test_a_solver_that_gives_up_is_asked_once_at_each_rank():
     assert solver.calls == list(range(1, len(solver.calls) + 1))
 
 
-@pytest.mark.parametrize(("time_limit", "work"), [(None, 3 + 24), (30, 15), (200, 100)])
+@pytest.mark.parametrize(("time_limit", "work"), [(None, 3 + 24), (30, 30), (200, 200)])
 def test_a_hopeless_search_is_bounded_and_says_what_might_help(time_limit, work):
     solver, problem = Scripted(), plant(n=40, m=60, rank=3, p=1, noise=0.05).problem
     result = fgraph.solve(problem.with_rank(None), solver, time_limit=time_limit)
