@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fgraph import limits
 from fgraph.arrays import Array, IntArray
+from fgraph.clock import check_time
 from fgraph.errors import LimitError
 from fgraph.factors.evidence import Evidence
 from fgraph.factors.factor import Factor
@@ -22,6 +24,7 @@ from fgraph.variables.domains import Domain, as_domain
 from fgraph.variables.variables import Variables
 
 MAX_ENTRIES = 2**22  # of one lookup
+_BYTES_PER_ENTRY = 40  # with the values of the tally, and the copy in the factor
 
 Maker = Callable[[list[Variables], list[Array]], Factor]
 Merge = Callable[[IntArray, IntArray], IntArray]
@@ -42,6 +45,7 @@ class Pieces:
         self._hidden: list[Domain] = []
         self._rows: dict[tuple[Maker, tuple[Domain, ...]], list[tuple[Sequence[int], Array]]] = {}
         self._merged: dict[object, tuple[IntArray, tuple[int, ...]]] = {}
+        self._entries = 0  # of those tables
 
     def fresh(self, domain: Domain) -> int:
         domain.listable_size()
@@ -53,6 +57,7 @@ class Pieces:
         return self._hidden[place] if place >= 0 else self.graph.domain_of(variable)
 
     def add(self, maker: Maker, scope: Sequence[int], data: Array) -> None:
+        check_time()
         key = maker, tuple(map(self.domain_of, scope))
         self._rows.setdefault(key, []).append((scope, data))
 
@@ -77,8 +82,10 @@ class Pieces:
         for place, domain in enumerate(self._hidden, graph.num_variables):
             places.setdefault(domain, []).append(place)
         for domain, members in places.items():
+            check_time()
             numbers[members] = graph.variables(next(names), len(members), domain).ids
         for (maker, domains), rows in self._rows.items():
+            check_time()
             scopes = numbers[np.array([scope for scope, _ in rows])]
             scope = [Variables(graph, *pair) for pair in zip(scopes.T, domains, strict=True)]
             graph.add(maker(scope, [data for _, data in rows]))
@@ -86,7 +93,10 @@ class Pieces:
 
     def _joined(self, left: Tally, right: Tally, merge: Merge, key: object) -> Tally:
         if (key := (key, left.values, right.values)) not in self._merged:
-            check_entries(len(left.values) * len(right.values))
+            check_entries(entries := len(left.values) * len(right.values))
+            self._entries += entries
+            if self._entries > MAX_ENTRIES:
+                limits.check_memory("the tables of its steps", _BYTES_PER_ENTRY * self._entries)
             table = merge(np.array(left.values)[:, None], np.array(right.values)).ravel()
             values = np.unique(table[table >= 0]).tolist() or [0]
             self._merged[key] = np.where(table < 0, -1, np.searchsorted(values, table)), (*values,)

@@ -273,3 +273,11 @@ def test_the_time_limit_cuts_into_waiting_constraints_and_loses_none():
             _ = given.groups
     graph.require(graph["x"][1] == 2, graph["x"][2] == 2)
     assert (graph.num_factors, given.num_factors) == (300, 299)
+
+
+def test_the_time_limit_cuts_into_one_wide_weight():
+    x = (graph := fgraph.FactorGraph()).variables("x", 18_000, fgraph.Field(3))
+    graph.require(fgraph.hamming_weight(x) == 9000)
+    patience = Deadline(20)  # generous for a busy machine, and it leaves out compiling
+    assert fgraph.solve(graph, "bp", time_limit=2).status == "timeout"
+    assert not patience.passed()
