@@ -160,7 +160,7 @@ def _file_digests(axes: Mapping[str, list[Value]]) -> dict[str, str]:
 def _run(plan: _Plan, store: Store | None, where: int | str, progress: bool) -> list[Row]:
     """The row of each trial. Those not stored run on so many workers, or at that scheduler."""
     from fgraph.experiments.pools import DaskPool, LocalPool, dispatch
-    from fgraph.views.counting import counting_bar
+    from fgraph.views.progress import counting_bar
 
     if store and any(row["status"] == "error" for row in store.rows):  # it may be mended now
         store.replace([row for row in store.rows if row["status"] != "error"])

@@ -19,12 +19,7 @@ _TINY_BITS = 12  # of a whole part, or of each table in a part that has no loop
 
 
 class Part(FactorGraph):
-    """A graph on some variables of `whole`, which lends them their names.
-
-    Args:
-        whole: The graph that it is a part of.
-        variables: The numbers of its variables there.
-    """
+    """A graph on the `variables` of `whole` with these numbers. It keeps their names."""
 
     def __init__(self, whole: FactorGraph, variables: IntArray) -> None:
         super().__init__()

@@ -33,7 +33,6 @@ class Reduction:
     Each solution of `graph` arises once in that way. Its log weight is `log_weight` plus theirs.
 
     Attributes:
-        graph: The graph that was simplified.
         parts: Graphs that share no unknown variable.
         known: Which variables have only one possible value.
         values: A flat assignment with those values.
@@ -79,16 +78,8 @@ def presolve(
 ) -> Reduction | None:
     """Propagate what is known, eliminate what is linear, and split what is independent.
 
-    Args:
-        graph: Any graph.
-        weights: With False, the factors that are nowhere zero are dropped first.
-        keep: Which variables must not be eliminated, because their marginals are wanted.
-
-    Returns:
-        The reduction, or None if it proves that there is no solution.
-
-    Raises:
-        LimitError: The work would not fit in memory.
+    It gives None if it proves that there is no solution. Without `weights`, the factors that are
+    nowhere zero are dropped first. The variables in `keep` are not eliminated.
     """
     groups = [group for group in graph.groups if weights or group.may_be_zero()]
     links = sum(group.scopes.size for group in groups)

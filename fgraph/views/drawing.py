@@ -14,7 +14,7 @@ from fgraph.graph.factor_graph import FactorGraph
 from fgraph.protocols import Layout, Model, Result
 from fgraph.protocols.checking import check_problem, graph_of
 from fgraph.views import figures
-from fgraph.views.labels import Label, factor_labels
+from fgraph.views.labels import factor_labels
 from fgraph.views.placing import Placement, layout_of, place, too_large
 from fgraph.views.snapshots import FREE, Step
 
@@ -40,26 +40,12 @@ def draw(
 
     A factor shows its name or its equation. In a crowded drawing it shows a sign for its kind.
 
-    Args:
-        problem: A graph or a model.
-        path: A file to write, such as `graph.png`, `graph.svg` or `graph.pdf`.
-        show: A result, whose marginals or assignment appear as bars. Or a step, whose beliefs
-            appear as bars and whose new messages appear as arrows.
-
-    Returns:
-        A matplotlib figure, which a notebook displays.
+    The format follows the path, as in `graph.png`, `graph.svg` or `graph.pdf`. `show` may be a
+    result, whose marginals or assignment appear as bars, or a step, whose beliefs appear as bars
+    and whose new messages appear as arrows.
 
     Raises:
         LimitError: The graph has over 150 variables, 500 factors or 1,000 edges.
-        InputError: The file cannot be written, or `show` has nothing to show.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x, y = (graph.variable(name, fgraph.Field(5)) for name in "xy")
-        >>> graph.require(x + 2 * y == 1)
-        >>> [text.get_text() for text in fgraph.draw(graph).axes[0].texts]
-        ['x', 'y', 'x + 2·y = 1']
     """
     check_problem(problem)
     if not isinstance(show, Result | Step | None):
@@ -84,8 +70,9 @@ def _fitted(
     graph: FactorGraph, layout: Layout, placement: Placement, has_bars: bool
 ) -> tuple[list[str], FloatArray, FloatArray]:
     """The longest labels that keep the drawing readable, their boxes, and the scale."""
-    count = graph.num_variables
-    for factor_texts in _ever_shorter(factor_labels(graph, layout)):
+    count, factors = graph.num_variables, factor_labels(graph, layout)
+    telling = [factor.name if factor.is_telling else factor.symbol for factor in factors]
+    for factor_texts in (telling, [factor.symbol for factor in factors]):
         texts = (*graph.names(), *factor_texts)
         labels = [t if len(t) <= _MAX_NAME else t[: _MAX_NAME - 1] + "…" for t in texts]
         boxes = np.array([(max(18, 9 + 6.2 * len(label)), 18) for label in labels]).reshape(-1, 2)
@@ -123,12 +110,6 @@ def _draw_nodes(
             lefts = x - 14 + 28 * (np.arange(size) + 0.5) / size
             axes.bar(lefts, -19, 24 / size, y + 16, color=_PALE, zorder=3)
             axes.bar(lefts, -19 * bars[node], 24 / size, y + 16, color=_BLUE, zorder=3)
-
-
-def _ever_shorter(labels: list[Label]) -> list[list[str]]:
-    """The names that say something, or for a crowded drawing only symbols."""
-    symbols = [label.symbol for label in labels]
-    return [[label.name if label.is_telling else label.symbol for label in labels], symbols]
 
 
 def _bars(graph: FactorGraph, show: Result | Step | None) -> list[FloatArray]:

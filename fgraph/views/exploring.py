@@ -29,22 +29,14 @@ def explore(
     Each change runs the real solver again. The graph itself never changes.
 
     Args:
-        problem: A graph or a model.
-        solver: A message-passing solver, by name or as an instance.
         task: "mar" for sum-product, or "map" for max-product.
         evidence: Values to start with, by variable or by name. What `graph.observe` was given
             counts too, and can be retracted like the rest.
-        title: The heading.
         **options: Further arguments of `solve`, such as `schedule` and `damping`.
 
     Returns:
         The widget. Python can read and set its `evidence`, `schedule`, `damping` and `task`,
         and `result` is the result of its latest run.
-
-    Raises:
-        PluginError: The extra `notebook` is not installed.
-        LimitError: The graph is too large to draw.
-        InputError: As for `solve`.
 
     Example:
         >>> import fgraph

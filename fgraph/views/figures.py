@@ -24,11 +24,7 @@ _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps")
 
 
 def line_style(index: int) -> dict[str, Any]:
-    """The look of the curve with this number. It differs from the others without colour too.
-
-    Args:
-        index: The number of the curve, from 0.
-    """
+    """The look of curve number `index`. It differs from the others without colour too."""
     return {
         "color": COLOURS[index % len(COLOURS)],
         "marker": _MARKERS[index % len(_MARKERS)],
@@ -60,14 +56,7 @@ def _png(figure: Figure) -> bytes:
 
 
 def check_picture(path: str | os.PathLike[str]) -> str:
-    """The format that a file name asks for. Call it before a long run, to refuse a bad name.
-
-    Args:
-        path: The file to write.
-
-    Raises:
-        InputError: The extension names no picture format, or the file cannot be written.
-    """
+    """The format that a file name asks for. Call it before a long run, to refuse a bad name."""
     kind = Path(path).suffix.lower().removeprefix(".")
     if kind not in _FORMATS:
         raise InputError(f"a picture's name must end in one of .{', .'.join(_FORMATS)}; got {path}")
@@ -76,18 +65,7 @@ def check_picture(path: str | os.PathLike[str]) -> str:
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
-    """Write the figure, whole or not at all, if there is a path, and return it.
-
-    Args:
-        figure: A matplotlib figure.
-        path: The file to write, or None.
-
-    Returns:
-        The same figure.
-
-    Raises:
-        InputError: As for `check_picture`.
-    """
+    """Write the figure, whole or not at all, if there is a path, and return it."""
     if path is not None:
         kind = check_picture(path)
         with atomic_write(path, "wb") as stream:

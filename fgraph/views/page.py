@@ -1,17 +1,35 @@
-"""The trace page as one file, put together from `assets`."""
+"""The trace page: its `assets`, and a record as the plain data that its script reads."""
 
 from __future__ import annotations
 
 import html
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from string import Template
 from typing import TypeAlias
+
+import numpy as np
+
+from fgraph.arrays import Array, FloatArray
+from fgraph.errors import FgraphError
+from fgraph.graph.factor_graph import FactorGraph
+from fgraph.graph.states import most_likely
+from fgraph.protocols import Layout
+from fgraph.solving import as_solver, solve
+from fgraph.views.labels import factor_labels
+from fgraph.views.placing import place
+from fgraph.views.recording import Attempt
+from fgraph.views.snapshots import FREE, Step, factor_key
 
 Json: TypeAlias = dict[str, object]
 
 _ASSETS = Path(__file__).with_name("assets")
 _SCRIPTS = ("dom", "run", "graph", "charts", "explain", "controls", "main")
+_MAX_TABLE = 4_096  # entries of a factor whose sums are written out
+_MAX_TABLES = 200_000
+_MAX_CELLS = 1_024  # of a board
+_EXACT_SECONDS = 1.0
 
 
 def page_html(title: str, data: str) -> str:
@@ -31,3 +49,125 @@ def as_json(data: Json) -> str:
 
 def asset(name: str) -> str:
     return (_ASSETS / name).read_text(encoding="utf-8")
+
+
+class Pool:
+    """Arrays by number, so that the page holds each distinct one once, to 7 digits."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[tuple[float, ...], int] = {}
+
+    def __call__(self, array: Array) -> int:
+        rounded = (float(f"{x:.7g}") for x in array.ravel().tolist())
+        key = tuple(int(x) if x.is_integer() and x < 1e7 else x for x in rounded)
+        return self._numbers.setdefault(key, len(self._numbers))
+
+    def arrays(self) -> list[tuple[float, ...]]:
+        return list(self._numbers)
+
+
+def encode_graph(graph: FactorGraph, layout: Layout, pool: Pool, hidden: int = 0) -> Json:
+    placement, edges = place(graph, layout), graph.edges
+    board = layout.board if layout.board and layout.board.given.size <= _MAX_CELLS else None
+    return {
+        "title": layout.title,
+        "points": placement.points.round(4).tolist(),
+        "layers": placement.titles,
+        "firstHidden": graph.num_variables - hidden,
+        "domains": [domain.state_names() for domain in graph.domains],
+        "variables": [
+            {"name": name, "domain": domain}
+            for name, domain in zip(graph.names(), graph.domain_index.tolist(), strict=True)
+        ],
+        "factors": list(_factors(graph, layout, pool)),
+        "edges": np.column_stack([edges.factor, edges.variable]).tolist(),
+        "board": board and {"title": board.title, "given": board.given.tolist()},
+    }
+
+
+def encode_attempt(attempt: Attempt, layout: Layout, pool: Pool) -> Json:
+    record: Json = {"number": attempt.number, "curve": attempt.curve, "sweeps": attempt.sweeps}
+    if not attempt.steps:
+        return record
+    graph, first = attempt.graph, attempt.steps[0]
+    exact = exact_marginals(graph) if first.arithmetic.semiring == "sum" else None
+    return record | {
+        "graph": encode_graph(graph, layout, pool, attempt.hidden),
+        "semiring": first.arithmetic.semiring,
+        "damping": first.arithmetic.damping,
+        "smoothing": first.arithmetic.smoothing,
+        "scaling": first.arithmetic.scaling,
+        "wholeBelief": first.whole_belief,
+        "exact": None if exact is None else [pool(row) for row in _rows(graph, exact)],
+        "frames": list(_frames(attempt, layout, exact, pool)),
+    }
+
+
+def exact_marginals(graph: FactorGraph) -> FloatArray | None:
+    """The true marginals, if they exist and are cheap."""
+    try:
+        if as_solver("exact").cost(graph, "mar") > _EXACT_SECONDS:
+            return None
+        result = solve(graph, "exact", task="mar", time_limit=10 * _EXACT_SECONDS)
+    except FgraphError:
+        return None
+    return result.marginals.flat if result.solved and result.marginals is not None else None
+
+
+def _rows(graph: FactorGraph, flat: FloatArray) -> list[FloatArray]:
+    return np.split(flat, graph.state_start[1:-1]) if graph.num_variables else []
+
+
+def _factors(graph: FactorGraph, layout: Layout, pool: Pool) -> Iterator[Json]:
+    room, seen = _MAX_TABLES, set()
+    for factor, label in enumerate(factor_labels(graph, layout)):
+        index, which = graph.edges.locate(factor)
+        group, table = graph.groups[index], None
+        if group.table_size <= min(_MAX_TABLE, room) and group.arity <= 12:
+            logs = group.log_tables(np.array([which]))
+            if np.abs(logs[np.isfinite(logs)]).max(initial=0) < 700:  # or no float holds it
+                table = pool(np.exp(logs))
+                room -= group.table_size * (table not in seen)
+                seen.add(table)
+        yield {
+            "key": factor_key(factor),
+            "name": label.name,
+            "meaning": label.meaning,
+            "symbol": label.symbol,
+            "telling": label.is_telling,
+            "soft": label.is_soft,
+            "table": table,
+        }
+
+
+def _frames(
+    attempt: Attempt, layout: Layout, exact: FloatArray | None, pool: Pool
+) -> Iterator[Json]:
+    """What each step changed."""
+    graph, last = attempt.graph, None
+    for step in [*attempt.steps, *filter(None, [attempt.ending])]:
+        skipped = step is attempt.ending
+        edges = [] if skipped else step.edges.tolist() if last else range(len(graph.edges))
+        moved = step.beliefs.flat != (last.beliefs.flat if last else np.nan)
+        variables = np.unique(np.repeat(np.arange(graph.num_variables), graph.sizes)[moved])
+        fixed = np.flatnonzero(step.clamps != (last.clamps if last else FREE))
+        beliefs = _rows(graph, step.beliefs.flat)
+        frame: Json = {
+            "kind": "skip" if skipped else step.kind,
+            "sweep": step.iteration - attempt.earlier_sweeps,
+            "residual": step.residual if np.isfinite(step.residual or 0) else None,
+            "messages": [(edge, pool(step.messages[edge])) for edge in edges],
+            "beliefs": [(v, pool(beliefs[v])) for v in variables.tolist()],
+            "fixed": np.column_stack([fixed, step.clamps[fixed]]).tolist(),
+        }
+        if exact is not None and (step.clamps == FREE).all():
+            frame["error"] = float(np.abs(step.beliefs.flat - exact).max(initial=0))
+        if layout.board and layout.board.given.size <= _MAX_CELLS:
+            frame["board"] = pool(layout.board.fill(*_best(step)))
+        yield frame
+        last = step
+
+
+def _best(step: Step) -> tuple[Array, FloatArray]:
+    states = most_likely(step.graph, step.beliefs.flat)
+    return states, step.beliefs.flat[step.graph.state_start[:-1] + states]

@@ -38,8 +38,6 @@ class Step:
     Factors have the keys f0, f1, and so on. `factor_names` gives the name or the equation of each.
 
     Attributes:
-        kind: What happened.
-        solver: The name of the solver.
         graph: The graph that messages are passed on.
         iteration: The number of the sweep, counted over all attempts.
         residual: At the end of a sweep, the largest change of a message in it.
@@ -93,27 +91,13 @@ class Step:
         return self._values(np.flatnonzero(self.clamps != FREE))
 
     def into(self, variable: str | Variables) -> dict[str, FloatArray]:
-        """The messages to a variable, by the key of the factor that sends them.
-
-        Args:
-            variable: One variable, or its name.
-
-        Raises:
-            InputError: There is no such variable, or it is an array.
-        """
+        """The messages to one variable, by the key of the factor that sends them."""
         ends = self.graph.edges
         edges = ends.of_variables(np.array([self._number(variable)]))
         return {factor_key(ends.factor[edge]): self.messages[edge] for edge in edges}
 
     def out_of(self, variable: str | Variables) -> dict[str, FloatArray]:
-        """What a variable would send now, by the key of the factor that receives it.
-
-        Args:
-            variable: One variable, or its name.
-
-        Raises:
-            InputError: There is no such variable, or it is an array.
-        """
+        """What one variable would send now, by the key of the factor that receives it."""
         number = self._number(variable)
         logs = {name: log(message) for name, message in self.into(variable).items()}
         states, clamp = np.arange(self.graph.sizes[number]), self.clamps[number]

@@ -27,18 +27,11 @@ def steps(problem: Model | FactorGraph, solver: str | Solver = "bp", **options: 
     """Run a message-passing solver one `Step` at a time.
 
     The solver works only when a step is asked for, and leaving the loop ends its run.
-
-    Args:
-        problem: A graph or a model.
-        solver: A message-passing solver, by name or as an instance.
-        **options: The other arguments of `solve`, except `observer`.
-
-    Returns:
-        An iterator of steps. Its `result` is that of `solve`, once the last step is taken.
+    It takes the `options` of `solve`, except `observer`. Its `result` is that of `solve`, once the
+    last step is taken.
 
     Raises:
         RefusalError: The solver passed no messages.
-        InputError: An observer was given, or as for `solve`.
         LimitError: The graph has over 100,000 edges, or 10 million entries of messages.
 
     Example:

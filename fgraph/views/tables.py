@@ -28,13 +28,7 @@ def text_table(rows: Sequence[Sequence[str]]) -> str:
 def html_table(heading: Sequence[str], rows: Iterable[Sequence[str]], count: int = 0) -> str:
     """A table for a `_repr_html_`. Every cell is text, whatever it holds.
 
-    Args:
-        heading: The title of each column.
-        rows: The cells of each row.
-        count: The number of rows. If it is given, only the first 20 are read and shown.
-
-    Returns:
-        The HTML.
+    If the `count` of the rows is given, only the first 20 are read and shown.
     """
     return marked_up_table(heading, (list(map(escape, row)) for row in rows), count)
 
@@ -53,27 +47,14 @@ def marked_up_table(heading: Sequence[str], rows: Iterable[Sequence[str]], count
 
 
 def html_text(title: str, text: str) -> str:
-    """A line of text after a bold title, for a `_repr_html_`.
-
-    Args:
-        title: The kind of thing that is shown.
-        text: What there is to say of it.
-
-    Returns:
-        The HTML.
-    """
+    """A line of text after a bold title, for a `_repr_html_`."""
     return f'<p class="{PLAIN_TEXT}"><b>{escape(title)}</b>: {escape(text)}</p>'
 
 
 def html_grid(rows: Iterable[Iterable[tuple[str, str]]], kinds: Mapping[str, str]) -> str:
-    """A matrix whose cells are coloured by kind, with a key to the kinds that occur.
+    """A matrix of (text, kind) cells, coloured by kind, with a key to the kinds that occur.
 
-    Args:
-        rows: The text and the kind of each cell.
-        kinds: The look of each kind: "plain", "strong", "pale", "warning" or "faint".
-
-    Returns:
-        The HTML.
+    `kinds` gives the look of each: "plain", "strong", "pale", "warning" or "faint".
     """
 
     def cell(tag: str, text: str, kind: str) -> str:

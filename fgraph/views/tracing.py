@@ -12,8 +12,7 @@ from fgraph.limits import counted
 from fgraph.output import atomic_write, check_writable
 from fgraph.protocols import Layout, Model, Observer, Result, Solver
 from fgraph.solving import solve
-from fgraph.views.encoding import Pool, encode_attempt, encode_graph
-from fgraph.views.page import Json, as_json, page_html
+from fgraph.views.page import Json, Pool, as_json, encode_attempt, encode_graph, page_html
 from fgraph.views.placing import layout_of
 from fgraph.views.recording import Attempt, Recorder, not_traceable
 from fgraph.views.stepping import silence
@@ -28,28 +27,9 @@ def trace(
     observer: Observer | None = None,
     **options: Any,
 ) -> Trace:
-    """Solve a problem as `solve` does, and record its messages as a web page.
+    """Solve a problem as `solve` does, with its `options`, and record the messages as a web page.
 
-    Args:
-        problem: A graph or a model.
-        solver: A message-passing solver, by name or as an instance.
-        path: An HTML file to write the page to.
-        title: The page's heading.
-        observer: A function that is called with each `Event` as well.
-        **options: The other arguments of `solve`.
-
-    Returns:
-        The trace, which a notebook displays.
-
-    Raises:
-        InputError: The file cannot be written, or as for `solve`.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> _ = graph.add(fgraph.Table([graph.variable("a", 2)], [1, 3]))
-        >>> fgraph.trace(graph).result.marginals["a"].round(2).tolist()
-        [0.25, 0.75]
+    The page has the heading `title`, and is written to `path` if there is one. A notebook shows it.
     """
     if path is not None:
         check_writable(path)
@@ -62,23 +42,7 @@ def trace(
 
 
 class Trace:
-    """A recorded run, which `trace` makes. A notebook shows its page.
-
-    Args:
-        problem: What was solved.
-        solver: The solver, by name or as an instance.
-        result: The result of the run.
-        recorder: The observer that kept its steps.
-        title: The page's heading.
-
-    Attributes:
-        result: What `solve` would have returned.
-
-    Example:
-        >>> import fgraph
-        >>> fgraph.trace(fgraph.FactorGraph(), title="Nothing").html[:15]
-        '<!DOCTYPE html>'
-    """
+    """A recorded run, which `trace` makes. `result` is what `solve` would have returned."""
 
     def __init__(
         self,
@@ -119,14 +83,7 @@ class Trace:
         return page_html(str(data["title"]), as_json(data))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the page, whole or not at all.
-
-        Args:
-            path: The HTML file.
-
-        Raises:
-            InputError: It cannot be written.
-        """
+        """Write the page as an HTML file, whole or not at all."""
         page = self.html
         with atomic_write(path) as stream:
             stream.write(page)

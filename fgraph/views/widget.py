@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any
 
 import anywidget
 import numpy as np
@@ -22,11 +22,6 @@ from fgraph.views import page
 from fgraph.views.tracing import Trace, trace
 
 _SETTINGS = ("evidence", "schedule", "damping", "task")
-
-
-class _Change(Protocol):
-    name: str
-    old: object
 
 
 class Explorer(anywidget.AnyWidget):
@@ -93,7 +88,7 @@ class Explorer(anywidget.AnyWidget):
             "evidence": [(name, _shown(self._graph, name, value)) for name, value in seen.items()],
         }
 
-    def _changed(self, change: _Change) -> None:
+    def _changed(self, change: Any) -> None:
         """Solve again. A value that the solver refuses is taken back."""
         try:
             self._solve()

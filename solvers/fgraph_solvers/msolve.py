@@ -56,7 +56,7 @@ class Msolve(ListingSolver):
         if system.field.degree > 1:
             raise RefusalError(f"it needs a prime field, and not {system.field}")
         shape = Shape.of(system)
-        one = seconds(processes=2) + _SLOWER * estimates.basis_seconds(shape.without(shape.surplus))
+        one = _basis_seconds(shape)
         if task == "find":
             return one
         return one * estimates.power(system.field.order, shape.surplus) + listing_seconds(system, 0)
@@ -68,6 +68,10 @@ class Msolve(ListingSolver):
             yield batch
         if self.confirm and not found and any(map(len, Branching(effort).solutions(whole.system))):
             raise RefusalError("msolve finds no solution, and yet there is one; use groebner")
+
+
+def _basis_seconds(shape: Shape) -> float:
+    return seconds(processes=2) + _SLOWER * estimates.basis_seconds(shape.without(shape.surplus))
 
 
 @functools.cache
@@ -105,14 +109,8 @@ class _ByMsolve(Branching):
     """It guesses only where there are unknowns to spare."""
 
     def methods(self, shape: Shape) -> dict[str, float]:
-        square = seconds(processes=2) + _SLOWER * estimates.basis_seconds(
-            shape.without(shape.surplus)
-        )
-        return (
-            {"basis": estimates.NEVER, "surplus": 2 * square}
-            if shape.surplus
-            else {"basis": square}
-        )
+        one = _basis_seconds(shape)
+        return {"basis": estimates.NEVER, "surplus": 2 * one} if shape.surplus else {"basis": one}
 
     def basis(self, generators: System) -> Basis:
         return _ComputedBasis(generators, self.effort)
@@ -130,14 +128,13 @@ class _ComputedBasis(Basis):
 
     def _output(self) -> str:
         """Another program cannot be paused, so its estimate is paid beforehand."""
-        effort, shape = self.effort, Shape.of(self._ideal)
-        effort.spend(processes=2, calls=len(self._ideal.rows) / 4)
-        racing.spend(_SLOWER * estimates.basis_seconds(shape.without(shape.surplus)))
+        self.effort.spend(calls=len(self._ideal.rows) / 4)
+        racing.spend(_basis_seconds(Shape.of(self._ideal)))
         with tempfile.TemporaryDirectory() as folder:
             given, basis = Path(folder, "system.ms"), Path(folder, "basis.ms")
             given.write_text(system_text(self._ideal))
             # -g 2 asks for the reduced basis, and -l 2 for exact linear algebra.
-            flags = ["-f", given, "-o", basis, "-g", 2, "-l", 2, "-t", effort.threads]
+            flags = ["-f", given, "-o", basis, "-g", 2, "-l", 2, "-t", self.effort.threads]
             capped = ["/bin/sh", "-c", f'ulimit -v {limits.memory_budget() >> 10}; exec "$@"', "sh"]
             try:
                 run_program([*capped * (sys.platform == "linux"), program(), *map(str, flags)])
@@ -151,10 +148,8 @@ def _parsed(text: str, ideal: System) -> System:
     """The basis in msolve's output, which must be whole, and about the ideal that it was given."""
     header, _, body = "".join(text.split()).partition("[")
     unknowns = ",".join(f"x{unknown}" for unknown in range(ideal.unknowns))
-    if (
-        f"characteristic:{ideal.field.order}#variableorder:{unknowns}#" not in header
-        or body[-2:] != "]:"
-    ):
+    expected = f"characteristic:{ideal.field.order}#variableorder:{unknowns}#"
+    if expected not in header or body[-2:] != "]:":
         raise RefusalError(f"msolve's output is not the basis that was asked for: {text:.80}")
     numbers: dict[str, int] = {}
     rows: list[Array] = []
@@ -166,9 +161,8 @@ def _parsed(text: str, ideal: System) -> System:
         )
     exponents = zero_exponents(len(numbers), ideal.unknowns)
     for monomial, number in numbers.items():
-        for unknown, _, power in (
-            factor.partition("^") for factor in monomial.split("*") if factor
-        ):
+        for factor in filter(None, monomial.split("*")):
+            unknown, _, power = factor.partition("^")
             exponents[number, int(unknown[1:])] = int(power or 1)
     which, monomials, coefficients = np.concatenate(rows).T
     parts = which, monomials, coefficients % ideal.field.order

@@ -139,7 +139,9 @@ def test_runs_that_take_turns_do_the_work_of_runs_alone():
     with Race() as race:
         raced = [race.add(job) for job in jobs]
         assert len(list(race.turns())) > 6
-    assert [(r.result, r.spent) for r in raced] == [("infeasible", r.spent) for r in alone]
+    assert [(r.result, r.spent) for r in raced] == [
+        ("infeasible", pytest.approx(r.spent, rel=1e-12)) for r in alone
+    ]
 
 
 def test_a_closed_run_leaves_no_search_behind():

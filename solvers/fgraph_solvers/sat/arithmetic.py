@@ -32,9 +32,6 @@ class Arithmetic:
     def fresh(self, shape: tuple[int, ...]) -> IntArray:
         return self.formula.digits((*shape, self.degree), self.prime)
 
-    def single(self, a: IntArray) -> Sum:
-        return Sum(a, self.basis)
-
     def product(self, a: IntArray, b: IntArray) -> Sum:
         i, j = np.indices((self.degree, self.degree)).reshape(2, -1)
         left, right = np.broadcast_arrays(a[..., i, :], b[..., j, :])

@@ -8,6 +8,7 @@ import numpy as np
 
 from fgraph import FactorGraph
 from fgraph.arrays import BoolArray, IntArray
+from fgraph.clock import check_time
 from fgraph.graph import CircuitForm, arithmetic_form, circuit_form, with_cliques
 from fgraph.variables import CONSTANT, LOOKUP, PRODUCT, RANK, Domain
 from fgraph_solvers.sat.formula import TRUE, Formula, digit_size
@@ -81,6 +82,7 @@ def _batches(form: CircuitForm) -> Iterator[IntArray]:
     """The gates, in batches that can be encoded as arrays."""
     gates = form.circuit.gates
     for batch in form.circuit.alike(np.flatnonzero(gates.kind > CONSTANT)):
+        check_time()
         kind, (operands, _) = gates.kind[batch[0]], form.circuit.rows(batch)
         shapes = (
             gates.domain[operands] if kind == LOOKUP else gates.high[batch, None] * (kind == RANK)

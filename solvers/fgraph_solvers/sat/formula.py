@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fgraph.arrays import BoolArray, IntArray
-from fgraph_solvers.sat.process import Engine
+from fgraph.processes import Worker
 
 TRUE, FALSE = 1, -1
 _SIGNS: IntArray = np.array([-1, 1])
@@ -20,18 +20,23 @@ _PAIRWISE = 8  # above this many, "at most one" is cheaper as a ladder
 
 
 class Formula:
-    """Hands out variables, and passes constraints to an engine as they are made."""
+    """Hands out variables, and passes constraints to a `worker.Instance` as they are made."""
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    def __init__(self, instance: Worker) -> None:
+        self._instance = instance
         self.num_variables, self.num_clauses = 1, 0
-        engine.add_clauses(np.array([TRUE, 0]))
+        self._send_clauses([TRUE, 0])
 
     def solve(self, conflicts: int) -> BoolArray | bool | None:
-        """As `Engine.solve`."""
+        """The truth of each variable; False if there is no solution; None if undecided."""
         last = self.num_variables
-        self._engine.add_clauses(np.array([last, -last, 0]))  # makes every variable known
-        return self._engine.solve(conflicts, last)
+        self._send_clauses([last, -last, 0])  # makes every variable known
+        reply: bytes | bool | None = self._instance.call("solve", conflicts)
+        return np.frombuffer(reply, np.bool_, last) if isinstance(reply, bytes) else reply
+
+    def _send_clauses(self, literals: ArrayLike) -> None:
+        """They lie end to end, with a zero after each."""
+        self._instance.send("add_clauses", np.asarray(literals, np.int32).tobytes())
 
     def literals(self, *shape: int) -> IntArray:
         """Fresh variables."""
@@ -46,7 +51,7 @@ class Formula:
         flat = np.column_stack([rows, np.zeros(len(rows), np.int64)]).reshape(-1)
         if len(rows):
             self.num_clauses += len(rows)
-            self._engine.add_clauses(flat if rows.shape[1] else np.array([FALSE, 0]))
+            self._send_clauses(flat if rows.shape[1] else [FALSE, 0])
 
     def either(self, *literals: ArrayLike) -> None:
         """Add the clauses `literals[0] or literals[1] or ...`, with broadcasting."""
@@ -127,7 +132,8 @@ class Formula:
         known = np.abs(literals) == TRUE
         parities = np.where(known, literals == TRUE, literals < 0).sum(axis=1) % 2
         self.num_clauses += len(literals)
-        self._engine.add_xors(np.where(known, 0, np.abs(literals)), parities)
+        rows = np.column_stack([parities, np.where(known, 0, np.abs(literals))])
+        self._instance.send("add_xors", rows.astype(np.int32).tobytes(), rows.shape[1])
 
 
 def constant(values: IntArray, radix: int) -> IntArray:

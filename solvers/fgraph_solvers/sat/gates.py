@@ -8,7 +8,7 @@ import numpy as np
 
 from fgraph.arrays import IntArray
 from fgraph.variables import DISTINCT, LOOKUP, PRODUCT, RANK, SUM, WEIGHT, Circuit
-from fgraph_solvers.sat.arithmetic import Arithmetic, operation_size
+from fgraph_solvers.sat.arithmetic import Arithmetic, Sum, operation_size
 from fgraph_solvers.sat.formula import FALSE, TRUE, Formula, digit_gate_size
 from fgraph_solvers.sat.wires import WireDigits
 
@@ -16,11 +16,8 @@ from fgraph_solvers.sat.wires import WireDigits
 def gate_size(circuit: Circuit, batch: IntArray) -> int:
     """About how many clauses and variables each gate takes. A long clause counts as several."""
     operands, numbers = circuit.rows(batch)
-    kind, arity, domain = (
-        circuit.gates.kind[batch[0]],
-        len(operands[0]),
-        circuit.domain_of(operands[0, 0]),
-    )
+    kind, arity = circuit.gates.kind[batch[0]], len(operands[0])
+    domain = circuit.domain_of(operands[0, 0])
     if kind == LOOKUP:
         sizes = circuit.sizes[operands[0]].tolist()
         return math.prod(sizes) * (1 + arity // 6) + 4 * sum(sizes) + int(circuit.sizes[batch[0]])
@@ -54,9 +51,8 @@ def _sum(wires: WireDigits, batch: IntArray, operands: IntArray, numbers: IntArr
         wires.formula.require_sum(wires.digits(operands)[:, :, 0], numbers, result[:, 0])
         return
     arithmetic = Arithmetic(wires.formula, domain.field)
-    arithmetic.require(
-        arithmetic.combination(arithmetic.single(wires.digits(operands)), numbers), result
-    )
+    terms = Sum(wires.digits(operands), arithmetic.basis)
+    arithmetic.require(arithmetic.combination(terms, numbers), result)
 
 
 def _product(wires: WireDigits, batch: IntArray, operands: IntArray, powers: IntArray) -> None:

@@ -10,26 +10,17 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from fgraph import (
-    Context,
-    FactorGraph,
-    LimitError,
-    Outcome,
-    RefusalError,
-    Solver,
-    Status,
-    limits,
-    option,
-    work,
-)
+from fgraph import Context, FactorGraph, Outcome, Solver, Status, limits, option, work
 from fgraph.arrays import IntArray
+from fgraph.errors import LimitError, PluginError, RefusalError
 from fgraph.graph import circuit_seconds
 from fgraph.lowrank import BilinearSystem, symmetric_system
+from fgraph.processes import Worker
 from fgraph.protocols import Task, from_solutions
 from fgraph_solvers.sat.encoding import Encoding, encoding_size, sat_form, wire_size
 from fgraph_solvers.sat.formula import Formula
-from fgraph_solvers.sat.process import running_engine
 from fgraph_solvers.sat.symmetry import fix_basis
+from fgraph_solvers.sat.worker import Instance
 
 MAX_CLAUSES = 10_000_000
 _BYTES_PER_CLAUSE = 150
@@ -89,8 +80,7 @@ class SAT(Solver):
         size = graph.derived(_checked_size)
         allowed = self.max_conflicts or math.inf
         context.spend(_setup_seconds(size))
-        with running_engine(int(context.rng.integers(2**31)), context.deadline) as engine:
-            formula = Formula(engine)
+        with _fresh_formula(int(context.rng.integers(2**31))) as formula:
             encoding = Encoding(graph, formula)
             if system is not None:
                 fix_basis(system, encoding)
@@ -113,6 +103,16 @@ class SAT(Solver):
                     length = _FIRST_SLICE
         # The model's test may depend on the basis, so after a rejection all bases are open.
         yield from self._search(graph, context, None, details)
+
+
+@contextlib.contextmanager
+def _fresh_formula(seed: int) -> Iterator[Formula]:
+    try:
+        with Worker(Instance, seed, standalone=True) as instance:
+            yield Formula(instance)
+    except (ChildProcessError, MemoryError) as error:
+        message = f"CryptoMiniSat failed ({error}); it may have run out of memory"
+        raise PluginError(message) from None
 
 
 def _checked_size(graph: FactorGraph) -> int:

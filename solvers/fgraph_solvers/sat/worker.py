@@ -1,4 +1,8 @@
-"""The CryptoMiniSat instance in the child process. It imports no NumPy, to start sooner."""
+"""CryptoMiniSat, in a child process that imports no NumPy, to start sooner.
+
+Inside the main process it would swallow Ctrl-C, print on standard output, and measure its time
+limit in processor time.
+"""
 
 from array import array
 
