@@ -5,20 +5,23 @@ from __future__ import annotations
 import threading
 from collections.abc import Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from functools import partial
 
 import attrs
 import numpy as np
 
 from fgraph.arrays import BoolArray, FloatArray, IntArray
+from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing.engine.store import CompiledMessages
 from fgraph.passing.engine.stores import Engine
 from fgraph.passing.engine.stream import Lanes, Rows
-from fgraph.passing.messages import FIRST
+from fgraph.passing.messages import FIRST, Messages
+from fgraph.passing.schedules import Sequential
 from fgraph.passing.settings import Settings
 from fgraph.passing.supports import contradiction, possible_states, propagate_supports, provable
 from fgraph.passing.sweeping import Ending, Sweeper, fixed_batches, has_no_loop
 from fgraph.passing.widening import widened
-from fgraph.protocols import Arithmetic, Context, Outcome, Outcomes, Status
+from fgraph.protocols import Arithmetic, Context, Outcome, Outcomes, Status, Task
 
 
 def run_frames(
@@ -50,6 +53,41 @@ def run_frames(
     return _Batch(settings, engine, priors, context, batches).outcomes() if complete else None
 
 
+def rough_decoding(
+    graph: FactorGraph,
+    task: Task,
+    priors: FloatArray,
+    sweeps: int,
+    scaling: float,
+    context: Context,
+) -> Rows:
+    """Layered sweeps on each frame until it is decoded, for a solver that goes on from the beliefs.
+
+    Nothing is proved or checked for rounding, so a frame that fails costs only its sweeps. A frame
+    that the time limit cuts short is not decoded.
+    """
+    settings = Settings(
+        task=task,
+        schedule=Sequential(),
+        max_iterations=sweeps,
+        scaling=scaling,
+        early=True,
+        is_textbook=False,
+        **dict.fromkeys(("tolerance", "damping", "smoothing", "random_start", "decimation"), 0.0),
+        restarts=0,
+        rounds=0,
+    )
+    batches = graph.derived(_layers)
+    batch = _Batch(
+        settings, Engine(graph, context.threads), priors, context, batches, is_rough=True
+    )
+    return batch.share_out(settings.arithmetic)._replace(decoded=batch.endings == Ending.STOPPED)
+
+
+def _layers(graph: FactorGraph) -> list[IntArray]:
+    return fixed_batches(Sequential(), graph.edges, np.random.default_rng(0))[0]
+
+
 class _Batch:
     """The frames that wait, and what has become of the others."""
 
@@ -60,6 +98,7 @@ class _Batch:
         priors: FloatArray,
         context: Context,
         batches: list[IntArray],
+        is_rough: bool = False,
     ) -> None:
         self.settings, self.engine, self.priors, self.context = settings, engine, priors, context
         self.graph, self.batches, count = engine.graph, batches, len(priors)
@@ -67,7 +106,8 @@ class _Batch:
         self.iterations = np.zeros(count, np.int64)
         self.exact, self.lost = np.zeros((2, count), np.bool_)
         self.states = np.empty((count, self.graph.num_variables), np.int64)
-        self.marginals = np.empty(priors.shape) if settings.task == "mar" else None
+        self.marginals = np.empty(priors.shape) if settings.task == "mar" and not is_rough else None
+        self.log_beliefs = np.zeros(priors.shape) if is_rough else None
         self.reasons: dict[int, str] = {}  # why a frame is infeasible
         self._sweeps = 0
         is_forest = self.graph.derived(has_no_loop)
@@ -79,14 +119,14 @@ class _Batch:
         possible = possible_states(self.graph, self.engine.messages, self.context)
         if reason := contradiction(self.graph, possible):
             return [Outcome(Status.INFEASIBLE, exact=True, reason=reason)] * len(self.priors)
-        arithmetic = attrs.evolve(self.settings.arithmetic, perturbed=True)
+        arithmetic = self.settings.arithmetic
         accepted = np.zeros(len(self.priors), np.bool_)
         try:
-            self._share_out(arithmetic)
+            self.share_out(arithmetic)
             if self.lost.any():
                 self._waiting = np.flatnonzero(self.lost)
                 self.endings[self.lost] = Ending.TIMEOUT  # unless there is time to do better
-                self._share_out(attrs.evolve(arithmetic, careful=True))
+                self.share_out(attrs.evolve(arithmetic, careful=True))
             accepted = self._accepted()
             self._strike_out(possible, accepted)
         except TimeoutError:
@@ -118,13 +158,18 @@ class _Batch:
         if report and self.context.observer is not None:
             self.context.notify("sweep", iteration=max(self._sweeps, int(self.iterations.sum())))
 
-    def _share_out(self, arithmetic: Arithmetic) -> None:
+    def share_out(self, arithmetic: Arithmetic) -> Rows:
         """Each thread has a store of its own, so one's Python overlaps the others' sweeps."""
         first, *others = self.engine.stores(arithmetic, len(self._waiting), self._streams)
-        marginals = np.zeros((0, 0)) if self.marginals is None else self.marginals
-        taken, decoded = np.zeros_like(self._waiting), np.zeros(len(self.priors), np.bool_)
         shared = Rows(
-            self.priors, self._waiting, taken, self.states, marginals, self.iterations, decoded
+            priors=self.priors,
+            queue=self._waiting,
+            taken=np.zeros_like(self._waiting),
+            states=self.states,
+            marginals=np.zeros((0, 0)) if self.marginals is None else self.marginals,
+            log_beliefs=np.zeros((0, 0)) if self.log_beliefs is None else self.log_beliefs,
+            iterations=self.iterations,
+            decoded=np.zeros(len(self.priors), np.bool_),
         )
         try:
             with ThreadPoolExecutor(max(1, len(others))) as pool:
@@ -137,41 +182,38 @@ class _Batch:
                     self._cancelled = True
                     raise
         finally:
-            self.endings[decoded] = Ending.STOPPED
+            self.endings[shared.decoded] = Ending.STOPPED
+        return shared
 
     def _work(self, messages: CompiledMessages, shared: Rows, reports: bool) -> None:
         """Keep the store full: when a frame ends, its place goes to the next row."""
-        settings, row_at = self.settings, np.full(messages.capacity, -1)
-        limit, tolerance = settings.max_iterations, settings.tolerance
-        sweeper = _FrameSweeper(messages, self, reports)
+        settings, sweeper = self.settings, _FrameSweeper(messages, self, reports)
+        row_at, stream = np.full(messages.capacity, -1), None
         lanes = Lanes(row_at, sweeper.sweeps, sweeper.residuals, np.zeros(1, np.int64))
-
-        def decoded(frames: IntArray) -> BoolArray:
-            if (holds := messages.are_decoded(frames)).any():
-                words = messages.best_states(frames[holds])
-                holds[holds] = self._allowed(row_at[frames[holds]], words)
-            return holds
-
-        def finish(frames: IntArray, endings: IntArray) -> None:
-            if len(frames := frames[endings > 0]):
-                self._keep(sweeper, frames, row_at[frames], endings[endings > 0])
-                row_at[frames] = -1
-
-        stop = decoded if settings.stops_early else None
-        stream = (
-            messages.streamer(self.batches, shared, lanes, limit, tolerance)
-            if self._streams
-            else None
-        )
-        while stream and (row_at.max() >= 0 or lanes.cursor[0] < len(shared.queue)):
+        limit, tolerance = settings.max_iterations, settings.tolerance
+        if self._streams:
+            stream = messages.streamer(self.batches, shared, lanes, limit, tolerance)
+        if stream is None:
+            return self._sweep_in_turns(sweeper, row_at)
+        while row_at.max() >= 0 or lanes.cursor[0] < len(shared.queue):
             stream()
             self.count_sweeps(0, reports)
-            busy = np.flatnonzero(row_at >= 0)
-            converged = sweeper.residuals[busy] < tolerance
-            finish(busy, sweeper.endings(busy, limit, converged, decoded(busy)))
+            if len(busy := np.flatnonzero(row_at >= 0)):
+                converged = sweeper.residuals[busy] < tolerance
+                decoded = self._are_decoded(messages, row_at, busy)
+                self._finish(
+                    sweeper, row_at, busy, sweeper.endings(busy, limit, converged, decoded)
+                )
             if self.context.deadline.passed():
-                return finish(np.arange(len(row_at)), Ending.TIMEOUT * (row_at >= 0))
-        while not (stream or self._cancelled):
+                endings = Ending.TIMEOUT * (row_at >= 0)
+                return self._finish(sweeper, row_at, np.arange(len(row_at)), endings)
+
+    def _sweep_in_turns(self, sweeper: Sweeper, row_at: IntArray) -> None:
+        """`_work` from Python, for a store that has no stream."""
+        settings, messages = self.settings, sweeper.messages
+        assert isinstance(messages, CompiledMessages)
+        stop = partial(self._are_decoded, messages, row_at) if settings.stops_early else None
+        while not self._cancelled:
             vacant = np.flatnonzero(row_at < 0)
             if len(rows := self._take(len(vacant))):
                 fresh = vacant[: len(rows)]
@@ -179,12 +221,18 @@ class _Batch:
                 messages.restart(fresh, self.priors, row_at)
                 sweeper.begin(fresh)
                 if stop and (done := stop(fresh)).any():
-                    finish(fresh, Ending.STOPPED * done)
+                    self._finish(sweeper, row_at, fresh, Ending.STOPPED * done)
                     if 4 * done.sum() > len(row_at) or row_at.max() < 0:
                         continue
             if not len(busy := np.flatnonzero(row_at >= 0)):
                 return
-            finish(busy, sweeper.advance(busy, limit, tolerance, stop))
+            endings = sweeper.advance(busy, settings.max_iterations, settings.tolerance, stop)
+            self._finish(sweeper, row_at, busy, endings)
+
+    def _are_decoded(self, messages: Messages, row_at: IntArray, frames: IntArray) -> BoolArray:
+        if (holds := messages.are_decoded(frames)).any():
+            holds[holds] = self._allowed(row_at[frames[holds]], messages.best_states(frames[holds]))
+        return holds
 
     def _take(self, most: int) -> IntArray:
         with self._lock:
@@ -192,12 +240,21 @@ class _Batch:
             taken, self._waiting = self._waiting[:most], self._waiting[most:]
         return taken
 
-    def _keep(self, sweeper: Sweeper, frames: IntArray, rows: IntArray, endings: IntArray) -> None:
-        self.states[rows] = sweeper.messages.best_states(frames)
+    def _finish(
+        self, sweeper: Sweeper, row_at: IntArray, frames: IntArray, endings: IntArray
+    ) -> None:
+        """Keep the results of those of these frames that have ended, and free their places."""
+        frames, endings = frames[endings > 0], endings[endings > 0]
+        if not len(frames):
+            return
+        rows, row_at[frames] = row_at[frames], -1
+        self.states[rows], self.endings[rows] = sweeper.messages.best_states(frames), endings
+        self.iterations[rows] += sweeper.sweeps[frames]
+        if self.log_beliefs is not None:
+            self.log_beliefs[rows] = sweeper.messages.frame_beliefs(frames)
+            return
         if self.marginals is not None:
             self.marginals[rows] = sweeper.messages.frame_probabilities(frames)
-        self.endings[rows] = endings
-        self.iterations[rows] += sweeper.sweeps[frames]
         self.exact[rows], self.lost[rows] = self.settings.judge(sweeper, frames, endings)
 
     def _with_zeros(self, rows: IntArray) -> IntArray:

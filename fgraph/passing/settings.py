@@ -42,8 +42,7 @@ class Settings:
     def arithmetic(self) -> Arithmetic:
         scaling = 1.0 if self.scaling is None else self.scaling
         semiring: Semiring = "max" if self.task == "map" else "sum"
-        perturbed = self.task in ("find", "map") or bool(self.random_start or self.restarts)
-        return Arithmetic(semiring, self.damping, self.smoothing, False, scaling, perturbed)
+        return Arithmetic(semiring, self.damping, self.smoothing, False, scaling)
 
     def searches(self, graph: FactorGraph) -> bool:
         """Whether the answer takes a search, or is just read from the beliefs."""

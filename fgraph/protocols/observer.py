@@ -19,8 +19,7 @@ class Arithmetic:
     `smoothing` of the uniform message. Its residual is the largest difference from the stored
     message. What is stored then is new^(1 − damping) · old^damping. In the "support" semiring a
     message only says which states are possible, and is exact. `careful` asks for range before
-    speed: a factor's `careful_rule`, or its tables where they are small. Without `perturbed`, the
-    run promises to add no prior or clamp, and to start from uniform messages.
+    speed: a factor's `careful_rule`, or its tables where they are small.
     """
 
     semiring: Literal["sum", "max", "support"] = "sum"
@@ -28,7 +27,6 @@ class Arithmetic:
     smoothing: float = 0.0
     careful: bool = False
     scaling: float = 1.0
-    perturbed: bool = True
 
 
 class MessageView(Protocol):

@@ -11,11 +11,8 @@ from hypothesis import strategies as st
 import fgraph
 from fgraph import FactorGraph, Table
 from fgraph.arrays import normalised
-from fgraph.passing import Engine
-from fgraph.passing.engine.ratios import RatioMessages
 from fgraph.passing.schedules import Residual
 from fgraph.passing.textbook import sum_product
-from fgraph.protocols import Arithmetic
 from fgraph.testing import strategies
 from oracles import brute_force
 
@@ -288,22 +285,6 @@ def test_threads_do_not_change_a_bit(schedule, random_start):
     options = {"schedule": schedule, "random_start": random_start, "max_iterations": 5}
     one, two = (fgraph.solve(graph, "bp", threads=t, **options).marginals.flat for t in (1, 2))
     assert np.array_equal(one, two) and np.ptp(one) > 0.5
-
-
-@pytest.mark.parametrize("schedule", LOOPY)
-@pytest.mark.parametrize("recomputes_from", [0, 2**17])
-def test_odds_without_logs_are_those_with_them(schedule, recomputes_from, monkeypatch):
-    graph = ising(24, strength=1).given({"s[3, 4]": 1})
-    options = {"schedule": schedule, "max_iterations": 3}
-    assert isinstance(Engine(graph).messages(Arithmetic(perturbed=False)), RatioMessages)
-    monkeypatch.setattr(RatioMessages, "recomputes_from", recomputes_from)
-    fast = fgraph.solve(graph, "bp", **options)
-    monkeypatch.setattr(RatioMessages, "suits", lambda *_: False)
-    plain = fgraph.solve(graph, "bp", **options)
-    if schedule != "residual":  # rounding breaks its ties
-        np.testing.assert_allclose(fast.marginals.flat, plain.marginals.flat, atol=1e-12)
-        np.testing.assert_allclose(fast.details["residuals"], plain.details["residuals"])
-    assert fast.log_z == pytest.approx(plain.log_z, rel=1e-3 if schedule == "residual" else 1e-12)
 
 
 def test_single_precision_storage_stays_close():

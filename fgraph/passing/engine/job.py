@@ -1,18 +1,24 @@
-"""What the engine's kernels are given."""
+"""What the engine's kernels are given, and how they find a tile and call its rule."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 from fgraph.arrays import Array, BoolArray, FloatArray, IntArray
+from fgraph.compiled import kernel
+from fgraph.compiled.intrinsics import call
 from fgraph.compiled.kernel import KernelList
-from fgraph.passing.engine.layout import Layout
-from fgraph.passing.engine.plan import Tiling
+from fgraph.passing.engine.flat_graph import FlatGraph
+from fgraph.passing.engine.tiling import DIRECT, Tiling
+from fgraph.protocols import Tile
 
 SUM, MAX, SUPPORT = range(3)
 GATHER, STORE = 1, 2  # a NumPy rule runs between these two phases, and a compiled one within both
 UPDATE, COMMIT, FIRST_RULE = range(3)  # places in the list of kernels
 SMALLEST = 1e-304  # a 0 from a rule on probabilities may be underflow, so it is not trusted
+
+# A named step of a larger kernel. With no entry from Python it compiles sooner.
+inlined = kernel(allocates=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 class Settings(NamedTuple):
@@ -49,8 +55,8 @@ class Scratch(NamedTuple):
 
 
 class Job(NamedTuple):
-    layout: Layout
-    plan: Tiling
+    flat: FlatGraph
+    tiling: Tiling
     settings: Settings
     state: State
     scratch: Scratch
@@ -65,3 +71,67 @@ class Step(NamedTuple):
     item: int
     thread: int
     threads: int
+
+
+class Update(NamedTuple):
+    """What a tile is to do: these factors of one group each send to these places."""
+
+    group: int
+    factors: IntArray
+    places: IntArray
+    commit: int
+    target: FloatArray  # of the changes of beliefs: those themselves, or `State.pending`
+
+
+@inlined
+def update_of(step: Step) -> Update:
+    tiling, state = step.job.tiling, step.job.state
+    tile, following = tiling.tiles[step.item], tiling.tiles[step.item + 1]
+    factors = tiling.factors[tile.factors : following.factors]
+    places = tiling.places[tile.places : following.places]
+    commit = tiling.batches[tile.batch].commit
+    target = state.beliefs[step.block] if commit == DIRECT else state.pending[step.block]
+    return Update(tile.group, factors, places, commit, target)
+
+
+@inlined
+def apply_rule(
+    step: Step,
+    update: Update,
+    factors: IntArray,
+    incoming: FloatArray,
+    outgoing: FloatArray,
+    work: FloatArray,
+) -> None:
+    """Run the group's compiled rule, with `factors` as the factor of each lane."""
+    flat = step.job.flat
+    group, following = flat.groups[update.group], flat.groups[update.group + 1]
+    wanted = step.job.scratch.flags[step.thread, : group.arity]
+    for place in range(group.arity):
+        wanted[place] = False
+    for place in update.places:
+        wanted[place] = True
+    starts = flat.starts[group.starts : following.starts]
+    reals = flat.reals[group.reals : following.reals]
+    integers = flat.integers[group.integers : following.integers]
+    tile = Tile(factors, starts, wanted, incoming, outgoing, work, reals, integers)
+    call(step.kernels, FIRST_RULE + update.group, tile)
+
+
+@inlined
+def keep_residuals(step: Step, update: Update, place: int, changes: FloatArray) -> None:
+    """Note how far each message to one place has moved, if anybody asked."""
+    residuals, group = step.job.state.residuals, step.job.flat.groups[update.group]
+    if len(residuals):
+        for k in range(len(update.factors)):
+            residuals[group.first_edge + update.factors[k] * group.arity + place] = changes[k]
+
+
+@inlined
+def share_of_batch(step: Step) -> tuple[int, int]:
+    """The bounds, in `Tiling.variables`, of this thread's part of a batch."""
+    tiling = step.job.tiling
+    first = tiling.batches[step.item].variables
+    count = tiling.batches[step.item + 1].variables - first
+    start, stop = count * step.thread // step.threads, count * (step.thread + 1) // step.threads
+    return first + start, first + stop

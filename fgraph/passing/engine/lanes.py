@@ -13,11 +13,11 @@ from fgraph.passing.engine.job import SMALLEST, SUM, SUPPORT, Settings
 
 @kernel(allocates=False)
 def make_cavity(
-    rows: FloatArray, own: FloatArray, spare: FloatArray, semiring: int, logs: int
+    rows: FloatArray, old: FloatArray, spare: FloatArray, semiring: int, logs: int
 ) -> None:
     """Turn log beliefs into messages to the factor: belief / the factor's own message, scaled."""
     size, width = rows.shape
-    flat, subtrahend = rows.reshape(-1), own.reshape(-1)
+    flat, subtrahend = rows.reshape(-1), old.reshape(-1)
     for i in range(len(flat)):
         flat[i] -= subtrahend[i]
     if semiring == SUPPORT:
@@ -40,7 +40,7 @@ def make_cavity(
 def finish(
     new: FloatArray,
     old: FloatArray,
-    free: FloatArray,
+    now: FloatArray,
     work: FloatArray,
     spare: FloatArray,
     settings: Settings,
@@ -48,11 +48,10 @@ def finish(
 ) -> None:
     """Turn a rule's output into the log messages to store, as `Arithmetic` describes.
 
-    spare[2] becomes the residuals. `free`, `work` and the rest of `spare` are scratch space.
+    spare[2] becomes the residuals. `now`, `work` and the rest of `spare` are scratch space.
     """
-    size, width = new.shape
     scale, old_scale, change = spare[0], spare[1], spare[2]
-    smoothing, uniform = settings.smoothing, 1.0 / size
+    smoothing, uniform, width = settings.smoothing, 1.0 / len(new), len(change)
     flat, flat_old = new.reshape(-1), old.reshape(-1)
     for k in range(width):
         change[k] = 0.0
@@ -61,7 +60,7 @@ def finish(
         return
     if settings.scaling != 1:
         power(flat, settings.scaling, logs)
-    now, before = free, work[:size]
+    before = work[: len(new)]
     if logs:
         _subtract_peaks(new, scale)
         exponentials(flat, now.reshape(-1))
@@ -70,7 +69,7 @@ def finish(
     exponentials(flat_old, before.reshape(-1))
     _reciprocal_sums(now, scale)
     _reciprocal_sums(before, old_scale)
-    for s in range(size):
+    for s in range(len(new)):
         for k in range(width):
             p = now[s, k] * scale[k] if scale[k] > 0 else uniform
             p += smoothing * (uniform - p)
@@ -78,7 +77,7 @@ def finish(
             change[k] = max(change[k], abs(p - before[s, k] * old_scale[k]))
     if logs and smoothing == 0:  # so nothing is lost to underflow
         logarithms(scale, old_scale)
-        for s in range(size):
+        for s in range(len(new)):
             for k in range(width):
                 new[s, k] = max(new[s, k] + old_scale[k], ZERO)
     else:
@@ -105,9 +104,11 @@ def normalise(rows: FloatArray, scales: FloatArray) -> None:
 @kernel(allocates=False)
 def power(values: FloatArray, exponent: float, logs: int) -> None:
     """Raise weights, or the weights with these logs, to a power."""
-    for i in range(len(values) if logs else 0):
-        values[i] *= exponent
-    for i in range(0 if logs else len(values)):
+    if logs:
+        for i in range(len(values)):
+            values[i] *= exponent
+        return
+    for i in range(len(values)):
         values[i] = exp(exponent * log(max(values[i], SMALLEST))) if values[i] > 0 else 0.0
 
 
@@ -148,8 +149,9 @@ def mark(values: FloatArray, threshold: float, above: float, otherwise: float) -
 @kernel(allocates=False, forceinline=True)
 def damp(new: FloatArray, old: FloatArray, damping: float) -> None:
     """new ← (1 − damping)·new + damping·old."""
-    for i in range(len(new) if damping else 0):
-        new[i] += damping * (old[i] - new[i])
+    if damping:
+        for i in range(len(new)):
+            new[i] += damping * (old[i] - new[i])
 
 
 @kernel(allocates=False)

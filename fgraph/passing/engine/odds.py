@@ -1,4 +1,4 @@
-"""Updating tiles and beliefs over bits, where one log-odds is the whole message.
+"""Updating tiles over bits, where one log-odds is the whole message.
 
 That halves the memory, the exponentials and the logarithms. The frames of a block lie side by
 side, 1 or a multiple of 8 of them, so with many frames nothing has to be gathered from afar.
@@ -6,212 +6,267 @@ side, 1 or a multiple of 8 of them, so with many frames nothing has to be gather
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fgraph.arrays import Array, FloatArray, IntArray
 from fgraph.compiled import exp, kernel, log, vectors
-from fgraph.compiled.intrinsics import call
 from fgraph.factors.rule import ZERO
-from fgraph.passing.engine import lanes
-from fgraph.passing.engine.job import FIRST_RULE, SMALLEST, SUM, Settings, State, Step
-from fgraph.passing.engine.layout import Layout
-from fgraph.passing.engine.plan import DEFERRED, DIRECT, RECOMPUTE
-from fgraph.protocols import Tile
+from fgraph.passing.engine import job, lanes
+from fgraph.passing.engine.job import SMALLEST, SUM, Settings, Step, Update, inlined
+from fgraph.passing.engine.tiling import RECOMPUTE
 
 _SATURATED = 700.0  # the largest log-odds of two probabilities
 _ROUNDING = 4e-15  # a smaller change of log-odds is not worth measuring
 
 
+class _Edges(NamedTuple):
+    """The edges at one place of a tile's factors. The first two arrays are indexed by factor."""
+
+    messages: Array
+    belief_at: IntArray
+    factors: IntArray
+    frames: int
+
+
+class _Rows(NamedTuple):
+    """Scratch space, with a column for each lane. A place has one row of log-odds, or a pair."""
+
+    old: FloatArray
+    cavities: FloatArray
+    incoming: FloatArray
+    outgoing: FloatArray
+    changes: FloatArray
+    work: FloatArray
+    residuals: FloatArray  # the largest so far, for each frame of the block
+
+
 @kernel(allocates=False)
-def update(step: Step) -> None:
+def update_tile(step: Step) -> None:
     """Send the messages of one tile: gather, apply the rule, store."""
-    layout, plan, settings, state, scratch = step.job
-    record, following = plan.tiles[step.item], plan.tiles[step.item + 1]
-    group, next_group = layout.groups[record.group], layout.groups[record.group + 1]
-    factors = plan.factors[record.factors : following.factors]
-    places = plan.places[record.places : following.places]
-    frames, arity, thread = settings.side_by_side, group.arity, step.thread
-    used, count = len(factors) * frames, next_group.first_factor - group.first_factor
-    width = (used + 7) // 8 * 8 if group.on_odds else used
-    block = scratch.reals[thread, : group.scratch * width].reshape((group.scratch, width))
-    old, cavity = block[:arity], block[arity : 2 * arity]
-    incoming, outgoing = block[2 * arity : 4 * arity], block[4 * arity : 6 * arity]
-    change, work = block[6 * arity, :used], block[6 * arity + 3 :]
-    of_lane, wanted = scratch.integers[thread, :width], scratch.flags[thread, :arity]
-    messages, beliefs = state.messages[step.block], state.beliefs[step.block]
+    update, settings = job.update_of(step), step.job.settings
+    group, rows = step.job.flat.groups[update.group], _scratch_rows(step, update)
+    negligible = _negligible_change(rows.residuals, settings.enough)
+    is_plain = settings.side_by_side > 1 and negligible == np.inf and update.commit != RECOMPUTE
+    is_plain = is_plain and not (settings.damping or settings.smoothing)
 
-    largest = scratch.largest[thread, step.block * frames : (step.block + 1) * frames]
-    commit, negligible = plan.batches[record.batch].commit, np.inf
-    for frame in range(frames):  # a probability moves at most a quarter as far as its log-odds
-        if largest[frame] < settings.enough:
-            negligible = min(negligible, 4 * largest[frame] + _ROUNDING)
-    target = beliefs if commit == DIRECT else state.pending[step.block]
-    is_plain = frames > 1 and negligible == np.inf and not (settings.damping or settings.smoothing)
-    is_plain = is_plain and commit != RECOMPUTE
-
-    _list_lanes(factors, frames, of_lane)
-    for place in range(arity):
-        wanted[place], first = False, group.first_slot + place * count
-        own, homes = messages[first * frames :], layout.homes[first:]
-        _gather(old[place], cavity[place], own, beliefs, homes, factors, frames, not is_plain)
-        if not (group.on_odds and group.logs):
-            expand(
-                cavity[place], incoming[2 * place : 2 * place + 2], settings.semiring, group.logs
-            )
-    for place in places:
-        wanted[place] = True
-    starts = layout.starts[group.starts : next_group.starts]
-    reals = layout.reals[group.reals : next_group.reals]
-    integers = layout.integers[group.integers : next_group.integers]
-    fresh = outgoing[:arity] if group.on_odds else cavity
-    given = cavity if group.on_odds and group.logs else incoming
-    taken = fresh if group.on_odds else outgoing
-    tile = Tile(of_lane, starts, wanted, given, taken, work, reals, integers)
-    call(step.kernels, FIRST_RULE + record.group, tile)
-
-    for place in places:
-        new, before, first = fresh[place, :used], old[place], group.first_slot + place * count
-        if not group.on_odds:
-            _collapse(outgoing[2 * place], outgoing[2 * place + 1], new, group.logs)
-        elif not group.logs:
-            for k in range(used):
-                new[k] = log(min(max(new[k], SMALLEST), 1 / SMALLEST))
-        own, homes = messages[first * frames :], layout.homes[first:]
+    beliefs = step.job.state.beliefs[step.block]
+    for place in range(group.arity):
+        edges = _edges_at(step, update, place)
+        _gather(edges, beliefs, rows.old[place], rows.cavities[place], not is_plain)
+    _apply_rule(step, update, rows)
+    fresh = rows.outgoing if group.on_odds and group.logs else rows.cavities
+    for place in update.places:
+        new = fresh[place, : len(update.factors) * settings.side_by_side]
         if is_plain:
-            _send_plainly(new, own, target, homes, factors, settings, group.logs)
-            continue
-        if _shape(new, before, settings, group.logs, negligible) or len(state.residuals):
-            _measure(new, before, change, largest)
-            for k in range(used if len(state.residuals) else 0):
-                state.residuals[group.first_edge + factors[k] * arity + place] = change[k]
-        lanes.damp(new, before, settings.damping)
-        _store(new, own, factors, frames)
-        if commit != RECOMPUTE:
-            _add_changes(target, homes, own, before, factors, frames)
+            edges = _edges_at(step, update, place)
+            _send_plainly(edges, new, update.target, settings.scaling, group.logs)
+        else:
+            _send(step, update, place, new, rows, negligible)
 
 
-@kernel(allocates=False, forceinline=True)
+@inlined
+def _scratch_rows(step: Step, update: Update) -> _Rows:
+    group, frames = step.job.flat.groups[update.group], step.job.settings.side_by_side
+    arity, used = group.arity, len(update.factors) * frames
+    width = (used + 7) // 8 * 8 if group.on_odds else used
+    all_rows = step.job.scratch.reals[step.thread, : group.scratch * width].reshape(
+        (group.scratch, width)
+    )
+    return _Rows(
+        all_rows[:arity],
+        all_rows[arity : 2 * arity],
+        all_rows[2 * arity : 4 * arity],
+        all_rows[4 * arity : 6 * arity],
+        all_rows[6 * arity, :used],
+        all_rows[6 * arity + 3 :],
+        step.job.scratch.largest[step.thread, step.block * frames : (step.block + 1) * frames],
+    )
+
+
+@inlined
+def _edges_at(step: Step, update: Update, place: int) -> _Edges:
+    flat, frames = step.job.flat, step.job.settings.side_by_side
+    group = flat.groups[update.group]
+    count = flat.groups[update.group + 1].first_factor - group.first_factor
+    first = group.first_slot + place * count
+    messages = step.job.state.messages[step.block]
+    return _Edges(messages[first * frames :], flat.belief_at[first:], update.factors, frames)
+
+
+@inlined
+def _negligible_change(residuals: FloatArray, enough: float) -> float:
+    """Of log-odds, which a probability follows at most a quarter as far."""
+    negligible = np.inf
+    for residual in residuals:
+        if residual < enough:
+            negligible = min(negligible, 4 * residual + _ROUNDING)
+    return negligible
+
+
+@inlined
+def _gather(
+    edges: _Edges, beliefs: FloatArray, old: FloatArray, cavity: FloatArray, keeps_old: bool
+) -> None:
+    """old = the stored messages on these edges, and cavity = belief − old."""
+    messages, belief_at, factors, frames = edges
+    if frames == 1:
+        for k in range(len(factors)):
+            factor = np.uint64(factors[k])
+            message = vectors.widen(vectors.load(messages, factor, 1))  # beats a vector gather
+            vectors.store(old, k, message)
+            vectors.store(cavity, k, vectors.load(beliefs, belief_at[factor], 1) - message)
+        return
+    for k in range(len(factors)):
+        slot, belief = factors[k] * frames, belief_at[np.uint64(factors[k])] * frames
+        for j in range(0, frames, 8):
+            eight = vectors.widen(vectors.load(messages, slot + j, 8))
+            if keeps_old:
+                vectors.store(old, k * frames + j, eight)
+            vectors.store(cavity, k * frames + j, vectors.load(beliefs, belief + j, 8) - eight)
+
+
+@inlined
+def _apply_rule(step: Step, update: Update, rows: _Rows) -> None:
+    """A rule on log-odds leaves the new ones in `outgoing`. Any other's replace the `cavities`."""
+    group, settings = step.job.flat.groups[update.group], step.job.settings
+    factors = step.job.scratch.integers[step.thread, : rows.old.shape[1]]
+    _list_lanes(update.factors, settings.side_by_side, factors)
+    if group.on_odds and group.logs:
+        job.apply_rule(
+            step, update, factors, rows.cavities, rows.outgoing[: group.arity], rows.work
+        )
+        return
+    for place in range(group.arity):
+        pair = rows.incoming[2 * place : 2 * place + 2]
+        expand(rows.cavities[place], pair, settings.semiring, group.logs)
+    outgoing = rows.outgoing[: group.arity] if group.on_odds else rows.outgoing
+    job.apply_rule(step, update, factors, rows.incoming, outgoing, rows.work)
+    for place in update.places:
+        if group.on_odds:
+            _take_logs(outgoing[place], rows.cavities[place])
+        else:
+            _collapse(
+                outgoing[2 * place], outgoing[2 * place + 1], rows.cavities[place], group.logs
+            )
+
+
+@inlined
 def _list_lanes(factors: IntArray, frames: int, of_lane: IntArray) -> None:
     """The factor of each lane. Padding repeats the last."""
-    for k in range(len(of_lane) if frames == 1 else 0):
-        of_lane[k] = factors[np.uint64(min(k, len(factors) - 1))]
-    for k in range(len(factors) if frames > 1 else 0):
+    if frames == 1:
+        for k in range(len(of_lane)):
+            of_lane[k] = factors[np.uint64(min(k, len(factors) - 1))]
+        return
+    for k in range(len(factors)):
         for lane in range(k * frames, (k + 1) * frames, 8):
             vectors.store(of_lane, lane, vectors.broadcast(factors[k], vectors.load(of_lane, 0, 8)))
 
 
-@kernel(allocates=False, forceinline=True)
-def _gather(
-    old: FloatArray,
-    cavity: FloatArray,
-    messages: Array,
-    beliefs: FloatArray,
-    homes: IntArray,
-    factors: IntArray,
-    frames: int,
-    keeps_old: bool,
+@inlined
+def _send(
+    step: Step, update: Update, place: int, new: FloatArray, rows: _Rows, negligible: float
 ) -> None:
-    """old = the stored messages of these factors, and cavity = belief − old."""
-    for k in range(len(factors) if frames == 1 else 0):
-        factor = np.uint64(factors[k])
-        own = vectors.widen(vectors.load(messages, factor, 1))  # scalars beat a vector gather
-        vectors.store(old, k, own)
-        vectors.store(cavity, k, vectors.load(beliefs, homes[factor], 1) - own)
-    for k in range(len(factors) if frames > 1 else 0):
-        slot, home = factors[k] * frames, homes[np.uint64(factors[k])] * frames
-        for j in range(0, frames, 8):
-            owns = vectors.widen(vectors.load(messages, slot + j, 8))
-            if keeps_old:
-                vectors.store(old, k * frames + j, owns)
-            vectors.store(cavity, k * frames + j, vectors.load(beliefs, home + j, 8) - owns)
+    """Shape, measure, damp and store the messages to one place, and pass on their changes."""
+    settings, edges, old = step.job.settings, _edges_at(step, update, place), rows.old[place]
+    has_moved = _shape(new, old, settings, step.job.flat.groups[update.group].logs, negligible)
+    if has_moved or len(step.job.state.residuals):
+        _measure(new, old, rows.changes, rows.residuals)
+        job.keep_residuals(step, update, place, rows.changes)
+    lanes.damp(new, old, settings.damping)
+    _store(edges, new)
+    if update.commit != RECOMPUTE:
+        _add_changes(edges, old, update.target)
 
 
-@kernel(allocates=False, forceinline=True)
-def _store(new: FloatArray, messages: Array, factors: IntArray, frames: int) -> None:
-    if frames == 1 and factors[len(factors) - 1] - factors[0] == len(factors) - 1:
+@inlined
+def _store(edges: _Edges, new: FloatArray) -> None:
+    messages, _, factors, frames = edges
+    if frames > 1:
+        for k in range(len(factors)):
+            for j in range(0, frames, 8):
+                eight = vectors.load(new, k * frames + j, 8)
+                vectors.store(messages, factors[k] * frames + j, eight)
+    elif factors[len(factors) - 1] - factors[0] == len(factors) - 1:
         run = messages[factors[0] :]
         for k in range(len(factors)):
             run[k] = new[k]
+    else:
+        for k in range(len(factors)):
+            vectors.store(messages, factors[k], vectors.load(new, k, 1))
+
+
+@inlined
+def _add_changes(edges: _Edges, old: FloatArray, target: FloatArray) -> None:
+    """target[variable] += the stored message − the old one."""
+    messages, belief_at, factors, frames = edges
+    if frames == 1:
+        for k in range(len(factors)):
+            factor = np.uint64(factors[k])
+            target[np.uint64(belief_at[factor])] += messages[factor] - old[k]
         return
-    for k in range(len(factors) if frames == 1 else 0):
-        vectors.store(messages, factors[k], vectors.load(new, k, 1))
-    for k in range(len(factors) if frames > 1 else 0):
-        for j in range(0, frames, 8):
-            vectors.store(messages, factors[k] * frames + j, vectors.load(new, k * frames + j, 8))
-
-
-@kernel(allocates=False, forceinline=True)
-def _add_changes(
-    target: FloatArray,
-    homes: IntArray,
-    messages: Array,
-    old: FloatArray,
-    factors: IntArray,
-    frames: int,
-) -> None:
-    """target[home] += the stored message − the old one."""
-    for k in range(len(factors) if frames == 1 else 0):
-        factor = np.uint64(factors[k])
-        target[np.uint64(homes[factor])] += messages[factor] - old[k]
-    for k in range(len(factors) if frames > 1 else 0):
-        slot, home = factors[k] * frames, homes[np.uint64(factors[k])] * frames
+    for k in range(len(factors)):
+        slot, belief = factors[k] * frames, belief_at[np.uint64(factors[k])] * frames
         for j in range(0, frames, 8):
             new = vectors.widen(vectors.load(messages, slot + j, 8))
             change = new - vectors.load(old, k * frames + j, 8)
-            vectors.store(target, home + j, vectors.load(target, home + j, 8) + change)
+            vectors.store(target, belief + j, vectors.load(target, belief + j, 8) + change)
 
 
-@kernel(allocates=False, forceinline=True)
+@inlined
 def _send_plainly(
-    new: FloatArray,
-    messages: Array,
-    target: FloatArray,
-    homes: IntArray,
-    factors: IntArray,
-    settings: Settings,
-    logs: int,
+    edges: _Edges, new: FloatArray, target: FloatArray, scaling: float, logs: int
 ) -> None:
-    """`_shape`, `_store` and `_add_changes` in one pass, with no damping, smoothing or residual."""
-    frames, scaling = (
-        settings.side_by_side,
-        vectors.broadcast(settings.scaling, vectors.load(new, 0, 8)),
-    )
-    bound = -ZERO if logs else _SATURATED
-    low, high = vectors.broadcast(-bound, scaling), vectors.broadcast(bound, scaling)
+    """`_send` in one pass, for frames side by side with no damping, smoothing or residual."""
+    messages, belief_at, factors, frames = edges
+    scale = vectors.broadcast(scaling, vectors.load(new, 0, 8))
+    high = vectors.broadcast(-ZERO if logs else _SATURATED, scale)
+    low = vectors.broadcast(0.0, scale) - high
     for k in range(len(factors)):
-        slot, home = factors[k] * frames, homes[np.uint64(factors[k])] * frames
+        slot, belief = factors[k] * frames, belief_at[np.uint64(factors[k])] * frames
         for j in range(0, frames, 8):
             old = vectors.widen(vectors.load(messages, slot + j, 8))
-            scaled = scaling * vectors.load(new, k * frames + j, 8)
+            scaled = scale * vectors.load(new, k * frames + j, 8)
             vectors.store(messages, slot + j, vectors.minimum(vectors.maximum(scaled, low), high))
             change = vectors.widen(vectors.load(messages, slot + j, 8)) - old
-            vectors.store(target, home + j, vectors.load(target, home + j, 8) + change)
+            vectors.store(target, belief + j, vectors.load(target, belief + j, 8) + change)
 
 
 @kernel(allocates=False)
 def expand(odds: FloatArray, pair: FloatArray, semiring: int, logs: int) -> None:
     """The two probabilities with these log-odds, or their logs."""
     zero, one, share = pair[0], pair[1], 1.0 if semiring == SUM else 0.0
-    for k in range(len(odds) if logs else 0):
-        zero[k], one[k] = max(min(-odds[k], 0.0), ZERO), max(min(odds[k], 0.0), ZERO)
-    for k in range(0 if logs else len(odds)):
+    if logs:
+        for k in range(len(odds)):
+            zero[k], one[k] = max(min(-odds[k], 0.0), ZERO), max(min(odds[k], 0.0), ZERO)
+        return
+    for k in range(len(odds)):
         ratio = exp(-abs(odds[k]))
         likely = 1.0 / (1.0 + share * ratio)
         zero[k] = ratio * likely if odds[k] > 0 else likely
         one[k] = likely if odds[k] > 0 else ratio * likely
 
 
+@inlined
+def _take_logs(ratios: FloatArray, odds: FloatArray) -> None:
+    for k in range(len(odds)):
+        odds[k] = log(min(max(ratios[k], SMALLEST), 1 / SMALLEST))
+
+
 @kernel(allocates=False)
 def _collapse(zero: FloatArray, one: FloatArray, odds: FloatArray, logs: int) -> None:
     """The log-odds of two weights, or of two logs. With no weight at all they are even."""
-    for k in range(len(odds) if logs else 0):
-        odds[k] = max(one[k], -1e300) - max(zero[k], -1e300)
-    for k in range(0 if logs else len(odds)):
+    if logs:
+        for k in range(len(odds)):
+            odds[k] = max(one[k], -1e300) - max(zero[k], -1e300)
+        return
+    for k in range(len(odds)):
         blank = 0.0 if zero[k] + one[k] > SMALLEST else 1.0
         odds[k] = log(min(max((one[k] + blank) / (zero[k] + blank), SMALLEST), 1 / SMALLEST))
 
 
-@kernel(allocates=False, forceinline=True)
+@inlined
 def _shape(
     new: FloatArray, old: FloatArray, settings: Settings, logs: int, negligible: float
 ) -> bool:
@@ -245,95 +300,8 @@ def _measure(new: FloatArray, old: FloatArray, change: FloatArray, largest: Floa
     frames = len(largest)
     if frames == 1:
         largest[0] = max(largest[0], lanes.largest(change))
-    for first in range(0, len(change) if frames > 1 else 0, frames):
+        return
+    for first in range(0, len(change), frames):
         for j in range(0, frames, 8):
             both = vectors.maximum(vectors.load(largest, j, 8), vectors.load(change, first + j, 8))
             vectors.store(largest, j, both)
-
-
-@kernel(allocates=False)
-def commit(step: Step) -> None:
-    """Bring one thread's part of the beliefs that a batch reaches up to date."""
-    layout, plan, settings, state, _ = step.job
-    batch, frames = plan.batches[step.item], settings.side_by_side
-    reached = plan.variables[batch.variables : plan.batches[step.item + 1].variables]
-    count = len(reached)
-    variables = reached[
-        count * step.thread // step.threads : count * (step.thread + 1) // step.threads
-    ]
-    beliefs, pending = state.beliefs[step.block], state.pending[step.block]
-    if batch.commit == RECOMPUTE:
-        recompute_beliefs(layout, state, variables, step.block, frames)
-    for v in variables[: len(variables) if batch.commit == DEFERRED else 0]:
-        for at in range(np.uint64(v * frames), np.uint64((v + 1) * frames)):
-            beliefs[at] += pending[at]
-            pending[at] = 0.0
-    for v in variables[: len(variables) if settings.fix else 0]:
-        push = -ZERO if beliefs[v] > 0 else ZERO
-        state.priors[step.block, v] += push
-        beliefs[v] += push
-
-
-@kernel(allocates=False)
-def recompute_beliefs(
-    layout: Layout, state: State, variables: IntArray, block: int, frames: int
-) -> None:
-    """belief = prior + Σ incoming messages, for these variables."""
-    messages, priors, beliefs = state.messages[block], state.priors[block], state.beliefs[block]
-    edges, slots = layout.variable_start.view(np.uint64), layout.slots
-    for v in variables[: len(variables) if frames == 1 else 0].view(np.uint64):
-        total = vectors.load(priors, v, 1)
-        for edge in range(edges[v], edges[v + np.uint64(1)]):
-            total = total + vectors.widen(vectors.load(messages, slots[edge], 1))
-        vectors.store(beliefs, v, total)
-    for v in variables[: len(variables) if frames > 1 else 0]:
-        for j in range(0, frames, 8):
-            totals = vectors.load(priors, v * frames + j, 8)
-            for edge in range(edges[v], edges[v + 1]):
-                totals = totals + vectors.widen(vectors.load(messages, slots[edge] * frames + j, 8))
-            vectors.store(beliefs, v * frames + j, totals)
-
-
-@kernel(allocates=False)
-def restart(
-    state: State, start: State, chosen: IntArray, priors: FloatArray, rows: IntArray, frames: int
-) -> None:
-    """Give each `chosen` frame, in order, the state `start` plus the log priors rows[frame]."""
-    first = 0
-    while first < len(chosen):
-        block, stop = chosen[first] // frames, first
-        while stop < len(chosen) and chosen[stop] // frames == block:
-            stop += 1
-        _fill(state.messages[block], start.messages[0], chosen[first:stop], frames)
-        beliefs, kept, initial = state.beliefs[block], state.priors[block], start.beliefs[0]
-        for frame in chosen[first:stop]:
-            logs, lane = priors[rows[frame]], frame % frames
-            for v in range(len(initial)):
-                at, two = np.uint64(v * frames + lane), np.uint64(2 * v)
-                zero, one = logs[two], logs[two + np.uint64(1)]
-                odds = min(max(one - zero, ZERO), -ZERO) if one != zero else 0.0
-                beliefs[at] = odds + initial[v]
-                if len(kept):
-                    kept[at] = odds
-        first = stop
-
-
-@kernel(allocates=False, forceinline=True)
-def _fill(messages: Array, initial: Array, chosen: IntArray, frames: int) -> None:
-    """messages[edge, frame] = initial[edge], for these frames of one block."""
-    for edge in range(len(initial) if frames == 1 else 0):
-        messages[edge] = initial[edge]
-    for j in range(0, frames if frames > 1 else 0, 8):
-        # The first edge's own entries serve to build a mask of the chosen among these 8 frames.
-        first, count = vectors.load(messages, j, 8), 0
-        vectors.store(messages, j, vectors.broadcast(0.0, first))
-        for frame in chosen:
-            if j <= frame % frames < j + 8:
-                messages[frame % frames], count = 1.0, count + 1
-        mask = vectors.load(messages, j, 8)
-        vectors.store(messages, j, first)
-        kept = vectors.broadcast(1.0, mask) - mask  # a select would become a slow masked store
-        for edge in range(len(initial) if count else 0):
-            old = vectors.load(messages, edge * frames + j, 8)
-            fresh = vectors.broadcast(initial[edge], mask)
-            vectors.store(messages, edge * frames + j, old * kept + fresh * mask)

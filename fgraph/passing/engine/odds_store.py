@@ -13,10 +13,10 @@ from fgraph.compiled import Kernel
 from fgraph.compiled.kernel import Repeated
 from fgraph.factors.rule import ZERO
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.passing.engine import odds, stream
+from fgraph.passing.engine import odds, odds_beliefs, stream
 from fgraph.passing.engine.job import SUM, Job, State
-from fgraph.passing.engine.plan import RECOMPUTE, build_plan
 from fgraph.passing.engine.store import POOL, CompiledMessages
+from fgraph.passing.engine.tiling import RECOMPUTE, tiled
 from fgraph.passing.messages import FIRST
 from fgraph.passing.rules import Rule
 from fgraph.protocols import Arithmetic, CompiledRule
@@ -30,14 +30,14 @@ class OddsMessages(CompiledMessages):
     As logs, a variable's messages and belief are all 0 at its likelier state.
     """
 
-    steps = odds.update, odds.commit
+    steps = odds.update_tile, odds_beliefs.commit_batch
 
     def _load_unary(self) -> None:
         graph = self.graph
         self._unary: list[tuple[IntArray, FloatArray]] = []
         self._initial = np.zeros(len(graph.edges), self.state.messages.dtype)
-        for group, first in zip(graph.groups, self.layout.groups["first_slot"], strict=False):
-            for part in short_steps(group.count if group.arity == 1 else 0, 2**20, 2**16):
+        for group, first in self._unary_groups():
+            for part in short_steps(group.count, 2**20, 2**16):
                 logs = np.clip(group.log_tables(np.arange(part.start, part.stop)), ZERO, -ZERO)
                 self._initial[first:][part] = logs[:, 1] - logs[:, 0]
                 self._unary.append((group.scopes[part, 0], logs))
@@ -55,15 +55,15 @@ class OddsMessages(CompiledMessages):
             pool = np.diff(noise * rng.standard_normal(POOL + 2))
             drawn = pool[rng.integers(POOL, size=len(messages) + 1)]
             for group, first in zip(
-                self.graph.groups, self.layout.groups["first_slot"], strict=False
+                self.graph.groups, self.flat.groups["first_slot"], strict=False
             ):
                 if group.arity > 1:
-                    own = slice(first, first + group.scopes.size)
-                    messages[own] = drawn[own].reshape(group.scopes.shape).T.ravel()
+                    slots = slice(first, first + group.scopes.size)
+                    messages[slots] = drawn[slots].reshape(group.scopes.shape).T.ravel()
         self.release()
 
     def restart(self, frames: IntArray, priors: FloatArray, row_at: IntArray) -> None:
-        odds.restart(self.state, self._start, frames, priors, row_at, self.side_by_side)
+        odds_beliefs.restart(self.state, self._start, frames, priors, row_at, self.side_by_side)
 
     def streamer(
         self,
@@ -75,13 +75,13 @@ class OddsMessages(CompiledMessages):
     ) -> Callable[[], None] | None:
         if self.side_by_side == 1 or self._parities is None:
             return None
-        tiles = build_plan(self.layout, batches)
+        tiles = tiled(self.flat, batches)
         if not (rounds := _STEPS_PER_STREAM // max(int(tiles.tiles["steps"][-1]), 10**4)):
             return None
         settings = self.settings._replace(enough=float(tolerance))
         reads_priors = (tiles.batches["commit"][:-1] == RECOMPUTE).any()
         state = self.state if reads_priors else self.state._replace(priors=np.zeros((1, 0)))
-        work = Job(self.layout, tiles, settings, state, self.scratch)
+        work = Job(self.flat, tiles, settings, state, self.scratch)
         decode = Repeated(stream.decode, self._kernels)
         return functools.partial(
             decode, work, self._start, self._parities, rows, lanes, min(limit, 2**62), rounds
@@ -90,7 +90,7 @@ class OddsMessages(CompiledMessages):
     @functools.cached_property
     def _start(self) -> State:
         """One frame with no priors, before any message is sent."""
-        sums = np.bincount(self.layout.homes, self._initial, self.graph.num_variables)
+        sums = np.bincount(self.flat.belief_at, self._initial, self.graph.num_variables)
         beliefs = sums.astype(np.float64)[None]
         return State(self._initial[None], beliefs, beliefs, beliefs, np.zeros(0))
 
@@ -100,7 +100,7 @@ class OddsMessages(CompiledMessages):
 
     def release(self) -> None:
         self.state.priors[0] = 0.0
-        odds.recompute_beliefs(self.layout, self.state, np.arange(self.graph.num_variables), 0, 1)
+        odds_beliefs.recompute(self.flat, self.state, np.arange(self.graph.num_variables), 0, 1)
 
     def log_beliefs(self) -> FloatArray:
         beliefs: FloatArray = self.frame_beliefs(FIRST)[0]
@@ -181,9 +181,9 @@ class OddsMessages(CompiledMessages):
     def _at(self, edges: IntArray, frames: IntArray) -> tuple[FloatArray, FloatArray]:
         """The beliefs of the variables of some edges, and the messages to them."""
         index, factors, place = self.locate(edges)
-        first = self.layout.groups["first_slot"][index] + place * self.graph.groups[index].count
+        first = self.flat.groups["first_slot"][index] + place * self.graph.groups[index].count
         sent = self._of_frames(self.state.messages, frames, first + factors)
-        beliefs = self._of_frames(self.state.beliefs, frames, self.layout.variable[edges])
+        beliefs = self._of_frames(self.state.beliefs, frames, self.flat.variable[edges])
         return beliefs, sent.astype(np.float64, copy=False)
 
     def _kernel(self, rule: CompiledRule) -> Kernel:

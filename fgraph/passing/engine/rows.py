@@ -35,32 +35,33 @@ def store(source: FloatArray, target: Array, first: IntArray, size: int) -> None
 @kernel(allocates=False)
 def make_cavity(
     cavity: FloatArray,
-    own: FloatArray,
+    old: FloatArray,
     beliefs: FloatArray,
-    homes: IntArray,
+    belief_at: IntArray,
     semiring: int,
     logs: int,
 ) -> None:
     """cavity = belief / the factor's own message, scaled."""
-    size = len(own) // len(homes)
-    for k in range(len(homes)):
-        at, home = k * size, homes[k]
-        peaks = vectors.load(beliefs, home, 8) - vectors.load(own, at, 8)
+    size = len(old) // len(belief_at)
+    for k in range(len(belief_at)):
+        at, belief = k * size, belief_at[k]
+        peaks = vectors.load(beliefs, belief, 8) - vectors.load(old, at, 8)
         for start in range(8, size, 8):
             s = min(start, size - 8)
-            ratio = vectors.load(beliefs, home + s, 8) - vectors.load(own, at + s, 8)
+            ratio = vectors.load(beliefs, belief + s, 8) - vectors.load(old, at + s, 8)
             peaks = vectors.maximum(peaks, ratio)
         peaks = vectors.broadcast(0.0 if semiring == SUPPORT else vectors.peak(peaks), peaks)
         for start in range(0, size, 8):
             s = min(start, size - 8)
-            ratio = vectors.load(beliefs, home + s, 8) - vectors.load(own, at + s, 8) - peaks
+            ratio = vectors.load(beliefs, belief + s, 8) - vectors.load(old, at + s, 8) - peaks
             vectors.store(cavity, at + s, vectors.maximum(ratio, vectors.broadcast(ZERO, ratio)))
     if semiring == SUPPORT:
         lanes.mark(cavity, ZERO / 2, 0.0 if logs else 1.0, ZERO if logs else 0.0)
     elif not logs:
         lanes.exponentiate(cavity)
-        for at in range(0, len(cavity) if semiring == SUM else 0, size):
-            _affine(cavity, cavity, at, size, 1.0 / slices.total(cavity, at, size), 0.0)
+        if semiring == SUM:
+            for at in range(0, len(cavity), size):
+                _affine(cavity, cavity, at, size, 1.0 / slices.total(cavity, at, size), 0.0)
 
 
 @kernel(allocates=False)

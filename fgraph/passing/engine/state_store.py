@@ -23,13 +23,12 @@ _LONG = 8  # states; from here on, copying whole messages beats copying state by
 class StateMessages(CompiledMessages):
     """Each frame is a block of its own."""
 
-    steps = tiles.update, tiles.commit
+    steps = tiles.update_tile, tiles.commit_batch
 
     def _load_unary(self) -> None:
-        graph = self.graph
-        for group, first in zip(graph.groups, self.layout.groups["first_slot"], strict=False):
-            size = group.table_size if group.arity == 1 else 0
-            for part in short_steps(group.count if size else 0, 1 + 2**15 // (size + 1), 2**16):
+        for group, first in self._unary_groups():
+            size = group.table_size
+            for part in short_steps(group.count, 1 + 2**15 // (size + 1), 2**16):
                 logs = self._bounded(group.log_tables(np.arange(part.start, part.stop)))
                 self.state.messages[:, first + part.start * size :][:, : logs.size] = logs.ravel()
 
@@ -54,9 +53,9 @@ class StateMessages(CompiledMessages):
                 check_time()
             if step < parts:
                 messages = self.state.messages[frame]
-                tiles.fill_messages(self.layout, messages, pool, windows, step, parts)
+                tiles.fill_messages(self.flat, messages, pool, windows, step, parts)
             else:
-                tiles.recompute_beliefs(self.layout, self.state, variables[step - parts], frame)
+                tiles.recompute_beliefs(self.flat, self.state, variables[step - parts], frame)
 
     def clamp(self, variables: IntArray, states: IntArray) -> None:
         first = self.graph.state_start[variables]
@@ -69,7 +68,7 @@ class StateMessages(CompiledMessages):
     def release(self) -> None:
         clamped = np.flatnonzero(np.add.reduceat(self.state.priors[0], self.graph.state_start[:-1]))
         self.state.priors[0] = 0.0
-        tiles.recompute_beliefs(self.layout, self.state, clamped, 0)
+        tiles.recompute_beliefs(self.flat, self.state, clamped, 0)
 
     def log_beliefs(self) -> FloatArray:
         beliefs: FloatArray = self.state.beliefs[0]
@@ -111,20 +110,21 @@ class StateMessages(CompiledMessages):
 
     def log_cavities(self, edges: IntArray) -> FloatArray:
         slots, size = self._slots(edges)
-        cavities: FloatArray = _slices(self.log_beliefs(), self.layout.homes[edges], size)
+        cavities: FloatArray = _slices(self.log_beliefs(), self.flat.belief_at[edges], size)
         cavities -= _slices(self.state.messages[0], slots, size)
         return cavities
 
     def conflict(self, edges: IntArray, frames: IntArray, least: float) -> BoolArray:
         (slots, size), found = self._slots(edges), np.zeros(len(frames), np.bool_)
-        homes, bounds = self.layout.homes[edges], np.empty(len(edges))
+        belief_at, bounds = self.flat.belief_at[edges], np.empty(len(edges))
         for i, frame in enumerate(frames):
             messages, beliefs = self.state.messages[frame], self.state.beliefs[frame]
-            tiles.overlap_bounds(beliefs, messages, homes, slots, np.empty((2, size)), bounds)
+            tiles.overlap_bounds(beliefs, messages, belief_at, slots, np.empty((2, size)), bounds)
             if (doubtful := bounds < least).any():
                 sent = _slices(messages, slots[doubtful], size).astype(np.float64)
                 found[i] = (
-                    log_overlap(sent, _slices(beliefs, homes[doubtful], size) - sent).min() < least
+                    log_overlap(sent, _slices(beliefs, belief_at[doubtful], size) - sent).min()
+                    < least
                 )
         return found
 
@@ -136,18 +136,18 @@ class StateMessages(CompiledMessages):
     def _slots(self, edges: IntArray) -> tuple[IntArray, int]:
         """Where the messages on some edges of one group begin, and their size."""
         index, factors, place = self.locate(edges)
-        group = self.layout.groups[index]
+        group = self.flat.groups[index]
         first = group["first_slot"] + factors * group["rows"]
-        size = self.graph.sizes[self.layout.variable[edges[0]]]
-        return first + self.layout.starts[group["starts"] + place], int(size)
+        size = self.graph.sizes[self.flat.variable[edges[0]]]
+        return first + self.flat.starts[group["starts"] + place], int(size)
 
     def _kernel(self, rule: CompiledRule) -> Kernel:
         return rule.function
 
     def _update_in_python(self, work: job.Job, tile: int, blocks: IntArray) -> None:
-        index = work.plan.tiles["group"][tile]
-        which = work.plan.factors[slice(*work.plan.tiles["factors"][tile : tile + 2])]
-        block = self.scratch.reals[0, : 2 * self.layout.groups["rows"][index] * len(which)]
+        index = work.tiling.tiles["group"][tile]
+        which = work.tiling.factors[slice(*work.tiling.tiles["factors"][tile : tile + 2])]
+        block = self.scratch.reals[0, : 2 * self.flat.groups["rows"][index] * len(which)]
         (incoming, outgoing), rule = block.reshape(2, -1, len(which)), self.rules[index]
         assert callable(rule)
         gather, store = (

@@ -1,4 +1,4 @@
-"""What the two compiled stores share: rules, plans, scratch space and threads."""
+"""What the two compiled stores share: rules, tilings, scratch space and threads."""
 
 from __future__ import annotations
 
@@ -16,12 +16,12 @@ from fgraph.compiled import Kernel, thread_team
 from fgraph.compiled.kernel import KernelList, Repeated
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing.engine import job, lanes, sweep
-from fgraph.passing.engine.layout import build_layout
-from fgraph.passing.engine.plan import NO_TILES, Stretch, build_plan, stretches
+from fgraph.passing.engine.flat_graph import flattened
 from fgraph.passing.engine.stream import Lanes, Rows
+from fgraph.passing.engine.tiling import NO_TILES, Stretch, stretches, tiled
 from fgraph.passing.messages import FIRST, Messages, Plan
 from fgraph.passing.rules import Rule, apply_rule, call_compiled_rule, log_resolution
-from fgraph.protocols import Arithmetic, CompiledRule, Tile
+from fgraph.protocols import Arithmetic, CompiledRule, Factor, Tile
 
 POOL = 2**14  # random starts are windows on this many normal numbers, as drawing all is slow
 _SEMIRINGS = {"sum": job.SUM, "max": job.MAX, "support": job.SUPPORT}
@@ -36,7 +36,6 @@ class CompiledMessages(Messages):
     """
 
     steps: ClassVar[tuple[Kernel, Kernel]]  # that update a tile, and that commit a batch
-    recomputes_from = 0  # edges; with fewer, beliefs only ever follow the changes in the messages
 
     def __init__(
         self,
@@ -50,37 +49,44 @@ class CompiledMessages(Messages):
     ) -> None:
         super().__init__(graph, arithmetic)
         self.rules, self.is_rounded, self._threads = rules, single, threads
-        self.layout = layout = build_layout(
-            graph, rules, bits, len(graph.edges) >= self.recomputes_from
-        )
+        self.flat = flattened(graph, rules, bits)
         check_time()
-        self.side_by_side = abreast = max(1, bits)
-        self.capacity = blocks * abreast
-        entries = int(layout.groups["first_slot"][-1]) * abreast
-        states = graph.num_variables * abreast if bits else int(graph.state_start[-1])
+        self.side_by_side = max(1, bits)
+        self.capacity = blocks * self.side_by_side
+        entries = int(self.flat.groups["first_slot"][-1]) * self.side_by_side
+        states = graph.num_variables * bits if bits else int(graph.state_start[-1])
         messages = np.zeros((blocks, entries), np.float32) if single else aligned((blocks, entries))
         priors, beliefs, pending = aligned((3, blocks, states))
         self.state = job.State(messages, priors, beliefs, pending, np.zeros(0))
-        widths = np.maximum(layout.groups["lanes"], 1) * abreast + 7
-        self.scratch = job.Scratch(
-            aligned(
-                (
-                    threads,
-                    (int((np.maximum(layout.groups["scratch"], 3) * widths).max()) + 15) // 8 * 8,
-                )
-            ),
-            np.empty((threads, 2 * widths.max() + 16), np.int64),
-            np.empty((threads, layout.groups["arity"].max() + 128), np.bool_),
-            np.zeros((threads, self.capacity + 16)),
-            np.zeros(abreast + 1, np.int64),
-        )
-        weights = map(float, (arithmetic.damping, arithmetic.smoothing, arithmetic.scaling))
-        damping, smoothing, scaling = weights
-        semiring, phases = _SEMIRINGS[arithmetic.semiring], job.GATHER | job.STORE
+        self.scratch = self._new_scratch()
         self.settings = job.Settings(
-            semiring, damping, smoothing, scaling, phases, False, np.inf, abreast
+            semiring=_SEMIRINGS[arithmetic.semiring],
+            damping=float(arithmetic.damping),
+            smoothing=float(arithmetic.smoothing),
+            scaling=float(arithmetic.scaling),
+            phases=job.GATHER | job.STORE,
+            fix=False,
+            enough=np.inf,
+            side_by_side=self.side_by_side,
         )
         self._load_unary()
+
+    def _new_scratch(self) -> job.Scratch:
+        groups, threads = self.flat.groups, self._threads
+        widths = np.maximum(groups["lanes"], 1) * self.side_by_side + 7
+        reals = int((np.maximum(groups["scratch"], 3) * widths).max())
+        return job.Scratch(
+            aligned((threads, (reals + 15) // 8 * 8)),
+            np.empty((threads, 2 * widths.max() + 16), np.int64),
+            np.empty((threads, groups["arity"].max() + 128), np.bool_),
+            np.zeros((threads, self.capacity + 16)),
+            np.zeros(self.side_by_side + 1, np.int64),
+        )
+
+    def _unary_groups(self) -> list[tuple[Factor, int]]:
+        """Each group of factors on one variable, and where its messages begin."""
+        firsts = zip(self.graph.groups, self.flat.groups["first_slot"], strict=False)
+        return [(group, first) for group, first in firsts if group.arity == 1]
 
     @abstractmethod
     def _load_unary(self) -> None:
@@ -97,10 +103,10 @@ class CompiledMessages(Messages):
         return None
 
     def prepare(self, batches: Sequence[IntArray]) -> Plan:
-        tiles = build_plan(self.layout, batches)
+        tiles = tiled(self.flat, batches)
         check_time()
-        parts = stretches(self.layout, tiles)
-        work = job.Job(self.layout, tiles, self.settings, self.state, self.scratch)
+        parts = stretches(self.flat, tiles)
+        work = job.Job(self.flat, tiles, self.settings, self.state, self.scratch)
         is_shared = self._threads > 1 and any(part.parallel for part in parts)
         return functools.partial(self._send, work, parts, is_shared)
 
@@ -161,7 +167,7 @@ class CompiledMessages(Messages):
 
     @functools.cached_property
     def _kernels(self) -> KernelList:
-        work = job.Job(self.layout, NO_TILES, self.settings, self.state, self.scratch)
+        work = job.Job(self.flat, NO_TILES, self.settings, self.state, self.scratch)
         step = job.Step(KernelList([]), work, 0, 0, 0, 0)
         rules = [self._kernel(r) if isinstance(r, CompiledRule) else None for r in self.rules]
         calls = [(rule, _TILE) if rule else None for rule in rules]
@@ -179,7 +185,7 @@ class CompiledMessages(Messages):
         return log_resolution(self.rules[group])
 
     def factors_at_once(self, group: int) -> int:
-        record = self.layout.groups[group]
+        record = self.flat.groups[group]
         return 1 + int(min(2**16 // (1 + record["rows"]), 10**8 // (1 + record["steps"])))
 
     def log_totals(self, group: int, which: slice) -> float:
@@ -204,7 +210,7 @@ class CompiledMessages(Messages):
 
     def locate(self, edges: IntArray) -> tuple[int, IntArray, int]:
         """The group of some edges, their factors in it, and the place that they share."""
-        first = self.layout.groups["first_edge"]
+        first = self.flat.groups["first_edge"]
         index = int(np.searchsorted(first, edges[0], side="right")) - 1
         local, arity = edges - first[index], self.graph.groups[index].arity
         return index, local // arity, int(local[0] % arity)

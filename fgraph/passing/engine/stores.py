@@ -10,7 +10,6 @@ from fgraph.errors import LimitError
 from fgraph.factors.table_rule import table_steps
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing.engine.odds_store import OddsMessages
-from fgraph.passing.engine.ratios import RatioMessages
 from fgraph.passing.engine.state_store import StateMessages
 from fgraph.passing.engine.store import CompiledMessages
 from fgraph.passing.rules import Rule, best_rule, own_rule
@@ -20,7 +19,7 @@ _SINGLE_FROM = 2**27  # entries of messages, which take 1 GB in double precision
 _ENTRIES_PER_THREAD = 2**15  # with fewer, a sweep is too short to run beside another's Python
 _ENTRIES_IN_FLIGHT = 2**20  # for a thread: enough frames to hide Python, few enough to stay cached
 _MOST_IN_FLIGHT = 512
-_MOST_ABREAST = 16  # frames in a block; a power of two
+_MOST_SIDE_BY_SIDE = 16  # frames in a block; a power of two
 _LARGEST_BLOCK = 2**22  # entries
 
 
@@ -53,21 +52,25 @@ class Engine:
         graph, entries = self.graph, max(1, self._entries)
         rules = [_rule(group, arithmetic) if group.arity > 1 else None for group in graph.groups]
         on_bits = OddsMessages.suits(graph, arithmetic, rules)
-        abreast = _MOST_ABREAST if on_bits and frames >= 8 else 1
-        while abreast > 8 and (4 * abreast > frames or abreast * entries > _LARGEST_BLOCK):
-            abreast //= 2
-        abreast = abreast if abreast * entries <= 8 * _LARGEST_BLOCK else 1
-        blocks = -(-frames // abreast)
+        side_by_side = _MOST_SIDE_BY_SIDE if on_bits and frames >= 8 else 1
+        while side_by_side > 8 and (
+            4 * side_by_side > frames or side_by_side * entries > _LARGEST_BLOCK
+        ):
+            side_by_side //= 2
+        side_by_side = side_by_side if side_by_side * entries <= 8 * _LARGEST_BLOCK else 1
+        blocks = -(-frames // side_by_side)
         affordable = min(frames, _MOST_IN_FLIGHT) * entries // _ENTRIES_PER_THREAD
         workers = max(1, min(self.threads, blocks, affordable))
         in_flight = min(_MOST_IN_FLIGHT, _ENTRIES_IN_FLIGHT * (1 + on_bits) // entries)
-        if early and abreast > 1 and all(g.is_latin() for g in graph.groups if g.may_be_zero()):
-            in_flight = abreast  # a stream has no Python to hide
-        blocks = max(1, min(-(-blocks // workers), in_flight // abreast))
+        if (
+            early
+            and side_by_side > 1
+            and all(g.is_latin() for g in graph.groups if g.may_be_zero())
+        ):
+            in_flight = side_by_side  # a stream has no Python to hide
+        blocks = max(1, min(-(-blocks // workers), in_flight // side_by_side))
         kind: type[CompiledMessages] = OddsMessages if on_bits else StateMessages
-        if on_bits and not self._is_single and RatioMessages.suits(graph, arithmetic, rules):
-            kind = RatioMessages
-        shape = 1 if frames > 1 else self.threads, blocks, abreast * on_bits, self._is_single
+        shape = 1 if frames > 1 else self.threads, blocks, side_by_side * on_bits, self._is_single
         return [kind(graph, arithmetic, rules, *shape) for _ in range(workers)]
 
     def sweep_cost(self, semiring: Semiring) -> float:

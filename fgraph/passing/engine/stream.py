@@ -15,8 +15,8 @@ from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.compiled import kernel, vectors
 from fgraph.compiled.intrinsics import claim
 from fgraph.compiled.kernel import KernelList
-from fgraph.passing.engine import odds, sweep
-from fgraph.passing.engine.job import SUM, Job, State
+from fgraph.passing.engine import odds, odds_beliefs, sweep
+from fgraph.passing.engine.job import SUM, Job, State, inlined
 
 
 class Parities(NamedTuple):
@@ -35,6 +35,7 @@ class Rows(NamedTuple):
     taken: IntArray  # whether each place of the queue is
     states: IntArray  # this and the rest are set for a row that has been decoded
     marginals: FloatArray  # it has no rows if nobody wants them
+    log_beliefs: FloatArray  # likewise; if it has rows, they are set for a failed frame too
     iterations: IntArray
     decoded: BoolArray
 
@@ -61,7 +62,8 @@ def decode(
 ) -> None:
     """Fill the free lanes of the first block, sweep, and take out the decoded, `rounds` times.
 
-    It returns after a sweep in which a frame has reached `limit` sweeps, or has converged.
+    It returns after a sweep in which a frame has converged, or has reached `limit` sweeps. But
+    where only `log_beliefs` are wanted, a frame at the limit is taken out too.
     """
     width, largest = job.settings.side_by_side, job.scratch.largest[0]
     chosen, block = job.scratch.lanes[:width], job.scratch.lanes[width : width + 1]
@@ -73,7 +75,7 @@ def decode(
                     lanes.rows[lane], chosen[count] = rows.queue[lanes.cursor[0]], lane
                     lanes.sweeps[lane], lanes.residuals[lane], count = 0, np.inf, count + 1
                 lanes.cursor[0] += 1
-        odds.restart(job.state, start, chosen[:count], rows.priors, lanes.rows, width)
+        odds_beliefs.restart(job.state, start, chosen[:count], rows.priors, lanes.rows, width)
         if 4 * _take_out(job, parities, rows, lanes, chosen[:count]) > width:
             continue
         count = 0
@@ -82,7 +84,7 @@ def decode(
             count += lanes.rows[lane] >= 0
         if count == 0:
             return
-        sweep.work_alone(kernels, job, np.int64(0), len(job.plan.tiles) - 1, block)
+        sweep.work_alone(kernels, job, np.int64(0), len(job.tiling.tiles) - 1, block)
         converged = exhausted = False
         for lane in chosen[:count]:
             lanes.sweeps[lane], lanes.residuals[lane] = lanes.sweeps[lane] + 1, largest[lane]
@@ -91,7 +93,11 @@ def decode(
             return
         _take_out(job, parities, rows, lanes, chosen[:count])
         for lane in chosen[:count]:
-            exhausted |= lanes.rows[lane] >= 0 and lanes.sweeps[lane] >= limit
+            if lanes.rows[lane] >= 0 and lanes.sweeps[lane] >= limit:
+                exhausted = len(rows.log_beliefs) == 0
+                if not exhausted:
+                    _read_bits(job, rows, lanes, lane)
+                    _vacate(job, rows, lanes, lane)
         if exhausted:
             return
 
@@ -100,17 +106,37 @@ def decode(
 def _take_out(job: Job, parities: Parities, rows: Rows, lanes: Lanes, chosen: IntArray) -> int:
     """Write out those of these lanes that hold a word which its prior allows, and count them."""
     width, count, holds = job.settings.side_by_side, 0, job.scratch.flags[0]
-    size = rows.states.shape[1]
     check_parities(job.state.beliefs, parities, chosen, holds, job.scratch.reals[0, :width])
     for i in range(len(chosen)):
-        row, beliefs = lanes.rows[chosen[i]], job.state.beliefs[0, chosen[i] :]
-        states, logs, allowed = rows.states[row], rows.priors[row], holds[i]
-        for v in range(size if allowed else 0):
-            states[v] = bit = beliefs[np.uint64(v * width)] > 0
-            allowed &= logs[np.uint64(2 * v + bit)] > -np.inf
-        if not allowed:
-            continue
-        for first in range(0, size if len(rows.marginals) else 0, width):
+        if holds[i] and _read_bits(job, rows, lanes, chosen[i]):
+            rows.decoded[lanes.rows[chosen[i]]], count = True, count + 1
+            _vacate(job, rows, lanes, chosen[i])
+    return count
+
+
+@inlined
+def _read_bits(job: Job, rows: Rows, lanes: Lanes, lane: int) -> bool:
+    """Write out a lane's likeliest bits. Returns whether its prior allows them."""
+    width, beliefs = job.settings.side_by_side, job.state.beliefs[0, lane:]
+    states, logs, allowed = rows.states[lanes.rows[lane]], rows.priors[lanes.rows[lane]], True
+    for v in range(len(states)):
+        states[v] = bit = beliefs[np.uint64(v * width)] > 0
+        allowed &= logs[np.uint64(2 * v + bit)] > -np.inf
+    return allowed
+
+
+@kernel(allocates=False)
+def _vacate(job: Job, rows: Rows, lanes: Lanes, lane: int) -> None:
+    """Write out a lane's sweeps, and its beliefs in the form that is wanted, and free it."""
+    width, size = job.settings.side_by_side, rows.states.shape[1]
+    row, beliefs = lanes.rows[lane], job.state.beliefs[0, lane:]
+    if len(rows.log_beliefs):
+        logs = rows.log_beliefs[row]
+        for v in range(np.uint64(size)):
+            belief = beliefs[v * np.uint64(width)]
+            logs[v + v], logs[v + v + np.uint64(1)] = min(-belief, 0.0), min(belief, 0.0)
+    elif len(rows.marginals):
+        for first in range(0, size, width):
             part = min(width, size - first)
             some = job.scratch.reals[0, : 3 * part].reshape((3, part))
             for k in range(part):
@@ -119,9 +145,8 @@ def _take_out(job: Job, parities: Parities, rows: Rows, lanes: Lanes, chosen: In
             pairs = rows.marginals[row, 2 * first :]
             for k in range(part):
                 pairs[2 * k], pairs[2 * k + 1] = some[0, k], some[1, k]
-        rows.iterations[row] += lanes.sweeps[chosen[i]]
-        rows.decoded[row], lanes.rows[chosen[i]], count = True, -1, count + 1
-    return count
+    rows.iterations[row] += lanes.sweeps[lane]
+    lanes.rows[lane] = -1
 
 
 @kernel(allocates=False)
@@ -156,6 +181,7 @@ def _check_eight(beliefs: FloatArray, frames: int, parities: Parities, least: Fl
         worst = vectors.minimum(worst, sign)
         if check % 8 == 7 and vectors.peak(worst) < 0:
             break
-    for at in range(0, len(beliefs) if vectors.peak(worst) > 0 else 0, frames):
-        worst = vectors.minimum(worst, vectors.magnitude(vectors.load(beliefs, at, 8)))
+    if vectors.peak(worst) > 0:
+        for at in range(0, len(beliefs), frames):
+            worst = vectors.minimum(worst, vectors.magnitude(vectors.load(beliefs, at, 8)))
     vectors.store(least, 0, worst)

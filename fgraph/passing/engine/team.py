@@ -8,16 +8,16 @@ from numba import prange
 from fgraph.compiled import kernel
 from fgraph.compiled.intrinsics import call, claim
 from fgraph.compiled.kernel import KernelList
+from fgraph.passing.engine.flat_graph import FlatGraph
 from fgraph.passing.engine.job import COMMIT, UPDATE, Job, Scratch, Settings, State, Step
-from fgraph.passing.engine.layout import Layout
-from fgraph.passing.engine.plan import Tiling
+from fgraph.passing.engine.tiling import Tiling
 
 
 @kernel(parallel=True)
 def work_together(
     kernels: KernelList,
-    layout: Layout,
-    plan: Tiling,
+    flat: FlatGraph,
+    tiling: Tiling,
     settings: Settings,
     state: State,
     scratch: Scratch,
@@ -27,12 +27,12 @@ def work_together(
 ) -> None:
     """`work_alone` on the first block, within one batch. `prange` cannot take a whole `Job`."""
     for tile in range(first, stop):
-        plan.claimed[tile] = 0
-    batch = plan.tiles[first].batch
-    for stage in range(2 if stop == plan.batches[batch + 1].tiles else 1):
+        tiling.claimed[tile] = 0
+    batch = tiling.tiles[first].batch
+    for stage in range(2 if stop == tiling.batches[batch + 1].tiles else 1):
         span = first, stop, batch if stage else -1, threads
         for thread in prange(threads):
-            _share(kernels, Job(layout, plan, settings, state, scratch), span, np.int64(thread))
+            _share(kernels, Job(flat, tiling, settings, state, scratch), span, np.int64(thread))
 
 
 @kernel(allocates=False)
@@ -46,7 +46,7 @@ def _share(kernels: KernelList, job: Job, span: tuple[int, int, int, int], threa
     if batch >= 0:
         call(kernels, COMMIT, Step(kernels, job, 0, batch, thread, threads))
         return
-    tiles = job.plan.tiles
+    tiles = job.tiling.tiles
     for helping in range(2):
         part, start = (thread + helping) % threads, first
         while start < stop:
@@ -56,7 +56,7 @@ def _share(kernels: KernelList, job: Job, span: tuple[int, int, int, int], threa
             low, high = (end - start) * part // threads, (end - start) * (part + 1) // threads
             for k in range(high - low):
                 tile = start + (high - 1 - k if helping else low + k)
-                if not claim(job.plan.claimed, tile):
+                if not claim(job.tiling.claimed, tile):
                     break
                 call(kernels, UPDATE, Step(kernels, job, 0, tile, thread, threads))
             start = end

@@ -2,162 +2,204 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fgraph.arrays import Array, FloatArray, IntArray
 from fgraph.compiled import kernel, slices
-from fgraph.compiled.intrinsics import call
 from fgraph.factors.rule import ZERO
-from fgraph.passing.engine import lanes, rows
-from fgraph.passing.engine.job import FIRST_RULE, GATHER, STORE, State, Step
-from fgraph.passing.engine.layout import Layout
-from fgraph.passing.engine.plan import DEFERRED, DIRECT, RECOMPUTE
-from fgraph.protocols import Tile
+from fgraph.passing.engine import job, lanes, rows
+from fgraph.passing.engine.flat_graph import FlatGraph
+from fgraph.passing.engine.job import GATHER, STORE, State, Step, Update, inlined
+from fgraph.passing.engine.tiling import DEFERRED, RECOMPUTE
+
+
+class _Space(NamedTuple):
+    """Scratch space, with a column for each factor and a row for each state of each place."""
+
+    incoming: FloatArray
+    outgoing: FloatArray
+    old: FloatArray
+    spare: FloatArray  # three rows, of which the last takes the residuals
+    work: FloatArray
+    slots: IntArray  # where each factor's messages begin
+    belief_at: IntArray  # and where the belief at one of its places does
 
 
 @kernel(allocates=False)
-def update(step: Step) -> None:
+def update_tile(step: Step) -> None:
     """Send the messages of one tile: gather, apply the rule, store."""
-    layout, plan, settings, state, scratch = step.job
-    record, following = plan.tiles[step.item], plan.tiles[step.item + 1]
-    group, next_group = layout.groups[record.group], layout.groups[record.group + 1]
-    factors = plan.factors[record.factors : following.factors]
-    places = plan.places[record.places : following.places]
-    starts = layout.starts[group.starts : next_group.starts]
-    width, height, thread = len(factors), group.rows, step.thread
-    block = scratch.reals[thread, : group.scratch * width].reshape((group.scratch, width))
-    incoming, outgoing = block[:height], block[height : 2 * height]
-    old, work = block[2 * height : 3 * height], block[3 * height + 3 :]
-    spare = block[3 * height : 3 * height + 3]
-    slots, homes = scratch.integers[thread, :width], scratch.integers[thread, width : 2 * width]
-    wanted = scratch.flags[thread, : group.arity]
-    messages, beliefs = state.messages[step.block], state.beliefs[step.block]
-
-    for k in range(width):
-        slots[k] = group.first_slot + factors[k] * height
-    for place in range(group.arity):
-        wanted[place] = False
-    for place in places:
-        wanted[place] = True
-    for place in range(group.arity if settings.phases & GATHER else 0):
-        a, b = starts[place], starts[place + 1]
-        own, cavity, needed = old[a:b], incoming[a:b], len(places) > 1 or not wanted[place]
-        _find_homes(layout.homes[group.first_edge + place :], factors, group.arity, homes)
-        if group.by_factor:
-            rows.load(own.reshape(-1), messages[a:], slots, b - a)
-            if needed:
-                flat = cavity.reshape(-1)
-                rows.make_cavity(
-                    flat, own.reshape(-1), beliefs, homes, settings.semiring, group.logs
-                )
-        else:
-            slices.load(own, messages[a:], slots)
-            if needed:
-                slices.load(cavity, beliefs, homes)
-                lanes.make_cavity(cavity, own, spare[0], settings.semiring, group.logs)
+    update, phases = job.update_of(step), step.job.settings.phases
+    group, space = step.job.flat.groups[update.group], _space_for(step, update)
+    if phases & GATHER:
+        for place in range(group.arity):
+            _gather(step, update, place, space)
     if group.compiled:
-        reals = layout.reals[group.reals : next_group.reals]
-        integers = layout.integers[group.integers : next_group.integers]
-        tile = Tile(factors, starts, wanted, incoming, outgoing, work, reals, integers)
-        call(step.kernels, FIRST_RULE + record.group, tile)
-
-    commit, change, largest = plan.batches[record.batch].commit, spare[2], scratch.largest[thread]
-    target = beliefs if commit == DIRECT else state.pending[step.block]
-    for place in places[: len(places) if settings.phases & STORE else 0]:
-        a, b = starts[place], starts[place + 1]
-        new, own, free = outgoing[a:b], old[a:b], incoming[a:b]
-        if commit != RECOMPUTE:
-            _find_homes(layout.homes[group.first_edge + place :], factors, group.arity, homes)
-            _add(target, homes, -1.0, messages[a:], slots, b - a)
-        if group.by_factor:
-            flat, more = new.reshape(-1), work[: b - a].reshape(-1)
-            known = 0.0 if len(state.residuals) else largest[step.block]
-            rows.finish(
-                flat,
-                own.reshape(-1),
-                free.reshape(-1),
-                more,
-                change,
-                settings,
-                group.logs,
-                known,
-            )
-            rows.store(flat, messages[a:], slots, b - a)
-        else:
-            lanes.finish(new, own, free, work, spare, settings, group.logs)
-            slices.store(new, messages[a:], slots)
-        if commit != RECOMPUTE:
-            _add(target, homes, 1.0, messages[a:], slots, b - a)
-        largest[step.block] = max(largest[step.block], lanes.largest(change))
-        for k in range(width if len(state.residuals) else 0):
-            state.residuals[group.first_edge + factors[k] * group.arity + place] = change[k]
+        job.apply_rule(step, update, update.factors, space.incoming, space.outgoing, space.work)
+    if phases & STORE:
+        for place in update.places:
+            _send(step, update, place, space)
 
 
-@kernel(allocates=False, forceinline=True)
-def _find_homes(of_edges: IntArray, factors: IntArray, arity: int, homes: IntArray) -> None:
-    """homes[k] = where the belief of the k-th factor's variable at one place begins."""
-    for k in range(len(factors)):
-        homes[k] = of_edges[np.uint64(factors[k] * arity)]
+@inlined
+def _space_for(step: Step, update: Update) -> _Space:
+    group, scratch = step.job.flat.groups[update.group], step.job.scratch
+    width, height = len(update.factors), group.rows
+    block = scratch.reals[step.thread, : group.scratch * width].reshape((group.scratch, width))
+    slots = scratch.integers[step.thread, :width]
+    for k in range(width):
+        slots[k] = group.first_slot + update.factors[k] * height
+    return _Space(
+        block[:height],
+        block[height : 2 * height],
+        block[2 * height : 3 * height],
+        block[3 * height : 3 * height + 3],
+        block[3 * height + 3 :],
+        slots,
+        scratch.integers[step.thread, width : 2 * width],
+    )
+
+
+@inlined
+def _gather(step: Step, update: Update, place: int, space: _Space) -> None:
+    """Load the stored messages to one place, and make its cavity if another place needs that."""
+    flat, _, settings, state, _ = step.job
+    group = flat.groups[update.group]
+    a, b = flat.starts[group.starts + place], flat.starts[group.starts + place + 1]
+    messages, beliefs = state.messages[step.block][a:], state.beliefs[step.block]
+    old, cavity = space.old[a:b], space.incoming[a:b]
+    if group.by_factor:
+        rows.load(old.reshape(-1), messages, space.slots, b - a)
+    else:
+        slices.load(old, messages, space.slots)
+    if len(update.places) == 1 and update.places[0] == place:
+        return
+    _find_beliefs(flat, update, place, space.belief_at)
+    if group.by_factor:
+        rows.make_cavity(
+            cavity.reshape(-1),
+            old.reshape(-1),
+            beliefs,
+            space.belief_at,
+            settings.semiring,
+            group.logs,
+        )
+    else:
+        slices.load(cavity, beliefs, space.belief_at)
+        lanes.make_cavity(cavity, old, space.spare[0], settings.semiring, group.logs)
+
+
+@inlined
+def _send(step: Step, update: Update, place: int, space: _Space) -> None:
+    """Replace the messages to one place, and pass on their changes."""
+    flat, group = step.job.flat, step.job.flat.groups[update.group]
+    a, b = flat.starts[group.starts + place], flat.starts[group.starts + place + 1]
+    messages = step.job.state.messages[step.block][a:]
+    if update.commit != RECOMPUTE:
+        _find_beliefs(flat, update, place, space.belief_at)
+        _add(update.target, space.belief_at, -1.0, messages, space.slots, b - a)
+    _store(step, update, a, b, space)
+    if update.commit != RECOMPUTE:
+        _add(update.target, space.belief_at, 1.0, messages, space.slots, b - a)
+    largest = step.job.scratch.largest[step.thread]
+    largest[step.block] = max(largest[step.block], lanes.largest(space.spare[2]))
+    job.keep_residuals(step, update, place, space.spare[2])
+
+
+@inlined
+def _store(step: Step, update: Update, a: int, b: int, space: _Space) -> None:
+    """Finish and store the rule's output in the rows from a to b, and measure its residuals."""
+    flat, _, settings, state, scratch = step.job
+    group, messages = flat.groups[update.group], state.messages[step.block][a:]
+    new, old, free = space.outgoing[a:b], space.old[a:b], space.incoming[a:b]
+    if not group.by_factor:
+        lanes.finish(new, old, free, space.work, space.spare, settings, group.logs)
+        slices.store(new, messages, space.slots)
+        return
+    rows.finish(
+        new.reshape(-1),
+        old.reshape(-1),
+        free.reshape(-1),
+        space.work[: b - a].reshape(-1),
+        space.spare[2],
+        settings,
+        group.logs,
+        0.0 if len(state.residuals) else scratch.largest[step.thread, step.block],
+    )
+    rows.store(new.reshape(-1), messages, space.slots, b - a)
+
+
+@inlined
+def _find_beliefs(flat: FlatGraph, update: Update, place: int, belief_at: IntArray) -> None:
+    """belief_at[k] = where the belief of the k-th factor's variable at this place begins."""
+    group = flat.groups[update.group]
+    of_edges, arity = flat.belief_at[group.first_edge + place :], group.arity
+    for k in range(len(update.factors)):
+        belief_at[k] = of_edges[np.uint64(update.factors[k] * arity)]
 
 
 @kernel(allocates=False)
 def _add(
-    target: FloatArray, homes: IntArray, sign: float, source: Array, slots: IntArray, size: int
+    target: FloatArray, belief_at: IntArray, sign: float, source: Array, slots: IntArray, size: int
 ) -> None:
-    """target[homes[k] + s] += sign · source[slots[k] + s]."""
-    for k in range(len(homes)):
-        slices.add_multiple(target, homes[k], sign, source, slots[k], size)
+    """target[belief_at[k] + s] += sign · source[slots[k] + s]."""
+    for k in range(len(belief_at)):
+        slices.add_multiple(target, belief_at[k], sign, source, slots[k], size)
 
 
 @kernel(allocates=False)
-def commit(step: Step) -> None:
+def commit_batch(step: Step) -> None:
     """Bring one thread's part of the beliefs that a batch reaches up to date."""
-    layout, plan, settings, state, _ = step.job
-    batch = plan.batches[step.item]
-    reached = plan.variables[batch.variables : plan.batches[step.item + 1].variables]
-    count, start = len(reached), layout.state_start
-    variables = reached[
-        count * step.thread // step.threads : count * (step.thread + 1) // step.threads
-    ]
+    flat, tiling, settings, state, _ = step.job
+    first, stop = job.share_of_batch(step)
+    variables, start = tiling.variables[first:stop], flat.state_start
     beliefs, pending = state.beliefs[step.block], state.pending[step.block]
-    if batch.commit == RECOMPUTE:
-        recompute_beliefs(layout, state, variables, step.block)
-    for v in variables[: len(variables) if batch.commit == DEFERRED else 0]:
-        for s in range(np.uint64(start[v]), np.uint64(start[v + 1])):
-            beliefs[s] += pending[s]
-            pending[s] = 0.0
-    for v in variables[: len(variables) if settings.fix else 0]:
-        best = start[v]
-        for s in range(best, start[v + 1]):
-            best = s if beliefs[s] > beliefs[best] else best
-        for s in range(start[v], start[v + 1]):
-            if s != best:
-                state.priors[step.block, s] += ZERO
-                beliefs[s] += ZERO
+    if tiling.batches[step.item].commit == RECOMPUTE:
+        recompute_beliefs(flat, state, variables, step.block)
+    elif tiling.batches[step.item].commit == DEFERRED:
+        for v in variables:
+            for s in range(np.uint64(start[v]), np.uint64(start[v + 1])):
+                beliefs[s] += pending[s]
+                pending[s] = 0.0
+    if settings.fix:
+        for v in variables:
+            _clamp_to_best(state.priors[step.block], beliefs, start[v], start[v + 1])
+
+
+@inlined
+def _clamp_to_best(priors: FloatArray, beliefs: FloatArray, first: int, stop: int) -> None:
+    best = first
+    for s in range(first, stop):
+        best = s if beliefs[s] > beliefs[best] else best
+    for s in range(first, stop):
+        if s != best:
+            priors[s] += ZERO
+            beliefs[s] += ZERO
 
 
 @kernel(allocates=False)
-def recompute_beliefs(layout: Layout, state: State, variables: IntArray, frame: int) -> None:
+def recompute_beliefs(flat: FlatGraph, state: State, variables: IntArray, frame: int) -> None:
     """belief = prior + Σ incoming messages, for these variables."""
     messages, priors, beliefs = state.messages[frame], state.priors[frame], state.beliefs[frame]
-    states, edges = layout.state_start.view(np.uint64), layout.variable_start.view(np.uint64)
+    states, edges = flat.state_start.view(np.uint64), flat.variable_start.view(np.uint64)
     for v in variables.view(np.uint64):
         first, stop = states[v], states[v + np.uint64(1)]
-        into = layout.slots[edges[v] : edges[v + np.uint64(1)]]
+        into = flat.slots[edges[v] : edges[v + np.uint64(1)]]
         slices.add(beliefs[first:stop], priors[first:stop], messages, into)
 
 
 @kernel(allocates=False)
 def fill_messages(
-    layout: Layout, messages: Array, pool: FloatArray, windows: IntArray, part: int, parts: int
+    flat: FlatGraph, messages: Array, pool: FloatArray, windows: IntArray, part: int, parts: int
 ) -> None:
     """Make one part of the messages that can change log(1/size) plus a stretch of `pool`.
 
     The stretch starts at the edge's window, or at the only one.
     """
-    for g in range(len(layout.groups) - 1):
-        group = layout.groups[g]
-        starts, count = layout.starts[group.starts :], layout.groups[g + 1].first_factor
+    for g in range(len(flat.groups) - 1):
+        group = flat.groups[g]
+        starts, count = flat.starts[group.starts :], flat.groups[g + 1].first_factor
         count -= group.first_factor
         for place in range(group.arity):
             size = starts[place + 1] - starts[place]
@@ -174,16 +216,16 @@ def fill_messages(
 def overlap_bounds(
     beliefs: FloatArray,
     messages: Array,
-    homes: IntArray,
+    belief_at: IntArray,
     slots: IntArray,
     spare: FloatArray,
     bounds: FloatArray,
 ) -> None:
     """bounds[k] = max belief − max sent − max heard − 2·log size, which is below `log_overlap`."""
     sent, heard, size = spare[0], spare[1], spare.shape[1]
-    for k in range(len(homes)):
-        belief, own = beliefs[homes[k] :], messages[slots[k] :]
+    for k in range(len(belief_at)):
+        belief, message = beliefs[belief_at[k] :], messages[slots[k] :]
         for s in range(size):
-            sent[s], heard[s] = own[s], belief[s] - own[s]
+            sent[s], heard[s] = message[s], belief[s] - message[s]
         peaks = slices.peak(sent, 0, size) + slices.peak(heard, 0, size)
         bounds[k] = slices.peak(belief, 0, size) - peaks - 2 * np.log(size)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, aligned, offsets, stable_order
+from fgraph.arrays import Array, FloatArray, IntArray, aligned, offsets, stable_order
 from fgraph.clock import check_time
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing.rules import Rule, flat
-from fgraph.protocols import CompiledRule
+from fgraph.protocols import CompiledRule, Factor
 
 _GROUP_FIELDS = (
     "first_factor",
@@ -35,7 +35,7 @@ GROUP = np.dtype([(name, np.int64) for name in _GROUP_FIELDS])
 _STEPS_PER_STATE = 24  # what the engine itself spends on one entry of a message
 
 
-class Layout(NamedTuple):
+class FlatGraph(NamedTuple):
     groups: Array  # records of type GROUP, and one more that marks the ends
     starts: IntArray
     reals: FloatArray
@@ -43,20 +43,15 @@ class Layout(NamedTuple):
     variable: IntArray  # of each edge
     state_start: IntArray  # of each variable, in the beliefs
     variable_start: IntArray  # of each variable, in `slots`
-    homes: IntArray  # where the belief of each edge's variable lies
-    slots: (
-        IntArray  # where the messages into each variable lie; empty if beliefs are not recomputed
-    )
-    straight: BoolArray  # with `bits`, whether the 8 homes from each one on are consecutive
+    belief_at: IntArray  # where the belief of each edge's variable lies
+    slots: IntArray  # where the messages into each variable lie
 
 
-def build_layout(
-    graph: FactorGraph, rules: Sequence[Rule | None], bits: int, recomputes: bool
-) -> Layout:
+def flattened(graph: FactorGraph, rules: Sequence[Rule | None], bits: int) -> FlatGraph:
     """`rules` has None for each group whose messages never change.
 
     With `bits`, that many frames lie side by side, and each message and belief is one log-odds.
-    A group's messages then lie place by place, and `homes` is in the order of the messages.
+    A group's messages then lie place by place, and `belief_at` is in the order of the messages.
     """
     edges = graph.edges
     starts = [offsets([domain.size for domain in group.domains]) for group in graph.groups]
@@ -71,31 +66,16 @@ def build_layout(
     for name, pool in (("starts", starts), ("reals", reals), ("integers", integers)):
         groups[name] = offsets([len(part) for part in pool])
     for record, group, rule in zip(groups, graph.groups, rules, strict=False):
-        record["arity"] = 0 if rule is None else group.arity
-        record["steps"] = _STEPS_PER_STATE * record["rows"]
-        work = max((domain.size for domain in group.domains), default=0)
-        if isinstance(rule, CompiledRule):
-            record["compiled"] = True
-            record["logs"] = rule.logs
-            record["by_factor"], record["on_odds"] = rule.by_factor, rule.on_odds is not None
-            record["steps"] += min(rule.steps, 1e12)
-            work = max(work, rule.work)
-        record["scratch"] = 3 * record["rows"] + 3 + work
-        record["lanes"] = min(group.count, max(1, _lanes(record, bits) // max(1, bits)))
-        record["steps"] *= max(1, bits)
+        _describe(record, group, rule, bits)
     check_time()
     if bits:
         groups["first_slot"] = groups["first_edge"]
-        homes = _joined([group.scopes.T.ravel() for group in graph.groups], np.int64)
-        slots = stable_order(homes, graph.num_variables) if recomputes else homes[:0]
-        straight = np.diff(homes, append=-1) == 1
-        for shift in (1, 2, 3):
-            straight[:-shift] &= straight[shift:]
+        belief_at = _joined([group.scopes.T.ravel() for group in graph.groups], np.int64)
+        slots = stable_order(belief_at, graph.num_variables)
     else:
-        homes = graph.state_start[edges.variable]
+        belief_at = graph.state_start[edges.variable]
         slots = offsets(graph.sizes[edges.variable])[edges.by_variable]
-        straight = np.zeros(0, np.bool_)
-    return Layout(
+    return FlatGraph(
         groups,
         _joined(starts, np.int64),
         _joined(reals, np.float64),
@@ -103,10 +83,24 @@ def build_layout(
         flat(edges.variable, np.int64),
         graph.state_start,
         edges.variable_start,
-        homes,
+        belief_at,
         slots,
-        straight,
     )
+
+
+def _describe(record: np.void, group: Factor, rule: Rule | None, bits: int) -> None:
+    """Fill in what a group's rule is like, and how large its tiles may be."""
+    record["arity"] = 0 if rule is None else group.arity
+    record["steps"] = _STEPS_PER_STATE * record["rows"]
+    work = max((domain.size for domain in group.domains), default=0)
+    if isinstance(rule, CompiledRule):
+        record["compiled"], record["logs"] = True, rule.logs
+        record["by_factor"], record["on_odds"] = rule.by_factor, rule.on_odds is not None
+        record["steps"] += min(rule.steps, 1e12)
+        work = max(work, rule.work)
+    record["scratch"] = 3 * record["rows"] + 3 + work
+    record["lanes"] = min(group.count, max(1, _lanes(record, bits) // max(1, bits)))
+    record["steps"] *= max(1, bits)
 
 
 def _joined(parts: list[Array], kind: type) -> Array:
