@@ -13,7 +13,7 @@ import numpy as np
 from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing.engine.store import CompiledMessages
-from fgraph.passing.engine.stores import Engine
+from fgraph.passing.engine.stores import FEWEST_SIDE_BY_SIDE, Engine
 from fgraph.passing.engine.stream import Lanes, Rows
 from fgraph.passing.messages import FIRST, Messages
 from fgraph.passing.schedules import Sequential
@@ -21,7 +21,23 @@ from fgraph.passing.settings import Settings
 from fgraph.passing.supports import contradiction, possible_states, propagate_supports, provable
 from fgraph.passing.sweeping import Ending, Sweeper, fixed_batches, has_no_loop
 from fgraph.passing.widening import widened
-from fgraph.protocols import Arithmetic, Context, Outcome, Outcomes, Status, Task
+from fgraph.protocols import Arithmetic, Context, Outcome, Outcomes, Status
+
+_LAYERED = Settings(
+    task="mar",
+    schedule=Sequential(),
+    max_iterations=0,
+    tolerance=0.0,
+    damping=0.0,
+    smoothing=0.0,
+    scaling=None,
+    random_start=0.0,
+    restarts=0,
+    rounds=0,
+    decimation=0.0,
+    early=True,
+    is_textbook=True,
+)
 
 
 def run_frames(
@@ -53,30 +69,13 @@ def run_frames(
     return _Batch(settings, engine, priors, context, batches).outcomes() if complete else None
 
 
-def rough_decoding(
-    graph: FactorGraph,
-    task: Task,
-    priors: FloatArray,
-    sweeps: int,
-    scaling: float,
-    context: Context,
-) -> Rows:
+def rough_decoding(graph: FactorGraph, priors: FloatArray, sweeps: int, context: Context) -> Rows:
     """Layered sweeps on each frame until it is decoded, for a solver that goes on from the beliefs.
 
     Nothing is proved or checked for rounding, so a frame that fails costs only its sweeps. A frame
     that the time limit cuts short is not decoded.
     """
-    settings = Settings(
-        task=task,
-        schedule=Sequential(),
-        max_iterations=sweeps,
-        scaling=scaling,
-        early=True,
-        is_textbook=False,
-        **dict.fromkeys(("tolerance", "damping", "smoothing", "random_start", "decimation"), 0.0),
-        restarts=0,
-        rounds=0,
-    )
+    settings = attrs.evolve(_LAYERED, max_iterations=sweeps)
     batches = graph.derived(_layers)
     batch = _Batch(
         settings, Engine(graph, context.threads), priors, context, batches, is_rough=True
@@ -85,7 +84,7 @@ def rough_decoding(
 
 
 def _layers(graph: FactorGraph) -> list[IntArray]:
-    return fixed_batches(Sequential(), graph.edges, np.random.default_rng(0))[0]
+    return fixed_batches(_LAYERED.schedule, graph.edges, np.random.default_rng(0))[0]
 
 
 class _Batch:
@@ -110,7 +109,7 @@ class _Batch:
         self.log_beliefs = np.zeros(priors.shape) if is_rough else None
         self.reasons: dict[int, str] = {}  # why a frame is infeasible
         self._sweeps = 0
-        is_forest = self.graph.derived(has_no_loop)
+        is_forest = not is_rough and self.graph.derived(has_no_loop)
         self._streams = settings.stops_early and settings.max_iterations > 0 and not is_forest
         self._waiting, self._lock = np.arange(count), threading.Lock()
         self._cancelled = False
@@ -160,7 +159,9 @@ class _Batch:
 
     def share_out(self, arithmetic: Arithmetic) -> Rows:
         """Each thread has a store of its own, so one's Python overlaps the others' sweeps."""
-        first, *others = self.engine.stores(arithmetic, len(self._waiting), self._streams)
+        # Only a stream keeps running means, so few frames must take one as many do.
+        count = max(len(self._waiting), 0 if self.log_beliefs is None else FEWEST_SIDE_BY_SIDE)
+        first, *others = self.engine.stores(arithmetic, count, self._streams)
         shared = Rows(
             priors=self.priors,
             queue=self._waiting,
@@ -189,7 +190,8 @@ class _Batch:
         """Keep the store full: when a frame ends, its place goes to the next row."""
         settings, sweeper = self.settings, _FrameSweeper(messages, self, reports)
         row_at, stream = np.full(messages.capacity, -1), None
-        lanes = Lanes(row_at, sweeper.sweeps, sweeper.residuals, np.zeros(1, np.int64))
+        means = np.zeros(0 if self.log_beliefs is None else messages.state.beliefs.shape[1])
+        lanes = Lanes(row_at, sweeper.sweeps, sweeper.residuals, np.zeros(1, np.int64), means)
         limit, tolerance = settings.max_iterations, settings.tolerance
         if self._streams:
             stream = messages.streamer(self.batches, shared, lanes, limit, tolerance)

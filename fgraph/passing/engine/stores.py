@@ -19,7 +19,7 @@ _SINGLE_FROM = 2**27  # entries of messages, which take 1 GB in double precision
 _ENTRIES_PER_THREAD = 2**15  # with fewer, a sweep is too short to run beside another's Python
 _ENTRIES_IN_FLIGHT = 2**20  # for a thread: enough frames to hide Python, few enough to stay cached
 _MOST_IN_FLIGHT = 512
-_MOST_SIDE_BY_SIDE = 16  # frames in a block; a power of two
+FEWEST_SIDE_BY_SIDE, _MOST_SIDE_BY_SIDE = 8, 16  # frames in a block; powers of two
 _LARGEST_BLOCK = 2**22  # entries
 
 
@@ -52,8 +52,8 @@ class Engine:
         graph, entries = self.graph, max(1, self._entries)
         rules = [_rule(group, arithmetic) if group.arity > 1 else None for group in graph.groups]
         on_bits = OddsMessages.suits(graph, arithmetic, rules)
-        side_by_side = _MOST_SIDE_BY_SIDE if on_bits and frames >= 8 else 1
-        while side_by_side > 8 and (
+        side_by_side = _MOST_SIDE_BY_SIDE if on_bits and frames >= FEWEST_SIDE_BY_SIDE else 1
+        while side_by_side > FEWEST_SIDE_BY_SIDE and (
             4 * side_by_side > frames or side_by_side * entries > _LARGEST_BLOCK
         ):
             side_by_side //= 2

@@ -18,6 +18,8 @@ from fgraph.compiled.kernel import KernelList
 from fgraph.passing.engine import odds, odds_beliefs, sweep
 from fgraph.passing.engine.job import SUM, Job, State, inlined
 
+_MEMORY = 0.85  # the share of the running mean of log-odds that a sweep leaves
+
 
 class Parities(NamedTuple):
     """A check holds if its sign times those of its members' log-odds is positive."""
@@ -47,6 +49,7 @@ class Lanes(NamedTuple):
     sweeps: IntArray
     residuals: FloatArray
     cursor: IntArray  # its one entry is how far this thread has gone through the queue
+    means: FloatArray  # the running mean of each belief, if `Rows.log_beliefs` are wanted
 
 
 @kernel(allocates=False)
@@ -63,7 +66,8 @@ def decode(
     """Fill the free lanes of the first block, sweep, and take out the decoded, `rounds` times.
 
     It returns after a sweep in which a frame has converged, or has reached `limit` sweeps. But
-    where only `log_beliefs` are wanted, a frame at the limit is taken out too.
+    where only `log_beliefs` are wanted, a frame at the limit is taken out too. Such a frame tends
+    to swing, so it gets the running means of its beliefs.
     """
     width, largest = job.settings.side_by_side, job.scratch.largest[0]
     chosen, block = job.scratch.lanes[:width], job.scratch.lanes[width : width + 1]
@@ -84,6 +88,8 @@ def decode(
             count += lanes.rows[lane] >= 0
         if count == 0:
             return
+        if len(rows.log_beliefs):
+            _follow_beliefs(job, lanes)
         sweep.work_alone(kernels, job, np.int64(0), len(job.tiling.tiles) - 1, block)
         converged = exhausted = False
         for lane in chosen[:count]:
@@ -97,9 +103,32 @@ def decode(
                 exhausted = len(rows.log_beliefs) == 0
                 if not exhausted:
                     _read_bits(job, rows, lanes, lane)
+                    _steady(job, lanes, lane)
                     _vacate(job, rows, lanes, lane)
         if exhausted:
             return
+
+
+@inlined
+def _follow_beliefs(job: Job, lanes: Lanes) -> None:
+    """Add the beliefs to their running means, which start afresh in a lane that is new."""
+    width, beliefs, memory = job.settings.side_by_side, job.state.beliefs[0], job.scratch.reals[0]
+    for lane in range(width):
+        memory[lane] = _MEMORY if lanes.sweeps[lane] else 0.0
+    for first in range(0, width, 8):
+        kept = vectors.load(memory, first, 8)
+        added = vectors.broadcast(1.0, kept) - kept
+        for at in range(first, len(beliefs), width):
+            mean = kept * vectors.load(lanes.means, at, 8) + added * vectors.load(beliefs, at, 8)
+            vectors.store(lanes.means, at, mean)
+
+
+@inlined
+def _steady(job: Job, lanes: Lanes, lane: int) -> None:
+    """Replace the last beliefs of a lane by their running means."""
+    beliefs = job.state.beliefs[0]
+    for at in range(lane, len(beliefs), job.settings.side_by_side):
+        beliefs[at] = _MEMORY * lanes.means[at] + (1 - _MEMORY) * beliefs[at]
 
 
 @kernel(allocates=False)

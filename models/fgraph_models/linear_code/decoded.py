@@ -90,10 +90,8 @@ class Decoded:
         return views.html_text("Decoded", summary) + table
 
 
-def frame_status(valid: bool, reported: Status) -> Status:
+def failure_status(reported: Status) -> Status:
     """A solver that converged on something other than a codeword has not decoded the frame."""
-    if valid:
-        return Status.SOLVED
     return Status.NOT_FOUND if reported == Status.SOLVED else reported
 
 

@@ -14,7 +14,7 @@ from fgraph import FactorGraph, RefusalError, Solver, Status, limits, plugins
 from fgraph.arrays import FloatArray
 from fgraph.protocols import BatchResult, Deadline, Task
 from fgraph_models.linear_code.checks import Checks
-from fgraph_models.linear_code.decoded import Decoded, frame_status, unresolved_erasures
+from fgraph_models.linear_code.decoded import Decoded, failure_status, unresolved_erasures
 from fgraph_models.linear_code.frames import DEFAULT_CROSSOVER, Frames, likeliest
 
 _STATES_PER_BATCH = 2**22  # bounds the memory, however many frames there are
@@ -38,19 +38,20 @@ class Decoder:
         limits.check_memory("decoding", 64 * int(self.graph.state_start[-1]) + 9 * count * length)
         words, unresolved = np.empty((count, length), np.int64), np.zeros((count, length), np.bool_)
         valid, iterations = np.zeros(count, np.bool_), np.zeros(count, np.int64)
-        status: list[Status] = []
+        status = [Status.SOLVED] * count
         names, seed = [], 0
         for part, logs, batch in self._batches():
             erased = self.frames.erased(logs)
             if batch is None:
                 words[part], unresolved[part] = likeliest(logs[:, :length]), erased[:, :length]
-                status += [Status.TIMEOUT] * len(logs)
+                status[part] = [Status.TIMEOUT] * len(logs)
                 continue
             guessed = unresolved_erasures(self.checks, erased, batch.values, batch.marginals)
             words[part], unresolved[part] = batch.values[:, :length], guessed[:, :length]
             valid[part] = batch.satisfied & ~guessed.any(axis=1)
             iterations[part], seed = batch.iterations, batch.seed
-            status += map(frame_status, valid[part].tolist(), batch.status)
+            for row in np.flatnonzero(~valid[part]).tolist():
+                status[part.start + row] = failure_status(batch.status[row])
             names.append(batch.solver)
         options = {**self.options, "seed": seed, "observer": None, "early": False}
         converging = attrs.evolve(self, frames=self.frames.kept(), task="mar", options=options)

@@ -18,7 +18,7 @@ from fgraph.graph import with_priors
 from fgraph.protocols import Assignment, Layout, Marginals, Solve, Task
 from fgraph_models.linear_code import channels
 from fgraph_models.linear_code.code import LinearCode
-from fgraph_models.linear_code.decoded import Decoded, frame_status, unresolved_erasures
+from fgraph_models.linear_code.decoded import Decoded, failure_status, unresolved_erasures
 from fgraph_models.linear_code.decoder import time_left
 from fgraph_models.linear_code.frames import DEFAULT_CROSSOVER, Symbols, as_frames
 from fgraph_models.linear_code.layout import decoding_layout
@@ -146,7 +146,7 @@ class Decoding(Model):
             valid=valid,
             unresolved=guessed[: self.code.length],
             iterations=result.iterations,
-            status=frame_status(valid, result.status),
+            status=Status.SOLVED if valid else failure_status(result.status),
             solver=result.solver,
             seconds=result.seconds,
             find_posteriors=None if marginals is None else marginals[0, : self.code.length].copy,

@@ -56,7 +56,8 @@ class Frames:
         logs += [_symbol_logs(self.field, symbols, certain) for symbols in rows(self.syndromes)]
         if len(logs) == 1:
             return logs[0]
-        return np.concatenate([np.broadcast_to(a, (count, *a.shape[1:])) for a in logs], axis=1)
+        flat = [np.broadcast_to(a.reshape(len(a), -1), (count, a[0].size)) for a in logs]
+        return np.concatenate(flat, axis=1).reshape(count, -1, self.field.order)
 
     def erased(self, logs: FloatArray) -> BoolArray:
         """The symbols of which nothing is known, given their `logs`."""
@@ -251,9 +252,17 @@ def _symbol_logs(field: Field, symbols: Array, crossovers: Array) -> FloatArray:
     """A symmetric channel: a symbol is wrong with its crossover probability, and then uniform."""
     chances = crossovers.astype(np.float64)
     odds = log(chances / (field.order - 1)) - log(1 - chances)
-    odds = np.where(np.isnan(symbols), 0.0, odds)
-    right, wrong = np.minimum(-odds, 0.0), np.minimum(odds, 0.0)
-    if field.order == 2:  # NumPy is slow along a very short axis
-        return np.stack([np.where(symbols == bit, right, wrong) for bit in (0, 1)], axis=2)
-    is_given = symbols[..., None] == np.arange(field.order)
-    return np.where(is_given, right[..., None], wrong[..., None])
+    symbols, odds = np.broadcast_arrays(symbols, odds)
+    logs = np.empty((*symbols.shape, field.order))
+    _weigh(symbols.astype(np.float64).ravel(), odds.flatten(), logs.reshape(-1, field.order))
+    return logs
+
+
+@kernel(allocates=False)
+def _weigh(symbols: FloatArray, odds: FloatArray, logs: FloatArray) -> None:
+    """Give each wrong value these log-odds against the symbol received, with 0 for the likelier."""
+    for i in range(len(symbols)):
+        against = 0.0 if np.isnan(symbols[i]) else odds[i]
+        right, wrong = min(-against, 0.0), min(against, 0.0)
+        for value in range(logs.shape[1]):
+            logs[i, value] = right if value == symbols[i] else wrong

@@ -1,8 +1,9 @@
 """Ordered-statistics and information-set decoding.
 
 `coset` reads a graph as linear checks on weighted symbols, and `beliefs` says how reliable each
-symbol is. `search` eliminates on the least reliable and tries a few changes to the others, with the
-arithmetic in `tableau`. `batch` runs that on many frames, and `remainder` deals with other factors.
+symbol is. Each round of `search` solves for the least reliable (`elimination`) and tries a few
+changes to the others (`moves`), with the arithmetic in `tableau`. `batch` runs that on many frames,
+and `remainder` deals with other factors.
 """
 
 from fgraph_solvers.osd.solver import OSD

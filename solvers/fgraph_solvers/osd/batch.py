@@ -12,13 +12,12 @@ import attrs
 import numpy as np
 
 from fgraph import Context, limits, work
-from fgraph.arrays import FloatArray, IntArray
+from fgraph.arrays import FloatArray
 from fgraph_solvers.kernels import seeds
 from fgraph_solvers.osd.beliefs import propagate
 from fgraph_solvers.osd.coset import Coset, Sparse
 from fgraph_solvers.osd.search import searcher
 from fgraph_solvers.osd.state import (
-    OUT_OF_WORK,
     PROVED,
     SETTLED,
     WAITING,
@@ -31,6 +30,7 @@ from fgraph_solvers.osd.state import (
 from fgraph_solvers.osd.tableau import PACKED, PLAIN
 
 _FIRST_SLICE, _SLICE = 5e5, 3e7  # steps between two payments, which grow with the work done
+_PARTS_PER_THREAD = 8  # since some frames take far longer than others
 _FIRST_PROOF = 2e7  # steps that a race allows at first for trying every word, which cannot pause
 
 
@@ -39,7 +39,7 @@ class Recipe:
     """What to do with each frame.
 
     Attributes:
-        effort: That of the search. With no rounds, nothing is eliminated.
+        effort: That of the search.
         sweeps: The most sweeps of BP before it.
         trusts: Whether a word that BP finds ends the frame.
         ceiling: The highest cost that is of interest.
@@ -94,10 +94,36 @@ def decode(
         tied=np.zeros(count, np.int64),
         rivals=np.full((count * recipe.soft, *costs.shape[1:]), np.inf),
     )
-    cancelled = threading.Event()
-    step = max(1, min(int(_SLICE / (1 + recipe.sweeps) / sweep_steps(coset)), 256))
-    parts = [slice(first, first + step) for first in range(0, count, step)]
-    waiting = iter(parts)
+    with contextlib.suppress(TimeoutError):
+        context.spend(work.seconds(steps=count * recipe.sweeps * sweep_steps(coset)))
+        _begin(coset, record, recipe, context)
+        _share_out(coset, record, recipe, context, report)
+    return record
+
+
+def _begin(coset: Coset, record: Record, recipe: Recipe, context: Context) -> None:
+    """Give each symbol its reliability, and end the frames that need no search."""
+    if not recipe.sweeps:
+        two = np.minimum(np.partition(record.costs, 1, axis=2)[..., :2], 1e290)
+        record.reliability[:] = two[..., 1] - two[..., 0]
+        return
+    beliefs = propagate(coset, record, recipe.sweeps, context)
+    if len(coset.bounds.low) or coset.targets[coset.checks.lengths == 0].any():
+        record.found[:], record.best[:] = 0, recipe.ceiling  # BP knows nothing of these
+    if recipe.trusts:
+        ended = record.found > 0
+        record.ending[ended] = np.where(record.best[ended] == 0, PROVED, SETTLED)
+        if recipe.soft:
+            record.rivals[ended] = -beliefs[ended]
+
+
+def _share_out(
+    coset: Coset, record: Record, recipe: Recipe, context: Context, report: Callable[[Record], None]
+) -> None:
+    """Search the waiting frames, with each thread taking the next part of them."""
+    count, cancelled = len(record.words), threading.Event()
+    step = -(-count // (_PARTS_PER_THREAD * context.threads if context.threads > 1 else 1))
+    firsts = iter(range(0, count, step))
 
     def spend(steps: float) -> None:
         if cancelled.is_set():
@@ -106,14 +132,11 @@ def decode(
         context.spend(work.seconds(steps=steps))
 
     def work_through() -> None:
-        with contextlib.suppress(TimeoutError):
-            for part in waiting:
-                some = Record._make(array[part] for array in record)
-                spend(len(some.words) * recipe.sweeps * sweep_steps(coset))
-                some.sweeps[:] = _begin(coset, some, recipe, context)
-                _search(coset, some, recipe, context, spend)
+        for first in firsts:
+            part = Record._make(array[first : first + step] for array in record)
+            _search(coset, part, recipe, context, spend)
 
-    helpers = min(context.threads, len(parts)) - 1
+    helpers = min(context.threads, int((record.ending == WAITING).sum())) - 1
     with ThreadPoolExecutor(max(1, helpers)) as pool:
         try:
             others = [pool.submit(work_through) for _ in range(helpers)]
@@ -122,26 +145,6 @@ def decode(
                 other.result()
         finally:
             cancelled.set()
-    return record
-
-
-def _begin(coset: Coset, record: Record, recipe: Recipe, context: Context) -> IntArray:
-    """Give each symbol its reliability, and end the frames that need no search."""
-    sweeps = np.zeros(len(record.words), np.int64)
-    if recipe.sweeps:
-        sweeps, beliefs = propagate(coset, record, recipe.sweeps, context)
-        if len(coset.bounds.low):  # BP knows nothing of them
-            record.found[:], record.best[:] = 0, recipe.ceiling
-        ended = (record.found > 0) & recipe.trusts | (recipe.effort.rounds == 0)
-        record.ending[ended] = np.where(record.found[ended], SETTLED, OUT_OF_WORK)
-        record.ending[ended & (record.best == 0) & (record.found > 0)] = PROVED
-        if recipe.soft:
-            record.rivals[ended] = beliefs[ended]
-    else:
-        two = np.minimum(np.partition(record.costs, 1, axis=2)[..., :2], 1e290)
-        record.reliability[:] = two[..., 1] - two[..., 0]
-        record.ending[:] = WAITING if recipe.effort.rounds else OUT_OF_WORK
-    return sweeps
 
 
 def _search(

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from fgraph import Factor, FactorGraph, Field, RefusalError, limits
+from fgraph import Factor, FactorGraph, Field, Linear, RefusalError, limits
 from fgraph.arrays import BoolArray, FloatArray, IntArray, offsets
 from fgraph.graph import CircuitForm
 from fgraph.variables import WEIGHT, Domain, multiplied_out
@@ -83,6 +83,17 @@ class Coset:
         return Sparse.of(
             len(self.costs), self.checks.places, self.checks.lines, self.checks.entries
         )
+
+    @cached_property
+    def graph(self) -> FactorGraph:
+        """The checks that have any symbol, as factors on a variable for each symbol."""
+        graph, (starts, symbols, entries) = FactorGraph(), self.checks
+        word, lengths = graph.variables("z", len(self.costs), self.field), self.checks.lengths
+        for length in np.unique(lengths[lengths > 0]):
+            rows = np.flatnonzero(lengths == length)
+            links = starts[rows, None] + np.arange(length)
+            graph.add(Linear(word[symbols[links].T], entries[links], self.targets[rows]))
+        return graph
 
     @cached_property
     def syndrome_length(self) -> int:
@@ -162,6 +173,16 @@ class _Reader:
         self.others += [g for g in self.graph.groups if not g.arity and g.may_be_zero()]
 
     def coset(self) -> Coset:
+        firsts = offsets([len(forms.constants) for forms in self._equations])
+        moved = [f._replace(rows=f.rows + i) for f, i in zip(self._equations, firsts, strict=False)]
+        rows, symbols, coefficients, constants = _joined(moved, 4)
+        checks = Sparse.of(len(constants), rows, symbols, coefficients)
+        lengths, counted, weights, low, high = _joined(self._bounds, 5)
+        bounds = Bounds(Sparse(offsets(lengths), counted, weights), low, high)
+        targets = self.field.negative(constants)
+        return Coset(self.field, self.slots, checks, targets, self._costs(), bounds, self.others)
+
+    def _costs(self) -> FloatArray:
         listed = self._tables or self.others or self.field.order <= _ALWAYS_LISTED
         width = self.scalar.listable_size() if listed else 2
         limits.check_memory("the costs of the symbols", 40 * self.length * width)
@@ -172,14 +193,7 @@ class _Reader:
         for symbols, at_zero, elsewhere in self._preferred:
             np.subtract.at(costs[:, 0], symbols, at_zero)
             np.subtract.at(costs[:, 1:], symbols, elsewhere[:, None])
-        firsts = offsets([len(forms.constants) for forms in self._equations])
-        moved = [f._replace(rows=f.rows + i) for f, i in zip(self._equations, firsts, strict=False)]
-        rows, symbols, coefficients, constants = _joined(moved, 4)
-        checks = Sparse.of(len(constants), rows, symbols, coefficients)
-        lengths, counted, weights, low, high = _joined(self._bounds, 5)
-        bounds = Bounds(Sparse(offsets(lengths), counted, weights), low, high)
-        targets = self.field.negative(constants)
-        return Coset(self.field, self.slots, checks, targets, costs, bounds, self.others)
+        return costs
 
     def _leave(self, group: Factor) -> None:
         """What is left over must be about as sparse as a tree, for BP to settle it."""
@@ -221,12 +235,16 @@ class _Reader:
         self._preferred.append((symbols, np.full(len(symbols), -np.inf), np.zeros(len(symbols))))
         weights = self._symbols_for(counted), gates.numbers[links]
         self._bounds.append((circuit.arity[tests], *weights, gates.low[tests], gates.high[tests]))
-        parts = np.split(self._symbols_for(preferred), offsets([len(s.holds) for s in soft])[1:])
-        for symbols, (constraint, holds, fails) in zip(parts, soft, strict=False):
-            self._preferred.append(
-                (symbols, *((holds, fails) if constraint.equal else (fails, holds)))
-            )
+        self._add_preferences(soft, self._symbols_for(preferred))
         return True
+
+    def _add_preferences(self, soft: Sequence[Any], symbols: IntArray) -> None:
+        """`symbols` has one for each factor of each group in turn, which is zero with its form."""
+        parts = np.split(symbols, offsets([len(said.holds) for said in soft])[1:])
+        for part, (constraint, holds, fails) in zip(parts, soft, strict=False):
+            self._preferred.append(
+                (part, *((holds, fails) if constraint.equal else (fails, holds)))
+            )
 
     def _linear(self, form: CircuitForm, wires: IntArray) -> _Forms | None:
         """These wires as linear forms in the symbols, if they all are."""

@@ -121,36 +121,42 @@ class OSD(Solver):
 
     def _recipe(self, coset: Coset, task: Task, seconds: float, early: bool = False) -> Recipe:
         """With `early` speed comes first, as for frames of a code."""
-        (height, length), one_round = coset.shape, elimination_steps(coset)
-        per_candidate = 8 + column_length(coset)
+        (height, length), per_candidate = coset.shape, 8 + column_length(coset)
         most = _MOST_TRIED // per_candidate
-        candidates = self.candidates or max(
-            100, int(one_round / per_candidate * (1 if early else 4))
-        )
-        order = 2 if self.order is None else self.order
-        if self.order is not None and self.candidates is None:
-            candidates = most
-        windows = np.zeros(MAX_ORDER + 1, np.int64)
-        windows[:order] = [_window(d + 1, min(candidates, most // order)) for d in range(order)]
         exhaustive = _TINY if early else min(most, seconds / work.seconds(steps=per_candidate))
-        is_tiny = (length - coset.syndrome_length - height) * math.log(
-            coset.field.order
-        ) <= math.log(_TINY)
+        dimension = length - coset.syndrome_length - height
+        is_tiny = dimension * math.log(coset.field.order) <= math.log(_TINY)
         trusts = early and coset.overlap <= _SPARSE and not (is_tiny and height < 64)
         effort = Effort(
-            windows=windows,
+            windows=self._windows(coset, early),
             exhaustive=float(max(exhaustive, 1) if self.order is None else 1),
             proving=float(exhaustive if self.order is None and not early else 0),
             rounds=self.rounds or (1 if trusts and coset.field.order == 2 else 2**62),
             steps=math.inf if self.rounds else seconds / work.seconds(steps=1),
             repeats=0 if task == "find" else self.repeats or (4 if early else 20),
         )
-        sweeps = self.max_iterations
-        if sweeps is None:
-            useful = coset.overlap <= (_DENSE if coset.field.order == 2 else _SPARSE)
-            sweeps = useful * int(min(max(one_round / sweep_steps(coset), 5), 200))
-        sweeps *= coset.costs.shape[1] == coset.field.order
-        return Recipe(effort, sweeps, trusts, soft=task == "mar")
+        return Recipe(effort, self._sweeps(coset), trusts, soft=task == "mar")
+
+    def _windows(self, coset: Coset, early: bool) -> IntArray:
+        """For sets of each size, the number of likeliest moves to choose them from."""
+        per_candidate, order = 8 + column_length(coset), 2 if self.order is None else self.order
+        candidates = most = _MOST_TRIED // per_candidate
+        if self.candidates or self.order is None:
+            usual = elimination_steps(coset) / per_candidate * (1 if early else 4)
+            candidates = self.candidates or max(100, int(usual))
+        windows = np.zeros(MAX_ORDER + 1, np.int64)
+        windows[:order] = [_window(d + 1, min(candidates, most // order)) for d in range(order)]
+        return windows
+
+    def _sweeps(self, coset: Coset) -> int:
+        """Of BP, which needs some checks and a cost for every value."""
+        if coset.costs.shape[1] < coset.field.order or not len(coset.checks.places):
+            return 0
+        if self.max_iterations is not None:
+            return self.max_iterations
+        if coset.overlap > (_DENSE if coset.field.order == 2 else _SPARSE):
+            return 0
+        return int(min(max(elimination_steps(coset) / sweep_steps(coset), 5), 200))
 
     def _propose(self, graph: FactorGraph, task: Task, context: Context, seconds: float) -> Outcome:
         """Searches of growing length, each of whose words the rest of the problem has to accept."""

@@ -1,0 +1,251 @@
+"""Trying the words that a few moves lead to from the solved form, and keeping the best."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fgraph.arrays import IntArray
+from fgraph.compiled import Kernel
+from fgraph.fields import scalar
+from fgraph_solvers.kernels import inlined, inner
+from fgraph_solvers.osd.coset import Bounds, Sparse
+from fgraph_solvers.osd.ranking import sort_by
+from fgraph_solvers.osd.state import (
+    MAX_ORDER,
+    RANKED,
+    REPEATS,
+    STEPS,
+    WIDTH,
+    Code,
+    Effort,
+    Record,
+    Space,
+)
+from fgraph_solvers.osd.tableau import Arithmetic
+
+_TIE = 1e-12  # costs that differ by this share are equal
+_ANY_COST = 1e300
+_MOST_SPELLED = 2**26  # symbols written out in one round, which cannot pause
+
+
+@inlined
+def cost_limit(best: float) -> float:
+    """The largest cost that ties with the best. It is finite, which rules out forbidden values."""
+    return float(min(best * (1 + _TIE), _ANY_COST))
+
+
+@inner
+def _list_moves(code: Code, space: Space) -> int:
+    """Fill `listed`, with the likeliest moves first. Returns their number."""
+    tableau, count = space.tableau, 0
+    width = tableau.costs.shape[1]
+    for symbol in space.ranked[: space.cursor[RANKED]]:
+        if space.column_of[symbol] <= 0:
+            continue
+        for change in range(1, width):
+            value = scalar.add(code.ring.field, tableau.cheapest[symbol], change)
+            move = symbol * width + change
+            space.keys[move] = tableau.costs[symbol, min(value, width - 1)]
+            if space.keys[move] < np.inf:
+                space.listed[count], count = move, count + 1
+    if width > 2:
+        sort_by(space.keys, space.listed[:count], space.spare, space.counts)
+    return count
+
+
+@inner
+def _is_within(bounds: Bounds, word: IntArray) -> bool:
+    """Whether low ≤ Σ weights·[word ≠ 0] ≤ high, for every bound."""
+    starts, symbols, weights = bounds.weights
+    for i in range(len(bounds.low)):
+        total = 0
+        for k in range(starts[i], starts[i + 1]):
+            total += weights[k] * (word[symbols[k]] != 0)
+        if not bounds.low[i] <= total <= bounds.high[i]:
+            return False
+    return True
+
+
+@inner
+def _nearby_weight(short_words: Sparse, space: Space, word: IntArray, other: IntArray) -> float:
+    """Σ log(1 + weight(z + c)/weight(z)) over short binary codewords c: for word, less for other.
+
+    On a quantum code those are stabilisers, so this estimates the log of how many words are as
+    good as z and have the same effect.
+    """
+    starts, symbols, costs, total = short_words.starts, short_words.places, space.tableau.costs, 0.0
+    for c in range(len(starts) - 1):
+        own = rival = 0.0
+        for k in range(np.uint64(starts[c]), np.uint64(starts[c + 1])):
+            j = np.uint64(symbols[k])
+            slope = costs[j, 0] - costs[j, 1]
+            own, rival = own + slope * (1 - 2 * word[j]), rival + slope * (1 - 2 * other[j])
+        if own != rival and max(own, rival) < 30:
+            total += math.log((1 + math.exp(own)) / (1 + math.exp(rival)))
+    return total
+
+
+@inner
+def _offer(code: Code, space: Space, record: Record, frame: int, cost: float) -> None:
+    """Keep `space.word` if it is within the bounds and the cheapest yet. Count a repeat.
+
+    In a tie, the word with more weight nearby wins.
+    """
+    word, kept, best = space.word, record.words[frame], record.best[frame]
+    if not _is_within(code.bounds, word):
+        return
+    if len(record.rivals):
+        for symbol in range(len(kept)):
+            rivals = record.rivals[frame, symbol]
+            rivals[word[symbol]] = min(rivals[word[symbol]], cost)
+    if cost > best * (1 + _TIE):
+        return
+    is_better, is_same = cost < best * (1 - _TIE) or not record.found[frame], True
+    for symbol in range(len(kept)):
+        is_same &= kept[symbol] == word[symbol]
+    if not (is_better or is_same):
+        record.tied[frame] = 1
+        is_better = _nearby_weight(code.short_words, space, word, kept) > _TIE
+    if is_better:
+        for symbol in range(len(kept)):
+            kept[symbol] = word[symbol]
+        record.best[frame], record.found[frame], space.cursor[REPEATS] = cost, 1, 0
+    elif is_same:
+        space.cursor[REPEATS] += 1
+
+
+@inner
+def _few_sets(moves: int, cheapest: float, limit: float, most: float) -> bool:
+    """Whether at most `most` sets of these moves can cost `limit` or less."""
+    size, sets, total = 0, 1.0, 1.0
+    while total <= most and size < moves and (size + 1) * cheapest <= limit:
+        sets, size = sets * (moves - size) / (size + 1), size + 1
+        total += sets
+    return total <= most
+
+
+@inlined
+def _next_set(space: Space, depth: int, count: int, limit: float) -> tuple[int, float, int]:
+    """Go on to the next set of moves that costs at most `limit` and changes no symbol twice.
+
+    Returns its size, which is 0 if there is none, its cost, and the number of sets looked at.
+    """
+    chosen, listed, width, tried = space.chosen, space.listed, space.tableau.costs.shape[1], 0
+    while depth:
+        move = chosen[depth - 1] = chosen[depth - 1] + 1
+        if move >= (count if depth == 1 else chosen[depth - 2]):
+            depth -= 1
+            continue
+        cost, tried = space.spent[depth - 1] + space.move_costs[move], tried + 1
+        is_new = cost <= limit
+        if width > 2:
+            for before in chosen[: depth - 1]:
+                is_new &= listed[before] // width != listed[move] // width
+        if is_new:
+            return depth, cost, tried
+    return depth, 0.0, tried
+
+
+@inner
+def _can_try_all(effort: Effort, space: Space, count: int, limit: float) -> bool:
+    """Whether the words are few, or those that could cost `limit` or less are."""
+    log_words = (space.cursor[WIDTH] - 1) * np.log(float(space.tableau.costs.shape[1]))
+    is_tiny = log_words <= np.log(effort.exhaustive)
+    return bool(is_tiny or _few_sets(count, space.least[count], limit, effort.proving))
+
+
+def _speller(arithmetic: Arithmetic) -> Kernel:
+    entry = arithmetic.entry
+
+    @inner
+    def spell(code: Code, space: Space, depth: int) -> None:
+        """Write out the word that the first `depth` chosen moves lead to."""
+        tableau, word, field = space.tableau, space.word, code.ring.field
+        for symbol in range(len(word)):
+            word[symbol] = tableau.cheapest[symbol]
+        for move in space.chosen[:depth]:
+            symbol, change = divmod(space.listed[move], tableau.costs.shape[1])
+            word[symbol] = scalar.add(field, word[symbol], change)
+        for row, symbol in enumerate(tableau.basic):
+            word[symbol] = scalar.add(field, word[symbol], entry(space.sums[depth], row))
+
+    return spell
+
+
+def _preparer(arithmetic: Arithmetic) -> Kernel:
+    copy_column, price_rows = arithmetic.copy_column, arithmetic.price_rows
+
+    @inner
+    def prepare(code: Code, space: Space) -> tuple[int, float]:
+        """Write out the likeliest moves. Returns their number, and a bound on the others' cost."""
+        tableau, width = space.tableau, space.tableau.costs.shape[1]
+        total = _list_moves(code, space)
+        count, untried = min(total, len(space.moves)), np.inf
+        for move in space.listed[count:total]:
+            untried = min(untried, space.keys[move])
+        if width < code.ring.field.order and total:
+            untried = 0.0
+        space.least[0] = np.inf
+        for i in range(count):
+            symbol, change = divmod(space.listed[i], width)
+            copy_column(code.ring, tableau.lines, space.column_of[symbol], change, space.moves[i])
+            space.move_costs[i] = space.keys[space.listed[i]]
+            space.least[i + 1] = min(space.least[i], space.move_costs[i])
+        copy_column(code.ring, tableau.lines, 0, 1, space.sums[0])
+        price_rows(tableau)
+        return count, untried
+
+    return prepare
+
+
+def mover(arithmetic: Arithmetic) -> Kernel:
+    """The kernel `try_moves`, for one way to store a column."""
+    add, cost_of = arithmetic.add, arithmetic.cost
+    prepare, spell = _preparer(arithmetic), _speller(arithmetic)
+
+    @inner
+    def try_moves(code: Code, effort: Effort, space: Space, record: Record, frame: int) -> float:
+        """Offer the words within a few moves. Returns a lower bound on the cost of all others.
+
+        It goes depth first, through falling numbers of moves, so that each set comes up once.
+        """
+        (count, untried), chosen, sums = prepare(code, space), space.chosen, space.sums
+        limit = _ANY_COST if len(record.rivals) else cost_limit(record.best[frame])
+        tries_all = _can_try_all(effort, space, count, limit)
+        depth, cost = np.int64(0), 0.0  # so many moves are made, at this cost
+        tried = spelled = 0
+        while True:
+            whole = cost + cost_of(code.ring, space.tableau, sums[depth], limit - cost)
+            if whole <= limit:
+                spell(code, space, depth)
+                _offer(code, space, record, frame, whole)
+                spelled += len(space.word)
+                if spelled > _MOST_SPELLED or _is_enough(effort, record, frame):
+                    untried = 0.0
+                    break
+                limit = _ANY_COST if len(record.rivals) else cost_limit(record.best[frame])
+            window = count if tries_all and depth < MAX_ORDER else effort.windows[depth]
+            if depth == 0 and window < count:
+                untried, count = min(untried, space.least[count]), window
+            if depth == 0 or chosen[0] < window:
+                chosen[depth], space.spent[depth], depth = -1, cost, depth + 1
+            else:
+                untried = min(untried, cost + space.least[chosen[depth - 1]])
+            depth, cost, passed = _next_set(space, depth, count, limit)
+            tried += passed
+            if depth == 0:
+                break
+            add(code.ring, sums[depth - 1], space.moves[chosen[depth - 1]], sums[depth])
+        space.cursor[STEPS] += (tried + 4 * count) * (8 + sums.shape[1]) + 3 * spelled
+        return float(untried)
+
+    return try_moves
+
+
+@inlined
+def _is_enough(effort: Effort, record: Record, frame: int) -> bool:
+    """Whether any word would do, or none can be cheaper, and no marginals are wanted."""
+    is_final = record.best[frame] == 0 or not effort.repeats
+    return bool(record.found[frame] and is_final and not len(record.rivals))
