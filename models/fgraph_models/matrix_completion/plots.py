@@ -36,7 +36,6 @@ def plot_completion(answer: Completion, path: Target = None) -> Figure:
     from matplotlib import colormaps
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
-    from matplotlib.ticker import MaxNLocator
 
     (m, n), order = answer.shape, answer.field.order
     rows, cols = _spaced(0, m - 1, _MAX_LINES), _spaced(0, n - 1, _MAX_LINES)
@@ -54,8 +53,10 @@ def plot_completion(answer: Completion, path: Target = None) -> Figure:
     panels = figure.subplots(1, 3, sharex=True, sharey=True)
     for panel, picture in zip(panels, pictures, strict=True):
         _draw(panel, answer.shape, *picture)
-    image, ticks = panels[0].images[0], MaxNLocator(8, integer=True)
-    figure.colorbar(image, ax=panels[:2], label="value", ticks=ticks, fraction=0.05, pad=0.02)
+    bar = figure.colorbar(
+        panels[0].images[0], ax=panels[:2], label="value", fraction=0.05, pad=0.02
+    )
+    bar.ax.locator_params(axis="y", nbins=8, integer=True)
     keys = [Patch(color=colour, label=kind) for kind, colour in _CERTAINTIES.items()]
     panels[2].legend(handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     part = "" if observed.shape == (m, n) else f"; {len(rows)} x {len(cols)} evenly spaced entries"
