@@ -64,6 +64,10 @@ class Formula(Factor):
         wires = circuit.wires().at(outputs.reshape(self.outputs.shape))
         return Constraint(scope[0].graph, circuit.domain_of(outputs[0]), wires, self.equal)
 
+    def equation_terms(self) -> int:
+        used = self.circuit.behind(self.outputs.ravel())
+        return max(super().equation_terms(), int(self.circuit.arity[used].sum()))
+
     def compiled_rule(self, semiring: Semiring) -> CompiledRule | None:
         function = self._function()
         return function and lookup_rule([function[0].shape[1]] * 2, *function, semiring)

@@ -149,3 +149,9 @@ def test_the_time_limit_ends_a_hard_problem():
     result = fgraph.solve(minrank(251, (15, 15), 30, 6, 0), "minors", time_limit=0.3)
     assert result.status == "timeout"
     assert "time limit" in result.reason
+
+
+def test_auto_does_not_take_a_rank_apart_for_message_passing():
+    result = fgraph.solve(minrank(251, (10, 10), 16, 3, 0), time_limit=60)
+    assert result.solver == "minors"
+    assert not {"bp", "anneal", "exact"} & {name for name, _ in result.details["tried"]}
