@@ -73,7 +73,7 @@ def rough_decoding(graph: FactorGraph, priors: FloatArray, sweeps: int, context:
     """Layered sweeps on each frame until it is decoded, for a solver that goes on from the beliefs.
 
     Nothing is proved or checked for rounding, so a frame that fails costs only its sweeps. A frame
-    that the time limit cuts short is not decoded.
+    that the time limit cuts short is not decoded. The log beliefs overwrite `priors`.
     """
     settings = attrs.evolve(_LAYERED, max_iterations=sweeps)
     batches = graph.derived(_layers)
@@ -106,7 +106,7 @@ class _Batch:
         self.exact, self.lost = np.zeros((2, count), np.bool_)
         self.states = np.empty((count, self.graph.num_variables), np.int64)
         self.marginals = np.empty(priors.shape) if settings.task == "mar" and not is_rough else None
-        self.log_beliefs = np.zeros(priors.shape) if is_rough else None
+        self.log_beliefs = priors if is_rough else None
         self.reasons: dict[int, str] = {}  # why a frame is infeasible
         self._sweeps = 0
         is_forest = not is_rough and self.graph.derived(has_no_loop)

@@ -111,7 +111,7 @@ def decode(
     shown = code.message_positions if messages else np.arange(code.length)
     form, frames = read_frames(code, document := Document.read(file), form, header)
     options: dict[str, Any] = {"task": task and task.value, "seed": seed, "time_limit": time_limit}
-    decoded = code.decode(**{form.value: frames}, crossover=crossover, solver=chosen, **options)
+    decoded = code.decode(solver=chosen, crossover=crossover, **options | {form.value: frames})
     _write(decoded, shown, output, as_json, seed)
     summary = _summary(code, [_described(form, crossover), *document.notes], decoded)
     if trace is not None:
@@ -140,9 +140,10 @@ def _described(form: Form, crossover: float | None) -> str:
 
 def _traced(frame: Decoding, solver: Solver, path: str, options: dict[str, Any]) -> fgraph.Trace:
     """One frame, stopped at the first codeword as in `LinearCode.decode`."""
-    early: dict[str, Any] = {"early": True} if "early" in options_of(type(solver)) else {}
-    task = options["task"] or solver.batch_task or "mar"
-    return fgraph.trace(frame, solver, path=path, **early, **options | {"task": task})
+    options = options | {"task": options["task"] or solver.batch_task or "mar"}
+    if "early" in options_of(type(solver)):
+        options["early"] = True
+    return fgraph.trace(frame, solver, path=path, **options)
 
 
 def _report(decoded: Decoded, words: list[Any], seed: int) -> dict[str, Any]:

@@ -53,8 +53,6 @@ class Decoder:
             for row in np.flatnonzero(~valid[part]).tolist():
                 status[part.start + row] = failure_status(batch.status[row])
             names.append(batch.solver)
-        options = {**self.options, "seed": seed, "observer": None, "early": False}
-        converging = attrs.evolve(self, frames=self.frames.kept(), task="mar", options=options)
         one = self.frames.single
         return Decoded(
             words=words[0] if one else words,
@@ -64,8 +62,13 @@ class Decoder:
             status=status[0] if one else status,
             solver=max(names, key=len) if names else plugins.name_of(self.solver),
             seconds=time.perf_counter() - started,
-            find_posteriors=converging.marginals,
+            find_posteriors=self._converging(seed).marginals,
         )
+
+    def _converging(self, seed: int) -> Decoder:
+        """The same call, made safe to repeat later, for marginals with no early stop."""
+        options = {**self.options, "seed": seed, "observer": None, "early": False}
+        return attrs.evolve(self, frames=self.frames.kept(), task="mar", options=options)
 
     def marginals(self) -> FloatArray:
         """Those of every frame, which are NaN where the solver gives none."""

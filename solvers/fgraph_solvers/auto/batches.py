@@ -126,9 +126,9 @@ def _as_words(table: Outcomes, failed: IntArray) -> Outcomes:
 def _mended(table: Outcomes, rows: IntArray, again: Outcomes) -> Outcomes:
     """With what a second solver has settled of these rows. Exact marginals are kept."""
     table.iterations[rows] += again.iterations
-    for row, outcome in zip(rows, again, strict=True):
-        if outcome.status in (Status.SOLVED, Status.INFEASIBLE):
-            table.status[row], table.values[row] = outcome.status, outcome.values
+    for k, (row, status) in enumerate(zip(rows, again.status, strict=True)):
+        if status in (Status.SOLVED, Status.INFEASIBLE):
+            table.status[row], table.values[row] = status, again.values[k]
             if table.marginals is not None and not table[row].exact:
-                table.marginals[row] = outcome.marginals
+                table.marginals[row] = again[k].marginals
     return attrs.evolve(table, solver=f"{table.solver}+{again.solver}")
