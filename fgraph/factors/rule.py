@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -62,9 +61,7 @@ class CompiledRule:
     that vectorises along the states, and needs at least 8 of them at each place.
 
     `on_odds` is a second kernel for bits, which gives one row for each place: the odds P(1)/P(0).
-    It takes weights of any scale up to e^550, and must leave them as they are. With `logs` it
-    takes and gives log-odds instead, one row for each place, in a multiple of 8 columns.
-    `span` bounds the log of the ratio of two entries of any message that the rule sends.
+    With `logs` it takes and gives log-odds, one row for each place, in a multiple of 8 columns.
     """
 
     function: Kernel
@@ -76,4 +73,3 @@ class CompiledRule:
     resolution: float = 1e-300
     by_factor: bool = False
     on_odds: Kernel | None = None
-    span: float = math.inf

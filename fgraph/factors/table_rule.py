@@ -26,9 +26,7 @@ def table_rule(tables: FloatArray, semiring: Semiring, are_logs: bool = True) ->
         extremes = np.array([tables.min(), tables.max()])
         least, most = extremes if are_logs else arrays.log(extremes)
         if least > -_TAME and most < _TAME:
-            return _on_probabilities(
-                _in_steps(np.exp, tables) if are_logs else tables, most - least
-            )
+            return _on_probabilities(_in_steps(np.exp, tables) if are_logs else tables)
     reals = _in_steps(lambda part: np.maximum(part if are_logs else arrays.log(part), ZERO), tables)
     strides = [entries if len(tables) > 1 else 0, 1]
     steps = table_steps(sizes, semiring)
@@ -66,8 +64,8 @@ def _in_steps(function: Callable[[FloatArray], FloatArray], tables: FloatArray) 
     return result.reshape(tables.shape)
 
 
-def _on_probabilities(weights: FloatArray, span: float) -> CompiledRule:
-    """The sum-product rule for tables on two variables, whose logs differ by at most `span`."""
+def _on_probabilities(weights: FloatArray) -> CompiledRule:
+    """The sum-product rule for tables on two variables."""
     count, entries = len(weights), weights[0].size
     rule = CompiledRule(_pair_rule, weights, [entries, 1], 4, steps=2.0 * entries, resolution=0.0)
     if count == 1:
@@ -77,7 +75,7 @@ def _on_probabilities(weights: FloatArray, span: float) -> CompiledRule:
     elif weights.shape[1:] == (2, 2):  # entry by entry, so that a run of factors needs no gathering
         rule = attrs.evolve(rule, reals=weights.reshape(count, 4).T, integers=[1, count])
     on_odds = _odds_pair_rule if weights.shape[1:] == (2, 2) else None
-    return attrs.evolve(rule, on_odds=on_odds, span=span)
+    return attrs.evolve(rule, on_odds=on_odds)
 
 
 @kernel(allocates=False, forceinline=True)
