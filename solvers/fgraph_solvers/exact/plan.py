@@ -9,10 +9,12 @@ import attrs
 import numpy as np
 
 from fgraph import FactorGraph, LimitError, limits
+from fgraph.arrays import IntArray
+from fgraph.compiled import kernel
 from fgraph.protocols import Task
 from fgraph_solvers.tabular.clusters import joined, walking_seconds
-from fgraph_solvers.tabular.network import Network, grow
-from fgraph_solvers.tabular.orders import Greed, Order, greedy_order
+from fgraph_solvers.tabular.network import Network, assembled, span
+from fgraph_solvers.tabular.orders import Order
 from fgraph_solvers.tabular.search import HOPELESS, OrderSearch
 from fgraph_solvers.tabular.tables import (
     Support,
@@ -27,7 +29,7 @@ _QUICK = 0.02  # nominal seconds: of a plan that needs no rival, and of the sear
 _LONGEST_SEARCH = 5.0
 _GAIN_OF_SEARCH = 2**6  # in memory, that a longer search may yet make
 _WRITTEN_AT_ONCE = 2**19  # entries; the zeros of larger tables are not followed up in `cost`
-_SAMPLE = 5_000  # variables; a much larger graph is first judged by a part of this size
+_CONTRACTED = 2_500  # variables; a much larger graph is first judged by a contraction of this size
 _HOPELESS_BITS = 45
 _BYTES_PER_PLACE = 250
 _FEW_ENTRIES = 2**17  # of clusters, whose terms are not worth counting
@@ -122,8 +124,11 @@ def _plan(graph: FactorGraph) -> Plan:
         return Plan(graph, entries, None)
     else:
         network = tables.network
-    if len(network.sizes) > 3 * _SAMPLE and (sample := _sample_order(network)).entries > HOPELESS:
-        limits.check_memory("the junction tree", 8 * sample.entries)
+    cycles = len(network.scope) - len(network.table_of) - len(network.sizes)
+    if min(len(network.sizes), cycles) > 2 * _CONTRACTED:
+        easier = OrderSearch.begun(_contracted(network), HOPELESS).by_fill
+        if easier.entries > HOPELESS:
+            limits.check_memory("the junction tree", 8 * easier.entries)
     search = OrderSearch.begun(network, HOPELESS)
     if search.by_fill.entries <= HOPELESS:
         search = search.continued(max(_QUICK, 2 * search.seconds), lambda _: None)
@@ -156,8 +161,23 @@ def _unavoidable_message(support: Support) -> int:
     return math.prod(np.sort(support.sizes[is_free])[: -(-edges // max(is_free.sum(), 1))].tolist())
 
 
-def _sample_order(network: Network) -> Order:
-    count = len(network.sizes)
-    numbers, starts = np.full(count, -1), np.array([count // 2])
-    part = grow(network, starts, np.ones(count, np.bool_), numbers, _SAMPLE)
-    return greedy_order(network, part, numbers, Greed(np.zeros(len(part)), most_entries=HOPELESS))
+def _contracted(network: Network) -> Network:
+    """Each variable merged into the nearest of a few, which is no harder to eliminate."""
+    centres = np.random.default_rng(0).choice(len(network.sizes), _CONTRACTED, replace=False)
+    sizes = np.append(np.full(_CONTRACTED, network.sizes.min()), 1)  # the last takes the unreached
+    return assembled(sizes, np.diff(network.scope_start), _nearest(network, centres)[network.scope])
+
+
+@kernel
+def _nearest(network: Network, centres: IntArray) -> IntArray:
+    nearest, queue = np.full(len(network.sizes), len(centres)), np.empty_like(network.sizes)
+    for number, centre in enumerate(centres):
+        nearest[centre], queue[number] = number, centre
+    done, count = 0, len(centres)
+    while done < count:
+        variable, done = queue[done], done + 1
+        for place in network.places[span(network.place_start, variable)]:
+            for other in network.scope[span(network.scope_start, network.factor_of[place])]:
+                if nearest[other] == len(centres):
+                    nearest[other], queue[count], count = nearest[variable], other, count + 1
+    return nearest
