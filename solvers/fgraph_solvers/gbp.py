@@ -34,6 +34,7 @@ _PLANNED_SWEEPS = 12  # that the size is chosen to leave work for
 _SHARE_OF_LOOPS = 0.4  # twice the work gains little there, so only an exact answer gets it all
 _SHARE_OF_ORDERS = 0.15
 _MOST_ORDERED = 2**13  # variables; a larger graph is swept by one front
+_CONVERGED, _STEADY = 1e-6, 0.01  # changes of a marginal in one sweep
 _ALONE = 10.0  # nominal seconds, for a run that nothing else would stop
 
 
@@ -52,7 +53,11 @@ class GBP(Solver):
         None, "A cluster has up to 2^size entries; by default what it can afford.", minimum=1
     )
     max_iterations: int | None = option(None, "Sweeps before it gives up.", minimum=1)
-    tolerance: float = option(1e-6, "Converged once no marginal changes by this.", minimum=0)
+    tolerance: float | None = option(
+        None,
+        "Converged once no marginal changes by this; by default 1e-6, and at last 0.01.",
+        minimum=0,
+    )
     damping: float = option(0.3, "The old message's exponent, on loops.", minimum=0, below=1)
 
     def least_cost(self, graph: FactorGraph) -> float:
@@ -81,6 +86,12 @@ class GBP(Solver):
             if not is_open_ended or latest.exact or not loops or _is_full(join, size):
                 break
         return outcome or latest
+
+    def _tolerance(self, is_last_sweep: bool) -> float:
+        """By default, work goes to larger clusters rather than to further digits."""
+        if self.tolerance is not None:
+            return self.tolerance
+        return _STEADY if is_last_sweep and not (self.size or self.max_iterations) else _CONVERGED
 
     def _propagate(
         self,
@@ -112,10 +123,13 @@ class GBP(Solver):
                 return
             change = 0.0 if is_tree else float(np.minimum(abs(store.beliefs - before), 1).max())
             context.notify("sweep", iteration=sweep, residual=change)
-            before, settled = store.beliefs.copy(), is_tree or change < self.tolerance
+            before, settled = (
+                store.beliefs.copy(),
+                is_tree or change < self._tolerance(sweep == most),
+            )
             # Beliefs that swing are best averaged, with the later ones counting for more.
             weight += sweep**2
-            mean += (before - mean) * (1.0 if settled or change < 0.01 else sweep**2 / weight)
+            mean += (before - mean) * (1.0 if settled or change < _STEADY else sweep**2 / weight)
             yield Outcome(
                 Status.SOLVED if settled else Status.NOT_CONVERGED,
                 marginals=tables.marginals(mean) if task == "mar" else None,

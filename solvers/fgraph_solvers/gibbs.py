@@ -9,6 +9,7 @@ the answer is trusted only if they agree and no constraint can trap them.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import ClassVar
 
 import attrs
@@ -18,7 +19,7 @@ from fgraph import Context, FactorGraph, Outcome, Solver, Status, option, work
 from fgraph.arrays import FloatArray, IntArray, offsets
 from fgraph.compiled import kernel
 from fgraph.protocols import Task
-from fgraph_solvers.kernels import seeds, uniform
+from fgraph_solvers.kernels import inlined, seeds, uniform
 from fgraph_solvers.tabular import (
     CONTRADICTION,
     Network,
@@ -27,6 +28,7 @@ from fgraph_solvers.tabular import (
     table_entries,
     tabulated,
 )
+from fgraph_solvers.tabular.network import span
 from fgraph_solvers.tabular.traps import trapped_variables
 
 _LOG_ZERO = -1e9  # finite, so that a chain which breaks constraints moves to break fewer
@@ -61,26 +63,32 @@ class Gibbs(Solver):
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         if (tables := tabulated(graph)) is None:
             return CONTRADICTION
-        network, rng = tables.network, context.rng
-        chains = rng.integers(network.sizes, size=(self.chains, len(network.sizes)))
-        generator, step = seeds(rng), 1 + 10**6 // (1 + table_entries(graph)) // self.chains
-        # Sums of probabilities: in the burn-in, and in each half of what follows, for each chain.
+        barrier = math.log(self.chains * self.sweeps)
+        is_trapped = bool(trapped_variables(tables.network, barrier).any())
+        for done, sums, counts in self._sampled(tables, context):
+            context.notify("sweep", iteration=done)
+            outcome = self._estimate(tables, sums, counts, done, is_trapped)
+            context.offer(attrs.evolve(outcome, status=Status.TIMEOUT, reason=""))
+        return outcome
+
+    def _sampled(
+        self, tables: Tabulated, context: Context
+    ) -> Iterator[tuple[int, FloatArray, FloatArray]]:
+        """Now and then: the sweeps so far, and each half-chain's summed chances and sweeps."""
+        network, size = tables.network, 1 + table_entries(tables.graph)
+        chains = context.rng.integers(network.sizes, size=(self.chains, len(network.sizes)))
+        generator, step = seeds(context.rng), 1 + 10**6 // size // self.chains
+        # The stages are the burn-in, and the two halves of what follows.
         sums, counts = np.zeros((3, self.chains, network.sizes.sum())), np.zeros((3, self.chains))
-        lengths, done = (self.burn_in, self.sweeps // 2, self.sweeps - self.sweeps // 2), 0
-        is_trapped = bool(trapped_variables(network, math.log(self.chains * self.sweeps)).any())
-        for stage, length in enumerate(lengths):
-            for first in range(0, length, step):
-                todo = min(step, length - first)
+        ends, done = (self.burn_in, self.burn_in + self.sweeps // 2, self.burn_in + self.sweeps), 0
+        for stage in range(3):
+            while todo := min(step, ends[stage] - done):
                 for chain, states in enumerate(chains):
-                    context.spend(work.seconds(entries=todo * table_entries(graph), calls=20))
+                    context.spend(work.seconds(entries=todo * size, calls=20))
                     own = stage if log_weight(network, states) > -np.inf else 0
                     sweep(network, states, todo, 1.0, _LOG_ZERO, generator, sums[own, chain])
                     counts[own, chain] += todo
-                done += todo
-                context.notify("sweep", iteration=done)
-                outcome = self._estimate(tables, sums[1:], counts[1:], done, is_trapped)
-                context.offer(attrs.evolve(outcome, status=Status.TIMEOUT, reason=""))
-        return outcome
+                yield (done := done + todo), sums[1:], counts[1:]
 
     def _estimate(
         self, tables: Tabulated, sums: FloatArray, counts: FloatArray, done: int, is_trapped: bool
@@ -150,25 +158,45 @@ def sweep(
     at = network.table_start[network.table_of]  # the entry of each table that the states select
     for place, variable in enumerate(network.scope):
         at[network.factor_of[place]] += network.strides[place] * states[variable]
-    weights = np.empty(len(sums))
+    room = np.empty(len(sums))
     for _ in range(sweeps):
-        first = 0
         for variable, size in enumerate(network.sizes):
-            own = network.places[network.place_start[variable] : network.place_start[variable + 1]]
-            old, peak, total = states[variable], -np.inf, 0.0
-            for x in range(size):
-                score = 0.0
-                for place in own:
-                    entry = at[network.factor_of[place]] + network.strides[place] * (x - old)
-                    score += max(network.logs[entry], log_zero)
-                weights[x], peak = score, max(peak, score)
-            for x in range(size):
-                weights[x] = math.exp((weights[x] - peak) / temperature)
-                total += weights[x]
-            new, rest = 0, uniform(generator) * total
-            for x in range(size):
-                sums[first + x] += weights[x] / total
-                new, rest = x if rest > 0 and weights[x] > 0 else new, rest - weights[x]
-            for place in own:
-                at[network.factor_of[place]] += network.strides[place] * (new - old)
-            states[variable], first = new, first + size
+            places, weights = network.places[span(network.place_start, variable)], room[:size]
+            total = _weigh(network, places, at, states[variable], temperature, log_zero, weights)
+            new = _draw(weights, total, generator, sums[network.state_start[variable] :])
+            for place in places:
+                at[network.factor_of[place]] += network.strides[place] * (new - states[variable])
+            states[variable] = new
+
+
+@inlined
+def _weigh(
+    network: Network,
+    places: IntArray,
+    at: IntArray,
+    old: int,
+    temperature: float,
+    log_zero: float,
+    weights: FloatArray,
+) -> float:
+    """The weight of each state of the variable that has these places. Returns their sum."""
+    peak, total = -np.inf, 0.0
+    for x in range(len(weights)):
+        score = 0.0
+        for place in places:
+            entry = at[network.factor_of[place]] + network.strides[place] * (x - old)
+            score += max(network.logs[entry], log_zero)
+        weights[x], peak = score, max(peak, score)
+    for x in range(len(weights)):
+        weights[x] = math.exp((weights[x] - peak) / temperature)
+        total += weights[x]
+    return total
+
+
+@inlined
+def _draw(weights: FloatArray, total: float, generator: IntArray, sums: FloatArray) -> int:
+    new, rest = 0, uniform(generator) * total
+    for x in range(len(weights)):
+        sums[x] += weights[x] / total
+        new, rest = x if rest > 0 and weights[x] > 0 else new, rest - weights[x]
+    return new

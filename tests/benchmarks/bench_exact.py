@@ -58,9 +58,12 @@ def main() -> None:
         for evidence in sorted(Path(folder, "data/uai").glob("*.uai.evid")):
             easy[evidence.stem] = fgraph.read(evidence.with_suffix(""), evidence)
     for what, graph in easy.items():
-        start = time.process_time()
+        start, cost = time.process_time(), Exact().cost(graph, "mar")
         fgraph.solve(graph, "exact", task="mar")
-        print(f"marginals of {what:26}{time.process_time() - start:8.2f} s (target: under 20 s)")
+        seconds = time.process_time() - start
+        print(
+            f"marginals of {what:26}{seconds:8.2f} s, for a cost of {cost:.2f} (target: under 20 s)"
+        )
 
 
 if __name__ == "__main__":

@@ -28,6 +28,7 @@ class Moves:
 
     Attributes:
         best: The states of the best assignment so far, which may break constraints.
+        latest: The states that were last moved, which the time limit may leave unweighed.
         score: Minus the number of constraints that it breaks, and the other tables' log weight.
         scale: How much one table's log weights typically differ.
         spent: The nominal seconds so far.
@@ -41,6 +42,7 @@ class Moves:
         self.context, self.on_better, self.rng, self.spent = context, on_better, context.rng, 0.0
         network, count = self.network, len(self.network.sizes)
         self.best, self.score = np.zeros(count, np.int64), (-math.inf, -math.inf)
+        self.latest = self.best.copy()
         self.improved_at, self.aside, self._region = 0.0, 0.05, float(_LARGEST)
         ranges = log_ranges(network)[network.table_of]
         self.scale = float(np.median(ranges[ranges > 0])) if ranges.any() else 1.0
@@ -66,14 +68,14 @@ class Moves:
         self, states: IntArray, temperatures: FloatArray, sweeps: int, log_zero: float
     ) -> None:
         """Gibbs sampling, with so many sweeps at each temperature."""
-        step = int(_SLICE // self.sweep_steps) + 1
+        self.latest, step = states, int(_SLICE // self.sweep_steps) + 1
         for temperature in temperatures.tolist():
             for first in range(0, sweeps, step):
                 todo = min(step, sweeps - first)
                 sweep(
                     self.network, states, todo, temperature, log_zero, self._generator, self._sums
                 )
-                self._spend(states, steps=(todo + 0.3) * self.sweep_steps, calls=5)
+                self._spend(steps=(todo + 0.3) * self.sweep_steps, calls=5)
 
     def settle(
         self,
@@ -91,7 +93,7 @@ class Moves:
         """
         waiting = np.ones(len(states), np.bool_) if free is None else free.copy()
         starts, whole = self.rng.permutation(np.flatnonzero(waiting)), int(waiting.sum())
-        order, numbers = starts[:0], self._numbers
+        self.latest, order, numbers = states, starts[:0], self._numbers
         while len(starts := starts[waiting[starts]]):
             most = int(self._region) if free is None else _LARGEST
             region = grow(self.network, starts[: 4 * most], waiting, numbers, most)
@@ -105,7 +107,7 @@ class Moves:
                 self._region = min(max(len(region) * growth, _SMALLEST), _LARGEST)
             self._owed += found.seconds
             self._redraw(states, order, temperature, log_zero or self.forbidding)
-            self._spend(states, steps=3 * len(starts) + 200 * len(region), calls=60)
+            self._spend(steps=3 * len(starts) + 200 * len(region), calls=60)
         return len(order) == whole
 
     def _redraw(self, states: IntArray, order: IntArray, heat: float, log_zero: float) -> None:
@@ -117,11 +119,7 @@ class Moves:
         self._owed += graph.joining_seconds
         states[order] = drawn(graph, store, self.rng.random((1, len(order))))[0]
 
-    def _spend(self, states: IntArray, **counts: float) -> None:
+    def _spend(self, **counts: float) -> None:
         price, self._owed = self._owed + work.seconds(**counts), 0.0
         self.spent += price
-        try:
-            self.context.spend(price)
-        except TimeoutError:
-            self.weigh(states)
-            raise
+        self.context.spend(price)

@@ -50,9 +50,7 @@ def sampled(tables: Tabulated, steps: int, context: Context) -> Outcome:
     outcome = Outcome(Status.NOT_FOUND, reason="too few chains found a possible assignment")
     for chain in itertools.count(1):
         began, seconds = moves.spent, max(least, moves.spent / CHAINS)
-        affordable = math.log2(seconds / work.seconds(steps=0.3 * count * _STEPS))
-        bits = int(min(max(affordable, _NARROW), WIDEST))
-        mean, freed = _chain(moves, bits, seconds, steps, trapped)
+        mean, freed = _chain(moves, seconds, steps, trapped)
         is_freed |= freed
         if mean is not None:
             means.append(mean)
@@ -83,7 +81,7 @@ def _estimate(tables: Tabulated, means: FloatArray, lengths: FloatArray, is_free
 
 
 def _chain(
-    moves: Moves, bits: int, seconds: float, steps: int, trapped: BoolArray
+    moves: Moves, seconds: float, steps: int, trapped: BoolArray
 ) -> tuple[FloatArray | None, bool]:
     """How often one chain had each state, or None if it always broke a constraint.
 
@@ -91,7 +89,9 @@ def _chain(
     """
     sizes, began = moves.network.sizes, moves.spent
     states, starts, visits = moves.rng.integers(sizes), offsets(sizes)[:-1], np.zeros(sizes.sum())
-    samples, is_freed, may_free = 0, False, trapped.any()
+    affordable = math.log2(seconds / work.seconds(steps=0.3 * len(sizes) * _STEPS))
+    bits = int(min(max(affordable, _NARROW), WIDEST))
+    samples, is_freed, may_free = 0, False, bool(trapped.any())
     for step in range(steps):
         if (progress := max(step / steps, (moves.spent - began) / seconds)) >= 1:
             break

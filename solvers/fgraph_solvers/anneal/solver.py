@@ -59,11 +59,15 @@ class Anneal(Solver):
         if task == "mar":
             return sampled(tables, self.steps, context)
         search = _Search(tables, task, context)
-        search.begin()
-        while not search.is_over() and (
-            search.is_hopeful() if self.runs is None else search.runs < self.runs
-        ):
-            search.another_run()
+        try:
+            search.begin()
+            while not search.is_over() and (
+                search.is_hopeful() if self.runs is None else search.runs < self.runs
+            ):
+                search.another_run()
+        except TimeoutError:
+            search.moves.weigh(search.moves.latest)  # which offers them, if they are the best
+            raise
         return search.outcome()
 
 

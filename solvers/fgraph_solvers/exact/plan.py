@@ -85,9 +85,9 @@ class Plan:
 def best_plan(graph: FactorGraph) -> Plan:
     """The plan for the graph as it is, or with its wide factors taken apart if that is better."""
     plans, refusal = list[Plan](), None
-    for form in (lambda: graph, lambda: _taken_apart(graph)):
+    for is_taken_apart in (False, True):
         try:
-            if (own := form()) is not None:
+            if (own := _taken_apart(graph) if is_taken_apart else graph) is not None:
                 (plan := own.derived(_plan)).check_hope()
                 plans.append(plan)
         except LimitError as error:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fgraph.arrays import FloatArray, IntArray
+from fgraph.compiled import kernel
 from fgraph_solvers.kernels import inlined
 from fgraph_solvers.tabular.clusters import (
     LENGTH,
@@ -38,12 +39,18 @@ class Walk(NamedTuple):
     belief: FloatArray
 
 
+@kernel
 def room_to_walk(graph: JoinGraph) -> tuple[IntArray, FloatArray]:
     """Arrays for the integers and for the belief of any cluster's walk."""
-    terms, widths = np.diff(graph.term_start), np.diff(graph.scope_start)
-    lengths = graph.arrays[graph.terms[graph.term_start[1:] - 1, 0], LENGTH]
-    longest = max(_BLOCK, int(graph.sizes.max(initial=0)))
-    integers = ((terms + 1) * (widths + np.minimum(lengths, longest) + 3)).max(initial=0)
+    integers, longest = 0, 1
+    for cluster in range(len(graph.term_start) - 1):
+        scope = graph.scope[span(graph.scope_start, cluster)]
+        terms, length = (
+            graph.term_start[cluster + 1] - graph.term_start[cluster],
+            _block(graph, scope)[1],
+        )
+        integers = max(integers, (terms + 1) * (len(scope) + length + 3))
+        longest = max(longest, length)
     return np.empty(integers, np.int64), np.empty(longest)
 
 
@@ -52,31 +59,35 @@ def walk_of(
     graph: JoinGraph, cluster: int, role: int, block: int, room: tuple[IntArray, FloatArray]
 ) -> Walk:
     """The walk at this block."""
-    scope, terms, sizes = (
-        graph.scope[span(graph.scope_start, cluster)],
-        graph.terms[span(graph.term_start, cluster)],
-        graph.sizes,
-    )
-    outer, length, blocks, sent = len(scope), 1, 1, 0
-    while outer > 1 and (length == 1 or length * sizes[scope[outer - 1]] <= _BLOCK):
-        outer, length = outer - 1, length * sizes[scope[outer - 1]]
-    digits, count, width = room[0][:outer], len(terms), len(scope)
-    notes = room[0][outer:][: 3 * count].reshape(3, count)
-    strides = room[0][outer + 3 * count :][: count * width].reshape(count, width)
-    inside = room[0][outer + (3 + width) * count :][: count * length].reshape(count, length)
+    scope = graph.scope[span(graph.scope_start, cluster)]
+    terms = graph.terms[span(graph.term_start, cluster)]
+    (outer, length), blocks, sent = _block(graph, scope), 1, 0
+    digits, count = room[0][:outer], len(terms)
     for axis in range(outer - 1, -1, -1):
-        digits[axis] = block // blocks % sizes[scope[axis]] if block else 0
-        blocks *= sizes[scope[axis]]
-    for term, array in enumerate(terms[:, 0]):
-        _line_up(scope, graph.places[places_of(graph, array)], strides[term])
-        notes[0, term] = graph.arrays[array, START]
-        for axis in range(outer):
-            notes[0, term] += digits[axis] * strides[term, axis]
-        notes[1, term] = _offsets(sizes, scope[outer:], strides[term, outer:], inside[term])
-        notes[2, term] = sent - graph.arrays[array, START]
-        sent += graph.arrays[array, LENGTH] if terms[term, 1] == role else 0
-    lined_up = strides, notes[0], inside, notes[1], notes[2]
-    return Walk(scope, terms, blocks, digits, *lined_up, role, sent, room[1][:length])
+        digits[axis] = block // blocks % graph.sizes[scope[axis]] if block else 0
+        blocks *= graph.sizes[scope[axis]]
+    notes = room[0][outer:][: 3 * count].reshape(3, count)
+    for term in range(count):
+        notes[2, term] = sent - graph.arrays[terms[term, 0], START]
+        sent += graph.arrays[terms[term, 0], LENGTH] if terms[term, 1] == role else 0
+    rest = room[0][outer + 3 * count :]
+    walk = Walk(
+        scope=scope,
+        terms=terms,
+        blocks=blocks,
+        digits=digits,
+        strides=rest[count * length :][: count * len(scope)].reshape(count, len(scope)),
+        at=notes[0],
+        inside=rest[: count * length].reshape(count, length),
+        layouts=notes[1],
+        shifts=notes[2],
+        role=role,
+        sent=sent,
+        belief=room[1][:length],
+    )
+    for term in range(count):
+        _line_up(graph, walk, term)
+    return walk
 
 
 @inlined
@@ -156,13 +167,28 @@ def accumulate(walk: Walk, sums: FloatArray) -> float:
 
 
 @inlined
-def _line_up(scope: IntArray, places: IntArray, strides: IntArray) -> None:
-    strides[:] = 0
+def _block(graph: JoinGraph, scope: IntArray) -> tuple[int, int]:
+    """How many axes lie outside a block, and its entries."""
+    outer, length = len(scope), 1
+    while outer > 1 and (length == 1 or length * graph.sizes[scope[outer - 1]] <= _BLOCK):
+        outer, length = outer - 1, length * graph.sizes[scope[outer - 1]]
+    return outer, length
+
+
+@inlined
+def _line_up(graph: JoinGraph, walk: Walk, term: int) -> None:
+    """Work out where a term's entries lie, from the strides of its array."""
+    array, strides, outer = walk.terms[term, 0], walk.strides[term], len(walk.digits)
+    places = graph.places[places_of(graph, array)]
+    strides[:], walk.at[term] = 0, graph.arrays[array, START]
     for place in range(len(places)):
         axis = 0
-        while scope[axis] != places[place, 0]:
+        while walk.scope[axis] != places[place, 0]:
             axis += 1
         strides[axis] = places[place, 1]
+        walk.at[term] += walk.digits[axis] * strides[axis] if axis < outer else 0
+    inner_axes = walk.scope[outer:]
+    walk.layouts[term] = _offsets(graph.sizes, inner_axes, strides[outer:], walk.inside[term])
 
 
 @inlined

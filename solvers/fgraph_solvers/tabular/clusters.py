@@ -31,7 +31,7 @@ _RECENT = 16  # clusters of a bucket that an array may join
 _OVERHEAD = 80  # entries that take as long as setting up one term
 
 # The places in `JoinGraph.counts`.
-_CLUSTERS, _AXES, _TERMS, _ARRAYS, _PLACES, _ENTRIES, _LOOPS, _LARGEST, _STEPS = range(9)
+_CLUSTERS, _AXES, _TERMS, _ARRAYS, _PLACES, _ENTRIES, _LOOPS, _LARGEST, _STEPS, _SENT = range(10)
 
 
 class JoinGraph(NamedTuple):
@@ -60,6 +60,11 @@ class JoinGraph(NamedTuple):
     def largest(self) -> int:
         """The entries of the largest cluster."""
         return int(self.counts[_LARGEST])
+
+    @property
+    def most_sent(self) -> int:
+        """The most entries that one cluster sends, in either direction."""
+        return int(self.counts[_SENT])
 
     @property
     def message_entries(self) -> int:
@@ -107,7 +112,7 @@ def joined(
             terms=np.empty((room, 2), np.int64),
             arrays=np.empty((room, 7), np.int64),
             places=np.empty((2 * room, 2), np.int64),
-            counts=np.zeros(9, np.int64),
+            counts=np.zeros(10, np.int64),
         )
         parts = np.empty((room // 64, _SCOPE + _WIDEST), np.int64)
         buckets = _Buckets(np.full(len(order), -1), parts, most)
@@ -228,10 +233,11 @@ def _add_term(graph: JoinGraph, array: int, role: int) -> None:
 def _add_cluster(graph: JoinGraph, buckets: _Buckets, number: int, clusters: int) -> None:
     """One of a bucket's clusters. Its message goes to the bucket of its next variable, if any."""
     counts, scope = graph.counts, buckets.parts[number, _SCOPE:][: buckets.parts[number, _WIDTH]]
-    array = buckets.largest[scope[0]]
+    array, received = buckets.largest[scope[0]], 0
     while array >= 0:
         if graph.arrays[array, _HOME] == number:
             _add_term(graph, array, TABLE if graph.arrays[array, KIND] >= 0 else BEHIND)
+            received += graph.arrays[array, LENGTH] if graph.arrays[array, KIND] < 0 else 0
         array = graph.arrays[array, _NEXT]
     if number:  # the link that the cluster before made, just before its message
         _add_term(graph, counts[_ARRAYS] - 2, BEHIND)
@@ -243,7 +249,8 @@ def _add_cluster(graph: JoinGraph, buckets: _Buckets, number: int, clusters: int
     for member in scope:
         graph.scope[counts[_AXES]] = member
         counts[_AXES] += 1
-    entries = graph.arrays[counts[_ARRAYS] - 1, LENGTH] * graph.sizes[scope[0]]
+    sent, size = graph.arrays[counts[_ARRAYS] - 1, LENGTH], graph.sizes[scope[0]]
+    counts[_SENT], entries = max(counts[_SENT], sent + size, received + size), sent * size
     terms = counts[_TERMS] - graph.term_start[counts[_CLUSTERS]]
     counts[_LARGEST] = max(counts[_LARGEST], entries)
     counts[_STEPS] += (entries + _OVERHEAD) * (terms + 2)

@@ -67,7 +67,7 @@ def store_of_logs(
     network: Network, graph: JoinGraph, temperature: float, log_zero: float = -math.inf
 ) -> Store:
     priors, beliefs = np.zeros(network.state_start[-1]), np.zeros(network.state_start[-1])
-    arrays = np.empty(graph.message_entries), np.zeros(1), _sums(graph, BEHIND)
+    arrays = np.empty(graph.message_entries), np.zeros(1), np.empty(graph.most_sent)
     log_z = np.zeros(len(graph.term_start) - 1)
     return Store(
         True,
@@ -85,17 +85,11 @@ def store_of_logs(
 def store_of_weights(network: Network, graph: JoinGraph) -> Store:
     tables = np.exp(network.logs)
     least = np.append(-log_ranges(network), [0.0, 0.0])[np.append(graph.arrays[:, KIND], -1)]
-    arrays = np.ones(graph.message_entries), least, _sums(graph, AHEAD, BEHIND)
+    arrays = np.ones(graph.message_entries), least, np.empty(graph.most_sent)
     beliefs, log_z = np.zeros(network.state_start[-1]), np.zeros(len(graph.term_start) - 1)
     return Store(
         False, 1.0, -math.inf, tables, np.zeros(0), *arrays, beliefs, log_z, room_to_walk(graph)
     )
-
-
-def _sums(graph: JoinGraph, *roles: int) -> FloatArray:
-    lengths, firsts = graph.arrays[graph.terms[:, 0], LENGTH], graph.term_start[:-1]
-    sent = (np.add.reduceat(lengths * (graph.terms[:, 1] == role), firsts) for role in roles)
-    return np.empty(max(each.max(initial=0) for each in sent))
 
 
 def send_all(
@@ -203,15 +197,13 @@ def _send(
         if store.in_logs:
             for i in range(len(old)):
                 old[i] = math.log(new[i] / mass) - old[i] if new[i] > 0 else -np.inf
-            continue
-        if graph.arrays[array, KIND] == LINK:
+        elif graph.arrays[array, KIND] == LINK:
             last = store.messages[graph.arrays[array, START] + role * len(old) :]
-            overlap, least = _damp(new, old, last, damping)
+            overlap, store.least[array] = _damp(new, old, last, damping)
+            store.log_z[cluster] -= math.log(overlap)
         else:
-            peak, least = _divide(new, old)
-            overlap = mass / peak
-        store.least[array] = math.log(least)
-        store.log_z[cluster] -= math.log(overlap)
+            peak, store.least[array] = _divide(new, old)
+            store.log_z[cluster] -= math.log(mass / peak)
 
 
 @inlined
@@ -234,7 +226,7 @@ def _lower_to_zero(logs: FloatArray) -> float:
 
 @inner
 def _divide(new: FloatArray, old: FloatArray) -> tuple[float, float]:
-    """old ← new / old, scaled to a peak of 1. Returns the scale, and the least entry above 0."""
+    """old ← new / old, scaled to a peak of 1. Returns the scale, and the least finite log."""
     for i in range(len(old)):
         new[i] /= max(old[i], 5e-324)  # where old is 0, so is new
     bits, highest, lowest = new.view(np.int64), 0, 2**63 - 1
@@ -246,14 +238,14 @@ def _divide(new: FloatArray, old: FloatArray) -> tuple[float, float]:
     scale = 1 / peak
     for i in range(len(old)):
         old[i] = new[i] * scale
-    return peak, max(least, 5e-324)
+    return peak, math.log(max(least, 5e-324))
 
 
 @inner
 def _damp(
     new: FloatArray, old: FloatArray, last: FloatArray, damping: float
 ) -> tuple[float, float]:
-    """The same for a link, with last^damping mixed in. Returns Σ sent·old, and the least entry."""
+    """The same for a link, with last^damping mixed in. Returns Σ sent·old, and the least log."""
     peak, overlap, least = 0.0, 0.0, 1.0
     for i in range(len(old)):
         if new[i] > 0 and last[i] > 0:
@@ -264,4 +256,4 @@ def _damp(
         last[i] = max(new[i] / peak, _LEAST_LINK) if new[i] > 0 else 0.0
         overlap, old[i] = overlap + last[i] * old[i], last[i]
         least = min(least, last[i]) if last[i] > 0 else least
-    return overlap, least
+    return overlap, math.log(least)
