@@ -8,19 +8,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-__all__ = [
-    "Array",
-    "BoolArray",
-    "FloatArray",
-    "IntArray",
-    "log",
-    "log_sum_exp",
-    "normalised",
-    "offsets",
-    "ranges",
-    "stable_order",
-]
-
 Array: TypeAlias = NDArray[Any]
 IntArray: TypeAlias = NDArray[np.int64]
 FloatArray: TypeAlias = NDArray[np.float64]

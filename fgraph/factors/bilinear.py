@@ -20,22 +20,15 @@ from fgraph.variables.variables import Variables, VariablesLike
 class Bilinear(Factor):
     """The constraints ⟨left, right⟩ = values, on variables over one GF(q)^r or one GF(q).
 
-    Args:
-        left: A variable, or an array of them.
-        right: The same. The two arrays broadcast.
-        values: The inner product, once or for each factor.
-        noise: The probability that a value is wrong, and then uniform over the others.
+    The arrays broadcast. A value is wrong with the probability `noise`, and then uniform over the
+    others.
 
-    Raises:
-        InputError: The domains differ or are no field's, or a value is no element.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> u, v = graph.variables("u", 2, fgraph.Field(2) ** 2)
-        >>> _ = graph.add(fgraph.Bilinear(u, v, 1))
-        >>> fgraph.count(graph)
-        6
+    >>> import fgraph
+    >>> graph = fgraph.FactorGraph()
+    >>> u, v = graph.variables("u", 2, fgraph.Field(2) ** 2)
+    >>> _ = graph.add(fgraph.Bilinear(u, v, 1))
+    >>> fgraph.count(graph)
+    6
     """
 
     per_factor = ("values",)

@@ -19,24 +19,16 @@ from fgraph.variables.wires import WEIGHT, column, gates
 
 
 class Clause(Factor):
-    """The constraints "some literal is true", on variables with two states.
+    """The constraints "some literal is true", on variables with two states. With none, it is false.
 
-    The messages of a clause cost O(arity) in all. A clause with no literal is false.
+    A `negated` literal is true in state 0. Give one flag for all literals, one for each place of
+    the scope, or a row of them for each factor. The messages of a clause cost O(arity) in all.
 
-    Args:
-        scope: The variables of each factor. Arrays broadcast, and give a factor for each element.
-        negated: Whether a literal is true in state 0, and not in state 1. Give one flag for all
-            literals, one for each place of the scope, or a row of them for each factor.
-
-    Raises:
-        InputError: A variable does not have two states, or the flags have the wrong shape.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x = graph.variables("x", 3, 2)
-        >>> graph.add(fgraph.Clause(x, negated=[False, True, False]))
-        <Clause(x[0], x[1], x[2])>
+    >>> import fgraph
+    >>> graph = fgraph.FactorGraph()
+    >>> x = graph.variables("x", 3, 2)
+    >>> graph.add(fgraph.Clause(x, negated=[False, True, False]))
+    <Clause(x[0], x[1], x[2])>
     """
 
     per_factor = ("negated",)

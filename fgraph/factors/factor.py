@@ -61,21 +61,16 @@ class Factor(ABC):
     A hard factor may also say what it means, by `equations`. A subclass that overrides `weight`
     loses the rules and equations that it inherited, since they describe another weight.
 
-    Args:
-        scope: The variables of each factor. Arrays broadcast, and give a factor for each element.
+    The arrays of variables in a scope broadcast, and give a factor for each element.
 
-    Raises:
-        InputError: The variables are of several graphs, or their arrays do not broadcast.
-
-    Example:
-        >>> import fgraph
-        >>> class Less(fgraph.Factor):
-        ...     def weight(self, which, values):
-        ...         return values[0] < values[1]
-        >>> graph = fgraph.FactorGraph()
-        >>> _ = graph.add(Less(graph.variables("x", 2, 4)))
-        >>> fgraph.count(graph)
-        6
+    >>> import fgraph
+    >>> class Less(fgraph.Factor):
+    ...     def weight(self, which, values):
+    ...         return values[0] < values[1]
+    >>> graph = fgraph.FactorGraph()
+    >>> _ = graph.add(Less(graph.variables("x", 2, 4)))
+    >>> fgraph.count(graph)
+    6
     """
 
     per_factor: ClassVar[tuple[str, ...] | None] = None
@@ -96,12 +91,7 @@ class Factor(ABC):
 
     @classmethod
     def defines(cls, kind: type[Factor], logs_too: bool = True) -> bool:
-        """Whether `kind` is a subclass that has this class's weights, if it has any.
-
-        Args:
-            kind: A class of factors.
-            logs_too: Whether it must have kept `log_weight` as well as `weight`.
-        """
+        """Whether `kind` is a subclass with this `weight`, and for `logs_too` this `log_weight`."""
         if not issubclass(kind, cls) or getattr(cls.weight, "__isabstractmethod__", False):
             return issubclass(kind, cls)
         return kind.weight is cls.weight and (kind.log_weight is cls.log_weight or not logs_too)
@@ -109,11 +99,8 @@ class Factor(ABC):
     def __init__(self, scope: Sequence[VariablesLike] | Variables) -> None:
         self.owner: Owner | None
         if isinstance(scope, Variables) and scope.size and scope.shape:  # quick for a wide scope
-            self.shape, self.owner, self.domains = (
-                scope.shape[1:],
-                scope.graph,
-                (scope.domain,) * len(scope),
-            )
+            self.shape, self.owner = scope.shape[1:], scope.graph
+            self.domains = (scope.domain,) * len(scope)
             self.scopes: IntArray = scope.ids.reshape(len(scope), -1).T.copy()
             return
         members = as_scope(scope)
@@ -136,12 +123,7 @@ class Factor(ABC):
     def weight(self, which: IntArray, values: Sequence[IntArray]) -> ArrayLike:
         """The weight of factor `which[k]` when its i-th variable is `values[i][k]`, for each k.
 
-        Args:
-            which: Numbers of factors in the group.
-            values: An array for each place of the scope, with a value for each of those factors.
-
-        Returns:
-            A truth value or a number of 0 or more, for each k.
+        A weight is a truth value, or a number of 0 or more.
         """
 
     def equations(self, scope: Sequence[Variables]) -> Constraint | Iterable[Constraint] | None:
@@ -232,13 +214,7 @@ class Factor(ABC):
     def spread(self, data: Array, what: str, item_shape: tuple[int, ...] = ()) -> Array:
         """Data that was given once or for each factor, as a read-only array with a row for each.
 
-        Args:
-            data: The array.
-            what: What to call it in an error.
-            item_shape: The shape of the data of one factor.
-
-        Raises:
-            InputError: It has neither shape.
+        `item_shape` is the shape of one factor's data, and `what` is its name in an error.
         """
         try:
             whole = np.broadcast_to(data, self.shape + item_shape)
@@ -250,11 +226,7 @@ class Factor(ABC):
         return whole.reshape(self.count, *item_shape)
 
     def log_weight(self, which: IntArray, values: Sequence[IntArray]) -> FloatArray:
-        """The log of `weight`, after checking that each weight is a finite number, 0 or more.
-
-        Raises:
-            InputError: A weight is negative or not finite, or there are too few or too many.
-        """
+        """The log of `weight`, after checking that each weight is a finite number, 0 or more."""
         weights = np.asarray(self.weight(which, values))
         if weights.shape != which.shape:
             raise InputError(
@@ -288,11 +260,7 @@ class Factor(ABC):
             yield self.log_weight(which[rest], values[::-1])
 
     def check_table_size(self, copies: int = 1) -> None:
-        """Refuse if as many tables of the factor as `copies` are too large to write out.
-
-        Raises:
-            LimitError: The tables pass a limit on entries, axes or memory.
-        """
+        """Refuse if as many tables of the factor as `copies` are too large to write out."""
         if self.table_size > limits.MAX_TABLE_ENTRIES or self.arity > 60:
             raise LimitError(
                 f"the table of {self.describe()} has {limits.count_text(self.table_size)} entries "

@@ -23,21 +23,15 @@ _FEW_CALLS = 2**8  # for a table this small, calling is about as quick as copyin
 class Function(Factor):
     """Factors with the weight `function(x0, x1, ...)`: a truth value, or a number of 0 or more.
 
-    Args:
-        scope: The variables of each factor. Arrays broadcast, and give a factor for each element.
-        function: It gets a label, an int, or an array for a vector, for each variable. Whatever
-            else it reads counts as it is now. Its table is shared by the whole group.
-        vectorised: Whether it takes arrays of those along a first axis, and returns an array.
+    The function gets a label, an int, or an array for a vector, for each variable. If it is
+    `vectorised`, it gets arrays of those along a first axis, and returns an array. Whatever else it
+    reads counts as it is now. Its table is shared by the whole group.
 
-    Raises:
-        InputError: It is no function, or gives something that is no weight.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> colour = graph.variables("colour", 3, ["red", "green"])
-        >>> graph.add(fgraph.Function([colour[:-1], colour[1:]], lambda a, b: a != b))
-        <Function(colour[0], colour[1]) and 1 more>
+    >>> import fgraph
+    >>> graph = fgraph.FactorGraph()
+    >>> colour = graph.variables("colour", 3, ["red", "green"])
+    >>> graph.add(fgraph.Function([colour[:-1], colour[1:]], lambda a, b: a != b))
+    <Function(colour[0], colour[1]) and 1 more>
     """
 
     per_factor = ()

@@ -17,19 +17,15 @@ class Likelihood:
     """Soft evidence: how likely what was seen is, for each state of a variable.
 
     Give it in place of a value, to `evidence=` or `FactorGraph.observe`. It multiplies the weight
-    of each state, so only its ratios matter to marginals.
+    of each state, so only its ratios matter to marginals. `weights` has a number for each state, or
+    a row of them for each variable of an array. A mapping gives them by label, and names them all.
 
-    Args:
-        weights: A number of 0 or more for each state, or a row of them for each variable of an
-            array. A mapping gives them by label, and must name every state.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> coin = graph.variable("coin", ["heads", "tails"])
-        >>> result = fgraph.solve(graph, evidence={"coin": fgraph.Likelihood([1, 3])})
-        >>> result.marginals["coin"].round(2).tolist()
-        [0.25, 0.75]
+    >>> import fgraph
+    >>> graph = fgraph.FactorGraph()
+    >>> coin = graph.variable("coin", ["heads", "tails"])
+    >>> result = fgraph.solve(graph, evidence={"coin": fgraph.Likelihood([1, 3])})
+    >>> result.marginals["coin"].round(2).tolist()
+    [0.25, 0.75]
     """
 
     weights: ArrayLike | Mapping[Hashable, float]

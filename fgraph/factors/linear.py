@@ -21,23 +21,14 @@ from fgraph.variables.wires import SUM, gates
 class Linear(Factor):
     """The constraints Σ coefficients[..., i]·scope[i] = values, on scalar variables over GF(q).
 
-    A message costs O(1) over GF(2), and otherwise O(q log q) for sum-product and O(q²) for max-
-    product, at any arity.
+    The coefficients and the value are given once, or for each factor. A message costs O(1) over
+    GF(2), and otherwise O(q log q) for sum-product and O(q²) for max-product, at any arity.
 
-    Args:
-        scope: The variables of each factor. Arrays broadcast, and give a factor for each element.
-        coefficients: One for each place of the scope, once or for each factor.
-        values: The sum, once or for each factor.
-
-    Raises:
-        InputError: The variables are not scalars over one field, or a number is no element.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x = graph.variables("x", 3, fgraph.Field(7))
-        >>> graph.add(fgraph.Linear(x, [1, 2, 3], 6))
-        <Linear(x[0], x[1], x[2])>
+    >>> import fgraph
+    >>> graph = fgraph.FactorGraph()
+    >>> x = graph.variables("x", 3, fgraph.Field(7))
+    >>> graph.add(fgraph.Linear(x, [1, 2, 3], 6))
+    <Linear(x[0], x[1], x[2])>
     """
 
     per_factor = ("coefficients", "values")

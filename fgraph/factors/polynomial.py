@@ -27,17 +27,6 @@ class Polynomial(Factor):
 
     The weight is 1 where all of them hold, or, with `equal=False`, where not all of them do.
     Each array is given once, or for each factor along leading axes.
-
-    Args:
-        scope: The variables of each factor. Arrays broadcast, and give a factor for each element.
-        coefficients: The coefficient of each term of each equation.
-        slots: For each term, the coordinates that it multiplies.
-        powers: The exponent of each of those.
-        values: The right side of each equation.
-        equal: False for the constraint that not all of them hold.
-
-    Raises:
-        InputError: The variables are not over one field, or the arrays do not fit together.
     """
 
     per_factor = ("coefficients", "slots", "powers", "values")

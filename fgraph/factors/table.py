@@ -19,20 +19,13 @@ from fgraph.variables.variables import VariablesLike
 class Table(Factor):
     """Factors with the weight `weights[x0, x1, ...]` when their variables are in those states.
 
-    Args:
-        scope: The variables of each factor. Arrays broadcast, and give a factor for each element.
-        weights: Numbers of 0 or more: one table for all the factors, or one for each along leading
-            axes.
+    The weights are numbers of 0 or more: one table for all, or one for each along leading axes.
 
-    Raises:
-        InputError: The table has the wrong shape, or a weight is negative or not finite.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> a, b = graph.variable("a", 2), graph.variable("b", 3)
-        >>> graph.add(fgraph.Table([a, b], [[1, 2, 3], [4, 0, 0]]))
-        <Table(a, b)>
+    >>> import fgraph
+    >>> graph = fgraph.FactorGraph()
+    >>> a, b = graph.variable("a", 2), graph.variable("b", 3)
+    >>> graph.add(fgraph.Table([a, b], [[1, 2, 3], [4, 0, 0]]))
+    <Table(a, b)>
     """
 
     per_factor = ("weights",)

@@ -4,7 +4,6 @@ from fgraph.graph.circuits import (
     CircuitForm,
     circuit_form,
     circuit_seconds,
-    distinct_log_tables,
     weighted_form,
 )
 from fgraph.graph.hidden import has_gates, hiding_seconds, with_hidden
@@ -18,7 +17,6 @@ __all__ = [
     "arithmetic_form",
     "circuit_form",
     "circuit_seconds",
-    "distinct_log_tables",
     "has_gates",
     "hiding_seconds",
     "linear_part",

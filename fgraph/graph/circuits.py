@@ -110,11 +110,7 @@ class CircuitForm:
 
 
 def circuit_form(graph: FactorGraph) -> CircuitForm:
-    """All that can make a weight of `graph` zero, as one circuit. The graph remembers it.
-
-    Raises:
-        LimitError: The circuit does not fit in memory.
-    """
+    """All that can make a weight of `graph` zero, as one circuit. The graph remembers it."""
     return graph.derived(_whole_form)
 
 
@@ -122,10 +118,7 @@ def weighted_form(graph: FactorGraph) -> tuple[CircuitForm, FloatArray]:
     """`circuit_form` with a wire in `kept` for each soft factor, and the log weights of those.
 
     The log weights of the values of each kept wire lie end to end. Up to a constant, their sum is
-    the log weight of a solution.
-
-    Raises:
-        LimitError: A soft factor has no `preferences`, and its table is too large.
+    the log weight of a solution. A soft factor without `preferences` needs a table that fits.
     """
     kept, logs = [], [np.zeros(0)]
     for group in graph.groups:

@@ -46,11 +46,6 @@ class Edges:
     def factor(self) -> IntArray:
         return np.repeat(np.arange(self.num_factors), self.arity)
 
-    @property
-    def position(self) -> IntArray:
-        """The place of each edge's variable in its factor's scope."""
-        return np.arange(len(self)) - self.factor_start[self.factor]
-
     @cached_property
     def variable_start(self) -> IntArray:
         """Where each variable's edges start in `by_variable`, and then the number of edges."""

@@ -17,12 +17,11 @@ from fgraph.errors import InputError
 from fgraph.factors.evidence import Evidence
 from fgraph.factors.factor import Factor
 from fgraph.factors.likelihood import Likelihood
-from fgraph.factors.lowering import factors_of, penalties, soft_factors
+from fgraph.factors.lowering import Placed, factors_of, penalties, soft_factors
 from fgraph.factors.restriction import without_repeats
 from fgraph.graph.counting import Counting
 from fgraph.graph.edges import Edges
 from fgraph.graph.numbering import remembered
-from fgraph.graph.requirements import Requirements
 from fgraph.graph.weighing import Weighing
 from fgraph.options import whole_number
 from fgraph.variables.circuit import Circuit
@@ -56,7 +55,7 @@ class FactorGraph(Weighing):
     def __init__(self) -> None:
         super().__init__()
         self._added: list[Factor] = []
-        self._required: list[Requirements] = []
+        self._required: list[_Requirements] = []
         self._origins: list[tuple[FactorGraph, int]] = []  # graphs copied, and their sizes then
         self._count = 0  # of the factors in `_added`
         self.has_objective = False
@@ -65,34 +64,11 @@ class FactorGraph(Weighing):
         """The projection and the multiplier of a formula that was read from a file."""
 
     def variable(self, name: str, domain: DomainLike) -> Variables:
-        """Declare one variable.
-
-        Args:
-            name: Any text that is not yet a name in this graph.
-            domain: A size, a list of labels, a field, or a power of a field.
-
-        Returns:
-            The variable, to use in equations and scopes.
-
-        Raises:
-            InputError: The name is taken, or the domain makes no sense.
-        """
+        """Declare one variable, over a size, a list of labels, a field, or a power of a field."""
         return self.variables(name, (), domain)
 
     def variables(self, name: str, shape: int | Sequence[int], domain: DomainLike) -> Variables:
-        """Declare an array of variables, whose elements are named like `u[5]` and `s[3,4]`.
-
-        Args:
-            name: The name of the array.
-            shape: Its length, or a length for each axis.
-            domain: As for `variable`.
-
-        Returns:
-            The array, which is indexed as in NumPy.
-
-        Raises:
-            InputError: The name is taken, or the shape or the domain makes no sense.
-        """
+        """Declare an array of variables, whose elements are named like `u[5]` and `s[3,4]`."""
         given = shape.tolist() if isinstance(shape, np.ndarray) else shape
         lengths = given if isinstance(given, Sequence) else (given,)
         checked = tuple(whole_number(n, f"the length of {name!r}", minimum=0) for n in lengths)
@@ -101,25 +77,7 @@ class FactorGraph(Weighing):
         return Variables(self, declared.ids, declared.domain)
 
     def add(self, factors: F, *, name: str | None = None) -> F:
-        """Add a group of factors.
-
-        Args:
-            factors: A `Table`, or any other `Factor`.
-            name: What to call them in conflicts, errors and traces.
-
-        Returns:
-            The same group.
-
-        Raises:
-            InputError: It is no factor, or is on the variables of another graph.
-
-        Example:
-            >>> import fgraph
-            >>> graph = fgraph.FactorGraph()
-            >>> _ = graph.add(fgraph.Table([graph.variable("a", 2)], [1, 3]), name="prior")
-            >>> graph.groups
-            [<prior: Table(a)>]
-        """
+        """Add a group of factors, and return it. Conflicts, errors and traces show its `name`."""
         _check_name(name)
         if not isinstance(factors, Factor):
             hint = ", which graph.require takes" * isinstance(factors, Constraint)
@@ -152,9 +110,6 @@ class FactorGraph(Weighing):
             noise: The probability that each is false. The value of a false equation is then
                 uniform over the wrong ones. With 0, the factors are hard.
             name: What to call them in conflicts, errors and traces.
-
-        Raises:
-            InputError: An item is no constraint, or is on the variables of another graph.
         """
         if not (isinstance(noise, Real) and 0 <= float(noise) < 1):
             raise InputError(f"the noise must be at least 0 and below 1; got {noise!r}")
@@ -175,34 +130,15 @@ class FactorGraph(Weighing):
                 self.add(group)
         else:  # lowering costs as much for one equation as for hundreds, so small ones wait
             if not (self._required and self._required[-1].is_open):
-                self._required.append(Requirements(self))
+                self._required.append(_Requirements(self))
             self._required[-1].add(parts, name, place=len(self._added))
             self._forget()
 
-    def factors_for(self, constraint: Constraint) -> list[Factor]:
-        """The groups that `require` would add for `constraint`."""
-        return [group for _, group in factors_of(self, [(c, None) for c in constraint.parts])]
-
     def minimize(self, objective: Count) -> None:
-        """Prefer assignments with a low `objective`, and make "map" the default task.
+        """Prefer a low `objective`: a `hamming_weight`, or a sum of integer multiples of them.
 
-        Each unit of it multiplies the weight by 1/e. `result.exact` then says that an assignment
-        is proved optimal. The objectives of several calls add up.
-
-        Args:
-            objective: A `hamming_weight`, or a sum of integer multiples of them.
-
-        Raises:
-            InputError: It is something else, or an array.
-
-        Example:
-            >>> import fgraph
-            >>> graph = fgraph.FactorGraph()
-            >>> x = graph.variables("x", 3, fgraph.Field(2))
-            >>> graph.require(x[:-1] + x[1:] == 1)
-            >>> graph.minimize(fgraph.hamming_weight(x))
-            >>> fgraph.solve(graph).assignment["x"].tolist()
-            [0, 1, 0]
+        Each unit of it multiplies the weight by 1/e, and "map" becomes the default task.
+        `result.exact` then says that an assignment is proved optimal. Several objectives add up.
         """
         if not isinstance(objective, Count) or objective.shape:
             hint = "; use .sum()" if isinstance(objective, Count) else ""
@@ -217,27 +153,15 @@ class FactorGraph(Weighing):
         self.has_objective = True
 
     def observe(self, variables: str | Variables, value: Any) -> None:
-        """Add evidence: a variable has this value, or an array of variables has these values.
+        """Add evidence on a variable or an array of them, which may be given by name.
 
-        Args:
-            variables: A variable, an array of them, or the name of either.
-            value: A value for each, or a `Likelihood` for evidence that is not certain.
-
-        Raises:
-            InputError: There is no such variable or state.
+        `value` has a value for each, or is a `Likelihood` for evidence that is not certain.
         """
         observed = self[variables]
         self.add(value.on(observed) if isinstance(value, Likelihood) else Evidence(observed, value))
 
     def given(self, evidence: Mapping[Any, Any]) -> FactorGraph:
-        """A copy of the graph with this further evidence.
-
-        Args:
-            evidence: What `observe` takes, by variable or by name.
-
-        Raises:
-            InputError: There is no such variable or state.
-        """
+        """A copy of the graph with further evidence: what `observe` takes, by variable or name."""
         if not isinstance(evidence, Mapping):
             raise InputError(f"evidence must map variables to their values; got {evidence!r}")
         graph = self.copy()
@@ -246,11 +170,7 @@ class FactorGraph(Weighing):
         return graph
 
     def copy(self, *, factors: bool = True) -> FactorGraph:
-        """A graph that can grow apart from this one. Existing variables serve in both.
-
-        Args:
-            factors: False to copy only the variables.
-        """
+        """A graph that can grow apart, with or without the `factors`. Variables serve in both."""
         twin = FactorGraph()
         twin._names = self._names.copy()
         twin._origins = [*self._origins, (self, self.num_variables)]
@@ -288,11 +208,7 @@ class FactorGraph(Weighing):
         return Variables(self, found.ids, found.domain)
 
     def at(self, ids: int | Sequence[int] | IntArray) -> Variables:
-        """The variables with the numbers `ids`, which must share a domain.
-
-        Raises:
-            InputError: There are none, or their domains differ.
-        """
+        """The variables with the numbers `ids`, which must share a domain."""
         numbers = np.asarray(ids, np.int64)
         if not numbers.size:
             raise InputError("expected the number of at least one variable")
@@ -350,6 +266,30 @@ class FactorGraph(Weighing):
 
     def _repr_html_(self) -> str:
         return str(display("graph")(self))
+
+
+class _Requirements:
+    """A batch of constraints. Once it is closed, threads and copies of the graph can share it."""
+
+    def __init__(self, graph: Owner) -> None:
+        self.graph, self.is_open = graph, True
+        self._waiting: list[tuple[Constraint, str | None, int]] = []
+        self._factors: list[Placed] | None = None
+
+    def add(self, constraints: list[Constraint], name: str | None, place: int) -> None:
+        """Keep constraints that were required after `place` groups had been added."""
+        self._waiting += [(constraint, name, place) for constraint in constraints]
+
+    def factors(self) -> list[Placed]:
+        """Close the batch, and give its groups, each after its place. The time limit can cut in."""
+        self.is_open, waiting = False, self._waiting  # another thread may finish and empty it
+        if self._factors is None:
+            lowered = factors_of(self.graph, [item[:2] for item in waiting])
+            self._factors = [
+                (waiting[k][2], part) for k, group in lowered for part in without_repeats(group)
+            ]
+            self._waiting = []
+        return self._factors
 
 
 def _check_name(name: object) -> None:

@@ -61,16 +61,9 @@ def hiding_seconds(graph: FactorGraph, groups: Sequence[Factor]) -> float:
 
 
 def with_hidden(graph: FactorGraph, groups: Sequence[Factor], form: Form) -> FactorGraph:
-    """A graph with some factors taken apart into small ones, on further variables.
+    """A graph with these of its `groups` taken apart into small factors, on further variables.
 
-    Args:
-        graph: The graph.
-        groups: Those of its groups to take apart.
-        form: "sum" or "max" for small factors that have such a message rule, and "table" for ones
-            that have small tables.
-
-    Raises:
-        LimitError: A piece would be too large.
+    In the `form` "sum" or "max" those have such a message rule, and in "table" small tables.
     """
     wider = graph.copy(factors=False)
     for group in graph.groups:

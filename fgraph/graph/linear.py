@@ -24,10 +24,6 @@ class LinearSystem:
 
     Column j is place j of a flat assignment, which for scalars is variable j. No entry is listed
     twice, and none is zero.
-
-    Attributes:
-        field: The field.
-        num_unknowns: The number of columns of A.
     """
 
     field: Field

@@ -54,10 +54,8 @@ def _tables_of(group: Factor) -> Iterator[tuple[IntArray, FloatArray]]:
     step = 2**16 // group.table_size + 1
     for first in range(0, group.count, step):
         which = np.arange(first, min(first + step, group.count))
-        if isinstance(group, Table) and Table.defines(
-            type(group)
-        ):  # a detour through logs would change the last digit
-            weights = group.weights[which]
+        if isinstance(group, Table) and Table.defines(type(group)):
+            weights = group.weights[which]  # a detour through logs would change the last digit
         else:
             logs = group.log_tables(which)
             with np.errstate(over="ignore", under="ignore"):

@@ -25,7 +25,6 @@ class Owner(Protocol):
     def domain_index(self) -> IntArray: ...
     def name_of(self, variable: int) -> str: ...
     def domain_of(self, variable: int) -> Domain: ...
-    def factors_for(self, constraint: Constraint) -> Sequence[Any]: ...
 
 
 def common_owner(first: Owner, second: Owner) -> Owner:
@@ -63,10 +62,6 @@ class Constraint:
     def parts(self) -> Sequence[Constraint]:
         """Constraints that together say the same, none of them made by `&`."""
         return [self]
-
-    def factors(self) -> Sequence[Any]:
-        """The groups of factors that `require` would add for these constraints."""
-        return self.graph.factors_for(self)
 
     def truth(self) -> Wires:
         """A test for each constraint."""

@@ -25,12 +25,6 @@ class Domain:
     Factors and solvers see a *value*: an integer below `size`, or a row of `dimension` field
     elements. Messages are indexed by *state*, which is the same integer, or the row read as a
     number in base q with its first coordinate highest. Users see a *label*, where there is one.
-
-    Attributes:
-        size: The number of states.
-        labels: The label of each state, if they have labels.
-        field: The field, for elements and vectors.
-        dimension: The length of a vector.
     """
 
     size: int

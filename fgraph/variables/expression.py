@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import Any, NoReturn, TypeAlias
+from typing import Any, NoReturn, Self, TypeAlias, cast
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
@@ -48,11 +48,6 @@ class Expression:
     arithmetic over an extension field needs `field(k)` from the characteristic on. A constant meets
     vectors as it would meet the array of their values, whose last axis holds the coordinates.
     Between two vectors, `@` is the inner product.
-
-    Args:
-        graph: The graph that owns its variables.
-        domain: The values of each element.
-        wires: The gates that compute it.
     """
 
     __array_priority__ = 1000  # NumPy and galois then leave `array * x` to `__rmul__`
@@ -94,10 +89,6 @@ class Expression:
             raise InputError(f"only vectors have coordinates; got {self!r}")
         return Expression(self.graph, self.domain.scalar, self.wires)
 
-    def expression(self) -> Expression:
-        """Itself: variables are expressions too."""
-        return self
-
     def like(self, wires: Wires) -> Expression:
         """Another expression of the same kind: scalars, or vectors along the last axis."""
         domain = self.domain
@@ -118,27 +109,27 @@ class Expression:
 
     # Rearranging
 
-    def rearranged(self, arrange: Callable[[IntArray], IntArray]) -> Expression:
+    def rearranged(self, arrange: Callable[[IntArray], IntArray]) -> Self:
         """The elements that `arrange` picks from an array of this shape."""
         if not self.domain.dimension:
-            return self.like(self.wires.at(arrange(self.wires.gates)))
+            return cast(Self, self.like(self.wires.at(arrange(self.wires.gates))))
         rows = self.wires.gates.reshape(-1, self.domain.width)
-        return self.like(self.wires.at(rows[arrange(cells(self.shape))]))
+        return cast(Self, self.like(self.wires.at(rows[arrange(cells(self.shape))])))
 
-    def __getitem__(self, index: Any) -> Expression:
+    def __getitem__(self, index: Any) -> Self:
         return self.rearranged(lambda array: array[index])
 
-    def reshape(self, *shape: Any) -> Expression:
+    def reshape(self, *shape: Any) -> Self:
         return self.rearranged(lambda array: array.reshape(*shape))
 
-    def ravel(self) -> Expression:
+    def ravel(self) -> Self:
         return self.reshape(-1)
 
-    def transpose(self, *axes: Any) -> Expression:
+    def transpose(self, *axes: Any) -> Self:
         return self.rearranged(lambda array: array.transpose(*axes))
 
     @property
-    def T(self) -> Expression:
+    def T(self) -> Self:
         return self.transpose()
 
     def __len__(self) -> int:
@@ -146,7 +137,7 @@ class Expression:
             raise TypeError(f"{self!r} is not an array")
         return self.shape[0]
 
-    def __iter__(self) -> Iterator[Expression]:
+    def __iter__(self) -> Iterator[Self]:
         return (self[i] for i in range(len(self)))
 
     # Arithmetic

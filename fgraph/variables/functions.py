@@ -25,19 +25,12 @@ def lookup(table: ArrayLike, *indices: Expression, field: Field | int | None = N
         field: The field of the entries. The default is that of a galois table, or else of the
             first index. With no field, the entries are plain states.
 
-    Returns:
-        An expression of the indices' shape.
-
-    Raises:
-        InputError: The table has the wrong shape, or an entry is not in the field.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x = graph.variable("x", fgraph.Field(4))
-        >>> graph.require(fgraph.lookup([2, 0, 3, 1], x + 1) == 3)
-        >>> fgraph.solve(graph).assignment
-        {'x': 3}
+    >>> import fgraph
+    >>> graph = fgraph.FactorGraph()
+    >>> x = graph.variable("x", fgraph.Field(4))
+    >>> graph.require(fgraph.lookup([2, 0, 3, 1], x + 1) == 3)
+    >>> fgraph.solve(graph).assignment
+    {'x': 3}
     """
     arrays = [_array(index, "lookup") for index in indices]
     if not arrays or hasattr(table, "graph"):
@@ -71,24 +64,15 @@ def lookup(table: ArrayLike, *indices: Expression, field: Field | int | None = N
 def hamming_weight(array: Operand) -> Count:
     """The number of entries along the last axis that are not zero, or of constraints that hold.
 
-    Args:
-        array: Variables, expressions or constraints, or a list of them. One vector on its own
-            counts its coordinates.
+    One vector on its own counts its coordinates. Weights take `<=`, `==`, `>=` and the like, `+`,
+    `-`, `*` by an integer and `.sum()`, and `FactorGraph.minimize` takes them too.
 
-    Returns:
-        Whole numbers that take `<=`, `==`, `>=` and the like, `+`, `-`, `*` by an integer and
-        `.sum()`. `FactorGraph.minimize` takes them too.
-
-    Raises:
-        InputError: The variables have labels, and none of them is 0.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> e = graph.variables("e", 4, fgraph.Field(3))
-        >>> graph.require(fgraph.hamming_weight(e) <= 1)
-        >>> fgraph.count(graph)
-        9
+    >>> import fgraph
+    >>> graph = fgraph.FactorGraph()
+    >>> e = graph.variables("e", 4, fgraph.Field(3))
+    >>> graph.require(fgraph.hamming_weight(e) <= 1)
+    >>> fgraph.count(graph)
+    9
     """
     if isinstance(array, list | tuple) and array and isinstance(array[0], Constraint):
         first, *rest = (Count.of(c.graph, column(c.truth())) for c in each_constraint(array))
@@ -107,24 +91,7 @@ def hamming_weight(array: Operand) -> Count:
 
 
 def all_different(array: Operand) -> Constraint:
-    """That no two entries along the last axis are equal.
-
-    Args:
-        array: Variables or expressions over any domain, or a list of them.
-
-    Returns:
-        A constraint for each row.
-
-    Raises:
-        InputError: It is one variable, and no array.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> graph.require(fgraph.all_different(graph.variables("seat", 3, ["a", "b", "c"])))
-        >>> fgraph.count(graph)
-        6
-    """
+    """That no two entries along the last axis are equal, over any domain."""
     array = _array(array, "all_different", axes=1)
     if array.domain.dimension:
         first, second = np.triu_indices(array.shape[-1], 1)
@@ -134,25 +101,17 @@ def all_different(array: Operand) -> Constraint:
 
 
 def rank(matrix: Operand) -> Rank:
-    """The rank of a matrix of expressions over a field, to compare with a whole number.
+    """The rank of a matrix over a field, which takes `<=`, `==`, `>=` and the like.
 
-    Args:
-        matrix: An array whose last two axes are the matrix, an array of vectors that are its
-            rows, or a nested list of expressions and constants.
+    The matrix is the last two axes of an array, an array of vectors that are its rows, or a nested
+    list of expressions and constants. The solver `minors` is for `<=`.
 
-    Returns:
-        Ranks that take `<=`, `==`, `>=` and the like. The solver `minors` is for `<=`.
-
-    Raises:
-        InputError: It is no matrix, or is over no field.
-
-    Example:
-        >>> import fgraph
-        >>> graph = fgraph.FactorGraph()
-        >>> x = graph.variable("x", fgraph.Field(7))
-        >>> graph.require(fgraph.rank([[1, 2], [3, x]]) <= 1)
-        >>> fgraph.solve(graph).assignment
-        {'x': 6}
+    >>> import fgraph
+    >>> graph = fgraph.FactorGraph()
+    >>> x = graph.variable("x", fgraph.Field(7))
+    >>> graph.require(fgraph.rank([[1, 2], [3, x]]) <= 1)
+    >>> fgraph.solve(graph).assignment
+    {'x': 6}
     """
     array = _array(matrix, "rank")
     array = _array(array.coordinates if array.domain.dimension else array, "rank", axes=2)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -64,19 +64,6 @@ class Variables(Expression):
 
     def __getitem__(self, index: Any) -> Variables:
         return Variables(self.graph, np.asarray(self.ids[index]), self.domain)
-
-    def __iter__(self) -> Iterator[Variables]:
-        return (self[i] for i in range(len(self)))
-
-    def reshape(self, *shape: Any) -> Variables:
-        return Variables(self.graph, self.ids.reshape(*shape), self.domain)
-
-    def ravel(self) -> Variables:
-        return self.reshape(-1)
-
-    @property
-    def T(self) -> Variables:
-        return Variables(self.graph, self.ids.T, self.domain)
 
     def __matmul__(self, other: Operand) -> Expression:
         alike = isinstance(other, Variables) and other.graph is self.graph

@@ -10,7 +10,7 @@ import numpy as np
 from fgraph import Factor, FactorGraph, Outcome, Status, limits, work
 from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, offsets
 from fgraph.clock import check_time, short_steps
-from fgraph.factors import observed_states
+from fgraph.factors.evidence import observed_states
 from fgraph.graph import has_gates, hiding_seconds, with_hidden
 from fgraph.racing import spend
 from fgraph_solvers.tabular.network import Network, assembled, possible_states, restricted
