@@ -87,6 +87,7 @@ def _cheapest(
                 best, most = _Choice(name, solver, task), cost
         except Exception as error:
             as_refusal(name, error)
+            error.__traceback__ = None  # a cycle through it would keep the batch in memory
     return best
 
 
