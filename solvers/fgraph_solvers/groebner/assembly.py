@@ -7,38 +7,11 @@ import numpy as np
 
 from fgraph import Field
 from fgraph.arrays import IntArray
-from fgraph.variables import CONSTANT, Circuit, Terms
-from fgraph_solvers.groebner.definitions import Polynomial, check_unknowns
+from fgraph.graph.polynomials.definitions import check_unknowns
+from fgraph.variables import Terms
 from fgraph_solvers.groebner.system import System, zero_exponents
 
 _POWER_BITS, _FACTOR_BITS = 11, 24  # hold any power that is kept, and that with its unknown
-
-
-def as_terms(rows: dict[int, Polynomial], circuit: Circuit, field: Field) -> Terms:
-    """The terms of these rows, with its value in place of each constant wire."""
-    listed = [(row, c, monomial) for row, polynomial in rows.items() for c, monomial in polynomial]
-    factors = np.zeros((len(listed), max((len(m) for *_, m in listed), default=0), 2), np.int64)
-    for row, (*_, monomial) in zip(factors, listed, strict=True):
-        row[: len(monomial)] = monomial or 0
-    numbers, coefficients = np.array([each[:2] for each in listed], np.int64).reshape(-1, 2).T
-    for unknowns, powers in factors.transpose(1, 2, 0):
-        constant = np.isin(unknowns, np.flatnonzero(circuit.gates.kind == CONSTANT))
-        values = field.power(circuit.gates.low[unknowns[constant]], powers[constant])
-        coefficients[constant], powers[constant] = field.multiply(coefficients[constant], values), 0
-    return Terms(numbers, coefficients, factors[..., 0], factors[..., 1])
-
-
-def joined(parts: list[Terms]) -> Terms:
-    parts = [part for part in parts if len(part.rows)] or parts[:1]
-    if len(parts) == 1:
-        return parts[0]
-    width = max(part.powers.shape[1] for part in parts)
-
-    def padded(array: IntArray) -> IntArray:
-        return np.pad(array, ((0, 0), (0, width - array.shape[1])))
-
-    arrays = ((p.rows, p.coefficients, padded(p.unknowns), padded(p.powers)) for p in parts)
-    return Terms(*map(np.concatenate, zip(*arrays, strict=True)))
 
 
 def numbered(terms: Terms, inputs: IntArray) -> tuple[Terms, int, IntArray]:

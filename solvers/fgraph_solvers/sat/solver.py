@@ -14,11 +14,11 @@ from fgraph import Context, FactorGraph, Outcome, Solver, Status, limits, option
 from fgraph.arrays import IntArray
 from fgraph.errors import LimitError, PluginError, RefusalError
 from fgraph.graph import circuit_seconds
+from fgraph.graph.cnf.encoding import Encoding, encoding_size, sat_form, wire_size
+from fgraph.graph.cnf.formula import Formula
 from fgraph.lowrank import BilinearSystem, symmetric_system
 from fgraph.processes import Worker
 from fgraph.protocols import Task, from_solutions
-from fgraph_solvers.sat.encoding import Encoding, encoding_size, sat_form, wire_size
-from fgraph_solvers.sat.formula import Formula
 from fgraph_solvers.sat.symmetry import fix_basis
 from fgraph_solvers.sat.worker import Instance
 
@@ -81,7 +81,7 @@ class SAT(Solver):
         allowed = self.max_conflicts or math.inf
         context.spend(_setup_seconds(size))
         with _fresh_formula(int(context.rng.integers(2**31))) as formula:
-            encoding = Encoding(graph, formula)
+            encoding = Encoding(graph, graph.derived(sat_form), formula)
             if system is not None:
                 fix_basis(system, encoding)
             details.update(sat_variables=formula.num_variables, sat_clauses=formula.num_clauses)

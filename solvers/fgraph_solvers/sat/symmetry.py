@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from fgraph.graph.cnf.encoding import Encoding
+from fgraph.graph.cnf.formula import FALSE
 from fgraph.lowrank import BilinearSystem, overlapping_lines
-from fgraph_solvers.sat.encoding import Encoding
-from fgraph_solvers.sat.formula import FALSE
 
 _MAX_RANK = 64  # the clauses grow with the cube of the rank
 _SPARE_ROWS = 16

@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from fgraph.arrays import IntArray
+from fgraph.graph.cnf.arithmetic import Arithmetic, Sum, operation_size
+from fgraph.graph.cnf.formula import FALSE, TRUE, Formula, digit_gate_size
+from fgraph.graph.cnf.wires import WireDigits
 from fgraph.variables import DISTINCT, LOOKUP, PRODUCT, RANK, SUM, WEIGHT, Circuit
-from fgraph_solvers.sat.arithmetic import Arithmetic, Sum, operation_size
-from fgraph_solvers.sat.formula import FALSE, TRUE, Formula, digit_gate_size
-from fgraph_solvers.sat.wires import WireDigits
 
 
 def gate_size(circuit: Circuit, batch: IntArray) -> int:

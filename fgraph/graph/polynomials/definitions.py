@@ -13,10 +13,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fgraph import Field, RefusalError
 from fgraph.arrays import IntArray
 from fgraph.clock import check_time
-from fgraph.fields import inverse
+from fgraph.errors import RefusalError
+from fgraph.fields import Field, inverse
 from fgraph.variables import DISTINCT, LOOKUP, PRODUCT, SUM, WEIGHT, Circuit
 
 Monomial: TypeAlias = tuple[tuple[int, int], ...]  # unknowns with their powers, which may repeat
@@ -31,8 +31,8 @@ _DIGIT = 16  # a large power is taken in this base
 class Definitions:
     """Polynomials that must be zero. An unknown is a wire, or a number beyond the wires."""
 
-    def __init__(self, circuit: Circuit, field: Field, nonzeros: IntArray) -> None:
-        self._divisors = set(nonzeros.tolist())
+    def __init__(self, circuit: Circuit, field: Field, nonzeros: IntArray, limit: int) -> None:
+        self._divisors, self.limit = set(nonzeros.tolist()), limit  # on hidden unknowns
         self.circuit, self.field, self._minus = circuit, field, field.characteristic - 1
         self.polynomials: list[Polynomial] = []
         self._count = len(circuit)
@@ -75,7 +75,7 @@ class Definitions:
             negative, factors = self.field.order - 1 - exponent, []
             if negative < exponent:  # x^(q − 1 − k) is 1/x^k, or 0
                 factors = [] if negative else [(unknown, 1)]
-                unknown, exponent = self._reciprocal(unknown), negative or 1
+                unknown, exponent = self.reciprocal(unknown), negative or 1
             while exponent >= _DIGIT:
                 factors.append((unknown, exponent % _DIGIT))
                 unknown, exponent = self._new(_of(unknown, _DIGIT)), exponent // _DIGIT
@@ -87,7 +87,7 @@ class Definitions:
     def _new(self, value: Polynomial | None = None) -> int:
         check_time()
         self._count += 1
-        check_unknowns(self._count - len(self.circuit))
+        check_unknowns(self._count - len(self.circuit), self.limit)
         if value is not None:
             self._equate(_of(self._count - 1), value)
         return self._count - 1
@@ -96,7 +96,7 @@ class Definitions:
         negated = self.field.negative([coefficient for coefficient, _ in left]).tolist()
         self.polynomials.append([*zip(negated, (m for _, m in left), strict=True), *right])
 
-    def _reciprocal(self, unknown: int) -> int:
+    def reciprocal(self, unknown: int) -> int:
         """`_inverse`, by just x·t = 1 if x may not be zero, as a divisor may not."""
         if unknown not in self._divisors:
             return self._inverse(unknown)
@@ -176,9 +176,9 @@ class Definitions:
         return list(zip(table[table != 0].tolist(), monomials, strict=True))
 
 
-def check_unknowns(count: int) -> None:
-    if count > MAX_UNKNOWNS:
-        raise RefusalError(f"as polynomials it has more than {MAX_UNKNOWNS:,} unknowns")
+def check_unknowns(count: int, limit: int = MAX_UNKNOWNS) -> None:
+    if count > limit:
+        raise RefusalError(f"as polynomials it has more than {limit:,} unknowns")
 
 
 def _of(unknown: int, power: int = 1) -> Polynomial:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fgraph.arrays import IntArray
 from fgraph.fields import Field
-from fgraph_solvers.sat.formula import Formula, digit_gate_size
+from fgraph.graph.cnf.formula import Formula, digit_gate_size
 
 
 class Sum(NamedTuple):

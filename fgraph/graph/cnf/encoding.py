@@ -6,14 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fgraph import FactorGraph
 from fgraph.arrays import BoolArray, IntArray
 from fgraph.clock import check_time
-from fgraph.graph import CircuitForm, arithmetic_form, circuit_form, with_cliques
+from fgraph.graph.circuits import CircuitForm, circuit_form
+from fgraph.graph.cnf.formula import TRUE, Formula, digit_size
+from fgraph.graph.cnf.gates import gate_size, require_gates
+from fgraph.graph.cnf.wires import WireDigits, numeral
+from fgraph.graph.factor_graph import FactorGraph
+from fgraph.graph.rewriting import arithmetic_form, with_cliques
 from fgraph.variables import CONSTANT, LOOKUP, PRODUCT, RANK, Domain
-from fgraph_solvers.sat.formula import TRUE, Formula, digit_size
-from fgraph_solvers.sat.gates import gate_size, require_gates
-from fgraph_solvers.sat.wires import WireDigits, numeral
 
 _CHUNK = 200_000  # clauses made at a time, which bounds the memory and the delay of a time limit
 
@@ -40,9 +41,9 @@ def wire_size(domain: Domain) -> int:
 class Encoding:
     """A graph written into a formula."""
 
-    def __init__(self, graph: FactorGraph, formula: Formula) -> None:
-        self.graph, self.formula, self.form = graph, formula, graph.derived(sat_form)
-        form, circuit = self.form, self.form.circuit
+    def __init__(self, graph: FactorGraph, form: CircuitForm, formula: Formula) -> None:
+        self.graph, self.formula, self.form = graph, formula, form
+        circuit = form.circuit
         known = np.where(circuit.gates.kind == CONSTANT, circuit.gates.low, -1)
         is_bit = circuit.sizes[form.nonzeros] == 2
         known[form.nonzeros[is_bit]], known[form.zeros] = 1, 0

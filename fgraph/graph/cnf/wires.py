@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from fgraph.arrays import IntArray
+from fgraph.graph.cnf.formula import FALSE, Formula, constant, digit_size
 from fgraph.variables import Circuit, Domain
-from fgraph_solvers.sat.formula import FALSE, Formula, constant, digit_size
 
 
 def numeral(domain: Domain) -> tuple[int, int]:

@@ -7,22 +7,29 @@ which exactly one is true. For p = 2 they are (¬x, x), and sums are native XOR 
 from __future__ import annotations
 
 import math
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fgraph.arrays import BoolArray, IntArray
-from fgraph.processes import Worker
 
 TRUE, FALSE = 1, -1
 _SIGNS: IntArray = np.array([-1, 1])
 _PAIRWISE = 8  # above this many, "at most one" is cheaper as a ladder
 
 
-class Formula:
-    """Hands out variables, and passes constraints to a `worker.Instance` as they are made."""
+class Instance(Protocol):
+    """Takes "add_clauses" and "add_xors", as bytes of 32-bit integers, and perhaps "solve"."""
 
-    def __init__(self, instance: Worker) -> None:
+    def send(self, method: str, /, *arguments: Any) -> None: ...
+    def call(self, method: str, /, *arguments: Any) -> Any: ...
+
+
+class Formula:
+    """Hands out variables, and passes constraints to an instance as they are made."""
+
+    def __init__(self, instance: Instance) -> None:
         self._instance = instance
         self.num_variables, self.num_clauses = 1, 0
         self._send_clauses([TRUE, 0])
