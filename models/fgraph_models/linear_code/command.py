@@ -111,11 +111,12 @@ def decode(
     shown = code.message_positions if messages else np.arange(code.length)
     form, frames = read_frames(code, document := Document.read(file), form, header)
     options: dict[str, Any] = {"task": task and task.value, "seed": seed, "time_limit": time_limit}
-    decoded = code.decode(solver=chosen, crossover=crossover, **options | {form.value: frames})
+    given: dict[str, Any] = {form.value: frames, "crossover": crossover}
+    decoded = code.decode(**given, solver=chosen, **options)
     _write(decoded, shown, output, as_json, seed)
     summary = _summary(code, [_described(form, crossover), *document.notes], decoded)
     if trace is not None:
-        first = Decoding(code, **{form.value: frames[:1]}, crossover=crossover)
+        first = Decoding(code, **{**given, form.value: frames[:1]})
         summary += f"\nframe 1: {trace_summary(_traced(first, traced, trace, options), trace)}"
     finish(bool(decoded.valid.all()), summary)
 
