@@ -12,41 +12,34 @@ from fgraph.compiled import kernel
 from fgraph.fields import scalar
 from fgraph.fields.tables import Tables
 from fgraph.lowrank import evidence
-from fgraph.lowrank.echelon import clear, dot, insert, new_system
-from fgraph.lowrank.observations import Links, Observations
+from fgraph.lowrank.echelon import Workspace, clear, dot, extend_span, holds
 
 _MOST_LISTED = 2**12  # vectors; a line with more is judged by an estimate
 _MOST_DECODED = 2**16  # the same, where only a few lines are asked about
 
 
-def fewest_errors(
-    data: Observations, vectors: IntArray, trusted: BoolArray, lines: IntArray
-) -> tuple[IntArray, IntArray, IntArray]:
+def fewest_errors(space: Workspace, trusted: BoolArray, lines: IntArray) -> IntArray:
     """For each of `lines`: its errors, the fewest that any vector leaves, and its observations.
 
     Only those in `trusted` lines count. With too many vectors to list, no other one is tried.
     """
-    if data.field.order ** vectors.shape[1] > _MOST_DECODED:
-        count, errors, _ = _tally(data, vectors, trusted, lines)
-        return errors, errors, count
-    count, errors, fewest = _list(data, vectors, trusted, lines, 1.0)[0]
-    return errors, fewest, count
+    if space.field.order ** space.vectors.shape[1] > _MOST_DECODED:
+        return _tally(space, trusted, lines)[[1, 1, 0]]
+    return _list(space, trusted, lines, 1.0)[0][[1, 2, 0]]
 
 
-def rival_odds(
-    data: Observations, vectors: IntArray, trusted: BoolArray, lines: IntArray, noise: float
-) -> FloatArray:
+def rival_odds(space: Workspace, trusted: BoolArray, lines: IntArray, noise: float) -> FloatArray:
     """For each of `lines`, the odds that it has another vector, given the `trusted` lines.
 
     With too many vectors to list, the odds are estimated twice over. Rivals that agree with an
     observation by chance have q^(r − evidence) in all. And if the agreeing observations hold t
     disjoint bases, the q − 1 rivals in each of r weak directions break t of them at least.
     """
-    order, rank = data.field.order, vectors.shape[1]
+    order, rank = space.field.order, space.vectors.shape[1]
     cost = evidence.error_cost(order, noise)
     if order**rank <= _MOST_LISTED:
-        return _list(data, vectors, trusted, lines, cost)[1]
-    count, errors, bases = _tally(data, vectors, trusted, lines)
+        return _list(space, trusted, lines, cost)[1]
+    count, errors, bases = _tally(space, trusted, lines)
     good, bad = (evidence.worth(order, noise, 1, wrong) for wrong in (0, 1))
     by_chance = (rank - good * (count - errors) - bad * errors) * math.log(order)
     weak = math.log(rank * (order - 1)) - cost * bases
@@ -54,29 +47,25 @@ def rival_odds(
 
 
 def _list(
-    data: Observations, vectors: IntArray, trusted: BoolArray, lines: IntArray, cost: float
+    space: Workspace, trusted: BoolArray, lines: IntArray, cost: float
 ) -> tuple[IntArray, FloatArray]:
     counts, odds = np.empty((len(lines), 3), np.int64), np.empty(len(lines))
-    fixed = data.field.tables, data.links, np.require(vectors, np.int64, ["C", "W"]), trusted
-    scratch = np.zeros((2, data.field.order ** vectors.shape[1]), np.int64)
+    scratch = np.zeros((2, space.field.order ** space.vectors.shape[1]), np.int64)
     for some in short_steps(len(lines), first=1):
-        _list_rivals(*fixed, lines[some], cost, scratch, counts[some], odds[some])
+        _list_rivals(space, trusted, lines[some], cost, scratch, counts[some], odds[some])
     return counts.T, odds
 
 
-def _tally(data: Observations, vectors: IntArray, trusted: BoolArray, lines: IntArray) -> IntArray:
-    counts, system = np.zeros((len(lines), 3), np.int64), new_system(vectors.shape[1])
-    fixed = data.field.tables, data.links, np.require(vectors, np.int64, ["C", "W"]), trusted
+def _tally(space: Workspace, trusted: BoolArray, lines: IntArray) -> IntArray:
+    counts = np.zeros((len(lines), 3), np.int64)
     for some in short_steps(len(lines), first=1):
-        _count_bases(*fixed, lines[some], system, counts[some])
+        _count_bases(space, trusted, lines[some], counts[some])
     return counts.T
 
 
 @kernel(allocates=False)
 def _list_rivals(
-    field: Tables,
-    links: Links,
-    vectors: IntArray,
+    space: Workspace,
     trusted: BoolArray,
     lines: IntArray,
     cost: float,
@@ -89,7 +78,7 @@ def _list_rivals(
     `counts` gets the number of w, errors(0) and the least, and `odds` the sum over δ ≠ 0 of
     exp(cost·(errors(0) − errors(δ))).
     """
-    entry, errors = scratch[0], scratch[1]
+    (field, links, vectors, _), entry, errors = space, scratch[0], scratch[1]
     for k in range(len(lines)):
         errors[:], counts[k, 0] = 0, 0
         for e in range(links.start[lines[k]], links.start[lines[k] + 1]):
@@ -120,29 +109,20 @@ def _list_products(field: Tables, x: IntArray, w: IntArray, products: IntArray) 
 
 
 @kernel(allocates=False)
-def _count_bases(
-    field: Tables,
-    links: Links,
-    vectors: IntArray,
-    trusted: BoolArray,
-    lines: IntArray,
-    system: IntArray,
-    counts: IntArray,
-) -> None:
+def _count_bases(space: Workspace, trusted: BoolArray, lines: IntArray, counts: IntArray) -> None:
     """Each line's observations, its errors, and the disjoint bases met greedily among the rest."""
-    width = vectors.shape[1]
+    links, width = space.links, space.vectors.shape[1]
     for k in range(len(lines)):
         line, rank = lines[k], 0
-        clear(system, width)
+        clear(space.system, width)
         for e in range(links.start[line], links.start[line + 1]):
-            other = links.other[e]
-            if not trusted[other]:
+            if not trusted[links.other[e]]:
                 continue
             counts[k, 0] += 1
-            if dot(field, vectors[line], vectors[other]) != links.value[e]:
+            if not holds(space, e, space.vectors[line]):
                 counts[k, 1] += 1
                 continue
-            rank += insert(field, system, width, vectors[other], np.int64(0))
+            rank += extend_span(space, e)
             if rank == width:
                 counts[k, 2], rank = counts[k, 2] + 1, 0
-                clear(system, width)
+                clear(space.system, width)

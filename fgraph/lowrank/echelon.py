@@ -7,16 +7,32 @@ sides, and the last row is where the next equation is put.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fgraph.arrays import IntArray
 from fgraph.compiled import kernel
 from fgraph.fields import scalar
 from fgraph.fields.tables import Tables
-from fgraph.lowrank.observations import Links
+from fgraph.lowrank.observations import Links, Observations
 
 CONTRADICTORY, REDUNDANT, INDEPENDENT = -1, 0, 1
 DRAW_MODULUS = 2**31 - 1
+
+
+class Workspace(NamedTuple):
+    """What a kernel needs to solve for one line from the `vectors` of those across it."""
+
+    field: Tables
+    links: Links
+    vectors: IntArray
+    system: IntArray
+
+
+def workspace(data: Observations, vectors: IntArray) -> Workspace:
+    vectors = np.require(vectors, np.int64, ["C", "W"])
+    return Workspace(data.field.tables, data.links, vectors, new_system(vectors.shape[1]))
 
 
 def new_system(width: int) -> IntArray:
@@ -32,8 +48,9 @@ def clear(system: IntArray, width: int) -> None:
 
 
 @kernel(allocates=False)
-def eliminate(field: Tables, system: IntArray, width: int, vector: IntArray, value: int) -> int:
+def eliminate(field: Tables, system: IntArray, vector: IntArray, value: int) -> int:
     """Reduce ⟨x, vector⟩ = value by the equations there. Returns its first column left, or −1."""
+    width = len(vector)
     for c in range(width):
         system[width, c] = vector[c]
     system[width, width] = value
@@ -50,9 +67,9 @@ def eliminate(field: Tables, system: IntArray, width: int, vector: IntArray, val
 
 
 @kernel(allocates=False)
-def insert(field: Tables, system: IntArray, width: int, vector: IntArray, value: int) -> int:
+def insert(field: Tables, system: IntArray, vector: IntArray, value: int) -> int:
     """Add the equation ⟨x, vector⟩ = value if it is independent, and say which kind it is."""
-    c = eliminate(field, system, width, vector, value)
+    width, c = len(vector), eliminate(field, system, vector, value)
     if c < 0:
         return CONTRADICTORY if system[width, width] else REDUNDANT
     scale = scalar.inverse(field, system[width, c])
@@ -62,8 +79,9 @@ def insert(field: Tables, system: IntArray, width: int, vector: IntArray, value:
 
 
 @kernel(allocates=False)
-def substitute(field: Tables, system: IntArray, width: int, x: IntArray) -> None:
+def substitute(field: Tables, system: IntArray, x: IntArray) -> None:
     """Make `x` a solution, keeping those of its coordinates that the equations leave free."""
+    width = len(x)
     for c in range(width - 1, -1, -1):
         if system[c, c]:
             rest = 0
@@ -82,18 +100,42 @@ def dot(field: Tables, a: IntArray, b: IntArray) -> int:
 
 
 @kernel(allocates=False, forceinline=True)
-def impose(
-    field: Tables, system: IntArray, rank: int, vector: IntArray, value: int, x: IntArray
-) -> int:
-    """The `rank` of a system after ⟨x, vector⟩ = value, or `CONTRADICTORY`. Full rank sets `x`."""
-    width = len(vector)
-    if rank == width:
-        return rank if dot(field, x, vector) == value else CONTRADICTORY
-    kind = insert(field, system, width, vector, value)
+def holds(space: Workspace, link: int, x: IntArray) -> bool:
+    """Whether `x` satisfies the equation of a link."""
+    across = space.vectors[space.links.other[link]]
+    return bool(dot(space.field, x, across) == space.links.value[link])
+
+
+@kernel(allocates=False, forceinline=True)
+def insert_link(space: Workspace, link: int) -> int:
+    """`insert` the equation of a link."""
+    across, value = space.vectors[space.links.other[link]], np.int64(space.links.value[link])
+    return int(insert(space.field, space.system, across, value))
+
+
+@kernel(allocates=False, forceinline=True)
+def extend_span(space: Workspace, link: int) -> int:
+    """Add the vector across a link to a homogeneous system. Returns by how much its rank rose."""
+    across = space.vectors[space.links.other[link]]
+    return int(insert(space.field, space.system, across, np.int64(0)))
+
+
+@kernel(allocates=False, forceinline=True)
+def is_outside(space: Workspace, vector: IntArray) -> bool:
+    """Whether a vector lies outside the span of the system."""
+    return bool(eliminate(space.field, space.system, vector, np.int64(0)) >= 0)
+
+
+@kernel(allocates=False, forceinline=True)
+def impose(space: Workspace, rank: int, link: int, x: IntArray) -> int:
+    """The `rank` of the system after a link's equation, or `CONTRADICTORY`. Full rank sets `x`."""
+    if rank == len(x):
+        return rank if holds(space, link, x) else CONTRADICTORY
+    kind = insert_link(space, link)
     if kind == CONTRADICTORY:
         return CONTRADICTORY
-    if rank + kind == width:
-        substitute(field, system, width, x)
+    if rank + kind == len(x):
+        substitute(space.field, space.system, x)
     return int(rank + kind)
 
 
@@ -105,34 +147,25 @@ def draw(dice: IntArray, bound: int) -> int:
 
 
 @kernel(allocates=False, forceinline=True)
-def insert_at_random(
-    field: Tables,
-    links: Links,
-    vectors: IntArray,
-    edges: IntArray,
-    system: IntArray,
-    dice: IntArray,
-) -> tuple[int, int]:
-    """Start `system` anew from these links' equations, in a random order, until its rank is full.
+def insert_at_random(space: Workspace, edges: IntArray, dice: IntArray) -> tuple[int, int]:
+    """Start the system anew from these links, in a random order, until its rank is full.
 
     Returns that rank and the number of equations looked at. It shuffles `edges`.
     """
-    width, rank, used = vectors.shape[1], 0, 0
-    clear(system, width)
+    width, rank, used = space.vectors.shape[1], 0, 0
+    clear(space.system, width)
     while used < len(edges) and rank < width:
         pick = used + draw(dice, len(edges) - used)
-        e = edges[pick]
-        edges[pick], edges[used] = edges[used], e
-        vector, value = vectors[links.other[e]], np.int64(links.value[e])
-        rank += insert(field, system, width, vector, value) == INDEPENDENT
+        edges[pick], edges[used] = edges[used], edges[pick]
+        rank += insert_link(space, edges[used]) == INDEPENDENT
         used += 1
     return rank, used
 
 
 @kernel(allocates=False)
-def agreement(field: Tables, links: Links, vectors: IntArray, edges: IntArray, x: IntArray) -> int:
+def agreement(space: Workspace, edges: IntArray, x: IntArray) -> int:
     """The number of these links whose equation `x` satisfies."""
     total = 0
     for e in edges:
-        total += dot(field, x, vectors[links.other[e]]) == links.value[e]
+        total += holds(space, e, x)
     return total

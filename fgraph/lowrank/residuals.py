@@ -11,6 +11,7 @@ import numpy as np
 from fgraph.arrays import BoolArray, IntArray
 from fgraph.lowrank import evidence
 from fgraph.lowrank.decoding import fewest_errors
+from fgraph.lowrank.echelon import workspace
 from fgraph.lowrank.evidence import surprise
 from fgraph.lowrank.observations import Observations, degrees_of_freedom
 
@@ -108,7 +109,9 @@ class Residuals:
         suspects = np.flatnonzero(by_line > _SUSPECT)
         suspects = suspects[np.argsort(-by_line[suspects], kind="stable")][:16]
         suspects = np.concatenate([suspects, np.flatnonzero(self.corrupt)[:16]])
-        present, fewest, count = fewest_errors(data, self.vectors, ~self.corrupt, suspects)
+        present, fewest, count = fewest_errors(
+            workspace(data, self.vectors), ~self.corrupt, suspects
+        )
         better = (present - fewest) * evidence.error_cost(data.field.order, self.assumed) > _BETTER
         return not (better & ~self._is_corrupt(fewest, count, rate)).any()
 

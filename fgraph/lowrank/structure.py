@@ -7,12 +7,12 @@ import numpy as np
 from fgraph.arrays import Array, BoolArray, IntArray
 from fgraph.clock import check_time
 from fgraph.compiled import kernel
-from fgraph.fields.tables import Tables
-from fgraph.lowrank.echelon import clear, eliminate, insert, new_system
+from fgraph.lowrank.echelon import Workspace, clear, extend_span, is_outside, workspace
 from fgraph.lowrank.effort import OPERATIONS_PER_CALL
 from fgraph.lowrank.observations import Links, Observations
 
 _ROUNDS = 32
+_FIRST_CANDIDATES = 8
 
 
 def peel(data: Observations, need: Array) -> IntArray:
@@ -33,6 +33,28 @@ def groups(labels: IntArray) -> list[IntArray]:
     lines = np.flatnonzero(labels >= 0)
     lines = lines[np.argsort(labels[lines], kind="stable")]
     return np.split(lines, np.flatnonzero(np.diff(labels[lines])) + 1) if len(lines) else []
+
+
+def overlapping_lines(
+    data: Observations, count: int, rng: np.random.Generator | None = None
+) -> IntArray:
+    """Up to `count` rows, or columns, chosen greedily so that they share many observations.
+
+    Fewer come back if no other line overlaps them, and none but the first is all zeros. An `rng`
+    draws the first line and breaks near ties.
+    """
+    nonzero = data.nonzero_counts
+    first = np.arange(data.lines) if rng is None else rng.choice(data.lines, _FIRST_CANDIDATES)
+    chosen = [first[nonzero[first].argmax()]]
+    while len(chosen) < count:
+        crossing, hits = np.unique(data.neighbours(np.array(chosen)), return_counts=True)
+        weights = np.repeat(hits**2, data.degrees[crossing])
+        score = np.bincount(data.neighbours(crossing), weights, data.lines) * (nonzero > 0)
+        score[chosen] = 0
+        if not score.any():
+            break
+        chosen.append((score if rng is None else score * rng.uniform(0.8, 1, len(score))).argmax())
+    return np.array(chosen)
 
 
 def span_ranks(data: Observations, vectors: IntArray) -> IntArray:
@@ -75,43 +97,39 @@ def _spans(
     data: Observations, vectors: IntArray, labels: IntArray, lines: IntArray, others: IntArray
 ) -> tuple[IntArray, BoolArray]:
     ranks, inside = np.empty(len(lines), np.int64), np.empty(len(lines), np.bool_)
-    fixed = data.field.tables, data.links, np.require(vectors, np.int64, ["C", "W"]), labels
-    system, done = new_system(vectors.shape[1]), 0
+    space, done = workspace(data, vectors), 0
     while done < len(lines):
         check_time()
-        done += _span(*fixed, system, lines[done:], others[done:], ranks[done:], inside[done:])
+        done += _span(space, labels, lines[done:], others[done:], ranks[done:], inside[done:])
     return ranks, inside
 
 
 @kernel(allocates=False)
 def _span(
-    field: Tables,
-    links: Links,
-    vectors: IntArray,
+    space: Workspace,
     labels: IntArray,
-    system: IntArray,
     lines: IntArray,
     others: IntArray,
     ranks: IntArray,
     inside: BoolArray,
 ) -> int:
     """Answer the first few queries of `spanned`, with each span's rank. Returns how many."""
-    width, zero, rank, steps = vectors.shape[1], np.int64(0), 0, 0
+    links, width, rank, steps = space.links, space.vectors.shape[1], 0, 0
     for k in range(len(lines)):
         line, label = lines[k], labels[others[k]]
         if k == 0 or line != lines[k - 1] or label != labels[others[k - 1]]:
             if steps > OPERATIONS_PER_CALL:
                 return k
-            clear(system, width)
+            clear(space.system, width)
             rank = 0
             for e in range(links.start[line], links.start[line + 1]):
                 if rank == width:
                     break
                 if labels[links.other[e]] == label:
-                    rank += insert(field, system, width, vectors[links.other[e]], zero)
+                    rank += extend_span(space, e)
                     steps += 20 + width * width
         ranks[k] = rank
-        inside[k] = rank == width or eliminate(field, system, width, vectors[others[k]], zero) < 0
+        inside[k] = rank == width or not is_outside(space, space.vectors[others[k]])
         steps += width * (width - rank)
     return len(lines)
 

@@ -14,8 +14,9 @@ import attrs
 
 from fgraph import Context, FactorGraph, Outcome, Solver, option
 from fgraph.arrays import IntArray
-from fgraph.lowrank import BeliefMatrices, BilinearSystem, Effort, bilinear_system
+from fgraph.lowrank import BilinearSystem, Effort, bilinear_system
 from fgraph.lowrank.passing.attempts import first_fit, repaired
+from fgraph.lowrank.passing.beliefs import BeliefMatrices
 from fgraph.protocols import Task
 
 _DEFAULT_RESTARTS = 5

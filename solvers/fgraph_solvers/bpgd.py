@@ -14,8 +14,9 @@ import numpy as np
 
 from fgraph import FactorGraph, option
 from fgraph.arrays import IntArray
-from fgraph.lowrank import BeliefMatrices, BilinearSystem, bilinear_system
+from fgraph.lowrank import BilinearSystem, bilinear_system
 from fgraph.lowrank.passing.attempts import first_fit
+from fgraph.lowrank.passing.beliefs import BeliefMatrices
 from fgraph.protocols import Context, Outcome, Solver, Status, Task
 from fgraph.work import seconds
 

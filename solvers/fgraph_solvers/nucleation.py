@@ -16,8 +16,9 @@ import numpy as np
 
 from fgraph import Context, FactorGraph, Outcome, Solver, option
 from fgraph.arrays import IntArray
-from fgraph.lowrank import BilinearSystem, Effort, WalshMessages, bilinear_system
+from fgraph.lowrank import BilinearSystem, Effort, bilinear_system
 from fgraph.lowrank.passing.attempts import first_fit, repaired
+from fgraph.lowrank.passing.walsh import WalshMessages
 from fgraph.protocols import Task
 
 _DEFAULT_RESTARTS = 50

@@ -9,8 +9,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.linalg import svds
 
 import fgraph
-from fgraph.lowrank import Effort, WalshMessages, overlapping_lines
+from fgraph.lowrank import Effort, overlapping_lines
 from fgraph.lowrank.growth.cores import Grower
+from fgraph.lowrank.passing.walsh import WalshMessages
 
 CASE = {"field": 2, "rank": 5, "n": 1000}
 INSTANCES, SWEEPS = 8, 600

@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 
 from fgraph import Field, fields
 from fgraph.clock import Deadline, within
-from fgraph.lowrank import Effort, Observations, fit, rank_floor
+from fgraph.lowrank import Effort, Observations
 from fgraph.lowrank.certainty.proofs import prove
-from fgraph.lowrank.growth.cores import Grower
+from fgraph.lowrank.growth.cores import Grower, rank_floor
+from fgraph.lowrank.growth.fitting import fit
 from fgraph.lowrank.structure import components, peel, span_ranks, spanned
 
 ORDERS = st.sampled_from([2, 3, 4, 9, 256, 65521, 2**31 - 1])

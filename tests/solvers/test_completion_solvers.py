@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 import fgraph
 from fgraph import Bilinear, FactorGraph, Field, Table, fields
 from fgraph.arrays import log
-from fgraph.lowrank import WalshMessages, bilinear_system
+from fgraph.lowrank import bilinear_system
+from fgraph.lowrank.passing.walsh import WalshMessages
 from fgraph.passing.rules import definition_messages, rule_messages
 from fgraph.testing import strategies
 from fgraph_models import MatrixCompletion

@@ -14,6 +14,7 @@ from fgraph.lowrank.certainty.rivals import WhitenedFit, growth_order, second_fi
 from fgraph.lowrank.certainty.slack import IDLE, Slack, slack
 from fgraph.lowrank.certainty.whitening import whitened
 from fgraph.lowrank.decoding import rival_odds
+from fgraph.lowrank.echelon import workspace
 from fgraph.lowrank.effort import OPERATION_SECONDS, Effort
 from fgraph.lowrank.evidence import CONVINCING_BITS, worth
 from fgraph.lowrank.observations import Observations
@@ -75,7 +76,7 @@ def _unsplit_parts(
         lines = pending.pop()
         part, kept = data.restricted(lines), vectors[lines]
         roles = whitened(part, kept)
-        fit = WhitenedFit(data.field.tables, part.links, kept, roles, slack(part, kept, roles))
+        fit = WhitenedFit(workspace(part, kept), roles, slack(part, kept, roles))
         effort.charge(len(part) * (10 + rank) + len(lines) * rank**3)
         if pieces := _split(part, fit, cores[lines], spare, effort):
             pending += sorted((lines[piece] for piece in pieces if len(piece) > 1), key=len)[::-1]
@@ -119,7 +120,7 @@ def _decoded_lines(fit: Residuals) -> tuple[BoolArray, BoolArray]:
     data, reliable, odds = fit.data, ~fit.corrupt, np.ones(fit.data.lines)
     lines = np.flatnonzero(reliable)
     while len(lines):
-        odds[lines] = rival_odds(data, fit.vectors, reliable, lines, fit.assumed)
+        odds[lines] = rival_odds(workspace(data, fit.vectors), reliable, lines, fit.assumed)
         unsure = lines[odds[lines] > fit.assumed / 20]
         reliable[unsure] = False
         lines = np.unique(data.neighbours(unsure)).astype(np.int64)

@@ -15,21 +15,22 @@ from fgraph.arrays import Array, BoolArray, IntArray
 from fgraph.clock import check_time
 from fgraph.compiled import kernel
 from fgraph.fields import row_reduce, scalar
-from fgraph.fields.tables import Tables
 from fgraph.lowrank.certainty.slack import IDLE, Slack
-from fgraph.lowrank.echelon import CONTRADICTORY, clear, impose, new_system, substitute
+from fgraph.lowrank.echelon import CONTRADICTORY, Workspace, clear, impose, substitute, workspace
 from fgraph.lowrank.effort import OPERATIONS_PER_CALL, Effort
-from fgraph.lowrank.observations import Links, Observations
+from fgraph.lowrank.observations import Observations
 
 
 class WhitenedFit(NamedTuple):
     """A fit, and what holds each line. A line keeps the coordinates that its slack changes."""
 
-    field: Tables
-    links: Links
-    vectors: IntArray
+    space: Workspace
     roles: Array
     slack: Slack
+
+    @property
+    def vectors(self) -> IntArray:
+        return self.space.vectors
 
 
 class GrowthOrder(NamedTuple):
@@ -53,7 +54,7 @@ class _Buckets(NamedTuple):
 class _Path(NamedTuple):
     depth: IntArray  # one number
     tried: IntArray  # by place: the values that its line has had, or −1 if it has no more
-    vectors: IntArray
+    space: Workspace  # with the vectors so far
 
 
 def growth_order(fit: WhitenedFit, start: int, spare: int) -> GrowthOrder:
@@ -71,10 +72,10 @@ def growth_order(fit: WhitenedFit, start: int, spare: int) -> GrowthOrder:
         np.zeros(count, np.int64),
     )
     buckets.lines[width, 0], buckets.ends[width, 1], buckets.deficit[start] = start, 1, width
-    system, done = new_system(width), 0
+    done = 0
     while (buckets.ends[:, 0] < buckets.ends[:, 1]).any():
         check_time()
-        done = _extend(fit, order, buckets, system, done, spare)
+        done = _extend(fit, order, buckets, done, spare)
     return GrowthOrder(order.lines[:done], order.deficit[:done], order.crossing[:done], order.place)
 
 
@@ -94,21 +95,17 @@ def second_fit(
     lines, place = order.lines[moved], order.place.copy()
     place[lines] = np.arange(len(lines))
     tried = np.where(order.deficit[moved] > 0, 1, -1)
-    path = _Path(np.flatnonzero(tried > 0)[-1:], tried, fit.vectors.copy())
-    system = new_system(fit.vectors.shape[1])
+    path = _Path(np.flatnonzero(tried > 0)[-1:], tried, workspace(data, fit.vectors.copy()))
     while len(pins) <= path.depth[0] < len(lines) and effort.allows(until):
-        allowed = effort.operations(until)
-        effort.charge(_backtrack(fit, lines, place, len(pins), path, system, allowed))
+        effort.charge(_backtrack(fit, lines, place, len(pins), path, effort.operations(until)))
     found = path.depth[0] == len(lines)
-    return np.asarray((path.vectors != fit.vectors).any(axis=1)) if found else None
+    return np.asarray((path.space.vectors != fit.vectors).any(axis=1)) if found else None
 
 
 @kernel(allocates=False)
-def _equations(
-    fit: WhitenedFit, vectors: IntArray, place: IntArray, before: int, line: int, system: IntArray
-) -> int:
+def _equations(fit: WhitenedFit, space: Workspace, place: IntArray, before: int, line: int) -> int:
     """The rank of a line's equations with the lines placed `before`, or `CONTRADICTORY`."""
-    field, links, slack, width = fit.field, fit.links, fit.slack, vectors.shape[1]
+    links, system, slack, width = space.links, space.system, fit.slack, space.vectors.shape[1]
     if slack.dimension[line] == width:
         return int(width)
     clear(system, width)
@@ -117,29 +114,20 @@ def _equations(
         while slack.directions[s, c] == 0:
             c -= 1
         system[c, :] = 0
-        system[c, c], system[c, width] = 1, fit.vectors[line, c]
+        system[c, c], system[c, width] = 1, fit.space.vectors[line, c]
     rank, solution = slack.dimension[line], system[width, :width]
     for e in range(links.start[line], links.start[line + 1]):
-        other, value = links.other[e], np.int64(links.value[e])
-        if place[other] >= before or fit.roles[e] == IDLE:
-            continue
-        rank = impose(field, system, np.int64(rank), vectors[other], value, solution)
-        if rank == CONTRADICTORY:
-            break
+        if place[links.other[e]] < before and fit.roles[e] != IDLE:
+            rank = impose(space, np.int64(rank), e, solution)
+            if rank == CONTRADICTORY:
+                break
     return int(rank)
 
 
 @kernel(allocates=False)
-def _extend(
-    fit: WhitenedFit,
-    order: GrowthOrder,
-    buckets: _Buckets,
-    system: IntArray,
-    done: int,
-    spare: int,
-) -> int:
+def _extend(fit: WhitenedFit, order: GrowthOrder, buckets: _Buckets, done: int, spare: int) -> int:
     """Place lines of the least deficit, first come first, for a while. Returns how many are."""
-    links, width, steps, level = fit.links, fit.vectors.shape[1], 0, 0
+    links, width, steps, level = fit.space.links, fit.space.vectors.shape[1], 0, 0
     while level <= width and steps < OPERATIONS_PER_CALL:
         if buckets.ends[level, 0] == buckets.ends[level, 1]:
             level += 1
@@ -161,7 +149,7 @@ def _extend(
             buckets.contacts[other] += 1
             deficit = width - fit.slack.dimension[other] + spare - buckets.contacts[other]
             if deficit <= 0:
-                deficit = width - _equations(fit, fit.vectors, order.place, done, other, system)
+                deficit = width - _equations(fit, fit.space, order.place, done, other)
                 steps += links.start[other + 1] - links.start[other] + width**3
             deficit = min(deficit, width)
             if deficit < buckets.deficit[other]:
@@ -174,30 +162,25 @@ def _extend(
 
 @kernel(allocates=False)
 def _backtrack(
-    fit: WhitenedFit,
-    lines: IntArray,
-    place: IntArray,
-    pinned: int,
-    path: _Path,
-    system: IntArray,
-    allowed: int,
+    fit: WhitenedFit, lines: IntArray, place: IntArray, pinned: int, path: _Path, allowed: int
 ) -> int:
     """Depth-first search over the solutions of each line's equations. Returns the steps taken."""
-    field, width, depth, steps = fit.field, fit.vectors.shape[1], path.depth[0], 0
+    field, links, vectors, system = path.space
+    width, depth, steps = vectors.shape[1], path.depth[0], 0
     while pinned <= depth < len(lines) and steps < allowed:
         line, number = lines[depth], path.tried[depth]
         steps += 1
         if number < 0:
             depth -= 1
             continue
-        steps += 10 + width * (fit.links.start[line + 1] - fit.links.start[line] + width**2)
-        rank = _equations(fit, path.vectors, place, depth, line, system)
+        steps += 10 + width * (links.start[line + 1] - links.start[line] + width**2)
+        rank = _equations(fit, path.space, place, depth, line)
         if rank != CONTRADICTORY and fit.slack.dimension[line] < width:
             for c in range(width):  # the digits of `number` shift the free coordinates
                 if system[c, c] == 0:
                     shift, number = number % field.order, number // field.order
-                    path.vectors[line, c] = scalar.add(field, fit.vectors[line, c], shift)
-            substitute(field, system, width, path.vectors[line])
+                    vectors[line, c] = scalar.add(field, fit.space.vectors[line, c], shift)
+            substitute(field, system, vectors[line])
         if rank == CONTRADICTORY or number:
             depth -= 1
             continue

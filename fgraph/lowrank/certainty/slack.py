@@ -10,8 +10,8 @@ from fgraph.arrays import Array, BoolArray, IntArray, offsets
 from fgraph.clock import short_steps
 from fgraph.compiled import kernel
 from fgraph.fields.tables import Tables
-from fgraph.lowrank.echelon import clear, dot, insert, new_system, substitute
-from fgraph.lowrank.observations import Links, Observations
+from fgraph.lowrank.echelon import Workspace, clear, dot, extend_span, substitute, workspace
+from fgraph.lowrank.observations import Observations
 
 # What a link does for its line. One that holds only the line across it is still part of the fit.
 IDLE, HOLDS_ACROSS, HOLDS = range(3)
@@ -36,16 +36,16 @@ def all_links(data: Observations) -> Array:
 
 def slack(data: Observations, vectors: IntArray, roles: Array) -> Slack:
     """The directions orthogonal to all the vectors that hold each line."""
-    width, count = vectors.shape[1], np.empty(data.lines, np.int64)
-    fixed = data.field.tables, data.links, vectors, roles, new_system(width)
-    for some in short_steps(data.lines, first=1):
-        _count_directions(*fixed, some.start, count[some])
-    first = offsets(count % max(1, width))
-    found = Slack(count, first[:-1], np.zeros((first[-1], width), np.int64))
+    (lines, width), space = vectors.shape, workspace(data, vectors)
+    found = Slack(np.empty(lines, np.int64), np.zeros(lines + 1, np.int64), space.vectors[:0])
+    for some in short_steps(lines, first=1):  # with no room for directions, they are counted
+        _find_directions(space, roles, np.arange(some.start, some.stop), found)
+    first = offsets(found.dimension % max(1, width))
+    found = found._replace(first=first, directions=np.zeros((first[-1], width), np.int64))
     partly = np.flatnonzero(np.diff(first))
     for some in short_steps(len(partly), first=1):
-        _list_directions(*fixed, partly[some], found)
-    return found
+        _find_directions(space, roles, partly[some], found)
+    return found._replace(first=first[:-1])
 
 
 def moves(
@@ -59,21 +59,13 @@ def moves(
 
 
 @kernel(allocates=False)
-def span(
-    field: Tables,
-    links: Links,
-    vectors: IntArray,
-    roles: Array,
-    system: IntArray,
-    line: int,
-    skipped: int,
-) -> int:
-    """Put the vectors that hold a line but for `skipped` in `system`. Returns the rank."""
-    width, rank, e = vectors.shape[1], 0, links.start[line]
-    clear(system, width)
-    while e < links.start[line + 1] and rank < width:
+def span(space: Workspace, roles: Array, line: int, skipped: int) -> int:
+    """Put the vectors that hold a line but for `skipped` in the system. Returns the rank."""
+    width, rank, e = space.vectors.shape[1], 0, space.links.start[line]
+    clear(space.system, width)
+    while e < space.links.start[line + 1] and rank < width:
         if roles[e] >= HOLDS and e != skipped:
-            rank += insert(field, system, width, vectors[links.other[e]], np.int64(0))
+            rank += extend_span(space, e)
         e += 1
     return rank
 
@@ -83,42 +75,19 @@ def direction(field: Tables, system: IntArray, free: int, out: IntArray) -> None
     """The solution of `system` whose free coordinates are 0, but for a 1 at `free`."""
     out[:] = 0
     out[free] = 1
-    substitute(field, system, len(out), out)
+    substitute(field, system, out)
 
 
 @kernel(allocates=False)
-def _count_directions(
-    field: Tables,
-    links: Links,
-    vectors: IntArray,
-    roles: Array,
-    system: IntArray,
-    first: int,
-    count: IntArray,
-) -> None:
-    """r − the rank of the vectors that hold it, for each line from `first` on."""
-    for k in range(len(count)):
-        rank = span(field, links, vectors, roles, system, first + k, np.int64(-1))
-        count[k] = vectors.shape[1] - rank
-
-
-@kernel(allocates=False)
-def _list_directions(
-    field: Tables,
-    links: Links,
-    vectors: IntArray,
-    roles: Array,
-    system: IntArray,
-    lines: IntArray,
-    found: Slack,
-) -> None:
-    """A basis of the null space of the vectors that hold each line."""
+def _find_directions(space: Workspace, roles: Array, lines: IntArray, found: Slack) -> None:
+    """The null space of the vectors that hold each line: its dimension, and a basis if it fits."""
+    width = space.vectors.shape[1]
     for line in lines:
         place = found.first[line]
-        span(field, links, vectors, roles, system, line, np.int64(-1))
-        for c in range(vectors.shape[1]):
-            if system[c, c] == 0:
-                direction(field, system, c, found.directions[place])
+        found.dimension[line] = width - span(space, roles, line, np.int64(-1))
+        for c in range(width):
+            if space.system[c, c] == 0 and place < found.first[line + 1]:
+                direction(space.field, space.system, c, found.directions[place])
                 place += 1
 
 

@@ -14,9 +14,8 @@ import numpy as np
 from fgraph.arrays import Array, BoolArray, IntArray
 from fgraph.clock import check_time
 from fgraph.compiled import kernel
-from fgraph.fields.tables import Tables
 from fgraph.lowrank.certainty.slack import HOLDS, HOLDS_ACROSS, IDLE, all_links, direction, span
-from fgraph.lowrank.echelon import clear, eliminate, insert
+from fgraph.lowrank.echelon import Workspace, clear, extend_span, is_outside, workspace
 from fgraph.lowrank.effort import OPERATIONS_PER_CALL
 from fgraph.lowrank.observations import Links, Observations
 
@@ -24,23 +23,23 @@ _LOOSEST = 127  # a role above `HOLDS` counts the directions in which the line a
 
 
 class _State(NamedTuple):
-    field: Tables
+    spaces: tuple[Workspace, Workspace, Workspace]  # for a line, less one link, and one across
     links: Links
-    vectors: IntArray
     roles: Array
     ends: IntArray  # of the queue
     queue: IntArray  # a ring
     waiting: BoolArray
-    systems: IntArray
     bases: IntArray  # the links that gave each system its rank
+    move: IntArray
 
 
 def whitened(data: Observations, vectors: IntArray) -> Array:
     """The role of each link after whitening. `data` is in row-major order."""
     width = vectors.shape[1]
     queue = np.array([0, data.lines]), np.arange(data.lines), np.ones(data.lines, np.bool_)
-    scratch = np.zeros((4, width + 1, width + 1), np.int64), np.zeros((2, width), np.int64)
-    state = _State(data.field.tables, data.links, vectors, all_links(data), *queue, *scratch)
+    spaces = workspace(data, vectors), workspace(data, vectors), workspace(data, vectors)
+    scratch = np.zeros((2, width), np.int64), np.zeros(width, np.int64)
+    state = _State(spaces, data.links, all_links(data), *queue, *scratch)
     while state.ends[0] < state.ends[1]:
         check_time()
         _whiten(state)
@@ -50,19 +49,18 @@ def whitened(data: Observations, vectors: IntArray) -> Array:
 @kernel(allocates=False)
 def _whiten(state: _State) -> None:
     """Take up the queued lines, for a while."""
-    links, width, steps = state.links, state.vectors.shape[1], 0
+    links, space, width, steps = state.links, state.spaces[0], len(state.move), 0
     while state.ends[0] < state.ends[1] and steps < OPERATIONS_PER_CALL:
         line = state.queue[state.ends[0] % len(state.queue)]
         state.ends[0] += 1
         state.waiting[line] = False
         bases, rank, e = 0, 0, links.start[line]
-        clear(state.systems[0], width)
+        clear(space.system, width)
         while e < links.start[line + 1] and bases < 2:
             if state.roles[e] == HOLDS:
-                vector = state.vectors[links.other[e]]
-                rank += insert(state.field, state.systems[0], width, vector, np.int64(0))
+                rank += extend_span(space, e)
             if rank == width:
-                clear(state.systems[0], width)
+                clear(space.system, width)
                 bases, rank = bases + 1, 0
             e += 1
         steps += (e - links.start[line] + 1) * (20 + width**2) * (1 if bases == 2 else 4 * width)
@@ -73,7 +71,7 @@ def _whiten(state: _State) -> None:
 @kernel(allocates=False)
 def _tell_neighbours(state: _State, line: int) -> None:
     """A line holds a neighbour if, held by its other links alone, it cannot change their entry."""
-    links, width, zero = state.links, state.vectors.shape[1], np.int64(0)
+    links, width, zero = state.links, len(state.move), np.int64(0)
     whole = _held_span(state, line, np.int64(-1), zero)
     for e in range(links.start[line], links.start[line + 1]):
         if state.roles[e] > HOLDS and whole < width and not _is_grounded(state, line, e, zero):
@@ -85,19 +83,19 @@ def _tell_neighbours(state: _State, line: int) -> None:
                 rank = _held_span(state, line, e, which)
         if rank < width:
             other, role = np.int64(links.other[e]), min(HOLDS + width - rank, _LOOSEST)
-            if eliminate(state.field, state.systems[which], width, state.vectors[other], zero) >= 0:
+            if is_outside(state.spaces[which], state.spaces[which].vectors[other]):
                 role = HOLDS_ACROSS
             _set_role(state, other, _twin(links, line, e), e, role)
 
 
 @kernel(allocates=False)
 def _held_span(state: _State, line: int, skipped: int, which: int) -> int:
-    """Put the span of the vectors that hold a line in `systems[which]`, and return its rank.
+    """Put the span of the vectors that hold a line in `spaces[which]`, and return its rank.
 
     A neighbour that can move counts only once it is grounded by those before it.
     """
-    links, width, system = state.links, state.vectors.shape[1], state.systems[which]
-    clear(system, width)
+    links, width, space = state.links, len(state.move), state.spaces[which]
+    clear(space.system, width)
     rank, before, loose = 0, -1, False
     while before < rank < width:
         before = rank if loose else -1
@@ -106,11 +104,10 @@ def _held_span(state: _State, line: int, skipped: int, which: int) -> int:
                 break
             if e == skipped or state.roles[e] < HOLDS or (state.roles[e] > HOLDS) != loose:
                 continue
-            vector = state.vectors[links.other[e]]
-            new = eliminate(state.field, system, width, vector, np.int64(0)) >= 0
+            new = is_outside(space, space.vectors[links.other[e]])
             if new and (not loose or _is_grounded(state, line, e, which)):
                 state.bases[which, rank] = e
-                rank += insert(state.field, system, width, vector, np.int64(0))
+                rank += extend_span(space, e)
         loose = True
     return rank
 
@@ -118,14 +115,12 @@ def _held_span(state: _State, line: int, skipped: int, which: int) -> int:
 @kernel(allocates=False)
 def _is_grounded(state: _State, line: int, link: int, which: int) -> bool:
     """Whether no move across `link` can make up for one of this line: each lies in its span."""
-    field, width, across = state.field, state.vectors.shape[1], state.systems[2]
-    other, twin = np.int64(state.links.other[link]), _twin(state.links, line, link)
-    span(field, state.links, state.vectors, state.roles, across, other, twin)
-    move = state.systems[3, 0, :width]
-    for c in range(width):
-        if across[c, c] == 0:
-            direction(field, across, c, move)
-            if eliminate(field, state.systems[which], width, move, np.int64(0)) >= 0:
+    other, across = np.int64(state.links.other[link]), state.spaces[2]
+    span(across, state.roles, other, _twin(state.links, line, link))
+    for c in range(len(state.move)):
+        if across.system[c, c] == 0:
+            direction(across.field, across.system, c, state.move)
+            if is_outside(state.spaces[which], state.move):
                 return False
     return True
 

@@ -167,7 +167,7 @@ def _is_independent(field: Tables, links: Links, block: Block, line: int) -> boo
             slot = block.slot[links.other[e]]
             if slot >= 0 and block.depth[slot] == size and (block.owner[slot] >= 0) == owned:
                 block.values[slot, size] = links.value[e]
-                kind = insert(field, block.system, size + 1, block.values[slot], np.int64(0))
+                kind = insert(field, block.system, block.values[slot, : size + 1], np.int64(0))
                 rank += kind == INDEPENDENT
                 if rank > size:
                     return True

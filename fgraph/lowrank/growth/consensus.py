@@ -15,11 +15,11 @@ import numpy as np
 
 from fgraph.arrays import BoolArray, IntArray
 from fgraph.compiled import kernel
-from fgraph.fields.tables import Tables
-from fgraph.lowrank.echelon import agreement, insert_at_random, new_system, substitute
+from fgraph.lowrank.echelon import Workspace, agreement, insert_at_random, substitute, workspace
 from fgraph.lowrank.effort import Effort
 from fgraph.lowrank.growth.cores import Grower
-from fgraph.lowrank.observations import Links, Observations
+from fgraph.lowrank.growth.fitting import padded
+from fgraph.lowrank.observations import Observations
 from fgraph.work import seconds
 
 _UNPLACED, _GUESSED, _CONFIRMED, _PINNED = range(4)
@@ -30,12 +30,11 @@ _ROUNDS = 40
 
 
 class _Vote(NamedTuple):
-    vectors: IntArray
+    space: Workspace
     status: IntArray
     stale: BoolArray  # whether a neighbour has changed since the line's last estimate
     voters: IntArray  # the links of one line to placed ones
     trial: IntArray
-    system: IntArray
 
 
 def consensus_fits(data: Observations, rank: int, effort: Effort) -> Iterator[IntArray]:
@@ -55,7 +54,7 @@ def consensus_fits(data: Observations, rank: int, effort: Effort) -> Iterator[In
         # From good pins a few passes are enough, and from bad ones the votes never settle.
         until = effort.spent + max(consensus_cost(data, width), effort.spent / 4)
         if (vectors := _attempt(growers[width], effort, until)) is not None:
-            yield np.pad(vectors, ((0, 0), (0, rank - vectors.shape[1])))
+            yield padded(vectors, rank)
 
 
 def consensus_cost(data: Observations, rank: int) -> float:
@@ -86,24 +85,23 @@ def _attempt(grower: Grower, effort: Effort, until: float) -> IntArray | None:
         vote.stale[:] = True
         if not _round(data, vote, _SETTLING, effort, until):
             return None
-    return vote.vectors
+    return vote.space.vectors
 
 
 def _new_vote(data: Observations, width: int) -> _Vote:
     return _Vote(
-        vectors=np.zeros((data.lines, width), np.int64),
+        space=workspace(data, np.zeros((data.lines, width), np.int64)),
         status=np.zeros(data.lines, np.int64),
         stale=np.zeros(data.lines, np.bool_),
         voters=np.zeros(data.degrees.max(), np.int64),
         trial=np.zeros(width, np.int64),
-        system=new_system(width),
     )
 
 
 def _grow(data: Observations, vote: _Vote, block: IntArray, effort: Effort, until: float) -> bool:
     """Whether the lines confirmed from this block come to fill their part. If not, they go."""
     earlier, best, stalls = vote.status > _UNPLACED, 0, 0
-    vote.vectors[block], vote.status[block] = np.eye(len(block), dtype=np.int64), _PINNED
+    vote.space.vectors[block], vote.status[block] = np.eye(len(block), dtype=np.int64), _PINNED
     vote.stale[data.neighbours(block)] = True
     for _ in range(_ROUNDS * (1 + data.lines // 100)):
         guessing = best == 0 or stalls > 0
@@ -127,21 +125,18 @@ def _round(data: Observations, vote: _Vote, mode: int, effort: Effort, until: fl
     """Estimate the stale rows, and then the stale columns. False if `until` is spent first."""
     line = 0
     while line < data.lines and effort.spent < until:
-        fixed = data.field.tables, data.links, vote, effort.dice
-        line, operations = _estimate(*fixed, line, mode, 3 * 10**6)
+        line, operations = _estimate(vote, effort.dice, line, mode, 3 * 10**6)
         effort.charge(operations)
     return line == data.lines
 
 
 @kernel(allocates=False)
-def _estimate(
-    field: Tables, links: Links, vote: _Vote, dice: IntArray, first: int, mode: int, allowed: int
-) -> tuple[int, int]:
+def _estimate(vote: _Vote, dice: IntArray, first: int, mode: int, allowed: int) -> tuple[int, int]:
     """Give each stale line from `first` on the likeliest of a few candidates.
 
     Returns the line to go on at, and the steps taken.
     """
-    width, steps = len(vote.trial), 0
+    (field, links, _, _), width, steps = vote.space, len(vote.trial), 0
     for line in range(first, len(vote.status)):
         steps += 1
         if steps > allowed:
@@ -157,7 +152,7 @@ def _estimate(
         if count < width and mode != _SETTLING:
             continue
         placed = vote.status[line] > _UNPLACED
-        best, changed, draws = _elect(field, links, vote, dice, line, count, mode == _SETTLING)
+        best, changed, draws = _elect(vote, dice, line, count, mode == _SETTLING)
         steps += 2 * width * count + draws * (40 + width * (count + width * (8 + width // 2)))
         status = _UNPLACED
         if _surprise(field.order, count, best, width) > _BEYOND_CHANCE:
@@ -172,14 +167,12 @@ def _estimate(
 
 
 @kernel(allocates=False)
-def _elect(
-    field: Tables, links: Links, vote: _Vote, dice: IntArray, line: int, count: int, last: bool
-) -> tuple[int, bool, int]:
+def _elect(vote: _Vote, dice: IntArray, line: int, count: int, last: bool) -> tuple[int, bool, int]:
     """Keep the best of a line's vector and some draws: its agreement, if it is new, the draws."""
-    vector, width, best = vote.vectors[line], len(vote.trial), np.int64(-1)
-    voters = vote.voters[:count]
+    vector, width, best = vote.space.vectors[line], len(vote.trial), np.int64(-1)
+    space, field, voters = vote.space, vote.space.field, vote.voters[:count]
     if vote.status[line] > _UNPLACED:
-        best = agreement(field, links, vote.vectors, voters, vector)
+        best = agreement(space, voters, vector)
     before, draws = best, 0
     while best < count and draws < (4 * _DRAWS if last else _DRAWS):
         # A rival agrees with the best on about one in q of the voters.
@@ -187,12 +180,12 @@ def _elect(
         if clear_lead and _surprise(field.order, count, best, width) > 3 * _BEYOND_CHANCE:
             break
         draws += 1
-        rank, _ = insert_at_random(field, links, vote.vectors, voters, vote.system, dice)
+        rank, _ = insert_at_random(space, voters, dice)
         if rank < width and not last:
             break
         vote.trial[:] = 0
-        substitute(field, vote.system, width, vote.trial)
-        agreeing = agreement(field, links, vote.vectors, voters, vote.trial)
+        substitute(field, space.system, vote.trial)
+        agreeing = agreement(space, voters, vote.trial)
         if agreeing > best:
             best = agreeing
             for c in range(width):

@@ -16,8 +16,7 @@ import numpy as np
 
 from fgraph.arrays import BoolArray, IntArray
 from fgraph.compiled import kernel
-from fgraph.fields.tables import Tables
-from fgraph.lowrank.echelon import CONTRADICTORY, clear, impose
+from fgraph.lowrank.echelon import CONTRADICTORY, Workspace, clear, impose, workspace
 from fgraph.lowrank.effort import OPERATIONS_PER_CALL, Effort
 from fgraph.lowrank.growth import blocks
 from fgraph.lowrank.observations import Links, Observations
@@ -62,7 +61,7 @@ class Grower:
         self.rank, self._largest = rank, min(rank, blocks.largest_possible(data))
         self._block = blocks.new_block(data, self._largest)
         self._front = _Front(np.zeros(4, np.int64), *np.zeros((4, data.lines), np.int64))
-        self._vectors = np.zeros((data.lines, 0), np.int64)
+        self._space = workspace(data, np.zeros((data.lines, 0), np.int64))
         self._starts = np.zeros(0, np.int64)
 
     def find(
@@ -98,19 +97,18 @@ class Grower:
         by about one visit to each observation.
         """
         data, front, width = self.data, self._front, len(block)
-        if self._vectors.shape[1] != width:
-            self._vectors = np.zeros((data.lines, width), np.int64)
-        self._vectors[block] = np.eye(width, dtype=np.int64)
+        if self._space.vectors.shape[1] != width:
+            self._space = workspace(data, np.zeros((data.lines, width), np.int64))
+        self._space.vectors[block] = np.eye(width, dtype=np.int64)
         front.state[:] = 0, 0, 0, -1
-        arguments = data.field.tables, data.links, front, self._vectors, self._block.system
-        self.effort.charge(_spread(*arguments, block))
+        self.effort.charge(_spread(self._space, front, block))
         while front.state[_HEAD] < front.state[_TAIL]:
-            self.effort.charge(_spread(*arguments, block[:0]))
+            self.effort.charge(_spread(self._space, front, block[:0]))
         lines, clash = front.known[: front.state[_KNOWN]].copy(), int(front.state[_CLASH])
         inner, outer, steps = _withdraw(data.links, front, wanted)
         self.effort.charge(steps)
         if clash < 0:
-            return Core(lines, self._vectors[lines], inner, outer)
+            return Core(lines, self._space.vectors[lines], inner, outer)
         self.floor = max(self.floor, width + 1)
         # A larger block is likeliest where this one failed.
         self._starts, self._block.state[blocks.STARTED] = np.array([clash]), 0
@@ -146,18 +144,16 @@ def rank_floor(data: Observations, most: int, effort: Effort) -> int:
 
 
 @kernel(allocates=False)
-def _spread(
-    field: Tables, links: Links, front: _Front, vectors: IntArray, system: IntArray, seeds: IntArray
-) -> int:
+def _spread(space: Workspace, front: _Front, seeds: IntArray) -> int:
     """Settle `seeds`, and then each line that the known ones determine. Returns the steps taken."""
-    state, width, steps = front.state, vectors.shape[1], 0
+    links, state, width, steps = space.links, front.state, space.vectors.shape[1], 0
     for line in seeds:
         _settle(links, front, line, width)
     while state[_HEAD] < state[_TAIL] and steps < OPERATIONS_PER_CALL:
         line = front.queue[state[_HEAD] % len(front.queue)]
         state[_HEAD] += 1
         front.status[line] = _IDLE
-        rank = _solve(field, links, front, vectors, system, line)
+        rank = _solve(space, front, line)
         eliminated = width if rank == width else front.contacts[line]
         steps += 2 * (links.start[line + 1] - links.start[line])
         steps += width * (front.contacts[line] + eliminated * (8 + width // 2))
@@ -185,19 +181,15 @@ def _settle(links: Links, front: _Front, line: int, width: int) -> None:
 
 
 @kernel(allocates=False, forceinline=True)
-def _solve(
-    field: Tables, links: Links, front: _Front, vectors: IntArray, system: IntArray, line: int
-) -> int:
+def _solve(space: Workspace, front: _Front, line: int) -> int:
     """The rank of a line's equations with known lines, or `CONTRADICTORY`. Full rank sets it."""
-    width, rank = vectors.shape[1], 0
-    clear(system, width)
+    links, rank = space.links, 0
+    clear(space.system, space.vectors.shape[1])
     for e in range(links.start[line], links.start[line + 1]):
-        other, value = links.other[e], np.int64(links.value[e])
-        if front.status[other] != _SETTLED:
-            continue
-        rank = impose(field, system, np.int64(rank), vectors[other], value, vectors[line])
-        if rank == CONTRADICTORY:
-            break
+        if front.status[links.other[e]] == _SETTLED:
+            rank = impose(space, np.int64(rank), e, space.vectors[line])
+            if rank == CONTRADICTORY:
+                break
     return rank
 
 

@@ -55,7 +55,7 @@ def fit(data: Observations, rank: int, effort: Effort) -> Fit:
             if grower.floor <= size:
                 found = repair(data, vectors[:, :size], order, effort, effort.spent + share)
                 if found is not None:
-                    return Fit(_padded(found, rank), grower.floor, blocks)
+                    return Fit(padded(found, rank), grower.floor, blocks)
         until = effort.spent + patience
         while not stalled and grower.find(nonzero, until):
             pass  # only a contradiction is of use here, and it may lie among the easy lines
@@ -123,7 +123,7 @@ def _join(
     data: Observations, vectors: IntArray, placed: BoolArray, core: Core, effort: Effort
 ) -> None:
     """Place a core as (L·G, G⁻¹·R), with a G under which it agrees with the placed lines."""
-    new, field = _padded(core.vectors, vectors.shape[1]), data.field
+    new, field = padded(core.vectors, vectors.shape[1]), data.field
     size = max(core.width, int(np.flatnonzero(vectors.any(0)).max(initial=0)) + 1)
     if placed.any() and size <= _WIDEST_JOIN:
         equations = _joining_equations(data, vectors[:, :size], placed, core.lines, new[:, :size])
@@ -164,10 +164,8 @@ def _joining_equations(
 def _invertible_solution(
     field: fields.Field, equations: IntArray, size: int, effort: Effort
 ) -> IntArray | None:
-    if (
-        not len(equations)
-        or (one := fields.solve(field, equations[:, :-1], equations[:, -1])) is None
-    ):
+    one = fields.solve(field, equations[:, :-1], equations[:, -1]) if len(equations) else None
+    if one is None:
         return None
     free = fields.null_space(field, equations[:, :-1])
     for _ in range(20):  # even over GF(2), more than a quarter of all matrices are invertible
@@ -188,7 +186,5 @@ def _placing_order(
     return np.concatenate([lines, last[~placed[last]]])
 
 
-def _padded(vectors: IntArray, width: int) -> IntArray:
-    padded = np.zeros((len(vectors), width), np.int64)
-    padded[:, : vectors.shape[1]] = vectors
-    return padded
+def padded(vectors: IntArray, width: int) -> IntArray:
+    return np.hstack([vectors, np.zeros((len(vectors), width - vectors.shape[1]), vectors.dtype)])

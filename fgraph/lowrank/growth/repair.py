@@ -13,10 +13,17 @@ import numpy as np
 
 from fgraph.arrays import BoolArray, IntArray
 from fgraph.compiled import kernel
-from fgraph.fields.tables import Tables
-from fgraph.lowrank.echelon import agreement, dot, draw, insert_at_random, new_system, substitute
+from fgraph.lowrank.echelon import (
+    Workspace,
+    agreement,
+    draw,
+    holds,
+    insert_at_random,
+    substitute,
+    workspace,
+)
 from fgraph.lowrank.effort import Effort
-from fgraph.lowrank.observations import Links, Observations
+from fgraph.lowrank.observations import Observations
 
 _HEAD, _TAIL = range(2)
 _RELUCTANCE = 8  # a move is taken this many times less often for each further broken observation
@@ -27,18 +34,12 @@ class _Walk(NamedTuple):
     queue: IntArray  # a ring that holds an end of every broken observation
     waiting: BoolArray
     placed: BoolArray
-    vectors: IntArray
     trial: IntArray
     edges: IntArray  # the links of one line to placed ones
-    system: IntArray
 
 
 def repair(
-    data: Observations,
-    vectors: IntArray,
-    order: IntArray,
-    effort: Effort,
-    until: float = math.inf,
+    data: Observations, vectors: IntArray, order: IntArray, effort: Effort, until: float = math.inf
 ) -> IntArray | None:
     """A fit of every observation, or None if `effort` runs out or comes to have spent `until`.
 
@@ -54,24 +55,21 @@ def repair(
         queue=np.concatenate([first, np.zeros(data.lines - len(first), np.int64)]),
         waiting=np.bincount(first, minlength=data.lines) > 0,
         placed=placed,
-        vectors=np.array(vectors, np.int64, order="C"),
         trial=np.zeros(vectors.shape[1], np.int64),
         edges=np.zeros(data.degrees.max(initial=0), np.int64),
-        system=new_system(vectors.shape[1]),
     )
+    space = workspace(data, vectors.copy())
     while walk.ends[_HEAD] < walk.ends[_TAIL]:
         if not effort.allows(until):
             return None
-        effort.charge(
-            _walk(data.field.tables, data.links, walk, effort.dice, effort.operations(until))
-        )
-    return walk.vectors
+        effort.charge(_walk(space, walk, effort.dice, effort.operations(until)))
+    return space.vectors
 
 
 @kernel(allocates=False)
-def _walk(field: Tables, links: Links, walk: _Walk, dice: IntArray, allowed: int) -> int:
+def _walk(space: Workspace, walk: _Walk, dice: IntArray, allowed: int) -> int:
     """Move the queued lines in turn. Returns the steps taken."""
-    steps, width = 0, len(walk.trial)
+    (field, links, vectors, system), steps, width = space, 0, len(walk.trial)
     while walk.ends[_HEAD] < walk.ends[_TAIL] and steps < allowed:
         line = walk.queue[walk.ends[_HEAD] % len(walk.queue)]
         walk.ends[_HEAD] += 1
@@ -83,26 +81,24 @@ def _walk(field: Tables, links: Links, walk: _Walk, dice: IntArray, allowed: int
             count += walk.placed[links.other[e]]
         edges, before = walk.edges[:count], 0
         if walk.placed[line]:
-            before = agreement(field, links, walk.vectors, edges, walk.vectors[line])
+            before = agreement(space, edges, vectors[line])
             if before == count:
                 continue
-        _, inserted = insert_at_random(field, links, walk.vectors, edges, walk.system, dice)
+        _, inserted = insert_at_random(space, edges, dice)
         for c in range(width):
             walk.trial[c] = draw(dice, field.order)
-        substitute(field, walk.system, width, walk.trial)
+        substitute(field, system, walk.trial)
         steps += width * (4 * degree + inserted * (8 + width // 2))
-        worse = before - agreement(field, links, walk.vectors, edges, walk.trial) if before else 0
+        worse = before - agreement(space, edges, walk.trial) if before else 0
         while worse > 0 and draw(dice, np.int64(_RELUCTANCE)) == 0:
             worse -= 1
         if worse <= 0:
             for c in range(width):
-                walk.vectors[line, c] = walk.trial[c]
+                vectors[line, c] = walk.trial[c]
         walk.placed[line] = True
         for e in edges:
             other = links.other[e]
-            if walk.waiting[other]:
-                continue
-            if dot(field, walk.vectors[line], walk.vectors[other]) != links.value[e]:
+            if not (walk.waiting[other] or holds(space, e, vectors[line])):
                 walk.waiting[other] = True
                 walk.queue[walk.ends[_TAIL] % len(walk.queue)] = other
                 walk.ends[_TAIL] += 1

@@ -33,7 +33,6 @@ def repaired(system: BilinearSystem, near: IntArray, effort: Effort) -> Iterator
     """The exact fit to which a local search leads from a flat assignment, if there is one."""
     if not (system.noise or system.unary):
         vectors = near.reshape(-1, system.rank)[system.variables]
-        if (
-            found := repair(system.observations, vectors, np.zeros(0, np.int64), effort)
-        ) is not None:
+        found = repair(system.observations, vectors, np.zeros(0, np.int64), effort)
+        if found is not None:
             yield system.flat(found)

@@ -32,12 +32,8 @@ _TOO_LONG = 0.25  # for one block, with no look at the clock
 class BeliefMatrices:
     """The beliefs of the rows of L and the columns of R. It is a `MessageView` too.
 
-    Args:
-        system: The matrix, with any evidence.
-        context: The run, whose observer is told of each step.
-        echo: Whether to subtract the echo, and to update the rows and then the columns, in 32
-            bits. Otherwise all are updated at once, as in the paper.
-        smoothing: The share of uniform in each message.
+    Each message has the share `smoothing` of uniform. `echo` subtracts the echo, and updates the
+    rows and then the columns, in 32 bits. Otherwise all are updated at once, as in the paper.
     """
 
     whole_belief = True

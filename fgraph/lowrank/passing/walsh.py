@@ -29,9 +29,7 @@ _SET_UP = 4  # sweeps that take as long as linking the lines and filling the arr
 class WalshMessages:
     """A message in each direction of each observation, and lines that can be pinned.
 
-    Args:
-        system: A matrix over GF(2), of a rank that `sweep_cost` accepts. Evidence is ignored.
-        threads: How many to use. The result does not depend on it.
+    Evidence is ignored. The result does not depend on the number of `threads`.
 
     Attributes:
         beliefs: For each line, the product of its messages. Its own pin is left out.

@@ -25,14 +25,6 @@ class IndexCode:
     does not know a message. So receiver i forms decoding[i]·y, and subtracts what it knows.
     No scalar linear code over this field is shorter than `lower_bound`.
 
-    Args:
-        field: The field of the symbols.
-        receivers: Their names, in order.
-        matrix: The fitting matrix of least rank that was found.
-        transmissions: A row of coefficients for each symbol that is sent.
-        decoding: A row of weights on those symbols for each receiver.
-        lower_bound: A proved bound on the length.
-
     Example:
         >>> from fgraph_models import minrank
         >>> code = minrank([("a", "b"), ("b", "a")])
@@ -58,14 +50,9 @@ class IndexCode:
         return self.rank == self.lower_bound
 
     def encode(self, messages: ArrayLike | Mapping[Name, ArrayLike]) -> IntArray:
-        """The broadcast.
+        """The broadcast of `messages`, given by receiver or in the order of `receivers`.
 
-        Args:
-            messages: By receiver, or in the order of `receivers`. Each is one symbol, or a row of
-                symbols that are coded side by side.
-
-        Raises:
-            InputError: A message is missing, or holds what is no element.
+        Each is one symbol, or a row of symbols that are coded side by side.
         """
         if isinstance(messages, Mapping):
             messages = cast(ArrayLike, [_message(messages, name) for name in self.receivers])
@@ -74,16 +61,7 @@ class IndexCode:
     def decode(
         self, receiver: Hashable, broadcast: ArrayLike, known: Mapping[Name, ArrayLike]
     ) -> IntArray | int:
-        """The message for one receiver.
-
-        Args:
-            receiver: Its name.
-            broadcast: What `encode` gave.
-            known: The messages that it already has, by receiver.
-
-        Raises:
-            InputError: There is no such receiver, or a message that it needs is missing.
-        """
+        """The message for `receiver`, from what `encode` gave and those `known`, by receiver."""
         field, (weights, side) = self.field, self._rule(receiver)
         total = field.matmul(weights, field.elements(broadcast, "symbol"))
         for j in np.flatnonzero(side).tolist():

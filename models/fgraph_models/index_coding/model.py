@@ -34,14 +34,6 @@ class IndexCoding(Model):
         receivers: Further receivers, which need have no edge.
         undirected: Whether each edge counts both ways. By default the graph or the file says.
         keep_zeros: Whether an edge counts if it is marked 0 or false. By default it is refused.
-
-    Raises:
-        InputError: The graph cannot be read.
-
-    Example:
-        >>> import fgraph
-        >>> fgraph.solve(IndexCoding([("a", "b"), ("b", "a")])).answer
-        <IndexCode of length 1 over GF(2), proved shortest>
     """
 
     def __init__(
@@ -68,20 +60,9 @@ class IndexCoding(Model):
         encoding: str | None = None,
         keep_zeros: bool | None = None,
     ) -> IndexCoding:
-        """The problem in a file. What the reader decides on its own comes as an `InputWarning`.
+        """The problem in a file, or `-` for standard input. The keywords are the command's flags.
 
-        Args:
-            source: The file, which may be compressed, or "-" for standard input.
-            field: The field of the code.
-            undirected: Whether each edge counts both ways. An edge such as `1-2` needs it.
-            format: One of those in the manual. By default the content tells.
-            header: Whether the first line of a list of edges is a heading.
-            encoding: The encoding of the text, where it cannot be detected.
-            keep_zeros: Whether an edge counts if it is marked 0 or false.
-
-        Raises:
-            FormatError: The file cannot be read, or can be read in two ways.
-            LimitError: There are too many receivers.
+        What the reader decides on its own comes as an `InputWarning`.
         """
         receivers, edges = read_edges(source, format, header, undirected, encoding, keep_zeros)
         return cls(edges, field, receivers=receivers, undirected=undirected)
@@ -155,19 +136,8 @@ def minrank(
 ) -> IndexCode:
     """The shortest scalar linear index code that can be found.
 
-    Args:
-        graph: Who knows which message, as for `IndexCoding`.
-        field: The field, or its order.
-        receivers: Further receivers, which need have no edge.
-        undirected: Whether each edge counts both ways. By default the graph or the file says.
-        keep_zeros: Whether an edge counts if it is marked 0 or false. By default it is refused.
-        **options: Arguments of `fgraph.solve`, such as `time_limit`.
-
-    Returns:
-        A valid code. Its `proved` says whether none is shorter.
-
-    Raises:
-        InputError: The graph cannot be read.
+    The arguments are those of `IndexCoding`, and `options` such as `time_limit` those of
+    `fgraph.solve`. The code is always valid, and its `proved` says whether none is shorter.
 
     Example:
         >>> minrank([(0, 1), (1, 2), (2, 0)])

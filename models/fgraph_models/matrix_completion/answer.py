@@ -17,7 +17,9 @@ from fgraph.clock import Deadline, within
 from fgraph.errors import InputError, LimitError
 from fgraph.formats import Source
 from fgraph.limits import counted
-from fgraph.lowrank import Certainties, Observations, Residuals, lowered
+from fgraph.lowrank import Observations, Residuals
+from fgraph.lowrank.certainty.verdicts import Certainties
+from fgraph.lowrank.lowering import lowered
 from fgraph_models.matrix_completion import inputs, storage
 from fgraph_models.matrix_completion.inputs import Noise
 
@@ -57,13 +59,6 @@ class Completion:
         blocks: Lines from which a proof may grow.
         settled: Whether to keep this fit even if one of lower rank turns up.
         time_limit: Seconds for the certainties, from their first use.
-
-    Example:
-        >>> import fgraph
-        >>> from fgraph_models import MatrixCompletion
-        >>> answer = fgraph.solve(MatrixCompletion([[1, 2], [2, None]], field=5, rank=1)).answer
-        >>> answer.entries(1, 1).item(), answer.certainty(1, 1).item()
-        (4, 'proved')
     """
 
     def __init__(
@@ -143,11 +138,7 @@ class Completion:
         return self._certainties.census[1]
 
     def to_array(self, fill: bool = False) -> np.ma.MaskedArray[Any, Any]:
-        """The whole matrix. Doubtful and open entries are masked, unless `fill` is set.
-
-        Raises:
-            LimitError: It is too large to form. Use `entries`, or `left` and `right`.
-        """
+        """The whole matrix. Doubtful and open entries are masked, unless `fill` is set."""
         check_dense(self.shape)
         hidden = np.zeros(self.shape, np.bool_) if fill else self._kinds >= _DOUBTFUL
         return np.ma.MaskedArray(self.field.matmul(self.left, self.right), hidden)
@@ -155,28 +146,14 @@ class Completion:
     def entries(
         self, rows: ArrayLike, cols: ArrayLike, fill: bool = False
     ) -> np.ma.MaskedArray[Any, Any]:
-        """Some entries, without forming the matrix.
-
-        Args:
-            rows: Row numbers, from 0.
-            cols: Column numbers, which broadcast with them.
-            fill: Whether to give doubtful and open entries too, and not mask them.
-
-        Raises:
-            InputError: A place lies outside the matrix.
-        """
+        """The entries of `to_array` at `rows` and `cols`, which broadcast, without forming it."""
         i, j, shape = self._places(rows, cols)
         hidden = np.zeros(len(i), np.bool_) if fill else self._certainties.kinds(i, j) >= _DOUBTFUL
         values = self._data.product(self._fit.vectors, i, j)
         return np.ma.MaskedArray(values.reshape(shape), hidden.reshape(shape))
 
     def certainty(self, rows: ArrayLike | None = None, cols: ArrayLike | None = None) -> Array:
-        """The certainty of every entry as a string, or of those at `rows` and `cols` only.
-
-        Raises:
-            InputError: Only one of the two is given, or an index is outside the matrix.
-            LimitError: The whole matrix is asked for, and is too large.
-        """
+        """The certainty of every entry as a string, or of those at `rows` and `cols` only."""
         if rows is None and cols is None:
             check_dense(self.shape)
             limits.check_memory("the certainty of each entry", 33 * self.shape[0] * self.shape[1])
@@ -217,37 +194,16 @@ class Completion:
     def save(self, path: str | os.PathLike[str], numbers: storage.Numbers | None = None) -> None:
         """Write the factors and the observations as an .npz file, whole or not at all.
 
-        Args:
-            path: The file to write.
-            numbers: Those by which `--entry` is to know the rows and the columns, if not from 0.
-
-        Raises:
-            InputError: The file cannot be written.
+        `--entry` is to know the rows and the columns by these `numbers`, if not from 0.
         """
         blocks = [block for block in self._blocks if len(block) == self.rank]
-        storage.save(path, storage.Saved(self._fit, self._asked, self._floor, blocks), numbers)
+        storage.save(path, self._fit, self._asked, self._floor, blocks, numbers)
 
     @classmethod
     def load(cls, source: Source) -> Completion:
-        """The answer that `save` wrote. Its certainties are worked out anew from the file.
-
-        Args:
-            source: A path, or "-" for standard input.
-
-        Raises:
-            FormatError: It holds no saved completion.
-        """
-        fit, asked, floor, blocks = storage.load(source)
-        noise: Noise = "auto" if fit.noise is None else fit.noise
-        return cls(
-            fit.data,
-            fit.vectors,
-            noise=noise,
-            asked=asked,
-            floor=floor,
-            blocks=blocks,
-            settled=True,
-        )
+        """The answer that `save` wrote. Its certainties are worked out anew from the file."""
+        data, vectors, known = storage.load(source)
+        return cls(data, vectors, settled=True, **known)
 
     @cached_property
     def _certainties(self) -> Certainties:
@@ -292,11 +248,8 @@ class Completion:
 
 def _listed(heading: str, items: Iterable[str]) -> str:
     some = list(itertools.islice(items, _LISTED + 1))
-    return (
-        f"{heading}: {' '.join(some[:_LISTED])}{' ...' * (len(some) > _LISTED)}"
-        if some
-        else heading
-    )
+    more = " ..." * (len(some) > _LISTED)
+    return f"{heading}: {' '.join(some[:_LISTED])}{more}" if some else heading
 
 
 def check_dense(shape: tuple[int, ...]) -> None:

@@ -31,10 +31,6 @@ class MatrixCompletion(Problem):
             With "auto" it is estimated, and reported as the answer's `noise`.
         mask: True at each further entry that is missing.
 
-    Raises:
-        InputError: A value is not in the field, or the shape, the rank or the noise is not valid.
-        LimitError: The matrix or the rank is too large.
-
     Example:
         >>> import fgraph
         >>> problem = MatrixCompletion([[1, 2], [2, None]], field=5, rank=1)
@@ -66,20 +62,7 @@ class MatrixCompletion(Problem):
         rank: int | None = None,
         noise: Noise = 0.0,
     ) -> Self:
-        """The problem with X[rows[k], cols[k]] = values[k], counting from 0.
-
-        Args:
-            rows: The row of each observation.
-            cols: Its column.
-            values: Its value.
-            shape: The numbers of rows and columns.
-            field: As for the class.
-            rank: As for the class.
-            noise: As for the class.
-
-        Raises:
-            InputError: An entry lies outside the shape, or is no element.
-        """
+        """The problem with X[rows[k], cols[k]] = values[k], counting from 0."""
         return cls(inputs.from_list(rows, cols, values, shape, field), rank=rank, noise=noise)
 
     @classmethod
@@ -93,18 +76,9 @@ class MatrixCompletion(Problem):
         noise: Noise = 0.0,
         **reader_options: Any,
     ) -> Self:
-        """The problem in a file of any kind that `fgraph complete` reads, with the same options.
+        """The problem in a file of any kind that `fgraph complete` reads; `-` is standard input.
 
-        Args:
-            source: A path, or `-` for standard input.
-            field: The field, or its order.
-            poly: Its polynomial, if that is not Conway's.
-            rank: As for the class.
-            noise: As for the class.
-            **reader_options: Those of `fgraph.formats.read_matrix`.
-
-        Raises:
-            FormatError: The file cannot be read, or can be read in two ways.
+        `poly` is the field's polynomial, and `reader_options` are those of `read_matrix`.
         """
         field = as_field(field)
         field = field if poly is None else Field(field.order, poly)
@@ -126,27 +100,13 @@ class MatrixCompletion(Problem):
     ) -> Planted:
         """A uniformly random m x n matrix of this rank, whose `truth` is (left, right).
 
-        Success is a fit of every observation with 97% of all entries right. With noise, it is the
-        exact matrix.
-
-        Args:
-            rng: The source of randomness.
-            n: The number of columns.
-            m: The number of rows, which defaults to n.
-            field: The field, or its order.
-            rank: The rank r.
-            kappa: κ, the mean number of observations for each of the r(m + n − r) unknowns.
-            p: Instead of `kappa`, the chance that an entry is observed.
-            noise: The chance that an observation is wrong.
-
-        Raises:
-            InputError: Not exactly one of `kappa` and `p` is given, or a value is out of range.
+        It is square without `m`. Give either `p`, the chance that an entry is observed, or `kappa`,
+        the mean number of observations for each of the r(m + n − r) unknowns. Success is a fit of
+        every observation with 97% of all entries right. With noise, it is the exact matrix.
         """
         field, shape = as_field(field), inputs.checked_shape((n if m is None else m, n))
-        rank, noise = (
-            whole_number(inputs.checked_rank(rank), "the rank"),
-            inputs.checked_chance(noise, field),
-        )
+        rank = whole_number(inputs.checked_rank(rank), "the rank")
+        noise = inputs.checked_chance(noise, field)
         chance = planting.density(shape, rank, kappa, p)
         data, truth = planting.plant(rng, field, shape, rank, chance, noise)
         return Planted(

@@ -12,7 +12,8 @@ from fgraph import fields, limits
 from fgraph.arrays import IntArray
 from fgraph.errors import InputError
 from fgraph.fields import Field
-from fgraph.lowrank import Observations, degrees_of_freedom
+from fgraph.lowrank import Observations
+from fgraph.lowrank.observations import degrees_of_freedom
 from fgraph.protocols import Result
 
 COMPLETE = 0.97  # of all entries; at few observations some lines are always undetermined

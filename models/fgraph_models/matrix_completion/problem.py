@@ -8,15 +8,17 @@ from typing import Self
 import numpy as np
 
 from fgraph import FactorGraph, Field, InputError, Model, Result, limits
-from fgraph.lowrank import Observations, matrix_graph
-from fgraph.protocols import Assignment, Layout, Task
+from fgraph.arrays import FloatArray, IntArray
+from fgraph.lowrank import Observations
+from fgraph.lowrank.system import matrix_graph
+from fgraph.protocols import Assignment, Board, Layer, Layout, Task
 from fgraph_models.matrix_completion import inputs
 from fgraph_models.matrix_completion.answer import Completion
 from fgraph_models.matrix_completion.inputs import Noise
-from fgraph_models.matrix_completion.layout import completion_layout
 
 LIKELY_NOISE = 0.05
 """What solvers are told first when the noise is not known. A rough value serves them."""
+_SURE = 0.99
 
 
 class Problem(Model):
@@ -82,4 +84,26 @@ class Problem(Model):
         )
 
     def layout(self, graph: FactorGraph) -> Layout:
-        return completion_layout(self.observations, graph)
+        """The paper's Figure 3. An entry shows once its row of L and column of R are sure."""
+        data, (m, n), domain = self.observations, self.shape, graph.domain_of(0)
+        given = np.full(data.shape, -1)
+        given[data.rows, data.cols] = data.values
+
+        def fill(states: IntArray, sureness: FloatArray) -> IntArray:
+            vectors, sure = domain.values(states), sureness >= _SURE
+            zero = sure & (states == 0)
+            known = (sure[:m, None] & sure[m:]) | zero[:m, None] | zero[m:]
+            return np.where(known, data.field.matmul(vectors[:m], vectors[m:].T), -1)
+
+        entries = list(enumerate(zip(data.rows, data.cols, data.values, strict=True)))
+        return Layout(
+            title=f"Completing a matrix: {m} × {n} over {data.field}, rank {domain.width}",
+            layers=[
+                Layer("rows of L", variables=range(m)),
+                Layer("entries", factors=np.lexsort((data.cols, data.rows)).tolist()),
+                Layer("columns of R", variables=range(m, m + n)),
+            ],
+            captions={k: str(value) for k, (_, _, value) in entries},
+            meanings={k: f"X[{i},{j}] = ⟨L[{i}], R[{j}]⟩ = {x}" for k, (i, j, x) in entries},
+            board=Board("X = L · R", given, fill),
+        )

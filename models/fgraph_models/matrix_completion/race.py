@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fgraph import RefusalError, Result, Status
-from fgraph.lowrank import consensus_cost, is_telling
+from fgraph.lowrank.evidence import is_telling
+from fgraph.lowrank.growth.consensus import consensus_cost
 from fgraph.racing import Race, Runner
 from fgraph.work import seconds
 from fgraph_models.matrix_completion.problem import LIKELY_NOISE

@@ -10,7 +10,8 @@ import numpy as np
 from fgraph import InputError, RefusalError, Result, Status
 from fgraph.clock import within
 from fgraph.limits import MAX_DIMENSION
-from fgraph.lowrank import Effort, Residuals, rank_floor
+from fgraph.lowrank import Effort, Residuals
+from fgraph.lowrank.growth.cores import rank_floor
 from fgraph.protocols import Assignment, Solve
 from fgraph_models.matrix_completion.problem import Problem
 from fgraph_models.matrix_completion.race import RankRace

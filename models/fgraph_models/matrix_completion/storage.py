@@ -9,16 +9,16 @@ import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from fgraph import limits
-from fgraph.arrays import Array
+from fgraph.arrays import Array, IntArray
 from fgraph.errors import InputError
 from fgraph.fields import Field
 from fgraph.formats import Document, Source
-from fgraph.lowrank import Residuals
+from fgraph.lowrank import Observations, Residuals
 from fgraph.output import atomic_write, check_writable
 from fgraph_models.matrix_completion import inputs
 
@@ -27,13 +27,7 @@ _NO_RANK = -1
 _NUMBERS = ("row_numbers", "col_numbers")
 
 Numbers: TypeAlias = tuple[Sequence[int], Sequence[int]]  # that a file gives its rows and columns
-
-
-class Saved(NamedTuple):
-    fit: Residuals
-    asked: int | None
-    floor: int
-    blocks: Sequence[Sequence[int]]
+Saved: TypeAlias = tuple[Observations, IntArray, dict[str, Any]]  # the arguments of `Completion`
 
 
 def check_path(path: str | os.PathLike[str]) -> None:
@@ -46,9 +40,16 @@ def check_path(path: str | os.PathLike[str]) -> None:
                 raise InputError(f"cannot write {path}: {problem}")
 
 
-def save(path: str | os.PathLike[str], saved: Saved, numbers: Numbers | None = None) -> None:
+def save(
+    path: str | os.PathLike[str],
+    fit: Residuals,
+    asked: int | None,
+    floor: int,
+    blocks: Sequence[Sequence[int]],
+    numbers: Numbers | None,
+) -> None:
     check_path(path)
-    data, vectors = saved.fit.data, saved.fit.vectors
+    data, vectors = fit.data, fit.vectors
     numbered = zip(_NUMBERS, numbers or (), strict=False)
     content = io.BytesIO()  # a zip file wants to seek, which a pipe cannot
     np.savez(
@@ -62,11 +63,11 @@ def save(path: str | os.PathLike[str], saved: Saved, numbers: Numbers | None = N
         rows=data.rows.astype(np.int32),
         cols=data.cols.astype(np.int32),
         values=data.values.astype(np.min_scalar_type(data.field.order - 1)),
-        noise=saved.fit.assumed,
-        noise_estimated=saved.fit.noise is None,
-        rank_asked=_NO_RANK if saved.asked is None else saved.asked,
-        rank_at_least=saved.floor,
-        blocks=np.array(saved.blocks, np.int64).reshape(len(saved.blocks), vectors.shape[1]),
+        noise=fit.assumed,
+        noise_estimated=fit.noise is None,
+        rank_asked=_NO_RANK if asked is None else asked,
+        rank_at_least=floor,
+        blocks=np.array(blocks, np.int64).reshape(len(blocks), vectors.shape[1]),
         **{name: own for name, own in numbered if own != range(len(own))},  # type: ignore[arg-type]
     )
     with atomic_write(path, "wb") as stream:
@@ -116,6 +117,7 @@ def _contents(arrays: Mapping[str, Array]) -> Saved:
     if not noise and data.misfits(vectors).any():
         raise InputError("the factors in this file do not fit its observations")
     blocks = arrays["blocks"].reshape(-1, rank).tolist() if rank else []
-    fit = Residuals(data, vectors, None if arrays.get("noise_estimated") else noise)
     asked = int(arrays["rank_asked"])
-    return Saved(fit, None if asked == _NO_RANK else asked, int(arrays["rank_at_least"]), blocks)
+    known = {"noise": "auto" if arrays.get("noise_estimated") else noise, "blocks": blocks}
+    known |= {"asked": None if asked == _NO_RANK else asked, "floor": int(arrays["rank_at_least"])}
+    return data, vectors, known

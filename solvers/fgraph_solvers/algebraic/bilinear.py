@@ -8,14 +8,9 @@ import attrs
 
 from fgraph import Context, FactorGraph, Outcome, Status
 from fgraph.limits import check_memory
-from fgraph.lowrank import (
-    BilinearSystem,
-    Effort,
-    bilinear_system,
-    consensus_cost,
-    consensus_fits,
-    fit,
-)
+from fgraph.lowrank import BilinearSystem, Effort, bilinear_system
+from fgraph.lowrank.growth.consensus import consensus_cost, consensus_fits
+from fgraph.lowrank.growth.fitting import fit
 from fgraph.work import seconds
 
 # Structured data can be far easier than their density says, so an estimate counts for less beyond

@@ -27,6 +27,7 @@ from fgraph.cli import (
     trace_summary,
 )
 from fgraph.formats import Document, MatrixFile, ReadOptions, read_matrix
+from fgraph.lowrank import Observations
 from fgraph_models.matrix_completion import Completion, MatrixCompletion, inputs, storage
 from fgraph_models.matrix_completion.commands.report import Outputs, numbers_of
 
@@ -97,12 +98,13 @@ def complete(
     ):
         if trace is not None:
             raise fgraph.InputError(f"{file} is a finished fit, so there is no run to trace")
-        _show_saved(file, outputs, field, poly, rank, _noise(noise))
+        _show_saved(file, outputs, field, bool(poly or rank is not None or _noise(noise)))
     if field is None:
         raise fgraph.InputError("give the order of the field, such as --field 2")
     over, chosen = fgraph.Field(field, poly), chosen_solver(solver, settings, trace)
     rank, chance = inputs.checked_rank(rank), inputs.checked_noise(_noise(noise), over)
-    problem, read = _read(file, over, rank, chance, outputs, options)
+    data, read = _read(file, over, outputs, options)
+    problem = MatrixCompletion(data, rank=rank, noise=chance)
     run: dict[str, Any] = {"seed": seed, "time_limit": time_limit, "progress": True}
     if trace is None:
         _report(fgraph.solve(problem, chosen, **run), read, over, outputs)
@@ -112,21 +114,14 @@ def complete(
 
 
 def _read(
-    file: str,
-    field: fgraph.Field,
-    rank: int | None,
-    noise: inputs.Noise,
-    outputs: Outputs,
-    options: dict[str, object],
-) -> tuple[MatrixCompletion, MatrixFile]:
+    file: str, field: fgraph.Field, outputs: Outputs, options: dict[str, object]
+) -> tuple[Observations, MatrixFile]:
     with _status("reading", os.path.isfile(file) and os.path.getsize(file) > 10 * _LARGE):  # noqa: PTH113, PTH202
         read = read_matrix(file, order=field.order, poly=field.poly, **options)
     outputs.check_size(numbers_of(read), read)
-    problem = MatrixCompletion.from_entries(
-        read.rows, read.cols, read.values, read.shape, field, rank, noise
-    )
-    data = problem.observations  # one copy of millions of entries is enough
-    return problem, attrs.evolve(read, rows=data.rows, cols=data.cols, values=data.values)
+    data = inputs.from_list(read.rows, read.cols, read.values, read.shape, field)
+    # One copy of millions of entries is enough.
+    return data, attrs.evolve(read, rows=data.rows, cols=data.cols, values=data.values)
 
 
 def _report(
@@ -155,27 +150,16 @@ def _noise(text: str) -> inputs.Noise:
         raise fgraph.InputError(f"expected --noise to be a number or auto; got {text!r}") from None
 
 
-def _show_saved(
-    file: str,
-    outputs: Outputs,
-    field: int | None,
-    poly: str | None,
-    rank: int | None,
-    noise: inputs.Noise,
-) -> None:
+def _show_saved(file: str, outputs: Outputs, field: int | None, has_settings: bool) -> None:
     """Print from saved factors, with no new run."""
     answer = Completion.load(file)
-    if field not in (None, answer.field.order) or poly or rank is not None or noise:
+    if field not in (None, answer.field.order) or has_settings:
         raise fgraph.InputError(
             f"{file} is a finished fit over {answer.field}; it takes no field, rank or noise"
         )
     outputs.check_size(numbers := storage.load_numbers(file, answer.shape))
-    status, graph = fgraph.Status.SOLVED, fgraph.FactorGraph()
-    outputs.write(
-        fgraph.Result(
-            status=status, solver="file", task="find", seed=0, graph=graph, answer=answer
-        ),
-        numbers,
-    )
+    run: dict[str, Any] = {"solver": "file", "task": "find", "seed": 0, "answer": answer}
+    result = fgraph.Result(status=fgraph.Status.SOLVED, graph=fgraph.FactorGraph(), **run)
+    outputs.write(result, numbers)
     size = f"{answer.shape[0]:,} x {answer.shape[1]:,} over {answer.field}"
     finish(True, f"{size}; {answer.summary()}")

@@ -19,18 +19,8 @@ from fgraph_models.matrix_completion.plots import plot_completion
 from fgraph_models.matrix_completion.storage import Numbers, check_path
 
 _BYTES_PRINTED, _BYTES_IN_JSON = 48, 144  # for each entry, on its way out
-_KEYS = (
-    "rank",
-    "minimal",
-    "unique",
-    "counts",
-    "noise",
-    "corrected",
-    "corrupt_rows",
-    "corrupt_columns",
-    "certainty",
-    "matrix",
-)
+_ATTRIBUTES = ("rank", "minimal", "unique", "counts", "noise")
+_ARRAYS = ("corrected", "corrupt_rows", "corrupt_columns")
 
 
 def _places(texts: list[str]) -> list[tuple[int, int]]:
@@ -97,7 +87,7 @@ class Outputs:
         answer: Completion | None = result.answer
         if answer is None:
             if self.as_json:
-                print_json(result, **dict.fromkeys(_KEYS))
+                print_json(result, **dict.fromkeys([*_ATTRIBUTES, *_ARRAYS, "certainty", "matrix"]))
             return
         if self.factors is not None:
             answer.save(self.factors, numbers)
@@ -118,14 +108,8 @@ class Outputs:
 
     def _description(self, answer: Completion, whole: bool) -> dict[str, Any]:
         return {
-            "rank": answer.rank,
-            "minimal": answer.minimal,
-            "unique": answer.unique,
-            "counts": answer.counts,
-            "noise": answer.noise,
-            "corrected": answer.corrected.tolist(),
-            "corrupt_rows": answer.corrupt_rows.tolist(),
-            "corrupt_columns": answer.corrupt_columns.tolist(),
+            **{name: getattr(answer, name) for name in _ATTRIBUTES},
+            **{name: getattr(answer, name).tolist() for name in _ARRAYS},
             "certainty": answer.certainty().tolist() if whole else None,
             "matrix": answer.to_array(self.fill).tolist() if whole else None,
         }
@@ -137,9 +121,5 @@ class Outputs:
     def _entries(self, answer: Completion, numbers: Numbers) -> list[dict[str, Any]]:
         rows, cols = self._positions(numbers)
         values, kinds = answer.entries(rows, cols, self.fill), answer.certainty(rows, cols)
-        return [
-            {"row": i, "col": j, "value": value, "certainty": kind}
-            for (i, j), value, kind in zip(
-                self.places, values.tolist(), kinds.tolist(), strict=True
-            )
-        ]
+        entries = zip(self.places, values.tolist(), kinds.tolist(), strict=True)
+        return [{"row": i, "col": j, "value": x, "certainty": kind} for (i, j), x, kind in entries]
