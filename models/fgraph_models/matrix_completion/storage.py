@@ -118,6 +118,6 @@ def _contents(arrays: Mapping[str, Array]) -> Saved:
         raise InputError("the factors in this file do not fit its observations")
     blocks = arrays["blocks"].reshape(-1, rank).tolist() if rank else []
     asked = int(arrays["rank_asked"])
-    known = {"noise": "auto" if arrays.get("noise_estimated") else noise, "blocks": blocks}
+    known: dict[str, Any] = {"noise": "auto" if arrays.get("noise_estimated") else noise}
     known |= {"asked": None if asked == _NO_RANK else asked, "floor": int(arrays["rank_at_least"])}
-    return data, vectors, known
+    return data, vectors, known | {"blocks": blocks}
