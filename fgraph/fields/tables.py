@@ -16,13 +16,6 @@ class Tables(NamedTuple):
 
     With g a generator and n = order − 1, `exp[k]` is g^k for k < 2n, and 0 from there on.
     `log[0]` is 2n, so `exp[log[a] + log[b]]` is a·b with no test for zero.
-
-    Attributes:
-        prime: The characteristic.
-        order: The number of elements.
-        exp: The powers of g.
-        log: The logarithm of each element.
-        zech: Zech's logarithms, for sums.
     """
 
     prime: int

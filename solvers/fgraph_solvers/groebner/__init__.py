@@ -1,10 +1,110 @@
 """The solver `groebner`: polynomial systems over any field.
 
-`lowering` and `definitions` turn a circuit into a `System`, and `branching` lists its solutions.
+`lowering` turns a circuit into a `System`, and `branching` lists its solutions.
 That races a `Basis` (F4: `pairs`, `matrix`, `reduction`) against guessing and `crossbred`, in the
 order of their `estimates`. `counting` finds their number without a list, where it can.
 """
 
-from fgraph_solvers.groebner.solver import Groebner
+from __future__ import annotations
 
-__all__ = ["Groebner"]
+import contextlib
+import functools
+from typing import NamedTuple
+
+import attrs
+
+from fgraph import FactorGraph, LimitError, RefusalError
+from fgraph.protocols import Task
+from fgraph.work import seconds
+from fgraph_solvers.groebner.branching import Branching
+from fgraph_solvers.groebner.counting import count_by_rules
+from fgraph_solvers.groebner.effort import Effort, Method, Odds, first_answer, race
+from fgraph_solvers.groebner.estimates import NEVER
+from fgraph_solvers.groebner.listing import ListingSolver, satisfying
+from fgraph_solvers.groebner.lowering import (
+    Lowered,
+    checked_form,
+    lowered,
+    polynomial_part,
+    whole_system,
+)
+from fgraph_solvers.groebner.planning import first_seconds, listing_seconds
+from fgraph_solvers.groebner.points import Points
+
+_FEW_ENOUGH = 1000.0  # nominal seconds to check every solution of the polynomial part
+
+
+class _Route(NamedTuple):
+    """A system for the whole graph, or for a part whose solutions are then checked."""
+
+    lowered: Lowered
+    is_whole: bool
+
+    def seconds(self, only_one: bool) -> float:
+        system, free = self.lowered.system, min(self.lowered.multiplicity, NEVER)
+        if not self.is_whole:
+            return listing_seconds(system, seconds(calls=10) * free)
+        # Hidden unknowns come with spare equations, which make a system look easier than it is.
+        hidden = seconds(calls=1000) * (system.unknowns - len(self.lowered.places))
+        if only_one:
+            return hidden + first_seconds(system)
+        return 20 * hidden + listing_seconds(system, seconds(calls=2) * free)
+
+
+@attrs.frozen
+class Groebner(ListingSolver):
+    """Gröbner bases by F4 over any field, with guessing and enumeration over small ones.
+
+    It takes equations and inequations, finds or lists their solutions, and proves that there are
+    none. Its cost grows with the unknowns and the degrees, and not with the field.
+
+    F4 is Faugère's (1999), and the enumeration over GF(2) is that of Joux and Vitse (2017).
+    """
+
+    def cost(self, graph: FactorGraph, task: Task) -> float:
+        return min(route.seconds(task == "find") for route in graph.derived(_routes))
+
+    def points(self, graph: FactorGraph, effort: Effort) -> Points:
+        routes = graph.derived(_routes)
+        if len(routes) == 1:  # which spares its estimate
+            return _points(graph, routes[0], effort)
+        starts = (functools.partial(_points, graph, route, effort) for route in routes)
+        return race(map(Method, (route.seconds(not effort.wants_all) for route in routes), starts))
+
+    def count(self, graph: FactorGraph, effort: Effort) -> int:
+        cost, route = self.cost(graph, "pr"), graph.derived(_routes)[0]
+        methods = [Method(cost, functools.partial(super().count, graph, effort))]
+        if route.is_whole:
+            by_rules = functools.partial(_count_by_rules, route.lowered, effort)
+            methods.append(Method(cost, by_rules, Odds.LUCKY))
+        return first_answer(methods)
+
+
+def _count_by_rules(whole: Lowered, effort: Effort) -> int:
+    count = None
+    with contextlib.suppress(RecursionError):  # which must not end the listing too
+        count = count_by_rules(whole.system, effort)
+    if count is None:
+        raise LimitError("its solutions can only be counted one by one")
+    return count * whole.multiplicity
+
+
+def _points(graph: FactorGraph, route: _Route, effort: Effort) -> Points:
+    points = route.lowered.assignments(Branching(effort).solutions(route.lowered.system), effort)
+    return points if route.is_whole else satisfying(graph, points, effort)
+
+
+def _routes(graph: FactorGraph) -> list[_Route]:
+    form, routes = checked_form(graph), []
+    try:
+        routes.append(_Route(whole := whole_system(graph), is_whole=True))
+        if whole.system.unknowns == len(whole.places):
+            return routes
+    except RefusalError as error:
+        refusal = error
+    part = _Route(lowered(polynomial_part(form)), is_whole=False)
+    if (routes or len(part.lowered.system)) and part.seconds(False) < _FEW_ENOUGH:
+        routes.append(part)
+    if not routes:
+        raise refusal
+    return routes

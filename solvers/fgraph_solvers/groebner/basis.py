@@ -65,9 +65,8 @@ class Basis:
         The normal forms of its powers come from the matrix of multiplication by it, and are
         eliminated in order. If it is not algebraic, this ends only with the time or the memory.
 
-        Returns:
-            The polynomial, those of `others` that are polynomials in `unknown`, and a row of
-            coefficients for each. All coefficients run from the lowest.
+        It returns the polynomial, those of `others` that are polynomials in `unknown`, and a row
+        of coefficients for each. All coefficients run from the lowest.
         """
         field, (forms, times_unknown) = self.field, self._normal_forms(unknown, others)
         size = len(times_unknown)

@@ -11,37 +11,25 @@ from fgraph import FactorGraph, Field, RefusalError
 from fgraph.arrays import IntArray
 from fgraph.graph import CircuitForm, circuit_form, circuit_seconds
 from fgraph.graph.polynomials.building import PolynomialBuilder, plain_terms
-from fgraph.graph.polynomials.definitions import (
-    check_unknowns,
-)
-from fgraph.variables import (
-    WEIGHT,
-    Circuit,
-)
+from fgraph.graph.polynomials.definitions import check_unknowns
+from fgraph.variables import WEIGHT, Circuit, Terms
 from fgraph.work import seconds
-from fgraph_solvers.groebner import assembly
 from fgraph_solvers.groebner.effort import Effort
 from fgraph_solvers.groebner.points import Points, free_points, product
-from fgraph_solvers.groebner.system import System
+from fgraph_solvers.groebner.system import System, zero_exponents
 
+_POWER_BITS, _FACTOR_BITS = 11, 24  # hold any power that is kept, and that with its unknown
 _NOTHING = np.zeros(0, np.int64)
 
 
 @attrs.frozen(eq=False)
 class Lowered:
-    """A system that stands for some constraints of a graph.
+    """A system that stands for some constraints of a graph."""
 
-    Attributes:
-        system: Its first unknowns are hidden, and the last are the values at `places`.
-        places: In a flat assignment. The constraints do not depend on its other places.
-        sizes: The number of values at every place.
-        kept: For each wire that was to be kept, its coefficients of the unknowns and of 1.
-    """
-
-    system: System
-    places: IntArray
-    sizes: IntArray
-    kept: IntArray
+    system: System  # its first unknowns are hidden, and the last are the values at `places`
+    places: IntArray  # in a flat assignment, on whose other places the constraints do not depend
+    sizes: IntArray  # the number of values at every place
+    kept: IntArray  # for each wire that was to be kept, its coefficients of the unknowns and of 1
 
     def assignments(self, points: Points, effort: Effort) -> Points:
         """The flat assignments that extend solutions of the system."""
@@ -86,11 +74,7 @@ def _lowered_graph(graph: FactorGraph) -> Lowered:
 
 
 def lowered(form: CircuitForm, kept: IntArray = _NOTHING) -> Lowered:
-    """The system of a form's zeros and nonzeros, in which the wires `kept` are affine.
-
-    Raises:
-        RefusalError: Some gate has no polynomial of a useful size.
-    """
+    """The system of a form's zeros and nonzeros, in which the wires `kept` are affine."""
     circuit, gates, nonzeros = form.circuit, form.circuit.gates, form.nonzeros
     field = _field(circuit, np.concatenate([form.zeros, nonzeros, kept]))
     builder = PolynomialBuilder(circuit, field, nonzeros)
@@ -99,12 +83,12 @@ def lowered(form: CircuitForm, kept: IntArray = _NOTHING) -> Lowered:
     for wire in nonzeros[gates.kind[nonzeros] < WEIGHT].tolist():
         builder.require_some([wire])
     builder.outputs += [(wire, 0) for wire in form.zeros.tolist()]
-    terms, unknowns, places = assembly.numbered(builder.terms(kept), form.inputs)
+    terms, unknowns, places = _numbered(builder.terms(kept), form.inputs)
     first = len(builder.outputs)
     is_kept = (first <= terms.rows) & (terms.rows < first + len(kept))
-    affine = assembly.affine_rows(terms.select(is_kept), first, len(kept), unknowns)
+    affine = _affine_rows(terms.select(is_kept), first, len(kept), unknowns)
     terms = terms.select(~is_kept) if len(kept) else terms
-    system = assembly.as_system(field, terms, unknowns, np.array(builder.labels, np.int64))
+    system = _as_system(field, terms, unknowns, np.array(builder.labels, np.int64))
     return Lowered(system, places, circuit.sizes[form.inputs], affine)
 
 
@@ -126,3 +110,52 @@ def _field(circuit: Circuit, outputs: IntArray, strict: bool = True) -> Field:
         if strict and domain.size > field.order:
             raise RefusalError(f"it has variables of {domain}, which are not in {field}")
     return field
+
+
+def _numbered(terms: Terms, inputs: IntArray) -> tuple[Terms, int, IntArray]:
+    """The terms in unknowns from 0 on, how many those are, and which inputs are the last of them.
+
+    The latest hidden unknown comes first, so that it leads the equation that defines it.
+    """
+    wires = terms.unknowns * (terms.powers > 0)
+    used = np.bincount(wires[terms.powers > 0], minlength=inputs.max(initial=0) + 1) > 0
+    places = np.flatnonzero(used[inputs])
+    used[inputs] = False
+    order = np.concatenate([np.flatnonzero(used)[::-1], inputs[places]])
+    check_unknowns(len(order))
+    names = np.zeros(len(used), np.int64)
+    names[order] = np.arange(len(order))
+    return attrs.evolve(terms, unknowns=names[wires] * (terms.powers > 0)), len(order), places
+
+
+def _affine_rows(terms: Terms, first: int, count: int, unknowns: int) -> IntArray:
+    """The coefficients of each unknown and of 1, in `count` rows of degree 1 at most."""
+    matrix = np.zeros((count, unknowns + 1), np.int64)
+    columns = np.where(terms.degrees, terms.unknowns.sum(axis=1), unknowns)
+    matrix[terms.rows - first, columns] = terms.coefficients
+    return matrix
+
+
+def _as_system(field: Field, terms: Terms, unknowns: int, clauses: IntArray) -> System:
+    monomials, bound = np.zeros(len(terms.rows), np.int64), 1
+    first, width = monomials[:1], terms.powers.shape[1]
+    for column in range(width):  # equal monomials get one number, a few factors at a time
+        factors = terms.unknowns[:, column] << _POWER_BITS | terms.powers[:, column]
+        monomials, bound = monomials << _FACTOR_BITS | factors, bound << _FACTOR_BITS
+        if bound >> (62 - _FACTOR_BITS) or column == width - 1:
+            _, first, monomials = np.unique(monomials, return_index=True, return_inverse=True)
+            bound = len(first)
+    exponents = zero_exponents(len(first) + 1, unknowns)  # the last is 1
+    if unknowns:
+        where = np.arange(len(first))[:, None], terms.unknowns[first]
+        np.add.at(exponents, where, terms.powers[first])
+    parts = terms.rows, monomials, terms.coefficients
+    if field.order == 2 and clauses.any():  # f ≠ 0 is f + 1 = 0
+        lone = np.flatnonzero((clauses > 0) & (np.bincount(clauses)[clauses] == 1))
+        clauses[lone], ones = 0, np.ones_like(lone)
+        parts = (
+            np.append(parts[0], lone),
+            np.append(parts[1], len(first) * ones),
+            np.append(parts[2], ones),
+        )
+    return System.of(field, exponents, parts, clauses)

@@ -68,11 +68,7 @@ def best_degree(size: Size) -> tuple[float, int]:
 
 
 def linear_equations(bound: Bound, effort: Effort) -> IntArray:
-    """One or more linear forms in the coordinates of `bound.span`, which vanish at low rank.
-
-    Raises:
-        LimitError: No degree gives any, or the memory does not allow the next.
-    """
+    """One or more linear forms in the coordinates of `bound.span`, which vanish at low rank."""
     for degree in range(best_degree(bound.size)[1], bound.rank + 2):
         if len(forms := _at_degree(bound, degree, effort)):
             return forms

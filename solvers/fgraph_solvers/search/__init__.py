@@ -1,5 +1,100 @@
 """The solver `search`: complete backtracking with propagation."""
 
-from fgraph_solvers.search.solver import Search
+from __future__ import annotations
 
-__all__ = ["Search"]
+import math
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from fgraph import Context, FactorGraph, Outcome, Solver, Status
+from fgraph.arrays import FloatArray, IntArray
+from fgraph.graph import CircuitForm, circuit_form, circuit_seconds, weighted_form, with_cliques
+from fgraph.presolve.propagator import MOST_LISTED, step_seconds
+from fgraph.protocols import Task, from_solutions
+from fgraph.variables import INPUT, SUM
+from fgraph.work import seconds
+from fgraph_solvers.search.walk import Walk
+
+_MOST_BITS = 60.0  # of the nodes in an estimate
+
+
+@attrs.frozen
+class Search(Solver):
+    """Complete backtracking with propagation: finds, lists and optimises, on any hard factor.
+
+    Over a large field it finds a last unknown by the roots of its equation. Marginals and log Z
+    come from listing every solution, so they are for graphs that have few.
+
+    It chooses variables by their share in past failures (Boussemart and others, 2004).
+    """
+
+    def least_cost(self, graph: FactorGraph) -> float:
+        return circuit_seconds(graph)
+
+    def cost(self, graph: FactorGraph, task: Task) -> float:
+        form = graph.derived(_weighted)[0] if task == "map" else graph.derived(_hard)
+        for group in form.opaque:  # nothing narrows these down, so all their states may be tried
+            for domain in set(group.domains):
+                domain.listable_size()
+        lists_all = task in ("mar", "pr") or len(form.kept) > 0
+        return self.least_cost(graph) + _search_seconds(form, lists_all)
+
+    def is_complete(self, graph: FactorGraph) -> bool:
+        return True
+
+    def solutions(self, graph: FactorGraph, context: Context) -> Iterator[IntArray]:
+        return iter(Walk(graph, graph.derived(_hard), context))
+
+    def count_solutions(self, graph: FactorGraph, context: Context) -> int:
+        return Walk(graph, graph.derived(_hard), context).count()
+
+    def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
+        context.spend(self.least_cost(graph))
+        form, logs = graph.derived(_weighted) if task == "map" else (graph.derived(_hard), None)
+        walk = Walk(graph, form, context, logs)
+        if task in ("find", "map") and context.test is None:
+            walk.allow_restarts()
+        if task == "map" and len(form.kept):
+            outcome = from_solutions(_improving(walk, context), task, context)
+        else:
+            outcome = from_solutions(walk, "find" if task == "map" else task, context)
+        return attrs.evolve(outcome, details={**outcome.details, "nodes": walk.nodes})
+
+
+def _search_seconds(form: CircuitForm, lists_all: bool) -> float:
+    """The cost of one descent, times a guess at their number. `make bench ONLY=auto` checks it."""
+    circuit, bits, zeros = form.circuit, np.log2(form.circuit.sizes), form.zeros
+    gates = circuit.gates
+    is_given = gates.kind[zeros] == INPUT  # evidence says x = 0, or x + c = 0
+    is_shift = (gates.kind[zeros] == SUM) & (circuit.arity[zeros] == 1)
+    is_given[is_shift] = gates.kind[gates.operands[gates.start[zeros[is_shift]]]] == INPUT
+    unknown = max(0.0, bits[form.inputs].sum() - bits[zeros[is_given]].sum())
+    equations = bits[zeros[~is_given]].sum()
+    demanded = equations + len(form.nonzeros)
+    depth = min(unknown, demanded + sum(group.count for group in form.opaque))
+    descent = step_seconds(8 * len(gates.operands) + len(form.inputs) ** 2 / 4)
+    guessed, widest = depth, bits[form.inputs].max(initial=0)
+    if equations and widest > math.log2(MOST_LISTED):  # the last unknown comes from its roots
+        guessed, descent = max(0.0, depth - widest), descent + seconds(calls=50 * len(circuit))
+    # Tables and tests prune early. An equation says little until its last unknown.
+    share = 0.005 + 0.6 * equations / max(1.0, demanded)
+    return float(descent * 2 ** min(share * guessed + (unknown - depth) * lists_all, _MOST_BITS))
+
+
+def _improving(walk: Walk, context: Context) -> Iterator[IntArray]:
+    """Branch and bound: each solution that the model accepts becomes the one to beat."""
+    for values in walk:
+        if (context.test is None or context.test(values)) and walk.improve():
+            context.offer(Outcome(Status.SOLVED, values))
+        yield values
+
+
+def _hard(graph: FactorGraph) -> CircuitForm:
+    return with_cliques(circuit_form(graph))
+
+
+def _weighted(graph: FactorGraph) -> tuple[CircuitForm, FloatArray]:
+    form, logs = weighted_form(graph)
+    return with_cliques(form), logs

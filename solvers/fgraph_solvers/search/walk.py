@@ -13,15 +13,7 @@ from fgraph.graph import CircuitForm
 from fgraph.presolve import Propagator
 from fgraph.variables import LOOKUP
 from fgraph_solvers.search import descent
-from fgraph_solvers.search.descent import (
-    DEPTH,
-    LEAVES,
-    NODES,
-    RESTART_AT,
-    SEED,
-    SearchTree,
-    descend,
-)
+from fgraph_solvers.search.descent import DEPTH, LEAVES, NODES, RESTART_AT, SEED, SearchTree
 from fgraph_solvers.search.roots import Brancher
 
 _FIRST_RESTART = 100  # clashes
@@ -84,7 +76,7 @@ class Walk:
 
     def _solutions(self, only_counts: bool) -> Iterator[IntArray]:
         while self.state.holds:
-            status = descend(self.state.net, self.tree, self.state.next_pause, only_counts)
+            status = descent.descend(self.state.net, self.tree, self.state.next_pause, only_counts)
             self.state.spend(calls=3)
             if status == descent.EXHAUSTED:
                 return
