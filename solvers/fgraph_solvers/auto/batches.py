@@ -17,6 +17,7 @@ import numpy as np
 
 from fgraph import Context, FactorGraph, Outcome, Solver, Status
 from fgraph.arrays import FloatArray, IntArray
+from fgraph.options import options_of
 from fgraph.protocols import Outcomes, Task, cost_of
 from fgraph.solving.running import as_arrays
 from fgraph_solvers.auto.roster import as_refusal, automatic_solvers
@@ -24,6 +25,7 @@ from fgraph_solvers.auto.roster import as_refusal, automatic_solvers
 # Nominal seconds for one frame. Frames that stop early are those of a code, and come in thousands.
 _EXACT, _EXACT_IF_EARLY, _SEARCH = 0.2, 0.002, 2.0
 _SHORT = 128  # variables; with more, pricing an exact solver takes as long as many such frames
+_FEWEST_SWEEPS, _MOST_SWEEPS, _STATES_PER_SWEEP = 50, 1000, 8  # fitted on `make bench ONLY=osd`
 
 
 class _Choice(NamedTuple):
@@ -44,9 +46,13 @@ def run_batch(
 
     if task == "find" or (first := _first_choice(graph, task, early)) is None:
         return None
-    table = run(first, priors)
     if not early or first.task != "mar":
-        return table
+        return run(first, priors)
+    if "max_iterations" in options_of(type(first.solver)) and (
+        limit := graph.derived(_sweep_limit)
+    ):
+        first = first._replace(solver=attrs.evolve(first.solver, **limit))  # type: ignore[misc]
+    table = run(first, priors)
     failed = _without_a_word(graph, table)
     if task == "map":
         table = _as_words(table, failed)
@@ -70,6 +76,12 @@ def _first_choice(graph: FactorGraph, task: Task, early: bool) -> _Choice | None
         choice = _search(graph, task)
     # The likeliest symbols form the likeliest word more often than max-product finds it.
     return choice or _cheapest(passing, graph, "mar" if task == "map" else task)
+
+
+def _sweep_limit(graph: FactorGraph) -> dict[str, int]:
+    """On a short code, further sweeps would cost more than the search that mends a failed frame."""
+    sweeps = max(_FEWEST_SWEEPS, int(graph.state_start[-1]) // _STATES_PER_SWEEP)
+    return {"max_iterations": sweeps} if sweeps < _MOST_SWEEPS and _search(graph, "map") else {}
 
 
 def _search(graph: FactorGraph, task: Task) -> _Choice | None:

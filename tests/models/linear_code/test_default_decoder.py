@@ -55,7 +55,7 @@ def test_posteriors_go_on_past_the_first_codeword(solver):
 def test_the_search_takes_only_the_frames_that_bp_fails_on():
     code = LinearCode.regular(204)
     llr = noisy(code, 60, 2.0)
-    plain, decoded = code.decode(llr, solver="bp"), code.decode(llr)
+    plain, decoded = code.decode(llr, max_iterations=51), code.decode(llr)
     assert (decoded.solver, code.decode(llr[plain.valid]).solver) == ("bp+osd", "bp")
     assert (decoded.iterations == plain.iterations)[plain.valid].all()
     assert decoded.valid.all() and not plain.valid.all()
