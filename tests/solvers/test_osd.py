@@ -8,7 +8,7 @@ import fgraph
 from fgraph import hamming_weight
 from fgraph.testing import check_solver
 from fgraph.testing.support import brute_force
-from fgraph_solvers.osd.ranking import BUCKETS, sort_by
+from fgraph_solvers.osd.moves import BUCKETS, sort_by
 
 
 def small_problem(seed):

@@ -24,7 +24,16 @@ def received(
     if (ebn0 is None) == (crossover is None and erasure is None):
         raise InputError("give either ebn0, in decibels, or a crossover or erasure probability")
     if ebn0 is None:
-        frame = symmetric(rng, code.field, word, crossover or 0, erasure or 0)
+        crossover, erasure = crossover or 0, erasure or 0
+        if not (0 <= crossover <= 1 and 0 <= erasure <= 1):
+            raise InputError(
+                f"expected a crossover and an erasure from 0 to 1; got {crossover}, {erasure}"
+            )
+        errors = rng.integers(1, code.field.order, word.shape) * (
+            rng.random(word.shape) < crossover
+        )
+        symbols = np.where(rng.random(word.shape) < erasure, np.nan, code.field.add(word, errors))
+        frame: dict[str, Any] = {"symbols": symbols, "crossover": crossover}
     else:
         rate = code.dimension / (code.length - len(code.punctured))
         frame = gaussian(rng, code.field, word, ebn0, rate)
@@ -43,16 +52,3 @@ def gaussian(
     bits = (words[..., None] >> np.arange(field.degree) & 1).reshape(*words.shape[:-1], -1)
     variance = 1 / (2 * rate * 10 ** (ebn0 / 10))
     return {"llr": rng.normal(1 - 2 * bits, math.sqrt(variance)) * (2 / variance)}
-
-
-def symmetric(
-    rng: np.random.Generator, field: Field, words: IntArray, crossover: float, erasure: float
-) -> dict[str, Any]:
-    """Each symbol is changed with probability `crossover`, then lost with probability `erasure`."""
-    if not (0 <= crossover <= 1 and 0 <= erasure <= 1):
-        raise InputError(
-            f"expected a crossover and an erasure from 0 to 1; got {crossover}, {erasure}"
-        )
-    errors = rng.integers(1, field.order, words.shape) * (rng.random(words.shape) < crossover)
-    symbols = np.where(rng.random(words.shape) < erasure, np.nan, field.add(words, errors))
-    return {"symbols": symbols, "crossover": crossover}

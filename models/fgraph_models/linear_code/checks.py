@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fgraph import FactorGraph, Field, InputError, Linear, limits
+from fgraph import Field, InputError, limits
 from fgraph.arrays import IntArray, offsets
 from fgraph.compiled import kernel
 from fgraph.fields import Tables, scalar, sparse
@@ -40,23 +40,16 @@ class Checks:
         cls,
         field: Field,
         shape: tuple[int, int],
-        rows: ArrayLike,
-        columns: ArrayLike,
+        rows: IntArray,
+        columns: IntArray,
         entries: IntArray,
     ) -> Checks:
         """H from its entries in any order. Those that are listed more than once add up."""
         if shape[1] == 0:
             raise InputError("a parity-check matrix needs at least one column")
         limits.check_count("symbols and checks in a code", sum(shape), limits.MAX_VARIABLES)
-        rows, columns = np.asarray(rows, np.int64), np.asarray(columns, np.int64)
-        order = np.argsort(rows * shape[1] + columns, kind="stable")
-        rows, columns, entries = rows[order], columns[order], entries[order]
-        firsts = np.flatnonzero(np.diff(rows * shape[1] + columns, prepend=-1))
-        if len(firsts) < len(entries):  # elements add digit by digit
-            prime, units = field.characteristic, field.characteristic ** np.arange(field.degree)
-            entries = np.add.reduceat(entries[:, None] // units % prime, firsts) % prime @ units
-        kept = firsts[entries != 0]
-        return cls(field, shape, rows[kept], columns[kept], entries[entries != 0])
+        places, entries = sparse.summed(field, [rows, columns], entries)
+        return cls(field, shape, places[0], places[1], entries)
 
     @classmethod
     def from_matrix(cls, field: Field, matrix: ArrayLike | SparseMatrix) -> Checks:
@@ -108,11 +101,6 @@ class Checks:
             slots = starts[rows, None] + np.arange(degree)
             groups.append((rows, self.columns[slots], self.entries[slots]))
         return groups
-
-    def constrain(self, graph: FactorGraph) -> None:
-        """Add H·x = 0, where x is all the variables of `graph`."""
-        for _, columns, entries in self.by_degree():
-            graph.add(Linear(graph.at(columns.T), entries, 0))
 
     def equation_text(self, row: int, names: Sequence[str]) -> str:
         """One check, such as `x[0] + 3·x[2] = 0`."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fgraph import FactorGraph, Field, InputError, Model, Result, Solver
+from fgraph import FactorGraph, Field, InputError, Linear, Model, Result, Solver
 from fgraph.arrays import IntArray
 from fgraph.fields import PolyLike, as_field, field_of, row_reduce
 from fgraph.formats import Document, Source
@@ -37,9 +37,6 @@ class LinearCode(Model):
         matrix: H, as an array, nested lists or a SciPy sparse matrix. It may lack full rank.
         field: The field or its order. It is 2 unless it is given or H is a galois array.
         punctured: The positions that are not sent, which a file of frames may leave out.
-
-    Raises:
-        InputError: H is no matrix over the field.
 
     Example:
         >>> code = LinearCode([[1, 1, 0], [0, 1, 1]])
@@ -88,10 +85,6 @@ class LinearCode(Model):
             poly: The field's polynomial, if it is not Conway's.
             exponents: Whether the values of an alist file over GF(p^m) are exponents of x.
             format: "alist", "qc" or "matrix". By default the extension tells, or else the content.
-
-        Raises:
-            FormatError: The file holds no such code. The message names the line.
-            LimitError: The code is too large.
         """
         document = Document.read(source)
         checks, punctured = read_code(document, format, field, poly, exponents)
@@ -102,16 +95,7 @@ class LinearCode(Model):
     def from_alist(
         cls, source: Source, *, poly: PolyLike | None = None, exponents: bool | None = None
     ) -> LinearCode:
-        """Read an alist file. One over GF(p^m) does not say what its values mean, so you must.
-
-        Args:
-            source: A path, or "-" for standard input.
-            poly: The field's polynomial, if it is not Conway's.
-            exponents: Whether the values are exponents of x, or else elements.
-
-        Raises:
-            FormatError: The file is no alist file.
-        """
+        """`read` an alist file. One over GF(p^m) does not say what its values mean, so you must."""
         return cls.read(source, poly=poly, exponents=exponents, format="alist")
 
     @classmethod
@@ -124,18 +108,7 @@ class LinearCode(Model):
         field: Field | int = 2,
         seed: int = 0,
     ) -> LinearCode:
-        """A random regular LDPC code. Short cycles are not removed.
-
-        Args:
-            length: The number of symbols.
-            column_degree: The number of checks on each symbol.
-            row_degree: The number of symbols in each check.
-            field: The field, or its order.
-            seed: Fixes the code.
-
-        Raises:
-            InputError: No code has these degrees and this length.
-        """
+        """A random regular LDPC code, which the seed fixes. Short cycles are not removed."""
         rng = np.random.default_rng(whole_number(seed, "the seed", minimum=0))
         return cls(Checks.regular(as_field(field), length, column_degree, row_degree, rng))
 
@@ -158,14 +131,7 @@ class LinearCode(Model):
         return self._systematic[0]
 
     def encode(self, messages: ArrayLike) -> IntArray:
-        """The codeword of a message, or of each row. The first call eliminates H, densely.
-
-        Args:
-            messages: `dimension` symbols, or a row of them for each frame.
-
-        Raises:
-            InputError: The length is wrong, or a symbol is no element.
-        """
+        """The codeword of a message of `dimension` symbols, or of each row."""
         free, bound, parities = self._systematic
         given = self._symbols(messages, "a message", len(free))
         words = np.empty((*given.shape[:-1], self.length), np.int64)
@@ -173,14 +139,7 @@ class LinearCode(Model):
         return words
 
     def syndrome(self, words: ArrayLike) -> IntArray:
-        """H·x for a word, or for each row. It is zero for a codeword.
-
-        Args:
-            words: A word, or a row for each frame.
-
-        Raises:
-            InputError: The length is wrong, or a symbol is no element.
-        """
+        """H·x for a word, or for each row. It is zero for a codeword."""
         return self._checks.times(self._symbols(words, "a word", self.length))
 
     def decode(
@@ -216,13 +175,6 @@ class LinearCode(Model):
             time_limit: The seconds for all frames together.
             **options: Those of `fgraph.solve_batch` and the solver, such as
                 `schedule="sequential"` and `max_iterations=50`.
-
-        Returns:
-            The words, and which of them are valid.
-
-        Raises:
-            InputError: The frames do not fit the code, or are given in two forms.
-            RefusalError: The solver cannot take this code or task.
 
         Example:
             >>> code = LinearCode([[1, 1, 1]])
@@ -262,7 +214,8 @@ class LinearCode(Model):
             graph.variables("x", self.length, self.field)
             if syndromes:
                 graph.variables("s", self.num_checks, self.field)
-            checks.constrain(graph)
+            for _, columns, entries in checks.by_degree():
+                graph.add(Linear(graph.at(columns.T), entries, 0))
             self._layouts[syndromes] = checks, graph
         return self._layouts[syndromes]
 

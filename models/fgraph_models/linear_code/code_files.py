@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,19 +19,14 @@ FORMATS = ("alist", "qc", "matrix")
 _BYTES_PER_ENTRY = 200
 
 
-class CodeFile(NamedTuple):
-    checks: Checks
-    punctured: ArrayLike = ()  # the positions that are not sent
-
-
 def read_code(
     document: Document,
     format: str | None,
     order: int | None,
     poly: PolyLike | None,
     exponents: bool | None,
-) -> CodeFile:
-    """The code in a file. With no `format`, the extension tells, or else the content."""
+) -> tuple[Checks, ArrayLike]:
+    """H and the punctured positions. With no `format`, the extension tells, or else the content."""
     if format not in (None, *FORMATS):
         raise InputError(f"the format must be one of {', '.join(FORMATS)}; got {format!r}")
     errors = []
@@ -43,8 +37,8 @@ def read_code(
                 return _quasi_cyclic(document, Field(order or 2, poly))
             if kind == "alist":
                 checks = read_alist(document, order, poly, exponents)
-                return CodeFile(checks if format else _upright(document, checks))
-            return CodeFile(_matrix(document, Field(order or 2, poly), exponents))
+                return checks if format else _upright(document, checks), ()
+            return _matrix(document, Field(order or 2, poly), exponents), ()
         except FormatError as error:
             errors.append(error)
     raise errors[0]
@@ -88,7 +82,7 @@ def _matrix(document: Document, field: Field, exponents: bool | None) -> Checks:
     return Checks.from_entries(field, matrix.shape, matrix.rows, matrix.cols, matrix.values)
 
 
-def _quasi_cyclic(document: Document, field: Field) -> CodeFile:
+def _quasi_cyclic(document: Document, field: Field) -> tuple[Checks, ArrayLike]:
     """AFF3CT's format: the base matrix's columns and rows, the block size, and then its shifts."""
     tokens = Tokens(document.text.replace(",", " "), document.name, comment="#")
     width, height, size = (
@@ -106,4 +100,4 @@ def _quasi_cyclic(document: Document, field: Field) -> CodeFile:
     columns = (block_columns * size + (shifts[shifts >= 0] % size + within) % size).ravel()
     shape = height * size, width * size
     checks = Checks.from_entries(field, shape, rows, columns, np.ones_like(rows))
-    return CodeFile(checks, np.flatnonzero(np.repeat(np.logical_not(sent), size)))
+    return checks, np.flatnonzero(np.repeat(np.logical_not(sent), size))

@@ -114,7 +114,7 @@ def decode(
     given: dict[str, Any] = {form.value: frames, "crossover": crossover}
     decoded = code.decode(**given, solver=chosen, **options)
     _write(decoded, shown, output, as_json, seed)
-    summary = _summary(code, [_described(form, crossover), *document.notes], decoded)
+    summary = _summary(code, form, crossover, document, decoded)
     if trace is not None:
         first = Decoding(code, **{**given, form.value: frames[:1]})
         summary += f"\nframe 1: {trace_summary(_traced(first, traced, trace, options), trace)}"
@@ -131,12 +131,6 @@ def _write(decoded: Decoded, shown: IntArray, output: str, as_json: bool, seed: 
                 text = " ".join("?" if symbol is None else str(symbol) for symbol in word.tolist())
                 note = "" if status == Status.SOLVED else f"  # not valid: {_words(status)}"
                 stream.write(f"{text}{note}\n")
-
-
-def _described(form: Form, crossover: float | None) -> str:
-    if form not in (Form.SYMBOLS, Form.SYNDROME):
-        return form.value
-    return f"{form.value}, crossover {DEFAULT_CROSSOVER if crossover is None else crossover:g}"
 
 
 def _traced(frame: Decoding, solver: Solver, path: str, options: dict[str, Any]) -> fgraph.Trace:
@@ -160,7 +154,12 @@ def _report(decoded: Decoded, words: list[Any], seed: int) -> dict[str, Any]:
     }
 
 
-def _summary(code: LinearCode, read: list[str], decoded: Decoded) -> str:
+def _summary(
+    code: LinearCode, form: Form, crossover: float | None, document: Document, decoded: Decoded
+) -> str:
+    read = [form.value, *document.notes]
+    if form in (Form.SYMBOLS, Form.SYNDROME):
+        read[0] += f", crossover {DEFAULT_CROSSOVER if crossover is None else crossover:g}"
     failures = Counter(status for status in decoded.status if status != Status.SOLVED)
     notes = [f"{count:,} {_words(status)}" for status, count in failures.items()]
     if guesses := int(decoded.unresolved.sum()):

@@ -17,7 +17,7 @@ from fgraph.fields import null_space
 from fgraph_models.linear_code.checks import Checks
 
 _SHOWN = 48  # symbols of a word in a notebook
-_TIE = 1e-9  # marginals this close to uniform say nothing of a symbol
+TIE = 1e-9  # marginals this close to uniform say nothing of a symbol
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True, slots=False)
@@ -34,12 +34,6 @@ class Decoded:
         solver: The solver that did the work, such as "bp", or "bp+osd" if a second one helped.
         seconds: The time for all frames.
         find_posteriors: Computes `posteriors` when they are first read.
-
-    Example:
-        >>> from fgraph_models import LinearCode
-        >>> decoded = LinearCode([[1, 1, 0], [0, 1, 1]]).decode([-2.0, 0.5, -1.0])
-        >>> decoded.words.tolist(), bool(decoded.valid)
-        ([1, 1, 1], True)
     """
 
     words: IntArray
@@ -57,16 +51,7 @@ class Decoded:
 
         They take no memory until they are first read, which decodes the frames again, for the task
         "mar" and with no early stop. They are NaN for a frame that is infeasible or timed out.
-
-        Raises:
-            InputError: A large array of input has been changed since it was decoded.
-            RefusalError: The solver gives no marginals.
-
-        Example:
-            >>> from fgraph_models import LinearCode
-            >>> decoded = LinearCode([[1, 1]]).decode(probabilities=[[0.2, 0.8], [0.5, 0.5]])
-            >>> decoded.posteriors.round(3).tolist()
-            [[0.2, 0.8], [0.2, 0.8]]
+        It raises `InputError` if a large array of input has been changed in between.
         """
         if self._find_posteriors is None:
             raise RefusalError(f"{self.solver} gave a word and no marginals; ask for the task mar")
@@ -113,7 +98,7 @@ def unresolved_erasures(
     else:
         guessed = np.where(is_codeword[:, None], stuck, erased[rows])
         chances = marginals[rows].reshape(*stuck.shape, -1)[guessed]
-        guessed[guessed] = ~(chances.max(axis=1) > 1 / checks.field.order + _TIE)
+        guessed[guessed] = ~(chances.max(axis=1) > 1 / checks.field.order + TIE)
     for row in np.flatnonzero(is_codeword & stuck.any(axis=1) & ~guessed.any(axis=1)):
         guessed[row], columns = stuck[row], np.flatnonzero(stuck[row])
         with contextlib.suppress(LimitError):  # unproved, they stay guesses

@@ -15,7 +15,7 @@ from fgraph.arrays import FloatArray
 from fgraph.protocols import BatchResult, Deadline, Task
 from fgraph_models.linear_code.checks import Checks
 from fgraph_models.linear_code.decoded import Decoded, failure_status, unresolved_erasures
-from fgraph_models.linear_code.frames import DEFAULT_CROSSOVER, Frames, likeliest
+from fgraph_models.linear_code.frames import DEFAULT_CROSSOVER, Frames
 
 _STATES_PER_BATCH = 2**22  # bounds the memory, however many frames there are
 
@@ -43,7 +43,7 @@ class Decoder:
         for part, logs, batch in self._batches():
             erased = self.frames.erased(logs)
             if batch is None:
-                words[part], unresolved[part] = likeliest(logs[:, :length]), erased[:, :length]
+                words[part], unresolved[part] = logs[:, :length].argmax(axis=2), erased[:, :length]
                 status[part] = [Status.TIMEOUT] * len(logs)
                 continue
             guessed = unresolved_erasures(self.checks, erased, batch.values, batch.marginals)

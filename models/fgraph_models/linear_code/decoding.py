@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 from pathlib import Path
-from typing import Any
 
 import attrs
 import numpy as np
@@ -12,17 +11,18 @@ from numpy.typing import ArrayLike
 
 import fgraph
 from fgraph import FactorGraph, InputError, Model, Planted, Result, Status
-from fgraph.arrays import IntArray
+from fgraph.arrays import FloatArray, IntArray
 from fgraph.formats import Document, Source
 from fgraph.graph import with_priors
-from fgraph.protocols import Assignment, Layout, Marginals, Solve, Task
+from fgraph.protocols import Assignment, Board, Layer, Layout, Marginals, Solve, Task
 from fgraph_models.linear_code import channels
 from fgraph_models.linear_code.code import LinearCode
-from fgraph_models.linear_code.decoded import Decoded, failure_status, unresolved_erasures
+from fgraph_models.linear_code.decoded import TIE, Decoded, failure_status, unresolved_erasures
 from fgraph_models.linear_code.decoder import time_left
 from fgraph_models.linear_code.frames import DEFAULT_CROSSOVER, Symbols, as_frames
-from fgraph_models.linear_code.layout import decoding_layout
 from fgraph_models.linear_code.received import read_frames
+
+_LINE = 16  # symbols in a row of the board
 
 
 class Decoding(Model):
@@ -30,17 +30,6 @@ class Decoding(Model):
 
     A run is `solved` when its word is valid, whether or not the marginals have settled, and the
     answer is a `Decoded`. Give the frame in one of the forms that `LinearCode.decode` takes.
-
-    Args:
-        code: The code.
-        llr: The log-likelihood ratio ln P(0)/P(1) of each bit.
-        symbols: The received symbols, with None for an erasure.
-        probabilities: For each symbol, the probability of each value.
-        syndrome: What the checks must sum to, in place of zero.
-        crossover: The probability that a symbol is wrong.
-
-    Raises:
-        InputError: The frame has the wrong length or form.
 
     Example:
         >>> import fgraph
@@ -153,7 +142,33 @@ class Decoding(Model):
         )
 
     def layout(self, graph: FactorGraph) -> Layout:
-        return decoding_layout(graph, self._checks, self.code.length, self._logs[0])
+        """The Tanner graph, with the word beside it. The factors start with the checks."""
+        length, logs = self.code.length, self._logs[0]
+        names = list(graph.names())
+        rows = [row for rows, _, _ in self._checks.by_degree() for row in rows.tolist()]
+        scopes = [scope for group in graph.groups for scope in group.scopes.tolist()]
+        texts = [self._checks.equation_text(row, names) for row in rows]
+        texts += [f"channel {names[variable]}" for (variable,) in scopes[len(rows) :]]
+
+        def folded(word: IntArray) -> IntArray:
+            width = min(length, _LINE)
+            return np.pad(word[:length], (0, -length % width), constant_values=-1).reshape(
+                -1, width
+            )
+
+        def fill(states: IntArray, sureness: FloatArray) -> IntArray:
+            return folded(np.where(sureness > 1 / logs.shape[1] + TIE, states, -1))
+
+        received = np.where(np.ptp(np.maximum(logs, -1e9), axis=1) > TIE, logs.argmax(axis=1), -1)
+        return Layout(
+            title=f"Decoding a code of length {length} over {self._checks.field}",
+            layers=[
+                Layer("checks", factors=range(len(rows))),
+                Layer("symbols", range(graph.num_variables)),
+            ],
+            meanings=dict(enumerate(texts)),
+            board=Board("Each symbol's best guess", folded(received), fill),
+        )
 
     @classmethod
     def read(
@@ -168,16 +183,7 @@ class Decoding(Model):
     ) -> Decoding:
         """The one frame of symbols or LLRs in a file, for the code in the file `alist`.
 
-        Args:
-            source: The file of the frame.
-            alist: The file of the code, in any format that `LinearCode.read` takes.
-            field: As for `LinearCode.read`.
-            poly: As for `LinearCode.read`.
-            exponents: As for `LinearCode.read`.
-            crossover: The chance that a symbol is wrong.
-
-        Raises:
-            FormatError: A file cannot be read.
+        The options are those of `LinearCode.read` and `LinearCode.decode`.
         """
         code = LinearCode.read(alist, field=field, poly=poly, exponents=exponents)
         form, frames = read_frames(code, document := Document.read(source))
@@ -203,29 +209,16 @@ class Decoding(Model):
     ) -> Planted:
         """A random codeword sent over a noisy channel. A trial succeeds if that word comes back.
 
-        Args:
-            rng: The source of the word and of the noise.
-            alist: The file of the code.
-            poly: As for `LinearCode.read`.
-            exponents: As for `LinearCode.read`.
-            n: Instead of a file, the length of a random regular code.
-            column_degree: The checks on each of its symbols.
-            row_degree: The symbols in each of its checks.
-            field: The order of the field.
-            code_seed: Fixes the random code.
-            ebn0: Eb/N0 of a Gaussian channel, in decibels.
-            crossover: Instead, the chance that a symbol is changed.
-            erasure: The chance that a symbol is lost.
-
-        Raises:
-            InputError: Not exactly one code and one channel are given.
+        The code is in the file `alist`, or is `LinearCode.regular` of length `n`. The channel is
+        Gaussian at `ebn0` decibels, or has the chances `crossover` and `erasure`.
         """
         if (alist is None) == (n is None):
             raise InputError("give either alist, a file, or n, the length of a regular code")
         if alist is None:
             code = _regular(n, column_degree, row_degree, field=field, seed=code_seed)
         else:
-            code = _from_file(alist, None if field == 2 else field, poly, exponents)
+            changed = Path(alist).stat().st_mtime_ns if Path(alist).is_file() else None
+            code = _read(alist, changed, None if field == 2 else field, poly, exponents)
         sent = code.encode(code.field.random(rng, code.dimension))
         problem = cls(code, **channels.received(rng, code, sent, ebn0, crossover, erasure))
         return Planted(problem, sent, functools.partial(problem._score, sent))
@@ -240,13 +233,9 @@ class Decoding(Model):
 _regular = functools.lru_cache(maxsize=4)(LinearCode.regular)
 
 
-def _from_file(path: str, *meaning: Any) -> LinearCode:
-    """The code in a file, read again only if the time at which it changed differs."""
-    return _read(path, Path(path).stat().st_mtime_ns if Path(path).is_file() else None, *meaning)
-
-
 @functools.lru_cache(maxsize=4)
 def _read(
     path: str, changed: int | None, field: int | None, poly: str | None, exponents: bool | None
 ) -> LinearCode:
+    """The code in a file, read again only if the time at which it changed differs."""
     return LinearCode.read(path, field=field, poly=poly, exponents=exponents)

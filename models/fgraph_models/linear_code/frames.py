@@ -132,11 +132,6 @@ def _joined(
     return Frames(field, arrays, to_logs, syndrome_arrays, count, single=not several)
 
 
-def likeliest(logs: FloatArray) -> Array:
-    """The hard decision on each symbol."""
-    return np.asarray(logs[..., 1] > logs[..., 0] if logs.shape[-1] == 2 else logs.argmax(axis=-1))
-
-
 def _checksum(array: Array) -> int:
     """A digest of the sums of the bits in each frame and in each place, which is quick to take."""
     bits = array.view(f"u{array.itemsize}") if array.itemsize <= 8 else array != 0

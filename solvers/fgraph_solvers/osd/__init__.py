@@ -1,7 +1,7 @@
 """Ordered-statistics and information-set decoding.
 
 `coset` reads a graph as linear checks on weighted symbols, and `beliefs` says how reliable each
-symbol is. Each round of `search` solves for the least reliable (`elimination`) and tries a few
+symbol is. Each round of `search` solves for the least reliable and tries a few
 changes to the others (`moves`), with the arithmetic in `tableau`. `batch` runs that on many frames,
 and `remainder` deals with other factors.
 """

@@ -16,7 +16,7 @@ from fgraph.arrays import FloatArray
 from fgraph_solvers.kernels import seeds
 from fgraph_solvers.osd.beliefs import propagate
 from fgraph_solvers.osd.coset import Coset, Sparse
-from fgraph_solvers.osd.search import searcher
+from fgraph_solvers.osd.search import advance
 from fgraph_solvers.osd.state import (
     PROVED,
     SETTLED,
@@ -27,7 +27,6 @@ from fgraph_solvers.osd.state import (
     column_length,
     space_for,
 )
-from fgraph_solvers.osd.tableau import PACKED, PLAIN
 
 _FIRST_SLICE, _SLICE = 5e5, 3e7  # steps between two payments, which grow with the work done
 _PARTS_PER_THREAD = 8  # since some frames take far longer than others
@@ -36,22 +35,13 @@ _FIRST_PROOF = 2e7  # steps that a race allows at first for trying every word, w
 
 @attrs.frozen
 class Recipe:
-    """What to do with each frame.
-
-    Attributes:
-        effort: That of the search.
-        sweeps: The most sweeps of BP before it.
-        trusts: Whether a word that BP finds ends the frame.
-        ceiling: The highest cost that is of interest.
-        soft: Whether to keep what marginals need.
-        short_words: Binary codewords by which to break ties.
-    """
+    """What to do with each frame."""
 
     effort: Effort
-    sweeps: int
-    trusts: bool
-    ceiling: float = math.inf
-    soft: bool = False
+    sweeps: int  # of BP, before the search
+    trusts: bool  # whether a word that BP finds ends the frame
+    ceiling: float = math.inf  # the highest cost that is of interest
+    soft: bool = False  # whether to keep what marginals need
     short_words: Sparse = attrs.field(factory=lambda: Sparse.of(0, *np.zeros((3, 0), np.int64)))
 
 
@@ -155,7 +145,6 @@ def _search(
     height, length = coset.shape
     size = 16 * column_length(coset) * length * context.threads
     limits.check_memory(f"elimination on {height:,} checks of {length:,} symbols", size)
-    advance = searcher(PACKED if coset.field.order == 2 else PLAIN)
     code, space = code_of(coset, recipe.short_words), space_for(coset)
     effort, spent, is_done = recipe.effort, 0.0, False
     while not is_done:

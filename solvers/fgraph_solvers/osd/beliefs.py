@@ -35,19 +35,14 @@ def _temper(costs: FloatArray, priors: FloatArray) -> None:
     """priors = −costs, scaled and clipped frame by frame to a range in which BP can work."""
     for frame in range(len(costs)):
         total, count, given, logs = 0.0, 0, costs[frame], priors[frame]
-        for symbol in range(len(given)):
-            cheapest, doubt = _cheapest(given, symbol), np.inf
-            for value in range(given.shape[1]):
-                cost = given[symbol, value]
-                above = min(cost - given[symbol, cheapest], _CERTAIN) if cost < np.inf else cost
-                logs[symbol, value] = -above
-                doubt = doubt if value == cheapest else min(doubt, above)
+        for symbol in range(len(logs)):
+            doubt = above_cheapest(given, symbol, _CERTAIN, logs)
             if doubt < np.inf:
                 total, count = total + doubt, count + 1
-        if total > _TYPICAL * count:
-            flat = logs.reshape(-1)
-            for at in range(len(flat)):
-                flat[at] *= _TYPICAL * count / total
+        scale = _TYPICAL * count / total if total > _TYPICAL * count else 1.0
+        flat = logs.reshape(-1)
+        for at in range(len(flat)):
+            flat[at] *= -scale
 
 
 @kernel(allocates=False)
@@ -56,7 +51,7 @@ def _judge(record: Record, beliefs: FloatArray, decoded: BoolArray) -> None:
     for frame in range(len(decoded)):
         total, costs, logs = 0.0, record.costs[frame], beliefs[frame]
         for symbol in range(len(costs)):
-            cheapest, rival = _cheapest(costs, symbol), -np.inf
+            cheapest, rival = cheapest_value(costs, symbol), -np.inf
             for value in range(costs.shape[1]):
                 rival = rival if value == cheapest else max(rival, logs[symbol, value])
             record.reliability[frame, symbol] = logs[symbol, cheapest] - rival
@@ -66,9 +61,20 @@ def _judge(record: Record, beliefs: FloatArray, decoded: BoolArray) -> None:
 
 
 @inlined
-def _cheapest(costs: FloatArray, symbol: int) -> int:
+def cheapest_value(costs: FloatArray, symbol: int) -> int:
     cheapest, least = 0, costs[symbol, 0]
     for value in range(1, costs.shape[1]):
         cheapest = value if costs[symbol, value] < least else cheapest
         least = min(least, costs[symbol, value])
     return cheapest
+
+
+@inlined
+def above_cheapest(costs: FloatArray, symbol: int, most: float, out: FloatArray) -> float:
+    """Write a symbol's costs less the least, cut to `most` if finite. Returns the next least."""
+    cheapest, doubt = cheapest_value(costs, symbol), np.inf
+    for value in range(costs.shape[1]):
+        cost = costs[symbol, value]
+        out[symbol, value] = min(cost - costs[symbol, cheapest], most) if cost < np.inf else cost
+        doubt = doubt if value == cheapest else min(doubt, out[symbol, value])
+    return float(doubt)

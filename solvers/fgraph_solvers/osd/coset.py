@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -52,26 +52,18 @@ class Bounds(NamedTuple):
 class Coset:
     """The first symbols are a graph's values over one field. Each later one names a linear form.
 
-    Attributes:
-        field: That of the symbols.
-        slots: The place in a flat assignment of each of the first symbols.
-        checks: H, by rows.
-        targets: The right-hand sides.
-        costs: −log weight of symbol j at the value a is `costs[j, min(a, width − 1)]`. Over a
-            large field the width may be 2, which tells only zero from the rest.
-        bounds: Those on Hamming weights.
-        remainder: The groups that are none of these things.
-        short_words: Empty until the short codewords have been sought, and then their matrix.
+    −log weight of symbol j at the value a is `costs[j, min(a, width − 1)]`. Over a large field the
+    width may be 2, which tells only zero from the rest.
     """
 
     field: Field
-    slots: IntArray
-    checks: Sparse
+    slots: IntArray  # the place in a flat assignment of each of the first symbols
+    checks: Sparse  # H, by rows
     targets: IntArray
     costs: FloatArray
     bounds: Bounds
-    remainder: Sequence[Factor]
-    short_words: list[Sparse] = attrs.field(factory=list, init=False)
+    remainder: Sequence[Factor]  # the groups that are none of these things
+    short_words: list[Sparse] = attrs.field(factory=list, init=False)  # their matrix, once sought
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -235,16 +227,11 @@ class _Reader:
         self._preferred.append((symbols, np.full(len(symbols), -np.inf), np.zeros(len(symbols))))
         weights = self._symbols_for(counted), gates.numbers[links]
         self._bounds.append((circuit.arity[tests], *weights, gates.low[tests], gates.high[tests]))
-        self._add_preferences(soft, self._symbols_for(preferred))
-        return True
-
-    def _add_preferences(self, soft: Sequence[Any], symbols: IntArray) -> None:
-        """`symbols` has one for each factor of each group in turn, which is zero with its form."""
-        parts = np.split(symbols, offsets([len(said.holds) for said in soft])[1:])
+        parts = np.split(self._symbols_for(preferred), offsets([len(s.holds) for s in soft])[1:])
         for part, (constraint, holds, fails) in zip(parts, soft, strict=False):
-            self._preferred.append(
-                (part, *((holds, fails) if constraint.equal else (fails, holds)))
-            )
+            logs = (holds, fails) if constraint.equal else (fails, holds)
+            self._preferred.append((part, *logs))
+        return True
 
     def _linear(self, form: CircuitForm, wires: IntArray) -> _Forms | None:
         """These wires as linear forms in the symbols, if they all are."""

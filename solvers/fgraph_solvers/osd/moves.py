@@ -6,13 +6,12 @@ import math
 
 import numpy as np
 
-from fgraph.arrays import IntArray
-from fgraph.compiled import Kernel
+from fgraph.arrays import FloatArray, IntArray
 from fgraph.fields import scalar
 from fgraph_solvers.kernels import inlined, inner
 from fgraph_solvers.osd.coset import Bounds, Sparse
-from fgraph_solvers.osd.ranking import sort_by
 from fgraph_solvers.osd.state import (
+    BUCKETS,
     MAX_ORDER,
     RANKED,
     REPEATS,
@@ -23,7 +22,7 @@ from fgraph_solvers.osd.state import (
     Record,
     Space,
 )
-from fgraph_solvers.osd.tableau import Arithmetic
+from fgraph_solvers.osd.tableau import add, copy_column, cost_of, entry, price_bits
 
 _TIE = 1e-12  # costs that differ by this share are equal
 _ANY_COST = 1e300
@@ -34,6 +33,33 @@ _MOST_SPELLED = 2**26  # symbols written out in one round, which cannot pause
 def cost_limit(best: float) -> float:
     """The largest cost that ties with the best. It is finite, which rules out forbidden values."""
     return float(min(best * (1 + _TIE), _ANY_COST))
+
+
+@inner
+def sort_by(keys: FloatArray, items: IntArray, spare: IntArray, counts: IntArray) -> None:
+    """Sort `items` stably by `keys[item]`, to the first 12 binary digits of each key.
+
+    It is a radix sort. `spare` is as long as `items` or longer, and `counts` has `BUCKETS` entries.
+    """
+    bits, count = keys.view(np.int64), len(items)
+    for i in range(count):  # the key, as 24 bits that rise with it, goes above the item
+        top = bits[items[i]] >> 40
+        spare[i] = ((top ^ (top >> 63 | 2**23)) & 2**24 - 1) << 32 | items[i]
+    source, target = spare, items
+    for shift in range(32, 56, 8):
+        counts[:] = 0
+        for i in range(np.uint64(count)):
+            counts[np.uint64(source[i] >> shift & 255)] += 1
+        total = 0
+        for bucket in range(np.uint64(BUCKETS)):
+            counts[bucket], total = total, total + counts[bucket]
+        for i in range(np.uint64(count)):
+            digit = np.uint64(source[i] >> shift & 255)
+            target[np.uint64(counts[digit])] = source[i]
+            counts[digit] += 1
+        source, target = target, source
+    for i in range(count):
+        items[i] &= 2**32 - 1
 
 
 @inner
@@ -156,92 +182,76 @@ def _can_try_all(effort: Effort, space: Space, count: int, limit: float) -> bool
     return bool(is_tiny or _few_sets(count, space.least[count], limit, effort.proving))
 
 
-def _speller(arithmetic: Arithmetic) -> Kernel:
-    entry = arithmetic.entry
-
-    @inner
-    def spell(code: Code, space: Space, depth: int) -> None:
-        """Write out the word that the first `depth` chosen moves lead to."""
-        tableau, word, field = space.tableau, space.word, code.ring.field
-        for symbol in range(len(word)):
-            word[symbol] = tableau.cheapest[symbol]
-        for move in space.chosen[:depth]:
-            symbol, change = divmod(space.listed[move], tableau.costs.shape[1])
-            word[symbol] = scalar.add(field, word[symbol], change)
-        for row, symbol in enumerate(tableau.basic):
-            word[symbol] = scalar.add(field, word[symbol], entry(space.sums[depth], row))
-
-    return spell
+@inner
+def _spell(code: Code, space: Space, depth: int) -> None:
+    """Write out the word that the first `depth` chosen moves lead to."""
+    tableau, word, field = space.tableau, space.word, code.ring.field
+    for symbol in range(len(word)):
+        word[symbol] = tableau.cheapest[symbol]
+    for move in space.chosen[:depth]:
+        symbol, change = divmod(space.listed[move], tableau.costs.shape[1])
+        word[symbol] = scalar.add(field, word[symbol], change)
+    for row, symbol in enumerate(tableau.basic):
+        word[symbol] = scalar.add(field, word[symbol], entry(code.ring, space.sums[depth], row))
 
 
-def _preparer(arithmetic: Arithmetic) -> Kernel:
-    copy_column, price_rows = arithmetic.copy_column, arithmetic.price_rows
-
-    @inner
-    def prepare(code: Code, space: Space) -> tuple[int, float]:
-        """Write out the likeliest moves. Returns their number, and a bound on the others' cost."""
-        tableau, width = space.tableau, space.tableau.costs.shape[1]
-        total = _list_moves(code, space)
-        count, untried = min(total, len(space.moves)), np.inf
-        for move in space.listed[count:total]:
-            untried = min(untried, space.keys[move])
-        if width < code.ring.field.order and total:
-            untried = 0.0
-        space.least[0] = np.inf
-        for i in range(count):
-            symbol, change = divmod(space.listed[i], width)
-            copy_column(code.ring, tableau.lines, space.column_of[symbol], change, space.moves[i])
-            space.move_costs[i] = space.keys[space.listed[i]]
-            space.least[i + 1] = min(space.least[i], space.move_costs[i])
-        copy_column(code.ring, tableau.lines, 0, 1, space.sums[0])
-        price_rows(tableau)
-        return count, untried
-
-    return prepare
+@inner
+def _prepare(code: Code, space: Space) -> tuple[int, float]:
+    """Write out the likeliest moves. Returns their number, and a bound on the others' cost."""
+    tableau, width = space.tableau, space.tableau.costs.shape[1]
+    total = _list_moves(code, space)
+    count, untried = min(total, len(space.moves)), np.inf
+    for move in space.listed[count:total]:
+        untried = min(untried, space.keys[move])
+    if width < code.ring.field.order and total:
+        untried = 0.0
+    space.least[0] = np.inf
+    for i in range(count):
+        symbol, change = divmod(space.listed[i], width)
+        copy_column(code.ring, tableau.lines, space.column_of[symbol], change, space.moves[i])
+        space.move_costs[i] = space.keys[space.listed[i]]
+        space.least[i + 1] = min(space.least[i], space.move_costs[i])
+    copy_column(code.ring, tableau.lines, 0, 1, space.sums[0])
+    if code.ring.field.order == 2:
+        price_bits(tableau)
+    return count, untried
 
 
-def mover(arithmetic: Arithmetic) -> Kernel:
-    """The kernel `try_moves`, for one way to store a column."""
-    add, cost_of = arithmetic.add, arithmetic.cost
-    prepare, spell = _preparer(arithmetic), _speller(arithmetic)
+@inner
+def try_moves(code: Code, effort: Effort, space: Space, record: Record, frame: int) -> float:
+    """Offer the words within a few moves. Returns a lower bound on the cost of all others.
 
-    @inner
-    def try_moves(code: Code, effort: Effort, space: Space, record: Record, frame: int) -> float:
-        """Offer the words within a few moves. Returns a lower bound on the cost of all others.
-
-        It goes depth first, through falling numbers of moves, so that each set comes up once.
-        """
-        (count, untried), chosen, sums = prepare(code, space), space.chosen, space.sums
-        limit = _ANY_COST if len(record.rivals) else cost_limit(record.best[frame])
-        tries_all = _can_try_all(effort, space, count, limit)
-        depth, cost = np.int64(0), 0.0  # so many moves are made, at this cost
-        tried = spelled = 0
-        while True:
-            whole = cost + cost_of(code.ring, space.tableau, sums[depth], limit - cost)
-            if whole <= limit:
-                spell(code, space, depth)
-                _offer(code, space, record, frame, whole)
-                spelled += len(space.word)
-                if spelled > _MOST_SPELLED or _is_enough(effort, record, frame):
-                    untried = 0.0
-                    break
-                limit = _ANY_COST if len(record.rivals) else cost_limit(record.best[frame])
-            window = count if tries_all and depth < MAX_ORDER else effort.windows[depth]
-            if depth == 0 and window < count:
-                untried, count = min(untried, space.least[count]), window
-            if depth == 0 or chosen[0] < window:
-                chosen[depth], space.spent[depth], depth = -1, cost, depth + 1
-            else:
-                untried = min(untried, cost + space.least[chosen[depth - 1]])
-            depth, cost, passed = _next_set(space, depth, count, limit)
-            tried += passed
-            if depth == 0:
+    It goes depth first, through falling numbers of moves, so that each set comes up once.
+    """
+    (count, untried), chosen, sums = _prepare(code, space), space.chosen, space.sums
+    limit = _ANY_COST if len(record.rivals) else cost_limit(record.best[frame])
+    tries_all = _can_try_all(effort, space, count, limit)
+    depth, cost = np.int64(0), 0.0  # so many moves are made, at this cost
+    tried = spelled = 0
+    while True:
+        whole = cost + cost_of(code.ring, space.tableau, sums[depth], limit - cost)
+        if whole <= limit:
+            _spell(code, space, depth)
+            _offer(code, space, record, frame, whole)
+            spelled += len(space.word)
+            if spelled > _MOST_SPELLED or _is_enough(effort, record, frame):
+                untried = 0.0
                 break
-            add(code.ring, sums[depth - 1], space.moves[chosen[depth - 1]], sums[depth])
-        space.cursor[STEPS] += (tried + 4 * count) * (8 + sums.shape[1]) + 3 * spelled
-        return float(untried)
-
-    return try_moves
+            limit = _ANY_COST if len(record.rivals) else cost_limit(record.best[frame])
+        window = count if tries_all and depth < MAX_ORDER else effort.windows[depth]
+        if depth == 0 and window < count:
+            untried, count = min(untried, space.least[count]), window
+        if depth == 0 or chosen[0] < window:
+            chosen[depth], space.spent[depth], depth = -1, cost, depth + 1
+        else:
+            untried = min(untried, cost + space.least[chosen[depth - 1]])
+        depth, cost, passed = _next_set(space, depth, count, limit)
+        tried += passed
+        if depth == 0:
+            break
+        add(code.ring, sums[depth - 1], space.moves[chosen[depth - 1]], sums[depth])
+    space.cursor[STEPS] += (tried + 4 * count) * (8 + sums.shape[1]) + 3 * spelled
+    return float(untried)
 
 
 @inlined

@@ -6,16 +6,14 @@ The first round ranks by reliability, which is ordered-statistics decoding (Foss
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 
 from fgraph.arrays import IntArray
-from fgraph.compiled import Kernel, kernel
+from fgraph.compiled import kernel
+from fgraph.fields import scalar
 from fgraph_solvers.kernels import inner, uniform
-from fgraph_solvers.osd.elimination import consistency_test, eliminator, loader
-from fgraph_solvers.osd.moves import cost_limit, mover
-from fgraph_solvers.osd.ranking import sort_by
+from fgraph_solvers.osd.beliefs import above_cheapest, cheapest_value
+from fgraph_solvers.osd.moves import cost_limit, sort_by, try_moves
 from fgraph_solvers.osd.state import (
     FRAME,
     LOADED,
@@ -27,12 +25,13 @@ from fgraph_solvers.osd.state import (
     SETTLED,
     STEPS,
     WAITING,
+    WIDTH,
     Code,
     Effort,
     Record,
     Space,
 )
-from fgraph_solvers.osd.tableau import Arithmetic
+from fgraph_solvers.osd.tableau import Tableau, add_entry, entry, exchange, pivot_row
 
 _LARGEST = 1e290  # finite costs are cut to this, so that their sums stay finite
 _NOISE = 1.0  # in later rounds, as a share of the mean reliability
@@ -43,17 +42,10 @@ def _read_costs(space: Space, record: Record, frame: int) -> bool:
     """Fill `cheapest`, `costs` and `doubt`. False if some symbol has no possible value."""
     given, costs = record.costs[frame], space.tableau.costs
     for symbol in range(len(given)):
-        cheapest, doubt = 0, np.inf
-        for value in range(1, given.shape[1]):
-            cheapest = value if given[symbol, value] < given[symbol, cheapest] else cheapest
+        cheapest = space.tableau.cheapest[symbol] = cheapest_value(given, symbol)
         if given[symbol, cheapest] == np.inf:
             return False
-        for value in range(given.shape[1]):
-            cost = given[symbol, value]
-            cost = min(cost - given[symbol, cheapest], _LARGEST) if cost < np.inf else cost
-            costs[symbol, value] = cost
-            doubt = doubt if value == cheapest else min(doubt, cost)
-        space.tableau.cheapest[symbol], space.doubt[symbol] = cheapest, doubt
+        space.doubt[symbol] = above_cheapest(given, symbol, _LARGEST, costs)
     return True
 
 
@@ -75,6 +67,69 @@ def _rank(space: Space, record: Record, frame: int) -> None:
 
 
 @inner
+def _load(code: Code, space: Space) -> None:
+    """Start from the checks as they are: each row's basic symbol is its error, to be made 0."""
+    tableau, field, length = space.tableau, code.ring.field, len(space.doubt)
+    lines, (starts, rows, entries), width = tableau.lines, code.columns, 1
+    lines[:] = 0
+    tableau.basic[:] = length
+    for row in range(len(code.targets)):
+        add_entry(code.ring, lines[:, 0], row, scalar.negative(field, code.targets[row]))
+    for symbol in range(length):
+        value, can_change = tableau.cheapest[symbol], space.doubt[symbol] < np.inf
+        can_change |= value > 0 and tableau.costs.shape[1] < field.order
+        for k in range(starts[symbol], starts[symbol + 1]):
+            term = scalar.multiply(field, entries[k], value)
+            add_entry(code.ring, lines[:, 0], rows[k], term)
+            add_entry(code.ring, lines[:, width], rows[k], entries[k] * can_change)
+        if can_change:
+            tableau.free[width], space.column_of[symbol] = symbol, width
+            space.ranked[width - 1], width = symbol, width + 1
+    space.cursor[WIDTH], space.cursor[RANKED] = width, width - 1
+
+
+@inner
+def _eliminate(code: Code, space: Space, allowance: float) -> int:
+    """Make basic each ranked symbol that those before it allow. Returns its steps."""
+    tableau, cursor, column_of = space.tableau, space.cursor, space.column_of
+    lines, steps, minus = tableau.lines, 0, code.ring.field.prime - 1
+    if cursor[POSITION] == 0:
+        tableau.unsettled[:] = 0
+        for row in range(len(tableau.basic)):
+            add_entry(code.ring, tableau.unsettled, row, 1)
+    while cursor[POSITION] < cursor[RANKED] and steps < allowance:
+        symbol = space.ranked[cursor[POSITION]]
+        cursor[POSITION], steps = cursor[POSITION] + 1, steps + 20 + len(lines)
+        column = column_of[symbol]
+        row = pivot_row(code.ring, lines, tableau.unsettled, column) if column > 0 else -1 - column
+        if row < 0:
+            continue
+        add_entry(code.ring, tableau.unsettled, row, minus)
+        if column < 0:
+            continue
+        steps += exchange(code.ring, lines, tableau.spare, cursor[WIDTH], row, column)
+        leaving, tableau.basic[row], column_of[symbol] = tableau.basic[row], symbol, -1 - row
+        if leaving == len(space.doubt):  # it stays 0, so the last column takes its place
+            cursor[WIDTH] -= 1
+            leaving = leaving if column == cursor[WIDTH] else tableau.free[cursor[WIDTH]]
+            for line in range(len(lines)):
+                lines[line, column] = lines[line, cursor[WIDTH]]
+        tableau.free[column], column_of[leaving] = leaving, column
+    return steps
+
+
+@inner
+def _is_consistent(code: Code, tableau: Tableau) -> bool:
+    """Whether each check that depends on the others agrees with them."""
+    for row in range(len(tableau.basic)):
+        if tableau.basic[row] == len(tableau.costs) - 1 and entry(
+            code.ring, tableau.lines[:, 0], row
+        ):
+            return False
+    return True
+
+
+@inner
 def _ending(effort: Effort, cursor: IntArray, record: Record, frame: int, untried: float) -> int:
     """How a frame stands after a round that passed over no word cheaper than `untried`."""
     best, found = record.best[frame], record.found[frame]
@@ -86,39 +141,31 @@ def _ending(effort: Effort, cursor: IntArray, record: Record, frame: int, untrie
     return WAITING if has_more else OUT_OF_WORK
 
 
-@functools.cache
-def searcher(arithmetic: Arithmetic) -> Kernel:
-    """The kernel `advance`, for one way to store a column."""
-    load, eliminate = loader(arithmetic), eliminator(arithmetic)
-    is_consistent, try_moves = consistency_test(arithmetic), mover(arithmetic)
-
-    @kernel(allocates=False)
-    def advance(code: Code, effort: Effort, space: Space, record: Record, allowance: float) -> bool:
-        """Search the waiting frames for about `allowance` steps. Returns whether all are done."""
-        cursor = space.cursor
-        while cursor[FRAME] < len(record.ending) and allowance > 0:
-            frame = cursor[FRAME]
-            if record.ending[frame] != WAITING:
-                cursor[FRAME], cursor[LOADED] = frame + 1, 0
+@kernel(allocates=False)
+def advance(code: Code, effort: Effort, space: Space, record: Record, allowance: float) -> bool:
+    """Search the waiting frames for about `allowance` steps. Returns whether all are done."""
+    cursor = space.cursor
+    while cursor[FRAME] < len(record.ending) and allowance > 0:
+        frame = cursor[FRAME]
+        if record.ending[frame] != WAITING:
+            cursor[FRAME], cursor[LOADED] = frame + 1, 0
+            continue
+        if not cursor[LOADED]:
+            cursor[LOADED], cursor[POSITION], cursor[REPEATS], cursor[STEPS] = 1, 0, 0, 0
+            if not _read_costs(space, record, frame):
+                record.ending[frame] = PROVED
                 continue
-            if not cursor[LOADED]:
-                cursor[LOADED], cursor[POSITION], cursor[REPEATS], cursor[STEPS] = 1, 0, 0, 0
-                if not _read_costs(space, record, frame):
-                    record.ending[frame] = PROVED
-                    continue
-                load(code, space)
-            before = cursor[STEPS]
-            if cursor[POSITION] == 0:
-                _rank(space, record, frame)
-                cursor[STEPS] += 1000
-            cursor[STEPS] += eliminate(code, space, allowance)
-            if cursor[POSITION] == cursor[RANKED]:
-                cursor[POSITION], untried = 0, np.inf
-                if is_consistent(space.tableau):
-                    untried = try_moves(code, effort, space, record, frame)
-                record.rounds[frame] += 1
-                record.ending[frame] = _ending(effort, cursor, record, frame, untried)
-            allowance -= cursor[STEPS] - before
-        return bool(cursor[FRAME] == len(record.ending))
-
-    return advance
+            _load(code, space)
+        before = cursor[STEPS]
+        if cursor[POSITION] == 0:
+            _rank(space, record, frame)
+            cursor[STEPS] += 1000
+        cursor[STEPS] += _eliminate(code, space, allowance)
+        if cursor[POSITION] == cursor[RANKED]:
+            cursor[POSITION], untried = 0, np.inf
+            if _is_consistent(code, space.tableau):
+                untried = try_moves(code, effort, space, record, frame)
+            record.rounds[frame] += 1
+            record.ending[frame] = _ending(effort, cursor, record, frame, untried)
+        allowance -= cursor[STEPS] - before
+    return bool(cursor[FRAME] == len(record.ending))

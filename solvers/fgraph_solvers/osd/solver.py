@@ -34,6 +34,7 @@ _FIRST_WORD = 0.05  # seconds, after which "map" has some answer to improve on
 _FRAME = 0.1  # seconds of further rounds, for each frame of a batch
 _MOST_TRIED = 2**27  # entries of the candidates of one information set
 _TINY = 2**12  # words of a code that are all tried, even in a batch
+_NO_WORD = "no word satisfies the linear equations, with the values and weights that are allowed"
 
 
 @attrs.frozen
@@ -187,11 +188,6 @@ class OSD(Solver):
         return attrs.evolve(best, iterations=rounds, details={"rounds": rounds})
 
 
-_NO_WORD = (
-    "no word satisfies the linear equations, with the values and the weights that are allowed"
-)
-
-
 def _is_plain(graph: FactorGraph, coset: Coset, listed: bool = True) -> bool:
     """Whether each variable is one symbol, and the costs say all that the checks do not."""
     scalars = len(coset.slots) == graph.num_variables == graph.value_start[-1]
@@ -228,13 +224,12 @@ def _assignments(graph: FactorGraph, words: IntArray) -> IntArray:
 def _outcomes(graph: FactorGraph, task: Task, record: Record) -> Outcomes:
     """Where BP ran but no word was found, its guess is kept."""
     values, sweeps = _assignments(graph, record.words), record.sweeps
-    failed = np.flatnonzero(record.found == 0).tolist()
-    others = {row: _failure(record, row, values[row] if sweeps[row] else None) for row in failed}
-    status = [Status.SOLVED] * len(values)
-    for row, outcome in others.items():
+    status, others = [Status.SOLVED] * len(values), {}
+    for row in np.flatnonzero(record.found == 0).tolist():
+        failure = _failure(record, row, values[row] if sweeps[row] else None)
         status[row], others[row] = (
-            outcome.status,
-            attrs.evolve(outcome, iterations=int(sweeps[row])),
+            failure.status,
+            attrs.evolve(failure, iterations=int(sweeps[row])),
         )
     marginals = _marginals(graph, record) if task == "mar" else None
     exact = (record.ending == PROVED) & (task == "map")
@@ -252,19 +247,17 @@ def _best_word(task: Task, costs: FloatArray, recipe: Recipe, context: Context) 
     """Search one frame, and offer each word that is better than those before it."""
     graph, least = context.graph, math.inf
 
+    def outcome(record: Record) -> Outcome:
+        details = {"rounds": int(record.rounds[0])}
+        return attrs.evolve(_outcomes(graph, task, record)[0], details=details)
+
     def offer(record: Record) -> None:
         nonlocal least
         if record.found[0] and record.best[0] < least:
             least = record.best[0]
-            context.offer(_outcome(graph, task, record))
+            context.offer(outcome(record))
 
-    return _outcome(graph, task, decode(coset_of(graph), costs[None], recipe, context, offer))
-
-
-def _outcome(graph: FactorGraph, task: Task, record: Record) -> Outcome:
-    """That of a single frame, in full."""
-    details = {"rounds": int(record.rounds[0])}
-    return attrs.evolve(_outcomes(graph, task, record)[0], details=details)
+    return outcome(decode(coset_of(graph), costs[None], recipe, context, offer))
 
 
 def _failure(record: Record, row: int, guess: IntArray | None) -> Outcome:

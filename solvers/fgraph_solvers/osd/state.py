@@ -8,7 +8,6 @@ import numpy as np
 
 from fgraph.arrays import FloatArray, IntArray
 from fgraph_solvers.osd.coset import Bounds, Coset, Sparse
-from fgraph_solvers.osd.ranking import BUCKETS
 from fgraph_solvers.osd.tableau import Ring, Tableau
 
 # How a frame ended. With `PROVED` no word is better than the one found, or there is none at all.
@@ -18,6 +17,7 @@ WAITING, OUT_OF_WORK, SETTLED, PROVED = range(4)
 FRAME, LOADED, POSITION, WIDTH, RANKED, REPEATS, STEPS = range(7)
 
 MAX_ORDER = 40
+BUCKETS = 256  # of the radix sort
 _SMALL_FIELD = 256
 _MOVE_ENTRIES = 2**22
 

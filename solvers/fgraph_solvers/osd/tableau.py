@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fgraph.arrays import FloatArray, IntArray
-from fgraph.compiled import Kernel, popcount, trailing_zeros
+from fgraph.compiled import popcount, trailing_zeros
 from fgraph.fields import Tables, scalar
 from fgraph_solvers.kernels import inlined, inner
 
@@ -36,45 +36,58 @@ class Tableau(NamedTuple):
     spare: IntArray  # as long as a line
 
 
-class Arithmetic(NamedTuple):
-    """The kernels that depend on how a column is stored."""
-
-    entry: Kernel
-    add_entry: Kernel
-    pivot_row: Kernel
-    exchange: Kernel
-    price_rows: Kernel
-    copy_column: Kernel
-    add: Kernel
-    cost: Kernel
-
-
 @inlined
-def _bit(column: IntArray, row: int) -> int:
+def entry(ring: Ring, column: IntArray, row: int) -> int:
     """column[row]."""
-    return int(column[row >> 6] >> (row & 63) & 1)
+    return int(column[row >> 6] >> (row & 63) & 1 if ring.field.order == 2 else column[row])
 
 
 @inlined
-def _add_bit(ring: Ring, column: IntArray, row: int, value: int) -> None:
+def add_entry(ring: Ring, column: IntArray, row: int, value: int) -> None:
     """column[row] += value."""
-    column[row >> 6] ^= value << (row & 63)
+    if ring.field.order == 2:
+        column[row >> 6] ^= value << (row & 63)
+    else:
+        column[row] = scalar.add(ring.field, column[row], value)
 
 
 @inlined
-def _pivot_bit(lines: IntArray, unsettled: IntArray, column: int) -> int:
+def pivot_row(ring: Ring, lines: IntArray, unsettled: IntArray, column: int) -> int:
     """The first unsettled row in which a column is not zero, or −1."""
     for line in range(len(lines)):
-        bits = lines[line, column] & unsettled[line]
-        if bits:
-            return 64 * line + trailing_zeros(bits)
+        if ring.field.order == 2:
+            bits = lines[line, column] & unsettled[line]
+            if bits:
+                return 64 * line + trailing_zeros(bits)
+        elif unsettled[line] and lines[line, column]:
+            return line
     return -1
 
 
 @inner
-def _exchange_bits(
-    ring: Ring, lines: IntArray, masks: IntArray, width: int, row: int, column: int
+def exchange(
+    ring: Ring, lines: IntArray, solved: IntArray, width: int, row: int, column: int
 ) -> int:
+    """Solve a row for a column's symbol, and substitute that in the others. Returns its steps."""
+    if ring.field.order == 2:
+        return _exchange_bits(lines, solved, width, row, column)
+    field, steps = ring.field, 0
+    inverse = scalar.inverse(field, lines[row, column])
+    minus = scalar.negative(field, inverse)
+    for c in range(width):
+        solved[c], lines[row, c] = _times(ring, minus, lines[row, c]), 0
+    solved[column], lines[row, column] = inverse, 1
+    for i in range(len(lines)):
+        factor = lines[i, column]
+        if factor:
+            lines[i, column], steps = 0, steps + 2 * width
+            for c in range(np.uint64(width)):
+                lines[i, c] = scalar.add(field, lines[i, c], _times(ring, factor, solved[c]))
+    return steps
+
+
+@inner
+def _exchange_bits(lines: IntArray, masks: IntArray, width: int, row: int, column: int) -> int:
     """T[i, c] += T[i, column]·T[row, c] for i ≠ row and c ≠ column. Returns its steps."""
     own, shift, steps = row >> 6, row & 63, width // 4
     for c in range(np.uint64(width)):
@@ -90,7 +103,7 @@ def _exchange_bits(
 
 
 @inner
-def _price_bits(tableau: Tableau) -> None:
+def price_bits(tableau: Tableau) -> None:
     """Fill `row_costs` and `costly`."""
     least = np.inf
     tableau.costly[:] = 0
@@ -103,21 +116,37 @@ def _price_bits(tableau: Tableau) -> None:
 
 
 @inlined
-def _copy_bits(ring: Ring, lines: IntArray, column: int, factor: int, out: IntArray) -> None:
-    """out = T[:, column], since the factor can only be 1."""
+def copy_column(ring: Ring, lines: IntArray, column: int, factor: int, out: IntArray) -> None:
+    """out = factor·T[:, column]."""
     for line in range(len(out)):
-        out[line] = lines[line, column]
+        out[line] = (
+            lines[line, column] if factor == 1 else _times(ring, factor, lines[line, column])
+        )
 
 
 @inlined
-def _add_bits(ring: Ring, left: IntArray, right: IntArray, out: IntArray) -> None:
+def add(ring: Ring, left: IntArray, right: IntArray, out: IntArray) -> None:
     """out = left + right."""
     for line in range(len(out)):
-        out[line] = left[line] ^ right[line]
+        out[line] = scalar.add(ring.field, left[line], right[line])
 
 
 @inlined
-def _cost_of_bits(ring: Ring, tableau: Tableau, changes: IntArray, limit: float) -> float:
+def cost_of(ring: Ring, tableau: Tableau, changes: IntArray, limit: float) -> float:
+    """Σ costs[basic[i], cheapest + changes[i]], or any lower bound on it that is above `limit`."""
+    if ring.field.order == 2:
+        return _cost_of_bits(tableau, changes, limit)
+    total, last = 0.0, tableau.costs.shape[1] - 1
+    for row, symbol in enumerate(tableau.basic):
+        value = scalar.add(ring.field, tableau.cheapest[symbol], changes[row])
+        total += tableau.costs[symbol, min(value, last)]
+        if total > limit:
+            break
+    return total
+
+
+@inlined
+def _cost_of_bits(tableau: Tableau, changes: IntArray, limit: float) -> float:
     """Σ row_costs[i]·changes[i], or any lower bound on it that is above `limit`."""
     ones, costly, row_costs = 0, tableau.costly, tableau.row_costs
     for line in range(len(changes)):
@@ -137,81 +166,3 @@ def _cost_of_bits(ring: Ring, tableau: Tableau, changes: IntArray, limit: float)
 def _times(ring: Ring, a: int, b: int) -> int:
     """a·b."""
     return int(ring.products[a, b] if len(ring.products) else scalar.multiply(ring.field, a, b))
-
-
-@inlined
-def _entry(column: IntArray, row: int) -> int:
-    """column[row]."""
-    return int(column[row])
-
-
-@inlined
-def _add_entry(ring: Ring, column: IntArray, row: int, value: int) -> None:
-    """column[row] += value."""
-    column[row] = scalar.add(ring.field, column[row], value)
-
-
-@inlined
-def _pivot_row(lines: IntArray, unsettled: IntArray, column: int) -> int:
-    """The first unsettled row in which a column is not zero, or −1."""
-    for row in range(len(lines)):
-        if unsettled[row] and lines[row, column]:
-            return row
-    return -1
-
-
-@inner
-def _exchange(
-    ring: Ring, lines: IntArray, solved: IntArray, width: int, row: int, column: int
-) -> int:
-    """Solve a row for a column's symbol, and substitute that in the others. Returns its steps."""
-    field, steps = ring.field, 0
-    inverse = scalar.inverse(field, lines[row, column])
-    minus = scalar.negative(field, inverse)
-    for c in range(width):
-        solved[c], lines[row, c] = _times(ring, minus, lines[row, c]), 0
-    solved[column], lines[row, column] = inverse, 1
-    for i in range(len(lines)):
-        factor = lines[i, column]
-        if factor:
-            lines[i, column], steps = 0, steps + 2 * width
-            for c in range(np.uint64(width)):
-                lines[i, c] = scalar.add(field, lines[i, c], _times(ring, factor, solved[c]))
-    return steps
-
-
-@inner
-def _no_prices(tableau: Tableau) -> None:
-    """`_cost` looks in the symbols' own tables."""
-
-
-@inlined
-def _copy_column(ring: Ring, lines: IntArray, column: int, factor: int, out: IntArray) -> None:
-    """out = factor·T[:, column]."""
-    for row in range(len(out)):
-        out[row] = _times(ring, factor, lines[row, column])
-
-
-@inlined
-def _add(ring: Ring, left: IntArray, right: IntArray, out: IntArray) -> None:
-    """out = left + right."""
-    for row in range(len(out)):
-        out[row] = scalar.add(ring.field, left[row], right[row])
-
-
-@inlined
-def _cost(ring: Ring, tableau: Tableau, changes: IntArray, limit: float) -> float:
-    """Σ costs[basic[i], cheapest + changes[i]], or any lower bound on it that is above `limit`."""
-    total, last = 0.0, tableau.costs.shape[1] - 1
-    for row, symbol in enumerate(tableau.basic):
-        value = scalar.add(ring.field, tableau.cheapest[symbol], changes[row])
-        total += tableau.costs[symbol, min(value, last)]
-        if total > limit:
-            break
-    return total
-
-
-PACKED = Arithmetic(
-    _bit, _add_bit, _pivot_bit, _exchange_bits, _price_bits, _copy_bits, _add_bits, _cost_of_bits
-)
-PLAIN = Arithmetic(_entry, _add_entry, _pivot_row, _exchange, _no_prices, _copy_column, _add, _cost)
