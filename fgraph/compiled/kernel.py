@@ -34,12 +34,7 @@ _BUILT_IN = ("fgraph", "fgraph_models", "fgraph_solvers")
 
 
 class Kernel:
-    """A function that Numba compiles when it is needed. Python and other kernels can call it.
-
-    Args:
-        function: The plain Python function.
-        options: Those of `numba.njit`.
-    """
+    """A function that Numba compiles when it is needed. Python and other kernels can call it."""
 
     def __init__(self, function: Callable[..., Any], options: dict[str, object]) -> None:
         functools.update_wrapper(self, function)

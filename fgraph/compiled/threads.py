@@ -48,9 +48,6 @@ def thread_team(wanted: int) -> Iterator[int]:
     """The number of threads, at most `wanted`, for the kernel calls inside the block.
 
     With 1, no kernel with a `prange` loop may be called.
-
-    Args:
-        wanted: The most threads that would help.
     """
     import numba
 

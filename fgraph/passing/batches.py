@@ -23,49 +23,24 @@ from fgraph.passing.sweeping import Ending, Sweeper, fixed_batches, has_no_loop
 from fgraph.passing.widening import widened
 from fgraph.protocols import Arithmetic, Context, Outcome, Outcomes, Status
 
-_LAYERED = Settings(
-    task="mar",
-    schedule=Sequential(),
-    max_iterations=0,
-    tolerance=0.0,
-    damping=0.0,
-    smoothing=0.0,
-    scaling=None,
-    random_start=0.0,
-    restarts=0,
-    rounds=0,
-    decimation=0.0,
-    early=True,
-    is_textbook=True,
-)
-
 
 def run_frames(
     engine: Engine, settings: Settings, priors: FloatArray, context: Context
 ) -> Sequence[Outcome] | None:
-    """What a single run would give for each frame, but much faster.
+    """What a single run would give for each row of flat log `priors`, but much faster.
 
-    Args:
-        engine: It has the graph.
-        settings: From `MessagePassing.settings`.
-        priors: A row of flat log weights for each frame.
-        context: Of the whole batch.
-
-    Returns:
-        An outcome for each row, or None if the frames must run one by one. That is so for a
-        search, random starts, a stepwise observer, a schedule that is not fixed and complete, and a
-        factor that lacks a rule for sums or maxima and is too wide for its table.
+    None if the frames must run one by one. That is so for a search, random starts, a stepwise
+    observer, a schedule that is not fixed and complete, and a factor that lacks a rule for sums or
+    maxima and is too wide for its table.
     """
     if settings.task == "pr" or settings.searches(engine.graph) or context.stepwise:
         return None
     if settings.restarts or settings.random_start or not settings.schedule.fixed:
         return None
-    if (
-        widened(engine.graph, settings.task) is not engine.graph
-        or provable(engine.graph) is not engine.graph
-    ):
+    graph = engine.graph
+    if widened(graph, settings.task) is not graph or provable(graph) is not graph:
         return None
-    batches, complete = fixed_batches(settings.schedule, engine.graph.edges, context.rng)
+    batches, complete = fixed_batches(settings.schedule, graph.edges, context.rng)
     return _Batch(settings, engine, priors, context, batches).outcomes() if complete else None
 
 
@@ -75,16 +50,14 @@ def rough_decoding(graph: FactorGraph, priors: FloatArray, sweeps: int, context:
     Nothing is proved or checked for rounding, so a frame that fails costs only its sweeps. A frame
     that the time limit cuts short is not decoded. The log beliefs overwrite `priors`.
     """
-    settings = attrs.evolve(_LAYERED, max_iterations=sweeps)
-    batches = graph.derived(_layers)
-    batch = _Batch(
-        settings, Engine(graph, context.threads), priors, context, batches, is_rough=True
-    )
+    settings = Settings(task="mar", schedule=Sequential(), max_iterations=sweeps, early=True)
+    engine = Engine(graph, context.threads)
+    batch = _Batch(settings, engine, priors, context, graph.derived(_layers), is_rough=True)
     return batch.share_out(settings.arithmetic)._replace(decoded=batch.endings == Ending.STOPPED)
 
 
 def _layers(graph: FactorGraph) -> list[IntArray]:
-    return fixed_batches(_LAYERED.schedule, graph.edges, np.random.default_rng(0))[0]
+    return fixed_batches(Sequential(), graph.edges, np.random.default_rng(0))[0]
 
 
 class _Batch:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from fgraph.arrays import BoolArray
-from fgraph.passing.bethe import bethe_log_z
-from fgraph.passing.messages import FIRST
+from fgraph.passing.messages import FIRST, Messages
 from fgraph.passing.propagation import Propagation
 from fgraph.passing.sweeping import Ending, Stop
-from fgraph.protocols import Outcome, Status
+from fgraph.protocols import Deadline, Outcome, Status
 
 _SHAKE = 1.0
 
@@ -39,10 +40,35 @@ def infer(run: Propagation, possible: BoolArray | None) -> Outcome:
     marginals = run.messages.beliefs()
     if possible is not None and ending == Ending.CONVERGED:  # a rule may leave 1e-304 for 0
         marginals = np.where(possible, marginals, 0.0)
-    log_z = None if stop else bethe_log_z(run.messages, run.context.deadline)
+    log_z = None if stop else _bethe_log_z(run.messages, run.context.deadline)
     late = log_z is None and settings.task == "pr"
     status, reason = settings.status(Ending.TIMEOUT if late else ending, False), ""
     if status == Status.NOT_CONVERGED:
         reason = "".join(f"the last residual was {r:.2g}; " for r in run.sweeper.history[-1:])
         reason += "try damping, more iterations or another schedule"
     return run.report(Outcome(status, None, marginals, log_z, reason=reason))
+
+
+def _bethe_log_z(messages: Messages, deadline: Deadline) -> float | None:
+    """Σ_v log Z_v + Σ_f log Z_f, which is exact on a forest (Yedidia, Freeman and Weiss, 2005).
+
+    Z_v sums the product of the messages into v. Z_f sums f times the messages into it, each of
+    them divided by its variable's Z_v. Returns None if the deadline passes first.
+    """
+    if deadline.passed():
+        return None
+    graph = messages.graph
+    log_z_v = messages.log_belief_totals()
+    terms = [log_z_v.sum(), messages.log_scale()]
+    for index, group in enumerate(graph.groups):
+        if group.arity == 0:
+            terms.append(group.log_tables(np.arange(group.count)).sum())
+        if group.arity < 2:
+            continue  # the message of a factor on one variable is its table, so Z_f is 1
+        step = messages.factors_at_once(index)
+        for start in range(0, group.count, step):
+            if deadline.passed():
+                return None
+            which = slice(start, start + step)
+            terms += [messages.log_totals(index, which), -log_z_v.take(group.scopes[which]).sum()]
+    return math.fsum(terms)

@@ -41,10 +41,6 @@ class Messages(ABC):
     A factor on one variable always sends its own table, so that message is there from the start.
     A store may hold several frames: copies of the graph, each under its own evidence. A method
     that takes no `frames` is for a store that holds one.
-
-    Args:
-        graph: The factors and variables.
-        arithmetic: How a message is computed and stored.
     """
 
     whole_belief = False

@@ -22,7 +22,7 @@ from fgraph.passing.search import GuidedSearch
 from fgraph.passing.settings import Settings
 from fgraph.passing.supports import contradiction, possible_states, provable
 from fgraph.passing.sweeping import has_no_loop
-from fgraph.passing.widening import is_blurred, on_wider, widened
+from fgraph.passing.widening import is_blurred, widened
 from fgraph.protocols import Arithmetic, Context, Factor, Outcome, Schedule, Solver, Status, Task
 
 _TRIES_WHEN_BLURRED = 10**6  # messages through dense equations say next to nothing
@@ -134,7 +134,9 @@ class MessagePassing(Solver):
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         if (wider := widened(graph, task)) is not graph:
-            return self.run(wider, task, on_wider(context, wider)).cropped(graph)
+            context = context.widened(wider)
+            context.notify("start")
+            return self.run(wider, task, context).cropped(graph)
 
         def store(arithmetic: Arithmetic) -> Messages:
             own = provable(graph) if arithmetic.semiring == "support" else graph

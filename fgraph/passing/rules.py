@@ -54,10 +54,7 @@ def rule_messages(
 class PlainRule:
     """The messages of a group, one factor at a time, straight from its table where that is small.
 
-    Args:
-        group: The factors.
-        semiring: Whether to sum or to maximise.
-        careful: Prefer range to speed in a rule that stands in for a large table.
+    `careful` prefers range to speed in a rule that stands in for a large table.
     """
 
     def __init__(self, group: Factor, semiring: Semiring, careful: bool = False) -> None:
@@ -127,10 +124,11 @@ def apply_rule(
     if not isinstance(rule, CompiledRule):
         outgoing = log(call_array_rule(rule, group, which, np.exp(stacked)))
     elif rule.logs:
-        outgoing = call_compiled_rule(rule, which, starts, np.maximum(stacked, ZERO))
+        outgoing = call_compiled_rule(rule, which, starts, np.maximum(stacked, ZERO), group.arity)
         outgoing[outgoing < ZERO / 2] = -np.inf
     else:
-        outgoing = log(np.maximum(call_compiled_rule(rule, which, starts, np.exp(stacked)), 0))
+        sent = call_compiled_rule(rule, which, starts, np.exp(stacked), group.arity)
+        outgoing = log(np.maximum(sent, 0))
     parts = np.split(outgoing, starts[1:-1])
     return [(part + rest).T for part, rest in zip(parts, scales.sum(axis=0) - scales, strict=True)]
 
@@ -157,38 +155,25 @@ def flat(data: ArrayLike, kind: type) -> Array:
 
 
 def call_compiled_rule(
-    rule: CompiledRule,
-    which: IntArray,
-    starts: IntArray,
-    incoming: FloatArray,
-    only_first: bool = False,
+    rule: CompiledRule, which: IntArray, starts: IntArray, incoming: FloatArray, places: int
 ) -> FloatArray:
-    """Run a compiled rule on messages with a column for each factor, for all places or one."""
-    if not rule.by_factor:
-        return run_kernel(rule, which, starts, incoming.copy(), only_first)[
-            : starts[1 if only_first else -1]
-        ]
-    given = np.concatenate([part.T.ravel() for part in np.split(incoming, starts[1:-1])])
-    parts = np.split(run_kernel(rule, which, starts, given, only_first), starts[1:-1])
-    return np.concatenate(
-        [part.reshape(len(which), -1).T for part in parts[: 1 if only_first else None]]
-    )
-
-
-def run_kernel(
-    rule: CompiledRule, which: IntArray, starts: IntArray, incoming: FloatArray, only_first: bool
-) -> FloatArray:
-    """The same for messages that lie as the rule takes them, and that it may overwrite."""
-    arity, count = len(starts) - 1, len(which)
+    """The messages to the first few `places`, with a column for each factor like `incoming`."""
+    if rule.by_factor:
+        given = np.concatenate([part.T.ravel() for part in np.split(incoming, starts[1:-1])])
+    else:
+        given = incoming.copy()  # a rule may overwrite it
     tile = Tile(
         factors=flat(which, np.int64),
         starts=starts,
-        wanted=np.arange(arity) < (1 if only_first else arity),
-        incoming=incoming.reshape(-1, count),
-        outgoing=np.full((starts[-1], count), np.nan),
-        work=np.empty((rule.work, count)),
+        wanted=np.arange(len(starts) - 1) < places,
+        incoming=given.reshape(incoming.shape),
+        outgoing=np.full(incoming.shape, np.nan),
+        work=np.empty((rule.work, len(which))),
         reals=flat(rule.reals, np.float64),
         integers=flat(rule.integers, np.int64),
     )
     rule.function(tile)
-    return tile.outgoing
+    if not rule.by_factor:
+        return tile.outgoing[: starts[places]]
+    parts = np.split(tile.outgoing, starts[1:-1])[:places]
+    return np.concatenate([part.reshape(len(which), -1).T for part in parts])

@@ -7,9 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fgraph.arrays import IntArray
+from fgraph.arrays import BoolArray, FloatArray, IntArray
+from fgraph.graph.factor_graph import FactorGraph
+from fgraph.graph.states import most_likely
 from fgraph.limits import counted
-from fgraph.passing.decimation import blind_guess, is_confident, next_to_fix
 from fgraph.passing.messages import Messages
 from fgraph.passing.propagation import Propagation
 from fgraph.passing.settings import Settings
@@ -17,6 +18,10 @@ from fgraph.passing.sweeping import Ending
 from fgraph.protocols import Arithmetic, Context, Outcome, Status
 
 _SHAKE = 0.5
+# Beliefs in the best state:
+_SETTLED = 0.999  # fixing a variable this sure changes nothing, so it costs no round
+_CONFIDENT = 0.9
+_TAKING_SHAPE = 0.6
 # Numbers of sweeps:
 _AFTER_FIXING = 15
 _AFTER_RELEASE = 20
@@ -76,7 +81,7 @@ class GuidedSearch(Propagation):
             limit = self._spread(pins[0], pins[1], limit)
         elif self.attempts % 2 == 0 and settings.rounds:
             # Short loops can lead every start to the same wrong beliefs, so guess one variable.
-            variables, states = blind_guess(graph, self.messages.beliefs(), rng)
+            variables, states = _blind_guess(graph, self.messages.beliefs(), rng)
             free[variables] = False
             self.sweeper.clamp(variables, states)
         for step in itertools.count():
@@ -88,7 +93,7 @@ class GuidedSearch(Propagation):
             if accepted or step == settings.rounds or not free.any():
                 break
             beliefs = self.messages.beliefs()
-            variables, states = next_to_fix(graph, beliefs, free, settings.decimation, rng)
+            variables, states = _next_to_fix(graph, beliefs, free, settings.decimation, rng)
             free[variables], limit = False, min(limit, _AFTER_FIXING)
             self.sweeper.clamp(variables, states)
         self.sweeper.fix_one_by_one()
@@ -105,7 +110,7 @@ class GuidedSearch(Propagation):
         """
 
         def confident() -> bool:
-            return is_confident(self.graph, self.messages.log_beliefs())
+            return _is_confident(self.graph, self.messages.log_beliefs())
 
         self.sweeper.clamp(variables, states)
         self._settle(limit, lambda: self._holds_an_answer() or confident())
@@ -137,3 +142,38 @@ class GuidedSearch(Propagation):
     def _needs_no_restart(self) -> bool:
         is_enough = self._found and (self.is_exact() or not self._uses_every_restart)
         return bool(is_enough) or self.context.deadline.passed()
+
+
+def _next_to_fix(
+    graph: FactorGraph, beliefs: FloatArray, free: BoolArray, share: float, rng: np.random.Generator
+) -> tuple[IntArray, IntArray]:
+    """Free variables, and the states to fix them to.
+
+    They are all the settled ones, the surest of the rest, and up to `share` of the rest if those
+    are confident. Only one can be a real choice: two guesses at once may contradict each other.
+    """
+    states = most_likely(graph, beliefs * rng.uniform(1 - 1e-6, 1, len(beliefs)))
+    sureness = beliefs[graph.state_start[:-1] + states]
+    settled = free & (sureness >= _SETTLED)
+    rest = np.flatnonzero(free & ~settled)
+    jitter = rng.uniform(1 - 1e-6, 1, len(rest))
+    rest = rest[np.argsort(-sureness[rest] * jitter)[: 1 + int(min(share, 1) * len(rest))]]
+    chosen = np.concatenate([rest[:1], rest[1:][sureness[rest[1:]] >= _CONFIDENT]])
+    variables = np.concatenate([chosen, np.flatnonzero(settled)])
+    return variables, states[variables]
+
+
+def _blind_guess(
+    graph: FactorGraph, beliefs: FloatArray, rng: np.random.Generator
+) -> tuple[IntArray, IntArray]:
+    """A random variable, and a state drawn from its belief before any message has been sent."""
+    variable = rng.integers(graph.num_variables)
+    belief = beliefs[graph.state_start[variable] : graph.state_start[variable + 1]]
+    return np.array([variable]), rng.choice(len(belief), 1, p=belief / belief.sum())
+
+
+def _is_confident(graph: FactorGraph, log_beliefs: FloatArray) -> bool:
+    """Whether a sample of the variables is, on average, fairly sure of its best states."""
+    start, sample = graph.state_start, range(0, graph.num_variables, 1 + graph.num_variables // 24)
+    beliefs = (log_beliefs[start[v] : start[v + 1]] for v in sample)
+    return bool(sum(1 / np.exp(b - b.max()).sum() for b in beliefs) > _TAKING_SHAPE * len(sample))

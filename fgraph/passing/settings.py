@@ -5,15 +5,17 @@ A single run and a batch both take their status and their exactness from here.
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
+
 import attrs
 import numpy as np
 
 from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing.messages import Messages
-from fgraph.passing.saturation import saturated
 from fgraph.passing.sweeping import Ending, Sweeper, has_no_loop
-from fgraph.protocols import Arithmetic, Schedule, Semiring, Status, Task
+from fgraph.protocols import Arithmetic, Deadline, Schedule, Semiring, Status, Task
 
 _EXACT_TO = 1e-8  # the share of an exact answer that rounding may have changed
 _HARMLESS = 1e-3  # the same for an answer that is approximate anyway
@@ -26,16 +28,16 @@ class Settings:
     task: Task
     schedule: Schedule
     max_iterations: int
-    tolerance: float
-    damping: float
-    smoothing: float
-    scaling: float | None
-    random_start: float
-    restarts: int
-    rounds: int
-    decimation: float
-    early: bool
-    is_textbook: bool  # whether the messages are those that are exact on a tree
+    tolerance: float = 0.0
+    damping: float = 0.0
+    smoothing: float = 0.0
+    scaling: float | None = None
+    random_start: float = 0.0
+    restarts: int = 0
+    rounds: int = 0
+    decimation: float = 0.0
+    early: bool = False
+    is_textbook: bool = True  # whether the messages are those that are exact on a tree
     sweep_cost: float = 0.0  # in nominal seconds, for one frame
 
     @property
@@ -80,13 +82,13 @@ class Settings:
         graph, lost = messages.graph, np.zeros(len(frames), np.bool_)
         true = self.at_true_fixed_point(graph, endings, sweeper.residuals[frames])
         if true.any():
-            lost[true] = saturated(
+            lost[true] = _saturated(
                 messages, frames[true], range(len(graph.groups)), _EXACT_TO, deadline
             )
         undecoded = ~true & ((endings == Ending.CONVERGED) | (endings == Ending.EXHAUSTED))
         if undecoded.any() and not (self.smoothing or self.searches(graph)):
             groups = _improvable(messages)
-            lost[undecoded] = saturated(messages, frames[undecoded], groups, _HARMLESS, deadline)
+            lost[undecoded] = _saturated(messages, frames[undecoded], groups, _HARMLESS, deadline)
         return true & ~lost & (not messages.is_rounded), lost
 
 
@@ -101,3 +103,26 @@ def _with_careful_rules(graph: FactorGraph) -> list[int]:
     return [
         i for i, group in enumerate(graph.groups) if group.arity > 1 and group.careful_rule("sum")
     ]
+
+
+def _saturated(
+    messages: Messages, frames: IntArray, groups: Iterable[int], share: float, deadline: Deadline
+) -> BoolArray:
+    """In each frame, whether `share` of a belief may rest on entries too small to be right.
+
+    That takes a conflict: the two messages on an edge of these groups have an inner product near
+    the least that the rule can resolve. Also true if the deadline passes first.
+    """
+    edges, found = messages.graph.edges, np.zeros(len(frames), np.bool_)
+    for index in groups:
+        if (needed := messages.log_resolution(index) - math.log(share)) == -math.inf:
+            continue
+        firsts = edges.factor_start[edges.group_start[index] : edges.group_start[index + 1]]
+        step = 1 + messages.factors_at_once(index) // len(frames)
+        for start in range(0, len(firsts), step):
+            for place in range(messages.graph.groups[index].arity):
+                some = firsts[start : start + step] + place
+                found |= messages.conflict(some, frames, needed) | deadline.passed()
+                if found.all():
+                    return found
+    return found

@@ -58,10 +58,8 @@ def _without_propagation(graph: FactorGraph, hard: list[Factor]) -> BoolArray | 
     """
     if not all(group.arity < 2 or group.is_latin() for group in hard):
         return None
-    possible, whole = (
-        np.ones(graph.state_start[-1], np.bool_),
-        np.ones(graph.num_variables, np.bool_),
-    )
+    possible = np.ones(graph.state_start[-1], np.bool_)
+    whole = np.ones(graph.num_variables, np.bool_)
     for group in (group for group in hard if group.arity == 1):
         logs = group.log_tables(np.arange(group.count))
         which = np.flatnonzero(logs.min(axis=1) == -np.inf)

@@ -8,7 +8,7 @@ from fgraph.factors.linear import Linear
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.hidden import has_gates, with_hidden
 from fgraph.passing.rules import own_rule
-from fgraph.protocols import CompiledRule, Context, Factor, Semiring, Task
+from fgraph.protocols import CompiledRule, Factor, Semiring, Task
 
 _ALL_TABLES = 2**27  # entries, beyond which a group's tables are too slow even if each is allowed
 
@@ -27,19 +27,6 @@ def is_blurred(graph: FactorGraph, task: Task) -> bool:
     return _loops(widened(graph, task)) > _loops(graph)
 
 
-def on_wider(context: Context, wider: FactorGraph) -> Context:
-    """The context of a run on `widened(context.graph)`."""
-    context = context.widened(wider)
-    context.notify("start")
-    return context
-
-
-def without_rule(graph: FactorGraph, semiring: Semiring) -> list[Factor]:
-    """The groups that may be taken apart. A `Linear` would only come out as itself."""
-    wide = (group for group in graph.groups if type(group) is not Linear and has_gates(group))
-    return [group for group in wide if own_rule(group, semiring) is None]
-
-
 def _for_sums(graph: FactorGraph) -> FactorGraph | None:
     return _widen(graph, "sum")
 
@@ -49,7 +36,9 @@ def _for_maxima(graph: FactorGraph) -> FactorGraph | None:
 
 
 def _widen(graph: FactorGraph, semiring: Semiring) -> FactorGraph | None:
-    wide = without_rule(graph, semiring)
+    # A `Linear` would only come out as itself.
+    gated = (group for group in graph.groups if type(group) is not Linear and has_gates(group))
+    wide = [group for group in gated if own_rule(group, semiring) is None]
     chosen = [g for g in wide if _is_too_large(g) or _gains(graph, g, semiring)]
     return with_hidden(graph, chosen, semiring) if chosen else None
 

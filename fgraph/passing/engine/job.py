@@ -1,4 +1,7 @@
-"""What the engine's kernels are given, and how they find a tile and call its rule."""
+"""What the engine's kernels are given, how they find a tile, and the loop over the tiles.
+
+A store's own kernels are called by address, so they are compiled once and not into each caller.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,7 @@ from fgraph.compiled import kernel
 from fgraph.compiled.intrinsics import call
 from fgraph.compiled.kernel import KernelList
 from fgraph.passing.engine.flat_graph import FlatGraph
-from fgraph.passing.engine.tiling import DIRECT, Tiling
+from fgraph.passing.engine.tiling import Tiling
 from fgraph.protocols import Tile
 
 SUM, MAX, SUPPORT = range(3)
@@ -21,7 +24,7 @@ SMALLEST = 1e-304  # a 0 from a rule on probabilities may be underflow, so it is
 inlined = kernel(allocates=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-class Settings(NamedTuple):
+class Options(NamedTuple):
     """`Arithmetic`, and what this call is to do."""
 
     semiring: int
@@ -40,7 +43,6 @@ class State(NamedTuple):
     messages: Array
     priors: FloatArray
     beliefs: FloatArray
-    pending: FloatArray  # changes to the beliefs, which wait for the end of the batch
     residuals: FloatArray  # of each edge; empty if nobody asked
 
 
@@ -57,7 +59,7 @@ class Scratch(NamedTuple):
 class Job(NamedTuple):
     flat: FlatGraph
     tiling: Tiling
-    settings: Settings
+    settings: Options
     state: State
     scratch: Scratch
 
@@ -79,19 +81,28 @@ class Update(NamedTuple):
     group: int
     factors: IntArray
     places: IntArray
-    commit: int
-    target: FloatArray  # of the changes of beliefs: those themselves, or `State.pending`
+    is_direct: bool  # whether it adds their changes to the beliefs itself
+
+
+@kernel(allocates=False)
+def work_alone(kernels: KernelList, job: Job, first: int, stop: int, blocks: IntArray) -> None:
+    """Update these tiles in each block of frames, and commit each batch that they complete."""
+    tiling = job.tiling
+    for block in blocks:
+        for tile in range(first, stop):
+            call(kernels, UPDATE, Step(kernels, job, block, tile, 0, 1))
+            batch = tiling.tiles[tile].batch
+            if tile + 1 == tiling.batches[batch + 1].tiles and job.settings.phases & STORE:
+                call(kernels, COMMIT, Step(kernels, job, block, batch, 0, 1))
 
 
 @inlined
 def update_of(step: Step) -> Update:
-    tiling, state = step.job.tiling, step.job.state
+    tiling = step.job.tiling
     tile, following = tiling.tiles[step.item], tiling.tiles[step.item + 1]
     factors = tiling.factors[tile.factors : following.factors]
     places = tiling.places[tile.places : following.places]
-    commit = tiling.batches[tile.batch].commit
-    target = state.beliefs[step.block] if commit == DIRECT else state.pending[step.block]
-    return Update(tile.group, factors, places, commit, target)
+    return Update(tile.group, factors, places, tiling.batches[tile.batch].is_direct > 0)
 
 
 @inlined
@@ -128,10 +139,10 @@ def keep_residuals(step: Step, update: Update, place: int, changes: FloatArray) 
 
 
 @inlined
-def share_of_batch(step: Step) -> tuple[int, int]:
-    """The bounds, in `Tiling.variables`, of this thread's part of a batch."""
+def share_of_batch(step: Step) -> slice:
+    """This thread's part of a batch, in `Tiling.variables`."""
     tiling = step.job.tiling
     first = tiling.batches[step.item].variables
     count = tiling.batches[step.item + 1].variables - first
     start, stop = count * step.thread // step.threads, count * (step.thread + 1) // step.threads
-    return first + start, first + stop
+    return slice(first + start, first + stop)

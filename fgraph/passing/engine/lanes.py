@@ -8,7 +8,7 @@ from fgraph.arrays import FloatArray
 from fgraph.compiled import exp, kernel, log
 from fgraph.compiled.intrinsics import bits_float
 from fgraph.factors.rule import ZERO
-from fgraph.passing.engine.job import SMALLEST, SUM, SUPPORT, Settings
+from fgraph.passing.engine.job import SMALLEST, SUM, SUPPORT, Options
 
 
 @kernel(allocates=False)
@@ -43,7 +43,7 @@ def finish(
     now: FloatArray,
     work: FloatArray,
     spare: FloatArray,
-    settings: Settings,
+    settings: Options,
     logs: int,
 ) -> None:
     """Turn a rule's output into the log messages to store, as `Arithmetic` describes.
@@ -65,7 +65,9 @@ def finish(
         _subtract_peaks(new, scale)
         exponentials(flat, now.reshape(-1))
     else:
-        _copy(flat, now.reshape(-1))
+        for s in range(len(new)):
+            for k in range(width):
+                now[s, k] = new[s, k]
     exponentials(flat_old, before.reshape(-1))
     _reciprocal_sums(now, scale)
     _reciprocal_sums(before, old_scale)
@@ -110,12 +112,6 @@ def power(values: FloatArray, exponent: float, logs: int) -> None:
         return
     for i in range(len(values)):
         values[i] = exp(exponent * log(max(values[i], SMALLEST))) if values[i] > 0 else 0.0
-
-
-@kernel(allocates=False)
-def _copy(source: FloatArray, target: FloatArray) -> None:
-    for i in range(len(source)):
-        target[i] = source[i]
 
 
 @kernel(allocates=False)

@@ -14,8 +14,7 @@ from fgraph.arrays import Array, FloatArray, IntArray
 from fgraph.compiled import exp, kernel, log, vectors
 from fgraph.factors.rule import ZERO
 from fgraph.passing.engine import job, lanes
-from fgraph.passing.engine.job import SMALLEST, SUM, Settings, Step, Update, inlined
-from fgraph.passing.engine.tiling import RECOMPUTE
+from fgraph.passing.engine.job import SMALLEST, SUM, Options, Step, Update, inlined
 
 _SATURATED = 700.0  # the largest log-odds of two probabilities
 _ROUNDING = 4e-15  # a smaller change of log-odds is not worth measuring
@@ -48,7 +47,7 @@ def update_tile(step: Step) -> None:
     update, settings = job.update_of(step), step.job.settings
     group, rows = step.job.flat.groups[update.group], _scratch_rows(step, update)
     negligible = _negligible_change(rows.residuals, settings.enough)
-    is_plain = settings.side_by_side > 1 and negligible == np.inf and update.commit != RECOMPUTE
+    is_plain = settings.side_by_side > 1 and negligible == np.inf and update.is_direct
     is_plain = is_plain and not (settings.damping or settings.smoothing)
 
     beliefs = step.job.state.beliefs[step.block]
@@ -61,7 +60,7 @@ def update_tile(step: Step) -> None:
         new = fresh[place, : len(update.factors) * settings.side_by_side]
         if is_plain:
             edges = _edges_at(step, update, place)
-            _send_plainly(edges, new, update.target, settings.scaling, group.logs)
+            _send_plainly(edges, new, beliefs, settings.scaling, group.logs)
         else:
             _send(step, update, place, new, rows, negligible)
 
@@ -176,8 +175,8 @@ def _send(
         job.keep_residuals(step, update, place, rows.changes)
     lanes.damp(new, old, settings.damping)
     _store(edges, new)
-    if update.commit != RECOMPUTE:
-        _add_changes(edges, old, update.target)
+    if update.is_direct:
+        _add_changes(edges, old, step.job.state.beliefs[step.block])
 
 
 @inlined
@@ -268,7 +267,7 @@ def _collapse(zero: FloatArray, one: FloatArray, odds: FloatArray, logs: int) ->
 
 @inlined
 def _shape(
-    new: FloatArray, old: FloatArray, settings: Settings, logs: int, negligible: float
+    new: FloatArray, old: FloatArray, settings: Options, logs: int, negligible: float
 ) -> bool:
     """Scale, bound and smooth new log-odds. Returns whether one has moved more than negligibly."""
     bound, scaling, moved = -ZERO if logs else _SATURATED, settings.scaling, False

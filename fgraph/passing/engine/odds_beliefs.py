@@ -9,23 +9,15 @@ from fgraph.compiled import kernel, vectors
 from fgraph.factors.rule import ZERO
 from fgraph.passing.engine.flat_graph import FlatGraph
 from fgraph.passing.engine.job import State, Step, inlined, share_of_batch
-from fgraph.passing.engine.tiling import DEFERRED, RECOMPUTE
 
 
 @kernel(allocates=False)
 def commit_batch(step: Step) -> None:
     """Bring one thread's part of the beliefs that a batch reaches up to date."""
     flat, tiling, settings, state, _ = step.job
-    first, stop = share_of_batch(step)
-    variables, frames = tiling.variables[first:stop], settings.side_by_side
-    beliefs, pending = state.beliefs[step.block], state.pending[step.block]
-    if tiling.batches[step.item].commit == RECOMPUTE:
-        recompute(flat, state, variables, step.block, frames)
-    elif tiling.batches[step.item].commit == DEFERRED:
-        for v in variables:
-            for at in range(np.uint64(v * frames), np.uint64((v + 1) * frames)):
-                beliefs[at] += pending[at]
-                pending[at] = 0.0
+    variables, beliefs = tiling.variables[share_of_batch(step)], state.beliefs[step.block]
+    if not tiling.batches[step.item].is_direct:
+        recompute(flat, state, variables, step.block, settings.side_by_side)
     if settings.fix:
         for v in variables:
             push = -ZERO if beliefs[v] > 0 else ZERO

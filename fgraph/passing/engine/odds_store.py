@@ -16,7 +16,7 @@ from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing.engine import odds, odds_beliefs, stream
 from fgraph.passing.engine.job import SUM, Job, State
 from fgraph.passing.engine.store import POOL, CompiledMessages
-from fgraph.passing.engine.tiling import RECOMPUTE, tiled
+from fgraph.passing.engine.tiling import tiled
 from fgraph.passing.messages import FIRST
 from fgraph.passing.rules import Rule
 from fgraph.protocols import Arithmetic, CompiledRule
@@ -79,7 +79,7 @@ class OddsMessages(CompiledMessages):
         if not (rounds := _STEPS_PER_STREAM // max(int(tiles.tiles["steps"][-1]), 10**4)):
             return None
         settings = self.settings._replace(enough=float(tolerance))
-        reads_priors = (tiles.batches["commit"][:-1] == RECOMPUTE).any()
+        reads_priors = not tiles.batches["is_direct"][:-1].all()
         state = self.state if reads_priors else self.state._replace(priors=np.zeros((1, 0)))
         work = Job(self.flat, tiles, settings, state, self.scratch)
         decode = Repeated(stream.decode, self._kernels)
@@ -92,7 +92,7 @@ class OddsMessages(CompiledMessages):
         """One frame with no priors, before any message is sent."""
         sums = np.bincount(self.flat.belief_at, self._initial, self.graph.num_variables)
         beliefs = sums.astype(np.float64)[None]
-        return State(self._initial[None], beliefs, beliefs, beliefs, np.zeros(0))
+        return State(self._initial[None], beliefs, beliefs, np.zeros(0))
 
     def clamp(self, variables: IntArray, states: IntArray) -> None:
         for array in (self.state.priors[0], self.state.beliefs[0]):
@@ -120,9 +120,8 @@ class OddsMessages(CompiledMessages):
         return np.stack(list(pairs), axis=-1).reshape(len(frames), -1)
 
     def log_belief_totals(self) -> FloatArray:
-        return np.asarray(
-            np.log(1.0 + np.exp(-np.abs(self._of_frames(self.state.beliefs, FIRST)[0])))
-        )
+        beliefs = self._of_frames(self.state.beliefs, FIRST)[0]
+        return np.asarray(np.log(1.0 + np.exp(-np.abs(beliefs))))
 
     def log_messages(self, edges: IntArray) -> FloatArray:
         beliefs, sent = self._at(edges, FIRST)

@@ -9,7 +9,7 @@ from fgraph.arrays import Array, FloatArray, IntArray
 from fgraph.compiled import kernel, log, slices, vectors
 from fgraph.factors.rule import ZERO
 from fgraph.passing.engine import lanes
-from fgraph.passing.engine.job import SMALLEST, SUM, SUPPORT, Settings
+from fgraph.passing.engine.job import SMALLEST, SUM, SUPPORT, Options
 
 _ROUNDING = 5e-13  # a smaller residual is not worth measuring
 
@@ -71,7 +71,7 @@ def finish(
     now: FloatArray,
     before: FloatArray,
     change: FloatArray,
-    settings: Settings,
+    settings: Options,
     logs: int,
     known: float,
 ) -> None:

@@ -6,14 +6,14 @@ import itertools
 
 import numpy as np
 
-from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, log, offsets, ranges
+from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, ranges
 from fgraph.clock import check_time, short_steps
 from fgraph.compiled import Kernel
 from fgraph.factors.rule import ZERO
 from fgraph.passing.engine import job, rows, tiles
 from fgraph.passing.engine.store import POOL, CompiledMessages
 from fgraph.passing.messages import FIRST, log_overlap
-from fgraph.passing.rules import call_array_rule, run_kernel
+from fgraph.passing.rules import call_array_rule
 from fgraph.protocols import CompiledRule
 
 _ENTRIES_PER_CALL = 2**24
@@ -85,25 +85,9 @@ class StateMessages(CompiledMessages):
         return shares
 
     def log_belief_totals(self) -> FloatArray:
-        return _normalised(self.log_beliefs(), self.graph.state_start)[1]
-
-    def _log_totals(self, group: int, which: IntArray, incoming: list[FloatArray]) -> FloatArray:
-        rule, count = self.rules[group], len(which)
-        if not (isinstance(rule, CompiledRule) and rule.by_factor):
-            return super()._log_totals(group, which, incoming)
-        sizes = [message.shape[1] for message in incoming]
-        given = np.concatenate([message.ravel() for message in incoming])
-        first, scales = offsets([sizes[0]] * count), np.zeros(count)
-        if not rule.logs:
-            given, totals = _normalised(given, offsets(np.repeat(sizes, count)))
-            scales = totals.reshape(-1, count).sum(axis=0)
-        heard = given[: first[-1]].copy()
-        sent = run_kernel(rule, which, offsets(sizes), given, only_first=True).ravel()[: first[-1]]
-        if rule.logs:
-            return _normalised(sent + heard, first)[1]
-        return np.asarray(
-            scales + log(np.einsum("ks,ks->k", sent.reshape(count, -1), heard.reshape(count, -1)))
-        )
+        logs, totals = self.log_beliefs(), np.empty(self.graph.num_variables)
+        rows.normalise(logs, self.graph.state_start, np.empty(len(logs)), totals)
+        return totals
 
     def log_messages(self, edges: IntArray) -> FloatArray:
         return _slices(self.state.messages[0], *self._slots(edges)).astype(np.float64, copy=False)
@@ -116,16 +100,13 @@ class StateMessages(CompiledMessages):
 
     def conflict(self, edges: IntArray, frames: IntArray, least: float) -> BoolArray:
         (slots, size), found = self._slots(edges), np.zeros(len(frames), np.bool_)
-        belief_at, bounds = self.flat.belief_at[edges], np.empty(len(edges))
         for i, frame in enumerate(frames):
-            messages, beliefs = self.state.messages[frame], self.state.beliefs[frame]
-            tiles.overlap_bounds(beliefs, messages, belief_at, slots, np.empty((2, size)), bounds)
-            if (doubtful := bounds < least).any():
-                sent = _slices(messages, slots[doubtful], size).astype(np.float64)
-                found[i] = (
-                    log_overlap(sent, _slices(beliefs, belief_at[doubtful], size) - sent).min()
-                    < least
-                )
+            sent = _slices(self.state.messages[frame], slots, size).astype(np.float64, copy=False)
+            beliefs = _slices(self.state.beliefs[frame], self.flat.belief_at[edges], size)
+            heard = beliefs - sent
+            peaks = beliefs.max(axis=1) - sent.max(axis=1) - heard.max(axis=1)
+            if (doubtful := peaks - 2 * np.log(size) < least).any():  # a bound with no exp
+                found[i] = log_overlap(sent[doubtful], heard[doubtful]).min() < least
         return found
 
     def _bounded(self, logs: FloatArray) -> FloatArray:
@@ -159,12 +140,6 @@ class StateMessages(CompiledMessages):
             self._work_alone(gather, tile, tile + 1, frame)
             outgoing[:] = call_array_rule(rule, self.graph.groups[index], which, incoming)
             self._work_alone(store, tile, tile + 1, frame)
-
-
-def _normalised(logs: FloatArray, starts: IntArray) -> tuple[FloatArray, FloatArray]:
-    shares, totals = np.empty(len(logs)), np.empty(len(starts) - 1)
-    rows.normalise(logs, starts, shares, totals)
-    return shares, totals
 
 
 def _slices(flat: Array, first: IntArray, size: int) -> Array:

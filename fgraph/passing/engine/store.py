@@ -15,7 +15,7 @@ from fgraph.clock import Deadline, check_time
 from fgraph.compiled import Kernel, thread_team
 from fgraph.compiled.kernel import KernelList, Repeated
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.passing.engine import job, lanes, sweep
+from fgraph.passing.engine import job, lanes
 from fgraph.passing.engine.flat_graph import flattened
 from fgraph.passing.engine.stream import Lanes, Rows
 from fgraph.passing.engine.tiling import NO_TILES, Stretch, stretches, tiled
@@ -56,10 +56,10 @@ class CompiledMessages(Messages):
         entries = int(self.flat.groups["first_slot"][-1]) * self.side_by_side
         states = graph.num_variables * bits if bits else int(graph.state_start[-1])
         messages = np.zeros((blocks, entries), np.float32) if single else aligned((blocks, entries))
-        priors, beliefs, pending = aligned((3, blocks, states))
-        self.state = job.State(messages, priors, beliefs, pending, np.zeros(0))
+        priors, beliefs = aligned((2, blocks, states))
+        self.state = job.State(messages, priors, beliefs, np.zeros(0))
         self.scratch = self._new_scratch()
-        self.settings = job.Settings(
+        self.settings = job.Options(
             semiring=_SEMIRINGS[arithmetic.semiring],
             damping=float(arithmetic.damping),
             smoothing=float(arithmetic.smoothing),
@@ -157,7 +157,7 @@ class CompiledMessages(Messages):
 
     @functools.cached_property
     def _work_alone(self) -> Repeated:
-        return Repeated(sweep.work_alone, self._kernels)
+        return Repeated(job.work_alone, self._kernels)
 
     @functools.cached_property
     def _work_together(self) -> Repeated:
@@ -189,24 +189,19 @@ class CompiledMessages(Messages):
         return 1 + int(min(2**16 // (1 + record["rows"]), 10**8 // (1 + record["steps"])))
 
     def log_totals(self, group: int, which: slice) -> float:
-        return float(self._log_totals(group, *self.log_incoming(group, which)).sum())
-
-    def _log_totals(self, group: int, which: IntArray, incoming: list[FloatArray]) -> FloatArray:
+        numbers, incoming = self.log_incoming(group, which)
         rule = self.rules[group]
         assert rule is not None  # a factor on one variable has none, and nothing asks for it
         if not isinstance(rule, CompiledRule) or rule.logs:
-            sent = apply_rule(rule, self.graph.groups[group], which, incoming, "sum")[0]
-            return log_sum_exp(np.add(sent.T, incoming[0].T, order="C"), axis=0)
+            sent = apply_rule(rule, self.graph.groups[group], numbers, incoming, "sum")[0]
+            return float(log_sum_exp(np.add(sent.T, incoming[0].T, order="C"), axis=0).sum())
         starts = offsets([message.shape[1] for message in incoming])
-        given, scales = (
-            np.concatenate([message.T for message in incoming]),
-            np.zeros((2, len(which))),
-        )
-        given = np.ascontiguousarray(given)
+        given = np.ascontiguousarray(np.concatenate([message.T for message in incoming]))
+        scales = np.zeros((2, len(numbers)))
         for start, stop in itertools.pairwise(starts):
             lanes.normalise(given[start:stop], scales)
-        sent = call_compiled_rule(rule, which, starts, given, only_first=True)
-        return scales[0] + log(np.einsum("sk,sk->k", sent, given[: starts[1]]))  # type: ignore[no-any-return]
+        sent = call_compiled_rule(rule, numbers, starts, given, places=1)
+        return float((scales[0] + log(np.einsum("sk,sk->k", sent, given[: starts[1]]))).sum())
 
     def locate(self, edges: IntArray) -> tuple[int, IntArray, int]:
         """The group of some edges, their factors in it, and the place that they share."""

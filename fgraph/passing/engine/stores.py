@@ -27,10 +27,7 @@ _LARGEST_BLOCK = 2**22  # entries
 class Engine:
     """Makes compiled stores of messages for one graph, by each factor's fastest rule.
 
-    Args:
-        graph: The factors and variables.
-        threads: The most that it may use.
-        precision: "single" or "double" for the stored messages. None is single above 1 GB.
+    `precision` is "single" or "double" for the stored messages. None is single above 1 GB.
     """
 
     graph: FactorGraph
@@ -62,11 +59,8 @@ class Engine:
         affordable = min(frames, _MOST_IN_FLIGHT) * entries // _ENTRIES_PER_THREAD
         workers = max(1, min(self.threads, blocks, affordable))
         in_flight = min(_MOST_IN_FLIGHT, _ENTRIES_IN_FLIGHT * (1 + on_bits) // entries)
-        if (
-            early
-            and side_by_side > 1
-            and all(g.is_latin() for g in graph.groups if g.may_be_zero())
-        ):
+        hard = (group for group in graph.groups if group.may_be_zero())
+        if early and side_by_side > 1 and all(group.is_latin() for group in hard):
             in_flight = side_by_side  # a stream has no Python to hide
         blocks = max(1, min(-(-blocks // workers), in_flight // side_by_side))
         kind: type[CompiledMessages] = OddsMessages if on_bits else StateMessages

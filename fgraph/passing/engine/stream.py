@@ -15,8 +15,8 @@ from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.compiled import kernel, vectors
 from fgraph.compiled.intrinsics import claim
 from fgraph.compiled.kernel import KernelList
-from fgraph.passing.engine import odds, odds_beliefs, sweep
-from fgraph.passing.engine.job import SUM, Job, State, inlined
+from fgraph.passing.engine import odds, odds_beliefs
+from fgraph.passing.engine.job import SUM, Job, State, inlined, work_alone
 
 _MEMORY = 0.85  # the share of the running mean of log-odds that a sweep leaves
 
@@ -90,7 +90,7 @@ def decode(
             return
         if len(rows.log_beliefs):
             _follow_beliefs(job, lanes)
-        sweep.work_alone(kernels, job, np.int64(0), len(job.tiling.tiles) - 1, block)
+        work_alone(kernels, job, np.int64(0), len(job.tiling.tiles) - 1, block)
         converged = exhausted = False
         for lane in chosen[:count]:
             lanes.sweeps[lane], lanes.residuals[lane] = lanes.sweeps[lane] + 1, largest[lane]

@@ -9,7 +9,7 @@ from fgraph.compiled import kernel
 from fgraph.compiled.intrinsics import call, claim
 from fgraph.compiled.kernel import KernelList
 from fgraph.passing.engine.flat_graph import FlatGraph
-from fgraph.passing.engine.job import COMMIT, UPDATE, Job, Scratch, Settings, State, Step
+from fgraph.passing.engine.job import COMMIT, UPDATE, Job, Options, Scratch, State, Step
 from fgraph.passing.engine.tiling import Tiling
 
 
@@ -18,7 +18,7 @@ def work_together(
     kernels: KernelList,
     flat: FlatGraph,
     tiling: Tiling,
-    settings: Settings,
+    settings: Options,
     state: State,
     scratch: Scratch,
     first: int,

@@ -12,7 +12,6 @@ from fgraph.factors.rule import ZERO
 from fgraph.passing.engine import job, lanes, rows
 from fgraph.passing.engine.flat_graph import FlatGraph
 from fgraph.passing.engine.job import GATHER, STORE, State, Step, Update, inlined
-from fgraph.passing.engine.tiling import DEFERRED, RECOMPUTE
 
 
 class _Space(NamedTuple):
@@ -77,14 +76,8 @@ def _gather(step: Step, update: Update, place: int, space: _Space) -> None:
         return
     _find_beliefs(flat, update, place, space.belief_at)
     if group.by_factor:
-        rows.make_cavity(
-            cavity.reshape(-1),
-            old.reshape(-1),
-            beliefs,
-            space.belief_at,
-            settings.semiring,
-            group.logs,
-        )
+        heard, sent = cavity.reshape(-1), old.reshape(-1)
+        rows.make_cavity(heard, sent, beliefs, space.belief_at, settings.semiring, group.logs)
     else:
         slices.load(cavity, beliefs, space.belief_at)
         lanes.make_cavity(cavity, old, space.spare[0], settings.semiring, group.logs)
@@ -95,13 +88,13 @@ def _send(step: Step, update: Update, place: int, space: _Space) -> None:
     """Replace the messages to one place, and pass on their changes."""
     flat, group = step.job.flat, step.job.flat.groups[update.group]
     a, b = flat.starts[group.starts + place], flat.starts[group.starts + place + 1]
-    messages = step.job.state.messages[step.block][a:]
-    if update.commit != RECOMPUTE:
+    messages, beliefs = step.job.state.messages[step.block][a:], step.job.state.beliefs[step.block]
+    if update.is_direct:
         _find_beliefs(flat, update, place, space.belief_at)
-        _add(update.target, space.belief_at, -1.0, messages, space.slots, b - a)
+        _add(beliefs, space.belief_at, -1.0, messages, space.slots, b - a)
     _store(step, update, a, b, space)
-    if update.commit != RECOMPUTE:
-        _add(update.target, space.belief_at, 1.0, messages, space.slots, b - a)
+    if update.is_direct:
+        _add(beliefs, space.belief_at, 1.0, messages, space.slots, b - a)
     largest = step.job.scratch.largest[step.thread]
     largest[step.block] = max(largest[step.block], lanes.largest(space.spare[2]))
     job.keep_residuals(step, update, place, space.spare[2])
@@ -152,16 +145,10 @@ def _add(
 def commit_batch(step: Step) -> None:
     """Bring one thread's part of the beliefs that a batch reaches up to date."""
     flat, tiling, settings, state, _ = step.job
-    first, stop = job.share_of_batch(step)
-    variables, start = tiling.variables[first:stop], flat.state_start
-    beliefs, pending = state.beliefs[step.block], state.pending[step.block]
-    if tiling.batches[step.item].commit == RECOMPUTE:
+    variables, start = tiling.variables[job.share_of_batch(step)], flat.state_start
+    beliefs = state.beliefs[step.block]
+    if not tiling.batches[step.item].is_direct:
         recompute_beliefs(flat, state, variables, step.block)
-    elif tiling.batches[step.item].commit == DEFERRED:
-        for v in variables:
-            for s in range(np.uint64(start[v]), np.uint64(start[v + 1])):
-                beliefs[s] += pending[s]
-                pending[s] = 0.0
     if settings.fix:
         for v in variables:
             _clamp_to_best(state.priors[step.block], beliefs, start[v], start[v + 1])
@@ -210,22 +197,3 @@ def fill_messages(
                 window = windows[min(edge, len(windows) - 1)]
                 for s in range(size):
                     messages[np.uint64(slot + s)] = uniform + pool[np.uint64(window + s)]
-
-
-@kernel(allocates=False)
-def overlap_bounds(
-    beliefs: FloatArray,
-    messages: Array,
-    belief_at: IntArray,
-    slots: IntArray,
-    spare: FloatArray,
-    bounds: FloatArray,
-) -> None:
-    """bounds[k] = max belief − max sent − max heard − 2·log size, which is below `log_overlap`."""
-    sent, heard, size = spare[0], spare[1], spare.shape[1]
-    for k in range(len(belief_at)):
-        belief, message = beliefs[belief_at[k] :], messages[slots[k] :]
-        for s in range(size):
-            sent[s], heard[s] = message[s], belief[s] - message[s]
-        peaks = slices.peak(sent, 0, size) + slices.peak(heard, 0, size)
-        bounds[k] = slices.peak(belief, 0, size) - peaks - 2 * np.log(size)

@@ -14,10 +14,7 @@ from fgraph.passing.engine.flat_graph import FlatGraph
 
 # The fields named after an array of the tiling say where this record's part of that array begins.
 TILE = np.dtype([(name, np.int64) for name in ("group", "batch", "factors", "places", "steps")])
-BATCH = np.dtype([(name, np.int64) for name in ("tiles", "variables", "commit", "parallel")])
-
-# How the beliefs follow a batch's messages. Changes go in directly if no factor reads another's.
-RECOMPUTE, DEFERRED, DIRECT = range(3)
+BATCH = np.dtype([(name, np.int64) for name in ("tiles", "variables", "is_direct")])
 
 PARALLEL_STEPS = 150_000  # less work than this does not pay for waking other threads
 _STEPS_PER_CALL = 3 * 10**8
@@ -26,9 +23,10 @@ _STEPS_PER_CALL = 3 * 10**8
 class Tiling(NamedTuple):
     """Tiles and batches each end with one more record, which marks where the last one stops.
 
-    A tile's `steps` is the cost of all tiles before it. A batch either has the beliefs of its
-    variables recomputed, or adds its changes to them, whichever is cheaper. That choice does not
-    depend on the threads, so neither does any rounding.
+    A tile's `steps` is the cost of all tiles before it. The beliefs that a batch reaches are
+    recomputed after it. A batch `is_direct` if it adds its changes to them instead, which is
+    cheaper for a few messages, and safe if no factor reads another's. That choice does not depend
+    on the threads, so neither does any rounding.
     """
 
     tiles: Array
@@ -56,7 +54,7 @@ def stretches(flat: FlatGraph, tiling: Tiling) -> list[Stretch]:
     if len(tiles) == 1:
         return []
     batch_steps = np.diff(tiles["steps"][batches["tiles"]])
-    shared = (batches["parallel"][:-1] > 0) & (batch_steps > PARALLEL_STEPS)
+    shared = batch_steps > PARALLEL_STEPS
     batch = tiles["batch"][:-1]
     parallel, in_python = shared[batch], flat.groups["compiled"][tiles["group"][:-1]] == 0
     cut = np.diff(tiles["steps"][:-1] // _STEPS_PER_CALL) > 0
@@ -98,8 +96,7 @@ def _cut(
             flat, sending, b, last_batch, tiling.variables[variables:]
         )
         variables += reached
-        batch.commit = RECOMPUTE if degrees <= 2 * sent else DIRECT if read == reached else DEFERRED
-        batch.parallel = batch.commit == RECOMPUTE or sent == reached
+        batch.is_direct = read == reached and degrees > 2 * sent
     batch = tiling.batches[len(bounds) - 1]
     batch.tiles, batch.variables = tiles, variables
     return tiles
@@ -128,13 +125,8 @@ def _add_tiles(
         is_first = tiles == tiling.batches[batch].tiles
         if is_first or not _has_room(flat, tiling, tiles - 1, g, factors, places, count):
             end = tiling.tiles[tiles]
-            end.group, end.batch, end.steps, end.factors, end.places = (
-                g,
-                batch,
-                steps,
-                factors,
-                places,
-            )
+            end.group, end.batch, end.steps = g, batch, steps
+            end.factors, end.places = factors, places
             tiles, places = tiles + 1, places + count
         factors, steps = factors + 1, steps + group.steps
         sent, read = sent + count, read + group.arity
