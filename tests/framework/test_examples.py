@@ -14,7 +14,6 @@ GALLERY = EXAMPLES.with_name("gallery")
 USE_THE_PLUGIN = """
 import numpy as np
 import fgraph
-from environments import importing_from
 from fgraph import plugins, testing
 from fgraph_boolean import Overlap
 

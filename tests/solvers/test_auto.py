@@ -102,7 +102,7 @@ def test_a_solver_keeps_its_work_between_turns(register):
 
     graph = FactorGraph()
     graph.add(Anything([graph.variable("x", 10**9)]))
-    with pytest.raises(fgraph.RefusalError, match=r"no solver accepts it.*bp: .*states"):
+    with pytest.raises(fgraph.RefusalError, match=r"no solver accepts it.*anneal: .*states"):
         fgraph.solve(graph, task="find")
     register("patient", Patient)
     register("rival", rival := spender(0.02, needs=np.inf))
