@@ -21,7 +21,7 @@ class Bilinear(Factor):
     """The constraints ⟨left, right⟩ = values, on variables over one GF(q)^r or one GF(q).
 
     The arrays broadcast. A value is wrong with the probability `noise`, and then uniform over the
-    others.
+    others. With a square matrix as their `form`, they are left'·form·right = values.
 
     >>> import fgraph
     >>> graph = fgraph.FactorGraph()
@@ -34,7 +34,12 @@ class Bilinear(Factor):
     per_factor = ("values",)
 
     def __init__(
-        self, left: VariablesLike, right: VariablesLike, values: ArrayLike, noise: float = 0.0
+        self,
+        left: VariablesLike,
+        right: VariablesLike,
+        values: ArrayLike,
+        noise: float = 0.0,
+        form: ArrayLike | None = None,
     ) -> None:
         super().__init__([left, right])
         domain, other = self.domains
@@ -49,9 +54,22 @@ class Bilinear(Factor):
         self.dimension = domain.width
         self.noise = float(noise)
         self.values: IntArray = self.spread(self.field.elements(values).copy(), "values")
+        self.form: tuple[int, ...] | None = None
+        """The form row by row, as a tuple so that like groups merge. None is the identity."""
+        if form is not None and not np.array_equal(given := self.field.elements(form), self.matrix):
+            if given.shape != self.matrix.shape:
+                raise InputError(f"expected a form of shape {self.matrix.shape}; got {given.shape}")
+            self.form = tuple(given.ravel().tolist())
+
+    @property
+    def matrix(self) -> IntArray:
+        given = np.eye(self.dimension, dtype=np.int64) if self.form is None else self.form
+        return self.field.elements(given).reshape(self.dimension, self.dimension)
 
     def weight(self, which: IntArray, values: Sequence[IntArray]) -> Array:
         left, right = (value.reshape(len(which), self.dimension) for value in values)
+        if self.form is not None:
+            left = self.field.unchecked.matmul(left, self.matrix)
         holds: Array = self.field.unchecked.dot(left, right) == self.values[which]
         return np.where(holds, 1 - self.noise, self.miss) if self.noise else holds
 
@@ -63,6 +81,9 @@ class Bilinear(Factor):
         return Preferences(self._equations(*self.own_scope()), *logs) if self.noise else None
 
     def _equations(self, left: Variables, right: Variables) -> Constraint:
+        if self.form is not None:
+            formed = left @ self.matrix if left.domain.dimension else left * self.matrix[0]
+            return (formed @ right if left.domain.dimension else formed * right) == self.values
         return (left @ right if left.domain.dimension else left * right) == self.values
 
     @property
@@ -77,12 +98,21 @@ class Bilinear(Factor):
         self.domains[0].listable_size()
         plan = radon.plan(self.field, self.dimension)
         return CompiledRule(
-            _rule,
+            _rule if self.form is None else _rule_with_form,
             reals=[hit, self.miss, semiring == "max"],
-            integers=np.concatenate([plan, self.values]),
+            integers=np.concatenate([plan, self.values, *self._images()]),
             work=radon.work_rows(self.field.order, self.dimension) + 2,
             steps=2 * radon.steps(self.field.order, self.dimension),
         )
+
+    def _images(self) -> list[IntArray]:
+        """If there is a form B, the state of x'·B for each state x, and then that of B·x."""
+        if self.form is None:
+            return []
+        domain = self.domains[0]
+        every = domain.values(np.arange(domain.size)).reshape(domain.size, -1)
+        images = (self.field.unchecked.matmul(every, b) for b in (self.matrix, self.matrix.T))
+        return [domain.states(image.reshape(-1, *domain.shape)) for image in images]
 
     def may_be_zero(self) -> bool:
         return not self.noise
@@ -121,6 +151,24 @@ def _rule(tile: Tile) -> None:
             out[k] = 0.0 if values[np.uint64(tile.factors[k])] else total[k]
         if tile.reals[1]:
             _add_noise(tile, place * size, size, total)
+
+
+@kernel(allocates=False)
+def _rule_with_form(tile: Tile) -> None:
+    """The message at x is that of the inner product at x'·B."""
+    _rule(tile)
+    size, lanes = tile.starts[1], len(tile.factors)
+    images = tile.integers[len(tile.integers) - 2 * size :]
+    for place in range(2):
+        if tile.wanted[place]:
+            for state in range(size):
+                for k in range(lanes):
+                    tile.work[state, k] = tile.outgoing[place * size + state, k]
+            for state in range(size):
+                for k in range(lanes):
+                    tile.outgoing[place * size + state, k] = tile.work[
+                        images[place * size + state], k
+                    ]
 
 
 @kernel(allocates=False, forceinline=True)

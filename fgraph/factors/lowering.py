@@ -15,6 +15,7 @@ from fgraph.factors.clause import Clause
 from fgraph.factors.evidence import Evidence
 from fgraph.factors.expanded import Expanded, Scopes
 from fgraph.factors.factor import Factor
+from fgraph.factors.forms import is_on_two_vectors, with_forms
 from fgraph.factors.formula import Formula, Penalty
 from fgraph.factors.linear import Linear
 from fgraph.factors.polynomial import Polynomial
@@ -73,7 +74,21 @@ def soft_factors(graph: Owner, constraint: Constraint, noise: float) -> Iterator
     others = math.log(max(1, constraint.domain.size ** constraint.wires.shape[-1] - 1))
     logs = np.log([noise, 1 - noise]) - ([others, 0] if constraint.equal else [0, others])
     rows = np.tile(logs, (math.prod(constraint.shape), 1))
-    return _soft(graph, constraint.wires, constraint.equal, rows)
+    groups = _soft(graph, constraint.wires, constraint.equal, rows)
+    return (kind for group in groups for kind in _noisy_forms(graph, group, noise))
+
+
+def _noisy_forms(graph: Owner, group: Factor, noise: float) -> Sequence[Factor]:
+    """The group as `Bilinear` factors, which have a fast rule, if that is all that it says."""
+    if not (isinstance(group, Penalty) and group.equal and is_on_two_vectors(group)):
+        return [group]
+    kinds = factors_of(graph, [(group.preferences().constraint, None)])
+    forms = [kind for _, kind in kinds if isinstance(kind, Bilinear)]
+    if group.outputs.shape[1] > 1 or sum(form.count for form in forms) != group.count:
+        return [group]
+    for form in forms:
+        form.noise = noise
+    return forms
 
 
 def penalties(graph: Owner, objective: Count) -> Iterator[Factor]:
@@ -133,7 +148,7 @@ def _expanded(
                 (_, written), *more = _formulas(graph, Formula, circuit, outputs, rows[part], equal)
                 if not more and np.array_equal(written.scopes, group.scopes):
                     group.written = written
-            yield int(rows[part[0]]), group
+            yield from ((int(rows[part[row]]), kind) for row, kind in with_forms(group))
 
 
 def _are_clauses(graph: Owner, circuit: Circuit, tests: IntArray) -> BoolArray:

@@ -150,7 +150,7 @@ def _recognise(graph: FactorGraph) -> BilinearSystem:
     on_right = np.zeros(graph.num_variables, np.bool_)
     on_right[second] = True
     if on_right[first].any():
-        on_right = _two_colouring(first, second, graph.num_variables)
+        on_right = two_colouring(first, second, graph.num_variables)
         first, second = np.where(on_right[first], (second, first), (first, second))
     place = np.where(on_right, np.cumsum(on_right), np.cumsum(~on_right)) - 1
     return BilinearSystem(
@@ -172,7 +172,7 @@ def _as_bilinear(group: Factor) -> Bilinear:
     kinds = specific(group) if group.arity == 2 else []
     if len(kinds) == 1 and isinstance(kind := kinds[0], Bilinear) and is_built_in(kind):
         same = kind is group or np.array_equal(np.sort(kind.scopes), np.sort(group.scopes))
-        if same:
+        if same and kind.form is None:
             return kind
     raise RefusalError(f"it needs bilinear factors, and {group.describe()} is not one")
 
@@ -181,7 +181,7 @@ def _joined(arrays: list[IntArray]) -> IntArray:
     return np.require(arrays[0], None, ["C", "W"]) if len(arrays) == 1 else np.concatenate(arrays)
 
 
-def _two_colouring(first: IntArray, second: IntArray, count: int) -> np.ndarray:
+def two_colouring(first: IntArray, second: IntArray, count: int) -> np.ndarray:
     """A side for each variable. Only an odd cycle joins its two copies in the double cover."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from fgraph.arrays import IntArray
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.lowrank import as_completion, symmetric_system
+from fgraph.protocols import Task
 
 
 class Restatement(NamedTuple):
@@ -23,9 +24,9 @@ def restated(graph: FactorGraph) -> Restatement | None:
     return gaps and Restatement(gaps.graph, gaps.filled)
 
 
-def may_simplify(graph: FactorGraph) -> bool:
-    """Presolve needs a hard factor, and can fix no entry of a product whose basis is free."""
-    if not any(group.may_be_zero() for group in graph.groups):
+def may_simplify(graph: FactorGraph, task: Task) -> bool:
+    """Soft factors are split, unless "find" would drop them. A free basis leaves nothing known."""
+    if task == "find" and not any(group.may_be_zero() for group in graph.groups):
         return False
     matrix = symmetric_system(graph)
     return not (matrix and matrix.rank > 1)

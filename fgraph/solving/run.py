@@ -48,6 +48,17 @@ def as_solver(solver: str | Solver, options: Mapping[str, Any] | None = None) ->
     return configure(instance, f"the solver {plugins.name_of(instance)}", options or {})
 
 
+def accepting(solver: Solver, graph: FactorGraph, task: Task) -> Solver:
+    """The solver, on the matrix in the graph if it refuses only the way that this is written."""
+    try:
+        cost_of(solver, graph, task)
+    except RefusalError as refusal:
+        from fgraph.solving.relaxed import on_matrix
+
+        return on_matrix(solver, graph, task, refusal)
+    return solver
+
+
 class Run:
     """One call's solver, seed and time limit, which every graph of a search shares."""
 
@@ -83,13 +94,13 @@ class Run:
         rng = self.rng.spawn(1)[0]
         return Context(graph, self.name, rng, self.deadline, self.threads, self.observer, **extras)
 
-    def timed(self, context: Context, work: Callable[[], T], late: T) -> T:
-        """`work()` if the solver accepts the graph, or `late` if the time limit cuts in."""
+    def timed(self, context: Context, work: Callable[[Solver], T], late: T) -> T:
+        """`work(solver)` if the solver accepts the graph, or `late` if the time limit cuts in."""
         try:
             with within(self.deadline):
-                cost_of(self.solver, context.graph, self.task)
+                solver = accepting(self.solver, context.graph, self.task)
                 context.notify("start")
-                return work()
+                return work(solver)
         except RefusalError as error:
             error.args = (f"{self.name} cannot do this: {error}",)
             raise
@@ -118,7 +129,7 @@ class Run:
         context = self.begin(graph, test=test if has_test else None, is_raced=raced)
         outcome = self.timed(
             context,
-            lambda: checked(whole_outcome(self.solver, self.task, context), self.task, context),
+            lambda solver: checked(whole_outcome(solver, self.task, context), self.task, context),
             checked(Outcome(Status.TIMEOUT), self.task, context),
         )
         self.iterations += outcome.iterations

@@ -128,7 +128,7 @@ def solve_batch(
         run.deadline.seconds *= max(1, len(rows))
     late: Sequence[Outcome] = [Outcome(Status.TIMEOUT)] * len(rows)
     outcomes = run.timed(
-        context, lambda: run.solver.run_batch(graph, task, rows, context, early), late
+        context, lambda solver: solver.run_batch(graph, task, rows, context, early), late
     )
     table = as_arrays(graph, rows, task, outcomes)
     satisfied = graph.satisfied(table.values)

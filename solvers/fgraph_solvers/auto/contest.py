@@ -9,15 +9,21 @@ from typing import Self
 
 import attrs
 
-from fgraph import Context, Outcome, RefusalError, Solver, Status
+from fgraph import Context, LimitError, Outcome, RefusalError, Solver, Status
 from fgraph.clock import within
 from fgraph.protocols import Task, checked, outcome_of
 from fgraph.racing import Race
 from fgraph_solvers.auto import reasons
 from fgraph_solvers.auto.entrant import Entrant
-from fgraph_solvers.auto.estimates import agree, best_estimate, is_estimate
+from fgraph_solvers.auto.estimates import (
+    agree,
+    best_estimate,
+    break_the_same,
+    is_decoded,
+    is_estimate,
+)
 from fgraph_solvers.auto.policy import LEADERS_SHARE, Policy
-from fgraph_solvers.auto.roster import as_refusal
+from fgraph_solvers.auto.roster import as_refusal, relaxed
 
 Question = Callable[[Solver, Context], Outcome]
 _FAIR_TRIAL = 0.03  # of the work for refining; smaller clusters would agree with BP anyway
@@ -27,6 +33,7 @@ class Contest:
     """The `solvers` on `context.graph`, which is this `share` of the whole problem.
 
     Each does the task or, if there is a `question`, answers that at the price of the task.
+    One that refuses to look for an assignment of the whole graph may enter again with a part.
     """
 
     def __init__(
@@ -45,12 +52,14 @@ class Contest:
         self._winner: Entrant | None = None  # whose outcome is final
         self._holder: Entrant | None = None  # of the heaviest assignment so far
         self._heaviest, self._weight = Outcome(Status.NOT_FOUND), -math.inf
-        self._is_confirmed = False  # whether two estimates agree
+        self._is_confirmed = False  # whether two answers agree
+        self._solvers, self._has_relaxed = solvers, False
+        self._relaxes = task in ("find", "map") and not (question or context.stepwise)
         for name, solver in solvers.items():
-            try:
-                self._entrants.append(Entrant.of(name, solver, self.graph, task))
-            except Exception as error:
-                self._refusals[name] = as_refusal(name, error)
+            if task in solver.tasks:
+                self._enter(name, solver)
+            elif self._relaxes:
+                self._enter(name, relaxed(solver))
 
     def __enter__(self) -> Self:
         return self
@@ -60,6 +69,11 @@ class Contest:
 
     def close(self) -> None:
         self._race.close()
+
+    @property
+    def relaxed_solvers(self) -> dict[str, Solver]:
+        """Those that have refused the whole graph, and may yet get somewhere with a part."""
+        return {e.name: e.solver for e in self._running(lambda each: each.is_relaxed)}
 
     def run(self, admits: Callable[[Entrant], bool] = lambda _: True) -> bool:
         """Race the solvers that it `admits` while that is worth it. Returns whether one has won."""
@@ -82,7 +96,7 @@ class Contest:
         tried = [each for each in self._entrants if each.runner and each.runner.has_begun]
         tried.sort(key=lambda each: (each is self._winner, each.work_behind_outcome))
         if not (tried or self.context.deadline.passed()):
-            raise reasons.refusal(self.graph, self.task, self._refusals)
+            raise reasons.refusal(self.graph, self.task, self._refusals, self._obstacle())
         outcomes = [each.outcome or Outcome(Status.NOT_FOUND, solver=each.name) for each in tried]
         if self._winner or self._holder:
             best = outcomes[-1] if self._winner else self._heaviest
@@ -92,6 +106,12 @@ class Contest:
             best = self._failure(tried)
         details = {**best.details, "tried": [(o.solver, o.status.value) for o in outcomes]}
         return attrs.evolve(best, iterations=sum(o.iterations for o in outcomes), details=details)
+
+    def _enter(self, name: str, solver: Solver) -> None:
+        try:
+            self._entrants.append(Entrant.of(name, solver, self.graph, self.task))
+        except Exception as error:
+            self._refusals[name] = as_refusal(name, error)
 
     def _share_out(self, admits: Callable[[Entrant], bool]) -> bool:
         """Set the shares for the next turn. Returns whether there should be one."""
@@ -122,12 +142,18 @@ class Contest:
         return None
 
     def _price(self, entrant: Entrant) -> bool:
-        self.context.spend(entrant.cost)  # pricing may take as long as its lower bound
+        if not (entrant.is_relaxed and self._has_relaxed):  # they all share the relaxations
+            self.context.spend(entrant.cost)  # pricing may take as long as its lower bound
+        self._has_relaxed |= entrant.is_relaxed
         try:
             entrant.price(self.graph, self.task, self.policy.limit)
         except Exception as error:
-            self._refusals[entrant.name] = as_refusal(entrant.name, error)
+            refusal = as_refusal(entrant.name, error)
             self._entrants.remove(entrant)
+            if not entrant.is_relaxed:
+                self._refusals[entrant.name] = refusal
+                if self._relaxes and refusal is error and not isinstance(error, LimitError):
+                    self._enter(entrant.name, relaxed(entrant.solver))
         return entrant.is_priced
 
     def _is_worth_going_on(self, leader: Entrant) -> bool:
@@ -184,8 +210,14 @@ class Contest:
         elif outcome.values is not None:
             with within(None):
                 weight = self.graph.log_weight(outcome.values)
+                if self._holder and self._holder is not entrant:
+                    is_fit = entrant.is_relaxed or self._holder.is_relaxed
+                    same = is_fit and break_the_same(self.graph, outcome, self._heaviest)
+                    self._is_confirmed = same or (self._is_confirmed and weight <= self._weight)
             if weight > self._weight + 1e-12 * abs(weight):
                 self._holder, self._heaviest, self._weight = entrant, outcome, weight
+        elif is_decoded(self.graph, outcome):
+            self._is_confirmed = True
         elif outcome.status == Status.SOLVED and entrant.spent >= self._fair_trial(entrant):
             others = [e.outcome for e in self._entrants if e.outcome and e is not entrant]
             self._is_confirmed = any(agree(self.graph, outcome, other) for other in others)
@@ -201,6 +233,10 @@ class Contest:
         ordered = sorted(self._entrants, key=lambda e: (e.is_anytime, e.work_behind_outcome))
         return [each.outcome for each in ordered if each.outcome]
 
+    def _obstacle(self) -> list[str]:
+        refused = {name: self._solvers[name] for name in self._refusals}
+        return reasons.obstacle(self.graph, self.task, refused, self.policy.limit)
+
     def _failure(self, tried: list[Entrant]) -> Outcome:
         is_late = self.context.deadline.passed()
         parts = ["the time limit ran out"] if is_late else []
@@ -211,6 +247,7 @@ class Contest:
             parts.append(reasons.outlook(cut_short, self.policy.limit))
         elif tried and (reason := given_up[tried[-1].name].reason):
             parts.append(f"{tried[-1].name}: {reason}")
+        parts += self._obstacle()
         causes = {name: str(error) for name, error in self._refusals.items()}
         causes |= {e.name: e.outcome.reason for e in tried if e.outcome and e.outcome.reason}
         status = Status.TIMEOUT if is_late else Status.NOT_FOUND

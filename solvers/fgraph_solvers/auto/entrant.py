@@ -9,6 +9,7 @@ import attrs
 from fgraph import FactorGraph, LimitError, Outcome, RefusalError, Solver
 from fgraph.protocols import Task, cost_of
 from fgraph.racing import Runner
+from fgraph.solving.relaxed import Relaxed
 
 
 @attrs.define(eq=False)
@@ -37,6 +38,10 @@ class Entrant:
     def spent(self) -> float:
         return self.runner.spent if self.runner else 0.0
 
+    @property
+    def is_relaxed(self) -> bool:
+        return isinstance(self.solver, Relaxed)
+
     def price(self, graph: FactorGraph, task: Task, limit: float) -> None:
         """Learn its cost. Raises `RefusalError` if it will not take part."""
         self.cost = self._cost(graph, task)
@@ -49,7 +54,7 @@ class Entrant:
         self.is_priced = True
 
     def _cost(self, graph: FactorGraph, task: Task) -> float:
-        costs, key = graph.derived(_no_costs_yet), (task, type(self.solver))
+        costs, key = graph.derived(_no_costs_yet), (task, self.name, type(self.solver))
         if key not in costs:
             costs[key] = cost_of(self.solver, graph, task)
         if costs[key] == math.inf:
@@ -57,7 +62,7 @@ class Entrant:
         return costs[key]
 
 
-def _no_costs_yet(graph: FactorGraph) -> dict[tuple[Task, type[Solver]], float]:
+def _no_costs_yet(graph: FactorGraph) -> dict[tuple[Task, str, type[Solver]], float]:
     return {}
 
 

@@ -9,8 +9,10 @@ import attrs
 import numpy as np
 
 from fgraph import FactorGraph, Outcome, Status
+from fgraph.graph.states import most_likely
 
 _AGREED = 0.002  # the distance within which two estimates confirm each other
+_NEARLY = 0.1  # of the lost log weight; unrelated assignments differ by more than all of it
 
 
 def is_estimate(outcome: Outcome) -> bool:
@@ -44,6 +46,28 @@ def best_estimate(graph: FactorGraph, estimates: Sequence[Outcome]) -> Outcome:
 
 def agree(graph: FactorGraph, first: Outcome, second: Outcome) -> bool:
     return _distance(graph, first, second) < _AGREED
+
+
+def break_the_same(graph: FactorGraph, first: Outcome, second: Outcome) -> bool:
+    """Whether two assignments lose nearly all their weight at the same factors, in any basis."""
+    apart = lost = 0.0
+    for group in (group for group in graph.groups if not group.has_equations()):
+        both = np.array([first.values, second.values])
+        logs = graph.log_weights(group, np.arange(group.count), both)
+        apart, lost = apart + np.ptp(logs, axis=0).sum(), lost + (logs.max() - logs[0]).sum()
+    return bool(apart <= _NEARLY * lost)
+
+
+def is_decoded(graph: FactorGraph, outcome: Outcome) -> bool:
+    """Whether soft evidence has picked out one solution of the hard factors, beyond doubt."""
+    if outcome.marginals is None or outcome.standard_error is not None:
+        return False
+    doubts = 1 - np.maximum.reduceat(outcome.marginals, graph.state_start[:-1])
+    is_hard = [group.has_equations() for group in graph.groups if group.arity > 1]
+    if not any(is_hard) or doubts.mean() >= _AGREED or all(g.is_hard() for g in graph.groups):
+        return False
+    states = most_likely(graph, outcome.marginals)
+    return bool(graph.satisfied(graph.values_of_states(states)))
 
 
 def _distance(graph: FactorGraph, first: Outcome, second: Outcome) -> float:

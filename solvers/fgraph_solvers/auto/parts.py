@@ -17,7 +17,7 @@ from fgraph.protocols import Task
 from fgraph.racing import Race
 from fgraph_solvers.auto.contest import Contest, Question
 from fgraph_solvers.auto.estimates import is_estimate
-from fgraph_solvers.auto.roster import automatic_solvers
+from fgraph_solvers.auto.roster import contestants
 
 _SMALL = 0.05  # nominal seconds, within which one solver may as well do all parts of a shape
 
@@ -26,7 +26,7 @@ class Contests:
     """Those on the parts of one graph. Whoever won a small part goes first on one like it."""
 
     def __init__(self, parts: Sequence[Part], task: Task, context: Context) -> None:
-        self.task, self.context, self._solvers = task, context, automatic_solvers(task)
+        self.task, self.context, self._solvers = task, context, contestants(task)
         self._size = max(1, sum(map(_size, parts)))
         self._winners: dict[Hashable, str | None] = {}
 

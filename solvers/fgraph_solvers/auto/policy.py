@@ -74,6 +74,10 @@ class Policy:
             entrant.spent <= max(2 * entrant.cost, self.affordable / 4)
         )
 
+    def is_promising(self, entrant: Entrant) -> bool:
+        """Whether it is worth half of all the work, in a race with the simplified graph."""
+        return entrant.cost <= self.limit / 10 and entrant.spent <= max(10 * entrant.cost, 0.5)
+
     def rank(self, entrant: Entrant, holder: Entrant | None) -> tuple[int, float]:
         """The least leads. `holder` has the best answer so far, if there is one."""
         expected = self.expected(entrant)

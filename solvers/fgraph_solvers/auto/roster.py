@@ -7,6 +7,7 @@ import logging
 
 from fgraph import InputError, RefusalError, Solver, plugins
 from fgraph.protocols import Task
+from fgraph.solving.relaxed import Relaxed
 
 
 def automatic_solvers(task: Task) -> dict[str, Solver]:
@@ -21,6 +22,17 @@ def automatic_solvers(task: Task) -> dict[str, Solver]:
             except Exception as error:
                 as_refusal(plugin.name, error)
     return solvers
+
+
+def contestants(task: Task) -> dict[str, Solver]:
+    """For "map", also those that only find: their fit of noisy equations may be the heaviest."""
+    finders = automatic_solvers("find") if task == "map" else {}
+    return automatic_solvers(task) | {n: s for n, s in finders.items() if task not in s.tasks}
+
+
+def relaxed(solver: Solver) -> Solver:
+    """The solver on a part of a graph, with `auto` to mend what its solutions break."""
+    return Relaxed(solver, plugins.load("solver", "auto")())
 
 
 def as_refusal(name: str, error: Exception) -> RefusalError:

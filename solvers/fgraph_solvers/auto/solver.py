@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from fgraph import Context, FactorGraph, Outcome, Solver, Status
+from fgraph import Context, FactorGraph, Outcome, RefusalError, Solver, Status
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.graph import circuit_seconds, linear_part
 from fgraph.presolve import Reduction, may_simplify, presolve, restated
 from fgraph.protocols import Task
+from fgraph.racing import Race
 from fgraph_solvers.auto import batches, questions
 from fgraph_solvers.auto.contest import Contest
 from fgraph_solvers.auto.entrant import Entrant
 from fgraph_solvers.auto.parts import by_parts
 from fgraph_solvers.auto.policy import TIME_LIMIT
-from fgraph_solvers.auto.roster import automatic_solvers
+from fgraph_solvers.auto.roster import contestants
 
 _AT_ONCE = 0.02  # nominal seconds, within which simplifying first is not worth it
 _CONTRADICTION = Outcome(
@@ -48,16 +49,19 @@ class Auto(Solver):
         return TIME_LIMIT * (1 + graph.num_factors // 10**6)
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
-        with Contest(automatic_solvers(task), task, context) as contest:
+        with Contest(contestants(task), task, context) as contest:
             # A model's test and a trace both need the graph as it was written.
-            is_as_written = context.test is not None or context.stepwise or not may_simplify(graph)
+            is_as_written = (
+                context.test is not None or context.stepwise or not may_simplify(graph, task)
+            )
             if not (is_as_written or contest.run(_is_quick(graph, task))):
                 keep = np.ones(graph.num_variables, np.bool_) if task == "mar" else None
                 if (reduction := presolve(graph, weights=task != "find", keep=keep)) is None:
                     return _CONTRADICTION
                 if not _is_same(reduction) or (task == "find" and restated(graph)):
+                    relaxed = contest.relaxed_solvers if task == "find" else {}
                     contest.close()
-                    return by_parts(reduction, task, context)
+                    return _either_way(reduction, relaxed, task, context)
             contest.run()
             return contest.outcome()
 
@@ -81,6 +85,34 @@ class Auto(Solver):
         self, graph: FactorGraph, variables: IntArray, context: Context
     ) -> FloatArray | None:
         return questions.joint(graph, variables, context)
+
+
+def _either_way(
+    reduction: Reduction, relaxed: Mapping[str, Solver], task: Task, context: Context
+) -> Outcome:
+    """The simplified graph, beside parts of the written one: a known value can hide a structure."""
+    if not relaxed:
+        return by_parts(reduction, task, context)
+    with Race[Outcome | RefusalError]() as race, Contest(relaxed, task, context) as contest:
+
+        def simplified() -> Outcome | RefusalError:
+            try:
+                return by_parts(reduction, task, context)
+            except RefusalError as error:
+                return error
+
+        def as_written() -> Outcome:
+            is_won = contest.run(contest.policy.is_promising)
+            return contest.outcome() if is_won else Outcome(Status.NOT_FOUND)
+
+        main = race.add(simplified, 1.01)  # a shortage of memory drops the least share
+        race.add(as_written)
+        for found in (runner.result for runner in race.finishers()):
+            if isinstance(found, Outcome) and found.status in (Status.SOLVED, Status.INFEASIBLE):
+                return found
+    if isinstance(main.result, RefusalError):
+        raise main.result
+    return main.result
 
 
 def _is_same(reduction: Reduction) -> bool:

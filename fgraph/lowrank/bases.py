@@ -1,0 +1,111 @@
+"""A change of basis (L, R) → (L·G, R·H) that meets linear conditions and keeps L·R'.
+
+The conditions are on G and H together, and leave an affine space. In it, G·H' = I is met one row of
+G at a time: once a row is chosen, all that it implies is linear.
+"""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from fgraph import racing, work
+from fgraph.arrays import IntArray
+from fgraph.fields import Field, null_space, solve
+from fgraph.fields.univariate import roots
+
+_DRAWS = 12  # for one row, before the earlier rows are blamed
+
+
+@attrs.frozen(eq=False)
+class Bases:
+    """The pairs `point` + any combination of `directions`. Each is G and then H, row by row."""
+
+    field: Field
+    point: IntArray
+    directions: IntArray
+
+    @classmethod
+    def every(cls, field: Field, rank: int) -> Bases:
+        units = field.elements(np.eye(2 * rank**2, dtype=np.int64))
+        return cls(field, 0 * units[0], units)
+
+    @property
+    def rank(self) -> int:
+        return math.isqrt(len(self.point) // 2)
+
+    def meeting_most(self, rows: IntArray, values: IntArray) -> Bases:
+        """Those with rows·(G, H) = values, but for each condition that earlier ones rule out."""
+        if not (len(rows) and len(self.directions)):
+            return self
+        if (fewer := self._settled(rows, values)) or len(rows) == 1:
+            return fewer or self
+        half = len(rows) // 2
+        return self.meeting_most(rows[:half], values[:half]).meeting_most(
+            rows[half:], values[half:]
+        )
+
+    def drawn(self, rng: np.random.Generator) -> IntArray | None:
+        """A random G and H with G·H' = I, or None if the choices led nowhere."""
+        bases: Bases | None = self
+        while bases and len(bases.directions):
+            draws = (bases._with_a_row(rng) for _ in range(_DRAWS))
+            bases = next(filter(None, draws), None)
+        if bases is None:
+            return None
+        pair = bases.point.reshape(2, self.rank, self.rank)
+        return pair if (self.field.matmul(pair[0], pair[1].T) == np.eye(self.rank)).all() else None
+
+    def _with_a_row(self, rng: np.random.Generator) -> Bases | None:
+        """The next row g of G may fix some c'·H too, and then c'·H·g = c[row] is a quadratic."""
+        field, rank = self.field.unchecked, self.rank
+        row = int(self.directions.any(axis=0).argmax()) // rank
+        if row >= rank:
+            return None
+        own = slice(row * rank, (row + 1) * rank)
+        still = field.matmul(null_space(self.field, self.directions[:, own].T), self.directions)
+        mixes = self.field.random(rng, (2, len(self.directions)))
+        start, step = field.matmul(mixes, self.directions)
+        start = field.add(start, self.point)
+        for c in self._fixed_combinations(still, 1):
+            h, dh = (field.matmul(c, each.reshape(2, rank, rank)[1]) for each in (start, step))
+            (a, b), (d, e) = field.matmul([h, dh], np.transpose([start[own], step[own]]))
+            quadratic = [int(field.subtract(a, c[row])), int(field.add(b, d)), int(e)]
+            if any(quadratic):
+                if not (found := roots(self.field, quadratic)):
+                    return None
+                start = field.add(start, field.multiply(step, found[rng.integers(len(found))]))
+                break
+        return self._settled(np.eye(rank, len(start), row * rank, np.int64), start[own])
+
+    def _settled(self, rows: IntArray, values: IntArray) -> Bases | None:
+        """With these conditions and their consequences: c'·G = t gives H·t = c, and likewise."""
+        bases, before, rank = self._meeting(rows, values), math.inf, self.rank
+        while bases and len(bases.directions) < before:
+            before, implied, sides = len(bases.directions), [], []
+            for side in range(2):
+                sides.append(fixed := bases._fixed_combinations(bases.directions, side))
+                images = self.field.matmul(fixed, bases.point.reshape(2, rank, rank)[side])
+                places = np.eye(rank, 2 * rank, rank * (1 - side), np.int64)
+                implied.append(np.kron(places, images[:, None]).reshape(-1, 2 * rank**2))
+            bases = bases._meeting(np.vstack(implied), np.vstack(sides).ravel())
+        return bases
+
+    def _meeting(self, rows: IntArray, values: IntArray) -> Bases | None:
+        field, size = self.field.unchecked, self.directions.size
+        racing.spend(work.seconds(calls=200, steps=size * (len(rows) + len(self.directions))))
+        matrix = field.matmul(rows, self.directions.T)
+        mix = solve(self.field, matrix, field.subtract(values, field.matmul(rows, self.point)))
+        if mix is None:
+            return None
+        point = field.add(self.point, field.matmul(mix, self.directions))
+        return Bases(
+            self.field, point, field.matmul(null_space(self.field, matrix), self.directions)
+        )
+
+    def _fixed_combinations(self, directions: IntArray, side: int) -> IntArray:
+        """The c for which c'·G, or c'·H on the side 1, is the same along all these directions."""
+        changes = directions.reshape(-1, 2, self.rank, self.rank)[:, side]
+        return null_space(self.field, changes.transpose(0, 2, 1).reshape(-1, self.rank))

@@ -1,0 +1,179 @@
+"""Equations x'·B·y = value as entries of one matrix L·R', and the way back from a fit of it.
+
+A vector has a *role* for each line of the matrix that it gives: a row x'·P, and for each form
+B = P·Q a column Q·x. Any solution of the equations is thus a fit. A fit is a solution only in a
+basis in which the roles of each vector agree, and further facts may ask for a certain basis too.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from fgraph.arrays import IntArray
+from fgraph.errors import RefusalError
+from fgraph.factors.forms import RARE
+from fgraph.fields import Field, null_space, row_reduce, solve
+from fgraph.graph.factor_graph import FactorGraph
+from fgraph.graph.linear import linear_part
+from fgraph.lowrank.bases import Bases
+from fgraph.lowrank.entries import Entries, Relation
+from fgraph.lowrank.observations import Observations
+from fgraph.lowrank.system import matrix_graph, two_colouring
+
+_DRAWS = 24  # of a basis, for one fit
+_MOST_TERMS = 2048  # of linear facts; the first few settle the basis
+
+
+class Embedding:
+    """The `matrix`, as a graph, that the `entries` of the graph `whole` are part of."""
+
+    def __init__(self, whole: FactorGraph, entries: Entries) -> None:
+        self.whole, self.entries, self.field = whole, entries, entries.field
+        field, count = entries.field, whole.num_variables
+        relations = _oriented(field, entries.relations, count)
+        kinds = list(dict.fromkeys(map(_key, relations)))
+        forms = field.elements(kinds).reshape(len(kinds), *relations[0].form.shape)
+        span = row_reduce(field, np.hstack(list(forms)).T)[0].T
+        self.images = np.array([span, *(np.transpose(solve(field, span, b)) for b in forms)])
+        """For each role, the matrix that takes a vector to its line."""
+        self.rank = span.shape[1]
+        rows = np.concatenate([r.first for r in relations])
+        cols = np.concatenate([r.second + count * (1 + kinds.index(_key(r))) for r in relations])
+        self.degrees = np.bincount(np.append(rows, cols), minlength=count * len(self.images))
+        lines, height = np.cumsum(self.degrees > 0) - 1, np.count_nonzero(self.degrees[:count])
+        self.degrees = self.degrees.reshape(-1, count)
+        shape, values = (height, int(lines[-1]) + 1 - height), [r.values for r in relations]
+        data = Observations(field, shape, lines[rows], lines[cols] - height, np.concatenate(values))
+        noise = np.average([r.noise for r in relations], weights=[*map(len, values)])
+        self.matrix = matrix_graph(data, self.rank, float(noise))
+        # Vectors with the same roles, and the same best observed one, are read off in the same way.
+        self._kinds = 2 ** np.arange(len(self.images)) @ (self.degrees > 0) * len(self.images)
+        self._kinds += self.degrees.argmax(axis=0)
+        self._inverses = {kind: self._inverse(kind) for kind in np.unique(self._kinds).tolist()}
+
+    def lifts(self, fit: IntArray, rng: np.random.Generator) -> Iterator[IntArray]:
+        """Flat assignments of the whole graph, in random bases that meet the linear conditions."""
+        field, lines = self.field, np.zeros((*self.degrees.shape, self.rank), fit.dtype)
+        lines[self.degrees > 0] = fit.reshape(-1, self.rank)
+        bases, trust = (
+            Bases.every(field, self.rank),
+            self.degrees * rng.uniform(0.8, 1, lines.shape[1]),
+        )
+        conditions = [*self._agreement(lines, trust), *self._facts(lines, trust.max(axis=0))]
+        for rows, values in conditions:
+            bases = bases.meeting_most(rows, values)
+        as_it_is = [] if conditions else [np.array([np.eye(self.rank, dtype=np.int64)] * 2)]
+        for pair in itertools.chain(as_it_is, (bases.drawn(rng) for _ in range(_DRAWS))):
+            if pair is not None:
+                yield self._assignment(lines, pair)
+
+    def _assignment(self, lines: IntArray, pair: IntArray) -> IntArray:
+        field, (_, vectors, coordinates, _) = self.field.unchecked, self.entries
+        moved = np.hstack([field.matmul(own, pair[min(role, 1)]) for role, own in enumerate(lines)])
+        found = np.zeros((len(moved), coordinates.max() + 1), lines.dtype)
+        for kind, inverse in self._inverses.items():
+            chosen = self._kinds == kind
+            found[chosen, : inverse.shape[1]] = field.matmul(moved[chosen], inverse)
+        return found[vectors, coordinates]
+
+    def _inverse(self, kind: int) -> IntArray:
+        """The matrix from the lines of a vector of this kind, end to end, back to the vector."""
+        (present, best), count = divmod(kind, len(self.images)), len(self.images)
+        roles = np.array([best, *(role for role in range(count) if present >> role & 1)])
+        places, images = (
+            (roles[:, None] * self.rank + np.arange(self.rank)).ravel(),
+            np.hstack(list(self.images)),
+        )
+        chosen = places[row_reduce(self.field, images[:, places])[1]]
+        inverse = np.zeros_like(images.T)
+        units = np.eye(len(chosen), dtype=np.int64)
+        inverse[chosen] = np.transpose(solve(self.field, images[:, chosen].T, units))
+        return inverse
+
+    def _agreement(self, lines: IntArray, trust: np.ndarray) -> Iterator[tuple[IntArray, IntArray]]:
+        """That the lines which share a vector are related as its images are."""
+        field, present = self.field, self.degrees > 0
+        for roles in map(list, itertools.combinations(range(len(lines)), 2)):
+            both = np.flatnonzero(present[roles].all(axis=0))
+            images = np.hstack(list(self.images[roles]))
+            if len(both) < RARE * present[0].sum() or not len(zeros := null_space(field, images)):
+                continue
+            # A line with few entries may be wrong, so the best observed speak for all.
+            seen = np.hstack(list(lines[roles]))[
+                both[np.argsort(-trust[roles][:, both].min(axis=0))]
+            ]
+            seen = seen[row_reduce(field, seen.T)[1][: 2 * self.rank - len(zeros)]]
+            yield self._orthogonal(roles, seen, zeros)
+            if roles[0] == 0 and len(seen) + len(zeros) == 2 * self.rank:
+                # A change of basis keeps products, so it maps the complements onto each other too.
+                complements = (
+                    np.roll(null_space(field, seen), self.rank, 1),
+                    np.roll(images, self.rank, 1),
+                )
+                yield self._orthogonal(roles, *complements)
+
+    def _orthogonal(
+        self, roles: list[int], pairs: IntArray, to: IntArray
+    ) -> tuple[IntArray, IntArray]:
+        """That these pairs of lines, in the new basis, are orthogonal to some others."""
+        field, rank = self.field.unchecked, self.rank
+        terms = field.multiply(pairs.reshape(-1, 1, 2, rank, 1), to.reshape(-1, 2, 1, rank))
+        rows = terms.reshape(-1, 2, rank**2)
+        if roles[0]:
+            rows = np.stack([0 * rows[:, 0], field.sum(rows, 1)], axis=1)
+        return rows.reshape(-1, 2 * rank**2), 0 * rows[:, 0, 0]
+
+    def _facts(self, lines: IntArray, trust: np.ndarray) -> Iterator[tuple[IntArray, IntArray]]:
+        """The graph's linear equations on the vectors, those on the best observed ones first."""
+        if (system := linear_part(self.whole).systems.get(self.field)) is None:
+            return
+        field, size, count = self.field.unchecked, 2 * self.rank**2, len(system.values)
+        vectors, least = self.entries.vectors[system.columns], np.full(count, np.inf)
+        np.minimum.at(least, system.rows, trust[vectors])
+        order = np.argsort(-least, kind="stable")[: np.count_nonzero(least)]
+        order = order[np.cumsum(np.bincount(system.rows, minlength=count)[order]) <= _MOST_TERMS]
+        if not len(terms := np.flatnonzero(np.isin(system.rows, order))):
+            return
+        vectors, coordinates = vectors[terms], self.entries.coordinates[system.columns[terms]]
+        pairs = zip(self._kinds[vectors].tolist(), coordinates, strict=True)
+        reading = np.array([self._inverses[kind][:, coordinate] for kind, coordinate in pairs])
+        reading = field.multiply(reading, system.coefficients[terms, None])
+        own = lines[:, vectors].transpose(1, 0, 2)[..., None]
+        by_role = field.multiply(own, reading.reshape(len(terms), -1, 1, self.rank))
+        by_side = np.stack([by_role[:, 0], field.sum(by_role[:, 1:], 1)], axis=1)
+        has_term = (system.rows[terms] == order[:, None]).astype(np.int64)
+        yield field.matmul(has_term, by_side.reshape(-1, size)), system.values[order]
+
+
+def _oriented(field: Field, relations: list[Relation], count: int) -> list[Relation]:
+    """With the rows first: one side of the vectors or, if they have no sides, all of them."""
+    with contextlib.suppress(RefusalError):
+        first, second = np.hstack([(r.first, r.second) for r in relations])
+        side, choices = two_colouring(first, second, count), []
+        for is_row in (~side, side):
+            turned = [r.take(is_row[r.first]) for r in relations]
+            turned += [r.take(~is_row[r.first]).flipped() for r in relations]
+            choices.append([r.scaled(field) for r in turned if len(r.values)])
+        return min(choices, key=_columns)
+    oriented = []
+    for relation in relations:
+        one, other = sorted([relation.scaled(field), relation.flipped().scaled(field)], key=_key)
+        oriented += [one, other] if _key(one) == _key(other) else [one]
+    return oriented
+
+
+def _columns(relations: list[Relation]) -> int:
+    """The fewer columns a vector is split into, the better the matrix hangs together."""
+    kinds = list(map(_key, relations))
+    columns = [r.second * len(kinds) + kinds.index(_key(r)) for r in relations]
+    return len(np.unique(np.concatenate(columns))) - len(
+        np.unique(np.concatenate([r.second for r in relations]))
+    )
+
+
+def _key(relation: Relation) -> tuple[int, ...]:
+    return tuple(relation.form.ravel().tolist())

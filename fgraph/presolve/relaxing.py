@@ -1,0 +1,87 @@
+"""Graphs that ask no more than a given one, in a form that more solvers take."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fgraph.arrays import IntArray
+from fgraph.errors import RefusalError
+from fgraph.factors.factor import Factor
+from fgraph.graph.factor_graph import FactorGraph
+from fgraph.graph.linear import linear_part
+from fgraph.lowrank.embedding import Embedding
+from fgraph.lowrank.entries import entries_of
+from fgraph.lowrank.gaps import as_completion
+from fgraph.lowrank.system import bilinear_system
+
+_MOST_KINDS = 4  # of factors to leave out
+
+
+class Relaxation(NamedTuple):
+    """A `graph` that has a solution if the first one has. The reverse need not hold."""
+
+    graph: FactorGraph
+    lifts: Callable[[IntArray, np.random.Generator], Iterable[IntArray]]
+    """From one of its solutions, assignments of the first graph that are worth checking."""
+
+
+def rewritten(graph: FactorGraph) -> Relaxation | None:
+    """The matrix of low rank that most factors are entries of, however they are written."""
+    return graph.derived(_rewritten)
+
+
+def is_plain(graph: FactorGraph) -> bool:
+    """Whether the matrix solvers can read the graph as it is, so that rewriting adds nothing."""
+    with contextlib.suppress(RefusalError):
+        return bool(bilinear_system(graph))
+    return False
+
+
+def relaxations(graph: FactorGraph) -> list[Relaxation]:
+    """The graph without a few of its factors, those that keep the most first."""
+    return graph.derived(_relaxations)
+
+
+def without_a_few(graph: FactorGraph) -> Iterator[tuple[FactorGraph, list[Factor]]]:
+    """The graph without some rare kinds of factor, and those. At least half the factors stay."""
+    kinds: dict[Hashable, list[Factor]] = {}
+    for group in graph.groups:
+        key = type(group), frozenset(group.domains), group.may_be_zero(), group.required_as
+        kinds.setdefault((*key, min(group.arity, 3)), []).append(group)
+    rare = sorted(kinds.values(), key=_count)[:_MOST_KINDS]
+    several = [[g for kind in rare[:stop] for g in kind] for stop in range(2, len(rare) + 1)]
+    for left_out in sorted(rare + several, key=_count):
+        if 2 * _count(left_out) <= graph.num_factors:
+            part, gone = graph.copy(factors=False), set(map(id, left_out))
+            for group in graph.groups:
+                if id(group) not in gone:
+                    part.add(group)
+            yield part, left_out
+
+
+def _rewritten(graph: FactorGraph) -> Relaxation | None:
+    if (entries := entries_of(graph)) is None:
+        return None
+    embedding = Embedding(graph, entries)
+    return Relaxation(embedding.matrix, embedding.lifts)
+
+
+def _relaxations(graph: FactorGraph) -> list[Relaxation]:
+    # Presolve makes better use of a part that is linear.
+    parts = [
+        part
+        for part, _ in without_a_few(graph)
+        if any(group.arity > 1 for group in linear_part(part).rest)
+    ]
+    found = [Relaxation(part, lambda values, _: [values]) for part in parts]
+    for gaps in filter(None, map(as_completion, parts)):
+        found.append(Relaxation(gaps.graph, lambda values, _, own=gaps: [own.filled(values)]))  # type: ignore[misc]
+    return found
+
+
+def _count(groups: list[Factor]) -> int:
+    return sum(group.count for group in groups)

@@ -1,0 +1,177 @@
+"""Solving a part, and then the whole: how a solver serves a graph that it refuses as it stands."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import attrs
+import numpy as np
+
+from fgraph import work
+from fgraph.arrays import BoolArray, IntArray
+from fgraph.errors import LimitError, RefusalError
+from fgraph.factors.factor import Factor
+from fgraph.factors.restriction import some_of
+from fgraph.graph.factor_graph import FactorGraph
+from fgraph.presolve.parts import split
+from fgraph.presolve.relaxing import Relaxation, is_plain, relaxations, rewritten
+from fgraph.protocols import Context, Outcome, Solver, Status, Task, checked, cost_of, outcome_of
+from fgraph.racing import Race
+
+_RESTARTS = 10
+_MENDING = 0.1  # nominal seconds for one assignment
+_MOST_MENDED = 0.25  # of the variables
+
+
+@attrs.frozen
+class Relaxed(Solver):
+    """Gives `solver` a relaxation of the graph, until one of its solutions leads to one of all.
+
+    The `mender` may choose new values around the few factors that such a solution breaks.
+    """
+
+    solver: Solver
+    mender: Solver | None = None
+
+    def least_cost(self, graph: FactorGraph) -> float:
+        return work.seconds(calls=1000, entries=4 * sum(g.scopes.size for g in graph.groups))
+
+    def cost(self, graph: FactorGraph, task: Task) -> float:
+        return self.least_cost(graph) + self._choice(graph, task)[1]
+
+    def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
+        relaxation, own_task = self._choice(graph, task)[0], self._own(task)
+        lifting = _Lifting(relaxation, self.mender, context)
+        plain = attrs.evolve(context, graph=relaxation.graph, test=None, on_offer=None)
+        inner = attrs.evolve(plain, test=lifting.succeeds, on_offer=lifting.offer)
+        inner.notify("start")
+        for _ in context.attempts(None, _RESTARTS):
+            before = len(lifting.tried)
+            outcome = checked(outcome_of(self.solver, own_task, inner), own_task, plain)
+            if outcome.values is not None and lifting.succeeds(outcome.values):
+                return lifting.whole(outcome)
+            if not lifting.tried:  # so it speaks of the relaxation alone, and `infeasible` holds
+                return attrs.evolve(outcome, marginals=None, log_z=None)
+            if outcome.values is None or len(lifting.tried) == before:
+                break
+        if context.deadline.passed():
+            return Outcome(Status.TIMEOUT)
+        reason = "it solved a relaxation, but none of those solutions led to one of the whole graph"
+        return Outcome(Status.NOT_FOUND, reason=reason)
+
+    def _own(self, task: Task) -> Task:
+        return task if task in self.solver.tasks else "find"
+
+    def _choice(self, graph: FactorGraph, task: Task) -> tuple[Relaxation, float]:
+        """The first relaxation that the solver accepts, and its cost there."""
+        refusal = RefusalError("it accepts no large part of the graph")
+        for relaxation in filter(None, self._relaxations(graph, task)):
+            try:
+                return relaxation, cost_of(self.solver, relaxation.graph, self._own(task))
+            except LimitError as error:
+                refusal = error
+            except RefusalError:
+                continue
+        raise refusal
+
+    def _relaxations(self, graph: FactorGraph, task: Task) -> Iterator[Relaxation | None]:
+        yield rewritten(graph)
+        if self.mender and task in self.solver.tasks:
+            yield from relaxations(graph)
+
+
+def on_matrix(solver: Solver, graph: FactorGraph, task: Task, refusal: RefusalError) -> Solver:
+    """A named solver on the rewritten graph, or else its `refusal` again."""
+    if task not in ("find", "map") or task not in solver.tasks or is_plain(graph):
+        raise refusal
+    try:
+        cost_of(relaxed := Relaxed(solver), graph, task)
+    except RefusalError as error:
+        raise (error if isinstance(error, LimitError) else refusal) from None
+    return relaxed
+
+
+class _Lifting:
+    """From solutions of a relaxation to those of `context.graph`."""
+
+    def __init__(self, relaxation: Relaxation, mender: Solver | None, context: Context) -> None:
+        self.relaxation, self.mender, self.context = relaxation, mender, context
+        self.tried: dict[int, IntArray | None] = {}
+        self._check = work.seconds(
+            calls=100, entries=sum(g.equation_terms() for g in context.graph.groups)
+        )
+
+    def succeeds(self, values: IntArray) -> bool:
+        if (key := _key(values)) not in self.tried:
+            self.tried[key] = self._lifted(values)
+        return self.tried[key] is not None
+
+    def whole(self, outcome: Outcome) -> Outcome:
+        """Only where all solutions weigh the same is this one known to be the heaviest."""
+        exact = all(group.has_equations() for group in self.context.graph.groups)
+        values = self.tried[_key(np.asarray(outcome.values))]
+        return Outcome(Status.SOLVED, values, exact=exact, iterations=outcome.iterations)
+
+    def offer(self, outcome: Outcome) -> None:
+        if outcome.values is not None and self.succeeds(outcome.values):
+            self.context.offer(self.whole(outcome))
+
+    def _lifted(self, values: IntArray) -> IntArray | None:
+        context = self.context
+        for number, lifted in enumerate(self.relaxation.lifts(values, context.rng)):
+            context.spend(self._check)
+            if context.accepts(lifted):
+                return lifted
+            if (
+                not number
+                and (mended := self._mended(lifted)) is not None
+                and context.accepts(mended)
+            ):
+                return mended
+        return None
+
+    def _mended(self, values: IntArray) -> IntArray | None:
+        """With the variables of the broken factors solved for again, or their neighbours too."""
+        if self.mender is None:
+            return None
+        graph = self.context.graph
+        hard = [group for group in graph.groups if group.may_be_zero()]
+        chosen = [graph.log_weights(g, np.arange(g.count), values) == -np.inf for g in hard]
+        is_free = np.zeros(graph.num_variables, np.bool_)
+        for _ in range(2):
+            for group, mask in zip(hard, chosen, strict=True):
+                is_free[group.scopes[mask]] = True
+            if not 0 < is_free.mean() <= _MOST_MENDED:
+                break
+            chosen = [is_free[group.scopes].any(axis=1) for group in hard]
+            near = [
+                some_of(g, np.flatnonzero(m)) for g, m in zip(hard, chosen, strict=True) if m.any()
+            ]
+            with Race[IntArray | None]() as race:
+                runner = race.add(partial(self._solved_again, near, is_free, values))
+                if runner.advance(_MENDING) and runner.result is not None:
+                    return runner.result
+        return None
+
+    def _solved_again(
+        self, near: list[Factor], is_free: BoolArray, values: IntArray
+    ) -> IntArray | None:
+        assert self.mender
+        values = values.copy()
+        for part in split(self.context.graph, near, ~is_free, values):
+            context = attrs.evolve(
+                self.context, graph=part, test=None, on_offer=None, observer=None
+            )
+            try:
+                outcome = outcome_of(self.mender, "find", context)
+            except RefusalError:
+                return None
+            if outcome.values is None:
+                return None
+            values[part.slots] = outcome.values
+        return values
+
+
+def _key(values: IntArray) -> int:
+    return hash(tuple(np.asarray(values).tolist()))
