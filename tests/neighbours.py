@@ -149,7 +149,9 @@ def code_with_echoes(rng, n, sigma, taps=(0.5, 0.5, -0.5, -0.5)):
     window = 2 * memory + bit  # the newest bit is the lowest
     levels = sum(tap * (1 - 2 * (window >> age & 1)) for age, tap in enumerate(taps))
     weights = np.zeros((n, 8, 2, 8))
-    weights[:, memory, bit, window % 8] = np.exp(-(((heard[:, None, None] - levels) / sigma) ** 2) / 2)
+    weights[:, memory, bit, window % 8] = np.exp(
+        -(((heard[:, None, None] - levels) / sigma) ** 2) / 2
+    )
     state = graph.variables("state", n + 1, 8)
     graph.add(fgraph.Table([state[:-1], x, state[1:]], weights))
     graph.observe(state[0], 0)

@@ -9,13 +9,14 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from fgraph.arrays import IntArray
 from fgraph.errors import RefusalError
 from fgraph.factors.forms import RARE
+from fgraph.factors.restriction import some_of
 from fgraph.fields import Field, null_space, row_reduce, solve
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.linear import linear_part
@@ -23,8 +24,12 @@ from fgraph.lowrank.bases import Bases
 from fgraph.lowrank.entries import Entries, Relation
 from fgraph.lowrank.observations import Observations
 from fgraph.lowrank.system import matrix_graph, two_colouring
+from fgraph.variables.variables import scope_scalars
 
-_DRAWS = 24  # of a basis, for one fit
+Search = Callable[[FactorGraph], IntArray | None]
+"""A solution of a small graph, if one is soon found."""
+
+_DRAWS = 12  # of a basis, for one fit
 _MOST_TERMS = 2048  # of linear facts; the first few settle the basis
 
 
@@ -55,24 +60,53 @@ class Embedding:
         self._kinds += self.degrees.argmax(axis=0)
         self._inverses = {kind: self._inverse(kind) for kind in np.unique(self._kinds).tolist()}
 
-    def lifts(self, fit: IntArray, rng: np.random.Generator) -> Iterator[IntArray]:
-        """Flat assignments of the whole graph, in random bases that meet the linear conditions."""
-        field, lines = self.field, np.zeros((*self.degrees.shape, self.rank), fit.dtype)
+    def lifts(self, fit: IntArray, rng: np.random.Generator, search: Search) -> Iterator[IntArray]:
+        """Flat assignments of the whole graph: in some random bases, and then in a sought one."""
+        lines = np.zeros((*self.degrees.shape, self.rank), fit.dtype)
         lines[self.degrees > 0] = fit.reshape(-1, self.rank)
-        bases, trust = (
-            Bases.every(field, self.rank),
-            self.degrees * rng.uniform(0.8, 1, lines.shape[1]),
-        )
+        bases, tried = Bases.every(self.field, self.rank), []
+        trust = self.degrees * rng.uniform(0.8, 1, lines.shape[1])
         conditions = [*self._agreement(lines, trust), *self._facts(lines, trust.max(axis=0))]
         for rows, values in conditions:
             bases = bases.meeting_most(rows, values)
         as_it_is = [] if conditions else [np.array([np.eye(self.rank, dtype=np.int64)] * 2)]
         for pair in itertools.chain(as_it_is, (bases.drawn(rng) for _ in range(_DRAWS))):
             if pair is not None:
-                yield self._assignment(lines, pair)
+                tried.append(self._assignment(lines, pair))
+                yield tried[-1]
+        if len(bases.directions) and (mix := self._sought(lines, bases, tried, search)) is not None:
+            pair = self.field.add(bases.point, self.field.matmul(mix, bases.directions))
+            yield self._assignment(lines, pair)
+
+    def _sought(
+        self, lines: IntArray, bases: Bases, tried: list[IntArray], search: Search
+    ) -> IntArray | None:
+        """The mix of the directions that gives a basis, and mends all that the `tried` broke."""
+        whole, field, graph = self.whole, self.field, self.whole.copy(factors=False)
+        mix = graph.variables("the change of basis", len(bases.directions), field)
+        g, h = (mix @ bases.directions + bases.point).reshape(2, self.rank, self.rank)
+        graph.require(g @ h.T == np.eye(self.rank, dtype=np.int64))
+        is_involved = np.zeros(whole.num_variables, np.bool_)
+        for group in whole.groups if tried else ():
+            logs = whole.log_weights(group, np.arange(group.count), np.array(tried))
+            if len(broken := np.flatnonzero((logs == -np.inf).any(axis=0))):
+                is_involved[graph.add(some_of(group, broken)).scopes] = True
+        if len(involved := np.flatnonzero(is_involved)):
+            domain, *others = {whole.domain_of(variable) for variable in involved.tolist()}
+            if others or domain.field != field or is_involved.mean() > 0.5:
+                return None
+            x = graph.at(involved)
+            slots = whole.value_slots(involved, x.domain).ravel()
+            point, *steps = (
+                self._assignment(lines, p)[slots] for p in (bases.point, *bases.directions)
+            )
+            graph.require(scope_scalars([x]).ravel() == mix @ np.array(steps) + point)
+        found = search(graph)
+        return None if found is None else found[whole.value_start[-1] :]
 
     def _assignment(self, lines: IntArray, pair: IntArray) -> IntArray:
         field, (_, vectors, coordinates, _) = self.field.unchecked, self.entries
+        pair = pair.reshape(2, self.rank, self.rank)
         moved = np.hstack([field.matmul(own, pair[min(role, 1)]) for role, own in enumerate(lines)])
         found = np.zeros((len(moved), coordinates.max() + 1), lines.dtype)
         for kind, inverse in self._inverses.items():

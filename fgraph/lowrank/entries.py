@@ -16,6 +16,7 @@ from fgraph.factors.polynomial import Polynomial
 from fgraph.fields import Field
 from fgraph.graph.factor_graph import FactorGraph
 
+_FIRST = np.zeros(1, np.int64)
 _STRAY = 1 / 64  # of all entries
 
 
@@ -56,7 +57,13 @@ class Entries(NamedTuple):
 
 def entries_of(graph: FactorGraph) -> Entries | None:
     """Those equations, if they are most of the factors that join variables."""
-    stated = [pair for group in graph.groups if group.arity > 1 for pair in _products(group)]
+    # Stating one factor again is much quicker than stating all, and tells most groups apart.
+    hopeful = [
+        group
+        for group in graph.groups
+        if group.arity > 1 and (group.per_factor is None or any(_products(group.subset(_FIRST))))
+    ]
+    stated = [pair for group in hopeful for pair in _products(group)]
     if not stated:
         return None
     main = max((group for group, _ in stated), key=lambda group: group.count)

@@ -13,7 +13,7 @@ from fgraph.errors import RefusalError
 from fgraph.factors.factor import Factor
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.linear import linear_part
-from fgraph.lowrank.embedding import Embedding
+from fgraph.lowrank.embedding import Embedding, Search
 from fgraph.lowrank.entries import entries_of
 from fgraph.lowrank.gaps import as_completion
 from fgraph.lowrank.system import bilinear_system
@@ -25,7 +25,7 @@ class Relaxation(NamedTuple):
     """A `graph` that has a solution if the first one has. The reverse need not hold."""
 
     graph: FactorGraph
-    lifts: Callable[[IntArray, np.random.Generator], Iterable[IntArray]]
+    lifts: Callable[[IntArray, np.random.Generator, Search], Iterable[IntArray]]
     """From one of its solutions, assignments of the first graph that are worth checking."""
 
 
@@ -77,9 +77,9 @@ def _relaxations(graph: FactorGraph) -> list[Relaxation]:
         for part, _ in without_a_few(graph)
         if any(group.arity > 1 for group in linear_part(part).rest)
     ]
-    found = [Relaxation(part, lambda values, _: [values]) for part in parts]
+    found = [Relaxation(part, lambda values, *_: [values]) for part in parts]
     for gaps in filter(None, map(as_completion, parts)):
-        found.append(Relaxation(gaps.graph, lambda values, _, own=gaps: [own.filled(values)]))  # type: ignore[misc]
+        found.append(Relaxation(gaps.graph, lambda values, *_, own=gaps: [own.filled(values)]))  # type: ignore[misc]
     return found
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 from functools import partial
 
@@ -9,9 +10,8 @@ import attrs
 import numpy as np
 
 from fgraph import work
-from fgraph.arrays import BoolArray, IntArray
+from fgraph.arrays import IntArray
 from fgraph.errors import LimitError, RefusalError
-from fgraph.factors.factor import Factor
 from fgraph.factors.restriction import some_of
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.presolve.parts import split
@@ -20,7 +20,7 @@ from fgraph.protocols import Context, Outcome, Solver, Status, Task, checked, co
 from fgraph.racing import Race
 
 _RESTARTS = 10
-_MENDING = 0.1  # nominal seconds for one assignment
+_MENDING, _SEEKING = 0.1, 2.0  # nominal seconds for a few variables, and for a whole basis
 _MOST_MENDED = 0.25  # of the variables
 
 
@@ -119,58 +119,45 @@ class _Lifting:
 
     def _lifted(self, values: IntArray) -> IntArray | None:
         context = self.context
-        for number, lifted in enumerate(self.relaxation.lifts(values, context.rng)):
+        for number, lifted in enumerate(self.relaxation.lifts(values, context.rng, self._search)):
             context.spend(self._check)
             if context.accepts(lifted):
                 return lifted
-            if (
-                not number
-                and (mended := self._mended(lifted)) is not None
-                and context.accepts(mended)
-            ):
+            mended = None if number else self._mended(lifted)
+            if mended is not None and context.accepts(mended):
                 return mended
         return None
 
     def _mended(self, values: IntArray) -> IntArray | None:
         """With the variables of the broken factors solved for again, or their neighbours too."""
-        if self.mender is None:
-            return None
         graph = self.context.graph
         hard = [group for group in graph.groups if group.may_be_zero()]
-        chosen = [graph.log_weights(g, np.arange(g.count), values) == -np.inf for g in hard]
+        near = [graph.log_weights(g, np.arange(g.count), values) == -np.inf for g in hard]
         is_free = np.zeros(graph.num_variables, np.bool_)
         for _ in range(2):
-            for group, mask in zip(hard, chosen, strict=True):
-                is_free[group.scopes[mask]] = True
-            if not 0 < is_free.mean() <= _MOST_MENDED:
+            for group, chosen in zip(hard, near, strict=True):
+                is_free[group.scopes[chosen]] = True
+            if not (self.mender and 0 < is_free.mean() <= _MOST_MENDED):
                 break
-            chosen = [is_free[group.scopes].any(axis=1) for group in hard]
-            near = [
-                some_of(g, np.flatnonzero(m)) for g, m in zip(hard, chosen, strict=True) if m.any()
-            ]
-            with Race[IntArray | None]() as race:
-                runner = race.add(partial(self._solved_again, near, is_free, values))
-                if runner.advance(_MENDING) and runner.result is not None:
-                    return runner.result
+            near = [is_free[group.scopes].any(axis=1) for group in hard]
+            pairs = zip(hard, map(np.flatnonzero, near), strict=True)
+            groups, mended = [some_of(*pair) for pair in pairs if len(pair[1])], values.copy()
+            for part in split(graph, groups, ~is_free, values):
+                if (found := self._search(part, _MENDING)) is None:
+                    break
+                mended[part.slots] = found
+            else:
+                return mended
         return None
 
-    def _solved_again(
-        self, near: list[Factor], is_free: BoolArray, values: IntArray
-    ) -> IntArray | None:
-        assert self.mender
-        values = values.copy()
-        for part in split(self.context.graph, near, ~is_free, values):
-            context = attrs.evolve(
-                self.context, graph=part, test=None, on_offer=None, observer=None
-            )
-            try:
-                outcome = outcome_of(self.mender, "find", context)
-            except RefusalError:
-                return None
-            if outcome.values is None:
-                return None
-            values[part.slots] = outcome.values
-        return values
+    def _search(self, graph: FactorGraph, allowed: float = _SEEKING) -> IntArray | None:
+        if self.mender is None:
+            return None
+        context = attrs.evolve(self.context, graph=graph, test=None, on_offer=None, observer=None)
+        with contextlib.suppress(RefusalError), Race[Outcome]() as race:
+            runner = race.add(partial(outcome_of, self.mender, "find", context))
+            return runner.result.values if runner.advance(allowed) else None
+        return None
 
 
 def _key(values: IntArray) -> int:

@@ -9,7 +9,9 @@ import attrs
 
 from fgraph import Context, FactorGraph, Outcome, RefusalError, Solver, option
 from fgraph.arrays import IntArray
+from fgraph.graph import linear_part
 from fgraph.lowrank import bilinear_system
+from fgraph.presolve.relaxing import rewritten
 from fgraph.protocols import Task
 from fgraph_solvers.algebraic import bilinear, linear
 
@@ -31,6 +33,8 @@ class Algebraic(Solver):
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
         if not _is_bilinear(graph):
+            if task in ("find", "map") and not linear_part(graph).systems and rewritten(graph):
+                raise RefusalError("its matrix must be rewritten first")
             return linear.cost(graph, task)
         if task not in ("find", "map"):
             raise RefusalError(f"it finds assignments, and the task is {task}")
