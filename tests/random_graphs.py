@@ -4,6 +4,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import fgraph
+from neighbours import Product
 
 ORDINARY = (0.0, 0.25, 0.5, 1.0, 1.0, 2.0, 3.0, 0.1)
 EXTREME = (*ORDINARY, 1e-300, 1e300)
@@ -53,4 +54,30 @@ def objective_graphs(draw):
         graph.require(fgraph.hamming_weight(counted) <= int(rng.integers(count)))
     if rng.random() < 0.3:
         graph.add(fgraph.Table([x], rng.choice([0.5, 1.0, 3.0], (count, field.order))))
+    return graph
+
+
+@st.composite
+def product_graphs(draw):
+    """Entries x'·B·y of tiny arrays, some of them false, with noise and further facts."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    q, r = [(2, 1), (2, 2), (2, 2), (2, 3), (3, 1), (3, 2), (4, 1), (5, 1)][rng.integers(8)]
+    vectors = min(6, int(np.log(4100) / np.log(q**r)))
+    names = "uvw"[: rng.integers(1, min(3, vectors // 2 + 1) + 1)]
+    scalars = [None, None, "rows", "columns"][rng.integers(4)]
+    model = Product(rng, q, vectors // len(names), r, names, scalars)
+    graph, field, noise = model.graph, model.field, rng.choice([0, 0, 0, 0.1])
+    for _ in range(rng.integers(1, 4)):
+        pair, form = rng.choice(list(names), 2), field.random(rng, (r, r))
+        model.observe(pair, rng.integers(2, 8), form if rng.random() < 0.5 else None, noise)
+    for _ in range(rng.integers(3)):
+        pair, (i, j) = rng.choice(list(names), 2), rng.integers(model.n, size=(2, 1))
+        entry, vector = model.entries(pair, i, j)[0], model.vectors[pair[0]][i[0]]
+        facts = [
+            entry == field.random(rng, 1),
+            entry != field.random(rng, 1),
+            vector == field.random(rng, r),
+            fgraph.hamming_weight(vector) <= int(rng.integers(r)),
+        ]
+        graph.require(facts[rng.integers(4)], noise=0.2 * (rng.random() < 0.2))
     return graph

@@ -18,21 +18,34 @@ import fgraph
 from crashes import FailOnCrash
 from fgraph import plugins, testing
 from fgraph.protocols import TASKS, Context, Deadline, cost_of, outcome_of
+from fgraph.solving.relaxed import Relaxed
 from fgraph.testing.solvers import check_claims, check_questions
 from fgraph.testing.support import brute_force, note_graph
-from random_graphs import objective_graphs, table_graphs
+from random_graphs import objective_graphs, product_graphs, table_graphs
 
 GRAPHS = st.one_of(
     testing.constraint_graphs(),
     testing.constraint_graphs(hard=True),
     testing.equation_graphs(),
     objective_graphs(),
+    product_graphs(),
     testing.bilinear_graphs(),
     testing.graphs(),
     testing.graphs(hard=True),
     testing.trees(),
     table_graphs(max_variables=6),
 )
+
+
+def accepting(solver, graph, task):
+    """The solver or, if it refuses, the same on a part. On tiny graphs `auto` never needs that."""
+    try:
+        cost_of(solver, graph, task)
+    except fgraph.RefusalError:
+        if task not in ("find", "map"):
+            raise
+        cost_of(solver := Relaxed(solver, plugins.load("solver", "auto")()), graph, task)
+    return solver
 
 
 def check_all(graph, run_seed, names, tally):
@@ -42,7 +55,7 @@ def check_all(graph, run_seed, names, tally):
         limit = None if name == "pgmpy" else 5.0  # under a limit, it is imported for every run
         context = Context(graph, name, np.random.default_rng(run_seed), Deadline(limit))
         try:
-            cost_of(solver, graph, task)
+            solver = accepting(solver, graph, task)
             outcome = outcome_of(solver, task, context)
             check_claims(outcome, graph, task, truth)
             if task == "find" and graph.num_variables:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 from functools import partial
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -31,6 +32,8 @@ class Relaxed(Solver):
     The `mender` may choose new values around the few factors that such a solution breaks.
     """
 
+    tasks: ClassVar[tuple[Task, ...]] = ("find", "map")
+
     solver: Solver
     mender: Solver | None = None
 
@@ -44,7 +47,7 @@ class Relaxed(Solver):
         relaxation, own_task = self._choice(graph, task)[0], self._own(task)
         lifting = _Lifting(relaxation, self.mender, context)
         plain = attrs.evolve(context, graph=relaxation.graph, test=None, on_offer=None)
-        inner = attrs.evolve(plain, test=lifting.succeeds, on_offer=lifting.offer)
+        inner = attrs.evolve(plain, test=lifting.ends_the_search, on_offer=lifting.offer)
         inner.notify("start")
         for _ in context.attempts(None, _RESTARTS):
             before = len(lifting.tried)
@@ -53,7 +56,7 @@ class Relaxed(Solver):
                 return lifting.whole(outcome)
             if not lifting.tried:  # so it speaks of the relaxation alone, and `infeasible` holds
                 return attrs.evolve(outcome, marginals=None, log_z=None)
-            if outcome.values is None or len(lifting.tried) == before:
+            if outcome.values is None or len(lifting.tried) == before or lifting.is_spent:
                 break
         if context.deadline.passed():
             return Outcome(Status.TIMEOUT)
@@ -83,7 +86,7 @@ class Relaxed(Solver):
 
 def on_matrix(solver: Solver, graph: FactorGraph, task: Task, refusal: RefusalError) -> Solver:
     """A named solver on the rewritten graph, or else its `refusal` again."""
-    if task not in ("find", "map") or task not in solver.tasks or is_plain(graph):
+    if task not in solver.tasks or is_plain(graph):
         raise refusal
     try:
         cost_of(relaxed := Relaxed(solver), graph, task)
@@ -101,6 +104,13 @@ class _Lifting:
         self._check = work.seconds(
             calls=100, entries=sum(g.equation_terms() for g in context.graph.groups)
         )
+
+    @property
+    def is_spent(self) -> bool:
+        return not self.context.is_raced and len(self.tried) > _RESTARTS
+
+    def ends_the_search(self, values: IntArray) -> bool:
+        return self.succeeds(values) or self.is_spent
 
     def succeeds(self, values: IntArray) -> bool:
         if (key := _key(values)) not in self.tried:
