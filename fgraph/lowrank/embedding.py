@@ -43,13 +43,13 @@ class Embedding:
         kinds = list(dict.fromkeys(map(_key, relations)))
         forms = field.elements(kinds).reshape(len(kinds), *relations[0].form.shape)
         span = row_reduce(field, np.hstack(list(forms)).T)[0].T
-        self.images = np.array([span, *(np.transpose(solve(field, span, b)) for b in forms)])
+        self.images = np.array([span, *(_left_quotient(field, span, b).T for b in forms)])
         """For each role, the matrix that takes a vector to its line."""
         self.rank = span.shape[1]
         rows = np.concatenate([r.first for r in relations])
         cols = np.concatenate([r.second + count * (1 + kinds.index(_key(r))) for r in relations])
         self.degrees = np.bincount(np.append(rows, cols), minlength=count * len(self.images))
-        lines, height = np.cumsum(self.degrees > 0) - 1, np.count_nonzero(self.degrees[:count])
+        lines, height = np.cumsum(self.degrees > 0) - 1, int(np.count_nonzero(self.degrees[:count]))
         self.degrees = self.degrees.reshape(-1, count)
         shape, values = (height, int(lines[-1]) + 1 - height), [r.values for r in relations]
         data = Observations(field, shape, lines[rows], lines[cols] - height, np.concatenate(values))
@@ -125,7 +125,7 @@ class Embedding:
         chosen = places[row_reduce(self.field, images[:, places])[1]]
         inverse = np.zeros_like(images.T)
         units = np.eye(len(chosen), dtype=np.int64)
-        inverse[chosen] = np.transpose(solve(self.field, images[:, chosen].T, units))
+        inverse[chosen] = _left_quotient(self.field, images[:, chosen].T, units).T
         return inverse
 
     def _agreement(self, lines: IntArray, trust: np.ndarray) -> Iterator[tuple[IntArray, IntArray]]:
@@ -207,6 +207,12 @@ def _columns(relations: list[Relation]) -> int:
     return len(np.unique(np.concatenate(columns))) - len(
         np.unique(np.concatenate([r.second for r in relations]))
     )
+
+
+def _left_quotient(field: Field, matrix: IntArray, product: IntArray) -> IntArray:
+    quotient = solve(field, matrix, product)
+    assert quotient is not None
+    return quotient
 
 
 def _key(relation: Relation) -> tuple[int, ...]:

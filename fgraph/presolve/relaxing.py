@@ -79,7 +79,7 @@ def _relaxations(graph: FactorGraph) -> list[Relaxation]:
     ]
     found = [Relaxation(part, lambda values, *_: [values]) for part in parts]
     for gaps in filter(None, map(as_completion, parts)):
-        found.append(Relaxation(gaps.graph, lambda values, *_, own=gaps: [own.filled(values)]))  # type: ignore[misc]
+        found.append(Relaxation(gaps.graph, lambda values, *_, own=gaps: [own.filled(values)]))
     return found
 
 

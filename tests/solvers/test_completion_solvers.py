@@ -184,7 +184,7 @@ def test_the_matrix_form_takes_any_bipartite_bilinear_graph_and_its_evidence(sol
         fgraph.solve(graph, "pinned", evidence={"u[1]": [2, 1]})
     graph.add(Bilinear(u[0], u[2], 1))
     with pytest.raises(fgraph.RefusalError, match="two separate sets"):
-        fgraph.solve(graph, solver)
+        bilinear_system(graph)
 
 
 @pytest.mark.parametrize("solver", ["sp", "amp", "bp", "bpgd", "pinned"])

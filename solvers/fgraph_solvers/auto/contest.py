@@ -13,6 +13,7 @@ from fgraph import Context, LimitError, Outcome, RefusalError, Solver, Status
 from fgraph.clock import within
 from fgraph.protocols import Task, checked, outcome_of
 from fgraph.racing import Race
+from fgraph.solving.relaxed import MENDER, Relaxed
 from fgraph_solvers.auto import reasons
 from fgraph_solvers.auto.entrant import Entrant
 from fgraph_solvers.auto.estimates import (
@@ -54,7 +55,8 @@ class Contest:
         self._heaviest, self._weight = Outcome(Status.NOT_FOUND), -math.inf
         self._is_confirmed = False  # whether two answers agree
         self._solvers, self._has_relaxed = solvers, False
-        self._relaxes = task in ("find", "map") and not (question or context.stepwise)
+        is_plain = question or context.stepwise or context.solver == MENDER
+        self._relaxes = task in Relaxed.tasks and not is_plain
         for name, solver in solvers.items():
             if task in solver.tasks:
                 self._enter(name, solver)
