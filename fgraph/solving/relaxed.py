@@ -112,6 +112,11 @@ class _Lifting:
     def is_spent(self) -> bool:
         return not self.context.is_raced and len(self.tried) > _RESTARTS
 
+    @property
+    def _may_mend(self) -> bool:
+        """Ever more seldom, since another solution may cost far less than mending this one."""
+        return self.mender is not None and (len(self.tried) + 1).bit_count() == 1
+
     def ends_the_search(self, values: IntArray) -> bool:
         return self.succeeds(values) or self.is_spent
 
@@ -150,7 +155,7 @@ class _Lifting:
         for _ in range(2):
             for group, chosen in zip(hard, near, strict=True):
                 is_free[group.scopes[chosen]] = True
-            if not (self.mender and 0 < is_free.mean() <= _MOST_MENDED):
+            if not (self._may_mend and 0 < is_free.mean() <= _MOST_MENDED):
                 break
             near = [is_free[group.scopes].any(axis=1) for group in hard]
             pairs = zip(hard, map(np.flatnonzero, near), strict=True)
@@ -164,8 +169,9 @@ class _Lifting:
         return None
 
     def _search(self, graph: FactorGraph, allowed: float = _SEEKING) -> IntArray | None:
-        if self.mender is None:
+        if not self._may_mend:
             return None
+        assert self.mender
         context = attrs.evolve(self.context, graph=graph, test=None, on_offer=None, observer=None)
         context = attrs.evolve(context, solver=MENDER)
         with contextlib.suppress(RefusalError), Race[Outcome]() as race:

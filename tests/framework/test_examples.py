@@ -61,5 +61,5 @@ def test_an_installed_plugin_is_listed_and_solved(tmp_path):
 def test_each_model_of_the_gallery_checks_its_own_answer(script, capsys):
     assert "assert " in script.read_text(encoding="utf-8")
     assert f"gallery/{script.name}" in GALLERY.with_suffix(".md").read_text(encoding="utf-8")
-    runpy.run_path(str(script))
+    runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out

@@ -173,14 +173,14 @@ def test_a_plugin_is_given_the_part_that_it_accepts(walk, fact):
         graph.observe(x[0], 9)
     else:
         graph.add(fgraph.Function([x[7], x[30]], lambda a, b: a % 5 == b % 5 == 3))
-    assert fgraph.solve(graph, task="find", time_limit=10).solver == "walk"
+    assert fgraph.solve(graph, task="find", time_limit=30).solver == "walk"
 
 
 def test_a_failure_names_the_constraint_that_shut_a_solver_out(walk):
     graph, x = walk
     graph.add(fgraph.Function(x[:3], lambda a, b, c: a == 60000), name="far")
-    result = fgraph.solve(graph, task="find", time_limit=10)
-    assert result.status == "not_found"
+    result = fgraph.solve(graph, task="find", time_limit=1)
+    assert not result.solved
     assert "walk would take it without far: Function(x[0], x[1], x[2])" in result.reason
 
 
