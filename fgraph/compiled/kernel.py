@@ -13,7 +13,7 @@ import os
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from types import FunctionType
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
@@ -33,6 +33,10 @@ _SMALL_BYTES = 2**22  # larger arguments are not worth a try
 _BUILT_IN = ("fgraph", "fgraph_models", "fgraph_solvers")
 
 
+class PlainObject(SimpleNamespace):
+    """An argument that Numba cannot take. A kernel that is given one runs as plain Python."""
+
+
 class Kernel:
     """A function that Numba compiles when it is needed. Python and other kernels can call it."""
 
@@ -45,6 +49,8 @@ class Kernel:
         self.is_plugin = (function.__module__ or "").partition(".")[0] not in _BUILT_IN
 
     def __call__(self, *arguments: Any) -> Any:
+        if PlainObject in map(type, arguments):
+            return self.plain(*arguments)
         if self._patience is None:
             self._patience = self._first_patience(arguments)
         if self._patience > 0:
@@ -87,6 +93,13 @@ class Kernel:
         dispatcher._cache = KernelCache(name, Path(source), self.fingerprint(), self._is_unchanged)
         dispatcher.compile = functools.partial(after_other_threads, dispatcher.compile)
         return cast("Dispatcher", dispatcher)
+
+    @functools.cached_property
+    def plain(self) -> Callable[..., Any]:
+        """The function on Python's own numbers, which calls other kernels in the same way."""
+        given, used = self.function, _names(self.function.__code__)
+        names = {k: _plain(v, used) for k, v in given.__globals__.items() if k in used}
+        return FunctionType(given.__code__, names, None, given.__defaults__, given.__closure__)
 
     def fingerprint(self) -> str:
         """A digest that changes with this kernel and with whatever it reaches."""
@@ -136,6 +149,17 @@ class Kernel:
 
     def _describe(self) -> Fingerprint:
         return Fingerprint([self.function, sorted(self._options.items())], separate=Kernel)
+
+
+def _plain(value: Any, used: set[str]) -> Any:
+    """A kernel's plain form, or those of the kernels of a module that have the `used` names."""
+    if isinstance(value, ModuleType) and value.__name__.startswith(_BUILT_IN):
+        return SimpleNamespace(**{k: _plain(v, used) for k, v in vars(value).items() if k in used})
+    return value.plain if isinstance(value, Kernel) else value
+
+
+def _names(code: CodeType) -> set[str]:
+    return set(code.co_names).union(*(_names(c) for c in code.co_consts if type(c) is CodeType))
 
 
 def _interruption(error: BaseException) -> BaseException:

@@ -4,6 +4,7 @@ from fgraph.fields import scalar, sparse
 from fgraph.fields.elements import Elements
 from fgraph.fields.field import Field, VectorSpace, as_field, field_of
 from fgraph.fields.linalg import inverse, null_space, rank, row_reduce, solve
+from fgraph.fields.orders import field_order
 from fgraph.fields.polynomials import PolyLike
 from fgraph.fields.tables import Tables
 from fgraph.fields.univariate import polynomial, roots
@@ -16,6 +17,7 @@ __all__ = [
     "VectorSpace",
     "as_field",
     "field_of",
+    "field_order",
     "inverse",
     "null_space",
     "polynomial",

@@ -1,8 +1,10 @@
-"""Arithmetic on arrays of elements that fit in a machine word. Nothing here checks an argument."""
+"""Arithmetic on arrays of elements, as word-size fields do it. Nothing here checks an argument."""
 
 from __future__ import annotations
 
 import functools
+import operator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,11 +21,16 @@ _FEW_STEPS = 20_000  # a product this small costs less than preparing for a fast
 class Arithmetic:
     """`Field.unchecked`: the field's methods for inner loops, whose arguments must be elements."""
 
+    dtype: np.dtype[Any] = np.dtype(np.int64)
+
     def __init__(self, prime: int, degree: int, poly: int) -> None:
         self.prime, self.degree, self.poly, self.order = prime, degree, poly, prime**degree
         self._units = [prime**k for k in range(degree)]
 
-    @property
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.prime, self.degree, self.poly)
+
+    @functools.cached_property
     def tables(self) -> Tables:
         return build_tables(self.prime, self.degree, self.poly)
 
@@ -35,7 +42,7 @@ class Arithmetic:
     def add(self, a: ArrayLike, b: ArrayLike) -> IntArray:
         a, b, prime = self.array(a), self.array(b), self.prime
         if prime == 2:
-            return a ^ b
+            return self.array(a ^ b)
         if self.degree == 1:
             return self.array((a + b) % prime)
         return self.array(sum((a // unit + b // unit) % prime * unit for unit in self._units))
@@ -78,14 +85,17 @@ class Arithmetic:
     def sum(self, a: ArrayLike, axis: int = -1) -> IntArray:
         a, prime = self.array(a), self.prime
         if prime == 2 and 0 < a.shape[axis] <= 16:  # NumPy is slow to reduce a short axis
-            return self.array(functools.reduce(np.bitwise_xor, np.moveaxis(a, axis, 0)))
+            return self.array(functools.reduce(operator.xor, np.moveaxis(a, axis, 0)))
         if prime == 2:
             return self.array(np.bitwise_xor.reduce(a, axis=axis))
         return self.array(sum((a // unit).sum(axis) % prime * unit for unit in self._units))
 
     def sums_at(self, places: IntArray, terms: IntArray, length: int) -> IntArray:
         """For each place below `length`, the sum of the terms there. They add digit by digit."""
-        digits = np.zeros((self.degree, length), np.int64)
+        if self.prime == 2:
+            np.bitwise_xor.at(sums := np.zeros(length, self.dtype), places, terms)
+            return sums
+        digits, terms = np.zeros((self.degree, length), self.dtype), self.array(terms)
         for total, unit in zip(digits, self._units, strict=True):
             np.add.at(total, places, terms // unit % self.prime)
         return self.array(self._units) @ (digits % self.prime)
@@ -98,10 +108,12 @@ class Arithmetic:
         if not (a.ndim in (1, 2) and b.ndim in (1, 2) and a.shape[-1] == len(b)):
             raise InputError(f"cannot multiply matrices of shapes {a.shape} and {b.shape}")
         steps = a.size * (b.shape[1] if b.ndim == 2 else 1)
-        if self.degree == 1 and steps <= _FEW_STEPS and len(b) * self.order**2 < 2**63:
+        is_wide, is_extension = self.dtype.hasobject, self.degree > 1
+        if not is_extension and steps <= _FEW_STEPS and (is_wide or len(b) * self.order**2 < 2**63):
             return self.array(a @ b % self.order)
         left, right = np.atleast_2d(a), b if b.ndim == 2 else b[:, None]
-        if steps <= _FEW_STEPS or (self.degree > 1 and min(len(left), right.shape[1]) < 4):
+        is_thin = min(len(left), right.shape[1]) < 4 and (is_wide or is_extension)
+        if steps <= _FEW_STEPS or is_thin or (is_wide and is_extension):
             product = self._by_dots(left, right)
         else:
             product = elimination.product(self.tables, left, right, check_time)
@@ -117,9 +129,8 @@ class Arithmetic:
     def _by_dots(self, left: IntArray, right: IntArray) -> IntArray:
         """left·right by the definition, which needs no preparation."""
         product = np.empty((len(left), right.shape[1]), left.dtype)
-        step = 1 + 2**20 // (right.size + 1)
+        step = 1 + 2 ** (16 if self.dtype.hasobject else 20) // (right.size + 1)
         for first in range(0, len(left), step):
             check_time()
-            terms = self.multiply(left[first : first + step, :, None], right)
-            product[first : first + step] = self.sum(terms, axis=1)
+            product[first : first + step] = self.dot(left[first : first + step, None], right.T)
         return product

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Iterator
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,13 @@ def _operator(method: str, *, reflected: bool = False) -> Callable[[Elements, An
 def _has_variables(given: object) -> bool:
     nested = isinstance(given, list | tuple) and any(map(_has_variables, given))
     return nested or hasattr(given, "graph")
+
+
+def _are_numbers(given: object) -> bool:
+    array = np.asarray(given)
+    if array.dtype.hasobject:
+        return all(isinstance(entry, Real | Elements) for entry in array.flat)
+    return array.dtype.kind in "biuf"
 
 
 class Elements:
@@ -59,9 +68,9 @@ class Elements:
         return self._like(self.field.sum(terms, axis or 0))
 
     def __eq__(self, other: Any) -> Any:
-        if _has_variables(other) or np.asarray(other).dtype.kind not in "biuf":
+        if _has_variables(other) or not _are_numbers(other):
             return NotImplemented
-        same = self.numbers == self.field(other).numbers
+        same = np.asarray(self.numbers == self.field(other).numbers)
         return same if same.ndim else bool(same)
 
     def __ne__(self, other: Any) -> Any:
@@ -75,7 +84,7 @@ class Elements:
         return bool(self.numbers)
 
     def __index__(self) -> int:
-        return self.numbers.__index__()
+        return operator.index(self.numbers[()])
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -119,4 +128,4 @@ class Elements:
         return f"{self.field!r}({np.array2string(self.numbers, separator=', ')})"
 
     def _like(self, numbers: Any) -> Elements:
-        return Elements(self.field, np.asarray(numbers))
+        return Elements(self.field, np.asarray(numbers, self.numbers.dtype))

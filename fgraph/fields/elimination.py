@@ -7,9 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from fgraph.arrays import Array, IntArray
-from fgraph.compiled import kernel
-from fgraph.fields import scalar
-from fgraph.fields.products import add_product
+from fgraph.compiled import PlainObject, kernel
+from fgraph.fields import products, scalar, wide_matrices
 from fgraph.fields.tables import Tables
 
 # Up to this many steps, or this many rows, plain Gauss–Jordan elimination is the fastest.
@@ -23,15 +22,15 @@ def echelon_form(
     """The reduced rows that are not zero, and their pivots. `pivots_only` may omit the rows."""
     if _is_small(field, matrix):
         poll()
-        rows, pivots = gauss_jordan(field, matrix)
-        return rows.astype(np.int64), pivots
+        rows, pivots = gauss_jordan(field, matrix, poll)
+        return rows.astype(_dtype(field), copy=False), pivots
     if field.prime == 2:
         from fgraph.fields import packed  # it imports Numba
 
         return packed.echelon_form(packed.packing(field), matrix, poll, pivots_only)
     pivots, free, block = _by_halves(field, matrix, poll)
     order = np.argsort(pivots)
-    rows = np.zeros((0 if pivots_only else len(pivots), matrix.shape[1]), np.int64)
+    rows = np.zeros((0 if pivots_only else len(pivots), matrix.shape[1]), _dtype(field))
     for row, source in zip(rows, order, strict=False):
         poll()
         row[pivots[source]], row[free] = 1, block[source]
@@ -45,19 +44,33 @@ def product(field: Tables, left: Array, right: Array, poll: Callable[[], object]
         from fgraph.fields import packed  # it imports Numba
 
         return packed.product(packed.packing(field), left, right, poll)
-    result = np.zeros((len(left), right.shape[1]), np.int64)
-    add_product(field, result, left, right, 1, poll)
+    result = np.zeros((len(left), right.shape[1]), _dtype(field))
+    _adder(field)(field, result, left, right, 1, poll)
     return result
 
 
-def gauss_jordan(field: Tables, matrix: Array) -> tuple[Array, IntArray]:
-    """`echelon_form` by the textbook, in 32-bit integers."""
+def gauss_jordan(
+    field: Tables, matrix: Array, poll: Callable[[], object]
+) -> tuple[Array, IntArray]:
+    """`echelon_form` by the textbook, in 32-bit integers where they serve."""
+    if isinstance(field, PlainObject):
+        return wide_matrices.gauss_jordan(field, matrix, poll)
     rows, pivots = np.array(matrix, np.int32, order="C"), np.empty(len(matrix), np.int64)
     found = _eliminate(field, rows, pivots)
     return rows[:found], pivots[:found]
 
 
+def _dtype(field: Tables) -> type:
+    return object if isinstance(field, PlainObject) else np.int64
+
+
+def _adder(field: Tables) -> Callable[..., None]:
+    return (wide_matrices if isinstance(field, PlainObject) else products).add_product
+
+
 def _is_small(field: Tables, matrix: Array) -> bool:
+    if isinstance(field, PlainObject):
+        return wide_matrices.is_small(field, matrix)
     steps, rows = _PLAIN_PRIME if field.prime == field.order > 2 else _PLAIN_EXTENSION
     return matrix.size * min(matrix.shape) <= steps or len(matrix) <= rows
 
@@ -72,10 +85,10 @@ def _by_halves(
     """
     poll()
     if _is_small(field, matrix):
-        rows, pivots = gauss_jordan(field, matrix)
+        rows, pivots = gauss_jordan(field, matrix, poll)
         free = np.delete(np.arange(matrix.shape[1]), pivots)
         return pivots, free, _columns(rows, free)
-    half = len(matrix) // 2
+    half, add_product = len(matrix) // 2, _adder(field)
     pivots, free, upper = _by_halves(field, matrix[:half], poll)
     if not len(free):
         return pivots, free, upper
@@ -89,6 +102,8 @@ def _by_halves(
 
 def _columns(matrix: Array, columns: IntArray) -> Array:
     """A copy of some columns, in 32 bits. They are often consecutive, which is faster."""
+    if matrix.dtype.hasobject:
+        return matrix[:, columns]
     if len(columns) and (np.diff(columns) == 1).all():
         return matrix[:, columns[0] : columns[-1] + 1].astype(np.int32)
     return matrix.take(columns, axis=1).astype(np.int32, copy=False)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from fgraph import limits
 from fgraph.arrays import Array, IntArray
 from fgraph.errors import InputError
-from fgraph.fields import polynomials
+from fgraph.fields import orders, polynomials, wide
 from fgraph.fields.arithmetic import Arithmetic
 from fgraph.fields.elements import Elements
 from fgraph.fields.tables import Tables
@@ -30,9 +30,11 @@ class Field:
     outside the field. `field(k)` is the constant k, for equations and Python's operators.
 
     Args:
-        order: The number of elements, a power of a prime.
+        order: The number of elements, a power of a prime up to 2^1024. It may be text such as
+            `"2^61-1"`, or one of the names `babybear`, `bls12-381`, `bn254`, `goldilocks` and
+            `mersenne31`.
         poly: The modulus: as text, as an integer, or as coefficients from the highest down. The
-            default is the Conway polynomial.
+            default is the Conway polynomial or, where none is known, the first irreducible one.
 
     Raises:
         InputError: The order is no prime power, or the polynomial is reducible or of the wrong
@@ -47,21 +49,26 @@ class Field:
     characteristic: int
     degree: int
     poly: int
+    is_wide: bool  # whether elements are Python integers, in arrays of objects
 
-    def __init__(self, order: int, poly: polynomials.PolyLike | None = None) -> None:
-        order = whole_number(order, "the field order")
-        prime, degree = polynomials.split_order(order)
+    def __init__(self, order: int | str, poly: polynomials.PolyLike | None = None) -> None:
+        order = orders.field_order(order)
+        prime, degree = orders.split_order(order)
         code = None if poly is None else polynomials.checked_polynomial(poly, prime, degree)
         if degree == 1:
             code = prime  # every polynomial of degree 1 gives the same arithmetic
-        self.__attrs_init__(order, prime, degree, code or polynomials.conway(prime, degree))
+        code = code or polynomials.conway(prime, degree)
+        code = code or polynomials.first_irreducible(prime, degree)
+        self.__attrs_init__(order, prime, degree, code, orders.is_wide(order, degree))
 
     def __str__(self) -> str:
-        return f"GF({self.order})" if self._is_default else f"GF({self.order}, {self._poly_text})"
+        poly = "" if self._is_standard else f", {self._poly_text}"
+        return f"GF({orders.order_text(self.characteristic, self.degree)}{poly})"
 
     def __repr__(self) -> str:
-        poly = "" if self._is_default else f", poly={self._poly_text!r}"
-        return f"Field({self.order}{poly})"
+        order = orders.order_text(self.characteristic, self.degree).replace("^", "**")
+        poly = "" if self._is_standard else f", poly={self._poly_text!r}"
+        return f"Field({repr(order) if order in orders.NAMED else order}{poly})"
 
     def __pow__(self, dimension: int) -> VectorSpace:
         dimension = whole_number(dimension, "the dimension of a vector space", minimum=1)
@@ -75,11 +82,18 @@ class Field:
     @functools.cached_property
     def unchecked(self) -> Arithmetic:
         """The same arithmetic for inner loops, which trusts each argument to be an element."""
-        return Arithmetic(self.characteristic, self.degree, self.poly)
+        extension = wide.BinaryExtension if self.characteristic == 2 else wide.Extension
+        kind = wide.WideArithmetic if self.degree == 1 else extension
+        return (kind if self.is_wide else Arithmetic)(self.characteristic, self.degree, self.poly)
 
-    @functools.cached_property
-    def _is_default(self) -> bool:
-        return self == Field(self.order)
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of an array of elements: `int64`, or `object` if the field is wide."""
+        return self.unchecked.dtype
+
+    @property
+    def _is_standard(self) -> bool:
+        return self.degree == 1 or self.poly == polynomials.conway(self.characteristic, self.degree)
 
     @property
     def _poly_text(self) -> str:
@@ -110,12 +124,13 @@ class Field:
         good = (array > (-self.order if signed else -1)) & (array < self.order)
         if array.dtype.kind == "f":
             good &= array == np.floor(array)
-        if not good.all():
-            index = tuple(int(i) for i in np.argwhere(~good)[0])
+        if not np.all(good):
+            index = tuple(int(i) for i in np.argwhere(np.logical_not(good))[0])
+            bits = array[index].bit_length() if array.dtype.hasobject else 0
+            value = f"of {bits:,} bits" if bits > 2 * orders.MAX_BITS else array[index]
             place = f" at index {', '.join(map(str, index))}" if index else ""
             raise InputError(
-                f"{what} {array[index]}{place} is not in {self}, "
-                f"whose elements are 0 to {self.order - 1}"
+                f"{what} {value}{place} is not in {self}, whose elements are 0 to {self.order - 1}"
             )
         array = self.unchecked.array(array)
         return np.where(array < 0, self.unchecked.negative(abs(array)), array) if signed else array
@@ -137,7 +152,13 @@ class Field:
 
     def random(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> IntArray:
         """An array of uniformly random elements."""
-        return rng.integers(self.order, size=shape)
+        if self.order <= 2**63:
+            return self.unchecked.array(rng.integers(self.order, size=shape))
+        size = self.order.bit_length() // 8 + 16  # the extra bytes make the bias negligible
+        drawn = rng.integers(256, size=(*np.atleast_1d(shape).astype(int), size), dtype=np.uint8)
+        return wide.each(
+            lambda b: int.from_bytes(b, "big") % self.order, drawn.view(f"V{size}")[..., 0]
+        )
 
     def add(self, a: ArrayLike, b: ArrayLike) -> IntArray:
         """The sum of `a` and `b`, element by element."""
@@ -162,7 +183,7 @@ class Field:
             whole = [whole_number(n, "an exponent") for n in np.asarray(exponent, object).flat]
             cycle = self.order - 1
             reduced = [n and n % cycle + (cycle if n > 0 else -cycle) for n in whole]
-            powers = np.reshape(reduced, powers.shape)
+            powers = np.array(reduced, self.dtype).reshape(powers.shape)
         return self.unchecked.power(self._signed(a), powers)
 
     def inverse(self, a: ArrayLike) -> IntArray:
@@ -193,14 +214,17 @@ class Field:
             raise InputError(f"expected elements of {self}; got a {what} from {theirs}")
         try:
             array = np.asarray(values)
-            if array.dtype.kind == "O":
-                array = array.astype(np.float64)
+            # NumPy makes floats of a list that has integers on both sides of 2^63.
+            if array.dtype.hasobject or (self.is_wide and array.dtype.kind == "f"):
+                array = np.asarray(values, object)
+                if not {int}.issuperset(map(type, array.flat)):
+                    array = wide.each(exact_integer, array)
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"expected each {what} to be an element of {self}: {error}") from None
-        if array.dtype.kind not in "biuf":
+        if array.dtype.kind not in "biufO":
             got = repr(array.flat[0].item()) if array.size else array.dtype.name
             raise InputError(f"expected each {what} to be an integer; got {got:.80}")
-        return array
+        return self.unchecked.array(array) if self.is_wide else array
 
     def _dense(self, listed: Any, what: str, signed: bool) -> IntArray:
         size = math.prod(listed.shape)
@@ -225,8 +249,18 @@ class VectorSpace:
         return f"{self.field}^{self.dimension}"
 
 
+def exact_integer(number: Any) -> int:
+    if isinstance(number, float | np.floating) and 2**53 <= abs(number) < math.inf:
+        raise ValueError(f"{number} is a float, which has lost its last digits; give integers")
+    if int(number) != number and not isinstance(number, str):
+        raise ValueError(f"{number} is not an integer")
+    return int(number)
+
+
 def all_below(integers: Array, bound: int) -> bool:
     """Whether all are from 0 to bound − 1. Seen as unsigned, a negative one is huge."""
+    if integers.dtype.hasobject:
+        return bool(integers.min(initial=0) >= 0 and integers.max(initial=0) < bound)
     if integers.dtype.kind == "i":
         bound = min(bound, 2 ** (8 * integers.itemsize - 1))
         integers = integers.view(integers.dtype.str.replace("i", "u"))
@@ -256,6 +290,8 @@ def as_field(field: object, data: object = None) -> Field:
         if brought is None:
             raise InputError("give the field, such as field=2, or data as a galois array")
         return brought
+    if isinstance(field, str):
+        field = orders.field_order(field)
     if brought and isinstance(field, numbers.Integral) and field == brought.order:
         return brought
     named = field if isinstance(field, Field) else field_of(field) or Field(cast(int, field))

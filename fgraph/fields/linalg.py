@@ -42,7 +42,7 @@ def null_space(field: Field, matrix: ArrayLike) -> IntArray:
     """A basis, in rows, of all x with matrix·x = 0."""
     reduced, pivots = row_reduce(field, matrix)
     free = np.delete(np.arange(reduced.shape[1]), pivots)
-    basis = np.zeros((len(free), reduced.shape[1]), np.int64)
+    basis = np.zeros((len(free), reduced.shape[1]), field.dtype)
     basis[np.arange(len(free)), free] = 1
     basis[:, pivots] = field.unchecked.negative(reduced[:, free].T)
     return basis
@@ -64,7 +64,7 @@ def solve(field: Field, matrix: ArrayLike, target: ArrayLike) -> IntArray | None
     reduced, pivots = row_reduce(field, np.column_stack([rows, goal]))
     if (pivots >= width).any():
         return None
-    solution = np.zeros((width, reduced.shape[1] - width), np.int64)
+    solution = np.zeros((width, reduced.shape[1] - width), field.dtype)
     solution[pivots] = reduced[:, width:]
     return solution if goal.ndim == 2 else solution[:, 0]
 
@@ -81,10 +81,8 @@ def inverse(field: Field, matrix: ArrayLike) -> IntArray:
 
 def _matrix(field: Field, matrix: ArrayLike) -> Array:
     """The checked entries. Narrow integers stay narrow, as a large matrix is slow to widen."""
-    if type(matrix) is np.ndarray and matrix.dtype.kind in "biu" and all_below(matrix, field.order):
-        rows = matrix
-    else:
-        rows = field.elements(matrix)
+    is_plain = type(matrix) is np.ndarray and matrix.dtype.kind in "biu" and not field.is_wide
+    rows = matrix if is_plain and all_below(matrix, field.order) else field.elements(matrix)
     if rows.ndim != 2:
         raise InputError(f"expected a matrix; got an array of shape {rows.shape}")
     return rows

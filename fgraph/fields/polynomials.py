@@ -1,41 +1,24 @@
-"""The order of a field and its defining polynomial: parsing, checking and the default.
+"""The polynomial that defines a field: parsing, checking and the default.
 
 A polynomial over GF(p) is held as the integer whose base-p digits are its coefficients.
 """
 
 from __future__ import annotations
 
+import ctypes
+import functools
+import itertools
 import operator
 import re
 from collections.abc import Sequence
 from typing import SupportsInt, TypeAlias
 
 from fgraph.errors import InputError
-
-MAX_EXTENSION_ORDER = 2**16
-PRIME_BOUND = 2**31  # so that a product of two elements fits in 63 bits
+from fgraph.fields.orders import MAX_BITS, order_text
 
 PolyLike: TypeAlias = int | str | Sequence[int] | SupportsInt
 
-_TERM = re.compile(r"([+-]?)(?:(\d{1,9})\*?)?(?:(x)(?:\^(\d{1,3}))?)?")
-
-
-def split_order(order: int) -> tuple[int, int]:
-    """The prime p and the degree m of a supported order p^m."""
-    if order == 2:  # it is made at import, which should not load FLINT
-        return 2, 1
-    from flint import fmpz
-
-    supported = "fgraph supports prime powers up to 2^16 and primes below 2^31"
-    if order >= PRIME_BOUND:
-        raise InputError(f"the field order {order} is too large: {supported}")
-    factors = fmpz(order).factor() if order >= 2 else []
-    if len(factors) != 1:
-        raise InputError(f"the field order must be a prime power, such as 2, 7 or 8; got {order}")
-    prime, degree = map(int, factors[0])
-    if degree > 1 and order > MAX_EXTENSION_ORDER:
-        raise InputError(f"the field order {order} = {prime}^{degree} is too large: {supported}")
-    return prime, degree
+_TERM = re.compile(r"([+-]?)(?:(\d+)\*?)?(?:(x)(?:\^(\d+))?)?")
 
 
 def digits(code: int, prime: int) -> list[int]:
@@ -47,26 +30,55 @@ def digits(code: int, prime: int) -> list[int]:
     return found
 
 
-def conway(prime: int, degree: int) -> int:
-    """The Conway polynomial, which FLINT picks for every supported order."""
-    from flint import fq_default_ctx
+def from_digits(coefficients: Sequence[SupportsInt], prime: int) -> int:
+    """The inverse of `digits`."""
+    code = 0
+    for coefficient in reversed(coefficients):
+        code = code * prime + int(coefficient)
+    return code
 
-    modulus = fq_default_ctx(prime, degree, fq_type="FQ_NMOD").modulus()
-    return sum(int(c) * prime**power for power, c in enumerate(modulus.coeffs()))
+
+@functools.lru_cache(maxsize=64)
+def conway(prime: int, degree: int) -> int | None:
+    """The Conway polynomial, if FLINT knows it, as it does for every order up to 2^16."""
+    from flint.types import fq_default
+
+    if prime**degree > 2**16:  # a context does not say whether FLINT made a choice of its own
+        word, look_up = ctypes.c_uint64, ctypes.CDLL(fq_default.__file__)._nmod_poly_conway
+        if prime >= 2**32 or not look_up((word * (degree + 1))(), word(prime), word(degree)):
+            return None
+    modulus = fq_default.fq_default_ctx(prime, degree, fq_type="FQ_NMOD").modulus()
+    return from_digits(modulus.coeffs(), prime)
+
+
+@functools.lru_cache(maxsize=64)
+def first_irreducible(prime: int, degree: int) -> int:
+    """The first one by its largest coefficient, and then as a number."""
+    candidates = (
+        [*reversed(lower), 1]
+        for largest in itertools.count(1)
+        for lower in itertools.product(range(largest + 1), repeat=degree)
+        if lower[-1] and largest in lower
+    )
+    return from_digits(next(c for c in candidates if _is_irreducible(c, prime)), prime)
+
+
+def _is_irreducible(coefficients: list[int], prime: int) -> bool:
+    from flint import fmpz_mod_poly_ctx
+
+    return bool(fmpz_mod_poly_ctx(prime)(coefficients).is_irreducible())
 
 
 def checked_polynomial(poly: PolyLike, prime: int, degree: int) -> int:
     """The code of `poly`, which must be monic, irreducible and of this degree."""
-    from flint import nmod_poly
-
     code = _code(poly, prime)
     shown = polynomial_text(code, prime)
     if code // prime**degree != 1:
         raise InputError(
-            f"GF({prime**degree}) needs a monic polynomial of degree {degree}; got {shown}"
+            f"GF({order_text(prime, degree)}) needs a monic polynomial of degree {degree}; "
+            f"got {shown}"
         )
-    _, factors = nmod_poly(digits(code, prime), prime).factor()
-    if len(factors) > 1 or factors[0][1] > 1:
+    if not _is_irreducible(digits(code, prime), prime):
         raise InputError(f"{shown} is reducible over GF({prime}), so it defines no field")
     return code
 
@@ -105,7 +117,7 @@ def _parse(text: str, prime: int) -> int:
     coefficients: dict[int, int] = {}
     for term in re.split(r"(?<=.)(?=[+-])", text):
         match = _TERM.fullmatch(term)
-        if not match or not (match[2] or match[3]):
+        if not match or not (match[2] or match[3]) or int(match[4] or 0) > MAX_BITS:
             raise ValueError(term)
         sign, coefficient, variable, exponent = match.groups()
         power = int(exponent or 1) if variable else 0

@@ -47,3 +47,10 @@ def inverse(field: Tables, a: int) -> int:
             result = result * a % field.prime
         a, exponent = a * a % field.prime, exponent >> 1
     return result
+
+
+# Over a wide field kernels run as plain Python, and `field` brings its own operations.
+add.plain = lambda field, a, b: field.add(a, b)
+multiply.plain = lambda field, a, b: field.multiply(a, b)
+negative.plain = lambda field, a: field.negative(a)
+inverse.plain = lambda field, a: field.inverse(a)

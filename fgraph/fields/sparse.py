@@ -10,6 +10,7 @@ import numpy as np
 
 from fgraph import limits, work
 from fgraph.arrays import IntArray
+from fgraph.fields import wide_matrices
 from fgraph.fields.field import Field
 from fgraph.fields.linalg import row_reduce
 
@@ -23,19 +24,22 @@ def echelon(
     field: Field, entries: Entries, values: IntArray, width: int
 ) -> tuple[IntArray, IntArray]:
     """`row_reduce` of a system in `width` unknowns, with `values` as one more column."""
-    limits.check_memory(*_memory(len(values), width))
-    matrix = np.zeros((len(values), width + 1), np.min_scalar_type(field.order - 1))
+    limits.check_memory(*_memory(field, len(values), width))
+    kind = field.dtype if field.is_wide else np.min_scalar_type(field.order - 1)
+    matrix = np.zeros((len(values), width + 1), kind)
     matrix[entries[0], entries[1]], matrix[:, -1] = entries[2], values
     return row_reduce(field, matrix)
 
 
 def elimination_seconds(field: Field, height: int, width: int, refuse: bool = False) -> float:
     """The nominal seconds of `echelon`. Beyond the memory they are infinite, or it can `refuse`."""
-    what, size = _memory(height, width)
+    what, size = _memory(field, height, width)
     if refuse:
         limits.check_memory(what, size)
     if size > limits.memory_budget():
         return math.inf
+    if field.is_wide:
+        return wide_matrices.elimination_seconds(field.tables, height, width)
     lanes = height * width * min(height, width) * (0.01 if field.order == 2 else 0.3)
     return work.seconds(calls=50, entries=2 * height * width, lanes=lanes)
 
@@ -68,5 +72,6 @@ def summed(
     return tuple(indices[:, is_new][:, sums != 0]), sums[sums != 0]
 
 
-def _memory(height: int, width: int) -> tuple[str, int]:
-    return f"elimination on a {height:,} x {width:,} matrix", _BYTES_PER_ENTRY * height * width
+def _memory(field: Field, height: int, width: int) -> tuple[str, int]:
+    entry = _BYTES_PER_ENTRY + field.is_wide * (100 + field.order.bit_length() // 2)
+    return f"elimination on a {height:,} x {width:,} matrix", entry * height * width

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import functools
 import random
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 from fgraph import racing, work
 from fgraph.fields.field import Field
-from fgraph.fields.polynomials import digits
+from fgraph.fields.polynomials import digits, from_digits
+from fgraph.fields.wide import flint_field
 
 FlintPolynomial: TypeAlias = Any  # it takes +, * and **
 
@@ -18,12 +18,15 @@ _AT_ONCE = 16  # the highest degree at which FLINT finds roots, as nothing can i
 
 def polynomial(field: Field, coefficients: Iterable[int]) -> FlintPolynomial:
     """The polynomial with these coefficients, the lowest first."""
-    if field.degree == 1:
-        from flint import nmod_poly
+    import flint
 
-        return nmod_poly([int(c) for c in coefficients], field.order)
-    elements, polynomials = _contexts(field)
-    return polynomials([elements(digits(int(c), field.characteristic)) for c in coefficients])
+    numbers, prime = [int(c) for c in coefficients], field.characteristic
+    if field.degree > 1:
+        elements = flint_field(prime, field.poly)
+        return flint.fq_default_poly_ctx(elements)([elements(digits(c, prime)) for c in numbers])
+    if prime < 2**64:
+        return flint.nmod_poly(numbers, prime)
+    return flint.fmpz_mod_poly_ctx(prime)(numbers)
 
 
 def roots(field: Field, given: FlintPolynomial | Iterable[int]) -> list[int]:
@@ -69,20 +72,11 @@ def _power(
 
 
 def _pay_for_products(field: Field, modulus: FlintPolynomial, count: int) -> None:
-    size = (modulus.degree() + 1) * field.degree
+    size = (modulus.degree() + 1) * field.degree * (1 + field.characteristic.bit_length() // 24)
     racing.spend(count * work.seconds(steps=20 * size * size.bit_length()))
 
 
 def _number(field: Field, element: Any) -> int:
-    if field.degree == 1:
-        return int(element)
-    return sum(int(c) * field.characteristic**k for k, c in enumerate(element.to_list()))
-
-
-@functools.lru_cache(maxsize=16)
-def _contexts(field: Field) -> tuple[Any, Any]:
-    from flint import fmpz_mod_poly_ctx, fq_default_ctx, fq_default_poly_ctx
-
-    prime = field.characteristic
-    elements = fq_default_ctx(modulus=fmpz_mod_poly_ctx(prime)(digits(field.poly, prime)))
-    return elements, fq_default_poly_ctx(elements)
+    return (
+        int(element) if field.degree == 1 else from_digits(element.to_list(), field.characteristic)
+    )

@@ -30,7 +30,7 @@ def awkward_matrices(field, rng):
 def test_elimination_agrees_with_gauss_jordan(field):
     for matrix in awkward_matrices(field, np.random.default_rng(field.order)):
         given = matrix.copy()
-        expected, columns = elimination.gauss_jordan(field.tables, matrix)
+        expected, columns = elimination.gauss_jordan(field.tables, matrix, lambda: None)
         rows, pivots = fields.row_reduce(field, matrix)
         assert np.array_equal(rows, expected) and np.array_equal(pivots, columns)
         assert np.array_equal(plain_product(field, matrix[:9, pivots], rows), matrix[:9])
@@ -58,7 +58,7 @@ def test_threads_give_the_same_form(monkeypatch):
     matrix = field.random(np.random.default_rng(0), (200, 900))
     monkeypatch.setattr(packed, "_THREAD_WORTHY", 0)
     rows, _ = fields.row_reduce(field, matrix.astype(np.uint8))
-    assert np.array_equal(rows, elimination.gauss_jordan(field.tables, matrix)[0])
+    assert np.array_equal(rows, elimination.gauss_jordan(field.tables, matrix, lambda: None)[0])
 
 
 @pytest.mark.parametrize("order", [2, 256, 27, 65521])

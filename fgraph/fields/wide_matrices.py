@@ -1,0 +1,97 @@
+"""Elimination and products over wide fields, by FLINT. `field` is the field's `tables`."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fgraph import work
+from fgraph.arrays import Array, IntArray
+
+_BLOCK = 256  # rows and columns in one product, which then takes tenths of a second at most
+_BRIEF = 5e8  # products of words, which FLINT does in as long
+
+
+def elimination_seconds(field: Any, height: int, width: int) -> float:
+    """The nominal seconds of reducing a dense matrix, most of which may go on converting it."""
+    words, is_prime = -(-field.order.bit_length() // 64), field.prime == field.order
+    entry, step = (100, 0.2 * words**2) if is_prime else (1500 * words, 200 * words)
+    cells = height * width
+    return work.seconds(calls=50, entries=entry * cells, steps=step * cells * min(height, width))
+
+
+def is_small(field: Any, matrix: Array) -> bool:
+    """Whether `gauss_jordan` would take at most tenths of a second, or can be interrupted."""
+    words = -(-field.order.bit_length() // 64)
+    is_brief = matrix.size * min(matrix.shape) * words**2 <= _BRIEF or len(matrix) <= 16
+    return bool(is_brief or field.prime != field.order)
+
+
+def gauss_jordan(field: Any, matrix: Array, poll: Callable[[], object]) -> tuple[Array, IntArray]:
+    """The reduced rows that are not zero, and their pivots."""
+    if field.prime != field.order:
+        return _by_polynomial_rows(field.arithmetic, matrix, poll)
+    reduced, rank = _flint_matrix(field.prime, matrix).rref()
+    pivots: list[int] = []
+    rows = np.zeros((rank, matrix.shape[1]), object)
+    for column in range(matrix.shape[1]):  # reading is slow, so pivots' columns are not read
+        if len(pivots) < rank and reduced[len(pivots), column] != 0:
+            rows[len(pivots), column] = 1
+            pivots.append(column)
+        else:
+            rows[: len(pivots), column] = [int(reduced[i, column]) for i in range(len(pivots))]
+    return rows, np.array(pivots, np.int64)
+
+
+def add_product(
+    field: Any, target: Array, left: Array, right: Array, sign: int, poll: Callable[[], object]
+) -> None:
+    """target += sign·left·right, with sign = ±1, over a prime field."""
+    for j, k in itertools.product(_blocks(target.shape[1]), _blocks(len(right))):
+        block = _flint_matrix(field.prime, right[k, j])
+        for i in _blocks(len(target)):
+            poll()
+            if left[i, k].any():
+                entries = (_flint_matrix(field.prime, left[i, k]) * block).entries()
+                terms = np.array([sign * int(entry) for entry in entries], object)
+                target[i, j] = (target[i, j] + terms.reshape(-1, block.ncols())) % field.prime
+
+
+def _blocks(length: int) -> list[slice]:
+    return [slice(first, first + _BLOCK) for first in range(0, length, _BLOCK)]
+
+
+def _flint_matrix(prime: int, matrix: Array) -> Any:
+    from flint import fmpz_mat, fmpz_mod_ctx, fmpz_mod_mat, nmod_mat
+
+    whole = fmpz_mat(*matrix.shape, list(map(int, matrix.ravel().tolist())))
+    return nmod_mat(whole, prime) if prime < 2**64 else fmpz_mod_mat(whole, fmpz_mod_ctx(prime))
+
+
+def _by_polynomial_rows(
+    field: Any, matrix: Array, poll: Callable[[], object]
+) -> tuple[Array, IntArray]:
+    """FLINT has no matrices over an extension field. So a row is a polynomial, which it scales and
+    subtracts in one call each. The first column is the highest power."""
+    from flint import fq_default_poly_ctx
+
+    ring, width = fq_default_poly_ctx(field.context), matrix.shape[1]
+    basis: dict[int, Any] = {}  # by degree
+    for entries in matrix[:, ::-1].tolist():
+        poll()
+        row = ring([field.to_flint(entry) for entry in entries])
+        while (degree := row.degree()) in basis:
+            row -= basis[degree] * row[degree]
+        if degree >= 0:
+            basis[degree] = row.monic()
+    degrees, rows = sorted(basis), np.zeros((len(basis), width), object)
+    for k, degree in enumerate(degrees):
+        poll()
+        for lower in degrees[:k]:
+            if not (times := basis[degree][lower]).is_zero():
+                basis[degree] -= basis[lower] * times
+        rows[k, : degree + 1] = [field.from_flint(entry) for entry in basis[degree].coeffs()]
+    return rows[::-1, ::-1].copy(), width - 1 - np.array(degrees[::-1], np.int64)
