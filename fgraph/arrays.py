@@ -61,6 +61,8 @@ def stable_order(keys: IntArray, bound: int) -> IntArray:
 def first_alike(*arrays: Array) -> IntArray:
     """For each index, the first one at which all these arrays have the same rows."""
     rows = np.hstack([array.reshape(len(array), -1) for array in arrays])
+    if rows.dtype == object:
+        rows = np.unique(rows, return_inverse=True)[1].reshape(rows.shape)
     whole = np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}").ravel()
     _, firsts, which = np.unique(whole, return_index=True, return_inverse=True)
     return firsts[which]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -89,7 +90,7 @@ class Bilinear(Factor):
     @property
     def miss(self) -> float:
         """The weight of each wrong value."""
-        return self.noise / (self.field.order - 1)
+        return float(Fraction(self.noise) / (self.field.order - 1))  # the order may pass any float
 
     def compiled_rule(self, semiring: Semiring) -> CompiledRule | None:
         hit = 1 - self.noise

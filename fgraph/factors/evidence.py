@@ -33,7 +33,7 @@ class Evidence(Factor):
                 values = np.reshape([domain.encode(label) for label in given.flat], given.shape)
         except InputError as error:
             raise type(error)(f"{self.describe()}: {error}") from None
-        self.values = self.spread(values.astype(np.int64), "values", domain.shape)
+        self.values = self.spread(np.array(values, domain.dtype), "values", domain.shape)
 
     @classmethod
     def of_values(cls, variables: Variables, values: IntArray) -> Evidence:

@@ -73,7 +73,7 @@ class Expanded:
         lengths = np.bincount(terms.rows, minlength=constants.size)
         check_wires(constants.size * int(lengths.max()) * width // 4)
         index = terms.rows, np.arange(len(terms.rows)) - offsets(lengths)[terms.rows]
-        coefficients = np.zeros((constants.size, lengths.max()), np.int64)
+        coefficients = np.zeros((constants.size, lengths.max()), constants.dtype)
         slots, powers = np.zeros((2, *coefficients.shape, width), np.int64)
         coefficients[index] = terms.coefficients
         slots[index], powers[index] = np.where(exponents > 0, positions, 0), exponents

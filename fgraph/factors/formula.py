@@ -46,7 +46,7 @@ class Formula(Factor):
         factors, z = which[order], np.column_stack(values)[order]
         holds = np.empty(len(which), np.bool_)
         found = self.circuit.evaluate(self.outputs[factors], self.inputs[factors], z)
-        holds[order] = found.any(axis=1) != self.equal
+        holds[order] = (found != 0).any(axis=1) != self.equal
         return holds
 
     def equations(self, scope: Sequence[Variables]) -> Constraint:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -25,8 +25,8 @@ from fgraph.variables.constraints import Constraint, Owner
 from fgraph.variables.domains import Domain
 from fgraph.variables.integers import Count, Part
 from fgraph.variables.terms import Terms, multiplied_out
-from fgraph.variables.variables import InnerProductEquation
-from fgraph.variables.wires import CONSTANT, STRIDE, WEIGHT, Wires, column, joined
+from fgraph.variables.variables import InnerProductEquation, Variables
+from fgraph.variables.wires import CONSTANT, STRIDE, SUM, WEIGHT, Wires, column, joined
 
 F = TypeVar("F", bound=Formula)
 Placed = tuple[int, Factor]
@@ -50,6 +50,11 @@ def factors_of(graph: Owner, named: Sequence[tuple[Constraint, str | None]]) -> 
         wires = [named[number][0].wires for number in numbers]
         circuit, outputs = Circuit.of(wires)
         sources = np.repeat(numbers, [part.gates.size // height for part in wires])
+        if equal and height == 1 and domain.field:
+            linear = _are_linear(graph, circuit, outputs)
+            for row, group in _linear(graph, circuit, outputs[linear]):
+                groups.append((int(sources[linear][row]), _named(group, name)))
+            sources, outputs = sources[~linear], outputs[~linear]
         for row, group in _hard(graph, domain, circuit, outputs.reshape(-1, height), equal):
             groups.append((int(sources[row]), _named(group, name)))
     return sorted(groups, key=lambda placed: placed[0])
@@ -109,6 +114,8 @@ def _hard(
     graph: Owner, domain: Domain, circuit: Circuit, outputs: IntArray, equal: bool
 ) -> Iterator[Placed]:
     """Factors for rows of outputs, multiplied out where that is cheap."""
+    if not outputs.size:
+        return
     height = outputs.shape[1]
     terms, found = multiplied_out(circuit, outputs.ravel())
     constant = (circuit.gates.kind[outputs] == CONSTANT).all(axis=1)
@@ -120,11 +127,11 @@ def _hard(
         yield int(rows[0]), formula
     terms = terms.select(cheap[terms.rows // height])
     is_number = terms.degrees == 0
-    constants = np.zeros(outputs.shape, np.int64)
+    constants = np.zeros(outputs.shape, domain.dtype)
     constants.reshape(-1)[terms.rows[is_number]] = terms.coefficients[is_number]
-    terms = terms.select(~is_number).renamed(circuit.gates.low)
+    terms = terms.select(~is_number).renamed(circuit.outline.low)
     has_no_unknown = cheap & (np.bincount(terms.rows // height, minlength=len(outputs)) == 0)
-    if (is_false := has_no_unknown & (constants.any(axis=1) == equal)).any():
+    if (is_false := has_no_unknown & ((constants != 0).any(axis=1) == equal)).any():
         yield int(is_false.argmax()), Contradiction()
     yield from _expanded(graph, circuit, outputs, terms, constants, equal)
 
@@ -151,14 +158,48 @@ def _expanded(
             yield from ((int(rows[part[row]]), kind) for row, kind in with_forms(group))
 
 
+def _inputs_over(graph: Owner, circuit: Circuit, chosen: Callable[[Domain], bool]) -> BoolArray:
+    """Which wires are variables over the domains `chosen`."""
+    found, wanted = np.zeros(len(circuit), np.bool_), np.array([*map(chosen, graph.domains)])
+    found[circuit.inputs] = wanted[
+        graph.domain_index[circuit.outline.low[circuit.inputs] // STRIDE]
+    ]
+    return found
+
+
+def _are_linear(graph: Owner, circuit: Circuit, wires: IntArray) -> BoolArray:
+    """Which wires are sums of several scalar variables, and so need no multiplying out."""
+    is_scalar = _inputs_over(graph, circuit, lambda domain: not domain.dimension)
+    scalars, arity = circuit.totals(is_scalar[circuit.gates.operands])[wires], circuit.arity[wires]
+    return np.asarray((circuit.gates.kind[wires] == SUM) & (scalars == arity) & (arity > 1))
+
+
+def _linear(graph: Owner, circuit: Circuit, sums: IntArray) -> Iterator[Placed]:
+    variables = circuit.outline.low // STRIDE
+    for rows in _by_number(circuit.arity[sums]):
+        operands, numbers = circuit.rows(sums[rows])
+        ids = variables[operands]
+        if (ids[:, 1:] < ids[:, :-1]).any():
+            order = np.argsort(ids, axis=1)
+            ids, numbers = (np.take_along_axis(each, order, 1) for each in (ids, numbers))
+        scope = Variables(graph, ids.T, graph.domain_of(int(ids[0, 0])))
+        values = scope.field.negative(circuit.gates.low[sums[rows]])
+        yield int(rows[0]), Linear(scope, numbers, values)
+
+
+def _by_number(numbers: IntArray) -> Iterator[IntArray]:
+    """The places of each positive number."""
+    for number in np.unique(numbers[numbers > 0]).tolist():
+        check_time()
+        yield np.flatnonzero(numbers == number)
+
+
 def _are_clauses(graph: Owner, circuit: Circuit, tests: IntArray) -> BoolArray:
     """Which wires say that at least one of some literals holds, on variables with two states."""
-    gates = circuit.gates
+    gates = circuit.outline
     if not (is_weight := gates.kind[tests] == WEIGHT).any():
         return np.asarray(is_weight)
-    is_bit = np.zeros(len(circuit), np.bool_)
-    two_states = np.array([domain.size == 2 for domain in graph.domains])
-    is_bit[circuit.inputs] = two_states[graph.domain_index[gates.low[circuit.inputs] // STRIDE]]
+    is_bit = _inputs_over(graph, circuit, lambda domain: domain.size == 2)
     literals = circuit.totals(is_bit[gates.operands] & (np.abs(gates.numbers) == 1))[tests]
     negated = circuit.totals(gates.numbers < 0)[tests]
     bounds = (gates.low[tests] == 1 - negated) & (gates.high[tests] == literals - negated)
@@ -167,7 +208,7 @@ def _are_clauses(graph: Owner, circuit: Circuit, tests: IntArray) -> BoolArray:
 
 def _clauses(graph: Owner, circuit: Circuit, tests: IntArray, chosen: IntArray) -> Iterator[Placed]:
     links, owners = circuit.links(tests[chosen]), chosen.repeat(circuit.arity[tests[chosen]])
-    unknowns = circuit.gates.low[circuit.gates.operands[links]]
+    unknowns = circuit.outline.low[circuit.gates.operands[links]]
     negated = (circuit.gates.numbers[links] < 0)[np.lexsort([unknowns, owners])]
     for rows, scopes in _by_scope(graph, owners, unknowns):
         flags = negated[np.isin(owners, rows)].reshape(scopes.ids.shape)
@@ -185,7 +226,7 @@ def _soft(graph: Owner, wires: Wires, equal: bool, logs: FloatArray) -> Iterator
         penalty.logs = logs[rows]
         yield penalty
     if constant.any():
-        holds = circuit.gates.low[outputs[constant]].any(axis=1) != equal
+        holds = circuit.outline.low[outputs[constant]].any(axis=1) != equal
         yield Constant(float(logs[constant, holds.astype(np.int64)].sum()))
 
 
@@ -194,7 +235,7 @@ def _formulas(
 ) -> Iterator[tuple[IntArray, F]]:
     """The `chosen` rows of outputs, each of which depends on some input, as they are written."""
     owners, inputs = circuit.supports(outputs[chosen])
-    unknowns = circuit.gates.low[inputs]
+    unknowns = circuit.outline.low[inputs]
     for rows, scopes in _by_scope(graph, owners, unknowns):
         in_rows = np.isin(owners, rows)
         places = np.searchsorted(rows, owners[in_rows])
@@ -211,10 +252,8 @@ def _by_scope(
     owners, members = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], graph.num_variables or 1)
     arity = np.bincount(owners)
     starts = offsets(arity)
-    for size in np.unique(arity[arity > 0]).tolist():
-        check_time()
-        rows = np.flatnonzero(arity == size)
-        scopes = members[starts[rows, None] + np.arange(size)]
+    for rows in _by_number(arity):
+        scopes = members[starts[rows, None] + np.arange(arity[rows[0]])]
         signatures = graph.domain_index[scopes] if len(graph.domains) > 1 else np.zeros(1)
         if (signatures == signatures[0]).all():
             yield rows, Scopes(graph, scopes)

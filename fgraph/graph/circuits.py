@@ -15,7 +15,6 @@ from fgraph.graph.factor_graph import FactorGraph
 from fgraph.variables.circuit import Circuit
 from fgraph.variables.constraints import Constraint
 from fgraph.variables.domains import BIT, Domain, as_domain
-from fgraph.variables.gates import ring_for
 from fgraph.variables.variables import Variables
 from fgraph.variables.wires import (
     CONSTANT,
@@ -185,7 +184,7 @@ def _tabulated(graph: FactorGraph, group: Factor) -> Iterator[Constraint]:
     elif scope[1:] and not scope[-1].domain.dimension and (allowed.sum(axis=-1) == 1).all():
         domain = scope[-1].domain.scalar
         sides = [_looked_up(domain, scope[:-1], allowed.argmax(axis=-1), choices), scope[-1].wires]
-        difference = elementwise(SUM, domain, sides, [1, ring_for(domain).prime - 1])
+        difference = elementwise(SUM, domain, sides, [1, domain.minus_one])
         yield Constraint(graph, domain, column(difference), equal=True)
     else:
         yield Constraint.that(graph, _looked_up(BIT, scope, allowed, choices))
@@ -193,7 +192,7 @@ def _tabulated(graph: FactorGraph, group: Factor) -> Iterator[Constraint]:
 
 def _opened(circuit: Circuit, zeros: IntArray, nonzeros: IntArray) -> tuple[IntArray, IntArray]:
     """The same demands, less those that constants meet, and with each "and" taken apart."""
-    gates = circuit.gates
+    gates = circuit.outline
     least, most = (circuit.totals(pick(gates.numbers, 0)) for pick in (np.minimum, np.maximum))
     demands = np.concatenate([2 * zeros, 2 * nonzeros + 1])
     done, seen = [np.zeros(0, np.int64)], np.zeros(2 * len(circuit), np.bool_)

@@ -118,7 +118,7 @@ class FactorGraph(Weighing):
         for constraint in constraints:
             if constraint.graph is not self:
                 circuit, _ = Circuit.of([constraint.wires])
-                self._check_owner(constraint.graph, circuit.gates.low[circuit.inputs] // STRIDE)
+                self._check_owner(constraint.graph, circuit.outline.low[circuit.inputs] // STRIDE)
         if noise:
             for group in [g for c in constraints for g in soft_factors(self, c, float(noise))]:
                 group.required_as = name
@@ -147,7 +147,7 @@ class FactorGraph(Weighing):
                 f"got {objective!r:.80}{hint}"
             )
         circuit, _ = Circuit.of([wires for wires, _ in objective.parts])
-        self._check_owner(objective.graph, circuit.gates.low[circuit.inputs] // STRIDE)
+        self._check_owner(objective.graph, circuit.outline.low[circuit.inputs] // STRIDE)
         for group in list(penalties(self, objective)):
             self.add(group)
         self.has_objective = True

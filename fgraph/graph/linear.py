@@ -113,5 +113,6 @@ def _joined(graph: FactorGraph, field: Field, blocks: list[_Rows]) -> LinearSyst
         entries = np.nonzero(coefficients)
         parts.append((first + entries[0], columns[entries], coefficients[entries], values))
         first += len(values)
-    arrays = map(np.concatenate, zip(*parts, strict=True))
-    return LinearSystem(field, int(graph.value_start[-1]), *arrays)
+    rows, columns, *elements = map(np.concatenate, zip(*parts, strict=True))
+    coefficients, values = map(field.unchecked.array, elements)
+    return LinearSystem(field, int(graph.value_start[-1]), rows, columns, coefficients, values)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fgraph.arrays import IntArray, offsets
 from fgraph.graph.names import Declaration, Names
-from fgraph.variables.domains import Domain
+from fgraph.variables.domains import Domain, common_dtype
 
 T = TypeVar("T")
 
@@ -62,6 +62,15 @@ class Numbering:
         return list(dict.fromkeys(declared.domain for declared in self.declarations))
 
     @remembered
+    def dtype(self) -> np.dtype[Any]:
+        """That of a flat assignment: `int64`, or Python's integers if any variable is wide."""
+        return common_dtype(self.domains)
+
+    @property
+    def is_wide(self) -> bool:
+        return self.dtype.hasobject
+
+    @remembered
     def domain_index(self) -> IntArray:
         """The place of each variable's domain in `domains`."""
         place = {domain: i for i, domain in enumerate(self.domains)}
@@ -107,8 +116,10 @@ class Numbering:
         """The values of these variables, all over `domain`, in each flat assignment."""
         if len(self.domains) == 1:  # whole rows are much quicker to take
             rows = values.reshape(*values.shape[:-1], self.num_variables, *domain.shape)
-            return rows.take(ids, axis=values.ndim - 1)
-        return values[..., self.value_slots(ids, domain)]
+            found = rows.take(ids, axis=values.ndim - 1)
+        else:
+            found = values[..., self.value_slots(ids, domain)]
+        return np.asarray(found, domain.dtype) if self.is_wide else found
 
     def value_slots(self, ids: IntArray, domain: Domain) -> IntArray:
         """Where the values of these variables, all over `domain`, lie in a flat assignment."""

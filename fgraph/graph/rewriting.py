@@ -11,7 +11,6 @@ from fgraph.clock import check_time
 from fgraph.graph.circuits import CircuitForm
 from fgraph.variables.circuit import Circuit
 from fgraph.variables.domains import BIT, Domain
-from fgraph.variables.gates import ring_for
 from fgraph.variables.wires import (
     DISTINCT,
     PRODUCT,
@@ -92,9 +91,9 @@ def _written_out(circuit: Circuit, every: Wires, batch: IntArray) -> Wires:
     domain, first = circuit.domain_of(operands[0, 0]), batch[0]
     if circuit.gates.kind[first] == RANK:
         matrices = every.at(operands.reshape(len(batch), -1, circuit.gates.low[first]))
-        return _has_low_rank(domain, matrices, circuit.gates.high[batch])
+        return _has_low_rank(domain, matrices, circuit.outline.high[batch])
     sides = [every.at(operands[:, side]) for side in np.triu_indices(operands.shape[1], 1)]
-    differences = elementwise(SUM, domain, sides, [1, ring_for(domain).prime - 1])
+    differences = elementwise(SUM, domain, sides, [1, domain.minus_one])
     pairs = differences.shape[1]
     return gates(WEIGHT, BIT, [differences], low=pairs, high=pairs)
 
@@ -105,8 +104,8 @@ def _has_low_rank(domain: Domain, rest: Wires, bounds: IntArray) -> Wires:
     With p the first non-zero entry of the top row, or 1 if there is none, each later row becomes
     p·row − (its own entry in that column)·top. As a field element, [a ≠ 0] is a^(q − 1).
     """
-    minus, width, alive = ring_for(domain).prime - 1, rest.shape[-1], []
-    powers = np.column_stack([np.tri(width, k=-1), np.ones(width)])
+    minus, width, alive = domain.minus_one, rest.shape[-1], []
+    powers = np.column_stack([np.tri(width, k=-1, dtype=int), np.ones(width, int)])
     while rest.shape[1]:
         check_time()
         top, rest = rest.at(rest.gates[:, :1]), rest.at(rest.gates[:, 1:])

@@ -58,7 +58,7 @@ class Assignment(_ByName):
     def __getitem__(self, key: str | Variables) -> Any:
         variables = self._variables(key)
         domain = variables.domain
-        values = self.flat[self._graph.value_slots(variables.ids, domain)]
+        values = np.asarray(self.flat[self._graph.value_slots(variables.ids, domain)], domain.dtype)
         if not variables.shape:
             return domain.decode(values)
         return values if domain.labels is None else np.fromiter(domain.labels, object)[values]

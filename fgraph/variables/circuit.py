@@ -3,18 +3,32 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fgraph.arrays import BoolArray, IntArray, offsets, ranges
 from fgraph.clock import check_time
 from fgraph.compiled import kernel
-from fgraph.variables.domains import Domain
-from fgraph.variables.gates import Gates, cone, gate_value, packed_rings
-from fgraph.variables.simplifying import simplified
-from fgraph.variables.wires import INPUT, LOOKUP, RANK, SUM, Block, Wires, check_wires, reachable
+from fgraph.variables.domains import Domain, common_dtype
+from fgraph.variables.gates import Gates, cone, gate_value, outline_of, packed_rings
+from fgraph.variables.plain import PlainCircuit, Simplifier
+from fgraph.variables.simplifying import count_uses, pruned, simplified
+from fgraph.variables.wires import (
+    INPUT,
+    LOOKUP,
+    RANK,
+    SUM,
+    WEIGHT,
+    Block,
+    Rows,
+    Wires,
+    check_wires,
+    reachable,
+)
 
 _NOTHING = np.zeros(0, np.int64)
 
@@ -33,11 +47,26 @@ class Circuit:
         firsts = offsets([len(block.header) for block in blocks]).tolist()
         first_of = dict(zip(blocks, firsts, strict=False))
         check_time()
-        roots = [wires.gates.ravel() + first_of[wires.block] for wires in outputs]
-        return _flattened(blocks, first_of).needed_for(np.concatenate([_NOTHING, *roots]))
+        roots = np.concatenate([_NOTHING, *(wires.gates for wires in outputs)], axis=None)
+        shifts = np.array([first_of[wires.block] for wires in outputs], np.int64)
+        roots += shifts.repeat([wires.gates.size for wires in outputs])
+        return _flattened(blocks, first_of).needed_for(roots)
 
     def __len__(self) -> int:
         return len(self.gates.kind)
+
+    @property
+    def is_wide(self) -> bool:
+        return self.gates.low.dtype.hasobject
+
+    @functools.cached_property
+    def outline(self) -> Gates:
+        """The gates in `int64`. Over a wide field, their elements and exponents mean nothing."""
+        return outline_of(self.gates)
+
+    @functools.cached_property
+    def plain(self) -> PlainCircuit:
+        return PlainCircuit.of(self.gates, self.domains)
 
     @functools.cached_property
     def arity(self) -> IntArray:
@@ -72,7 +101,7 @@ class Circuit:
 
     def alike(self, wires: IntArray) -> Iterator[IntArray]:
         """These gates in batches of one kind, domain and arity, whose first operands agree too."""
-        gates, arity = self.gates, self.arity[wires]
+        gates, arity = self.outline, self.arity[wires]
         first = np.append(gates.domain[gates.operands], 0)[gates.start[wires]] * (arity > 0)
         width = gates.low[wires] * (gates.kind[wires] == RANK)
         keys = np.array([gates.kind[wires], gates.domain[wires], arity, first, width])
@@ -82,16 +111,27 @@ class Circuit:
 
     def needed_for(self, outputs: IntArray) -> tuple[Circuit, IntArray]:
         """A simplified circuit with only these outputs, and their new numbers."""
-        gates = self.gates
-        for _ in range(2):  # folding leaves gates unused, and brings sums together
-            check_time()
-            gates, outputs = simplified(gates, outputs)
+        circuit, outputs = self._simplified(outputs)
+        uses = count_uses(circuit.outline, outputs)
+        if (uses == 1).any() or WEIGHT in circuit.gates.kind:  # folding brings sums together
+            return circuit._simplified(outputs)
+        if not uses.all():
+            gates, outputs = pruned(circuit.gates, uses > 0, outputs)
+            circuit = Circuit(gates, self.domains)
+        return circuit, outputs
+
+    def _simplified(self, outputs: IntArray) -> tuple[Circuit, IntArray]:
+        if self.is_wide:
+            new = Simplifier(self.plain, count_uses(self.outline, outputs).tolist())
+            gates, outputs = new.as_arrays(self.gates), np.array(new.renamed, np.int64)[outputs]
+        else:
+            gates, outputs = simplified(self.gates, outputs)
         return Circuit(gates, self.domains), outputs
 
     def behind(self, outputs: IntArray) -> BoolArray:
         """Which wires these outputs depend on, themselves included."""
         seen = np.zeros(len(self), np.int64)
-        cone(self.gates, outputs.flatten(), seen, 1, np.empty(3 * len(self), np.int64))
+        cone(self.outline, outputs.flatten(), seen, 1, np.empty(3 * len(self), np.int64))
         return seen > 0
 
     def wires(self, replaced: IntArray = _NOTHING, by: Wires | None = None) -> Wires:
@@ -99,7 +139,7 @@ class Circuit:
         gates, arity = self.gates, self.arity.copy()
         arity[replaced] = 1
         header = np.column_stack([gates.kind, gates.domain, gates.low, gates.high, arity])
-        start, links = offsets(arity), np.ones((arity.sum(), 2), np.int64)
+        start, links = offsets(arity), np.ones((arity.sum(), 2), gates.numbers.dtype)
         kept = np.delete(np.arange(len(self)), replaced)
         old, new = self.links(kept), ranges(start[kept], arity[kept])
         links[new, 0] = gates.operands[old] + (len(by.block.header) if by else 0)
@@ -124,7 +164,7 @@ class Circuit:
             check_wires(sum(map(len, rows)) // 4)
             check_time()
             pairs = np.empty((2, 2 * len(self) + min(2**20, 16 * len(outputs))), np.int64)
-            row, count = _supports(self.gates, outputs.copy(), row, seen, order, pairs)
+            row, count = _supports(self.outline, outputs.copy(), row, seen, order, pairs)
             rows.append(pairs[0, :count])
             inputs.append(pairs[1, :count])
         return np.concatenate(rows), np.concatenate(inputs)
@@ -134,6 +174,9 @@ class Circuit:
 
         An input of -1 is passed over. Rows with the same outputs should be neighbours.
         """
+        if self.is_wide:
+            rows = self.plain.evaluate(outputs, inputs, values)
+            return np.array(rows, object).reshape(outputs.shape)
         found, count = np.empty(outputs.shape, np.int64), len(self)
         seen, state, spare = np.full(count, -1), np.zeros(count + 1, np.int64), self.spare()
         arrays = (np.require(array, np.int64, ["C", "W"]) for array in (outputs, inputs, values))
@@ -148,51 +191,67 @@ class Circuit:
 def _flattened(blocks: list[Block], first_of: dict[Block, int]) -> Circuit:
     """The gates of all blocks as they are, with one numbering of wires, domains and tables."""
     sizes = np.array([len(block.header) for block in blocks], np.int64)
-    check_time()
-    check_wires(int(sizes.sum()) + sum(len(block.links) for block in blocks))
-    header = np.concatenate([_NOTHING.reshape(0, 5), *(block.header for block in blocks)])
-    kind, domain, low, high, arity = header.T.copy()
-    check_time()
-    operands, numbers = _renumbered_links(blocks, first_of)
-    check_time()
+    lengths = np.array([len(block.links) for block in blocks], np.int64)
+    check_wires(int(sizes.sum() + lengths.sum()))
     domains: dict[Domain, int] = {}
     places = [domains.setdefault(d, len(domains)) for block in blocks for d in block.domains]
+    dtype = common_dtype(domains)
+    header = _columns([block.header for block in blocks], 5, dtype)
+    (kind, domain, arity), (low, high) = header[[0, 1, 4]].astype(np.int64), header[2:4]
+    operands, numbers = _columns([block.links for block in blocks], 2, dtype)
+    operands = _renumbered(operands.astype(np.int64, copy=False), lengths, blocks, first_of)
     domain += np.repeat(offsets([len(block.domains) for block in blocks])[:-1], sizes)
     domain = np.array(places, np.int64)[domain]
-    table, starts = _joined_tables(blocks)
-    low += np.repeat(starts, sizes) * (kind == LOOKUP)
+    table, starts = _joined_tables(blocks, dtype)
+    low[kind == LOOKUP] += np.repeat(starts, sizes)[kind == LOOKUP]
     rings = packed_rings(tuple(domains))
     gates = Gates(kind, domain, low, high, offsets(arity), operands, numbers, table, *rings)
     return Circuit(gates, tuple(domains))
 
 
-def _renumbered_links(blocks: list[Block], first_of: dict[Block, int]) -> tuple[IntArray, IntArray]:
-    """The operands of all blocks, numbered as the wires of the circuit are, and their numbers."""
-    links = np.concatenate([_NOTHING.reshape(0, 2), *(block.links for block in blocks)])
-    operands, numbers = links.T.copy()
+def _columns(parts: list[Rows], width: int, dtype: DTypeLike) -> IntArray:
+    """The rows of all parts end to end, transposed."""
+    check_time()
+    arrays: list[Rows] = [_NOTHING.reshape(0, width)]
+    for kind, run in itertools.groupby(parts, type):
+        if kind is tuple:
+            numbers = itertools.chain.from_iterable(itertools.chain.from_iterable(run))
+            arrays.append(np.fromiter(numbers, dtype).reshape(-1, width))
+        else:
+            arrays += list(run)
+    columns = np.empty((width, sum(map(len, arrays))), dtype)
+    np.concatenate(arrays, out=columns.T, casting="unsafe")
+    return columns
+
+
+def _renumbered(
+    operands: IntArray, lengths: IntArray, blocks: list[Block], first_of: dict[Block, int]
+) -> IntArray:
+    """The operands of all blocks, numbered as the wires of the circuit are."""
     # Each block sees its sources and itself end to end. All those views are laid end to end too.
     seen = [source for block in blocks for source in (*block.sources, block)]
     check_time()
     view_start = offsets([len(source.header) for source in seen])
     check_time()
     first_views = offsets([len(block.sources) + 1 for block in blocks])[:-1]
-    lengths = np.array([len(block.links) for block in blocks], np.int64)
     operands += np.repeat(view_start[first_views], lengths)
     shifts = np.array([first_of[source] for source in seen], np.int64) - view_start[:-1]
     operands += shifts[np.searchsorted(view_start, operands, side="right") - 1]
-    return operands, numbers
+    return operands
 
 
-def _joined_tables(blocks: list[Block]) -> tuple[IntArray, IntArray]:
+def _joined_tables(blocks: list[Block], dtype: DTypeLike) -> tuple[IntArray, IntArray]:
     """The distinct tables of all lookups end to end, and where each block's table starts."""
-    tables: dict[bytes, int] = {}
-    starts, end = np.zeros(len(blocks), np.int64), 0
+    firsts: dict[object, int] = {}
+    tables, starts, end = [_NOTHING], np.zeros(len(blocks), np.int64), 0
     for number, block in enumerate(blocks):
-        if block.table is not None:
-            starts[number] = tables.setdefault(block.table.tobytes(), end)
+        if (table := block.table) is not None:
+            key = tuple(table) if table.dtype == object else table.tobytes()
+            starts[number] = firsts.setdefault(key, end)
             if starts[number] == end:
-                end += len(block.table)
-    return np.frombuffer(bytearray().join(tables), np.int64), starts
+                tables.append(table)
+                end += len(table)
+    return np.concatenate(tables, dtype=dtype), starts
 
 
 @kernel(allocates=False)

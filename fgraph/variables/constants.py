@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,15 @@ from fgraph.variables.wires import Shape, Wires, cells, check_wires, sparse_sums
 def constants(field: Field, given: Any) -> IntArray:
     """The elements meant by integers: k is the element with that code, and -k its negative."""
     if type(given) is int and 0 <= given < field.order:
-        return np.array(given)
+        return field.unchecked.array(given)
     if np.ma.is_masked(given):
         raise InputError("a constant in an equation has masked entries; index the others")
     try:
-        is_numeric = np.asarray(given).dtype.kind in "biuf"
+        array = np.asarray(given)
+        is_numeric = array.dtype.kind in "biuf" or all(isinstance(k, Real) for k in array.flat)
     except ValueError:
         is_numeric = False
-    if not (is_numeric or isinstance(given, int)):
+    if not is_numeric:
         raise InputError(
             f"expected one array of variables, an expression or elements of {field}; "
             f"got {given!r:.80}"

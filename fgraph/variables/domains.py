@@ -32,6 +32,20 @@ class Domain:
     field: Field | None = None
     dimension: int | None = None
 
+    @functools.cached_property
+    def dtype(self) -> np.dtype[Any]:
+        """That of an array of values: `int64`, or Python's integers over a wide field."""
+        return self.field.unchecked.array(0).dtype if self.field else np.dtype(np.int64)
+
+    @functools.cached_property
+    def is_wide(self) -> bool:
+        return self.dtype.hasobject
+
+    @property
+    def minus_one(self) -> int:
+        """−1 in its field, or else modulo its size."""
+        return (self.field.characteristic if self.field else self.size) - 1
+
     def __str__(self) -> str:
         if self.field:
             return str(self.field) + (f"^{self.dimension}" if self.dimension else "")
@@ -119,6 +133,12 @@ class Domain:
 BIT = Domain(2, field=Field(2))
 """The domain of a truth value."""
 
+
+def common_dtype(domains: Iterable[Domain]) -> np.dtype[Any]:
+    """That of an array with values of all these domains."""
+    return np.dtype(object if any(domain.is_wide for domain in domains) else np.int64)
+
+
 DomainLike: TypeAlias = Domain | Field | VectorSpace | int | Iterable[Hashable]
 
 
@@ -126,12 +146,12 @@ def as_domain(spec: DomainLike) -> Domain:
     """The domain meant by a size, a list of labels, a field or a power of one."""
     if isinstance(spec, Domain):
         return spec
+    if isinstance(spec, Field):
+        return _sized(spec.order, spec)
     if isinstance(spec, VectorSpace):
         return Domain(spec.field.order**spec.dimension, None, spec.field, spec.dimension)
     if isinstance(spec, type) and (brought := field_of(spec)):
-        spec = brought
-    if isinstance(spec, Field):
-        return _sized(spec.order, spec)
+        return as_domain(brought)
     if isinstance(spec, np.ndarray):
         spec = spec.tolist()
     if isinstance(spec, Iterable) and not isinstance(spec, str):

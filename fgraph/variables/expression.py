@@ -100,6 +100,8 @@ class Expression:
         """`other`, which may be a constant or a list, as an expression that can meet this one."""
         if (given := stacked(other)) is None:
             return self._constant(other)
+        if self.domain is given.domain and self.graph is given.graph:
+            return given
         if self.domain.field != given.domain.field and self.field != given.field:
             raise InputError(f"an equation is over one field; got {self.field} and {given.field}")
         common_owner(self.graph, given.graph)
@@ -170,15 +172,16 @@ class Expression:
 
     def __mul__(self, other: Operand) -> Expression:
         self.field.check_operand(other)
-        domain = as_domain(self.field)
+        domain = self.domain.scalar
         if (given := stacked(other)) is None:
-            factors = constants(self.field, other)[..., None]
-            return self._same_kind(elementwise(SUM, domain, [self.wires], factors))
+            factors = constants(self.field, other)
+            numbers = factors[..., None] if factors.shape else [int(factors)]
+            return self._same_kind(elementwise(SUM, domain, [self.wires], numbers))
         if self.operand(given).domain.dimension and not self.domain.dimension:
             return given * self
         scales_vectors = self.domain.dimension and not given.domain.dimension
         theirs = column(given.wires) if scales_vectors else given.wires
-        return self._same_kind(elementwise(PRODUCT, domain, [self.wires, theirs]))
+        return self._same_kind(elementwise(PRODUCT, domain, [self.wires, theirs], [1, 1]))
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -186,7 +189,7 @@ class Expression:
         self.field.check_operand(other)
         if stacked(other) is not None:
             return self * self.operand(other) ** -1
-        if not (divisors := constants(self.field, other)).all():
+        if ((divisors := constants(self.field, other)) == 0).any():
             raise InputError("an equation divides by zero")
         return self * self.field.inverse(divisors)
 
@@ -198,7 +201,7 @@ class Expression:
         if exponent == 0:
             return self * 0 + 1
         reduced = (exponent - 1) % (field.order - 1) + 1
-        powers = elementwise(PRODUCT, as_domain(field), [self.wires], reduced)
+        powers = elementwise(PRODUCT, self.domain.scalar, [self.wires], [reduced])
         if exponent < 0:
             earlier = [column(tests) for tests in [self.wires.undefined] if tests]
             zero = gates(WEIGHT, BIT, [column(self.wires)])
@@ -283,13 +286,14 @@ class Expression:
     def _constant(self, given: Operand) -> Expression:
         if self.domain.field:
             values = constants(self.field, given)
-            values = np.broadcast_to(values, broadcast(values.shape, self.domain.shape))
+            if self.domain.dimension:
+                values = np.broadcast_to(values, broadcast(values.shape, self.domain.shape))
         elif isinstance(given, Hashable) and given in (self.domain.labels or ()):
             values = self.domain.encode(given)
         else:
             labels = np.asarray(given, dtype=object)
-            values = np.reshape([self.domain.encode(label) for label in labels.flat], labels.shape)
-        return self._same_kind(leaves(CONSTANT, self.domain.scalar, values.astype(np.int64)))
+            values = np.array([*map(self.domain.encode, labels.flat)], int).reshape(labels.shape)
+        return self._same_kind(leaves(CONSTANT, self.domain.scalar, values))
 
     def _same_kind(self, wires: Wires) -> Expression:
         if self.domain.dimension and wires.shape[-1] != self.domain.dimension:
@@ -298,7 +302,7 @@ class Expression:
 
     def _plus(self, other: Operand, mine: int, theirs: int) -> Expression:
         """mine·self + theirs·other."""
-        domain, other = as_domain(self.field), self.operand(other)
+        domain, other = self.domain.scalar, self.operand(other)
         if self.domain.dimension != other.domain.dimension:
             raise InputError(
                 f"cannot add or compare vectors and scalars: {self!r} and {other!r}; "
@@ -331,7 +335,7 @@ class Expression:
             difference = self._plus(other, 1, self.field.characteristic - 1)
         else:
             left, right = on_common_labels([self, self.operand(other)])
-            signs = np.array([1, -1]) % left.domain.size
+            signs = [1 % left.domain.size, left.domain.minus_one]
             wires = elementwise(SUM, left.domain.scalar, [left.wires, right.wires], signs)
             difference = left.like(wires)
         rows = difference.wires if difference.domain.dimension else column(difference.wires)
@@ -369,8 +373,10 @@ def pooled(parts: Sequence[Operand]) -> tuple[Expression, list[IntArray]]:
 
 def stacked(given: Operand) -> Expression | None:
     """A nested list of expressions and constants as one array, or None if it has no expression."""
-    if not isinstance(given, list | tuple):
-        return given if isinstance(given, Expression) else None
+    if isinstance(given, Expression):
+        return given
+    if not isinstance(given, (list, tuple)):
+        return None
     items = [item if (inner := stacked(item)) is None else inner for item in given]
     if not any(isinstance(item, Expression) for item in items):
         return None

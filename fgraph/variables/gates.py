@@ -13,7 +13,7 @@ from fgraph.errors import LimitError
 from fgraph.fields import scalar
 from fgraph.fields.tables import Tables
 from fgraph.variables.domains import Domain
-from fgraph.variables.wires import DISTINCT, LOOKUP, PRODUCT, RANK, SUM, WEIGHT
+from fgraph.variables.wires import DISTINCT, LOOKUP, PRODUCT, RANGE, RANK, SUM, WEIGHT
 
 
 class Gates(NamedTuple):
@@ -31,6 +31,19 @@ class Gates(NamedTuple):
     logarithms: IntArray
 
 
+def outline_of(gates: Gates) -> Gates:
+    """Wide gates in `int64`, for kernels that read no element. Large numbers are cut down."""
+    if gates.low.dtype != object:
+        return gates
+    low, high, numbers = map(_clipped, (gates.low, gates.high, gates.numbers))
+    table, rings = _clipped(gates.table), _clipped(gates.rings)
+    return gates._replace(low=low, high=high, numbers=numbers, table=table, rings=rings)
+
+
+def _clipped(numbers: IntArray) -> IntArray:
+    return np.minimum(numbers, 2**62).astype(np.int64)
+
+
 def ring_for(domain: Domain) -> Tables:
     """The arithmetic of a domain: that of its field, or of the integers modulo its size."""
     nothing = np.zeros(0, np.int64)
@@ -40,8 +53,10 @@ def ring_for(domain: Domain) -> Tables:
 @functools.lru_cache(maxsize=32)
 def packed_rings(domains: tuple[Domain, ...]) -> tuple[IntArray, IntArray]:
     """The fields `rings` and `logarithms` of gates over these domains."""
-    if (largest := max((domain.size for domain in domains), default=0)) > 2**31:
-        raise LimitError(f"a constraint takes domains of up to 2^31 states; got {largest:,}")
+    if (largest := max((d.size for d in domains if not d.field), default=0)) > 2**31:
+        raise LimitError(f"a constraint takes a field, or up to 2^31 states; got {largest:,}")
+    if any(domain.is_wide for domain in domains):
+        return np.array([(d.minus_one + 1, d.size) for d in domains], object), np.zeros(0, np.int64)
     rings = [ring_for(domain) for domain in domains]
     arrays = [array for ring in rings for array in (ring.exp, ring.log, ring.zech)]
     places = offsets([len(array) for array in arrays])
@@ -112,6 +127,8 @@ def gate_value(gates: Gates, wire: int, values: IntArray, spare: IntArray) -> in
             spare[k - first] = values[gates.operands[k]]
         ring = ring_of(gates, gates.operands[first])
         total = has_low_rank(ring, spare[: stop - first], gates.low[wire], gates.high[wire])
+    elif kind == RANGE:
+        total = 1 if total <= values[gates.operands[first]] <= gates.high[wire] else 0
     return int(total)
 
 

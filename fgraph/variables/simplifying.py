@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from fgraph.arrays import IntArray
+from fgraph.arrays import BoolArray, IntArray, offsets
+from fgraph.clock import check_time
 from fgraph.compiled import kernel
 from fgraph.fields import scalar
 from fgraph.variables.gates import Gates, gate_value, power, ring_of
 from fgraph.variables.wires import CONSTANT, DISTINCT, LOOKUP, PRODUCT, SUM, WEIGHT
 
 _MODULUS = 2**31 - 1  # of the hashes, whose products then fit in 63 bits
+_SLICE = 2**17  # gates between two looks at the clock
 
 
 def simplified(old: Gates, outputs: IntArray) -> tuple[Gates, IntArray]:
@@ -19,20 +21,34 @@ def simplified(old: Gates, outputs: IntArray) -> tuple[Gates, IntArray]:
     room = count + int(np.count_nonzero(old.kind == PRODUCT)) + 2
     header, pairs = np.zeros((5, room), np.int64), np.zeros((2, links + room), np.int64)
     new = Gates(*header, *pairs, old.table, old.rings, old.logarithms)  # type: ignore[call-arg]
-    uses, renamed, stack, scales = np.zeros((4, count), np.int64)
-    uses[outputs] = 2
-    slots, place = np.full(2 * room + 1, -1), np.full(room, -1)
-    _count_uses(old, uses)
-    made = _simplify(
-        old, new, uses, renamed, stack, scales, slots, place, np.zeros(links, np.int64)
-    )
+    uses, (renamed, stack, scales) = count_uses(old, outputs), np.zeros((3, count), np.int64)
+    scratch = stack, scales, np.full(2 * room + 1, -1), np.full(room, -1), np.zeros(links, np.int64)
+    made = 0
+    for first in range(0, count, _SLICE):
+        check_time()
+        made = _simplify(old, new, first, made, uses, renamed, *scratch)
     kept = *header[:4, :made], new.start[: made + 1], *pairs[:, : new.start[made]]
     return Gates(*(part.copy() for part in kept), *old[7:]), renamed[outputs]  # type: ignore[call-arg]
 
 
+def count_uses(gates: Gates, outputs: IntArray) -> IntArray:
+    """0 for a gate that no output needs, 1 for a sum inside one other sum, and more otherwise."""
+    uses = np.zeros(len(gates.kind), np.int64)
+    uses[outputs] = 2
+    _count_uses(gates, uses)
+    return uses
+
+
+def pruned(gates: Gates, kept: BoolArray, outputs: IntArray) -> tuple[Gates, IntArray]:
+    """Only the gates `kept`, which need no other, and the new numbers of `outputs`."""
+    arity, renamed = np.diff(gates.start), np.cumsum(kept) - 1
+    links, header = kept.repeat(arity), (column[kept] for column in gates[:4])
+    pairs = renamed[gates.operands[links]], gates.numbers[links]
+    return Gates._make([*header, offsets(arity[kept]), *pairs, *gates[7:]]), renamed[outputs]
+
+
 @kernel(allocates=False)
 def _count_uses(gates: Gates, uses: IntArray) -> None:
-    """0 for a gate that no output needs, 1 for a sum inside one other sum, and more otherwise."""
     for wire in range(len(uses) - 1, -1, -1):
         if uses[wire]:
             for k in range(gates.start[wire], gates.start[wire + 1]):
@@ -44,6 +60,8 @@ def _count_uses(gates: Gates, uses: IntArray) -> None:
 def _simplify(
     old: Gates,
     new: Gates,
+    begin: int,
+    draft: int,
     uses: IntArray,
     renamed: IntArray,
     stack: IntArray,
@@ -53,8 +71,7 @@ def _simplify(
     spare: IntArray,
 ) -> int:
     """Draft each gate at the end of `new`, and keep it unless an earlier wire has its value."""
-    draft = np.int64(0)
-    for wire in range(len(uses)):
+    for wire in range(begin, min(begin + _SLICE, len(uses))):
         if uses[wire] < 2:
             continue
         _copy(old, wire, new, draft, uses, renamed, stack, scales)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import attrs
 import numpy as np
 
@@ -13,6 +15,7 @@ from fgraph.fields.tables import Tables
 from fgraph.variables.circuit import Circuit
 from fgraph.variables.domains import BIT
 from fgraph.variables.gates import Gates, ring_for
+from fgraph.variables.plain import PlainCircuit, Ring
 from fgraph.variables.wires import INPUT, PRODUCT, SUM, check_wires
 
 PADDING = 2**62
@@ -21,6 +24,11 @@ PADDING = 2**62
 # Multiplying out is cheap while it takes this many products of terms: for one gate, for a whole
 # circuit, and beyond that for each operand.
 _FOR_A_GATE, _FOR_A_CIRCUIT, _FOR_AN_OPERAND = 2**16, 2**21, 16
+_WIDE_PRICE = 16  # a product of terms in plain Python counts as this many
+_HIGHEST_POWER = 2**40  # of an unknown in a term, so that degrees fit in a machine word
+
+Monomial = tuple[tuple[int, int], ...]
+Sparse = dict[Monomial, int]
 
 
 @attrs.frozen(eq=False)
@@ -69,6 +77,11 @@ def multiplied_out(
     atoms = (circuit.gates.kind == INPUT) | (False if atoms is None else atoms)
     needed = np.zeros(len(circuit), np.bool_)
     needed[outputs] = True
+    _mark_operands(circuit.outline, atoms, needed)
+    if circuit.is_wide:
+        polynomials = _plainly_expanded(circuit.plain, atoms.tolist(), needed, effort)
+        wanted = [polynomials.get(wire) for wire in outputs.tolist()]
+        return _as_terms(wanted), np.array([each is not None for each in wanted], np.bool_)
     ring = ring_for(circuit.domain_of(outputs[0]) if len(outputs) else BIT)
     first, stop, monomials, coefficients, factors = _expand(
         circuit.gates, ring, atoms, needed, effort
@@ -87,6 +100,92 @@ def multiplied_out(
     return Terms(rows, coefficients[chosen], factors[chains, 0], factors[chains, 1]), found
 
 
+def _plainly_expanded(
+    circuit: PlainCircuit, atoms: list[bool], needed: BoolArray, effort: int
+) -> dict[int, Sparse]:
+    """The polynomials of those wires `needed` that have a cheap one."""
+    found: dict[int, Sparse] = {}
+    left = effort * _FOR_A_CIRCUIT // _WIDE_PRICE
+    for wire in np.flatnonzero(needed).tolist():
+        check_time()
+        kind, domain, low, _, links = circuit.gates[wire]
+        if kind == INPUT:
+            found[wire] = {((wire, 1),): 1}
+        elif kind <= PRODUCT and all(atoms[a] or a in found for a, _ in links):
+            parts = [({((a, 1),): 1} if atoms[a] else found[a], n) for a, n in links]
+            free = _FOR_AN_OPERAND * len(links)
+            allowed = free + min(left, effort * _FOR_A_GATE // _WIDE_PRICE)
+            ring = circuit.rings[domain]
+            spent, result = (
+                _product(ring, parts, allowed)
+                if kind == PRODUCT
+                else _sum(ring, parts, low, allowed)
+            )
+            if result is not None:
+                found[wire] = result
+            left = max(0, left - max(0, spent - free))
+    return found
+
+
+def _sum(
+    ring: Ring, parts: list[tuple[Sparse, int]], constant: int, allowed: int
+) -> tuple[int, Sparse | None]:
+    """The work done, and constant + Σ number·part if that takes no more than is `allowed`."""
+    if (size := sum(len(part) for part, _ in parts)) > allowed:
+        return 0, None
+    terms = [(m, ring.multiply(number, c)) for part, number in parts for m, c in part.items()]
+    return size, _collected(ring, [((), constant), *terms])
+
+
+def _product(
+    ring: Ring, parts: list[tuple[Sparse, int]], allowed: int
+) -> tuple[int, Sparse | None]:
+    """The same for Π part^number, by repeated squaring."""
+    spent, result, order = 0, {(): 1}, ring.domain.size
+    for part, number in parts:
+        if number * max((n for monomial in part for _, n in monomial), default=0) > _HIGHEST_POWER:
+            return spent, None
+        while number:
+            other = result if number & 1 else part
+            if (size := len(other) * len(part)) > 1 and spent + size > allowed:
+                return spent, None
+            pairs = itertools.product(other.items(), part.items())
+            terms = [(_times(a, b, order), ring.multiply(c, d)) for (a, c), (b, d) in pairs]
+            product, spent = _collected(ring, terms), spent + size * (size > 1)
+            result, part = (product, part) if number & 1 else (result, product)
+            number = number - 1 if number & 1 else number >> 1
+    return spent, result
+
+
+def _times(a: Monomial, b: Monomial, order: int) -> Monomial:
+    if not a or not b or a[-1][0] < b[0][0]:
+        return a + b
+    powers = dict(a)
+    for wire, power in b:
+        powers[wire] = (powers.get(wire, 0) + power - 1) % (order - 1) + 1
+    return tuple(sorted(powers.items()))
+
+
+def _collected(ring: Ring, terms: list[tuple[Monomial, int]]) -> Sparse:
+    total: Sparse = {}
+    for monomial, term in terms:
+        total[monomial] = ring.add(total[monomial], term) if monomial in total else term
+    return {m: c for m, c in total.items() if c} if 0 in total.values() else total
+
+
+def _as_terms(polynomials: list[Sparse | None]) -> Terms:
+    each = [polynomial or {} for polynomial in polynomials]
+    monomials = [monomial for polynomial in each for monomial in polynomial]
+    lengths = np.array([len(monomial) for monomial in monomials], np.int64)
+    present = np.arange(lengths.max(initial=0)) < lengths[:, None]
+    check_wires(present.size // 2)
+    unknowns, powers = np.full(present.shape, PADDING), np.zeros(present.shape, np.int64)
+    unknowns[present] = [wire for monomial in monomials for wire, _ in monomial]
+    powers[present] = [power for monomial in monomials for _, power in monomial]
+    rows = np.arange(len(each)).repeat([len(polynomial) for polynomial in each])
+    return Terms(rows, np.array([c for p in each for c in p.values()], object), unknowns, powers)
+
+
 @kernel
 def _expand(
     gates: Gates, ring: Tables, atoms: BoolArray, needed: BoolArray, effort: int
@@ -98,7 +197,6 @@ def _expand(
     A call for each gate would count references to the whole pool, and take half as long again.
     """
     count = len(atoms)
-    _mark_operands(gates, atoms, needed)
     factors = [(m - 1 if m else PADDING, min(m, 1), 0) for m in range(count + 1)]
     monomials, coefficients, place = list(range(count + 1)), [1] * (count + 1), [-1] * (count + 1)
     pool = monomials, coefficients, place, factors, {factors[0]: 0}

@@ -44,6 +44,8 @@ class Variables(Expression):
 
     @functools.cached_property
     def wires(self) -> Wires:
+        if not (self.ids.shape or self.domain.dimension):
+            return leaves(INPUT, self.domain.scalar, int(self.ids) * STRIDE)
         return leaves(
             INPUT, self.domain.scalar, self.unknowns.reshape(self.shape + self.domain.shape)
         )

@@ -14,6 +14,10 @@ its size, whose one use is to tell whether two values are equal.
 | `WEIGHT` | Whether low ≤ Σ nᵢ·[aᵢ ≠ 0] ≤ high, in integers |
 | `DISTINCT` | Whether no two operands are equal |
 | `RANK` | Whether the operands, in rows of `low`, form a matrix of rank at most `high` |
+| `RANGE` | Whether low ≤ a ≤ high, for the number of its one operand |
+| `DIGIT` | Coefficient `low` of its one operand, which is over a wide extension of its own field |
+
+Over a wide field, the arrays that may hold an element or an exponent hold Python's integers.
 """
 
 from __future__ import annotations
@@ -24,19 +28,21 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from fgraph import limits
 from fgraph.arrays import IntArray, offsets
 from fgraph.clock import check_time
 from fgraph.errors import InputError
-from fgraph.variables.domains import BIT, Domain
+from fgraph.variables.domains import BIT, Domain, common_dtype
 
-INPUT, CONSTANT, SUM, PRODUCT, LOOKUP, WEIGHT, DISTINCT, RANK = range(8)
+INPUT, CONSTANT, SUM, PRODUCT, LOOKUP, WEIGHT, DISTINCT, RANK, RANGE, DIGIT = range(10)
 STRIDE = limits.MAX_DIMENSION
 Shape = tuple[int, ...]
+Rows = IntArray | tuple[tuple[int, ...], ...]
 
 _BYTES_PER_WIRE = 250  # with the copies that simplifying makes
+_ONLY = np.broadcast_to(np.int64(0), ())  # the place of a block's only gate
 
 
 class Block:
@@ -44,28 +50,38 @@ class Block:
 
     `header` has a row (kind, place in `domains`, low, high, number of operands) for each gate,
     and `links` a row (operand, number) for each operand. Where the gates depend on a division,
-    `undefined` has a test for each, which says that a divisor is zero.
+    `undefined` has a test for each, which says that a divisor is zero. A single gate has its rows
+    in tuples, which are many times quicker to make than arrays.
     """
 
     __slots__ = ("depth", "domains", "header", "links", "sources", "table", "undefined")
 
     def __init__(
         self,
-        header: IntArray,
-        links: IntArray,
+        header: Rows,
+        links: Rows,
         domains: Sequence[Domain],
         sources: Sequence[Block] = (),
         table: IntArray | None = None,
     ) -> None:
         self.header, self.links, self.domains = header, links, domains
         self.sources, self.table = sources, table
-        self.depth: int = 1 + max([source.depth for source in sources], default=0)
-        self.undefined: Block | None = None
-        if any(source.undefined for source in sources):
-            tests = np.tile([WEIGHT, 0, 1, len(links), 0], (len(header), 1))
-            tests[:, 4] = header[:, 4]
-            ones = np.column_stack([links[:, 0], np.ones(len(links), np.int64)])
-            self.undefined = Block(tests, ones, (BIT,), [_undefined(s) for s in sources])
+        depth, divides = 0, False
+        for source in sources:
+            depth = source.depth if source.depth > depth else depth
+            divides = divides or source.undefined is not None
+        self.depth: int = depth + 1
+        self.undefined: Block | None = self._any_undefined() if divides else None
+
+    def _any_undefined(self) -> Block:
+        sources, count = [_undefined(source) for source in self.sources], len(self.links)
+        if isinstance(self.header, tuple) or isinstance(self.links, tuple):
+            links = tuple((link[0], 1) for link in self.links)
+            return Block(((WEIGHT, 0, 1, count, count),), links, (BIT,), sources)
+        tests = np.tile([WEIGHT, 0, 1, count, 0], (len(self.header), 1))
+        ones = np.ones((count, 2), np.int64)
+        tests[:, 4], ones[:, 0] = self.header[:, 4], self.links[:, 0]
+        return Block(tests, ones, (BIT,), sources)
 
 
 def _undefined(block: Block) -> Block:
@@ -117,9 +133,11 @@ def _last_wires(blocks: list[Block], gates: IntArray) -> Wires:
     return Wires(blocks[-1], gates)
 
 
-def leaves(kind: int, domain: Domain, numbers: IntArray) -> Wires:
+def leaves(kind: int, domain: Domain, numbers: IntArray | int) -> Wires:
     """Inputs or constants."""
-    header = _header(kind, numbers.shape, numbers, 0, 0)
+    if isinstance(numbers, int) or not numbers.shape:
+        return Wires(Block(((kind, 0, int(numbers), 0, 0),), (), (domain,)), _ONLY)
+    header = _header(kind, domain.dtype, numbers.shape, numbers)
     return _all_of(Block(header, np.zeros((0, 2), np.int64), (domain,)), numbers.shape)
 
 
@@ -141,12 +159,13 @@ def gates(
     shape = broadcast(*shapes, np.shape(low), np.shape(high), np.shape(numbers)[:-1])
     arity = sum(part.shape[-1] for part in parts)
     check_wires(math.prod(shape) * arity)
-    links, place, first = np.empty((*shape, arity, 2), np.int64), 0, 0
+    dtype = common_dtype(parts[0].block.domains) if kind == RANGE else domain.dtype
+    links, place, first = np.empty((*shape, arity, 2), dtype), 0, 0
     for part in parts:
         links[..., place : place + part.shape[-1], 0] = part.gates + first
         place, first = place + part.shape[-1], first + len(part.block.header)
     links[..., 1] = numbers
-    header, sources = _header(kind, shape, low, high, arity), [part.block for part in parts]
+    header, sources = _header(kind, dtype, shape, low, high, arity), [part.block for part in parts]
     return _all_of(Block(header, links.reshape(-1, 2), (domain,), sources, table), shape)
 
 
@@ -154,6 +173,17 @@ def elementwise(
     kind: int, domain: Domain, parts: Sequence[Wires], numbers: ArrayLike = 1, low: ArrayLike = 0
 ) -> Wires:
     """A gate for each element, with one operand from each part."""
+    if type(numbers) is list and type(low) is int:
+        links, sources, first = [], [], 0
+        for (block, place), number in zip(parts, numbers, strict=True):
+            if place.shape:
+                break
+            links.append((first + int(place), number))
+            sources.append(block)
+            first += len(block.header)
+        else:
+            header = ((kind, 0, low, 0, len(links)),)
+            return Wires(Block(header, tuple(links), (domain,), tuple(sources)), _ONLY)
     return gates(kind, domain, [column(part) for part in parts], numbers, low=low)
 
 
@@ -164,8 +194,8 @@ def sparse_sums(
     check_wires(len(targets))
     lengths = np.bincount(targets, minlength=math.prod(shape)).reshape(shape)
     links = np.column_stack([operands.gates, numbers])[np.argsort(targets, kind="stable")]
-    block = Block(_header(SUM, shape, 0, 0, lengths), links, (domain,), [operands.block])
-    return _all_of(block, shape)
+    header = _header(SUM, domain.dtype, shape, arity=lengths)
+    return _all_of(Block(header, links, (domain,), [operands.block]), shape)
 
 
 def joined(domain: Domain, parts: Sequence[Wires]) -> Wires:
@@ -173,8 +203,8 @@ def joined(domain: Domain, parts: Sequence[Wires]) -> Wires:
     firsts = offsets([len(part.block.header) for part in parts])
     operands = np.concatenate([p.gates.ravel() + i for p, i in zip(parts, firsts, strict=False)])
     links = np.column_stack([operands, np.ones_like(operands)])
-    header, sources = _header(SUM, operands.shape, 0, 0, 1), [part.block for part in parts]
-    return _all_of(Block(header, links, (domain,), sources), operands.shape)
+    header = _header(SUM, domain.dtype, operands.shape, arity=1)
+    return _all_of(Block(header, links, (domain,), [part.block for part in parts]), operands.shape)
 
 
 def column(wires: Wires) -> Wires:
@@ -211,9 +241,16 @@ def check_wires(count: int) -> None:
         limits.check_memory(what, count * _BYTES_PER_WIRE)
 
 
-def _header(kind: int, shape: Shape, low: ArrayLike, high: ArrayLike, arity: ArrayLike) -> IntArray:
+def _header(
+    kind: int,
+    dtype: DTypeLike,
+    shape: Shape,
+    low: ArrayLike = 0,
+    high: ArrayLike = 0,
+    arity: ArrayLike = 0,
+) -> IntArray:
     check_wires(math.prod(shape))
-    header = np.zeros((*shape, 5), np.int64)
+    header = np.zeros((*shape, 5), dtype)
     header[..., 0], header[..., 2], header[..., 3], header[..., 4] = kind, low, high, arity
     return header.reshape(-1, 5)
 
