@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -35,21 +36,19 @@ Placed = tuple[int, Factor]
 _BUILT_IN = (Linear, Bilinear, Clause, Evidence, Polynomial, Formula)
 
 
-def factors_of(graph: Owner, named: Sequence[tuple[Constraint, str | None]]) -> list[Placed]:
+def factors_of(graph: Owner, named: Iterable[tuple[Constraint, str | None]]) -> list[Placed]:
     """Hard factors for constraints, each with its name. Like ones are lowered as one array."""
     groups: list[Placed] = []
-    alike: dict[tuple[Domain, int, bool, str | None], list[int]] = {}
+    alike: dict[tuple[Domain, int, bool, str | None], dict[int, Wires]] = defaultdict(dict)
     for number, (constraint, name) in enumerate(named):
         check_time()
         if isinstance(constraint, InnerProductEquation):
             groups.append((number, _named(_bilinear(constraint), name)))
-        elif constraint.wires.gates.size:
-            kind = constraint.domain, constraint.wires.shape[-1], constraint.equal, name
-            alike.setdefault(kind, []).append(number)
-    for (domain, height, equal, name), numbers in alike.items():
-        wires = [named[number][0].wires for number in numbers]
-        circuit, outputs = Circuit.of(wires)
-        sources = np.repeat(numbers, [part.gates.size // height for part in wires])
+        elif (rows := constraint.wires).gates.size:
+            alike[constraint.domain, rows.gates.shape[-1], constraint.equal, name][number] = rows
+    for (domain, height, equal, name), wires in alike.items():
+        circuit, outputs = Circuit.of([*wires.values()])
+        sources = np.repeat([*wires], [part.gates.size // height for part in wires.values()])
         if equal and height == 1 and domain.field:
             linear = _are_linear(graph, circuit, outputs)
             for row, group in _linear(graph, circuit, outputs[linear]):

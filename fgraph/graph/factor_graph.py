@@ -29,7 +29,7 @@ from fgraph.variables.constraints import Constraint, Owner, each_constraint
 from fgraph.variables.domains import DomainLike, as_domain
 from fgraph.variables.integers import Count
 from fgraph.variables.variables import Variables
-from fgraph.variables.wires import STRIDE
+from fgraph.variables.wires import STRIDE, Wires
 
 F = TypeVar("F", bound=Factor)
 T = TypeVar("T")
@@ -65,7 +65,9 @@ class FactorGraph(Weighing):
 
     def variable(self, name: str, domain: DomainLike) -> Variables:
         """Declare one variable, over a size, a list of labels, a field, or a power of a field."""
-        return self.variables(name, (), domain)
+        declared = self._names.declare(name, (), as_domain(domain))
+        self._forget()
+        return Variables(self, np.array(declared.first), declared.domain)
 
     def variables(self, name: str, shape: int | Sequence[int], domain: DomainLike) -> Variables:
         """Declare an array of variables, whose elements are named like `u[5]` and `s[3,4]`."""
@@ -111,27 +113,27 @@ class FactorGraph(Weighing):
                 uniform over the wrong ones. With 0, the factors are hard.
             name: What to call them in conflicts, errors and traces.
         """
-        if not (isinstance(noise, Real) and 0 <= float(noise) < 1):
+        if not (isinstance(noise, (float, Real)) and 0 <= float(noise) < 1):
             raise InputError(f"the noise must be at least 0 and below 1; got {noise!r}")
         _check_name(name)
-        constraints = list(each_constraint(equations))
+        constraints, largest = list(each_constraint(equations)), 0
+        parts: list[Constraint] = []
         for constraint in constraints:
             if constraint.graph is not self:
-                circuit, _ = Circuit.of([constraint.wires])
-                self._check_owner(constraint.graph, circuit.outline.low[circuit.inputs] // STRIDE)
+                self._check_inputs(constraint.graph, [constraint.wires])
+            parts += constraint.parts
+            largest = max(largest, math.prod(constraint.shape))
         if noise:
             for group in [g for c in constraints for g in soft_factors(self, c, float(noise))]:
                 group.required_as = name
                 self.add(group)
-            return
-        parts = [part for constraint in constraints for part in constraint.parts]
-        if any(math.prod(part.shape) > _WAITING_SIZE for part in parts):
+        elif largest > _WAITING_SIZE:
             for _, group in factors_of(self, [(part, name) for part in parts]):
                 self.add(group)
         else:  # lowering costs as much for one equation as for hundreds, so small ones wait
             if not (self._required and self._required[-1].is_open):
                 self._required.append(_Requirements(self))
-            self._required[-1].add(parts, name, place=len(self._added))
+            self._required[-1].add(parts, name, len(self._added))
             self._forget()
 
     def minimize(self, objective: Count) -> None:
@@ -146,8 +148,7 @@ class FactorGraph(Weighing):
                 f"expected one number to minimize, such as fgraph.hamming_weight(x); "
                 f"got {objective!r:.80}{hint}"
             )
-        circuit, _ = Circuit.of([wires for wires, _ in objective.parts])
-        self._check_owner(objective.graph, circuit.outline.low[circuit.inputs] // STRIDE)
+        self._check_inputs(objective.graph, [wires for wires, _ in objective.parts])
         for group in list(penalties(self, objective)):
             self.add(group)
         self.has_objective = True
@@ -256,9 +257,14 @@ class FactorGraph(Weighing):
         ):
             raise InputError("these variables belong to another graph")
 
+    def _check_inputs(self, owner: Owner, outputs: Sequence[Wires]) -> None:
+        circuit, _ = Circuit.of(outputs)
+        self._check_owner(owner, circuit.outline.low[circuit.inputs] // STRIDE)
+
     def _forget(self) -> None:
-        for name in _DERIVED:
-            self.__dict__.pop(name, None)
+        if not _DERIVED.isdisjoint(vars(self)):
+            for name in _DERIVED:
+                vars(self).pop(name, None)
 
     def __repr__(self) -> str:
         variables = limits.counted(self.num_variables, "variable")
@@ -273,22 +279,24 @@ class _Requirements:
 
     def __init__(self, graph: Owner) -> None:
         self.graph, self.is_open = graph, True
-        self._waiting: list[tuple[Constraint, str | None, int]] = []
+        self._waiting: tuple[list[Constraint], list[str | None], list[int]] = [], [], []
         self._factors: list[Placed] | None = None
 
-    def add(self, constraints: list[Constraint], name: str | None, place: int) -> None:
+    def add(self, more: list[Constraint], name: str | None, place: int) -> None:
         """Keep constraints that were required after `place` groups had been added."""
-        self._waiting += [(constraint, name, place) for constraint in constraints]
+        constraints, names, places = self._waiting
+        constraints += more
+        names += [name] * len(more)
+        places += [place] * len(more)
 
     def factors(self) -> list[Placed]:
         """Close the batch, and give its groups, each after its place. The time limit can cut in."""
-        self.is_open, waiting = False, self._waiting  # another thread may finish and empty it
+        constraints, names, places = self._waiting  # another thread may finish and empty it
+        self.is_open = False
         if self._factors is None:
-            lowered = factors_of(self.graph, [item[:2] for item in waiting])
-            self._factors = [
-                (waiting[k][2], part) for k, group in lowered for part in without_repeats(group)
-            ]
-            self._waiting = []
+            lowered = factors_of(self.graph, zip(constraints, names, strict=True))
+            self._factors = [(places[k], g) for k, group in lowered for g in without_repeats(group)]
+            self._waiting = [], [], []
         return self._factors
 
 
@@ -297,4 +305,4 @@ def _check_name(name: object) -> None:
         raise InputError(f"a constraint's name must be text, and not empty; got {name!r}")
 
 
-_DERIVED = [n for n in dir(FactorGraph) if isinstance(getattr(FactorGraph, n), remembered)]
+_DERIVED = {n for n in dir(FactorGraph) if isinstance(getattr(FactorGraph, n), remembered)}

@@ -56,12 +56,13 @@ class Names:
         if self._find(name) is not None or (shape and name in self._stems):
             raise InputError(f"the name {name!r} is already taken in this graph")
         declared = Declaration(name, shape, domain, self.total)
-        limits.check_count("variables", self.total + declared.size, limits.MAX_VARIABLES)
-        if match := _ELEMENT.fullmatch(name):
+        total = self.total + math.prod(shape)
+        limits.check_count("variables", total, limits.MAX_VARIABLES)
+        if name[-1] == "]" and (match := _ELEMENT.fullmatch(name)):
             self._stems.add(match[1])
         self.declarations.append(declared)
         self._by_name[name] = declared
-        self.total += declared.size
+        self.total = total
         return declared
 
     def find(self, name: str) -> Declaration:
@@ -84,8 +85,8 @@ class Names:
         return f"{name}[{','.join(map(str, np.unravel_index(variable - first, shape)))}]"
 
     def _find(self, name: str) -> Declaration | None:
-        if name in self._by_name:
-            return self._by_name[name]
+        if name in self._by_name or not name.endswith("]"):
+            return self._by_name.get(name)
         match = _ELEMENT.fullmatch(name)
         array = self._by_name.get(match[1]) if match else None
         if match is None or array is None:

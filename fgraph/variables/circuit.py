@@ -15,7 +15,7 @@ from fgraph.clock import check_time
 from fgraph.compiled import kernel
 from fgraph.variables.domains import Domain, common_dtype
 from fgraph.variables.gates import Gates, cone, gate_value, outline_of, packed_rings
-from fgraph.variables.plain import PlainCircuit, Simplifier
+from fgraph.variables.plain import Simplifier, evaluated
 from fgraph.variables.simplifying import count_uses, pruned, simplified
 from fgraph.variables.wires import (
     INPUT,
@@ -44,7 +44,7 @@ class Circuit:
     def of(cls, outputs: Sequence[Wires]) -> tuple[Circuit, IntArray]:
         """The circuit behind these wires, and their numbers in it, flat and end to end."""
         blocks = reachable([wires.block for wires in outputs])
-        firsts = offsets([len(block.header) for block in blocks]).tolist()
+        firsts = offsets([block.size for block in blocks]).tolist()
         first_of = dict(zip(blocks, firsts, strict=False))
         check_time()
         roots = np.concatenate([_NOTHING, *(wires.gates for wires in outputs)], axis=None)
@@ -65,8 +65,9 @@ class Circuit:
         return outline_of(self.gates)
 
     @functools.cached_property
-    def plain(self) -> PlainCircuit:
-        return PlainCircuit.of(self.gates, self.domains)
+    def plain(self) -> Gates:
+        """Wide gates in lists, which the plain form of a kernel reads fastest."""
+        return Gates._make(part.tolist() for part in self.gates)
 
     @functools.cached_property
     def arity(self) -> IntArray:
@@ -122,8 +123,8 @@ class Circuit:
 
     def _simplified(self, outputs: IntArray) -> tuple[Circuit, IntArray]:
         if self.is_wide:
-            new = Simplifier(self.plain, count_uses(self.outline, outputs).tolist())
-            gates, outputs = new.as_arrays(self.gates), np.array(new.renamed, np.int64)[outputs]
+            uses = count_uses(self.outline, outputs)
+            gates, outputs = Simplifier(self.gates, uses).simplified(outputs)
         else:
             gates, outputs = simplified(self.gates, outputs)
         return Circuit(gates, self.domains), outputs
@@ -142,7 +143,7 @@ class Circuit:
         start, links = offsets(arity), np.ones((arity.sum(), 2), gates.numbers.dtype)
         kept = np.delete(np.arange(len(self)), replaced)
         old, new = self.links(kept), ranges(start[kept], arity[kept])
-        links[new, 0] = gates.operands[old] + (len(by.block.header) if by else 0)
+        links[new, 0] = gates.operands[old] + (by.block.size if by else 0)
         links[new, 1] = gates.numbers[old]
         if by:
             header[replaced, 0], header[replaced, 2:4] = SUM, 0
@@ -175,8 +176,7 @@ class Circuit:
         An input of -1 is passed over. Rows with the same outputs should be neighbours.
         """
         if self.is_wide:
-            rows = self.plain.evaluate(outputs, inputs, values)
-            return np.array(rows, object).reshape(outputs.shape)
+            return evaluated(self.plain, outputs, inputs, values)
         found, count = np.empty(outputs.shape, np.int64), len(self)
         seen, state, spare = np.full(count, -1), np.zeros(count + 1, np.int64), self.spare()
         arrays = (np.require(array, np.int64, ["C", "W"]) for array in (outputs, inputs, values))
@@ -190,22 +190,23 @@ class Circuit:
 
 def _flattened(blocks: list[Block], first_of: dict[Block, int]) -> Circuit:
     """The gates of all blocks as they are, with one numbering of wires, domains and tables."""
-    sizes = np.array([len(block.header) for block in blocks], np.int64)
-    lengths = np.array([len(block.links) for block in blocks], np.int64)
-    check_wires(int(sizes.sum() + lengths.sum()))
+    sizes = np.array([block.size for block in blocks], np.int64)
+    check_wires(int(sizes.sum()) + sum(len(block.links) for block in blocks))
     domains: dict[Domain, int] = {}
     places = [domains.setdefault(d, len(domains)) for block in blocks for d in block.domains]
     dtype = common_dtype(domains)
     header = _columns([block.header for block in blocks], 5, dtype)
     (kind, domain, arity), (low, high) = header[[0, 1, 4]].astype(np.int64), header[2:4]
     operands, numbers = _columns([block.links for block in blocks], 2, dtype)
+    start = offsets(arity)
+    lengths = np.diff(start[offsets(sizes)])
     operands = _renumbered(operands.astype(np.int64, copy=False), lengths, blocks, first_of)
     domain += np.repeat(offsets([len(block.domains) for block in blocks])[:-1], sizes)
     domain = np.array(places, np.int64)[domain]
     table, starts = _joined_tables(blocks, dtype)
     low[kind == LOOKUP] += np.repeat(starts, sizes)[kind == LOOKUP]
     rings = packed_rings(tuple(domains))
-    gates = Gates(kind, domain, low, high, offsets(arity), operands, numbers, table, *rings)
+    gates = Gates(kind, domain, low, high, start, operands, numbers, table, *rings)
     return Circuit(gates, tuple(domains))
 
 
@@ -215,7 +216,7 @@ def _columns(parts: list[Rows], width: int, dtype: DTypeLike) -> IntArray:
     arrays: list[Rows] = [_NOTHING.reshape(0, width)]
     for kind, run in itertools.groupby(parts, type):
         if kind is tuple:
-            numbers = itertools.chain.from_iterable(itertools.chain.from_iterable(run))
+            numbers = itertools.chain.from_iterable(run)
             arrays.append(np.fromiter(numbers, dtype).reshape(-1, width))
         else:
             arrays += list(run)
@@ -231,7 +232,7 @@ def _renumbered(
     # Each block sees its sources and itself end to end. All those views are laid end to end too.
     seen = [source for block in blocks for source in (*block.sources, block)]
     check_time()
-    view_start = offsets([len(source.header) for source in seen])
+    view_start = offsets([source.size for source in seen])
     check_time()
     first_views = offsets([len(block.sources) + 1 for block in blocks])[:-1]
     operands += np.repeat(view_start[first_views], lengths)

@@ -43,7 +43,7 @@ class Constraint:
     __array_ufunc__ = None  # NumPy then leaves `array & constraint` to `__rand__`
 
     def __init__(self, graph: Owner, domain: Domain, wires: Wires, equal: bool) -> None:
-        self.graph, self.domain, self._wires, self.equal = graph, domain, wires, equal
+        self.graph, self.domain, self.wires, self.equal = graph, domain, wires, equal
 
     @staticmethod
     def that(graph: Owner, tests: Wires) -> Constraint:
@@ -51,12 +51,8 @@ class Constraint:
         return Constraint(graph, BIT, column(tests), equal=False).where_defined()
 
     @property
-    def wires(self) -> Wires:
-        return self._wires
-
-    @property
     def shape(self) -> Shape:
-        return self.wires.shape[:-1]
+        return self.wires.gates.shape[:-1]
 
     @property
     def parts(self) -> Sequence[Constraint]:
@@ -72,8 +68,9 @@ class Constraint:
 
     def where_defined(self) -> Constraint:
         """The same, but false where it divides by zero."""
-        undefined = self.wires.undefined
-        return self & Constraint(self.graph, BIT, undefined, equal=True) if undefined else self
+        if (undefined := self.wires.undefined) is None:
+            return self
+        return self & Constraint(self.graph, BIT, undefined, equal=True)
 
     def any(self, axis: int | None = None) -> Constraint:
         """That at least one along this axis holds, or at least one of all."""

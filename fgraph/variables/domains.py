@@ -35,13 +35,13 @@ class Domain:
     @functools.cached_property
     def dtype(self) -> np.dtype[Any]:
         """That of an array of values: `int64`, or Python's integers over a wide field."""
-        return self.field.unchecked.array(0).dtype if self.field else np.dtype(np.int64)
+        return self.field.dtype if self.field else np.dtype(np.int64)
 
     @functools.cached_property
     def is_wide(self) -> bool:
         return self.dtype.hasobject
 
-    @property
+    @functools.cached_property
     def minus_one(self) -> int:
         """−1 in its field, or else modulo its size."""
         return (self.field.characteristic if self.field else self.size) - 1
@@ -61,12 +61,17 @@ class Domain:
         """The shape of one value."""
         return (self.dimension,) if self.dimension else ()
 
-    @property
+    @functools.cached_property
     def scalar(self) -> Domain:
         """The domain of one coordinate, without labels."""
         if self.labels is not None:
             return _sized(self.size)
         return _sized(self.field.order, self.field) if self.field and self.dimension else self
+
+    @functools.cached_property
+    def alone(self) -> tuple[Domain]:
+        """One tuple for millions of blocks, since the collector of garbage visits each."""
+        return (self,)
 
     def listable_size(self) -> int:
         """`size`, for a caller that is about to list the states; refuses if they are too many."""

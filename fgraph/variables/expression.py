@@ -17,6 +17,7 @@ from fgraph.options import whole_number
 from fgraph.variables.constants import check_product, constants, times_matrix
 from fgraph.variables.constraints import Constraint, Owner, common_owner
 from fgraph.variables.domains import BIT, Domain, as_domain
+from fgraph.variables.gates import plain_ring
 from fgraph.variables.wires import (
     CONSTANT,
     LOOKUP,
@@ -32,6 +33,7 @@ from fgraph.variables.wires import (
     gates,
     joined,
     leaves,
+    single,
 )
 
 Axes = int | tuple[int, ...] | None
@@ -54,12 +56,9 @@ class Expression:
     __hash__ = object.__hash__
 
     def __init__(self, graph: Owner, domain: Domain, wires: Wires) -> None:
-        self.graph, self.domain, self._wires = graph, domain, wires
-
-    @property
-    def wires(self) -> Wires:
+        self.graph, self.domain = graph, domain
+        self.wires = wires
         """One for each coordinate: their shape is `shape`, and then for vectors the dimension."""
-        return self._wires
 
     @property
     def shape(self) -> Shape:
@@ -100,8 +99,6 @@ class Expression:
         """`other`, which may be a constant or a list, as an expression that can meet this one."""
         if (given := stacked(other)) is None:
             return self._constant(other)
-        if self.domain is given.domain and self.graph is given.graph:
-            return given
         if self.domain.field != given.domain.field and self.field != given.field:
             raise InputError(f"an equation is over one field; got {self.field} and {given.field}")
         common_owner(self.graph, given.graph)
@@ -153,16 +150,13 @@ class Expression:
         return self._reduced(PRODUCT, axis, keepdims)
 
     def __add__(self, other: Operand) -> Expression:
-        self.field.check_operand(other)
-        return self._plus(other, 1, 1)
+        return self._plus(self._checked(other), 1, 1)
 
     def __sub__(self, other: Operand) -> Expression:
-        self.field.check_operand(other)
-        return self._plus(other, 1, self.field.characteristic - 1)
+        return self._plus(self._checked(other), 1, self.domain.minus_one)
 
     def __rsub__(self, other: Operand) -> Expression:
-        self.field.check_operand(other)
-        return self._plus(other, self.field.characteristic - 1, 1)
+        return self._plus(self._checked(other), self.domain.minus_one, 1)
 
     def __neg__(self) -> Expression:
         return self * (self.field.characteristic - 1)
@@ -171,17 +165,20 @@ class Expression:
         return self
 
     def __mul__(self, other: Operand) -> Expression:
-        self.field.check_operand(other)
         domain = self.domain.scalar
+        if type(scalar := self._as_single(self._checked(other))) is int:
+            return Expression(self.graph, domain, single(SUM, domain, 0, self.wires, scalar))
+        if isinstance(scalar, Wires):
+            wires = single(PRODUCT, domain, 0, self.wires, 1, scalar, 1)
+            return Expression(self.graph, domain, wires)
         if (given := stacked(other)) is None:
-            factors = constants(self.field, other)
-            numbers = factors[..., None] if factors.shape else [int(factors)]
-            return self._same_kind(elementwise(SUM, domain, [self.wires], numbers))
+            factors = constants(self.field, other)[..., None]
+            return self._same_kind(elementwise(SUM, domain, [self.wires], factors))
         if self.operand(given).domain.dimension and not self.domain.dimension:
             return given * self
         scales_vectors = self.domain.dimension and not given.domain.dimension
         theirs = column(given.wires) if scales_vectors else given.wires
-        return self._same_kind(elementwise(PRODUCT, domain, [self.wires, theirs], [1, 1]))
+        return self._same_kind(elementwise(PRODUCT, domain, [self.wires, theirs]))
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -201,7 +198,10 @@ class Expression:
         if exponent == 0:
             return self * 0 + 1
         reduced = (exponent - 1) % (field.order - 1) + 1
-        powers = elementwise(PRODUCT, self.domain.scalar, [self.wires], [reduced])
+        if self.wires.shape:
+            powers = elementwise(PRODUCT, self.domain.scalar, [self.wires], reduced)
+        else:
+            powers = single(PRODUCT, self.domain, 0, self.wires, reduced)
         if exponent < 0:
             earlier = [column(tests) for tests in [self.wires.undefined] if tests]
             zero = gates(WEIGHT, BIT, [column(self.wires)])
@@ -300,9 +300,34 @@ class Expression:
             raise InputError(f"{self!r} cannot meet an array of shape {wires.shape}")
         return Expression(self.graph, self.domain, wires)
 
+    def _checked(self, other: Operand) -> Operand:
+        """An operand of arithmetic, which needs a field, and an integer with only one reading."""
+        if self.field.degree > 1:
+            self.field.check_operand(other)
+        return other
+
+    def _as_single(self, other: Operand) -> Wires | int | None:
+        """The wire or the constant `other`, if it and this are scalars. Loops need that quick."""
+        if self.wires.gates.ndim:
+            return None
+        if isinstance(other, Expression):
+            is_alike = other.domain is self.domain and other.graph is self.graph
+            return other.wires if is_alike and not other.wires.gates.ndim else None
+        if type(other) is int and 0 <= other < self.domain.size:
+            return other
+        is_scalar = isinstance(other, int) or getattr(other, "shape", None) == ()
+        return int(constants(self.field, other)) if is_scalar else None
+
     def _plus(self, other: Operand, mine: int, theirs: int) -> Expression:
-        """mine·self + theirs·other."""
-        domain, other = self.domain.scalar, self.operand(other)
+        """mine·self + theirs·other, where each factor is 1 or −1."""
+        domain, scalar = self.domain.scalar, self._as_single(other)
+        if isinstance(scalar, Wires):
+            wires = single(SUM, domain, 0, self.wires, mine, scalar, theirs)
+            return Expression(self.graph, domain, wires)
+        if scalar is not None:
+            low = scalar if theirs == 1 else plain_ring(domain).negative(scalar)
+            return Expression(self.graph, domain, single(SUM, domain, low, self.wires, mine))
+        other = self.operand(other)
         if self.domain.dimension != other.domain.dimension:
             raise InputError(
                 f"cannot add or compare vectors and scalars: {self!r} and {other!r}; "
@@ -332,7 +357,7 @@ class Expression:
 
     def _compared(self, other: Operand, equal: bool) -> Constraint:
         if self.domain.field:
-            difference = self._plus(other, 1, self.field.characteristic - 1)
+            difference = self._plus(other, 1, self.domain.minus_one)
         else:
             left, right = on_common_labels([self, self.operand(other)])
             signs = [1 % left.domain.size, left.domain.minus_one]

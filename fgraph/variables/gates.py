@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fgraph.arrays import IntArray, offsets
 from fgraph.compiled import kernel
 from fgraph.errors import LimitError
-from fgraph.fields import scalar
+from fgraph.fields import scalar, wide
 from fgraph.fields.tables import Tables
 from fgraph.variables.domains import Domain
-from fgraph.variables.wires import DISTINCT, LOOKUP, PRODUCT, RANGE, RANK, SUM, WEIGHT
+from fgraph.variables.wires import DIGIT, DISTINCT, LOOKUP, PRODUCT, RANGE, RANK, SUM, WEIGHT
 
 
 class Gates(NamedTuple):
@@ -28,7 +28,7 @@ class Gates(NamedTuple):
     numbers: IntArray
     table: IntArray  # of all lookups
     rings: IntArray  # a row for each domain: its prime, its order, and four places in `logarithms`
-    logarithms: IntArray
+    logarithms: IntArray  # or in a wide circuit the `plain_ring` of each domain
 
 
 def outline_of(gates: Gates) -> Gates:
@@ -36,8 +36,8 @@ def outline_of(gates: Gates) -> Gates:
     if gates.low.dtype != object:
         return gates
     low, high, numbers = map(_clipped, (gates.low, gates.high, gates.numbers))
-    table, rings = _clipped(gates.table), _clipped(gates.rings)
-    return gates._replace(low=low, high=high, numbers=numbers, table=table, rings=rings)
+    table, rings, nothing = _clipped(gates.table), _clipped(gates.rings), np.zeros(0, np.int64)
+    return Gates(*gates[:2], low, high, *gates[4:6], numbers, table, rings, nothing)
 
 
 def _clipped(numbers: IntArray) -> IntArray:
@@ -51,12 +51,22 @@ def ring_for(domain: Domain) -> Tables:
 
 
 @functools.lru_cache(maxsize=32)
+def plain_ring(domain: Domain) -> Any:
+    """The same on Python's integers, with `add`, `multiply`, `negative` and `inverse`."""
+    if (field := domain.field) is None or field.degree == 1:
+        return wide.WideArithmetic(domain.size, 1, domain.size).tables
+    twin = wide.Extension(field.characteristic, field.degree, field.poly)
+    return (field if field.is_wide else twin).tables
+
+
+@functools.lru_cache(maxsize=32)
 def packed_rings(domains: tuple[Domain, ...]) -> tuple[IntArray, IntArray]:
     """The fields `rings` and `logarithms` of gates over these domains."""
     if (largest := max((d.size for d in domains if not d.field), default=0)) > 2**31:
         raise LimitError(f"a constraint takes a field, or up to 2^31 states; got {largest:,}")
     if any(domain.is_wide for domain in domains):
-        return np.array([(d.minus_one + 1, d.size) for d in domains], object), np.zeros(0, np.int64)
+        orders = [(domain.minus_one + 1, domain.size) for domain in domains]
+        return np.array(orders, object), np.fromiter(map(plain_ring, domains), object)
     rings = [ring_for(domain) for domain in domains]
     arrays = [array for ring in rings for array in (ring.exp, ring.log, ring.zech)]
     places = offsets([len(array) for array in arrays])
@@ -71,6 +81,9 @@ def ring_of(gates: Gates, wire: int) -> Tables:
     return Tables(
         row[0], row[1], pool[row[2] : row[3]], pool[row[3] : row[4]], pool[row[4] : row[5]]
     )
+
+
+ring_of.plain = lambda gates, wire: gates.logarithms[gates.domain[wire]]
 
 
 @kernel(allocates=False)
@@ -129,6 +142,9 @@ def gate_value(gates: Gates, wire: int, values: IntArray, spare: IntArray) -> in
         total = has_low_rank(ring, spare[: stop - first], gates.low[wire], gates.high[wire])
     elif kind == RANGE:
         total = 1 if total <= values[gates.operands[first]] <= gates.high[wire] else 0
+    elif kind == DIGIT:
+        prime = ring_of(gates, wire).prime
+        total = values[gates.operands[first]] // prime**total % prime
     return int(total)
 
 

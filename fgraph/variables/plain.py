@@ -1,153 +1,78 @@
 """Gates in plain Python, on integers of any size.
 
-Circuits over wide fields run on these functions. They are also the reference for the kernels in
-`gates`, `simplifying` and `terms`.
+Wide circuits are simplified here, since running the kernels uncompiled would take ten times as
+long. This is also the reference for those kernels.
 """
 
 from __future__ import annotations
 
-import functools
 import itertools
-import operator
-from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from fgraph import fields
 from fgraph.arrays import IntArray, offsets
 from fgraph.clock import check_time
-from fgraph.variables.domains import Domain
-from fgraph.variables.gates import Gates
-from fgraph.variables.wires import (
-    CONSTANT,
-    DIGIT,
-    DISTINCT,
-    LOOKUP,
-    PRODUCT,
-    RANGE,
-    RANK,
-    SUM,
-    WEIGHT,
-)
+from fgraph.variables.gates import Gates, gate_value, power
+from fgraph.variables.wires import CONSTANT, LOOKUP, PRODUCT, SUM, WEIGHT
 
-Links = tuple[tuple[int, int], ...]
-Gate = tuple[int, int, int, int, Links]
+Gate = tuple[int, int, int, int, tuple[tuple[int, int], ...]]
 """Its kind, the place of its domain, low, high, and the pairs of an operand and its number."""
 
 
-class Ring(NamedTuple):
-    """The arithmetic of a domain, on single values."""
-
-    domain: Domain
-    add: Callable[[int, int], int]
-    multiply: Callable[[int, int], int]
-    power: Callable[[int, int], int]
+def each_gate(gates: Gates) -> list[Gate]:
+    pairs = tuple(zip(gates.operands.tolist(), gates.numbers.tolist(), strict=True))
+    links = [pairs[first:stop] for first, stop in itertools.pairwise(gates.start.tolist())]
+    return list(zip(*(column.tolist() for column in gates[:4]), links, strict=True))
 
 
-@functools.lru_cache(maxsize=64)
-def plain_ring(domain: Domain) -> Ring:
-    field, size = domain.field, domain.size
-    if field is None or field.degree == 1:
-        power = functools.partial(pow, mod=size)
-        return Ring(domain, lambda a, b: (a + b) % size, lambda a, b: a * b % size, power)
-    return Ring(
-        domain,
-        operator.xor if field.characteristic == 2 else lambda a, b: int(field.unchecked.add(a, b)),
-        lambda a, b: a * b if a < 2 or b < 2 else int(field.unchecked.multiply(a, b)),
-        lambda a, n: a if n == 1 else int(field.power(a, n)),
-    )
+def evaluated(gates: Gates, outputs: IntArray, inputs: IntArray, values: IntArray) -> IntArray:
+    """As `Circuit.evaluate`, for gates in lists. What is known stays while the inputs agree."""
+    known, spare = dict[int, int](), [0] * len(gates.operands)
+    found = np.empty(outputs.shape, object)
+    for row, wanted in enumerate(outputs.tolist()):
+        check_time()
+        given = dict(zip(inputs[row].tolist(), values[row].tolist(), strict=True))
+        given.pop(-1, None)
+        if any(known.get(wire, value) != value for wire, value in given.items()):
+            known.clear()
+        known |= given
+        waiting = wanted.copy()
+        while waiting:
+            if (wire := waiting.pop()) in known:
+                continue
+            operands = gates.operands[gates.start[wire] : gates.start[wire + 1]]
+            if missing := [operand for operand in operands if operand not in known]:
+                waiting += [wire, *missing]
+            else:
+                known[wire] = gate_value.plain(gates, wire, known, spare)
+        found[row] = [known[wire] for wire in wanted]
+    return found
 
 
-class PlainCircuit:
-    """A list of gates, whose operands come before them."""
+class Simplifier:
+    """Does what `simplifying.simplified` does. `uses` is from its `count_uses`."""
 
-    def __init__(self, gates: list[Gate], domains: Sequence[Domain], table: IntArray) -> None:
-        self.gates, self.domains, self.table = gates, domains, table
-        self.rings = [plain_ring(domain) for domain in domains]
+    def __init__(self, arrays: Gates, uses: IntArray) -> None:
+        self.arrays, self.old, self.uses = arrays, each_gate(arrays), uses.tolist()
+        self.rings, self.renamed = arrays.logarithms.tolist(), [0] * len(uses)
+        self.gates, self.places = list[Gate](), dict[Gate, int]()
 
-    @staticmethod
-    def of(gates: Gates, domains: Sequence[Domain]) -> PlainCircuit:
-        pairs = tuple(zip(gates.operands.tolist(), gates.numbers.tolist(), strict=True))
-        links = [pairs[first:stop] for first, stop in itertools.pairwise(gates.start.tolist())]
-        rows = zip(*(column.tolist() for column in gates[:4]), links, strict=True)
-        return PlainCircuit(list(rows), domains, gates.table)
-
-    def as_arrays(self, like: Gates) -> Gates:
-        """The same gates in arrays of the types of `like`."""
-        kind, domain, low, high, links = ([gate[k] for gate in self.gates] for k in range(5))
-        operands, numbers = ([pair[k] for pairs in links for pair in pairs] for k in range(2))
-        columns = kind, domain, low, high, offsets(list(map(len, links))), operands, numbers
-        arrays = [np.array(new, old.dtype) for new, old in zip(columns, like, strict=False)]
-        return Gates._make([*arrays, *like[7:]])
-
-    def value_of(self, gate: Gate, values: Mapping[int, int]) -> int:
-        """The value of a gate from the `values` of its operands."""
-        kind, domain, total, high, links = gate
-        ring = self.rings[domain]
-        if kind <= SUM:
-            for operand, number in links:
-                total = ring.add(total, ring.multiply(number, values[operand]))
-            return total
-        if kind == PRODUCT:
-            return functools.reduce(ring.multiply, [ring.power(values[a], n) for a, n in links], 1)
-        if kind == LOOKUP:
-            return int(self.table[total + sum(n * values[a] for a, n in links)])
-        if kind == WEIGHT:
-            return int(total <= sum(n for a, n in links if values[a]) <= high)
-        return self._value_in_order(gate, [values[operand] for operand, _ in links])
-
-    def _value_in_order(self, gate: Gate, operands: list[int]) -> int:
-        kind, domain, low, high, links = gate
-        if kind == DISTINCT:
-            return int(len(set(operands)) == len(operands))
-        if kind == RANGE:
-            return int(low <= operands[0] <= high)
-        if kind == DIGIT:
-            return int(operands[0] // self.domains[domain].size ** low % self.domains[domain].size)
-        field = self.domains[self.gates[links[0][0]][1]].field
-        assert kind == RANK and field
-        return int(fields.rank(field, field.unchecked.array(operands).reshape(-1, low)) <= high)
-
-    def evaluate(self, outputs: IntArray, inputs: IntArray, values: IntArray) -> list[list[int]]:
-        """As `Circuit.evaluate`. What is known is kept while the rows agree on their inputs."""
-        known: dict[int, int] = {}
-        found = []
-        for wanted, wires, row in zip(
-            *(a.tolist() for a in (outputs, inputs, values)), strict=True
-        ):
-            given = {wire: value for wire, value in zip(wires, row, strict=True) if wire >= 0}
-            if any(known.get(wire, value) != value for wire, value in given.items()):
-                known.clear()
-            known |= given
-            waiting = wanted.copy()
-            while waiting:
-                gate = self.gates[wire := waiting.pop()]
-                if wire in known:
-                    continue
-                if missing := [operand for operand, _ in gate[4] if operand not in known]:
-                    waiting += [wire, *missing]
-                else:
-                    known[wire] = self.value_of(gate, known)
-            check_time()
-            found.append([known[wire] for wire in wanted])
-        return found
-
-
-class Simplifier(PlainCircuit):
-    """Builds the simplified form of the gates `old`. `uses` is that of `simplifying.count_uses`."""
-
-    def __init__(self, old: PlainCircuit, uses: list[int]) -> None:
-        super().__init__([], old.domains, old.table)
-        self.old, self.uses = old.gates, uses
-        self.renamed, self.places = [0] * len(uses), dict[Gate, int]()
+    def simplified(self, outputs: IntArray) -> tuple[Gates, IntArray]:
         folds = {SUM: self._sum, PRODUCT: self._product, LOOKUP: self._lookup, WEIGHT: self._weight}
         for wire, gate in enumerate(self.old):
             if not wire % 4096:
                 check_time()
-            if uses[wire] > 1:
-                fold = self._place if gate[0] <= CONSTANT else folds.get(gate[0], self._in_order)
-                self.renamed[wire] = fold(gate)
+            if self.uses[wire] > 1:
+                fold = self._place if gate[0] <= CONSTANT else folds.get(gate[0])
+                self.renamed[wire] = fold(gate) if fold else self._in_order(wire)
+        return self._as_arrays(), np.array(self.renamed, np.int64)[outputs]
+
+    def _as_arrays(self) -> Gates:
+        *header, links = ([gate[k] for gate in self.gates] for k in range(5))
+        pairs = ([pair[k] for own in links for pair in own] for k in range(2))
+        columns = *header, offsets([*map(len, links)]), *pairs
+        arrays = [np.array(new, old.dtype) for new, old in zip(columns, self.arrays, strict=False)]
+        return Gates._make([*arrays, *self.arrays[7:]])
 
     def _place(self, gate: Gate) -> int:
         """The wire of an equal gate, which is added if there is none."""
@@ -172,7 +97,7 @@ class Simplifier(PlainCircuit):
 
     def _sum(self, gate: Gate) -> int:
         """It takes in the sums that only it uses."""
-        _, add, multiply, _ = self.rings[domain := gate[1]]
+        add, multiply = self.rings[domain := gate[1]].add, self.rings[domain].multiply
         total, numbers, parts = 0, dict[int, int](), [(gate, 1)]
         for (_, _, low, _, links), scale in parts:
             if low:
@@ -189,11 +114,11 @@ class Simplifier(PlainCircuit):
 
     def _product(self, gate: Gate) -> int:
         ring, scale, powers = self.rings[domain := gate[1]], 1, dict[int, int]()
-        for operand, power in gate[4]:
+        for operand, exponent in gate[4]:
             if (new := self.gates[wire := self.renamed[operand]])[0] == CONSTANT:
-                scale = ring.multiply(scale, ring.power(new[2], power))
-            elif power:  # x^q = x
-                powers[wire] = (powers.get(wire, 0) + power - 1) % (ring.domain.size - 1) + 1
+                scale = ring.multiply(scale, power.plain(ring, new[2], exponent))
+            elif exponent:  # x^q = x
+                powers[wire] = (powers.get(wire, 0) + exponent - 1) % (ring.order - 1) + 1
         if not powers or not scale:
             return self._constant(domain, scale)
         product = self._merged(PRODUCT, domain, 0, powers)
@@ -208,7 +133,7 @@ class Simplifier(PlainCircuit):
             elif stride:
                 strides[wire] = strides.get(wire, 0) + stride
         if not strides:
-            return self._constant(domain, int(self.table[first]))
+            return self._constant(domain, int(self.arrays.table[first]))
         return self._place((LOOKUP, domain, first, 0, tuple(strides.items())))
 
     def _weight(self, gate: Gate) -> int:
@@ -232,14 +157,16 @@ class Simplifier(PlainCircuit):
             return wire, low != 0, low != 0
         if len(links) == 1 and kind == WEIGHT:
             return links[0][0], low <= 0 <= high, low <= links[0][1] <= high
-        if len(links) == 1 and kind == SUM and (low == 0 or self.domains[domain].size == 2):
+        if len(links) == 1 and kind == SUM and (low == 0 or self.rings[domain].order == 2):
             return links[0][0], low, 1 - low
         return wire, 0, 1
 
-    def _in_order(self, gate: Gate) -> int:
+    def _in_order(self, wire: int) -> int:
         """A gate whose operands keep their order and their repeats."""
-        gate = (*gate[:4], tuple((self.renamed[operand], n) for operand, n in gate[4]))
-        if all(self.gates[operand][0] == CONSTANT for operand, _ in gate[4]):
-            values = [self.gates[operand][2] for operand, _ in gate[4]]
-            return self._constant(gate[1], self._value_in_order(gate, values))
-        return self._place(gate)
+        kind, domain, low, high, links = self.old[wire]
+        new = {operand: self.gates[self.renamed[operand]] for operand, _ in links}
+        if any(gate[0] != CONSTANT for gate in new.values()):
+            renamed = tuple((self.renamed[operand], number) for operand, number in links)
+            return self._place((kind, domain, low, high, renamed))
+        values = {operand: gate[2] for operand, gate in new.items()}
+        return self._constant(domain, gate_value.plain(self.arrays, wire, values, [0] * len(links)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from typing import Any
 
 import attrs
 import numpy as np
@@ -15,7 +16,7 @@ from fgraph.fields.tables import Tables
 from fgraph.variables.circuit import Circuit
 from fgraph.variables.domains import BIT
 from fgraph.variables.gates import Gates, ring_for
-from fgraph.variables.plain import PlainCircuit, Ring
+from fgraph.variables.plain import each_gate
 from fgraph.variables.wires import INPUT, PRODUCT, SUM, check_wires
 
 PADDING = 2**62
@@ -79,7 +80,7 @@ def multiplied_out(
     needed[outputs] = True
     _mark_operands(circuit.outline, atoms, needed)
     if circuit.is_wide:
-        polynomials = _plainly_expanded(circuit.plain, atoms.tolist(), needed, effort)
+        polynomials = _plainly_expanded(circuit.gates, atoms.tolist(), needed, effort)
         wanted = [polynomials.get(wire) for wire in outputs.tolist()]
         return _as_terms(wanted), np.array([each is not None for each in wanted], np.bool_)
     ring = ring_for(circuit.domain_of(outputs[0]) if len(outputs) else BIT)
@@ -101,21 +102,21 @@ def multiplied_out(
 
 
 def _plainly_expanded(
-    circuit: PlainCircuit, atoms: list[bool], needed: BoolArray, effort: int
+    gates: Gates, atoms: list[bool], needed: BoolArray, effort: int
 ) -> dict[int, Sparse]:
     """The polynomials of those wires `needed` that have a cheap one."""
     found: dict[int, Sparse] = {}
-    left = effort * _FOR_A_CIRCUIT // _WIDE_PRICE
+    rows, left = each_gate(gates), effort * _FOR_A_CIRCUIT // _WIDE_PRICE
     for wire in np.flatnonzero(needed).tolist():
         check_time()
-        kind, domain, low, _, links = circuit.gates[wire]
+        kind, domain, low, _, links = rows[wire]
         if kind == INPUT:
             found[wire] = {((wire, 1),): 1}
         elif kind <= PRODUCT and all(atoms[a] or a in found for a, _ in links):
             parts = [({((a, 1),): 1} if atoms[a] else found[a], n) for a, n in links]
             free = _FOR_AN_OPERAND * len(links)
             allowed = free + min(left, effort * _FOR_A_GATE // _WIDE_PRICE)
-            ring = circuit.rings[domain]
+            ring = gates.logarithms[domain]
             spent, result = (
                 _product(ring, parts, allowed)
                 if kind == PRODUCT
@@ -128,7 +129,7 @@ def _plainly_expanded(
 
 
 def _sum(
-    ring: Ring, parts: list[tuple[Sparse, int]], constant: int, allowed: int
+    ring: Any, parts: list[tuple[Sparse, int]], constant: int, allowed: int
 ) -> tuple[int, Sparse | None]:
     """The work done, and constant + Σ number·part if that takes no more than is `allowed`."""
     if (size := sum(len(part) for part, _ in parts)) > allowed:
@@ -137,11 +138,9 @@ def _sum(
     return size, _collected(ring, [((), constant), *terms])
 
 
-def _product(
-    ring: Ring, parts: list[tuple[Sparse, int]], allowed: int
-) -> tuple[int, Sparse | None]:
+def _product(ring: Any, parts: list[tuple[Sparse, int]], allowed: int) -> tuple[int, Sparse | None]:
     """The same for Π part^number, by repeated squaring."""
-    spent, result, order = 0, {(): 1}, ring.domain.size
+    spent, result, order = 0, {(): 1}, ring.order
     for part, number in parts:
         if number * max((n for monomial in part for _, n in monomial), default=0) > _HIGHEST_POWER:
             return spent, None
@@ -166,7 +165,7 @@ def _times(a: Monomial, b: Monomial, order: int) -> Monomial:
     return tuple(sorted(powers.items()))
 
 
-def _collected(ring: Ring, terms: list[tuple[Monomial, int]]) -> Sparse:
+def _collected(ring: Any, terms: list[tuple[Monomial, int]]) -> Sparse:
     total: Sparse = {}
     for monomial, term in terms:
         total[monomial] = ring.add(total[monomial], term) if monomial in total else term

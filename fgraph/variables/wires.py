@@ -39,10 +39,11 @@ from fgraph.variables.domains import BIT, Domain, common_dtype
 INPUT, CONSTANT, SUM, PRODUCT, LOOKUP, WEIGHT, DISTINCT, RANK, RANGE, DIGIT = range(10)
 STRIDE = limits.MAX_DIMENSION
 Shape = tuple[int, ...]
-Rows = IntArray | tuple[tuple[int, ...], ...]
+Rows = IntArray | tuple[int, ...]
 
 _BYTES_PER_WIRE = 250  # with the copies that simplifying makes
 _ONLY = np.broadcast_to(np.int64(0), ())  # the place of a block's only gate
+_ONLY_ROW = _ONLY[None]
 
 
 class Block:
@@ -51,10 +52,10 @@ class Block:
     `header` has a row (kind, place in `domains`, low, high, number of operands) for each gate,
     and `links` a row (operand, number) for each operand. Where the gates depend on a division,
     `undefined` has a test for each, which says that a divisor is zero. A single gate has its rows
-    in tuples, which are many times quicker to make than arrays.
+    end to end in tuples, which are many times quicker to make than arrays.
     """
 
-    __slots__ = ("depth", "domains", "header", "links", "sources", "table", "undefined")
+    __slots__ = ("depth", "domains", "header", "links", "size", "sources", "table", "undefined")
 
     def __init__(
         self,
@@ -66,6 +67,7 @@ class Block:
     ) -> None:
         self.header, self.links, self.domains = header, links, domains
         self.sources, self.table = sources, table
+        self.size = 1 if type(header) is tuple else len(header)
         depth, divides = 0, False
         for source in sources:
             depth = source.depth if source.depth > depth else depth
@@ -76,16 +78,16 @@ class Block:
     def _any_undefined(self) -> Block:
         sources, count = [_undefined(source) for source in self.sources], len(self.links)
         if isinstance(self.header, tuple) or isinstance(self.links, tuple):
-            links = tuple((link[0], 1) for link in self.links)
-            return Block(((WEIGHT, 0, 1, count, count),), links, (BIT,), sources)
-        tests = np.tile([WEIGHT, 0, 1, count, 0], (len(self.header), 1))
+            links = tuple(number for operand in self.links[::2] for number in (operand, 1))
+            return Block((WEIGHT, 0, 1, count, self.header[4]), links, (BIT,), sources)
+        tests = np.tile([WEIGHT, 0, 1, count, 0], (self.size, 1))
         ones = np.ones((count, 2), np.int64)
         tests[:, 4], ones[:, 0] = self.header[:, 4], self.links[:, 0]
         return Block(tests, ones, (BIT,), sources)
 
 
 def _undefined(block: Block) -> Block:
-    return block.undefined or leaves(CONSTANT, BIT, np.zeros(len(block.header), np.int64)).block
+    return block.undefined or leaves(CONSTANT, BIT, np.zeros(block.size, np.int64)).block
 
 
 def reachable(roots: list[Block]) -> list[Block]:
@@ -136,7 +138,7 @@ def _last_wires(blocks: list[Block], gates: IntArray) -> Wires:
 def leaves(kind: int, domain: Domain, numbers: IntArray | int) -> Wires:
     """Inputs or constants."""
     if isinstance(numbers, int) or not numbers.shape:
-        return Wires(Block(((kind, 0, int(numbers), 0, 0),), (), (domain,)), _ONLY)
+        return Wires(Block((kind, 0, int(numbers), 0, 0), (), domain.alone), _ONLY)
     header = _header(kind, domain.dtype, numbers.shape, numbers)
     return _all_of(Block(header, np.zeros((0, 2), np.int64), (domain,)), numbers.shape)
 
@@ -163,7 +165,7 @@ def gates(
     links, place, first = np.empty((*shape, arity, 2), dtype), 0, 0
     for part in parts:
         links[..., place : place + part.shape[-1], 0] = part.gates + first
-        place, first = place + part.shape[-1], first + len(part.block.header)
+        place, first = place + part.shape[-1], first + part.block.size
     links[..., 1] = numbers
     header, sources = _header(kind, dtype, shape, low, high, arity), [part.block for part in parts]
     return _all_of(Block(header, links.reshape(-1, 2), (domain,), sources, table), shape)
@@ -173,18 +175,18 @@ def elementwise(
     kind: int, domain: Domain, parts: Sequence[Wires], numbers: ArrayLike = 1, low: ArrayLike = 0
 ) -> Wires:
     """A gate for each element, with one operand from each part."""
-    if type(numbers) is list and type(low) is int:
-        links, sources, first = [], [], 0
-        for (block, place), number in zip(parts, numbers, strict=True):
-            if place.shape:
-                break
-            links.append((first + int(place), number))
-            sources.append(block)
-            first += len(block.header)
-        else:
-            header = ((kind, 0, low, 0, len(links)),)
-            return Wires(Block(header, tuple(links), (domain,), tuple(sources)), _ONLY)
     return gates(kind, domain, [column(part) for part in parts], numbers, low=low)
+
+
+def single(
+    kind: int, domain: Domain, low: int, a: Wires, m: int, b: Wires | None = None, n: int = 0
+) -> Wires:
+    """One gate, on the wire `a` with the number `m`, and perhaps on `b` with `n`."""
+    first, place = a.block, 0 if a.gates is _ONLY else int(a.gates)
+    if b is None:
+        return Wires(Block((kind, 0, low, 0, 1), (place, m), domain.alone, (first,)), _ONLY)
+    links = place, m, first.size + (0 if b.gates is _ONLY else int(b.gates)), n
+    return Wires(Block((kind, 0, low, 0, 2), links, domain.alone, (first, b.block)), _ONLY)
 
 
 def sparse_sums(
@@ -200,7 +202,7 @@ def sparse_sums(
 
 def joined(domain: Domain, parts: Sequence[Wires]) -> Wires:
     """The wires of all parts in one flat array."""
-    firsts = offsets([len(part.block.header) for part in parts])
+    firsts = offsets([part.block.size for part in parts])
     operands = np.concatenate([p.gates.ravel() + i for p, i in zip(parts, firsts, strict=False)])
     links = np.column_stack([operands, np.ones_like(operands)])
     header = _header(SUM, domain.dtype, operands.shape, arity=1)
@@ -209,7 +211,7 @@ def joined(domain: Domain, parts: Sequence[Wires]) -> Wires:
 
 def column(wires: Wires) -> Wires:
     """The same wires with a last axis of length 1."""
-    return Wires(wires.block, wires.gates[..., None])
+    return Wires(wires.block, _ONLY_ROW if wires.gates is _ONLY else wires.gates[..., None])
 
 
 def non_zero(wires: Wires) -> Wires:
@@ -256,4 +258,4 @@ def _header(
 
 
 def _all_of(block: Block, shape: Shape) -> Wires:
-    return Wires(block, np.arange(len(block.header)).reshape(shape))
+    return Wires(block, np.arange(block.size).reshape(shape))
