@@ -91,7 +91,7 @@ class _Writer:
             return a ** (number + 2), field.power(x, number + 2)
         if kind == 3:
             table = rng.permutation(field.order) if number % 2 else field.random(rng, field.order)
-            return lookup(table, a), table[x]
+            return lookup(table, a), table[x.astype(np.int64)]
         b, y = self.expression(depth - 1)
         if kind < 6:
             return a * field(number) + b + 1, field.add(field.add(field.multiply(x, number), y), 1)
@@ -99,7 +99,7 @@ class _Writer:
 
     def several(self, count: int) -> tuple[list[Expression], IntArray]:
         pairs = [self.expression(int(self.rng.random() < 0.3)) for _ in range(count)]
-        return [item for item, _ in pairs], np.array([values for _, values in pairs])
+        return [item for item, _ in pairs], np.array([values for _, values in pairs], np.int64)
 
     def constraint(self, depth: int) -> tuple[Constraint, BoolArray]:
         rng, field = self.rng, self.field

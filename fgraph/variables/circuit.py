@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -51,6 +52,9 @@ class Circuit:
         shifts = np.array([first_of[wires.block] for wires in outputs], np.int64)
         roots += shifts.repeat([wires.gates.size for wires in outputs])
         return _flattened(blocks, first_of).needed_for(roots)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _with_rings, (self.gates[:-2], self.domains)
 
     def __len__(self) -> int:
         return len(self.gates.kind)
@@ -205,9 +209,11 @@ def _flattened(blocks: list[Block], first_of: dict[Block, int]) -> Circuit:
     domain = np.array(places, np.int64)[domain]
     table, starts = _joined_tables(blocks, dtype)
     low[kind == LOOKUP] += np.repeat(starts, sizes)[kind == LOOKUP]
-    rings = packed_rings(tuple(domains))
-    gates = Gates(kind, domain, low, high, start, operands, numbers, table, *rings)
-    return Circuit(gates, tuple(domains))
+    return _with_rings((kind, domain, low, high, start, operands, numbers, table), tuple(domains))
+
+
+def _with_rings(arrays: Sequence[IntArray], domains: tuple[Domain, ...]) -> Circuit:
+    return Circuit(Gates._make([*arrays, *packed_rings(domains)]), domains)
 
 
 def _columns(parts: list[Rows], width: int, dtype: DTypeLike) -> IntArray:
