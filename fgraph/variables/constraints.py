@@ -148,7 +148,7 @@ class _Either(Constraint):
             self.sides += side.sides if isinstance(side, _Either) else [side]
 
     @functools.cached_property
-    def wires(self) -> Wires:
+    def wires(self) -> Wires:  # type: ignore[override]
         tests = [column(side.truth()) for side in self.sides]
         return column(gates(WEIGHT, BIT, tests, low=1, high=len(tests)))
 

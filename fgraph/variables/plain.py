@@ -68,7 +68,8 @@ class Simplifier:
         return self._as_arrays(), np.array(self.renamed, np.int64)[outputs]
 
     def _as_arrays(self) -> Gates:
-        *header, links = ([gate[k] for gate in self.gates] for k in range(5))
+        header = ([gate[k] for gate in self.gates] for k in range(4))
+        links = [gate[4] for gate in self.gates]
         pairs = ([pair[k] for own in links for pair in own] for k in range(2))
         columns = *header, offsets([*map(len, links)]), *pairs
         arrays = [np.array(new, old.dtype) for new, old in zip(columns, self.arrays, strict=False)]

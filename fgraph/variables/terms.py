@@ -113,6 +113,7 @@ def _plainly_expanded(
         if kind == INPUT:
             found[wire] = {((wire, 1),): 1}
         elif kind <= PRODUCT and all(atoms[a] or a in found for a, _ in links):
+            parts: list[tuple[Sparse, int]]
             parts = [({((a, 1),): 1} if atoms[a] else found[a], n) for a, n in links]
             free = _FOR_AN_OPERAND * len(links)
             allowed = free + min(left, effort * _FOR_A_GATE // _WIDE_PRICE)
@@ -140,7 +141,8 @@ def _sum(
 
 def _product(ring: Any, parts: list[tuple[Sparse, int]], allowed: int) -> tuple[int, Sparse | None]:
     """The same for Π part^number, by repeated squaring."""
-    spent, result, order = 0, {(): 1}, ring.order
+    result: Sparse = {(): 1}
+    spent, order = 0, ring.order
     for part, number in parts:
         if number * max((n for monomial in part for _, n in monomial), default=0) > _HIGHEST_POWER:
             return spent, None

@@ -43,7 +43,7 @@ class Variables(Expression):
         return self.ids[..., None] * STRIDE + np.arange(self.domain.width)
 
     @functools.cached_property
-    def wires(self) -> Wires:
+    def wires(self) -> Wires:  # type: ignore[override]
         if not (self.ids.shape or self.domain.dimension):
             return leaves(INPUT, self.domain.scalar, int(self.ids) * STRIDE)
         return leaves(
@@ -92,7 +92,7 @@ class InnerProduct(Expression):
         self._shape = broadcast(left.shape, right.shape)
 
     @functools.cached_property
-    def wires(self) -> Wires:
+    def wires(self) -> Wires:  # type: ignore[override]
         return (self.left * self.right).coordinates.sum(-1).wires
 
     @property
@@ -114,7 +114,7 @@ class InnerProductEquation(Constraint):
         self._shape = broadcast(product.shape, values.shape)
 
     @functools.cached_property
-    def wires(self) -> Wires:
+    def wires(self) -> Wires:  # type: ignore[override]
         return column((self.product - self.values).wires)
 
     @property
