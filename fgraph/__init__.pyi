@@ -30,7 +30,7 @@ from .options import option
 from .plugins import register
 from .protocols import Context, Factor, Model, Outcome, Planted, Result, Schedule, Solver, Status
 from .solving import conflict, count, joint, sample, solutions, solve, solve_batch
-from .variables.functions import all_different, hamming_weight, lookup, rank
+from .variables.functions import all_different, coefficients, hamming_weight, lookup, rank
 from .views.drawing import draw
 from .views.exploring import explore
 from .views.snapshots import Step
@@ -68,6 +68,7 @@ __all__ = [
     "Table",
     "Trace",
     "all_different",
+    "coefficients",
     "compare",
     "conflict",
     "count",

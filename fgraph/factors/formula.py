@@ -16,9 +16,15 @@ from fgraph.fields import Field
 from fgraph.variables.circuit import Circuit
 from fgraph.variables.constraints import Constraint
 from fgraph.variables.variables import Variables, scope_unknowns
-from fgraph.variables.wires import DISTINCT, INPUT, LOOKUP, RANK, SUM, WEIGHT, cells, joined
+from fgraph.variables.wires import DISTINCT, INPUT, LOOKUP, RANGE, RANK, SUM, WEIGHT, cells, joined
 
-_TITLES = {LOOKUP: "Lookup", WEIGHT: "Weight", DISTINCT: "AllDifferent", RANK: "Rank"}
+_TITLES = {
+    LOOKUP: "Lookup",
+    WEIGHT: "Weight",
+    DISTINCT: "AllDifferent",
+    RANK: "Rank",
+    RANGE: "Range",
+}
 
 
 class Formula(Factor):

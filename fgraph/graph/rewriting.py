@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from fgraph import limits
 from fgraph.arrays import IntArray
 from fgraph.clock import check_time
 from fgraph.graph.circuits import CircuitForm
@@ -13,11 +14,14 @@ from fgraph.variables.circuit import Circuit
 from fgraph.variables.domains import BIT, Domain
 from fgraph.variables.wires import (
     DISTINCT,
+    LOOKUP,
     PRODUCT,
+    RANGE,
     RANK,
     SUM,
     WEIGHT,
     Wires,
+    check_wires,
     column,
     elementwise,
     gates,
@@ -28,7 +32,7 @@ from fgraph.variables.wires import (
 def arithmetic_form(
     form: CircuitForm, keep: Callable[[Circuit, int], bool] | None = None
 ) -> CircuitForm:
-    """The form with its `DISTINCT` and `RANK` gates written out in sums, products and weights.
+    """The form with its gates from `DISTINCT` on written as sums, products, lookups and weights.
 
     It has the same solutions and inputs. Such a gate among `form.nonzeros` stays if `keep` says so.
     """
@@ -42,10 +46,13 @@ def arithmetic_form(
         return form
     # One of them may be an operand of another, so the outermost go first.
     nested = circuit.behind(circuit.gates.operands[circuit.links(chosen)])[chosen]
-    every, batches = circuit.wires(), list(circuit.alike(chosen[~nested]))
-    tests = joined(BIT, [_written_out(circuit, every, batch) for batch in batches])
+    outer = chosen[~nested]
+    outer = outer[circuit.gates.domain[outer] == circuit.gates.domain[outer[0]]]
+    every, batches = circuit.wires(), list(circuit.alike(outer))
+    written = [_written_out(circuit, every, batch) for batch in batches]
+    tests = joined(circuit.domain_of(batches[0][0]), written)
     form = form.rebuilt(circuit.wires(np.concatenate(batches), tests))
-    return arithmetic_form(form, keep) if nested.any() else form
+    return arithmetic_form(form, keep) if len(outer) < len(chosen) else form
 
 
 def with_cliques(form: CircuitForm) -> CircuitForm:
@@ -89,6 +96,8 @@ def _cliques(edges: list[list[int]]) -> Iterator[list[int]]:
 def _written_out(circuit: Circuit, every: Wires, batch: IntArray) -> Wires:
     operands = circuit.rows(batch)[0]
     domain, first = circuit.domain_of(operands[0, 0]), batch[0]
+    if circuit.gates.kind[first] > RANK:
+        return _of_one_value(circuit, every.at(operands), batch)
     if circuit.gates.kind[first] == RANK:
         matrices = every.at(operands.reshape(len(batch), -1, circuit.gates.low[first]))
         return _has_low_rank(domain, matrices, circuit.outline.high[batch])
@@ -96,6 +105,31 @@ def _written_out(circuit: Circuit, every: Wires, batch: IntArray) -> Wires:
     differences = elementwise(SUM, domain, sides, [1, domain.minus_one])
     pairs = differences.shape[1]
     return gates(WEIGHT, BIT, [differences], low=pairs, high=pairs)
+
+
+def _of_one_value(circuit: Circuit, operands: Wires, batch: IntArray) -> Wires:
+    """Ranges or digits as lookups. Over a domain with too many states, a range is listed."""
+    domain, is_range = (
+        circuit.domain_of(operands.gates[0, 0]),
+        circuit.gates.kind[batch[0]] == RANGE,
+    )
+    low, high = circuit.gates.low[batch, None], circuit.gates.high[batch, None]
+    if is_range and domain.size > limits.MAX_STATES:
+        limits.check_count("values in a range", int((high - low).max()) + 1, limits.MAX_STATES)
+        values = np.minimum(low + np.arange(int((high - low).max()) + 1), high)  # with repeats
+        minus = domain.field.negative(values) if domain.field else -values % domain.size
+        differences = elementwise(SUM, domain, [operands], low=minus)
+        return gates(WEIGHT, BIT, [differences], high=values.shape[1] - 1)
+    result, states = circuit.domain_of(batch[0]), np.arange(domain.listable_size())
+    bounds, which = np.unique(np.hstack([low, high]).astype(np.int64), axis=0, return_inverse=True)
+    check_wires(len(bounds) * len(states) // 8)
+    low, high = bounds.T[..., None]
+    table = (
+        (low <= states) & (states <= high) if is_range else states // result.size**low % result.size
+    )
+    return gates(
+        LOOKUP, result, [operands], low=which * len(states), table=table.astype(int).ravel()
+    )
 
 
 def _has_low_rank(domain: Domain, rest: Wires, bounds: IntArray) -> Wires:

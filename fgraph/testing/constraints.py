@@ -17,7 +17,7 @@ from fgraph.fields import Field
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.variables.constraints import Constraint
 from fgraph.variables.expression import Expression
-from fgraph.variables.functions import all_different, hamming_weight, lookup, rank
+from fgraph.variables.functions import all_different, coefficients, hamming_weight, lookup, rank
 
 _MAX_ASSIGNMENTS = 2500
 
@@ -32,7 +32,7 @@ class Written(NamedTuple):
 
 @st.composite
 def constraint_graphs(draw: st.DrawFn, *, hard: bool = False) -> FactorGraph:
-    """Equations with lookups, weights, ranks, divisions and logic, on scalars or vectors.
+    """Equations with lookups, bits, sets, weights, ranks, divisions and logic, on scalars or vectors.
 
     Without `hard`, some are noisy, and there may be an objective or soft tables.
     """
@@ -83,7 +83,7 @@ class _Writer:
 
     def expression(self, depth: int) -> tuple[Expression, IntArray]:
         rng, field = self.rng, self.field
-        if (kind := rng.integers(8) if depth else 0) < 2:
+        if (kind := rng.integers(10) if depth else 0) < 2:
             place = rng.integers(len(self.scalars))
             return self.scalars[place], self.every[:, place]
         (a, x), number = self.expression(depth - 1), int(rng.integers(field.order))
@@ -95,6 +95,15 @@ class _Writer:
         b, y = self.expression(depth - 1)
         if kind < 6:
             return a * field(number) + b + 1, field.add(field.add(field.multiply(x, number), y), 1)
+        if kind == 8 and field.characteristic == 2:
+            if field.order > 2:
+                return a ^ b ^ number, x ^ y ^ number
+            return (~a & b) | (a & number), (~x & y) | (x & number)
+        if kind == 9:
+            state: Any = np.stack([a, b])  # type: ignore[call-overload]
+            state = state.copy()
+            state[::-1][number % 2] = state[0] * state[1]
+            return state.sum(), field.add(field.multiply(x, y), y if number % 2 else x)
         return a * b, field.multiply(x, y)
 
     def several(self, count: int) -> tuple[list[Expression], IntArray]:
@@ -103,7 +112,7 @@ class _Writer:
 
     def constraint(self, depth: int) -> tuple[Constraint, BoolArray]:
         rng, field = self.rng, self.field
-        kind = rng.integers(11 if depth else 7)
+        kind = rng.integers(13 if depth else 9)
         compare = _COMPARISONS[rng.integers(len(_COMPARISONS))]
         if kind == 0 and self.colour is not None:
             return self.colour != "b", self.every[:, -1] != 1
@@ -123,11 +132,28 @@ class _Writer:
         if kind == 6:
             (a, x), (b, y) = self.expression(1), self.expression(1)
             return a / b != 1, (y != 0) & (x != y)
+        if kind < 9:
+            return self.membership() if kind == 7 else self.on_coefficients()
         first, holds = self.constraint(depth - 1)
-        if kind == 7:
+        if kind == 9:
             return ~first, ~holds
         second, other = self.constraint(depth - 1)
-        return (first & second, holds & other) if kind == 8 else (first | second, holds | other)
+        return (first & second, holds & other) if kind == 10 else (first | second, holds | other)
+
+    def membership(self) -> tuple[Any, BoolArray]:
+        rng, order = self.rng, self.field.order
+        a, x = self.expression(1)
+        start, stop = sorted(rng.integers(1 - order, order + 1, 2).tolist())
+        members: Any = range(start, stop, int(rng.choice([1, 1, 2])))
+        if rng.random() < 0.3:
+            members = set(rng.integers(order, size=rng.integers(4)).tolist())
+        return np.isin(a, members), np.isin(x, self.field.elements([*members], signed=True))
+
+    def on_coefficients(self) -> tuple[Constraint, BoolArray]:
+        (a, b), (x, y) = self.several(2)
+        prime, place = self.field.characteristic, int(self.rng.integers(self.field.degree))
+        total = coefficients(a)[place] + coefficients(b)[0]
+        return total == 1, (x // prime**place + y) % prime == 1
 
     def rank_bound(self, compare: Callable[..., Any]) -> tuple[Constraint, BoolArray]:
         items, values = self.several(int(self.rng.choice([4, 6])))

@@ -11,6 +11,7 @@ import numpy as np
 from fgraph.arrays import IntArray
 from fgraph.errors import InputError
 from fgraph.variables.domains import BIT, Domain
+from fgraph.variables.mistakes import ARITHMETIC, NUMBERS, ORDER, NoArrayError, refuses
 from fgraph.variables.wires import CONSTANT, WEIGHT, Shape, Wires, broadcast, column, gates, leaves
 
 
@@ -33,6 +34,11 @@ def common_owner(first: Owner, second: Owner) -> Owner:
     return first
 
 
+@refuses(
+    f"{ARITHMETIC} {ORDER} {NUMBERS}",
+    "is no number; join equations with &, | and ~, and count those that hold with "
+    "fgraph.hamming_weight([x == 0, y == 1])",
+)
 class Constraint:
     """An array of constraints, for `FactorGraph.require`. It is indexed like a NumPy array.
 
@@ -101,10 +107,16 @@ class Constraint:
         chosen = self.wires.gates.ravel()[rows[..., None] + np.arange(self.wires.shape[-1])]
         return Constraint(self.graph, self.domain, self.wires.at(chosen), self.equal)
 
+    def __iter__(self) -> Iterator[Constraint]:
+        if not self.shape:
+            raise NoArrayError(f"{self!r} is not an array; pass it to graph.require as it is")
+        return map(self.__getitem__, range(self.shape[0]))
+
     def __bool__(self) -> bool:
         raise InputError(
             "an equation has no truth value, so it cannot be used with if, and, or, not, in or "
-            "a == b == c; join equations with &, | and ~, and pass them to graph.require"
+            "a == b == c; join equations with &, | and ~, write np.isin(x, values) for in, and "
+            "pass them to graph.require"
         )
 
     def __array_function__(
@@ -179,7 +191,7 @@ def each_constraint(items: Iterable[object]) -> Iterator[Constraint]:
         elif isinstance(item, bool | np.bool_):
             raise InputError(
                 f"expected an equation; got {item}, so neither side of the comparison was a "
-                "variable or an expression"
+                "variable or an expression; for x in values, write np.isin(x, values)"
             )
         elif isinstance(item, Iterable) and not (isinstance(item, str) or hasattr(item, "graph")):
             yield from each_constraint(item)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import Any, NoReturn, Self, TypeAlias, cast
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
-from fgraph.arrays import Array, IntArray
+from fgraph.arrays import IntArray
 from fgraph.errors import InputError
 from fgraph.fields import Field
 from fgraph.options import whole_number
@@ -18,6 +17,9 @@ from fgraph.variables.constants import check_product, constants, times_matrix
 from fgraph.variables.constraints import Constraint, Owner, common_owner
 from fgraph.variables.domains import BIT, Domain, as_domain
 from fgraph.variables.gates import plain_ring
+from fgraph.variables.mistakes import NoArrayError
+from fgraph.variables.operators import Operand as Operand
+from fgraph.variables.operators import Operators
 from fgraph.variables.wires import (
     CONSTANT,
     LOOKUP,
@@ -37,13 +39,9 @@ from fgraph.variables.wires import (
 )
 
 Axes = int | tuple[int, ...] | None
-Operand: TypeAlias = Any  # an expression, or whatever NumPy makes an array of
-
-NUMPY_FUNCTIONS: dict[Callable[..., object], Callable[..., object]] = {}
-"""What stands in for each NumPy function that takes expressions. `numpy_functions` fills it."""
 
 
-class Expression:
+class Expression(Operators):
     """An array of values over `domain`, each computed from variables. It is indexed as in NumPy.
 
     Arrays broadcast. An integer is the element with that number, and -k is the negative of k, but
@@ -52,7 +50,6 @@ class Expression:
     Between two vectors, `@` is the inner product.
     """
 
-    __array_priority__ = 1000  # NumPy and galois then leave `array * x` to `__rmul__`
     __hash__ = object.__hash__
 
     def __init__(self, graph: Owner, domain: Domain, wires: Wires) -> None:
@@ -133,7 +130,7 @@ class Expression:
 
     def __len__(self) -> int:
         if not self.shape:
-            raise TypeError(f"{self!r} is not an array")
+            raise NoArrayError(f"{self!r} is not an array; declare one with graph.variables")
         return self.shape[0]
 
     def __iter__(self) -> Iterator[Self]:
@@ -193,7 +190,9 @@ class Expression:
     def __rtruediv__(self, other: Operand) -> Expression:
         return (self**-1).__mul__(other)
 
-    def __pow__(self, exponent: int) -> Expression:
+    def __pow__(self, exponent: int, modulus: object = None) -> Expression:
+        if modulus is not None and modulus != self.field.order:
+            raise InputError(f"{self!r} is in its field already; write x ** k, with no modulus")
         exponent, field = whole_number(exponent, "an exponent in an equation"), self.field
         if exponent == 0:
             return self * 0 + 1
@@ -236,48 +235,6 @@ class Expression:
 
     def __ne__(self, other: Operand) -> Constraint:  # type: ignore[override]
         return self._compared(other, equal=False)
-
-    def _has_no_order(self, other: object) -> NoReturn:
-        raise InputError(
-            f"{self!r} has no order, so only == and != compare it; to bound how many entries are "
-            "not zero, write fgraph.hamming_weight(x) <= 2"
-        )
-
-    def _has_no_such_operator(self, *other: object) -> NoReturn:
-        raise InputError(
-            f"{self!r} takes +, -, *, /, ** and @. |, & and ~ join equations, each in brackets, as "
-            "in (x == 0) | (y == 1). For any other function of a value, use fgraph.lookup"
-        )
-
-    __lt__ = __le__ = __gt__ = __ge__ = _has_no_order
-    __or__ = __and__ = __xor__ = __ror__ = __rand__ = __rxor__ = __invert__ = _has_no_such_operator
-    __mod__ = __floordiv__ = __lshift__ = __rshift__ = __abs__ = __rpow__ = _has_no_such_operator
-    __rmod__ = __rfloordiv__ = __rlshift__ = __rrshift__ = _has_no_such_operator
-
-    def __bool__(self) -> bool:
-        raise InputError("an expression has no truth value; write graph.require(expression != 0)")
-
-    def __array__(self, dtype: object = None, copy: object = None) -> Array:
-        # SciPy's sparse matrices leave `matrix @ x` to us only if x converts to one opaque object.
-        if not sys._getframe(1).f_globals.get("__name__", "").startswith("scipy.sparse"):
-            raise InputError(
-                f"NumPy cannot hold {self!r} in an array, or apply a ufunc to it; use the "
-                "operators, np.stack to join expressions, and fgraph.lookup for other functions"
-            )
-        box = np.empty((), object)
-        box[()] = self
-        return box
-
-    def __array_function__(
-        self, function: Callable[..., object], types: object, arguments: Any, keywords: Any
-    ) -> object:
-        if function not in NUMPY_FUNCTIONS:
-            known = ", ".join(sorted({known.__name__ for known in NUMPY_FUNCTIONS}))
-            raise InputError(f"NumPy's {function.__name__} takes no expressions; these do: {known}")
-        try:
-            return NUMPY_FUNCTIONS[function](*arguments, **keywords)
-        except (TypeError, ValueError, IndexError) as error:
-            raise InputError(f"NumPy's {function.__name__} on {self!r}: {error}") from None
 
     def __repr__(self) -> str:
         count = f"{' x '.join(map(str, self.shape))} expressions" if self.shape else "expression"

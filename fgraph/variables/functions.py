@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fgraph.arrays import IntArray
 from fgraph.errors import InputError
 from fgraph.fields import Field, as_field, field_of
 from fgraph.variables.constants import constants
@@ -12,7 +15,7 @@ from fgraph.variables.constraints import Constraint, common_owner, each_constrai
 from fgraph.variables.domains import BIT, as_domain
 from fgraph.variables.expression import Expression, Operand, stacked
 from fgraph.variables.integers import Count, Rank
-from fgraph.variables.wires import DISTINCT, LOOKUP, column, gates
+from fgraph.variables.wires import DIGIT, DISTINCT, LOOKUP, column, gates
 
 
 def lookup(table: ArrayLike, *indices: Expression, field: Field | int | None = None) -> Expression:
@@ -59,6 +62,35 @@ def lookup(table: ArrayLike, *indices: Expression, field: Field | int | None = N
     parts, places = [p.at(p.gates[..., None, :]) for p in parts], np.arange(entries.shape[-1])
     wires = gates(LOOKUP, domain, parts, strides, low=places, table=entries.flatten())
     return Expression(first.graph, as_domain(field ** len(places)), wires)
+
+
+def coefficients(array: Operand) -> Any:
+    """The m coefficients over GF(p) of each element of GF(p^m), lowest first, on a new last axis.
+
+    Those of constants are constants. `rank(coefficients(e))` is the weight of e in the rank metric.
+
+    >>> import fgraph
+    >>> graph = fgraph.FactorGraph()
+    >>> graph.require(fgraph.coefficients(graph.variable("x", fgraph.Field(9))) == [2, 1])
+    >>> fgraph.solve(graph).assignment
+    {'x': 5}
+    """
+    if stacked(array) is None and (known := field_of(array)):
+        return Field(known.characteristic)(_digits(known, known.elements(array)))
+    array = _array(array, "coefficients")
+    array = array.coordinates if array.domain.dimension else array
+    field, domain = array.field, as_domain(Field(array.field.characteristic))
+    if field.degree == 1:
+        return array[..., None]
+    if not field.is_wide:
+        return lookup(_digits(field, np.arange(field.order)), array, field=domain.field).coordinates
+    digits = gates(DIGIT, domain, [column(column(array.wires))], low=np.arange(field.degree))
+    return Expression(array.graph, domain, digits)
+
+
+def _digits(field: Field, elements: IntArray) -> IntArray:
+    units = field.unchecked.array([field.characteristic**k for k in range(field.degree)])
+    return np.asarray(elements[..., None] // units % field.characteristic)
 
 
 def hamming_weight(array: Operand) -> Count:

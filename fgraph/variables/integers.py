@@ -14,6 +14,7 @@ from fgraph.errors import InputError
 from fgraph.variables.constraints import Constraint, Owner, common_owner
 from fgraph.variables.domains import BIT
 from fgraph.variables.expression import Expression, Operand
+from fgraph.variables.mistakes import ARITHMETIC, BITS, NUMBERS, refuses
 from fgraph.variables.wires import (
     CONSTANT,
     RANK,
@@ -31,6 +32,11 @@ _UNBOUNDED = 2**60
 Part = tuple[Wires, IntArray]
 
 
+@refuses(
+    f"{ARITHMETIC} {BITS} {NUMBERS}",
+    "is for comparing with a whole number, in brackets, as in (weight <= 2) & (x == 1). "
+    "Only weights add, subtract and scale, by integers",
+)
 class _Ordered(ABC):
     """The six comparisons, from one for a range."""
 

@@ -11,7 +11,10 @@ import numpy as np
 
 from fgraph.arrays import IntArray
 from fgraph.errors import InputError
-from fgraph.variables.expression import NUMPY_FUNCTIONS, Expression, Operand, pooled, stacked
+from fgraph.variables.assignable import Assignable
+from fgraph.variables.expression import Expression, Operand, pooled, stacked
+from fgraph.variables.operators import NUMPY_FUNCTIONS
+from fgraph.variables.sets import isin
 from fgraph.variables.variables import Variables
 
 Function = Callable[..., Any]
@@ -64,6 +67,10 @@ def _where(condition: Operand, chosen: Operand, otherwise: Operand) -> Expressio
         raise InputError("its condition must be constant; join equations with |, & and ~")
     whole, places = _pool([chosen, otherwise])
     return whole[np.where(condition, *places)]
+
+
+def _zeros_like(array: Expression) -> Expression:
+    return Assignable.of(array.operand(0).rearranged(lambda zero: np.full(array.shape, zero)))
 
 
 def _both(left: Operand, right: Operand) -> tuple[Expression, Expression]:
@@ -168,8 +175,10 @@ NUMPY_FUNCTIONS.update(
     {
         np.append: lambda a, b, axis=None: _joining(np.concatenate, [a, b], axis),
         np.block: _block,
+        np.copy: Assignable.of,
         np.dot: _dot,
         np.einsum: _einsum,
+        np.isin: isin,
         np.kron: _kron,
         np.outer: _outer,
         np.prod: Expression.prod,
@@ -177,5 +186,6 @@ NUMPY_FUNCTIONS.update(
         np.tensordot: _tensordot,
         np.trace: _trace,
         np.where: _where,
+        np.zeros_like: _zeros_like,
     }
 )

@@ -21,7 +21,8 @@ _CHUNK = 200_000  # clauses made at a time, which bounds the memory and the dela
 
 def sat_form(graph: FactorGraph) -> CircuitForm:
     """The circuit form, in which every `DISTINCT` and `RANK` gate is required to hold."""
-    return with_cliques(arithmetic_form(circuit_form(graph), keep=lambda *_: True))
+    form = circuit_form(graph)
+    return with_cliques(arithmetic_form(form, lambda circuit, w: circuit.gates.kind[w] <= RANK))
 
 
 def encoding_size(form: CircuitForm) -> int:

@@ -26,6 +26,7 @@ from fgraph.variables import (
     Terms,
     multiplied_out,
 )
+from fgraph.variables.wires import RANGE
 
 
 class PolynomialBuilder:
@@ -61,6 +62,8 @@ class PolynomialBuilder:
             self.require_some(operands)
         elif kind == WEIGHT and set(numbers) == {-1} and bounds == (1 - len(numbers), 0):
             self.written.append(([(1, tuple((operand, 1) for operand in operands))], 0))
+        elif kind == RANGE:
+            self.written.append((self.definitions.vanishing(wire), 0))
         else:
             self.require_some([wire])
 

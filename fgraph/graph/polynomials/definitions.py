@@ -18,6 +18,7 @@ from fgraph.clock import check_time
 from fgraph.errors import RefusalError
 from fgraph.fields import Field, inverse
 from fgraph.variables import DISTINCT, LOOKUP, PRODUCT, SUM, WEIGHT, Circuit
+from fgraph.variables.wires import DIGIT, RANGE
 
 Monomial: TypeAlias = tuple[tuple[int, int], ...]  # unknowns with their powers, which may repeat
 Polynomial: TypeAlias = list[tuple[int, Monomial]]
@@ -63,8 +64,28 @@ class Definitions:
             self._equate(_of(wire), self._between(tests, [1] * len(tests), len(tests), len(tests)))
         elif kind in (SUM, PRODUCT):
             self._equate(_of(wire), self._foreign(wire, operands, numbers))
+        elif kind == RANGE:
+            outside = self._nonzero(self._new(self.vanishing(wire)), self.field.order)
+            self._equate(_of(wire), [(1, ()), (self._minus, ((outside, 1),))])
+        elif kind == DIGIT:
+            _check_table(sizes)
+            prime = int(circuit.sizes[wire])
+            digits = np.arange(sizes[0]) // prime**low % prime
+            self._equate(_of(wire), self._interpolated(operands, digits))
         else:
             raise RefusalError("it has a bound on a rank, which the solver minors takes")
+
+    def vanishing(self, test: int) -> Polynomial:
+        """Π (a − v) over the values v of a `RANGE` test on the wire a."""
+        gates, field = self.circuit.gates, self.field
+        low, high = int(gates.low[test]), int(gates.high[test])
+        if high - low >= MAX_POWER:
+            raise RefusalError(f"a range of over {MAX_POWER} values has too high a degree")
+        factors, operand = field.elements([1]), int(gates.operands[gates.start[test]])
+        for value in range(low, high + 1):
+            scaled = field.multiply(np.append(factors, 0), value)
+            factors = field.subtract(np.append(0, factors), scaled)
+        return [(c, ((operand, power),)) for power, c in enumerate(factors.tolist()) if c]
 
     def difference(self, a: int, b: int) -> Polynomial:
         return [(1, ((a, 1),)), (self._minus, ((b, 1),))]
