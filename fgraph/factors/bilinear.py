@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fgraph.arrays import Array, FloatArray, IntArray, log
 from fgraph.compiled import kernel
 from fgraph.errors import InputError
-from fgraph.factors.factor import Factor, Preferences
+from fgraph.factors.factor import Factor, Preferences, checked_noise
 from fgraph.factors.rule import CompiledRule, Semiring, Tile
 from fgraph.fields import Field, radon
 from fgraph.variables.constraints import Constraint
@@ -49,11 +49,9 @@ class Bilinear(Factor):
                 f"{self.describe()} needs variables over one field or vector space; "
                 f"got {domain} and {other}"
             )
-        if not 0 <= noise < 1:
-            raise InputError(f"the noise must be at least 0 and below 1; got {noise}")
         self.field: Field = domain.field
         self.dimension = domain.width
-        self.noise = float(noise)
+        self.noise = checked_noise(noise)
         self.values: IntArray = self.spread(self.field.elements(values).copy(), "values")
         self.form: tuple[int, ...] | None = None
         """The form row by row, as a tuple so that like groups merge. None is the identity."""

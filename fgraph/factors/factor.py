@@ -6,6 +6,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from numbers import Real
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from fgraph.arrays import Array, FloatArray, IntArray, log
 from fgraph.clock import short_steps
 from fgraph.errors import InputError, LimitError
 from fgraph.factors.rule import ArrayRule, CompiledRule, Semiring
-from fgraph.variables.constraints import Constraint, Owner, each_constraint
+from fgraph.variables.constraints import BY_NAME, Constraint, Owner, each_constraint
 from fgraph.variables.variables import Variables, VariablesLike, as_scope
 
 _FOLLOWS_WEIGHT = (
@@ -44,6 +45,12 @@ class Preferences(NamedTuple):
     constraint: Constraint
     holds: FloatArray
     fails: FloatArray
+
+
+def checked_noise(noise: float) -> float:
+    if not (isinstance(noise, (float, Real)) and 0 <= noise < 1):
+        raise InputError(f"the noise must be at least 0 and below 1; got {noise!r}")
+    return float(noise)
 
 
 class Factor(ABC):
@@ -105,7 +112,7 @@ class Factor(ABC):
             return
         members = as_scope(scope)
         if any(member.graph is not members[0].graph for member in members):
-            raise InputError("the variables of a factor must belong to one graph")
+            raise InputError(f"the variables of a factor must belong to one graph; {BY_NAME}")
         shapes = [member.shape for member in members]
         try:
             self.shape = np.broadcast_shapes(*set(shapes))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from numbers import Real
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,7 +14,7 @@ from fgraph.arrays import IntArray
 from fgraph.displays import display
 from fgraph.errors import InputError
 from fgraph.factors.evidence import Evidence
-from fgraph.factors.factor import Factor
+from fgraph.factors.factor import Factor, checked_noise
 from fgraph.factors.likelihood import Likelihood
 from fgraph.factors.lowering import Placed, factors_of, penalties, soft_factors
 from fgraph.factors.restriction import without_repeats
@@ -25,8 +24,9 @@ from fgraph.graph.numbering import remembered
 from fgraph.graph.weighing import Weighing
 from fgraph.options import whole_number
 from fgraph.variables.circuit import Circuit
-from fgraph.variables.constraints import Constraint, Owner, each_constraint
+from fgraph.variables.constraints import BY_NAME, Constraint, Owner, each_constraint
 from fgraph.variables.domains import DomainLike, as_domain
+from fgraph.variables.expression import Expression
 from fgraph.variables.integers import Count
 from fgraph.variables.variables import Variables
 from fgraph.variables.wires import STRIDE, Wires
@@ -113,8 +113,7 @@ class FactorGraph(Weighing):
                 uniform over the wrong ones. With 0, the factors are hard.
             name: What to call them in conflicts, errors and traces.
         """
-        if not (isinstance(noise, (float, Real)) and 0 <= float(noise) < 1):
-            raise InputError(f"the noise must be at least 0 and below 1; got {noise!r}")
+        noise = checked_noise(noise)
         _check_name(name)
         constraints, largest = list(each_constraint(equations)), 0
         parts: list[Constraint] = []
@@ -124,7 +123,7 @@ class FactorGraph(Weighing):
             parts += constraint.parts
             largest = max(largest, math.prod(constraint.shape))
         if noise:
-            for group in [g for c in constraints for g in soft_factors(self, c, float(noise))]:
+            for group in [g for c in constraints for g in soft_factors(self, c, noise)]:
                 group.required_as = name
                 self.add(group)
         elif largest > _WAITING_SIZE:
@@ -205,6 +204,8 @@ class FactorGraph(Weighing):
         if isinstance(name, Variables):
             self._check_owner(name.graph, name.ids)
             return name
+        if isinstance(name, Expression):
+            raise InputError(f"{name!r} is no variable; write graph.require(expression == value)")
         found = self._names.find(name)
         return Variables(self, found.ids, found.domain)
 
@@ -255,7 +256,7 @@ class FactorGraph(Weighing):
         if owner is not self and not any(
             owner is origin and ids.max(initial=-1) < size for origin, size in self._origins
         ):
-            raise InputError("these variables belong to another graph")
+            raise InputError(f"these variables belong to another graph; {BY_NAME}")
 
     def _check_inputs(self, owner: Owner, outputs: Sequence[Wires]) -> None:
         circuit, _ = Circuit.of(outputs)

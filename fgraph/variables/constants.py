@@ -11,7 +11,7 @@ from fgraph.arrays import IntArray
 from fgraph.errors import InputError
 from fgraph.fields import Field, sparse
 from fgraph.variables.domains import as_domain
-from fgraph.variables.wires import Shape, Wires, cells, check_wires, sparse_sums
+from fgraph.variables.wires import Shape, Wires, check_wires, sparse_sums
 
 
 def constants(field: Field, given: Any) -> IntArray:
@@ -27,10 +27,14 @@ def constants(field: Field, given: Any) -> IntArray:
         is_numeric = False
     if not is_numeric:
         raise InputError(
-            f"expected one array of variables, an expression or elements of {field}; "
-            f"got {given!r:.80}"
+            f"expected one array of variables, an expression or elements of {field}, which are "
+            f"written as whole numbers, such as 1 or field(1); got {given!r:.80}"
         )
-    return field.elements(given, "constant", signed=True)
+    try:
+        return field.elements(given, "constant", signed=True)
+    except InputError as error:
+        hint = "; for a fraction, divide in the field, as in x / 2" * isinstance(given, float)
+        raise InputError(f"{error}{hint}") from None
 
 
 def times_matrix(field: Field, wires: Wires, matrix: Any, on_left: bool) -> Wires:
@@ -47,13 +51,10 @@ def times_matrix(field: Field, wires: Wires, matrix: Any, on_left: bool) -> Wire
         length, outer, inner = 1, np.zeros_like(places[0]), places[0]
     else:
         length, (outer, inner) = (shape[0], places) if on_left else (shape[1], places[::-1])
-    before, after = wires.shape[:axis], wires.shape[axis + 1 :]
     check_wires(len(entries) * wires.gates.size // max(wires.shape[axis], 1))
-    sources = np.moveaxis(wires.gates, axis, -1)[..., inner]
-    targets = np.moveaxis(cells((*before, length, *after)), axis, -1)[..., outer].ravel()
-    numbers = np.broadcast_to(entries, sources.shape).ravel()
-    result = before + (length,) * (len(shape) - 1) + after
-    return sparse_sums(as_domain(field), wires.at(sources.ravel()), numbers, targets, result)
+    sources = wires.at(np.moveaxis(wires.gates, axis, -1).take(inner, -1))
+    sums = sparse_sums(as_domain(field), sources, entries, outer, (length,))
+    return sums.at(sums.gates[..., 0] if len(shape) == 1 else np.moveaxis(sums.gates, -1, axis))
 
 
 def check_product(left: Shape, right: Shape) -> None:

@@ -14,6 +14,8 @@ from fgraph.variables.domains import BIT, Domain
 from fgraph.variables.mistakes import ARITHMETIC, NUMBERS, ORDER, NoArrayError, refuses
 from fgraph.variables.wires import CONSTANT, WEIGHT, Shape, Wires, broadcast, column, gates, leaves
 
+BY_NAME = 'take each from the same graph, as graph["x"]'
+
 
 class Owner(Protocol):
     """What variables know of their graph."""
@@ -30,7 +32,7 @@ class Owner(Protocol):
 
 def common_owner(first: Owner, second: Owner) -> Owner:
     if first is not second:
-        raise InputError("the variables of an equation must belong to one graph")
+        raise InputError(f"the variables of an equation must belong to one graph; {BY_NAME}")
     return first
 
 
@@ -107,10 +109,13 @@ class Constraint:
         chosen = self.wires.gates.ravel()[rows[..., None] + np.arange(self.wires.shape[-1])]
         return Constraint(self.graph, self.domain, self.wires.at(chosen), self.equal)
 
-    def __iter__(self) -> Iterator[Constraint]:
+    def __len__(self) -> int:
         if not self.shape:
             raise NoArrayError(f"{self!r} is not an array; pass it to graph.require as it is")
-        return map(self.__getitem__, range(self.shape[0]))
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator[Constraint]:
+        return map(self.__getitem__, range(len(self)))
 
     def __bool__(self) -> bool:
         raise InputError(
@@ -191,7 +196,8 @@ def each_constraint(items: Iterable[object]) -> Iterator[Constraint]:
         elif isinstance(item, bool | np.bool_):
             raise InputError(
                 f"expected an equation; got {item}, so neither side of the comparison was a "
-                "variable or an expression; for x in values, write np.isin(x, values)"
+                "variable or an expression; write np.isin(x, values) for in, and ~(a ^ b) to say "
+                "that two equations hold together or fail together"
             )
         elif isinstance(item, Iterable) and not (isinstance(item, str) or hasattr(item, "graph")):
             yield from each_constraint(item)

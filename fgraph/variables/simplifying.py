@@ -42,7 +42,8 @@ def count_uses(gates: Gates, outputs: IntArray) -> IntArray:
 def pruned(gates: Gates, kept: BoolArray, outputs: IntArray) -> tuple[Gates, IntArray]:
     """Only the gates `kept`, which need no other, and the new numbers of `outputs`."""
     arity, renamed = np.diff(gates.start), np.cumsum(kept) - 1
-    links, header = kept.repeat(arity), (column[kept] for column in gates[:4])
+    links = kept.repeat(arity) if arity[~kept].any() else slice(None)
+    header = (column[kept] for column in gates[:4])
     pairs = renamed[gates.operands[links]], gates.numbers[links]
     return Gates._make([*header, offsets(arity[kept]), *pairs, *gates[7:]]), renamed[outputs]
 

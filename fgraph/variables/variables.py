@@ -150,7 +150,11 @@ def as_variables(item: VariablesLike) -> Variables:
     if isinstance(item, Variables):
         return item
     if not isinstance(item, list | tuple) or not item:
-        raise InputError(f"expected a variable, or an array or list of variables; got {item!r}")
+        hint = "; declare a variable t for it, and add graph.require(t == expression)"
+        raise InputError(
+            f"expected a variable, or an array or list of variables; got {item!r}"
+            + hint * isinstance(item, Expression)
+        )
     first, *others = parts = [as_variables(part) for part in item]
     for other in others:
         if (other.graph, other.domain, other.shape) != (first.graph, first.domain, first.shape):

@@ -192,12 +192,17 @@ def single(
 def sparse_sums(
     domain: Domain, operands: Wires, numbers: IntArray, targets: IntArray, shape: Shape
 ) -> Wires:
-    """The sums in which cell targets[k] gets the term numbers[k]·operands[k]."""
-    check_wires(len(targets))
+    """The sums in which cell targets[k] gets the term numbers[k]·operands[..., k].
+
+    The other axes of the operands come before `shape` in the result.
+    """
+    check_wires(operands.gates.size)
     lengths = np.bincount(targets, minlength=math.prod(shape)).reshape(shape)
-    links = np.column_stack([operands.gates, numbers])[np.argsort(targets, kind="stable")]
+    order = slice(None) if (np.diff(targets) >= 0).all() else np.argsort(targets, kind="stable")
+    links, shape = np.empty((*operands.shape, 2), domain.dtype), operands.shape[:-1] + shape
+    links[..., 0], links[..., 1] = operands.gates[..., order], numbers[order]
     header = _header(SUM, domain.dtype, shape, arity=lengths)
-    return _all_of(Block(header, links, (domain,), [operands.block]), shape)
+    return _all_of(Block(header, links.reshape(-1, 2), (domain,), [operands.block]), shape)
 
 
 def joined(domain: Domain, parts: Sequence[Wires]) -> Wires:
