@@ -53,6 +53,15 @@ class Elements:
     __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", reflected=True)
     __matmul__, __rmatmul__ = _operator("matmul"), _operator("matmul", reflected=True)
 
+    def __xor__(self, other: Any) -> Any:
+        if _has_variables(other):
+            return NotImplemented
+        if self.field.characteristic != 2:
+            raise InputError(f"^ needs a field of characteristic 2; over {self.field}, use + or **")
+        return self + self.field(self.field.elements(other))
+
+    __rxor__ = __xor__
+
     def __neg__(self) -> Elements:
         return self._like(self.field.negative(self.numbers))
 

@@ -25,7 +25,7 @@ from fgraph.presolve.network import (
     remove,
 )
 from fgraph.variables.gates import divide, gate_value, has_low_rank, power, ring_of
-from fgraph.variables.wires import DISTINCT, LOOKUP, PRODUCT, SUM, WEIGHT
+from fgraph.variables.wires import DISTINCT, LOOKUP, PRODUCT, RANK, SUM, WEIGHT
 
 # The most operands that trying every case of one gate may read.
 _EFFORT_OF_LOOKUP, _EFFORT_OF_ARITHMETIC = 2**17, 2**11
@@ -46,14 +46,14 @@ def propagate(net: Network, until: int) -> bool:
             holds = _sum(net, gate)
         elif kind == PRODUCT:
             holds = _product(net, gate)
-        elif kind == LOOKUP:
-            holds = _by_cases(net, gate)
         elif kind == WEIGHT:
             holds = _weight(net, gate)
         elif kind == DISTINCT:
             holds = _distinct(net, gate)
-        else:
+        elif kind == RANK:
             holds = _rank(net, gate)
+        else:
+            holds = _by_cases(net, gate)
         if not holds:
             net.counters[CULPRIT] = gate
             return False
