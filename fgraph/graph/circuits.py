@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import attrs
@@ -72,7 +73,9 @@ class CircuitForm:
                 if constraints is not None:
                     raise
                 opaque.append(group)
-        inputs = [Variables(graph, d.ids, d.domain).wires for d in graph.declarations]
+        starts = np.flatnonzero(np.diff(graph.domain_index, prepend=-1)).tolist()
+        runs = itertools.pairwise([*starts, graph.num_variables])
+        inputs = [Variables(graph, np.arange(a, b), graph.domain_of(a)).wires for a, b in runs]
         return cls._assembled(inputs, required[True], required[False], kept, opaque)
 
     def rebuilt(
@@ -146,8 +149,7 @@ def circuit_seconds(graph: FactorGraph) -> float:
 
 def circuit_size(graph: FactorGraph, groups: Sequence[Factor]) -> int:
     """About the least number of operands in the circuit of these groups."""
-    links = sum(group.equation_terms() for group in groups)
-    return links + sum(declared.size * declared.domain.width for declared in graph.declarations)
+    return sum(group.equation_terms() for group in groups) + int(graph.value_start[-1])
 
 
 def distinct_log_tables(group: Factor) -> tuple[FloatArray, IntArray]:

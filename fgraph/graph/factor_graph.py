@@ -28,13 +28,14 @@ from fgraph.variables.constraints import BY_NAME, Constraint, Owner, each_constr
 from fgraph.variables.domains import DomainLike, as_domain
 from fgraph.variables.expression import Expression
 from fgraph.variables.integers import Count
-from fgraph.variables.variables import Variables
+from fgraph.variables.variables import InnerProductEquation, Variables
 from fgraph.variables.wires import STRIDE, Wires
 
 F = TypeVar("F", bound=Factor)
 T = TypeVar("T")
 
-_WAITING_SIZE = 1000
+_WAITING_SIZE = 1000  # a larger array of constraints is lowered at once
+_BATCH, _SHALLOW = 4096, 1000  # so many constraints are lowered, if no block is deeper than this
 
 
 class FactorGraph(Weighing):
@@ -279,16 +280,25 @@ class _Requirements:
     """A batch of constraints. Once it is closed, threads and copies of the graph can share it."""
 
     def __init__(self, graph: Owner) -> None:
-        self.graph, self.is_open = graph, True
+        self.graph, self.is_open, self._is_shallow = graph, True, True
         self._waiting: tuple[list[Constraint], list[str | None], list[int]] = [], [], []
         self._factors: list[Placed] | None = None
 
     def add(self, more: list[Constraint], name: str | None, place: int) -> None:
-        """Keep constraints that were required after `place` groups had been added."""
+        """Keep constraints that were required after `place` groups had been added.
+
+        A long loop is lowered as it goes, which frees its gates. Deep expressions wait to the end,
+        since each batch would go through all that they share.
+        """
         constraints, names, places = self._waiting
         constraints += more
         names += [name] * len(more)
         places += [place] * len(more)
+        if len(constraints) >= _BATCH and self._is_shallow:
+            gated = (c for c in constraints if not isinstance(c, InnerProductEquation))
+            self._is_shallow = all(c.wires.block.depth <= _SHALLOW for c in gated)
+            if self._is_shallow:
+                self.factors()
 
     def factors(self) -> list[Placed]:
         """Close the batch, and give its groups, each after its place. The time limit can cut in."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import bisect
 import math
 import re
+from array import array
 from typing import NamedTuple
 
 import numpy as np
@@ -41,12 +42,15 @@ class Names:
     def __init__(self) -> None:
         self.declarations: list[Declaration] = []
         self.total = 0
+        self.domains: dict[Domain, int] = {}  # each with its place
+        self.runs = array("q")  # for each declaration: that place, and its size
         self._by_name: dict[str, Declaration] = {}
         self._stems: set[str] = set()  # of declared names that look like an array's element
 
     def copy(self) -> Names:
         twin = Names()
         twin.declarations, twin.total = self.declarations.copy(), self.total
+        twin.domains, twin.runs = self.domains.copy(), self.runs[:]
         twin._by_name, twin._stems = self._by_name.copy(), self._stems.copy()
         return twin
 
@@ -62,6 +66,7 @@ class Names:
             self._stems.add(match[1])
         self.declarations.append(declared)
         self._by_name[name] = declared
+        self.runs.extend((self.domains.setdefault(domain, len(self.domains)), total - self.total))
         self.total = total
         return declared
 
@@ -88,14 +93,14 @@ class Names:
         if name in self._by_name or not name.endswith("]"):
             return self._by_name.get(name)
         match = _ELEMENT.fullmatch(name)
-        array = self._by_name.get(match[1]) if match else None
-        if match is None or array is None:
+        whole = self._by_name.get(match[1]) if match else None
+        if match is None or whole is None:
             return None
         index = [int(part) for part in match[2].split(",")]
-        if len(index) != len(array.shape) or np.greater_equal(index, array.shape).any():
+        if len(index) != len(whole.shape) or np.greater_equal(index, whole.shape).any():
             return None
-        number = array.first + int(np.ravel_multi_index(index, array.shape))
-        return Declaration(name, (), array.domain, number)
+        number = whole.first + int(np.ravel_multi_index(index, whole.shape))
+        return Declaration(name, (), whole.domain, number)
 
 
 def _first(declared: Declaration) -> int:

@@ -59,7 +59,7 @@ class Numbering:
     @remembered
     def domains(self) -> list[Domain]:
         """The distinct domains."""
-        return list(dict.fromkeys(declared.domain for declared in self.declarations))
+        return list(self._names.domains)
 
     @remembered
     def dtype(self) -> np.dtype[Any]:
@@ -73,9 +73,10 @@ class Numbering:
     @remembered
     def domain_index(self) -> IntArray:
         """The place of each variable's domain in `domains`."""
-        place = {domain: i for i, domain in enumerate(self.domains)}
-        places = np.array([place[declared.domain] for declared in self.declarations], np.int64)
-        return np.repeat(places, [declared.size for declared in self.declarations])
+        if len(self.domains) < 2:
+            return np.zeros(self.num_variables, np.int64)
+        places, sizes = np.array(self._names.runs).reshape(-1, 2).T
+        return np.repeat(places, sizes)
 
     @remembered
     def sizes(self) -> IntArray:

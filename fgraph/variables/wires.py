@@ -72,7 +72,7 @@ class Block:
         for source in sources:
             depth = source.depth if source.depth > depth else depth
             divides = divides or source.undefined is not None
-        self.depth: int = depth + 1
+        self.depth: int = depth + 1 + self.size + len(links)  # the work on its longest path
         self.undefined: Block | None = self._any_undefined() if divides else None
 
     def _any_undefined(self) -> Block:
