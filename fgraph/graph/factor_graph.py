@@ -16,11 +16,12 @@ from fgraph.errors import InputError
 from fgraph.factors.evidence import Evidence
 from fgraph.factors.factor import Factor, checked_noise
 from fgraph.factors.likelihood import Likelihood
-from fgraph.factors.lowering import Placed, factors_of, penalties, soft_factors
+from fgraph.factors.lowering import factors_of, penalties, soft_factors
 from fgraph.factors.restriction import without_repeats
 from fgraph.graph.counting import Counting
 from fgraph.graph.edges import Edges
 from fgraph.graph.numbering import remembered
+from fgraph.graph.requirements import Requirements
 from fgraph.graph.weighing import Weighing
 from fgraph.options import whole_number
 from fgraph.variables.circuit import Circuit
@@ -28,14 +29,13 @@ from fgraph.variables.constraints import BY_NAME, Constraint, Owner, each_constr
 from fgraph.variables.domains import DomainLike, as_domain
 from fgraph.variables.expression import Expression
 from fgraph.variables.integers import Count
-from fgraph.variables.variables import InnerProductEquation, Variables
+from fgraph.variables.variables import Variables
 from fgraph.variables.wires import STRIDE, Wires
 
 F = TypeVar("F", bound=Factor)
 T = TypeVar("T")
 
 _WAITING_SIZE = 1000  # a larger array of constraints is lowered at once
-_BATCH, _SHALLOW = 4096, 1000  # so many constraints are lowered, if no block is deeper than this
 
 
 class FactorGraph(Weighing):
@@ -56,7 +56,7 @@ class FactorGraph(Weighing):
     def __init__(self) -> None:
         super().__init__()
         self._added: list[Factor] = []
-        self._required: list[_Requirements] = []
+        self._required: list[Requirements] = []
         self._origins: list[tuple[FactorGraph, int]] = []  # graphs copied, and their sizes then
         self._count = 0  # of the factors in `_added`
         self.has_objective = False
@@ -132,7 +132,7 @@ class FactorGraph(Weighing):
                 self.add(group)
         else:  # lowering costs as much for one equation as for hundreds, so small ones wait
             if not (self._required and self._required[-1].is_open):
-                self._required.append(_Requirements(self))
+                self._required.append(Requirements(self))
             self._required[-1].add(parts, name, len(self._added))
             self._forget()
 
@@ -274,41 +274,6 @@ class FactorGraph(Weighing):
 
     def _repr_html_(self) -> str:
         return str(display("graph")(self))
-
-
-class _Requirements:
-    """A batch of constraints. Once it is closed, threads and copies of the graph can share it."""
-
-    def __init__(self, graph: Owner) -> None:
-        self.graph, self.is_open, self._is_shallow = graph, True, True
-        self._waiting: tuple[list[Constraint], list[str | None], list[int]] = [], [], []
-        self._factors: list[Placed] | None = None
-
-    def add(self, more: list[Constraint], name: str | None, place: int) -> None:
-        """Keep constraints that were required after `place` groups had been added.
-
-        A long loop is lowered as it goes, which frees its gates. Deep expressions wait to the end,
-        since each batch would go through all that they share.
-        """
-        constraints, names, places = self._waiting
-        constraints += more
-        names += [name] * len(more)
-        places += [place] * len(more)
-        if len(constraints) >= _BATCH and self._is_shallow:
-            gated = (c for c in constraints if not isinstance(c, InnerProductEquation))
-            self._is_shallow = all(c.wires.block.depth <= _SHALLOW for c in gated)
-            if self._is_shallow:
-                self.factors()
-
-    def factors(self) -> list[Placed]:
-        """Close the batch, and give its groups, each after its place. The time limit can cut in."""
-        constraints, names, places = self._waiting  # another thread may finish and empty it
-        self.is_open = False
-        if self._factors is None:
-            lowered = factors_of(self.graph, zip(constraints, names, strict=True))
-            self._factors = [(places[k], g) for k, group in lowered for g in without_repeats(group)]
-            self._waiting = [], [], []
-        return self._factors
 
 
 def _check_name(name: object) -> None:

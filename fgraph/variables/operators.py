@@ -68,7 +68,11 @@ class Operators:
             raise InputError(f"{operator} cannot join {self!r} and an equation; {_BRACKETS}")
         field = self.domain.field
         if field is None or (field.characteristic if operator == "^" else field.order) != 2:
-            wanted = "a field of characteristic 2 (a power is **)" if operator == "^" else "fgraph.Field(2)"
+            wanted = (
+                "a field of characteristic 2 (a power is **)"
+                if operator == "^"
+                else "fgraph.Field(2)"
+            )
             raise InputError(
                 f"{operator} needs {wanted}; got {self!r}. For the bits of an element use "
                 f"fgraph.coefficients, and {_BRACKETS}"

@@ -38,6 +38,8 @@ from fgraph.variables.domains import BIT, Domain, common_dtype
 
 INPUT, CONSTANT, SUM, PRODUCT, LOOKUP, WEIGHT, DISTINCT, RANK, RANGE, DIGIT = range(10)
 STRIDE = limits.MAX_DIMENSION
+SMALL_TREE = 64
+"""A `tree_size` below this counts the single gates behind a block, with nothing shared."""
 Shape = tuple[int, ...]
 Rows = IntArray | tuple[int, ...]
 
@@ -55,7 +57,17 @@ class Block:
     end to end in tuples, which are many times quicker to make than arrays.
     """
 
-    __slots__ = ("depth", "domains", "header", "links", "size", "sources", "table", "undefined")
+    __slots__ = (
+        "depth",
+        "domains",
+        "header",
+        "links",
+        "size",
+        "sources",
+        "table",
+        "tree_size",
+        "undefined",
+    )
 
     def __init__(
         self,
@@ -68,11 +80,13 @@ class Block:
         self.header, self.links, self.domains = header, links, domains
         self.sources, self.table = sources, table
         self.size = 1 if type(header) is tuple else len(header)
-        depth, divides = 0, False
+        depth, divides, tree_size = 0, False, 1 if type(header) is tuple else SMALL_TREE
         for source in sources:
             depth = source.depth if source.depth > depth else depth
             divides = divides or source.undefined is not None
-        self.depth: int = depth + 1 + self.size + len(links)  # the work on its longest path
+            tree_size += source.tree_size
+        self.depth: int = depth + 1
+        self.tree_size: int = tree_size if tree_size < SMALL_TREE else SMALL_TREE
         self.undefined: Block | None = self._any_undefined() if divides else None
 
     def _any_undefined(self) -> Block:
