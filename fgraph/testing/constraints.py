@@ -32,7 +32,7 @@ class Written(NamedTuple):
 
 @st.composite
 def constraint_graphs(draw: st.DrawFn, *, hard: bool = False) -> FactorGraph:
-    """Equations with lookups, bits, sets, weights, ranks, divisions and logic, on scalars or vectors.
+    """Equations with lookups, bits, sets, weights, ranks, divisions and logic.
 
     Without `hard`, some are noisy, and there may be an objective or soft tables.
     """
