@@ -19,6 +19,7 @@ from fgraph.factors.likelihood import Likelihood
 from fgraph.factors.lowering import factors_of, penalties, soft_factors
 from fgraph.factors.restriction import without_repeats
 from fgraph.graph.counting import Counting
+from fgraph.graph.describing import description
 from fgraph.graph.edges import Edges
 from fgraph.graph.numbering import remembered
 from fgraph.graph.requirements import Requirements
@@ -184,6 +185,10 @@ class FactorGraph(Weighing):
         return twin
 
     __copy__ = copy
+
+    def describe(self) -> str:
+        """The variables with their domains, and a line for each constraint or other factor."""
+        return description(self, self.groups)
 
     def __getstate__(self) -> dict[str, Any]:
         for batch in self._required:

@@ -10,11 +10,15 @@ import numpy as np
 
 from fgraph.arrays import Array, FloatArray, IntArray
 from fgraph.displays import display
-from fgraph.errors import UnknownNameError
+from fgraph.errors import InputError, UnknownNameError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.limits import counted
 from fgraph.protocols.solver import Status, Task
+from fgraph.variables.constraints import Owner
+from fgraph.variables.domains import BIT
+from fgraph.variables.evaluating import value_of
 from fgraph.variables.variables import Variables
+from fgraph.variables.wires import STRIDE
 
 
 class _ByName(Mapping[str, Any]):
@@ -62,6 +66,11 @@ class Assignment(_ByName):
         if not variables.shape:
             return domain.decode(values)
         return values if domain.labels is None else np.fromiter(domain.labels, object)[values]
+
+    def _coordinates(self, owner: Owner, unknowns: IntArray) -> IntArray:
+        ids, coordinates = np.divmod(unknowns, STRIDE)
+        self._variables(Variables(owner, ids, BIT))  # refuses those of another graph
+        return np.asarray(self.flat[self._graph.value_start[ids] + coordinates])
 
 
 class Marginals(_ByName):
@@ -123,6 +132,12 @@ class Result:
         """Whether it holds marginals, log Z or a MAP assignment that is not known to be exact."""
         held = {"mar": self.marginals, "pr": self.log_z, "map": self.assignment}.get(self.task)
         return held is not None and not self.exact and self.status != Status.INFEASIBLE
+
+    def value(self, expression: Any) -> Any:
+        """The value of an expression, or the truth of a constraint, at the assignment."""
+        if self.assignment is None:
+            raise InputError(f"there is no assignment to evaluate at: {self.summary()}")
+        return value_of(expression, self.assignment._coordinates)
 
     def summary(self) -> str:
         """One line on how the run went."""

@@ -8,6 +8,7 @@ import numpy as np
 from fgraph.arrays import IntArray, offsets
 from fgraph.errors import RefusalError
 from fgraph.factors.restriction import some_of
+from fgraph.graph.describing import statements
 from fgraph.protocols import Context, Solver, Status, checked, cost_of, outcome_of
 from fgraph.solving.questions import Evidence, Problem, Question
 
@@ -24,7 +25,7 @@ def conflict(
     """Constraints that cannot all hold, of which none is spare.
 
     All that `require` was given under one name is one constraint. Any other factor, evidence
-    included, is one by itself, and is named by its kind and its variables.
+    included, is one by itself, and is shown as in `FactorGraph.describe`.
 
     The `solver` must be able to prove that a graph has no solution. The keywords are those of
     `count`.
@@ -68,7 +69,7 @@ class _Constraints:
     def name(self, label: int) -> str:
         place = int(np.searchsorted(self.firsts, label, side="right")) - 1
         group = self.groups[place]
-        return group.required_as or group.describe(int(label - self.firsts[place]))
+        return group.required_as or str(*statements(group, [int(label - self.firsts[place])]))
 
     def needed(self, given: IntArray, labels: IntArray) -> IntArray:
         """A part of `labels`, none spare, that clashes with `given`. All do, and `given` holds."""

@@ -44,6 +44,12 @@ class Circuit:
     @classmethod
     def of(cls, outputs: Sequence[Wires]) -> tuple[Circuit, IntArray]:
         """The circuit behind these wires, and their numbers in it, flat and end to end."""
+        circuit, numbers = cls.as_written(outputs)
+        return circuit.needed_for(numbers)
+
+    @staticmethod
+    def as_written(outputs: Sequence[Wires]) -> tuple[Circuit, IntArray]:
+        """The same, before anything is simplified."""
         blocks = reachable([wires.block for wires in outputs])
         firsts = offsets([block.size for block in blocks]).tolist()
         first_of = dict(zip(blocks, firsts, strict=False))
@@ -51,7 +57,7 @@ class Circuit:
         roots = np.concatenate([_NOTHING, *(wires.gates for wires in outputs)], axis=None)
         shifts = np.array([first_of[wires.block] for wires in outputs], np.int64)
         roots += shifts.repeat([wires.gates.size for wires in outputs])
-        return _flattened(blocks, first_of).needed_for(roots)
+        return _flattened(blocks, first_of), roots
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _with_rings, (self.gates[:-2], self.domains)

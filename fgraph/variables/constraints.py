@@ -12,6 +12,7 @@ from fgraph.arrays import IntArray
 from fgraph.errors import InputError
 from fgraph.variables.domains import BIT, Domain
 from fgraph.variables.mistakes import ARITHMETIC, NUMBERS, ORDER, NoArrayError, refuses
+from fgraph.variables.printing import joined, typeset, written
 from fgraph.variables.wires import CONSTANT, WEIGHT, Shape, Wires, broadcast, column, gates, leaves
 
 BY_NAME = 'take each from the same graph, as graph["x"]'
@@ -134,8 +135,15 @@ class Constraint:
             )
         return (self.all if function is np.all else self.any)(*arguments[1:], **keywords)
 
+    def __str__(self) -> str:
+        parts = self.parts if 0 < len(self.parts) <= 20 else [self]
+        return joined([written(self.graph, part.wires, part.equal) for part in parts], "&")
+
+    def _repr_latex_(self) -> str:
+        return typeset(str(self))
+
     def __repr__(self) -> str:
-        return f"<{' x '.join(map(str, self.shape))} equations>" if self.shape else "<equation>"
+        return f"<{' x '.join(map(str, self.shape))} equations>" if self.shape else f"<{self}>"
 
     def _along(self, axis: int | None) -> Wires:
         tests = self.truth()

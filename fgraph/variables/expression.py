@@ -20,6 +20,7 @@ from fgraph.variables.gates import plain_ring
 from fgraph.variables.mistakes import NoArrayError
 from fgraph.variables.operators import Operand as Operand
 from fgraph.variables.operators import Operators
+from fgraph.variables.printing import typeset, written
 from fgraph.variables.wires import (
     CONSTANT,
     LOOKUP,
@@ -235,6 +236,12 @@ class Expression(Operators):
 
     def __ne__(self, other: Operand) -> Constraint:  # type: ignore[override]
         return self._compared(other, equal=False)
+
+    def __str__(self) -> str:
+        return written(self.graph, self.wires)
+
+    def _repr_latex_(self) -> str:
+        return typeset(str(self))
 
     def __repr__(self) -> str:
         count = f"{' x '.join(map(str, self.shape))} expressions" if self.shape else "expression"

@@ -173,10 +173,10 @@ class Rank(_Ordered):
     """The ranks of the matrices in the last two axes of `wires`."""
 
     def __init__(self, graph: Owner, wires: Wires) -> None:
-        self.graph, self._wires = graph, wires
+        self.graph, self.wires = graph, wires
 
     def __repr__(self) -> str:
-        return f"<rank of {' x '.join(map(str, self._wires.shape))} expressions>"
+        return f"<rank of {' x '.join(map(str, self.wires.shape))} expressions>"
 
     def _differs_by(self, other: Operand, low: int, high: int) -> Constraint:
         bounds = _whole_numbers(other, "the bound of a rank")
@@ -187,8 +187,8 @@ class Rank(_Ordered):
         return enough if high == _UNBOUNDED else enough & (self <= bounds + high)
 
     def _at_most(self, bounds: IntArray) -> Wires:
-        *shape, height, width = self._wires.shape
-        entries = self._wires.at(self._wires.gates.reshape(*shape, height * width))
+        *shape, height, width = self.wires.shape
+        entries = self.wires.at(self.wires.gates.reshape(*shape, height * width))
         real = (bounds >= 0) & (bounds < min(height, width))
         if not real.any():
             return gates(WEIGHT, BIT, [entries], 0, low=bounds < 0)

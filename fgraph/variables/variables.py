@@ -15,6 +15,7 @@ from fgraph.variables.constants import constants
 from fgraph.variables.constraints import Constraint, Owner
 from fgraph.variables.domains import Domain
 from fgraph.variables.expression import Expression, Operand, stacked
+from fgraph.variables.printing import shown_name
 from fgraph.variables.wires import (
     INPUT,
     STRIDE,
@@ -75,6 +76,9 @@ class Variables(Expression):
 
     def __bool__(self) -> bool:
         return len(self) > 0 if self.shape else super().__bool__()
+
+    def __str__(self) -> str:
+        return super().__str__() if self.shape else shown_name(self.name)
 
     def __repr__(self) -> str:
         if not self.shape:

@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
-import math
+import re
 from collections import Counter
 from collections.abc import Iterator
 
 import attrs
 
 from fgraph.factors.factor import Factor
+from fgraph.graph.describing import statements
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.protocols import Layout
-from fgraph.views.equations import Equation, equations_of
 
 _LONGEST_NAME = 40
+_SYMBOLS = {  # the first that an equation shows stands for it
+    r" \| ": "∨",
+    r"\bhamming_weight\(": "#",
+    r"\ball_different\(": "≠",
+    r"\brank\(": "rk",
+    r"\blookup\(": "↦",
+    r"[^\d]\*|[^\W\d]\d+\*": "×",
+    " != ": "≠",
+    r" [-+] ": "+",
+    " == ": "=",
+}
 
 
 @attrs.frozen
@@ -49,15 +60,11 @@ def factor_labels(graph: FactorGraph, layout: Layout | None = None) -> list[Labe
 
 
 def _labels(group: Factor) -> Iterator[Label]:
-    hard = group.constraints()
-    soft = None if hard else group.preferences()
-    equations = equations_of(group, hard or ([soft.constraint] if soft else []))
-    for which, (text, symbol) in enumerate(equations or [Equation("", "")] * group.count):
-        kind = group.describe(which).removeprefix(f"{group.required_as}: ")
-        name = meaning = text or kind
-        if soft and text:
-            holds, fails = (math.exp(min(logs[which], 700)) for logs in (soft.holds, soft.fails))
-            name = f"{'prefer' if holds >= fails else 'avoid'} {text}"
-            meaning = f"the weight is {holds:.4g} if {text}, and {fails:.4g} if not"
-        is_telling = bool(text) and len(name) <= _LONGEST_NAME
-        yield Label(name if is_telling else kind, meaning, symbol, is_telling, soft is not None)
+    for statement in statements(group):
+        kind, equation, weights = statement
+        name = meaning = str(statement)
+        if weights:
+            meaning = f"the weight is {weights[0]:.4g} if {equation}, and {weights[1]:.4g} if not"
+        symbol = next((sign for form, sign in _SYMBOLS.items() if re.search(form, equation)), "")
+        is_telling = bool(equation) and len(name) <= _LONGEST_NAME
+        yield Label(name if is_telling else kind, meaning, symbol, is_telling, weights is not None)

@@ -167,9 +167,9 @@ def test_a_conflict_names_single_factors_of_any_group():
     x = graph.variables("x", 4, 2)
     group = graph.add(Differ([x[[0, 3, 1, 2]], x[[1, 0, 2, 0]]]))
     assert fgraph.conflict(graph) == [
-        "Differ(x[0], x[1])",
-        "Differ(x[1], x[2])",
-        "Differ(x[2], x[0])",
+        "x[0] != x[1]",
+        "x[1] != x[2]",
+        "x[0] != x[2]",
     ]
     assert some_of(group, np.array([1, 2])).has_equations()
 

@@ -16,22 +16,22 @@ def names(graph):
 @pytest.mark.parametrize(
     ("domain", "constraint", "text"),
     [
-        (GF5, lambda x, y, z: x + 2 * y == 1, "x + 2·y = 1"),
-        (GF5, lambda x, y, z: x + y == z + 3, "x + y = z + 3"),
-        (GF5, lambda x, y, z: x * y**2 + 3 * z != 1, "x·y² + 3·z ≠ 1"),
-        (GF5, lambda x, y, z: z == fgraph.lookup([1, 0, 2, 4, 3], x + y), "z = lookup(x + y)"),
-        (GF5, lambda *xs: fgraph.hamming_weight(xs) <= 2, "weight(x, y, z) ≤ 2"),
-        (GF5, lambda *xs: fgraph.hamming_weight(xs) == 1, "weight(x, y, z) = 1"),
-        (GF5, lambda *xs: ~(fgraph.hamming_weight(xs) <= 1), "weight(x, y, z) > 1"),
-        (GF5, lambda x, y, z: ~((x == 1) & (y == 2)), "x ≠ 1 or y ≠ 2"),
-        (GF5, lambda x, y, z: ((x == 1) & (y == 2)) | (z == 3), "(x = 1 and y = 2) or z = 3"),
-        (GF5, lambda x, y, z: fgraph.rank([[x, y], [y, z]]) <= 1, "rank(2 × 2 matrix) ≤ 1"),
-        (GF2, lambda x, y, z: x == y, "x = y"),
-        (GF2**2, lambda x, y, z: x @ y == 1, "x₀·y₀ + x₁·y₁ = 1"),
-        (GF2**2, lambda x, y, z: x == [1, 0], "x₀ = 1 and x₁ = 0"),
-        (["red", "green", "blue"], lambda x, y, z: x != "blue", "x ≠ blue"),
-        (["red", "green", "blue"], lambda x, y, z: x != y, "x ≠ y"),
-        (4, lambda *xs: fgraph.all_different(xs), "all different(x, y, z)"),
+        (GF5, lambda x, y, z: x + 2 * y == 1, "x + 2*y == 1"),
+        (GF5, lambda x, y, z: x + y == z + 3, "x + y + 2 == z"),
+        (GF5, lambda x, y, z: x * y**2 + 3 * z != 1, "x*y**2 + 3*z != 1"),
+        (GF5, lambda x, y, z: z == fgraph.lookup([1, 0, 2, 4, 3], x + y), "lookup(x + y) == z"),
+        (GF5, lambda *xs: fgraph.hamming_weight(xs) <= 2, "hamming_weight([x, y, z]) <= 2"),
+        (GF5, lambda *xs: fgraph.hamming_weight(xs) == 1, "hamming_weight([x, y, z]) == 1"),
+        (GF5, lambda *xs: ~(fgraph.hamming_weight(xs) <= 1), "hamming_weight([x, y, z]) > 1"),
+        (GF5, lambda x, y, z: ~((x == 1) & (y == 2)), "(x != 1) | (y != 2)"),
+        (GF5, lambda x, y, z: ((x == 1) & (y == 2)) | (z == 3), "((x == 1) & (y == 2)) | (z == 3)"),
+        (GF5, lambda x, y, z: fgraph.rank([[x, y], [y, z]]) <= 1, "rank([[x, y], [y, z]]) <= 1"),
+        (GF2, lambda x, y, z: x == y, "x == y"),
+        (GF2**2, lambda x, y, z: x @ y == 1, "x[0]*y[0] + x[1]*y[1] == 1"),
+        (GF2**2, lambda x, y, z: x == [1, 0], "(x[0] == 1) & (x[1] == 0)"),
+        (["red", "green", "blue"], lambda x, y, z: x != "blue", "x != 'blue'"),
+        (["red", "green", "blue"], lambda x, y, z: x != y, "x != y"),
+        (4, lambda *xs: fgraph.all_different(xs), "all_different([x, y, z])"),
     ],
 )
 def test_equations_as_text(domain, constraint, text):
@@ -50,9 +50,9 @@ def test_names_come_first_and_are_numbered():
     graph.minimize(fgraph.hamming_weight(x[1:2]))
     assert names(graph) == [
         *("differ[0]", "differ[1]", "prior", "Table(x[0])"),
-        *("x[0] = 0 or x[2] = 1", "prefer x[1] = 0"),
+        *("(x[0] == 0) | (x[2] == 1)", "prefer x[1] == 0"),
     ]
-    assert factor_labels(graph)[1].meaning == "x[1] + x[2] = 1"
+    assert factor_labels(graph)[1].meaning == "x[1] + x[2] == 1"
     with pytest.raises(fgraph.InputError, match="must be text"):
         graph.add(prior, name=3)
 
@@ -68,7 +68,7 @@ def test_a_plugin_is_shown_by_its_equations():
     graph = fgraph.FactorGraph()
     x = graph.variables("x", 3, GF2)
     graph.add(Odd([x[:-1], x[1:]]))
-    assert names(graph) == ["x[0] + x[1] = 1", "x[1] + x[2] = 1"]
+    assert names(graph) == ["x[0] + x[1] == 1", "x[1] + x[2] == 1"]
 
 
 def test_a_deep_circuit_is_shown_by_its_kind():
