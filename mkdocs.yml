@@ -76,6 +76,7 @@ nav:
           - equations.md
           - questions.md
           - inference.md
+          - constraint-files.md
           - codes.md
           - index-coding.md
       - Solvers:

@@ -22,7 +22,7 @@ from fgraph.output import check_writable, command_files, signals_as_exit
 
 _HELP = "Factor graphs for finite-field models. Exit codes: 0 solved, 1 not solved, 2 bad input."
 # The metavars of flags that take a name, a text, an option or one of some choices.
-_NO_FILE = re.compile(r"NAME|TEXT|.*OPTION=VALUE.*|[a-z|]+\|[a-z]+")
+_NO_FILE = re.compile(r"NAME(,\.\.\.)?|TEXT|.*OPTION=VALUE.*|[a-z|]+\|[a-z]+")
 _UsageError: Any = typer.BadParameter.__base__  # typer does not export it
 
 

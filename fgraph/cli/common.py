@@ -11,6 +11,7 @@ import typer
 
 from fgraph import plugins
 from fgraph.errors import InputError
+from fgraph.fields import field_order
 from fgraph.options import parse_options
 from fgraph.output import check_writable
 from fgraph.protocols import Result, Solver
@@ -18,6 +19,14 @@ from fgraph.solving import as_solver
 
 if TYPE_CHECKING:
     from fgraph.views.tracing import Trace
+
+
+def _order(text: str) -> int:
+    try:
+        return field_order(text)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+
 
 SolverFlag = Annotated[
     str, typer.Option("--solver", metavar="NAME", help="The solver; see `fgraph plugins`.")
@@ -31,7 +40,9 @@ TimeLimitFlag = Annotated[
     float | None, typer.Option("--time-limit", metavar="SECONDS", help="Give up after this long.")
 ]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-FieldFlag = Annotated[int, typer.Option("--field", metavar="Q", help="The order of the field.")]
+FieldFlag = Annotated[
+    int, typer.Option("--field", metavar="Q", parser=_order, help="The order: 7, 2^128, bn254.")
+]
 PolyFlag = Annotated[
     str | None,
     typer.Option(

@@ -6,6 +6,7 @@ import math
 import os
 import sys
 import time
+from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, cast
@@ -233,6 +234,10 @@ def table_text(result: Result) -> str:
         for variable, name in enumerate(graph.names()):
             for index, state in enumerate(graph.domain_of(variable).state_names()):
                 rows.append(("" if index else name, state, _probability(next(probabilities))))
+    return aligned(rows)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "".join("  ".join(map(str.ljust, row, widths)).rstrip() + "\n" for row in rows)
 

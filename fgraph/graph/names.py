@@ -46,12 +46,14 @@ class Names:
         self.runs = array("q")  # for each declaration: that place, and its size
         self._by_name: dict[str, Declaration] = {}
         self._stems: set[str] = set()  # of declared names that look like an array's element
+        self._renamed: dict[int, str] = {}
 
     def copy(self) -> Names:
         twin = Names()
         twin.declarations, twin.total = self.declarations.copy(), self.total
         twin.domains, twin.runs = self.domains.copy(), self.runs[:]
         twin._by_name, twin._stems = self._by_name.copy(), self._stems.copy()
+        twin._renamed = self._renamed.copy()
         return twin
 
     def declare(self, name: str, shape: tuple[int, ...], domain: Domain) -> Declaration:
@@ -70,6 +72,12 @@ class Names:
         self.total = total
         return declared
 
+    def rename(self, variable: int, name: str) -> None:
+        if self._find(name) is not None:
+            raise InputError(f"the name {name!r} is already taken in this graph")
+        self._by_name[name] = Declaration(name, (), self.owner(variable).domain, variable)
+        self._renamed[variable] = name
+
     def find(self, name: str) -> Declaration:
         """The variable or the array with this name."""
         found = self._find(str(name))  # 20 finds "20", as files and pgmpy name variables
@@ -84,6 +92,8 @@ class Names:
         return self.declarations[bisect.bisect(self.declarations, variable, key=_first) - 1]
 
     def name_of(self, variable: int) -> str:
+        if variable in self._renamed:
+            return self._renamed[variable]
         name, shape, _, first = self.owner(variable)
         if not shape:
             return name

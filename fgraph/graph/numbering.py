@@ -40,6 +40,10 @@ class Numbering:
     def name_of(self, variable: int) -> str:
         return self._names.name_of(variable)
 
+    def rename(self, variable: int, name: str) -> None:
+        """Show a variable under another name. Both names then find it."""
+        self._names.rename(variable, name)
+
     def domain_of(self, variable: int) -> Domain:
         return self._names.owner(variable).domain
 

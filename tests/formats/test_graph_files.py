@@ -123,7 +123,7 @@ def test_what_cannot_be_written_leaves_no_file(tmp_path):
         (long, "a.uai", "Clause"),
         (faint, "a.uai", "range of a float"),
         (faint, "a.fg", "only a UAI model"),
-        (faint, "a.bif", r"written as \.uai or \.fg"),
+        (faint, "a.bif", r"written as \.uai, \.fg"),
     ]:
         with pytest.raises(fgraph.FgraphError, match=message):
             fgraph.write(graph, tmp_path / name, tmp_path / "a.evid")
@@ -196,7 +196,11 @@ SIXTY = " ".join(map(str, range(60)))
         ("bif", BIF.replace("[ 3 ]", "[ 4 ]"), "line 4: expected 4 distinct"),
         ("bif", BIF[:-5], "line 21: expected a whole"),
         ("bif", BIF.partition("probability ( delay")[0], "'delay' has no probability block"),
-        ("txt", "\nhello", "line 2: expected a UAI, libDAI, BIF, DIMACS, msolve or ANF file"),
+        (
+            "txt",
+            "\nhello",
+            "line 2: expected a UAI, libDAI, BIF, DIMACS, msolve, ANF, SMT-LIB or R1CS file",
+        ),
         (
             "bif",
             BIF.replace("( weather )", "( weather | delay )").replace("table", "default"),

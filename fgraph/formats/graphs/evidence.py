@@ -15,6 +15,7 @@ from fgraph.graph.factor_graph import FactorGraph
 from fgraph.options import suggestion
 from fgraph.variables.domains import Domain
 
+_NUMBER = re.compile("[0-9]{1,400}|0[xX][0-9a-fA-F]{1,400}")
 _PAIR = re.compile(r"\s*+(.{1,200}?)\s*:\s*+([^\s,:]++)\s*+(?:,|$)")
 
 
@@ -34,10 +35,12 @@ def observe_text(graph: FactorGraph, observation: str) -> None:
         raise InputError(f"expected NAME=STATE or NAME~WEIGHTS, got {excerpt(observation)}")
     variable = graph[name]
     domain = variable.domain
-    if domain.labels is None and not domain.dimension and re.fullmatch("[0-9]{1,18}", state):
-        if int(state) >= domain.size:  # a large field's states are never listed
+    if domain.labels is None and not domain.dimension and _NUMBER.fullmatch(state):
+        if (
+            value := int(state, 16 if "x" in state.lower() else 10)
+        ) >= domain.size:  # a large field's states are never listed
             raise InputError(f"{name} has no state {state!r}; they are 0 to {domain.size - 1}")
-        graph.observe(variable, int(state))
+        graph.observe(variable, value)
         return
     states = domain.state_names()
     if state not in states:

@@ -2,28 +2,34 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import re
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
-from fgraph.errors import InputError
+from fgraph.errors import InputError, LimitError, RefusalError
 from fgraph.factors.evidence import Evidence
 from fgraph.formats.document import Document, Source, excerpt
 from fgraph.formats.graphs.bif import parse_bif
 from fgraph.formats.graphs.dimacs import parse_dimacs
 from fgraph.formats.graphs.directives import apply_directives
 from fgraph.formats.graphs.evidence import evidence_text, observe_file
+from fgraph.formats.graphs.exporting import anf_lines, dimacs_lines, msolve_lines
 from fgraph.formats.graphs.libdai import fg_lines, parse_fg
 from fgraph.formats.graphs.polynomials import parse_anf, parse_msolve
+from fgraph.formats.graphs.r1cs import parse_r1cs
+from fgraph.formats.graphs.smt_writing import smtlib_lines
+from fgraph.formats.graphs.smtlib import parse_smtlib
 from fgraph.formats.graphs.uai import parse_uai, uai_lines
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.output import atomic_write
 
 # How the files of each format start, after any comments with #.
 _OPENINGS = {
+    "smt2": r"[(;]",
     "uai": r"(MARKOV|BAYES)\b",
     "ms": r"[^\W\d]\w*+(?>(\s*+,\s*+[\w\[\]()]++)*)[ \t,]*+\n\s*+\d++[ \t]*+\n",
     "anf": r"(?>(c.*+\s*+)*)(1\s*+\+\s*+)?x[(\[_]?\d",
@@ -31,7 +37,7 @@ _OPENINGS = {
     "cnf": r"c\b|p\s",
     "fg": r"\d+[ \t]*(#|\n|$)",
 }
-FORMATS = (*_OPENINGS, "lg")
+FORMATS = (*_OPENINGS, "lg", "r1cs")
 _ALIASES = {"dimacs": "cnf", "xcnf": "cnf", "wcnf": "cnf", "libdai": "fg", "msolve": "ms"}
 
 
@@ -45,13 +51,13 @@ def read(
     ignore_projection: bool = False,
     ignore_directives: bool = False,
 ) -> FactorGraph:
-    """The graph in a UAI, libDAI, BIF, DIMACS CNF, msolve or ANF file.
+    """The graph in a UAI, libDAI, BIF, DIMACS CNF, msolve, ANF, SMT-LIB or R1CS file.
 
     Args:
         path: The file, which may be compressed, or "-" for standard input.
         evidence: Values by name, or a file: UAI evidence, or lines of NAME=STATE.
-        format: "uai", "fg", "bif", "cnf", "ms", "anf" or "lg". By default the extension tells,
-            or else the content.
+        format: "uai", "fg", "bif", "cnf", "ms", "anf", "smt2", "r1cs" or "lg". By default the
+            extension tells, or else the content.
         encoding: The encoding of the text, where it cannot be detected.
         normalise: Whether to scale each row of a BIF file to the sum 1. By default rounding is
             mended, and any other sum is refused.
@@ -96,6 +102,8 @@ def parse_graph(
         "cnf": parse_dimacs,
         "ms": parse_msolve,
         "anf": parse_anf,
+        "r1cs": parse_r1cs,
+        "smt2": parse_smtlib,
     }
     graph = parsers[kind](document)
     if kind in ("cnf", "anf") and not ignore_directives:
@@ -106,40 +114,53 @@ def parse_graph(
 def write(
     graph: FactorGraph, path: Source, evidence: Source | None = None, format: str | None = None
 ) -> None:
-    """Write a graph as a UAI or libDAI file, or to standard output for "-".
+    """Write a graph to a file, or to standard output for "-".
 
-    Every factor becomes a table. These formats number variables and states, so names and labels
-    are not kept.
+    In UAI and libDAI files every factor becomes a table, and names are not kept. The other formats
+    take hard constraints, with helper variables that leave the number of solutions as it is.
 
     Args:
         graph: The graph.
         path: The file.
         evidence: A file for the evidence, in UAI only. Without it, evidence stays in the model as
             tables of 0 and 1.
-        format: "uai" or "fg". By default the extension tells.
+        format: "uai", "fg", "smt2", "ms", "anf" or "cnf". By default the extension tells.
 
     Raises:
-        InputError: The format is unknown, or the file cannot be written.
-        LimitError: A factor's table is too large.
+        InputError: The format is unknown or cannot hold the graph, or the file cannot be written.
+        LimitError: A table, or the whole, is too large.
     """
     if not isinstance(graph, FactorGraph):
         raise InputError(f"expected a FactorGraph and then a path; got {type(graph).__name__}")
     kind = _named_format(Path(path).suffix, format)
-    if kind not in ("uai", "fg"):
-        got = repr(format or os.fspath(path))
-        raise InputError(f"graphs are written as .uai or .fg, by extension or by format; got {got}")
+    groups = [g for g in graph.groups if evidence is None or not isinstance(g, Evidence)]
+    writers: dict[str, Callable[[FactorGraph], Iterator[str]]] = {
+        "uai": partial(uai_lines, groups=groups),
+        "fg": fg_lines,
+        "smt2": smtlib_lines,
+        "ms": msolve_lines,
+        "anf": anf_lines,
+        "cnf": dimacs_lines,
+    }
+    if kind not in writers:
+        known, got = ", ".join(f".{name}" for name in writers), repr(format or os.fspath(path))
+        raise InputError(f"graphs are written as {known}, by extension or by format; got {got}")
     if evidence is not None and kind != "uai":
         raise InputError("only a UAI model has an evidence file; leave it out to keep the evidence")
     if evidence is not None and os.path.realpath(evidence) == os.path.realpath(path):
         raise InputError(f"the model and its evidence cannot both go to {os.fspath(path)}")
     if graph.counting.over is not None or graph.counting.multiplier != 1:
-        raise InputError("a file of tables cannot hold the projection or multiplier of a formula")
-    groups = [g for g in graph.groups if evidence is None or not isinstance(g, Evidence)]
+        raise InputError("the projection or multiplier of a formula cannot be written")
+    try:
+        lines = writers[kind](graph)
+        first = next(lines)  # a refusal comes before any line
+    except (InputError, RefusalError) as error:
+        fault = LimitError if isinstance(error, LimitError) else InputError
+        raise fault(f"cannot write this graph as .{kind}: {error}") from None
     with ExitStack() as files:
         if evidence is not None:
             files.enter_context(atomic_write(evidence)).write(evidence_text(graph))
-        lines = uai_lines(graph, groups) if kind == "uai" else fg_lines(graph)
-        files.enter_context(atomic_write(path)).writelines(lines)
+        files.enter_context(atomic_write(path)).writelines(itertools.chain([first], lines))
 
 
 def _named_format(suffix: str, format: str | None) -> str | None:
@@ -151,6 +172,8 @@ def _named_format(suffix: str, format: str | None) -> str | None:
 
 
 def _apparent_format(document: Document) -> str:
+    if document.data.startswith(b"r1cs\x01"):
+        return "r1cs"
     start = re.search(r"(?m)^[ \t]*+([^#\s].*)", document.text)
     if start is None:
         raise document.error("expected a model, got an empty file")
@@ -158,7 +181,7 @@ def _apparent_format(document: Document) -> str:
         if re.compile(opening, re.IGNORECASE).match(document.text, start.start(1)):
             return kind
     raise document.error(
-        f"expected a UAI, libDAI, BIF, DIMACS, msolve or ANF file, got {excerpt(start[1])}; "
-        f"name its format: {', '.join(FORMATS)}",
+        f"expected a UAI, libDAI, BIF, DIMACS, msolve, ANF, SMT-LIB or R1CS file, "
+        f"got {excerpt(start[1])}; name its format: {', '.join(FORMATS)}",
         document.line_at(start.start()),
     )

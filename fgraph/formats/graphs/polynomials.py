@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Iterable, Iterator
 from typing import TypeAlias
@@ -21,10 +22,10 @@ from fgraph.graph.tables import check_named_variables
 Monomial: TypeAlias = tuple[tuple[int, int], ...]  # (variable, power), by variable
 Terms: TypeAlias = dict[Monomial, int]  # the coefficients that are not zero
 
-_NAME = r"[^\W\d]\w*(?:\[\d+\]|\(\d+\))?"
+NAME = r"[^\W\d]\w*(?:\[\d+\]|\(\d+\))?"
 _HEADER = re.compile(r"\s*+(.*+)\n\s*+(.*+)")
 _FACTOR = re.compile(
-    rf"\s*(?:([0-9]{{1,4000}})(?:\s*/\s*([0-9]{{1,4000}}))?|({_NAME}))"
+    rf"\s*(?:([0-9]{{1,4000}})(?:\s*/\s*([0-9]{{1,4000}}))?|({NAME}))"
     r"(?:\s*\^\s*([0-9]{1,4000}))?\s*"
 )
 _ANF_VARIABLE = re.compile(r"\bx(?:_?([0-9]{1,18})\b|\(([0-9]{1,18})\)|\[([0-9]{1,18})\])", re.I)
@@ -41,11 +42,11 @@ def parse_msolve(document: Document) -> FactorGraph:
         raise document.error("expected a line of variables, and then a line with the prime")
     first, line = (text.count("\n", 0, header.start(part)) + 1 for part in (1, 2))
     names = [name.strip() for name in header[1].rstrip(", \t").split(",")]
-    if len(set(names)) < len(names) or not all(re.fullmatch(_NAME, name) for name in names):
+    if len(set(names)) < len(names) or not all(re.fullmatch(NAME, name) for name in names):
         got = excerpt(header[1].strip())
         raise document.error(f"expected distinct variables with commas between, got {got}", first)
     try:
-        field = _prime_field(header[2].strip())
+        field = prime_field(header[2].strip())
     except InputError as error:
         raise document.error(str(error), line) from None
     polynomials = []
@@ -86,8 +87,10 @@ def _undescribed(document: Document, number: int, line: str) -> str:
     return polynomial
 
 
-def _prime_field(text: str) -> Field:
-    if not re.fullmatch("[0-9]{1,30}", text):
+@functools.lru_cache(maxsize=16)
+def prime_field(text: str) -> Field:
+    """The field whose order a file gives, which must be a prime."""
+    if not re.fullmatch("[0-9]{1,400}", text):
         raise InputError(f"expected the characteristic, a prime, got {excerpt(text)}")
     if int(text) == 0:
         raise InputError("characteristic 0 means the rationals; only finite fields are supported")
@@ -112,7 +115,7 @@ def _system(
             system.append(parser.terms(text))
         except InputError as error:
             raise document.error(str(error), line + text.count("\n", 0, parser.position)) from None
-    _require_zero(graph, system, field.order)
+    _require_zero(graph, system, field)
     return graph
 
 
@@ -175,11 +178,11 @@ class _Parser:
         return factor
 
 
-def _require_zero(graph: FactorGraph, system: list[Terms], prime: int) -> None:
+def _require_zero(graph: FactorGraph, system: list[Terms], field: Field) -> None:
     """Add the equations, with those of one shape as one group."""
     alike: dict[tuple[int, int, int, bool], list[tuple[list[int], Terms, int]]] = {}
     for terms in filter(None, system):
-        value = -terms.pop((), 0) % prime
+        value = -terms.pop((), 0) % field.order
         if not graph.num_variables:
             graph.add(Clause([]))
             continue
@@ -193,7 +196,7 @@ def _require_zero(graph: FactorGraph, system: list[Terms], prime: int) -> None:
     for (_, length, width, is_linear), equations in alike.items():
         scopes, polynomials, values = zip(*equations, strict=True)
         places = [graph.at(column) for column in np.array(scopes).T]
-        coefficients = np.array([list(terms.values()) for terms in polynomials])
+        coefficients = field.elements([list(terms.values()) for terms in polynomials])
         if is_linear:
             graph.add(Linear(places, coefficients, values))
             continue
@@ -204,5 +207,5 @@ def _require_zero(graph: FactorGraph, system: list[Terms], prime: int) -> None:
         slots = [
             np.searchsorted(scope, ids) for scope, ids in zip(scopes, pairs[..., 0], strict=True)
         ]
-        sides = np.array(values)[:, None]
+        sides = field.elements(values)[:, None]
         graph.add(Polynomial(places, coefficients[:, None], np.array(slots), pairs[..., 1], sides))

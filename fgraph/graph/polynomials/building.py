@@ -8,6 +8,7 @@ import numpy as np
 from fgraph.arrays import BoolArray, IntArray
 from fgraph.errors import RefusalError
 from fgraph.fields import Field
+from fgraph.graph.circuits import CircuitForm
 from fgraph.graph.polynomials.definitions import (
     MAX_POWER,
     MAX_UNKNOWNS,
@@ -66,6 +67,18 @@ class PolynomialBuilder:
             self.written.append((self.definitions.vanishing(wire), 0))
         else:
             self.require_some([wire])
+
+    def require_equations(self, form: CircuitForm) -> None:
+        """All of a form with no clause, and with a range for each input, used or not."""
+        self.outputs += [(wire, 0) for wire in form.zeros.tolist()]
+        for wire in form.nonzeros.tolist():
+            if self.circuit.sizes[wire] == 2:
+                self.written.append(([(1, ((wire, 1),)), (self.field.characteristic - 1, ())], 0))
+            else:
+                self.definitions.reciprocal(wire)
+        foreign = form.inputs[~_over(self.circuit, self.field)[form.inputs]]
+        # The polynomial 0·x says nothing, but it makes x an unknown, which is then defined.
+        self.written += [([(0, ((wire, 1),))], 0) for wire in [*form.nonzeros, *foreign]]
 
     def terms(self, kept: IntArray) -> Terms:
         """The rows are the outputs, the kept wires, and then all that is written or defined."""
