@@ -155,6 +155,8 @@ def _plain(value: Any, used: set[str]) -> Any:
     """A kernel's plain form, or those of the kernels of a module that have the `used` names."""
     if isinstance(value, ModuleType) and value.__name__.startswith(_BUILT_IN):
         return SimpleNamespace(**{k: _plain(v, used) for k, v in vars(value).items() if k in used})
+    if isinstance(value, np.integer):
+        return int(value)
     return value.plain if isinstance(value, Kernel) else value
 
 

@@ -152,13 +152,9 @@ class Field:
 
     def random(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> IntArray:
         """An array of uniformly random elements."""
-        if self.order <= 2**63:
-            return self.unchecked.array(rng.integers(self.order, size=shape))
-        size = self.order.bit_length() // 8 + 16  # the extra bytes make the bias negligible
-        drawn = rng.integers(256, size=(*np.atleast_1d(shape).astype(int), size), dtype=np.uint8)
-        return wide.each(
-            lambda b: int.from_bytes(b, "big") % self.order, drawn.view(f"V{size}")[..., 0]
-        )
+        if self.is_wide:
+            return self.unchecked.array(wide.random_below(rng, self.order, shape))
+        return rng.integers(self.order, size=shape)
 
     def add(self, a: ArrayLike, b: ArrayLike) -> IntArray:
         """The sum of `a` and `b`, element by element."""

@@ -39,7 +39,7 @@ def elimination_seconds(field: Field, height: int, width: int, refuse: bool = Fa
     if size > limits.memory_budget():
         return math.inf
     if field.is_wide:
-        return wide_matrices.elimination_seconds(field.tables, height, width)
+        return wide_matrices.product_seconds(field.tables, height, min(height, width), width)
     lanes = height * width * min(height, width) * (0.01 if field.order == 2 else 0.3)
     return work.seconds(calls=50, entries=2 * height * width, lanes=lanes)
 

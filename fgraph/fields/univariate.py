@@ -29,6 +29,11 @@ def polynomial(field: Field, coefficients: Iterable[int]) -> FlintPolynomial:
     return flint.fmpz_mod_poly_ctx(prime)(numbers)
 
 
+def coefficients_of(field: Field, given: FlintPolynomial, length: int) -> list[int]:
+    """The inverse of `polynomial`, with zeros up to this length."""
+    return [_number(field, c) for c in given.coeffs()] + [0] * (length - len(given))
+
+
 def roots(field: Field, given: FlintPolynomial | Iterable[int]) -> list[int]:
     """The distinct roots, in order, of a non-zero `polynomial` or of its list of coefficients."""
     whole: FlintPolynomial = given if hasattr(given, "roots") else polynomial(field, given)

@@ -27,6 +27,16 @@ def each(function: Callable[..., Any], *arrays: Any) -> Array:
     return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), object)
 
 
+def random_below(rng: np.random.Generator, bounds: Any, shape: int | tuple[int, ...]) -> Array:
+    """As `rng.integers`, for a bound of any size or an array of them."""
+    if (largest := int(np.asarray(bounds).max(initial=1))) < 2**63:
+        return rng.integers(np.asarray(bounds, np.int64), size=shape)
+    size = largest.bit_length() // 8 + 16  # the spare bytes make the bias negligible
+    drawn = rng.integers(256, size=(*np.atleast_1d(shape).astype(int), size), dtype=np.uint8)
+    words = drawn.view(f"V{size}")[..., 0]
+    return each(lambda word, bound: int.from_bytes(word) % bound, words, np.asarray(bounds, object))
+
+
 class WideArithmetic(Arithmetic):
     """What all wide fields share. As it stands, it serves the prime ones."""
 

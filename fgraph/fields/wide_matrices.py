@@ -15,12 +15,12 @@ _BLOCK = 256  # rows and columns in one product, which then takes tenths of a se
 _BRIEF = 5e8  # products of words, which FLINT does in as long
 
 
-def elimination_seconds(field: Any, height: int, width: int) -> float:
-    """The nominal seconds of reducing a dense matrix, most of which may go on converting it."""
+def product_seconds(field: Any, height: float, depth: float, width: float) -> float:
+    """The nominal seconds of a product or an elimination, much of which is converting."""
     words, is_prime = -(-field.order.bit_length() // 64), field.prime == field.order
-    entry, step = (100, 0.2 * words**2) if is_prime else (1500 * words, 200 * words)
-    cells = height * width
-    return work.seconds(calls=50, entries=entry * cells, steps=step * cells * min(height, width))
+    entry, step = (40 + 20 * words, 0.3 * words**2) if is_prime else (1500 * words, 200 * words)
+    entries = entry * (height + depth) * width / 2
+    return work.seconds(calls=50, entries=entries, steps=step * height * depth * width)
 
 
 def is_small(field: Any, matrix: Array) -> bool:

@@ -120,7 +120,7 @@ def next_gate(net: Network) -> int:
 def _write(net: Network, cell: int, value: int) -> None:
     top = net.counters[TOP]
     net.trail[top], net.trail[top + 1], net.counters[TOP] = cell, net.cells[cell], top + 2
-    net.cells[cell] = value
+    net.cells[cell] = int(value)
 
 
 @kernel(allocates=False, forceinline=True)

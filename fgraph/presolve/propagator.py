@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from fgraph import limits, racing, work
 from fgraph.arrays import BoolArray, IntArray, offsets
-from fgraph.compiled import kernel
+from fgraph.compiled import PlainObject, kernel
 from fgraph.fields import Field
 from fgraph.graph.circuits import CircuitForm
 from fgraph.graph.linear import LinearSystem
@@ -18,12 +20,17 @@ from fgraph.variables.wires import CONSTANT, LOOKUP, SUM
 
 MOST_LISTED = 2**10  # a wire with more values is listed only if it is the index of a table
 _STEPS_AT_ONCE = 400_000
+_PLAIN_SLOWDOWN = 60  # of a step on a wide circuit, where the kernels run as plain Python
 _ELIMINATION_SECONDS = 5.0  # nominal, for all the linear algebra of `deduce`
 
 
-def step_seconds(steps: float) -> float:
+def step_seconds(circuit: Circuit, steps: float) -> float:
     """The nominal seconds of the steps that propagation counts."""
-    return work.seconds(entries=2 * steps)
+    return work.seconds(entries=2 * steps * _slowdown(circuit))
+
+
+def _slowdown(circuit: Circuit) -> int:
+    return _PLAIN_SLOWDOWN if circuit.is_wide else 1
 
 
 class Propagator:
@@ -36,6 +43,7 @@ class Propagator:
         self.form, self.net = form, _network(form)
         self.values = self.net.cells[: len(form.circuit)]
         """The value of each wire, or -1."""
+        self.is_listed = np.asarray(self.net.first_word) >= 0
         self._paid_steps = 0
         self.holds = bool(_demand(self.net, form.zeros, form.nonzeros)) and self.settle()
 
@@ -47,12 +55,13 @@ class Propagator:
     @property
     def next_pause(self) -> int:
         """The count of steps at which a kernel should return, so that they can be paid for."""
-        return int(self.net.counters[STEPS]) + _STEPS_AT_ONCE
+        return int(self.net.counters[STEPS]) + _STEPS_AT_ONCE // _slowdown(self.form.circuit)
 
     def spend(self, calls: int = 0) -> None:
         """Pay for the steps since the last payment, and for some `calls` of Python."""
         paid, self._paid_steps = self._paid_steps, int(self.net.counters[STEPS])
-        racing.spend(step_seconds(self._paid_steps - paid) + work.seconds(calls=calls))
+        seconds = step_seconds(self.form.circuit, self._paid_steps - paid)
+        racing.spend(seconds + work.seconds(calls=calls))
 
     def undo(self, mark: int) -> None:
         undo(self.net, mark)
@@ -131,12 +140,13 @@ def _network(form: CircuitForm) -> Network:
     sizes, listed = circuit.sizes, circuit.sizes <= MOST_LISTED
     listed[gates.operands[circuit.links(np.flatnonzero(gates.kind == LOOKUP))]] = True
     listed[form.kept] = True
-    words, listed_sizes = np.where(listed, -(-sizes // WORD), 0), np.where(listed, sizes, 1)
+    listed_sizes = np.where(listed, sizes, 1).astype(np.int64, copy=False)
+    words = -(-listed_sizes // WORD) * listed
     changes = int((4 * listed_sizes + 4).sum())
     limits.check_memory("the values of the wires", 8 * changes + 200 * count)
     first_word = 2 * count + offsets(words)
-    cells = np.full(first_word[-1], 2**WORD - 1)
-    cells[first_word[1:][listed] - 1] >>= -sizes[listed] % WORD
+    cells = np.full(first_word[-1], 2**WORD - 1, gates.low.dtype)
+    cells[first_word[1:][listed] - 1] >>= -listed_sizes[listed] % WORD
     cells[:count] = np.where(gates.kind == CONSTANT, gates.low, np.where(sizes == 1, 0, OPEN))
     cells[count : 2 * count] = np.where(cells[:count] == OPEN, sizes, 1)
 
@@ -145,7 +155,7 @@ def _network(form: CircuitForm) -> Network:
     users = np.concatenate([np.arange(count).repeat(circuit.arity), applied])
     counters = np.zeros(5, np.int64)
     counters[WAITING] = len(applied)
-    return Network(
+    net = Network(
         gates=gates,
         sizes=sizes,
         first_word=np.where(listed, first_word[:-1], -1),
@@ -162,6 +172,10 @@ def _network(form: CircuitForm) -> Network:
             (listed_sizes + circuit.totals(listed_sizes[gates.operands])).max(initial=0), -1
         ),
     )
+    if not circuit.is_wide:
+        return net
+    lists = {name: part.tolist() for name, part in net._asdict().items() if name != "gates"}
+    return cast(Network, PlainObject(**lists | {"cells": cells}, gates=circuit.plain))
 
 
 @kernel(allocates=False)

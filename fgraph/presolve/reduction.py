@@ -13,6 +13,7 @@ from fgraph.arrays import BoolArray, IntArray
 from fgraph.factors.factor import Factor
 from fgraph.factors.lowering import factors_of
 from fgraph.factors.prior import Contradiction
+from fgraph.fields.wide import random_below
 from fgraph.graph.circuits import circuit_form, circuit_seconds, circuit_size
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.linear import linear_part
@@ -54,8 +55,17 @@ class Reduction:
         """The number of values of each free place."""
         graph = self.graph
         variables = np.searchsorted(graph.value_start, self.free, side="right") - 1
-        sizes = np.array([min(d.scalar.size, 2**62) for d in graph.domains], np.int64)
-        return sizes[graph.domain_index[variables]]
+        sizes = [d.scalar.size if d.field else min(d.size, 2**62) for d in graph.domains]
+        return np.array(sizes, graph.dtype)[graph.domain_index[variables]]
+
+    @property
+    def free_log_size(self) -> float:
+        sizes, counts = np.unique(self.free_sizes, return_counts=True)
+        return float(np.dot([math.log(size) for size in sizes], counts))
+
+    def random_free(self, rng: np.random.Generator, count: int) -> IntArray:
+        """Some rows of values for the free places."""
+        return random_below(rng, self.free_sizes, (count, len(self.free)))
 
     @property
     def is_unchanged(self) -> bool:
@@ -84,14 +94,14 @@ def presolve(
     groups = [group for group in graph.groups if weights or group.may_be_zero()]
     links = sum(group.scopes.size for group in groups)
     limits.check_memory("simplifying the graph", _ITEM_BYTES * (int(graph.value_start[-1]) + links))
-    widths, values = np.diff(graph.value_start), np.full(graph.value_start[-1], -1)
+    widths, values = np.diff(graph.value_start), np.full(graph.value_start[-1], -1, graph.dtype)
     hard = [group for group in groups if group.may_be_zero()]
     if hard and circuit_size(graph, hard) <= _LARGEST_CIRCUIT:
         racing.spend(circuit_seconds(graph))
         propagator = Propagator(circuit_form(graph))
         if not propagator.deduce():
             return None
-        values = propagator.values[propagator.form.inputs]
+        values[:] = propagator.values[propagator.form.inputs]
     known = np.diff(np.cumsum(np.append(0, values >= 0))[graph.value_start]) == widths
     values = np.maximum(values, 0)
     groups, log_weight = substituted(graph, groups, known, values)

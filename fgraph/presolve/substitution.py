@@ -52,7 +52,7 @@ def _with_values(
     graph: FactorGraph, constraint: Constraint, known: BoolArray, values: IntArray
 ) -> Constraint:
     circuit, outputs = Circuit.of([constraint.wires])
-    variables, coordinates = np.divmod(circuit.gates.low[circuit.inputs], STRIDE)
+    variables, coordinates = np.divmod(circuit.outline.low[circuit.inputs], STRIDE)
     given = values[graph.value_start[variables] + coordinates]
     circuit = circuit.with_leaves(
         circuit.inputs[known[variables]], CONSTANT, given[known[variables]]

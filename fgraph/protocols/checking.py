@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from numbers import Real
+from numbers import Integral, Real
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fgraph.arrays import FloatArray, IntArray
+from fgraph.arrays import FloatArray
 from fgraph.clock import within
 from fgraph.errors import InputError, PluginError
+from fgraph.fields.wide import each
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.options import whole_number
 from fgraph.protocols.model import Model
@@ -30,7 +31,8 @@ def checked(outcome: Outcome, task: Task, context: Context) -> Outcome:
         outcome = attrs.evolve(outcome, reason=reason)
     if outcome.status != Status.SOLVED or task not in ("find", "map"):
         return attrs.evolve(outcome, values=None)
-    values = np.asarray(outcome.values, np.int64)
+    values = np.asarray(outcome.values, context.graph.dtype)
+    values = each(int, values) if context.graph.is_wide else values
     with within(None):  # an answer that came at the time limit still counts
         if context.accepts(values):
             return attrs.evolve(outcome, values=values)
@@ -88,14 +90,19 @@ def _protocol_fault(outcome: Outcome, task: Task, graph: FactorGraph) -> str | N
     needed = {"mar": "marginals", "pr": "log_z"}.get(task, "values")
     if getattr(outcome, needed) is None:
         return f"reported solved without {needed}"
-    if needed == "values" and not _is_assignment(np.asarray(outcome.values), graph):
+    if needed == "values" and not _is_assignment(outcome.values, graph):
         return "gave values that do not fit the variables' domains"
     return None
 
 
-def _is_assignment(values: IntArray, graph: FactorGraph) -> bool:
-    if values.shape != (graph.value_start[-1],) or (values.size and values.dtype.kind not in "biu"):
+def _is_assignment(given: ArrayLike | None, graph: FactorGraph) -> bool:
+    values = np.asarray(given, object if graph.is_wide else None)
+    kinds = set(map(type, values.flat if values.dtype.hasobject else values.flat[:1]))
+    if values.shape != (graph.value_start[-1],):
         return False
-    bounds = np.array([min(d.field.order if d.field else d.size, 2**62) for d in graph.domains])
+    if not all(issubclass(kind, Integral | np.bool_) for kind in kinds):
+        return False
+    sizes = [d.field.order if d.field else min(d.size, 2**62) for d in graph.domains]
+    bounds = np.array(sizes, graph.dtype)
     limit = np.repeat(bounds[graph.domain_index], np.diff(graph.value_start))
     return bool(((values >= 0) & (values < limit)).all())

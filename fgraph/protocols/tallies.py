@@ -25,15 +25,15 @@ def batches(graph: FactorGraph, solutions: Iterable[IntArray]) -> Iterator[IntAr
                 continue
             batch.append(values)
             if len(batch) == size:
-                yield np.array(batch, np.int64)
+                yield np.array(batch, graph.dtype)
                 batch = []
                 check_time()
     except Exception:
         if batch:
-            yield np.array(batch, np.int64)
+            yield np.array(batch, graph.dtype)
         raise
     if batch:
-        yield np.array(batch, np.int64)
+        yield np.array(batch, graph.dtype)
 
 
 def shares(

@@ -232,5 +232,5 @@ def _listed(asked: Question, is_shared: bool) -> Iterator[Assignment]:
                 return
             check_time()
         left = deadline.remaining() if is_shared else deadline.seconds or math.inf
-        yield from asked.verified(np.array([values], np.int64))
+        yield from asked.verified(np.array([values], asked.graph.dtype))
         deadline.reset(left)

@@ -164,7 +164,8 @@ def _as_terms(rows: dict[int, Polynomial], circuit: Circuit, field: Field) -> Te
     factors = np.zeros((len(listed), max((len(m) for *_, m in listed), default=0), 2), np.int64)
     for row, (*_, monomial) in zip(factors, listed, strict=True):
         row[: len(monomial)] = monomial or 0
-    numbers, coefficients = np.array([each[:2] for each in listed], np.int64).reshape(-1, 2).T
+    numbers = np.array([row for row, _, _ in listed], np.int64)
+    coefficients = field.unchecked.array([coefficient for _, coefficient, _ in listed])
     for unknowns, powers in factors.transpose(1, 2, 0):
         constant = np.isin(unknowns, np.flatnonzero(circuit.gates.kind == CONSTANT))
         values = field.power(circuit.gates.low[unknowns[constant]], powers[constant])

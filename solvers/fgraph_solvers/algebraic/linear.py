@@ -51,7 +51,7 @@ class AffineSpace:
         # The combinations of the first few free places are worked out once, and added to each row.
         inner = min(dimension, int(math.log(step, order) - 1e-9))
         shifts = field.subtract(self._numbered(np.arange(order**inner)), self.start)
-        total = order ** min(dimension, int(62 / math.log2(order)))  # no run gets beyond these
+        total = min(order ** min(dimension, 62), 2**62)  # no run gets beyond these
         for first in range(0, total, stride := step // len(shifts) * len(shifts)):
             racing.spend(_listing_seconds(min(stride, total - first), len(self.start)))
             rows = self._numbered(np.arange(first, min(first + stride, total), len(shifts)))
@@ -61,7 +61,7 @@ class AffineSpace:
         """The solutions whose free places are the digits of these numbers."""
         choices = np.zeros((len(numbers), len(self.free)), np.int64)
         for place in range(min(len(self.free), 62)):
-            numbers, choices[:, place] = np.divmod(numbers, self.field.order)
+            numbers, choices[:, place] = np.divmod(numbers, min(self.field.order, 2**62))
         return self.at(choices)
 
 
@@ -78,7 +78,9 @@ def cost(graph: FactorGraph, task: Task) -> float:
         dimension = max(int(np.count_nonzero(known < 0)) - len(system.values), 0)
         if seconds < _QUICK_ELIMINATION:
             dimension = len(space.free) if (space := graph.derived(_solve)) else 0
-        seconds += _listing_seconds(float(system.field.order) ** min(dimension, 30), len(known))
+        seconds += _listing_seconds(
+            float(min(system.field.order ** min(dimension, 30), 2**930)), len(known)
+        )
     return seconds + work.seconds(calls=50, entries=20 * len(known))
 
 
@@ -151,7 +153,7 @@ def _open_system(graph: FactorGraph) -> tuple[IntArray, OpenSystem]:
     for group in rest:
         if group.may_be_zero():
             raise RefusalError(f"it needs linear factors, and {group.describe()} is not one")
-    known, nothing = np.full(graph.value_start[-1], -1), np.zeros(0, np.int64)
+    known, nothing = np.full(graph.value_start[-1], -1, field.dtype), np.zeros(0, np.int64)
     system = systems.get(field) or LinearSystem(field, len(known), *[nothing] * 4)
     alone = np.bincount(system.rows)[system.rows] == 1
     values, coefficients = system.values[system.rows[alone]], system.coefficients[alone]

@@ -83,14 +83,14 @@ def _joined(
     largest = found[max(found, key=_size)] if found else Outcome(Status.SOLVED, solver="presolve")
     whole = next(unsolved, largest)
     logs = [outcome.log_z for outcome in outcomes if outcome.log_z is not None]
-    constant = reduction.log_weight + float(np.log(reduction.free_sizes).sum())
+    constant = reduction.log_weight + reduction.free_log_size
     has_z = task in ("mar", "pr") and len(logs) == len(outcomes)
     summary = {"known": int(reduction.known.sum()), "parts": len(outcomes)}
     summary["eliminated"] = sum(len(own.defined) for own in reduction.definitions)
     values = None
     if task in ("find", "map"):
         rows = [np.asarray(outcome.values)[None] for outcome in outcomes]
-        (values,) = reduction.lifted(rows, context.rng.integers(reduction.free_sizes)[None])
+        (values,) = reduction.lifted(rows, reduction.random_free(context.rng, 1))
     return attrs.evolve(
         whole,
         values=values,

@@ -45,8 +45,7 @@ def samples(graph: FactorGraph, count: int, context: Context) -> IntArray | None
         if (rows := _asked(contests, part, draw)) is None:
             return None
         drawn.append(rows)
-    sizes = reduction.free_sizes
-    return reduction.lifted(drawn, context.rng.integers(sizes, size=(count, len(sizes))))
+    return reduction.lifted(drawn, reduction.random_free(context.rng, count))
 
 
 def joint(graph: FactorGraph, variables: IntArray, context: Context) -> FloatArray | None:
@@ -81,7 +80,7 @@ def solutions(graph: FactorGraph, context: Context) -> Iterator[IntArray]:
     wheels = [_Wheel(_listed(contests, part)) for part in reduction.parts]
     if not all(wheel.turn() for wheel in wheels):
         return
-    sizes, free = reduction.free_sizes, np.zeros((1, len(reduction.free)), np.int64)
+    sizes, free = reduction.free_sizes, np.zeros((1, len(reduction.free)), graph.dtype)
     while True:
         yield reduction.lifted([wheel.row[None] for wheel in wheels], free)[0]
         if len(below := np.flatnonzero(free[0] + 1 < sizes)):
@@ -95,13 +94,13 @@ def solutions(graph: FactorGraph, context: Context) -> Iterator[IntArray]:
 class _Wheel:
     """The solutions of one part, round and round."""
 
-    def __init__(self, fresh: Iterator[bytes]) -> None:
-        self._rows: list[bytes] = []
+    def __init__(self, fresh: Iterator[IntArray]) -> None:
+        self._rows: list[IntArray] = []
         self._fresh, self._place = fresh, -1
 
     @property
     def row(self) -> IntArray:
-        return np.frombuffer(self._rows[self._place], np.int64)
+        return self._rows[self._place]
 
     def turn(self) -> bool:
         """Go on to the next, or back to the first and return False."""
@@ -114,7 +113,7 @@ class _Wheel:
         return True
 
 
-def _listed(contests: Contests, part: Part) -> Iterator[bytes]:
+def _listed(contests: Contests, part: Part) -> Iterator[IntArray]:
     """Whichever solver first finds a solution, or finds that there is none, lists them all."""
 
     def begin(solver: Solver, context: Context) -> Iterator[IntArray]:
@@ -123,7 +122,7 @@ def _listed(contests: Contests, part: Part) -> Iterator[bytes]:
 
     for values in _asked(contests, part, begin):
         check_time()
-        yield np.asarray(values, np.int64).tobytes()
+        yield np.array(values, part.dtype)
 
 
 def _count(solver: Solver, context: Context) -> int:

@@ -17,7 +17,7 @@ from fgraph_solvers.groebner.matrix import Polynomials, SortedMatrix, preprocess
 from fgraph_solvers.groebner.monomials import MAX_DEGREE, packed, unpacked
 from fgraph_solvers.groebner.pairs import DEGREE, FIRST, MULTIPLE, SECOND, insert
 from fgraph_solvers.groebner.reduction import new_rows, remainders
-from fgraph_solvers.groebner.system import System
+from fgraph_solvers.groebner.system import System, compact_dtype
 
 _KRYLOV_BLOCK = 16  # powers of an unknown that one product gives
 
@@ -135,7 +135,7 @@ class Basis:
         for row in pure[pivots].nonzero()[0]:
             unknown, terms = int(exponents[pivots[row]].argmax()), rows[row].nonzero()[0]
             if (exponents[terms, unknown] == degrees[terms]).all():
-                coefficients = np.zeros(degrees[pivots[row]] + 1, np.int64)
+                coefficients = np.zeros(degrees[pivots[row]] + 1, rows.dtype)
                 coefficients[degrees[terms]] = rows[row, terms]
                 found.append((unknown, coefficients))
         return found
@@ -146,7 +146,8 @@ class Basis:
         active, start = self.active.nonzero()[0], self.pool.start
         active = active[(start[active + 1] - start[active]).argsort(kind="stable")]
         reducers = active, self.leads[active]
-        return preprocessed(self.pool, reducers, (sources, words), self.effort, times)
+        shapes = self.pool._replace(coefficients=self.pool.monomials)  # a kernel takes no wide ones
+        return preprocessed(shapes, reducers, (sources, words), self.effort, times)
 
     def _store(
         self, words: IntArray, start: IntArray, monomials: IntArray, coefficients: IntArray
@@ -157,7 +158,7 @@ class Basis:
             np.concatenate([old.words, words]),
             np.concatenate([old.start, start[1:] + old.start[-1]]),
             np.concatenate([old.monomials, monomials + len(old.words)], dtype=np.int32),
-            np.concatenate([old.coefficients, coefficients], dtype=np.int32),
+            np.concatenate([old.coefficients, coefficients], dtype=compact_dtype(self.field)),
         )
         self.leads = np.concatenate([self.leads, words[monomials[start[:-1]]]])
         self.active = np.concatenate([self.active, np.zeros(len(start) - 1, np.bool_)])

@@ -9,6 +9,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import attrs
 import numpy as np
@@ -47,12 +48,12 @@ class Branching:
                 return
             if not forced:
                 break
-            which, given = np.array(list(forced)), np.array(list(forced.values()))
+            which, given = np.array(list(forced)), np.array([*forced.values()], system.field.dtype)
             fixed += unknowns[which].tolist()
             values += given.tolist()
             system, unknowns = system.substituted(which, given), np.delete(unknowns, which)
         for rest in self._unforced(system, choices):
-            yield _joined(np.array(fixed), np.array(values), rest) if fixed else rest
+            yield _joined(system.field, fixed, values, rest) if fixed else rest
 
     def methods(self, shape: Shape) -> dict[str, float]:
         """The methods to race, with their estimates."""
@@ -66,7 +67,8 @@ class Branching:
             return free_points(system.field.order, system.unknowns, self.effort)
         if parts := system.parts:
             self.effort.spend(calls=20 * len(parts), steps=len(parts) * len(system.rows))
-            return product([(ids, self.solutions(part)) for ids, part in parts], system.unknowns)
+            factors = [(ids, self.solutions(part)) for ids, part in parts]
+            return product(factors, system.unknowns, system.field.dtype)
         shape = Shape.of(system)
         if list(costs := self.methods(shape)) == ["trial"]:
             return trial_solutions(system, self.effort)
@@ -138,7 +140,7 @@ class Branching:
     def _by_roots(self, system: System, basis: Basis, unknown: int, others: IntArray) -> Points:
         minimal, known, polynomials = basis.parametrisation(unknown, others)
         field = system.field
-        found = np.array(roots(field, minimal.tolist()), np.int64)
+        found = np.array(roots(field, minimal.tolist()), field.dtype)
         powers = field.unchecked.power(found[:, None], np.arange(polynomials.shape[1]))
         values = np.column_stack([field.unchecked.matmul(powers, polynomials.T), found])
         return self._extended(system, np.append(known, unknown), values)
@@ -148,7 +150,7 @@ class Branching:
         first, *rest = sorted(choices, key=lambda unknown: len(choices[unknown]))
         forced = [unknown for unknown in rest if len(choices[unknown]) == 1]
         rows = [[value, *(choices[unknown][0] for unknown in forced)] for value in choices[first]]
-        values = np.array(rows, np.int64).reshape(len(rows), 1 + len(forced))
+        values = np.array(rows, system.field.dtype).reshape(len(rows), 1 + len(forced))
         return self._extended(system, np.array([first, *forced]), values)
 
     def _by_guesses(self, system: System, unknowns: IntArray) -> Points:
@@ -186,7 +188,7 @@ class Branching:
         parts = (
             np.append(system.rows, rows),
             np.append(monomials, np.full(len(rows), len(exponents) - 1)),
-            np.append(system.coefficients, np.full(len(rows), system.field.characteristic - 1)),
+            np.append(system.coefficients, system.field.negative(np.ones_like(rows))),
         )
         for points in self.solutions(System.of(system.field, exponents, parts, 0 * clauses)):
             yield points[:, len(rows) :]
@@ -202,11 +204,11 @@ class Branching:
             return
         for values in candidates:
             for rest in self.solutions(system.substituted(unknowns, values)):
-                yield _joined(unknowns, values, rest)
+                yield _joined(system.field, unknowns, values, rest)
 
 
-def _joined(unknowns: IntArray, values: IntArray, rest: IntArray) -> IntArray:
-    points = np.empty((len(rest), len(unknowns) + rest.shape[1]), np.int64)
+def _joined(field: Field, unknowns: Any, values: Any, rest: IntArray) -> IntArray:
+    points = np.empty((len(rest), len(unknowns) + rest.shape[1]), field.dtype)
     others = np.ones(points.shape[1], np.bool_)
     others[unknowns] = False
     points[:, unknowns], points[:, others] = values, rest

@@ -30,7 +30,9 @@ def count_by_rules(system: System, effort: Effort) -> int | None:
         return _without_leaf(system, int(leaves.argmax()), effort)
     if choices := roots_by_unknown(system.field, system.univariate(), effort):
         unknown, values = min(choices.items(), key=lambda choice: len(choice[1]))
-        cases = (system.substituted(np.array([unknown]), np.array([value])) for value in values)
+        cases = (
+            system.substituted(np.array([unknown]), np.array([value], object)) for value in values
+        )
         return sum(_count(case, effort) for case in cases)
     if system.clauses.any():  # all solutions of the rest, less those that break the last clause
         is_last = system.clauses == system.clauses.max()

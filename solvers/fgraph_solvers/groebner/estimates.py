@@ -13,8 +13,9 @@ from collections import Counter
 from typing import NamedTuple
 
 from fgraph import Field
+from fgraph.fields import wide_matrices
 from fgraph.work import seconds
-from fgraph_solvers.groebner.system import System
+from fgraph_solvers.groebner.system import System, slowdown
 
 _TOP_DEGREE = 48
 SMALL_FIELD = 256
@@ -38,7 +39,7 @@ class Shape(NamedTuple):
         degrees.pop(0, None)
         terms = 2 ** len(system.rows).bit_length()
         lengths = Counter(system.clauses[system.clauses > 0].tolist()).values()
-        bits = -sum(math.log2(1 - system.field.order**-length) for length in lengths)
+        bits = -sum(math.log2(1 - 1 / system.field.order ** min(length, 64)) for length in lengths)
         counts = tuple(sorted(degrees.items()))
         return cls(system.field, system.unknowns, counts, terms, round(bits))
 
@@ -70,11 +71,14 @@ def power(base: int, exponent: float) -> float:
 
 def node_seconds(shape: Shape) -> float:
     """The cost of substituting into a system, and of looking at what is left."""
-    return seconds(calls=150, entries=10 * shape.terms, steps=shape.terms * shape.unknowns / 2)
+    entries = max(10, slowdown(shape.field)) * shape.terms
+    return seconds(calls=150, entries=entries, steps=shape.terms * shape.unknowns / 2)
 
 
 def product_seconds(field: Field, height: float, depth: float, width: float) -> float:
     """The cost of a dense product or elimination."""
+    if field.is_wide:
+        return wide_matrices.product_seconds(field.tables, height, depth, width)
     if field.characteristic == 2:
         scale = field.degree * (1 + field.degree) / 128
     else:
@@ -82,6 +86,13 @@ def product_seconds(field: Field, height: float, depth: float, width: float) -> 
         scale = field.degree**1.5 * lanes
     sizes = (height + depth) * width
     return seconds(calls=30, entries=3 * sizes, lanes=scale * height * depth * width)
+
+
+def term_seconds(field: Field, lanes: float) -> float:
+    """The cost of subtracting one term from some lanes, over a wide field."""
+    words = -(-field.order.bit_length() // 64)
+    lane = 600 * words if field.degree > 1 else 5 if words == 1 else 25 * words
+    return seconds(calls=0.5, steps=lane * lanes)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -112,6 +123,9 @@ def basis_seconds(shape: Shape) -> float:
     calls = 150 * min(len(series) + 1, 2 * shape.unknowns)
     new_leads = 0.3 * min(unknowns * max(series[-2:]), monomials)
     width = min(standard + new_leads, NEVER)
+    if field.is_wide:
+        reducing = 0.05 * monomials * width * term_seconds(field, width)
+        return min(NEVER, seconds(calls=calls) + reducing + product_seconds(field, *[width] * 3))
     lanes, entries = 0.25 * speed * monomials * width**2, 15 * width**2 + 10 * shape.terms
     entries += 100 * shape.unknowns**2
     return min(NEVER, seconds(calls=calls, lanes=lanes, entries=entries))

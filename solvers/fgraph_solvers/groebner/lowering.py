@@ -39,7 +39,7 @@ class Lowered:
         for size in sorted(set(self.sizes[free].tolist())):
             places = free[self.sizes[free] == size]
             factors.insert(0, (places, free_points(size, len(places), effort)))
-        return product(factors, len(self.sizes))
+        return product(factors, len(self.sizes), self.sizes.dtype)
 
     @property
     def multiplicity(self) -> int:
@@ -130,7 +130,7 @@ def _numbered(terms: Terms, inputs: IntArray) -> tuple[Terms, int, IntArray]:
 
 def _affine_rows(terms: Terms, first: int, count: int, unknowns: int) -> IntArray:
     """The coefficients of each unknown and of 1, in `count` rows of degree 1 at most."""
-    matrix = np.zeros((count, unknowns + 1), np.int64)
+    matrix = np.zeros((count, unknowns + 1), terms.coefficients.dtype)
     columns = np.where(terms.degrees, terms.unknowns.sum(axis=1), unknowns)
     matrix[terms.rows - first, columns] = terms.coefficients
     return matrix

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fgraph import limits
 from fgraph.arrays import IntArray
@@ -32,7 +33,7 @@ def shuffled_tuples(order: int, length: int, rng: np.random.Generator) -> Iterat
         for _ in range(length):
             code, digit = divmod(code, order)
             digits.append(digit)
-        yield np.array(digits, np.int64)
+        yield np.array(digits, np.int64 if order < 2**63 else object)
 
 
 def free_points(order: int, length: int, effort: Effort, longest: int = 256) -> Points:
@@ -44,7 +45,9 @@ def free_points(order: int, length: int, effort: Effort, longest: int = 256) -> 
         size = min(4 * size, longest)
 
 
-def product(factors: list[tuple[IntArray, Points]], width: int) -> Points:
+def product(
+    factors: list[tuple[IntArray, Points]], width: int, dtype: DTypeLike = np.int64
+) -> Points:
     """Every way to take one solution from each factor, which fills the columns beside it.
 
     The first factor changes fastest, a whole batch at a time.
@@ -55,7 +58,7 @@ def product(factors: list[tuple[IntArray, Points]], width: int) -> Points:
             return
         lists.append(itertools.chain([first], points))
     rounds: list[Iterable[IntArray]] = [*map(_Remembered, lists[:-1]), lists[-1]]
-    row = np.zeros(width, np.int64)
+    row = np.zeros(width, dtype)
     open_rounds: list[Iterator[IntArray]] = []  # of single rows, from the slowest factor on
     while True:
         check_time()

@@ -6,7 +6,7 @@ import contextvars
 import functools
 import math
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from fgraph import Field
 from fgraph.arrays import Array, IntArray
 from fgraph.clock import check_time
 from fgraph.compiled import kernel, stopwatch
-from fgraph.fields import Tables, row_reduce, scalar
+from fgraph.fields import Tables, polynomial, row_reduce, scalar
+from fgraph.fields.univariate import coefficients_of
 from fgraph_solvers.groebner.effort import Effort, check_dense
+from fgraph_solvers.groebner.estimates import term_seconds
 from fgraph_solvers.groebner.matrix import Matrix, Polynomials, SortedMatrix
 
 _LANES = 64  # the dense rows that are reduced together
@@ -56,6 +58,9 @@ def remainders(
     """
     matrix, count = ordered.matrix, len(columns if weights is None else weights)
     check_dense(count, len(ordered.free), _ENTRY_BYTES)
+    if field.is_wide:
+        start = np.eye(count, dtype=np.int64) if weights is None else weights.T
+        return _plain_remainders(field, pool, ordered, columns, start, effort)
     lanes = len(matrix.entries) * (1.0 if field.order < 2**16 and field.degree == 1 else 1.5)
     effort.spend(calls=20, lanes=count * lanes, steps=count * len(matrix.words))
     result = np.empty((count, len(ordered.free)), np.int64)
@@ -78,6 +83,34 @@ def remainders(
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
     return result
+
+
+def _plain_remainders(
+    field: Field,
+    pool: Polynomials,
+    ordered: SortedMatrix,
+    seeds: IntArray,
+    start: IntArray,
+    effort: Effort,
+) -> IntArray:
+    """`remainders` over any field. A column is a polynomial, which FLINT scales in one call."""
+    matrix, lanes = ordered.matrix, start.shape[1]
+    check_dense(lanes, len(matrix.words), field.order.bit_length())
+    work, each = [polynomial(field, [])] * len(matrix.words), term_seconds(field, lanes)
+    for seed, values in zip(seeds.tolist(), start.tolist(), strict=True):
+        work[seed] = polynomial(field, values)
+    lifted: dict[int, list[Any]] = {}
+    for column in [*seeds[seeds < matrix.targets].tolist(), *ordered.pivots.tolist()]:
+        if (source := matrix.sources[column]) >= 0 and not (times := work[column]).is_zero():
+            places, coefficients = _row.plain(pool, matrix, column)
+            if source not in lifted:
+                lifted[source] = polynomial(field, coefficients).coeffs()
+            effort.spend(len(places) * each)
+            for place, coefficient in zip(places.tolist(), lifted[source], strict=True):
+                work[place] -= times * coefficient
+    effort.pay_for_products(field, lanes, 0, len(ordered.free))
+    left = [coefficients_of(field, work[column], lanes) for column in ordered.free.tolist()]
+    return np.array(left, field.dtype).reshape(len(left), lanes).T
 
 
 def new_rows(
@@ -113,7 +146,7 @@ class _Echelon:
     def __init__(self, field: Field, width: int, effort: Effort) -> None:
         self.field, self.effort = field, effort
         self.pivots, self.free = np.zeros(0, np.int64), np.arange(width)
-        self.block = np.zeros((0, width), np.int64)
+        self.block = np.zeros((0, width), field.dtype)
 
     def add(self, rows: IntArray) -> int:
         """Take in more rows, and return the gain in rank."""
@@ -140,7 +173,7 @@ class _Echelon:
         """The whole rows and their pivots, from the last pivot to the first."""
         order, rank = self.pivots.argsort()[::-1], len(self.pivots)
         check_dense(rank, rank + len(self.free), _ENTRY_BYTES)
-        rows = np.zeros((rank, rank + len(self.free)), np.int64)
+        rows = np.zeros((rank, rank + len(self.free)), self.field.dtype)
         rows[:, self.free], rows[np.arange(rank), self.pivots[order]] = self.block[order], 1
         return rows, self.pivots[order]
 

@@ -52,7 +52,7 @@ class System:
         place[order], exponents = fresh.cumsum() - 1, exponents[order[fresh]]
         keys = rows * len(exponents) + place[monomials]
         order = keys.argsort(kind="stable")
-        keys, coefficients = keys[order], coefficients[order]
+        keys, coefficients = keys[order], field.unchecked.array(coefficients)[order]
         count = _merge_terms(field.tables, keys, coefficients)
         rows, monomials = np.divmod(keys[:count], max(1, len(exponents)))
         system = cls(field, exponents, rows, monomials, coefficients[:count], clauses)
@@ -63,8 +63,8 @@ class System:
         rows, clauses = self.rows, self.clauses
         constant = np.bincount(rows, minlength=len(clauses)) > 0
         if len(np.setdiff1d(clauses, [0, *clauses[constant]])):
-            zero = np.zeros(1, np.int64)
-            return System(self.field, zero_exponents(1, self.unknowns), zero, zero, zero + 1, zero)
+            zero, one = np.zeros(1, np.int64), np.ones(1, self.field.dtype)
+            return System(self.field, zero_exponents(1, self.unknowns), zero, zero, one, zero)
         constant[rows[self.exponents.sum(axis=1)[self.monomials] > 0]] = False
         return self.keep(~np.isin(clauses, clauses[constant & (clauses > 0)])[rows])
 
@@ -103,7 +103,7 @@ class System:
     def handling(self) -> dict[str, float]:
         """The work of making it by a substitution and looking it over, in `fgraph.work`'s units."""
         dense = (2 * len(self.exponents) + len(self)) * self.unknowns
-        return {"calls": 150, "entries": 20 * len(self.rows) + dense / 2}
+        return {"calls": 150, "entries": max(20, slowdown(self.field)) * len(self.rows) + dense / 2}
 
     @functools.cached_property
     def start(self) -> IntArray:
@@ -136,12 +136,12 @@ class System:
         """A basis of the linear combinations of degree 1 or 0, as coefficients of x and of 1."""
         what = f"elimination on {len(self):,} equations"
         limits.check_memory(what, 32 * len(self) * len(self.exponents))
-        matrix = np.zeros((len(self), len(self.exponents)), np.int32)
+        matrix = np.zeros((len(self), len(self.exponents)), compact_dtype(self.field))
         matrix[self.rows, self.monomials] = self.coefficients
         rows, pivots = row_reduce(self.field, matrix)
         is_low = self.exponents.sum(axis=1) <= 1
         low, rows = self.exponents[is_low], rows[is_low[pivots]]
-        linear = np.zeros((len(rows), self.unknowns + 1), np.int64)
+        linear = np.zeros((len(rows), self.unknowns + 1), self.field.dtype)
         columns = np.where(low.any(axis=1), low @ np.arange(self.unknowns), self.unknowns)
         linear[:, columns] = rows[:, is_low]
         return linear
@@ -155,9 +155,9 @@ class System:
 
     def substituted(self, unknowns: IntArray, values: IntArray) -> System:
         """The system in the other unknowns, once these have these values."""
-        point, others = np.ones(self.unknowns, np.int64), np.ones(self.unknowns, np.bool_)
+        point, others = np.ones(self.unknowns, self.field.dtype), np.ones(self.unknowns, np.bool_)
         point[unknowns], others[unknowns] = values, False
-        scales = np.empty((1, len(self.exponents)), np.int64)
+        scales = np.empty((1, len(self.exponents)), point.dtype)
         _monomial_values(self.field.tables, self.factors, point[None], scales)
         coefficients = self.field.unchecked.multiply(self.coefficients, scales[0, self.monomials])
         terms = self.rows, self.monomials, coefficients
@@ -165,9 +165,10 @@ class System:
 
     def solutions_among(self, points: IntArray) -> IntArray:
         """The rows of `points` that satisfy the system."""
-        points, holds = np.ascontiguousarray(points), np.empty(len(points), np.bool_)
+        points = np.ascontiguousarray(points, self.field.dtype)
+        holds = np.empty(len(points), np.bool_)
         polynomials = self.start, self.monomials, self.coefficients, self.clauses
-        step = 1 + _STEPS_AT_ONCE // (1 + len(self.rows))
+        step = 1 + _STEPS_AT_ONCE // (1 + len(self.rows) * slowdown(self.field))
         for first in range(0, len(points), step):
             check_time()
             part = slice(first, first + step)
@@ -178,7 +179,7 @@ class System:
         """The equations in one unknown: which it is, and the coefficients from the lowest."""
         for row in np.flatnonzero((self.occurs.sum(axis=1) == 1) & (self.clauses == 0)).tolist():
             unknown, terms = int(self.occurs[row].argmax()), slice(*self.start[row : row + 2])
-            coefficients = np.zeros(self.degrees[row] + 1, np.int64)
+            coefficients = np.zeros(self.degrees[row] + 1, self.field.dtype)
             coefficients[self.exponents[self.monomials[terms], unknown]] = self.coefficients[terms]
             yield unknown, coefficients
 
@@ -207,6 +208,16 @@ class System:
         return sorted(parts, key=lambda part: len(part[1]))
 
 
+def compact_dtype(field: Field) -> type:
+    """The narrowest type that kernels take for coefficients."""
+    return object if field.is_wide else np.int32
+
+
+def slowdown(field: Field) -> int:
+    """How many compiled steps take as long as one on elements of this field."""
+    return 1 if not field.is_wide else 200 if field.degree == 1 else 2000
+
+
 def zero_exponents(monomials: int, unknowns: int) -> Array:
     if monomials * unknowns > 10**6:
         what = f"a system of {monomials:,} monomials in {unknowns:,} unknowns"
@@ -216,8 +227,8 @@ def zero_exponents(monomials: int, unknowns: int) -> Array:
 
 def monomials_at(field: Field, exponents: Array, points: IntArray) -> IntArray:
     """The value of each monomial, in a row for each point."""
-    values, factors = np.empty((len(points), len(exponents)), np.int64), _factors(exponents)
-    _monomial_values(field.tables, factors, points, values)
+    values, factors = np.empty((len(points), len(exponents)), field.dtype), _factors(exponents)
+    _monomial_values(field.tables, factors, field.unchecked.array(points), values)
     return values
 
 
@@ -284,7 +295,7 @@ def _check(
 ) -> None:
     """holds[i] = whether every equation and every clause is true at points[i]."""
     start, monomials, coefficients, clauses = polynomials
-    values = np.empty((1, len(factors[0]) - 1), np.int64)
+    values = np.empty((1, len(factors[0]) - 1), points.dtype)
     for i in range(len(points)):
         _monomial_values(field, factors, points[i : i + 1], values)
         good, any_so_far, row = True, False, 0

@@ -29,7 +29,7 @@ def trial_seconds(shape: Shape) -> float:
     check = seconds(steps=6 * shape.unknowns + 10 * shape.terms / max(1, shape.equations))
     if points <= _FEW:
         return seconds(calls=20) + points * check
-    if field.order > _SIDE or not shape.degrees or points > 2**62:
+    if field.order > _SIDE or field.is_wide or not shape.degrees or points > 2**62:
         return NEVER
     used, inner = _sieves(field, shape.equations), _inner(field, shape.unknowns)
     depth = min(shape.terms, math.comb(inner + shape.degrees[-1][0], inner))

@@ -20,11 +20,11 @@ from fgraph_solvers.minors.problem import Bound, MinRank, Size
 
 def solutions(problem: MinRank | None, effort: Effort) -> Points:
     """Every solution once, lazily."""
-    seen: set[bytes] = set()
+    seen: set[tuple[int, ...]] = set()
     for points in _narrowed(problem, effort):
-        fresh = {key: row for row in points if (key := row.tobytes()) not in seen}
+        fresh = {key: row for row in points if (key := tuple(row.tolist())) not in seen}
         seen.update(fresh)
-        limits.check_memory("the solutions so far", len(seen) * (100 + points[0].nbytes))
+        limits.check_memory("the solutions so far", len(seen) * (100 + 5 * points[0].nbytes))
         if fresh:
             yield np.array(list(fresh.values()))
 
@@ -128,7 +128,7 @@ def _by_guesses(problem: MinRank, bound: Bound, effort: Effort) -> Points:
     """Try the values of as many parameters as a generic problem has to spare."""
     _, moving = row_reduce(problem.field, bound.span[1][:-1].T)
     chosen = moving[-problem.size(bound).spare :]
-    equations = np.zeros((len(chosen), problem.parameters + 1), np.int64)
+    equations = np.zeros((len(chosen), problem.parameters + 1), problem.field.dtype)
     equations[np.arange(len(chosen)), chosen] = 1
     for values in shuffled_tuples(problem.field.order, len(chosen), effort.rng):
         equations[:, -1] = values

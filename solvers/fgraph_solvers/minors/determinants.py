@@ -19,7 +19,7 @@ from fgraph.work import seconds
 from fgraph_solvers.groebner.effort import Effort
 from fgraph_solvers.groebner.estimates import NEVER, Shape
 from fgraph_solvers.groebner.planning import shape_seconds
-from fgraph_solvers.groebner.system import System, zero_exponents
+from fgraph_solvers.groebner.system import System, slowdown, zero_exponents
 from fgraph_solvers.minors.problem import Bound, MinRank, Size
 from fgraph_solvers.minors.support import monomial_count, times_unknown
 
@@ -51,7 +51,7 @@ def polynomial_system(problem: MinRank, effort: Effort) -> tuple[System, slice]:
     def tie(unknowns: IntArray, forms: IntArray) -> System:
         exponents = zero_exponents(len(unknowns) + len(forms), count)
         exponents[np.arange(len(exponents) - 1), [*unknowns, *parameters]] = 1
-        minus = (field.characteristic - 1) * np.eye(len(unknowns), dtype=np.int64)
+        minus = field.negative(np.eye(len(unknowns), dtype=np.int64))
         return System.dense(field, exponents, np.hstack([minus, forms.T]))
 
     parts.append(tie(np.arange(first), problem.space[:, :first]))
@@ -78,7 +78,7 @@ def _count(size: Size) -> int:
 def _steps(size: Size) -> int:
     order = size.rank + 1
     monomials = monomial_count(size.dimension + 1, size.rank - 1) + 1
-    return 2 * order**3 * size.dimension * monomials + 4000 * order
+    return 2 * slowdown(size.field) * order**3 * size.dimension * monomials + 4000 * order
 
 
 def _minors(bound: Bound, effort: Effort) -> IntArray:
@@ -115,7 +115,7 @@ def _determinant(bound: Bound, block: IntArray) -> IntArray:
     for degree in range(2, order + 1):
         check_time()
         corner = order if degree < order else 1
-        following = np.zeros((corner, corner, monomial_count(dimension, degree)), np.int64)
+        following = np.zeros((corner, corner, monomial_count(dimension, degree)), power.dtype)
         _bird_step(bound.field.tables, power, forms, times_unknown(dimension, degree), following)
         power = following
     return np.asarray(power[0, 0])
@@ -127,7 +127,7 @@ def _bird_step(
 ) -> None:
     """following += μ(power)·forms, where μ keeps what is above the diagonal, and on it has minus
     the sum of the diagonal entries further down."""
-    trace = np.zeros(len(products), np.int64)
+    trace = np.zeros(len(products), power.dtype)
     for i in range(len(power) - 1, -1, -1):
         if i < len(following):
             _add_products(field, trace, forms[i], products, following[i])

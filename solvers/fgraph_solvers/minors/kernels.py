@@ -16,6 +16,7 @@ from fgraph.compiled import kernel
 from fgraph.fields import Tables, scalar
 from fgraph_solvers.groebner.effort import Effort
 from fgraph_solvers.groebner.points import free_points
+from fgraph_solvers.groebner.system import slowdown
 from fgraph_solvers.minors.problem import Bound, MinRank
 
 _STEPS_AT_ONCE = 10**7
@@ -24,12 +25,12 @@ _STEPS_AT_ONCE = 10**7
 def guesses(problem: MinRank, bound: Bound, effort: Effort) -> Iterator[MinRank]:
     """Smaller problems that together have every solution. Some solutions are in several."""
     field, (count, height, width) = problem.field, bound.pencil.shape
-    steps = screening_steps(count, height, width, bound.rank)
+    steps = screening_steps(count, height, width, bound.rank) * slowdown(field)
     for column in range(bound.rank, bound.independent - 1, -1):
         rest = np.delete(bound.pencil, column, axis=2)
         smaller = problem.replaced(bound, attrs.evolve(bound, pencil=rest, independent=column))
         for batch in free_points(field.order, column, effort, 1 + _STEPS_AT_ONCE // steps):
-            vectors = np.column_stack([batch, np.ones(len(batch), np.int64)])
+            vectors = np.column_stack([batch, np.ones(len(batch), field.dtype)])
             if count <= height + 1:
                 effort.spend(calls=20, steps=len(batch) * steps)
                 hopeful = np.empty(len(batch), np.bool_)
@@ -54,7 +55,8 @@ def _screen(
 ) -> None:
     """Clear hopeful[g] if M(y)·vectors[g] = 0 has no solution, or just one of too high a rank."""
     count, height, width = pencil.shape
-    rows, matrix = np.empty((count, height + count), np.int64), np.empty((height, width), np.int64)
+    rows = np.empty((count, height + count), pencil.dtype)
+    matrix = np.empty((height, width), pencil.dtype)
     for guess in range(len(vectors)):
         for k in range(count):
             for i in range(height):
@@ -64,7 +66,7 @@ def _screen(
                     total = scalar.add(field, total, term)
                 rows[k, i] = total
             for other in range(count):
-                rows[k, height + other] = other == k
+                rows[k, height + other] = 1 if other == k else 0
         found = _eliminate(field, rows, height, count)
         hopeful[guess] = found < count - 1
         if found == count - 1 and rows[found, -1]:

@@ -25,7 +25,7 @@ class MatrixProduct(NamedTuple):
         """The old unknowns for a solution whose entries have a low enough rank."""
         matrix = point[len(self.others) :].reshape(len(self.left), -1)
         rows, pivots = row_reduce(self.system.field, matrix)
-        old = np.zeros(len(self.others) + self.left.size + self.right.size, np.int64)
+        old = np.zeros(len(self.others) + self.left.size + self.right.size, rows.dtype)
         old[self.others] = point[: len(self.others)]
         old[self.left[:, : len(rows)]], old[self.right[: len(rows)]] = matrix[:, pivots], rows
         return old
@@ -63,7 +63,8 @@ def _in_entries(
     layer[left], layer[right] = np.arange(rank), np.arange(rank)[:, None]
     place[left], place[right] = np.arange(len(left))[:, None] * width, np.arange(width)
     layer_of, entry_of = layer[pairs[:, 0]], place[pairs].sum(axis=1)
-    terms = np.column_stack([system.rows, entry_of[system.monomials], system.coefficients])
+    kinds = np.unique(system.coefficients, return_inverse=True)[1]
+    terms = np.column_stack([system.rows, entry_of[system.monomials], kinds])
     by_layer = (terms[layer_of[system.monomials] == t] for t in range(rank))
     if len({rows[np.lexsort(rows.T)].tobytes() for rows in by_layer}) > 1:
         return None

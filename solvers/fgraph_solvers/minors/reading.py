@@ -71,7 +71,7 @@ def _problem(system: System, matrices: Sequence[tuple[IntArray, int, int]]) -> M
     for entries, width, rank in matrices:
         pencil = entries.T.reshape(system.unknowns + 1, -1, width)
         tall = pencil if pencil.shape[1] >= width else pencil.swapaxes(1, 2)
-        bounds.append(Bound(system.field, np.ascontiguousarray(tall), rank))
+        bounds.append(Bound(system.field, np.ascontiguousarray(tall, system.field.dtype), rank))
     is_linear = (system.degrees <= 1) & (system.clauses == 0)
     side = system.keep(~is_linear[system.rows])
     space = np.eye(system.unknowns + 1, system.unknowns, dtype=np.int64)

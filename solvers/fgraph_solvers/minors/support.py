@@ -23,6 +23,7 @@ from fgraph.fields import null_space, row_reduce
 from fgraph.work import seconds
 from fgraph_solvers.groebner.effort import Effort, check_dense
 from fgraph_solvers.groebner.estimates import NEVER, product_seconds
+from fgraph_solvers.groebner.system import compact_dtype
 from fgraph_solvers.minors.problem import Bound, Size
 
 _MOST_COLUMNS = 10**6  # of a linear system that is worth an estimate
@@ -108,7 +109,7 @@ def _block(bound: Bound, degree: int, column: int, negated: bool) -> Array:
     """The entries of a column times each lower monomial, in the monomials of `degree`."""
     size, entries = bound.size, bound.span[0][:, :, column].T[:, None]
     products, upper = times_unknown(size.dimension, degree), monomial_count(size.dimension, degree)
-    matrix = np.zeros((size.height, len(products), upper), np.int32)
+    matrix = np.zeros((size.height, len(products), upper), compact_dtype(bound.field))
     lower = np.arange(len(products))[:, None]
     matrix[:, lower, products] = bound.field.unchecked.negative(entries) if negated else entries
     return matrix.reshape(-1, upper)
@@ -126,7 +127,7 @@ def _with_column(
     rank, (height, upper) = len(subsets[0]), block(column, False).shape
     fresh = {rest: i for i, rest in enumerate(itertools.combinations(range(column), rank - 1))}
     split = len(fresh) * upper
-    matrix = np.zeros((len(subsets), height, split + len(kernel)), np.int32)
+    matrix = np.zeros((len(subsets), height, split + len(kernel)), compact_dtype(field))
     for i, subset in enumerate(subsets):
         effort.spend(calls=20)
         for place, other in enumerate(subset):  # Laplace's expansion along the row of M

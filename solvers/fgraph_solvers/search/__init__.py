@@ -65,8 +65,8 @@ class Search(Solver):
 
 def _search_seconds(form: CircuitForm, lists_all: bool) -> float:
     """The cost of one descent, times a guess at their number. `make bench ONLY=auto` checks it."""
-    circuit, bits, zeros = form.circuit, np.log2(form.circuit.sizes), form.zeros
-    gates = circuit.gates
+    circuit, gates, zeros = form.circuit, form.circuit.gates, form.zeros
+    bits = np.array([math.log2(domain.size) for domain in circuit.domains])[gates.domain]
     is_given = gates.kind[zeros] == INPUT  # evidence says x = 0, or x + c = 0
     is_shift = (gates.kind[zeros] == SUM) & (circuit.arity[zeros] == 1)
     is_given[is_shift] = gates.kind[gates.operands[gates.start[zeros[is_shift]]]] == INPUT
@@ -74,7 +74,7 @@ def _search_seconds(form: CircuitForm, lists_all: bool) -> float:
     equations = bits[zeros[~is_given]].sum()
     demanded = equations + len(form.nonzeros)
     depth = min(unknown, demanded + sum(group.count for group in form.opaque))
-    descent = step_seconds(8 * len(gates.operands) + len(form.inputs) ** 2 / 4)
+    descent = step_seconds(circuit, 8 * len(gates.operands) + len(form.inputs) ** 2 / 4)
     guessed, widest = depth, bits[form.inputs].max(initial=0)
     if equations and widest > math.log2(MOST_LISTED):  # the last unknown comes from its roots
         guessed, descent = max(0.0, depth - widest), descent + seconds(calls=50 * len(circuit))

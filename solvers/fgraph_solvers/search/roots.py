@@ -9,10 +9,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from fgraph.fields import polynomial, roots
+from fgraph.fields.wide import random_below
 from fgraph.presolve import Propagator
 from fgraph.variables import PRODUCT, SUM
 
-_MAX_DEGREE = 2**12
+_MAX_DEGREE, _MAX_WIDE_DEGREE = 2**12, 2**16  # in a wide field, trying values is no way out
 _Gate = tuple[int, list[int], list[int]]  # a wire, its operands and their numbers
 
 
@@ -23,7 +24,7 @@ class Brancher:
         self.state, self.rng, self.circuit = state, rng, state.form.circuit
         gates, inputs = self.circuit.gates, state.form.inputs
         uses = np.bincount(gates.operands, minlength=len(self.circuit))[inputs]
-        unlisted = state.net.first_word[inputs] < 0
+        unlisted = ~state.is_listed[inputs]
         self.inputs = inputs[unlisted][np.argsort(-uses[unlisted], kind="stable")]
         self.is_arithmetic = np.isin(gates.kind, (SUM, PRODUCT))
         self.is_arithmetic &= np.array([bool(d.field) for d in self.circuit.domains], bool)[
@@ -41,7 +42,7 @@ class Brancher:
                 return found
         wire = int(self.inputs[is_open[self.inputs].argmax()])
         size = int(self.circuit.sizes[wire])
-        start, step = self.rng.integers(size, size=2).tolist()
+        start, step = random_below(self.rng, size, 2).tolist()
         step = step if math.gcd(step, size) == 1 else 1
         return wire, ((start + k * step) % size for k in range(size))
 
@@ -69,6 +70,7 @@ class Brancher:
         gates, values, top = self.circuit.gates, self.state.values, inner[0][0]
         field = self.circuit.domain_of(top).field
         assert field
+        highest = _MAX_WIDE_DEGREE if field.is_wide else _MAX_DEGREE
         known = {unknown: polynomial(field, [0, 1])}
         for wire, operands, numbers in reversed(inner):
             terms = [known[w] if w in known else polynomial(field, [values[w]]) for w in operands]
@@ -77,7 +79,7 @@ class Brancher:
             if gates.kind[wire] == SUM:
                 scaled = (term * polynomial(field, [number]) for term, number in pairs)
                 known[wire] = sum(scaled, polynomial(field, [gates.low[wire]]))
-            elif sum(max(term.degree(), 0) * number for term, number in pairs) > _MAX_DEGREE:
+            elif sum(max(term.degree(), 0) * number for term, number in pairs) > highest:
                 return None
             else:
                 powers = (term**number for term, number in pairs)

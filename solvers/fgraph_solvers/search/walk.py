@@ -35,7 +35,7 @@ class Walk:
         self.state.deduce()
         self.brancher = Brancher(self.state, context.rng)
         net, inputs = self.state.net, form.inputs
-        listed = inputs[net.first_word[inputs] >= 0]
+        listed = inputs[self.state.is_listed[inputs]]
         self.tree = SearchTree(
             inputs=listed,
             decisions=np.zeros((len(listed) + 1, 3), np.int64),
@@ -47,7 +47,7 @@ class Walk:
             best=np.full(1, -math.inf),
         )
         self.tree.counters[[RESTART_AT, SEED]] = _NEVER, context.rng.integers(1, 2**31 - 1)
-        self._firsts = offsets(form.circuit.sizes[form.kept])
+        self._firsts = offsets(form.circuit.sizes[form.kept].astype(np.int64))
         self._hint_best_states()
 
     @property
@@ -60,9 +60,10 @@ class Walk:
 
     def improve(self) -> bool:
         """If the last solution is the heaviest so far, look only for heavier ones, near it."""
-        weight = self.tree.logs[self._firsts[:-1] + self.state.values[self.form.kept]].sum()
+        values = np.where(self.state.is_listed, self.state.values, -1).astype(np.int64)
+        weight = self.tree.logs[self._firsts[:-1] + values[self.form.kept]].sum()
         if is_heaviest := bool(weight > self.tree.best[0]):
-            self.tree.best[0], self.tree.hints[:] = weight, self.state.values
+            self.tree.best[0], self.tree.hints[:] = weight, values
         return is_heaviest
 
     def count(self) -> int:
@@ -105,11 +106,12 @@ class Walk:
     def _checked(self) -> Iterator[IntArray]:
         """The assignment, unless an opaque factor rejects it: then jump back to its cause."""
         graph, values, blamed = self.graph, self.state.values[self.form.inputs], math.inf
+        values = values.astype(graph.dtype, copy=False)
         for group in self.form.opaque:
             self.state.spend(calls=10 + 3 * group.arity + group.count // 10)
             failed = graph.log_weights(group, np.arange(group.count), values) == -np.inf
             if failed.any():
-                times = self.state.net.fixed_at[self.form.inputs]
+                times = np.take(self.state.net.fixed_at, self.form.inputs)
                 latest = np.maximum.reduceat(times, graph.value_start[:-1])[group.scopes[failed]]
                 blamed = min(blamed, latest.max(axis=1).min())
         if blamed == math.inf:
