@@ -77,3 +77,41 @@ def enumerated(graph):
     states = np.indices(graph.sizes.tolist()).reshape(graph.num_variables, -1).T
     values = graph.values_of_states(states)
     return sorted(values[graph.satisfied(values)].tolist())
+
+
+def linear(order, unknowns, seed):
+    graph, field, rng = fgraph.FactorGraph(), fgraph.Field(order), np.random.default_rng(seed)
+    matrix = field.random(rng, (unknowns, unknowns))
+    graph.require(matrix @ graph.variables("x", unknowns, field) == field.random(rng, unknowns))
+    return graph
+
+
+def iterated(order, step, rounds, seed):
+    """The key of state -> step(state, key, constant), from where some rounds of it end."""
+    graph, field, rng = fgraph.FactorGraph(), fgraph.Field(order), np.random.default_rng(seed)
+    secret, start, *constants = field(field.random(rng, rounds + 2))
+    key, state, end = graph.variable("key", field), start, start
+    for constant in constants:
+        state, end = step(state, key, constant), step(end, secret, constant)
+    graph.require(state == end)
+    return graph
+
+
+def mimc_round(state, key, constant):
+    return (state + key + constant) ** 3
+
+
+def horner_step(state, key, constant):
+    return state * key + constant
+
+
+def recurrence(order, steps, seed):
+    """A variable and a scalar equation for each step."""
+    graph, field, rng = fgraph.FactorGraph(), fgraph.Field(order), np.random.default_rng(seed)
+    older, old = graph.variables("start", 2, field)
+    graph.require(older == 1, old == 2)
+    for step, constant in enumerate(field(field.random(rng, steps))):
+        new = graph.variable(f"x{step}", field)
+        graph.require(new == older * old + constant)
+        older, old = old, new
+    return graph
