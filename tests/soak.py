@@ -19,9 +19,11 @@ from crashes import FailOnCrash
 from fgraph import plugins, testing
 from fgraph.protocols import TASKS, Context, Deadline, cost_of, outcome_of
 from fgraph.solving.relaxed import Relaxed
+from fgraph.testing.constraints import written_graph
 from fgraph.testing.solvers import check_claims, check_questions
 from fgraph.testing.support import brute_force, note_graph
 from random_graphs import objective_graphs, product_graphs, table_graphs
+from wide_fields import forced_wide
 
 GRAPHS = st.one_of(
     testing.constraint_graphs(),
@@ -48,8 +50,16 @@ def accepting(solver, graph, task):
     return solver
 
 
-def check_all(graph, run_seed, names, tally):
-    truth = brute_force(graph)
+def check_wide(graph_seed, run_seed, names, tally):
+    """The same constraints over a field that is forced to be wide have the same solutions."""
+    truth = brute_force(written_graph(np.random.default_rng(graph_seed), hard=True).graph)
+    with forced_wide():
+        graph = written_graph(np.random.default_rng(graph_seed), hard=True).graph
+        check_all(graph, run_seed, names, tally, truth)
+
+
+def check_all(graph, run_seed, names, tally, truth=None):
+    truth = truth or brute_force(graph)
     for name, task in itertools.product(names, TASKS):
         solver = plugins.load("solver", name)()
         limit = None if name == "pgmpy" else 5.0  # under a limit, it is imported for every run
@@ -89,6 +99,8 @@ def soak(seconds, first_seed, names):
 
         try:
             check()
+            for graph_seed in range(5 * round_seed, 5 * round_seed + 5):
+                check_wide(graph_seed, round_seed, names, tally)
         except Exception as error:
             error.add_note(f"repeat it with: make soak SECONDS=0 SEED={round_seed}")
             raise

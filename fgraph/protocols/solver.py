@@ -252,6 +252,8 @@ def cost_of(solver: Solver, graph: FactorGraph, task: Task) -> float:
     if task not in solver.tasks:
         noun = "tasks" if len(solver.tasks) > 1 else "task"
         raise RefusalError(f"it does the {noun} {', '.join(solver.tasks)}, not {task}")
+    if task == "mar" and graph.is_wide:
+        raise RefusalError("marginals list every state, and a wide field has too many")
     return float(solver.cost(graph, task))
 
 

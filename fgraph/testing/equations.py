@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fgraph.arrays import BoolArray, IntArray
+from fgraph.fields.wide import random_below
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.protocols import Factor
 from fgraph.testing.support import expect
@@ -40,7 +41,7 @@ def check_equations(group: Factor, rng: np.random.Generator) -> bool:
     owners = np.concatenate(
         [outputs[:0], *(_leading_index(own.shape, group.count) for own in tests)]
     )
-    owners[rows] = factors = circuit.gates.low[inputs] // STRIDE % group.count
+    owners[rows] = factors = circuit.outline.low[inputs] // STRIDE % group.count
     expect((owners[rows] == factors).all(), "an equation joins the variables of two factors")
     for number in rng.permutation(group.count)[:_MOST_FACTORS]:
         own = outputs[
@@ -61,7 +62,7 @@ def _compare(
     first = int(agrees.argmin())
     expect(
         agrees.all(),
-        f"at {[value[first].tolist() for value in values]}, the equations of "
+        f"at {[np.asarray(value[first]).tolist() for value in values]}, the equations of "
         f"{group.describe(number)} {'hold' if holds[first] else 'fail'}, "
         f"but its weight is {np.exp(logs[first]):g}",
     )
@@ -82,9 +83,12 @@ def _cases(group: Factor, rng: np.random.Generator) -> Iterator[list[IntArray]]:
         return
     for filler in (0, 1):
         density = np.linspace(0, 1.2, _CASES) ** 2
-        drawn = [rng.integers(d.scalar.size, size=(*d.shape, _CASES)) for d in domains]
+        drawn = [random_below(rng, d.scalar.size, (*d.shape, _CASES)) for d in domains]
         kept = [np.where(rng.random(own.shape) < density, own, filler) for own in drawn]
-        yield [own.T % domain.scalar.size for own, domain in zip(kept, domains, strict=True)]
+        yield [
+            own.T.astype(domain.dtype) % domain.scalar.size
+            for own, domain in zip(kept, domains, strict=True)
+        ]
 
 
 def _hold(

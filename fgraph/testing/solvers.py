@@ -115,7 +115,7 @@ def check_claims(outcome: Outcome, graph: FactorGraph, task: Task, truth: Truth)
     if outcome.status != Status.SOLVED:
         return
     if task in ("find", "map"):
-        values: IntArray = np.asarray(outcome.values, np.int64)
+        values: IntArray = np.asarray(outcome.values, graph.dtype)
         expect(graph.satisfied(values), f"its assignment {values.tolist()} has the weight 0")
         if outcome.exact and task == "map":
             weight = graph.log_weight(values)
@@ -149,6 +149,8 @@ def check_questions(
         rows = solver.draw_samples(graph, 3, context)
         right = not wanted if rows is None else len(rows) == 3 and graph.satisfied(rows).all()
         expect(right, f"it draws {rows} from {len(wanted)} solutions")
+        if graph.is_wide:
+            return
         variables = context.rng.permutation(graph.num_variables)[:2]
         got = solver.joint_marginal(graph, variables, context)
         table = joint_table(graph, truth.solutions, variables)

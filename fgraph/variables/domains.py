@@ -75,6 +75,8 @@ class Domain:
 
     def listable_size(self) -> int:
         """`size`, for a caller that is about to list the states; refuses if they are too many."""
+        if self.is_wide:
+            raise LimitError(f"a variable over {self} has too many states to list")
         if self.size > limits.MAX_STATES:
             raise LimitError(
                 f"a variable over {self} has {limits.count_text(self.size)} states, "

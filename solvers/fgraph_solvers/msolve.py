@@ -53,8 +53,8 @@ class Msolve(ListingSolver):
         program()
         limits.check_memory("starting the program", _BYTES_TO_START)
         system = whole_system(graph).system
-        if system.field.degree > 1:
-            raise RefusalError(f"it needs a prime field, and not {system.field}")
+        if system.field.degree > 1 or graph.is_wide:
+            raise RefusalError(f"it needs a prime field below 2^31, and not {system.field}")
         shape = Shape.of(system)
         one = _basis_seconds(shape)
         if task == "find":

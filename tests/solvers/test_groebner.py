@@ -21,6 +21,7 @@ from fgraph_solvers.groebner.lowering import checked_form, lowered, whole_system
 from fgraph_solvers.groebner.points import product, shuffled_tuples
 from fgraph_solvers.groebner.trial import trial_solutions
 from polynomial_systems import dense, enumerated, listed
+from wide_fields import forced_wide
 
 ORDERS = [2, 3, 4, 5, 7, 8, 9, 16, 25, 27, 31]
 ROUNDS = int(os.environ.get("FGRAPH_ROUNDS", "1"))
@@ -89,6 +90,21 @@ def test_each_method_lists_what_enumeration_does(order, method):
         if seed % 3 == 0:
             graph.require((x[0] != x[1]) | (x[-1] != 1))
         assert listed(Groebner(), graph, seed) == enumerated(graph), seed
+
+
+@pytest.mark.parametrize("order", [3, 4, 7, 9, 16, 31])
+def test_each_method_lists_the_same_on_the_wide_path(order, method):
+    def build(seed):
+        graph, x, field = unknowns_over(order, rng := np.random.default_rng([order, seed]), 1000)
+        for _ in x:
+            side = sparse_polynomial(x, field, rng)
+            graph.require(side == 0 if rng.random() < 0.8 else side != 0)
+        return graph
+
+    for seed in range(3 * ROUNDS):
+        with forced_wide():
+            found = listed(Groebner(), build(seed), seed)
+        assert found == enumerated(build(seed)), seed
 
 
 def through_polynomials(graph, effort):

@@ -107,6 +107,7 @@ class PolynomialBuilder:
         named = [u for polynomial, _ in self.written for _, m in polynomial for u, _ in m]
         atoms = self._atoms(outputs[chosen], [*named, *kept])
         is_sum = _over(circuit, self.field) & np.isin(circuit.gates.kind, (SUM, PRODUCT))
+        is_sum &= ~_has_huge_power(circuit)
         for wire in np.flatnonzero(atoms & ~is_sum).tolist():
             self.definitions.define(wire)
         inlined, sums = chosen & (is_sum & ~atoms)[outputs], np.flatnonzero(atoms & is_sum)
@@ -124,7 +125,7 @@ class PolynomialBuilder:
         circuit, gates = self.circuit, self.circuit.gates
         behind = circuit.behind(np.array([*roots, *named], np.int64))
         is_native = _over(circuit, self.field)
-        atoms = behind & ~(is_native & (gates.kind <= PRODUCT))
+        atoms = behind & (~(is_native & (gates.kind <= PRODUCT)) | _has_huge_power(circuit))
         users = np.flatnonzero(atoms | behind & (gates.kind == PRODUCT))
         atoms[gates.operands[circuit.links(users)]] = atoms[named] = True
         atoms &= (gates.kind != CONSTANT) & ~(is_native & (gates.kind == INPUT))
@@ -145,6 +146,11 @@ class PolynomialBuilder:
 def _over(circuit: Circuit, field: Field) -> BoolArray:
     """Which wires are over this field."""
     return np.array([d.field == field for d in circuit.domains], np.bool_)[circuit.gates.domain]
+
+
+def _has_huge_power(circuit: Circuit) -> BoolArray:
+    """Which gates have a power that no term can hold, as a division in a wide field has."""
+    return (circuit.gates.kind == PRODUCT) & (circuit.totals(circuit.outline.numbers >= 2**31) > 0)
 
 
 def plain_terms(circuit: Circuit, field: Field, outputs: IntArray) -> tuple[Terms, BoolArray]:

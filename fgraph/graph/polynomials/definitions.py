@@ -62,6 +62,9 @@ class Definitions:
             pairs = [(a, b) for i, a in enumerate(operands) for b in operands[:i]]
             tests = [self._nonzero(self._new(self.difference(*pair)), 3) for pair in pairs]
             self._equate(_of(wire), self._between(tests, [1] * len(tests), len(tests), len(tests)))
+        elif kind == PRODUCT and circuit.domain_of(wire).field == self.field:
+            factors = tuple((self.power(a, n), 1) for a, n in zip(operands, numbers, strict=True))
+            self._equate(_of(wire), [(1, factors)])
         elif kind in (SUM, PRODUCT):
             self._equate(_of(wire), self._foreign(wire, operands, numbers))
         elif kind == RANGE:
