@@ -100,8 +100,8 @@ class Arithmetic:
             np.add.at(total, places, terms // unit % self.prime)
         return self.array(self._units) @ (digits % self.prime)
 
-    def dot(self, a: ArrayLike, b: ArrayLike) -> IntArray:
-        return self.sum(self.multiply(a, b))
+    def dot(self, a: ArrayLike, b: ArrayLike, axis: int = -1) -> IntArray:
+        return self.sum(self.multiply(a, b), axis)
 
     def matmul(self, a: ArrayLike, b: ArrayLike) -> IntArray:
         a, b = self.array(a), self.array(b)
@@ -132,5 +132,5 @@ class Arithmetic:
         step = 1 + 2 ** (16 if self.dtype.hasobject else 20) // (right.size + 1)
         for first in range(0, len(left), step):
             check_time()
-            product[first : first + step] = self.dot(left[first : first + step, None], right.T)
+            product[first : first + step] = self.dot(left[first : first + step, :, None], right, 1)
         return product

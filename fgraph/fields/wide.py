@@ -80,8 +80,8 @@ class WideArithmetic(Arithmetic):
     def inverse(self, a: ArrayLike) -> IntArray:
         return self.power(a, -1)
 
-    def dot(self, a: ArrayLike, b: ArrayLike) -> IntArray:
-        return self.sum(self.array(a) * self.array(b))
+    def dot(self, a: ArrayLike, b: ArrayLike, axis: int = -1) -> IntArray:
+        return self.sum(self.array(a) * self.array(b), axis)
 
 
 class Extension(WideArithmetic):
@@ -128,8 +128,8 @@ class Extension(WideArithmetic):
         base = self.to_flint(a)
         return self.from_flint((base.inverse() if exponent < 0 else base) ** abs(exponent))
 
-    def dot(self, a: ArrayLike, b: ArrayLike) -> IntArray:
-        return each(self._lower, self._plus.reduce(self._lifted(a) * self._lifted(b), -1))
+    def dot(self, a: ArrayLike, b: ArrayLike, axis: int = -1) -> IntArray:
+        return each(self._lower, self._plus.reduce(self._lifted(a) * self._lifted(b), axis))
 
     def _lifted(self, a: ArrayLike) -> Array:
         return each(self._lift, self.array(a))
