@@ -94,11 +94,11 @@ class Arithmetic:
         """For each place below `length`, the sum of the terms there. They add digit by digit."""
         if self.prime == 2:
             np.bitwise_xor.at(sums := np.zeros(length, self.dtype), places, terms)
-            return sums
+            return self.array(sums)
         digits, terms = np.zeros((self.degree, length), self.dtype), self.array(terms)
         for total, unit in zip(digits, self._units, strict=True):
             np.add.at(total, places, terms // unit % self.prime)
-        return self.array(self._units) @ (digits % self.prime)
+        return self.array(self.array(self._units) @ (digits % self.prime))
 
     def dot(self, a: ArrayLike, b: ArrayLike, axis: int = -1) -> IntArray:
         return self.sum(self.multiply(a, b), axis)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fgraph.arrays import Array, IntArray
 from fgraph.compiled import PlainObject, kernel
@@ -60,12 +61,12 @@ def gauss_jordan(
     return rows[:found], pivots[:found]
 
 
-def _dtype(field: Tables) -> type:
+def _dtype(field: Tables) -> DTypeLike:
     return object if isinstance(field, PlainObject) else np.int64
 
 
 def _adder(field: Tables) -> Callable[..., None]:
-    return (wide_matrices if isinstance(field, PlainObject) else products).add_product
+    return wide_matrices.add_product if isinstance(field, PlainObject) else products.add_product
 
 
 def _is_small(field: Tables, matrix: Array) -> bool:

@@ -246,7 +246,7 @@ class VectorSpace:
 
 
 def exact_integer(number: Any) -> int:
-    if isinstance(number, float | np.floating) and 2**53 <= abs(number) < math.inf:
+    if isinstance(number, float | np.floating) and 2**53 <= math.fabs(number) < math.inf:
         raise ValueError(f"{number} is a float, which has lost its last digits; give integers")
     if int(number) != number and not isinstance(number, str):
         raise ValueError(f"{number} is not an integer")

@@ -7,6 +7,7 @@ outside the field raises `InputError`. Inside a run, each function stops at the 
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -79,10 +80,10 @@ def inverse(field: Field, matrix: ArrayLike) -> IntArray:
     return result
 
 
-def _matrix(field: Field, matrix: ArrayLike) -> Array:
+def _matrix(field: Field, matrix: Any) -> Array:
     """The checked entries. Narrow integers stay narrow, as a large matrix is slow to widen."""
     is_plain = type(matrix) is np.ndarray and matrix.dtype.kind in "biu" and not field.is_wide
-    rows = matrix if is_plain and all_below(matrix, field.order) else field.elements(matrix)
+    rows: Array = matrix if is_plain and all_below(matrix, field.order) else field.elements(matrix)
     if rows.ndim != 2:
         raise InputError(f"expected a matrix; got an array of shape {rows.shape}")
     return rows

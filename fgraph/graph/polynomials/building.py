@@ -150,7 +150,8 @@ def _over(circuit: Circuit, field: Field) -> BoolArray:
 
 def _has_huge_power(circuit: Circuit) -> BoolArray:
     """Which gates have a power that no term can hold, as a division in a wide field has."""
-    return (circuit.gates.kind == PRODUCT) & (circuit.totals(circuit.outline.numbers >= 2**31) > 0)
+    is_huge: BoolArray = circuit.outline.numbers >= 2**31
+    return np.logical_and(circuit.gates.kind == PRODUCT, circuit.totals(is_huge))
 
 
 def plain_terms(circuit: Circuit, field: Field, outputs: IntArray) -> tuple[Terms, BoolArray]:

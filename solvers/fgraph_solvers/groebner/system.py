@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fgraph import Field, limits
 from fgraph.arrays import Array, BoolArray, IntArray, offsets
@@ -208,7 +209,7 @@ class System:
         return sorted(parts, key=lambda part: len(part[1]))
 
 
-def compact_dtype(field: Field) -> type:
+def compact_dtype(field: Field) -> DTypeLike:
     """The narrowest type that kernels take for coefficients."""
     return object if field.is_wide else np.int32
 
