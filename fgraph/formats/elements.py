@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 
 import numpy as np
@@ -11,8 +12,10 @@ from fgraph.fields import Field
 
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 # A letter, Sage's z3, Magma's F.1, or GAP's Z(q).
-_GENERATOR = r"z\(\d{1,10}(?:\^\d{1,2})?\)|alpha|beta|omega|z\d{1,2}|[a-z$]\.1|[^\W\d_]"
-_TERM = re.compile(rf"([+-]?)(?:(\d{{1,10}})\*?)?(?:({_GENERATOR})(?:\^(-?\d{{1,18}}))?)?")
+_GENERATOR = r"z\(\d{1,10}(?:\^\d{1,2})?\)|alpha|beta|omega|z\d{1,4}|[a-z$]\.1|[^\W\d_]"
+_TERM = re.compile(rf"([+-]?)(?:(\d{{1,309}})\*?)?(?:({_GENERATOR})(?:\^(-?\d{{1,309}}))?)?")
+_LONGEST = 10_000  # characters, which suffice for every term of an element of GF(2^1024)
+_MOST_FACTORED = 2**160  # a larger number could take FLINT hours
 
 
 def generators(text: str) -> set[str] | None:
@@ -36,15 +39,16 @@ def element(text: str, field: Field) -> int:
     >>> element("a^3", Field(8)), element("Z(4)", Field(16)), element("0*Z(5)", Field(5))
     (3, 6, 0)
     """
-    total = 0
-    for term in _terms(text) or ():
-        sign, coefficient, name, exponent = term.groups()
-        if (count := int(coefficient or 1)) >= field.characteristic:
-            raise InputError(f"the coefficient {count} is not in GF({field.characteristic})")
-        power = field.power(_generator(name, field), int(exponent or 1)) if name else 1
-        value = field.multiply(power, count)
-        total = int(field.subtract(total, value) if sign == "-" else field.add(total, value))
-    return total
+    values = [_term(*term.groups(), field) for term in _terms(text) or ()]
+    return int(field.unchecked.sum(np.array(values, field.dtype)))
+
+
+@functools.lru_cache(maxsize=4096)
+def _term(sign: str, coefficient: str, name: str, exponent: str, field: Field) -> int:
+    if (count := int(coefficient or 1)) >= field.characteristic:
+        raise InputError(f"the coefficient {count} is not in GF({field.characteristic})")
+    power = field.power(_generator(name, field), int(exponent or 1)) if name else 1
+    return int(field.multiply(power, -count if sign == "-" else count))
 
 
 def _normal(text: str) -> str:
@@ -56,7 +60,7 @@ def _normal(text: str) -> str:
 
 def _terms(text: str) -> list[re.Match[str]] | None:
     terms = []
-    for piece in re.split(r"(?<=[^^])(?=[+-])", _normal(text)) if len(text) < 400 else [""]:
+    for piece in re.split(r"(?<=[^^])(?=[+-])", _normal(text)) if len(text) < _LONGEST else [""]:
         if not (term := _TERM.fullmatch(piece)) or not (term[2] or term[3]):
             return None
         terms.append(term)
@@ -86,5 +90,7 @@ def _is_primitive(candidate: int, field: Field) -> bool:
     from flint import fmpz
 
     units = field.order - 1
-    cofactors = np.array([units // int(prime) for prime, _ in fmpz(units).factor()], np.int64)
-    return bool((field.power(candidate, cofactors) != 1).all())
+    if units > _MOST_FACTORED:
+        return False
+    cofactors = [units // int(prime) for prime, _ in fmpz(units).factor()]
+    return bool((field.power(candidate, np.array(cofactors, field.dtype)) != 1).all())

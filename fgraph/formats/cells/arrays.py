@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fgraph.arrays import Array
-from fgraph.formats.cells.cells import Cells, check_cells
+from fgraph.formats.cells.cells import LONG, Cells, check_cells
 from fgraph.formats.cells.meaning import Spelling
 from fgraph.formats.cells.options import ReadOptions, check_shape, chosen_part
 from fgraph.formats.document import Document
@@ -57,6 +57,10 @@ def array_cells(array: Array, options: ReadOptions) -> Cells:
     # In single precision, the shortest text of a number leaves out digits.
     exact = distinct.astype(np.float64 if array.dtype.kind == "f" else array.dtype)
     texts = ["", *(text.removesuffix(".0") for text in exact.astype(str).tolist())]
+    if array.dtype.kind == "f":  # one that cannot be exact shows its exponent
+        most = max(2**31, min(LONG, 2 ** (np.finfo(array.dtype).nmant + 1)))
+        for place in np.flatnonzero(abs(exact) >= most):
+            texts[place + 1] = np.format_float_scientific(distinct[place], trim="-")
     codes = np.searchsorted(distinct, rows.ravel()) + 1
     spelling = options.spelling if array.dtype.kind in "US" else Spelling(options.missing)
     lengths = np.full(len(rows), rows.shape[1])

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import itertools
+import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -11,10 +13,13 @@ import attrs
 import numpy as np
 
 from fgraph import limits
-from fgraph.arrays import Array, FloatArray, IntArray, offsets
-from fgraph.formats.cells.meaning import Spelling, label
+from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, offsets
+from fgraph.formats.cells.meaning import Spelling, label, plain
 
 _BYTES_PER_CELL = 64  # on its way to an entry with two indices
+LONG = 10**15  # a spreadsheet keeps 15 digits
+_SHORT = 2**31  # a number from here on is rounded if a spreadsheet shows it with an exponent
+ROUNDED = "was rounded by a spreadsheet or a float; save the cells as text, or in hexadecimal"
 
 
 def check_cells(count: int) -> None:
@@ -72,8 +77,35 @@ class Cells:
 
     @property
     def values(self) -> FloatArray:
-        """By code: the number, or NaN."""
+        """By code: the nearest float, or NaN."""
         return self._meanings[1]
+
+    @cached_property
+    def exact(self) -> Array:
+        """`values` as objects, with a Python integer for each whole number that is not rounded."""
+        sizes, exact = abs(self.values), self.values.astype(object)
+        is_short = (sizes < LONG) & (sizes == np.floor(sizes))
+        exact[is_short] = self.values[is_short].astype(np.int64)
+        for code in np.flatnonzero(sizes >= LONG).tolist():
+            exact[code] = self.spelling.exact(self.texts[code], exact[code])
+        return exact
+
+    def rounded(self) -> BoolArray:
+        """By code: whether a number has lost digits on its way through a float.
+
+        A spreadsheet shows that by an exponent, or by zeros after the 15th digit of every number.
+        """
+        rounded, digits = np.zeros(len(self.texts), np.bool_), {}
+        for code in np.flatnonzero(abs(self.values) >= _SHORT).tolist():
+            text, size = plain(self.texts[code]).lstrip("+-"), abs(self.exact[code])
+            if size >= LONG and text.isdigit() and self.spelling.base == 10:
+                digits[code] = len(text.strip("0")), len(text.lstrip("0")) - 15
+            elif scientific := re.fullmatch(r"[0-9]*[.,]?([0-9]*)e\+?([0-9]{1,9})", text):
+                rounded[code] = self.spelling.base == 10 and len(scientific[1]) < int(scientific[2])
+            rounded[code] |= isinstance(size, float) and LONG <= size < math.inf
+        significant, lost = zip((0, 0), *digits.values(), strict=True)
+        rounded[list(digits)] = max(significant) in (14, 15) and sum(lost) >= 6
+        return rounded
 
     @cached_property
     def starts(self) -> IntArray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import sys
 import unicodedata
 from collections.abc import Mapping
 from functools import cached_property
@@ -26,26 +27,34 @@ MARKERS = frozenset([
 HEXADECIMAL = re.compile(r"(0x)?[0-9a-f]+", re.IGNORECASE)
 # A spreadsheet runs such a cell as a formula, unless an apostrophe comes first.
 FORMULA = re.compile(r"'*[=+\-@]")
-_DIGITS = {2: re.compile("(0b)?[01]+"), 16: HEXADECIMAL}
+_DIGITS = {2: re.compile("(0b)?[01]+"), 10: re.compile("[+-]?[0-9]{1,999}"), 16: HEXADECIMAL}
 _DECIMAL = re.compile(r"[+-]?(([0-9]+([.,][0-9]*)?|\.[0-9]+)(e[+-]?[0-9]+)?|inf|infinity)")
 _TRUTHS = {"true": 1.0, "false": 0.0}
 _BATCH = 1024  # texts that NumPy is asked to convert at a time
 
 
-def number(text: str, base: int = 10) -> float | None:
-    """The number that `text`, in lower case, spells. It need not be whole."""
+def integer(text: str, base: int = 10) -> int | None:
+    """The integer that `text`, in lower case, spells digit by digit."""
     if text.startswith("0x"):
         base = 16
     elif text.startswith("0b") and base == 10 and len(text) > 2:
         base = 2
-    if base != 10:
-        if _DIGITS[base].fullmatch(text):
-            return float(min(int(text, base), 2**64))
-        if not text.startswith("-"):
-            return None
-    if _DECIMAL.fullmatch(text):
+    if _DIGITS[base].fullmatch(text):
+        return int(text, base)
+    return int(text) if text.startswith("-") and _DIGITS[10].fullmatch(text) else None
+
+
+def number(text: str, base: int = 10) -> float | None:
+    """The float nearest to what `text`, in lower case, spells. It need not be whole."""
+    if (base == 10 or text.startswith("-")) and _DECIMAL.fullmatch(text):
         return float(text.replace(",", "."))
-    return _TRUTHS.get(text)
+    if (whole := integer(text, base)) is not None:
+        return as_float(whole)
+    return _TRUTHS.get(text) if base == 10 else None
+
+
+def as_float(whole: int) -> float:
+    return float(min(whole, sys.float_info.max))
 
 
 def plain(cell: str) -> str:
@@ -77,7 +86,7 @@ class Spelling:
     def meaning(self, cell: str) -> tuple[int, float]:
         """The kind of a cell, and its number or NaN."""
         if cell in self.powers:
-            return POWER, self.powers[cell]
+            return POWER, as_float(self.powers[cell])
         if (text := plain(cell)) in self.zero:
             return NUMBER, 0.0
         if not text:
@@ -86,7 +95,12 @@ class Spelling:
             return MARKER, math.nan
         if (value := number(text, self.base)) is None:
             return WORD, math.nan
-        return (MARKER, math.nan) if value in self._marker_values else (NUMBER, value)
+        is_marker = value in self._marker_values and self.exact(cell, value) in self._exact_markers
+        return (MARKER, math.nan) if is_marker else (NUMBER, value)
+
+    def exact(self, cell: str, value: float) -> int | float:
+        """The integer that a cell spells out, or else its `value`."""
+        return self.powers.get(cell) or integer(plain(cell), self.base) or value
 
     def meanings(self, cells: list[str]) -> tuple[Array, FloatArray]:
         """`meaning` for many cells, and quickly for runs of plain numbers."""
@@ -117,3 +131,9 @@ class Spelling:
         """Compared by value, so that --missing=-1 covers -1.0 as well."""
         values = (number(plain(marker), self.base) for marker in self.missing)
         return [value for value in values if value is not None]
+
+    @cached_property
+    def _exact_markers(self) -> list[int | float]:
+        return [
+            self.exact(marker, number(plain(marker), self.base) or 0) for marker in self.missing
+        ]

@@ -6,11 +6,12 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from fgraph.formats.cells.cells import Cells, Vocabulary, check_cells
+from fgraph.formats.cells.cells import LONG, Cells, Vocabulary, check_cells
 from fgraph.formats.cells.options import ReadOptions, chosen_part
 from fgraph.formats.document import Document
 from fgraph.limits import check_count, check_memory
@@ -98,4 +99,6 @@ def _results(
 def _text(value: object) -> str:
     if value is None:
         return ""
+    if isinstance(value, int | float) and abs(value) >= LONG:  # a spreadsheet has rounded it
+        return f"{Decimal(str(value)):E}"
     return f'"{value}' if isinstance(value, str) else str(value)

@@ -11,7 +11,9 @@ import numpy as np
 from fgraph.arrays import Array, BoolArray, FloatArray, IntArray
 from fgraph.errors import FormatError
 from fgraph.fields import Field, PolyLike
+from fgraph.fields.orders import MAX_BITS
 from fgraph.formats.cells.cells import Cells
+from fgraph.formats.cells.meaning import as_float
 from fgraph.formats.cells.options import ReadOptions
 from fgraph.formats.document import Document
 from fgraph.limits import MAX_DENSE_ENTRIES, check_count
@@ -35,8 +37,8 @@ class Reading:
         return Field(self.order, self.poly)
 
     def outside(self, values: FloatArray) -> BoolArray:
-        """Which values are too large for the field."""
-        return values >= (self.order or 2**53)
+        """Which values are too large for the field, as far as a float can tell."""
+        return values > as_float((self.order or 2**MAX_BITS) - 1)
 
     def error(self, problem: str, line: int | None = None) -> FormatError:
         return self.document.error(problem, line)
@@ -101,6 +103,6 @@ class MatrixFile:
     def to_array(self) -> np.ma.MaskedArray[tuple[int, ...], np.dtype[np.int64]]:
         """The whole matrix, with the missing entries masked."""
         check_count("entries for a whole matrix", self.shape[0] * self.shape[1], MAX_DENSE_ENTRIES)
-        matrix = np.ma.MaskedArray(np.zeros(self.shape, dtype=np.int64), mask=True)
+        matrix = np.ma.MaskedArray(np.zeros(self.shape, self.values.dtype), mask=True)
         matrix[self.rows, self.cols] = self.values
         return matrix

@@ -12,7 +12,7 @@ import numpy as np
 from fgraph.arrays import Array
 from fgraph.fields import Field
 from fgraph.formats.cells.arrays import array_cells
-from fgraph.formats.cells.cells import check_cells
+from fgraph.formats.cells.cells import LONG, check_cells
 from fgraph.formats.cells.options import ReadOptions, check_shape
 from fgraph.formats.document import Document, excerpt
 from fgraph.formats.matrices.records import Reading, Table
@@ -25,7 +25,7 @@ UNLISTED_IS_MISSING = "% An entry that is not listed is missing."
 _BANNER = re.compile(r"\s*+%%?MatrixMarket\b", re.IGNORECASE)
 _HEADER = re.compile(r"(?i)\s*+%+\w++ +matrix +(\w++) +(\S++) +(.*)\n(?:\s*+[%#].*+\n)*\s*+.*")
 _VALUE = rb"-?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++|nan|inf)(?:e[-+]?+[0-9]++|)"
-_FIELD = re.compile(r"^%+ *Field: *GF\((\d{1,10})(?:\^(\d{1,2}))?\)(.*)", re.MULTILINE)
+_FIELD = re.compile(r"^%+ *Field: *GF\((\d{1,309})(?:\^(\d{1,4}))?\)(.*)", re.MULTILINE)
 
 
 def is_market(document: Document, options: ReadOptions) -> bool:
@@ -48,7 +48,10 @@ def market_table(reading: Reading) -> Table:
         if count != found:
             problem = f"expected {count:,} entries, as this line says, got {found:,}"
             raise reading.error(problem, header.count("\n") + 1)
-        matrix = mmread(io.BytesIO(data))
+        matrix, long = mmread(io.BytesIO(data)), list[float]()
+        if (np.abs(matrix if isinstance(matrix, np.ndarray) else matrix.data) >= LONG).any():
+            data, long = _with_stand_ins(data)
+            matrix = mmread(io.BytesIO(data))
     if isinstance(matrix, np.ndarray):
         check_cells(matrix.size)
         places, values = np.arange(matrix.size), matrix.ravel()
@@ -56,6 +59,8 @@ def market_table(reading: Reading) -> Table:
         places, values = matrix.row.astype(np.int64) * n + matrix.col, matrix.data
         if symmetry == "skew-symmetric":
             places, values = np.append(places, np.arange(n) * (n + 1)), np.append(values, [0] * n)
+    if long or (reading.order or 0) >= LONG:
+        values = np.array([_exact(value, long) for value in values.tolist()], object)
     if field := _FIELD.search(header):
         values = _over_stated_field(reading, field, values)
     # Other programs leave zeros out, so only a listed 0 shows that the rest is missing.
@@ -96,6 +101,25 @@ def _checked_market(document: Document) -> tuple[str, bytes, int]:
     return header[0], b"".join([top.encode(), body, b"\n"]), count
 
 
+def _with_stand_ins(data: bytes) -> tuple[bytes, list[float]]:
+    """The file with `LONG` + k for the kth number that SciPy would round, and those numbers."""
+    long: list[float] = []
+
+    def stand_in(match: re.Match[bytes]) -> bytes:
+        if float(match[0]) < LONG:
+            return match[0]
+        long.append(int(match[0]) if match[0].isdigit() else float(match[0]))
+        return b"%d" % (LONG + len(long) - 1)
+
+    return re.sub(rb"(?:[0-9.]++|inf)(?:e[-+]?+[0-9]++)?", stand_in, data), long
+
+
+def _exact(value: float, long: list[float]) -> float:
+    if abs(value) >= LONG:
+        return long[int(abs(value)) - LONG] * (1 if value > 0 else -1)
+    return int(value) if value.is_integer() else value
+
+
 def _over_stated_field(reading: Reading, stated: re.Match[str], values: Array) -> Array:
     """QDistRnd names the field. It writes exponents of x over an extension field, and -1 for 0."""
     order, line = int(stated[1]) ** int(stated[2] or 1), reading.document.line_at(stated.start())
@@ -107,10 +131,11 @@ def _over_stated_field(reading: Reading, stated: re.Match[str], values: Array) -
     poly = re.search(r"PrimitiveP\(x\): *(\S+)", stated[3])
     if (meant := Field(order, poly[1] if poly else None)) != field:
         raise reading.error(f"the matrix is over {meant}, which is not what --poly says", line)
-    is_exponent = (values >= -1) & (values < order) & (values == np.floor(values))
+    is_exponent = (values >= -1) & (values < order) & (values % 1 == 0)
     if re.search(r"Format: *+(?!PowerInt)", stated[3]) or not is_exponent.all():
         raise reading.error("expected exponents, with -1 for 0, as in the format PowerInt", line)
-    return np.where(values < 0, 0, field.power(field.characteristic, abs(values).astype(np.int64)))
+    exponents = abs(values).astype(object if values.dtype.hasobject else np.int64)
+    return np.where(values < 0, 0, field.power(field.characteristic, exponents))
 
 
 def _refuse_unlisted(reading: Reading, count: int) -> None:
@@ -122,5 +147,7 @@ def _refuse_unlisted(reading: Reading, count: int) -> None:
 
 
 def _table(reading: Reading, shape: tuple[int, int], places: Array, values: Array) -> Table:
+    if values.dtype.hasobject:
+        values = np.array([f"{x:E}" if type(x) is float and x >= LONG else str(x) for x in values])
     cells, lines = array_cells(values, reading.options), np.broadcast_to(0, len(places))
     return Table(cells=cells, shape=shape, codes=cells.codes, places=places, lines=lines)

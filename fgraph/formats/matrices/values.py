@@ -8,9 +8,10 @@ import re
 import attrs
 import numpy as np
 
-from fgraph.arrays import BoolArray, IntArray
+from fgraph.arrays import Array, BoolArray, IntArray
 from fgraph.errors import InputError
-from fgraph.formats.cells.cells import check_cells
+from fgraph.fields.orders import MAX_BITS
+from fgraph.formats.cells.cells import LONG, ROUNDED, check_cells
 from fgraph.formats.cells.meaning import HEXADECIMAL, NUMBER, WORD, label, plain
 from fgraph.formats.document import excerpt
 from fgraph.formats.elements import element, generators, is_compound
@@ -26,7 +27,7 @@ def read_values(reading: Reading, table: Table) -> MatrixFile:
     places, values = _once_each(reading, table, observed, values)
     if table.places is not None and reading.options.unlisted == "zero":
         check_cells(size := math.prod(table.shape))
-        whole = np.zeros(size, np.int64)
+        whole = np.zeros(size, values.dtype)
         whole[table.places[~observed]], whole[places] = -1, values
         places, values = np.flatnonzero(whole >= 0), whole[whole >= 0]
     return _matrix(reading, table, places, values)
@@ -45,9 +46,13 @@ def _elements(reading: Reading, table: Table) -> tuple[BoolArray, IntArray]:
     """Which cells are observed, and their values."""
     if table.lines[:1].any():  # an array holds numbers, and no spelling of them
         table = attrs.evolve(table, cells=settled(reading, table.cells, table.codes))
-    _refuse_faults(reading, table)
-    observed = (table.cells.kinds >= NUMBER)[table.codes]
-    values = table.cells.values[table.codes[observed]].astype(np.int64)
+    cells, is_wide = table.cells, reading.order is not None and reading.field.is_wide
+    is_long = is_wide or (reading.order is None and bool((abs(cells.values) >= LONG).any()))
+    _refuse_faults(reading, table, is_long)
+    observed = (cells.kinds >= NUMBER)[table.codes]
+    values: Array = (cells.exact if is_long else cells.values)[table.codes[observed]]
+    if not is_long or not (is_wide or abs(values).max(initial=0) >= 2**63):
+        values = values.astype(np.int64)
     if (negative := values < 0).any():
         values[negative] = reading.field.negative(-values[negative])
     return observed, values
@@ -82,13 +87,15 @@ def _once_each(
     return places[~repeated], values[~repeated]
 
 
-def _refuse_faults(reading: Reading, table: Table) -> None:
+def _refuse_faults(reading: Reading, table: Table, is_long: bool) -> None:
     """Raise an error for the first cell that is neither an element nor a gap."""
     kinds, values = table.cells.kinds, table.cells.values
     signed = reading.options.signed or table.symmetry == "skew-symmetric"
-    faulty = (
-        reading.outside(abs(values)) | (values != np.floor(values)) | (values < 0) & (not signed)
-    )
+    outside, rounded = reading.outside(abs(values)), np.zeros(len(values), np.bool_)
+    if is_long:
+        sizes = abs(np.where(np.isnan(values), 0, table.cells.exact))
+        outside, rounded = sizes >= (reading.order or 2**MAX_BITS), table.cells.rounded()
+    faulty = outside | rounded | (values != np.floor(values)) | (values < 0) & (not signed)
     faulty = np.where(kinds >= NUMBER, faulty, (kinds == WORD) | reading.gapless)
     if reading.order and reading.order > 1000:
         faulty |= _grouped_thousands(reading, table)
@@ -97,7 +104,9 @@ def _refuse_faults(reading: Reading, table: Table) -> None:
         place = at if table.places is None else int(table.places[at])
         row, column = divmod(place, table.shape[1])
         code = table.codes[at]
-        fault = _fault(reading, label(table.cells.texts[code]), kinds[code], values[code], signed)
+        text = label(table.cells.texts[code])
+        fault = _fault(reading, text, kinds[code], values[code], signed, outside[code])
+        fault = (f"{excerpt(text)} {ROUNDED}", "") if rounded[code] else fault
         advice = fault[1] + table.advice(row, column) if reading.has_flags else ""
         line = table.lines[row if table.places is None else at]
         raise reading.error(f"{table.where(place)}: {fault[0]}{advice}", line)
@@ -108,11 +117,13 @@ def _grouped_thousands(reading: Reading, table: Table) -> BoolArray:
     cells = table.cells
     grouped: BoolArray = np.array([bool(_THOUSANDS.fullmatch(plain(t))) for t in cells.texts])
     if grouped.any() and any(plain(t).isdigit() for t in cells.distinct(table.codes, NUMBER)):
-        return grouped & ~reading.outside(cells.values * 1000)
+        return grouped & ~reading.outside(np.where(grouped, cells.values, 0) * 1000)
     return np.zeros_like(grouped)
 
 
-def _fault(reading: Reading, text: str, kind: int, value: float, signed: bool) -> tuple[str, str]:
+def _fault(
+    reading: Reading, text: str, kind: int, value: float, signed: bool, is_outside: bool
+) -> tuple[str, str]:
     """What is wrong with a cell, and which flag may help."""
     shown, order = excerpt(text), reading.order
     if text in ("...", "…", "⋯", "⋮"):
@@ -129,12 +140,12 @@ def _fault(reading: Reading, text: str, kind: int, value: float, signed: bool) -
                 f"; pass --hex, or --missing={shown} for a gap",
             )
         return f"expected a number, got {shown}", f"; if it marks a gap, pass --missing={shown}"
-    if not float(value).is_integer():
+    if not (float(value).is_integer() or text.isdigit()):
         return f"expected a whole number, got {shown}", ""
     if value < 0 and not signed and not reading.gapless:
         advice = f"; pass --missing={value:.15g} if it marks a gap, or else --signed"
         return f"{shown} could be a negative element or a gap", advice
-    if 0 <= value < (order or 2**53):
+    if not is_outside and value >= 0:
         return f"{shown} could be {value:.0f} or {value * 1000:.0f}; write it in digits alone", ""
     if order is None:
         return f"{shown} is too large for an element of a field", ""

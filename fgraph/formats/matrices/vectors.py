@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgraph.arrays import Array, BoolArray, FloatArray, IntArray
+from fgraph.arrays import Array, BoolArray, IntArray
 from fgraph.fields import Field
 from fgraph.formats.cells.arrays import array_cells, stored_array
-from fgraph.formats.cells.cells import Cells
+from fgraph.formats.cells.cells import ROUNDED, Cells
 from fgraph.formats.cells.meaning import BLANK, NUMBER, WORD, label
 from fgraph.formats.cells.options import ReadOptions, naming_keywords
 from fgraph.formats.cells.reading import written_cells
@@ -27,9 +27,12 @@ _MAX_TITLE = 1000  # cells
 
 
 class Vectors(NamedTuple):
-    """One vector in each row of `values`, with NaN for a gap, and the line on which each starts."""
+    """One vector in each row of `values`, with NaN for a gap, and the line on which each starts.
 
-    values: FloatArray
+    Over a wide field the values are objects, and each whole number is a Python integer.
+    """
+
+    values: Array
     lines: IntArray
 
 
@@ -56,7 +59,8 @@ def read_vectors(
     array = stored_array(document, options)
     if is_market(document, options) or not isinstance(array, np.ndarray | None):
         raise document.error(f"expected rows of {what}, got a sparse or Matrix Market matrix")
-    if array is not None and array.dtype.kind in "biuf":
+    is_wide = field is not None and field.is_wide
+    if array is not None and array.dtype.kind in "biuf" and not is_wide:
         sizes = np.full(len(array), array[0].size) if array.ndim > 1 else np.array([array.size])
         return _vectors(document, array.astype(np.float64).ravel(), sizes, 0 * sizes, lengths, what)
     cells = written_cells(document, options) if array is None else array_cells(array, options)
@@ -74,17 +78,24 @@ def read_vectors(
     cells = _unpacked(cells, lengths[0])
     if field and (cells.lengths[0] > 1 or field.degree > 1):
         cells = settled(reading, cells, cells.codes)
-    if (words := (cells.kinds == WORD)[cells.codes]).any():
-        at = words.argmax()
+    _refuse(document, cells, cells.kinds == WORD, f"expected {what}, got {{}}")
+    if is_wide:
+        _refuse(document, cells, cells.rounded(), f"{{}} {ROUNDED}")
+    values = (cells.exact if is_wide else cells.values)[cells.codes]
+    return _vectors(document, values, cells.lengths, cells.lines, lengths, what)
+
+
+def _refuse(document: Document, cells: Cells, faulty: BoolArray, problem: str) -> None:
+    """Raise an error that quotes the first cell whose code is `faulty`."""
+    if (found := faulty[cells.codes]).any():
+        at = found.argmax()
         line = cells.lines[np.searchsorted(cells.starts, at, "right") - 1]
-        got = excerpt(label(cells.texts[cells.codes[at]]))
-        raise document.error(f"expected {what}, got {got}", line)
-    return _vectors(document, cells.values[cells.codes], cells.lengths, cells.lines, lengths, what)
+        raise document.error(problem.format(excerpt(label(cells.texts[cells.codes[at]]))), line)
 
 
 def _vectors(
     document: Document,
-    values: FloatArray,
+    values: Array,
     sizes: IntArray,
     lines: IntArray,
     lengths: Sequence[int],

@@ -15,6 +15,9 @@ from numpy.typing import ArrayLike
 
 from fgraph.arrays import Array, IntArray
 from fgraph.errors import FgraphError, InputError
+from fgraph.fields.field import exact_integer
+from fgraph.fields.wide import each
+from fgraph.formats.cells.cells import LONG
 from fgraph.formats.cells.meaning import FORMULA, number
 from fgraph.formats.cells.options import check_shape
 from fgraph.formats.document import Document
@@ -32,9 +35,14 @@ _CHUNK = 2**16  # entries that are formatted at a time
 
 
 def check_matrix_path(
-    path: str | os.PathLike[str], shape: tuple[int, int] = (1, 1), like: MatrixFile | None = None
+    path: str | os.PathLike[str],
+    shape: tuple[int, int] = (1, 1),
+    like: MatrixFile | None = None,
+    largest: int = 0,
 ) -> None:
     """Refuse a path that `write_matrix` could not write, so that a long run is not wasted."""
+    if largest >= LONG and _suffix(path, _SUFFIXES) == ".mat":
+        raise InputError(f"cannot write {path}: it would round such large elements; choose .csv")
     if _suffix(path, _SUFFIXES) == ".xlsx":
         header, firsts = _labels(like)
         check_count("rows for a sheet", shape[0] + bool(header), 2**20)
@@ -61,7 +69,8 @@ def write_matrix(
         like: A file whose labels to write. Only text and .xlsx keep them.
     """
     suffix, elements = _suffix(path, _SUFFIXES), _elements(matrix, like)
-    check_matrix_path(path, shape := (len(elements), elements.shape[1]), like)
+    shape, largest = (len(elements), elements.shape[1]), elements.max(initial=0)
+    check_matrix_path(path, shape, like, largest)
     if suffix == ".mtx":
         rows, cols = np.nonzero(elements != _GAP)
         write_entries(path, rows, cols, elements[rows, cols], shape)
@@ -72,12 +81,14 @@ def write_matrix(
             content.write(_text(elements, like, _SEPARATORS[suffix]).encode())
         elif suffix == ".xlsx":
             _save_workbook(content, elements, like)
+        elif largest >= LONG:  # as text, since NumPy has gaps only among floats
+            np.save(content, np.where(elements == _GAP, "?", elements.astype(str)))
         elif suffix == ".npy":
-            np.save(content, np.where(elements == _GAP, np.nan, elements))
+            np.save(content, np.where(elements == _GAP, np.nan, elements.astype(np.float64)))
         else:
             from scipy.io import savemat
 
-            savemat(content, {"X": np.where(elements == _GAP, np.nan, elements)})  # type: ignore[arg-type]
+            savemat(content, {"X": np.where(elements == _GAP, np.nan, elements.astype(np.float64))})  # type: ignore[arg-type]
         stream.write(content.getbuffer())
 
 
@@ -91,17 +102,12 @@ def write_entries(
     """Write a list of entries, with indices from 0, as text or .mtx. Both keep the shape."""
     suffix = _suffix(path, (*_SEPARATORS, ".mtx"))
     check_shape(shape)
-    columns = [np.asarray(column) for column in (rows, cols, values)]
+    columns = [_whole_numbers(column) for column in (rows, cols, values)]
     if any(column.shape != (columns[0].size,) for column in columns):
         raise InputError("expected rows, cols and values to be vectors of one length")
     entries = np.column_stack(columns)
-    if (
-        (entries != np.floor(entries)).any()
-        or (entries < 0).any()
-        or (entries[:, :2] >= shape).any()
-    ):
+    if (entries[:, :2] >= shape).any():
         raise InputError(f"expected field elements at places in a {shape[0]} x {shape[1]} matrix")
-    entries = entries.astype(np.int64)
     separator = _SEPARATORS.get(suffix, " ")
     with atomic_write(path) as stream:
         if suffix == ".mtx":
@@ -137,22 +143,30 @@ def _suffix(path: str | os.PathLike[str], known: tuple[str, ...]) -> str:
 
 
 def _elements(matrix: ArrayLike, like: MatrixFile | None) -> IntArray:
-    array: Array = np.ma.asanyarray(matrix)
+    array: Array = np.ma.asanyarray(matrix, object if isinstance(matrix, list) else None)
     if array.ndim != 2 or (like is not None and array.shape != like.shape):
         expected = "a matrix" if like is None else f"shape {like.shape}"
         raise InputError(f"expected {expected}, got an array of shape {array.shape}")
     check_count("entries for a whole matrix", array.size, MAX_DENSE_ENTRIES)
-    data = np.asarray(array)
-    if data.dtype.kind not in "biuf":
+    data, gaps = np.asarray(array), np.ma.getmaskarray(array)
+    if data.dtype.kind not in "biufO":
         raise InputError(f"expected field elements, got an array of {data.dtype.name}")
-    gaps = np.ma.getmaskarray(array) | np.isnan(data)
-    data = np.where(gaps, 0, data)
-    is_whole = data.dtype.kind != "f" or (data == np.floor(data)).all()
-    if not is_whole or data.min(initial=0) < 0 or data.max(initial=0) > 2**53:
-        raise InputError("expected field elements, which are whole numbers from 0 up")
-    elements = data.astype(np.int64, copy=False)
+    gaps = gaps | (data != data) | (data.dtype.hasobject and np.equal(data, np.array(None)))
+    elements = _whole_numbers(np.where(gaps, 0, data))
     elements[gaps] = _GAP
     return elements
+
+
+def _whole_numbers(given: ArrayLike) -> IntArray:
+    """As `int64`, or as Python integers if they came so. A float is trusted up to 2^53."""
+    array = np.asarray(given, object if isinstance(given, list) else None)
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        if array.dtype.hasobject or array.dtype == np.uint64:
+            array = each(exact_integer, array)
+        is_whole = array.dtype.kind != "f" or ((array == np.floor(array)) & (array <= 2**53)).all()
+        if is_whole and array.min(initial=0) >= 0:
+            return array if array.dtype.hasobject else array.astype(np.int64, copy=False)
+    raise InputError("expected field elements, which are whole numbers from 0 up")
 
 
 def _labels(like: MatrixFile | None) -> tuple[list[str], list[str]]:
@@ -203,14 +217,18 @@ def _save_workbook(stream: IO[bytes], elements: IntArray, like: MatrixFile | Non
         text = "'" * (text.startswith("'") and bool(FORMULA.match(text))) + text
         cell = WriteOnlyCell(sheet, re.sub("[\x00-\x1f\ufffe\uffff]", " ", text))
         cell.data_type = "s"  # or else =1+1 would be a formula
+        cell.number_format = "@"
         cell.quotePrefix = bool(FORMULA.match(text))
         return cell
 
+    # A spreadsheet shows a long number with an exponent, and keeps only 15 digits of it.
+    is_wide = elements.max(initial=0) >= 2**31
+    written = (lambda value: as_text(str(value))) if is_wide else int
     try:
         if header:
             sheet.append([as_text(text) for text in header])
         for index, row in enumerate(elements):
-            values = ["?" if value == _GAP else value for value in row.tolist()]
+            values = ["?" if value == _GAP else written(value) for value in row.tolist()]
             sheet.append([*map(as_text, firsts[index : index + 1]), *values])
         sheet.close()
     except OSError:
