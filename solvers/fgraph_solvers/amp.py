@@ -90,4 +90,5 @@ def _expected_iterations(system: BilinearSystem) -> float:
     """
     size = max(1, *system.shape)
     growth = system.instability * (1 + 2 / size ** (1 / 3))
-    return _FEWEST + math.log(10 * size) / (2 * math.log(max(growth, 1.001)))
+    by_chance = 1e-3 * min(1.0, max(growth, 0.1)) ** 4
+    return _FEWEST + math.log(10 * size) / (2 * math.log(max(growth, 1 + by_chance)))

@@ -23,6 +23,7 @@ from fgraph_solvers.tabular import (
 )
 
 _LEAST_PATIENCE, _MOST_WORK = 0.5, 30.0  # nominal seconds, for a run with no time limit
+_SAMPLED = 16  # groups whose tables stand for all in an estimate
 _STAGES = 24  # temperatures in a run
 _FIRST_SWEEPS, _FIRST_PRICE = 200, 1.0  # of the first run of a search for any solution
 
@@ -50,7 +51,7 @@ class Anneal(Solver):
         steps = CHAINS * LEAST_STEPS if task == "mar" else 5
         own = steps * step_seconds(variable_count(graph), 10)
         if task == "find":
-            own += work.seconds(steps=3 * _FIRST_SWEEPS * links)
+            own += work.seconds(steps=3 * _FIRST_SWEEPS * links) * _ruggedness(graph)
         return self.least_cost(graph) + own
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
@@ -69,6 +70,27 @@ class Anneal(Solver):
             search.moves.weigh(search.moves.latest)  # which offers them, if they are the best
             raise
         return search.outcome()
+
+
+def _ruggedness(graph: FactorGraph) -> float:
+    """How many first runs it takes to meet all constraints.
+
+    Once they take away more entropy than the variables have, a solution is isolated. Single moves
+    drift towards it only if a variable's neighbours tell it enough, which is Kesten and Stigum's
+    bound of 1 on the sum of their squared correlations. `make bench ONLY=auto` checks the rest.
+    """
+    groups = [g for g in graph.groups if g.arity > 1 and g.may_be_zero() and g.table_size <= 2**20]
+    entropy, signal, step = 0.0, 0.0, 1 + len(groups) // _SAMPLED
+    for group in groups[::step]:
+        allowed = group.log_tables(np.arange(min(group.count, 1))) > -np.inf
+        if allowed.any():
+            pair = allowed.reshape(*allowed.shape[1:3], -1).sum(axis=2) / allowed.sum()
+            apart = np.outer(pair.sum(axis=1), pair.sum(axis=0))
+            correlation = ((pair**2 / (apart + 1e-300)).sum() - 1) / max(1, min(pair.shape) - 1)
+            signal += step * group.count * group.arity * (group.arity - 1) * correlation
+            entropy -= step * group.count * math.log(allowed.mean())
+    count, tightness = graph.num_variables, entropy / max(1.0, np.log(graph.sizes).sum())
+    return 1.0 if tightness < 1 else float(count ** (2 * max(0, 1 - signal / count) / tightness))
 
 
 class _Search:
