@@ -6,22 +6,88 @@ of receivers are the bits of an integer, and `knows[i]` is the set that receiver
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from fgraph import Field, fields
-from fgraph.arrays import BoolArray, IntArray
+from fgraph.arrays import Array, BoolArray, IntArray
 
 
-def acyclic_sets(known: BoolArray, rng: np.random.Generator) -> Iterator[list[int]]:
+def closed_cliques(known: BoolArray) -> list[list[int]]:
+    """Cliques that can be taken out one after the other, each for exactly one transmission.
+
+    In each, some receiver knows nothing else that is left, or nobody else knows its message. That
+    row or column is independent of the rest of a fitting matrix, so the clique's sum is no waste.
+    """
+    knows, known_by, mutual = _bit_sets(known), _bit_sets(known.T), _bit_sets(known & known.T)
+    cliques, left = [], (1 << len(known)) - 1
+    waiting = left
+    while waiting:
+        receiver = next(_members(waiting))
+        waiting ^= 1 << receiver
+        for neighbours in (knows[receiver], known_by[receiver]):
+            clique = neighbours & left | 1 << receiver
+            if all(clique & ~mutual[member] == 1 << member for member in _members(clique)):
+                cliques.append(list(_members(clique)))
+                left ^= clique
+                for member in cliques[-1]:
+                    waiting = (waiting | knows[member] | known_by[member]) & left
+                break
+    return cliques
+
+
+def matched(known: BoolArray) -> tuple[list[int], list[int]]:
+    """The pairs of a large matching, side by side, and receivers with few edges among them.
+
+    The matching is the largest between the even and the odd levels of a breadth-first search. By
+    König's theorem, both are the best possible if the graph is bipartite.
+    """
+    from scipy.sparse import csgraph, csr_array
+
+    mutual = known & known.T
+    levels = csgraph.shortest_path(csr_array(known), unweighted=True, indices=0)
+    is_even = np.nan_to_num(levels, posinf=0) % 2 == 0
+    across = mutual & is_even[:, None] & ~is_even
+    mate = csgraph.maximum_bipartite_matching(csr_array(across))  # of each odd receiver
+    odd = np.flatnonzero(mate >= 0)
+    reached = is_even & ~np.isin(np.arange(len(known)), mate)
+    fresh: Array = np.flatnonzero(reached)
+    while len(beyond := np.flatnonzero(across[fresh].any(axis=0) & ~reached)):
+        reached[beyond] = reached[fresh := mate[beyond]] = True  # along alternating paths
+    pairs = np.column_stack([odd, mate[odd]]).ravel()
+    return pairs.tolist(), np.flatnonzero(reached == is_even).tolist()
+
+
+def is_too_short(known: BoolArray, strangers: list[int]) -> bool:
+    """Whether the zeros alone rule out a code as short as this set, which has no edge in it.
+
+    Such a code has M[u, v] = Σ M[u, i]·M[i, v] over the set. Where a 1 on the diagonal has just one
+    possible term, its factors are not 0. Where a 0 has just one, with such a factor, the other is.
+    """
+    fits = known | np.eye(len(known), dtype=np.bool_)
+    left, right, done = fits[:, strangers], fits.T[:, strangers], np.zeros(len(known), np.bool_)
+    while (counts := (left & right).sum(axis=1)).all():
+        if not len(forced := np.flatnonzero((counts == 1) & ~done)):
+            return False
+        done[forced] = True
+        for u, i in zip(forced, (left & right)[forced].argmax(axis=1), strict=True):
+            for near, far, allowed in ((left, right, fits[u]), (right, left, fits[:, u])):
+                far[(far[:, near[u]].sum(axis=1) == 1) & ~allowed, i] = False
+    return True
+
+
+def acyclic_sets(
+    known: BoolArray, rng: np.random.Generator, first: Sequence[int] = ()
+) -> Iterator[list[int]]:
     """Sets of receivers with no cycle among them, from a random walk that drifts to large ones.
 
-    On such a set a fitting matrix is triangular, so these rows are independent.
+    On such a set a fitting matrix is triangular, so these rows are independent. The walk
+    begins with the receivers `first`, and then with those of low degree.
     """
     knows = _bit_sets(known)
     current: list[int] = []
-    order = np.argsort(known.sum(axis=0) * known.sum(axis=1), kind="stable").tolist()
+    order = _by_degree(known.sum(axis=0) * known.sum(axis=1), first)
     while True:
         chosen = 0
         for receiver in order:
@@ -35,7 +101,7 @@ def acyclic_sets(known: BoolArray, rng: np.random.Generator) -> Iterator[list[in
 
 
 def cover_codes(
-    field: Field, known: BoolArray, rng: np.random.Generator
+    field: Field, known: BoolArray, rng: np.random.Generator, first: Sequence[int] = ()
 ) -> Iterator[tuple[int, IntArray]]:
     """Fitting matrices with their ranks, from covers by cliques and cycles.
 
@@ -43,16 +109,16 @@ def cover_codes(
     one. Filling cliques again in the order of the last ones never takes more (Culberson).
     """
     knows, mutual = _bit_sets(known), _bit_sets(known & known.T)
-    order = np.argsort((known & known.T).sum(axis=1), kind="stable").tolist()
+    order = _by_degree((known & known.T).sum(axis=1), first)
     while True:
         cliques = _first_fit(mutual, order)
         alone = [clique[0] for clique in cliques if len(clique) == 1]
         cycles = _disjoint_cycles(knows, rng.permutation(alone).tolist())
-        matrix = np.zeros(known.shape, np.int64)
+        matrix = np.zeros(known.shape, field.dtype)
         for clique in cliques:
             matrix[np.ix_(clique, clique)] = 1
         for cycle in cycles:
-            matrix[cycle, np.roll(cycle, -1)] = field.negative(1)
+            matrix[cycle, np.roll(cycle, -1)] = int(field.negative(1))
         yield len(cliques) - len(cycles), matrix
         order = [member for k in rng.permutation(len(cliques)) for member in cliques[k]]
         if rng.random() < 0.1:
@@ -75,6 +141,10 @@ def spanning_codes(field: Field, known: BoolArray, rng: np.random.Generator) -> 
             else:
                 matrix[receiver] = field.matmul(weights, matrix[sent])
         yield matrix
+
+
+def _by_degree(degrees: IntArray, first: Sequence[int]) -> list[int]:
+    return list(dict.fromkeys([*first, *np.argsort(degrees, kind="stable").tolist()]))
 
 
 def _bit_sets(matrix: BoolArray) -> list[int]:

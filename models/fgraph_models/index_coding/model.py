@@ -75,7 +75,7 @@ class IndexCoding(Model):
     def answer(self, result: Result) -> IndexCode:
         assert result.assignment is not None
         matrix = self.field.matmul(result.assignment["u"], result.assignment["v"].T)
-        return self._code(matrix, lower_bound=1)
+        return self._code(matrix, [np.arange(len(matrix))], lower_bound=1)
 
     def search(self, solve: Solve) -> Result:
         if solve.task not in ("find", "map"):
@@ -84,10 +84,12 @@ class IndexCoding(Model):
             solve.deadline.seconds = DEFAULT_TIME_LIMIT
         parts = self._bounded(solve.rng, solve.deadline)
         last = narrow_all(parts, solve)
-        matrix = np.zeros(self.known.shape, np.int64)
+        matrix = np.zeros(self.known.shape, self.field.dtype)
         for part in parts:
             matrix[np.ix_(part.members, part.members)] = part.matrix
-        code = self._code(matrix, sum(part.lower for part in parts))
+        code = self._code(
+            matrix, [part.members for part in parts], sum(part.lower for part in parts)
+        )
         graph = CodeOfLength(self.field, self.known, code.rank).graph()
         reason = next((part.refusal for part in parts if part.refusal), "the solver gave up")
         if solve.deadline.passed():
@@ -110,17 +112,20 @@ class IndexCoding(Model):
             part.bound(rng, deadline)
         return parts
 
-    def _code(self, matrix: IntArray, lower_bound: int) -> IndexCode:
-        """The code that sends independent rows of `matrix`, checked against the definition."""
-        weights, independent = row_reduce(self.field, matrix.T)
-        if ((matrix != np.eye(len(matrix))) & ~self.known).any():
+    def _code(self, matrix: IntArray, blocks: list[IntArray], lower_bound: int) -> IndexCode:
+        """The code that sends independent rows of a matrix with these diagonal `blocks`."""
+        weights, is_sent = np.zeros_like(matrix), np.zeros(len(matrix), np.bool_)
+        for block in blocks:
+            reduced, pivots = row_reduce(self.field, matrix[np.ix_(block, block)].T)
+            weights[np.ix_(block, block[pivots])], is_sent[block[pivots]] = reduced.T, True
+        if ((matrix != np.eye(len(matrix), dtype=np.int64)) & ~self.known).any():
             raise AssertionError("the matrix does not fit the side information")
         return IndexCode(
             field=self.field,
             receivers=self.receivers,
             matrix=matrix,
-            transmissions=matrix[independent],
-            decoding=weights.T,
+            transmissions=matrix[is_sent],
+            decoding=weights[:, is_sent],
             lower_bound=lower_bound,
         )
 

@@ -36,7 +36,9 @@ class CodeOfLength(Model):
         rows, columns = np.nonzero(~self.known)
         graph.add(Bilinear(u[rows], v[columns], rows == columns))
         if self.independent:
-            graph.observe(u[self.independent], np.eye(len(self.independent), self.length))
+            graph.observe(
+                u[self.independent], np.eye(len(self.independent), self.length, dtype=int)
+            )
         return graph
 
     def answer(self, result: Result) -> IntArray:
@@ -45,13 +47,15 @@ class CodeOfLength(Model):
 
 
 class Component:
-    """Receivers who reach each other by edges. The minrank of a graph is the sum of theirs."""
+    """Receivers who can be served apart. The minrank of a graph is the sum of theirs."""
 
     def __init__(self, field: Field, known: BoolArray, members: IntArray) -> None:
         self.field, self.members, self.known = field, members, known[np.ix_(members, members)]
-        self.matrix, self.upper = np.eye(len(members), dtype=np.int64), len(members)
+        self.matrix, self.upper = np.eye(len(members), dtype=field.dtype), len(members)
+        if self.known.sum() == len(members) * (len(members) - 1):
+            self.matrix[:], self.upper = 1, 1
         self.acyclic, self.lower = [0], 1
-        self.refusal = ""
+        self.refusal, self._judged = "", 0
 
     def next_lengths(self) -> list[int]:
         """Those at which a code, or a proof that there is none, would move a bound by one."""
@@ -59,21 +63,26 @@ class Component:
 
     def bound(self, rng: np.random.Generator, deadline: Deadline) -> None:
         """Tighten both bounds by combinatorics, for a number of rounds that the size fixes."""
-        size = len(self.members)
+        if self.lower == self.upper:
+            return
+        size, (pairs, strangers) = len(self.members), bounds.matched(self.known)
+        self.acyclic = next(bounds.acyclic_sets(self.known, rng, strangers))
+        self.upper, self.matrix = next(bounds.cover_codes(self.field, self.known, rng, pairs))
         sets = bounds.acyclic_sets(self.known, rng)
         covers = bounds.cover_codes(self.field, self.known, rng)
         spans = bounds.spanning_codes(self.field, self.known, rng)
         most_lacked = size - int(self.known.sum(axis=1).min())
         for turn in range(min(size**2, _MAX_ROUNDS, 2 + 4 * 10**6 // size**2)):
+            self._raise_lower()
             if self.lower == self.upper or (turn and deadline.passed()):
                 return
             self.acyclic = max(self.acyclic, next(sets), key=len)
-            self.lower = len(self.acyclic)
             rank, matrix = next(covers)
             if rank < self.upper:
                 self.matrix, self.upper = matrix, rank
             if turn % 50 == 1 and most_lacked < self.upper + 2 and size * most_lacked < 20_000:
                 self._offer(next(spans))
+        self._raise_lower()
 
     def ask(self, solve: Solve, length: int) -> Result | None:
         """Look for a code of this length, and move the bounds. None if the solver refuses."""
@@ -93,18 +102,30 @@ class Component:
         self.refusal = refusal
         return None
 
+    def _raise_lower(self) -> None:
+        if (size := len(self.acyclic)) > self._judged:
+            has_edges = self.known[np.ix_(self.acyclic, self.acyclic)].any()
+            is_short = not has_edges and bounds.is_too_short(self.known, self.acyclic)
+            self.lower, self._judged = size + is_short, size
+
     def _offer(self, matrix: IntArray) -> None:
         if (rank := fields.rank(self.field, matrix)) < self.upper:
             self.matrix, self.upper = matrix, rank
 
 
 def components(field: Field, known: BoolArray) -> list[Component]:
-    """The strongly connected components, smallest first. Edges between them are of no use."""
+    """Closed cliques and strongly connected parts, smallest first. Other edges are of no use."""
     from scipy.sparse.csgraph import connected_components
 
-    count, labels = connected_components(known, connection="strong")
-    parts = sorted((np.flatnonzero(labels == label) for label in range(count)), key=len)
-    return [Component(field, known, members) for members in parts]
+    parts, pending = [], [np.arange(len(known))]
+    while pending:
+        members = pending.pop()
+        cliques = bounds.closed_cliques(known[np.ix_(members, members)])
+        parts += [members[clique] for clique in cliques]
+        members = np.delete(members, [member for clique in cliques for member in clique])
+        count, labels = connected_components(known[np.ix_(members, members)], connection="strong")
+        (parts if count == 1 else pending).extend(members[labels == k] for k in range(count))
+    return [Component(field, known, members) for members in sorted(parts, key=len)]
 
 
 def narrow_all(parts: list[Component], solve: Solve) -> Result | None:

@@ -2,6 +2,7 @@ import itertools
 import json
 from collections import Counter
 
+import attrs
 import networkx as nx
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from fgraph.cli import main
 from fgraph.fields import rank
 from fgraph_models import IndexCoding, minrank
 from fgraph_models.index_coding import bounds
+from fgraph_models.index_coding.search import CodeOfLength
 
 
 def assert_everyone_decodes(code, graph):
@@ -48,16 +50,48 @@ def test_all_digraphs_on_four_receivers():
     assert ranks == {1: 1, 2: 56, 3: 130, 4: 31}
 
 
-@pytest.mark.parametrize("field", [2, 3, 4])
+@pytest.mark.parametrize("field", [2, 3, 4, "bn254", 2**64])
 def test_the_five_cycle_needs_a_proof_beyond_the_acyclic_bound(field):
     result = fgraph.solve(IndexCoding(nx.cycle_graph(5), field))
     assert (result.answer.rank, result.answer.proved) == (3, True)
-    assert result.solver != "bounds"
     assert result.graph.satisfied(result.assignment.flat)
     assert_everyone_decodes(result.answer, nx.cycle_graph(5))
 
 
-@pytest.mark.parametrize(("size", "field"), [(2, 2), (3, 3), (7, 9), (60, 2**31 - 1)])
+def test_the_petersen_graph_needs_a_proof_by_a_solver():
+    result = fgraph.solve(IndexCoding(nx.petersen_graph()))
+    assert (result.answer.rank, result.answer.proved) == (5, True)
+    assert result.solver != "bounds"
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        nx.random_labeled_tree(300, seed=1),
+        nx.cycle_graph(101),
+        nx.grid_2d_graph(7, 9),
+        nx.bipartite.random_graph(40, 50, 0.08, seed=1),
+    ],
+)
+def test_bounds_alone_prove_that_a_matching_is_best(graph):
+    code = minrank(graph, solver=Unwilling())
+    assert code.proved
+    assert code.rank == len(graph) - len(nx.max_weight_matching(graph, maxcardinality=True))
+    assert_everyone_decodes(code, graph)
+
+
+@given(st.integers(5, 9), st.floats(0.25, 0.6), st.booleans(), st.integers(0, 999))
+def test_no_bound_rules_out_a_code_that_exists(size, density, directed, seed):
+    problem = IndexCoding(nx.gnp_random_graph(size, density, seed, directed))
+    bound = fgraph.solve(problem, Unwilling()).answer.lower_bound
+    shorter = CodeOfLength(problem.field, problem.known, bound - 1)
+    acyclic = next(bounds.acyclic_sets(problem.known, np.random.default_rng(0)))
+    if len(acyclic) < bound:
+        pinned = attrs.evolve(shorter, independent=acyclic)
+        assert fgraph.solve(pinned.graph(), "sat").status == "infeasible"
+
+
+@pytest.mark.parametrize(("size", "field"), [(2, 2), (3, 3), (7, 9), (60, 2**31 - 1), (9, 3**40)])
 def test_a_directed_cycle_saves_one_transmission(size, field):
     graph = nx.cycle_graph(size, nx.DiGraph)
     code = minrank(graph, field=field)
@@ -133,8 +167,8 @@ def test_the_solver_finds_a_code_that_no_construction_gives():
 
 
 def test_a_solver_that_cannot_help_is_reported():
-    result = fgraph.solve(IndexCoding(nx.cycle_graph(5)), Unwilling())
-    assert (result.answer.lower_bound, result.answer.rank, result.answer.proved) == (2, 3, False)
+    result = fgraph.solve(IndexCoding(nx.petersen_graph()), Unwilling())
+    assert (result.answer.lower_bound, result.answer.rank, result.answer.proved) == (4, 5, False)
     assert "it is tired" in result.reason
 
 
