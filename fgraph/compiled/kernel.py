@@ -34,7 +34,7 @@ _BUILT_IN = ("fgraph", "fgraph_models", "fgraph_solvers")
 
 
 class PlainObject(SimpleNamespace):
-    """An argument that Numba cannot take. A kernel that is given one runs as plain Python."""
+    """As an argument, or at the head of the first one, it makes a kernel run as plain Python."""
 
 
 class Kernel:
@@ -49,7 +49,7 @@ class Kernel:
         self.is_plugin = (function.__module__ or "").partition(".")[0] not in _BUILT_IN
 
     def __call__(self, *arguments: Any) -> Any:
-        if PlainObject in map(type, arguments):
+        if PlainObject in map(type, (*arguments, _innermost_first(arguments))):
             return self.plain(*arguments)
         if self._patience is None:
             self._patience = self._first_patience(arguments)
@@ -149,6 +149,12 @@ class Kernel:
 
     def _describe(self) -> Fingerprint:
         return Fingerprint([self.function, sorted(self._options.items())], separate=Kernel)
+
+
+def _innermost_first(value: object) -> object:
+    while isinstance(value, tuple) and value:
+        value = value[0]
+    return value
 
 
 def _plain(value: Any, used: set[str]) -> Any:

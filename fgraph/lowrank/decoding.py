@@ -23,7 +23,7 @@ def fewest_errors(space: Workspace, trusted: BoolArray, lines: IntArray) -> IntA
 
     Only those in `trusted` lines count. With too many vectors to list, no other one is tried.
     """
-    if space.field.order ** space.vectors.shape[1] > _MOST_DECODED:
+    if not _is_listed(space, _MOST_DECODED):
         return _tally(space, trusted, lines)[[1, 1, 0]]
     return _list(space, trusted, lines, 1.0)[0][[1, 2, 0]]
 
@@ -37,13 +37,17 @@ def rival_odds(space: Workspace, trusted: BoolArray, lines: IntArray, noise: flo
     """
     order, rank = space.field.order, space.vectors.shape[1]
     cost = evidence.error_cost(order, noise)
-    if order**rank <= _MOST_LISTED:
+    if _is_listed(space, _MOST_LISTED):
         return _list(space, trusted, lines, cost)[1]
     count, errors, bases = _tally(space, trusted, lines)
     good, bad = (evidence.worth(order, noise, 1, wrong) for wrong in (0, 1))
     by_chance = (rank - good * (count - errors) - bad * errors) * math.log(order)
     weak = math.log(rank * (order - 1)) - cost * bases
     return np.asarray(np.exp(np.clip(np.maximum(by_chance, weak), -700, 0)))
+
+
+def _is_listed(space: Workspace, most: int) -> bool:
+    return not space.vectors.dtype.hasobject and space.field.order ** space.vectors.shape[1] <= most
 
 
 def _list(
@@ -78,7 +82,7 @@ def _list_rivals(
     `counts` gets the number of w, errors(0) and the least, and `odds` the sum over δ ≠ 0 of
     exp(cost·(errors(0) − errors(δ))).
     """
-    (field, links, vectors, _), entry, errors = space, scratch[0], scratch[1]
+    (field, links, vectors), entry, errors = space[:3], scratch[0], scratch[1]
     for k in range(len(lines)):
         errors[:], counts[k, 0] = 0, 0
         for e in range(links.start[lines[k]], links.start[lines[k] + 1]):

@@ -3,6 +3,8 @@
 A `system` for w unknowns has w + 1 rows and columns. Row c holds the equation whose first
 coefficient, a 1, is in column c, or else has a 0 there. The last column holds the right-hand
 sides, and the last row is where the next equation is put.
+
+Over a wide field these kernels, and all that call them, run as plain Python on object arrays.
 """
 
 from __future__ import annotations
@@ -10,15 +12,16 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fgraph.arrays import IntArray
 from fgraph.compiled import kernel
 from fgraph.fields import scalar
 from fgraph.fields.tables import Tables
+from fgraph.lowrank.effort import DRAW_MODULUS, OPERATIONS_PER_CALL
 from fgraph.lowrank.observations import Links, Observations
 
 CONTRADICTORY, REDUNDANT, INDEPENDENT = -1, 0, 1
-DRAW_MODULUS = 2**31 - 1
 
 
 class Workspace(NamedTuple):
@@ -28,16 +31,27 @@ class Workspace(NamedTuple):
     links: Links
     vectors: IntArray
     system: IntArray
+    operations: int  # that one call may take
 
 
 def workspace(data: Observations, vectors: IntArray) -> Workspace:
-    vectors = np.require(vectors, np.int64, ["C", "W"])
-    return Workspace(data.field.tables, data.links, vectors, new_system(vectors.shape[1]))
+    dtype, operations = data.field.dtype, int(OPERATIONS_PER_CALL / data.slowdown)
+    vectors, system = np.require(vectors, dtype, ["C", "W"]), new_system(vectors.shape[1], dtype)
+    return Workspace(data.field.tables, data.links, vectors, system, operations)
 
 
-def new_system(width: int) -> IntArray:
+def new_system(width: int, dtype: DTypeLike) -> IntArray:
     """Room for `width` unknowns, or fewer."""
-    return np.zeros((width + 1, width + 1), np.int64)
+    return np.zeros((width + 1, width + 1), dtype)
+
+
+@kernel(allocates=False, forceinline=True)
+def element(number: int) -> int:
+    """A number in the one type that elements have, so that a kernel is compiled only once."""
+    return int(np.int64(number))
+
+
+element.plain = int
 
 
 @kernel(allocates=False, forceinline=True)
@@ -99,6 +113,9 @@ def dot(field: Tables, a: IntArray, b: IntArray) -> int:
     return total
 
 
+dot.plain = lambda field, a, b: field.dot(a.tolist(), b.tolist())  # it reduces only once
+
+
 @kernel(allocates=False, forceinline=True)
 def holds(space: Workspace, link: int, x: IntArray) -> bool:
     """Whether `x` satisfies the equation of a link."""
@@ -109,7 +126,7 @@ def holds(space: Workspace, link: int, x: IntArray) -> bool:
 @kernel(allocates=False, forceinline=True)
 def insert_link(space: Workspace, link: int) -> int:
     """`insert` the equation of a link."""
-    across, value = space.vectors[space.links.other[link]], np.int64(space.links.value[link])
+    across, value = space.vectors[space.links.other[link]], element(space.links.value[link])
     return int(insert(space.field, space.system, across, value))
 
 
@@ -117,13 +134,13 @@ def insert_link(space: Workspace, link: int) -> int:
 def extend_span(space: Workspace, link: int) -> int:
     """Add the vector across a link to a homogeneous system. Returns by how much its rank rose."""
     across = space.vectors[space.links.other[link]]
-    return int(insert(space.field, space.system, across, np.int64(0)))
+    return int(insert(space.field, space.system, across, element(0)))
 
 
 @kernel(allocates=False, forceinline=True)
 def is_outside(space: Workspace, vector: IntArray) -> bool:
     """Whether a vector lies outside the span of the system."""
-    return bool(eliminate(space.field, space.system, vector, np.int64(0)) >= 0)
+    return bool(eliminate(space.field, space.system, vector, element(0)) >= 0)
 
 
 @kernel(allocates=False, forceinline=True)
@@ -143,7 +160,7 @@ def impose(space: Workspace, rank: int, link: int, x: IntArray) -> int:
 def draw(dice: IntArray, bound: int) -> int:
     """A number below `bound`, from the Lehmer generator whose state is `dice[0]`."""
     dice[0] = dice[0] * 48271 % DRAW_MODULUS
-    return int(dice[0] * bound >> 31)
+    return int(int(dice[0]) * bound >> 31)
 
 
 @kernel(allocates=False, forceinline=True)

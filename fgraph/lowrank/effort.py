@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from fgraph.lowrank.echelon import DRAW_MODULUS
 from fgraph.racing import spend
 from fgraph.work import seconds
 
+DRAW_MODULUS = 2**31 - 1
 OPERATION_SECONDS = seconds(steps=3)  # following one link, or one product and sum
 OPERATIONS_PER_CALL = 2 * 10**6  # Python gets control back this often, to pay for them
 
@@ -26,10 +26,10 @@ class Effort:
         """Whether work may go on, in a part of the job that ends when `until` is spent."""
         return self.spent < min(until, self.limit)
 
-    def operations(self, until: float = math.inf) -> int:
+    def operations(self, until: float, slowdown: float) -> int:
         """The operations that the next call of a kernel may take."""
         left = (min(until, self.limit) - self.spent) / OPERATION_SECONDS
-        return max(1, int(min(left, OPERATIONS_PER_CALL)))
+        return max(1, int(min(left, OPERATIONS_PER_CALL) / slowdown))
 
     def charge(self, operations: float) -> None:
         """Pay for one call that took this many operations. It may pause, or time out, here."""

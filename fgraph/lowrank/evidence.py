@@ -22,7 +22,7 @@ def worth(order: int, noise: float, count: float, errors: float | None = None) -
     if not noise:
         return count
     errors = noise * count if errors is None else errors
-    good, bad = math.log((1 - noise) * order, order), math.log(noise * order / (order - 1), order)
+    good, bad = 1 + math.log(1 - noise, order), math.log(noise / (1 - 1 / order), order)
     return good * (count - errors) + bad * errors
 
 
@@ -49,13 +49,13 @@ def is_telling(data: Observations, rank: int, noise: float = 0.0) -> bool:
 
 def error_cost(order: int, noise: float) -> float:
     """How much less likely one more error makes a fit, as a natural log."""
-    return math.log((1 - noise) * (order - 1) / noise)
+    return math.log((1 - noise) / noise) + math.log(order - 1)
 
 
 def surprise(hits: ArrayLike, trials: ArrayLike, rate: float) -> FloatArray:
     """−ln of Chernoff's bound on the binomial tail P(at least `hits` in `trials`)."""
     hit, missed = np.asarray(hits), np.subtract(trials, hits)
     count = np.maximum(trials, 1)
-    divergence = hit * log(np.maximum(hit, 1) / (count * rate))
+    divergence = hit * (log(np.maximum(hit, 1) / count) - log(rate))
     divergence = divergence + missed * log(np.maximum(missed, 1) / (count * (1 - rate)))
     return np.where(hit > count * rate, divergence, 0.0)

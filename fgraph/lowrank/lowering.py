@@ -49,7 +49,7 @@ def _reduced(like: Residuals, vectors: IntArray) -> Residuals:
             basis, pivots = fields.row_reduce(field, left)  # L = L[:, pivots]·basis
             left, right = left[:, pivots], field.matmul(right, basis.T)
         left, right = right, left
-    return Residuals(like.data, np.concatenate([left, right]).astype(np.int64), like.noise)
+    return Residuals(like.data, np.concatenate([left, right]).astype(field.dtype), like.noise)
 
 
 def _lower_fits(given: Residuals) -> Iterator[IntArray]:
@@ -57,7 +57,7 @@ def _lower_fits(given: Residuals) -> Iterator[IntArray]:
     free = span_ranks(data.subset(~given.wrong), vectors) < rank
     if not (free.any() or noisy):
         return  # every line uses every dimension; under noise, spare ones take in errors
-    work = 0.003 + min(0.5, seconds(steps=100 * rank * len(data)))
+    work = 0.003 + min(0.5, seconds(steps=100 * rank * len(data) * data.slowdown))
     for start in _skeletons(data, vectors):
         if not is_convincing(data, start.shape[1], given.assumed):
             continue

@@ -59,15 +59,34 @@ class Observations:
         """The number of observations in each line."""
         return self.per_line()
 
+    @property
+    def slowdown(self) -> float:
+        """How many times longer a step of a kernel takes than over a word-size field.
+
+        `make bench ONLY=wide_matrices` prints the work that is counted beside the time.
+        """
+        if not self.field.is_wide:
+            return 1.0
+        bits = self.field.order.bit_length()
+        if self.field.degree == 1:
+            return 100 + bits / 4
+        return 100 + (3 * bits if self.field.characteristic == 2 else 50 * self.field.degree)
+
     @cached_property
     def links(self) -> Links:
+        pattern = self.pattern
+        return pattern._replace(value=self.values[pattern.value]) if self.field.is_wide else pattern
+
+    @cached_property
+    def pattern(self) -> Links:
+        """The links for compiled code, which has each observation's number for a wide value."""
+        values = np.arange(len(self)) if self.field.is_wide else self.values
         start = np.concatenate([[0], np.cumsum(self.degrees)])
         links = Links(start, np.empty(2 * len(self), np.int32), np.empty(2 * len(self), np.int32))
         free = start.copy()
         for some in short_steps(len(self), 2**22, 2**16):
             entries = (
-                np.require(a[some], np.int64, ["C", "W"])
-                for a in (self.rows, self.cols, self.values)
+                np.require(a[some], np.int64, ["C", "W"]) for a in (self.rows, self.cols, values)
             )
             _link(links, free, self.shape[0], *entries)
         return links
@@ -116,16 +135,15 @@ class Observations:
         links = ranges(self.links.start[rows], self.degrees[rows])
         other, owner = self.links.other[links], np.repeat(np.arange(len(rows)), self.degrees[rows])
         kept = np.isin(other, cols)
-        entries = owner[kept], np.searchsorted(cols, other[kept]), self.links.value[links[kept]]
-        return Observations(
-            self.field, (len(rows), len(cols)), *(a.astype(np.int64) for a in entries)
-        )
+        values = self.links.value[links[kept]].astype(self.field.dtype)
+        entries = owner[kept], np.searchsorted(cols, other[kept]), values
+        return Observations(self.field, (len(rows), len(cols)), *entries)
 
     def product(self, vectors: IntArray, rows: IntArray, cols: IntArray) -> IntArray:
         """The entries (L·R)[rows[k], cols[k]] of a fit."""
-        entries = np.empty(len(rows), np.int64)
+        entries = np.empty(len(rows), self.field.dtype)
         left, right = vectors[: self.shape[0]], vectors[self.shape[0] :]
-        step = _ELEMENTS_AT_ONCE // (1 + vectors.shape[1]) + 1
+        step = _ELEMENTS_AT_ONCE // (1 + vectors.shape[1]) // (16 if self.field.is_wide else 1) + 1
         for part in short_steps(len(rows), step, step):
             entries[part] = self.field.unchecked.dot(
                 left.take(rows[part], 0), right.take(cols[part], 0)

@@ -8,7 +8,6 @@ from fgraph.arrays import Array, BoolArray, IntArray
 from fgraph.clock import check_time
 from fgraph.compiled import kernel
 from fgraph.lowrank.echelon import Workspace, clear, extend_span, is_outside, workspace
-from fgraph.lowrank.effort import OPERATIONS_PER_CALL
 from fgraph.lowrank.observations import Links, Observations
 
 _ROUNDS = 32
@@ -18,13 +17,13 @@ _FIRST_CANDIDATES = 8
 def peel(data: Observations, need: Array) -> IntArray:
     """The lines that go, in order, if each stays only while `need` of its observations do."""
     order = np.empty(data.lines, np.int64)
-    return order[: _peel(data.links, np.asarray(data.degrees - need, np.float64), order)]
+    return order[: _peel(data.pattern, np.asarray(data.degrees - need, np.float64), order)]
 
 
 def components(data: Observations, among: BoolArray) -> IntArray:
     """For each of these lines, the first one that observations among them join it to; else −1."""
     labels = np.full(data.lines, -1, np.int64)
-    _label(data.links, among, labels, np.empty(data.lines, np.int64))
+    _label(data.pattern, among, labels, np.empty(data.lines, np.int64))
     return labels
 
 
@@ -118,7 +117,7 @@ def _span(
     for k in range(len(lines)):
         line, label = lines[k], labels[others[k]]
         if k == 0 or line != lines[k - 1] or label != labels[others[k - 1]]:
-            if steps > OPERATIONS_PER_CALL:
+            if steps > space.operations:
                 return k
             clear(space.system, width)
             rank = 0

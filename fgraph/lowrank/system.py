@@ -59,8 +59,8 @@ class BilinearSystem:
         That is the mean degree over Q/(q − 1), times the square of what noise leaves of the signal.
         """
         q, degree = self.field.order, len(self.values) / math.sqrt(max(1, math.prod(self.shape)))
-        signal = 1 - self.noise * q / (q - 1)
-        return degree * signal**2 * (q - 1) * float(q) ** -self.rank
+        signal = 1 - self.noise / (1 - 1 / q)
+        return float(degree * signal**2 * ((q - 1) / q**self.rank))
 
     @property
     def is_unstable(self) -> bool:
@@ -87,7 +87,7 @@ class BilinearSystem:
 
     def flat(self, vectors: IntArray) -> IntArray:
         """The flat assignment for the rows of L, followed by the columns of R."""
-        values = np.empty((self.graph.num_variables, self.rank), np.int64)
+        values = np.empty((self.graph.num_variables, self.rank), self.field.dtype)
         values[self.variables] = vectors
         return values.reshape(-1)
 

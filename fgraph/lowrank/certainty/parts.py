@@ -38,7 +38,7 @@ class Parts(NamedTuple):
 
 def no_parts(vectors: IntArray) -> Parts:
     lines, rank = vectors.shape
-    nowhere = Slack(np.full(lines, rank), np.zeros(lines, np.int64), np.zeros((0, rank), np.int64))
+    nowhere = Slack(np.full(lines, rank), np.zeros(lines, np.int64), vectors[:0])
     return Parts(np.full(lines, -1), nowhere)
 
 
@@ -77,7 +77,7 @@ def _unsplit_parts(
         part, kept = data.restricted(lines), vectors[lines]
         roles = whitened(part, kept)
         fit = WhitenedFit(workspace(part, kept), roles, slack(part, kept, roles))
-        effort.charge(len(part) * (10 + rank) + len(lines) * rank**3)
+        effort.charge((len(part) * (10 + rank) + len(lines) * rank**3) * data.slowdown)
         if pieces := _split(part, fit, cores[lines], spare, effort):
             pending += sorted((lines[piece] for piece in pieces if len(piece) > 1), key=len)[::-1]
         else:
@@ -97,7 +97,7 @@ def _split(
     starts = np.flatnonzero(held & fit.vectors.any(axis=1))
     for start in effort.rng.permutation(starts)[: 1 if len(data) > _LARGE else 2]:
         order = growth_order(fit, int(start), spare)
-        effort.charge(16 * len(data))
+        effort.charge(16 * len(data) * data.slowdown)
         reached = order.place < len(order.lines)
         if (held & ~reached).any():
             pieces = [np.flatnonzero(held & ~reached)]
@@ -112,7 +112,8 @@ def _split(
 
 
 def _search_seconds(data: Observations, rank: int) -> float:
-    return OPERATION_SECONDS * (_SEARCH + 3 * rank * (2 * len(data) + data.lines * rank**2))
+    passes = 3 * rank * (2 * len(data) + data.lines * rank**2)
+    return OPERATION_SECONDS * (_SEARCH + passes * data.slowdown)
 
 
 def _decoded_lines(fit: Residuals) -> tuple[BoolArray, BoolArray]:

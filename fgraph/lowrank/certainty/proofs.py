@@ -31,7 +31,7 @@ class Proof:
 
 def proof_effort(data: Observations, rank: int) -> Effort:
     """The work that a search for proofs gets. Its seed is fixed, so that its verdicts are too."""
-    passes = seconds(steps=20 * rank * (len(data) + data.lines * rank**2 / 8))
+    passes = seconds(steps=20 * rank * (len(data) + data.lines * rank**2 / 8) * data.slowdown)
     return Effort(min(0.25, 0.004 + seconds(calls=50 * len(data))) + min(passes, 2.0))
 
 
@@ -80,7 +80,7 @@ def _is_invertible(data: Observations, lines: IntArray, size: int) -> bool:
         return False
     start, other, value = data.links
     crossing = other[start[lines[0]] : start[lines[0] + 1]]
-    values = np.zeros((len(crossing), size), np.int64)
+    values = np.zeros((len(crossing), size), data.field.dtype)
     for place, line in enumerate(lines):
         links = slice(start[line], start[line + 1])
         crossing, kept, theirs = np.intersect1d(crossing, other[links], return_indices=True)

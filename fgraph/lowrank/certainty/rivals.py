@@ -17,7 +17,7 @@ from fgraph.compiled import kernel
 from fgraph.fields import row_reduce, scalar
 from fgraph.lowrank.certainty.slack import IDLE, Slack
 from fgraph.lowrank.echelon import CONTRADICTORY, Workspace, clear, impose, substitute, workspace
-from fgraph.lowrank.effort import OPERATIONS_PER_CALL, Effort
+from fgraph.lowrank.effort import Effort
 from fgraph.lowrank.observations import Observations
 
 
@@ -97,7 +97,8 @@ def second_fit(
     tried = np.where(order.deficit[moved] > 0, 1, -1)
     path = _Path(np.flatnonzero(tried > 0)[-1:], tried, workspace(data, fit.vectors.copy()))
     while len(pins) <= path.depth[0] < len(lines) and effort.allows(until):
-        effort.charge(_backtrack(fit, lines, place, len(pins), path, effort.operations(until)))
+        allowed = effort.operations(until, data.slowdown)
+        effort.charge(_backtrack(fit, lines, place, len(pins), path, allowed) * data.slowdown)
     found = path.depth[0] == len(lines)
     return np.asarray((path.space.vectors != fit.vectors).any(axis=1)) if found else None
 
@@ -128,7 +129,7 @@ def _equations(fit: WhitenedFit, space: Workspace, place: IntArray, before: int,
 def _extend(fit: WhitenedFit, order: GrowthOrder, buckets: _Buckets, done: int, spare: int) -> int:
     """Place lines of the least deficit, first come first, for a while. Returns how many are."""
     links, width, steps, level = fit.space.links, fit.space.vectors.shape[1], 0, 0
-    while level <= width and steps < OPERATIONS_PER_CALL:
+    while level <= width and steps < fit.space.operations:
         if buckets.ends[level, 0] == buckets.ends[level, 1]:
             level += 1
             continue
@@ -165,10 +166,10 @@ def _backtrack(
     fit: WhitenedFit, lines: IntArray, place: IntArray, pinned: int, path: _Path, allowed: int
 ) -> int:
     """Depth-first search over the solutions of each line's equations. Returns the steps taken."""
-    field, links, vectors, system = path.space
+    field, links, vectors, system, _ = path.space
     width, depth, steps = vectors.shape[1], path.depth[0], 0
     while pinned <= depth < len(lines) and steps < allowed:
-        line, number = lines[depth], path.tried[depth]
+        line, number = lines[depth], int(path.tried[depth])
         steps += 1
         if number < 0:
             depth -= 1

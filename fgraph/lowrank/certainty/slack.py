@@ -41,7 +41,7 @@ def slack(data: Observations, vectors: IntArray, roles: Array) -> Slack:
     for some in short_steps(lines, first=1):  # with no room for directions, they are counted
         _find_directions(space, roles, np.arange(some.start, some.stop), found)
     first = offsets(found.dimension % max(1, width))
-    found = found._replace(first=first, directions=np.zeros((first[-1], width), np.int64))
+    found = found._replace(first=first, directions=np.zeros((first[-1], width), vectors.dtype))
     partly = np.flatnonzero(np.diff(first))
     for some in short_steps(len(partly), first=1):
         _find_directions(space, roles, partly[some], found)

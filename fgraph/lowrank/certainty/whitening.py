@@ -16,7 +16,6 @@ from fgraph.clock import check_time
 from fgraph.compiled import kernel
 from fgraph.lowrank.certainty.slack import HOLDS, HOLDS_ACROSS, IDLE, all_links, direction, span
 from fgraph.lowrank.echelon import Workspace, clear, extend_span, is_outside, workspace
-from fgraph.lowrank.effort import OPERATIONS_PER_CALL
 from fgraph.lowrank.observations import Links, Observations
 
 _LOOSEST = 127  # a role above `HOLDS` counts the directions in which the line across can move
@@ -38,7 +37,7 @@ def whitened(data: Observations, vectors: IntArray) -> Array:
     width = vectors.shape[1]
     queue = np.array([0, data.lines]), np.arange(data.lines), np.ones(data.lines, np.bool_)
     spaces = workspace(data, vectors), workspace(data, vectors), workspace(data, vectors)
-    scratch = np.zeros((2, width), np.int64), np.zeros(width, np.int64)
+    scratch = np.zeros((2, width), np.int64), np.zeros(width, data.field.dtype)
     state = _State(spaces, data.links, all_links(data), *queue, *scratch)
     while state.ends[0] < state.ends[1]:
         check_time()
@@ -50,7 +49,7 @@ def whitened(data: Observations, vectors: IntArray) -> Array:
 def _whiten(state: _State) -> None:
     """Take up the queued lines, for a while."""
     links, space, width, steps = state.links, state.spaces[0], len(state.move), 0
-    while state.ends[0] < state.ends[1] and steps < OPERATIONS_PER_CALL:
+    while state.ends[0] < state.ends[1] and steps < space.operations:
         line = state.queue[state.ends[0] % len(state.queue)]
         state.ends[0] += 1
         state.waiting[line] = False

@@ -14,7 +14,7 @@ from fgraph.arrays import IntArray
 from fgraph.compiled import kernel
 from fgraph.fields import scalar
 from fgraph.fields.tables import Tables
-from fgraph.lowrank.echelon import INDEPENDENT, clear, draw, insert, new_system
+from fgraph.lowrank.echelon import INDEPENDENT, clear, draw, element, insert, new_system
 from fgraph.lowrank.observations import Links, Observations
 
 # The places in `Block.state`.
@@ -52,12 +52,12 @@ def new_block(data: Observations, size: int) -> Block:
         lines=np.zeros(size + 1, np.int64),
         slot=np.full(data.lines, -1, np.int64),
         depth=np.zeros(slots, np.int64),
-        values=np.zeros((slots, size + 1), np.int64),
+        values=np.zeros((slots, size + 1), data.field.dtype),
         owner=np.zeros(slots, np.int64),
         pivot=np.zeros(size + 1, np.int64),
         overlap=np.zeros(data.lines, np.int64),
         touched=np.zeros(data.lines + 1, np.int64),
-        system=new_system(size + 1),
+        system=new_system(size + 1, data.field.dtype),
     )
 
 
@@ -99,7 +99,7 @@ def search(
         if state[SIZE] >= wanted:
             state[FOUND], state[SIZE] = wanted, 0
         elif line < 0:
-            coincidence = float(field.order) ** -min(state[REPEATS], 20)
+            coincidence = (1 / field.order) ** min(state[REPEATS], 20)
             if coincidence < (1.0 if size >= floor else 1e-3):
                 state[FOUND] = size
             state[SIZE] = 0
@@ -167,7 +167,7 @@ def _is_independent(field: Tables, links: Links, block: Block, line: int) -> boo
             slot = block.slot[links.other[e]]
             if slot >= 0 and block.depth[slot] == size and (block.owner[slot] >= 0) == owned:
                 block.values[slot, size] = links.value[e]
-                kind = insert(field, block.system, block.values[slot, : size + 1], np.int64(0))
+                kind = insert(field, block.system, block.values[slot, : size + 1], element(0))
                 rank += kind == INDEPENDENT
                 if rank > size:
                     return True

@@ -59,23 +59,23 @@ def consensus_fits(data: Observations, rank: int, effort: Effort) -> Iterator[In
 
 def consensus_cost(data: Observations, rank: int) -> float:
     """The nominal seconds that an attempt of `consensus_fits` takes, at most, if it succeeds."""
-    return seconds(calls=2000, steps=250 * rank * len(data))
+    return seconds(calls=2000, steps=250 * rank * len(data) * data.slowdown)
 
 
 def _attempt(grower: Grower, effort: Effort, until: float) -> IntArray | None:
     """Grow each separate part of the matrix from a block, and then place the lines left over."""
-    data, vote = grower.data, None
+    data, vote, search = grower.data, None, 1e-3 * grower.data.slowdown
     apart = data.degrees > grower.rank + 1  # the lines that no placed one meets
     enough = 0.1 * data.degrees[apart].sum()
     while vote is None or data.degrees[apart].sum() > enough:
-        block = grower.block(apart, effort.spent + 1e-3 + effort.spent / 16)
+        block = grower.block(apart, effort.spent + search + effort.spent / 16)
         if not len(block) or (vote is not None and len(block) != len(vote.trial)):
             return None
         vote = vote or _new_vote(data, len(block))
         for _ in range(1 + 4 * int(vote.status.any())):  # a later part gets more blocks
             if grown := _grow(data, vote, block, effort, until):
                 break
-            if len(other := grower.block(apart, effort.spent + 1e-3)) == len(block):
+            if len(other := grower.block(apart, effort.spent + search)) == len(block):
                 block = other
         if not grown:
             return None
@@ -94,7 +94,7 @@ def _new_vote(data: Observations, width: int) -> _Vote:
         status=np.zeros(data.lines, np.int64),
         stale=np.zeros(data.lines, np.bool_),
         voters=np.zeros(data.degrees.max(), np.int64),
-        trial=np.zeros(width, np.int64),
+        trial=np.zeros(width, data.field.dtype),
     )
 
 
@@ -125,21 +125,21 @@ def _round(data: Observations, vote: _Vote, mode: int, effort: Effort, until: fl
     """Estimate the stale rows, and then the stale columns. False if `until` is spent first."""
     line = 0
     while line < data.lines and effort.spent < until:
-        line, operations = _estimate(vote, effort.dice, line, mode, 3 * 10**6)
-        effort.charge(operations)
+        line, operations = _estimate(vote, effort.dice, line, mode)
+        effort.charge(operations * data.slowdown)
     return line == data.lines
 
 
 @kernel(allocates=False)
-def _estimate(vote: _Vote, dice: IntArray, first: int, mode: int, allowed: int) -> tuple[int, int]:
+def _estimate(vote: _Vote, dice: IntArray, first: int, mode: int) -> tuple[int, int]:
     """Give each stale line from `first` on the likeliest of a few candidates.
 
     Returns the line to go on at, and the steps taken.
     """
-    (field, links, _, _), width, steps = vote.space, len(vote.trial), 0
+    (field, links), width, steps = vote.space[:2], len(vote.trial), 0
     for line in range(first, len(vote.status)):
         steps += 1
-        if steps > allowed:
+        if steps > vote.space.operations:
             return line, steps
         if not vote.stale[line] or vote.status[line] == _PINNED:
             continue
@@ -155,7 +155,7 @@ def _estimate(vote: _Vote, dice: IntArray, first: int, mode: int, allowed: int) 
         best, changed, draws = _elect(vote, dice, line, count, mode == _SETTLING)
         steps += 2 * width * count + draws * (40 + width * (count + width * (8 + width // 2)))
         status = _UNPLACED
-        if _surprise(field.order, count, best, width) > _BEYOND_CHANCE:
+        if _surprise(1 / field.order, count, best, width) > _BEYOND_CHANCE:
             status = _CONFIRMED
         elif mode == _SETTLING or (best == count and (placed or mode == _GUESSING)):
             status = _GUESSED
@@ -177,7 +177,7 @@ def _elect(vote: _Vote, dice: IntArray, line: int, count: int, last: bool) -> tu
     while best < count and draws < (4 * _DRAWS if last else _DRAWS):
         # A rival agrees with the best on about one in q of the voters.
         clear_lead = best > (1 - 0.4 * (1 - 1 / field.order)) * count
-        if clear_lead and _surprise(field.order, count, best, width) > 3 * _BEYOND_CHANCE:
+        if clear_lead and _surprise(1 / field.order, count, best, width) > 3 * _BEYOND_CHANCE:
             break
         draws += 1
         rank, _ = insert_at_random(space, voters, dice)
@@ -194,11 +194,11 @@ def _elect(vote: _Vote, dice: IntArray, line: int, count: int, last: bool) -> tu
 
 
 @kernel(allocates=False)
-def _surprise(order: int, count: int, agreeing: int, width: int) -> float:
+def _surprise(chance: float, count: int, agreeing: int, width: int) -> float:
     """`evidence.surprise` at the agreement beyond the r voters that any candidate has."""
     trials, hits = count - width, agreeing - width
-    if hits * order <= trials or hits <= 0:
+    if hits <= trials * chance or hits <= 0:
         return 0.0
     missed = trials - hits
-    rest = missed * math.log(missed / (trials * (1 - 1 / order))) if missed else 0.0
-    return hits * math.log(hits * order / trials) + rest
+    rest = missed * math.log(missed / (trials * (1 - chance))) if missed else 0.0
+    return hits * (math.log(hits / trials) - math.log(chance)) + rest

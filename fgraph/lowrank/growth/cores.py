@@ -17,7 +17,7 @@ import numpy as np
 from fgraph.arrays import BoolArray, IntArray
 from fgraph.compiled import kernel
 from fgraph.lowrank.echelon import CONTRADICTORY, Workspace, clear, impose, workspace
-from fgraph.lowrank.effort import OPERATIONS_PER_CALL, Effort
+from fgraph.lowrank.effort import Effort
 from fgraph.lowrank.growth import blocks
 from fgraph.lowrank.observations import Links, Observations
 
@@ -83,8 +83,9 @@ class Grower:
         while size and self.floor <= self.rank and effort.allows(until):
             if state[blocks.SIZE] == 0 and not self._refill(starts):
                 break
-            arguments = self._starts, effort.dice, size, self.floor, effort.operations(until)
-            effort.charge(blocks.search(data.field.tables, data.links, self._block, *arguments))
+            allowed = effort.operations(until, data.slowdown)
+            arguments = self._block, self._starts, effort.dice, size, self.floor, allowed
+            effort.charge(blocks.search(data.field.tables, data.links, *arguments) * data.slowdown)
             self.floor = max(self.floor, int(state[blocks.LARGEST]))
             if state[blocks.FOUND]:
                 return self._block.lines[: state[blocks.FOUND]].copy()
@@ -101,11 +102,11 @@ class Grower:
             self._space = workspace(data, np.zeros((data.lines, width), np.int64))
         self._space.vectors[block] = np.eye(width, dtype=np.int64)
         front.state[:] = 0, 0, 0, -1
-        self.effort.charge(_spread(self._space, front, block))
+        self.effort.charge(_spread(self._space, front, block) * data.slowdown)
         while front.state[_HEAD] < front.state[_TAIL]:
-            self.effort.charge(_spread(self._space, front, block[:0]))
+            self.effort.charge(_spread(self._space, front, block[:0]) * data.slowdown)
         lines, clash = front.known[: front.state[_KNOWN]].copy(), int(front.state[_CLASH])
-        inner, outer, steps = _withdraw(data.links, front, wanted)
+        inner, outer, steps = _withdraw(data.pattern, front, wanted)
         self.effort.charge(steps)
         if clash < 0:
             return Core(lines, self._space.vectors[lines], inner, outer)
@@ -149,7 +150,7 @@ def _spread(space: Workspace, front: _Front, seeds: IntArray) -> int:
     links, state, width, steps = space.links, front.state, space.vectors.shape[1], 0
     for line in seeds:
         _settle(links, front, line, width)
-    while state[_HEAD] < state[_TAIL] and steps < OPERATIONS_PER_CALL:
+    while state[_HEAD] < state[_TAIL] and steps < space.operations:
         line = front.queue[state[_HEAD] % len(front.queue)]
         state[_HEAD] += 1
         front.status[line] = _IDLE

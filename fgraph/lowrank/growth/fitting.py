@@ -41,6 +41,7 @@ def fit(data: Observations, rank: int, effort: Effort) -> Fit:
     hard[easy] = False
     effort.charge(_SETUP_STEPS + 8 * len(data))
     patience = _FIRST_PATIENCE + OPERATION_SECONDS * rank * (len(data) + data.lines * rank**2)
+    patience *= data.slowdown
     while grower.floor <= rank and effort.allows():
         vectors, placed, blocks = _assemble(grower, hard, patience)
         stalled = (hard & ~placed).any()
@@ -69,7 +70,7 @@ def _one_line_each(data: Observations, rank: int, nonzero: BoolArray) -> IntArra
     for near, across in ((data.rows, m + data.cols), (m + data.cols, data.rows)):
         side = nonzero & ((np.arange(data.lines) < m) == (near is data.rows))
         if side.sum() <= rank:
-            vectors, place = np.zeros((data.lines, rank), np.int64), np.cumsum(side) - 1
+            vectors, place = np.zeros((data.lines, rank), data.field.dtype), np.cumsum(side) - 1
             vectors[side, place[side]] = 1
             kept = side[near]
             vectors[across[kept], place[near[kept]]] = data.values[kept]
@@ -82,8 +83,8 @@ def _assemble(
 ) -> tuple[IntArray, BoolArray, list[IntArray]]:
     """Cores that cover many hard lines: their vectors, their lines and their first blocks."""
     data, effort = grower.data, grower.effort
-    vectors, placed = np.zeros((data.lines, grower.rank), np.int64), np.zeros(data.lines, np.bool_)
-    wanted = hard.copy()
+    vectors = np.zeros((data.lines, grower.rank), data.field.dtype)
+    placed, wanted = np.zeros(data.lines, np.bool_), hard.copy()
     blocks: list[IntArray] = []
     while wanted.any():
         # A core between two placed ones may fit neither, so those beside the placed lines go first.
@@ -124,7 +125,7 @@ def _join(
 ) -> None:
     """Place a core as (L·G, G⁻¹·R), with a G under which it agrees with the placed lines."""
     new, field = padded(core.vectors, vectors.shape[1]), data.field
-    size = max(core.width, int(np.flatnonzero(vectors.any(0)).max(initial=0)) + 1)
+    size = max(core.width, int(np.flatnonzero((vectors != 0).any(0)).max(initial=0)) + 1)
     if placed.any() and size <= _WIDEST_JOIN:
         equations = _joining_equations(data, vectors[:, :size], placed, core.lines, new[:, :size])
         effort.charge(vectors.size + 4 * len(data) + equations.size * size**2)

@@ -48,28 +48,29 @@ def repair(
     placed = np.ones(data.lines, np.bool_)
     placed[order] = False
     broken = data.misfits(vectors) & placed[data.rows] & placed[data.shape[0] + data.cols]
-    effort.charge(len(data) * (4 + vectors.shape[1]))
+    effort.charge(len(data) * (4 + vectors.shape[1] * data.slowdown))
     first = np.concatenate([order, np.unique(data.rows[broken])])
     walk = _Walk(
         ends=np.array([0, len(first)]),
         queue=np.concatenate([first, np.zeros(data.lines - len(first), np.int64)]),
         waiting=np.bincount(first, minlength=data.lines) > 0,
         placed=placed,
-        trial=np.zeros(vectors.shape[1], np.int64),
+        trial=np.zeros(vectors.shape[1], data.field.dtype),
         edges=np.zeros(data.degrees.max(initial=0), np.int64),
     )
     space = workspace(data, vectors.copy())
     while walk.ends[_HEAD] < walk.ends[_TAIL]:
         if not effort.allows(until):
             return None
-        effort.charge(_walk(space, walk, effort.dice, effort.operations(until)))
+        allowed = effort.operations(until, data.slowdown)
+        effort.charge(_walk(space, walk, effort.dice, allowed) * data.slowdown)
     return space.vectors
 
 
 @kernel(allocates=False)
 def _walk(space: Workspace, walk: _Walk, dice: IntArray, allowed: int) -> int:
     """Move the queued lines in turn. Returns the steps taken."""
-    (field, links, vectors, system), steps, width = space, 0, len(walk.trial)
+    (field, links, vectors, system, _), steps, width = space, 0, len(walk.trial)
     while walk.ends[_HEAD] < walk.ends[_TAIL] and steps < allowed:
         line = walk.queue[walk.ends[_HEAD] % len(walk.queue)]
         walk.ends[_HEAD] += 1

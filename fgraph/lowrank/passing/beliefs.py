@@ -84,7 +84,7 @@ class BeliefMatrices:
     @staticmethod
     def iteration_cost(system: BilinearSystem, echo: bool = False) -> float:
         """The nominal seconds of `iterate`. Raises `LimitError` if the beliefs would not fit."""
-        states = int(system.graph.state_start[-1])
+        states = system.graph.domains[0].listable_size() * sum(system.shape)
         sent = sum(system.shape) * system.field.order * _width(system)
         size = 4 * (states + sent) if echo else 16 * (states + sent)
         size += 8 * states * bool(system.unary) + 16 * len(system.values)

@@ -163,8 +163,12 @@ class Completion:
         i, j, shape = self._places(rows, cols)
         return np.array(KINDS)[self._certainties.kinds(i, j)].reshape(shape)
 
-    def summary(self) -> str:
-        """One line on the rank, the certainties and the corrected entries."""
+    def summary(self, numbers: storage.Numbers | None = None) -> str:
+        """One line on the rank, the certainties and the corrected entries.
+
+        Rows and columns count from 0, unless their `numbers` are given.
+        """
+        rows, cols = numbers or (range(self.shape[0]), range(self.shape[1]))
         about = "" if self.counts_are_exact else "about "
         counts = ", ".join(
             f"{about * (kind != 'observed' and count > 0)}{count:,} {kind}"
@@ -183,11 +187,12 @@ class Completion:
             parts.append("the time limit cut the certainties short")
         if self._given.noise is None:
             parts.append(f"noise {self.noise:.3g} (estimated)")
-        for noun, lines in (("row", self.corrupt_rows), ("column", self.corrupt_columns)):
+        corrupt = [rows[i] for i in self.corrupt_rows], [cols[j] for j in self.corrupt_columns]
+        for noun, lines in zip(("row", "column"), corrupt, strict=True):
             if len(lines):
                 parts.append(_listed(counted(len(lines), f"corrupt {noun}"), map(str, lines)))
         if self._fit.assumed:
-            places = (f"[{i},{j}]" for i, j in self.corrected)
+            places = (f"[{rows[i]},{cols[j]}]" for i, j in self.corrected)
             parts.append(_listed(f"{len(self.corrected):,} corrected", places))
         return "; ".join(parts)
 

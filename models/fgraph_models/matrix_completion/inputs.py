@@ -12,6 +12,7 @@ from fgraph import limits
 from fgraph.arrays import Array, BoolArray, IntArray
 from fgraph.errors import InputError
 from fgraph.fields import Field, as_field
+from fgraph.fields.wide import each
 from fgraph.lowrank import Observations, Residuals
 from fgraph.options import whole_number
 
@@ -23,7 +24,7 @@ _BYTES_PER_LINE = 250  # to solve and judge at rank 1, however few the observati
 def from_grid(data: object, field: int | Field | None, mask: ArrayLike | None) -> Observations:
     """The entries of an array, a frame or nested lists that are not NaN, None or masked."""
     field = as_field(field, data)
-    cells, missing = _cells(data)
+    cells, missing = _cells(data, field)
     if mask is not None:
         hidden = np.asarray(mask)
         if hidden.shape != cells.shape or not np.isin(hidden, (0, 1)).all():
@@ -44,7 +45,7 @@ def from_list(
     field, (m, n) = as_field(field, values), checked_shape(shape)
     if np.ma.is_masked(values):
         raise InputError("expected no masked values in a list of entries; leave those entries out")
-    i, j, given = indices(rows, m, "row"), indices(cols, n, "column"), _array(values)
+    i, j, given = indices(rows, m, "row"), indices(cols, n, "column"), _array(values, field)
     if not (i.ndim == 1 and i.shape == j.shape == given.shape):
         raise InputError(
             "expected rows, cols and values to be vectors of one length; "
@@ -60,7 +61,8 @@ def _in_order(data: Observations) -> Observations:
     (m, n), q, places, values = data.shape, data.field.order, data.rows, data.values
     places *= n
     places += data.cols
-    if m * n * q < 2**63:  # sorting numbers is many times quicker than finding their order
+    # Sorting numbers is many times quicker than finding their order.
+    if m * n * q < 2**63 and not data.field.is_wide:
         places *= q
         places += values
         places.sort()
@@ -131,34 +133,41 @@ def indices(given: ArrayLike, size: int, what: str) -> IntArray:
     return array.astype(np.int64)
 
 
-def _array(given: object) -> Array:
+def _array(given: object, field: Field | None = None) -> Array:
     try:
-        return np.asarray(given)
+        array = np.asarray(given)
+        # NumPy makes floats of a list with a NaN, or with integers on both sides of 2^63.
+        is_rounded = field and field.is_wide and array.dtype.kind == "f"
+        return np.asarray(given, object) if is_rounded else array
     except ValueError:
         raise InputError("expected an array; got rows of different lengths") from None
 
 
-def _cells(data: Any) -> tuple[Array, BoolArray]:
+def _cells(data: Any, field: Field) -> tuple[Array, BoolArray]:
     if hasattr(data, "tocoo"):
         raise InputError(
             "a sparse matrix cannot tell a zero from a missing entry; "
             "list the observations with MatrixCompletion.from_entries"
         )
     if hasattr(data, "isna") and hasattr(data, "to_numpy"):  # a frame, whose pd.NA is no number
-        data = np.ma.MaskedArray(data.to_numpy(), np.asarray(data.isna()))
+        data = np.ma.MaskedArray(
+            data.to_numpy(object if field.is_wide else None), np.asarray(data.isna())
+        )
     elif isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data)):
         data = [row.tolist() if np.ma.isMaskedArray(row) else row for row in data]
-    cells = _array(data)
+    cells = _array(data, field)
     if cells.ndim != 2:
         hint = "; MatrixCompletion.read takes a file" if isinstance(data, str) else ""
         raise InputError(f"expected a matrix; got an array of shape {cells.shape}{hint}")
     missing = np.broadcast_to(np.ma.getmask(data), cells.shape)
     if cells.dtype.kind == "O":
-        try:
-            cells = np.where(missing, 0, cells).astype(np.float64)
-        except (TypeError, ValueError, OverflowError) as error:
-            raise InputError(f"expected numbers, or None for a missing entry: {error}") from None
+        cells = np.where(missing, 0, cells)
+        missing = missing | each(_is_gap, cells).astype(np.bool_)
     return cells, (missing | np.isnan(cells) if cells.dtype.kind == "f" else missing)
+
+
+def _is_gap(cell: object) -> bool:
+    return cell is None or (isinstance(cell, float | np.floating) and cell != cell)
 
 
 def _below(array: Array, size: int) -> BoolArray:
@@ -167,14 +176,19 @@ def _below(array: Array, size: int) -> BoolArray:
 
 
 def _elements(field: Field, values: Array, rows: IntArray, cols: IntArray) -> IntArray:
-    if values.dtype.kind not in "biuf":
+    if values.dtype.kind not in "biufO":
         raise InputError(
             f"expected numbers, with NaN or None for a missing entry; got {values.dtype.name}"
         )
-    if len(bad := np.flatnonzero(~_below(values, field.order))):
-        k = bad[0]
-        raise InputError(
-            f"the value {values[k]} at row {rows[k]}, column {cols[k]} (from 0) is not in {field}, "
-            f"whose elements are 0 to {field.order - 1}"
-        )
-    return values.astype(np.int64)
+    try:
+        return field.elements(values).astype(field.dtype)
+    except InputError as error:
+        if values.dtype.hasobject and not all(isinstance(x, numbers.Real) for x in values):
+            raise InputError(f"expected numbers, or None for a missing entry; {error}") from None
+        if not len(bad := np.flatnonzero(~_below(values, field.order))):
+            raise
+    k = bad[0]
+    raise InputError(
+        f"the value {values[k]} at row {rows[k]}, column {cols[k]} (from 0) is not in {field}, "
+        f"whose elements are 0 to {field.order - 1}"
+    )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import sys
 
 import attrs
 import numpy as np
@@ -47,14 +48,15 @@ def plant(
         raise InputError(f"a {shape[0]} x {shape[1]} matrix cannot have rank {rank}")
     expected = p * math.prod(shape)
     limits.check_count("observations", round(expected), limits.MAX_FACTORS)
-    limits.check_memory("this instance", 64 * expected + 16 * rank * sum(shape))
+    each = 64 + field.is_wide * sys.getsizeof(field.order)
+    limits.check_memory("this instance", each * expected + 16 * rank * sum(shape))
     vectors = np.concatenate([_full_rank(rng, field, size, rank) for size in shape])
     rows, cols = np.divmod(_places(rng, math.prod(shape), p), shape[1])
     data = Observations(field, shape, rows, cols, np.zeros(0, np.int64))
     values = data.product(vectors, rows, cols)
     if noise:
         wrong = rng.random(len(values)) < noise
-        values[wrong] = field.add(values[wrong], rng.integers(1, field.order, wrong.sum()))
+        values[wrong] = field.add(values[wrong], _nonzero(rng, field, int(wrong.sum())))
     return attrs.evolve(data, values=values), vectors
 
 
@@ -77,6 +79,12 @@ def score(data: Observations, truth: IntArray, noisy: bool, result: Result) -> d
     basis, _ = fields.row_reduce(field, np.hstack([fit[:m], field.negative(truth[:m])]))
     exact = not field.matmul(basis, np.hstack([fit[m:], truth[m:]]).T).any()
     return {"success": exact, "agreement": agreement}
+
+
+def _nonzero(rng: np.random.Generator, field: Field, count: int) -> IntArray:
+    if field.order > 2**63:
+        return np.maximum(field.random(rng, count), 1)
+    return rng.integers(1, field.order, count)
 
 
 def _full_rank(rng: np.random.Generator, field: Field, count: int, rank: int) -> IntArray:

@@ -37,9 +37,12 @@ def plot_completion(answer: Completion, path: Target = None) -> Figure:
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
-    (m, n), order = answer.shape, answer.field.order
+    (m, n), field = answer.shape, answer.field
+    order, unit = (100, -(-field.order // 100)) if field.is_wide else (field.order, 1)
     rows, cols = _spaced(0, m - 1, _MAX_LINES), _spaced(0, n - 1, _MAX_LINES)
-    observed = _observed(answer._data, rows, cols)
+    observed = _observed(answer._data, rows, cols, unit)
+    completed = answer.entries(rows[:, None], cols)
+    completed = np.ma.MaskedArray((completed.data // unit).astype(np.int64), completed.mask)
     certainty = answer.certainty(rows[:, None], cols)
     kinds = np.argmax([certainty == kind for kind in _CERTAINTIES], axis=0)
 
@@ -47,15 +50,14 @@ def plot_completion(answer: Completion, path: Target = None) -> Figure:
     values = colormaps["viridis"].resampled(min(order, 256)).with_extremes(bad="white")
     pictures = [
         ("observed (white: missing)", observed, values, order),
-        ("completed (white: not determined)", answer.entries(rows[:, None], cols), values, order),
+        ("completed (white: not determined)", completed, values, order),
         ("certainty", kinds, ListedColormap(list(_CERTAINTIES.values())), len(_CERTAINTIES)),
     ]
     panels = figure.subplots(1, 3, sharex=True, sharey=True)
     for panel, picture in zip(panels, pictures, strict=True):
         _draw(panel, answer.shape, *picture)
-    bar = figure.colorbar(
-        panels[0].images[0], ax=panels[:2], label="value", fraction=0.05, pad=0.02
-    )
+    label = "value, in % of the order" if field.is_wide else "value"
+    bar = figure.colorbar(panels[0].images[0], ax=panels[:2], label=label, fraction=0.05, pad=0.02)
     bar.ax.locator_params(axis="y", nbins=8, integer=True)
     keys = [Patch(color=colour, label=kind) for kind, colour in _CERTAINTIES.items()]
     panels[2].legend(handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
@@ -64,11 +66,11 @@ def plot_completion(answer: Completion, path: Target = None) -> Figure:
     return save_figure(figure, path)
 
 
-def _observed(data: Observations, rows: IntArray, cols: IntArray) -> FloatArray:
+def _observed(data: Observations, rows: IntArray, cols: IntArray, unit: int) -> FloatArray:
     shown = np.isin(data.rows, rows) & np.isin(data.cols, cols)
     grid = np.full((len(rows), len(cols)), np.nan)
     places = np.searchsorted(rows, data.rows[shown]), np.searchsorted(cols, data.cols[shown])
-    grid[places] = data.values[shown]
+    grid[places] = data.values[shown] // unit
     return grid
 
 

@@ -86,7 +86,7 @@ class Problem(Model):
     def layout(self, graph: FactorGraph) -> Layout:
         """The paper's Figure 3. An entry shows once its row of L and column of R are sure."""
         data, (m, n), domain = self.observations, self.shape, graph.domain_of(0)
-        given = np.full(data.shape, -1)
+        given = np.full(data.shape, -1, data.field.dtype)
         given[data.rows, data.cols] = data.values
 
         def fill(states: IntArray, sureness: FloatArray) -> IntArray:

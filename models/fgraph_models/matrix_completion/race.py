@@ -47,7 +47,8 @@ class RankRace(Race[Ending]):
         super().__init__()
         self.trials, self.ranks, self.data = trials, ranks, trials.problem.observations
         self.work = _total_work(len(self.data), trials.solve.deadline.seconds)
-        self.quick_try, self.level = _LEAST_WORK + seconds(entries=200 * len(self.data)), 0.0
+        one_try = seconds(entries=200 * len(self.data) * self.data.slowdown)
+        self.quick_try, self.level = _LEAST_WORK + one_try, 0.0
         noise = trials.problem.noise
         self._guesses = _GUESSES if isinstance(noise, str) else {noise: 1.0}
         likeliest = next(iter(self._guesses))

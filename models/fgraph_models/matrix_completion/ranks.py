@@ -157,7 +157,7 @@ class RankSearch:
         """The verdict on rank 0, which needs a solver only to take evidence into account."""
         problem, result = self.problem.with_rank(0), self.trials.not_found(0)
         result = attrs.evolve(result, solver="inspection", reason="only the zero matrix has rank 0")
-        zeros = Assignment(result.graph, np.zeros(self.data.lines, np.int64))
+        zeros = Assignment(result.graph, np.zeros(self.data.lines, self.data.field.dtype))
         fits = problem.accepts(zeros) if problem.noise else not self.data.values.any()
         if not fits:
             return result if problem.noise else attrs.evolve(result, status=Status.INFEASIBLE)

@@ -22,7 +22,8 @@ from fgraph.lowrank import Observations, Residuals
 from fgraph.output import atomic_write, check_writable
 from fgraph_models.matrix_completion import inputs
 
-FORMAT, VERSION = "fgraph-factors", 1
+FORMAT = "fgraph-factors"
+_AS_INTEGERS, _AS_DIGITS = 1, 2  # the versions; NumPy has no integers of over 64 bits
 _NO_RANK = -1
 _NUMBERS = ("row_numbers", "col_numbers")
 
@@ -51,18 +52,22 @@ def save(
     check_path(path)
     data, vectors = fit.data, fit.vectors
     numbered = zip(_NUMBERS, numbers or (), strict=False)
+    field, (left, right) = data.field, np.split(vectors, data.shape[:1])
+    version = _AS_INTEGERS if field.poly < 2**64 else _AS_DIGITS
+    kind = np.min_scalar_type(field.order - 1) if version == _AS_INTEGERS else np.dtype("S")
+    long = kind if field.poly >= 2**63 else np.int64
     content = io.BytesIO()  # a zip file wants to seek, which a pipe cannot
     np.savez(
         content,
         format=FORMAT,
-        version=VERSION,
-        field=data.field.order,
-        poly=data.field.poly,
-        left=vectors[: data.shape[0]],
-        right=vectors[data.shape[0] :].T,
+        version=version,
+        field=np.array(field.order, object).astype(long),
+        poly=np.array(field.poly, object).astype(long),
+        left=left.astype(long, copy=False),
+        right=right.T.astype(long, copy=False),
         rows=data.rows.astype(np.int32),
         cols=data.cols.astype(np.int32),
-        values=data.values.astype(np.min_scalar_type(data.field.order - 1)),
+        values=data.values.astype(kind),
         noise=fit.assumed,
         noise_estimated=fit.noise is None,
         rank_asked=_NO_RANK if asked is None else asked,
@@ -105,13 +110,17 @@ def load_numbers(path: str, shape: tuple[int, int]) -> Numbers:
 def _contents(arrays: Mapping[str, Array]) -> Saved:
     if str(arrays["format"]) != FORMAT:
         raise KeyError("format")
-    if (version := arrays["version"].item()) != VERSION:
-        raise InputError(f"expected factors of version {VERSION}; got version {version}")
-    field = Field(arrays["field"].item(), arrays["poly"].item())
-    left, right = field.elements(arrays["left"]), field.elements(arrays["right"])
+    if (version := arrays["version"].item()) not in (_AS_INTEGERS, _AS_DIGITS):
+        raise InputError(f"expected factors of version 1 or 2; got version {version}")
+    order, poly, left, right, values = (
+        np.vectorize(int, [object])(arrays[name]) if version == _AS_DIGITS else arrays[name]
+        for name in ("field", "poly", "left", "right", "values")
+    )
+    field = Field(order.item(), poly.item())
+    left, right = field.elements(left), field.elements(right)
     (m, rank), (_, n) = left.shape, right.shape
     limits.check_count("dimensions in the rank", rank, limits.MAX_DIMENSION)
-    data = inputs.from_list(arrays["rows"], arrays["cols"], arrays["values"], (m, n), field)
+    data = inputs.from_list(arrays["rows"], arrays["cols"], values, (m, n), field)
     vectors = np.concatenate([left, right.T])
     noise = inputs.checked_chance(arrays["noise"].item(), field)
     if not noise and data.misfits(vectors).any():

@@ -31,11 +31,12 @@ def cost(graph: FactorGraph) -> float:
     tries = min(_tries(system, m, n, p), _tries(system, n, m, p))
     many, has_rival = _MANY_TRIES * count, system.field.order**rank <= _FEW_STATES
     tries = min(tries, math.sqrt(tries * many) if has_rival else many)
+    steps = count * p * system.observations.slowdown
     if system.noise:  # a draw must be free of errors, and a try takes a few rounds
         draws = min(30.0, (1 - system.noise) ** -min(2 * rank, 100))
         voting = consensus_cost(system.observations, rank) / 2
-        return voting + draws * _one_pass(system) + tries * seconds(calls=200, steps=50 * count * p)
-    return _one_pass(system) + tries * seconds(calls=8, steps=8 * count * p)
+        return voting + draws * _one_pass(system) + tries * seconds(calls=200, steps=50 * steps)
+    return _one_pass(system) + tries * seconds(calls=8, steps=8 * steps)
 
 
 def run(graph: FactorGraph, context: Context, work: float | None) -> Outcome:
@@ -54,7 +55,7 @@ def run(graph: FactorGraph, context: Context, work: float | None) -> Outcome:
         for vectors in consensus_fits(system.observations, system.rank, effort):
             if context.accepts(values := system.flat(vectors)):
                 return Outcome(Status.SOLVED, values)
-            effort.charge(10 * system.rank * len(system.values))
+            effort.charge(10 * system.rank * len(system.values) * system.observations.slowdown)
         return failure
     found = fit(system.observations, system.rank, effort)
     blocks = [system.variables[block].tolist() for block in found.blocks]
@@ -69,7 +70,7 @@ def run(graph: FactorGraph, context: Context, work: float | None) -> Outcome:
 
 def _one_pass(system: BilinearSystem) -> float:
     products = system.rank * (2 * len(system.values) + sum(system.shape) * system.rank**2 / 4)
-    return seconds(calls=300, steps=10 * products)
+    return seconds(calls=300, steps=10 * products * system.observations.slowdown)
 
 
 def _tries(system: BilinearSystem, m: int, n: int, p: float) -> float:

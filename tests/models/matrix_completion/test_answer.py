@@ -152,7 +152,7 @@ def test_saved_factors_give_the_same_answer(tmp_path, rank, noise):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "version 1; got version 2"),
+        ({"version": 3}, "version 1 or 2; got version 3"),
         ({"left": np.ones((20, 2), int)}, "do not fit"),
         ({"left": np.ones((20, 3), int)}, "whole file"),
         ({"rows": np.array([None], object)}, "whole file"),

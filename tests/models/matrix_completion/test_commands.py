@@ -101,6 +101,11 @@ def test_corrected_entries_are_listed(run):
     code, out, err = run("complete noisy.csv --field 3 --rank 1 --noise 0.01")
     assert (code, out) == (0, Path("clean.csv").read_text())
     assert "1 corrected: [2,5]" in err
+    run("complete noisy.csv --field 3 --rank 20 -o noisy.mtx")
+    assert (
+        "1 corrected: [3,6]" in run("complete noisy.mtx --field 3 --noise 0.01 --factors f.npz")[2]
+    )
+    assert "1 corrected: [3,6]" in run("complete f.npz")[2]
 
 
 def test_no_fit_prints_and_writes_no_matrix(run):

@@ -8,13 +8,14 @@ import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from inspect import Parameter
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any, get_args, get_type_hints
 
 import attrs
 import typer
 
 import fgraph
 from fgraph.cli import (
+    FieldFlag,
     JsonFlag,
     PolyFlag,
     SeedFlag,
@@ -58,9 +59,7 @@ def complete(
         str,
         typer.Argument(metavar="FILE", help="The matrix, - for standard input, or saved factors."),
     ],
-    field: Annotated[
-        int | None, typer.Option("--field", metavar="Q", help="The order of the field. Required.")
-    ] = None,
+    field: Annotated[int | None, get_args(FieldFlag)[1]] = None,
     poly: PolyFlag = None,
     rank: Annotated[
         int | None, typer.Option(metavar="R", help="The rank, at most. Default: the smallest.")
@@ -118,7 +117,7 @@ def _read(
 ) -> tuple[Observations, MatrixFile]:
     with _status("reading", os.path.isfile(file) and os.path.getsize(file) > 10 * _LARGE):  # noqa: PTH113, PTH202
         read = read_matrix(file, order=field.order, poly=field.poly, **options)
-    outputs.check_size(numbers_of(read), read)
+    outputs.check_size(field, numbers_of(read), read)
     data = inputs.from_list(read.rows, read.cols, read.values, read.shape, field)
     # One copy of millions of entries is enough.
     return data, attrs.evolve(read, rows=data.rows, cols=data.cols, values=data.values)
@@ -128,7 +127,7 @@ def _report(
     result: fgraph.Result, read: MatrixFile, field: fgraph.Field, outputs: Outputs, *pages: str
 ) -> None:
     with _status("working out the certainties", len(read.values) > _LARGE):
-        verdict = [result.answer.summary()] if result.solved else []
+        verdict = [result.answer.summary(numbers_of(read))] if result.solved else []
     outputs.write(result, numbers_of(read), read)
     size = f"{read.shape[0]:,} x {read.shape[1]:,} over {field}, {len(read.values):,} observations"
     finish(result.solved, "; ".join([size, *read.notes, result.summary(), *verdict, *pages]))
@@ -157,9 +156,9 @@ def _show_saved(file: str, outputs: Outputs, field: int | None, has_settings: bo
         raise fgraph.InputError(
             f"{file} is a finished fit over {answer.field}; it takes no field, rank or noise"
         )
-    outputs.check_size(numbers := storage.load_numbers(file, answer.shape))
+    outputs.check_size(answer.field, numbers := storage.load_numbers(file, answer.shape))
     run: dict[str, Any] = {"solver": "file", "task": "find", "seed": 0, "answer": answer}
     result = fgraph.Result(status=fgraph.Status.SOLVED, graph=fgraph.FactorGraph(), **run)
     outputs.write(result, numbers)
     size = f"{answer.shape[0]:,} x {answer.shape[1]:,} over {answer.field}"
-    finish(True, f"{size}; {answer.summary()}")
+    finish(True, f"{size}; {answer.summary(numbers)}")

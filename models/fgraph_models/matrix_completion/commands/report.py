@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 
-from fgraph import InputError, Result, limits
+from fgraph import Field, InputError, Result, limits
 from fgraph.cli import print_json
 from fgraph.formats import MatrixFile, check_matrix_path, format_matrix, write_matrix
 from fgraph.views import check_picture
@@ -71,15 +71,16 @@ class Outputs:
         if self.plot is not None:
             check_picture(self.plot)
 
-    def check_size(self, numbers: Numbers, like: MatrixFile | None = None) -> None:
+    def check_size(self, field: Field, numbers: Numbers, like: MatrixFile | None = None) -> None:
         """Refuse entries outside the matrix, and an output that cannot hold it."""
         self._positions(numbers)
         shape = len(numbers[0]), len(numbers[1])
         if self.matrix is not None:
-            check_matrix_path(self.matrix, shape, like)
+            check_matrix_path(self.matrix, shape, like, field.order - 1)
         if self.matrix is not None or not (self.factors or self.places):
             check_dense(shape)
-            size = math.prod(shape) * (_BYTES_IN_JSON if self.as_json else _BYTES_PRINTED)
+            each = _BYTES_IN_JSON if self.as_json else _BYTES_PRINTED
+            size = math.prod(shape) * (each + field.is_wide * field.order.bit_length())
             limits.check_memory("the whole matrix (--factors and --entry do without it)", size)
 
     def write(self, result: Result, numbers: Numbers, like: MatrixFile | None = None) -> None:
