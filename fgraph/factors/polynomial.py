@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Self
 
 import numpy as np
@@ -89,6 +89,9 @@ class Polynomial(Factor):
         if self.written is not None:
             twin.written = self.written.subset(which)
         return twin
+
+    def merge_key(self) -> Hashable:
+        return super().merge_key() if self.written is None else None  # it would not grow with them
 
     def equation_terms(self) -> int:
         return int(self.coefficients.size)
