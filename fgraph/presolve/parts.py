@@ -35,6 +35,10 @@ class Part(FactorGraph):
     def name_of(self, variable: int) -> str:
         return self.whole.name_of(int(self.numbers[variable]))
 
+    def in_whole(self, rows: IntArray) -> IntArray:
+        """What some flat assignments of its own put into `slots`."""
+        return rows
+
 
 def split(
     graph: FactorGraph, groups: list[Factor], known: BoolArray, values: IntArray

@@ -17,10 +17,13 @@ from fgraph.fields.wide import random_below
 from fgraph.graph.circuits import circuit_form, circuit_seconds, circuit_size
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.linear import linear_part
+from fgraph.presolve.deduction import deduce_digits
 from fgraph.presolve.elimination import Substitution
+from fgraph.presolve.narrowing import NarrowPart, narrowed
 from fgraph.presolve.parts import Part, split
 from fgraph.presolve.projection import projected
 from fgraph.presolve.propagator import Propagator
+from fgraph.presolve.relations import may_have_windows
 from fgraph.presolve.substitution import substituted
 
 _LARGEST_CIRCUIT = 5_000_000  # operands; a larger graph is only split
@@ -70,14 +73,16 @@ class Reduction:
     @property
     def is_unchanged(self) -> bool:
         """Whether the graph is its own one part."""
-        return len(self.parts) == 1 and not (self.known.any() or len(self.free) or self.definitions)
+        if len(self.parts) != 1 or isinstance(self.parts[0], NarrowPart):
+            return False
+        return not (self.known.any() or len(self.free) or self.definitions)
 
     def lifted(self, solutions: Sequence[IntArray], free: IntArray) -> IntArray:
         """Flat assignments of the graph, from as many rows for each part and for `free`."""
         rows = np.tile(self.values, (len(free), 1))
         rows[:, self.free] = free
         for part, values in zip(self.parts, solutions, strict=True):
-            rows[:, part.slots] = values
+            rows[:, part.slots] = part.in_whole(values)
         for definitions in self.definitions:
             definitions.apply(rows)
         return rows
@@ -96,10 +101,14 @@ def presolve(
     limits.check_memory("simplifying the graph", _ITEM_BYTES * (int(graph.value_start[-1]) + links))
     widths, values = np.diff(graph.value_start), np.full(graph.value_start[-1], -1, graph.dtype)
     hard = [group for group in groups if group.may_be_zero()]
+    has_windows = False
     if hard and circuit_size(graph, hard) <= _LARGEST_CIRCUIT:
         racing.spend(circuit_seconds(graph))
         propagator = Propagator(circuit_form(graph))
         if not propagator.deduce():
+            return None
+        has_windows = may_have_windows(propagator.form)
+        if has_windows and not deduce_digits(propagator, graph):
             return None
         values[:] = propagator.values[propagator.form.inputs]
     known = np.diff(np.cumsum(np.append(0, values >= 0))[graph.value_start]) == widths
@@ -109,6 +118,8 @@ def presolve(
     if log_weight == -math.inf or any(isinstance(group, Contradiction) for group in groups):
         return None
     parts = split(graph, groups, known, values)
+    if has_windows and keep is None:
+        parts = [narrowed(part) for part in parts]
     is_free = ~known.repeat(widths)
     for taken in [*(part.slots for part in parts), *(each.defined for each in definitions)]:
         is_free[taken] = False
