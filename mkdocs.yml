@@ -68,6 +68,7 @@ nav:
   - Tutorials:
       - tutorials/model.md
       - tutorials/solvers.md
+      - tutorials/circuit.md
       - tutorials/teach.md
   - Guides:
       - Models:

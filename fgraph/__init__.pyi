@@ -29,7 +29,7 @@ from .interop.pgmpy import from_pgmpy, to_pgmpy
 from .options import option
 from .plugins import register
 from .protocols import Context, Factor, Model, Outcome, Planted, Result, Schedule, Solver, Status
-from .solving import conflict, count, joint, sample, solutions, solve, solve_batch
+from .solving import conflict, count, determined, joint, sample, solutions, solve, solve_batch
 from .variables.functions import all_different, coefficients, hamming_weight, lookup, rank
 from .views.drawing import draw
 from .views.exploring import explore
@@ -72,6 +72,7 @@ __all__ = [
     "compare",
     "conflict",
     "count",
+    "determined",
     "draw",
     "explore",
     "from_pgmpy",

@@ -1,0 +1,227 @@
+"""Whether some variables fix others: by cheap rules, and then by solving two copies of the rest."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from fgraph.arrays import BoolArray, IntArray, ranges
+from fgraph.errors import InputError, RefusalError
+from fgraph.factors.restriction import some_of
+from fgraph.graph.factor_graph import FactorGraph
+from fgraph.presolve.polynomials import Poly
+from fgraph.presolve.relations import relations_of
+from fgraph.presolve.settling import Settling
+from fgraph.protocols import (
+    Assignment,
+    Context,
+    Outcome,
+    Solver,
+    Status,
+    checked,
+    cost_of,
+    outcome_of,
+)
+from fgraph.racing import Race
+from fgraph.solving.questions import Evidence, Problem, Question
+from fgraph.solving.whole import Sieve
+from fgraph.variables.constraints import Constraint
+from fgraph.variables.domains import as_domain
+from fgraph.variables.expression import Expression
+from fgraph.variables.variables import Variables
+
+Names: TypeAlias = Iterable[str | Variables] | str | Variables
+
+_MOST_SUSPECTS = 16
+_MOST_NAMED = 8
+
+
+@attrs.frozen
+class Determinacy:
+    """The answer of `determined`. It is true if there is a proof, and else has a counterexample."""
+
+    counterexample: tuple[Assignment, Assignment] | None = None
+    """Two verified solutions, which agree on what is given and differ on what was asked for."""
+
+    def __bool__(self) -> bool:
+        return self.counterexample is None
+
+    def __repr__(self) -> str:
+        return "<determined>" if self else "<not determined: two solutions differ>"
+
+
+def determined(
+    problem: Problem,
+    of: Names,
+    given: Names = (),
+    *,
+    solver: str | Solver = "auto",
+    evidence: Evidence = None,
+    seed: int | None = 0,
+    time_limit: float | None = None,
+    threads: int | None = None,
+) -> Determinacy:
+    """Whether any two solutions that agree on the variables `given` agree on those `of` too.
+
+    Both are names, variables or lists of them, and the keywords are those of `count`. With no
+    solution at all, everything is determined.
+
+    Raises:
+        RefusalError: It is undecided. The message names the variables that are not settled.
+
+    Example:
+        >>> import fgraph
+        >>> graph = fgraph.FactorGraph()
+        >>> x, y = (graph.variable(name, fgraph.Field(7)) for name in "xy")
+        >>> graph.require(y == x * x)
+        >>> fgraph.determined(graph, y, given=x), fgraph.determined(graph, x, given=y)
+        (<determined>, <not determined: two solutions differ>)
+    """
+    asked = Question(problem, solver, evidence, seed, time_limit, threads, "decide")
+    graph = asked.graph
+    goal, is_settled = _chosen(graph, of), _chosen(graph, given)
+    try:
+        with asked.answering(counts=False) as context:
+            inputs, widths = relations_of(graph).form.inputs, np.diff(graph.value_start)
+            settling = Settling(relations_of(graph), inputs[is_settled.repeat(widths)].tolist())
+            if settling.prove(set(inputs[goal.repeat(widths)].tolist())):
+                return Determinacy()
+            is_settled = np.logical_and.reduceat(
+                np.isin(inputs, [*settling.settled]), graph.value_start[:-1]
+            )
+            rows = _Copies(asked, context, settling, is_settled, goal).two_solutions()
+    except RefusalError as error:
+        left = np.flatnonzero(goal & ~is_settled).tolist()
+        names = [graph.name_of(variable) for variable in left[:_MOST_NAMED]]
+        more = f" and {len(left) - _MOST_NAMED:,} more" * (len(left) > _MOST_NAMED)
+        error.args = (f"undecided for {', '.join(names)}{more}; {error}",)
+        raise
+    if rows is None:
+        return Determinacy()
+    first, second = asked.verified(rows)
+    return Determinacy((first, second))
+
+
+def _chosen(graph: FactorGraph, names: Names) -> BoolArray:
+    listed: Any = [names] if isinstance(names, str | Variables) else names
+    if not isinstance(listed, Iterable) or isinstance(listed, Expression):
+        raise InputError(f"expected variables or their names; got {names!r:.80}")
+    chosen = np.zeros(graph.num_variables, np.bool_)
+    for each in listed:
+        chosen[graph[each].ids] = True
+    return chosen
+
+
+class _Copies:
+    """The variables of a graph, and after them a second copy of those that are not settled."""
+
+    def __init__(
+        self,
+        asked: Question,
+        context: Context,
+        settling: Settling,
+        is_settled: BoolArray,
+        goal: BoolArray,
+    ) -> None:
+        self.asked, self.context, self.settling = asked, context, settling
+        graph = self.graph = asked.graph
+        both = self.open_part = graph.copy(factors=False)
+        self.seconds, differences = np.arange(graph.num_variables), []
+        for index, domain in enumerate(graph.domains):
+            ids = np.flatnonzero(~is_settled & (graph.domain_index == index))
+            self.seconds[ids] = both.variables(
+                f"second copy over domain {index}", len(ids), domain
+            ).ids
+            if len(ids := ids[goal[ids]]):
+                differences.append((both.at(ids) != both.at(self.seconds[ids])).any())
+        both.require(functools.reduce(operator.or_, differences))
+        settled = []
+        for group in (group for group in graph.groups if group.may_be_zero()):
+            is_open = ~is_settled[group.scopes].all(axis=1)
+            if is_open.any():
+                both.add(own := some_of(group, np.flatnonzero(is_open)))
+                both.add(own.moved(both, self.seconds))
+            if not is_open.all():
+                settled.append(some_of(group, np.flatnonzero(~is_open)))
+        self.whole = both.copy() if settled else both
+        for group in settled:
+            self.whole.add(group)
+        second = ranges(both.value_start[self.seconds], np.diff(graph.value_start))
+        self.slots = np.array([np.arange(len(second)), second])
+
+    def two_solutions(self) -> IntArray | None:
+        """Race the whole question against its likeliest cases, and against its open part alone."""
+        with Race[Outcome]() as race:
+            cases = [race.add(functools.partial(self._case, each)) for each in self._suspects()]
+            whole = race.add(functools.partial(self._outcome, self.whole), 1 + len(cases) / 4)
+            proofs = [whole]
+            if self.open_part is not self.whole:
+                proofs.append(race.add(functools.partial(self._outcome, self.open_part), 0.5))
+            for runner in race.finishers():
+                if runner.result.status == Status.INFEASIBLE and runner in proofs:
+                    return None
+                if runner.result.status == Status.SOLVED and runner not in proofs[1:]:
+                    assert runner.result.values is not None
+                    return runner.result.values[self.slots]
+        self.context.spend(0)
+        raise RefusalError(whole.result.reason if whole.is_done else "the memory ran short")
+
+    def _outcome(self, graph: FactorGraph) -> Outcome:
+        solver, sieve = self.asked.run.solver, self.asked.solver
+        test = (lambda x: all(map(sieve.test, x[self.slots]))) if isinstance(sieve, Sieve) else None
+        rng = self.context.rng.spawn(1)[0]
+        context = attrs.evolve(self.context, graph=graph, rng=rng, test=test)
+        try:
+            cost_of(solver, graph, "find")
+            return checked(outcome_of(solver, "find", context), "find", context)
+        except RefusalError as error:
+            return Outcome(Status.NOT_FOUND, reason=str(error))
+
+    def _case(self, constraints: Callable[[], Iterable[Constraint]]) -> Outcome:
+        graph = self.whole.copy()
+        graph.require(constraints())
+        return self._outcome(graph)
+
+    def _suspects(self) -> list[Callable[[], Iterable[Constraint]]]:
+        """In a large field, a guess would never hit the few inputs at which a rule breaks down."""
+        settling = self.settling
+        collisions = [
+            each for each in settling.collisions.values() if each.keys() - settling.settled.keys()
+        ]
+        suspects = [functools.partial(self._collide, each) for each in collisions]
+        suspects += [functools.partial(self._vanish, each) for each in settling.open_divisors()]
+        return [*suspects[:_MOST_SUSPECTS]]
+
+    def _collide(self, values: dict[int, tuple[int, int]]) -> Iterator[Constraint]:
+        inputs = self.settling.relations.form.inputs
+        for slot in np.flatnonzero(np.isin(inputs, [*values])).tolist():
+            variable = int(np.searchsorted(self.graph.value_start, slot, side="right")) - 1
+            for copy, value in zip(
+                (variable, self.seconds[variable]), values[inputs[slot]], strict=True
+            ):
+                own = self.whole.at(copy)
+                yield (
+                    own.coordinates[slot - self.graph.value_start[variable]]
+                    if own.domain.dimension
+                    else own
+                ) == value
+
+    def _vanish(self, divisor: Poly) -> Iterator[Constraint]:
+        relations = self.settling.relations
+        wires, domain = relations.circuit.wires(), as_domain(relations.fields[divisor.modulus])
+
+        def atom(number: int) -> Any:
+            if number in relations.names:
+                return written(relations.names[number])
+            return Expression(self.whole, domain, wires.at(number))
+
+        def written(poly: Poly) -> Any:
+            return sum(math.prod(map(atom, monomial), start=c) for monomial, c in poly.items())
+
+        yield written(divisor) == 0
