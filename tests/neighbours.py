@@ -156,3 +156,13 @@ def code_with_echoes(rng, n, sigma, taps=(0.5, 0.5, -0.5, -0.5)):
     graph.add(fgraph.Table([state[:-1], x, state[1:]], weights))
     graph.observe(state[0], 0)
     return graph, word
+
+
+def rectangular(rng, q, n, left, right, kappa):
+    """u'·B·v, on vectors of two lengths."""
+    graph, field = fgraph.FactorGraph(), fgraph.Field(q)
+    u, v = graph.variables("u", n, field**left), graph.variables("v", n, field**right)
+    form, (i, j) = field.random(rng, (left, right)), rng.integers(n, size=(2, kappa * n * left))
+    rows, columns = field.matmul(field.random(rng, (n, left)), form), field.random(rng, (n, right))
+    graph.require((u[i] @ form) @ v[j] == field.dot(rows[i], columns[j]))
+    return graph

@@ -11,9 +11,9 @@ import math
 import attrs
 import numpy as np
 
-from fgraph import racing, work
+from fgraph import limits, racing, work
 from fgraph.arrays import IntArray
-from fgraph.fields import Field, null_space, solve
+from fgraph.fields import Field, null_space, row_reduce, solve
 from fgraph.fields.univariate import roots
 
 _DRAWS = 12  # for one row, before the earlier rows are blamed
@@ -29,6 +29,7 @@ class Bases:
 
     @classmethod
     def every(cls, field: Field, rank: int) -> Bases:
+        limits.check_memory("a change of basis", 100 * rank**4)
         units = field.elements(np.eye(2 * rank**2, dtype=np.int64))
         return cls(field, 0 * units[0], units)
 
@@ -65,7 +66,7 @@ class Bases:
         if row >= rank:
             return None
         own = slice(row * rank, (row + 1) * rank)
-        still = field.matmul(null_space(self.field, self.directions[:, own].T), self.directions)
+        still = self._directions_in_kernel(self.directions[:, own].T)
         mixes = self.field.random(rng, (2, len(self.directions)))
         start, step = field.matmul(mixes, self.directions)
         start = field.add(start, self.point)
@@ -95,15 +96,19 @@ class Bases:
 
     def _meeting(self, rows: IntArray, values: IntArray) -> Bases | None:
         field, size = self.field.unchecked, self.directions.size
-        racing.spend(work.seconds(calls=200, steps=size * (len(rows) + len(self.directions))))
+        racing.spend(work.seconds(calls=200, steps=3 * size * len(rows)))
         matrix = field.matmul(rows, self.directions.T)
         mix = solve(self.field, matrix, field.subtract(values, field.matmul(rows, self.point)))
         if mix is None:
             return None
         point = field.add(self.point, field.matmul(mix, self.directions))
-        return Bases(
-            self.field, point, field.matmul(null_space(self.field, matrix), self.directions)
-        )
+        return Bases(self.field, point, self._directions_in_kernel(matrix))
+
+    def _directions_in_kernel(self, matrix: IntArray) -> IntArray:
+        """null_space(matrix)·directions, at the cost of the few pivots alone."""
+        field, (reduced, pivots) = self.field.unchecked, row_reduce(self.field, matrix)
+        shift = field.matmul(np.delete(reduced, pivots, axis=1).T, self.directions[pivots])
+        return field.subtract(np.delete(self.directions, pivots, axis=0), shift)
 
     def _fixed_combinations(self, directions: IntArray, side: int) -> IntArray:
         """The c for which c'·G, or c'·H on the side 1, is the same along all these directions."""

@@ -64,14 +64,16 @@ class Embedding:
         """Flat assignments of the whole graph: in some random bases, and then in a sought one."""
         lines = np.zeros((*self.degrees.shape, self.rank), fit.dtype)
         lines[self.degrees > 0] = fit.reshape(-1, self.rank)
-        bases, tried = Bases.every(self.field, self.rank), []
         trust = self.degrees * rng.uniform(0.8, 1, lines.shape[1])
-        conditions = [*self._agreement(lines, trust), *self._facts(lines, trust.max(axis=0))]
+        conditions, tried = [*self._agreement(lines, trust), *self._facts(lines, trust)], []
+        if not conditions:
+            tried.append(self._assignment(lines, np.array([np.eye(self.rank, dtype=np.int64)] * 2)))
+            yield tried[-1]
+        bases = Bases.every(self.field, self.rank)
         for rows, values in conditions:
             bases = bases.meeting_most(rows, values)
-        as_it_is = [] if conditions else [np.array([np.eye(self.rank, dtype=np.int64)] * 2)]
-        for pair in itertools.chain(as_it_is, (bases.drawn(rng) for _ in range(_DRAWS))):
-            if pair is not None:
+        for _ in range(_DRAWS):
+            if (pair := bases.drawn(rng)) is not None:
                 tried.append(self._assignment(lines, pair))
                 yield tried[-1]
         if len(bases.directions) and (mix := self._sought(lines, bases, tried, search)) is not None:
@@ -97,10 +99,9 @@ class Embedding:
                 return None
             x = graph.at(involved)
             slots = whole.value_slots(involved, x.domain).ravel()
-            point, *steps = (
-                self._assignment(lines, p)[slots] for p in (bases.point, *bases.directions)
-            )
-            graph.require(scope_scalars([x]).ravel() == mix @ np.array(steps) + point)
+            steps = np.array([self._assignment(lines, step)[slots] for step in bases.directions])
+            start = self._assignment(lines, bases.point)[slots]
+            graph.require(scope_scalars([x]).ravel() == mix @ steps + start)
         found = search(graph)
         return None if found is None else found[whole.value_start[-1] :]
 
@@ -118,10 +119,8 @@ class Embedding:
         """The matrix from the lines of a vector of this kind, end to end, back to the vector."""
         (present, best), count = divmod(kind, len(self.images)), len(self.images)
         roles = np.array([best, *(role for role in range(count) if present >> role & 1)])
-        places, images = (
-            (roles[:, None] * self.rank + np.arange(self.rank)).ravel(),
-            np.hstack(list(self.images)),
-        )
+        places = (roles[:, None] * self.rank + np.arange(self.rank)).ravel()
+        images = np.hstack(list(self.images))
         chosen = places[row_reduce(self.field, images[:, places])[1]]
         inverse = np.zeros_like(images.T)
         units = np.eye(len(chosen), dtype=np.int64)
@@ -137,18 +136,14 @@ class Embedding:
             if len(both) < RARE * present[0].sum() or not len(zeros := null_space(field, images)):
                 continue
             # A line with few entries may be wrong, so the best observed speak for all.
-            seen = np.hstack(list(lines[roles]))[
-                both[np.argsort(-trust[roles][:, both].min(axis=0))]
-            ]
+            best_first = both[np.argsort(-trust[roles][:, both].min(axis=0))]
+            seen = np.hstack(list(lines[roles]))[best_first]
             seen = seen[row_reduce(field, seen.T)[1][: 2 * self.rank - len(zeros)]]
             yield self._orthogonal(roles, seen, zeros)
             if roles[0] == 0 and len(seen) + len(zeros) == 2 * self.rank:
                 # A change of basis keeps products, so it maps the complements onto each other too.
-                complements = (
-                    np.roll(null_space(field, seen), self.rank, 1),
-                    np.roll(images, self.rank, 1),
-                )
-                yield self._orthogonal(roles, *complements)
+                complement = np.roll(null_space(field, seen), self.rank, axis=1)
+                yield self._orthogonal(roles, complement, np.roll(images, self.rank, axis=1))
 
     def _orthogonal(
         self, roles: list[int], pairs: IntArray, to: IntArray
@@ -167,7 +162,7 @@ class Embedding:
             return
         field, size, count = self.field.unchecked, 2 * self.rank**2, len(system.values)
         vectors, least = self.entries.vectors[system.columns], np.full(count, np.inf)
-        np.minimum.at(least, system.rows, trust[vectors])
+        np.minimum.at(least, system.rows, trust.max(axis=0)[vectors])
         order = np.argsort(-least, kind="stable")[: np.count_nonzero(least)]
         order = order[np.cumsum(np.bincount(system.rows, minlength=count)[order]) <= _MOST_TERMS]
         if not len(terms := np.flatnonzero(np.isin(system.rows, order))):
@@ -192,7 +187,7 @@ def _oriented(field: Field, relations: list[Relation], count: int) -> list[Relat
             turned = [r.take(is_row[r.first]) for r in relations]
             turned += [r.take(~is_row[r.first]).flipped() for r in relations]
             choices.append([r.scaled(field) for r in turned if len(r.values)])
-        return min(choices, key=_columns)
+        return min(choices, key=_splits)
     oriented = []
     for relation in relations:
         one, other = sorted([relation.scaled(field), relation.flipped().scaled(field)], key=_key)
@@ -200,13 +195,13 @@ def _oriented(field: Field, relations: list[Relation], count: int) -> list[Relat
     return oriented
 
 
-def _columns(relations: list[Relation]) -> int:
-    """The fewer columns a vector is split into, the better the matrix hangs together."""
+def _splits(relations: list[Relation]) -> int:
+    """The columns beyond one for each vector. With fewer, the matrix hangs together better."""
     kinds = list(map(_key, relations))
-    columns = [r.second * len(kinds) + kinds.index(_key(r)) for r in relations]
-    return len(np.unique(np.concatenate(columns))) - len(
-        np.unique(np.concatenate([r.second for r in relations]))
+    columns = np.unique(
+        np.hstack([r.second * len(kinds) + kinds.index(_key(r)) for r in relations])
     )
+    return len(columns) - len(np.unique(columns // len(kinds)))
 
 
 def _left_quotient(field: Field, matrix: IntArray, product: IntArray) -> IntArray:

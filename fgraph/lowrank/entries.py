@@ -17,6 +17,7 @@ from fgraph.fields import Field
 from fgraph.graph.factor_graph import FactorGraph
 
 _FIRST = np.zeros(1, np.int64)
+_MOST_FORMS = 24  # so that the roles of a vector fit in the bits of an integer
 _STRAY = 1 / 64  # of all entries
 
 
@@ -81,7 +82,9 @@ def entries_of(graph: FactorGraph) -> Entries | None:
         found = [relation for relation in found if not relation.noise]
     found = _common(graph, [relation for relation in found if relation.form.any()])
     joining = sum(group.count for group in graph.groups if group.arity > 1)
-    return entries._replace(relations=found) if 2 * _count(found) >= joining else None
+    forms = {tuple(relation.form.ravel().tolist()) for relation in found}
+    is_matrix = 2 * _count(found) >= joining and len(forms) <= _MOST_FORMS
+    return entries._replace(relations=found) if is_matrix else None
 
 
 def _products(group: Factor) -> Iterator[tuple[Bilinear | Polynomial, float]]:
@@ -114,11 +117,8 @@ def _read(
     places = zip(group.scopes.T, group.domains, strict=True)
     slots = np.column_stack([graph.value_slots(ids, domain) for ids, domain in places])
     vectors, coordinates = entries.vectors[slots], entries.coordinates[slots]
-    first, second = (
-        vectors[:, 0],
-        vectors[np.arange(group.count), (vectors != vectors[:, :1]).argmax(1)],
-    )
-    is_second = vectors != first[:, None]
+    first, is_second = vectors[:, 0], vectors != vectors[:, :1]
+    second = vectors[np.arange(group.count), is_second.argmax(axis=1)]
     is_pair = (~is_second | (vectors == second[:, None])).all(axis=1)
     if isinstance(group, Bilinear):
         if coordinates.max() < group.dimension <= width:
@@ -137,9 +137,8 @@ def _common(graph: FactorGraph, relations: list[Relation]) -> list[Relation]:
     kept = []
     for relation in relations:
         low, high = np.sort([array[relation.first], array[relation.second]], axis=0)
-        _, back, counts = np.unique(
-            low * len(sizes) + high, return_inverse=True, return_counts=True
-        )
+        pairs = low * len(sizes) + high
+        _, back, counts = np.unique(pairs, return_inverse=True, return_counts=True)
         kept.append(relation.take(counts[back] >= _STRAY * total))
     return [r for r in (kept if _count(kept) > 0.9 * total else relations) if len(r.values)]
 

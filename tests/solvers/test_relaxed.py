@@ -36,6 +36,7 @@ def solver(name):
         (gram, (2, 100, 4, 6)),
         (gram, (256, 60, 3, 10)),
         (gram, (2**31 - 1, 60, 3, 10)),
+        (gram, (2**61 - 1, 30, 2, 8)),
         (gram, (3, 100, 3, 6, 0, "rows")),
         (skew, (2, 100, 4, 6, 0, "columns")),
         (skew, (9, 60, 4, 10)),
@@ -49,6 +50,10 @@ def solver(name):
 )
 def test_a_matrix_solver_takes_any_form_by_name(make, arguments, rng):
     assert fgraph.solve(make(rng, *arguments).graph, "algebraic", time_limit=60).solved
+
+
+def test_the_two_vectors_may_differ_in_length(rng):
+    assert fgraph.solve(neighbours.rectangular(rng, 5, 60, 4, 2, 6), "algebraic").solved
 
 
 @pytest.mark.parametrize("name", sorted(MATRIX_SOLVERS))
