@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fgraph import plugins
+from fgraph import limits, plugins
 from fgraph.arrays import IntArray
 from fgraph.clock import within
 from fgraph.compiled import available_threads
@@ -36,6 +36,7 @@ from fgraph.protocols.solver import CallbackError
 from fgraph.solving.whole import whole_outcome
 
 T = TypeVar("T")
+_BYTES_PER_VARIABLE = 64  # the arrays that lay out a graph and an assignment, for any solver
 
 
 def as_solver(solver: str | Solver, options: Mapping[str, Any] | None = None) -> Solver:
@@ -89,6 +90,7 @@ class Run:
         self.iterations = 0
 
     def begin(self, graph: FactorGraph, **extras: Any) -> Context:
+        limits.check_memory("solving a graph this large", _BYTES_PER_VARIABLE * graph.num_variables)
         if self.deadline.seconds is None:
             self.deadline.seconds = self.solver.default_time_limit(graph)
         rng = self.rng.spawn(1)[0]

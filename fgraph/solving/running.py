@@ -191,7 +191,7 @@ def _default_task(graph: FactorGraph, evidence: object, deadline: Deadline) -> T
 
 
 def _is_hard(graph: FactorGraph) -> bool:
-    return bool(graph.groups) and all(group.is_hard() for group in graph.groups)
+    return all(group.is_hard() for group in graph.groups)
 
 
 class _Plain(Model):

@@ -128,3 +128,17 @@ def test_importing_and_asking_for_help_load_nothing_heavy():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_a_graph_that_rules_nothing_out_gets_an_assignment():
+    x = (graph := fgraph.FactorGraph()).variable("x", fgraph.Field(7))
+    assert fgraph.solve(graph).assignment is not None
+    graph.require(x - x == 0)
+    assert fgraph.solve(graph).assignment is not None
+
+
+def test_too_many_variables_are_refused_before_any_solver_looks(monkeypatch):
+    monkeypatch.setattr(fgraph.limits, "memory_budget", lambda: 10**6)
+    (graph := fgraph.FactorGraph()).variables("x", 10**5, 2)
+    with pytest.raises(fgraph.LimitError, match="a graph this large"):
+        fgraph.solve(graph)
