@@ -108,15 +108,16 @@ def _written_out(circuit: Circuit, every: Wires, batch: IntArray) -> Wires:
 
 
 def _of_one_value(circuit: Circuit, operands: Wires, batch: IntArray) -> Wires:
-    """Ranges or digits as lookups. Over a domain with too many states, a range is listed."""
+    """Ranges or digits as lookups. A range is listed if its domain is far larger, or too large."""
     domain, is_range = (
         circuit.domain_of(operands.gates[0, 0]),
         circuit.gates.kind[batch[0]] == RANGE,
     )
     low, high = circuit.gates.low[batch, None], circuit.gates.high[batch, None]
-    if is_range and domain.size > limits.MAX_STATES:
-        limits.check_count("values in a range", int((high - low).max()) + 1, limits.MAX_STATES)
-        values = np.minimum(low + np.arange(int((high - low).max()) + 1), high)  # with repeats
+    length = int((high - low).max()) + 1
+    if is_range and (domain.is_wide or domain.size > min(limits.MAX_STATES, 256 * length)):
+        limits.check_count("values in a range", length, limits.MAX_STATES)
+        values = np.minimum(low + np.arange(length), high)  # with repeats
         minus = domain.field.negative(values) if domain.field else -values % domain.size
         differences = elementwise(SUM, domain, [operands], low=minus)
         return gates(WEIGHT, BIT, [differences], high=values.shape[1] - 1)

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import json
 import lzma
 import struct
 
@@ -11,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fgraph
+from fgraph.cli import main
 from mutations import mutated
 from oracles import brute_force
 
@@ -176,3 +178,60 @@ def test_any_damage_gives_a_graph_or_a_format_error(read, seed, format):
         data = mutated(data, rng)
     with contextlib.suppress(fgraph.FormatError):
         assert read(bytes(data), format).describe().startswith("variables")
+
+
+def run(capsys, *words):
+    with pytest.raises(SystemExit) as stop:
+        main([*map(str, words)])
+    return stop.value.code, *capsys.readouterr()
+
+
+@pytest.mark.parametrize("prime", [7, 2**127 - 1])
+def test_the_command_proves_or_shows_two_solutions(tmp_path, capsys, prime):
+    (path := tmp_path / "zero.r1cs").write_bytes(r1cs(IS_ZERO, prime))
+    (tmp_path / "zero.sym").write_text(SYMBOLS)
+    assert run(capsys, "determined", path)[:2] == (0, "determined\n")
+    code, text, _ = run(capsys, "determined", path, "--of", "main.inv", "--given", "main.in")
+    assert code == 1
+    assert [line.split()[:2] for line in text.splitlines()] == [
+        ["given", "main.in[0]"],
+        ["differs", "main.inv"],
+    ]
+    assert run(capsys, "determined", path, "--of", "main.output")[0] == 2
+    path.write_bytes(r1cs(IS_ZERO[:1], prime))
+    code, text, _ = run(capsys, "determined", path, "--json")
+    first, second = (record := json.loads(text))["counterexample"]
+    assert (code, record["determined"]) == (1, False)
+    assert first["main.in[0]"] == second["main.in[0]"] and first["main.out"] != second["main.out"]
+    for one in (first, second):
+        assert (one["main.in[0]"] * one["main.inv"] + one["main.out"]) % prime == 1
+
+
+@pytest.mark.parametrize("suffix", ["ms", "smt2"])
+def test_wide_elements_stay_whole(tmp_path, capsys, suffix):
+    graph, field, large = fgraph.FactorGraph(), fgraph.Field("bn254"), 2**200 + 1
+    x, y, z = (graph.variable(name, field) for name in "xyz")
+    graph.require(large * x + y == 3, z == x * y + large, x != 0)
+    fgraph.write(graph, path := tmp_path / f"wide.{suffix}")
+    for text in (str(large), hex(large)):
+        found = json.loads(run(capsys, "infer", path, "-e", f"x={text}", "--json")[1])["assignment"]
+        assert (found["x"], found["y"]) == (large, (3 - large**2) % field.order)
+        assert found["z"] == (large * found["y"] + large) % field.order
+    assert run(capsys, "compare", path, "--solvers", "auto,groebner,bp")[0] == 0
+
+
+SATISFIABLE = ("bitsum", "ff_xor", "compilation-deterministic", "testdata_r")
+REFUSED = {"ctx": "line 18: .*push", "with_uf": "line 7: .*'f'", "invalid-fieldsize": "line 4: .*6"}
+REFUSED |= {"input_removed": "--O0", "input_unused": "--O0", "custom_gate": "custom gate"}
+
+
+def test_published_files(shared):
+    for path in sorted([*shared.glob("data/smt2/*"), *shared.glob("data/r1cs/*.r1cs")]):
+        if path.stem in REFUSED:
+            with pytest.raises(fgraph.FormatError, match=REFUSED[path.stem]):
+                fgraph.read(path)
+        elif path.suffix == ".smt2":
+            expected = "solved" if path.name.startswith(SATISFIABLE) else "infeasible"
+            assert fgraph.solve(fgraph.read(path)).status == expected, path.name
+        else:
+            assert fgraph.read(path)["outputs"].size

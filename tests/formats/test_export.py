@@ -149,3 +149,12 @@ def test_a_deep_circuit_is_not_multiplied_out(tmp_path, suffix):
     assert path.stat().st_size < 60_000
     mine, read = (fgraph.solve(g, evidence={"key": 7}) for g in (graph, fgraph.read(path)))
     assert np.array_equal(mine.assignment["out"], read.assignment["out"])
+
+
+@pytest.mark.parametrize("suffix", ["smt2", "ms"])
+@pytest.mark.parametrize("order", [7, 65521, "bn254"])
+def test_a_short_range_is_listed_whatever_the_field(tmp_path, suffix, order):
+    graph = fgraph.FactorGraph()
+    graph.require(np.isin(graph.variable("x", fgraph.Field(order)), range(-2, 3)))
+    fgraph.write(graph, path := tmp_path / f"range.{suffix}")
+    assert path.stat().st_size < 10_000 and by_reader(path) == 5

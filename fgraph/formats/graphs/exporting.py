@@ -67,7 +67,9 @@ def prime_for(domain: Domain) -> int:
     from flint import fmpz
 
     if domain.field and domain.field.degree > 1:
-        raise InputError(f"it holds only prime fields, and not {domain.field}; .cnf takes any")
+        raise InputError(
+            f"it holds only prime fields, and not {domain.field}; .cnf takes small ones"
+        )
     prime = domain.scalar.size
     while not fmpz(prime).is_probable_prime():
         prime += 1
@@ -127,7 +129,7 @@ def msolve_lines(graph: FactorGraph) -> Iterator[str]:
 def anf_lines(graph: FactorGraph) -> Iterator[str]:
     """Polynomials over GF(2), in x1, x2, ... Comments give the names."""
     if large := [domain for domain in graph.domains if domain.scalar.size > 2]:
-        raise InputError(f"it holds only bits, and not {large[0]}; .cnf takes any domain")
+        raise InputError(f"it holds only bits, and not {large[0]}; .cnf takes more")
     count, system = _polynomials(graph, Field(2))
     names = [f"x{k + 1}" for k in range(count)]
     yield from (f"c x{k} is {name!r}\n" for k, name in enumerate(scalar_names(graph), 1))

@@ -25,6 +25,8 @@ _RESERVED = re.compile(
 
 def smtlib_lines(graph: FactorGraph) -> Iterator[str]:
     """The text of a problem in the logic QF_FF."""
+    for domain in graph.domains:
+        prime_for(domain)  # the plainest refusal comes first
     form, given = hard_form(graph), scalar_names(graph)
     writer = _Writer(form.circuit)
     yield "(set-logic QF_FF)\n"
@@ -131,6 +133,8 @@ class _Writer:
         tests = [self.has(a, 0) if n < 0 else _negated(self.has(a, 0)) for a, n in links]
         least, weights = sum(min(n, 0) for _, n in links), [abs(n) for _, n in links]
         low, high, most = low - least, high - least, sum(weights)
+        if low <= 0:  # an upper bound is a lower one on the others
+            tests, low, high = [*map(_negated, tests)], most - high, most - low
         if low == most:
             return self._applied("and", tests)
         if 0 < low <= min(weights) and high >= most:
