@@ -238,3 +238,21 @@ def test_a_huge_array_of_expressions_is_refused():
     x = fgraph.FactorGraph().variables("x", 300_000, Field(2))
     with pytest.raises(fgraph.LimitError, match="terms"):
         x[:, None] * x
+
+
+@pytest.mark.parametrize("order", [65521, 256, 2**64 - 59])
+def test_a_long_loop_says_what_arrays_do(order, monkeypatch):
+    monkeypatch.setattr("fgraph.graph.requirements._FEW", 7)
+    monkeypatch.setattr("fgraph.graph.requirements._MOST_COPIED", 40)
+    field, graph = fgraph.Field(order), fgraph.FactorGraph()
+    x, c = graph.variables("x", 52, field), field(field.random(np.random.default_rng(0), 50))
+    values = [field(2), field(3)]
+    for k in range(50):
+        shared = x[k] - c[k]
+        values.append((values[k] - c[k]) ** 3 * values[k + 1] - (values[k] - c[k]) * c[k - 1])
+        graph.require(x[k + 2] == shared**3 * x[k + 1] - shared * c[k - 1], name="step")
+        graph.require(1 - x[k] != 0 - values[k], x[k] / x[1] == values[k] / values[1])
+    right = np.array([int(value) for value in values], graph.dtype)
+    assert graph.satisfied(right)
+    assert not graph.satisfied(np.where(np.eye(52, dtype=bool), right ^ 1, right)).any()
+    assert sum(group.count for group in graph.groups if group.required_as == "step") == 50
