@@ -26,8 +26,8 @@ from fgraph.variables.constraints import Constraint, Owner
 from fgraph.variables.domains import Domain
 from fgraph.variables.integers import Count, Part
 from fgraph.variables.terms import Terms, multiplied_out
-from fgraph.variables.variables import InnerProductEquation, Variables
-from fgraph.variables.wires import CONSTANT, STRIDE, SUM, WEIGHT, Wires, column, joined
+from fgraph.variables.variables import InnerProduct, MatrixProduct, ProductEquation, Variables
+from fgraph.variables.wires import CONSTANT, STRIDE, SUM, WEIGHT, Wires, check_wires, column, joined
 
 F = TypeVar("F", bound=Formula)
 Placed = tuple[int, Factor]
@@ -42,8 +42,8 @@ def factors_of(graph: Owner, named: Iterable[tuple[Constraint, str | None]]) -> 
     alike: dict[tuple[Domain, int, bool, str | None], dict[int, Wires]] = defaultdict(dict)
     for number, (constraint, name) in enumerate(named):
         check_time()
-        if isinstance(constraint, InnerProductEquation):
-            groups.append((number, _named(_bilinear(constraint), name)))
+        if isinstance(constraint, ProductEquation) and (ready := _without_gates(constraint)):
+            groups += [(number, _named(group, name)) for group in ready]
         elif (rows := constraint.wires).gates.size:
             alike[constraint.domain, rows.gates.shape[-1], constraint.equal, name][number] = rows
     for (domain, height, equal, name), wires in alike.items():
@@ -73,8 +73,8 @@ def is_built_in(group: Factor) -> bool:
 
 def soft_factors(graph: Owner, constraint: Constraint, noise: float) -> Iterator[Factor]:
     """Factors for constraints that are each false with the probability `noise`."""
-    if isinstance(constraint, InnerProductEquation):
-        return iter([_bilinear(constraint, noise)])
+    if isinstance(constraint, ProductEquation) and (ready := _without_gates(constraint, noise)):
+        return iter(ready)
     others = math.log(max(1, constraint.domain.size ** constraint.wires.shape[-1] - 1))
     logs = np.log([noise, 1 - noise]) - ([others, 0] if constraint.equal else [0, others])
     rows = np.tile(logs, (math.prod(constraint.shape), 1))
@@ -262,9 +262,23 @@ def _by_scope(
             yield rows[kinds == kind], Scopes(graph, scopes[kinds == kind])
 
 
-def _bilinear(equation: InnerProductEquation, noise: float = 0.0) -> Bilinear:
-    left = equation.product.left.rearranged(lambda ids: np.broadcast_to(ids, equation.shape))
-    return Bilinear(left, equation.product.right, equation.values, noise)
+def _without_gates(equation: ProductEquation, noise: float = 0.0) -> list[Factor]:
+    """Its factors, or none if it needs simplifying after all."""
+    product, right = equation.product, equation.product.right
+    if isinstance(product, InnerProduct):
+        left = product.left.rearranged(lambda ids: np.broadcast_to(ids, equation.shape))
+        return [Bilinear(left, right, equation.values, noise)]
+    assert isinstance(product, MatrixProduct)
+    lengths, is_sorted = (product.left != 0).sum(axis=1), (np.diff(right.ids, axis=0) > 0).all()
+    if noise or lengths.min() < 2 or not is_sorted or equation.shape != product.shape:
+        return []
+    check_wires(int(lengths.sum()) * right.shape[1] // 8)
+    values, groups = np.broadcast_to(equation.values, product.shape), list[Factor]()
+    for rows in _by_number(lengths):
+        places = np.nonzero(product.left[rows])[1].reshape(len(rows), -1)
+        coefficients = np.take_along_axis(product.left[rows], places, 1)
+        groups.append(Linear(right[places.T], coefficients[:, None], values[rows]))
+    return groups
 
 
 def _named(group: Factor, name: str | None) -> Factor:

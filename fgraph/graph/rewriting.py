@@ -121,7 +121,8 @@ def _of_one_value(circuit: Circuit, operands: Wires, batch: IntArray) -> Wires:
         minus = domain.field.negative(values) if domain.field else -values % domain.size
         differences = elementwise(SUM, domain, [operands], low=minus)
         return gates(WEIGHT, BIT, [differences], high=values.shape[1] - 1)
-    result, states = circuit.domain_of(batch[0]), np.arange(domain.listable_size())
+    limits.check_count(f"elements of {domain} to list", domain.size, limits.MAX_STATES)
+    result, states = circuit.domain_of(batch[0]), np.arange(domain.size)
     bounds, which = np.unique(np.hstack([low, high]).astype(np.int64), axis=0, return_inverse=True)
     check_wires(len(bounds) * len(states) // 8)
     low, high = bounds.T[..., None]

@@ -25,7 +25,7 @@ from fgraph.presolve.network import (
     remove,
 )
 from fgraph.variables.gates import divide, gate_value, has_low_rank, power, ring_of
-from fgraph.variables.wires import DISTINCT, LOOKUP, PRODUCT, RANK, SUM, WEIGHT
+from fgraph.variables.wires import DIGIT, DISTINCT, LOOKUP, PRODUCT, RANK, SUM, WEIGHT
 
 # The most operands that trying every case of one gate may read.
 _EFFORT_OF_LOOKUP, _EFFORT_OF_ARITHMETIC = 2**17, 2**11
@@ -53,7 +53,7 @@ def propagate(net: Network, until: int) -> bool:
         elif kind == RANK:
             holds = _rank(net, gate)
         else:
-            holds = _by_cases(net, gate)
+            holds = _by_cases(net, gate) and (kind != DIGIT or _from_digits(net, gate))
         if not holds:
             net.counters[CULPRIT] = gate
             return False
@@ -128,11 +128,28 @@ def _inverse_modulo(number: int, modulus: int) -> int:
 
 
 @kernel(allocates=False)
+def _from_digits(net: Network, gate: int) -> bool:
+    """An element follows from all its coefficients, however many values it has."""
+    gates, prime, units, value = net.gates, net.sizes[gate], 0, 0
+    element = gates.operands[gates.start[gate]]
+    if net.cells[element] != OPEN:
+        return True
+    for user in net.users[net.user_start[element] : net.user_start[element + 1]]:
+        if gates.kind[user] == DIGIT and user != element:
+            if net.cells[user] == OPEN:
+                return True
+            unit = int(prime ** gates.low[user])
+            if units // unit % prime == 0:  # no twin has been read
+                units, value = units + unit, value + unit * net.cells[user]
+    return bool(units * (prime - 1) < net.sizes[element] - 1 or fix(net, element, value))
+
+
+@kernel(allocates=False)
 def _by_cases(net: Network, gate: int) -> bool:
     """Try every case of the open operands, if they are few, and remove what no case supports."""
     gates, cells, marks = net.gates, net.cells, net.marks
     count, effort = 0, gates.start[gate + 1] - gates.start[gate]
-    allowed = _EFFORT_OF_LOOKUP if gates.kind[gate] == LOOKUP else _EFFORT_OF_ARITHMETIC
+    allowed = _EFFORT_OF_LOOKUP if gates.kind[gate] >= LOOKUP else _EFFORT_OF_ARITHMETIC
     for k in range(gates.start[gate], gates.start[gate + 1]):
         operand = gates.operands[k]
         if cells[operand] == OPEN:

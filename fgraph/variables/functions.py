@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fgraph.arrays import IntArray
 from fgraph.errors import InputError
 from fgraph.fields import Field, as_field, field_of
 from fgraph.variables.constants import constants
@@ -76,21 +75,16 @@ def coefficients(array: Operand) -> Any:
     {'x': 5}
     """
     if stacked(array) is None and (known := field_of(array)):
-        return Field(known.characteristic)(_digits(known, known.elements(array)))
+        prime = known.characteristic
+        units = known.unchecked.array([prime**k for k in range(known.degree)])
+        return Field(prime)(known.elements(array)[..., None] // units % prime)
     array = _array(array, "coefficients")
     array = array.coordinates if array.domain.dimension else array
     field, domain = array.field, as_domain(Field(array.field.characteristic))
     if field.degree == 1:
         return array[..., None]
-    if not field.is_wide:
-        return lookup(_digits(field, np.arange(field.order)), array, field=domain.field).coordinates
     digits = gates(DIGIT, domain, [column(column(array.wires))], low=np.arange(field.degree))
     return Expression(array.graph, domain, digits)
-
-
-def _digits(field: Field, elements: IntArray) -> IntArray:
-    units = field.unchecked.array([field.characteristic**k for k in range(field.degree)])
-    return np.asarray(elements[..., None] // units % field.characteristic)
 
 
 def hamming_weight(array: Operand) -> Count:

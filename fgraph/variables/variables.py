@@ -11,7 +11,7 @@ import numpy as np
 
 from fgraph.arrays import IntArray
 from fgraph.errors import InputError
-from fgraph.variables.constants import constants
+from fgraph.variables.constants import check_product, constants
 from fgraph.variables.constraints import Constraint, Owner
 from fgraph.variables.domains import Domain
 from fgraph.variables.expression import Expression, Operand, stacked
@@ -26,6 +26,8 @@ from fgraph.variables.wires import (
     column,
     leaves,
 )
+
+_MANY_TERMS = 2**20
 
 
 class Variables(Expression):
@@ -74,6 +76,12 @@ class Variables(Expression):
             return InnerProduct(self, other)
         return super().__matmul__(other)
 
+    def __rmatmul__(self, other: Operand) -> Expression:
+        is_dense = type(other) is np.ndarray and other.ndim == 2 and not self.domain.dimension
+        if is_dense and self.ndim == 2 and other.size * self.shape[1] > _MANY_TERMS:
+            return MatrixProduct(other, self)
+        return super().__rmatmul__(other)
+
     def __bool__(self) -> bool:
         return len(self) > 0 if self.shape else super().__bool__()
 
@@ -86,18 +94,14 @@ class Variables(Expression):
         return f"<{' x '.join(map(str, self.shape))} variables over {self.domain}>"
 
 
-class InnerProduct(Expression):
-    """`left @ right` on vector variables. Its gates are written out only if they are needed."""
+class _Product(Expression):
+    """`left @ right`, whose gates are written out only if they are needed."""
 
     __hash__ = Expression.__hash__
 
-    def __init__(self, left: Variables, right: Variables) -> None:
-        self.graph, self.domain, self.left, self.right = left.graph, left.domain.scalar, left, right
-        self._shape = broadcast(left.shape, right.shape)
-
-    @functools.cached_property
-    def wires(self) -> Wires:  # type: ignore[override]
-        return (self.left * self.right).coordinates.sum(-1).wires
+    def __init__(self, right: Variables, shape: Shape) -> None:
+        self.graph, self.domain, self.right = right.graph, right.domain.scalar, right
+        self._shape = shape
 
     @property
     def shape(self) -> Shape:
@@ -106,13 +110,38 @@ class InnerProduct(Expression):
     def __eq__(self, other: Operand) -> Constraint:  # type: ignore[override]
         if stacked(other) is not None:
             return super().__eq__(other)
-        return InnerProductEquation(self, constants(self.field, other).copy())
+        return ProductEquation(self, constants(self.field, other).copy())
 
 
-class InnerProductEquation(Constraint):
-    """`left @ right == values`, of which a matrix has millions. It needs no gates either."""
+class InnerProduct(_Product):
+    """Of two arrays of vector variables."""
 
-    def __init__(self, product: InnerProduct, values: IntArray) -> None:
+    def __init__(self, left: Variables, right: Variables) -> None:
+        super().__init__(right, broadcast(left.shape, right.shape))
+        self.left = left
+
+    @functools.cached_property
+    def wires(self) -> Wires:  # type: ignore[override]
+        return (self.left * self.right).coordinates.sum(-1).wires
+
+
+class MatrixProduct(_Product):
+    """Of a constant matrix and a matrix of variables."""
+
+    def __init__(self, left: IntArray, right: Variables) -> None:
+        check_product(left.shape, right.shape)
+        super().__init__(right, (len(left), right.shape[1]))
+        self.left = constants(right.field, left).copy()
+
+    @functools.cached_property
+    def wires(self) -> Wires:  # type: ignore[override]
+        return Expression.__rmatmul__(self.right, self.left).wires
+
+
+class ProductEquation(Constraint):
+    """`left @ right == values`, which may have millions of terms. It needs no gates either."""
+
+    def __init__(self, product: _Product, values: IntArray) -> None:
         self.graph, self.domain, self.equal = product.graph, product.domain, True
         self.product, self.values = product, values
         self._shape = broadcast(product.shape, values.shape)

@@ -15,7 +15,7 @@ its size, whose one use is to tell whether two values are equal.
 | `DISTINCT` | Whether no two operands are equal |
 | `RANK` | Whether the operands, in rows of `low`, form a matrix of rank at most `high` |
 | `RANGE` | Whether low ≤ a ≤ high, for the number of its one operand |
-| `DIGIT` | Coefficient `low` of its one operand, which is over a wide extension of its own field |
+| `DIGIT` | Coefficient `low` of its one operand, which is over an extension of its own field |
 
 Over a wide field, the arrays that may hold an element or an exponent hold Python's integers.
 """

@@ -256,3 +256,17 @@ def test_a_long_loop_says_what_arrays_do(order, monkeypatch):
     assert graph.satisfied(right)
     assert not graph.satisfied(np.where(np.eye(52, dtype=bool), right ^ 1, right)).any()
     assert sum(group.count for group in graph.groups if group.required_as == "step") == 50
+
+
+@pytest.mark.parametrize("density", [1, 0.7, 0.2])
+@pytest.mark.parametrize("rows", [slice(None), slice(None, None, -1), [0, 1, 1, 2, 3, 4, 5, 6]])
+def test_a_large_product_gives_the_factors_of_its_gates(density, rows, monkeypatch):
+    def described(many_terms):
+        monkeypatch.setattr("fgraph.variables.variables._MANY_TERMS", many_terms)
+        graph, rng = fgraph.FactorGraph(), np.random.default_rng(0)
+        x = graph.variables("x", (8, 3), fgraph.Field(11))[rows]
+        matrix = rng.integers(-10, 11, (6, 8)) * (rng.random((6, 8)) < density)
+        graph.require(matrix @ x == rng.integers(11, size=(6, 3)), matrix @ x != 1, name="all")
+        return sorted(graph.describe().splitlines())
+
+    assert described(0) == described(10**6)

@@ -71,10 +71,7 @@ class Definitions:
             outside = self._nonzero(self._new(self.vanishing(wire)), self.field.order)
             self._equate(_of(wire), [(1, ()), (self._minus, ((outside, 1),))])
         elif kind == DIGIT:
-            _check_table(sizes)
-            prime = int(circuit.sizes[wire])
-            digits = np.arange(sizes[0]) // prime**low % prime
-            self._equate(_of(wire), self._interpolated(operands, digits))
+            self._equate(_of(wire), self._digit(operands[0], low))
         else:
             raise RefusalError("it has a bound on a rank, which the solver minors takes")
 
@@ -89,6 +86,22 @@ class Definitions:
             scaled = field.multiply(np.append(factors, 0), value)
             factors = field.subtract(np.append(0, factors), scaled)
         return [(c, ((operand, power),)) for power, c in enumerate(factors.tolist()) if c]
+
+    def _digit(self, element: int, place: int) -> Polynomial:
+        """A coefficient. In the system's own field they are the c = cᵖ with Σ cₖ·xᵏ = element."""
+        field, prime = self.circuit.domain_of(element).field, self.field.characteristic
+        assert field
+        if field != self.field or prime > MAX_POWER:
+            _check_table([field.order])
+            digits = np.arange(field.order) // field.characteristic**place % field.characteristic
+            return self._interpolated([element], digits)
+        if ("digit", element, place) not in self._known:
+            unknowns = [self._new() for _ in range(field.degree)]
+            self._equate(_of(element), [(prime**k, ((c, 1),)) for k, c in enumerate(unknowns)])
+            for k, unknown in enumerate(unknowns):
+                self._known["digit", element, k] = unknown
+                self._equate(_of(unknown), _of(unknown, prime))
+        return _of(self._known["digit", element, place])
 
     def difference(self, a: int, b: int) -> Polynomial:
         return [(1, ((a, 1),)), (self._minus, ((b, 1),))]
