@@ -7,8 +7,10 @@ Loading a file runs its code, so nothing is read or kept where another user can 
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import functools
+import gc
 import hashlib
 import logging
 import os
@@ -51,16 +53,35 @@ class KernelCache(NullCache):  # type: ignore[misc]
     ) -> None:
         self._stem, self._folders = re.sub(r"[^\w.]", "", name)[-100:], _folders(source)
         self.fingerprint, self._is_unchanged = fingerprint, is_unchanged
+        self.is_kept = True  # False for code that only goes into its callers
+        self._interpreted = 0.0  # seconds, in this process
+
+    def seconds_interpreted(self) -> float:
+        """How long earlier processes have interpreted this kernel."""
+        return float(self._read(self._log_name) or 0)
+
+    def note_interpreting(self, seconds: float) -> None:
+        """Add to the time that this process leaves on record when it ends."""
+        if not self._interpreted:
+            atexit.register(self._save_seconds)
+        self._interpreted += seconds
+
+    def _save_seconds(self) -> None:
+        self._save(self._log_name, str(self.seconds_interpreted() + self._interpreted).encode())
+
+    @property
+    def _log_name(self) -> str:
+        return f"{self._stem}-{self.fingerprint}.seconds"
 
     def has(self, signature: Sequence[types.Type]) -> bool:
         """Whether an undamaged file is there for these argument types."""
-        return self._read(signature) is not None
+        return self._read(self._file_name(signature)) is not None
 
     def load_overload(
         self, signature: Sequence[types.Type], context: BaseContext
     ) -> compiler.CompileResult | None:
         context.refresh()
-        if (payload := self._read(signature)) is not None:
+        if self.is_kept and (payload := self._read(self._file_name(signature))):
             with contextlib.suppress(Exception):  # such as a class that has since been moved
                 return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
         return None
@@ -70,13 +91,15 @@ class KernelCache(NullCache):  # type: ignore[misc]
     ) -> None:
         if result.lifted or result.library.has_dynamic_globals:  # it holds this run's addresses
             return
-        if not self._is_unchanged():
+        if not (self.is_kept and self._is_unchanged()):
             return
         with contextlib.suppress(pickle.PicklingError, TypeError):
-            payload = serialize.dumps(result._reduce())
-            for folder in self._folders:
-                with contextlib.suppress(OSError):
-                    return self._write(folder / self._file_name(signature), payload)
+            self._save(self._file_name(signature), serialize.dumps(result._reduce()))
+
+    def _save(self, name: str, payload: bytes) -> None:
+        for folder in self._folders:
+            with contextlib.suppress(OSError):
+                return self._write(folder / name, payload)
 
     def _file_name(self, signature: Sequence[types.Type]) -> str:
         arguments, _ = sigutils.normalize_signature(signature)
@@ -90,8 +113,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
         )
         return f"{self._stem}-{key}.nbc"
 
-    def _read(self, signature: Sequence[types.Type]) -> bytes | None:
-        name = self._file_name(signature)
+    def _read(self, name: str) -> bytes | None:
         for folder in self._folders:
             with contextlib.suppress(OSError), (folder / name).open("rb") as file:
                 _require_private(folder, file.fileno())
@@ -150,9 +172,13 @@ def after_other_threads(compile_: Callable[[Any], Any], signature: Any) -> Any:
     if not lock.acquire(blocking=False):
         with stopwatch.running():
             lock.acquire()
+    was_collecting = gc.isenabled()
+    gc.disable()  # it takes a tenth of the time, and frees little
     try:
         return compile_(signature)
     finally:
+        if was_collecting:
+            gc.enable()
         lock.release()
 
 

@@ -1,8 +1,9 @@
 """The `kernel` decorator: `numba.njit` that is lazy, cached, and not needed for small work.
 
 A built-in kernel that is not in the cache is interpreted until that has cost a good part of what
-compiling would. The tests show that both ways give the same bits. That is not so for all code, as
-where a power overflows, so a plugin's kernel is always compiled.
+compiling would, in this process and in earlier ones. The tests show that both ways give the same
+bits. That is not so for all code, as where a power overflows, so a plugin's kernel is always
+compiled.
 """
 
 from __future__ import annotations
@@ -26,9 +27,12 @@ if TYPE_CHECKING:
     from numba.core.compiler import CompileResult
     from numba.core.dispatcher import Dispatcher
 
+    from fgraph.compiled.cache import KernelCache
+
 # A kernel may be interpreted for this long, and this much more for each kernel that it reaches.
 # That is about a third of the time to compile them, which `make bench ONLY=startup` prints.
-_PATIENCE, _PATIENCE_PER_KERNEL = 0.3, 0.1
+_PATIENCE, _PATIENCE_PER_KERNEL = 0.2, 0.04
+_RECURRENCE = 8  # interpreting in earlier processes counts this much more, as it will happen again
 _SMALL_BYTES = 2**22  # larger arguments are not worth a try
 _BUILT_IN = ("fgraph", "fgraph_models", "fgraph_solvers")
 
@@ -66,7 +70,8 @@ class Kernel:
             except NotInterpretedError:
                 pass
             finally:
-                self._patience -= time.monotonic() - started
+                self._patience -= (seconds := time.monotonic() - started)
+                self._cache.note_interpreting(seconds)
             self._patience = 0.0
         if KernelList in map(type, arguments):
             arguments = tuple(a.addresses if type(a) is KernelList else a for a in arguments)
@@ -78,6 +83,24 @@ class Kernel:
     @functools.cached_property
     def dispatcher(self) -> Dispatcher:
         """Numba's own object for this kernel. Calling it always runs compiled code."""
+        return self._new_dispatcher()
+
+    @property
+    def _numba_type_(self) -> object:
+        return self._callee._numba_type_
+
+    @functools.cached_property
+    def _callee(self) -> Any:
+        """The dispatcher that Numba sees when a kernel calls this one."""
+        from fgraph.compiled.linking import ForLinking
+
+        if self.is_plugin or self._options.get("parallel"):
+            return self.dispatcher
+        callee: Any = self._new_dispatcher(pipeline_class=ForLinking)
+        callee._cache.is_kept = False
+        return callee
+
+    def _new_dispatcher(self, **options: object) -> Dispatcher:
         import numba
 
         from fgraph.compiled.cache import KernelCache, after_other_threads
@@ -88,7 +111,9 @@ class Kernel:
         # Numba links by name, which the closures of one function would otherwise share.
         suffix = f"_{self.fingerprint()}" if given.__closure__ else ""
         function.__qualname__ = given.__qualname__ + suffix
-        dispatcher: Any = numba.njit(**self._options)(function)
+        dispatcher: Any = numba.njit(
+            **{"no_cfunc_wrapper": not self.is_plugin} | self._options | options
+        )(function)
         name, source = f"{given.__module__}.{function.__qualname__}", given.__code__.co_filename
         dispatcher._cache = KernelCache(name, Path(source), self.fingerprint(), self._is_unchanged)
         dispatcher.compile = functools.partial(after_other_threads, dispatcher.compile)
@@ -108,10 +133,6 @@ class Kernel:
     def _is_unchanged(self) -> bool:
         return all(each._own.digest == each._describe().digest for each in self._reached())
 
-    @property
-    def _numba_type_(self) -> object:
-        return self.dispatcher._numba_type_  # type: ignore[attr-defined]
-
     def _may_interpret(self, arguments: tuple[object, ...]) -> bool:
         is_forced = self.is_plugin or os.environ.get("FGRAPH_COMPILE") == "always"
         return not is_forced and _size(arguments) <= _SMALL_BYTES
@@ -128,13 +149,18 @@ class Kernel:
             calls += [(each, _as_compiled((given,))) for each, given in listed.examples.items()]
         if all(each._is_cached(values) for each, values in calls):
             return 0.0
-        return _PATIENCE + _PATIENCE_PER_KERNEL * len(
-            {k for each, _ in calls for k in each._reached()}
-        )
+        reached = {k for each, _ in calls for k in each._reached()}
+        spent = _RECURRENCE * self._cache.seconds_interpreted()
+        return max(0.0, _PATIENCE + _PATIENCE_PER_KERNEL * len(reached) - spent)
+
+    @property
+    def _cache(self) -> KernelCache:
+        dispatcher: Any = self.dispatcher
+        return cast("KernelCache", dispatcher._cache)
 
     def _is_cached(self, arguments: tuple[object, ...]) -> bool:
         dispatcher: Any = self.dispatcher
-        return bool(dispatcher._cache.has(tuple(map(dispatcher.typeof_pyval, arguments))))
+        return self._cache.has(tuple(map(dispatcher.typeof_pyval, arguments)))
 
     def _reached(self) -> list[Kernel]:
         """This kernel, and all that it calls, directly or not."""

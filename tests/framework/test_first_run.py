@@ -98,6 +98,21 @@ def test_long_work_is_compiled_after_all(monkeypatch, tmp_path):
     assert interpret(count.function, (total, 0), math.inf) is None
 
 
+def test_time_spent_interpreting_adds_up_over_processes(tmp_path):
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "FGRAPH_COMPILE": ""}
+    script = """
+import itertools, sys, types
+from fgraph.compiled import exp
+module = sys.modules["fgraph.compiled.kernel"]
+module._PATIENCE = 12 * module._RECURRENCE
+module.time = types.SimpleNamespace(monotonic=itertools.count(0, 10).__next__)
+print(exp(0.0), len(exp.dispatcher.signatures))
+"""
+    command = [sys.executable, "-c", script]
+    runs = [subprocess.run(command, env=env, capture_output=True, text=True) for _ in range(3)]
+    assert [run.stdout for run in runs] == ["1.0 0\n", "1.0 0\n", "1.0 1\n"]
+
+
 def test_a_plugins_kernel_is_compiled_even_where_a_built_in_one_calls_it(monkeypatch, tmp_path):
     monkeypatch.delenv("FGRAPH_COMPILE")
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
