@@ -5,16 +5,24 @@ from __future__ import annotations
 import os
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from fgraph.compiled.stopwatch import compile_seconds
 from fgraph.machine import allowed_cores
 
 # Numba aborts the process if its pool is entered by two threads at once (without OpenMP or TBB),
 # or after a fork (with GNU OpenMP). Whoever cannot take this lock therefore works alone.
 _pool = threading.Lock()
 _pool_started = False
+
+# The seconds that `paced_team` has gained. It starts in debt, as a first team is slow to start.
+_balance = -0.001
+_LEAST_BALANCE, _MOST_BALANCE = -0.02, 0.01
+_TRIAL_SHARE = 0.02  # of the time spent alone, that may be lost on trying a team again
+_LONGEST_TURN = 0.02  # seconds; any more was not spent on short work
 
 
 def _after_fork() -> None:
@@ -68,6 +76,25 @@ def thread_team(wanted: int) -> Iterator[int]:
             numba.set_num_threads(before)
     finally:
         _pool.release()
+
+
+@contextmanager
+def paced_team(wanted: int) -> Iterator[int]:
+    """`thread_team` for short work that is done again and again, with 1 while cores are scarce.
+
+    A thread that loses its core holds up all the others. So a team counts as a loss if its caller
+    is off the processor for over a third of the time. The work must not depend on the threads.
+    """
+    global _balance
+    started, used = time.perf_counter() - compile_seconds(), time.thread_time()
+    with thread_team(wanted if _balance >= 0 else 1) as threads:
+        yield threads
+    seconds = time.perf_counter() - compile_seconds() - started
+    if threads > 1:
+        gain = 1.5 * (time.thread_time() - used) - seconds
+        _balance = min(max(_balance + gain, _LEAST_BALANCE), _MOST_BALANCE)
+    elif _balance < 0:
+        _balance += _TRIAL_SHARE * min(seconds, _LONGEST_TURN)
 
 
 def _start_pool() -> None:

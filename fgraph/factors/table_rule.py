@@ -73,7 +73,7 @@ def _on_probabilities(weights: FloatArray) -> CompiledRule:
     elif min(weights.shape[1:]) >= 8:
         rule = attrs.evolve(rule, function=_long_pair_rule, by_factor=True)
     elif weights.shape[1:] == (2, 2):  # entry by entry, so that a run of factors needs no gathering
-        rule = attrs.evolve(rule, reals=weights.reshape(count, 4).T, integers=[1, count])
+        rule = attrs.evolve(rule, reals=weights.reshape(count, 4).T.copy(), integers=[1, count])
     on_odds = _odds_pair_rule if weights.shape[1:] == (2, 2) else None
     return attrs.evolve(rule, on_odds=on_odds)
 

@@ -16,7 +16,7 @@ from fgraph.passing.engine.store import CompiledMessages
 from fgraph.passing.engine.stores import FEWEST_SIDE_BY_SIDE, Engine
 from fgraph.passing.engine.stream import Lanes, Rows
 from fgraph.passing.messages import FIRST, Messages
-from fgraph.passing.schedules import Sequential
+from fgraph.passing.schedules import Residual, Sequential
 from fgraph.passing.settings import Settings
 from fgraph.passing.supports import contradiction, possible_states, propagate_supports, provable
 from fgraph.passing.sweeping import Ending, Sweeper, fixed_batches, has_no_loop
@@ -30,18 +30,25 @@ def run_frames(
     """What a single run would give for each row of flat log `priors`, but much faster.
 
     None if the frames must run one by one. That is so for a search, random starts, a stepwise
-    observer, a schedule that is not fixed and complete, and a factor that lacks a rule for sums or
+    observer, a plugin's schedule that reads residuals, and a factor that lacks a rule for sums or
     maxima and is too wide for its table.
     """
     if settings.task == "pr" or settings.searches(engine.graph) or context.stepwise:
         return None
-    if settings.restarts or settings.random_start or not settings.schedule.fixed:
+    if settings.restarts or settings.random_start:
         return None
     graph = engine.graph
     if widened(graph, settings.task) is not graph or provable(graph) is not graph:
         return None
-    batches, complete = fixed_batches(settings.schedule, graph.edges, context.rng)
-    return _Batch(settings, engine, priors, context, batches).outcomes() if complete else None
+    schedule, batches = settings.schedule, None
+    if schedule.fixed:
+        batches, is_complete = fixed_batches(schedule, graph.edges, context.rng)
+        batches = batches if is_complete else None
+    elif schedule.adaptive and not (
+        type(schedule) is Residual and engine.ranks(settings.arithmetic)
+    ):
+        return None
+    return _Batch(settings, engine, priors, context, batches).outcomes()
 
 
 def rough_decoding(graph: FactorGraph, priors: FloatArray, sweeps: int, context: Context) -> Rows:
@@ -61,7 +68,7 @@ def _layers(graph: FactorGraph) -> list[IntArray]:
 
 
 class _Batch:
-    """The frames that wait, and what has become of the others."""
+    """The frames that wait, and what has become of the others. `batches` are of every sweep."""
 
     def __init__(
         self,
@@ -69,7 +76,7 @@ class _Batch:
         engine: Engine,
         priors: FloatArray,
         context: Context,
-        batches: list[IntArray],
+        batches: list[IntArray] | None,
         is_rough: bool = False,
     ) -> None:
         self.settings, self.engine, self.priors, self.context = settings, engine, priors, context
@@ -84,6 +91,9 @@ class _Batch:
         self._sweeps = 0
         is_forest = not is_rough and self.graph.derived(has_no_loop)
         self._streams = settings.stops_early and settings.max_iterations > 0 and not is_forest
+        self._streams &= batches is not None
+        self._is_ranked = type(settings.schedule) is Residual
+        self._seed = 0 if settings.schedule.fixed else context.rng.integers(2**63)
         self._waiting, self._lock = np.arange(count), threading.Lock()
         self._cancelled = False
 
@@ -134,7 +144,7 @@ class _Batch:
         """Each thread has a store of its own, so one's Python overlaps the others' sweeps."""
         # Only a stream keeps running means, so few frames must take one as many do.
         count = max(len(self._waiting), 0 if self.log_beliefs is None else FEWEST_SIDE_BY_SIDE)
-        first, *others = self.engine.stores(arithmetic, count, self._streams)
+        first, *others = self.engine.stores(arithmetic, count, self._streams, self._is_ranked)
         shared = Rows(
             priors=self.priors,
             queue=self._waiting,
@@ -166,7 +176,7 @@ class _Batch:
         means = np.zeros(0 if self.log_beliefs is None else messages.state.beliefs.shape[1])
         lanes = Lanes(row_at, sweeper.sweeps, sweeper.residuals, np.zeros(1, np.int64), means)
         limit, tolerance = settings.max_iterations, settings.tolerance
-        if self._streams:
+        if self._streams and self.batches is not None:
             stream = messages.streamer(self.batches, shared, lanes, limit, tolerance)
         if stream is None:
             return self._sweep_in_turns(sweeper, row_at)
@@ -188,8 +198,14 @@ class _Batch:
         settings, messages = self.settings, sweeper.messages
         assert isinstance(messages, CompiledMessages)
         stop = partial(self._are_decoded, messages, row_at) if settings.stops_early else None
+        # Frames that share a random order start together, so that each meets the same orders.
+        in_step = not (settings.schedule.fixed or self._is_ranked)
         while not self._cancelled:
             vacant = np.flatnonzero(row_at < 0)
+            if in_step and len(vacant) < len(row_at):
+                vacant = vacant[:0]
+            elif in_step:
+                sweeper.rng = np.random.default_rng(self._seed)
             if len(rows := self._take(len(vacant))):
                 fresh = vacant[: len(rows)]
                 row_at[fresh] = rows

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from fgraph.graph.states import decided, log_totals, most_likely, probabilities
 from fgraph.protocols import Arithmetic, Deadline
 
 FIRST = np.zeros(1, np.int64)  # the frames of a single run
+
+RankedSweep: TypeAlias = Callable[[IntArray, FloatArray, float], FloatArray]
+"""From frames, a row of edges' residuals for each place, and a tolerance, to their largest."""
 
 
 class Plan(Protocol):
@@ -85,6 +88,10 @@ class Messages(ABC):
     @abstractmethod
     def log_resolution(self, group: int) -> float:
         """The log of the least share that a group's messages can tell from zero."""
+
+    def prepare_ranked(self, batches: int) -> RankedSweep | None:
+        """A function that runs a whole sweep of the schedule `residual`, if that is quicker."""
+        return None
 
     def log_incoming(self, group: int, which: slice) -> tuple[IntArray, list[FloatArray]]:
         """The numbers of some factors of a group, and their `log_cavities` at each place."""

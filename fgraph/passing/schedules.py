@@ -12,7 +12,7 @@ from fgraph.arrays import FloatArray, IntArray
 from fgraph.errors import RefusalError
 from fgraph.graph.edges import Edges
 from fgraph.options import option
-from fgraph.passing import ordering
+from fgraph.passing import ordering, urgency
 from fgraph.protocols import Schedule
 
 
@@ -34,11 +34,24 @@ class Sequential(Schedule):
         return ordering.factor_by_factor(edges, np.arange(edges.num_factors))
 
 
+class ForwardBackward(Schedule):
+    """One factor after another and then back again, which carries news along a whole trellis."""
+
+    fixed = True
+
+    def sweep(self, edges: Edges, residuals: FloatArray, rng: Generator) -> Iterator[IntArray]:
+        batches = list(ordering.factor_by_factor(edges, np.arange(edges.num_factors)))
+        return iter(batches + batches[-2::-1])
+
+
 class Random(Schedule):
     """One factor after another, in a new random order every sweep."""
 
+    adaptive = False
+
     def sweep(self, edges: Edges, residuals: FloatArray, rng: Generator) -> Iterator[IntArray]:
-        return ordering.factor_by_factor(edges, rng.permutation(edges.num_factors))
+        # A factor on one variable always sends the same, so evidence leaves the order alone.
+        return ordering.factor_by_factor(edges, rng.permutation(np.flatnonzero(edges.arity > 1)))
 
 
 class Alternating(Schedule):
@@ -69,19 +82,14 @@ class Residual(Schedule):
     This is residual belief propagation (Elidan, McGraw and Koller, 2006), in batches.
     """
 
-    batches: int = option(64, "How often in a sweep the factors are ranked again.", minimum=1)
+    batches: int = option(16, "How often in a sweep the factors are ranked again.", minimum=1)
 
     def sweep(self, edges: Edges, residuals: FloatArray, rng: Generator) -> Iterator[IntArray]:
-        if not len(edges):
-            return
-        # `news` adds up the changes that reach a variable; `seen` is what an edge's factor knows.
-        seen = np.minimum(residuals, 1.0)
-        news = np.bincount(edges.variable, seen, edges.num_variables)
-        size = -(-edges.num_factors // self.batches)
-        for _ in range(0, edges.num_factors, size):
-            urgency = np.where(np.isinf(residuals), np.inf, news[edges.variable] - seen)
-            priority = np.bincount(edges.factor, urgency, edges.num_factors)
-            batch = edges.of_factors(np.argpartition(-priority, size - 1)[:size])
-            yield batch
-            np.add.at(news, edges.variable[batch], residuals[batch])
-            seen[batch] = news[edges.variable[batch]]
+        ranking = urgency.ranking_of(edges, self.batches)
+        if len(unary := np.flatnonzero(np.isinf(residuals) & (edges.arity[edges.factor] == 1))):
+            yield unary
+        urgency.begin(ranking, residuals)
+        for _ in range(ranking.rounds):
+            count = urgency.list_most_urgent(ranking)
+            yield ranking.batch[:count].copy()
+            urgency.pass_on(ranking, residuals, count)

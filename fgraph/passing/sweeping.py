@@ -15,8 +15,8 @@ from fgraph.factors.rule import ZERO
 from fgraph.graph.edges import Edges
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing import ordering
-from fgraph.passing.messages import FIRST, Messages, Plan
-from fgraph.passing.schedules import Tree
+from fgraph.passing.messages import FIRST, Messages, Plan, RankedSweep
+from fgraph.passing.schedules import Residual, Tree
 from fgraph.protocols import Context, Schedule
 
 Stop: TypeAlias = Callable[[IntArray], BoolArray | bool]  # which of these frames need go no further
@@ -46,9 +46,11 @@ class Sweeper:
         self.residuals = np.full(messages.capacity, np.inf)  # of each frame's last sweep
         self._edges = messages.graph.edges
         self._is_forest = messages.graph.derived(has_no_loop)
-        self._edge_residuals: FloatArray | None = None
-        self._is_planned = schedule.fixed and not context.stepwise
+        self.rng = context.rng
+        self._edge_residuals: FloatArray | None = None  # a row for each frame
+        self._is_planned = (schedule.fixed or not schedule.adaptive) and not context.stepwise
         self._plan: Plan | None = None
+        self._ranked = self._prepare_ranked(messages)
         self._complete = True  # whether the last sweep updated every edge
         self._logs = np.empty((messages.capacity, messages.graph.state_start[-1] * self._is_forest))
 
@@ -56,29 +58,35 @@ class Sweeper:
     def iterations(self) -> int:
         return len(self.history)
 
+    def _prepare_ranked(self, messages: Messages) -> RankedSweep | None:
+        if type(self.schedule) is not Residual or self.context.stepwise:
+            return None
+        return messages.prepare_ranked(self.schedule.batches)
+
     def restart_on(self, messages: Messages) -> None:
         """Start again in another store, and go on counting."""
-        self.messages, self._plan = messages, None
+        self.messages, self._plan, self._ranked = messages, None, self._prepare_ranked(messages)
         self.reset(0.0)
 
     def reset(self, noise: float) -> None:
         self.messages.reset(noise, self.context.rng)
-        self._edge_residuals, self.clamped = None, False
+        self.clamped = False
         self._notify("reset")
 
     def clamp(self, variables: IntArray, states: IntArray) -> None:
         self.messages.clamp(variables, states)
-        self._edge_residuals, self.clamped = None, True
+        self.clamped = True
         self._notify("decimate", variables=variables, states=states)
 
     def release(self) -> None:
         self.messages.release()
-        self._edge_residuals = None
         self._notify("release")
 
     def begin(self, frames: IntArray) -> None:
         """Count the sweeps of these frames from here."""
         self.sweeps[frames], self.residuals[frames] = 0, np.inf
+        if self._edge_residuals is not None:
+            self._edge_residuals[frames] = np.inf
         if self._is_forest:
             self._logs[frames] = self.messages.frame_beliefs(frames)
 
@@ -146,27 +154,32 @@ class Sweeper:
 
     def _sweep(self, frames: IntArray, tolerance: float) -> FloatArray:
         deadline = self.context.deadline
+        if self._ranked is not None:
+            return self._ranked(frames, self._by_edge(), float(tolerance))
         if self._is_planned:
-            if self._plan is None:
-                batches, self._complete = fixed_batches(
-                    self.schedule, self._edges, self.context.rng
-                )
+            if self._plan is None or not self.schedule.fixed:
+                batches, self._complete = fixed_batches(self.schedule, self._edges, self.rng)
                 self._plan = self.messages.prepare(batches)
             largest = self._plan(frames, deadline, enough=self._enough(tolerance))
         else:
             largest, sent = np.zeros(1), np.zeros(len(self._edges), np.bool_)
-            for batch in self.schedule.sweep(self._edges, self._by_edge(), self.context.rng):
+            for batch in self.schedule.sweep(self._edges, self._by_edge()[0], self.rng):
                 edges = _checked(batch, len(sent), self.schedule)
                 largest[0], sent[edges] = max(largest[0], self._send(edges)), True
                 if deadline.passed():
                     break
             self._complete = bool(sent.all())
-        if not self._complete and largest[0] < tolerance:  # the edges left out may still move
-            largest[0] = self._send(np.arange(len(self._edges)))
+        # The edges that were left out may still move.
+        if not self._complete and (quiet := largest < tolerance).any():
+            everything = np.arange(len(self._edges))
+            if self._is_planned:
+                largest[quiet] = self.messages.prepare([everything])(frames[quiet], deadline)
+            else:
+                largest[0] = self._send(everything)
         return largest
 
     def _send(self, edges: IntArray) -> float:
-        residuals = self._by_edge()
+        residuals = self._by_edge()[0]
         residuals[edges] = 0.0
         residual = float(self.messages.prepare([edges])(FIRST, self.context.deadline, residuals)[0])
         if self.context.stepwise and len(edges):
@@ -175,7 +188,7 @@ class Sweeper:
 
     def _by_edge(self) -> FloatArray:
         if self._edge_residuals is None:
-            self._edge_residuals = np.full(len(self._edges), np.inf)
+            self._edge_residuals = np.full((self.messages.capacity, len(self._edges)), np.inf)
         return self._edge_residuals
 
     def _hold_still(self, frames: IntArray, quiet: BoolArray, tolerance: float) -> BoolArray:
@@ -207,7 +220,7 @@ def has_no_loop(graph: FactorGraph) -> bool:
 def fixed_batches(
     schedule: Schedule, edges: Edges, rng: np.random.Generator
 ) -> tuple[list[IntArray], bool]:
-    """One sweep of a fixed schedule, and whether it updates every edge."""
+    """One sweep of a schedule that reads no residuals, and whether it updates every edge."""
     unsent = np.broadcast_to(np.inf, len(edges))
     given = schedule.sweep(edges, unsent, rng)
     batches = [_checked(batch, len(edges), schedule) for batch in given]

@@ -19,6 +19,9 @@ class Schedule(ABC):
     fixed: ClassVar[bool] = False
     """True if every sweep is the same. `bp` then asks once, and runs it all in compiled code."""
 
+    adaptive: ClassVar[bool] = True
+    """False if it never reads `residuals`. `bp` then runs each sweep in one go."""
+
     @abstractmethod
     def sweep(
         self, edges: Edges, residuals: FloatArray, rng: np.random.Generator

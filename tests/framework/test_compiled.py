@@ -1,8 +1,12 @@
+import contextlib
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
+
+from fgraph.compiled import threads
 
 
 def python(script, **env):
@@ -65,3 +69,23 @@ if (child := os.fork()) == 0:
 print(os.waitpid(child, 0)[1])
 """
     assert python(script).stdout == "0\n"
+
+
+def test_a_team_that_keeps_its_caller_waiting_is_left_out_for_a_while(monkeypatch):
+    now = SimpleNamespace(wall=0.0, used=0.0)
+    clock = SimpleNamespace(perf_counter=lambda: now.wall, thread_time=lambda: now.used)
+    monkeypatch.setattr(threads, "time", clock)
+    monkeypatch.setattr(threads, "thread_team", contextlib.nullcontext)
+    monkeypatch.setattr(threads, "_balance", 0.0)
+
+    def teams(waiting):
+        sizes = []
+        for _ in range(1000):
+            with threads.paced_team(2) as size:
+                now.wall, now.used = now.wall + 1e-3 + waiting * (size > 1), now.used + 1e-3
+            sizes.append(size)
+        return sizes.count(2)
+
+    assert teams(1e-4) == 1000
+    assert teams(3e-3) < 20
+    assert teams(1e-4) > 800

@@ -77,6 +77,17 @@ def test_a_stream_leaves_every_other_ending_to_the_common_rules(options):
     assert fast.status[0] == fast.status[30] == "infeasible"
 
 
+@pytest.mark.parametrize("schedule", ["random", "residual"])
+@pytest.mark.parametrize(("field", "early"), [(2, True), (2, False), (4, True)])
+def test_frames_keep_their_own_results_under_a_changing_order(schedule, field, early, monkeypatch):
+    monkeypatch.setattr("fgraph.passing.engine.stores._MOST_IN_FLIGHT", 16)
+    graph, rng = LinearCode.regular(24, 3, 6, field=field).graph(), np.random.default_rng(0)
+    priors = rng.normal(2.0 * (np.arange(field) == 0), size=(40, 24, field)).reshape(40, -1)
+    options = {"schedule": schedule, "max_iterations": 12, "tolerance": 1e-3, "seed": 1}
+    fast, _ = same_as_one_by_one(graph, priors, early=early, **options)
+    assert len(set(fast.iterations)) > 2
+
+
 def test_many_frames_are_verified_as_few_are():
     code, sent, _ = noisy_frames(4, 150, 0.0)
     sent[::3, 7] ^= 1

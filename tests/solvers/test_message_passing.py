@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import fgraph
 from fgraph import FactorGraph, Table
 from fgraph.arrays import normalised
-from fgraph.passing.schedules import Residual
+from fgraph.passing.schedules import ForwardBackward, Residual
 from fgraph.passing.textbook import sum_product
 from fgraph.testing import strategies
 from oracles import brute_force
@@ -248,12 +248,34 @@ def test_convergence_is_reported_honestly():
     assert fgraph.solve(ising(3), "bp", tolerance=0, max_iterations=77).iterations == 77
 
 
-@pytest.mark.parametrize("schedule", [*LOOPY, Residual(batches=3)])
+@pytest.mark.parametrize("schedule", [*LOOPY, Residual(batches=3), ForwardBackward()])
 def test_schedules_reach_one_fixed_point(schedule):
     expected = fgraph.solve(ising(6), "bp", schedule="flooding")
     result = fgraph.solve(ising(6), "bp", schedule=schedule)
     np.testing.assert_allclose(result.marginals.flat, expected.marginals.flat, atol=1e-7)
     assert result.log_z == pytest.approx(expected.log_z)
+
+
+def test_forward_backward_crosses_a_chain_both_ways_in_one_sweep():
+    rng, graph = np.random.default_rng(0), FactorGraph()
+    s = graph.variables("s", 30, 3)
+    graph.add(Table([s[:-1], s[1:]], rng.uniform(0.01, 1, (29, 3, 3)) + 9 * np.eye(3)))
+    exact = fgraph.solve(graph, "exact", task="mar").marginals.flat
+    there, and_back = (
+        fgraph.solve(graph, "bp", schedule=schedule, max_iterations=1).marginals.flat
+        for schedule in ("sequential", ForwardBackward())
+    )
+    assert np.abs(and_back - exact).max() < 1e-12 < 1e-3 < np.abs(there - exact).max()
+
+
+def test_residual_sends_first_where_most_has_changed():
+    graph = FactorGraph()
+    s = graph.variables("s", 9, 2)
+    graph.add(Table([s[:-1], s[1:]], [[2, 1], [1, 2]]))
+    residuals = np.zeros(16)
+    residuals[[3, 10]] = 0.01, 0.3  # from factor 1 to s[2], and from factor 5 to s[5]
+    batches = Residual().sweep(graph.edges, residuals, None)
+    assert [graph.edges.factor[next(batches)].tolist() for _ in range(2)] == [[4, 4], [2, 2]]
 
 
 def test_a_schedule_that_neglects_edges_cannot_fake_convergence():
@@ -280,7 +302,8 @@ def test_bad_schedules_are_named():
 
 @pytest.mark.parametrize("schedule", ["flooding", "sequential", "alternating"])
 @pytest.mark.parametrize("random_start", [0.0, 1.0])
-def test_threads_do_not_change_a_bit(schedule, random_start):
+def test_threads_do_not_change_a_bit(schedule, random_start, monkeypatch):
+    monkeypatch.setattr("fgraph.passing.engine.store.paced_team", fgraph.compiled.thread_team)
     graph = ising(60 if random_start else 170)
     options = {"schedule": schedule, "random_start": random_start, "max_iterations": 5}
     one, two = (fgraph.solve(graph, "bp", threads=t, **options).marginals.flat for t in (1, 2))

@@ -20,8 +20,7 @@ GATHER, STORE = 1, 2  # a NumPy rule runs between these two phases, and a compil
 UPDATE, COMMIT, FIRST_RULE = range(3)  # places in the list of kernels
 SMALLEST = 1e-304  # a 0 from a rule on probabilities may be underflow, so it is not trusted
 
-# A named step of a larger kernel. With no entry from Python it compiles sooner.
-inlined = kernel(allocates=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+inlined = kernel(allocates=False, forceinline=True)  # a named step of a larger kernel
 
 
 class Options(NamedTuple):
@@ -53,7 +52,7 @@ class Scratch(NamedTuple):
     integers: IntArray
     flags: BoolArray
     largest: FloatArray  # residual so far, of each frame
-    lanes: IntArray  # for `stream`; not by thread
+    lanes: IntArray  # for `stream` and `ranked`; not by thread
 
 
 class Job(NamedTuple):

@@ -14,7 +14,7 @@ from fgraph.arrays import Array, FloatArray, IntArray
 from fgraph.compiled import exp, kernel, log, vectors
 from fgraph.factors.rule import ZERO
 from fgraph.passing.engine import job, lanes
-from fgraph.passing.engine.job import SMALLEST, SUM, Options, Step, Update, inlined
+from fgraph.passing.engine.job import MAX, SMALLEST, SUM, Options, Step, Update, inlined
 
 _SATURATED = 700.0  # the largest log-odds of two probabilities
 _ROUNDING = 4e-15  # a smaller change of log-odds is not worth measuring
@@ -105,15 +105,28 @@ def _negligible_change(residuals: FloatArray, enough: float) -> float:
 
 
 @inlined
+def _is_run(factors: IntArray) -> bool:
+    return bool(factors[len(factors) - 1] - factors[0] == len(factors) - 1)
+
+
+@inlined
 def _gather(
     edges: _Edges, beliefs: FloatArray, old: FloatArray, cavity: FloatArray, keeps_old: bool
 ) -> None:
     """old = the stored messages on these edges, and cavity = belief − old."""
     messages, belief_at, factors, frames = edges
+    if frames == 1 and _is_run(factors):
+        run, at = messages[factors[0] :], belief_at[factors[0] :]
+        for k in range(len(factors)):
+            vectors.store(cavity, k, vectors.load(beliefs, at[k], 1))  # beats a vector gather
+        for k in range(len(factors)):
+            old[k] = run[k]
+            cavity[k] -= old[k]
+        return
     if frames == 1:
         for k in range(len(factors)):
             factor = np.uint64(factors[k])
-            message = vectors.widen(vectors.load(messages, factor, 1))  # beats a vector gather
+            message = vectors.widen(vectors.load(messages, factor, 1))
             vectors.store(old, k, message)
             vectors.store(cavity, k, vectors.load(beliefs, belief_at[factor], 1) - message)
         return
@@ -137,9 +150,10 @@ def _apply_rule(step: Step, update: Update, rows: _Rows) -> None:
             step, update, factors, rows.cavities, rows.outgoing[: group.arity], rows.work
         )
         return
+    scaling = MAX if group.on_odds else settings.semiring  # odds do not depend on it
     for place in range(group.arity):
         pair = rows.incoming[2 * place : 2 * place + 2]
-        expand(rows.cavities[place], pair, settings.semiring, group.logs)
+        expand(rows.cavities[place], pair, scaling, group.logs)
     outgoing = rows.outgoing[: group.arity] if group.on_odds else rows.outgoing
     job.apply_rule(step, update, factors, rows.incoming, outgoing, rows.work)
     for place in update.places:
@@ -155,8 +169,10 @@ def _apply_rule(step: Step, update: Update, rows: _Rows) -> None:
 def _list_lanes(factors: IntArray, frames: int, of_lane: IntArray) -> None:
     """The factor of each lane. Padding repeats the last."""
     if frames == 1:
-        for k in range(len(of_lane)):
-            of_lane[k] = factors[np.uint64(min(k, len(factors) - 1))]
+        for k in range(len(factors)):
+            of_lane[k] = factors[k]
+        for k in range(len(factors), len(of_lane)):
+            of_lane[k] = factors[len(factors) - 1]
         return
     for k in range(len(factors)):
         for lane in range(k * frames, (k + 1) * frames, 8):
@@ -187,7 +203,7 @@ def _store(edges: _Edges, new: FloatArray) -> None:
             for j in range(0, frames, 8):
                 eight = vectors.load(new, k * frames + j, 8)
                 vectors.store(messages, factors[k] * frames + j, eight)
-    elif factors[len(factors) - 1] - factors[0] == len(factors) - 1:
+    elif _is_run(factors):
         run = messages[factors[0] :]
         for k in range(len(factors)):
             run[k] = new[k]
@@ -235,14 +251,14 @@ def _send_plainly(
 @kernel(allocates=False)
 def expand(odds: FloatArray, pair: FloatArray, semiring: int, logs: int) -> None:
     """The two probabilities with these log-odds, or their logs."""
-    zero, one, share = pair[0], pair[1], 1.0 if semiring == SUM else 0.0
+    zero, one = pair[0], pair[1]
     if logs:
         for k in range(len(odds)):
             zero[k], one[k] = max(min(-odds[k], 0.0), ZERO), max(min(odds[k], 0.0), ZERO)
         return
     for k in range(len(odds)):
         ratio = exp(-abs(odds[k]))
-        likely = 1.0 / (1.0 + share * ratio)
+        likely = 1.0 / (1.0 + ratio) if semiring == SUM else 1.0
         zero[k] = ratio * likely if odds[k] > 0 else likely
         one[k] = likely if odds[k] > 0 else ratio * likely
 

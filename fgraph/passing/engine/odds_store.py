@@ -7,18 +7,18 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fgraph.arrays import BoolArray, FloatArray, IntArray, offsets
+from fgraph.arrays import BoolArray, FloatArray, IntArray, log, offsets
 from fgraph.clock import short_steps
 from fgraph.compiled import Kernel
 from fgraph.compiled.kernel import Repeated
 from fgraph.factors.rule import ZERO
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing.engine import odds, odds_beliefs, stream
-from fgraph.passing.engine.job import SUM, Job, State
+from fgraph.passing.engine.job import MAX, SUM, Job, State
 from fgraph.passing.engine.store import POOL, CompiledMessages
 from fgraph.passing.engine.tiling import tiled
 from fgraph.passing.messages import FIRST
-from fgraph.passing.rules import Rule
+from fgraph.passing.rules import Rule, call_compiled_rule
 from fgraph.protocols import Arithmetic, CompiledRule
 
 _STEPS_PER_STREAM = 10**9
@@ -130,6 +130,23 @@ class OddsMessages(CompiledMessages):
     def log_cavities(self, edges: IntArray) -> FloatArray:
         beliefs, sent = self._at(edges, FIRST)
         return np.array(_as_logs(beliefs[0] - sent[0], beliefs[0])).T
+
+    def log_totals(self, group: int, which: slice) -> float:
+        rule, scopes = self.rules[group], self.graph.groups[group].scopes
+        if not isinstance(rule, CompiledRule) or rule.logs:
+            return super().log_totals(group, which)
+        first, (count, arity) = self.flat.groups["first_slot"][group], scopes.shape
+        sent = self.state.messages[0, first : first + scopes.size].reshape(arity, count)[:, which]
+        beliefs = self.state.beliefs[0].take(scopes[which].T)
+        cavities, pairs = beliefs - sent, np.empty((2 * arity, sent.shape[1]))
+        for place in range(arity):
+            odds.expand(cavities[place], pairs[2 * place : 2 * place + 2], MAX, 0)
+        numbers, starts = np.arange(*which.indices(count)), 2 * np.arange(arity + 1)
+        zero, one = call_compiled_rule(rule, numbers, starts, pairs, places=1) * pairs[:2]
+        # A pair is 1 at the state that its cavity favours, which need not be the belief's.
+        return float(
+            log(zero + one).sum() + np.abs(cavities[(cavities > 0) != (beliefs > 0)]).sum()
+        )
 
     def conflict(self, edges: IntArray, frames: IntArray, least: float) -> BoolArray:
         beliefs, sent = self._at(edges, frames)

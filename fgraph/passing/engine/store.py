@@ -12,15 +12,24 @@ import numpy as np
 
 from fgraph.arrays import FloatArray, IntArray, aligned, log, log_sum_exp, offsets
 from fgraph.clock import Deadline, check_time
-from fgraph.compiled import Kernel, thread_team
+from fgraph.compiled import Kernel
 from fgraph.compiled.kernel import KernelList, Repeated
+from fgraph.compiled.threads import paced_team, thread_team
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.passing.engine import job, lanes
+from fgraph.passing.engine import job, lanes, ranked
 from fgraph.passing.engine.flat_graph import flattened
 from fgraph.passing.engine.stream import Lanes, Rows
-from fgraph.passing.engine.tiling import NO_TILES, Stretch, stretches, tiled
-from fgraph.passing.messages import FIRST, Messages, Plan
+from fgraph.passing.engine.tiling import (
+    NO_TILES,
+    STEPS_PER_CALL,
+    Stretch,
+    room_for,
+    stretches,
+    tiled,
+)
+from fgraph.passing.messages import FIRST, Messages, Plan, RankedSweep
 from fgraph.passing.rules import Rule, apply_rule, call_compiled_rule, log_resolution
+from fgraph.passing.urgency import ranking_of
 from fgraph.protocols import Arithmetic, CompiledRule, Factor, Tile
 
 POOL = 2**14  # random starts are windows on this many normal numbers, as drawing all is slow
@@ -110,6 +119,21 @@ class CompiledMessages(Messages):
         is_shared = self._threads > 1 and any(part.parallel for part in parts)
         return functools.partial(self._send, work, parts, is_shared)
 
+    def prepare_ranked(self, batches: int) -> RankedSweep | None:
+        steps = self.flat.groups["steps"][:-1] @ np.diff(self.flat.groups["first_factor"])
+        if any(map(callable, self.rules)) or (self.capacity == 1 and steps > STEPS_PER_CALL):
+            return None
+        tiles = room_for(self.flat, len(self.graph.edges), 1)
+        work = job.Job(self.flat, tiles, self.settings, self.state, self.scratch)
+        ranking, run = ranking_of(self.graph.edges, batches), Repeated(ranked.sweep, self._kernels)
+
+        def sweep(frames: IntArray, residuals: FloatArray, tolerance: float) -> FloatArray:
+            self.scratch.largest.fill(0.0)
+            run(work, ranking, residuals, frames, tolerance)
+            return np.asarray(self.scratch.largest[0, frames])
+
+        return sweep
+
     def _send(
         self,
         work: job.Job,
@@ -133,7 +157,8 @@ class CompiledMessages(Messages):
         if not is_shared:
             self._run(work, parts, blocks, deadline, 1)
             return largest[0].take(frames)  # type: ignore[no-any-return]
-        with thread_team(self._threads) as threads:
+        is_short = work.tiling.tiles["steps"][-1] < STEPS_PER_CALL
+        with (paced_team if is_short else thread_team)(self._threads) as threads:
             self._run(work, parts, blocks, deadline, threads)
         return np.array([max(largest[:, 0].tolist())])
 

@@ -39,17 +39,18 @@ class Engine:
         return self.stores(arithmetic, 1)[0]
 
     def stores(
-        self, arithmetic: Arithmetic, frames: int, early: bool = False
+        self, arithmetic: Arithmetic, frames: int, early: bool = False, apart: bool = False
     ) -> list[CompiledMessages]:
         """A store for each thread that is worth starting on this many frames.
 
         How frames lie side by side affects rounding, so it does not depend on the threads. `early`
-        says that each will stop once it is decoded.
+        says that each will stop once it is decoded, and `apart` that each has its own order.
         """
         graph, entries = self.graph, max(1, self._entries)
-        rules = [_rule(group, arithmetic) if group.arity > 1 else None for group in graph.groups]
+        rules = self._rules(arithmetic)
         on_bits = OddsMessages.suits(graph, arithmetic, rules)
         side_by_side = _MOST_SIDE_BY_SIDE if on_bits and frames >= FEWEST_SIDE_BY_SIDE else 1
+        side_by_side = 1 if apart else side_by_side
         while side_by_side > FEWEST_SIDE_BY_SIDE and (
             4 * side_by_side > frames or side_by_side * entries > _LARGEST_BLOCK
         ):
@@ -66,6 +67,13 @@ class Engine:
         kind: type[CompiledMessages] = OddsMessages if on_bits else StateMessages
         shape = 1 if frames > 1 else self.threads, blocks, side_by_side * on_bits, self._is_single
         return [kind(graph, arithmetic, rules, *shape) for _ in range(workers)]
+
+    def ranks(self, arithmetic: Arithmetic) -> bool:
+        """Whether its stores can sweep many frames under the schedule `residual`."""
+        return not any(map(callable, self._rules(arithmetic)))
+
+    def _rules(self, arithmetic: Arithmetic) -> list[Rule | None]:
+        return [_rule(g, arithmetic) if g.arity > 1 else None for g in self.graph.groups]
 
     def sweep_cost(self, semiring: Semiring) -> float:
         """The nominal seconds of one sweep. Raises `LimitError` if the graph is too large."""

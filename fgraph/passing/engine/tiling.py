@@ -17,7 +17,7 @@ TILE = np.dtype([(name, np.int64) for name in ("group", "batch", "factors", "pla
 BATCH = np.dtype([(name, np.int64) for name in ("tiles", "variables", "is_direct")])
 
 PARALLEL_STEPS = 150_000  # less work than this does not pay for waking other threads
-_STEPS_PER_CALL = 3 * 10**8
+STEPS_PER_CALL = 3 * 10**8
 
 
 class Tiling(NamedTuple):
@@ -35,9 +35,10 @@ class Tiling(NamedTuple):
     places: IntArray  # to which every factor of a tile sends
     variables: IntArray  # that each batch reaches
     claimed: IntArray  # whether a thread has taken each tile
+    is_listed: IntArray  # for each variable, while a batch is being cut
 
 
-NO_TILES = Tiling(np.empty(0, TILE), np.empty(0, BATCH), *np.empty((4, 0), np.int64))
+NO_TILES = Tiling(np.empty(0, TILE), np.empty(0, BATCH), *np.empty((5, 0), np.int64))
 
 
 class Stretch(NamedTuple):
@@ -57,10 +58,10 @@ def stretches(flat: FlatGraph, tiling: Tiling) -> list[Stretch]:
     shared = batch_steps > PARALLEL_STEPS
     batch = tiles["batch"][:-1]
     parallel, in_python = shared[batch], flat.groups["compiled"][tiles["group"][:-1]] == 0
-    cut = np.diff(tiles["steps"][:-1] // _STEPS_PER_CALL) > 0
-    cut |= in_python[1:] | in_python[:-1]
-    cut |= (parallel[1:] | parallel[:-1]) & (batch[1:] != batch[:-1])
-    bounds = [0, *(np.flatnonzero(cut) + 1).tolist(), len(batch)]
+    ends = np.diff(tiles["steps"][:-1] // STEPS_PER_CALL) > 0
+    ends |= in_python[1:] | in_python[:-1]
+    ends |= (parallel[1:] | parallel[:-1]) & (batch[1:] != batch[:-1])
+    bounds = [0, *(np.flatnonzero(ends) + 1).tolist(), len(batch)]
     return [
         Stretch(first, stop, bool(parallel[first]), bool(in_python[first]))
         for first, stop in itertools.pairwise(bounds)
@@ -70,21 +71,21 @@ def stretches(flat: FlatGraph, tiling: Tiling) -> list[Stretch]:
 def tiled(flat: FlatGraph, batches: Sequence[IntArray]) -> Tiling:
     """Each batch must be sorted, with no edge twice."""
     edges = np.concatenate([np.zeros(0, np.int64), *batches])
-    # These are upper bounds; the pages that stay untouched cost nothing.
-    tiling = Tiling(
-        np.empty(len(edges) + 1, TILE),
-        np.empty(len(batches) + 1, BATCH),
-        *(np.empty(len(edges), np.int64) for _ in range(4)),
-    )
-    last_batch = np.full(len(flat.state_start), -1)
-    count = _cut(flat, edges, offsets([len(batch) for batch in batches]), last_batch, tiling)
+    tiling = room_for(flat, len(edges), len(batches))
+    count = cut(flat, edges, offsets([len(batch) for batch in batches]), tiling)
     return tiling._replace(tiles=tiling.tiles[: count + 1].copy())
 
 
+def room_for(flat: FlatGraph, edges: int, batches: int) -> Tiling:
+    """A tiling for `cut` to fill. The pages that stay untouched cost nothing."""
+    factors, places, variables, claimed = (np.empty(edges, np.int64) for _ in range(4))
+    records = np.empty(edges + 1, TILE), np.empty(batches + 1, BATCH)
+    is_listed = np.zeros(len(flat.state_start), np.int64)
+    return Tiling(*records, factors, places, variables, claimed, is_listed)
+
+
 @kernel(allocates=False)
-def _cut(
-    flat: FlatGraph, edges: IntArray, bounds: IntArray, last_batch: IntArray, tiling: Tiling
-) -> int:
+def cut(flat: FlatGraph, edges: IntArray, bounds: IntArray, tiling: Tiling) -> int:
     """Fill `tiling`, and return the number of tiles."""
     tiles = variables = 0
     tiling.tiles[0].factors = tiling.tiles[0].places = tiling.tiles[0].steps = 0
@@ -93,7 +94,7 @@ def _cut(
         batch.tiles, batch.variables = tiles, variables
         tiles, sent, read = _add_tiles(flat, sending, b, tiling)
         reached, degrees = _list_variables(
-            flat, sending, b, last_batch, tiling.variables[variables:]
+            flat, sending, tiling.is_listed, tiling.variables[variables:]
         )
         variables += reached
         batch.is_direct = read == reached and degrees > 2 * sent
@@ -149,7 +150,7 @@ def _has_room(
 
 @kernel(allocates=False, forceinline=True)
 def _list_variables(
-    flat: FlatGraph, edges: IntArray, batch: int, last_batch: IntArray, listed: IntArray
+    flat: FlatGraph, edges: IntArray, is_listed: IntArray, listed: IntArray
 ) -> tuple[int, int]:
     """List those that a batch reaches. Returns their number, and the sum of their degrees."""
     count = degrees = g = 0
@@ -157,12 +158,14 @@ def _list_variables(
         while edge >= flat.groups[g + 1].first_edge:
             g += 1
         v = flat.variable[edge]
-        if flat.groups[g].arity and last_batch[v] != batch:
-            last_batch[v], listed[count], count = batch, v, count + 1
+        if flat.groups[g].arity and not is_listed[v]:
+            is_listed[v], listed[count], count = 1, v, count + 1
             degrees += flat.variable_start[v + 1] - flat.variable_start[v]
-    if 8 * count > len(last_batch):  # memory order is quicker to walk
+    if 8 * count > len(is_listed):  # memory order is quicker to walk
         count = 0
-        for v in range(len(last_batch)):
-            if last_batch[v] == batch:
+        for v in range(len(is_listed)):
+            if is_listed[v]:
                 listed[count], count = v, count + 1
+    for v in listed[:count]:
+        is_listed[v] = 0
     return count, degrees
