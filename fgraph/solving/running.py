@@ -186,7 +186,7 @@ def _default_task(graph: FactorGraph, evidence: object, deadline: Deadline) -> T
     if any(isinstance(value, Likelihood) for value in given):
         return "mar"
     with contextlib.suppress(TimeoutError), within(deadline):  # tables may have to be filled
-        return "find" if graph.derived(_is_hard) else "mar"
+        return "find" if graph.derived(_is_hard) else "map" if graph.is_wide else "mar"
     return "find"
 
 

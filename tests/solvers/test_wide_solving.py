@@ -3,7 +3,6 @@
 import collections
 import math
 
-import numpy as np
 import pytest
 
 import fgraph
@@ -88,4 +87,17 @@ def test_a_plugin_factor_with_equations():
     graph.add(Cube([x, y]))
     graph.require(y == field(2**200) ** 3)
     assert 2**200 in {int(each["x"][0]) for each in fgraph.solutions(graph)}
-    assert testing.equations.check_equations(Cube([x, y]), np.random.default_rng(0))
+    assert fgraph.solve(graph).solved
+    testing.check_factor(Cube([x, y]), examples=1)
+
+
+def test_small_domains_and_soft_factors_beside_a_wide_field():
+    graph = systems.dense("bn254", 2, 3, 0)
+    x, b = graph["x"], graph.variable("b", Field(7))
+    graph.require((b == 1) | (x[0] == x[1]))
+    graph.add(fgraph.Table([graph.variable("c", ["no", "yes"])], [1, 2]))
+    found = fgraph.solve(graph).assignment
+    assert (found["b"], found["c"]) == (1, "yes") and fgraph.count(graph) == 2
+    for solver in ("bp", "exact", "sat"):
+        with pytest.raises(fgraph.RefusalError):
+            fgraph.solve(systems.dense(2**17, 2, 2, 0), solver)

@@ -21,6 +21,8 @@ _CHUNK = 200_000  # clauses made at a time, which bounds the memory and the dela
 
 def sat_form(graph: FactorGraph) -> CircuitForm:
     """The circuit form, in which every `DISTINCT` and `RANK` gate is required to hold."""
+    for domain in (domain for domain in graph.domains if domain.is_wide):
+        domain.listable_size()
     form = circuit_form(graph)
     return with_cliques(arithmetic_form(form, lambda circuit, w: circuit.gates.kind[w] <= RANK))
 

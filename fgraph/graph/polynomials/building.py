@@ -150,8 +150,8 @@ def _over(circuit: Circuit, field: Field) -> BoolArray:
 
 def _has_huge_power(circuit: Circuit) -> BoolArray:
     """Which gates have a power that no term can hold, as a division in a wide field has."""
-    is_huge: BoolArray = circuit.outline.numbers >= 2**31
-    return np.logical_and(circuit.gates.kind == PRODUCT, circuit.totals(is_huge))
+    has_one = circuit.totals(circuit.outline.numbers >= 2**31) > 0
+    return np.asarray(has_one & (circuit.gates.kind == PRODUCT))
 
 
 def plain_terms(circuit: Circuit, field: Field, outputs: IntArray) -> tuple[Terms, BoolArray]:
