@@ -82,24 +82,30 @@ class Bases:
         return self._settled(np.eye(rank, len(start), row * rank, np.int64), start[own])
 
     def _settled(self, rows: IntArray, values: IntArray) -> Bases | None:
-        """With these conditions and their consequences: c'·G = t gives H·t = c, and likewise."""
-        bases, before, rank = self._meeting(rows, values), math.inf, self.rank
+        """With these conditions and all their consequences."""
+        effects = self.field.unchecked.matmul(rows, np.vstack([self.point, self.directions]).T)
+        bases, before = self._meeting(effects, values), math.inf
         while bases and len(bases.directions) < before:
-            before, implied, sides = len(bases.directions), [], []
-            for side in range(2):
-                sides.append(fixed := bases._fixed_combinations(bases.directions, side))
-                images = self.field.matmul(fixed, bases.point.reshape(2, rank, rank)[side])
-                places = np.eye(rank, 2 * rank, rank * (1 - side), np.int64)
-                implied.append(np.kron(places, images[:, None]).reshape(-1, 2 * rank**2))
-            bases = bases._meeting(np.vstack(implied), np.vstack(sides).ravel())
+            before = len(bases.directions)
+            implied, wanted = zip(bases._implied(0), bases._implied(1), strict=True)
+            bases = bases._meeting(np.vstack(implied), np.hstack(wanted))
         return bases
 
-    def _meeting(self, rows: IntArray, values: IntArray) -> Bases | None:
-        field, size = self.field.unchecked, self.directions.size
-        racing.spend(work.seconds(calls=200, steps=3 * size * len(rows)))
-        matrix = field.matmul(rows, self.directions.T)
-        mix = solve(self.field, matrix, field.subtract(values, field.matmul(rows, self.point)))
-        if mix is None:
+    def _implied(self, side: int) -> tuple[IntArray, IntArray]:
+        """Where c'·G = t is settled, H·t = c must hold. On the side 1, G and H change places."""
+        field, rank = self.field.unchecked, self.rank
+        pairs = np.vstack([self.point, self.directions]).reshape(-1, 2, rank, rank)
+        fixed = self._fixed_combinations(self.directions, side)
+        others = pairs[:, 1 - side].transpose(2, 1, 0).reshape(rank, -1)
+        effects = field.matmul(field.matmul(fixed, pairs[0, side]), others)
+        return effects.reshape(-1, len(pairs)), fixed.ravel()
+
+    def _meeting(self, effects: IntArray, values: IntArray) -> Bases | None:
+        """A row of `effects` is a condition's left side at the point and along each direction."""
+        field = self.field.unchecked
+        racing.spend(work.seconds(calls=200, steps=10 * self.directions.size * self.rank))
+        matrix, missing = effects[:, 1:], field.subtract(values, effects[:, 0])
+        if (mix := solve(self.field, matrix, missing)) is None:
             return None
         point = field.add(self.point, field.matmul(mix, self.directions))
         return Bases(self.field, point, self._directions_in_kernel(matrix))

@@ -97,7 +97,7 @@ def _products(group: Factor) -> Iterator[tuple[Bilinear | Polynomial, float]]:
         odds = float(np.exp(soft.fails - soft.holds).mean()) or 1e-300
     for kind in kinds:
         if isinstance(kind, Bilinear | Polynomial) and is_built_in(kind):
-            wrong = odds * (kind.field.order - 1)
+            wrong = odds * min(kind.field.order - 1, 10**300)  # a float holds no more
             yield kind, getattr(kind, "noise", 0.0) or min(wrong / (1 + wrong), 0.999)
 
 
