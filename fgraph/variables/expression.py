@@ -227,7 +227,8 @@ class Expression(Operators):
 
     def __rmatmul__(self, other: Operand) -> Expression:
         listed = stacked(other)
-        return self._with_matrix(other, on_left=True) if listed is None else listed @ self
+        # `listed @ self` would come back here, since Python asks a subclass on the right first.
+        return self._with_matrix(other, True) if listed is None else listed.__matmul__(self)
 
     # Comparing
 
