@@ -1,33 +1,12 @@
 """Deciding the published SMT-LIB problems, beside cvc5, and reading the circuit of SHA-256."""
 
 import os
-import subprocess
-import sys
 import time
 from pathlib import Path
 
+from cvc5_peer import by_cvc5
+
 import fgraph
-
-CVC5 = """
-import sys, time, cvc5
-start, solver = time.process_time(), cvc5.Solver(cvc5.TermManager())
-parser = cvc5.InputParser(solver)
-text = open(sys.argv[1]).read().replace("QF_FFA", "QF_FF")
-parser.setStringInput(cvc5.InputLanguage.SMT_LIB_2_6, text, "problem")
-replies = ""
-while not (command := parser.nextCommand()).isNull():
-    replies += command.invoke(solver, parser.getSymbolManager())
-print(f"{replies.split()[-1]} {time.process_time() - start:.2f} s")
-"""
-
-
-def by_cvc5(path: Path) -> str:
-    try:
-        command = [sys.executable, "-c", CVC5, path]
-        done = subprocess.run(command, capture_output=True, text=True, timeout=5, check=False)
-    except subprocess.TimeoutExpired:
-        return "over 5 s"
-    return done.stdout.strip() if "sat" in done.stdout else "needs the wheel cvc5-gpl"
 
 
 def main() -> None:
@@ -43,7 +22,8 @@ def main() -> None:
         except fgraph.FormatError:
             continue
         seconds = time.process_time() - start
-        print(f"{path.stem[:32]:33}{status:11}{seconds:5.2f} s (target: 3); cvc5 {by_cvc5(path)}")
+        peer = by_cvc5(path.read_text().replace("QF_FFA", "QF_FF"))  # it takes A for arrays
+        print(f"{path.stem[:32]:33}{status:11}{seconds:5.2f} s (target: 3); cvc5 {peer}")
     start = time.process_time()
     circuit = fgraph.read(data / "r1cs/sha256_2.r1cs.xz")
     print(f"reading {circuit.num_factors:,} constraints: {time.process_time() - start:.2f} s")

@@ -12,11 +12,15 @@ import fgraph
 LIMIT = float(os.environ.get("BENCH_PEER_SECONDS", 2))
 
 
-def by_cvc5(graph):
-    """The verdict and the seconds of the quicker of its two solvers for fields, as text."""
+def by_cvc5(problem):
+    """The verdict and the seconds of the quicker of its two solvers, on a graph or a text."""
     answers = []
     with tempfile.TemporaryDirectory() as folder:
-        fgraph.write(graph, path := Path(folder, "problem.smt2"))
+        path = Path(folder, "problem.smt2")
+        if isinstance(problem, str):
+            path.write_text(problem)
+        else:
+            fgraph.write(problem, path)
         for method in ("gb", "split") if LIMIT else ():
             try:
                 command = [sys.executable, __file__, path, method]
