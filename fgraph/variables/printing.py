@@ -164,6 +164,9 @@ class Printer:
             powers = self._each(links, lambda link: self._power(*link, domain, depth - 1))
             return _Text("*".join(powers) or "1", _PRODUCT)
         if kind == LOOKUP:
+            is_test = len(links) == 1 and self.gates.kind[links[0][0]] == WEIGHT
+            if is_test and self.gates.table[low : low + 2].tolist() == [0, 1] and links[0][1] == 1:
+                return self._value(links[0][0], depth)
             return _Text(f"lookup({self._listed(links, depth - 1)})")
         if kind == DIGIT:
             return _Text(f"coefficients({self._listed(links, depth - 1)})[{low}]")
@@ -239,16 +242,20 @@ class Printer:
     def _count(self, links: Links, low: int, high: int, holds: bool, depth: int) -> str:
         """That the weighted number of non-zero operands is from `low` to `high`, or is not."""
         least, most = (sum(pick(number, 0) for _, number in links) for pick in (min, max))
-        low, high, size = max(low, least), min(high, most), len(links)
-        if all(abs(number) == 1 for _, number in links):
-            # Whether it is about any operand or all of them, and whether each is negated.
-            logic = {(1, size): (True, False), (0, 0): (False, True)}
-            if least or size < 3 or any(self.circuit.sizes[wire] == 2 for wire, _ in links):
-                logic |= {(size, size): (False, False), (0, size - 1): (True, True)}
-            if (span := (low - least, high - least)) in logic:
-                some, flip = (flag == holds for flag in logic[span])
-                each = self._each(links, lambda k: self._condition(k[0], (k[1] < 0) != flip, depth))
-                return joined(each, "|" if some else "&")
+        low, high = max(low, least), min(high, most)
+        step = min((abs(number) for _, number in links), default=0)  # a repeat counts more
+        # Whether it is about any operand or all of them, and whether each is negated.
+        logic = {
+            (True, False): least < low <= least + step and high == most,
+            (False, True): least == low <= high < least + step,
+        }
+        if least or len(links) < 3 or any(self.circuit.sizes[wire] == 2 for wire, _ in links):
+            logic[False, False] = most - step < low <= high == most
+            logic[True, True] = least == low and most - step <= high < most
+        if forms := [form for form, fits in logic.items() if fits]:
+            some, flip = (flag == holds for flag in forms[0])
+            each = self._each(links, lambda k: self._condition(k[0], (k[1] < 0) != flip, depth))
+            return joined(each, "|" if some else "&")
         if all(number == 1 for _, number in links):
             total = f"hamming_weight([{self._listed(links, depth)}])"
         else:
