@@ -14,7 +14,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from fgraph import Context, FactorGraph, Outcome, RefusalError, Solver, Status, option, work
+from fgraph import Context, FactorGraph, Outcome, RefusalError, Solver, Status, option, racing, work
 from fgraph.arrays import Array
 from fgraph.graph import circuit_form, circuit_seconds
 from fgraph.presolve.digits import centred
@@ -140,6 +140,7 @@ class _Coset:
             if values[atom] % self.prime > span:
                 return None
             values[atom] = windows[atom].start + windows[atom].step * values[atom]
+        racing.spend(work.seconds(calls=100 + 10 * len(form.circuit)))  # to set up and propagate
         state = Propagator(form)
         for wire in sorted(form.inputs.tolist(), key=lambda wire: wire not in values):
             first = windows[wire].start if wire in windows else 0
