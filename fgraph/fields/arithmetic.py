@@ -113,7 +113,10 @@ class Arithmetic:
             return self.array(a @ b % self.order)
         left, right = np.atleast_2d(a), b if b.ndim == 2 else b[:, None]
         is_thin = min(len(left), right.shape[1]) < 4 and (is_wide or is_extension)
-        if steps <= _FEW_STEPS or is_thin or (is_wide and is_extension):
+        by_dots = steps <= _FEW_STEPS or is_thin
+        if is_wide and is_extension:  # only in characteristic 2 is there a faster way
+            by_dots = self.prime > 2 or steps <= 8 * len(b) + 50
+        if by_dots:
             product = self._by_dots(left, right)
         else:
             product = elimination.product(self.tables, left, right, check_time)

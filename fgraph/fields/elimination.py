@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 
 from fgraph.arrays import Array, IntArray
 from fgraph.compiled import PlainObject, kernel
-from fgraph.fields import products, scalar, wide_matrices
+from fgraph.fields import products, scalar, wide_binary, wide_matrices
 from fgraph.fields.tables import Tables
 
 # Up to this many steps, or this many rows, plain Gauss–Jordan elimination is the fastest.
@@ -40,6 +40,8 @@ def echelon_form(
 
 def product(field: Tables, left: Array, right: Array, poll: Callable[[], object]) -> IntArray:
     """left·right."""
+    if field.prime == 2 and isinstance(field, PlainObject):
+        return wide_binary.product(field, left, right, poll)
     large = left.size * right.shape[1] > (_PACKED_BITS if field.order == 2 else 0)
     if field.prime == 2 and large:
         from fgraph.fields import packed  # it imports Numba

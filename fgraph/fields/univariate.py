@@ -6,7 +6,10 @@ import random
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from fgraph import racing, work
+from fgraph.arrays import Array, IntArray
 from fgraph.fields.field import Field
 from fgraph.fields.polynomials import digits, from_digits
 from fgraph.fields.wide import flint_field
@@ -29,9 +32,26 @@ def polynomial(field: Field, coefficients: Iterable[int]) -> FlintPolynomial:
     return flint.fmpz_mod_poly_ctx(prime)(numbers)
 
 
-def coefficients_of(field: Field, given: FlintPolynomial, length: int) -> list[int]:
-    """The inverse of `polynomial`, with zeros up to this length."""
-    return [_number(field, c) for c in given.coeffs()] + [0] * (length - len(given))
+class PolynomialRows:
+    """As `BinaryRows`, over any field. A row is a polynomial, which FLINT scales in one call."""
+
+    def __init__(self, field: Field, matrix: Array) -> None:
+        self._field, self._width = field, matrix.shape[1]
+        self.rows = [polynomial(field, row.tolist() if row.any() else []) for row in matrix]
+
+    def lifted(self, elements: list[int]) -> Any:
+        return polynomial(self._field, elements).coeffs()
+
+    def subtract(self, places: Any, times: Any, row: FlintPolynomial) -> None:
+        if not row.is_zero():
+            for place, factor in zip(places, times, strict=True):
+                self.rows[place] -= row * factor
+
+    def values(self, index: IntArray) -> Array:
+        matrix = np.zeros((len(index), self._width), object)
+        for numbers, row in zip(matrix, (self.rows[i] for i in index), strict=True):
+            numbers[: len(row)] = [_number(self._field, c) for c in row.coeffs()]
+        return matrix
 
 
 def roots(field: Field, given: FlintPolynomial | Iterable[int]) -> list[int]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from fgraph import work
 from fgraph.arrays import Array, IntArray
+from fgraph.fields import wide_binary
 
 _BLOCK = 256  # rows and columns in one product, which then takes tenths of a second at most
 _BRIEF = 5e8  # products of words, which FLINT does in as long
@@ -19,6 +20,8 @@ def product_seconds(field: Any, height: float, depth: float, width: float) -> fl
     """The nominal seconds of a product or an elimination, much of which is converting."""
     words, is_prime = -(-field.order.bit_length() // 64), field.prime == field.order
     entry, step = (40 + 20 * words, 0.3 * words**2) if is_prime else (1500 * words, 200 * words)
+    if field.prime == 2:
+        entry, step = 100, 8 * words**2
     entries = entry * (height + depth) * width / 2
     return work.seconds(calls=50, entries=entries, steps=step * height * depth * width)
 
@@ -32,6 +35,8 @@ def is_small(field: Any, matrix: Array) -> bool:
 
 def gauss_jordan(field: Any, matrix: Array, poll: Callable[[], object]) -> tuple[Array, IntArray]:
     """The reduced rows that are not zero, and their pivots."""
+    if field.prime == 2:
+        return wide_binary.gauss_jordan(field, matrix, poll)
     if field.prime != field.order:
         return _by_polynomial_rows(field.arithmetic, matrix, poll)
     reduced, rank = _flint_matrix(field.prime, matrix).rref()

@@ -112,6 +112,13 @@ def test_the_wide_path_agrees_with_the_word_size_one(order, shape, monkeypatch):
         assert got.tolist() == expected.tolist()
 
 
+@pytest.mark.parametrize("degree", [17, 63, 64, 65, 128, 129, 256])
+def test_binary_products_agree_with_inner_products(degree):
+    field, rng = Field(2**degree), np.random.default_rng(degree)
+    left, right = field.random(rng, (5, 4)), field.random(rng, (4, 7))
+    assert field.matmul(left, right).tolist() == field.dot(left[:, None], right.T).tolist()
+
+
 @pytest.mark.parametrize("order", ["goldilocks", "bn254", 2**128, 3**40, GOLDILOCKS**2])
 def test_inverses_and_roots(order):
     field = Field(order)

@@ -92,7 +92,7 @@ def term_seconds(field: Field, lanes: float) -> float:
     """The cost of subtracting one term from some lanes, over a wide field."""
     words = -(-field.order.bit_length() // 64)
     lane = 600 * words if field.degree > 1 else 5 if words == 1 else 25 * words
-    return seconds(calls=0.5, steps=lane * lanes)
+    return seconds(calls=0.5, steps=lanes * (5 * words**2 if field.characteristic == 2 else lane))
 
 
 @functools.lru_cache(maxsize=4096)

@@ -14,8 +14,9 @@ from fgraph import Field
 from fgraph.arrays import Array, IntArray
 from fgraph.clock import check_time
 from fgraph.compiled import kernel, stopwatch
-from fgraph.fields import Tables, polynomial, row_reduce, scalar
-from fgraph.fields.univariate import coefficients_of
+from fgraph.fields import Tables, row_reduce, scalar
+from fgraph.fields.univariate import PolynomialRows
+from fgraph.fields.wide_binary import BinaryRows
 from fgraph_solvers.groebner.effort import Effort, check_dense
 from fgraph_solvers.groebner.estimates import term_seconds
 from fgraph_solvers.groebner.matrix import Matrix, Polynomials, SortedMatrix
@@ -93,24 +94,22 @@ def _plain_remainders(
     start: IntArray,
     effort: Effort,
 ) -> IntArray:
-    """`remainders` over any field. A column is a polynomial, which FLINT scales in one call."""
+    """`remainders` over a wide field, with all lanes at once."""
     matrix, lanes = ordered.matrix, start.shape[1]
     check_dense(lanes, len(matrix.words), field.order.bit_length())
-    work, each = [polynomial(field, [])] * len(matrix.words), term_seconds(field, lanes)
-    for seed, values in zip(seeds.tolist(), start.tolist(), strict=True):
-        work[seed] = polynomial(field, values)
-    lifted: dict[int, list[Any]] = {}
+    given = np.zeros((len(matrix.words), lanes), start.dtype)
+    given[seeds], each, lifted = start, term_seconds(field, lanes), dict[int, Any]()
+    is_binary = field.characteristic == 2
+    work: Any = BinaryRows(field.tables, given) if is_binary else PolynomialRows(field, given)
     for column in [*seeds[seeds < matrix.targets].tolist(), *ordered.pivots.tolist()]:
-        if (source := matrix.sources[column]) >= 0 and not (times := work[column]).is_zero():
+        if (source := matrix.sources[column]) >= 0:
             places, coefficients = _row.plain(pool, matrix, column)
             if source not in lifted:
-                lifted[source] = polynomial(field, coefficients).coeffs()
+                lifted[source] = work.lifted(coefficients.tolist())
             effort.spend(len(places) * each)
-            for place, coefficient in zip(places.tolist(), lifted[source], strict=True):
-                work[place] -= times * coefficient
+            work.subtract(places.tolist(), lifted[source], work.rows[column])
     effort.pay_for_products(field, lanes, 0, len(ordered.free))
-    left = [coefficients_of(field, work[column], lanes) for column in ordered.free.tolist()]
-    return np.array(left, field.dtype).reshape(len(left), lanes).T
+    return field.unchecked.array(work.values(ordered.free).T)
 
 
 def new_rows(
