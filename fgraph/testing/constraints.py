@@ -100,8 +100,7 @@ class _Writer:
                 return a ^ b ^ number, x ^ y ^ number
             return (~a & b) | (a & number), (~x & y) | (x & number)
         if kind == 9:
-            state: Any = np.stack([a, b])  # type: ignore[call-overload]
-            state = state.copy()
+            state: Any = np.stack([a, b]).copy()
             state[::-1][number % 2] = state[0] * state[1]
             return state.sum(), field.add(field.multiply(x, y), y if number % 2 else x)
         return a * b, field.multiply(x, y)

@@ -83,6 +83,12 @@ def multiplied_out(
         polynomials = _plainly_expanded(circuit.gates, atoms.tolist(), needed, effort)
         wanted = [polynomials.get(wire) for wire in outputs.tolist()]
         return _as_terms(wanted), np.array([each is not None for each in wanted], np.bool_)
+    return _compiled_terms(circuit, outputs, atoms, needed, effort)
+
+
+def _compiled_terms(
+    circuit: Circuit, outputs: IntArray, atoms: BoolArray, needed: BoolArray, effort: int
+) -> tuple[Terms, BoolArray]:
     ring = ring_for(circuit.domain_of(outputs[0]) if len(outputs) else BIT)
     first, stop, monomials, coefficients, factors = _expand(
         circuit.gates, ring, atoms, needed, effort

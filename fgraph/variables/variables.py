@@ -83,7 +83,7 @@ class Variables(Expression):
         return super().__rmatmul__(other)
 
     def __bool__(self) -> bool:
-        return len(self) > 0 if self.shape else super().__bool__()
+        return len(self) > 0 if self.shape else bool(self.like(self.wires))  # which refuses
 
     def __str__(self) -> str:
         return super().__str__() if self.shape else shown_name(self.name)

@@ -197,3 +197,20 @@ def test_a_mistake_says_what_to_write(mistake, advice):
     with pytest.raises(InputError) as raised:
         eval(mistake, globals(), {"graph": graph, "x": x, "y": y, "other": other})
     assert advice in str(raised.value)
+
+
+@pytest.mark.parametrize("solver", ["auto", "search"])
+@pytest.mark.parametrize("order", [2**31 - 1, "bn254"])
+def test_a_guess_falls_inside_a_long_range(order, solver):
+    graph, field = fgraph.FactorGraph(), Field(order)
+    x, y, z = graph.variables("x", 3, field)
+    graph.require(np.isin(x, range(2**20, 2**21)), np.isin(y - x, range(-(2**12), 0)), x * y == z)
+    x, y, z = fgraph.solve(graph, solver).assignment["x"].tolist()
+    assert 2**20 <= x < 2**21 and -(2**12) <= y - x < 0 and z == x * y % field.order
+
+
+def test_search_counts_within_ranges():
+    graph = fgraph.FactorGraph()
+    x, y = graph.variables("x", 2, Field("goldilocks"))
+    graph.require(np.isin(x, range(5)) | np.isin(x, range(3, 9)), np.isin(x + y, range(-1, 2)))
+    assert fgraph.count(graph, "search") == 9 * 3

@@ -11,7 +11,7 @@ import numpy as np
 from fgraph.fields import polynomial, roots
 from fgraph.fields.wide import random_below
 from fgraph.presolve import Propagator
-from fgraph.variables import PRODUCT, SUM
+from fgraph.variables.wires import INPUT, PRODUCT, RANGE, SUM
 
 _MAX_DEGREE, _MAX_WIDE_DEGREE = 2**12, 2**16  # in a wide field, trying values is no way out
 _Gate = tuple[int, list[int], list[int]]  # a wire, its operands and their numbers
@@ -30,6 +30,7 @@ class Brancher:
         self.is_arithmetic &= np.array([bool(d.field) for d in self.circuit.domains], bool)[
             gates.domain
         ]
+        self.ranges = self._linear_ranges()
 
     def choices(self) -> tuple[int, Iterable[int]] | None:
         """A wire and its candidates, or None if every input is fixed."""
@@ -40,11 +41,28 @@ class Brancher:
         for wire in np.flatnonzero(waiting & ~is_open & self.is_arithmetic).tolist():
             if found := self._by_roots(wire):
                 return found
+        for size, low, test, operand in self.ranges:
+            if is_open[operand] and self.state.values[test] == 1:
+                return operand, self._shuffled(size, low)
+            if is_open[operand] and is_open[test] and self.circuit.is_wide:  # no guess would hit it
+                return test, (1, 0)
         wire = int(self.inputs[is_open[self.inputs].argmax()])
-        size = int(self.circuit.sizes[wire])
+        return wire, self._shuffled(int(self.circuit.sizes[wire]))
+
+    def _shuffled(self, size: int, low: int = 0) -> Iterable[int]:
         start, step = random_below(self.rng, size, 2).tolist()
         step = step if math.gcd(step, size) == 1 else 1
-        return wire, ((start + k * step) % size for k in range(size))
+        return (low + (start + k * step) % size for k in range(size))
+
+    def _linear_ranges(self) -> list[tuple[int, ...]]:
+        """The size, start, test and operand of each range on a linear form, smallest first."""
+        gates = self.circuit.gates
+        tests = np.flatnonzero(gates.kind == RANGE)
+        operands = gates.operands[gates.start[tests]]
+        is_flat = self.circuit.totals(gates.kind[gates.operands] != INPUT) == 0
+        is_linear = (is_flat & np.isin(gates.kind, (INPUT, SUM)))[operands]
+        columns = gates.high[tests] - gates.low[tests] + 1, gates.low[tests], tests, operands
+        return sorted(zip(*(column[is_linear].tolist() for column in columns), strict=True))
 
     def _by_roots(self, top: int) -> tuple[int, list[int]] | None:
         """The nearest wire through which alone a known one is still open, and its roots."""
