@@ -71,6 +71,7 @@ class Assignable(Expression):
         except (ValueError, TypeError) as error:
             raise InputError(f"cannot assign {value!r} to that part of {self!r}: {error}") from None
 
+    __copy__ = Expression.copy
     __iadd__, __isub__ = _in_place(operator.add), _in_place(operator.sub)
     __imul__, __itruediv__ = _in_place(operator.mul), _in_place(operator.truediv)
     __iand__, __ior__ = _in_place(operator.and_), _in_place(operator.or_)
