@@ -4,6 +4,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import fgraph
+from fgraph.formats.graphs.r1cs import RankOne
 from neighbours import Product
 
 ORDINARY = (0.0, 0.25, 0.5, 1.0, 1.0, 2.0, 3.0, 0.1)
@@ -80,4 +81,15 @@ def product_graphs(draw):
             fgraph.hamming_weight(vector) <= int(rng.integers(r)),
         ]
         graph.require(facts[rng.integers(4)], noise=0.2 * (rng.random() < 0.2))
+    return graph
+
+
+@st.composite
+def rank_one_graphs(draw):
+    """Sparse constraints A·B = C, as the reader of R1CS files makes them."""
+    rng, graph = np.random.default_rng(draw(st.integers(0, 2**32))), fgraph.FactorGraph()
+    x = graph.variables("x", 4, field := fgraph.Field(int(rng.choice([2, 3, 5]))))
+    for arity in rng.integers(1, 5, rng.integers(1, 4)):
+        forms = field.random(rng, (1, 3, arity + 1)) * (rng.random((1, 3, arity + 1)) < 0.7)
+        graph.add(RankOne(x[rng.permutation(4)[:arity, None]], forms))
     return graph

@@ -185,8 +185,8 @@ def test_factors_go_by_their_names_and_equations(show):
     graph = kinds(name="<img src=x onerror=alert(1)>")
     page = show(fgraph.trace(graph, task="mar", max_iterations=1))
     drawn = page.locator(".factor text").all_text_contents()
-    assert {"x + 2·y = 1", "z = lookup(x + y)", "<img src=x onerror=alert(1)>"} <= set(drawn)
-    assert page.locator(".factor.soft text").all_text_contents() == ["prefer x·w = 3"]
+    assert {"x + 2*y == 1", "lookup(x + y) == z", "<img src=x onerror=alert(1)>"} <= set(drawn)
+    assert page.locator(".factor.soft text").all_text_contents() == ["prefer x*w == 3"]
     for _ in range(len(graph.edges)):
         page.keyboard.press("ArrowRight")
         assert not re.search(r"\bf\d", page.inner_text("body"))
