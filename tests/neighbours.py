@@ -42,7 +42,7 @@ class Product:
         if upper:
             i, j = np.minimum(i, j), np.maximum(i, j)
         entries, values = self.entries(pair, i, j, form)
-        errors = (rng.random(len(i)) < noise) * rng.integers(1, field.order, len(i))
+        errors = (rng.random(len(i)) < noise) * rng.integers(1, min(field.order, 2**62), len(i))
         self.graph.require(entries == field.add(values, errors), noise=noise)
         return self
 

@@ -84,24 +84,22 @@ class Embedding:
         self, lines: IntArray, bases: Bases, tried: list[IntArray], search: Search
     ) -> IntArray | None:
         """The mix of the directions that gives a basis, and mends all that the `tried` broke."""
-        whole, field, graph = self.whole, self.field, self.whole.copy(factors=False)
+        whole, field, graph = self.whole, self.field, _broken_by(self.whole, tried)
+        involved = np.unique(graph.edges.variable)
+        domains = {whole.domain_of(variable) for variable in involved.tolist()}
+        if 2 * len(involved) > whole.num_variables or [d.field for d in domains] not in (
+            [],
+            [field],
+        ):
+            return None
         mix = graph.variables("the change of basis", len(bases.directions), field)
         g, h = (mix @ bases.directions + bases.point).reshape(2, self.rank, self.rank)
         graph.require(g @ h.T == np.eye(self.rank, dtype=np.int64))
-        is_involved = np.zeros(whole.num_variables, np.bool_)
-        for group in whole.groups if tried else ():
-            logs = whole.log_weights(group, np.arange(group.count), np.array(tried))
-            if len(broken := np.flatnonzero((logs == -np.inf).any(axis=0))):
-                is_involved[graph.add(some_of(group, broken)).scopes] = True
-        if len(involved := np.flatnonzero(is_involved)):
-            domain, *others = {whole.domain_of(variable) for variable in involved.tolist()}
-            if others or domain.field != field or is_involved.mean() > 0.5:
-                return None
-            x = graph.at(involved)
-            slots = whole.value_slots(involved, x.domain).ravel()
+        if domains:
+            slots = whole.value_slots(involved, domains.pop()).ravel()
             steps = np.array([self._assignment(lines, step)[slots] for step in bases.directions])
             start = self._assignment(lines, bases.point)[slots]
-            graph.require(scope_scalars([x]).ravel() == mix @ steps + start)
+            graph.require(scope_scalars([graph.at(involved)]).ravel() == mix @ steps + start)
         found = search(graph)
         return None if found is None else found[whole.value_start[-1] :]
 
@@ -176,6 +174,18 @@ class Embedding:
         by_side = np.stack([by_role[:, 0], field.sum(by_role[:, 1:], 1)], axis=1)
         has_term = (system.rows[terms] == order[:, None]).astype(np.int64)
         yield field.matmul(has_term, by_side.reshape(-1, size)), system.values[order]
+
+
+def _broken_by(whole: FactorGraph, assignments: list[IntArray]) -> FactorGraph:
+    """The graph of the factors that any of these assignments makes zero."""
+    graph = whole.copy(factors=False)
+    if not assignments:
+        return graph
+    for group in whole.groups:
+        logs = whole.log_weights(group, np.arange(group.count), np.array(assignments))
+        if len(broken := np.flatnonzero((logs == -np.inf).any(axis=0))):
+            graph.add(some_of(group, broken))
+    return graph
 
 
 def _oriented(field: Field, relations: list[Relation], count: int) -> list[Relation]:

@@ -122,7 +122,7 @@ def _read(
     is_pair = (~is_second | (vectors == second[:, None])).all(axis=1)
     if isinstance(group, Bilinear):
         if coordinates.max() < group.dimension <= width:
-            form = np.pad(group.matrix, (0, width - group.dimension))
+            form = entries.field.elements(np.pad(group.matrix, (0, width - group.dimension)))
             yield Relation(first, second, form, group.values, 0.0).take(first != second)
     elif len(pairs := np.flatnonzero(is_pair & (coordinates < width).all(axis=1))):
         ends = (coordinates + width * is_second)[pairs]

@@ -72,11 +72,8 @@ def _rewritten(graph: FactorGraph) -> Relaxation | None:
 
 def _relaxations(graph: FactorGraph) -> list[Relaxation]:
     # Presolve makes better use of a part that is linear.
-    parts = [
-        part
-        for part, _ in without_a_few(graph)
-        if any(group.arity > 1 for group in linear_part(part).rest)
-    ]
+    nonlinear = {id(group) for group in linear_part(graph).rest if group.arity > 1}
+    parts = [part for part, gone in without_a_few(graph) if nonlinear - set(map(id, gone))]
     found = [Relaxation(part, lambda values, *_: [values]) for part in parts]
     for gaps in filter(None, map(as_completion, parts)):
         found.append(Relaxation(gaps.graph, lambda values, *_, own=gaps: [own.filled(values)]))

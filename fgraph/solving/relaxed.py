@@ -41,7 +41,8 @@ class Relaxed(Solver):
     mender: Solver | None = None
 
     def least_cost(self, graph: FactorGraph) -> float:
-        return work.seconds(calls=1000, entries=4 * sum(g.scopes.size for g in graph.groups))
+        edges = sum(group.scopes.size for group in graph.groups)
+        return work.seconds(calls=1000 * len(graph.groups), entries=4 * edges)
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
         return self.least_cost(graph) + self._choice(graph, task)[1]

@@ -40,6 +40,7 @@ def solver(name):
         (gram, (3, 100, 3, 6, 0, "rows")),
         (skew, (2, 100, 4, 6, 0, "columns")),
         (skew, (9, 60, 4, 10)),
+        (skew, ("bn254", 30, 2, 8)),
         (any_form, (2, 100, 4, 5)),
         (any_form, (7, 60, 3, 8, "uu", None, True)),
         (any_form, (5, 60, 3, 6, "uv", "rows")),
