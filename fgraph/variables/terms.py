@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from typing import Any
 
 import attrs
@@ -15,8 +14,7 @@ from fgraph.fields import scalar
 from fgraph.fields.tables import Tables
 from fgraph.variables.circuit import Circuit
 from fgraph.variables.domains import BIT
-from fgraph.variables.gates import Gates, ring_for
-from fgraph.variables.plain import each_gate
+from fgraph.variables.gates import Gates, plain_ring, ring_for
 from fgraph.variables.wires import INPUT, PRODUCT, SUM, check_wires
 
 PADDING = 2**62
@@ -24,12 +22,9 @@ PADDING = 2**62
 
 # Multiplying out is cheap while it takes this many products of terms: for one gate, for a whole
 # circuit, and beyond that for each operand.
-_FOR_A_GATE, _FOR_A_CIRCUIT, _FOR_AN_OPERAND = 2**16, 2**21, 16
-_WIDE_PRICE = 16  # a product of terms in plain Python counts as this many
+_FOR_A_GATE, _FOR_A_CIRCUIT, _FOR_AN_OPERAND = 2**12, 2**17, 16
+_COMPILED_GAIN = 16  # compiled code may take so many times the first two
 _HIGHEST_POWER = 2**40  # of an unknown in a term, so that degrees fit in a machine word
-
-Monomial = tuple[tuple[int, int], ...]
-Sparse = dict[Monomial, int]
 
 
 @attrs.frozen(eq=False)
@@ -79,118 +74,43 @@ def multiplied_out(
     needed = np.zeros(len(circuit), np.bool_)
     needed[outputs] = True
     _mark_operands(circuit.outline, atoms, needed)
-    if circuit.is_wide:
-        polynomials = _plainly_expanded(circuit.gates, atoms.tolist(), needed, effort)
-        wanted = [polynomials.get(wire) for wire in outputs.tolist()]
-        return _as_terms(wanted), np.array([each is not None for each in wanted], np.bool_)
-    return _compiled_terms(circuit, outputs, atoms, needed, effort)
-
-
-def _compiled_terms(
-    circuit: Circuit, outputs: IntArray, atoms: BoolArray, needed: BoolArray, effort: int
-) -> tuple[Terms, BoolArray]:
-    ring = ring_for(circuit.domain_of(outputs[0]) if len(outputs) else BIT)
-    first, stop, monomials, coefficients, factors = _expand(
-        circuit.gates, ring, atoms, needed, effort
+    first, stop, monomials, coefficients, factors = _expanded(
+        circuit, outputs, atoms, needed, effort
     )
     found = first[outputs] >= 0
     lengths = np.where(found, stop[outputs] - first[outputs], 0)
     check_wires(int(lengths.sum()))
-    chosen = ranges(first[outputs], lengths)
-    rest, columns = monomials[chosen], []
+    chosen, rows = ranges(first[outputs], lengths), np.repeat(np.arange(len(outputs)), lengths)
+    terms = Terms(rows, coefficients[chosen], *_written_out(monomials[chosen], factors))
+    if circuit.is_wide:
+        found[rows[(terms.powers > _HIGHEST_POWER).any(axis=1)]] = False
+        terms = terms.select(found[rows])
+    return terms, found
+
+
+def _expanded(
+    circuit: Circuit, outputs: IntArray, atoms: BoolArray, needed: BoolArray, effort: int
+) -> Any:
+    """`_expand`, which over a wide field runs as plain Python, and so gets less to do."""
+    domain = circuit.domain_of(outputs[0]) if len(outputs) else BIT
+    if not circuit.is_wide:
+        return _expand(circuit.gates, ring_for(domain), atoms, needed, effort * _COMPILED_GAIN)
+    is_high = circuit.totals(circuit.outline.numbers > _HIGHEST_POWER) > 0
+    needed = needed & ~(is_high & (circuit.gates.kind == PRODUCT))
+    gates = circuit.plain._replace(table=circuit.gates.table)  # which tells the type of an element
+    *arrays, factors = _expand(gates, plain_ring(domain), atoms.tolist(), needed.tolist(), effort)
+    return *arrays, np.minimum(factors, PADDING).astype(np.int64)
+
+
+def _written_out(monomials: IntArray, factors: IntArray) -> tuple[IntArray, IntArray]:
+    """The unknowns and the powers of these monomials of `_expand`."""
+    rest, columns = monomials, []
     while rest.any():
         columns.append(rest)
         rest = factors[rest, 2]
-    check_wires(len(chosen) * len(columns) // 2)
-    chains = np.array(columns, np.int64).reshape(len(columns), len(chosen)).T
-    rows = np.repeat(np.arange(len(outputs)), lengths)
-    return Terms(rows, coefficients[chosen], factors[chains, 0], factors[chains, 1]), found
-
-
-def _plainly_expanded(
-    gates: Gates, atoms: list[bool], needed: BoolArray, effort: int
-) -> dict[int, Sparse]:
-    """The polynomials of those wires `needed` that have a cheap one."""
-    found: dict[int, Sparse] = {}
-    rows, left = each_gate(gates), effort * _FOR_A_CIRCUIT // _WIDE_PRICE
-    for wire in np.flatnonzero(needed).tolist():
-        check_time()
-        kind, domain, low, _, links = rows[wire]
-        if kind == INPUT:
-            found[wire] = {((wire, 1),): 1}
-        elif kind <= PRODUCT and all(atoms[a] or a in found for a, _ in links):
-            parts: list[tuple[Sparse, int]]
-            parts = [({((a, 1),): 1} if atoms[a] else found[a], n) for a, n in links]
-            free = _FOR_AN_OPERAND * len(links)
-            allowed = free + min(left, effort * _FOR_A_GATE // _WIDE_PRICE)
-            ring = gates.logarithms[domain]
-            spent, result = (
-                _product(ring, parts, allowed)
-                if kind == PRODUCT
-                else _sum(ring, parts, low, allowed)
-            )
-            if result is not None:
-                found[wire] = result
-            left = max(0, left - max(0, spent - free))
-    return found
-
-
-def _sum(
-    ring: Any, parts: list[tuple[Sparse, int]], constant: int, allowed: int
-) -> tuple[int, Sparse | None]:
-    """The work done, and constant + Σ number·part if that takes no more than is `allowed`."""
-    if (size := sum(len(part) for part, _ in parts)) > allowed:
-        return 0, None
-    terms = [(m, ring.multiply(number, c)) for part, number in parts for m, c in part.items()]
-    return size, _collected(ring, [((), constant), *terms])
-
-
-def _product(ring: Any, parts: list[tuple[Sparse, int]], allowed: int) -> tuple[int, Sparse | None]:
-    """The same for Π part^number, by repeated squaring."""
-    result: Sparse = {(): 1}
-    spent, order = 0, ring.order
-    for part, number in parts:
-        if number * max((n for monomial in part for _, n in monomial), default=0) > _HIGHEST_POWER:
-            return spent, None
-        while number:
-            other = result if number & 1 else part
-            if (size := len(other) * len(part)) > 1 and spent + size > allowed:
-                return spent, None
-            pairs = itertools.product(other.items(), part.items())
-            terms = [(_times(a, b, order), ring.multiply(c, d)) for (a, c), (b, d) in pairs]
-            product, spent = _collected(ring, terms), spent + size * (size > 1)
-            result, part = (product, part) if number & 1 else (result, product)
-            number = number - 1 if number & 1 else number >> 1
-    return spent, result
-
-
-def _times(a: Monomial, b: Monomial, order: int) -> Monomial:
-    if not a or not b or a[-1][0] < b[0][0]:
-        return a + b
-    powers = dict(a)
-    for wire, power in b:
-        powers[wire] = (powers.get(wire, 0) + power - 1) % (order - 1) + 1
-    return tuple(sorted(powers.items()))
-
-
-def _collected(ring: Any, terms: list[tuple[Monomial, int]]) -> Sparse:
-    total: Sparse = {}
-    for monomial, term in terms:
-        total[monomial] = ring.add(total[monomial], term) if monomial in total else term
-    return {m: c for m, c in total.items() if c} if 0 in total.values() else total
-
-
-def _as_terms(polynomials: list[Sparse | None]) -> Terms:
-    each = [polynomial or {} for polynomial in polynomials]
-    monomials = [monomial for polynomial in each for monomial in polynomial]
-    lengths = np.array([len(monomial) for monomial in monomials], np.int64)
-    present = np.arange(lengths.max(initial=0)) < lengths[:, None]
-    check_wires(present.size // 2)
-    unknowns, powers = np.full(present.shape, PADDING), np.zeros(present.shape, np.int64)
-    unknowns[present] = [wire for monomial in monomials for wire, _ in monomial]
-    powers[present] = [power for monomial in monomials for _, power in monomial]
-    rows = np.arange(len(each)).repeat([len(polynomial) for polynomial in each])
-    return Terms(rows, np.array([c for p in each for c in p.values()], object), unknowns, powers)
+    check_wires(len(monomials) * len(columns) // 2)
+    chains = np.array(columns, np.int64).reshape(len(columns), len(monomials)).T
+    return factors[chains, 0], factors[chains, 1]
 
 
 @kernel
@@ -242,7 +162,8 @@ def _expand(
         if spent <= allowed:
             first[wire], stop[wire] = result
         left = max(0, left - max(0, done - free))
-    return first, stop, np.array(monomials), np.array(coefficients), np.array(factors)
+    dtype = gates.table.dtype
+    return first, stop, np.array(monomials), np.array(coefficients, dtype), np.array(factors, dtype)
 
 
 @kernel(allocates=False)

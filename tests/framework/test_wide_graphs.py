@@ -111,3 +111,13 @@ def test_what_lists_states_refuses_in_one_line(lists_states):
     graph = fgraph.FactorGraph()
     with pytest.raises(LimitError, match=r"^.{20,200}$"):
         lists_states(graph, graph.variable("x", fgraph.Field("bn254")))
+
+
+def test_a_power_beyond_a_machine_word_stays_as_written():
+    field, graph = fgraph.Field("bn254"), fgraph.FactorGraph()
+    x = power = graph.variable("x", field)
+    for _ in range(50):
+        power = power**3
+    graph.require(power + x == pow(5, 3**50, field.order) + 5, x ** (2**39) != 0)
+    assert [type(group).__name__ for group in graph.groups] == ["Formula", "Polynomial"]
+    assert graph.satisfied(np.array([[5], [6]], object)).tolist() == [True, False]
