@@ -50,12 +50,14 @@ class WideArithmetic(Arithmetic):
         return cast(Tables, plain)
 
     def _on_integers(self) -> dict[str, Callable[..., int]]:
-        prime = self.prime
+        from flint import fmpz_mod_ctx
+
+        prime, residue = self.prime, fmpz_mod_ctx(self.prime)
         return {
             "add": lambda a, b: (a + b) % prime,
             "multiply": lambda a, b: a * b % prime,
             "negative": lambda a: -a % prime,
-            "inverse": lambda a: pow(a, -1, prime),
+            "inverse": lambda a: int(residue(a).inverse()),  # many times quicker than pow
             "dot": lambda a, b: sum(map(operator.mul, a, b)) % prime,
         }
 

@@ -70,7 +70,7 @@ class Observations:
         bits = self.field.order.bit_length()
         if self.field.degree == 1:
             return 100 + bits / 4
-        return 100 + (3 * bits if self.field.characteristic == 2 else 50 * self.field.degree)
+        return 200 + 4 * bits if self.field.characteristic == 2 else 600 + 100 * self.field.degree
 
     @cached_property
     def links(self) -> Links:

@@ -171,8 +171,8 @@ class Certainties:
         data, (m, n) = self.fit.data, self.fit.data.shape
         if not self.is_below_asked:
             return ~self.fit.corrupt
-        nonzero = min(np.count_nonzero(data.values) / max(1, len(data)), 1 - 1 / data.field.order)
-        bits = max(-math.log2(1 - nonzero), min(3 * nonzero, 1), 1 / 3)
+        zero = max(1 - np.count_nonzero(data.values) / max(1, len(data)), 1 / data.field.order)
+        bits = max(-math.log2(zero), min(3 * (1 - zero), 1), 1 / 3)
         spare = data.degrees - self.rank + np.repeat([max(0, m - n), max(0, n - m)], [m, n])
         return np.asarray(~self.fit.corrupt & (spare * bits >= _SPARE_BITS))
 

@@ -22,6 +22,7 @@ from fgraph_solvers.auto.policy import TIME_LIMIT
 from fgraph_solvers.auto.roster import contestants
 
 _AT_ONCE = 0.02  # nominal seconds, within which simplifying first is not worth it
+_PLAIN = 100  # times longer that simplifying takes in plain Python, as over a wide field
 _CONTRADICTION = Outcome(
     Status.INFEASIBLE,
     exact=True,
@@ -132,6 +133,6 @@ def _is_quick(graph: FactorGraph, task: Task) -> Callable[[Entrant], bool]:
             return False
         if entrant.is_complete:
             return entrant.cost <= most
-        return task == "find" and entrant.cost <= simplifying
+        return task == "find" and entrant.cost <= simplifying * (_PLAIN if graph.is_wide else 1)
 
     return is_quick

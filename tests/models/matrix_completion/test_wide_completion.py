@@ -84,7 +84,8 @@ def test_thin_data_and_a_rank_that_is_too_high():
     answer = fgraph.solve(plant("bn254", n=30, p=0.08).problem).answer
     assert answer.unique is False
     assert answer.counts["open"] > 100
-    assert fgraph.solve(plant("bn254", n=20).problem.with_rank(3)).answer.rank == 2
+    answer = fgraph.solve(plant("bn254", n=20).problem.with_rank(3)).answer
+    assert (answer.rank, answer.counts["proved"], answer.counts["doubtful"]) == (2, 0, 0)
     assert fgraph.solve(plant("bn254").problem.with_rank(1)).status == "infeasible"
 
 
