@@ -16,6 +16,7 @@ from fgraph.arrays import IntArray
 from fgraph.clock import within
 from fgraph.lowrank.effort import Effort
 from fgraph.lowrank.evidence import is_convincing
+from fgraph.lowrank.growth.consensus import outvoted
 from fgraph.lowrank.growth.cores import rank_floor
 from fgraph.lowrank.growth.fitting import fit
 from fgraph.lowrank.growth.repair import repair
@@ -63,8 +64,11 @@ def _lower_fits(given: Residuals) -> Iterator[IntArray]:
             continue
         if noisy:
             lower = Residuals(data, start, given.noise)
+            if start.shape[1] and lower.corrupt.any():  # a spare dimension took in their errors
+                settled = outvoted(data, start, lower.corrupt, Effort(work))
+                lower = Residuals(data, settled, given.noise)
             if lower.is_plausible() and lower.merit > given.merit:
-                yield start
+                yield lower.vectors
         elif start.shape[1]:
             # The lines most at odds with the skeleton go last, when the others can correct them.
             share = data.per_line(data.misfits(start)) / np.maximum(data.degrees, 1)

@@ -62,6 +62,15 @@ def consensus_cost(data: Observations, rank: int) -> float:
     return seconds(calls=2000, steps=250 * rank * len(data) * data.slowdown)
 
 
+def outvoted(data: Observations, vectors: IntArray, lines: BoolArray, effort: Effort) -> IntArray:
+    """The fit, with each of these lines estimated anew from all the others."""
+    vote = _new_vote(data, vectors.shape[1])
+    vote.space.vectors[:], vote.stale[:] = vectors, lines
+    vote.status[:] = np.where(lines, _GUESSED, _PINNED)
+    _round(data, vote, _SETTLING, effort, effort.limit)
+    return vote.space.vectors
+
+
 def _attempt(grower: Grower, effort: Effort, until: float) -> IntArray | None:
     """Grow each separate part of the matrix from a block, and then place the lines left over."""
     data, vote, search = grower.data, None, 1e-3 * grower.data.slowdown

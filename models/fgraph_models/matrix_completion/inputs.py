@@ -162,12 +162,18 @@ def _cells(data: Any, field: Field) -> tuple[Array, BoolArray]:
     missing = np.broadcast_to(np.ma.getmask(data), cells.shape)
     if cells.dtype.kind == "O":
         cells = np.where(missing, 0, cells)
-        missing = missing | each(_is_gap, cells).astype(np.bool_)
+        if field.is_wide:
+            return cells, missing | each(_is_gap, cells).astype(np.bool_)
+        try:
+            cells = cells.astype(np.float64)  # which is quick, and exact in a word-size field
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"expected numbers, or None for a missing entry: {error}") from None
     return cells, (missing | np.isnan(cells) if cells.dtype.kind == "f" else missing)
 
 
 def _is_gap(cell: object) -> bool:
-    return cell is None or (isinstance(cell, float | np.floating) and cell != cell)
+    is_nan = isinstance(cell, float | np.floating) and cell != cell
+    return cell is None or cell is np.ma.masked or bool(is_nan)
 
 
 def _below(array: Array, size: int) -> BoolArray:
