@@ -42,7 +42,8 @@ class Relaxed(Solver):
 
     def least_cost(self, graph: FactorGraph) -> float:
         edges = sum(group.scopes.size for group in graph.groups)
-        return work.seconds(calls=1000 * len(graph.groups), entries=4 * edges)
+        relaxing = work.seconds(calls=1000 * len(graph.groups), entries=4 * edges)
+        return relaxing + self.solver.least_cost(graph)
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
         return self.least_cost(graph) + self._choice(graph, task)[1]

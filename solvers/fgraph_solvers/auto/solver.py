@@ -92,7 +92,7 @@ def _either_way(
     reduction: Reduction, relaxed: Mapping[str, Solver], task: Task, context: Context
 ) -> Outcome:
     """The simplified graph, beside parts of the written one: a known value can hide a structure."""
-    if not relaxed:
+    if not (relaxed and reduction.parts):
         return by_parts(reduction, task, context)
     with Race[Outcome | RefusalError]() as race, Contest(relaxed, task, context) as contest:
 
