@@ -24,8 +24,8 @@ class Deduction:
         for number, equation in self.equations.items():
             for atom in equation.atoms:
                 self.users.setdefault(atom, []).append(number)
-        self._waiting: list[tuple[int, int]] = []
-        self._queued: set[int] = set()
+        self.waiting: list[tuple[int, int]] = []
+        self.queued: set[int] = set()
         self.wake(self.equations)
 
     def learn(self, atom: int, value: int) -> None:
@@ -40,21 +40,21 @@ class Deduction:
 
     def wake(self, numbers: Iterable[int]) -> None:
         for number in numbers:
-            if number not in self._queued:
-                self._queued.add(number)
-                heapq.heappush(self._waiting, (len(self.equations[number]), number))
+            if number not in self.queued:
+                self.queued.add(number)
+                heapq.heappush(self.waiting, (len(self.equations[number]), number))
 
     def run(self, most: int = -1) -> None:
         """Visit the waiting equations, or the `most` that it may. Short ones go first."""
         terms = 0
-        while self._waiting and self.holds and most:
-            size, number = heapq.heappop(self._waiting)
-            self._queued.discard(number)
+        while self.waiting and self.holds and most:
+            size, number = heapq.heappop(self.waiting)
+            self.queued.discard(number)
             if any(atom in self.known for atom in self.equations[number].atoms):
                 self.equations[number] = self.equations[number].at(self.known)
             self.visit(self.equations[number])
             most, terms = most - 1, terms + size + 2
-            if terms > 1000 or not self._waiting:
+            if terms > 1000 or not self.waiting:
                 racing.spend(work.seconds(calls=terms))
                 terms = 0
 

@@ -180,7 +180,7 @@ class Settling(Deduction):
         case.settled = collections.ChainMap({}, self.settled)
         case._divisors, case._waiting_for, case.collisions = {}, {}, {}
         case._nonzeros = self._nonzeros.copy()
-        case._waiting, case._queued, case._unsent = [], set(), []
+        case.waiting, case.queued, case._unsent = [], set(), []
         return case
 
     def _where_zero(self, divisor: Poly) -> Settling:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import operator
-from collections.abc import Callable, Iterable, Iterator
+import random
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import attrs
@@ -14,7 +16,10 @@ import numpy as np
 from fgraph.arrays import BoolArray, IntArray, ranges
 from fgraph.errors import InputError, RefusalError
 from fgraph.factors.restriction import some_of
+from fgraph.graph.circuits import circuit_seconds
 from fgraph.graph.factor_graph import FactorGraph
+from fgraph.presolve.deduction import Deduction
+from fgraph.presolve.guessing import guessed
 from fgraph.presolve.polynomials import Poly
 from fgraph.presolve.relations import relations_of
 from fgraph.presolve.settling import Settling
@@ -31,14 +36,15 @@ from fgraph.protocols import (
 from fgraph.racing import Race
 from fgraph.solving.questions import Evidence, Problem, Question
 from fgraph.solving.whole import Sieve
-from fgraph.variables.constraints import Constraint
 from fgraph.variables.domains import as_domain
 from fgraph.variables.expression import Expression
 from fgraph.variables.variables import Variables
 
 Names: TypeAlias = Iterable[str | Variables] | str | Variables
 
-_MOST_SUSPECTS = 16
+_MOST_CASES = 16
+_GUESSES = 100
+_HEAD_START = 0.1  # nominal seconds of guessing, which finds most missing constraints
 _MOST_NAMED = 8
 
 
@@ -156,63 +162,59 @@ class _Copies:
         self.slots = np.array([np.arange(len(second)), second])
 
     def two_solutions(self) -> IntArray | None:
-        """Race the whole question against its likeliest cases, and against its open part alone."""
+        """Race the whole question against its open part, its likeliest cases, and guessing."""
         with Race[Outcome]() as race:
-            cases = [race.add(functools.partial(self._case, each)) for each in self._suspects()]
-            whole = race.add(functools.partial(self._outcome, self.whole), 1 + len(cases) / 4)
-            proofs = [whole]
+            guessing = race.add(self._guess, 2)
+            guessing.advance(_HEAD_START + 20 * circuit_seconds(self.graph))
+            # In a large field, no guess would hit the few inputs at which a divisor is zero.
+            for divisor in self.settling.open_divisors()[:_MOST_CASES]:
+                race.add(functools.partial(self._where_zero, divisor), 0.5)
+            proofs = [whole := race.add(functools.partial(self._outcome, self.whole))]
             if self.open_part is not self.whole:
                 proofs.append(race.add(functools.partial(self._outcome, self.open_part), 0.5))
             for runner in race.finishers():
                 if runner.result.status == Status.INFEASIBLE and runner in proofs:
                     return None
-                if runner.result.status == Status.SOLVED and runner not in proofs[1:]:
-                    assert runner.result.values is not None
+                if runner.result.values is not None and runner not in proofs[1:]:
                     return runner.result.values[self.slots]
         self.context.spend(0)
         raise RefusalError(whole.result.reason if whole.is_done else "the memory ran short")
 
-    def _outcome(self, graph: FactorGraph) -> Outcome:
-        solver, sieve = self.asked.run.solver, self.asked.solver
+    def _guess(self) -> Outcome:
+        """One solution, and another with the same settled values. Where a sum of digits is
+        ambiguous, the two take its two readings."""
+        settled, rng = self.settling.settled, random.Random(int(self.context.rng.integers(2**62)))
+        relations = self.settling.relations
+        start, inputs = Deduction(relations), relations.form.inputs.tolist()
+        sizes = relations.circuit.sizes.tolist()
+        start.run()
+        readings = itertools.cycle([*self.settling.collisions.values(), {}])
+        for pairs in itertools.islice(readings, _GUESSES):
+            first = guessed(start, {atom: a for atom, (a, _) in pairs.items()}, settled, rng)
+            if first is not None:
+                pins = {atom: first[atom] for atom in settled}
+                second = guessed(start, pins | {atom: b for atom, (_, b) in pairs.items()}, (), rng)
+                values = np.zeros(self.whole.value_start[-1], self.whole.dtype)
+                for slots, known in zip(self.slots[::-1], (second or {}, first), strict=True):
+                    values[slots] = [known.get(w, rng.randrange(sizes[w])) for w in inputs]
+                if self._context(self.whole).accepts(values):
+                    return Outcome(Status.SOLVED, values)
+        return Outcome(Status.NOT_FOUND)
+
+    def _context(self, graph: FactorGraph) -> Context:
+        sieve, rng = self.asked.solver, self.context.rng.spawn(1)[0]
         test = (lambda x: all(map(sieve.test, x[self.slots]))) if isinstance(sieve, Sieve) else None
-        rng = self.context.rng.spawn(1)[0]
-        context = attrs.evolve(self.context, graph=graph, rng=rng, test=test)
+        return attrs.evolve(self.context, graph=graph, rng=rng, test=test)
+
+    def _outcome(self, graph: FactorGraph) -> Outcome:
+        solver, context = self.asked.run.solver, self._context(graph)
         try:
             cost_of(solver, graph, "find")
             return checked(outcome_of(solver, "find", context), "find", context)
         except RefusalError as error:
             return Outcome(Status.NOT_FOUND, reason=str(error))
 
-    def _case(self, constraints: Callable[[], Iterable[Constraint]]) -> Outcome:
-        graph = self.whole.copy()
-        graph.require(constraints())
-        return self._outcome(graph)
-
-    def _suspects(self) -> list[Callable[[], Iterable[Constraint]]]:
-        """In a large field, a guess would never hit the few inputs at which a rule breaks down."""
-        settling = self.settling
-        collisions = [
-            each for each in settling.collisions.values() if each.keys() - settling.settled.keys()
-        ]
-        suspects = [functools.partial(self._collide, each) for each in collisions]
-        suspects += [functools.partial(self._vanish, each) for each in settling.open_divisors()]
-        return [*suspects[:_MOST_SUSPECTS]]
-
-    def _collide(self, values: dict[int, tuple[int, int]]) -> Iterator[Constraint]:
-        inputs = self.settling.relations.form.inputs
-        for slot in np.flatnonzero(np.isin(inputs, [*values])).tolist():
-            variable = int(np.searchsorted(self.graph.value_start, slot, side="right")) - 1
-            for copy, value in zip(
-                (variable, self.seconds[variable]), values[inputs[slot]], strict=True
-            ):
-                own = self.whole.at(copy)
-                yield (
-                    own.coordinates[slot - self.graph.value_start[variable]]
-                    if own.domain.dimension
-                    else own
-                ) == value
-
-    def _vanish(self, divisor: Poly) -> Iterator[Constraint]:
+    def _where_zero(self, divisor: Poly) -> Outcome:
         relations = self.settling.relations
         wires, domain = relations.circuit.wires(), as_domain(relations.fields[divisor.modulus])
 
@@ -224,4 +226,6 @@ class _Copies:
         def written(poly: Poly) -> Any:
             return sum(math.prod(map(atom, monomial), start=c) for monomial, c in poly.items())
 
-        yield written(divisor) == 0
+        graph = self.whole.copy()
+        graph.require(written(divisor) == 0)
+        return self._outcome(graph)
