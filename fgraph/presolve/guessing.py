@@ -12,15 +12,21 @@ from fgraph.presolve.deduction import Deduction
 
 
 def guessed(
-    start: Deduction, pins: Mapping[int, int], first: Iterable[int], rng: random.Random
+    start: Deduction,
+    pins: Mapping[int, int],
+    first: Iterable[int],
+    rng: random.Random,
+    boldness: float,
 ) -> Mapping[int, int] | None:
     """Values for the atoms in equations, with these `pins`, or None if it gets stuck.
 
-    It guesses the atoms `first`, and then others. Gates are not evaluated, so check the result.
+    It guesses the atoms `first`, and then others. `boldness` is the chance that it tries a random
+    value before 0 and 1. Gates are not evaluated, so check the result.
     """
-    state, boldness = _assuming(start, pins), rng.choice([0, 0.5, 1])
+    state = _assuming(start, pins)
     for atom in first:
-        state = _guess(state, [atom], rng, boldness) if atom not in state.known else state
+        if state.holds and atom not in state.known:
+            state = _guess(state, [atom], rng, boldness)
     while state.holds and (atoms := _frontier(state, rng)):
         state = _guess(state, atoms, rng, boldness)
     return state.known if state.holds else None

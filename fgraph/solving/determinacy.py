@@ -165,7 +165,10 @@ class _Copies:
         """Race the whole question against its open part, its likeliest cases, and guessing."""
         with Race[Outcome]() as race:
             guessing = race.add(self._guess, 2)
-            guessing.advance(_HEAD_START + 20 * circuit_seconds(self.graph))
+            if guessing.advance(_HEAD_START + 20 * circuit_seconds(self.graph)):
+                race.drop(guessing)
+                if guessing.result.values is not None:
+                    return guessing.result.values[self.slots]
             # In a large field, no guess would hit the few inputs at which a divisor is zero.
             for divisor in self.settling.open_divisors()[:_MOST_CASES]:
                 race.add(functools.partial(self._where_zero, divisor), 0.5)
@@ -188,12 +191,13 @@ class _Copies:
         start, inputs = Deduction(relations), relations.form.inputs.tolist()
         sizes = relations.circuit.sizes.tolist()
         start.run()
-        readings = itertools.cycle([*self.settling.collisions.values(), {}])
-        for pairs in itertools.islice(readings, _GUESSES):
-            first = guessed(start, {atom: a for atom, (a, _) in pairs.items()}, settled, rng)
+        readings = [*self.settling.collisions.values(), {}]
+        plans = itertools.cycle(itertools.product((0, 0.5, 0, 1), readings))
+        for boldness, pairs in itertools.islice(plans, _GUESSES):
+            first = guessed(start, {a: x for a, (x, _) in pairs.items()}, settled, rng, boldness)
             if first is not None:
-                pins = {atom: first[atom] for atom in settled}
-                second = guessed(start, pins | {atom: b for atom, (_, b) in pairs.items()}, (), rng)
+                pins = {a: first[a] for a in settled} | {a: y for a, (_, y) in pairs.items()}
+                second = guessed(start, pins, (), rng, boldness)
                 values = np.zeros(self.whole.value_start[-1], self.whole.dtype)
                 for slots, known in zip(self.slots[::-1], (second or {}, first), strict=True):
                     values[slots] = [known.get(w, rng.randrange(sizes[w])) for w in inputs]

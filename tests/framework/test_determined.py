@@ -64,6 +64,17 @@ def test_a_linear_system_needs_as_many_equations_as_unknowns(order):
     assert not fgraph.determined(graph, x, given=y[1:])
 
 
+@pytest.mark.parametrize("missing", [7, 60])
+def test_a_missing_step_of_a_long_hash_is_found(missing):
+    graph = fgraph.FactorGraph()
+    key, state, square = graph.variable("key", BN254), *graph.variables("x", (2, 80), BN254)
+    kept = np.arange(80) != missing
+    graph.require(
+        (square == (state + key) ** 2)[kept], state[1:] == (square * (state + key))[:-1] + 7
+    )
+    assert not fgraph.determined(graph, state[-1], given=[key, state[0]])
+
+
 def test_both_copies_of_a_long_equation_hold():
     graph = fgraph.FactorGraph()
     x = graph.variables("x", 12, fgraph.Field(2**31 - 1))
