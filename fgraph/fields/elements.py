@@ -62,6 +62,14 @@ class Elements:
 
     __rxor__ = __xor__
 
+    def _is_no_integer(self, other: object = None) -> Any:
+        if _has_variables(other):
+            return NotImplemented
+        raise InputError(f"{self!r} has no order, bits or remainder; int(...) gives its number")
+
+    __lt__ = __le__ = __gt__ = __ge__ = __and__ = __or__ = __invert__ = _is_no_integer
+    __rand__ = __ror__ = __mod__ = __floordiv__ = __lshift__ = __rshift__ = _is_no_integer
+
     def __neg__(self) -> Elements:
         return self._like(self.field.negative(self.numbers))
 

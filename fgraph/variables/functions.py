@@ -116,8 +116,10 @@ def hamming_weight(array: Operand) -> Count:
     return Count.of(graph, wires if wires.shape else column(wires))
 
 
-def all_different(array: Operand) -> Constraint:
+def all_different(array: Operand, *more: object) -> Constraint:
     """That no two entries along the last axis are equal, over any domain."""
+    if more:
+        raise InputError("all_different takes one array or list, as in all_different([x, y, z])")
     array = _array(array, "all_different", axes=1)
     if array.domain.dimension:
         first, second = np.triu_indices(array.shape[-1], 1)

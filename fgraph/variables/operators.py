@@ -62,6 +62,13 @@ class Operators:
 
     __rxor__, __rand__, __ror__ = __xor__, __and__, __or__
 
+    def __mod__(self: Any, modulus: object) -> Any:
+        """Over GF(p), `% p` changes nothing, so code on integers may keep it."""
+        field = self.domain.field
+        if field and field.degree == 1 and np.isscalar(modulus) and modulus == field.order:
+            return self * 1
+        raise InputError(f"{self!r} takes only % p, over GF(p); for others, use fgraph.lookup")
+
     def _bits(self, other: Operand, operator: str) -> Operand:
         """The operand of a bit operator, as arithmetic takes it."""
         if isinstance(other, Constraint):

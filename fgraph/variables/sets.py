@@ -29,7 +29,7 @@ def isin(
     """The parameters are NumPy's, of which `assume_unique` and `kind` only tune its speed."""
     if (members := stacked(test_elements)) is not None:
         inside = (members.operand(element)[..., None] == members.ravel()).any(-1)
-    elif isinstance(test_elements, range) and not element.domain.dimension:
+    elif isinstance(test_elements, range):
         inside = _in_range(element, test_elements[:: 1 if test_elements.step > 0 else -1])
     elif isinstance(test_elements, str) or not np.iterable(test_elements):
         inside = element == test_elements
@@ -65,6 +65,8 @@ def _among(array: Expression, collection: Iterable[object]) -> Constraint:
 def _in_range(array: Expression, values: range) -> Constraint:
     """`values` rises. In a field they must all be elements, but other domains may lack some."""
     domain, field, step = array.domain, array.domain.field, values.step
+    if domain.dimension:
+        raise InputError("a range holds no vectors; give their .coordinates")
     if domain.labels is not None:
         return _among(array, [x for x in domain.labels if isinstance(x, int) and x in values])
     if field is None:

@@ -93,6 +93,10 @@ def test_a_range_holds_its_elements(order):
             assert allowed(field, lambda x, given=given: np.isin(x, given)) == meant
 
 
+def test_the_remainder_by_the_prime_changes_nothing():
+    assert allowed(Field(7), lambda x: (3 * x + 1) % 7 == 0) == [2]
+
+
 def test_other_collections_and_domains():
     assert allowed(Field(5), lambda x: np.isin(x, [[1], [3]], invert=True)) == [0, 2, 4]
     assert allowed(Field(5), lambda x: np.isin(x, [x * x, 3])) == [0, 1, 3]
@@ -168,6 +172,10 @@ def test_vectors_and_labels_can_be_assigned():
         ("x * 0.5", "x / 2"),
         ("x + 'one'", "whole numbers"),
         ("None * x", "whole numbers"),
+        ("Field(7)(2) < Field(7)(3)", "int(...)"),
+        ("x % 2", "fgraph.lookup"),
+        ("np.isin(graph.variable('u', Field(7) ** 2), range(2**100))", ".coordinates"),
+        ("fgraph.all_different(x, y)", "[x, y, z]"),
         ("x < 3", "np.isin"),
         ("(x == 1) and (y == 1)", "&"),
         ("x in [1, 2]", "np.isin"),
