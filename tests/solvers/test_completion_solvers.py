@@ -205,3 +205,15 @@ def test_the_steps_of_amp_go_to_the_rows_and_then_to_the_columns():
     assert [step.kind for step in steps[:4]] == ["reset", "batch", "batch", "sweep"]
     assert [{name[0] for _, name in step.sent} for step in steps[1:3]] == [{"L"}, {"R"}]
     assert steps[-1].beliefs.flat.reshape(12, 4).max(axis=1).mean() > 0.9
+
+
+def test_solvers_that_need_a_gradient_expect_no_quick_fit_of_thin_data():
+    def costs(kappa):
+        planted = MatrixCompletion.plant(np.random.default_rng(0), n=1000, rank=5, kappa=kappa)
+        names = "nucleation", "anneal", "amp"
+        solvers = (fgraph.plugins.load("solver", name)() for name in names)
+        return [solver.cost(planted.problem.graph(), "find") for solver in solvers]
+
+    nucleation, anneal, amp = costs(1.65)
+    assert min(anneal, amp) > 20 * nucleation
+    assert costs(4)[1] < anneal / 5

@@ -36,9 +36,13 @@ class Reading:
             raise self.error("these values depend on the field; give its order")
         return Field(self.order, self.poly)
 
+    @property
+    def bound(self) -> int:
+        return self.order or 1 << MAX_BITS
+
     def outside(self, values: FloatArray) -> BoolArray:
         """Which values are too large for the field, as far as a float can tell."""
-        return values > as_float((self.order or 2**MAX_BITS) - 1)
+        return values > as_float(self.bound - 1)
 
     def error(self, problem: str, line: int | None = None) -> FormatError:
         return self.document.error(problem, line)

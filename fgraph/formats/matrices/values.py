@@ -10,7 +10,6 @@ import numpy as np
 
 from fgraph.arrays import Array, BoolArray, IntArray
 from fgraph.errors import InputError
-from fgraph.fields.orders import MAX_BITS
 from fgraph.formats.cells.cells import LONG, ROUNDED, check_cells
 from fgraph.formats.cells.meaning import HEXADECIMAL, NUMBER, WORD, label, plain
 from fgraph.formats.document import excerpt
@@ -93,8 +92,8 @@ def _refuse_faults(reading: Reading, table: Table, is_long: bool) -> None:
     signed = reading.options.signed or table.symmetry == "skew-symmetric"
     outside, rounded = reading.outside(abs(values)), np.zeros(len(values), np.bool_)
     if is_long:
-        sizes = abs(np.where(np.isnan(values), 0, table.cells.exact))
-        outside, rounded = sizes >= (reading.order or 2**MAX_BITS), table.cells.rounded()
+        rounded = table.cells.rounded()
+        outside = abs(np.where(np.isnan(values), 0, table.cells.exact)) >= reading.bound
     faulty = outside | rounded | (values != np.floor(values)) | (values < 0) & (not signed)
     faulty = np.where(kinds >= NUMBER, faulty, (kinds == WORD) | reading.gapless)
     if reading.order and reading.order > 1000:

@@ -70,7 +70,7 @@ def repair(
 @kernel(allocates=False)
 def _walk(space: Workspace, walk: _Walk, dice: IntArray, allowed: int) -> int:
     """Move the queued lines in turn. Returns the steps taken."""
-    (field, links, vectors, system, _), steps, width = space, 0, len(walk.trial)
+    links, vectors, steps, width = space.links, space.vectors, 0, len(walk.trial)
     while walk.ends[_HEAD] < walk.ends[_TAIL] and steps < allowed:
         line = walk.queue[walk.ends[_HEAD] % len(walk.queue)]
         walk.ends[_HEAD] += 1
@@ -87,8 +87,8 @@ def _walk(space: Workspace, walk: _Walk, dice: IntArray, allowed: int) -> int:
                 continue
         _, inserted = insert_at_random(space, edges, dice)
         for c in range(width):
-            walk.trial[c] = draw(dice, field.order)
-        substitute(field, system, walk.trial)
+            walk.trial[c] = draw(dice, space.field.order)
+        substitute(space.field, space.system, walk.trial)
         steps += width * (4 * degree + inserted * (8 + width // 2))
         worse = before - agreement(space, edges, walk.trial) if before else 0
         while worse > 0 and draw(dice, np.int64(_RELUCTANCE)) == 0:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Target: TypeAlias = str | os.PathLike[str] | None
+Picture: TypeAlias = tuple[str, Array, object, int]  # a title, pixels, colours and their number
 
 _MAX_LINES = 300  # rows, or columns, that are drawn: about one for each pixel
 _CERTAINTIES = {
@@ -33,37 +34,45 @@ def plot_completion(answer: Completion, path: Target = None) -> Figure:
 
     Of a large matrix it shows evenly spaced rows and columns.
     """
-    from matplotlib import colormaps
-    from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
-    (m, n), field = answer.shape, answer.field
-    order, unit = (100, -(-field.order // 100)) if field.is_wide else (field.order, 1)
+    (m, n), figure = answer.shape, new_figure(10.5, 4.1)
     rows, cols = _spaced(0, m - 1, _MAX_LINES), _spaced(0, n - 1, _MAX_LINES)
+    pictures = _pictures(answer, rows, cols)
+    panels = figure.subplots(1, 3, sharex=True, sharey=True)
+    for panel, picture in zip(panels, pictures, strict=True):
+        _draw(panel, answer.shape, *picture)
+    label = "value, in % of the order" if answer.field.is_wide else "value"
+    bar = figure.colorbar(panels[0].images[0], ax=panels[:2], label=label, fraction=0.05, pad=0.02)
+    bar.ax.locator_params(axis="y", nbins=8, integer=True)
+    keys = [Patch(color=colour, label=kind) for kind, colour in _CERTAINTIES.items()]
+    panels[2].legend(handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    part = (
+        ""
+        if (len(rows), len(cols)) == (m, n)
+        else f"; {len(rows)} x {len(cols)} evenly spaced entries"
+    )
+    figure.suptitle(f"{m:,} x {n:,} over {answer.field}, rank {answer.rank}{part}")
+    return save_figure(figure, path)
+
+
+def _pictures(answer: Completion, rows: IntArray, cols: IntArray) -> list[Picture]:
+    from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap
+
+    field = answer.field
+    order, unit = (100, -(-field.order // 100)) if field.is_wide else (field.order, 1)
     observed = _observed(answer._data, rows, cols, unit)
     completed = answer.entries(rows[:, None], cols)
     completed = np.ma.MaskedArray((completed.data // unit).astype(np.int64), completed.mask)
     certainty = answer.certainty(rows[:, None], cols)
     kinds = np.argmax([certainty == kind for kind in _CERTAINTIES], axis=0)
-
-    figure = new_figure(10.5, 4.1)
     values = colormaps["viridis"].resampled(min(order, 256)).with_extremes(bad="white")
-    pictures = [
+    return [
         ("observed (white: missing)", observed, values, order),
         ("completed (white: not determined)", completed, values, order),
         ("certainty", kinds, ListedColormap(list(_CERTAINTIES.values())), len(_CERTAINTIES)),
     ]
-    panels = figure.subplots(1, 3, sharex=True, sharey=True)
-    for panel, picture in zip(panels, pictures, strict=True):
-        _draw(panel, answer.shape, *picture)
-    label = "value, in % of the order" if field.is_wide else "value"
-    bar = figure.colorbar(panels[0].images[0], ax=panels[:2], label=label, fraction=0.05, pad=0.02)
-    bar.ax.locator_params(axis="y", nbins=8, integer=True)
-    keys = [Patch(color=colour, label=kind) for kind, colour in _CERTAINTIES.items()]
-    panels[2].legend(handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
-    part = "" if observed.shape == (m, n) else f"; {len(rows)} x {len(cols)} evenly spaced entries"
-    figure.suptitle(f"{m:,} x {n:,} over {answer.field}, rank {answer.rank}{part}")
-    return save_figure(figure, path)
 
 
 def _observed(data: Observations, rows: IntArray, cols: IntArray, unit: int) -> FloatArray:

@@ -18,7 +18,7 @@ from fgraph_models.matrix_completion import Completion, MatrixCompletion
 from wide_fields import forced_wide
 
 PRIMES = [2**31 + 11, 2**32 + 15, 2**53 + 5, 2**63 - 25, 2**63 + 29, 2**64 - 59, 2**64 + 13]
-EXTENSIONS = [2**17, 2**31, 2**32, 2**53, 2**63, 2**64, (2**31 - 1) ** 2, 2**256]
+EXTENSIONS = [2**17, 2**31, 2**32, 2**53, 2**63, 2**64, (2**31 - 1) ** 2, 2**1024]
 
 
 def plant(field, seed=0, **given):
@@ -78,6 +78,13 @@ def test_noise_is_corrected(field, rank, noise):
     result = fgraph.solve(MatrixCompletion(planted.problem.observations, rank=rank, noise=noise))
     assert planted.score(result)["success"]
     assert result.answer.counts["inferred"] > len(result.answer.corrected) > 0
+
+
+def test_noise_in_the_largest_field():
+    planted = plant(2**1024 - 105, n=12, rank=1, p=1, noise=0.05)
+    result = fgraph.solve(planted.problem)
+    assert planted.score(result)["success"]
+    assert result.answer.counts["inferred"] == len(result.answer.corrected) > 0
 
 
 def test_thin_data_and_a_rank_that_is_too_high():
