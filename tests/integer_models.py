@@ -52,7 +52,7 @@ def truncated_outputs(rng, field, outputs, hidden):
             (shift * multiplier + increment) % field.order,
         )
         top = (slope * seed + shift) % field.order // 2**hidden * 2**hidden
-        graph.require(np.isin(slope * unknown + shift, range(top, top + 2**hidden)))
+        graph.require(np.isin(slope * unknown + shift - top, range(2**hidden)))
         slopes.append([slope])
         seen.append((top + 2**hidden // 2 - shift) % field.order)
     return graph, np.array(slopes, object), np.array(seen, object)
