@@ -41,9 +41,27 @@ def packing(field: Tables) -> Packing:
 def echelon_form(
     form: Packing, matrix: Array, poll: Callable[[], object], pivots_only: bool
 ) -> tuple[IntArray, IntArray]:
-    """As `elimination.echelon_form`, one word of columns at a time."""
-    height, width = matrix.shape
-    rows = _pack(form, matrix, poll)
+    """As `elimination.echelon_form`."""
+    rows, width = _pack(form, matrix, poll), matrix.shape[1]
+    pivots = eliminate(form, rows, width, poll, pivots_only)
+    return _unpack(form, rows[:, : 0 if pivots_only else len(pivots)], width, poll), pivots
+
+
+def from_entries(
+    form: Packing, shape: tuple[int, int], rows: IntArray, columns: IntArray, entries: IntArray
+) -> IntArray:
+    """A sparse matrix, packed."""
+    matrix = _zeros(-(-shape[1] * form.bits // (64 * _STRIP)), shape[0], _STRIP)
+    words, shifts = np.divmod(columns * form.bits, 64)
+    np.bitwise_xor.at(matrix, (words // _STRIP, rows, words % _STRIP), entries << shifts)
+    return matrix
+
+
+def eliminate(
+    form: Packing, rows: IntArray, width: int, poll: Callable[[], object], pivots_only: bool = False
+) -> IntArray:
+    """Reduce a packed matrix in place, one word of columns at a time. Returns the pivots."""
+    height = rows.shape[1]
     pivots, selectors, found = np.zeros(height, np.int64), np.zeros(height, np.int64), 0
     with thread_team(_threads(rows)) as threads:
         tables = _tables(threads)
@@ -56,13 +74,20 @@ def echelon_form(
                 _add(form, strips, selectors, strips, (first, found, count), tables)
             if (found := found + count) == height:
                 break
-    return _unpack(form, rows[:, : 0 if pivots_only else found], width, poll), pivots[:found]
+    return pivots[:found]
 
 
 def product(form: Packing, left: Array, right: Array, poll: Callable[[], object]) -> IntArray:
     """left·right."""
-    selectors, sources = _pack(form, left, poll), _pack(form, right, poll)
-    rows, per_word = _zeros(len(sources), len(left), _STRIP), 64 // form.bits
+    return packed_product(form, _pack(form, left, poll), right, poll)
+
+
+def packed_product(
+    form: Packing, selectors: IntArray, right: Array, poll: Callable[[], object]
+) -> IntArray:
+    """The same, for a left factor that is already packed."""
+    sources = _pack(form, right, poll)
+    rows, per_word = _zeros(len(sources), selectors.shape[1], _STRIP), 64 // form.bits
     with thread_team(_threads(rows)) as threads:
         tables = _tables(threads)
         for word, start in enumerate(range(0, len(right), per_word)):

@@ -27,7 +27,7 @@ def read_alist(
         )
     column_degrees, row_degrees = _degrees(tokens, length, height)
     count = int(column_degrees.sum())
-    places, indices, values = _lists(tokens, count, valued)
+    places, indices, values = _lists(tokens, count, valued, field.is_wide)
     if valued:
         values = _elements(tokens, places + 1, values, field, bool(exponents))
     if len(indices) == count > 0:
@@ -43,7 +43,7 @@ def read_alist(
 
 
 def _stated_field(tokens: Tokens, wanted: int | None, poly: PolyLike | None) -> Field:
-    order = tokens.integer("the order of the field", 2, 2**31)
+    order = tokens.integer("the order of the field", 2)
     if wanted not in (None, order):
         raise tokens.error(f"the code is over GF({order}), which is not what --field says")
     try:
@@ -65,10 +65,20 @@ def _degrees(tokens: Tokens, length: int, height: int) -> tuple[IntArray, IntArr
     return columns, rows
 
 
-def _lists(tokens: Tokens, count: int, valued: bool) -> tuple[IntArray, IntArray, IntArray]:
+def _lists(
+    tokens: Tokens, count: int, valued: bool, is_wide: bool
+) -> tuple[IntArray, IntArray, IntArray]:
     """The token number, the index and the value of each listed entry. Index 0 is padding."""
     first, width = tokens.position, 1 + valued
-    items = tokens.integers(tokens.remaining // width * width, "indices").reshape(-1, width)
+    if is_wide and valued:
+        limit = limits.MAX_VARIABLES
+        pairs = [
+            (tokens.integer("an index", 0, limit), tokens.integer("a value"))
+            for _ in range(tokens.remaining // 2)
+        ]
+        items = np.array(pairs, object).reshape(-1, 2)
+    else:
+        items = tokens.integers(tokens.remaining // width * width, "indices").reshape(-1, width)
     tokens.finish()
     listed = np.flatnonzero(items[:, 0])
     places, promise = first + width * listed, f"the degrees promise {2 * count:,} indices"
@@ -76,7 +86,8 @@ def _lists(tokens: Tokens, count: int, valued: bool) -> tuple[IntArray, IntArray
         raise tokens.error(f"{promise}, but the file has {len(listed):,}", places[2 * count])
     if len(listed) not in (count, 2 * count):
         raise tokens.error(f"{promise}, but the file ends after {len(listed):,}")
-    return places, items[listed, 0], items[listed, 1] if valued else np.ones_like(listed)
+    values = items[listed, 1] if valued else np.ones_like(listed)
+    return places, items[listed, 0].astype(np.int64), values
 
 
 def _check_indices(tokens: Tokens, places: IntArray, indices: IntArray, bounds: IntArray) -> None:
@@ -121,7 +132,7 @@ def _elements(
     if not exponents:
         return values
     x = field.characteristic
-    if field.degree == 1 or (field.power(x, np.arange(1, top)) == 1).any():
+    if field.degree == 1 or (field.power(x, np.arange(1, min(top, 2**16))) == 1).any():
         problem = f"exponents are powers of x, which does not generate {field}"
         raise FormatError(f"{problem}; give a primitive polynomial or --elements", tokens.name)
     return field.power(x, values)
@@ -133,7 +144,8 @@ def _check_agreement(
     """Each entry must come as often in the first half as in the second, with the same values."""
     sides = np.repeat([1, -1], len(rows) // 2)
     _, entry = np.unique(rows * (columns.max(initial=0) + 1) + columns, return_inverse=True)
-    _, valued = np.unique(entry * (values.max(initial=0) + 1) + values, return_inverse=True)
+    _, value = np.unique(values, return_inverse=True)
+    _, valued = np.unique(entry * len(values) + value, return_inverse=True)
     for problem, groups in [
         ("is in only one of the column lists and the row lists", entry),
         ("has another value in the column lists than in the row lists", valued),

@@ -9,6 +9,7 @@ import numpy as np
 
 from fgraph import Field, InputError
 from fgraph.arrays import IntArray
+from fgraph_models.linear_code.checks import non_zero
 from fgraph_models.linear_code.code import LinearCode
 
 
@@ -29,9 +30,7 @@ def received(
             raise InputError(
                 f"expected a crossover and an erasure from 0 to 1; got {crossover}, {erasure}"
             )
-        errors = rng.integers(1, code.field.order, word.shape) * (
-            rng.random(word.shape) < crossover
-        )
+        errors = non_zero(code.field, rng, len(word)) * (rng.random(word.shape) < crossover)
         symbols = np.where(rng.random(word.shape) < erasure, np.nan, code.field.add(word, errors))
         frame: dict[str, Any] = {"symbols": symbols, "crossover": crossover}
     else:

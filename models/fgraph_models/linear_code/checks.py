@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from fgraph import Field, InputError, limits
 from fgraph.arrays import IntArray, offsets
 from fgraph.compiled import kernel
-from fgraph.fields import Tables, scalar, sparse
+from fgraph.fields import Tables, scalar, sparse, wide
 from fgraph.options import whole_number
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class Checks:
         if shape[1] == 0:
             raise InputError("a parity-check matrix needs at least one column")
         limits.check_count("symbols and checks in a code", sum(shape), limits.MAX_VARIABLES)
-        places, entries = sparse.summed(field, [rows, columns], entries)
+        places, entries = sparse.summed(field, [rows, columns], field.unchecked.array(entries))
         return cls(field, shape, places[0], places[1], entries)
 
     @classmethod
@@ -83,13 +83,19 @@ class Checks:
             a, b = table[first, here], table[second, there]
             free = ~((table[first] == b[:, None]) | (table[second] == a[:, None])).any(axis=1)
             table[first[free], here[free]], table[second[free], there[free]] = b[free], a[free]
-        rows, entries = np.arange(table.size) // per_row, rng.integers(1, field.order, table.size)
+        rows, entries = np.arange(table.size) // per_row, non_zero(field, rng, table.size)
         return cls.from_entries(field, (height, length), rows, table.ravel(), entries)
 
     @property
     def starts(self) -> IntArray:
         """Where each row starts, and then where the last one ends."""
         return offsets(np.bincount(self.rows, minlength=self.shape[0]))
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether two checks share more than one symbol, on average."""
+        degrees, height = np.bincount(self.columns), self.shape[0]
+        return bool(degrees @ (degrees - 1) > height * (height - 1))
 
     def by_degree(self) -> list[tuple[IntArray, IntArray, IntArray]]:
         """For each degree above 0: its rows, and their columns and entries as matrices."""
@@ -122,8 +128,8 @@ class Checks:
 
     def times(self, words: IntArray) -> IntArray:
         """H·word, along the last axis."""
-        frames = np.ascontiguousarray(words.reshape(-1, self.shape[1]), np.int64)
-        products = np.zeros((len(frames), self.shape[0]), np.int64)
+        frames = np.ascontiguousarray(words.reshape(-1, self.shape[1]), self.field.dtype)
+        products = np.zeros((len(frames), self.shape[0]), self.field.dtype)
         _multiply(self.field.tables, self.rows, self.columns, self.entries, frames, products)
         return products.reshape(*words.shape[:-1], self.shape[0])
 
@@ -136,9 +142,14 @@ class Checks:
         place = np.full(length, -1)
         place[columns] = np.arange(len(columns))
         kept = place[self.columns] >= 0
-        matrix = np.zeros((height, len(columns)), np.int64)
+        matrix = np.zeros((height, len(columns)), self.field.dtype)
         matrix[self.rows[kept], place[self.columns[kept]]] = self.entries[kept]
         return matrix
+
+
+def non_zero(field: Field, rng: np.random.Generator, count: int) -> IntArray:
+    """So many random elements, of which none is zero."""
+    return 1 + field.unchecked.array(wide.random_below(rng, field.order - 1, count))
 
 
 @kernel(allocates=False)

@@ -7,12 +7,13 @@ import time
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fgraph import FactorGraph, Field, InputError, Linear, Model, Result, Solver
 from fgraph.arrays import IntArray
-from fgraph.fields import PolyLike, as_field, field_of, row_reduce
+from fgraph.fields import PolyLike, as_field, field_of, field_order
 from fgraph.formats import Document, Source
 from fgraph.options import whole_number
 from fgraph.protocols import Task
@@ -21,10 +22,13 @@ from fgraph_models.linear_code.checks import Checks, SparseMatrix
 from fgraph_models.linear_code.code_files import read_code
 from fgraph_models.linear_code.decoded import Decoded
 from fgraph_models.linear_code.decoder import Decoder
+from fgraph_models.linear_code.encoder import Encoder
 from fgraph_models.linear_code.frames import Symbols, as_frames
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+_MOST_LISTED = 2**21  # values of all symbols; beyond that, a dense code decodes sooner unlisted
 
 
 class LinearCode(Model):
@@ -47,7 +51,7 @@ class LinearCode(Model):
     def __init__(
         self,
         matrix: ArrayLike | SparseMatrix | Checks,
-        field: Field | int | None = None,
+        field: Field | int | str | None = None,
         *,
         punctured: ArrayLike = (),
     ) -> None:
@@ -72,7 +76,7 @@ class LinearCode(Model):
         cls,
         source: Source,
         *,
-        field: int | None = None,
+        field: int | str | None = None,
         poly: PolyLike | None = None,
         exponents: bool | None = None,
         format: str | None = None,
@@ -86,8 +90,8 @@ class LinearCode(Model):
             exponents: Whether the values of an alist file over GF(p^m) are exponents of x.
             format: "alist", "qc" or "matrix". By default the extension tells, or else the content.
         """
-        document = Document.read(source)
-        checks, punctured = read_code(document, format, field, poly, exponents)
+        document, order = Document.read(source), None if field is None else field_order(field)
+        checks, punctured = read_code(document, format, order, poly, exponents)
         document.warn()
         return cls(checks, punctured=punctured)
 
@@ -105,7 +109,7 @@ class LinearCode(Model):
         column_degree: int = 3,
         row_degree: int = 6,
         *,
-        field: Field | int = 2,
+        field: Field | int | str = 2,
         seed: int = 0,
     ) -> LinearCode:
         """A random regular LDPC code, which the seed fixes. Short cycles are not removed."""
@@ -113,12 +117,16 @@ class LinearCode(Model):
         return cls(Checks.regular(as_field(field), length, column_degree, row_degree, rng))
 
     @property
-    def matrix(self) -> csr_array[np.int64]:
-        """H, as a SciPy sparse array."""
+    def matrix(self) -> csr_array[np.int64] | IntArray:
+        """H, as a SciPy sparse array, or a dense one if an entry is too large for that."""
         from scipy.sparse import csr_array
 
         checks = self._checks
-        return csr_array((checks.entries, (checks.rows, checks.columns)), shape=checks.shape)
+        if checks.entries.max(initial=0) >= 2**63:
+            return checks.dense(np.arange(self.length))
+        return csr_array(
+            (checks.entries.astype(np.int64), (checks.rows, checks.columns)), shape=checks.shape
+        )
 
     @property
     def dimension(self) -> int:
@@ -128,15 +136,11 @@ class LinearCode(Model):
     @property
     def message_positions(self) -> IntArray:
         """Where a codeword holds its message: the earliest positions that can."""
-        return self._systematic[0]
+        return self._encoder.free
 
     def encode(self, messages: ArrayLike) -> IntArray:
         """The codeword of a message of `dimension` symbols, or of each row."""
-        free, bound, parities = self._systematic
-        given = self._symbols(messages, "a message", len(free))
-        words = np.empty((*given.shape[:-1], self.length), np.int64)
-        words[..., free], words[..., bound] = given, self.field.matmul(given, parities)
-        return words
+        return self._encoder.encode(self._symbols(messages, "a message", self.dimension))
 
     def syndrome(self, words: ArrayLike) -> IntArray:
         """H·x for a word, or for each row. It is zero for a codeword."""
@@ -197,6 +201,9 @@ class LinearCode(Model):
             frames = frames.with_crossover(0.0)  # or else every codeword would fit
         checks, graph = self._layout(syndrome is not None)
         task, common["early"] = task or solver.batch_task or "mar", early
+        is_large = self.field.order > max(256, _MOST_LISTED // self.length)
+        if llr is None and probabilities is None and task == "map" and is_large and checks.is_dense:
+            frames = attrs.evolve(frames, is_listed=False)
         decoder = Decoder(checks, graph, self.length, frames, solver, task, time_limit, common)
         return decoder.decoded(started)
 
@@ -220,13 +227,8 @@ class LinearCode(Model):
         return self._layouts[syndromes]
 
     @cached_property
-    def _systematic(self) -> tuple[IntArray, IntArray, IntArray]:
-        """The message positions, the parity positions, and the map from the one to the other."""
-        backwards = np.arange(self.length)[::-1]
-        reduced, pivots = row_reduce(self.field, self._checks.dense(backwards))
-        free = np.setdiff1d(backwards, backwards[pivots])
-        free.setflags(write=False)
-        return free, backwards[pivots], self.field.negative(reduced[:, backwards[free]].T)
+    def _encoder(self) -> Encoder:
+        return Encoder(self._checks)
 
     def _symbols(self, given: ArrayLike, what: str, length: int) -> IntArray:
         symbols: IntArray = self.field.elements(given, "symbol")

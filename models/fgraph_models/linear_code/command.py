@@ -73,7 +73,7 @@ def decode(
         typer.Option(metavar="alist|qc|matrix", help="That of CODE. Default: as it appears."),
     ] = None,
     field: Annotated[
-        int | None,
+        str | None,
         typer.Option(metavar="Q", help="The order of the field. Default: what CODE says, or 2."),
     ] = None,
     poly: PolyFlag = None,

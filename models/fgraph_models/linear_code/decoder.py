@@ -5,19 +5,22 @@ from __future__ import annotations
 import contextlib
 import time
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
 
 import fgraph
-from fgraph import FactorGraph, RefusalError, Solver, Status, limits, plugins
+from fgraph import FactorGraph, RefusalError, Result, Solver, Status, limits, plugins
 from fgraph.arrays import FloatArray
 from fgraph.protocols import BatchResult, Deadline, Task
+from fgraph.solving import as_solver
 from fgraph_models.linear_code.checks import Checks
 from fgraph_models.linear_code.decoded import Decoded, failure_status, unresolved_erasures
 from fgraph_models.linear_code.frames import DEFAULT_CROSSOVER, Frames
 
 _STATES_PER_BATCH = 2**22  # bounds the memory, however many frames there are
+_SEARCH_STEPS, _SEARCH_STEPS_IF_WIDE = 10**8, 10**6  # tenths of a second
 
 
 @attrs.frozen(eq=False)
@@ -35,18 +38,20 @@ class Decoder:
 
     def decoded(self, started: float) -> Decoded:
         count, length = len(self.frames), self.length
-        limits.check_memory("decoding", 64 * int(self.graph.state_start[-1]) + 9 * count * length)
-        words, unresolved = np.empty((count, length), np.int64), np.zeros((count, length), np.bool_)
+        limits.check_memory("decoding", 64 * self._frame_size + 9 * count * length)
+        words = np.empty((count, length), self.checks.field.dtype)
+        unresolved = np.zeros((count, length), np.bool_)
         valid, iterations = np.zeros(count, np.bool_), np.zeros(count, np.int64)
         status = [Status.SOLVED] * count
         names, seed = [], 0
-        for part, logs, batch in self._batches():
-            erased = self.frames.erased(logs)
+        for part, frames, batch in self._batches():
             if batch is None:
-                words[part], unresolved[part] = logs[:, :length].argmax(axis=2), erased[:, :length]
-                status[part] = [Status.TIMEOUT] * len(logs)
+                words[part], unresolved[part] = (array[:, :length] for array in frames.hard())
+                status[part] = [Status.TIMEOUT] * len(frames)
                 continue
-            guessed = unresolved_erasures(self.checks, erased, batch.values, batch.marginals)
+            guessed = unresolved_erasures(
+                self.checks, frames.erased(), batch.values, batch.marginals
+            )
             words[part], unresolved[part] = batch.values[:, :length], guessed[:, :length]
             valid[part] = batch.satisfied & ~guessed.any(axis=1)
             iterations[part], seed = batch.iterations, batch.seed
@@ -68,50 +73,55 @@ class Decoder:
     def _converging(self, seed: int) -> Decoder:
         """The same call, made safe to repeat later, for marginals with no early stop."""
         options = {**self.options, "seed": seed, "observer": None, "early": False}
-        return attrs.evolve(self, frames=self.frames.kept(), task="mar", options=options)
+        frames = attrs.evolve(self.frames.kept(), is_listed=True)
+        return attrs.evolve(self, frames=frames, task="mar", options=options)
+
+    @property
+    def _frame_size(self) -> int:
+        """The numbers that a solver is given for one frame."""
+        return self.checks.shape[1] * (self.checks.field.order if self.frames.is_listed else 1)
 
     def marginals(self) -> FloatArray:
         """Those of every frame, which are NaN where the solver gives none."""
         self.frames.check_unchanged()
-        shape = len(self.frames), self.length, self.checks.field.order
+        shape = len(self.frames), self.length, self.graph.domains[0].listable_size()
         limits.check_memory("the posteriors", 8 * shape[0] * shape[1] * shape[2])
         posteriors = np.full(shape, np.nan)
-        for part, logs, batch in self._batches():
+        for part, frames, batch in self._batches():
             if batch is not None and batch.marginals is not None:
-                posteriors[part] = batch.marginals.reshape(logs.shape)[:, : self.length]
+                posteriors[part] = batch.marginals.reshape(frames.logs.shape)[:, : self.length]
         return posteriors[0] if self.frames.single else posteriors
 
-    def _batches(self) -> Iterator[tuple[slice, FloatArray, BatchResult | None]]:
-        """Some frames, their log weights, and their result, which is None once time is out."""
+    def _batches(self) -> Iterator[tuple[slice, Frames, BatchResult | None]]:
+        """Some rows, their frames, and their result, which is None once time is out."""
         deadline, decoder = Deadline(self.time_limit), self
         # A power of two fills the lanes of a solver that runs frames side by side.
-        step = 1 << max(0, (_STATES_PER_BATCH // int(self.graph.state_start[-1])).bit_length() - 1)
+        most = _STATES_PER_BATCH // self._frame_size if self.frames.is_listed else 1
+        step = 1 << max(0, most.bit_length() - 1)
         for first in range(0, len(self.frames), step):
-            part = slice(first, first + step)
-            logs = self.frames.logs(part)
+            frames = self.frames[(part := slice(first, first + step))]
             if first and deadline.passed():
-                yield part, logs, None
+                yield part, frames, None
                 continue
             time_limit = time_left(deadline) if first else self.time_limit
             try:
-                batch = decoder._solve(logs, time_limit)
+                batch = decoder._solve(frames, time_limit)
             except RefusalError:  # a solver for erasures alone cannot weigh errors
-                if not self.frames.trusts_symbols:
+                if not frames.trusts_symbols:
                     raise
-                batch = decoder._solve(self.frames.with_crossover(0.0).logs(part), time_limit)
+                batch = decoder._solve(frames.with_crossover(0.0), time_limit)
             decoder = attrs.evolve(self, options={**self.options, "seed": batch.seed})
-            if self.frames.trusts_symbols:
+            if frames.trusts_symbols:
                 with contextlib.suppress(RefusalError):
-                    decoder._allow_errors(batch, part, deadline)
-            yield part, logs, batch
+                    decoder._allow_errors(batch, frames, deadline)
+            yield part, frames, batch
 
-    def _allow_errors(self, batch: BatchResult, part: slice, deadline: Deadline) -> None:
+    def _allow_errors(self, batch: BatchResult, frames: Frames, deadline: Deadline) -> None:
         """Decode again the frames whose symbols, taken as certain, fit no codeword."""
         rows = [row for row, status in enumerate(batch.status) if status == Status.INFEASIBLE]
         if not rows:
             return
-        logs = self.frames.with_crossover(DEFAULT_CROSSOVER).logs(part)
-        again = self._solve(logs[rows], time_left(deadline))
+        again = self._solve(frames[rows].with_crossover(DEFAULT_CROSSOVER), time_left(deadline))
         batch.values[rows], batch.satisfied[rows] = again.values, again.satisfied
         batch.iterations[rows] = again.iterations
         if batch.marginals is not None:
@@ -119,9 +129,35 @@ class Decoder:
         for row, status in zip(rows, again.status, strict=True):
             batch.status[row] = status
 
-    def _solve(self, logs: FloatArray, time_limit: float | None) -> BatchResult:
-        priors, options = logs.reshape(len(logs), -1), {**self.options, "time_limit": time_limit}
-        return fgraph.solve_batch(self.graph, priors, self.solver, task=self.task, **options)  # type: ignore[arg-type]
+    def _solve(self, frames: Frames, time_limit: float | None) -> BatchResult:
+        options: dict[str, Any] = {**self.options, "time_limit": time_limit}
+        if frames.is_listed:
+            priors = frames.logs.reshape(len(frames), -1)
+            return fgraph.solve_batch(self.graph, priors, self.solver, task=self.task, **options)
+        del options["early"]
+        result = solve_unlisted(graph := frames.graph(self.graph), self.solver, options)
+        values = frames.hard()[0] if result.assignment is None else result.assignment.flat[None]
+        return BatchResult(
+            status=[result.status],
+            values=values.copy(),
+            satisfied=graph.satisfied(values),
+            marginals=None,
+            iterations=np.array([result.iterations]),
+            exact=np.array([result.exact]),
+            solver=result.solver,
+            seed=result.seed,
+            seconds=result.seconds,
+        )
+
+
+def solve_unlisted(frame: FactorGraph, solver: Solver, options: Mapping[str, Any]) -> Result:
+    """The likeliest word of one frame. By default the search is short, as it is in a batch."""
+    if all(group.has_equations() for group in frame.groups):
+        return fgraph.solve(frame, solver, task="find", **options)
+    if solver.batch_task == "map" and solver == type(solver)():
+        steps = _SEARCH_STEPS_IF_WIDE if frame.is_wide else _SEARCH_STEPS
+        solver = as_solver("osd", {"rounds": 1 + steps // frame.num_variables**3, "repeats": 4})
+    return fgraph.solve(frame, solver, task="map", **options)
 
 
 def time_left(deadline: Deadline) -> float | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from pathlib import Path
+from typing import Any
 
 import attrs
 import numpy as np
@@ -13,12 +14,11 @@ import fgraph
 from fgraph import FactorGraph, InputError, Model, Planted, Result, Status
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.formats import Document, Source
-from fgraph.graph import with_priors
 from fgraph.protocols import Assignment, Board, Layer, Layout, Marginals, Solve, Task
 from fgraph_models.linear_code import channels
 from fgraph_models.linear_code.code import LinearCode
 from fgraph_models.linear_code.decoded import TIE, Decoded, failure_status, unresolved_erasures
-from fgraph_models.linear_code.decoder import time_left
+from fgraph_models.linear_code.decoder import solve_unlisted, time_left
 from fgraph_models.linear_code.frames import DEFAULT_CROSSOVER, Symbols, as_frames
 from fgraph_models.linear_code.received import read_frames
 
@@ -64,18 +64,18 @@ class Decoding(Model):
             trusting = code.decode(symbols=symbols, syndrome=syndrome, crossover=0.0)
             if Status.INFEASIBLE in np.ravel(trusting.status):
                 frames = frames.with_crossover(DEFAULT_CROSSOVER)
-        self._logs = frames.logs(slice(1))
-        self._erased = frames.erased(self._logs)
+        self._frame, self._erased = frames, frames.erased()
+        self.task = "mar" if frames.is_listed else "map"
 
     def graph(self) -> FactorGraph:
-        return with_priors(self._graph, self._logs.ravel())
+        return self._frame.graph(self._graph)
 
     def search(self, solve: Solve) -> Result:
         is_stepwise = getattr(solve.observer, "stepwise", False)
-        if solve.solver.batch_task == "map" and solve.task in ("mar", "map") and not is_stepwise:
-            result = self._decoded_by(solve)
-        else:
+        if solve.solver.batch_task != "map" or solve.task not in ("mar", "map") or is_stepwise:
             result = solve(self)
+        else:
+            result = self._decoded_by(solve)
         if (decoded := self.answer(result)) is None:
             return result
         if decoded.valid:
@@ -89,16 +89,18 @@ class Decoding(Model):
     def _decoded_by(self, solve: Solve) -> Result:
         """The word that `LinearCode.decode` gives, and for the task mar its posteriors too."""
         code = self._graph if solve.evidence is None else self._graph.given(solve.evidence)
-        run = functools.partial(
-            fgraph.solve_batch,
-            code,
-            self._logs.reshape(1, -1),
-            solve.solver,
-            seed=solve.seed,
-            threads=solve.threads,
-            observer=solve.observer,
-        )
-        graph = with_priors(code, self._logs.ravel())
+        graph = self._frame.graph(code)
+        options: dict[str, Any] = {
+            "seed": solve.seed,
+            "threads": solve.threads,
+            "observer": solve.observer,
+        }
+        if not self._frame.is_listed and solve.task == "map":
+            options["time_limit"] = time_left(solve.deadline)
+            return solve_unlisted(graph, solve.solver, options)
+        code.domains[0].listable_size()
+        priors = self._frame.logs.reshape(1, -1)
+        run = functools.partial(fgraph.solve_batch, code, priors, solve.solver, **options)
         words = last = run(task="map", early=True, time_limit=time_left(solve.deadline))
         marginals = None
         if solve.task == "mar":
@@ -120,7 +122,7 @@ class Decoding(Model):
     def answer(self, result: Result) -> Decoded | None:
         marginals = None
         if result.marginals is not None:
-            marginals = result.marginals.flat.reshape(self._logs.shape)
+            marginals = result.marginals.flat.reshape(1, -1, self.code.field.order)
         if result.assignment is not None:
             word, guide = result.assignment.flat, None
         elif marginals is not None:
@@ -143,7 +145,7 @@ class Decoding(Model):
 
     def layout(self, graph: FactorGraph) -> Layout:
         """The Tanner graph, with the word beside it. The factors start with the checks."""
-        length, logs = self.code.length, self._logs[0]
+        length, (symbols, erased) = self.code.length, self._frame.hard()
         names = list(graph.names())
         rows = [row for rows, _, _ in self._checks.by_degree() for row in rows.tolist()]
         scopes = [scope for group in graph.groups for scope in group.scopes.tolist()]
@@ -157,9 +159,9 @@ class Decoding(Model):
             )
 
         def fill(states: IntArray, sureness: FloatArray) -> IntArray:
-            return folded(np.where(sureness > 1 / logs.shape[1] + TIE, states, -1))
+            return folded(np.where(sureness > 1 / self.code.field.order + TIE, states, -1))
 
-        received = np.where(np.ptp(np.maximum(logs, -1e9), axis=1) > TIE, logs.argmax(axis=1), -1)
+        received = np.where(erased[0], -1, symbols[0])
         return Layout(
             title=f"Decoding a code of length {length} over {self._checks.field}",
             layers=[
@@ -176,7 +178,7 @@ class Decoding(Model):
         source: Source,
         *,
         alist: str,
-        field: int | None = None,
+        field: int | str | None = None,
         poly: str | None = None,
         exponents: bool | None = None,
         crossover: float | None = None,
@@ -201,7 +203,7 @@ class Decoding(Model):
         n: int | None = None,
         column_degree: int = 3,
         row_degree: int = 6,
-        field: int = 2,
+        field: int | str = 2,
         code_seed: int = 0,
         ebn0: float | None = None,
         crossover: float | None = None,
@@ -235,7 +237,11 @@ _regular = functools.lru_cache(maxsize=4)(LinearCode.regular)
 
 @functools.lru_cache(maxsize=4)
 def _read(
-    path: str, changed: int | None, field: int | None, poly: str | None, exponents: bool | None
+    path: str,
+    changed: int | None,
+    field: int | str | None,
+    poly: str | None,
+    exponents: bool | None,
 ) -> LinearCode:
     """The code in a file, read again only if the time at which it changed differs."""
     return LinearCode.read(path, field=field, poly=poly, exponents=exponents)

@@ -5,17 +5,18 @@ from __future__ import annotations
 import numbers
 import zlib
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fgraph import Field, InputError
+from fgraph import FactorGraph, Field, InputError, LimitError, limits
 from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, log
 from fgraph.compiled import kernel
 from fgraph.fields import as_field
+from fgraph.graph import with_priors
 from fgraph_models.linear_code.checks import Checks
 
 DEFAULT_CROSSOVER = 0.05
@@ -28,7 +29,7 @@ class StatedLLRs(np.ndarray):  # type: ignore[type-arg,unused-ignore]
     """Values that a user has called LLRs in so many words, even if they look like bits."""
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Frames:
     """Checked input, one row a frame. Log weights take q times the room, so they come in parts."""
 
@@ -41,32 +42,63 @@ class Frames:
     trusts_symbols: bool = False  # whether some frame has a crossover of 0 that nobody asked for
     unsent: int = 0  # so many first symbols are an error pattern, of which nothing was received
     checksums: Sequence[int] = ()
+    is_listed: bool = True  # whether they are decoded from `logs`, or else one by one from `graph`
 
     def __len__(self) -> int:
         return self.count
 
-    def logs(self, part: slice) -> FloatArray:
+    def __getitem__(self, rows: slice | list[int]) -> Frames:
+        received, syndromes = (
+            [array if len(array) == 1 else array[rows] for array in arrays]
+            for arrays in (self.received, self.syndromes)
+        )
+        count = len(range(self.count)[rows] if isinstance(rows, slice) else rows)
+        return attrs.evolve(self, received=received, syndromes=syndromes, count=count)
+
+    @cached_property
+    def logs(self) -> FloatArray:
         """Shape (frames, symbols, q). The symbols of a syndrome follow those of the word."""
-        count, certain = len(range(self.count)[part]), np.zeros((1, 1))
+        logs = [self.to_logs(*self.received)]
+        logs += [_symbol_logs(self.field, symbols, np.zeros((1, 1))) for symbols in self.syndromes]
+        return self._side_by_side(logs)
 
-        def rows(arrays: Sequence[Array]) -> list[Array]:
-            return [array if len(array) == 1 else array[part] for array in arrays]
+    def hard(self) -> tuple[IntArray, BoolArray]:
+        """The likeliest value of each symbol, and those of which nothing is known."""
+        if self.is_listed:
+            return self.logs.argmax(axis=2), self.erased()
+        symbols = self._side_by_side([self.received[0], *self.syndromes])
+        lost = symbols != symbols
+        return self.field.elements(np.where(lost, 0, symbols)), lost
 
-        logs = [self.to_logs(*rows(self.received))]
-        logs += [_symbol_logs(self.field, symbols, certain) for symbols in rows(self.syndromes)]
-        if len(logs) == 1:
-            return logs[0]
-        flat = [np.broadcast_to(a.reshape(len(a), -1), (count, a[0].size)) for a in logs]
-        return np.concatenate(flat, axis=1).reshape(count, -1, self.field.order)
-
-    def erased(self, logs: FloatArray) -> BoolArray:
-        """The symbols of which nothing is known, given their `logs`."""
+    def erased(self) -> BoolArray:
+        if not self.is_listed:
+            return self.hard()[1]
+        logs = self.logs
         if logs.shape[-1] == 2:  # NumPy is slow along a very short axis
             marks: BoolArray = logs[..., 0] == logs[..., 1]
         else:
             marks = (logs == logs[..., :1]).all(axis=-1)
         marks[:, : self.unsent] = False  # any likeliest pattern will do, even among equals
         return marks
+
+    def graph(self, code: FactorGraph) -> FactorGraph:
+        """The graph of a code, with what the first frame says of its variables."""
+        if self.is_listed:
+            return with_priors(code, self.logs[0].ravel())
+        frame, ((symbols, *_), (lost, *_)) = code.copy(), self.hard()
+        chances = np.zeros(len(symbols))
+        chances[: self.received[0].shape[1]] = self.received[1][0]
+        for chance in np.unique(chances[~lost]).tolist():
+            places = np.flatnonzero(~lost & (chances == chance))
+            sent, seen = frame.at(places), self.field(symbols[places])
+            frame.require(sent != seen if chance == 1 else sent == seen, noise=chance % 1)
+        return frame
+
+    def _side_by_side(self, parts: list[Array]) -> Array:
+        if len(parts) == 1 and len(parts[0]) == self.count:
+            return parts[0]
+        flat = [np.broadcast_to(a.reshape(len(a), -1), (self.count, a[0].size)) for a in parts]
+        return np.concatenate(flat, axis=1).reshape(self.count, -1, *parts[0].shape[2:])
 
     def with_crossover(self, chance: float) -> Frames:
         """The same hard decisions, with this crossover in every frame."""
@@ -110,9 +142,14 @@ def as_frames(
         chances = _crossovers(crossover, hard, punctured)
         frames = _joined(field, [hard, chances], partial(_symbol_logs, field), syndromes)
         trusts = crossover is None and not chances.rows.all()
-        return attrs.evolve(frames, trusts_symbols=trusts, unsent=0 if given else length)
+        is_listed = not field.is_wide and field.order <= limits.MAX_STATES
+        return attrs.evolve(
+            frames, trusts_symbols=trusts, unsent=0 if given else length, is_listed=is_listed
+        )
     if crossover is not None:
         raise InputError("a crossover probability goes with hard symbols or a syndrome")
+    if field.is_wide or field.order > limits.MAX_STATES:
+        raise LimitError(f"soft input lists every value, and {field} has too many; give symbols")
     if llr is not None:
         return _joined(field, [_llrs(field, llr, length)], partial(_llr_logs, field), syndromes)
     return _joined(
@@ -134,7 +171,8 @@ def _joined(
 
 def _checksum(array: Array) -> int:
     """A digest of the sums of the bits in each frame and in each place, which is quick to take."""
-    bits = array.view(f"u{array.itemsize}") if array.itemsize <= 8 else array != 0
+    is_plain = array.itemsize <= 8 and not array.dtype.hasobject
+    bits = array.view(f"u{array.itemsize}") if is_plain else array != 0
     return zlib.crc32(b"".join(bits.sum(axis, dtype=bits.dtype).tobytes() for axis in (0, 1)))
 
 
@@ -146,17 +184,19 @@ class _Part(NamedTuple):
     what: str
 
 
-def _rows(given: Symbols | None, what: str, shape: tuple[int, ...]) -> _Part:
+def _rows(given: Symbols | None, what: str, shape: tuple[int, ...], is_wide: bool = False) -> _Part:
     """`given` as numbers with a leading axis of frames, and NaN for None or a masked entry."""
     try:
+        array = np.asarray(given, object if is_wide else None)
         if np.ma.isMaskedArray(given):
-            given = np.where(np.ma.getmaskarray(given), np.nan, np.asarray(given))
-        array = np.asarray(given)
-        if array.dtype.kind == "O":
+            array = np.where(np.ma.getmaskarray(given), np.nan, array)
+        if is_wide:  # a float would lose digits
+            array = np.where(array == np.array(None), np.nan, array)
+        elif array.dtype.kind == "O":
             array = array.astype(np.float64)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"expected {what} as an array of numbers: {error}") from None
-    if array.dtype.kind not in "biuf":
+    if array.dtype.kind not in "biufO":
         raise InputError(f"expected {what} as real numbers; got {array.dtype.name}")
     if shape not in (array.shape, array.shape[1:]):
         sizes = ", ".join(map(str, shape))
@@ -218,9 +258,9 @@ def _probability_logs(probabilities: Array) -> FloatArray:
 
 def _symbols(field: Field, given: Symbols, what: str, length: int) -> _Part:
     as_field(field, given)
-    data, single, _ = part = _rows(given, what, (length,))
+    data, single, _ = part = _rows(given, what, (length,), field.is_wide)
     try:
-        known = np.where(np.isnan(data), 0, data)
+        known = np.where(data != data, 0, data)
         field.elements(known[0] if single else known, "symbol")
     except InputError as error:
         raise InputError(f"{error}; an erasure is NaN, None or masked") from None
@@ -230,7 +270,7 @@ def _symbols(field: Field, given: Symbols, what: str, length: int) -> _Part:
 def _crossovers(given: ArrayLike | None, symbols: _Part, punctured: IntArray) -> _Part:
     """By default, a frame that has lost a symbol is first taken to have no errors."""
     if given is None:
-        lost = np.isnan(symbols.rows)
+        lost = symbols.rows != symbols.rows
         lost[:, punctured] = False
         chances = np.where(lost.any(axis=1, keepdims=True), 0.0, DEFAULT_CROSSOVER)
         return _Part(chances, symbols.single, "crossovers")

@@ -59,7 +59,8 @@ def _are_symbols(
     document: Document, frames: FloatArray, lines: IntArray, field: Field, may_be_soft: bool
 ) -> bool:
     """Whether the values are symbols. If not, they must plainly be LLRs."""
-    strange = (frames < 0) | (frames >= field.order) | (frames > np.floor(frames))
+    with np.errstate(invalid="ignore"):  # a gap is NaN, even among Python's integers
+        strange = (frames < 0) | (frames >= field.order) | (frames % 1 > 0)
     if not strange.any():
         return True
     line = lines[strange.any(axis=1).argmax()]
@@ -69,7 +70,7 @@ def _are_symbols(
             "give --input probabilities or --input llr",
             line,
         )
-    known = frames[~np.isnan(frames)]
+    known = frames[frames == frames]
     if may_be_soft and ((known >= 0) & (known < np.inf) & (known == np.floor(known))).all():
         raise document.error(
             f"expected bits, got {frames[strange][0]:g}; for symbols of a larger field give "
@@ -79,7 +80,8 @@ def _are_symbols(
     # Bits with a slip among them, such as a 2, or -1 for an erasure, must not pass for LLRs.
     if may_be_soft and np.isin(frames, (0, 1)).mean() < 0.5:
         return False
-    problem = f"expected symbols from 0 to {field.order - 1} or ?, got {frames[strange][0]:g}"
+    shown = frames[strange][0] if field.is_wide else f"{frames[strange][0]:g}"
+    problem = f"expected symbols from 0 to {field.order - 1} or ?, got {shown}"
     raise document.error(problem + "; if these are LLRs, give --input llr" * may_be_soft, line)
 
 

@@ -1,0 +1,53 @@
+"""Systematic encoding, from H in reduced echelon form."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fgraph import limits
+from fgraph.arrays import IntArray
+from fgraph.clock import check_time
+from fgraph.fields import row_reduce
+from fgraph_models.linear_code.checks import Checks
+
+_MOST_UNPACKED = 2**22  # entries of H
+
+
+class Encoder:
+    """H is eliminated from its last column on, so the message takes the earliest places that can.
+
+    In characteristic 2, a large H stays packed, at a bit for each entry over GF(2).
+    """
+
+    def __init__(self, checks: Checks) -> None:
+        self.field, (height, self.length) = checks.field, checks.shape
+        backwards = np.arange(self.length)[::-1]
+        is_binary = self.field.characteristic == 2 and not self.field.is_wide
+        self._is_packed = is_binary and height * self.length > _MOST_UNPACKED
+        if self._is_packed:
+            from fgraph.fields import packed  # it imports Numba
+
+            form = packed.packing(self.field.tables)
+            limits.check_memory("elimination on H", height * self.length * form.bits // 7)
+            entries = checks.rows, backwards[checks.columns], checks.entries
+            self._rows = packed.from_entries(form, checks.shape, *entries)
+            pivots = packed.eliminate(form, self._rows, self.length, check_time)
+        else:
+            self._rows, pivots = row_reduce(self.field, checks.dense(backwards))
+        self._bound, self.free = backwards[pivots], np.setdiff1d(backwards, backwards[pivots])
+        self.free.setflags(write=False)
+        if not self._is_packed:
+            self._rows = self.field.negative(self._rows[:, backwards[self.free]].T)
+
+    def encode(self, messages: IntArray) -> IntArray:
+        words = np.zeros((*messages.shape[:-1], self.length), self.field.dtype)
+        words[..., self.free] = messages
+        if self._is_packed and words.size:
+            from fgraph.fields import packed
+
+            form, frames = packed.packing(self.field.tables), np.atleast_2d(words)
+            parities = packed.packed_product(form, self._rows, frames.T[::-1], check_time)
+            frames[:, self._bound] = parities[: len(self._bound)].T
+        elif words.size:
+            words[..., self._bound] = self.field.matmul(messages, self._rows)
+        return words
