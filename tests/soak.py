@@ -23,6 +23,7 @@ from fgraph.testing.constraints import written_graph
 from fgraph.testing.solvers import check_claims, check_questions
 from fgraph.testing.support import brute_force, note_graph
 from random_graphs import objective_graphs, product_graphs, table_graphs
+from structured_codes import small_decoding
 from wide_fields import forced_wide
 
 GRAPHS = st.one_of(
@@ -31,6 +32,7 @@ GRAPHS = st.one_of(
     testing.equation_graphs(),
     objective_graphs(),
     product_graphs(),
+    st.integers(0, 2**32).map(small_decoding),
     testing.bilinear_graphs(),
     testing.graphs(),
     testing.graphs(hard=True),

@@ -45,6 +45,7 @@ class Preferences(NamedTuple):
     constraint: Constraint
     holds: FloatArray
     fails: FloatArray
+    serials: IntArray | None = None  # they rise in the order of writing, which grouping loses
 
 
 def checked_noise(noise: float) -> float:

@@ -150,8 +150,9 @@ def _times(field: Field, factors: IntArray, values: IntArray) -> IntArray:
 class Penalty(Formula):
     """Soft constraints: factor k has the log weight `logs[k, 1]` if it holds, else `logs[k, 0]`."""
 
-    per_factor = ("inputs", "outputs", "logs")
+    per_factor = ("inputs", "outputs", "logs", "serials")
     logs: FloatArray
+    serials: IntArray
 
     def weight(self, which: IntArray, values: Sequence[IntArray]) -> FloatArray:
         return np.exp(Penalty.log_weight(self, which, values))
@@ -161,7 +162,7 @@ class Penalty(Formula):
 
     def preferences(self) -> Preferences:
         constraint = Formula.equations(self, self.own_scope())
-        return Preferences(constraint, self.logs[:, 1], self.logs[:, 0])
+        return Preferences(constraint, self.logs[:, 1], self.logs[:, 0], self.serials)
 
     def may_be_zero(self) -> bool:
         return False

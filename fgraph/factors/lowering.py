@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -33,6 +34,7 @@ F = TypeVar("F", bound=Formula)
 Placed = tuple[int, Factor]
 """A group, with the number of the first constraint that went into it."""
 
+_FIRST_SERIALS = itertools.count(step=2**30)  # one for each array of soft constraints
 _BUILT_IN = (Linear, Bilinear, Clause, Evidence, Polynomial, Formula)
 
 
@@ -216,13 +218,13 @@ def _clauses(graph: Owner, circuit: Circuit, tests: IntArray, chosen: IntArray) 
 
 def _soft(graph: Owner, wires: Wires, equal: bool, logs: FloatArray) -> Iterator[Factor]:
     """`logs` has a row (where it fails, where it holds) for each constraint."""
-    circuit, flat = Circuit.of([wires])
+    (circuit, flat), first = Circuit.of([wires]), next(_FIRST_SERIALS)
     outputs = flat.reshape(len(logs), wires.shape[-1])
     constant = (circuit.gates.kind[outputs] == CONSTANT).all(axis=1)
     for rows, penalty in _formulas(
         graph, Penalty, circuit, outputs, np.flatnonzero(~constant), equal
     ):
-        penalty.logs = logs[rows]
+        penalty.logs, penalty.serials = logs[rows], first + rows
         yield penalty
     if constant.any():
         holds = circuit.outline.low[outputs[constant]].any(axis=1) != equal

@@ -65,6 +65,9 @@ def with_hidden(graph: FactorGraph, groups: Sequence[Factor], form: Form) -> Fac
 
     In the `form` "sum" or "max" those have such a message rule, and in "table" small tables.
     """
+    for domain in graph.domains:
+        if domain.is_wide:
+            domain.listable_size()  # every caller lists states, so this spares the work
     wider = graph.copy(factors=False)
     for group in graph.groups:
         if not any(group is chosen for chosen in groups):

@@ -14,7 +14,7 @@ import numpy as np
 from fgraph import Context, limits, work
 from fgraph.arrays import FloatArray
 from fgraph_solvers.kernels import seeds
-from fgraph_solvers.osd.beliefs import propagate
+from fgraph_solvers.osd.beliefs import LARGEST, cheapest_and_doubt, propagate
 from fgraph_solvers.osd.coset import Coset, Sparse
 from fgraph_solvers.osd.search import advance
 from fgraph_solvers.osd.state import (
@@ -27,8 +27,10 @@ from fgraph_solvers.osd.state import (
     column_length,
     space_for,
 )
+from fgraph_solvers.osd.structure import Structure, settle
 
 _FIRST_SLICE, _SLICE = 5e5, 3e7  # steps between two payments, which grow with the work done
+_PLAIN = 300  # times as long as a compiled step, for one in Python over a wide field
 _PARTS_PER_THREAD = 8  # since some frames take far longer than others
 _FIRST_PROOF = 2e7  # steps that a race allows at first for trying every word, which cannot pause
 
@@ -42,6 +44,7 @@ class Recipe:
     trusts: bool  # whether a word that BP finds ends the frame
     ceiling: float = math.inf  # the highest cost that is of interest
     soft: bool = False  # whether to keep what marginals need
+    structure: Structure | None = None
     short_words: Sparse = attrs.field(factory=lambda: Sparse.of(0, *np.zeros((3, 0), np.int64)))
 
 
@@ -50,6 +53,15 @@ def elimination_steps(coset: Coset) -> float:
     (height, length), lines = coset.shape, column_length(coset)
     rank, per_entry = min(height, length), 0.25 if coset.field.order == 2 else 2.0
     return 2000 + 40 * length + per_entry * rank * (length - rank / 2) * (lines + 1)
+
+
+def step_seconds(coset: Coset) -> float:
+    return work.seconds(steps=_PLAIN if coset.field.is_wide else 1)
+
+
+def settling_seconds(coset: Coset) -> float:
+    """The rough work of algebraic decoding, for one frame."""
+    return 2 * math.prod(coset.shape) * step_seconds(coset)
 
 
 def sweep_steps(coset: Coset) -> float:
@@ -75,7 +87,7 @@ def decode(
         costs=np.ascontiguousarray(costs),
         reliability=np.empty((count, length)),
         seeds=seeds(context.rng).repeat(count),
-        words=np.zeros((count, length), np.int64),
+        words=np.zeros((count, length), coset.field.dtype),
         found=np.zeros(count, np.int64),
         best=np.full(count, recipe.ceiling),
         ending=np.full(count, WAITING),
@@ -87,6 +99,9 @@ def decode(
     with contextlib.suppress(TimeoutError):
         context.spend(work.seconds(steps=count * recipe.sweeps * sweep_steps(coset)))
         _begin(coset, record, recipe, context)
+        if recipe.structure:
+            context.spend(count * settling_seconds(coset))
+            settle(coset, recipe.structure, record)
         _share_out(coset, record, recipe, context, report)
     return record
 
@@ -94,8 +109,7 @@ def decode(
 def _begin(coset: Coset, record: Record, recipe: Recipe, context: Context) -> None:
     """Give each symbol its reliability, and end the frames that need no search."""
     if not recipe.sweeps:
-        two = np.minimum(np.partition(record.costs, 1, axis=2)[..., :2], 1e290)
-        record.reliability[:] = two[..., 1] - two[..., 0]
+        record.reliability[:] = np.minimum(cheapest_and_doubt(record.costs)[1], LARGEST)
         return
     beliefs = propagate(coset, record, recipe.sweeps, context)
     if len(coset.bounds.low) or coset.targets[coset.checks.lengths == 0].any():
@@ -119,7 +133,7 @@ def _share_out(
         if cancelled.is_set():
             raise TimeoutError
         report(record)
-        context.spend(work.seconds(steps=steps))
+        context.spend(steps * step_seconds(coset))
 
     def work_through() -> None:
         for first in firsts:
@@ -147,14 +161,16 @@ def _search(
     limits.check_memory(f"elimination on {height:,} checks of {length:,} symbols", size)
     code, space = code_of(coset, recipe.short_words), space_for(coset)
     effort, spent, is_done = recipe.effort, 0.0, False
+    run, slowness = (advance.plain, _PLAIN) if coset.field.is_wide else (advance, 1)
     while not is_done:
-        allowance = min(max(_FIRST_SLICE, spent / 4), _SLICE)
+        allowance = min(max(_FIRST_SLICE, spent * slowness / 4), _SLICE) / slowness
         spend(allowance)
         spent += allowance
         if context.is_raced:
-            words = max(_FIRST_PROOF, spent) / (8 + column_length(coset))
+            words = max(_FIRST_PROOF / slowness, spent) / (8 + column_length(coset))
             effort = effort._replace(
                 exhaustive=min(recipe.effort.exhaustive, words),
                 proving=min(recipe.effort.proving, words),
             )
-        is_done = advance(code, effort, space, record, allowance)
+        with np.errstate(over="ignore"):  # the random numbers wrap round
+            is_done = run(code, effort, space, record, allowance)

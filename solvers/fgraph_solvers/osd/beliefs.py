@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fgraph import Context
-from fgraph.arrays import BoolArray, FloatArray
+from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.compiled import kernel
 from fgraph.passing.batches import rough_decoding
 from fgraph_solvers.kernels import inlined
@@ -14,6 +14,7 @@ from fgraph_solvers.osd.state import Record
 
 _TYPICAL = 12.0  # larger doubts are scaled down to this mean, or no message could outweigh one
 _CERTAIN = 200.0
+LARGEST = 1e290  # finite costs are cut to this, so that their sums stay finite
 
 
 def propagate(coset: Coset, record: Record, sweeps: int, context: Context) -> FloatArray:
@@ -28,6 +29,23 @@ def propagate(coset: Coset, record: Record, sweeps: int, context: Context) -> Fl
     beliefs = rows.log_beliefs.reshape(record.costs.shape)
     _judge(record, beliefs, rows.decoded)
     return beliefs
+
+
+def cheapest_and_doubt(costs: FloatArray) -> tuple[IntArray, FloatArray]:
+    """For each symbol of each frame, its cheapest value, and the least cost of changing it."""
+    cheapest, doubts = np.empty(costs.shape[:2], np.int64), np.empty(costs.shape[:2])
+    _fill_doubts(costs, cheapest, doubts, np.empty(costs.shape[1:]))
+    return cheapest, doubts
+
+
+@kernel(allocates=False)
+def _fill_doubts(
+    costs: FloatArray, cheapest: IntArray, doubts: FloatArray, spare: FloatArray
+) -> None:
+    for frame in range(len(costs)):
+        for symbol in range(costs.shape[1]):
+            cheapest[frame, symbol] = cheapest_value(costs[frame], symbol)
+            doubts[frame, symbol] = above_cheapest(costs[frame], symbol, LARGEST, spare)
 
 
 @kernel(allocates=False)

@@ -11,8 +11,10 @@ import numpy as np
 
 from fgraph import Factor, FactorGraph, Field, Linear, RefusalError, limits
 from fgraph.arrays import BoolArray, FloatArray, IntArray, offsets
+from fgraph.fields import rank
 from fgraph.graph import CircuitForm
-from fgraph.variables import WEIGHT, Domain, multiplied_out
+from fgraph.variables import Circuit, Domain, multiplied_out
+from fgraph.variables.wires import DIGIT, LOOKUP, RANK, WEIGHT
 
 _ALWAYS_LISTED = 256  # the largest field whose every value gets a cost of its own
 _SAMPLED_FROM = 64  # factors in a group, from which one is read before all are
@@ -47,6 +49,13 @@ class Bounds(NamedTuple):
     low: IntArray
     high: IntArray
 
+    def allow(self, words: IntArray) -> BoolArray:
+        """For each row, whether it is within all of them."""
+        starts, symbols, weights = self.weights
+        running = np.pad((words[:, symbols] != 0) * weights, ((0, 0), (1, 0))).cumsum(axis=1)
+        totals = np.diff(running[:, starts])
+        return np.asarray(((self.low <= totals) & (totals <= self.high)).all(axis=1))
+
 
 @attrs.frozen(eq=False, slots=False)
 class Coset:
@@ -62,12 +71,21 @@ class Coset:
     targets: IntArray
     costs: FloatArray
     bounds: Bounds
+    ranks: Sequence[tuple[IntArray, int]]  # symbols, and the most dimensions that they may span
+    written: IntArray  # all symbols, in the order in which bounds and soft equations name them
     remainder: Sequence[Factor]  # the groups that are none of these things
     short_words: list[Sparse] = attrs.field(factory=list, init=False)  # their matrix, once sought
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.targets), len(self.costs)
+
+    @cached_property
+    def is_free(self) -> BoolArray:
+        """The symbols that no cost or bound on a weight depends on."""
+        free: BoolArray = (self.costs == self.costs[:, :1]).all(axis=1)
+        free[self.bounds.weights.places] = False
+        return free
 
     @cached_property
     def columns(self) -> Sparse:
@@ -146,6 +164,8 @@ class _Reader:
         self._tables: list[Factor] = []
         self._preferred: list[tuple[IntArray, FloatArray, FloatArray]] = []  # at zero, and not
         self._bounds: list[tuple[IntArray, ...]] = []  # lengths, symbols, weights, low, high
+        self._ranks: list[tuple[IntArray, int]] = []
+        self._serials: list[tuple[IntArray, IntArray]] = []  # symbols, and when they were written
         self._links = 0
 
     def read_all(self) -> None:
@@ -168,14 +188,30 @@ class _Reader:
         firsts = offsets([len(forms.constants) for forms in self._equations])
         moved = [f._replace(rows=f.rows + i) for f, i in zip(self._equations, firsts, strict=False)]
         rows, symbols, coefficients, constants = _joined(moved, 4)
-        checks = Sparse.of(len(constants), rows, symbols, coefficients)
-        lengths, counted, weights, low, high = _joined(self._bounds, 5)
+        checks = Sparse.of(len(constants), rows, symbols, self.field.unchecked.array(coefficients))
+        lengths, counted, weights, low, high = (
+            a.astype(np.int64) for a in _joined(self._bounds, 5)
+        )
         bounds = Bounds(Sparse(offsets(lengths), counted, weights), low, high)
-        targets = self.field.negative(constants)
-        return Coset(self.field, self.slots, checks, targets, self._costs(), bounds, self.others)
+        preferred, serials = _joined(self._serials, 2)
+        named = np.concatenate([counted, preferred[np.argsort(serials)], np.arange(self.length)])
+        written = named[np.sort(np.unique(named, return_index=True)[1])]
+        targets, costs = self.field.negative(constants), self._costs()
+        return Coset(
+            self.field,
+            self.slots,
+            checks,
+            targets,
+            costs,
+            bounds,
+            self._ranks,
+            written,
+            self.others,
+        )
 
     def _costs(self) -> FloatArray:
-        listed = self._tables or self.others or self.field.order <= _ALWAYS_LISTED
+        is_small = self.field.order <= _ALWAYS_LISTED and not self.field.is_wide
+        listed = self._tables or self.others or is_small
         width = self.scalar.listable_size() if listed else 2
         limits.check_memory("the costs of the symbols", 40 * self.length * width)
         costs = np.zeros((self.length, width))
@@ -215,22 +251,27 @@ class _Reader:
             return False
         form = CircuitForm.of(self.graph, groups, [said.constraint.wires for said in soft])
         circuit, gates = form.circuit, form.circuit.gates
-        is_bound = gates.kind[form.nonzeros] == WEIGHT
+        is_bound, is_rank = (gates.kind[form.nonzeros] == kind for kind in (WEIGHT, RANK))
+        spanning = [_expanded(circuit, test, self.field) for test in form.nonzeros[is_rank]]
         tests, links = form.nonzeros[is_bound], circuit.links(form.nonzeros[is_bound])
-        wanted = form.zeros, form.nonzeros[~is_bound], gates.operands[links], form.kept
-        found = [forms for wires in wanted if (forms := self._linear(form, wires))]
+        unequal = form.nonzeros[~is_bound & ~is_rank]
+        wanted = form.zeros, unequal, gates.operands[links], form.kept, *spanning
+        found = [f for wires in wanted if wires is not None and (f := self._linear(form, wires))]
         if form.opaque or len(found) < len(wanted):
             return False
-        zeros, nonzeros, counted, preferred = found
+        zeros, nonzeros, counted, preferred, *spans = found
+        for forms, most in zip(spans, gates.high[form.nonzeros[is_rank]], strict=True):
+            self._ranks.append((np.unique(self._symbols_for(forms, scaled=False)), int(most)))
         self._add_equations(zeros)
         symbols = self._symbols_for(nonzeros)
         self._preferred.append((symbols, np.full(len(symbols), -np.inf), np.zeros(len(symbols))))
         weights = self._symbols_for(counted), gates.numbers[links]
         self._bounds.append((circuit.arity[tests], *weights, gates.low[tests], gates.high[tests]))
         parts = np.split(self._symbols_for(preferred), offsets([len(s.holds) for s in soft])[1:])
-        for part, (constraint, holds, fails) in zip(parts, soft, strict=False):
+        for part, (constraint, holds, fails, serials) in zip(parts, soft, strict=False):
             logs = (holds, fails) if constraint.equal else (fails, holds)
             self._preferred.append((part, *logs))
+            self._serials.append((part, part if serials is None else serials))
         return True
 
     def _linear(self, form: CircuitForm, wires: IntArray) -> _Forms | None:
@@ -241,7 +282,7 @@ class _Reader:
         terms, found = multiplied_out(circuit, wires)
         if not found.all() or terms.degrees.max(initial=0) > 1:
             return None
-        constants, varying = np.zeros(len(wires), np.int64), terms.degrees > 0
+        constants, varying = np.zeros(len(wires), self.field.dtype), terms.degrees > 0
         constants[terms.rows[~varying]] = terms.coefficients[~varying]
         symbol_of = np.full(len(circuit), -1)
         symbol_of[form.inputs[self.slots]] = np.arange(len(self.slots))
@@ -252,10 +293,14 @@ class _Reader:
         self._equations.append(forms)
         self.has_equations |= bool(np.bincount(forms.rows).max(initial=0) > 1)
 
-    def _symbols_for(self, forms: _Forms) -> IntArray:
-        """For each form, a symbol that is zero just when it is: a new one, unless it is c·z_j."""
+    def _symbols_for(self, forms: _Forms, scaled: bool = True) -> IntArray:
+        """For each form, a symbol that is zero just when it is: a new one, unless it is c·z_j.
+
+        Without `scaled`, the symbol equals the form.
+        """
         count = len(forms.constants)
         is_new: BoolArray = (np.bincount(forms.rows, minlength=count) != 1) | (forms.constants != 0)
+        is_new[forms.rows] |= (forms.coefficients != 1) & (not scaled)
         symbols, number = np.empty(count, np.int64), np.cumsum(is_new) - 1
         symbols[forms.rows] = forms.symbols
         symbols[is_new] = self.length + number[is_new]
@@ -264,11 +309,37 @@ class _Reader:
         old = _Forms(
             number[forms.rows[kept]], forms.symbols[kept], forms.coefficients[kept], symbols[:0]
         )
-        minus = np.full(is_new.sum(), self.field.characteristic - 1)
+        minus = np.full(is_new.sum(), self.field.characteristic - 1, self.field.dtype)
         new = _Forms(number[is_new], symbols[is_new], minus, forms.constants[is_new])
         self._equations.append(_Forms(*_joined([old, new], 4)))
         self.has_equations |= bool(np.bincount(old.rows).max(initial=0) > 1)
         return symbols
+
+
+def _expanded(circuit: Circuit, test: int, field: Field) -> IntArray | None:
+    """The wires whose coefficients are the rows, or the columns, of the matrix in a rank test."""
+    gates, degree = circuit.outline, field.degree
+    entries = gates.operands[circuit.links(np.array([test]))].reshape(-1, gates.low[test])
+    is_unary = np.isin(gates.kind[entries], (LOOKUP, DIGIT)) & (circuit.arity[entries] == 1)
+    if not is_unary.all() or circuit.domain_of(entries[0, 0]).size != field.characteristic:
+        return None
+    for matrix in entries, entries.T:
+        links = gates.start[matrix]
+        sources, rules = gates.operands[links], np.array([gates.low[matrix], gates.numbers[links]])
+        if (sources != sources[:, :1]).any() or (rules != rules[:, :1]).any():
+            continue
+        if any(circuit.domain_of(source).field != field for source in sources[:, 0]):
+            return None
+        if gates.kind[matrix[0, 0]] == DIGIT:
+            is_faithful = len(set(rules[0, 0].tolist())) == degree
+        else:  # any linear map that loses nothing will do, as in another basis
+            (low, step), prime = rules[:, 0], Field(field.characteristic)
+            values, units = np.arange(field.order)[:, None], prime.order ** np.arange(degree)
+            table = gates.table[low + step * values]
+            is_linear = (prime.matmul(values // units % prime.order, table[units]) == table).all()
+            is_faithful = is_linear and rank(prime, table[units]) == degree
+        return sources[:, 0] if is_faithful else None
+    return None
 
 
 def _first(group: Factor) -> Factor:

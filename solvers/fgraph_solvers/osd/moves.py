@@ -22,7 +22,7 @@ from fgraph_solvers.osd.state import (
     Record,
     Space,
 )
-from fgraph_solvers.osd.tableau import add, copy_column, cost_of, entry, price_bits
+from fgraph_solvers.osd.tableau import add_columns, copy_column, cost_of, entry, price_bits
 
 _TIE = 1e-12  # costs that differ by this share are equal
 _ANY_COST = 1e300
@@ -190,7 +190,7 @@ def _spell(code: Code, space: Space, depth: int) -> None:
         word[symbol] = tableau.cheapest[symbol]
     for move in space.chosen[:depth]:
         symbol, change = divmod(space.listed[move], tableau.costs.shape[1])
-        word[symbol] = scalar.add(field, word[symbol], change)
+        word[symbol] = scalar.add(field, word[symbol], int(change))
     for row, symbol in enumerate(tableau.basic):
         word[symbol] = scalar.add(field, word[symbol], entry(code.ring, space.sums[depth], row))
 
@@ -203,12 +203,12 @@ def _prepare(code: Code, space: Space) -> tuple[int, float]:
     count, untried = min(total, len(space.moves)), np.inf
     for move in space.listed[count:total]:
         untried = min(untried, space.keys[move])
-    if width < code.ring.field.order and total:
+    if width < code.ring.field.order and space.cursor[WIDTH] > 1:  # most moves are not listed
         untried = 0.0
     space.least[0] = np.inf
     for i in range(count):
         symbol, change = divmod(space.listed[i], width)
-        copy_column(code.ring, tableau.lines, space.column_of[symbol], change, space.moves[i])
+        copy_column(code.ring, tableau.lines, space.column_of[symbol], int(change), space.moves[i])
         space.move_costs[i] = space.keys[space.listed[i]]
         space.least[i + 1] = min(space.least[i], space.move_costs[i])
     copy_column(code.ring, tableau.lines, 0, 1, space.sums[0])
@@ -249,7 +249,7 @@ def try_moves(code: Code, effort: Effort, space: Space, record: Record, frame: i
         tried += passed
         if depth == 0:
             break
-        add(code.ring, sums[depth - 1], space.moves[chosen[depth - 1]], sums[depth])
+        add_columns(code.ring, sums[depth - 1], space.moves[chosen[depth - 1]], sums[depth])
     space.cursor[STEPS] += (tried + 4 * count) * (8 + sums.shape[1]) + 3 * spelled
     return float(untried)
 

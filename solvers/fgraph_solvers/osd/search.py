@@ -12,7 +12,7 @@ from fgraph.arrays import IntArray
 from fgraph.compiled import kernel
 from fgraph.fields import scalar
 from fgraph_solvers.kernels import inner, uniform
-from fgraph_solvers.osd.beliefs import above_cheapest, cheapest_value
+from fgraph_solvers.osd.beliefs import LARGEST, above_cheapest, cheapest_value
 from fgraph_solvers.osd.moves import cost_limit, sort_by, try_moves
 from fgraph_solvers.osd.state import (
     FRAME,
@@ -33,7 +33,6 @@ from fgraph_solvers.osd.state import (
 )
 from fgraph_solvers.osd.tableau import Tableau, add_entry, entry, exchange, pivot_row
 
-_LARGEST = 1e290  # finite costs are cut to this, so that their sums stay finite
 _NOISE = 1.0  # in later rounds, as a share of the mean reliability
 
 
@@ -45,7 +44,7 @@ def _read_costs(space: Space, record: Record, frame: int) -> bool:
         cheapest = space.tableau.cheapest[symbol] = cheapest_value(given, symbol)
         if given[symbol, cheapest] == np.inf:
             return False
-        space.doubt[symbol] = above_cheapest(given, symbol, _LARGEST, costs)
+        space.doubt[symbol] = above_cheapest(given, symbol, LARGEST, costs)
     return True
 
 
@@ -56,7 +55,7 @@ def _rank(space: Space, record: Record, frame: int) -> None:
     noise, state, doubtful = 0.0, record.seeds[frame:], 0
     if record.rounds[frame]:
         for symbol in ranked:
-            noise += min(abs(reliability[symbol]), _LARGEST)
+            noise += min(abs(reliability[symbol]), LARGEST)
             doubtful += space.doubt[symbol] > 0
         noise *= _NOISE / max(doubtful, 1)
     for symbol in ranked:
@@ -81,7 +80,8 @@ def _load(code: Code, space: Space) -> None:
         for k in range(starts[symbol], starts[symbol + 1]):
             term = scalar.multiply(field, entries[k], value)
             add_entry(code.ring, lines[:, 0], rows[k], term)
-            add_entry(code.ring, lines[:, width], rows[k], entries[k] * can_change)
+            if can_change:
+                add_entry(code.ring, lines[:, width], rows[k], entries[k])
         if can_change:
             tableau.free[width], space.column_of[symbol] = symbol, width
             space.ranked[width - 1], width = symbol, width + 1

@@ -13,9 +13,17 @@ from fgraph import Context, FactorGraph, Outcome, RefusalError, Solver, Status, 
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.graph import circuit_seconds
 from fgraph.protocols import Outcomes, Task
-from fgraph_solvers.osd.batch import Recipe, decode, elimination_steps, sweep_steps
+from fgraph_solvers.osd.batch import (
+    Recipe,
+    decode,
+    elimination_steps,
+    settling_seconds,
+    step_seconds,
+    sweep_steps,
+)
 from fgraph_solvers.osd.coset import Coset, coset_of
 from fgraph_solvers.osd.degeneracy import decode_breaking_ties
+from fgraph_solvers.osd.rank_metric import low_rank_word
 from fgraph_solvers.osd.remainder import Remainder
 from fgraph_solvers.osd.state import (
     MAX_ORDER,
@@ -26,13 +34,14 @@ from fgraph_solvers.osd.state import (
     Record,
     column_length,
 )
+from fgraph_solvers.osd.structure import Structure, structure_of
 from fgraph_solvers.osd.weights import costs_of_bounds, expected_rounds
 
 _SPARSE, _DENSE = 1.0, 4.0  # overlaps up to which BP's word is trusted, and BP is of any use
 _ALONE = 10.0  # seconds of work for one problem, if neither a race nor a time limit says
 _FIRST_WORD = 0.05  # seconds, after which "map" has some answer to improve on
 _FRAME = 0.1  # seconds of further rounds, for each frame of a batch
-_MOST_TRIED = 2**27  # entries of the candidates of one information set
+_LONGEST_ROUND = work.seconds(steps=2**27)  # for the candidates of one information set
 _TINY = 2**12  # words of a code that are all tried, even in a batch
 _NO_WORD = "no word satisfies the linear equations, with the values and weights that are allowed"
 
@@ -69,6 +78,8 @@ class OSD(Solver):
                 "its marginals need scalar variables over one small field, under linear equations "
                 "and factors on single variables; ask for the task find or map"
             )
+        if coset.ranks or _structure(graph):
+            return self.least_cost(graph) + settling_seconds(coset)
         if len(coset.bounds.low):
             guide, ceiling = costs_of_bounds(coset)
             changes = ceiling / guide.max() if guide.any() else 0
@@ -76,13 +87,14 @@ class OSD(Solver):
         else:
             rounds = expected_rounds(coset, coset.costs) if task == "map" else 1.0
         setup = self.least_cost(graph) + work.seconds(calls=25_000 * bool(coset.remainder))
-        each = work.seconds(steps=2 * elimination_steps(coset))
+        each = 2 * elimination_steps(coset) * step_seconds(coset)
         return setup + each + min(each * rounds, _ALONE if task == "find" else _FIRST_WORD)
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         coset = coset_of(graph)
-        context.spend(self.least_cost(graph))
         patience = math.inf if context.is_raced else _ALONE
+        if coset.ranks:
+            return _within_rank(graph, context)
         if coset.remainder or context.test:
             return self._propose(graph, task, context, patience)
         seconds = math.inf if context.deadline.seconds else patience
@@ -96,6 +108,8 @@ class OSD(Solver):
         first = _best_word("find", guide, recipe, context)
         if task == "find" or first.status != Status.SOLVED:
             return first
+        if (coset.costs == coset.costs[:, :1]).all():
+            return attrs.evolve(first, exact=True)
         context.offer(first)
         only_better = attrs.evolve(
             context, on_offer=lambda offer: context.offer(_heavier(graph, offer, first))
@@ -116,6 +130,7 @@ class OSD(Solver):
         costs = (tables.ravel() - priors).reshape(count, -1, order)
         coset = coset if coset.costs.shape[1] == order else attrs.evolve(coset, costs=costs[0])
         recipe = self._recipe(coset, task, _FRAME, early)
+        recipe = attrs.evolve(recipe, structure=graph.derived(structure_of))
         may_be_quantum = order == 2 and coset.overlap <= _SPARSE
         search = decode_breaking_ties if may_be_quantum else decode
         return _outcomes(graph, task, search(coset, costs, recipe, context))
@@ -123,8 +138,8 @@ class OSD(Solver):
     def _recipe(self, coset: Coset, task: Task, seconds: float, early: bool = False) -> Recipe:
         """With `early` speed comes first, as for frames of a code."""
         (height, length), per_candidate = coset.shape, 8 + column_length(coset)
-        most = _MOST_TRIED // per_candidate
-        exhaustive = _TINY if early else min(most, seconds / work.seconds(steps=per_candidate))
+        most, steps = _most_tried(coset), seconds / step_seconds(coset)
+        exhaustive = _TINY if early else min(most, steps / per_candidate)
         dimension = length - coset.syndrome_length - height
         is_tiny = dimension * math.log(coset.field.order) <= math.log(_TINY)
         trusts = early and coset.overlap <= _SPARSE and not (is_tiny and height < 64)
@@ -133,7 +148,7 @@ class OSD(Solver):
             exhaustive=float(max(exhaustive, 1) if self.order is None else 1),
             proving=float(exhaustive if self.order is None and not early else 0),
             rounds=self.rounds or (1 if trusts and coset.field.order == 2 else 2**62),
-            steps=math.inf if self.rounds else seconds / work.seconds(steps=1),
+            steps=math.inf if self.rounds else steps,
             repeats=0 if task == "find" else self.repeats or (4 if early else 20),
         )
         return Recipe(effort, self._sweeps(coset), trusts, soft=task == "mar")
@@ -141,12 +156,12 @@ class OSD(Solver):
     def _windows(self, coset: Coset, early: bool) -> IntArray:
         """For sets of each size, the number of likeliest moves to choose them from."""
         per_candidate, order = 8 + column_length(coset), 2 if self.order is None else self.order
-        candidates = most = _MOST_TRIED // per_candidate
+        candidates = most = _most_tried(coset)
         if self.candidates or self.order is None:
             usual = elimination_steps(coset) / per_candidate * (1 if early else 4)
             candidates = self.candidates or max(100, int(usual))
         windows = np.zeros(MAX_ORDER + 1, np.int64)
-        windows[:order] = [_window(d + 1, min(candidates, most // order)) for d in range(order)]
+        windows[:order] = [_window(d + 1, min(candidates, 1 + most // order)) for d in range(order)]
         return windows
 
     def _sweeps(self, coset: Coset) -> int:
@@ -172,7 +187,8 @@ class OSD(Solver):
         while seconds > 0:
             context.spend(work.seconds(calls=5000))
             varied = costs + noise * context.rng.random(costs.shape)
-            record = decode(coset, varied[None], self._recipe(coset, "map", share), context)
+            recipe = attrs.evolve(self._recipe(coset, "map", share), structure=_structure(graph))
+            record = decode(coset, varied[None], recipe, context)
             rounds, ended = rounds + int(record.rounds[0]), record.ending[0] != OUT_OF_WORK
             if record.ending[0] == PROVED and not record.found[0]:
                 return Outcome(Status.INFEASIBLE, exact=True, reason=_NO_WORD)
@@ -192,7 +208,29 @@ def _is_plain(graph: FactorGraph, coset: Coset, listed: bool = True) -> bool:
     """Whether each variable is one symbol, and the costs say all that the checks do not."""
     scalars = len(coset.slots) == graph.num_variables == graph.value_start[-1]
     has_tables = coset.costs.shape[1] == coset.field.order or not listed
-    return scalars and has_tables and not coset.remainder and not len(coset.bounds.low)
+    return scalars and has_tables and not (coset.remainder or coset.ranks or len(coset.bounds.low))
+
+
+def _structure(graph: FactorGraph) -> Structure | None:
+    """It is not sought where all words are as good."""
+    coset = coset_of(graph)
+    return None if coset.is_free.all() and not coset.remainder else graph.derived(structure_of)
+
+
+def _within_rank(graph: FactorGraph, context: Context) -> Outcome:
+    word, is_possible = low_rank_word(coset := coset_of(graph), context)
+    if not is_possible:
+        return Outcome(Status.INFEASIBLE, exact=True, reason="no error of so low a rank fits")
+    if word is not None and context.accepts(values := _assignments(graph, word)):
+        return Outcome(
+            Status.SOLVED, values, exact=bool(coset.is_free.all() and not coset.remainder)
+        )
+    reason = "under a bound on a rank, it decodes only Gabidulin codes, within half their distance"
+    return Outcome(Status.NOT_FOUND, reason=reason)
+
+
+def _most_tried(coset: Coset) -> int:
+    return max(1, int(_LONGEST_ROUND / step_seconds(coset) / (8 + column_length(coset))))
 
 
 def _window(size: int, candidates: int) -> int:
@@ -216,7 +254,7 @@ def _assignments(graph: FactorGraph, words: IntArray) -> IntArray:
     slots, length = coset_of(graph).slots, graph.value_start[-1]
     if len(slots) == length:
         return words[..., :length]
-    values = np.zeros((*words.shape[:-1], length), np.int64)
+    values = np.zeros((*words.shape[:-1], length), graph.dtype)
     values[..., slots] = words[..., : len(slots)]
     return values
 
@@ -246,6 +284,7 @@ def _outcomes(graph: FactorGraph, task: Task, record: Record) -> Outcomes:
 def _best_word(task: Task, costs: FloatArray, recipe: Recipe, context: Context) -> Outcome:
     """Search one frame, and offer each word that is better than those before it."""
     graph, least = context.graph, math.inf
+    recipe = attrs.evolve(recipe, structure=_structure(graph))
 
     def outcome(record: Record) -> Outcome:
         details = {"rounds": int(record.rounds[0])}

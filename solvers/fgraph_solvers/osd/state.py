@@ -101,16 +101,19 @@ def space_for(coset: Coset) -> Space:
     def integers(*shape: int) -> IntArray:
         return np.zeros(shape, np.int64)
 
+    def elements(*shape: int) -> IntArray:
+        return np.zeros(shape, coset.field.dtype)
+
     tableau = Tableau(
-        lines=integers(lines, length + 1),
+        lines=elements(lines, length + 1),
         basic=integers(height),
         free=integers(length + 1),
-        unsettled=integers(lines),
-        cheapest=integers(length + 1),
+        unsettled=elements(lines),
+        cheapest=elements(length + 1),
         costs=np.zeros((length + 1, width)),
         row_costs=np.zeros(height + 1),
         costly=integers(lines),
-        spare=integers(length + 1),
+        spare=elements(length + 1),
     )
     return Space(
         tableau=tableau,
@@ -122,11 +125,11 @@ def space_for(coset: Coset) -> Space:
         spare=integers(every_move),
         counts=integers(BUCKETS),
         listed=integers(every_move),
-        moves=integers(moves, lines),
+        moves=elements(moves, lines),
         move_costs=np.zeros(moves),
         least=np.zeros(moves + 1),
         chosen=integers(MAX_ORDER + 1),
         spent=np.zeros(MAX_ORDER + 1),
-        sums=integers(MAX_ORDER + 2, lines),
-        word=integers(length + 1),
+        sums=elements(MAX_ORDER + 2, lines),
+        word=elements(length + 1),
     )

@@ -70,7 +70,7 @@ def exchange(
 ) -> int:
     """Solve a row for a column's symbol, and substitute that in the others. Returns its steps."""
     if ring.field.order == 2:
-        return _exchange_bits(lines, solved, width, row, column)
+        return int(_exchange_bits(lines, solved, width, row, column))
     field, steps = ring.field, 0
     inverse = scalar.inverse(field, lines[row, column])
     minus = scalar.negative(field, inverse)
@@ -125,7 +125,7 @@ def copy_column(ring: Ring, lines: IntArray, column: int, factor: int, out: IntA
 
 
 @inlined
-def add(ring: Ring, left: IntArray, right: IntArray, out: IntArray) -> None:
+def add_columns(ring: Ring, left: IntArray, right: IntArray, out: IntArray) -> None:
     """out = left + right."""
     for line in range(len(out)):
         out[line] = scalar.add(ring.field, left[line], right[line])
@@ -135,7 +135,7 @@ def add(ring: Ring, left: IntArray, right: IntArray, out: IntArray) -> None:
 def cost_of(ring: Ring, tableau: Tableau, changes: IntArray, limit: float) -> float:
     """Σ costs[basic[i], cheapest + changes[i]], or any lower bound on it that is above `limit`."""
     if ring.field.order == 2:
-        return _cost_of_bits(tableau, changes, limit)
+        return float(_cost_of_bits(tableau, changes, limit))
     total, last = 0.0, tableau.costs.shape[1] - 1
     for row, symbol in enumerate(tableau.basic):
         value = scalar.add(ring.field, tableau.cheapest[symbol], changes[row])

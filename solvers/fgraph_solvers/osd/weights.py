@@ -39,7 +39,7 @@ def expected_rounds(coset: Coset, costs: FloatArray, changes: float | None = Non
     if changes is None:
         changes = float((1 - 1 / np.exp(-above[doubtful]).sum(axis=1)).sum())
         ranks = np.arange(length)
-        spheres = np.cumsum(np.log((length - ranks) * (order - 1.0) / (ranks + 1)))
+        spheres = np.cumsum(np.log((length - ranks) / (ranks + 1)) + math.log(order - 1))
         changes = min(
             changes, int(np.argmax(np.append(spheres, np.inf) > checks * math.log(order)))
         )
