@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from fgraph import racing, work
 from fgraph.arrays import FloatArray, IntArray, log_sum_exp
 from fgraph.clock import check_time
 from fgraph.factors.factor import Factor
@@ -80,6 +81,7 @@ def soft_logs(graph: FactorGraph, solutions: IntArray) -> FloatArray:
     for group, tables in graph.derived(_soft_groups):
         which = np.arange(group.count)
         if tables is None:
+            racing.spend(work.seconds(entries=len(solutions) * group.scopes.size))
             logs += graph.log_weights(group, which, solutions).sum(axis=1)
         else:
             values = graph.values_at(solutions, group.scopes[:, 0], group.domains[0])
