@@ -84,13 +84,11 @@ def test_a_linear_code_corrects_errors_and_erasures(order, roots, make, syndrome
     assert decoded.valid.all() and (decoded.words == sent).all()
 
 
-def test_soft_frames_get_their_likeliest_words():
-    field, rng = Field(2), np.random.default_rng(0)
-    code = LinearCode(codes.bch(4, 15, 5, rng))
-    words, llr = (
-        code.encode(np.arange(128)[:, None] >> np.arange(7) & 1),
-        rng.normal(2, 2, (300, 15)),
-    )
+def test_soft_frames_get_their_likeliest_words(monkeypatch):
+    monkeypatch.setattr("fgraph_solvers.osd.structure._SHORT", 0)
+    rng = np.random.default_rng(0)
+    code, llr = LinearCode(codes.bch(4, 15, 5, rng)), rng.normal(2, 2, (300, 15))
+    words = code.encode(np.arange(128)[:, None] >> np.arange(7) & 1)
     assert (code.decode(llr, solver="osd").words == words[(llr @ words.T).argmin(axis=1)]).all()
 
 

@@ -85,8 +85,9 @@ def _sweep_limit(graph: FactorGraph) -> dict[str, int]:
 
 
 def _search(graph: FactorGraph, task: Task) -> _Choice | None:
+    """It may cost more where factors overlap, since messages are no help there."""
     searching = {n: s for n, s in graph.derived(_batch_solvers).items() if s.batch_task == "map"}
-    return _cheapest(searching, graph, task, _SEARCH)
+    return _cheapest(searching, graph, task, _SEARCH * (10 if graph.derived(_overlap) > 1 else 1))
 
 
 def _cheapest(

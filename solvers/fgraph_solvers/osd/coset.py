@@ -11,6 +11,7 @@ import numpy as np
 
 from fgraph import Factor, FactorGraph, Field, Linear, RefusalError, limits
 from fgraph.arrays import BoolArray, FloatArray, IntArray, offsets
+from fgraph.factors.factor import Preferences
 from fgraph.fields import rank
 from fgraph.graph import CircuitForm
 from fgraph.variables import Circuit, Domain, multiplied_out
@@ -193,9 +194,7 @@ class _Reader:
             a.astype(np.int64) for a in _joined(self._bounds, 5)
         )
         bounds = Bounds(Sparse(offsets(lengths), counted, weights), low, high)
-        preferred, serials = _joined(self._serials, 2)
-        named = np.concatenate([counted, preferred[np.argsort(serials)], np.arange(self.length)])
-        written = named[np.sort(np.unique(named, return_index=True)[1])]
+        written = self._in_order_of_writing(counted)
         targets, costs = self.field.negative(constants), self._costs()
         return Coset(
             self.field,
@@ -208,6 +207,11 @@ class _Reader:
             written,
             self.others,
         )
+
+    def _in_order_of_writing(self, counted: IntArray) -> IntArray:
+        preferred, serials = _joined(self._serials, 2)
+        named = np.concatenate([counted, preferred[np.argsort(serials)], np.arange(self.length)])
+        return named[np.sort(np.unique(named, return_index=True)[1])]
 
     def _costs(self) -> FloatArray:
         is_small = self.field.order <= _ALWAYS_LISTED and not self.field.is_wide
@@ -251,28 +255,34 @@ class _Reader:
             return False
         form = CircuitForm.of(self.graph, groups, [said.constraint.wires for said in soft])
         circuit, gates = form.circuit, form.circuit.gates
-        is_bound, is_rank = (gates.kind[form.nonzeros] == kind for kind in (WEIGHT, RANK))
-        spanning = [_expanded(circuit, test, self.field) for test in form.nonzeros[is_rank]]
-        tests, links = form.nonzeros[is_bound], circuit.links(form.nonzeros[is_bound])
-        unequal = form.nonzeros[~is_bound & ~is_rank]
-        wanted = form.zeros, unequal, gates.operands[links], form.kept, *spanning
+        tests, ranks = (form.nonzeros[gates.kind[form.nonzeros] == kind] for kind in (WEIGHT, RANK))
+        wanted = [
+            form.zeros,
+            np.setdiff1d(form.nonzeros, [*tests, *ranks]),
+            gates.operands[circuit.links(tests)],
+            form.kept,
+            *(_expanded(circuit, test, self.field) for test in ranks),
+        ]
         found = [f for wires in wanted if wires is not None and (f := self._linear(form, wires))]
         if form.opaque or len(found) < len(wanted):
             return False
-        zeros, nonzeros, counted, preferred, *spans = found
-        for forms, most in zip(spans, gates.high[form.nonzeros[is_rank]], strict=True):
-            self._ranks.append((np.unique(self._symbols_for(forms, scaled=False)), int(most)))
+        zeros, nonzeros, counted, preferred, *spanning = found
         self._add_equations(zeros)
         symbols = self._symbols_for(nonzeros)
         self._preferred.append((symbols, np.full(len(symbols), -np.inf), np.zeros(len(symbols))))
-        weights = self._symbols_for(counted), gates.numbers[links]
+        weights = self._symbols_for(counted), gates.numbers[circuit.links(tests)]
         self._bounds.append((circuit.arity[tests], *weights, gates.low[tests], gates.high[tests]))
-        parts = np.split(self._symbols_for(preferred), offsets([len(s.holds) for s in soft])[1:])
+        self._add_preferences(soft, self._symbols_for(preferred))
+        spans = [np.unique(self._symbols_for(forms, scaled=False)) for forms in spanning]
+        self._ranks += zip(spans, gates.high[ranks].tolist(), strict=True)
+        return True
+
+    def _add_preferences(self, soft: Sequence[Preferences], symbols: IntArray) -> None:
+        parts = np.split(symbols, offsets([len(said.holds) for said in soft])[1:])
         for part, (constraint, holds, fails, serials) in zip(parts, soft, strict=False):
             logs = (holds, fails) if constraint.equal else (fails, holds)
             self._preferred.append((part, *logs))
             self._serials.append((part, part if serials is None else serials))
-        return True
 
     def _linear(self, form: CircuitForm, wires: IntArray) -> _Forms | None:
         """These wires as linear forms in the symbols, if they all are."""
