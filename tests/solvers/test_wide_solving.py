@@ -8,8 +8,9 @@ import pytest
 import fgraph
 import polynomial_systems as systems
 import soak
-from fgraph import Field, testing
+from fgraph import Field, plugins, testing
 from fgraph.presolve import propagator
+from fgraph.protocols import TASKS, cost_of
 from fgraph_solvers.minors import Minors, branching
 from wide_fields import forced_wide
 
@@ -101,3 +102,17 @@ def test_small_domains_and_soft_factors_beside_a_wide_field():
     for solver in ("bp", "exact", "sat"):
         with pytest.raises(fgraph.RefusalError):
             fgraph.solve(systems.dense(2**17, 2, 2, 0), solver)
+
+
+@pytest.mark.parametrize("order", [2**17, GOLDILOCKS, "2^1024-105"])
+@pytest.mark.parametrize("name", plugins.names("solver"))
+def test_every_solver_prices_a_wide_graph_or_refuses_it_in_one_line(name, order):
+    free = fgraph.FactorGraph()
+    free.variable("x", Field(order))
+    graphs = free, systems.linear(order, 2, 0), systems.dense(order, 2, 2, 0)
+    for graph in (*graphs, systems.minrank(order, (3, 3), 1, 1, 0)):
+        for task in TASKS:
+            try:
+                assert cost_of(plugins.load("solver", name)(), graph, task) >= 0
+            except fgraph.RefusalError as error:
+                assert "\n" not in str(error)
