@@ -4,13 +4,13 @@ FLINT is given the matrix of a linear system, or the polynomial in the one unkno
 solver for the other rows. BENCH_PEER_SECONDS limits each run of cvc5, and 0 leaves it out.
 """
 
-import importlib.util
-import multiprocessing
+import math
 import os
 from functools import partial
 
 import flint
 import numpy as np
+from cvc5_peer import by_cvc5
 from measuring import SEED, in_fresh_process, timed, verdict
 
 import fgraph
@@ -21,7 +21,6 @@ from fgraph.variables.plain import each_gate
 from polynomial_systems import dense, horner_step, iterated, linear, mimc_round, minrank, recurrence
 
 SEEDS = int(os.environ.get("BENCH_SEEDS", 10))
-PEER_LIMIT = float(os.environ.get("BENCH_PEER_SECONDS", 3))
 
 
 def flint_elimination(graph):
@@ -34,65 +33,28 @@ def flint_elimination(graph):
     return timed(lambda: flint.fmpz_mod_mat(rows, flint.fmpz_mod_ctx(prime)).rref())[1]
 
 
-def translated(form, unknown, constant, power):
-    """The wires that must be zero, in another library's objects."""
-    wires = []
-    for kind, _, low, _, links in each_gate(form.circuit.gates):
-        if kind == INPUT:
-            wires.append(unknown(len(wires)))
-        elif kind == PRODUCT:
-            wires.append(np.prod(np.fromiter((power(wires[a], n) for a, n in links), object)))
-        else:
-            wires.append(sum((wires[a] * constant(n) for a, n in links), constant(low)))
-    return [wires[wire] for wire in form.zeros]
-
-
 def flint_roots(graph):
     field, form = graph.domains[0].field, circuit_form(graph)
     ring = flint.fmpz_mod_poly_ctx(field.order) if field.degree == 1 else None
-    make = ring or partial(fields.polynomial, field)
-    return timed(
-        lambda: translated(form, lambda _: make([0, 1]), lambda c: make([c]), pow)[0].roots()
-    )[1]
-
-
-def cvc5_run(form, prime, answers):
-    from cvc5 import pythonic
+    make, gates = ring or partial(fields.polynomial, field), each_gate(form.circuit.gates)
 
     def run():
-        sort, solver = pythonic.FiniteFieldSort(prime), pythonic.SolverFor("QF_FF")
-        zeros = translated(
-            form,
-            lambda wire: pythonic.FiniteFieldElem(f"w{wire}", sort),
-            lambda number: pythonic.FiniteFieldVal(str(number), sort),
-            lambda base, n: np.prod(np.fromiter([base] * n, object)),
-        )
-        solver.add(*(zero == 0 for zero in zeros))
-        return timed(solver.check)[1]
+        wires = []
+        for kind, _, low, _, links in gates:
+            if kind == PRODUCT:
+                wires.append(math.prod(wires[a] ** n for a, n in links))
+            else:
+                start = make([0, 1] if kind == INPUT else [low])
+                wires.append(sum((wires[a] * make([n]) for a, n in links), start))
+        return wires[form.zeros[0]].roots()
 
-    answers.send(run())
-
-
-def cvc5_text(graph):
-    """Its seconds on one instance. It runs apart, since it may ignore a time limit."""
-    field = graph.domains[0].field
-    if field.degree > 1 or not PEER_LIMIT or not importlib.util.find_spec("cvc5"):
-        return "-"
-    ours, theirs = multiprocessing.Pipe()
-    arguments = circuit_form(graph), field.order, theirs
-    process = multiprocessing.get_context("fork").Process(target=cvc5_run, args=arguments)
-    process.start()
-    text = f"{ours.recv():.2f} s" if ours.poll(PEER_LIMIT) else f"> {PEER_LIMIT:g} s"
-    text = "failed" if process.exitcode else text
-    process.kill()
-    process.join()
-    return text
+    return timed(run)[1]
 
 
 # Each row has its target in seconds, its model, how FLINT does it, and whether cvc5 is tried.
 ROWS = {
     "Linear, 500, Goldilocks": (0.7, partial(linear, "goldilocks", 500), flint_elimination, False),
-    "Linear, 250, BN254": (0.7, partial(linear, "bn254", 250), flint_elimination, False),
+    "Linear, 250, BN254": (0.7, partial(linear, "bn254", 250), flint_elimination, True),
     "Linear, 100, GF(2^128)": (2, partial(linear, 2**128, 100), None, False),
     "20 quadrics in 10, Goldilocks": (1.5, partial(dense, "goldilocks", 10, 20), None, True),
     "16 quadrics in 8, BN254": (0.5, partial(dense, "bn254", 8, 16), None, True),
@@ -106,7 +68,7 @@ ROWS = {
             0.5,
             partial(minrank, order, (6, 6), 4, 2, factored=factored),
             None,
-            factored,
+            factored and order == "bn254",
         )
         for name, order in [("BN254", "bn254"), ("GF(2^32)", 2**32)]
         for factored in (True, False)
@@ -125,14 +87,14 @@ def long_loop():
 
 
 if __name__ == "__main__":
-    print(f"seed {SEED}\n{'':32}{'median':>9}{'9 in 10':>9}{'target':>8}{'FLINT':>9}{'cvc5':>9}")
+    print(f"seed {SEED}\n{'':32}{'median':>9}{'9 in 10':>9}{'target':>8}{'FLINT':>9}{'cvc5':>17}")
     for name, (target, model, by_flint, has_peer) in ROWS.items():
         status = "infeasible" if "infeasible" in name else "solved"
         _, *times = (solving_seconds(model([SEED, k]), status) for k in range(SEEDS + 1))
         most = np.quantile(times, 0.9, method="lower")
         direct = f"{by_flint(model(SEED)):.2f} s" if by_flint else "-"
-        peer = cvc5_text(model(SEED)) if has_peer else "-"
-        figures = f"{np.median(times):7.2f} s{most:7.2f} s{target:6g} s{direct:>9}{peer:>9}"
+        peer = by_cvc5(model(SEED)) if has_peer else "-"
+        figures = f"{np.median(times):7.2f} s{most:7.2f} s{target:6g} s{direct:>9}{peer:>17}"
         print(f"{name:32}{figures}  {verdict(most <= target)}")
     seconds, peak = in_fresh_process(long_loop)
     met = verdict(seconds <= 10 and peak <= 1)

@@ -137,7 +137,7 @@ def test_it_refuses_what_only_looks_like_a_product():
     left, right = graph.variables("F", (2, 2, 2), fgraph.Field(5))
     graph.require((left * [1, 2]) @ right + left @ (right * [[1, 0], [0, 0]]) == 1)
     with pytest.raises(fgraph.RefusalError, match=r"fgraph\.rank"):
-        fgraph.solve(graph, "minors")
+        Minors().cost(graph, "find")
 
 
 def test_it_does_not_count_the_factors_of_a_product():
