@@ -73,6 +73,20 @@ def _add_multiples(
     modulus: IntArray, degree: int, rows: IntArray, places: IntArray, times: IntArray, row: IntArray
 ) -> None:
     """rows[places[i]] += times[i]·row."""
+    shifted = _times_powers_of_x(modulus, degree, row)
+    for i in range(len(places)):
+        target = rows[places[i]]
+        for k in range(len(modulus)):
+            bits = times[i, k]
+            while bits:
+                source, bits = shifted[64 * k + trailing_zeros(bits)], bits & (bits - 1)
+                for j in range(len(target)):
+                    target[j] ^= source[j]
+
+
+@kernel
+def _times_powers_of_x(modulus: IntArray, degree: int, row: IntArray) -> IntArray:
+    """x^i·row for each i below the degree."""
     words, shifted = len(modulus), np.empty((degree, len(row)), np.int64)
     for j in range(len(row)):
         shifted[0, j] = row[j]
@@ -83,11 +97,4 @@ def _add_multiples(
             for k in range(words):
                 new[first + k] = (old[first + k] << 1 | carry) ^ (modulus[k] & overflow)
                 carry = old[first + k] >> 63 & 1
-    for i in range(len(places)):
-        target = rows[places[i]]
-        for k in range(words):
-            bits = times[i, k]
-            while bits:
-                source, bits = shifted[64 * k + trailing_zeros(bits)], bits & (bits - 1)
-                for j in range(len(target)):
-                    target[j] ^= source[j]
+    return shifted
