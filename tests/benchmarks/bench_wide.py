@@ -17,7 +17,6 @@ import fgraph
 from fgraph import fields
 from fgraph.graph import circuit_form, linear_part
 from fgraph.variables import INPUT, PRODUCT
-from fgraph.variables.plain import each_gate
 from polynomial_systems import dense, horner_step, iterated, linear, mimc_round, minrank, recurrence
 
 SEEDS = int(os.environ.get("BENCH_SEEDS", 10))
@@ -36,11 +35,13 @@ def flint_elimination(graph):
 def flint_roots(graph):
     field, form = graph.domains[0].field, circuit_form(graph)
     ring = flint.fmpz_mod_poly_ctx(field.order) if field.degree == 1 else None
-    make, gates = ring or partial(fields.polynomial, field), each_gate(form.circuit.gates)
+    make, gates = ring or partial(fields.polynomial, field), form.circuit.plain
 
     def run():
         wires = []
-        for kind, _, low, _, links in gates:
+        for wire, (kind, low) in enumerate(zip(gates.kind, gates.low, strict=True)):
+            own = slice(*gates.start[wire : wire + 2])
+            links = zip(gates.operands[own], gates.numbers[own], strict=True)
             if kind == PRODUCT:
                 wires.append(math.prod(wires[a] ** n for a, n in links))
             else:
