@@ -15,8 +15,7 @@ from fgraph.arrays import BoolArray, IntArray, offsets, ranges
 from fgraph.clock import check_time
 from fgraph.compiled import kernel
 from fgraph.variables.domains import Domain, common_dtype
-from fgraph.variables.gates import Gates, cone, gate_value, outline_of, packed_rings
-from fgraph.variables.plain import Simplifier, evaluated
+from fgraph.variables.gates import Gates, cone, gate_value, in_lists, outline_of, packed_rings
 from fgraph.variables.simplifying import count_uses, pruned, simplified
 from fgraph.variables.wires import (
     INPUT,
@@ -76,8 +75,7 @@ class Circuit:
 
     @functools.cached_property
     def plain(self) -> Gates:
-        """Wide gates in lists, which the plain form of a kernel reads fastest."""
-        return Gates._make(part.tolist() for part in self.gates)
+        return in_lists(self.gates)
 
     @functools.cached_property
     def arity(self) -> IntArray:
@@ -122,21 +120,12 @@ class Circuit:
 
     def needed_for(self, outputs: IntArray) -> tuple[Circuit, IntArray]:
         """A simplified circuit with only these outputs, and their new numbers."""
-        circuit, outputs = self._simplified(outputs)
-        uses = count_uses(circuit.outline, outputs)
-        if (uses == 1).any() or WEIGHT in circuit.gates.kind:  # folding brings sums together
-            return circuit._simplified(outputs)
-        if not uses.all():
-            gates, outputs = pruned(circuit.gates, uses > 0, outputs)
-            circuit = Circuit(gates, self.domains)
-        return circuit, outputs
-
-    def _simplified(self, outputs: IntArray) -> tuple[Circuit, IntArray]:
-        if self.is_wide:
-            uses = count_uses(self.outline, outputs)
-            gates, outputs = Simplifier(self.gates, uses).simplified(outputs)
-        else:
-            gates, outputs = simplified(self.gates, outputs)
+        gates, outputs = simplified(self.gates, outputs, count_uses(self.outline, outputs))
+        uses = count_uses(outline_of(gates), outputs)
+        if (uses == 1).any() or WEIGHT in gates.kind:  # folding brings sums together
+            gates, outputs = simplified(gates, outputs, uses)
+        elif not uses.all():
+            gates, outputs = pruned(gates, uses > 0, outputs)
         return Circuit(gates, self.domains), outputs
 
     def behind(self, outputs: IntArray) -> BoolArray:
@@ -186,7 +175,7 @@ class Circuit:
         An input of -1 is passed over. Rows with the same outputs should be neighbours.
         """
         if self.is_wide:
-            return evaluated(self.plain, outputs, inputs, values)
+            return _evaluate_wide(self.plain, outputs, inputs, values)
         found, count = np.empty(outputs.shape, np.int64), len(self)
         seen, state, spare = np.full(count, -1), np.zeros(count + 1, np.int64), self.spare()
         arrays = (np.require(array, np.int64, ["C", "W"]) for array in (outputs, inputs, values))
@@ -294,6 +283,30 @@ def _evaluate(
                 state[wire] = gate_value(gates, wire, state, spare)
         for k in range(outputs.shape[1]):
             found[row, k] = state[outputs[row, k]]
+
+
+def _evaluate_wide(gates: Gates, outputs: IntArray, inputs: IntArray, values: IntArray) -> IntArray:
+    """`_evaluate` for gates in lists, too slow to repeat: values stay while the inputs agree."""
+    known, spare = dict[int, int](), [0] * len(gates.operands)
+    found = np.empty(outputs.shape, object)
+    for row, wanted in enumerate(outputs.tolist()):
+        check_time()
+        given = dict(zip(inputs[row].tolist(), values[row].tolist(), strict=True))
+        given.pop(-1, None)
+        if any(known.get(wire, value) != value for wire, value in given.items()):
+            known.clear()
+        known |= given
+        waiting = wanted.copy()
+        while waiting:
+            if (wire := waiting.pop()) in known:
+                continue
+            operands = gates.operands[gates.start[wire] : gates.start[wire + 1]]
+            if missing := [operand for operand in operands if operand not in known]:
+                waiting += [wire, *missing]
+            else:
+                known[wire] = gate_value.plain(gates, wire, known, spare)
+        found[row] = [known[wire] for wire in wanted]
+    return found
 
 
 @kernel(allocates=False)

@@ -40,6 +40,11 @@ def outline_of(gates: Gates) -> Gates:
     return Gates(*gates[:2], low, high, *gates[4:6], numbers, table, rings, nothing)
 
 
+def in_lists(gates: Gates) -> Gates:
+    """Wide gates in lists, which the plain form of a kernel reads fastest. Others as they are."""
+    return Gates._make(part.tolist() for part in gates) if gates.low.dtype == object else gates
+
+
 def _clipped(numbers: IntArray) -> IntArray:
     return np.minimum(numbers, 2**62).astype(np.int64)
 

@@ -2,33 +2,40 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from fgraph.arrays import BoolArray, IntArray, offsets
 from fgraph.clock import check_time
 from fgraph.compiled import kernel
 from fgraph.fields import scalar
-from fgraph.variables.gates import Gates, gate_value, power, ring_of
+from fgraph.variables.gates import Gates, gate_value, in_lists, power, ring_of
 from fgraph.variables.wires import CONSTANT, DISTINCT, LOOKUP, PRODUCT, SUM, WEIGHT
 
 _MODULUS = 2**31 - 1  # of the hashes, whose products then fit in 63 bits
 _SLICE = 2**17  # gates between two looks at the clock
 
 
-def simplified(old: Gates, outputs: IntArray) -> tuple[Gates, IntArray]:
+def simplified(old: Gates, outputs: IntArray, uses: IntArray) -> tuple[Gates, IntArray]:
     """Gates with the same `outputs`, and their new numbers. What they do not need is dropped."""
-    count, links = len(old.kind), len(old.operands)
+    count, links, is_wide = len(old.kind), len(old.operands), old.low.dtype.hasobject
     room = count + int(np.count_nonzero(old.kind == PRODUCT)) + 2
-    header, pairs = np.zeros((5, room), np.int64), np.zeros((2, links + room), np.int64)
-    new = Gates(*header, *pairs, old.table, old.rings, old.logarithms)  # type: ignore[call-arg]
-    uses, (renamed, stack, scales) = count_uses(old, outputs), np.zeros((3, count), np.int64)
-    scratch = stack, scales, np.full(2 * room + 1, -1), np.full(room, -1), np.zeros(links, np.int64)
-    made = 0
-    for first in range(0, count, _SLICE):
+    zeros: Any = (lambda n: [0] * n) if is_wide else (lambda n: np.zeros(n, np.int64))
+    source, new = in_lists(old), [*map(zeros, [room] * 5 + [links + room] * 2)]
+    state = [uses, np.full(2 * room + 1, -1), np.full(room, -1)]
+    state = [part.tolist() if is_wide else part for part in state]
+    renamed, *scratch = map(zeros, [count] * 3 + [links])
+    target, made = Gates._make([*new, *source[7:]]), 0
+    for first in range(0, count, step := _SLICE // (16 if is_wide else 1)):
         check_time()
-        made = _simplify(old, new, first, made, uses, renamed, *scratch)
-    kept = *header[:4, :made], new.start[: made + 1], *pairs[:, : new.start[made]]
-    return Gates(*(part.copy() for part in kept), *old[7:]), renamed[outputs]  # type: ignore[call-arg]
+        run = _simplify.plain if is_wide else _simplify
+        made = run(source, target, first, min(first + step, count), made, *state, renamed, *scratch)
+    lengths = [made] * 4 + [made + 1] + [target.start[made]] * 2
+    kept = [
+        np.array(part[:n], like.dtype) for part, n, like in zip(new, lengths, old, strict=False)
+    ]
+    return Gates._make([*kept, *old[7:]]), np.asarray(renamed, np.int64)[outputs]
 
 
 def count_uses(gates: Gates, outputs: IntArray) -> IntArray:
@@ -62,17 +69,18 @@ def _simplify(
     old: Gates,
     new: Gates,
     begin: int,
+    end: int,
     draft: int,
     uses: IntArray,
+    slots: IntArray,
+    place: IntArray,
     renamed: IntArray,
     stack: IntArray,
     scales: IntArray,
-    slots: IntArray,
-    place: IntArray,
     spare: IntArray,
 ) -> int:
     """Draft each gate at the end of `new`, and keep it unless an earlier wire has its value."""
-    for wire in range(begin, min(begin + _SLICE, len(uses))):
+    for wire in range(begin, end):
         if uses[wire] < 2:
             continue
         _copy(old, wire, new, draft, uses, renamed, stack, scales)
@@ -206,7 +214,7 @@ def _through_test(gates: Gates, draft: int, operand: int, number: int) -> tuple[
     if kind == WEIGHT:
         at_zero = number if low <= 0 <= gates.high[operand] else 0
         otherwise = number if low <= gates.numbers[k] <= gates.high[operand] else 0
-    elif kind == SUM and (low == 0 or gates.rings[gates.domain[operand], 1] == 2):
+    elif kind == SUM and (low == 0 or gates.rings[gates.domain[operand]][1] == 2):
         at_zero, otherwise = number * low, number * (1 - low)
     else:
         return operand, number
