@@ -1,5 +1,7 @@
 """Planted models that are near the built-in ones, written as a user would write them."""
 
+import itertools
+
 import numpy as np
 
 import fgraph
@@ -166,3 +168,45 @@ def rectangular(rng, q, n, left, right, kappa):
     rows, columns = field.matmul(field.random(rng, (n, left)), form), field.random(rng, (n, right))
     graph.require((u[i] @ form) @ v[j] == field.dot(rows[i], columns[j]))
     return graph
+
+
+def tensor(rng, q, n, r, kappa, noise=0.0, ways=3):
+    """Entries of an n x n x n tensor, or of one with more `ways`, that is a sum of r products."""
+    graph, field = fgraph.FactorGraph(), fgraph.Field(q)
+    x, true = graph.variables("x", (ways, n), field**r), field.random(rng, (ways, n, r))
+    cells = rng.integers(n, size=(ways, int(kappa * ways * n * r)))
+    product, values = x[0][cells[0]], true[0][cells[0]]
+    for way in range(1, ways - 1):
+        product, values = (
+            product * x[way][cells[way]],
+            field.multiply(values, true[way][cells[way]]),
+        )
+    values = field.dot(values, true[-1][cells[-1]])
+    errors = (rng.random(len(values)) < noise) * rng.integers(1, q, len(values))
+    graph.require(product @ x[-1][cells[-1]] == field.add(values, errors), noise=noise)
+    return graph, true
+
+
+def turbo_code(rng, k, decibels):
+    """A word of a turbo code of rate 1/3 with 8 states, after Gaussian noise, and its message."""
+    graph, message = fgraph.FactorGraph(), rng.integers(2, size=k)
+    x = graph.variables("x", k, 2)
+    memory, bit = np.indices((8, 2))
+    fed = (bit + memory // 2 + memory) % 2
+    parity, following = (fed + memory // 4 + memory) % 2, 4 * fed + memory // 2
+    step = np.zeros((8, 2, 2, 8))
+    step[memory, bit, parity, following] = 1
+    variance = 1.5 * 10 ** (-decibels / 10)
+
+    def send(variables, bits):
+        heard = rng.normal(1 - 2 * bits, variance**0.5)
+        graph.add(fgraph.Table([variables], np.exp(heard[:, None] * [1, -1] / variance)))
+
+    send(x, message)
+    for name, order in (("first", np.arange(k)), ("second", rng.permutation(k))):
+        checks, state = graph.variables(name, k, 2), graph.variables(f"{name}_state", k + 1, 8)
+        graph.add(fgraph.Table([state[:-1], x[order], checks, state[1:]], step))
+        graph.observe(state[0], 0)
+        path = list(itertools.accumulate(message[order], lambda s, u: following[s, u], initial=0))
+        send(checks, parity[path[:-1], message[order]])
+    return graph, message

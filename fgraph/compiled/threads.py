@@ -20,7 +20,7 @@ _pool_started = False
 
 # The seconds that `paced_team` has gained. It starts in debt, as a first team is slow to start.
 _balance = -0.001
-_LEAST_BALANCE, _MOST_BALANCE = -0.02, 0.01
+_LEAST_BALANCE, _MOST_BALANCE = -0.05, 0.01
 _TRIAL_SHARE = 0.02  # of the time spent alone, that may be lost on trying a team again
 _LONGEST_TURN = 0.02  # seconds; any more was not spent on short work
 
