@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import fgraph
 from fgraph.formats.graphs.r1cs import RankOne
-from neighbours import Product
+from neighbours import Product, tensor
 
 ORDINARY = (0.0, 0.25, 0.5, 1.0, 1.0, 2.0, 3.0, 0.1)
 EXTREME = (*ORDINARY, 1e-300, 1e300)
@@ -92,4 +92,15 @@ def rank_one_graphs(draw):
     for arity in rng.integers(1, 5, rng.integers(1, 4)):
         forms = field.random(rng, (1, 3, arity + 1)) * (rng.random((1, 3, arity + 1)) < 0.7)
         graph.add(RankOne(x[rng.permutation(4)[:arity, None]], forms))
+    return graph
+
+
+@st.composite
+def tensor_graphs(draw):
+    """Entries of a tiny tensor, with or without noise, and a few vectors set at random."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    q, n, r = [(2, 2, 2), (2, 1, 4), (3, 1, 2), (4, 1, 2)][rng.integers(4)]
+    graph, _ = tensor(rng, q, n, r, rng.uniform(0.2, 0.8), rng.choice([0, 0, 0.1]))
+    for way in np.flatnonzero(rng.random(3) < 0.4):
+        graph.observe(graph["x"][way, 0], rng.integers(q, size=r))
     return graph

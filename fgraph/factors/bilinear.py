@@ -97,7 +97,7 @@ class Bilinear(Factor):
         self.domains[0].listable_size()
         plan = radon.plan(self.field, self.dimension)
         return CompiledRule(
-            _rule if self.form is None else _rule_with_form,
+            inner_product_rule if self.form is None else _rule_with_form,
             reals=[hit, self.miss, semiring == "max"],
             integers=np.concatenate([plan, self.values, *self._images()]),
             work=radon.work_rows(self.field.order, self.dimension) + 2,
@@ -121,7 +121,7 @@ class Bilinear(Factor):
 
 
 @kernel(allocates=False)
-def _rule(tile: Tile) -> None:
+def inner_product_rule(tile: Tile) -> None:
     """out(l) = Σ in(x) over the hyperplane ⟨l, x⟩ = γ, which is the Radon transform at (l, γ).
 
     That is tabled for one l on each line through 0, since ⟨s·l, x⟩ = γ means ⟨l, x⟩ = γ/s.
@@ -155,7 +155,7 @@ def _rule(tile: Tile) -> None:
 @kernel(allocates=False)
 def _rule_with_form(tile: Tile) -> None:
     """The message at x is that of the inner product at x'·B."""
-    _rule(tile)
+    inner_product_rule(tile)
     size, lanes = tile.starts[1], len(tile.factors)
     images = tile.integers[len(tile.integers) - 2 * size :]
     for place in range(2):

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from fgraph import arrays
-from fgraph.arrays import BoolArray, FloatArray
+from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.clock import short_steps
 from fgraph.compiled import exp, kernel, log, prefetch, slices, vectors
 from fgraph.factors.rule import ZERO, CompiledRule, Semiring, Tile
@@ -17,28 +17,36 @@ from fgraph.factors.rule import ZERO, CompiledRule, Semiring, Tile
 # Within e^±100, what underflows in a message is far too small to matter after the sum.
 _TAME = 100.0
 _LARGE = 256  # entries; from here on, a loop along one table beats a loop across several
+_HEADER = 5  # integers before the starts of the tables, which are left out if there is just one
 
 
-def table_rule(tables: FloatArray, semiring: Semiring, are_logs: bool = True) -> CompiledRule:
-    """The rule for tables of shape (factors, *sizes), or (1, *sizes) if all share one."""
+def table_rule(
+    tables: FloatArray, semiring: Semiring, are_logs: bool = True, choices: IntArray | None = None
+) -> CompiledRule:
+    """The rule for a stack of tables: one that all factors share, or one for each, or any few.
+
+    In that case, `choices` says which one each factor has.
+    """
+    if choices is None or len(tables) in (1, len(choices)):
+        choices = np.arange(len(tables) * (len(tables) > 1))
     sizes, entries, summing = tables.shape[1:], tables[0].size, semiring == "sum"
     if summing and len(sizes) == 2:
         extremes = np.array([tables.min(), tables.max()])
         least, most = extremes if are_logs else arrays.log(extremes)
         if least > -_TAME and most < _TAME:
-            return _on_probabilities(_in_steps(np.exp, tables) if are_logs else tables)
+            return _on_probabilities(_in_steps(np.exp, tables) if are_logs else tables, choices)
     reals = _in_steps(lambda part: np.maximum(part if are_logs else arrays.log(part), ZERO), tables)
-    strides = [entries if len(tables) > 1 else 0, 1]
-    steps = table_steps(sizes, semiring)
-    if entries < _LARGE:
-        return CompiledRule(
-            _log_rule, reals, [*strides, entries, summing], 1 + sum(sizes), True, steps
-        )
     height, cut = _as_matrix(sizes)
-    integers = [strides[0], cut, height, entries // height, summing]
-    return CompiledRule(
-        _matrix_rule, reals, integers, 2 * height + 4 * (entries // height), True, steps
-    )
+    integers = _packed(entries * choices, 1, entries, summing, cut, height)
+    function, work = _log_rule, 1 + sum(sizes)
+    if entries >= _LARGE:
+        function, work = _matrix_rule, 2 * height + 4 * (entries // height)
+    return CompiledRule(function, reals, integers, work, True, table_steps(sizes, semiring))
+
+
+def _packed(starts: IntArray, step: int, *more: int) -> IntArray:
+    """A rule's integers: the step between entries, its own few, and where each table starts."""
+    return np.concatenate([[step, *more], np.zeros(_HEADER - 1 - len(more), np.int64), starts])
 
 
 def table_steps(sizes: Sequence[int], semiring: Semiring) -> float:
@@ -64,16 +72,20 @@ def _in_steps(function: Callable[[FloatArray], FloatArray], tables: FloatArray) 
     return result.reshape(tables.shape)
 
 
-def _on_probabilities(weights: FloatArray) -> CompiledRule:
+def _on_probabilities(weights: FloatArray, choices: IntArray) -> CompiledRule:
     """The sum-product rule for tables on two variables."""
     count, entries = len(weights), weights[0].size
-    rule = CompiledRule(_pair_rule, weights, [entries, 1], 4, steps=2.0 * entries, resolution=0.0)
+    integers = _packed(entries * choices, 1)
+    rule = CompiledRule(_pair_rule, weights, integers, 4, steps=2.0 * entries, resolution=0.0)
     if count == 1:
-        rule = attrs.evolve(rule, function=_shared_pair_rule, integers=[0, 1])
+        rule = attrs.evolve(rule, function=_shared_pair_rule)
     elif min(weights.shape[1:]) >= 8:
         rule = attrs.evolve(rule, function=_long_pair_rule, by_factor=True)
-    elif weights.shape[1:] == (2, 2):  # entry by entry, so that a run of factors needs no gathering
-        rule = attrs.evolve(rule, reals=weights.reshape(count, 4).T.copy(), integers=[1, count])
+    elif weights.shape[1:] == (2, 2) and count == len(choices):
+        # Entry by entry, so that a run of factors needs no gathering.
+        rule = attrs.evolve(
+            rule, reals=weights.reshape(count, 4).T.copy(), integers=_packed(choices, count)
+        )
     on_odds = _odds_pair_rule if weights.shape[1:] == (2, 2) else None
     return attrs.evolve(rule, on_odds=on_odds)
 
@@ -81,10 +93,10 @@ def _on_probabilities(weights: FloatArray) -> CompiledRule:
 @kernel(allocates=False, forceinline=True)
 def _load_entry(tile: Tile, entry: int, row: FloatArray) -> None:
     """row[k] = this entry of the table of the tile's k-th factor."""
-    stride, first = tile.integers[0], entry * tile.integers[1]
-    if stride:
+    first, starts = entry * tile.integers[0], tile.integers[_HEADER:]
+    if len(starts):
         for k in range(len(tile.factors)):
-            row[k] = tile.reals[np.uint64(tile.factors[k] * stride + first)]
+            row[k] = tile.reals[np.uint64(starts[np.uint64(tile.factors[k])] + first)]
     else:
         shared = tile.reals[first]
         for k in range(len(tile.factors)):
@@ -95,14 +107,14 @@ def _load_entry(tile: Tile, entry: int, row: FloatArray) -> None:
 def _odds_pair_rule(tile: Tile) -> None:
     """out₀ = (w₁₀·in₁(0) + w₁₁·in₁(1)) / (w₀₀·in₁(0) + w₀₁·in₁(1)), and out₁ likewise."""
     factors, lanes = tile.factors, len(tile.factors)
-    weights, step = tile.reals[factors[0] :], tile.integers[1]
+    weights, step = tile.reals[factors[0] :], tile.integers[0]
     # Factors come in order. If any is repeated, then so is the first or the last.
     is_run = (
         factors[-1] - factors[0] == lanes - 1 > 0
         and factors[0] < factors[1]
         and factors[-2] < factors[-1]
     )
-    if not (is_run and tile.integers[0]):
+    if not (is_run and step > 1):
         for entry in range(4):
             _load_entry(tile, entry, tile.work[entry])
         weights, step = tile.work.reshape(-1), lanes
@@ -125,7 +137,7 @@ def _long_pair_rule(tile: Tile) -> None:
     m, n, lanes = tile.starts[1], tile.starts[2] - tile.starts[1], len(tile.factors)
     given, taken, tables = tile.incoming.reshape(-1), tile.outgoing.reshape(-1), tile.reals
     for k in range(lanes):
-        first, left, right = tile.factors[k] * m * n, k * m, m * lanes + k * n
+        first, left, right = tile.integers[_HEADER + tile.factors[k]], k * m, m * lanes + k * n
         if tile.wanted[0]:
             for x in range(m):
                 row, rest = first + x * n, 0.0
@@ -210,7 +222,7 @@ def _log_rule(tile: Tile) -> None:
 
     The sum takes a second pass, so that every term is measured against the largest.
     """
-    starts, arity, summing = tile.starts, len(tile.wanted), tile.integers[3]
+    starts, arity, summing = tile.starts, len(tile.wanted), tile.integers[2]
     term, lanes = tile.work[0], len(tile.factors)
     wanted = 0
     for place in range(arity):
@@ -222,7 +234,7 @@ def _log_rule(tile: Tile) -> None:
                 if wanted == 1 and tile.wanted[place]:
                     tile.incoming[row, k] = 0.0
     for second_pass in range(1 + summing):
-        for entry in range(tile.integers[2]):
+        for entry in range(tile.integers[1]):
             _load_entry(tile, entry, term)
             rest = entry
             for place in range(arity - 1, -1, -1):
@@ -253,12 +265,13 @@ def _matrix_rule(tile: Tile) -> None:
 
     That matrix sends a message to its rows and one to its columns, and those are summed further.
     """
-    stride, cut, height, width, summing = tile.integers[:5]
+    entries, summing, cut, height = tile.integers[1:_HEADER]
+    width, starts = entries // height, tile.integers[_HEADER:]
     into_rows, of_rows = _two_rows(tile, 0, height)
     into_columns, of_columns = _two_rows(tile, 2 * height, width)
     terms, sums = _two_rows(tile, 2 * height + 2 * width, width)
     for k in range(len(tile.factors)):
-        table = tile.reals[tile.factors[k] * stride :]
+        table = tile.reals[starts[tile.factors[k]] if len(starts) else 0 :]
         _outer_sum(tile, k, 0, cut, into_rows)
         _outer_sum(tile, k, cut, len(tile.wanted), into_columns)
         for c in range(width):

@@ -18,7 +18,13 @@ from fgraph.passing.engine.stream import Lanes, Rows
 from fgraph.passing.messages import FIRST, Messages
 from fgraph.passing.schedules import Residual, Sequential
 from fgraph.passing.settings import Settings
-from fgraph.passing.supports import contradiction, possible_states, propagate_supports, provable
+from fgraph.passing.supports import (
+    PROOF,
+    contradiction,
+    possible_states,
+    propagate_supports,
+    provable,
+)
 from fgraph.passing.sweeping import Ending, Sweeper, fixed_batches, has_no_loop
 from fgraph.passing.widening import widened
 from fgraph.protocols import Arithmetic, Context, Outcome, Outcomes, Status
@@ -274,7 +280,7 @@ class _Batch:
         rows = self._with_zeros(np.flatnonzero((self.endings > 0) & (converged | ~accepted)))
         if not len(rows):
             return
-        supports = self.engine.messages(Arithmetic("support"))
+        supports = self.engine.messages(PROOF)
         for row in rows.tolist():
             supports.restart(FIRST, self.priors, np.array([row]))
             possible = propagate_supports(supports, self.context)

@@ -12,16 +12,19 @@ import attrs
 from fgraph import plugins, work
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.factors.formula import Formula
+from fgraph.factors.tensor_rule import tensor_rule
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.hidden import has_gates, hiding_seconds
 from fgraph.options import option
 from fgraph.passing.inference import infer
 from fgraph.passing.messages import Messages
 from fgraph.passing.propagation import Propagation
+from fgraph.passing.rules import distinct_tables, own_rule
 from fgraph.passing.search import GuidedSearch
 from fgraph.passing.settings import Settings
 from fgraph.passing.supports import contradiction, possible_states, provable
 from fgraph.passing.sweeping import has_no_loop
+from fgraph.passing.symmetry import symmetry_breaking
 from fgraph.passing.widening import is_blurred, widened
 from fgraph.protocols import Arithmetic, Context, Factor, Outcome, Schedule, Solver, Status, Task
 
@@ -76,12 +79,13 @@ class MessagePassing(Solver):
         luck = _TRIES_WHEN_BLURRED if is_blind else 1
         graph = widened(graph, task)
         sweeps = 3 if graph.derived(has_no_loop) else 60 * luck
-        return sweeps * self.sweep_cost(graph, task) + _filling_cost(graph)
+        return sweeps * self.sweep_cost(graph, task) + graph.derived(_filling_cost)
 
     def least_cost(self, graph: FactorGraph) -> float:
         plain = Factor.compiled_rule, Formula.compiled_rule  # a formula seldom has a rule
         wide = [group for group in graph.groups if type(group).compiled_rule in plain]
-        return hiding_seconds(graph, list(filter(has_gates, wide)))
+        gated = [group for group in wide if has_gates(group) and not tensor_rule(group, "sum")]
+        return hiding_seconds(graph, gated)
 
     def is_complete(self, graph: FactorGraph) -> bool:
         wider = widened(graph, "mar")
@@ -98,7 +102,7 @@ class MessagePassing(Solver):
         if searching and task == "map" and self.scaling is not None:
             return _MIN_SUM | {"tolerance": 0.0 if self.early else 1e-4}
         constrained = searching and any(group.may_be_zero() for group in graph.groups)
-        return {
+        usual = {
             "schedule": "tree" if forest else "sequential",
             "max_iterations": 100 if searching else 1000,
             "tolerance": 1e-4 if searching else 1e-9,
@@ -108,6 +112,7 @@ class MessagePassing(Solver):
             "restarts": 10 if constrained else 0,
             "rounds": 300 if constrained else 0,
         }
+        return usual | (graph.derived(symmetry_breaking) if searching else {})
 
     def may_contradict(self, graph: FactorGraph) -> bool:
         """False if propagating supports is sure to strike out nothing that matters."""
@@ -128,6 +133,7 @@ class MessagePassing(Solver):
         options: dict[str, Any] = {
             name: defaults.get(name) if value is None else value for name, value in given.items()
         }
+        options["starts"] = defaults.get("starts", ()) if self.random_start is None else ()
         if isinstance(options["schedule"], str):
             options["schedule"] = plugins.load("schedule", options["schedule"])()
         return Settings(task=task, is_textbook=self.is_textbook(), **options)
@@ -143,7 +149,7 @@ class MessagePassing(Solver):
             return self.messages(own, arithmetic, context)
 
         settings = attrs.evolve(self.settings(graph, task), sweep_cost=self.sweep_cost(graph, task))
-        context.spend(_filling_cost(graph))
+        context.spend(graph.derived(_filling_cost))
         possible = possible_states(graph, store, context) if self.may_contradict(graph) else None
         if reason := contradiction(graph, possible):
             return Outcome(Status.INFEASIBLE, exact=True, reason=reason)
@@ -162,8 +168,7 @@ class MessagePassing(Solver):
 def _filling_cost(graph: FactorGraph) -> float:
     """The nominal seconds to write out the tables of the factors that have no rule."""
     plain = (
-        g
-        for g in graph.groups
-        if type(g).compiled_rule is Factor.compiled_rule and not g.sum_product
+        g for g in graph.groups if g.arity > 1 and type(g).compiled_rule is Factor.compiled_rule
     )
-    return work.seconds(entries=2 * sum(g.count * g.table_size for g in plain if g.arity > 1))
+    entries = sum(distinct_tables(g) * g.table_size for g in plain if own_rule(g, "sum") is None)
+    return work.seconds(entries=2 * entries)

@@ -34,7 +34,9 @@ class Propagation:
     def begin(self, shake: float) -> None:
         """Start an attempt. A restart with no random start of its own is shaken this much."""
         self.context.spend(_SWEEPS_TO_SET_UP * self.settings.sweep_cost)
-        self.sweeper.reset(self.settings.random_start or (shake if self.attempts else 0.0))
+        usual = self.settings.random_start or (shake if self.attempts else 0.0)
+        starts = self.settings.starts or (usual,)
+        self.sweeper.reset(starts[self.attempts % len(starts)])
         self.attempts += 1
 
     def settle(self, limit: int, stop: Stop | None) -> Ending:

@@ -13,10 +13,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fgraph.arrays import Array, FloatArray, IntArray, log, log_sum_exp, offsets
+from fgraph.arrays import Array, FloatArray, IntArray, first_alike, log, log_sum_exp, offsets
 from fgraph.errors import PluginError
 from fgraph.factors.rule import ZERO, ArrayRule
 from fgraph.factors.table_rule import table_rule
+from fgraph.factors.tensor_rule import tensor_rule
 from fgraph.protocols import CompiledRule, Factor, Semiring, Tile
 
 Rule: TypeAlias = CompiledRule | ArrayRule
@@ -82,9 +83,9 @@ class PlainRule:
 
 
 def own_rule(group: Factor, semiring: Semiring) -> Rule | None:
-    """The rule that the factor itself offers, the compiled one first."""
+    """The rule that the factor itself offers, the compiled one first, or that its equation does."""
     plain = group.sum_product if semiring == "sum" else group.max_product
-    return group.compiled_rule(semiring) or plain
+    return group.compiled_rule(semiring) or plain or tensor_rule(group, semiring)
 
 
 def best_rule(group: Factor, semiring: Semiring, careful: bool = False) -> Rule:
@@ -99,10 +100,23 @@ def best_rule(group: Factor, semiring: Semiring, careful: bool = False) -> Rule:
         rule = group.careful_rule(semiring) or (None if small else rule)
     if rule:
         return rule
-    group.check_table_size(group.count)
-    firsts, choices = np.unique(group.table_choices(), return_inverse=True)
-    tables = group.log_tables(firsts)
-    return table_rule(tables if len(tables) in (1, group.count) else tables[choices], semiring)
+    firsts, choices = np.unique(_table_choices(group), return_inverse=True)
+    return table_rule(group.log_tables(firsts), semiring, choices=choices)
+
+
+def distinct_tables(group: Factor) -> int:
+    """How many tables the group has that are not known to be equal."""
+    return int(np.count_nonzero(_table_choices(group) == np.arange(group.count)))
+
+
+def _table_choices(group: Factor) -> IntArray:
+    """Unless the group knows better, factors have one table if they have the same parameters."""
+    if type(group).table_choices is not Factor.table_choices:
+        return group.table_choices()
+    data = [np.ascontiguousarray(getattr(group, name)) for name in group.per_factor or ()]
+    if data and all(part.size and part.dtype.kind in "biuf" for part in data):
+        return first_alike(*(part.reshape(group.count, -1).view(np.uint8) for part in data))
+    return group.table_choices()
 
 
 def log_resolution(rule: Rule | None) -> float:

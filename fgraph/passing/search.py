@@ -140,6 +140,8 @@ class GuidedSearch(Propagation):
         return bool(self._found) and self.task == "find"
 
     def _needs_no_restart(self) -> bool:
+        if self.task == "map" and self._soft and self.attempts < len(self.settings.starts):
+            return self.context.deadline.passed()
         is_enough = self._found and (self.is_exact() or not self._uses_every_restart)
         return bool(is_enough) or self.context.deadline.passed()
 

@@ -33,6 +33,7 @@ class Settings:
     smoothing: float = 0.0
     scaling: float | None = None
     random_start: float = 0.0
+    starts: tuple[float, ...] = ()  # if any, they take turns in the place of `random_start`
     restarts: int = 0
     rounds: int = 0
     decimation: float = 0.0

@@ -14,19 +14,37 @@ from fgraph.passing.messages import FIRST, Messages
 from fgraph.passing.rules import own_rule
 from fgraph.protocols import Arithmetic, Context, Factor
 
-_SLOW_TABLE = 2**16
+_SLOW_TABLE, _SLOW_TABLES = 2**16, 2**18  # entries
+PROOF = Arithmetic("support", careful=True)
 
 
 def possible_states(
     graph: FactorGraph, store: Callable[[Arithmetic], Messages], context: Context
 ) -> BoolArray | None:
-    """`propagate_supports` in a new store, or None if no weight is zero."""
+    """`propagate_supports` in a new store, or None if nothing is proved impossible."""
     hard = [group for group in graph.groups if group.may_be_zero()]
     if not hard:
         return None
     if (possible := _without_propagation(graph, hard)) is not None:
         return possible
-    messages = store(Arithmetic("support"))
+    if any(map(is_guessed, provable(graph).groups)):
+        guess = _propagated(store(Arithmetic("support")), context)
+        if contradiction(graph, guess) is None:
+            return None
+    return _propagated(store(PROOF), context)
+
+
+def is_guessed(group: Factor) -> bool:
+    """Whether its rule for sums stands in for its tables, until a contradiction needs a proof."""
+    is_slow = group.count * group.table_size > _SLOW_TABLES and group.may_be_zero()
+    return is_slow and _only_sums(group)
+
+
+def _only_sums(group: Factor) -> bool:
+    return group.arity > 1 and own_rule(group, "max") is None and bool(own_rule(group, "sum"))
+
+
+def _propagated(messages: Messages, context: Context) -> BoolArray:
     messages.reset(0.0, context.rng)
     return propagate_supports(messages, context)
 
@@ -40,8 +58,7 @@ def provable(graph: FactorGraph) -> FactorGraph:
 
 
 def _without_slow_groups(graph: FactorGraph) -> FactorGraph | None:
-    wide = [group for group in graph.groups if group.arity > 1 and group.table_size > _SLOW_TABLE]
-    slow = {id(g) for g in wide if own_rule(g, "max") is None and own_rule(g, "sum")}
+    slow = {id(g) for g in graph.groups if g.table_size > _SLOW_TABLE and _only_sums(g)}
     if not slow:
         return None
     rest = graph.copy(factors=False)

@@ -18,8 +18,8 @@ class Arithmetic:
     The rule's output is raised to the power `scaling`, scaled to sum to 1, and mixed with a share
     `smoothing` of the uniform message. Its residual is the largest difference from the stored
     message. What is stored then is new^(1 − damping) · old^damping. In the "support" semiring a
-    message only says which states are possible, and is exact. `careful` asks for range before
-    speed: a factor's `careful_rule`, or its tables where they are small.
+    message only says which states are possible, and is exact if `careful`. That asks for range
+    before speed: a factor's `careful_rule`, or its tables where they are small.
     """
 
     semiring: Literal["sum", "max", "support"] = "sum"

@@ -52,7 +52,7 @@ class BP(MessagePassing):
 
     def defaults(self, graph: FactorGraph, task: Task) -> dict[str, object]:
         tuned = task in ("find", "map") and tuning(graph)
-        return super().defaults(graph, task) | (tuned.options if tuned else {})
+        return tuned.options if tuned else super().defaults(graph, task)
 
     def may_contradict(self, graph: FactorGraph) -> bool:
         return (tuned := tuning(graph)) is None or tuned.may_contradict

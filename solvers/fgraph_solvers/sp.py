@@ -30,7 +30,8 @@ class PlainMessages(Messages):
         self.edges = edges = graph.edges
         self.whole_belief = whole_belief
         semiring: Semiring = "sum" if arithmetic.semiring == "sum" else "max"
-        self.rules = [PlainRule(group, semiring, arithmetic.careful) for group in graph.groups]
+        careful = arithmetic.careful and arithmetic.semiring != "support"
+        self.rules = [PlainRule(group, semiring, careful) for group in graph.groups]
         self.row = np.empty(len(edges), np.int64)
         self.row[edges.by_variable] = np.arange(len(edges))
         self.row -= edges.variable_start[edges.variable]

@@ -12,7 +12,8 @@ from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing.engine.odds_store import OddsMessages
 from fgraph.passing.engine.state_store import StateMessages
 from fgraph.passing.engine.store import CompiledMessages
-from fgraph.passing.rules import Rule, best_rule, own_rule
+from fgraph.passing.rules import Rule, best_rule, distinct_tables, own_rule
+from fgraph.passing.supports import is_guessed
 from fgraph.protocols import Arithmetic, CompiledRule, Factor, Semiring
 
 _SINGLE_FROM = 2**27  # entries of messages, which take 1 GB in double precision
@@ -98,6 +99,8 @@ def _rule(group: Factor, arithmetic: Arithmetic) -> Rule | None:
     check_time()
     if arithmetic.semiring != "support":
         return best_rule(group, arithmetic.semiring, arithmetic.careful)
+    if not arithmetic.careful and is_guessed(group):
+        return own_rule(group, "sum")
     try:
         return best_rule(group, "max") if group.may_be_zero() else None
     except LimitError:
@@ -112,7 +115,7 @@ def _steps(graph: FactorGraph, semiring: Semiring) -> float:
         rule = own_rule(group, semiring) if group.arity > 1 else None
         states = sum(domain.size for domain in group.domains)
         if rule is None:
-            group.check_table_size(group.count)
+            group.check_table_size(distinct_tables(group))
             steps += group.count * table_steps([domain.size for domain in group.domains], semiring)
         else:
             steps += group.count * (rule.steps if isinstance(rule, CompiledRule) else 300 * states)
