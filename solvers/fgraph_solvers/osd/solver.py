@@ -79,7 +79,7 @@ class OSD(Solver):
                 "and factors on single variables; ask for the task find or map"
             )
         if coset.ranks or _structure(graph):
-            return self.least_cost(graph) + settling_seconds(coset)
+            return max(self.least_cost(graph), settling_seconds(coset))  # the set-up is done
         if len(coset.bounds.low):
             guide, ceiling = costs_of_bounds(coset)
             changes = ceiling / guide.max() if guide.any() else 0
