@@ -23,6 +23,7 @@ from fgraph.testing.constraints import written_graph
 from fgraph.testing.solvers import check_claims, check_questions
 from fgraph.testing.support import brute_force, note_graph
 from random_graphs import objective_graphs, product_graphs, table_graphs
+from small_circuits import check_determined, check_small_domains, sums_of_digits
 from structured_codes import small_decoding
 from wide_fields import forced_wide
 
@@ -103,6 +104,12 @@ def soak(seconds, first_seed, names):
             check()
             for graph_seed in range(5 * round_seed, 5 * round_seed + 5):
                 check_wide(graph_seed, round_seed, names, tally)
+            for circuit_seed in range(100) if "auto" in names else ():
+                rng = np.random.default_rng([round_seed, circuit_seed])
+                tally["determined"]["proved" if check_determined(rng) else "refuted"] += 1
+                if circuit_seed < 10:
+                    check_all(sums_of_digits(rng, 17, 2), round_seed, ["auto", "lattice"], tally)
+                    check_small_domains(rng)
         except Exception as error:
             error.add_note(f"repeat it with: make soak SECONDS=0 SEED={round_seed}")
             raise

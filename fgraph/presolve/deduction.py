@@ -16,9 +16,9 @@ from fgraph.presolve.relations import Relations, relations_of
 class Deduction:
     """`known` has the atoms that have one value left. `holds` is False if there is no solution."""
 
-    def __init__(self, relations: Relations) -> None:
+    def __init__(self, relations: Relations, more: Iterable[Poly] = ()) -> None:
         self.relations, self.holds = relations, True
-        self.equations: MutableMapping[int, Poly] = dict(enumerate(relations.equations))
+        self.equations: MutableMapping[int, Poly] = dict(enumerate([*relations.equations, *more]))
         self.known: MutableMapping[int, int] = {}
         self.users: dict[int, list[int]] = {}
         for number, equation in self.equations.items():

@@ -48,7 +48,7 @@ class Diagram:
     def __init__(self) -> None:
         self.sizes = [1]
         self._tables: list[tuple[tuple[int, ...], FloatArray]] = []
-        self._bounds: list[tuple[list[int], list[int], range, int]] = []
+        self._bounds: list[tuple[list[int], list[int], list[int], list[int]]] = []
         self._singles: dict[Hashable, Piece] = {}
         self._entries = 0
 
@@ -123,12 +123,17 @@ class Diagram:
                 raise
             del self.sizes[mark[0] :], self._tables[mark[1] :]
             self._entries = mark[2]
-            terms = [
-                (node, values, v) for node, values in pieces for v in sorted(set(values) - {0})
-            ]
-            flags = [self._flag(node, [each == v for each in values]) for node, values, v in terms]
-            lows = range(-start, total + 1, modulus)
-            self._bounds.append((flags, [v for _, _, v in terms], lows, span))
+            self._bound(pieces, range(-start, total + 1, modulus), span)
+
+    def _bound(self, pieces: list[Piece], starts: range, span: int) -> None:
+        """Require the sum of some pieces to lie within `span` above one of the `starts`."""
+        terms = [(node, values, v) for node, values in pieces for v in sorted(set(values) - {0})]
+        flags = [self._flag(node, [each == v for each in values]) for node, values, v in terms]
+        lows, highs = (
+            [max(0, a) for a in starts],
+            [max(-1, min(a + span, _HEAVIEST)) for a in starts],
+        )
+        self._bounds.append((flags, [v for _, _, v in terms], lows, highs))
 
     def weigh(self, piece: Piece) -> None:
         """Add a factor, whose weights are the values of a piece."""
@@ -149,13 +154,10 @@ class Diagram:
             graph.add(
                 Table([graph.at(ids) for ids in numbers[np.array(scopes)].T], np.array(tables))
             )
-        for flags, weights, lows, span in self._bounds:
-            wires, top = graph.at(numbers[flags]).wires, sum(weights)
-            low, high = (
-                [max(0, min(a, top + 1)) for a in lows],
-                [max(-1, min(a + span, top)) for a in lows],
+        for flags, weights, lows, highs in self._bounds:
+            tests = gates(
+                WEIGHT, BIT, [graph.at(numbers[flags]).wires], weights, low=lows, high=highs
             )
-            tests = gates(WEIGHT, BIT, [wires], weights, low=low, high=high)
             graph.require(Constraint.that(graph, tests).any())
         return numbers
 

@@ -70,28 +70,19 @@ def digit_solutions(
     scale = best_scale(weights, prime)
     signed = [centred(weight * scale, prime) for weight in weights]
     order = sorted(range(len(signed)), key=lambda k: -abs(signed[k]))
-    rests = [(0, 0, 0)]  # the least and the greatest sum of the last digits, and its divisor
-    for k in reversed(order):
-        (least, most, divisor), ends = (
-            rests[-1],
-            (signed[k] * digits[k][0], signed[k] * digits[k][-1]),
-        )
-        rests.append((least + min(ends), most + max(ends), math.gcd(divisor, signed[k])))
-    rests.reverse()
+    rests = _reaches([(signed[k], digits[k]) for k in order])
 
     def choices(depth: int, wanted: int) -> Iterator[int]:
-        weight, own, (least, most, _) = signed[order[depth]], digits[order[depth]], rests[depth + 1]
-        low, high = (
-            (wanted - most, wanted - least) if weight > 0 else (wanted - least, wanted - most)
-        )
-        for digit in range(max(own[0], -(-low // weight)), min(own[-1], high // weight) + 1):
-            chosen[order[depth]] = digit
+        k, weight = order[depth], signed[order[depth]]
+        low, high = sorted((wanted - end for end in rests[depth + 1][:2]), reverse=weight < 0)
+        for digit in range(
+            max(digits[k][0], -(-low // weight)), min(digits[k][-1], high // weight) + 1
+        ):
+            chosen[k] = digit
             yield wanted - weight * digit
 
-    least, most, _ = rests[0]
-    stack: list[Iterator[int]] = [
-        iter(range(least + (target * scale - least) % prime, most + 1, prime))
-    ]
+    first = rests[0][0] + (target * scale - rests[0][0]) % prime
+    stack: list[Iterator[int]] = [iter(range(first, rests[0][1] + 1, prime))]
     chosen, found = [0] * len(order), list[list[int]]()
     for _ in range(2 * _MOST_SOLUTIONS * (len(order) + 8)):
         if not stack or len(found) > _MOST_SOLUTIONS:
@@ -103,3 +94,12 @@ def digit_solutions(
         elif wanted % rests[len(stack) - 1][2] == 0:
             stack.append(choices(len(stack) - 1, wanted))
     return found, not stack
+
+
+def _reaches(terms: list[tuple[int, range]]) -> list[tuple[int, int, int]]:
+    """For the terms from each one on, their least and greatest sum, and what divides every sum."""
+    reaches = [(0, 0, 0)]
+    for weight, digits in reversed(terms):
+        (least, most, divisor), ends = reaches[-1], (weight * digits[0], weight * digits[-1])
+        reaches.append((least + min(ends), most + max(ends), math.gcd(divisor, weight)))
+    return reaches[::-1]

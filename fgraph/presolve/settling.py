@@ -33,8 +33,9 @@ class Settling(Deduction):
         collisions: Two values for each of some atoms, between which a settled sum cannot tell.
     """
 
-    def __init__(self, relations: Relations, given: Iterable[int]) -> None:
+    def __init__(self, relations: Relations, given: Iterable[int], goal: Iterable[int]) -> None:
         super().__init__(relations)
+        self._goal = set(goal)
         self.settled: MutableMapping[int, None] = {}
         self._divisors: dict[frozenset[Term], Poly] = {}
         self._waiting_for: dict[frozenset[Term], set[int]] = {}
@@ -47,13 +48,13 @@ class Settling(Deduction):
         self._unsent: list[int] = []  # settled atoms that the gates have not seen
         self._settle(given)
 
-    def prove(self, goal: set[int]) -> bool:
+    def prove(self) -> bool:
         """Whether the rules settle the goal. The cheapest goes on for as long as it can."""
         tried: set[frozenset[Term]] = set()
         size = -1
         while True:
             self.run()
-            if not self.holds or all(atom in self.settled for atom in goal):
+            if not self.holds or all(atom in self.settled for atom in self._goal):
                 return True
             if untried := [key for key in self._divisors if key not in tried]:
                 tried.update(untried)
@@ -68,12 +69,12 @@ class Settling(Deduction):
 
     def open_divisors(self) -> list[Poly]:
         """Settled polynomials that would settle more, if they were not zero."""
-        keys = (
-            key
-            for key, atoms in self._waiting_for.items()
-            if not all(a in self.settled for a in atoms)
-        )
+        keys = (key for key, atoms in self._waiting_for.items() if any(map(self._matters, atoms)))
         return [self._divisors[key] for key in keys if key not in self._nonzeros]
+
+    def _matters(self, atom: int) -> bool:
+        is_used = atom in self._goal or atom in self._gates_at or len(self.users.get(atom, ())) > 1
+        return is_used and atom not in self.settled
 
     def run(self, most: int = -1) -> None:
         super().run(most)

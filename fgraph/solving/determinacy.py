@@ -94,24 +94,29 @@ def determined(
     goal, is_settled = _chosen(graph, of), _chosen(graph, given)
     try:
         with asked.answering(counts=False) as context:
-            inputs, widths = relations_of(graph).form.inputs, np.diff(graph.value_start)
-            settling = Settling(relations_of(graph), inputs[is_settled.repeat(widths)].tolist())
-            if settling.prove(set(inputs[goal.repeat(widths)].tolist())):
+            settling = Settling(relations_of(graph), _wires(graph, is_settled), _wires(graph, goal))
+            if settling.prove():
                 return Determinacy()
-            is_settled = np.logical_and.reduceat(
-                np.isin(inputs, [*settling.settled]), graph.value_start[:-1]
-            )
+            is_settled = np.isin(relations_of(graph).form.inputs, [*settling.settled])
+            is_settled = np.logical_and.reduceat(is_settled, graph.value_start[:-1])
             rows = _Copies(asked, context, settling, is_settled, goal).two_solutions()
     except RefusalError as error:
-        left = np.flatnonzero(goal & ~is_settled).tolist()
-        names = [graph.name_of(variable) for variable in left[:_MOST_NAMED]]
-        more = f" and {len(left) - _MOST_NAMED:,} more" * (len(left) > _MOST_NAMED)
-        error.args = (f"undecided for {', '.join(names)}{more}; {error}",)
+        error.args = (f"undecided for {_names(graph, goal & ~is_settled)}; {error}",)
         raise
     if rows is None:
         return Determinacy()
     first, second = asked.verified(rows)
     return Determinacy((first, second))
+
+
+def _wires(graph: FactorGraph, chosen: BoolArray) -> list[int]:
+    return [*relations_of(graph).form.inputs[chosen.repeat(np.diff(graph.value_start))].tolist()]
+
+
+def _names(graph: FactorGraph, chosen: BoolArray) -> str:
+    more = int(chosen.sum()) - _MOST_NAMED
+    names = map(graph.name_of, np.flatnonzero(chosen)[:_MOST_NAMED].tolist())
+    return ", ".join(names) + f" and {more:,} more" * (more > 0)
 
 
 def _chosen(graph: FactorGraph, names: Names) -> BoolArray:
@@ -137,6 +142,8 @@ class _Copies:
     ) -> None:
         self.asked, self.context, self.settling = asked, context, settling
         graph = self.graph = asked.graph
+        # In a large field, no guess would hit the few inputs at which a divisor is zero.
+        self.divisors = settling.open_divisors()[:_MOST_CASES]
         both = self.open_part = graph.copy(factors=False)
         self.seconds, differences = np.arange(graph.num_variables), []
         for index, domain in enumerate(graph.domains):
@@ -169,8 +176,7 @@ class _Copies:
                 race.drop(guessing)
                 if guessing.result.values is not None:
                     return guessing.result.values[self.slots]
-            # In a large field, no guess would hit the few inputs at which a divisor is zero.
-            for divisor in self.settling.open_divisors()[:_MOST_CASES]:
+            for divisor in self.divisors:
                 race.add(functools.partial(self._where_zero, divisor), 0.5)
             proofs = [whole := race.add(functools.partial(self._outcome, self.whole))]
             if self.open_part is not self.whole:
@@ -184,26 +190,41 @@ class _Copies:
         raise RefusalError(whole.result.reason if whole.is_done else "the memory ran short")
 
     def _guess(self) -> Outcome:
-        """One solution, and another with the same settled values. Where a sum of digits is
-        ambiguous, the two take its two readings."""
-        settled, rng = self.settling.settled, random.Random(int(self.context.rng.integers(2**62)))
-        relations = self.settling.relations
-        start, inputs = Deduction(relations), relations.form.inputs.tolist()
-        sizes = relations.circuit.sizes.tolist()
-        start.run()
-        readings = [*self.settling.collisions.values(), {}]
-        plans = itertools.cycle(itertools.product((0, 0.5, 0, 1), readings))
-        for boldness, pairs in itertools.islice(plans, _GUESSES):
-            first = guessed(start, {a: x for a, (x, _) in pairs.items()}, settled, rng, boldness)
-            if first is not None:
-                pins = {a: first[a] for a in settled} | {a: y for a, (_, y) in pairs.items()}
-                second = guessed(start, pins, (), rng, boldness)
-                values = np.zeros(self.whole.value_start[-1], self.whole.dtype)
-                for slots, known in zip(self.slots[::-1], (second or {}, first), strict=True):
-                    values[slots] = [known.get(w, rng.randrange(sizes[w])) for w in inputs]
-                if self._context(self.whole).accepts(values):
-                    return Outcome(Status.SOLVED, values)
+        """Guess freely, at each zero of a divisor, and with both readings of each ambiguous sum."""
+        relations, rng = (
+            self.settling.relations,
+            random.Random(int(self.context.rng.integers(2**62))),
+        )
+        plain = Deduction(relations)
+        cases = [(plain, pairs) for pairs in (*self.settling.collisions.values(), {})]
+        cases += [(Deduction(relations, [divisor]), {}) for divisor in self.divisors]
+        plans = itertools.cycle(itertools.product((0, 0.5, 0, 1), cases))
+        for boldness, (start, pairs) in itertools.islice(plans, _GUESSES):
+            values = self._two_guesses(start, pairs, rng, boldness)
+            if values is not None and self._context(self.whole).accepts(values):
+                return Outcome(Status.SOLVED, values)
         return Outcome(Status.NOT_FOUND)
+
+    def _two_guesses(
+        self, start: Deduction, pairs: dict[int, tuple[int, int]], rng: random.Random, bold: float
+    ) -> IntArray | None:
+        """One assignment, and another with the same settled values. They take the `pairs`."""
+        settled, relations = self.settling.settled, start.relations
+        start.run()
+        divisors = itertools.islice(start.equations.values(), len(relations.equations), None)
+        order = [*(atom for divisor in divisors for atom in divisor.atoms), *settled]
+        if (
+            first := guessed(start, {a: x for a, (x, _) in pairs.items()}, order, rng, bold)
+        ) is None:
+            return None
+        pins = {a: first[a] for a in settled} | {a: y for a, (_, y) in pairs.items()}
+        if (second := guessed(start, pins, (), rng, bold)) is None:
+            return None
+        values = np.zeros(self.whole.value_start[-1], self.whole.dtype)
+        inputs = [(wire, relations.modulus(wire)) for wire in relations.form.inputs.tolist()]
+        for slots, known in zip(self.slots[::-1], (second, first), strict=True):
+            values[slots] = [known.get(wire, rng.randrange(size)) for wire, size in inputs]
+        return values
 
     def _context(self, graph: FactorGraph) -> Context:
         sieve, rng = self.asked.solver, self.context.rng.spawn(1)[0]

@@ -114,10 +114,13 @@ class _Coset:
     def short_vectors(self, width: int, count: int, context: Context) -> Iterator[dict[int, int]]:
         """The free digits: `width` of them from `count` equations, and the rest guessed."""
         context.spend(seconds := self.seconds(width, count))
-        rng = context.rng
-        bound = sorted(rng.permutation(self.bound).tolist(), key=self.spans.__getitem__)[:count]
-        free = sorted(rng.permutation(self.free).tolist(), key=lambda atom: -self.spans[atom])
-        guesses = {a: (self.spans[a] + int(rng.integers(2))) // 2 for a in free[width:]}
+        bound = sorted(context.rng.permutation(self.bound).tolist(), key=self.spans.__getitem__)[
+            :count
+        ]
+        free = sorted(
+            context.rng.permutation(self.free).tolist(), key=lambda atom: -self.spans[atom]
+        )
+        guesses = {a: (self.spans[a] + int(context.rng.integers(2))) // 2 for a in free[width:]}
         basis = np.diag(np.array([self.prime] * count + [1] * width + [0], object))
         for column, atom in enumerate(bound):
             row, monomials = self.rows[atom].at(guesses), [*((a,) for a in free[:width]), ()]

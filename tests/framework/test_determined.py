@@ -75,6 +75,15 @@ def test_a_missing_step_of_a_long_hash_is_found(missing):
     assert not fgraph.determined(graph, state[-1], given=[key, state[0]])
 
 
+def test_one_bad_divisor_is_found_among_many_harmless_ones():
+    graph = fgraph.FactorGraph()
+    x, hint, flag = graph.variables("x", (3, 300), BN254)
+    y = graph.variable("y", BN254)
+    graph.require(flag == 1 - x * hint, x * flag == 0, (x[-1] ** 2 - 10**40) * y == x[0] - 77)
+    assert fgraph.determined(graph, flag, given=x)
+    assert not fgraph.determined(graph, [flag, y], given=x)
+
+
 def test_both_copies_of_a_long_equation_hold():
     graph = fgraph.FactorGraph()
     x = graph.variables("x", 12, fgraph.Field(2**31 - 1))
