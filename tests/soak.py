@@ -22,7 +22,13 @@ from fgraph.solving.relaxed import Relaxed
 from fgraph.testing.constraints import written_graph
 from fgraph.testing.solvers import check_claims, check_questions
 from fgraph.testing.support import brute_force, note_graph
-from random_graphs import objective_graphs, product_graphs, table_graphs
+from random_graphs import (
+    objective_graphs,
+    product_graphs,
+    rank_one_graphs,
+    table_graphs,
+    tensor_graphs,
+)
 from small_circuits import check_determined, check_small_domains, sums_of_digits
 from structured_codes import small_decoding
 from wide_fields import forced_wide
@@ -33,6 +39,8 @@ GRAPHS = st.one_of(
     testing.equation_graphs(),
     objective_graphs(),
     product_graphs(),
+    rank_one_graphs(),
+    tensor_graphs(),
     st.integers(0, 2**32).map(small_decoding),
     testing.bilinear_graphs(),
     testing.graphs(),
