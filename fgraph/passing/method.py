@@ -149,7 +149,7 @@ class MessagePassing(Solver):
             return self.messages(own, arithmetic, context)
 
         settings = attrs.evolve(self.settings(graph, task), sweep_cost=self.sweep_cost(graph, task))
-        context.spend(graph.derived(_filling_cost))
+        context.spend(graph.derived(_filling_cost) + settings.sweep_cost)  # one sweep over supports
         possible = possible_states(graph, store, context) if self.may_contradict(graph) else None
         if reason := contradiction(graph, possible):
             return Outcome(Status.INFEASIBLE, exact=True, reason=reason)
