@@ -137,9 +137,10 @@ def cost_of(ring: Ring, tableau: Tableau, changes: IntArray, limit: float) -> fl
     if ring.field.order == 2:
         return float(_cost_of_bits(tableau, changes, limit))
     total, last = 0.0, tableau.costs.shape[1] - 1
-    for row, symbol in enumerate(tableau.basic):
+    for row in range(len(changes)):
+        symbol = np.uint64(tableau.basic[row])
         value = scalar.add(ring.field, tableau.cheapest[symbol], changes[row])
-        total += tableau.costs[symbol, min(value, last)]
+        total += tableau.costs[symbol, np.uint64(min(value, last))]
         if total > limit:
             break
     return total
