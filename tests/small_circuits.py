@@ -61,12 +61,13 @@ def sums_of_digits(rng, q, count):
                 lambda: a != b,  # noqa: B023
                 lambda: a * b == c,  # noqa: B023
                 lambda: a * (a - 1) == 0,  # noqa: B023
+                lambda: a**3 == a,  # noqa: B023
                 lambda: np.isin(a, range(int(rng.integers(1, q)))),  # noqa: B023
                 lambda: np.isin(a, range(q // 2)) | (b == c),  # noqa: B023
                 lambda: fgraph.hamming_weight(x) <= count // 2,
                 lambda: fgraph.all_different(x[:3]),
                 lambda: fgraph.lookup(rng.integers(2, size=q), a) == 1,  # noqa: B023
-            ][rng.integers(10)]()
+            ][rng.integers(11)]()
         )
     if rng.random() < 0.2:
         graph.add(fgraph.Table([x[:2]], rng.choice([0.0, 0.5, 1.0, 3.0], (2, q))))

@@ -84,7 +84,7 @@ class Relations:
             form.nonzeros.tolist(), True
         )
         for equation in self.equations.copy():
-            self._confine_to_roots([self._as_square(equation)])
+            self._confine_to_roots([self._as_square(self._by_name(equation))])
         for span, poly in sorted(ranges, key=lambda pair: pair[0]):
             self._confine_to_range(poly, span)
 
@@ -183,6 +183,14 @@ class Relations:
                 if 0 < len(allowed) <= _MOST_DEGREE:
                     self._confine_to_roots([operands[0].plus([((), -v)]) for v in allowed.tolist()])
         return ranges
+
+    def _by_name(self, poly: Poly) -> Poly:
+        """In s² − s, the power has a name for the sum s. This uses it for the other term too."""
+        raised = {atom for monomial in poly if len(monomial) > 1 for atom in monomial}
+        if len(raised) != 1 or (atom := raised.pop()) not in self.names:
+            return poly
+        meaning = self.names[atom]
+        return poly.plus([*meaning.items(), ((atom,), -1)], -poly.get(max(meaning), 0))
 
     def _as_square(self, poly: Poly) -> Poly:
         """A quadratic in one linear form that was multiplied out, as a quadratic in its name."""

@@ -23,6 +23,16 @@ def test_a_planted_solution_is_found(model, solver):
     assert (result.status, result.solver) == ("solved", "lattice")
 
 
+@pytest.mark.parametrize("count", [3, 20])
+@pytest.mark.parametrize("is_bit", [lambda e: e**2 == e, lambda e: e * (e - 1) == 0])
+def test_a_linear_form_may_be_confined_by_a_polynomial(count, is_bit):
+    graph, field, rng = fgraph.FactorGraph(), fgraph.Field(3329), np.random.default_rng(0)
+    matrix = field.random(rng, (2 * count + 5, count))
+    seen = field.add(field.dot(matrix, field.random(rng, count)), rng.integers(2, size=len(matrix)))
+    graph.require(is_bit(seen - matrix @ graph.variables("secret", count, field)))
+    assert fgraph.solve(graph, "lattice").solved
+
+
 def test_variables_that_follow_from_the_short_vector_are_filled_in():
     graph = MODELS["knapsack"](np.random.default_rng(1))[0]
     taken, hashed = graph["taken"], graph.variable("hashed", LARGE)
