@@ -12,7 +12,7 @@ from fgraph.passing.rules import own_rule, rule_messages, table_message
 from fgraph.protocols import Factor
 
 # To measure these again, run `make bench ONLY=own_models` with others.
-_STRONG_START, _DAMPING = 2.0, 0.6
+_STRONG_START, _DAMPING = 3.0, 0.5
 _EXCESS = 1.5  # what the factors say, as a multiple of what there is to know
 _SAMPLE, _SAMPLED_ENTRIES = 16, 2**16
 _FEW_VARIABLES = 100  # for which guessing is cheap, and may well be right
@@ -32,7 +32,7 @@ def symmetry_breaking(graph: FactorGraph) -> dict[str, object]:
         "damping": _DAMPING,
         "smoothing": 1e-3,
         "tolerance": 1e-6,
-        "max_iterations": 80,
+        "max_iterations": 100,
         "random_start": faint,
         # Under soft factors, breaking ties one by one may beat any random start.
         "starts": (faint, 0.0, _STRONG_START) if is_soft else (faint, *[_STRONG_START] * 7),
