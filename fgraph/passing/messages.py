@@ -16,8 +16,8 @@ from fgraph.protocols import Arithmetic, Deadline
 
 FIRST = np.zeros(1, np.int64)  # the frames of a single run
 
-RankedSweep: TypeAlias = Callable[[IntArray, FloatArray, float], FloatArray]
-"""From frames, a row of edges' residuals for each place, and a tolerance, to their largest."""
+RankedSweep: TypeAlias = Callable[[IntArray, IntArray, FloatArray, float], FloatArray]
+"""From frames, their numbers of batches, the edges' residuals and a tolerance, to the largest."""
 
 
 class Plan(Protocol):
@@ -89,7 +89,7 @@ class Messages(ABC):
     def log_resolution(self, group: int) -> float:
         """The log of the least share that a group's messages can tell from zero."""
 
-    def prepare_ranked(self, batches: int) -> RankedSweep | None:
+    def prepare_ranked(self) -> RankedSweep | None:
         """A function that runs a whole sweep of the schedule `residual`, if that is quicker."""
         return None
 

@@ -15,6 +15,8 @@ from fgraph.options import option
 from fgraph.passing import ordering, urgency
 from fgraph.protocols import Schedule
 
+_EASY_SWEEPS, _FEW, _MANY = 16, 8, 64  # of `Residual`
+
 
 class Flooding(Schedule):
     """All messages at once."""
@@ -82,14 +84,20 @@ class Residual(Schedule):
     This is residual belief propagation (Elidan, McGraw and Koller, 2006), in batches.
     """
 
-    batches: int = option(16, "How often in a sweep the factors are ranked again.", minimum=1)
+    batches: int | None = option(
+        None, "How often a sweep ranks the factors; 8 times at first, and then 64.", minimum=1
+    )
+
+    def batches_after(self, sweeps: IntArray) -> IntArray:
+        """Ranking often is slow, and helps only a run that has trouble converging."""
+        return np.where(sweeps < _EASY_SWEEPS, self.batches or _FEW, self.batches or _MANY)
 
     def sweep(self, edges: Edges, residuals: FloatArray, rng: Generator) -> Iterator[IntArray]:
-        ranking = urgency.ranking_of(edges, self.batches)
+        ranking = urgency.ranking_of(edges)
         if len(unary := np.flatnonzero(np.isinf(residuals) & (edges.arity[edges.factor] == 1))):
             yield unary
-        urgency.begin(ranking, residuals)
-        for _ in range(ranking.rounds):
-            count = urgency.list_most_urgent(ranking)
+        size, rounds = urgency.begin(ranking, residuals, self.batches or _MANY)
+        for _ in range(rounds):
+            count = urgency.list_most_urgent(ranking, size)
             yield ranking.batch[:count].copy()
             urgency.pass_on(ranking, residuals, count)

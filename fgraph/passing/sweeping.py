@@ -61,7 +61,7 @@ class Sweeper:
     def _prepare_ranked(self, messages: Messages) -> RankedSweep | None:
         if type(self.schedule) is not Residual or self.context.stepwise:
             return None
-        return messages.prepare_ranked(self.schedule.batches)
+        return messages.prepare_ranked()
 
     def restart_on(self, messages: Messages) -> None:
         """Start again in another store, and go on counting."""
@@ -107,7 +107,7 @@ class Sweeper:
         for done in range(1, 1 + limit - int(sweeps.max())):
             try:
                 self.context.spend(self._sweep_cost * len(frames))
-                residuals = self._sweep(frames, tolerance)
+                residuals = self._sweep(frames, tolerance, sweeps + done - 1)
             except TimeoutError:  # the messages so far still count
                 if not self.context.deadline.passed():
                     raise
@@ -152,10 +152,13 @@ class Sweeper:
         """The residual beyond which its value is of no interest."""
         return np.inf
 
-    def _sweep(self, frames: IntArray, tolerance: float) -> FloatArray:
-        deadline = self.context.deadline
-        if self._ranked is not None:
-            return self._ranked(frames, self._by_edge(), float(tolerance))
+    def _sweep(self, frames: IntArray, tolerance: float, earlier: IntArray) -> FloatArray:
+        deadline, schedule = self.context.deadline, self.schedule
+        if type(schedule) is Residual:
+            counts = schedule.batches_after(earlier)
+            if self._ranked is not None:
+                return self._ranked(frames, counts, self._by_edge(), float(tolerance))
+            schedule = Residual(batches=int(counts[0]))
         if self._is_planned:
             if self._plan is None or not self.schedule.fixed:
                 batches, self._complete = fixed_batches(self.schedule, self._edges, self.rng)
@@ -163,7 +166,7 @@ class Sweeper:
             largest = self._plan(frames, deadline, enough=self._enough(tolerance))
         else:
             largest, sent = np.zeros(1), np.zeros(len(self._edges), np.bool_)
-            for batch in self.schedule.sweep(self._edges, self._by_edge()[0], self.rng):
+            for batch in schedule.sweep(self._edges, self._by_edge()[0], self.rng):
                 edges = _checked(batch, len(sent), self.schedule)
                 largest[0], sent[edges] = max(largest[0], self._send(edges)), True
                 if deadline.passed():

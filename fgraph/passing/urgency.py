@@ -19,8 +19,6 @@ _SAMPLE = 256  # factors, from which to estimate how many are in each grade
 class Ranking(NamedTuple):
     """Only the factors on several variables are ranked. All others share the last place."""
 
-    size: int  # the factors in a batch
-    rounds: int  # the batches in a sweep
     first_edge: IntArray  # of each ranked factor
     arity: IntArray
     sender: IntArray  # the place of each edge's factor
@@ -33,15 +31,12 @@ class Ranking(NamedTuple):
     batch: IntArray  # room for all edges
 
 
-def ranking_of(edges: Edges, batches: int) -> Ranking:
-    """Room to rank the factors, for sweeps of about this many batches."""
+def ranking_of(edges: Edges) -> Ranking:
+    """Room to rank the factors."""
     is_ranked = edges.arity > 1
     count = int(is_ranked.sum())
     sender = np.where(is_ranked, is_ranked.cumsum() - 1, count)[edges.factor]
-    size = max(1, -(-count // batches))
     return Ranking(
-        size,
-        -(-count // size),
         edges.factor_start[:-1][is_ranked],
         edges.arity[is_ranked],
         sender,
@@ -56,13 +51,18 @@ def ranking_of(edges: Edges, batches: int) -> Ranking:
 
 
 @kernel(allocates=False)
-def begin(ranking: Ranking, residuals: FloatArray) -> None:
-    """Rank as if all edges had just been sent. A factor that has yet to send comes first."""
+def begin(ranking: Ranking, residuals: FloatArray, batches: int) -> tuple[int, int]:
+    """Rank as if all edges had just been sent. A factor that has yet to send comes first.
+
+    Returns the size and the number of the batches of a sweep, which are at most `batches`.
+    """
     ranking.urgency.fill(0.0)
     pass_on(ranking, residuals, list_all(ranking))
     for edge in range(len(residuals)):
         if residuals[edge] == np.inf:
             ranking.urgency[ranking.sender[edge]] = np.inf
+    size = max(1, -(-len(ranking.arity) // batches))
+    return size, -(-len(ranking.arity) // size)
 
 
 @kernel(allocates=False)
@@ -91,14 +91,14 @@ def pass_on(ranking: Ranking, residuals: FloatArray, count: int) -> None:
 
 
 @kernel(allocates=False)
-def list_most_urgent(ranking: Ranking) -> int:
-    """Make the edges of the most urgent factors the `batch`, and return their number."""
+def list_most_urgent(ranking: Ranking, size: int) -> int:
+    """Make the edges of about `size` most urgent factors the `batch`, and return their number."""
     urgency, counts = ranking.urgency[:-1], ranking.counts
     counts.fill(0)
     stride = 1 + len(urgency) // _SAMPLE
     for f in range(0, len(urgency), stride):
         counts[_grade(urgency[f])] += stride
-    lowest, room = _GRADES - 1, ranking.size
+    lowest, room = _GRADES - 1, size
     while counts[lowest] < room:
         lowest, room = lowest - 1, room - counts[lowest]
     count, least = 0, bits_float((lowest + _LOWEST) << 50) if lowest else -np.inf

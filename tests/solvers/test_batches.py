@@ -83,7 +83,7 @@ def test_frames_keep_their_own_results_under_a_changing_order(schedule, field, e
     monkeypatch.setattr("fgraph.passing.engine.stores._MOST_IN_FLIGHT", 16)
     graph, rng = LinearCode.regular(24, 3, 6, field=field).graph(), np.random.default_rng(0)
     priors = rng.normal(2.0 * (np.arange(field) == 0), size=(40, 24, field)).reshape(40, -1)
-    options = {"schedule": schedule, "max_iterations": 12, "tolerance": 1e-3, "seed": 1}
+    options = {"schedule": schedule, "max_iterations": 20, "tolerance": 1e-8, "seed": 1}
     fast, _ = same_as_one_by_one(graph, priors, early=early, **options)
     assert len(set(fast.iterations)) > 2
 

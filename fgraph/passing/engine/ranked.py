@@ -19,6 +19,7 @@ def sweep(
     ranking: urgency.Ranking,
     residuals: FloatArray,
     frames: IntArray,
+    batches: IntArray,
     tolerance: float,
 ) -> None:
     """Sweep each frame in its own order. Each is a block, and has a row of `residuals`.
@@ -29,10 +30,10 @@ def sweep(
     for i, frame in enumerate(frames):
         state = State(job.state.messages, job.state.priors, job.state.beliefs, residuals[frame])
         own = Job(job.flat, job.tiling, job.settings, state, job.scratch)
-        urgency.begin(ranking, state.residuals)
-        for turn in range(ranking.rounds + 1):
-            if turn < ranking.rounds:
-                bounds[1] = urgency.list_most_urgent(ranking)
+        size, rounds = urgency.begin(ranking, state.residuals, batches[i])
+        for turn in range(rounds + 1):
+            if turn < rounds:
+                bounds[1] = urgency.list_most_urgent(ranking, size)
             elif job.scratch.largest[0, frame] < tolerance:
                 bounds[1], job.scratch.largest[0, frame] = urgency.list_all(ranking), 0.0
             else:

@@ -119,17 +119,19 @@ class CompiledMessages(Messages):
         is_shared = self._threads > 1 and any(part.parallel for part in parts)
         return functools.partial(self._send, work, parts, is_shared)
 
-    def prepare_ranked(self, batches: int) -> RankedSweep | None:
+    def prepare_ranked(self) -> RankedSweep | None:
         steps = self.flat.groups["steps"][:-1] @ np.diff(self.flat.groups["first_factor"])
         if any(map(callable, self.rules)) or (self.capacity == 1 and steps > STEPS_PER_CALL):
             return None
         tiles = room_for(self.flat, len(self.graph.edges), 1)
         work = job.Job(self.flat, tiles, self.settings, self.state, self.scratch)
-        ranking, run = ranking_of(self.graph.edges, batches), Repeated(ranked.sweep, self._kernels)
+        ranking, run = ranking_of(self.graph.edges), Repeated(ranked.sweep, self._kernels)
 
-        def sweep(frames: IntArray, residuals: FloatArray, tolerance: float) -> FloatArray:
+        def sweep(
+            frames: IntArray, batches: IntArray, residuals: FloatArray, tolerance: float
+        ) -> FloatArray:
             self.scratch.largest.fill(0.0)
-            run(work, ranking, residuals, frames, tolerance)
+            run(work, ranking, residuals, frames, batches, tolerance)
             return np.asarray(self.scratch.largest[0, frames])
 
         return sweep
