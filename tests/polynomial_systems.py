@@ -6,6 +6,7 @@ import numpy as np
 
 import fgraph
 from fgraph.protocols import Context, Deadline
+from fgraph.protocols.tallies import each_row
 
 
 def dense(order, unknowns, equations, seed, degree=2, planted=True):
@@ -69,7 +70,7 @@ def sensing(order, size, rank, measurements, seed, factored=False):
 def listed(solver, graph, seed=0):
     """All that a solver lists, sorted, with any repeats."""
     context = Context(graph, "", np.random.default_rng(seed), Deadline(60))
-    return sorted(row.tolist() for row in solver.solutions(graph, context))
+    return sorted(row.tolist() for row in each_row(solver.solutions(graph, context)))
 
 
 def enumerated(graph):

@@ -30,6 +30,29 @@ def table_graphs(draw, weights=EXTREME, max_variables=7, evidence=True):
 
 
 @st.composite
+def defined_graphs(draw):
+    """Bayesian networks and circuits, in which most variables sum out and some only nearly do."""
+    rng, graph = np.random.default_rng(draw(st.integers(0, 2**32))), fgraph.FactorGraph()
+    q = int(rng.choice([2, 2, 3, 4, 5, 7, 9, 17]))
+    x = graph.variables("x", int(np.log(5000) / np.log(q)), field := fgraph.Field(q))
+    x, is_hard = x[rng.permutation(len(x))], rng.random() < 0.5
+    for i in range(rng.integers(1, 3), len(x)):
+        a, b, c, own = *x[rng.integers(i, size=3)], x[i]
+        if is_hard or rng.random() < 0.2:
+            terms = [a * b, a * b + c, a + 1, (a * b + c) ** 3, own * a, (own + a) ** 2 * b]
+            graph.require(field(int(rng.integers(1, q))) * own == terms[rng.integers(6)])
+            continue
+        table = rng.choice(ORDINARY, (q, q, q)) + np.eye(q)[rng.integers(q, size=(q, q))]
+        if rng.random() < 0.8:
+            table *= rng.choice([1, 1, 3]) / table.sum(axis=-1, keepdims=True)
+        places = rng.permutation(3)
+        graph.add(fgraph.Table([[a, b, own][k] for k in places], table.transpose(places)))
+    for i in rng.integers(len(x), size=rng.integers(3)):
+        graph.observe(x[i], int(rng.integers(q)))
+    return graph
+
+
+@st.composite
 def objective_graphs(draw):
     """Equations over a small field with a weight bound or an objective, amid unused variables."""
     rng, graph = np.random.default_rng(draw(st.integers(0, 2**32))), fgraph.FactorGraph()

@@ -23,6 +23,7 @@ from fgraph.testing.constraints import written_graph
 from fgraph.testing.solvers import check_claims, check_questions
 from fgraph.testing.support import brute_force, note_graph
 from random_graphs import (
+    defined_graphs,
     objective_graphs,
     product_graphs,
     rank_one_graphs,
@@ -37,6 +38,7 @@ GRAPHS = st.one_of(
     testing.constraint_graphs(),
     testing.constraint_graphs(hard=True),
     testing.equation_graphs(),
+    defined_graphs(),
     objective_graphs(),
     product_graphs(),
     rank_one_graphs(),

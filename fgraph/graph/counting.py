@@ -34,7 +34,7 @@ class Counting:
         if self.over is not None:
             raise RefusalError(
                 f"the formula asks for a projection on {len(self.over):,} of its variables, "
-                "for which only the task find is supported; to use all of them, pass "
+                "which can only be counted (--task count) or listed; to use all of them, pass "
                 "--ignore-projection, or ignore_projection=True to fgraph.read"
             )
 

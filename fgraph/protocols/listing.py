@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from fgraph.arrays import FloatArray, IntArray
-from fgraph.protocols.solver import Context, Outcome, Status, Task
+from fgraph.graph.factor_graph import FactorGraph
+from fgraph.protocols.solver import Context, Outcome, Solver, Status, Task
 from fgraph.protocols.tallies import batches, shares, soft_logs
 
 _INFEASIBLE = Outcome(
     Status.INFEASIBLE, exact=True, reason="no assignment satisfies all the constraints"
 )
+
+
+def listing(
+    solver: Solver, graph: FactorGraph, over: IntArray | None, context: Context
+) -> Iterator[IntArray]:
+    """All solutions, or one for each value of the variables `over`."""
+    if over is None:
+        return solver.solutions(graph, context)
+    return solver.projected_solutions(graph, over, context)
 
 
 def from_solutions(solutions: Iterable[IntArray], task: Task, context: Context) -> Outcome:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -60,17 +60,31 @@ class Assignment(_ByName):
     """The value of each variable: its label, an integer, or an array for a vector."""
 
     def __getitem__(self, key: str | Variables) -> Any:
-        variables = self._variables(key)
-        domain = variables.domain
-        values = np.asarray(self.flat[self._graph.value_slots(variables.ids, domain)], domain.dtype)
+        is_name = isinstance(key, str)
+        readers = self._graph.derived(_no_readers_yet) if is_name else {}
+        if (read := readers.get(own := (key if is_name else None, self._count))) is None:
+            read = readers[own] = self._reader(self._variables(key))
+        return read(self.flat)
+
+    def _reader(self, variables: Variables) -> Callable[[Array], Any]:
+        """It serves every assignment of the graph, so that a name is looked up only once."""
+        domain, slots = variables.domain, self._graph.value_slots(variables.ids, variables.domain)
+        dtype = domain.dtype
         if not variables.shape:
-            return domain.decode(values)
-        return values if domain.labels is None else np.fromiter(domain.labels, object)[values]
+            return lambda flat: domain.decode(np.asarray(flat[slots], dtype))
+        if domain.labels is None:
+            return lambda flat: np.asarray(flat[slots], dtype)
+        labels = np.fromiter(domain.labels, object)
+        return lambda flat: labels[np.asarray(flat[slots], dtype)]
 
     def _coordinates(self, owner: Owner, unknowns: IntArray) -> IntArray:
         ids, coordinates = np.divmod(unknowns, STRIDE)
         self._variables(Variables(owner, ids, BIT))  # refuses those of another graph
         return np.asarray(self.flat[self._graph.value_start[ids] + coordinates])
+
+
+def _no_readers_yet(graph: FactorGraph) -> dict[Hashable, Callable[[Array], Any]]:
+    return {}
 
 
 class Marginals(_ByName):

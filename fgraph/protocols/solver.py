@@ -19,7 +19,7 @@ from fgraph.errors import RefusalError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.priors import with_priors
 from fgraph.protocols.observer import Event, Observer
-from fgraph.protocols.tallies import drawn, joint_table
+from fgraph.protocols.tallies import distinct, drawn, each_row, joint_table
 
 Task: TypeAlias = Literal["find", "mar", "map", "pr"]
 TASKS: tuple[Task, ...] = ("find", "mar", "map", "pr")
@@ -216,13 +216,24 @@ class Solver(ABC):
         """Every flat assignment of positive weight, each once, on a graph accepted for "find".
 
         It is optional, and ignores `context.test`. The iterator is lazy, and ends only when it is
-        complete: otherwise it raises `TimeoutError` or `RefusalError`.
+        complete: otherwise it raises `TimeoutError` or `RefusalError`. It may give several at once,
+        as the rows of an array.
         """
         raise RefusalError("it cannot list solutions")
 
     def count_solutions(self, graph: FactorGraph, context: Context) -> int:
-        """Their exact number. This and the next two read `solutions`, unless overridden."""
-        return sum(1 for _ in self.solutions(graph, context))
+        """Their exact number. This and the next four read `solutions`, unless overridden."""
+        return sum(1 for _ in each_row(self.solutions(graph, context)))
+
+    def projected_solutions(
+        self, graph: FactorGraph, over: IntArray, context: Context
+    ) -> Iterator[IntArray]:
+        """One solution for each value that the variables with these rising numbers can take."""
+        return distinct(graph, self.solutions(graph, context), over)
+
+    def count_projected(self, graph: FactorGraph, over: IntArray, context: Context) -> int:
+        """The exact number of those values."""
+        return sum(1 for _ in each_row(self.projected_solutions(graph, over, context)))
 
     def draw_samples(self, graph: FactorGraph, count: int, context: Context) -> IntArray | None:
         """Flat assignments in rows, drawn by weight; None if there is no solution."""

@@ -1,4 +1,4 @@
-"""Sums and draws over a stream of solutions, by weight. None of them keeps the stream."""
+"""Sums and draws over a stream of solutions, by weight."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from fgraph import racing, work
-from fgraph.arrays import FloatArray, IntArray, log_sum_exp
+from fgraph import limits, racing, work
+from fgraph.arrays import FloatArray, IntArray, log_sum_exp, ranges
 from fgraph.clock import check_time
 from fgraph.factors.factor import Factor
 from fgraph.graph.factor_graph import FactorGraph
@@ -35,6 +35,28 @@ def batches(graph: FactorGraph, solutions: Iterable[IntArray]) -> Iterator[IntAr
         raise
     if batch:
         yield np.array(batch, graph.dtype)
+
+
+def each_row(solutions: Iterable[IntArray]) -> Iterator[IntArray]:
+    """Flat assignments one by one, though some came together in the rows of an array."""
+    for values in solutions:
+        yield from values if np.ndim(values) == 2 else [values]
+
+
+def distinct(
+    graph: FactorGraph, solutions: Iterable[IntArray], over: IntArray
+) -> Iterator[IntArray]:
+    """The first solution with each value of the variables `over`. It keeps those values."""
+    slots, seen = ranges(graph.value_start[over], np.diff(graph.value_start)[over]), set()
+    most = math.prod(graph.domain_of(variable).size for variable in over.tolist())
+    for values in each_row(solutions):
+        if (key := tuple(np.asarray(values)[slots].tolist())) not in seen:
+            seen.add(key)
+            if len(seen).bit_count() == 1:
+                limits.check_memory("the values seen", 2 * len(seen) * (150 + 8 * len(slots)))
+            yield values
+            if len(seen) == most:
+                return
 
 
 def shares(

@@ -21,12 +21,14 @@ from fgraph.graph.factor_graph import FactorGraph
 from fgraph.options import whole_number
 from fgraph.protocols import Assignment, Context, Model, Solver, cost_of
 from fgraph.protocols.checking import graph_of
+from fgraph.protocols.listing import listing
 from fgraph.solving.run import Run
 from fgraph.solving.whole import Sieve
 from fgraph.variables.variables import Variables
 
 Problem: TypeAlias = Model | FactorGraph
 Evidence: TypeAlias = Mapping[Any, Any] | None
+Some: TypeAlias = Iterable[str | Variables] | str | Variables
 
 _NO_SOLUTION = "no assignment has a positive weight; fgraph.conflict says which constraints clash"
 
@@ -35,6 +37,7 @@ def count(
     problem: Problem,
     solver: str | Solver = "auto",
     *,
+    over: Some | None = None,
     evidence: Evidence = None,
     seed: int | None = 0,
     time_limit: float | None = None,
@@ -42,7 +45,9 @@ def count(
 ) -> int:
     """The number of solutions, as an exact integer of any size.
 
-    The `solver` is one that can list solutions, or `auto`. The keywords are those of `solve`.
+    The `solver` is one that can list solutions, or `auto`. With `over`, it is the number of
+    distinct values that those variables take, and that replaces the projection and the multiplier
+    of a formula's file. The other keywords are those of `solve`.
 
     Raises:
         RefusalError: No solver can count them. It is a `LimitError` if the time runs out.
@@ -56,15 +61,19 @@ def count(
         True
     """
     asked = Question(problem, solver, evidence, seed, time_limit, threads, "count the solutions")
-    with asked.answering() as context:
-        multiplier = asked.graph.counting.whole_multiplier()
-        return multiplier * int(asked.solver.count_solutions(asked.graph, context))
+    graph, shown = asked.graph, asked.projection(over)
+    with asked.answering(counts=False) as context:
+        multiplier = graph.counting.whole_multiplier() if over is None else 1
+        if shown is None:
+            return multiplier * int(asked.solver.count_solutions(graph, context))
+        return multiplier * int(asked.solver.count_projected(graph, shown, context))
 
 
 def solutions(
     problem: Problem,
     limit: int | None = None,
     *,
+    over: Some | None = None,
     solver: str | Solver = "auto",
     evidence: Evidence = None,
     seed: int | None = 0,
@@ -75,7 +84,8 @@ def solutions(
 
     It ends only at `limit`, or when there is no other. The keywords are those of `count`, and
     `seed` fixes the order. `time_limit` is for finding all of them, and leaves out the caller's own
-    time. Without it, the solver's limit holds for each one.
+    time. Without it, the solver's limit holds for each one. With `over`, it gives one whole
+    solution for each distinct value of those variables.
 
     Raises:
         RefusalError: While iterating, if the list cannot be completed.
@@ -90,7 +100,9 @@ def solutions(
     """
     asked = Question(problem, solver, evidence, seed, time_limit, threads, "list the solutions")
     most = None if limit is None else whole_number(limit, "the limit", minimum=0)
-    return itertools.islice(_listed(asked, is_shared=time_limit is not None), most)
+    return itertools.islice(
+        _listed(asked, asked.projection(over), is_shared=time_limit is not None), most
+    )
 
 
 def sample(
@@ -130,7 +142,7 @@ def sample(
 
 def joint(
     problem: Problem,
-    variables: Iterable[str | Variables] | str | Variables,
+    variables: Some,
     *,
     solver: str | Solver = "auto",
     evidence: Evidence = None,
@@ -156,11 +168,7 @@ def joint(
         [[0.0, 0.5], [0.5, 0.0]]
     """
     asked = Question(problem, solver, evidence, seed, time_limit, threads, "find the exact joint")
-    graph, alone = asked.graph, isinstance(variables, str | Variables)
-    if not (alone or isinstance(variables, Iterable)):
-        raise InputError(f"expected a list of variables or names; got {variables!r:.80}")
-    given: Iterable[Any] = [variables] if alone else variables
-    ids = [variable for each in given for variable in graph[each].ids.ravel().tolist()]
+    graph, ids = asked.graph, asked.numbers(variables)
     if len(set(ids)) < len(ids) or not 0 < len(ids) <= 60:
         raise InputError(f"expected 1 to 60 variables, each once; got {variables!r:.80}")
     entries = math.prod(graph.domain_of(variable).size for variable in ids)
@@ -191,11 +199,25 @@ class Question:
         if isinstance(problem, Model) and problem.is_tested("find"):
             self.solver = Sieve(self.solver, lambda x: problem.accepts(Assignment(self.graph, x)))
 
+    def numbers(self, variables: Some) -> list[int]:
+        is_alone = isinstance(variables, str | Variables)
+        if not (is_alone or isinstance(variables, Iterable)):
+            raise InputError(f"expected a list of variables or names; got {variables!r:.80}")
+        given: Iterable[Any] = [variables] if is_alone else variables
+        return [number for each in given for number in self.graph[each].ids.ravel().tolist()]
+
+    def projection(self, over: Some | None) -> IntArray | None:
+        """The numbers of the variables `over`, or of those that a file names. None for all."""
+        if (named := self.graph.counting.over if over is None else over) is None:
+            return None
+        numbers = np.unique(np.array(self.numbers(named), np.int64))
+        return numbers if len(numbers) < self.graph.num_variables else None
+
     @contextlib.contextmanager
     def answering(self, counts: bool = True) -> Iterator[Context]:
         """The time limit holds inside, and whatever stops the solver becomes a `RefusalError`.
 
-        Only a question that `counts` solutions is changed by a projection.
+        A question that `counts` every solution refuses a formula with a projection.
         """
         run = self.run
         try:
@@ -221,16 +243,16 @@ class Question:
         return [Assignment(self.graph, row) for row in rows]
 
 
-def _listed(asked: Question, is_shared: bool) -> Iterator[Assignment]:
-    deadline = asked.run.deadline
+def _listed(asked: Question, over: IntArray | None, is_shared: bool) -> Iterator[Assignment]:
+    graph, deadline = asked.graph, asked.run.deadline
     deadline.reset(deadline.seconds or math.inf)
-    with asked.answering() as context:
-        each = iter(asked.solver.solutions(asked.graph, context))
+    with asked.answering(counts=False) as context:
+        each = iter(listing(asked.solver, graph, over, context))
     while True:
-        with asked.answering():
-            if (values := next(each, None)) is None:
+        with asked.answering(counts=False):
+            if (rows := next(each, None)) is None:
                 return
             check_time()
         left = deadline.remaining() if is_shared else deadline.seconds or math.inf
-        yield from asked.verified(np.array([values], asked.graph.dtype))
+        yield from asked.verified(np.array(rows, graph.dtype, ndmin=2))
         deadline.reset(left)

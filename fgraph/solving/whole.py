@@ -15,6 +15,7 @@ from fgraph.errors import RefusalError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.protocols import Context, Outcome, Solver, Task, cost_of, outcome_of
 from fgraph.protocols.listing import from_solutions
+from fgraph.protocols.tallies import each_row
 
 
 @attrs.frozen
@@ -26,7 +27,7 @@ class Sieve(Solver):
 
     def solutions(self, graph: FactorGraph, context: Context) -> Iterator[IntArray]:
         try:
-            for values in self.solver.solutions(graph, attrs.evolve(context, test=None)):
+            for values in each_row(self.solver.solutions(graph, attrs.evolve(context, test=None))):
                 check_time()
                 if self.test(values):
                     yield values

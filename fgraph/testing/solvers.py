@@ -26,7 +26,7 @@ from fgraph.protocols import (
     outcome_of,
 )
 from fgraph.protocols.checking import checked
-from fgraph.protocols.tallies import joint_table
+from fgraph.protocols.tallies import distinct, each_row, joint_table
 from fgraph.solving import as_solver
 from fgraph.testing import strategies
 from fgraph.testing.constraints import constraint_graphs
@@ -142,10 +142,18 @@ def check_questions(
     if len(wanted) > _MOST_LISTED:
         return
     with contextlib.suppress(RefusalError, TimeoutError), within(context.deadline):
-        listed = sorted(values.tolist() for values in solver.solutions(graph, context))
+        listed = sorted(values.tolist() for values in each_row(solver.solutions(graph, context)))
         expect(listed == wanted, f"it lists {listed!s:.300}, and not {wanted!s:.300}")
         count = solver.count_solutions(graph, context)
         expect(count == len(wanted), f"it counts {count} solutions, and not {len(wanted)}")
+        over = np.flatnonzero(context.rng.random(graph.num_variables) < 0.5)
+        values = len(list(distinct(graph, truth.solutions, over)))
+        count = solver.count_projected(graph, over, context)
+        expect(count == values, f"it counts {count} values of the variables {over}, not {values}")
+        some = list(each_row(solver.projected_solutions(graph, over, context)))
+        right = len(some) == len(list(distinct(graph, some, over))) == values
+        right &= all(row.tolist() in wanted for row in some)
+        expect(right, f"it lists {some!s:.300} for the {values} values of the variables {over}")
         rows = solver.draw_samples(graph, 3, context)
         right = not wanted if rows is None else len(rows) == 3 and graph.satisfied(rows).all()
         expect(right, f"it draws {rows} from {len(wanted)} solutions")

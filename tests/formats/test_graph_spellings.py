@@ -178,7 +178,11 @@ def test_a_projection_stays_with_the_graph(read, kind, text, over, tmp_path):
     graph = read(text, kind).copy()
     assert graph.counting.over == over
     assert (fgraph.solve(graph).solved, fgraph.conflict(graph)) == (True, [])
-    for ask in (fgraph.count, fgraph.sample, z, listed, in_a_batch):
+    whole = read(text, kind, ignore_projection=True)
+    values = {tuple(found[name] for name in over) for found in fgraph.solutions(whole)}
+    assert fgraph.count(graph) == len(listed(graph)) == len(values) < 3
+    assert fgraph.count(graph, over=list(graph)) == 3
+    for ask in (fgraph.sample, z, in_a_batch):
         with pytest.raises(fgraph.RefusalError, match="--ignore-projection"):
             ask(graph)
     with pytest.raises(fgraph.InputError, match="projection"):

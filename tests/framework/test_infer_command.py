@@ -136,11 +136,11 @@ def test_a_count_can_be_longer_than_python_prints(infer):
     assert Decimal(out) == 65521**1000
 
 
-def test_a_count_says_that_it_ignores_weights_and_refuses_a_projection(infer):
+def test_a_count_says_that_it_ignores_weights_and_obeys_a_projection(infer):
     _, out, err = infer("pair.uai", "--task", "count")
     assert (out, "--task pr sums weights" in err) == ("4\n", True)
     Path("f.cnf").write_text("c ind 1 0\np cnf 2 1\n1 2 0\n")
-    assert "projection" in infer("f.cnf", "--task", "count")[2]
+    assert infer("f.cnf", "--task", "count")[1] == "2\n"
 
 
 def test_a_count_that_runs_out_of_time_is_not_solved(infer, monkeypatch):

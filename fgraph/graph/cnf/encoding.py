@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fgraph.arrays import BoolArray, IntArray
+from fgraph.arrays import BoolArray, IntArray, ranges
 from fgraph.clock import check_time
 from fgraph.graph.circuits import CircuitForm, circuit_form
 from fgraph.graph.cnf.formula import TRUE, Formula, digit_size
@@ -73,13 +73,16 @@ class Encoding:
             values[wires] = _holds(digits, truth).argmax(axis=-1) @ radix ** np.arange(degree)
         return values[self.form.inputs]
 
-    def forbid(self, truth: BoolArray) -> None:
-        """Rule out the assignment in this solution of the formula."""
-        chosen = [digits[_holds(digits, truth)] for _, digits in self._inputs()]
+    def forbid(self, truth: BoolArray, over: IntArray | None = None) -> None:
+        """Rule out the values in this solution of the formula: all, or the variables' `over`."""
+        start = self.graph.value_start
+        slots = slice(None) if over is None else ranges(start[over], np.diff(start)[over])
+        chosen = [digits[_holds(digits, truth)] for _, digits in self._inputs(slots)]
         self.formula.any_of(-np.concatenate([np.zeros(0, np.int64), *chosen]))
 
-    def _inputs(self) -> Iterator[tuple[IntArray, IntArray]]:
-        return ((own, self.wires.digits(own)) for own in self.form.circuit.alike(self.form.inputs))
+    def _inputs(self, slots: IntArray | slice = slice(None)) -> Iterator[tuple[IntArray, IntArray]]:
+        batches = self.form.circuit.alike(self.form.inputs[slots])
+        return ((own, self.wires.digits(own)) for own in batches)
 
 
 def _batches(form: CircuitForm) -> Iterator[IntArray]:

@@ -5,35 +5,62 @@ from __future__ import annotations
 import collections
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
 
 from fgraph import Context, FactorGraph, LimitError, Outcome, Solver, Status
-from fgraph.arrays import FloatArray, IntArray
+from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.clock import check_time
-from fgraph.presolve import Part, presolve
+from fgraph.presolve import Part, Reduction, presolve
+from fgraph.presolve.peeling import peeled
 from fgraph.protocols import Task
+from fgraph.protocols.listing import listing
 from fgraph_solvers.auto.parts import Contests
 
 T = TypeVar("T")
 _EVERY_SOLUTION: Task = "map"  # the task whose price is that of going through all solutions
+_BLOCK = 2**17  # entries of the solutions that are put together at once
 
 
 def count(graph: FactorGraph, context: Context) -> int:
-    if (reduction := presolve(graph, weights=False)) is None:
+    peeling = peeled(graph, "count")
+    if (reduction := presolve(peeling.core if peeling else graph, weights=False)) is None:
         return 0
     contests = Contests(reduction.parts, _EVERY_SOLUTION, context)
-    counts = collections.Counter(reduction.free_sizes.tolist())
-    for part in sorted(reduction.parts, key=lambda part: part.num_variables):
-        counts[_asked(contests, part, _count)] += 1
-        if counts[0]:
-            return 0
-    return math.prod(int(number**times) for number, times in counts.items())
+    number = _product(reduction.free_sizes, reduction.parts, lambda p: _asked(contests, p, _count))
+    return number * peeling.count if peeling else number
+
+
+def count_projected(graph: FactorGraph, over: IntArray, context: Context) -> int:
+    if peeling := peeled(graph, "existence", over):
+        graph, over = peeling.core, peeling.in_core(over)
+    is_shown = np.isin(np.arange(graph.num_variables), over)
+    if (reduction := presolve(graph, weights=False, keep=is_shown)) is None:
+        return 0
+    finding, summing = (Contests(reduction.parts, t, context) for t in ("find", _EVERY_SOLUTION))
+
+    def of_part(part: Part) -> int:
+        if (shown := _shown(reduction, part, is_shown)) is None:
+            return count(part, context)
+        if not len(shown):
+            return int(_final(finding.outcome(part)).status == Status.SOLVED)
+        return _asked(summing, part, lambda solver, own: solver.count_projected(part, shown, own))
+
+    return _product(
+        reduction.free_sizes[_free_among(reduction, is_shown)], reduction.parts, of_part
+    )
 
 
 def samples(graph: FactorGraph, count: int, context: Context) -> IntArray | None:
+    if (peeling := peeled(graph, "weight")) is None:
+        return _samples_by_parts(graph, count, context)
+    rows = _samples_by_parts(peeling.core, count, context)
+    return None if rows is None else peeling.lifted(rows, context.rng)
+
+
+def _samples_by_parts(graph: FactorGraph, count: int, context: Context) -> IntArray | None:
     if (reduction := presolve(graph)) is None:
         return None
 
@@ -50,6 +77,8 @@ def samples(graph: FactorGraph, count: int, context: Context) -> IntArray | None
 
 def joint(graph: FactorGraph, variables: IntArray, context: Context) -> FloatArray | None:
     """The product of the parts' joint marginals. Of any other part, one solution is enough."""
+    if peeling := peeled(graph, "weight", variables):
+        graph, variables = peeling.core, peeling.in_core(variables)
     keep = np.isin(np.arange(graph.num_variables), variables)
     if (reduction := presolve(graph, keep=keep)) is None:
         return None
@@ -72,57 +101,97 @@ def joint(graph: FactorGraph, variables: IntArray, context: Context) -> FloatArr
     return np.asarray(table / table.sum())
 
 
-def solutions(graph: FactorGraph, context: Context) -> Iterator[IntArray]:
-    """An odometer: its first wheels are the free places, and the others are the parts."""
-    if (reduction := presolve(graph, weights=False)) is None:
+def solutions(graph: FactorGraph, over: IntArray | None, context: Context) -> Iterator[IntArray]:
+    """An odometer, read in growing blocks. Its first wheels are free places, and the others parts.
+
+    Only the first wheel that has not come round yet is asked for more.
+    """
+    is_shown = None if over is None else np.isin(np.arange(graph.num_variables), over)
+    if (reduction := presolve(graph, weights=False, keep=is_shown)) is None:
         return
     contests = Contests(reduction.parts, "find", context)
-    wheels = [_Wheel(_listed(contests, part)) for part in reduction.parts]
+    wheels = [_Wheel(_listed(contests, p, _shown(reduction, p, is_shown))) for p in reduction.parts]
     if not all(wheel.turn() for wheel in wheels):
         return
-    sizes, free = reduction.free_sizes, np.zeros((1, len(reduction.free)), graph.dtype)
-    while True:
-        yield reduction.lifted([wheel.row[None] for wheel in wheels], free)[0]
-        if len(below := np.flatnonzero(free[0] + 1 < sizes)):
-            free[0, : below[0]], free[0, below[0]] = 0, free[0, below[0]] + 1
-            continue
-        free[:] = 0
-        if not any(wheel.turn() for wheel in wheels):
-            return
+    places = np.flatnonzero(_free_among(reduction, is_shown) & (reduction.free_sizes > 1))[:62]
+    sizes = [min(size, 2**62) for size in reduction.free_sizes[places].tolist()]
+    done, period, longest = 0, math.prod(sizes), 1 + _BLOCK // (1 + len(reduction.values))
+
+    def block(stop: int) -> IntArray:
+        rest, free = (
+            np.arange(done, stop),
+            np.zeros((stop - done, len(reduction.free)), graph.dtype),
+        )
+        for place, size in zip(places, sizes, strict=True):
+            rest, free[:, place] = np.divmod(rest, size)
+        rows = []
+        for wheel in wheels:
+            rest, digits = np.divmod(rest, wheel.length)
+            rows.append(wheel.rows[digits - wheel.length])
+        return reduction.lifted(rows, free)
+
+    for wheel in wheels or [None]:
+        while True:
+            while done < (ready := period * (wheel.length if wheel else 1)):
+                yield block(stop := min(ready, done + min(1 + done, longest)))
+                done = stop
+            if not (wheel and wheel.turn()):
+                break
+        period = done
 
 
 class _Wheel:
-    """The solutions of one part, round and round."""
+    """The solutions of one part. `rows` has the latest of them, and in the end all."""
 
     def __init__(self, fresh: Iterator[IntArray]) -> None:
-        self._rows: list[IntArray] = []
-        self._fresh, self._place = fresh, -1
-
-    @property
-    def row(self) -> IntArray:
-        return self._rows[self._place]
+        self._fresh, self._blocks, self.length = fresh, list[IntArray](), 0
 
     def turn(self) -> bool:
-        """Go on to the next, or back to the first and return False."""
-        self._place += 1
-        if self._place == len(self._rows):
-            if (row := next(self._fresh, None)) is None:
-                self._place = 0
-                return False
-            self._rows.append(row)
+        """Fetch more, or return False."""
+        if (rows := next(self._fresh, None)) is None:
+            self.rows = np.concatenate(self._blocks or [[]])
+            return False
+        self._blocks.append(rows)
+        self.rows, self.length = rows, self.length + len(rows)
         return True
 
 
-def _listed(contests: Contests, part: Part) -> Iterator[IntArray]:
+def _listed(contests: Contests, part: Part, over: IntArray | None) -> Iterator[IntArray]:
     """Whichever solver first finds a solution, or finds that there is none, lists them all."""
 
     def begin(solver: Solver, context: Context) -> Iterator[IntArray]:
-        each = iter(solver.solutions(part, context))
+        each = filter(len, map(as_rows, listing(solver, part, over, context)))
         return itertools.chain(list(itertools.islice(each, 1)), each)
 
-    for values in _asked(contests, part, begin):
+    def as_rows(values: IntArray) -> IntArray:
         check_time()
-        yield np.array(values, part.dtype)
+        return np.array(values, part.dtype, ndmin=2)
+
+    yield from _asked(contests, part, begin)
+
+
+def _shown(reduction: Reduction, part: Part, is_shown: BoolArray | None) -> IntArray | None:
+    """The part's numbers for its unknown variables that are shown, or None if all are."""
+    is_open = ~reduction.known[part.numbers]
+    if is_shown is None or is_shown[part.numbers[is_open]].all():
+        return None
+    return np.flatnonzero(is_open & is_shown[part.numbers])
+
+
+def _free_among(reduction: Reduction, is_shown: BoolArray | None) -> BoolArray:
+    """Which of the free places are those of variables that are shown."""
+    if is_shown is None:
+        return np.ones(len(reduction.free), np.bool_)
+    return is_shown.repeat(np.diff(reduction.graph.value_start))[reduction.free]
+
+
+def _product(free_sizes: IntArray, parts: Sequence[Part], number: Callable[[Part], int]) -> int:
+    counts = collections.Counter(free_sizes.tolist())
+    for part in sorted(parts, key=lambda part: part.num_variables):
+        counts[number(part)] += 1
+        if counts[0]:
+            return 0
+    return math.prod(int(each**times) for each, times in counts.items())
 
 
 def _count(solver: Solver, context: Context) -> int:

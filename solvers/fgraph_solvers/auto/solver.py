@@ -12,6 +12,7 @@ from fgraph import Context, FactorGraph, Outcome, RefusalError, Solver, Status
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.graph import circuit_seconds, linear_part
 from fgraph.presolve import Reduction, may_simplify, presolve, restated
+from fgraph.presolve.peeling import peeled
 from fgraph.protocols import Task
 from fgraph.racing import Race
 from fgraph_solvers.auto import batches, questions
@@ -50,11 +51,14 @@ class Auto(Solver):
         return TIME_LIMIT * (1 + graph.num_factors // 10**6)
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
+        # A model's test and a trace both need the graph as it was written.
+        is_watched = context.test is not None or context.stepwise
+        if task == "pr" and not is_watched and (peeling := peeled(graph, "weight")):
+            found = self.run(peeling.core, task, attrs.evolve(context, graph=peeling.core))
+            log_z = None if found.log_z is None else found.log_z + peeling.log_weight
+            return attrs.evolve(found, log_z=log_z, marginals=None)
         with Contest(contestants(task), task, context) as contest:
-            # A model's test and a trace both need the graph as it was written.
-            is_as_written = (
-                context.test is not None or context.stepwise or not may_simplify(graph, task)
-            )
+            is_as_written = is_watched or not may_simplify(graph, task)
             if not (is_as_written or contest.run(_is_quick(graph, task))):
                 keep = np.ones(graph.num_variables, np.bool_) if task == "mar" else None
                 if (reduction := presolve(graph, weights=task != "find", keep=keep)) is None:
@@ -74,7 +78,15 @@ class Auto(Solver):
         return outcomes
 
     def solutions(self, graph: FactorGraph, context: Context) -> Iterator[IntArray]:
-        return questions.solutions(graph, context)
+        return questions.solutions(graph, None, context)
+
+    def projected_solutions(
+        self, graph: FactorGraph, over: IntArray, context: Context
+    ) -> Iterator[IntArray]:
+        return questions.solutions(graph, over, context)
+
+    def count_projected(self, graph: FactorGraph, over: IntArray, context: Context) -> int:
+        return questions.count_projected(graph, over, context)
 
     def count_solutions(self, graph: FactorGraph, context: Context) -> int:
         return questions.count(graph, context)

@@ -8,10 +8,11 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from fgraph import FactorGraph, LimitError, limits
-from fgraph.arrays import IntArray
+from fgraph import FactorGraph, LimitError, limits, work
+from fgraph.arrays import BoolArray, IntArray
 from fgraph.compiled import kernel
 from fgraph.protocols import Task
+from fgraph.racing import spend
 from fgraph_solvers.tabular.clusters import joined, walking_seconds
 from fgraph_solvers.tabular.network import Network, assembled, span
 from fgraph_solvers.tabular.orders import Order
@@ -97,6 +98,23 @@ def best_plan(graph: FactorGraph) -> Plan:
     if refusal and not plans:
         raise refusal
     return min(plans, key=lambda p: (p.memory() > limits.memory_budget(), p.seconds("mar")))
+
+
+def with_shown_last(network: Network, order: IntArray, is_shown: BoolArray) -> IntArray:
+    """The order for a projection. That widens the tree, so it raises `LimitError` if too much."""
+    order = order[np.argsort(is_shown[order], kind="stable")]
+    buckets, sizes = [set[int]() for _ in order], network.sizes[order].tolist()
+    spend(work.seconds(calls=2 * len(network.scope)))
+    for scope in np.split(np.argsort(order)[network.scope], network.scope_start[1:-1]):
+        if len(scope):
+            buckets[scope.min()].update(scope.tolist())
+    entries = 0
+    for position, bucket in enumerate(buckets):
+        if rest := bucket - {position}:
+            entries += math.prod(sizes[other] for other in rest)
+            limits.check_memory("the junction tree of the projection", 24 * entries)
+            buckets[min(rest)] |= rest
+    return order
 
 
 def _taken_apart(graph: FactorGraph) -> FactorGraph | None:

@@ -15,7 +15,7 @@ from fgraph.graph.states import most_likely
 from fgraph.protocols import Task
 from fgraph.protocols.solver import Outcomes
 from fgraph_solvers.exact.frames import solved_frames
-from fgraph_solvers.exact.plan import best_plan
+from fgraph_solvers.exact.plan import best_plan, with_shown_last
 from fgraph_solvers.exact.tree import JunctionTree
 from fgraph_solvers.tabular import CONTRADICTION
 from fgraph_solvers.tabular.tables import wide_groups, written_out
@@ -81,6 +81,16 @@ class Exact(Solver):
         tree = _tree(graph, context)
         return tree.count() if tree else 0
 
+    def projected_solutions(
+        self, graph: FactorGraph, over: IntArray, context: Context
+    ) -> Iterator[IntArray]:
+        if tree := _tree(graph, context, over):
+            yield from tree.solutions()
+
+    def count_projected(self, graph: FactorGraph, over: IntArray, context: Context) -> int:
+        tree = _tree(graph, context, over)
+        return tree.count() if tree else 0
+
     def draw_samples(self, graph: FactorGraph, count: int, context: Context) -> IntArray | None:
         tree = _tree(graph, context)
         return tree.samples(count, context.rng) if tree else None
@@ -112,11 +122,18 @@ class Exact(Solver):
         return chain_rule(variables.tolist(), np.zeros(start[-1]))
 
 
-def _tree(graph: FactorGraph, context: Context) -> JunctionTree | None:
+def _tree(
+    graph: FactorGraph, context: Context, over: IntArray | None = None
+) -> JunctionTree | None:
     """None if the zeros of the tables already show that there is no solution."""
     plan = best_plan(graph)
     context.spend(plan.setup_seconds)
     if (tables := plan.graph.derived(written_out)) is None:
         return None
     order = plan.finished(tables.network, context.spend).order
-    return JunctionTree(attrs.evolve(tables, graph=graph), order.variables)
+    tables = attrs.evolve(tables, graph=graph)
+    if over is None:
+        return JunctionTree(tables, order.variables)
+    is_shown = np.isin(np.flatnonzero(tables.sizes > 1), over)
+    variables = with_shown_last(tables.network, order.variables, is_shown)
+    return JunctionTree(tables, variables, int((~is_shown).sum()))

@@ -29,10 +29,13 @@ _BYTES_PER_INTEGER = 50
 
 
 class JunctionTree:
-    """One cluster for each variable of the network."""
+    """One cluster for each variable of the network.
 
-    def __init__(self, tables: Tabulated, order: IntArray) -> None:
-        self.tables, self.clusters = tables, joined(tables.network, order)
+    Solutions that differ only in the first `hidden` variables of the order are counted as one.
+    """
+
+    def __init__(self, tables: Tabulated, order: IntArray, hidden: int = 0) -> None:
+        self.tables, self.clusters, self.hidden = tables, joined(tables.network, order), hidden
         spend(self.clusters.joining_seconds)
 
     def answer(self, task: Task) -> Outcome:
@@ -71,7 +74,7 @@ class JunctionTree:
             yield self.values(last[None])[0]
         while len(last):
             spend(work.seconds(steps=10 * most * len(store.beliefs), calls=40 + most))
-            yield from self.values(rows := listed(self.clusters, store, last, most))
+            yield self.values(rows := listed(self.clusters, store, last, most, self.hidden))
             if len(rows) < most:
                 return
             most = min(4 * most, self._rows_at_once())
@@ -91,6 +94,8 @@ class JunctionTree:
                 for a in received
             ]
             messages[sent] = _summed_product(terms, tree.sizes[scope].tolist())
+            if cluster < self.hidden:
+                messages[sent] = (messages[sent] > 0).astype(np.int64)
             if len(scope) == 1:
                 total *= int(messages.pop(sent)[0])
         return total

@@ -59,6 +59,11 @@ class SAT(Solver):
     def solutions(self, graph: FactorGraph, context: Context) -> Iterator[IntArray]:
         return self._search(graph, context, None, {})
 
+    def projected_solutions(
+        self, graph: FactorGraph, over: IntArray, context: Context
+    ) -> Iterator[IntArray]:
+        return self._search(graph, context, None, {}, over)
+
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         details: dict[str, int] = {}
         system = symmetric_system(graph) if self.break_symmetry else None
@@ -75,6 +80,7 @@ class SAT(Solver):
         context: Context,
         system: BilinearSystem | None,
         details: dict[str, int],
+        over: IntArray | None = None,
     ) -> Generator[IntArray, None, None]:
         """Every solution. With a `system` the first is in a fixed basis, and may come again."""
         size = graph.derived(_checked_size)
@@ -99,7 +105,7 @@ class SAT(Solver):
                     yield encoding.values(truth)
                     if system is not None:
                         break
-                    encoding.forbid(truth)
+                    encoding.forbid(truth, over)
                     length = _FIRST_SLICE
         # The model's test may depend on the basis, so after a rejection all bases are open.
         yield from self._search(graph, context, None, details)

@@ -37,15 +37,17 @@ def drawn(tree: JoinGraph, store: Store, uniforms: FloatArray) -> IntArray:
 
 
 @kernel
-def listed(tree: JoinGraph, store: Store, last: IntArray, most: int) -> IntArray:
+def listed(tree: JoinGraph, store: Store, last: IntArray, most: int, hidden: int) -> IntArray:
     """Up to so many assignments of positive weight after the `last`, which moves along.
 
-    The first follows states of −1. The messages rule out all dead ends.
+    The first follows states of −1. The messages rule out all dead ends. They all differ in more
+    than the first `hidden` variables.
     """
     count, room = len(last), np.empty(len(store.priors))
     rows = np.empty((most, count), np.int64)
     for row in range(most):
-        variable = count - 1 if last[-1] < 0 else 0
+        variable = count - 1 if last[-1] < 0 else hidden
+        last[:hidden] = -1
         while variable >= 0:
             if variable == count:
                 return rows[:row]
