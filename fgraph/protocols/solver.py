@@ -177,6 +177,9 @@ class Solver(ABC):
     anytime: ClassVar[tuple[Task, ...]] = ()
     """The tasks for which more work buys a better approximation, each of which it offers."""
 
+    is_counter: ClassVar[bool] = False
+    """Whether it only counts solutions. `auto` then tries it for that, at its cost for "pr"."""
+
     batch_task: ClassVar[Task | None] = None
     """If it has a quick `run_batch` of its own, the task by which that decodes a frame best.
 

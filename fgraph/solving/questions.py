@@ -226,7 +226,7 @@ class Question:
                     self.graph.counting.refuse_projection()
                 if self._context is None:
                     self._context = run.begin(self.graph)
-                    cost_of(run.solver, self.graph, "find")
+                    cost_of(run.solver, self.graph, "pr" if run.solver.is_counter else "find")
                 yield self._context
         except TimeoutError:
             if not run.deadline.passed():

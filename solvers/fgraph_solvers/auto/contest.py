@@ -58,7 +58,7 @@ class Contest:
         is_plain = question or context.stepwise or context.solver == MENDER
         self._relaxes = task in Relaxed.tasks and not is_plain
         for name, solver in solvers.items():
-            if task in solver.tasks:
+            if task in solver.tasks or solver.is_counter:
                 self._enter(name, solver)
             elif self._relaxes:
                 self._enter(name, relaxed(solver))

@@ -56,7 +56,7 @@ class Entrant:
     def _cost(self, graph: FactorGraph, task: Task) -> float:
         costs, key = graph.derived(_no_costs_yet), (task, self.name, type(self.solver))
         if key not in costs:
-            costs[key] = cost_of(self.solver, graph, task)
+            costs[key] = cost_of(self.solver, graph, "pr" if self.solver.is_counter else task)
         if costs[key] == math.inf:
             raise RefusalError("it gives no estimate of its cost")
         return costs[key]

@@ -17,7 +17,7 @@ from fgraph.protocols import Task
 from fgraph.racing import Race
 from fgraph_solvers.auto.contest import Contest, Question
 from fgraph_solvers.auto.estimates import is_estimate
-from fgraph_solvers.auto.roster import contestants
+from fgraph_solvers.auto.roster import contestants, counters
 
 _SMALL = 0.05  # nominal seconds, within which one solver may as well do all parts of a shape
 
@@ -25,8 +25,11 @@ _SMALL = 0.05  # nominal seconds, within which one solver may as well do all par
 class Contests:
     """Those on the parts of one graph. Whoever won a small part goes first on one like it."""
 
-    def __init__(self, parts: Sequence[Part], task: Task, context: Context) -> None:
-        self.task, self.context, self._solvers = task, context, contestants(task)
+    def __init__(
+        self, parts: Sequence[Part], task: Task, context: Context, counts: bool = False
+    ) -> None:
+        self.task, self.context = task, context
+        self._solvers = contestants(task) | (counters() if counts else {})
         self._size = max(1, sum(map(_size, parts)))
         self._winners: dict[Hashable, str | None] = {}
 

@@ -28,7 +28,7 @@ def count(graph: FactorGraph, context: Context) -> int:
     peeling = peeled(graph, "count")
     if (reduction := presolve(peeling.core if peeling else graph, weights=False)) is None:
         return 0
-    contests = Contests(reduction.parts, _EVERY_SOLUTION, context)
+    contests = Contests(reduction.parts, _EVERY_SOLUTION, context, counts=True)
     number = _product(reduction.free_sizes, reduction.parts, lambda p: _asked(contests, p, _count))
     return number * peeling.count if peeling else number
 
@@ -39,7 +39,8 @@ def count_projected(graph: FactorGraph, over: IntArray, context: Context) -> int
     is_shown = np.isin(np.arange(graph.num_variables), over)
     if (reduction := presolve(graph, weights=False, keep=is_shown)) is None:
         return 0
-    finding, summing = (Contests(reduction.parts, t, context) for t in ("find", _EVERY_SOLUTION))
+    finding = Contests(reduction.parts, "find", context)
+    summing = Contests(reduction.parts, _EVERY_SOLUTION, context, counts=True)
 
     def of_part(part: Part) -> int:
         if (shown := _shown(reduction, part, is_shown)) is None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import logging
+from collections.abc import Callable
 
 from fgraph import InputError, RefusalError, Solver, plugins
 from fgraph.protocols import Task
@@ -12,11 +13,19 @@ from fgraph.solving.relaxed import Relaxed
 
 def automatic_solvers(task: Task) -> dict[str, Solver]:
     """Each solver that offers itself for this task, with its default options, by name."""
+    return _registered(lambda kind: task in kind.tasks and task in kind.automatic)
+
+
+def counters() -> dict[str, Solver]:
+    return _registered(lambda kind: kind.is_counter)
+
+
+def _registered(is_wanted: Callable[[type[Solver]], bool]) -> dict[str, Solver]:
     solvers = {}
     for plugin in plugins.survey("solver"):
         if plugin.error:
             _warn(plugin.error)
-        elif task in plugin.target.tasks and task in plugin.target.automatic:
+        elif is_wanted(plugin.target):
             try:
                 solvers[plugin.name] = plugin.target()
             except Exception as error:
