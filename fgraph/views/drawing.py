@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _BLUE, _ORANGE = figures.COLOURS[:2]
 _INK, _GREY, _PALE = "#1d2733", "#9aa6b4", "#e3f0f9"
+_SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 _MAX_BARS = 64
 _MAX_NAME = 32
 _READABLE_POINTS = 72 * 11  # the widest drawing that a page shows without shrinking it much
@@ -94,6 +95,9 @@ def _draw_nodes(
     zoom: float,
 ) -> None:
     """The variables, of which some may be fixed, and then the factors."""
+    from matplotlib.collections import PolyCollection
+
+    outlines, fills = [], []
     text = functools.partial(
         axes.text, ha="center", va="center", size=10 * zoom, parse_math=False, zorder=4
     )
@@ -107,9 +111,11 @@ def _draw_nodes(
         _draw_box(axes, x, y, box, 16, _PALE if fixed else "white", _INK if fixed else _BLUE)
         text(x, y - 11 * bool(bars), label, color=_INK)
         if bars and (size := len(bars[node])) <= _MAX_BARS:
-            lefts = x - 14 + 28 * (np.arange(size) + 0.5) / size
-            axes.bar(lefts, -19, 24 / size, y + 16, color=_PALE, zorder=3)
-            axes.bar(lefts, -19 * bars[node], 24 / size, y + 16, color=_BLUE, zorder=3)
+            for state, share in enumerate(bars[node]):
+                foot = np.array([x - 14 + (28 * state + 2) / size, y + 16])
+                outlines += [foot + _SQUARE * (24 / size, -19 * height) for height in (1, share)]
+                fills += [_PALE, _BLUE]
+    axes.add_collection(PolyCollection(outlines, facecolors=fills, zorder=3), autolim=False)
 
 
 def _bars(graph: FactorGraph, show: Result | Step | None) -> list[FloatArray]:
@@ -143,9 +149,9 @@ def _canvas(
         low, high = (points - boxes / 2).min(axis=0), (points + boxes / 2).max(axis=0)
     gutter = max((14 + 6 * len(title) for title, _ in titles), default=0)
     left, size = low[0] - gutter, high - low + (gutter + 24, 24)
-    zoom = min(1.3, _MAX_POINTS / size.max())
+    zoom = min(1.3 if size.max() <= _READABLE_POINTS else 1, _MAX_POINTS / size.max())
     figure = figures.new_figure(*size * zoom / 72)
-    figure.set_layout_engine("none")
+    figure.set_layout_engine(None)
     axes = figure.add_axes((0, 0, 1, 1), xlim=(left - 12, high[0] + 12))
     axes.set_ylim(high[1] + 12, low[1] - 12)
     axes.set_axis_off()
@@ -183,6 +189,6 @@ def _draw_box(
     from matplotlib.patches import FancyBboxPatch
 
     corner, shape = (x - box[0] / 2, y - box[1] / 2), f"round,pad=0,rounding_size={radius}"
-    axes.add_patch(
+    axes.add_artist(  # `add_patch` would trace each curve, to widen limits that are already set
         FancyBboxPatch(corner, box[0], box[1], shape, fc=fill, ec=line, lw=1.6, zorder=2)
     )

@@ -20,6 +20,7 @@ MAX_VARIABLES = 150
 MAX_FACTORS = 500
 MAX_EDGES = 1_000
 _LONGEST_ROW = 56  # a longer layer is staggered
+_ROUNDS = 80  # of settling the springs, and then of parting the nodes
 
 
 @attrs.frozen(eq=False)
@@ -103,7 +104,7 @@ def _rescaled(positions: FloatArray, count: int) -> FloatArray:
     given = np.asarray(positions, np.float64)
     if given.shape != (count, 2) or not np.isfinite(given).all():
         raise InputError(f"a layout needs a finite (x, y) for each of {count} variables")
-    gaps = np.linalg.norm(given[:, None] - given, axis=-1)[np.triu_indices(count, 1)]
+    gaps = _gaps(given, given)[np.triu_indices(count, 1)]
     if not gaps.all():
         raise InputError("a layout puts two variables in one place")
     return given * 2 / float(gaps.min()) if len(gaps) else given
@@ -121,6 +122,7 @@ def _grid(graph: FactorGraph, scopes: list[IntArray]) -> FloatArray | None:
 def _by_structure(points: FloatArray, count: int, scopes: list[IntArray]) -> None:
     """Lay out each connected part, and put the parts in rows, like words on a page."""
     import networkx as nx
+    from scipy.sparse.csgraph import shortest_path
 
     network: Graph[int] = nx.empty_graph(count)
     for node, scope in enumerate(scopes, count):
@@ -128,8 +130,9 @@ def _by_structure(points: FloatArray, count: int, scopes: list[IntArray]) -> Non
     x = y = bottom = 0.0
     for members in nx.connected_components(network):
         nodes = sorted(members)
-        part = network.subgraph(nodes)
-        local = _tree(part, nodes) if nx.is_tree(part) else _springs(part, nodes)
+        part = network.subgraph(nodes).copy()
+        hops = shortest_path(nx.to_scipy_sparse_array(part, nodes), unweighted=True)
+        local = _tree(part, nodes, hops) if nx.is_tree(part) else _springs(hops)
         local -= local.min(axis=0)
         if x and x + local[:, 0].max() > 3 * len(network) ** 0.5:
             x, y = 0.0, bottom + 2
@@ -137,14 +140,11 @@ def _by_structure(points: FloatArray, count: int, scopes: list[IntArray]) -> Non
         x, bottom = points[nodes, 0].max() + 2, max(bottom, points[nodes, 1].max())
 
 
-def _tree(tree: Graph[int], nodes: list[int]) -> FloatArray:
+def _tree(tree: Graph[int], nodes: list[int], hops: FloatArray) -> FloatArray:
     """From left to right, with a row for each leaf. A long chain winds to and fro."""
     import networkx as nx
 
-    reach = {
-        node: max(lengths.values()) for node, lengths in nx.all_pairs_shortest_path_length(tree)
-    }
-    root = max(nodes, key=reach.__getitem__)
+    root = nodes[hops.max(axis=1).argmax()]
     depth, children = nx.shortest_path_length(tree, root), nx.dfs_successors(tree, root)
     rows: dict[int, float] = {}
     leaves = itertools.count()
@@ -161,27 +161,41 @@ def _tree(tree: Graph[int], nodes: list[int]) -> FloatArray:
     return points
 
 
-def _springs(network: Graph[int], nodes: list[int]) -> FloatArray:
-    """Kamada and Kawai's layout, with its long side level and its nodes pushed apart."""
-    import networkx as nx
+def _springs(hops: FloatArray) -> FloatArray:
+    """Nodes as far apart as their `hops` say, with the long side level and no two too close.
 
-    found = nx.kamada_kawai_layout(network)
-    length = np.median([np.linalg.norm(found[a] - found[b]) for a, b in network.edges])
-    points = np.array([found[node] for node in nodes]) / length
-    points += np.random.default_rng(0).normal(0, 1e-3, points.shape)  # parts twins
-    points -= points.mean(axis=0)
+    Kamada and Kawai's energy is lowered by stress majorisation, from a start by classical scaling.
+    """
+    squares = hops**2 - (hops**2).mean(axis=0)
+    values, vectors = np.linalg.eigh(squares.mean(axis=1, keepdims=True) - squares)
+    points = vectors[:, -2:] * np.sqrt(values[-2:].clip(0) / 2)
+    points += np.random.default_rng(0).normal(0, 0.05, points.shape)  # parts twins
+    stiffness = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
+    # Adding 1 pins the centre, without which the Laplacian has no inverse.
+    inverse, pull = np.linalg.inv(np.diag(stiffness.sum(axis=1)) - stiffness + 1), stiffness * hops
+    for _ in range(_ROUNDS):
+        points = inverse @ _repulsion(points, pull / (_gaps(points, points) + 1e-9))
+    points /= np.median(_gaps(points, points)[hops == 1])
     points = points @ np.linalg.svd(points, full_matrices=False)[2].T
-    for _ in range(100):
-        offsets = points[:, None] - points
-        gaps = np.linalg.norm(offsets, axis=-1, keepdims=True) + 1e-9
-        points += 0.3 * (offsets / gaps * np.maximum(0.95 - gaps, 0)).sum(axis=1)
+    for _ in range(_ROUNDS):
+        points += 0.3 * _repulsion(points, (0.95 / (_gaps(points, points) + 1e-9) - 1).clip(0))
     return np.asarray(points * np.where(points[0] > 0, -1, 1))  # the first variable at top left
+
+
+def _repulsion(points: FloatArray, strengths: FloatArray) -> FloatArray:
+    """For each point, the weighted sum of its offsets from the others."""
+    return np.asarray(strengths.sum(axis=1, keepdims=True) * points - strengths @ points)
+
+
+def _gaps(some: FloatArray, others: FloatArray) -> FloatArray:
+    from scipy.spatial.distance import cdist
+
+    return np.asarray(cdist(some, others))
 
 
 def _clearance(spots: FloatArray, points: FloatArray) -> FloatArray:
     """The distance from each spot to the nearest placed node."""
-    gaps = np.linalg.norm(spots[:, None] - points[~np.isnan(points[:, 0])], axis=-1)
-    return np.asarray(gaps.min(axis=1, initial=np.inf))
+    return np.asarray(_gaps(spots, points[~np.isnan(points[:, 0])]).min(axis=1, initial=np.inf))
 
 
 def _around(centre: FloatArray, radius: float) -> FloatArray:
