@@ -9,10 +9,11 @@ import time
 from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated, cast
+from typing import Annotated, Any
 
 import typer
 
+import fgraph
 from fgraph.cli.common import (
     EncodingFlag,
     JsonFlag,
@@ -20,9 +21,11 @@ from fgraph.cli.common import (
     SetFlag,
     SolverFlag,
     TimeLimitFlag,
+    TraceFlag,
     chosen_solver,
     finish,
     json_text,
+    trace_summary,
 )
 from fgraph.errors import InputError, LimitError
 from fgraph.formats.document import Document
@@ -32,27 +35,29 @@ from fgraph.formats.graphs.uai import result_text
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.output import atomic_write, check_writable
 from fgraph.plugins import name_of
-from fgraph.protocols import Result, Solver, Status, Task
+from fgraph.protocols import Result, Solver, Status
 from fgraph.solving import count, solve
 
 _TASKS = ("mar", "map", "pr", "find", "count")
 _UAI_ENDINGS = {".mar": "mar", ".pr": "pr", ".map": "map", ".mpe": "map", ".mmap": "mmap"}
+
+EvidenceFlag = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--evidence",
+        "-e",
+        metavar="FILE|NAME=STATE",
+        help="An evidence file, or one observation. NAME~0.2,0.8 gives the likelihood of each "
+        "state. Repeatable.",
+    ),
+]
 
 
 def infer(
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="The model, or - for standard input.")
     ],
-    evidence: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--evidence",
-            "-e",
-            metavar="FILE|NAME=STATE",
-            help="An evidence file, or one observation. NAME~0.2,0.8 gives the likelihood of each "
-            "state. Repeatable.",
-        ),
-    ] = None,
+    evidence: EvidenceFlag = None,
     task: Annotated[
         str | None,
         typer.Option(
@@ -96,6 +101,7 @@ def infer(
         ),
     ] = None,
     uai: Annotated[bool, typer.Option("--uai", help="Print the UAI result format.")] = False,
+    trace: TraceFlag = None,
     solver: SolverFlag = "auto",
     settings: SetFlag = None,
     seed: SeedFlag = 0,
@@ -109,26 +115,27 @@ def infer(
         raise InputError("only one file can come from standard input")
     as_json = as_json or (Path(output or "").suffix.lower() == ".json" and not uai)
     task, heading = _task_and_heading(task, None if as_json else output, uai)
+    if task == "count" and trace is not None:
+        raise InputError("a count passes no messages; leave out --trace, or pass --task pr")
     if output is not None:
         check_writable(output)
-    method, document = chosen_solver(solver, settings), Document.read(file, encoding)
+    method, document = chosen_solver(solver, settings, trace), Document.read(file, encoding)
     graph = parse_graph(document, format, normalise, ignore_projection, ignore_directives)
-    _observe(graph, evidence or [], encoding)
+    observe(graph, evidence or [], encoding)
+    run: dict[str, Any] = {"task": task, "seed": seed, "time_limit": time_limit, "progress": True}
     if task == "count":
         answer = _counted(graph, method, seed, time_limit, document.notes)
+    elif trace is None:
+        answer = solve(graph, method, **run)
     else:
-        answer = solve(
-            graph,
-            method,
-            task=cast(Task | None, task),
-            seed=seed,
-            time_limit=time_limit,
-            progress=True,
-        )
+        made = fgraph.trace(graph, method, path=trace, **run)
+        answer = made.result
+        document.notes.append(trace_summary(made, trace))
     _report(answer, task or answer.task, document.notes, output, as_json, heading)
 
 
-def _observe(graph: FactorGraph, evidence: list[str], encoding: str | None) -> None:
+def observe(graph: FactorGraph, evidence: list[str], encoding: str | None = None) -> None:
+    """Add what an `EvidenceFlag` was given to the graph."""
     for item in evidence:
         if is_observation(item) and not os.path.lexists(item):
             observe_text(graph, item)

@@ -8,6 +8,7 @@ import typer
 
 import fgraph
 from fgraph.cli import common
+from fgraph.cli.infer import EvidenceFlag, observe
 from fgraph.cli.problems import ModelFlag, ProblemWords, TaskFlag, load_problem, open_flags
 from fgraph.errors import InputError
 from fgraph.output import check_writable
@@ -19,6 +20,7 @@ def trace(
     output: Annotated[
         str, typer.Option("-o", "--output", metavar="PAGE.html", help="The page; - is stdout.")
     ],
+    evidence: EvidenceFlag = None,
     solver: common.SolverFlag = "bp",
     settings: common.SetFlag = None,
     model: ModelFlag = None,
@@ -34,6 +36,10 @@ def trace(
     check_writable(output)
     chosen = common.chosen_solver(solver, settings)
     problem = load_problem(words, model)
+    if isinstance(problem, fgraph.FactorGraph):
+        observe(problem, evidence or [])
+    elif evidence:
+        raise InputError("--evidence is for graph files; a model's own file says what is observed")
     made = fgraph.trace(
         problem, chosen, path=output, title=title, task=task, seed=seed, time_limit=time_limit
     )

@@ -15,12 +15,13 @@ from fgraph.arrays import Array, FloatArray
 from fgraph.errors import FgraphError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.states import most_likely
-from fgraph.protocols import Layout
+from fgraph.passing.sweeping import has_no_loop
+from fgraph.protocols import Board, Layout, Result
 from fgraph.solving import as_solver, solve
 from fgraph.views.labels import factor_labels
 from fgraph.views.placing import place
 from fgraph.views.recording import Attempt
-from fgraph.views.snapshots import FREE, Step, factor_key
+from fgraph.views.snapshots import FREE, factor_key
 
 Json: TypeAlias = dict[str, object]
 
@@ -67,8 +68,7 @@ class Pool:
 
 
 def encode_graph(graph: FactorGraph, layout: Layout, pool: Pool, hidden: int = 0) -> Json:
-    placement, edges = place(graph, layout), graph.edges
-    board = layout.board if layout.board and layout.board.given.size <= _MAX_CELLS else None
+    placement, edges, board = place(graph, layout), graph.edges, _board(layout)
     return {
         "title": layout.title,
         "points": placement.points.round(4).tolist(),
@@ -85,6 +85,23 @@ def encode_graph(graph: FactorGraph, layout: Layout, pool: Pool, hidden: int = 0
     }
 
 
+def encode_answer(result: Result, layout: Layout) -> Json | None:
+    """The board as the result fills it, which the last beliefs need not be sure enough to do."""
+    graph, board = result.graph, _board(layout)
+    if board and result.solved and result.assignment is not None:
+        best = graph.states_of_values(result.assignment.flat), np.ones(graph.num_variables)
+    elif board and result.solved and result.marginals is not None:
+        best = _best(graph, result.marginals.flat)
+    else:
+        return None
+    values = board.fill(*best).ravel().tolist()
+    return {"title": board.title, "given": board.given.tolist(), "values": values}
+
+
+def _board(layout: Layout) -> Board | None:
+    return layout.board if layout.board and layout.board.given.size <= _MAX_CELLS else None
+
+
 def encode_attempt(attempt: Attempt, layout: Layout, pool: Pool) -> Json:
     record: Json = {"number": attempt.number, "curve": attempt.curve, "sweeps": attempt.sweeps}
     if not attempt.steps:
@@ -98,6 +115,7 @@ def encode_attempt(attempt: Attempt, layout: Layout, pool: Pool) -> Json:
         "smoothing": first.arithmetic.smoothing,
         "scaling": first.arithmetic.scaling,
         "wholeBelief": first.whole_belief,
+        "loopy": not graph.derived(has_no_loop),
         "exact": None if exact is None else [pool(row) for row in _rows(graph, exact)],
         "frames": list(_frames(attempt, layout, exact, pool)),
     }
@@ -162,12 +180,12 @@ def _frames(
         }
         if exact is not None and (step.clamps == FREE).all():
             frame["error"] = float(np.abs(step.beliefs.flat - exact).max(initial=0))
-        if layout.board and layout.board.given.size <= _MAX_CELLS:
-            frame["board"] = pool(layout.board.fill(*_best(step)))
+        if board := _board(layout):
+            frame["board"] = pool(board.fill(*_best(graph, step.beliefs.flat)))
         yield frame
         last = step
 
 
-def _best(step: Step) -> tuple[Array, FloatArray]:
-    states = most_likely(step.graph, step.beliefs.flat)
-    return states, step.beliefs.flat[step.graph.state_start[:-1] + states]
+def _best(graph: FactorGraph, beliefs: FloatArray) -> tuple[Array, FloatArray]:
+    states = most_likely(graph, beliefs)
+    return states, beliefs[graph.state_start[:-1] + states]

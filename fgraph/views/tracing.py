@@ -12,7 +12,15 @@ from fgraph.limits import counted
 from fgraph.output import atomic_write, check_writable
 from fgraph.protocols import Layout, Model, Observer, Result, Solver
 from fgraph.solving import solve
-from fgraph.views.page import Json, Pool, as_json, encode_attempt, encode_graph, page_html
+from fgraph.views.page import (
+    Json,
+    Pool,
+    as_json,
+    encode_answer,
+    encode_attempt,
+    encode_graph,
+    page_html,
+)
 from fgraph.views.placing import layout_of
 from fgraph.views.recording import Attempt, Recorder, not_traceable
 from fgraph.views.stepping import silence
@@ -101,6 +109,7 @@ class Trace:
             "title": self._title or layout.title or "Message passing",
             "summary": f"{size}; {self.result.summary()}",
             "note": self.note,
+            "answer": encode_answer(self.result, layout),
             "attempts": attempts,
             "attemptCount": self._count,
             "firstShown": max(0, self._first_shown),

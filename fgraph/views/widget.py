@@ -83,7 +83,7 @@ class Explorer(anywidget.AnyWidget):
             "offered": ["task", *self._offered],
             "schedules": plugins.names("schedule"),
             "schedule": plugins.name_of(schedule) if isinstance(schedule, Schedule) else schedule,
-            "damping": float(self.damping or 0),
+            "damping": None if self.damping is None else float(self.damping),
             "task": self.task,
             "evidence": [(name, _shown(self._graph, name, value)) for name, value in seen.items()],
         }
@@ -100,10 +100,11 @@ class Explorer(anywidget.AnyWidget):
 
     def _asked(self, widget: object, request: Mapping[str, Any], buffers: object) -> None:
         """Do what the page asks for: `name` is a setting, or else the variable to observe."""
+        self.send({})  # a sign of life, without which the page says that the cell must be run
         try:
             if request["kind"] == "observe":
                 self.evidence = self._observing(request["name"], request["value"])
-            elif request["name"] in _SETTINGS:
+            elif request.get("name") in _SETTINGS:
                 setattr(self, request["name"], request["value"])
         except FgraphError as error:
             self.send({"error": str(error)})

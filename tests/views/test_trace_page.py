@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import fgraph
+from fgraph.cli import main
 from fgraph.views import recording
-from teaching_graphs import chain, completion, grid, hamming, kinds, triangle, wide
+from teaching_graphs import EXAMPLES, chain, completion, grid, hamming, kinds, triangle, wide
 
 
 @pytest.fixture
@@ -26,6 +27,23 @@ def show(browser, tmp_path):
     yield show
     page.close()
     assert faults == []
+
+
+@pytest.fixture
+def command(browser, tmp_path, monkeypatch, capfd):
+    """Runs a line that ends in the flag for a page. Gives the page at its end, and the output."""
+    page, file = browser.new_page(), tmp_path / "page.html"
+    monkeypatch.chdir(EXAMPLES)
+
+    def command(line):
+        with pytest.raises(SystemExit, match=r"^0$"):
+            main([*line.split(), str(file)])
+        page.goto(file.as_uri())
+        page.keyboard.press("End")
+        return page, capfd.readouterr().out
+
+    yield command
+    page.close()
 
 
 def numbers(page, row):
@@ -132,6 +150,64 @@ def test_the_matrix_fills_in_as_rows_are_fixed(show):
     page.keyboard.press("End")
     assert page.locator(".cell.found").count() == 64 - len(completion().observations)
     assert page.locator(".node.fixed").count() >= 2
+
+
+@pytest.mark.parametrize("solver", ["auto", "sp", "bpgd", "pinned", "amp", "exact", "algebraic"])
+@pytest.mark.parametrize("rank", ["--rank 2", ""])
+def test_the_last_step_shows_the_answer_that_is_printed(command, solver, rank):
+    page, printed = command(f"complete eight.csv --field 2 {rank} --solver {solver} --trace")
+    assert page.locator(".cell.found:visible").count() == 26
+    assert page.locator(".cell text").all_text_contents() == re.findall(r"\d", printed)
+
+
+def test_decode_traces_the_first_frame_that_needs_it(command):
+    page, printed = command("decode hamming.alist hamming-received.txt --trace")
+    assert page.inner_text("h1") == "Decoding frame 2 of 4"
+    assert page.locator(".cell.changed").count() == 1
+    assert page.locator(".cell text").all_text_contents() == printed.splitlines()[1].split()
+
+
+@pytest.mark.parametrize("line", ["trace {} -o", "infer {} --trace"])
+def test_commands_trace_a_graph_with_evidence(command, line):
+    graph = fgraph.read(EXAMPLES / "commute.bif")
+    *_, seen = graph.names()
+    state = graph[seen].domain.state_names()[0]
+    page, _ = command(line.format(f"commute.bif -e {seen}={state}"))
+    page.click('[data-variable="0"]')
+    truth = fgraph.solve(graph, "bp", evidence={seen: state}).marginals[graph.name_of(0)]
+    assert numbers(page, "belief") == pytest.approx(truth, abs=5.1e-5)
+    assert truth != pytest.approx(fgraph.solve(graph).marginals[graph.name_of(0)], abs=1e-3)
+
+
+def test_the_page_says_why_beliefs_are_not_exact(show):
+    page = show(fgraph.trace(chain(), "sp"))
+    assert page.inner_text("#inexact").endswith("because the messages have not settled.")
+    page.keyboard.press("End")
+    assert page.locator("#inexact").count() == 0
+    for trace, cause, other in [
+        (fgraph.trace(hamming()), "has a loop", "settled"),
+        (fgraph.trace(chain(), "sp", rule="paper"), "whole belief", "loop"),
+        (fgraph.trace(chain(), smoothing=0.1), "smoothed", "loop"),
+    ]:
+        show(trace).keyboard.press("End")
+        assert cause in page.inner_text("#inexact")
+        assert other not in page.inner_text("#inexact")
+
+
+CUT_OFF = """() => player.moments.slice(0, 30).filter((_, index) => {
+    player.go(index);
+    const { scrollWidth, clientWidth, scrollHeight, clientHeight } = byId("caption");
+    return scrollWidth > clientWidth || scrollHeight > clientHeight;
+}).length"""
+
+
+def test_no_caption_is_cut_off_on_an_old_projector(show):
+    long = chain(["a name that goes on and on and on", "b", "another rather long name"])
+    for problem in (long, hamming(), completion()):
+        page = show(fgraph.trace(problem))
+        page.set_viewport_size({"width": 1024, "height": 768})
+        page.select_option("#pace", "message")
+        assert page.evaluate(CUT_OFF) == 0
 
 
 def test_names_appear_as_text(show):

@@ -2,7 +2,13 @@
 
 const ask = (kind, name, value) => parent.postMessage({ kind, name, value }, "*");
 
-function drawControls(holder, { offered, schedules, schedule, damping, task, evidence }) {
+let askedDamping = null; // the slider stays there while the answers to earlier moves come in
+
+/** `inUse` is the damping of the run, which the solver chooses if the user has not. */
+function drawControls(holder, { offered, schedules, schedule, damping: set, task, evidence }, inUse) {
+  if (set === askedDamping) askedDamping = null;
+  const damping = askedDamping ?? set ?? inUse ?? 0;
+  const focused = document.hasFocus() && holder.contains(document.activeElement) && document.activeElement.id;
   const menu = (name, title, choices, chosen) => offered.includes(name) && html("label", {}, title,
     html("select", { id: name, change: ({ target }) => ask("set", name, target.value || null) },
       choices.map(([value, text]) => html("option", value === chosen ? { value, selected: "" } : { value }, text))));
@@ -14,11 +20,12 @@ function drawControls(holder, { offered, schedules, schedule, damping, task, evi
     offered.includes("damping") && html("label", {}, "damping", html("input", {
       id: "damping", type: "range", min: 0, max: 0.95, step: 0.05, value: damping,
       input: ({ target }) => (shown.textContent = Number(target.value).toFixed(2)),
-      change: ({ target }) => ask("set", "damping", Number(target.value)),
+      change: ({ target }) => ask("set", "damping", (askedDamping = Number(target.value))),
     }), shown),
     html("span", { id: "evidence" }, evidence.length ? evidence.map(([name, value]) => html("button", {
       title: "Retract this evidence", click: () => ask("observe", name, null),
     }, `${name} = ${value} ×`)) : "Click a variable to set evidence."));
+  if (focused) byId(focused).focus({ preventScroll: true });
 }
 
 /** A button for each state of a variable. That of the observed state retracts it. */

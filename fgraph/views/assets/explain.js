@@ -3,6 +3,7 @@
 const MAX_TERMS = 64; // that are written out in one sum
 const MAX_COLUMNS = 6; // of a table of messages; more states go on in a further table
 const MAX_ROWS = 64;
+const VISIBLE = 5e-5; // a difference that can show in four decimals
 
 const term = (...parts) => html("span", { class: "term" }, parts);
 const math = (...parts) => html("span", { class: "math" }, parts);
@@ -70,8 +71,26 @@ class Explainer {
       this.title(this.run.semiring === "max" ? "Beliefs (max-marginals)" : "Beliefs"),
       aside("Click an edge to see how its message was computed, or a node to see what it holds. ",
         "The arrow keys step, and Space plays."),
+      this.whyInexact(this.run.variables, moment),
       this.beliefs(this.run.variables, moment),
     ];
+  }
+
+  /** Why the beliefs of these variables are not the exact ones, if the difference shows. */
+  whyInexact(variables, moment) {
+    const { run } = this;
+    const differAt = (when) => variables.some((variable) =>
+      run.belief(variable, when).some((p, s) => Math.abs(p - variable.exact[s]) > VISIBLE));
+    if (!variables.length || !this.exact(variables[0], moment) || !differAt(moment)) return null;
+    const last = run.frames.findLastIndex((frame) => "error" in frame);
+    const lasting = differAt(run.after(last)) ? present([
+      run.loopy && "the graph has a loop, so evidence comes back round it and is counted again",
+      run.wholeBelief && "each variable sends its whole belief, and so hears its own echo",
+      (run.smoothing > 0 || run.scaling !== 1) && "the messages are smoothed or scaled",
+    ]) : [];
+    const unsettled = !lasting.length || moment.frame < last || run.frames[last].residual > VISIBLE;
+    const causes = present([unsettled && "the messages have not settled", lasting]);
+    return html("p", { class: "aside", id: "inexact" }, `Belief and exact value differ, because ${causes.join("; and ")}.`);
   }
 
   exact(variable, moment) {
@@ -117,6 +136,7 @@ class Explainer {
         differs && row("product", product),
         row("belief", belief, "belief"),
         exact && row("exact", exact, "exact")),
+      this.whyInexact([variable], moment),
       heading("What it would send now"),
       aside(run.wholeBelief ? "In the matrix form, every factor gets the whole belief."
         : "Each factor gets the product of the messages from the others."),
@@ -219,7 +239,7 @@ class Explainer {
     const verb = run.semiring === "max" ? "Take the largest of" : "Add up";
     const rows = this.terms < 2 ? 4 : MAX_ROWS;
     const shortened = this.terms < MAX_TERMS && (this.terms < 2 || sums.some(({ terms }) => terms.length > this.terms));
-    const differs = value.some((p, s) => Math.abs(p - stored[s]) > 5e-5);
+    const differs = value.some((p, s) => Math.abs(p - stored[s]) > VISIBLE);
     return [
       heading(`2 · ${verb} ${hard ? "the cases that it allows" : "weight × inputs"}`),
       html("div", { class: "sums" }, sums.slice(0, rows).map((one, s) => [

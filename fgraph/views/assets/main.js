@@ -5,30 +5,36 @@ let data = JSON.parse(byId("data").textContent);
 // Ways to fit a working into its panel, mildest first: the terms of a sum, and the size of the text.
 const FITS = [[MAX_TERMS, 1], [MAX_TERMS, 0.9], [4, 0.9], [2, 0.9], [1, 0.9], [1, 0.82]];
 
+const SILENT = "Python does not answer. Run this cell again, and those above it if the kernel was restarted. If another cell is running, wait for it.";
+
 class Player {
   zoom = 1;
   timer = null;
 
-  /** Show a new run. In a widget it takes the place of another, whose step and choice carry over. */
+  /** Show a new run. In a widget it takes the place of another, whose choice carries over. So does
+   * a step in the middle, unless the evidence is new: what that does is seen only at the end. */
   load(next) {
     const { moments, index, chosen } = this;
     const pace = byId("pace").value;
+    const sameEvidence = String(data?.controls?.evidence) === String(next.controls?.evidence);
     data = next;
     byId("title").textContent = data.title;
     byId("summary").textContent = data.summary;
-    this.note(data.note && `Note: ${data.note}.`);
-    byId("controls").hidden = !data.controls;
-    if (data.controls) drawControls(byId("controls"), data.controls);
+    this.showStatus();
     refill(byId("attempt"), data.attempts.map(({ number }) => html("option", {}, `attempt ${number} of ${data.attemptCount}`)));
     Object.assign(byId("attempt"), { hidden: data.attempts.length < 2, selectedIndex: data.firstShown });
     this.open(data.firstShown, moments && pace);
     if (!moments) return;
     this.chosen = (chosen?.states && this.run.variables.find(({ name }) => name === chosen.name)) || null;
-    this.go(index >= moments.length - 1 ? Infinity : index);
+    this.go(sameEvidence && index > 0 && index < moments.length - 1 ? index : Infinity);
   }
 
-  note(text) {
+  /** The controls, and a note: this warning, or else the run's own. */
+  showStatus(warning) {
+    const text = warning ?? (data.note && `Note: ${data.note}.`);
     Object.assign(byId("note"), { hidden: !text, textContent: text });
+    byId("controls").hidden = !data.controls;
+    if (data.controls) drawControls(byId("controls"), data.controls, data.attempts[data.firstShown].damping);
   }
 
   open(index, pace) {
@@ -48,7 +54,9 @@ class Player {
       run.smoothing > 0 && `smoothing ${run.smoothing}`,
     ] : [];
     refill(byId("settings"), present(settings).map((text) => html("li", {}, text)));
-    byId("board").hidden = !(run.graph?.board && run.frames.length);
+    this.answer = index === data.firstShown ? data.answer : null;
+    this.board = (run.frames.length > 0 && run.graph.board) || this.answer;
+    byId("board").hidden = !this.board;
     byId("key-exact").hidden = !run.exact;
     byId("key-fixed").hidden = !run.variables.some((variable) => variable.fixings);
     byId("pace").value = pace ?? (run.edges.length > 60 ? "batch" : "message");
@@ -62,10 +70,16 @@ class Player {
   }
 
   redraw() {
-    const { graph, frames } = this.run; // the board goes first, since it takes room from the drawing
-    if (graph?.board && frames.length) drawBoard(byId("board"), graph.board, data.arrays[frames[0].board]);
+    this.showBoard(this.run.frames[0]); // first, since it takes room from the drawing
     this.drawing?.render(byId("canvas"), this.zoom);
     this.show();
+  }
+
+  /** The board after a frame. The last step, or a page with none, has the answer. */
+  showBoard(frame) {
+    const answer = this.index >= this.moments.length - 1 && this.answer;
+    if (answer) drawBoard(byId("board"), { ...answer, title: "The answer" }, answer.values);
+    else if (this.board) drawBoard(byId("board"), this.board, data.arrays[frame.board] ?? this.board.given.flat());
   }
 
   choose(item) {
@@ -139,9 +153,11 @@ class Player {
     const end = this.moments.length - 1;
     const [stage, event] = this.caption(frame);
     refill(byId("caption"), html("b", {}, stage), " ", event);
+    byId("caption").className = "";
+    byId("caption").classList.toggle("long", byId("caption").scrollWidth > byId("caption").clientWidth);
     this.drawing.update(moment, this.chosen);
     this.explain(FITS);
-    if (run.graph.board) drawBoard(byId("board"), run.graph.board, data.arrays[whole.board]);
+    this.showBoard(whole);
     const residual = frame.kind === "skip" ? run.curve.at(-1)?.[1]
       : run.frames.findLast((one, i) => i <= moment.frame && one.kind === "sweep")?.residual;
     refill(byId("residual"), typeof residual === "number" && brief(residual));
@@ -177,12 +193,12 @@ class Player {
     if (kind === "skip") return [`Sweep ${sweep}`, "The final beliefs. The steps between were not kept."];
     if (kind === "sweep") return [`Sweep ${sweep}`, residual === null ? "It ends." : `It ends with a residual of ${brief(residual)}.`];
     if (kind === "decimate") {
-      const some = fixed.slice(0, 3).map(([v, s]) => `${this.run.variables[v].name} = ${this.run.variables[v].states[s]}`);
+      const some = fixed.slice(0, 3).map(([v, s]) => `${shortened(this.run.variables[v].name)} = ${this.run.variables[v].states[s]}`);
       const more = fixed.length > 3 ? ` and ${fixed.length - 3} more` : "";
       return ["Decimation", fixed.length ? `Fix ${some.join(", ")}${more}.` : "Nothing is left to fix."];
     }
     if (sent.length > 1) return [`Sweep ${sweep}`, `${counted(sent.length, "message")} are sent at once.`];
-    return [`Sweep ${sweep}`, [named({ name: shortened(sent[0].factor.name, 32) }), ` sends its message to ${sent[0].variable.name}.`]];
+    return [`Sweep ${sweep}`, [named({ name: shortened(sent[0].factor.name, 32) }), ` sends its message to ${shortened(sent[0].variable.name)}.`]];
   }
 }
 
@@ -212,16 +228,20 @@ byId("slider").addEventListener("input", ({ target }) => player.step(target.valu
 byId("pace").addEventListener("change", () => player.changePace());
 byId("speed").addEventListener("change", () => player.timer !== null && player.play());
 byId("attempt").addEventListener("change", ({ target }) => player.open(target.selectedIndex));
-addEventListener("resize", () => player.run && player.redraw());
+// A notebook loads a frame that is out of sight with no size, and then sends it no resize event.
+new ResizeObserver(() => player.run && player.redraw()).observe(document.documentElement);
+document.body.classList.toggle("framed", parent !== window);
 
 if (data) player.load(data);
 else {
-  addEventListener("message", ({ source, data: { run, error } }) => {
+  addEventListener("message", ({ source, data: { run, error, silent } }) => {
     if (source !== parent) return;
     if (run) return player.load(JSON.parse(run));
-    player.note(error);
+    if (!error && !silent && !document.body.classList.contains("silent")) return;
+    document.body.classList.toggle("silent", Boolean(silent));
+    askedDamping = null;
+    player.showStatus(silent ? SILENT : error);
     player.redraw();
-    drawControls(byId("controls"), data.controls);
   });
   ask("ready");
 }

@@ -95,6 +95,12 @@ def decode(
         str, typer.Option("--output", "-o", metavar="OUT", help="Write the words here.")
     ] = "-",
     trace: TraceFlag = None,
+    frame: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="The frame to trace, from 1. Default: the first that needs decoding."
+        ),
+    ] = None,
     solver: SolverFlag = "auto",
     settings: SetFlag = None,
     seed: SeedFlag = 0,
@@ -104,20 +110,26 @@ def decode(
     """Decode received frames of a linear code."""
     if alist == file == "-":
         raise InputError("only one of CODE and FRAMES can be standard input")
+    if frame is not None and trace is None:
+        raise InputError("--frame chooses the frame to trace, so it needs --trace PAGE.html")
     check_writable(output)
     solver = "bp" if solver == "auto" and settings else solver  # auto has no options
     chosen, traced = chosen_solver(solver, settings), chosen_solver(solver, settings, trace)
     code = LinearCode.read(alist, field=field, poly=poly, exponents=exponents, format=format)
     shown = code.message_positions if messages else np.arange(code.length)
     form, frames = read_frames(code, document := Document.read(file), form, header)
+    if frame is not None and not 1 <= frame <= len(frames):
+        raise InputError(f"--frame must be from 1 to {len(frames):,}; got {frame}")
     options: dict[str, Any] = {"task": task and task.value, "seed": seed, "time_limit": time_limit}
     given: dict[str, Any] = {form.value: frames, "crossover": crossover}
     decoded = code.decode(**given, solver=chosen, **options)
     _write(decoded, shown, output, as_json, seed)
     summary = _summary(code, form, crossover, document, decoded)
     if trace is not None:
-        first = Decoding(code, **{**given, form.value: frames[:1]})
-        summary += f"\nframe 1: {trace_summary(_traced(first, traced, trace, options), trace)}"
+        frame, problem = _chosen_frame(code, form, frames, crossover, frame)
+        options["title"] = f"Decoding frame {frame:,} of {len(frames):,}"
+        made = _traced(problem, traced, trace, options)
+        summary += f"\nframe {frame:,}: {trace_summary(made, trace)}"
     finish(bool(decoded.valid.all()), summary)
 
 
@@ -131,6 +143,19 @@ def _write(decoded: Decoded, shown: IntArray, output: str, as_json: bool, seed: 
                 text = " ".join("?" if symbol is None else str(symbol) for symbol in word.tolist())
                 note = "" if status == Status.SOLVED else f"  # not valid: {_words(status)}"
                 stream.write(f"{text}{note}\n")
+
+
+def _chosen_frame(
+    code: LinearCode, form: Form, frames: Any, crossover: float | None, number: int | None
+) -> tuple[int, Decoding]:
+    """The frame with this number, from 1; or else the first that needs decoding; or the first."""
+
+    def problem(n: int) -> Decoding:
+        return Decoding(code, **{form.value: frames[n - 1 : n]}, crossover=crossover)
+
+    faulty = (n for n in range(1, len(frames) + 1) if problem(n)._needs_decoding())
+    number = number or next(faulty, 1)
+    return number, problem(number)
 
 
 def _traced(frame: Decoding, solver: Solver, path: str, options: dict[str, Any]) -> fgraph.Trace:

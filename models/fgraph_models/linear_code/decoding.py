@@ -70,6 +70,11 @@ class Decoding(Model):
     def graph(self) -> FactorGraph:
         return self._frame.graph(self._graph)
 
+    def _needs_decoding(self) -> bool:
+        """Whether the frame has an erasure, or fails a check, as it was received."""
+        symbols, erased = self._frame.hard()
+        return bool(erased.any() or self._checks.times(symbols).any())
+
     def search(self, solve: Solve) -> Result:
         is_stepwise = getattr(solve.observer, "stepwise", False)
         if solve.solver.batch_task != "map" or solve.task not in ("mar", "map") or is_stepwise:
