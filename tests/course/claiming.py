@@ -12,7 +12,8 @@ _LIST_NUMBER = re.compile(r"^\d+\. ", re.MULTILINE)
 class Claims:
     """`exercises` has the code of each exercise's solution, and that of its check."""
 
-    def __init__(self, prose, exercises, namespace):
+    def __init__(self, prose, exercises, blanks, namespace):
+        self.blanks = blanks  # the cells that the student fills in
         self.prose = self.unchecked = " ".join(_LIST_NUMBER.sub("", prose).split())
         self.exercises, self.namespace, self.mistaken = exercises, namespace, set()
 
@@ -45,10 +46,23 @@ class Claims:
         assert all(words in verdict for words in told), (change, verdict)
         self.mistaken.add(exercise)
 
+    def accepted(self, exercise, change):
+        """Another right answer, or one that is rounded as the exercise allows."""
+        assert (verdict := self.verdict(exercise, change)) == "✓ Right.\n", (change, verdict)
+
+    def check_types(self, exercise):
+        """Whatever stands for a plain answer, the student gets a sentence of the check's own."""
+        if blank := re.match(r"(\w+) = ", self.blanks[exercise]):
+            for odd in ("None", "'0.180'", "0,180", "{}", "[]", "True", "float('nan')", "[[1]]"):
+                verdict = self.verdict(exercise, f"{blank[1]} = {odd}")
+                assert verdict.startswith("✗"), (blank[1], odd, verdict)
+                assert "Error" not in verdict, (blank[1], odd, verdict)
+
     def check(self, code):
         for exercise in range(len(self.exercises)):
-            assert (verdict := self.verdict(exercise)) == "✓ Right.\n", (exercise, verdict)
-        tools = {"says": self.says, "given": self.given, "mistake": self.mistake}
+            self.accepted(exercise, "")
+            self.check_types(exercise)
+        tools = {name: getattr(self, name) for name in ("says", "given", "mistake", "accepted")}
         exec(f"import numpy as np\n{code}", self.namespace | tools)
         assert len(self.mistaken) == len(self.exercises), "each check must be seen to fail"
         numbers = re.findall(r"\d+(?:\.\d+)?", re.sub(_NOT_PROSE, "", self.unchecked))

@@ -31,14 +31,18 @@ def test_a_lesson(lesson, kernel):
     exercises = list(zip(solutions, (cells[i].source for i in places), strict=True))
     claims = (HERE / "claims" / f"{lesson.stem}.py").read_text(encoding="utf-8")
     tools = f"__import__('runpy').run_path({str(HERE / 'claiming.py')!r})"
-    checking = f"{tools}['Claims']({prose!r}, {exercises!r}, globals()).check({claims!r})"
+    blanks = [cells[i - 1].source for i in places]
+    checking = (
+        f"{tools}['Claims']({prose!r}, {exercises!r}, {blanks!r}, globals()).check({claims!r})"
+    )
     notebook.cells.append(nbformat.v4.new_code_cell(checking))
     course.run(notebook, kernel)
 
     assert "**Aims.**" in prose
     assert len(places) >= 2
     for place in places:
-        assert [output.text[:16] for output in cells[place].outputs] == ["Not answered yet"]
+        printed = "".join(output.text for output in cells[place].outputs)
+        assert printed == "Not answered yet: replace each ... above.\n"
     assert "image/png" in str([cell.get("outputs") for cell in cells])
 
 

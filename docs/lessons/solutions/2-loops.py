@@ -1,5 +1,5 @@
-# %% A damped message. The new one is (1·2 + 5·1, 5·2 + 1·1), and the old one is uniform.
-damped = {("rivals 01", "x[1]"): [7**0.5, 11**0.5], ("rivals 01", "x[0]"): [1, 1]}
+# %% A damped message. The new one is the table's first row, (1, 5), and the old one is uniform.
+damped = {("rivals 01", "x[1]"): [1, 5**0.75], ("rivals 01", "x[0]"): [1, 1]}
 
 # %% How much damping?
 least_damping = next(

@@ -5,8 +5,8 @@ def from_check(others):
 
 
 first_sweep = {
-    ("x[0] + x[1] + x[3] + x[4] = 0", "x[4]"): from_check([0, 1, 3]),
-    ("x[1] + x[2] + x[3] + x[6] = 0", "x[3]"): from_check([1, 2, 6]),
+    ("x[0] + x[1] + x[3] + x[4] == 0", "x[4]"): from_check([0, 1, 3]),
+    ("x[1] + x[2] + x[3] + x[6] == 0", "x[3]"): from_check([1, 2, 6]),
 }
 
 # %% A stopping set. Each check has two or three of these bits, and their columns are independent.

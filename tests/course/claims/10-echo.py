@@ -10,5 +10,5 @@ says(
     np.allclose(list(fgraph.steps(pair, "sp"))[-1].into("a")["f1"], 0.5),
 )
 
-mistake(0, 'second_sweep["copy", "a"] = [1, 1]', "from copy to a")
+mistake(0, 'second_sweep["copy", "a"] = [1, 1]', "from copy to a", "sum-product")
 mistake(1, "too_much = 1.01", "still completed")

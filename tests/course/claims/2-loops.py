@@ -10,8 +10,12 @@ for other in others:
 says("swings from side to side", np.abs(np.diff(history(0)[-10:])).min() > 0.9)
 truth = fgraph.solve(rivals, "exact").marginals["x[0]"][0]
 says(f"settles at {history(0.5)[-1]:.3f}, and the truth is {truth:.3f}")
-given("with damping 0.5", "in steps of 0.05", "within 1,000 sweeps")
+given("with damping 0.25", "in steps of 0.05", "within 1,000 sweeps")
 
-mistake(0, 'damped["rivals 01", "x[1]"] = [7, 11]', "from rivals 01 to x[1]")
+mistake(0, 'damped["rivals 01", "x[1]"] = [1, 5]', "from rivals 01 to x[1]", "before damping")
+mistake(0, 'damped["rivals 01", "x[1]"] = [0.25, 0.75]', "plain average")
+mistake(0, 'damped["rivals 01", "x[1]"] = [1, 5**0.25]', "exponents swapped")
+mistake(1, "least_damping = 0.17", "multiple of 0.05")
+mistake(1, "least_damping = 15", "less than 1")
 mistake(1, "least_damping = 0", "does not converge")
 mistake(1, "least_damping = 0.6", "with less")

@@ -11,6 +11,9 @@ says("takes two sweeps", peeling.result.iterations == 2 and peeling.result.answe
 says("need not even pass the checks", code.syndrome(guesses).any())
 says("another question", not code.syndrome(word).any())
 
-mistake(0, "first_sweep[max(first_sweep)] = from_check([1, 2, 3, 6])", "x[6] = 0 to x[3]")
+mistake(0, "first_sweep[max(first_sweep)] = from_check([1, 2, 3, 6])", "x[6] == 0 to x[3]")
 mistake(1, "stopping_set = [0, 1]", "BP recovers")
 mistake(1, "stopping_set = [0, 1, 2]", "Several codewords")
+mistake(1, "stopping_set = [0, 1, 3, 9]", "from 0 to 6")
+mistake(1, "stopping_set = [0, 1, 3, 3]", "once")
+accepted(1, "stopping_set = {0, 2, 3}")

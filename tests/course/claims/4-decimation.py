@@ -16,3 +16,4 @@ says("X[0,0] = 1 and X[0,4] = 0", (data[0][0], data[0][4]) == (1, 0))
 
 mistake(0, 'from_entries["fifth", "R[4]"] = [1, 0, 0, 0]', "from fifth to R[4]")
 mistake(1, "symmetries = 7**3", "outside the span")
+mistake(1, "symmetries = 168.001", "whole number")

@@ -8,5 +8,7 @@ says(
 says("which `algebraic` completes", [one.status for one in refusals] == ["refused", "solved"])
 says("that is a proof", fgraph.solve(triangle, "bp", evidence={"a": 0}).status == "infeasible")
 
-mistake(0, 'forced["a + c = 1", "c"] = [1, 1]', "from a + c = 1 to c")
+mistake(0, 'forced["a + c == 1", "c"] = [1, 1]', "from a + c == 1 to c")
 mistake(1, "puzzle.observe(u, 0)", "BP proves it")
+plain = "puzzle = fgraph.FactorGraph(); u = puzzle.variable('u', 3)"
+mistake(1, f"{plain}; puzzle.add(fgraph.Table([u], [1, 1, 0]))", "GF(3)")

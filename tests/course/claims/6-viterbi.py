@@ -8,3 +8,5 @@ says("message that `day[t]` sends forwards", np.allclose(forwards, best[1] / bes
 
 mistake(0, 'maxima["change[2]", "day[2]"] = change @ sound["quiet"]', "change[2] to day[2]", "sum")
 mistake(1, 'confusing = ["quiet", "quiet"]', "can happen")
+mistake(1, 'confusing += ["quiet"] * 7', "seven days")
+mistake(1, 'confusing = ["loud", "noisy"]', '"quiet" or "loud"')

@@ -11,3 +11,18 @@ says(f"has {fgraph.count(ring)} colourings")
 rule = "lambda self, which, incoming: [1 - heard for heard in incoming]"
 mistake(0, f"FastDiffer.sum_product = {rule}", "from FastDiffer to colour[0]")
 mistake(1, "Parabola = Sharing", "exactly one")
+by_table = "[rows @ (1 - np.eye(rows.shape[1])) for rows in incoming[::-1]]"
+mistake(0, f"FastDiffer.sum_product = lambda self, which, incoming: {by_table}", "than q steps")
+slow = (
+    "[[[sum(x for x in row) - p for p in row] for row in rows.tolist()] for rows in incoming[::-1]]"
+)
+mistake(0, f"FastDiffer.sum_product = lambda self, which, incoming: {slow}", "more than q steps")
+mistake(0, "FastDiffer.sum_product = lambda self, which, incoming: None", "for each place")
+MUST_LIE = """
+def must_lie(self, build=Parabola.graph):
+    graph = build(self)
+    graph.require(fgraph.hamming_weight(graph["error"]) == 1)
+    return graph
+Parabola.graph = must_lie
+"""
+mistake(1, MUST_LIE, "[0, 5, 5, 0, 4]")

@@ -4,8 +4,10 @@ says("mean field does so sooner", 0 < first_wrong["mean field"] < first_wrong["b
 corner = {one.solver: one.result.marginals["s[2,2]"][0] for one in races[-1]}
 says("Both become too sure", min(corner["bp"], corner["mean field"]) > corner["exact"] + 0.2)
 says("wrong by more than 0.2. Two variables are enough", race(trap)["mean field"].agreement < 0.8)
-says("at most two variables", race(triple)["mean field"].status == "refused")
-assert fgraph.solve(triple, GeneralMeanField()).solved
+says("at most two variables", race(mixed)["mean field"].status == "refused")
+assert fgraph.solve(mixed, GeneralMeanField()).solved
 
 mistake(0, "GeneralMeanField.message = lambda self, t, b, to: b[to]", "from mixer to a")
 mistake(1, "trap = grid(4)", "no tree")
+mistake(1, "trap = mixed", "two variables")
+mistake(1, "trap.observe(u, 0)", "positive")
