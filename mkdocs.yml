@@ -16,6 +16,9 @@ theme:
     primary: blue grey
     accent: blue
 extra_css: [assets/site.css]
+extra:
+  # docs/tools/pages.py writes this. Without its name here, `offline` would fetch one from the web.
+  polyfills: [assets/iframe-worker.js]
 
 hooks: [docs/tools/pages.py]
 exclude_docs: |
@@ -42,6 +45,7 @@ markdown_extensions:
 
 plugins:
   - search
+  - offline
   - mkdocstrings:
       handlers:
         python:

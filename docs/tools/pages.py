@@ -1,6 +1,7 @@
 """MkDocs hooks, which make the reference, show the lessons and put source files on the site."""
 
 import hashlib
+import json
 import os
 import posixpath
 import re
@@ -9,6 +10,7 @@ from html import escape
 from pathlib import Path
 
 import jupytext
+import material
 import nbformat
 from mkdocs.structure.files import File, InclusionLevel
 
@@ -23,6 +25,9 @@ FOR_USERS = ("fgraph", "fgraph_models", "fgraph_models.matrix_completion", "fgra
 WITHOUT_OUTPUTS = """!!! note
     This page has the lesson's text and code. `make lessons` opens it as a notebook, and
     `make docs RUN_LESSONS=1` puts its output and pictures here."""
+# Their headings name many things that a guide explains, so a search should list the guide first.
+LISTED_LATE = ("reference/", "benchmarks.md", "architecture.md")
+UNSEARCHED = "---\nsearch: {exclude: true}\n---\n"
 LINK = re.compile(r"\]\((?!https?:)([^)#]+)\)")
 
 
@@ -49,13 +54,28 @@ def on_files(files, config):
     add("reference/solvers.md", solvers_page())
     add("reference/commands.md", commands_page())
     add("gallery.md", gallery_page())
+    add("assets/iframe-worker.js", search_worker())
     for lesson, notebook in notebooks():
         add(f"lessons/{lesson.name}", lesson_page(notebook))
     for page in list(files.documentation_pages()):
         for link in LINK.findall(page.content_string):
             if source := linked_source(page.src_uri, link):
-                add(f"source/{source}.md", source_page(source), InclusionLevel.NOT_IN_NAV)
+                add(
+                    f"source/{source}.md",
+                    UNSEARCHED + source_page(source),
+                    InclusionLevel.NOT_IN_NAV,
+                )
     return files
+
+
+def search_worker():
+    """A page opened as a file may start no worker from a file, so the search's comes as text."""
+    (script,) = Path(material.__file__).parent.glob("templates/**/workers/search.*.min.js")
+    source = json.dumps(
+        "".join(path.read_text("utf-8") for path in (DOCS / "tools/search.js", script))
+    )
+    start = f"super(URL.createObjectURL(new Blob([{source}])))"
+    return f"window.Worker = class extends Worker {{ constructor() {{ {start}; }} }};"
 
 
 def on_page_markdown(markdown, page, **_):
@@ -64,6 +84,8 @@ def on_page_markdown(markdown, page, **_):
             return f"]({'../' * page.file.src_uri.count('/')}source/{source}.md)"
         return match[0]
 
+    if page.file.src_uri.startswith(LISTED_LATE):
+        page.meta["search"] = {"boost": 0.1}
     # A table in a repository's viewer needs `\|` inside code, where MkDocs would show the `\`.
     markdown = re.sub(r"(?m)^\|.*", lambda row: re.sub(r"`[^`]*`", _bare_bars, row[0]), markdown)
     return LINK.sub(to_source_page, markdown)
