@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
+from fgraph import work
 from fgraph.arrays import Array, IntArray, aligned
 from fgraph.compiled import available_threads, kernel, thread_team, trailing_zeros, vectors
 from fgraph.fields.tables import Tables
@@ -57,23 +58,42 @@ def from_entries(
     return matrix
 
 
+def bit_columns(rows: IntArray, columns: IntArray) -> Array:
+    """Some columns of a packed matrix over GF(2), in bytes."""
+    strips, bits = np.divmod(columns, 64 * _STRIP)
+    chosen = rows.view(np.uint8)[strips, :, bits // 8]
+    chosen >>= (bits % 8).astype(np.uint8)[:, None]
+    chosen &= 1
+    return chosen.T
+
+
 def eliminate(
-    form: Packing, rows: IntArray, width: int, poll: Callable[[], object], pivots_only: bool = False
+    form: Packing,
+    rows: IntArray,
+    width: int,
+    poll: Callable[[], object],
+    pivots_only: bool = False,
+    pay: Callable[[float], object] | None = None,
 ) -> IntArray:
-    """Reduce a packed matrix in place, one word of columns at a time. Returns the pivots."""
-    height = rows.shape[1]
+    """Reduce a packed matrix in place, one word of columns at a time. Returns the pivots.
+
+    `pay` is told the nominal seconds of each word, and may pause the work.
+    """
+    height, wanted = rows.shape[1], _threads(rows)
     pivots, selectors, found = np.zeros(height, np.int64), np.zeros(height, np.int64), 0
-    with thread_team(_threads(rows)) as threads:
-        tables = _tables(threads)
-        for word in range(-(-width * form.bits // 64)):
-            poll()
-            first = found if pivots_only else 0
-            count = _find_pivots(form, rows, word, found, first, pivots, selectors)
-            if count:
-                strips = rows[word // _STRIP :]
-                _add(form, strips, selectors, strips, (first, found, count), tables)
-            if (found := found + count) == height:
-                break
+    tables = _tables(wanted)
+    for word in range(-(-width * form.bits // 64)):
+        poll()
+        first = found if pivots_only else 0
+        if count := _find_pivots(form, rows, word, found, first, pivots, selectors):
+            strips = rows[word // _STRIP :]
+            if pay:
+                sums = (256 + np.count_nonzero(selectors)) * len(strips) * _STRIP * 8
+                pay(work.seconds(entries=2 * height, lanes=sums))
+            with thread_team(wanted) as threads:
+                _add(form, strips, selectors, strips, (first, found, count), tables[:threads])
+        if (found := found + count) == height:
+            break
     return pivots[:found]
 
 

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from fgraph import limits, work
-from fgraph.arrays import IntArray
+from fgraph import limits, racing, work
+from fgraph.arrays import Array, IntArray
+from fgraph.clock import check_time
 from fgraph.fields import wide_matrices
 from fgraph.fields.field import Field
 from fgraph.fields.linalg import row_reduce
@@ -18,6 +19,7 @@ Entries = tuple[IntArray, IntArray, IntArray]
 """Rows, columns and coefficients. No place is listed twice."""
 
 _BYTES_PER_ENTRY = 24
+_LEAST_PACKED = 2**16  # entries
 
 
 def echelon(
@@ -29,6 +31,43 @@ def echelon(
     matrix = np.zeros((len(values), width + 1), kind)
     matrix[entries[0], entries[1]], matrix[:, -1] = entries[2], values
     return row_reduce(field, matrix)
+
+
+def solved_columns(
+    field: Field, entries: Entries, values: IntArray, width: int
+) -> tuple[Array, IntArray]:
+    """`echelon` less the columns of the pivots. Over GF(2) only the others are ever unpacked.
+
+    It pays for its own work.
+    """
+    if not _is_packed(field, len(values), width):
+        racing.spend(elimination_seconds(field, len(values), width, refuse=True))
+        rows, pivots = echelon(field, entries, values, width)
+        return np.delete(rows, pivots, axis=1), pivots
+    from fgraph.fields import packed  # it imports Numba
+
+    limits.check_memory(*_memory(field, len(values), width, is_packed=True))
+    ones, form = np.flatnonzero(values), packed.packing(field.tables)
+    places = np.append(entries[0], ones), np.append(entries[1], np.full(len(ones), width))
+    rows = packed.from_entries(form, (len(values), width + 1), *places, np.ones_like(places[0]))
+    pivots = packed.eliminate(form, rows, width + 1, check_time, pay=racing.spend)
+    return packed.bit_columns(
+        rows[:, : len(pivots)], np.delete(np.arange(width + 1), pivots)
+    ), pivots
+
+
+def solving_seconds(
+    field: Field, entries: Entries, values: IntArray, width: int, refuse: bool = False
+) -> float:
+    """`elimination_seconds` for `solved_columns`."""
+    if not _is_packed(field, height := len(values), width):
+        return elimination_seconds(field, height, width, refuse)
+    what, size = _memory(field, height, width, is_packed=True)
+    if refuse:
+        limits.check_memory(what, size)
+    is_sparse = 100 * len(entries[0]) < height * width  # rows are skipped until they fill in
+    lanes = height * width * (1 + min(height, width) * (0.0005 if is_sparse else 0.002))
+    return math.inf if size > limits.memory_budget() else work.seconds(calls=50, lanes=lanes)
 
 
 def elimination_seconds(field: Field, height: int, width: int, refuse: bool = False) -> float:
@@ -72,6 +111,11 @@ def summed(
     return tuple(indices[:, is_new][:, sums != 0]), sums[sums != 0]
 
 
-def _memory(field: Field, height: int, width: int) -> tuple[str, int]:
+def _is_packed(field: Field, height: int, width: int) -> bool:
+    return field.order == 2 and height * width >= _LEAST_PACKED
+
+
+def _memory(field: Field, height: int, width: int, is_packed: bool = False) -> tuple[str, int]:
     entry = _BYTES_PER_ENTRY + field.is_wide * (100 + field.order.bit_length() // 2)
+    entry = 1 if is_packed else entry  # a bit, and at worst a byte in the answer
     return f"elimination on a {height:,} x {width:,} matrix", entry * height * width

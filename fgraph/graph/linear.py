@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import attrs
@@ -18,7 +20,15 @@ from fgraph.fields import Field
 from fgraph.graph.factor_graph import FactorGraph
 
 
-@attrs.frozen(eq=False)
+class _Rows(NamedTuple):
+    """Equations with equally many terms, of which some may be zero."""
+
+    columns: IntArray
+    coefficients: IntArray
+    values: IntArray
+
+
+@attrs.frozen(eq=False, slots=False)
 class LinearSystem:
     """Equations A·x = values, where A[rows[k], columns[k]] = coefficients[k].
 
@@ -28,10 +38,30 @@ class LinearSystem:
 
     field: Field
     num_unknowns: int
-    rows: IntArray
-    columns: IntArray
-    coefficients: IntArray
-    values: IntArray
+    blocks: Sequence[_Rows]
+    """The equations as their factors hold them. The entries are listed only when asked for."""
+
+    @functools.cached_property
+    def values(self) -> IntArray:
+        return self.field.unchecked.array(_end_to_end([block.values for block in self.blocks]))
+
+    @functools.cached_property
+    def rows(self) -> IntArray:
+        lengths = [np.count_nonzero(block.coefficients, axis=1) for block in self.blocks]
+        return np.arange(len(self.values)).repeat(_end_to_end(lengths))
+
+    @functools.cached_property
+    def columns(self) -> IntArray:
+        return _end_to_end([block.columns[block.coefficients != 0] for block in self.blocks])
+
+    @functools.cached_property
+    def coefficients(self) -> IntArray:
+        listed = [block.coefficients[block.coefficients != 0] for block in self.blocks]
+        return self.field.unchecked.array(_end_to_end(listed))
+
+    @property
+    def entries(self) -> tuple[IntArray, IntArray, IntArray]:
+        return self.rows, self.columns, self.coefficients
 
 
 class LinearPart(NamedTuple):
@@ -39,14 +69,6 @@ class LinearPart(NamedTuple):
 
     systems: dict[Field, LinearSystem]
     rest: list[Factor]
-
-
-class _Rows(NamedTuple):
-    """Equations with equally many terms."""
-
-    columns: IntArray
-    coefficients: IntArray
-    values: IntArray
 
 
 _FALSE = _Rows(np.zeros((1, 0), int), np.zeros((1, 0), int), np.ones(1, int))
@@ -74,8 +96,9 @@ def _split(graph: FactorGraph) -> LinearPart:
                 rest.append(kind.subset(np.flatnonzero(~linear)) if linear.any() else kind)
             if linear.any() and (field := kind.domains[0].field):
                 found.setdefault(field, []).append(_rows(graph, kind, linear))
+    width = int(graph.value_start[-1])
     return LinearPart(
-        {field: _joined(graph, field, blocks) for field, blocks in found.items()}, rest
+        {field: LinearSystem(field, width, own) for field, own in found.items()}, rest
     )
 
 
@@ -94,7 +117,9 @@ def _is_linear(group: Factor) -> BoolArray:
 
 def _rows(graph: FactorGraph, group: Factor, linear: BoolArray) -> _Rows:
     if isinstance(group, Linear):
-        return _Rows(graph.value_start[group.scopes], group.coefficients, group.values)
+        are_scalars = graph.value_start[-1] == graph.num_variables
+        columns = group.scopes if are_scalars else graph.value_start[group.scopes]
+        return _Rows(columns, group.coefficients, group.values)
     places = zip(group.scopes.T, group.domains, strict=True)
     columns = np.column_stack([graph.value_slots(ids, domain) for ids, domain in places])
     if isinstance(group, Evidence):
@@ -107,12 +132,5 @@ def _rows(graph: FactorGraph, group: Factor, linear: BoolArray) -> _Rows:
     return _Rows(columns.reshape(shape), coefficients.reshape(shape), group.values[linear].ravel())
 
 
-def _joined(graph: FactorGraph, field: Field, blocks: list[_Rows]) -> LinearSystem:
-    parts, first = [(np.zeros(0, np.int64),) * 4], 0
-    for columns, coefficients, values in blocks:
-        entries = np.nonzero(coefficients)
-        parts.append((first + entries[0], columns[entries], coefficients[entries], values))
-        first += len(values)
-    rows, columns, *elements = map(np.concatenate, zip(*parts, strict=True))
-    coefficients, values = map(field.unchecked.array, elements)
-    return LinearSystem(field, int(graph.value_start[-1]), rows, columns, coefficients, values)
+def _end_to_end(arrays: list[IntArray]) -> IntArray:
+    return np.concatenate([np.zeros(0, np.int64), *arrays])

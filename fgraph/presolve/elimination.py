@@ -2,40 +2,116 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import functools
+import math
+from typing import NamedTuple, TypeAlias
 
+import attrs
 import numpy as np
 
-from fgraph.arrays import IntArray
+from fgraph import racing, work
+from fgraph.arrays import Array, BoolArray, IntArray
 from fgraph.fields import Field
-from fgraph.fields.sparse import Entries, echelon, elimination_seconds
-from fgraph.graph.linear import LinearSystem
+from fgraph.fields.frontal import Frontal, SparseRows, step_seconds, substitute_back
+from fgraph.fields.sparse import Entries, solved_columns, solving_seconds
+
+_ENTRIES_AT_ONCE = 2**22
+_WORTH_ORDERING = 0.02  # nominal seconds of dense elimination
+_SPARSE = 0.05  # the largest share of entries that are not zero
 
 
-class Substitution(NamedTuple):
-    """values[defined] = constants − matrix·values[sources], in a flat assignment."""
+class DenseSubstitution(NamedTuple):
+    """values[defined] = constants − matrix·values[sources], in a flat assignment.
+
+    If there are several `copies` of the matrix, their places and constants lie end to end.
+    """
 
     field: Field
     defined: IntArray
     sources: IntArray
-    matrix: IntArray
+    matrix: Array
     constants: IntArray
+    copies: int = 1
 
     @classmethod
     def of_echelon(
-        cls, field: Field, rows: IntArray, pivots: IntArray, places: IntArray
-    ) -> Substitution:
-        """From reduced rows, which have a column for each of `places` and then their values."""
-        free = np.delete(np.arange(len(places)), pivots)
-        return cls(field, places[pivots], places[free], rows[:, free], rows[:, -1].copy())
+        cls, field: Field, rest: Array, pivots: IntArray, places: IntArray
+    ) -> DenseSubstitution:
+        """From reduced rows less their pivots' columns. `places` has a row for each copy.
+
+        The rows have a column for each of the other places, and then each copy's values.
+        """
+        sources = np.delete(places, pivots, axis=1)
+        matrix, values = np.split(rest, [sources.shape[1]], axis=1)
+        constants, defined = field.unchecked.array(values.T.flatten()), places[:, pivots].ravel()
+        return cls(field, defined, sources.ravel(), matrix, constants, len(places))
+
+    @property
+    def seconds(self) -> float:
+        """Those of `apply` for one row."""
+        return work.seconds(calls=30, steps=self.matrix.size * self.copies)
 
     def apply(self, rows: IntArray) -> None:
         """Fill in the defined places of each flat assignment."""
-        shifts = self.field.unchecked.matmul(self.matrix, rows[:, self.sources].T).T
-        rows[:, self.defined] = self.field.unchecked.subtract(self.constants, shifts)
+        field, width = self.field.unchecked, self.matrix.shape[1]
+        given = rows[:, self.sources].reshape(len(rows) * self.copies, width).T
+        pieces = np.array_split(self.matrix, 1 + self.matrix.size // _ENTRIES_AT_ONCE)
+        shifts = np.concatenate([field.matmul(piece, given) for piece in pieces]).T
+        shape = len(rows), len(self.defined)
+        rows[:, self.defined] = field.subtract(self.constants, shifts.reshape(shape))
+
+    def is_constant(self, allowed: float = math.inf) -> BoolArray:
+        """Which defined places are the same in all solutions, if `allowed` seconds can tell."""
+        return np.tile(~self.matrix.any(axis=1), self.copies)
 
 
-class OpenSystem(NamedTuple):
+class SparseSubstitution(NamedTuple):
+    """The same by back substitution. The columns are `places`, and then one that holds −1."""
+
+    field: Field
+    places: IntArray
+    pivots: IntArray
+    rows: SparseRows
+
+    @property
+    def defined(self) -> IntArray:
+        return self.places[self.pivots]
+
+    @property
+    def constants(self) -> IntArray:
+        return self._completed(np.zeros((1, len(self.places)), np.int64), 1)[0]
+
+    @property
+    def seconds(self) -> float:
+        return step_seconds(self.field, len(self.rows.columns) + len(self.places))
+
+    def apply(self, rows: IntArray) -> None:
+        rows[:, self.defined] = self._completed(rows[:, self.places], 1)
+
+    def is_constant(self, allowed: float = math.inf) -> BoolArray:
+        """It moves each free place in turn."""
+        free = np.delete(np.arange(len(self.places)), self.pivots)
+        is_constant = np.full(len(self.pivots), len(free) * self.seconds <= allowed)
+        for place in free:
+            if is_constant.any():
+                racing.spend(self.seconds)
+                unit = np.eye(1, len(self.places), place, np.int64)
+                is_constant &= self._completed(unit, 0)[0] == 0
+        return is_constant
+
+    def _completed(self, given: IntArray, share: int) -> IntArray:
+        """The defined places, for this `share` of the equations' values."""
+        points = np.empty((len(given), len(self.places) + 1), self.field.dtype)
+        points[:, :-1], points[:, -1] = given, share * (self.field.characteristic - 1)
+        substitute_back(self.field.tables, self.pivots, self.rows, points)
+        return points[:, self.pivots]
+
+
+Substitution: TypeAlias = DenseSubstitution | SparseSubstitution
+
+
+@attrs.frozen(eq=False, slots=False)
+class OpenSystem:
     """What is left of a linear system once the known values are put in.
 
     The columns of its entries refer to `places`, the unknown places that occur.
@@ -47,24 +123,46 @@ class OpenSystem(NamedTuple):
     values: IntArray
 
     @classmethod
-    def of(cls, system: LinearSystem, known: IntArray) -> OpenSystem:
+    def of(cls, field: Field, entries: Entries, values: IntArray, known: IntArray) -> OpenSystem:
         """`known` has the value of each place, or −1."""
-        field, rows, given = system.field.unchecked, system.rows, known[system.columns]
-        terms, is_open = field.multiply(system.coefficients, np.maximum(given, 0)), given < 0
-        values = field.subtract(system.values, field.sums_at(rows, terms, len(system.values)))
+        (rows, places, numbers), ring, given = entries, field.unchecked, known[entries[1]]
+        is_open, is_used = given < 0, np.zeros(len(known), np.bool_)
+        terms = ring.multiply(numbers[~is_open], given[~is_open])
+        values = ring.subtract(values, ring.sums_at(rows[~is_open], terms, len(values)))
         kept = np.bincount(rows[is_open], minlength=len(values)) > 0
         kept[np.flatnonzero(~kept & (values != 0))[:1]] = True  # one false equation is enough
-        places, columns = np.unique(system.columns[is_open], return_inverse=True)
-        entries = (kept.cumsum() - 1)[rows[is_open]], columns, system.coefficients[is_open]
-        return cls(system.field, places, entries, values[kept])
+        is_used[places[is_open]] = True
+        rows, columns = (kept.cumsum() - 1)[rows[is_open]], (is_used.cumsum() - 1)[places[is_open]]
+        return cls(field, np.flatnonzero(is_used), (rows, columns, numbers[is_open]), values[kept])
 
     def seconds(self, refuse: bool = False) -> float:
         """The cost of `solved`. Beyond the memory it is infinite, or it can `refuse`."""
-        return elimination_seconds(self.field, len(self.values), len(self.places), refuse)
+        if self._frontal:
+            return self._frontal.seconds()
+        return solving_seconds(self.field, self.entries, self.values, len(self.places), refuse)
 
-    def solved(self) -> Substitution | None:
+    def solved(self) -> list[Substitution] | None:
         """As many places as can be in terms of the others, or None if there is no solution."""
-        rows, pivots = echelon(self.field, self.entries, self.values, len(self.places))
-        if len(self.places) in pivots:
+        field, places = self.field, self.places
+        if self._frontal:
+            pivots, rows = self._frontal.echelon()
+            return (
+                None if len(places) in pivots else [SparseSubstitution(field, places, pivots, rows)]
+            )
+        rest, pivots = solved_columns(field, self.entries, self.values, len(places))
+        if len(places) in pivots:
             return None
-        return Substitution.of_echelon(self.field, rows, pivots, self.places)
+        return [DenseSubstitution.of_echelon(field, rest, pivots, places[None])]
+
+    def frontal(self, late: BoolArray, dense_seconds: float) -> Frontal | None:
+        """Its sparse elimination, if that is the quicker."""
+        is_sparse = 0 < len(self.entries[0]) <= _SPARSE * len(self.values) * len(self.places)
+        if not is_sparse or dense_seconds < _WORTH_ORDERING:
+            return None
+        frontal = Frontal(self.field, self.entries, self.values, late)
+        return frontal if frontal.seconds() < dense_seconds else None
+
+    @functools.cached_property
+    def _frontal(self) -> Frontal | None:
+        dense_seconds = solving_seconds(self.field, self.entries, self.values, len(self.places))
+        return self.frontal(np.zeros(len(self.places), np.bool_), dense_seconds)

@@ -10,8 +10,8 @@ from fgraph import limits, racing, work
 from fgraph.arrays import BoolArray, IntArray, offsets
 from fgraph.compiled import PlainObject, kernel
 from fgraph.fields import Field
+from fgraph.fields.sparse import Entries
 from fgraph.graph.circuits import CircuitForm
-from fgraph.graph.linear import LinearSystem
 from fgraph.presolve.elimination import OpenSystem
 from fgraph.presolve.network import OPEN, STEPS, TOP, WAITING, WORD, Network, fix, remove, undo
 from fgraph.presolve.rules import propagate
@@ -111,27 +111,27 @@ class Propagator:
         """Returns the nominal seconds that it took, which is none if they would be too many."""
         if not len(sums):
             return 0.0
-        system = OpenSystem.of(_equations(self.form.circuit, field, sums), self.values)
+        system = OpenSystem.of(field, *_equations(self.form.circuit, field, sums), self.values)
         if (seconds := system.seconds()) > allowed:
             return 0.0
-        racing.spend(seconds)
-        if (solution := system.solved()) is None:
+        if (solved := system.solved()) is None:
             self.holds = False
             return seconds
-        is_constant = ~solution.matrix.any(axis=1)
+        (solution,) = solved
+        is_constant = solution.is_constant(allowed / 10)
         wires, values = solution.defined[is_constant], solution.constants[is_constant]
         pairs = zip(wires.tolist(), values.tolist(), strict=True)
         self.holds = all(fix(self.net, wire, value) for wire, value in pairs) and self.settle()
         return seconds
 
 
-def _equations(circuit: Circuit, field: Field, sums: IntArray) -> LinearSystem:
+def _equations(circuit: Circuit, field: Field, sums: IntArray) -> tuple[Entries, IntArray]:
     """That each of these sums, less its own wire, is zero."""
     gates, links, each = circuit.gates, circuit.links(sums), np.arange(len(sums))
     rows = np.concatenate([each.repeat(circuit.arity[sums]), each])
     wires = np.concatenate([gates.operands[links], sums])
     numbers = np.append(gates.numbers[links], field.negative(np.ones_like(sums)))
-    return LinearSystem(field, len(circuit), rows, wires, numbers, field.negative(gates.low[sums]))
+    return (rows, wires, numbers), field.negative(gates.low[sums])
 
 
 def _network(form: CircuitForm) -> Network:

@@ -21,7 +21,7 @@ from fgraph.presolve.deduction import deduce_digits
 from fgraph.presolve.elimination import Substitution
 from fgraph.presolve.narrowing import NarrowPart, narrowed
 from fgraph.presolve.parts import Part, split
-from fgraph.presolve.projection import projected
+from fgraph.presolve.projection import equations_of, projected
 from fgraph.presolve.propagator import Propagator
 from fgraph.presolve.relations import may_have_windows
 from fgraph.presolve.substitution import substituted
@@ -139,10 +139,13 @@ def _eliminated(
     for group in rest:
         loose[group.scopes] = False
     loose = loose.repeat(np.diff(graph.value_start))
-    if not any(loose[system.columns].any() for system in systems.values()):
+    found = {field: projected(graph, system, loose) for field, system in systems.items()}
+    if not any(found.values()):
         return groups, []
-    definitions, equations = zip(
-        *(projected(graph, system, loose) for system in systems.values()), strict=True
-    )
+    definitions, equations = [], []
+    for field, system in systems.items():
+        own, left = found[field] or ([], equations_of(graph, field, system.entries, system.values))
+        definitions += own
+        equations.append(left)
     remaining = factors_of(graph, [(constraint, None) for constraint in equations])
-    return [*rest, *(group for _, group in remaining)], [each for each in definitions if each]
+    return [*rest, *(group for _, group in remaining)], definitions

@@ -69,7 +69,7 @@ def test_solutions_are_drawn_until_the_model_accepts_one():
 
 def test_the_time_limit_and_the_memory_are_respected(monkeypatch):
     assert fgraph.solve(chain(500), "algebraic", time_limit=1e-9).status == "timeout"
-    monkeypatch.setattr(limits, "memory_budget", lambda: 10**6)
+    monkeypatch.setattr(limits, "memory_budget", lambda: 10**4)
     with pytest.raises(fgraph.LimitError, match="499 x 500"):
         fgraph.solve(chain(500), "algebraic")
 

@@ -13,6 +13,7 @@ from fgraph.arrays import FloatArray, IntArray
 from fgraph.clock import within
 from fgraph.fields import Field
 from fgraph.graph import LinearSystem, linear_part
+from fgraph.presolve.blocks import Blocks
 from fgraph.presolve.elimination import OpenSystem, Substitution
 from fgraph.protocols import Task, from_solutions
 
@@ -28,17 +29,15 @@ class AffineSpace:
 
     start: IntArray
     free: IntArray
-    substitution: Substitution
-
-    @property
-    def field(self) -> Field:
-        return self.substitution.field
+    field: Field
+    substitutions: list[Substitution]
 
     def at(self, choices: IntArray) -> IntArray:
         """A flat assignment for each row of values for the free places."""
         rows = np.tile(self.start, (len(choices), 1))
         rows[:, self.free] = choices
-        self.substitution.apply(rows)
+        for substitution in self.substitutions:
+            substitution.apply(rows)
         return rows
 
     def random(self, rng: np.random.Generator, count: int) -> IntArray:
@@ -75,7 +74,8 @@ def cost(graph: FactorGraph, task: Task) -> float:
     if task != "find" and (soft := linear_part(graph).rest):
         if task != "map":
             raise RefusalError(f"{task} needs linear factors, and {soft[0].describe()} is not one")
-        dimension = max(int(np.count_nonzero(known < 0)) - len(system.values), 0)
+        equations = sum(len(each.values) for each in linear_part(graph).systems.values())
+        dimension = max(len(known) - equations, 0)
         if seconds < _QUICK_ELIMINATION:
             dimension = len(space.free) if (space := graph.derived(_solve)) else 0
         seconds += _listing_seconds(
@@ -92,20 +92,17 @@ def is_uniform(graph: FactorGraph) -> bool:
 def space_of(graph: FactorGraph, context: Context) -> AffineSpace | None:
     """The solutions, or None if there is none."""
     with within(context.deadline):
-        context.spend(graph.derived(_open_system)[1].seconds())
         return graph.derived(_solve)
 
 
 def _solve(graph: FactorGraph) -> AffineSpace | None:
     known, system = graph.derived(_open_system)
-    if (substitution := system.solved()) is None:
+    if (substitutions := system.solved()) is None:
         return None
-    start, free = (
-        np.maximum(known, 0),
-        np.setdiff1d(np.flatnonzero(known < 0), substitution.defined),
-    )
-    start[substitution.defined] = substitution.constants
-    return AffineSpace(start, free, substitution)
+    start, is_free = np.maximum(known, 0), known < 0
+    for substitution in substitutions:
+        start[substitution.defined], is_free[substitution.defined] = substitution.constants, False
+    return AffineSpace(start, np.flatnonzero(is_free), system.field, substitutions)
 
 
 def run(graph: FactorGraph, task: Task, context: Context) -> Outcome:
@@ -124,7 +121,7 @@ def run(graph: FactorGraph, task: Task, context: Context) -> Outcome:
         (values,) = space.random(context.rng, 1)
         if context.test is None or context.test(values):
             return attrs.evolve(solved, values=values)
-        context.spend(work.seconds(calls=30, steps=space.substitution.matrix.size))
+        context.spend(sum(substitution.seconds for substitution in space.substitutions))
     if dimension * math.log(space.field.order) <= math.log(_LISTABLE):
         return attrs.evolve(from_solutions(space.blocks(), task, context), details=details)
     reason = "the model's test rejected every solution that was tried"
@@ -135,7 +132,8 @@ def _marginals(space: AffineSpace) -> FloatArray:
     """On an affine space, a coordinate is either constant or uniform."""
     is_constant = np.ones(len(space.start), np.bool_)
     is_constant[space.free] = False
-    is_constant[space.substitution.defined] = ~space.substitution.matrix.any(axis=1)
+    for substitution in space.substitutions:
+        is_constant[substitution.defined] = substitution.is_constant()
     certain = space.start[:, None] == np.arange(space.field.order)
     return np.where(is_constant[:, None], certain, 1 / space.field.order).ravel()
 
@@ -144,7 +142,7 @@ def _listing_seconds(solutions: float, length: int) -> float:
     return work.seconds(entries=2 * solutions * (length + 4))
 
 
-def _open_system(graph: FactorGraph) -> tuple[IntArray, OpenSystem]:
+def _open_system(graph: FactorGraph) -> tuple[IntArray, OpenSystem | Blocks]:
     """The values that an equation gives alone, or −1, and the system with those put in."""
     field, *others = {domain.field for domain in graph.domains} or {None}
     if field is None or others:
@@ -153,9 +151,11 @@ def _open_system(graph: FactorGraph) -> tuple[IntArray, OpenSystem]:
     for group in rest:
         if group.may_be_zero():
             raise RefusalError(f"it needs linear factors, and {group.describe()} is not one")
-    known, nothing = np.full(graph.value_start[-1], -1, field.dtype), np.zeros(0, np.int64)
-    system = systems.get(field) or LinearSystem(field, len(known), *[nothing] * 4)
+    known = np.full(graph.value_start[-1], -1, field.dtype)
+    system = systems.get(field) or LinearSystem(field, len(known), [])
+    if blocks := Blocks.of(system):
+        return known, blocks
     alone = np.bincount(system.rows)[system.rows] == 1
     values, coefficients = system.values[system.rows[alone]], system.coefficients[alone]
     known[system.columns[alone]] = field.divide(values, coefficients)
-    return known, OpenSystem.of(system, known)
+    return known, OpenSystem.of(field, system.entries, system.values, known)

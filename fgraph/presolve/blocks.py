@@ -1,0 +1,126 @@
+"""A linear system that falls into dense blocks. Those with one matrix share its elimination."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fgraph import racing, work
+from fgraph.arrays import Array, IntArray, offsets
+from fgraph.compiled import kernel
+from fgraph.fields import Field, row_reduce
+from fgraph.fields.sparse import elimination_seconds
+from fgraph.graph.linear import LinearSystem
+from fgraph.presolve.elimination import DenseSubstitution, Substitution
+
+_LEAST_TERMS, _LEAST_TERMS_A_ROW = 20_000, 6
+_MOST_PADDING = 8  # entries of the blocks for each term
+
+
+class SharedMatrix(NamedTuple):
+    """matrix·x[places[k]] = values[k], for each k."""
+
+    matrix: Array
+    places: IntArray
+    values: IntArray
+
+
+class Blocks(NamedTuple):
+    """It is priced and solved as an `OpenSystem` is."""
+
+    field: Field
+    shared: list[SharedMatrix]
+
+    @classmethod
+    def of(cls, system: LinearSystem) -> Blocks | None:
+        """None unless there are several, and they are dense. It never lists the entries."""
+        terms = sum(block.columns.size for block in system.blocks)
+        if terms < max(_LEAST_TERMS, _LEAST_TERMS_A_ROW * len(system.values)):
+            return None
+        field, (of_row, of_column) = system.field, _components(system)
+        heights, widths = np.bincount(of_row), np.bincount(of_column, minlength=of_row.max() + 1)
+        sizes = heights * widths[: len(heights)]
+        if np.count_nonzero(sizes) < 2 or sizes.sum() > _MOST_PADDING * terms:
+            return None
+        rows, columns = (np.argsort(labels, kind="stable") for labels in (of_row, of_column))
+        row_start, column_start, start = offsets(heights), offsets(widths), offsets(sizes)
+        across = np.argsort(columns) - column_start[of_column]
+        down = start[of_row] + (np.argsort(rows) - row_start[of_row]) * widths[of_row]
+        flat = np.zeros(start[-1], object if field.is_wide else np.min_scalar_type(field.order - 1))
+        for block, own in _with_rows(system):
+            (_scatter.plain if field.is_wide else _scatter)(*block[:2], down[own], across, flat)
+
+        alike: dict[object, list[int]] = {}
+        for part in np.flatnonzero(heights).tolist():
+            entries = flat[start[part] : start[part + 1]]
+            key = heights[part], tuple(entries) if field.is_wide else entries.tobytes()
+            alike.setdefault(key, []).append(part)
+        shared = []
+        for parts in alike.values():
+            height, width = heights[first := parts[0]], widths[first]
+            matrix = flat[start[first] : start[first + 1]].reshape(height, width).copy()
+            values = system.values[rows[row_start[parts, None] + np.arange(height)]]
+            places = columns[column_start[parts, None] + np.arange(width)]
+            shared.append(SharedMatrix(matrix, places, values))
+        return cls(field, shared)
+
+    def seconds(self, refuse: bool = False) -> float:
+        return sum(self._seconds(each, refuse) for each in self.shared)
+
+    def solved(self) -> list[Substitution] | None:
+        found: list[Substitution] = []
+        for each in self.shared:
+            racing.spend(self._seconds(each, refuse=True))
+            rows, pivots = row_reduce(self.field, np.column_stack([each.matrix, each.values.T]))
+            if (pivots >= each.matrix.shape[1]).any():
+                return None
+            rest = np.delete(rows, pivots, axis=1)
+            found.append(DenseSubstitution.of_echelon(self.field, rest, pivots, each.places))
+        return found
+
+    def _seconds(self, each: SharedMatrix, refuse: bool) -> float:
+        height, width = each.matrix.shape
+        copying = work.seconds(steps=each.matrix.size * len(each.values))
+        return copying + elimination_seconds(self.field, height, width + len(each.values), refuse)
+
+
+def _with_rows(system: LinearSystem) -> Iterator[tuple[tuple[IntArray, ...], slice]]:
+    starts = offsets([len(block.values) for block in system.blocks])
+    return zip(system.blocks, map(slice, starts, starts[1:]), strict=True)
+
+
+def _components(system: LinearSystem) -> tuple[IntArray, IntArray]:
+    """The number of the block of each row, and of each column. An empty row is its own."""
+    parents = np.arange(system.num_unknowns + len(system.values))
+    for block, own in _with_rows(system):
+        _join(block[0], block[1] != 0, system.num_unknowns + own.start, parents)
+    while (parents != parents[parents]).any():
+        parents = parents[parents]
+    labels = np.unique(parents, return_inverse=True)[1]
+    return labels[system.num_unknowns :], labels[: system.num_unknowns]
+
+
+@kernel(allocates=False)
+def _join(columns: IntArray, is_term: Array, first: int, parents: IntArray) -> None:
+    """Union–find, in which the rows are the nodes from `first` on."""
+    for row in range(len(columns)):
+        root = first + row
+        for k in range(columns.shape[1]):
+            other = columns[row, k]
+            if is_term[row, k] and parents[other] != root:
+                while parents[other] != other:
+                    parents[other] = parents[parents[other]]
+                    other = parents[other]
+                parents[max(root, other)], root = min(root, other), min(root, other)
+
+
+@kernel(allocates=False)
+def _scatter(
+    columns: IntArray, coefficients: IntArray, down: IntArray, across: IntArray, flat: Array
+) -> None:
+    for row in range(len(columns)):
+        for k in range(columns.shape[1]):
+            if coefficients[row, k]:
+                flat[down[row] + across[columns[row, k]]] = coefficients[row, k]
