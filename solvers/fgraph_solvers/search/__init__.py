@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import attrs
 import numpy as np
@@ -13,10 +16,18 @@ from fgraph.arrays import FloatArray, IntArray
 from fgraph.graph import CircuitForm, circuit_form, circuit_seconds, weighted_form, with_cliques
 from fgraph.presolve.propagator import MOST_LISTED, step_seconds
 from fgraph.protocols import Task, from_solutions
+from fgraph.racing import Race
 from fgraph.variables import INPUT, SUM
 from fgraph.work import seconds
+from fgraph_solvers.search.curves import Curve
+from fgraph_solvers.search.enumeration import Enumeration
+from fgraph_solvers.search.inputs import forward_form
 from fgraph_solvers.search.walk import Walk
 
+T = TypeVar("T")
+_AT_ONCE, _HOPELESS = 0.02, 1e4  # nominal seconds, between which enumerating is worth a thought
+_DOUBT = 30  # times its estimate that backtracking may well take
+_LEADERS_SHARE = 7.0  # beside 1
 _MOST_BITS = 60.0  # of the nodes in an estimate
 
 
@@ -26,6 +37,8 @@ class Search(Solver):
 
     Over a large field it finds a last unknown by the roots of its equation. Marginals and log Z
     come from listing every solution, so they are for graphs that have few.
+
+    Where a few unknowns fix the rest, it runs the circuit on all their values, many at a time.
 
     It chooses variables by their share in past failures (Boussemart and others, 2004).
     """
@@ -39,28 +52,92 @@ class Search(Solver):
             for domain in set(group.domains):
                 domain.listable_size()
         lists_all = task in ("mar", "pr") or len(form.kept) > 0
-        return self.least_cost(graph) + _search_seconds(form, lists_all)
+        return self.least_cost(graph) + min(_plan(graph, form, lists_all)[:2])
 
     def is_complete(self, graph: FactorGraph) -> bool:
         return True
 
     def solutions(self, graph: FactorGraph, context: Context) -> Iterator[IntArray]:
-        return iter(Walk(graph, graph.derived(_hard), context))
+        form = graph.derived(_hard)
+        plan = _plan(graph, form, lists_all=True)
+        if plan.enumeration and plan.enumerating < plan.backtracking:
+            return itertools.chain.from_iterable(plan.enumeration.solutions(context))
+        return iter(Walk(graph, form, context))
 
     def count_solutions(self, graph: FactorGraph, context: Context) -> int:
-        return Walk(graph, graph.derived(_hard), context).count()
+        form = graph.derived(_hard)
+        if form.circuit.sizes.max(initial=0) > MOST_LISTED and (curve := graph.derived(_curve)):
+            return curve.count(context)
+        return _plan(graph, form, lists_all=True).first(
+            lambda: Walk(graph, form, context).count(), lambda chosen: chosen.count(context)
+        )
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         context.spend(self.least_cost(graph))
         form, logs = graph.derived(_weighted) if task == "map" else (graph.derived(_hard), None)
-        walk = Walk(graph, form, context, logs)
-        if task in ("find", "map") and context.test is None:
-            walk.allow_restarts()
-        if task == "map" and len(form.kept):
-            outcome = from_solutions(_improving(walk, context), task, context)
-        else:
-            outcome = from_solutions(walk, "find" if task == "map" else task, context)
-        return attrs.evolve(outcome, details={**outcome.details, "nodes": walk.nodes})
+        lists_all = task in ("mar", "pr") or len(form.kept) > 0
+
+        def backtrack() -> Outcome:
+            walk = Walk(graph, form, context, logs)
+            if task in ("find", "map") and context.test is None:
+                walk.allow_restarts()
+            if task == "map" and len(form.kept):
+                outcome = from_solutions(_improving(walk, context), task, context)
+            else:
+                outcome = from_solutions(walk, "find" if task == "map" else task, context)
+            return attrs.evolve(outcome, details={**outcome.details, "nodes": walk.nodes})
+
+        def enumerate_all(chosen: Enumeration) -> Outcome:
+            outcome = from_solutions(
+                chosen.solutions(context), task if lists_all else "find", context
+            )
+            unknowns = len(chosen.form.circuit.inputs)
+            return attrs.evolve(
+                outcome, details={**outcome.details, "nodes": 0, "enumerated": unknowns}
+            )
+
+        return _plan(graph, form, lists_all).first(backtrack, enumerate_all)
+
+
+class _Plan(NamedTuple):
+    """The estimates of both methods, in nominal seconds."""
+
+    backtracking: float
+    enumerating: float = math.inf
+    enumeration: Enumeration | None = None
+
+    def first(self, backtrack: Callable[[], T], enumerate_all: Callable[[Enumeration], T]) -> T:
+        """Both run, since backtracking may be far quicker or slower than its estimate."""
+        if self.enumeration is None:
+            return backtrack()
+        share = _LEADERS_SHARE if self.enumerating < self.backtracking else 1.0
+        with Race[T]() as race:
+            race.add(backtrack)
+            race.add(partial(enumerate_all, self.enumeration), share)
+            return next(race.finishers()).result
+
+
+def _plan(graph: FactorGraph, form: CircuitForm, lists_all: bool) -> _Plan:
+    backtracking = _search_seconds(form, lists_all)
+    if backtracking < _AT_ONCE or (enumeration := graph.derived(_enumerable)) is None:
+        return _Plan(backtracking)
+    if (enumerating := enumeration.seconds(lists_all)) > min(_DOUBT * backtracking, _HOPELESS):
+        return _Plan(backtracking)
+    return _Plan(backtracking, enumerating, enumeration)
+
+
+def _enumerable(graph: FactorGraph) -> Enumeration | None:
+    form = graph.derived(_forward)
+    return form and Enumeration(form)
+
+
+def _curve(graph: FactorGraph) -> Curve | None:
+    form = graph.derived(_forward)
+    return form and Curve.of(form)
+
+
+def _forward(graph: FactorGraph) -> CircuitForm | None:
+    return forward_form(circuit_form(graph))
 
 
 def _search_seconds(form: CircuitForm, lists_all: bool) -> float:

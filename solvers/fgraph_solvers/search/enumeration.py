@@ -1,0 +1,278 @@
+"""Trying every value of a few unknowns, by running the circuit on many of them side by side.
+
+Each wire has a row of *lanes*. A lane holds one value or, if every wire is a bit, 64 of them.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from fgraph import Context, work
+from fgraph.arrays import FloatArray, IntArray, aligned
+from fgraph.compiled import kernel, popcount, vectors
+from fgraph.fields import scalar
+from fgraph.graph import CircuitForm
+from fgraph.variables.gates import Gates, cone, gate_value, power, ring_of
+from fgraph.variables.wires import CONSTANT, INPUT, LOOKUP, PRODUCT, SUM
+
+_LANES, _VECTOR = 128, 16
+_SECONDS_AT_ONCE = 0.004  # nominal
+_ROWS_AT_ONCE = 4096
+_ZERO, _NON_ZERO = 1, 2
+# Lane k of 64 has the number k: these are its six bits.
+_PATTERNS = np.packbits(np.arange(64) >> np.arange(6)[:, None] & 1, 1, "little").view(np.int64)[
+    :, 0
+]
+
+
+class Program(NamedTuple):
+    """The wires in the order of their evaluation, with each demand as early as it can be."""
+
+    gates: Gates
+    order: IntArray
+    demands: IntArray  # by wire
+    slots: IntArray  # by wire: its row, which another takes over once it has been read
+    strides: IntArray  # by wire: the assignments for which an unknown keeps its value
+    patterns: IntArray
+    width: int  # the assignments in a lane
+
+
+class Enumeration:
+    """The solutions of a `forward_form`."""
+
+    def __init__(self, form: CircuitForm) -> None:
+        self.form, circuit = form, form.circuit
+        gates, sizes = circuit.gates, circuit.sizes
+        self.total = math.prod(sizes[circuit.inputs].tolist())
+        strides, demands, seen = np.zeros((3, len(circuit)), np.int64)
+        strides[circuit.inputs] = np.cumprod(sizes[circuit.inputs]) // sizes[circuit.inputs]
+        demands[form.zeros] |= _ZERO
+        demands[form.nonzeros] |= _NON_ZERO
+        order = np.empty(3 * len(circuit), np.int64)
+        order = order[: cone(gates, np.flatnonzero(demands), seen, 1, order)]
+        width = 64 if (sizes == 2).all() else 1
+        self.program = Program(
+            gates, order, demands, _slots(gates, order), strides, _PATTERNS, width
+        )
+        self.batches = -(-self.total // (_LANES * width))
+
+        prices = _steps(gates, width) * (circuit.arity + 1) * work.seconds(steps=_LANES)
+        self._elapsed = np.cumsum(np.append(0, prices[order]))
+        chances = np.where(demands == _ZERO, 1 / sizes, np.where(demands, 0.9, 1))[order]
+        self._chances = np.cumprod(np.append(1, chances))
+
+    def seconds(self, lists_all: bool) -> float:
+        """An estimate. A batch ends once no lane is left, and a search at its first solution."""
+        is_running = np.minimum(1, self._chances[:-1] * _LANES * self.program.width)
+        solutions = 0 if lists_all else self.total * self._chances[-1]
+        return float(np.diff(self._elapsed) @ is_running * max(1, self.batches / (1 + solutions)))
+
+    def count(self, context: Context) -> int:
+        return sum(_ones(alive.ravel()) for _, alive in self._sieved(context))
+
+    def solutions(self, context: Context) -> Iterator[IntArray]:
+        """Flat assignments, some rows at a time."""
+        circuit, places = self.form.circuit, self.form.inputs
+        unknowns, width = circuit.inputs, self.program.width
+        for first, alive in self._sieved(context):
+            lanes = np.flatnonzero(alive)
+            lane, bit = np.nonzero(alive.ravel()[lanes, None] >> np.arange(width) & 1)
+            numbers = (first * _LANES + lanes[lane]) * width + bit
+            for start in range(0, len(numbers), step := 1 + _ROWS_AT_ONCE * 16 // len(circuit)):
+                some = numbers[start : start + step, None]
+                context.spend(work.seconds(entries=len(some) * len(circuit.gates.operands)))
+                values = some // self.program.strides[unknowns] % circuit.sizes[unknowns]
+                outputs, inputs = (np.tile(wires, (len(some), 1)) for wires in (places, unknowns))
+                yield circuit.evaluate(outputs, inputs, values)
+
+    def _sieved(self, context: Context) -> Iterator[tuple[int, IntArray]]:
+        """Runs of batches, from a random one on: the first, and a bit for each solution."""
+        step = min(int(_SECONDS_AT_ONCE / (self._elapsed[-1] + 1e-6)) + 1, 256)
+        start = int(context.rng.integers(self.batches))
+        runs = (
+            range(first, min(first + step, stop))
+            for begin, stop in ((start, self.batches), (0, start))
+            for first in range(begin, stop, step)
+        )
+        with ThreadPoolExecutor(context.threads) as pool:
+            while some := list(itertools.islice(runs, context.threads)):
+                others = [pool.submit(self._sieve, run) for run in some[1:]]
+                sieved = [self._sieve(some[0]), *(other.result() for other in others)]
+                for run, (alive, seconds) in zip(some, sieved, strict=True):
+                    context.spend(seconds + work.seconds(calls=20))
+                    yield run.start, alive
+
+    def _sieve(self, run: range) -> tuple[IntArray, float]:
+        """A bit for each solution in these batches, and the nominal seconds that they took."""
+        state = aligned((int(self.program.slots.max()) + 1, _LANES)).view(np.int64)
+        alive, reached = np.empty((len(run), _LANES), np.int64), np.empty(len(run), np.int64)
+        _sieve(self.program, run.start, self.total, alive, reached, state)
+        return alive, float(self._elapsed[reached].sum())
+
+
+def _steps(gates: Gates, width: int) -> FloatArray:
+    """Those of each gate for an operand in a lane, as measured by timing `_sieve`."""
+    if width > 1:
+        return np.select([gates.kind == INPUT, gates.kind <= PRODUCT], [1, 0.08], 4 * width)
+    is_binary = gates.rings[gates.domain, 0] == 2
+    return np.select([gates.kind > LOOKUP, is_binary], [4, 0.5], 2)
+
+
+@kernel
+def _slots(gates: Gates, order: IntArray) -> IntArray:
+    last, slots = np.arange(len(gates.kind)), np.zeros(len(gates.kind), np.int64)
+    for wire in order:
+        for operand in gates.operands[gates.start[wire] : gates.start[wire + 1]]:
+            last[operand] = wire
+    free, top = np.arange(len(order))[::-1].copy(), len(order)
+    for wire in order:
+        top -= 1
+        slots[wire] = free[top]
+        for operand in gates.operands[gates.start[wire] : gates.start[wire + 1]]:
+            if last[operand] == wire:
+                free[top], last[operand], top = slots[operand], -1, top + 1
+        if last[wire] == wire:
+            free[top], top = slots[wire], top + 1
+    return slots
+
+
+@kernel(allocates=False)
+def _ones(words: IntArray) -> int:
+    total = 0
+    for word in words:
+        total += popcount(word)
+    return total
+
+
+@kernel
+def _sieve(
+    program: Program,
+    first: int,
+    total: int,
+    alive: IntArray,
+    reached: IntArray,
+    state: IntArray,
+) -> None:
+    """Mark the solutions in each batch from `first` on, and note how many gates that took."""
+    values = np.zeros(len(program.slots), np.int64)
+    spare = np.empty(len(program.gates.operands), np.int64)
+    for batch in range(len(alive)):
+        start = (first + batch) * _LANES * program.width
+        for lane in range(_LANES):
+            left = min(max(total - start - lane * program.width, 0), program.width)
+            alive[batch, lane] = -1 if left == 64 else (1 << left) - 1
+        reached[batch] = _run(program, start, alive[batch], state, values, spare)
+
+
+@kernel(allocates=False)
+def _run(
+    program: Program,
+    start: int,
+    alive: IntArray,
+    state: IntArray,
+    values: IntArray,
+    spare: IntArray,
+) -> int:
+    for step, wire in enumerate(program.order):
+        kind, out = program.gates.kind[wire], state[program.slots[wire]]
+        if kind == INPUT:
+            _number(program, wire, start, out)
+        elif kind in (CONSTANT, SUM, PRODUCT) and program.width > 1:
+            _on_bits(program, wire, state, out)
+        elif kind in (CONSTANT, SUM, PRODUCT, LOOKUP) and program.width == 1:
+            _on_elements(program, wire, state, out)
+        else:
+            _one_by_one(program, wire, state, values, spare)
+        if program.demands[wire] and not _strike(program, program.demands[wire], out, alive):
+            return step + 1
+    return len(program.order)
+
+
+@kernel(allocates=False)
+def _number(program: Program, wire: int, start: int, out: IntArray) -> None:
+    """The digit of each assignment's number that this unknown stands for."""
+    stride, size = program.strides[wire], program.gates.rings[program.gates.domain[wire], 1]
+    digit, left = start // stride % size, stride - start % stride
+    for lane in range(_LANES):
+        if stride < program.width:
+            out[lane] = program.patterns[popcount(stride - 1)]
+            continue
+        out[lane], left = -digit if program.width > 1 else digit, left - program.width
+        if left == 0:
+            digit, left = digit + 1 if digit + 1 < size else 0, stride
+
+
+@kernel(allocates=False, forceinline=True)
+def _on_bits(program: Program, wire: int, state: IntArray, out: IntArray) -> None:
+    gates = program.gates
+    is_product = gates.kind[wire] == PRODUCT
+    neutral = -1 if is_product else -gates.low[wire]
+    for lane in range(_LANES):
+        out[lane] = neutral
+    for k in range(gates.start[wire], gates.start[wire + 1]):
+        row = state[program.slots[gates.operands[k]]]
+        for at in range(0, _LANES, _VECTOR):
+            total, term = vectors.load(out, at, _VECTOR), vectors.load(row, at, _VECTOR)
+            vectors.store(out, at, total & term if is_product else total ^ term)
+
+
+@kernel(allocates=False)
+def _on_elements(program: Program, wire: int, state: IntArray, out: IntArray) -> None:
+    gates, ring, kind = program.gates, ring_of(program.gates, wire), program.gates.kind[wire]
+    out[:] = 1 if kind == PRODUCT else gates.low[wire]
+    for k in range(gates.start[wire], gates.start[wire + 1]):
+        number, row = gates.numbers[k], state[program.slots[gates.operands[k]]]
+        if kind == PRODUCT:
+            for lane in range(_LANES):
+                out[lane] = scalar.multiply(ring, out[lane], power(ring, row[lane], number))
+        elif (
+            kind == LOOKUP or ring.prime == ring.order
+        ):  # a sum of integers, reduced when it must be
+            for lane in range(_LANES):
+                out[lane] += number * row[lane]
+            if kind == SUM and (ring.prime > 2**16 or k + 1 == gates.start[wire + 1]):
+                for lane in range(_LANES):
+                    out[lane] %= ring.prime
+        elif ring.prime == 2:
+            multiples = ring.exp[ring.log[number] :]
+            for lane in range(_LANES):
+                out[lane] ^= multiples[np.uint64(ring.log[np.uint64(row[lane])])]
+        else:
+            for lane in range(_LANES):
+                out[lane] = scalar.add(ring, out[lane], scalar.multiply(ring, number, row[lane]))
+    if kind == LOOKUP:
+        for lane in range(_LANES):
+            out[lane] = gates.table[out[lane]]
+
+
+@kernel(allocates=False)
+def _one_by_one(
+    program: Program, wire: int, state: IntArray, values: IntArray, spare: IntArray
+) -> None:
+    gates, mask = program.gates, 1 if program.width > 1 else -1
+    for lane in range(_LANES):
+        word = 0
+        for bit in range(program.width):
+            for operand in gates.operands[gates.start[wire] : gates.start[wire + 1]]:
+                values[operand] = state[program.slots[operand], lane] >> bit & mask
+            word |= gate_value(gates, wire, values, spare) << bit
+        state[program.slots[wire], lane] = word
+
+
+@kernel(allocates=False)
+def _strike(program: Program, demand: int, row: IntArray, alive: IntArray) -> bool:
+    """Strike out the assignments that fail a demand. Returns whether any is left."""
+    left = 0
+    for lane in range(_LANES):
+        non_zero = row[lane] if program.width > 1 else np.int64(row[lane] != 0)
+        alive[lane] &= (~non_zero if demand & _ZERO else -1) & (
+            non_zero if demand & _NON_ZERO else -1
+        )
+        left |= alive[lane]
+    return left != 0
