@@ -99,9 +99,13 @@ class Worker:
             ChildProcessError: The child has died.
         """
         self.send(method, *arguments)
+        return self.result(_check_time, _PAUSE)
+
+    def result(self, poll: Callable[[], object], pause: float) -> Any:
+        """What the last method sent returns. `poll` is called after each `pause` until then."""
         self._flush()
-        while wait(self._replies, _PAUSE).not_done:
-            _check_time()
+        while wait(self._replies, pause).not_done:
+            poll()
         replies, self._replies = self._replies, []
         with _death_reported():
             return [reply.result() for reply in replies][-1]

@@ -45,7 +45,7 @@ FEWER = {"gibbs": {"sweeps": 10, "burn_in": 2}}  # its usual 10,000 sweeps are w
 def solvers():
     """The built-in ones that need no outside program."""
     names = fgraph.plugins.names("solver")
-    names = [name for name in names if name not in ("pgmpy", "msolve", "toulbar2")]
+    names = [name for name in names if name not in ("ganak", "pgmpy", "msolve", "toulbar2")]
     return [
         n for n in names if fgraph.plugins.load("solver", n).__module__[:14] == "fgraph_solvers"
     ]

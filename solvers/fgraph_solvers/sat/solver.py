@@ -47,7 +47,7 @@ class SAT(Solver):
         return work.seconds(processes=1) + circuit_seconds(graph)
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
-        size = graph.derived(_checked_size)
+        size = graph.derived(checked_size)
         if task == "map" and (soft := [group for group in graph.groups if not group.is_hard()]):
             raise RefusalError(f"it cannot weigh solutions, and {soft[0].describe()} is soft")
         conflicts = min(size / 3, _LONG_SEARCH, self.max_conflicts or math.inf)
@@ -83,7 +83,7 @@ class SAT(Solver):
         over: IntArray | None = None,
     ) -> Generator[IntArray, None, None]:
         """Every solution. With a `system` the first is in a fixed basis, and may come again."""
-        size = graph.derived(_checked_size)
+        size = graph.derived(checked_size)
         allowed = self.max_conflicts or math.inf
         context.spend(_setup_seconds(size))
         with _fresh_formula(int(context.rng.integers(2**31))) as formula:
@@ -121,7 +121,7 @@ def _fresh_formula(seed: int) -> Iterator[Formula]:
         raise PluginError(message) from None
 
 
-def _checked_size(graph: FactorGraph) -> int:
+def checked_size(graph: FactorGraph) -> int:
     """The size of the encoding. A quick lower bound spares a hopeless graph its circuit."""
     size = sum(d.size * d.domain.width * wire_size(d.domain) for d in graph.declarations)
     hard = [group for group in graph.groups if group.may_be_zero()]
