@@ -20,7 +20,7 @@ from fgraph.graph import circuit_form, circuit_seconds
 from fgraph.presolve.digits import centred
 from fgraph.presolve.polynomials import eliminated
 from fgraph.presolve.propagator import Propagator
-from fgraph.presolve.relations import may_have_windows, relations_of
+from fgraph.presolve.relations import LARGE_FIELD, may_have_windows, relations_of
 from fgraph.processes import run_apart
 from fgraph.protocols import Task
 
@@ -71,10 +71,11 @@ class _Coset:
     """
 
     def __init__(self, graph: FactorGraph) -> None:
-        if not (may_have_windows(circuit_form(graph)) and relations_of(graph).windows):
+        relations = relations_of(graph) if may_have_windows(circuit_form(graph)) else None
+        prime = max(map(relations.modulus, relations.windows), default=0) if relations else 0
+        if relations is None or prime < LARGE_FIELD:  # a test that must hold has a range in GF(2)
             raise RefusalError("it needs unknowns that lie in ranges, in a large prime field")
-        relations = self.relations = relations_of(graph)
-        prime = self.prime = max(map(relations.modulus, relations.windows))
+        self.relations, self.prime = relations, prime
         linear = [e for e in relations.equations if e.modulus == prime and e.degree == 1]
         atoms = sorted(set().union(*(equation.atoms for equation in linear)))
         if not linear or max(len(atoms), len(linear)) > _MOST_UNKNOWNS:

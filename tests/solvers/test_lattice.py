@@ -64,3 +64,12 @@ def test_it_refuses_unknowns_without_ranges():
     graph.require(graph.variables("x", 3, LARGE).sum() == 1)
     with pytest.raises(fgraph.RefusalError, match="ranges"):
         fgraph.solve(graph, "lattice")
+
+
+def test_a_bound_on_a_weight_is_no_range():
+    graph, field = fgraph.FactorGraph(), fgraph.Field(251)
+    e = graph.variables("e", 12, field)
+    checks = field.random(np.random.default_rng(0), (6, 12))
+    graph.require(checks @ e == checks[:, 0], fgraph.hamming_weight(e) <= 2)
+    with pytest.raises(fgraph.RefusalError, match="lie in ranges"):
+        fgraph.solve(graph, "lattice")
