@@ -46,7 +46,7 @@ class Function(Factor):
         vectorised: bool = False,
     ) -> None:
         super().__init__(scope)
-        if not callable(function):
+        if not callable(function) or hasattr(function, "wires"):
             raise InputError(f"{self.describe()} needs a function; got {function!r}")
         self.vectorised, self._weights = vectorised, None
         self._snapshot = Snapshot(function, room=self.table_size - _FEW_CALLS)

@@ -117,7 +117,10 @@ class Expression(Operators):
         return self.rearranged(lambda array: array[index])
 
     def reshape(self, *shape: Any) -> Self:
-        return self.rearranged(lambda array: array.reshape(*shape))
+        try:
+            return self.rearranged(lambda array: array.reshape(*shape))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{self!r} cannot take that shape: {error}") from None
 
     def ravel(self) -> Self:
         return self.reshape(-1)

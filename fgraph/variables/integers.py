@@ -14,7 +14,7 @@ from fgraph.errors import InputError
 from fgraph.variables.constraints import Constraint, Owner, common_owner
 from fgraph.variables.domains import BIT
 from fgraph.variables.expression import Expression, Operand
-from fgraph.variables.mistakes import ARITHMETIC, BITS, NUMBERS, refuses
+from fgraph.variables.mistakes import ARITHMETIC, BITS, NUMBERS, NoArrayError, refuses
 from fgraph.variables.wires import (
     CONSTANT,
     RANK,
@@ -113,6 +113,11 @@ class Count(_Ordered):
         """The total of the whole array."""
         parts = [(wires.at(wires.gates.ravel()), numbers.ravel()) for wires, numbers in self.parts]
         return Count(self.graph, parts, self.constant.sum(), self.bound * self.constant.size)
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise NoArrayError(f"{self!r} is one number; compare it, as in weight <= 2")
+        return self.shape[0]
 
     def __getitem__(self, index: Any) -> Count:
         rows, count = cells(self.shape)[index], self.constant.size

@@ -37,6 +37,7 @@ _BRACKETS = "to join equations, put each in brackets, as in (x == 0) | (y == 1)"
     "is no number until the graph is solved; for table[x] write fgraph.lookup(table, x), and read "
     "a solution from fgraph.solve(graph).assignment",
 )
+@refuses("call", "is no function; index it as x[1], and write a product with *")
 @refuses("setitem", "cannot be assigned to; take an array that can from its .copy()")
 @refuses(
     "bool",
@@ -69,6 +70,12 @@ class Operators:
             return self * 1
         raise InputError(f"{self!r} takes only % p, over GF(p); for others, use fgraph.lookup")
 
+    def __format__(self, spec: str) -> str:
+        try:
+            return format(str(self), spec)
+        except ValueError:
+            raise InputError(f"{self!r} is no number yet; format result.value(x)") from None
+
     def _bits(self, other: Operand, operator: str) -> Operand:
         """The operand of a bit operator, as arithmetic takes it."""
         if isinstance(other, Constraint):
@@ -97,8 +104,8 @@ class Operators:
         if not sys._getframe(1).f_globals.get("__name__", "").startswith("scipy.sparse"):
             raise InputError(
                 f"NumPy cannot hold {self!r} in an array, index by it or apply a ufunc to it; use "
-                "the operators, np.stack to join expressions, .copy() for an array to assign to, "
-                "and fgraph.lookup for tables and other functions"
+                "the operators (a ^ b for np.bitwise_xor), np.stack to join expressions, .copy() "
+                "for an array to assign to, and fgraph.lookup for tables and other functions"
             )
         box = np.empty((), object)
         box[()] = self
