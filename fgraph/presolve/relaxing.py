@@ -17,6 +17,7 @@ from fgraph.lowrank.embedding import Embedding, Search
 from fgraph.lowrank.entries import entries_of
 from fgraph.lowrank.gaps import as_completion
 from fgraph.lowrank.system import bilinear_system
+from fgraph.presolve.descent import descended
 
 _MOST_KINDS = 4  # of factors to leave out
 
@@ -30,7 +31,7 @@ class Relaxation(NamedTuple):
 
 
 def rewritten(graph: FactorGraph) -> Relaxation | None:
-    """The matrix of low rank that most factors are entries of, however they are written."""
+    """The matrix of low rank that most factors are entries of, or a graph on coefficients."""
     return graph.derived(_rewritten)
 
 
@@ -65,7 +66,8 @@ def without_a_few(graph: FactorGraph) -> Iterator[tuple[FactorGraph, list[Factor
 
 def _rewritten(graph: FactorGraph) -> Relaxation | None:
     if (entries := entries_of(graph)) is None:
-        return None
+        descent = descended(graph)
+        return descent and Relaxation(descent.graph, lambda values, *_: [descent.lifted(values)])
     embedding = Embedding(graph, entries)
     return Relaxation(embedding.matrix, embedding.lifts)
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
 import numpy as np
 
 from fgraph.arrays import BoolArray, IntArray, ranges
-from fgraph.clock import check_time
+from fgraph.clock import check_time, short_steps
 from fgraph.compiled import kernel
 from fgraph.fields import scalar
 from fgraph.fields.tables import Tables
@@ -94,11 +95,14 @@ def _expanded(
     """`_expand`, which over a wide field runs as plain Python, and so gets less to do."""
     domain = circuit.domain_of(outputs[0]) if len(outputs) else BIT
     if not circuit.is_wide:
-        return _expand(circuit.gates, ring_for(domain), atoms, needed, effort * _COMPILED_GAIN)
+        ring, wires = ring_for(domain), np.arange(len(circuit))
+        return _expand(circuit.gates, ring, atoms, needed, wires, effort * _COMPILED_GAIN)
     is_high = circuit.totals(circuit.outline.numbers > _HIGHEST_POWER) > 0
     needed = needed & ~(is_high & (circuit.gates.kind == PRODUCT))
     gates = circuit.plain._replace(table=circuit.gates.table)  # which tells the type of an element
-    *arrays, factors = _expand(gates, plain_ring(domain), atoms.tolist(), needed.tolist(), effort)
+    in_time = (w for part in short_steps(len(circuit), 256, 16) for w in range(len(circuit))[part])
+    flags = atoms.tolist(), needed.tolist()
+    *arrays, factors = _expand(gates, plain_ring(domain), *flags, in_time, effort)
     return *arrays, np.minimum(factors, PADDING).astype(np.int64)
 
 
@@ -115,7 +119,12 @@ def _written_out(monomials: IntArray, factors: IntArray) -> tuple[IntArray, IntA
 
 @kernel
 def _expand(
-    gates: Gates, ring: Tables, atoms: BoolArray, needed: BoolArray, effort: int
+    gates: Gates,
+    ring: Tables,
+    atoms: BoolArray,
+    needed: BoolArray,
+    wires: Iterable[int],
+    effort: int,
 ) -> tuple[IntArray, IntArray, IntArray, IntArray, IntArray]:
     """Where each wire's terms start and stop, their monomials and coefficients, and `factors`.
 
@@ -129,7 +138,7 @@ def _expand(
     pool = monomials, coefficients, place, factors, {factors[0]: 0}
     first, stop = np.full(count, -1), np.full(count, -1)
     left = effort * _FOR_A_CIRCUIT
-    for wire in range(count):
+    for wire in wires:  # all of them, in order
         kind, begin = gates.kind[wire], len(monomials)
         if kind == INPUT:
             first[wire], stop[wire] = wire + 1, wire + 2

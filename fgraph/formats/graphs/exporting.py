@@ -97,6 +97,8 @@ class _Recorder:
 
 def dimacs_lines(graph: FactorGraph) -> Iterator[str]:
     """Clauses and XOR lines. Comments give the literal of each value, or of each digit's value."""
+    if wide := next((domain for domain in graph.domains if domain.is_wide), None):
+        raise InputError(f"{wide} is too large a domain for clauses")
     form, recorder = hard_form(graph), _Recorder()
     limits.check_memory("the clauses", _BYTES_PER_CLAUSE * encoding_size(form))
     encoding = Encoding(graph, form, formula := Formula(recorder))

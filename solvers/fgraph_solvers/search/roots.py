@@ -11,7 +11,7 @@ import numpy as np
 from fgraph.fields import polynomial, roots
 from fgraph.fields.wide import random_below
 from fgraph.presolve import Propagator
-from fgraph.variables.wires import INPUT, PRODUCT, RANGE, SUM
+from fgraph.variables.wires import INPUT, PRODUCT, RANGE, SUM, WEIGHT
 
 _MAX_DEGREE, _MAX_WIDE_DEGREE = 2**12, 2**16  # in a wide field, trying values is no way out
 _Gate = tuple[int, list[int], list[int]]  # a wire, its operands and their numbers
@@ -31,6 +31,10 @@ class Brancher:
             gates.domain
         ]
         self.ranges = self._linear_ranges()
+        # No guess would make a wide value zero, so those tests are decided first.
+        is_equality = (gates.kind == WEIGHT) & (gates.low == 0) & (gates.high == 0)
+        is_equality &= self.circuit.totals(~state.is_listed[gates.operands]) > 0
+        self.equalities = np.flatnonzero(is_equality & self.circuit.is_wide)
 
     def choices(self) -> tuple[int, Iterable[int]] | None:
         """A wire and its candidates, or None if every input is fixed."""
@@ -46,6 +50,8 @@ class Brancher:
                 return operand, self._shuffled(size, low)
             if is_open[operand] and is_open[test] and self.circuit.is_wide:  # no guess would hit it
                 return test, (1, 0)
+        if len(tests := self.equalities[is_open[self.equalities]]):
+            return int(tests[0]), (0, 1)
         wire = int(self.inputs[is_open[self.inputs].argmax()])
         return wire, self._shuffled(int(self.circuit.sizes[wire]))
 
