@@ -69,44 +69,34 @@ plugins:
 # docs/tools/pages.py makes the pages under reference/, and adds the lessons to the course.
 nav:
   - Home: index.md
-  - Tutorials:
+  - Define a model:
       - tutorials/model.md
-      - tutorials/solvers.md
+      - equations.md
+      - questions.md
       - tutorials/circuit.md
-      - tutorials/teach.md
-  - Guides:
-      - Models:
+      - gallery.md
+      - Built-in models:
           - completion.md
           - matrix-files.md
-          - equations.md
-          - questions.md
-          - inference.md
-          - constraint-files.md
           - codes.md
           - index-coding.md
-      - Solvers:
-          - solvers.md
-          - message-passing.md
-          - matrix-solvers.md
-          - algebra.md
-          - approximate.md
-          - osd.md
-      - Experiments and teaching:
-          - experiments.md
-          - paper.md
-          - teaching.md
-      - Look up:
-          - cli.md
-          - limits.md
-          - benchmarks.md
-          - glossary.md
-      - Build on fgraph:
-          - extending.md
-          - readers.md
-          - architecture.md
-          - methods.md
-  - Course:
+          - graph-files.md
+  - Swap solvers:
+      - tutorials/solvers.md
+      - solvers.md
+      - trust.md
+      - methods.md
+      - experiments.md
+      - paper.md
+      - benchmarks.md
+  - Teach:
+      - tutorials/teach.md
+      - teaching.md
       - course.md
-  - Gallery: gallery.md
   - Reference:
+      - glossary.md
+      - cli.md
+      - limits.md
+      - extending.md
+      - architecture.md
       - api.md

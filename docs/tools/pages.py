@@ -33,7 +33,7 @@ LINK = re.compile(r"\]\((?!https?:)([^)#]+)\)")
 
 def on_config(config):
     sections = {title: pages for entry in config.nav for title, pages in entry.items()}
-    sections["Course"] += [f"lessons/{lesson.name}" for lesson in course.LESSONS]
+    sections["Teach"] += [f"lessons/{lesson.name}" for lesson in course.LESSONS]
     others = [name for name in public.modules() if name not in FOR_USERS]
     sections["Reference"] += [
         *({name: f"reference/{name}.md"} for name in FOR_USERS),
