@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,6 +20,13 @@ def allowed_memory() -> int:
 
 def allowed_cores() -> int:
     """The cores that the process may run on, or fewer if a container's quota is lower."""
+    affinity = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
+    return _cores(affinity, os.environ.get("LOKY_MAX_CPU_COUNT"))
+
+
+@functools.cache
+def _cores(*settings: object) -> int:
+    """Reading the quota is slow, so it is done again only if these settings change."""
     import loky
 
     return int(loky.cpu_count())

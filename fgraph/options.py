@@ -40,6 +40,8 @@ def option(
     allowed = None if choices is None else tuple(choices)
 
     def check(owner: Any, field: attrs.Attribute[Any], value: Any) -> None:
+        if value is default:
+            return
         kinds = _kinds(owner.__class__, field.name)
         if not any(_is_a(value, kind) for kind in kinds):
             expected = " or ".join(_kind_text(kind) for kind in kinds)
@@ -73,7 +75,7 @@ def options_of(kind: Any) -> dict[str, tuple[Any, str]]:
 
 def configure(instance: T, name: str, values: Mapping[str, Any]) -> T:
     """A copy of `instance`, the plugin called `name`, with these options changed."""
-    valid = options_of(type(instance))
+    valid = options_of(type(instance)) if values else {}
     for key in values:
         if key not in valid:
             raise InputError(f"{name} has no option {key!r}{suggestion(key, valid, 'options')}")

@@ -21,8 +21,12 @@ def load(rows: FloatArray, source: Array, first: IntArray) -> None:
     for k in range(0, width - 7, 8):
         for s in range(0, size - 7, 8):
             _transpose(source, _listed(first, k, s), rows, _spaced(s * width + k, width))
+    if size & 4:
+        for k in range(0, width // 8 * 8, 4):
+            s = size // 8 * 8
+            _transpose_four(source, _four(first, k, s), rows, _spaced(s * width + k, width))
     for s in range(size):  # what the blocks left; unsigned indices spare a test for negatives
-        done = width // 8 * 8 if s < size // 8 * 8 else 0
+        done = width // 8 * 8 if s < size // 4 * 4 else 0
         for k in range(done, width):
             rows[s, np.uint64(k)] = source[np.uint64(first[np.uint64(k)] + s)]
 
@@ -34,8 +38,12 @@ def store(rows: FloatArray, target: Array, first: IntArray) -> None:
     for k in range(0, width - 7, 8):
         for s in range(0, size - 7, 8):
             _transpose(rows, _spaced(s * width + k, width), target, _listed(first, k, s))
+    if size & 4:
+        for k in range(0, width // 8 * 8, 4):
+            s = size // 8 * 8
+            _transpose_four(rows, _spaced(s * width + k, width), target, _four(first, k, s))
     for s in range(size):
-        done = width // 8 * 8 if s < size // 8 * 8 else 0
+        done = width // 8 * 8 if s < size // 4 * 4 else 0
         for k in range(done, width):
             target[np.uint64(first[np.uint64(k)] + s)] = rows[s, np.uint64(k)]
 
@@ -56,6 +64,12 @@ def add(sums: FloatArray, initial: FloatArray, source: Array, first: IntArray) -
             short = short + vectors.widen(vectors.load(source, first[k] + s, 8))
         vectors.store(sums, s, short)
         s += 8
+    if s + 4 <= size:
+        four = vectors.load(initial, s, 4)
+        for k in range(len(first)):
+            four = four + vectors.widen(vectors.load(source, first[k] + s, 4))
+        vectors.store(sums, s, four)
+        s += 4
     while s < size:
         single = vectors.load(initial, s, 1)
         for k in range(len(first)):
@@ -73,7 +87,12 @@ def add_multiple(
         term = vectors.widen(vectors.load(source, at + s, 8))
         term = term * vectors.broadcast(times, term)
         vectors.store(target, to + s, vectors.load(target, to + s, 8) + term)
-    for s in range(size // 8 * 8, size):
+    if size & 4:
+        s = size // 8 * 8
+        four = vectors.widen(vectors.load(source, at + s, 4))
+        four = four * vectors.broadcast(times, four)
+        vectors.store(target, to + s, vectors.load(target, to + s, 4) + four)
+    for s in range(size // 4 * 4, size):
         one = vectors.widen(vectors.load(source, at + s, 1))
         one = one * vectors.broadcast(times, one)
         vectors.store(target, to + s, vectors.load(target, to + s, 1) + one)
@@ -124,6 +143,24 @@ def log_total(values: FloatArray, at: int, size: int) -> float:
 def _listed(first: IntArray, k: int, s: int) -> tuple[int, ...]:
     a = first[k : k + 8]
     return a[0] + s, a[1] + s, a[2] + s, a[3] + s, a[4] + s, a[5] + s, a[6] + s, a[7] + s
+
+
+@kernel(allocates=False, forceinline=True)
+def _four(first: IntArray, k: int, s: int) -> tuple[int, ...]:
+    a = first[k : k + 4]
+    return a[0] + s, a[1] + s, a[2] + s, a[3] + s
+
+
+@kernel(allocates=False, forceinline=True)
+def _transpose_four(source: Array, at: tuple[int, ...], target: Array, to: tuple[int, ...]) -> None:
+    """`_transpose` for i and j below 4."""
+    a, b = vectors.interleave(vectors.load(source, at[0], 4), vectors.load(source, at[2], 4))
+    c, d = vectors.interleave(vectors.load(source, at[1], 4), vectors.load(source, at[3], 4))
+    (a, b), (c, d) = vectors.interleave(a, c), vectors.interleave(b, d)
+    vectors.store(target, to[0], a)
+    vectors.store(target, to[1], b)
+    vectors.store(target, to[2], c)
+    vectors.store(target, to[3], d)
 
 
 @kernel(allocates=False, forceinline=True)

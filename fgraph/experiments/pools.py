@@ -7,7 +7,7 @@ import logging
 import math
 import time
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -153,9 +153,10 @@ class DaskPool:
         return InputError(f"lost the scheduler at {self._address}; run the sweep again to resume")
 
 
-def dispatch(pool: Pool, trials: Sequence[Trial]) -> Iterator[list[tuple[Trial, Row]]]:
+def dispatch(pool: Pool, trials: Iterable[Trial]) -> Iterator[list[tuple[Trial, Row]]]:
     """The outcome of every trial, once, a batch at a time as they finish."""
-    waiting, suspects = deque(trials), deque[Trial]()
+    later, suspects = iter(trials), deque[Trial]()
+    waiting = next(later, None)
     running: dict[Future[Finished], list[Trial]] = {}
     pace: dict[tuple[int, str], float] = {}
     deaths: Counter[tuple[int, str]] = Counter()
@@ -164,12 +165,14 @@ def dispatch(pool: Pool, trials: Sequence[Trial]) -> Iterator[list[tuple[Trial, 
         return pace.get((id(trial.point), trial.solver), math.inf)
 
     def next_batch() -> list[Trial]:
+        nonlocal waiting
         if suspects:
             return [suspects.popleft()]
-        batch = [waiting.popleft()]
-        seconds = expected(batch[0])
-        while waiting and (seconds := seconds + expected(waiting[0])) < _BATCH_SECONDS:
-            batch.append(waiting.popleft())
+        batch: list[Trial] = []
+        seconds = 0.0
+        while waiting and ((seconds := seconds + expected(waiting)) < _BATCH_SECONDS or not batch):
+            batch.append(waiting)
+            waiting = next(later, None)
         return batch
 
     while waiting or suspects or running:

@@ -7,7 +7,7 @@ import hashlib
 import itertools
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -99,7 +99,9 @@ class _Plan:
 
     model: str
     job: Job
-    trials: list[Trial]
+    points: list[dict[str, Value]]
+    count: int
+    seed: int
     settings: str
     """A digest of all but the content of files."""
     files: dict[str, str]
@@ -109,20 +111,20 @@ class _Plan:
     def of(cls, model: str, job: Job, axes: dict[str, list[Value]], count: int, seed: int) -> _Plan:
         points = [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
         _check_planting(job.model, points, seed)
-        trials = [
-            Trial(point, label, number, instance)
-            for point in points
-            for number in range(count)
-            for instance in [trial_seed(seed, point, number)]
-            for label in job.solvers
-        ]
         solvers = {label: describe(solver) for label, solver in job.solvers.items()}
         settings = digest([model, axes, solvers, count, job.task, seed, job.time_limit])
-        return cls(model, job, trials, f"{model}-{settings}", _file_digests(axes))
+        return cls(model, job, points, count, seed, f"{model}-{settings}", _file_digests(axes))
 
     @functools.cached_property
     def identity(self) -> str:
         return f"{self.settings}-{digest(self.files)}" if self.files else self.settings
+
+    def trials(self) -> Iterator[Trial]:
+        """Number by number, so that a sweep cut short covers the grid, and time left is fair."""
+        for number in range(self.count):
+            for point in self.points:
+                seed = trial_seed(self.seed, point, number)
+                yield from (Trial(point, label, number, seed) for label in self.job.solvers)
 
     def row(self, trial: Trial, outcome: Row) -> Row:
         head = {"format": FORMAT, "sweep": self.identity, "model": self.model, **trial.point}
@@ -165,20 +167,26 @@ def _run(plan: _Plan, store: Store | None, where: int | str, progress: bool) -> 
     if store and any(row["status"] == "error" for row in store.rows):  # it may be mended now
         store.replace([row for row in store.rows if row["status"] != "error"])
     done = {_key(row): row for row in store.rows} if store else {}
-    # Trial by trial, so that a sweep that is cut short covers the grid, and time left is fair.
-    left = sorted((t for t in plan.trials if _key(t) not in done), key=lambda trial: trial.number)
-    if left:
-        parcel, total = plan.job.parcel(), len(plan.trials)
+    planned: dict[int, list[tuple[int, int, str]]] = {id(point): [] for point in plan.points}
+
+    def undone() -> Iterator[Trial]:
+        for trial in plan.trials():
+            planned[id(trial.point)].append(key := _key(trial))
+            if key not in done:
+                yield trial
+
+    if first := next(left := undone(), None):
+        parcel, total = plan.job.parcel(), plan.count * len(plan.points) * len(plan.job.solvers)
         pool = LocalPool(parcel, where) if isinstance(where, int) else DaskPool(parcel, where)
-        with closing(pool), counting_bar("trials", total, total - len(left), progress) as advance:
-            for batch in dispatch(pool, left):
+        with closing(pool), counting_bar("trials", total, len(done), progress) as advance:
+            for batch in dispatch(pool, itertools.chain([first], left)):
                 rows = [plan.row(trial, outcome) for trial, outcome in batch]
                 if store:
                     store.append(rows)
                 done.update((_key(row), row) for row in rows)
                 advance(len(rows))
-    rows = _uniform([{**done[_key(trial)], **trial.point} for trial in plan.trials])
-    if store and (left or list(map(_key, store.rows)) != list(map(_key, rows))):
+    rows = _uniform([done[key] | point for point in plan.points for key in planned[id(point)]])
+    if store and (first or list(map(_key, store.rows)) != list(map(_key, rows))):
         store.replace(rows)
     return rows
 

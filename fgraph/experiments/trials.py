@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import json
@@ -18,7 +19,7 @@ from fgraph import plugins
 from fgraph.errors import FgraphError, InputError, PluginError
 from fgraph.experiments.entrants import Attempt, attempt, fault_text, warm_up
 from fgraph.experiments.parameters import Value
-from fgraph.protocols import Model, Solver, Task
+from fgraph.protocols import Model, Planted, Result, Solver, Task
 
 Row: TypeAlias = dict[str, Any]
 Finished: TypeAlias = list[tuple[Row, float]]
@@ -71,15 +72,43 @@ class Job:
     task: Task | None
     time_limit: float | None
 
-    def run(self, trial: Trial) -> Row:
+    def run(self, trials: Sequence[Trial]) -> Finished:
+        """Trials of one solver at one point. The model may solve some of them together."""
+        started, solver = time.perf_counter(), self.solvers[trials[0].solver]
+        instances = [self._plant(trial) for trial in trials]
+        problems = [each.problem for each in instances if isinstance(each, Planted)]
+        results: list[Result | None] = [None] * len(trials)
+        if len(problems) == len(trials) > 1:
+            with contextlib.suppress(Exception):  # each trial alone then reports the fault
+                results = self.model.solve_together(problems, solver, self.task, self.time_limit)
+        shared, finished = (time.perf_counter() - started) / len(trials), []
+        for trial, planted, result in zip(trials, instances, results, strict=True):
+            started = time.perf_counter()
+            try:
+                row = self._row(trial, planted, result)
+            except Exception as error:
+                row = outcome(Attempt(trial.solver, "error", reason=fault_text(error)))
+            finished.append((row, shared + time.perf_counter() - started))
+        return finished
+
+    def _plant(self, trial: Trial) -> Planted | Attempt:
         try:
-            planted = self.model.plant(np.random.default_rng(trial.seed), **trial.point)
-        except FgraphError as error:
-            return outcome(Attempt(trial.solver, "invalid", reason=fault_text(error)))
-        settings = {"task": self.task, "time_limit": self.time_limit, "threads": 1}
-        # With the instance's own seed, a solver's first random draws would be the truth's.
-        solver, seed = self.solvers[trial.solver], trial.seed + 1
-        run = attempt(planted.problem, trial.solver, solver, seed=seed, **settings)
+            return self.model.plant(np.random.default_rng(trial.seed), **trial.point)
+        except Exception as error:
+            status = "invalid" if isinstance(error, FgraphError) else "error"
+            return Attempt(trial.solver, status, reason=fault_text(error))
+
+    def _row(self, trial: Trial, planted: Planted | Attempt, result: Result | None) -> Row:
+        if isinstance(planted, Attempt):
+            return outcome(planted)
+        if result is None:
+            settings = {"task": self.task, "time_limit": self.time_limit, "threads": 1}
+            # With the instance's own seed, a solver's first random draws would be the truth's.
+            solver, seed = self.solvers[trial.solver], trial.seed + 1
+            run = attempt(planted.problem, trial.solver, solver, seed=seed, **settings)
+        else:
+            status = str(result.status)
+            run = Attempt(trial.solver, status, result.seconds, result.iterations, result=result)
         if run.result is None:
             return outcome(run)
         scores = planted.score(run.result)
@@ -106,15 +135,13 @@ class Job:
 
 def run_batch(parcel: bytes, batch: Sequence[Trial]) -> Finished:
     """What a worker does."""
-    job, finished = _open(parcel), []
-    for trial in batch:
-        started = time.perf_counter()
-        try:
-            row = job.run(trial)
-        except Exception as error:
-            row = outcome(Attempt(trial.solver, "error", reason=fault_text(error)))
-        finished.append((row, time.perf_counter() - started))
-    return finished
+    job, finished = _open(parcel), {}
+    alike: dict[tuple[int, str], list[int]] = {}
+    for place, trial in enumerate(batch):
+        alike.setdefault((id(trial.point), trial.solver), []).append(place)
+    for places in alike.values():
+        finished.update(zip(places, job.run([batch[place] for place in places]), strict=True))
+    return [finished[place] for place in range(len(batch))]
 
 
 @functools.lru_cache(maxsize=1)

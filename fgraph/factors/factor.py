@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fgraph import limits
-from fgraph.arrays import Array, FloatArray, IntArray, log
+from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, log
 from fgraph.clock import short_steps
 from fgraph.errors import InputError, LimitError
 from fgraph.factors.rule import ArrayRule, CompiledRule, Semiring
@@ -29,6 +29,8 @@ _FOLLOWS_WEIGHT = (
     "max_product",
     "compiled_rule",
     "careful_rule",
+    "strike_out",
+    "truncated_rule",
     "is_latin",
     "may_be_zero",
     "is_hard",
@@ -153,6 +155,14 @@ class Factor(ABC):
     def careful_rule(self, semiring: Semiring) -> CompiledRule | None:
         """A slower rule on logs, for when the usual one has rounded away what matters."""
         return None
+
+    def truncated_rule(self, kept: int) -> CompiledRule | None:
+        """A quicker rule for maxima, which combines only the `kept` likeliest states."""
+        return None
+
+    def strike_out(self, frames: IntArray, alive: BoolArray) -> bool:
+        """Clear `alive` for each row of scalars with a zero weight, or else return False."""
+        return False
 
     def is_latin(self) -> bool:
         """Whether it is known that any values of the others leave each variable exactly one."""

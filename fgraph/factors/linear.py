@@ -10,12 +10,19 @@ from numpy.typing import ArrayLike
 from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.errors import InputError
 from fgraph.factors.factor import Factor
-from fgraph.factors.linear_rules import convolution_rule, fourier_messages, parity_rule
+from fgraph.factors.linear_rules import (
+    convolution_rule,
+    fourier_messages,
+    parity_rule,
+    strike_broken,
+)
 from fgraph.factors.rule import CompiledRule, Semiring
 from fgraph.fields import Field
 from fgraph.variables.constraints import Constraint
 from fgraph.variables.variables import Variables, VariablesLike, scope_scalars
 from fgraph.variables.wires import SUM, gates
+
+_MOST_TABULATED, _FEWEST_COMPILED = 2**16, 256  # elements of the field; terms in all
 
 
 class Linear(Factor):
@@ -68,6 +75,15 @@ class Linear(Factor):
         holds: BoolArray = total == self.values[which]
         return holds
 
+    def strike_out(self, frames: IntArray, alive: BoolArray) -> bool:
+        if self.field.order > _MOST_TABULATED or self.scopes.size < _FEWEST_COMPILED:
+            return False
+        are_parities = self._unweighted and self.field.characteristic == 2
+        parts = self.scopes, self.coefficients[: 0 if are_parities else None], self.values
+        copies = [np.array(part, np.int64, order="C") for part in parts]  # of one compiled type
+        strike_broken(self.field.tables, *copies, np.ascontiguousarray(frames, np.int64), alive)
+        return True
+
     def equations(self, scope: Sequence[Variables]) -> Constraint:
         unknowns = scope_scalars(scope)
         sums = gates(SUM, unknowns.domain, [unknowns.wires], self.coefficients)
@@ -80,6 +96,9 @@ class Linear(Factor):
 
     def careful_rule(self, semiring: Semiring) -> CompiledRule | None:
         return convolution_rule(self.field, self.coefficients, self.values, semiring, careful=True)
+
+    def truncated_rule(self, kept: int) -> CompiledRule | None:
+        return convolution_rule(self.field, self.coefficients, self.values, "max", kept=kept)
 
     def is_latin(self) -> bool:
         return bool(self.coefficients.all())

@@ -9,9 +9,10 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from fgraph.arrays import FloatArray, IntArray, first_alike
+from fgraph.arrays import BoolArray, FloatArray, IntArray, first_alike
 from fgraph.compiled import exp, kernel, log, vectors
 from fgraph.factors.bijection_rule import bijection_rule
+from fgraph.factors.min_sum_rule import min_sum_rule
 from fgraph.factors.rule import ZERO, CompiledRule, Semiring, Tile
 from fgraph.factors.walsh_rule import RESOLUTION, walsh_rule
 from fgraph.fields import Field, scalar
@@ -19,6 +20,7 @@ from fgraph.fields.tables import Tables
 
 _SUM, _WALSH, _MAX, _LOG_SUM = range(4)  # the ways to convolve; the last two are on logs
 _LARGEST_DIRECT_SUM = 16  # up to this odd order, q² steps beat a transform in NumPy
+_RANKED = 32  # from this order on, ranking the states is quicker than trying all pairs
 _LONG = 32  # from this order on, a transform is quicker along the states than across factors
 _LARGEST_DIRECT_MAX, _LARGEST_LOG_SUM = 2048, 1024
 
@@ -36,6 +38,7 @@ def convolution_rule(
     values: IntArray,
     semiring: Semiring,
     careful: bool = False,
+    kept: int | None = None,
 ) -> CompiledRule | None:
     """The rule for any coefficients, or None if the field is too large for this semiring."""
     order, arity = field.order, coefficients.shape[1]
@@ -43,6 +46,9 @@ def convolution_rule(
         return _pair_rule(field, coefficients, values)
     if semiring == "sum" and not careful and field.characteristic == 2 and order >= _LONG:
         return walsh_rule(field, coefficients, values)
+    is_ranked = field.characteristic == 2 and _RANKED <= order <= _LARGEST_DIRECT_MAX
+    if semiring == "max" and is_ranked and arity > 2 and coefficients.all():
+        return min_sum_rule(field, coefficients, values, kept or order)
     steps = order * (3 * order + 12)
     if semiring == "max":
         method, largest = _MAX, _LARGEST_DIRECT_MAX
@@ -55,6 +61,10 @@ def convolution_rule(
     if order > largest:
         return None
     tables = field.tables
+    if field.degree == 1:  # its own tables are empty
+        powers, logs = field.unchecked.powers_of_generator(), np.zeros(order, np.int64)
+        logs[powers] = np.arange(order - 1)
+        tables = tables._replace(exp=np.tile(powers, 2), log=logs)
     header = [method, tables.prime, order, len(tables.exp), len(tables.log), len(tables.zech)]
     equations = np.column_stack([coefficients, values]).ravel()
     integers = np.concatenate([header, tables.exp, tables.log, tables.zech, equations])
@@ -88,6 +98,35 @@ def fourier_messages(
     sums = np.fft.irfftn(others, digits, axes).reshape(images.shape)
     sums = np.maximum(sums, RESOLUTION * np.abs(sums.sum(axis=2, keepdims=True)))
     return list(np.take_along_axis(sums, field.unchecked.subtract(values[:, None], images), axis=2))
+
+
+@kernel(allocates=False)
+def strike_broken(
+    field: Tables,
+    scopes: IntArray,
+    coefficients: IntArray,
+    values: IntArray,
+    frames: IntArray,
+    alive: BoolArray,
+) -> None:
+    """Clear `alive` for each frame that breaks an equation. No coefficients stand for parities."""
+    for row in range(len(frames)):
+        frame = frames[row]
+        for k in range(len(scopes) if alive[row] else 0):
+            scope, total = scopes[k], 0
+            if len(coefficients):
+                for i in range(len(scope)):
+                    x = frame[np.uint64(scope[i])]
+                    if not 0 <= x < field.order:
+                        total = -1
+                        break
+                    total = scalar.add(field, total, scalar.multiply(field, coefficients[k, i], x))
+            else:
+                for i in range(len(scope)):
+                    total ^= frame[np.uint64(scope[i])]
+            if total != values[k]:
+                alive[row] = False
+                break
 
 
 @kernel(allocates=False, forceinline=True)
@@ -215,17 +254,20 @@ def _unpacked(data: IntArray) -> tuple[Tables, IntArray]:
 def _distribution(tile: Tile, field: Tables, equations: IntArray, i: int, term: FloatArray) -> None:
     """term = the distribution of cᵢ·xᵢ, or its spectrum."""
     method, q, lanes = tile.integers[0], field.order, len(tile.factors)
-    for x in range(q):
-        for k in range(lanes):
-            term[x, k] = ZERO if method >= _MAX else 0.0
-    for k in range(lanes):
-        coefficient = equations[tile.factors[k] * (len(tile.wanted) + 1) + i]
-        for x in range(q):
-            y = scalar.multiply(field, coefficient, x)
-            a, b = term[y, k], tile.incoming[i * q + x, k]
-            term[y, k] = _plus(a, b, method >= _MAX)
-            if method == _LOG_SUM and coefficient == 0:
-                term[y, k] += log(1.0 + exp(-abs(a - b)))
+    heard = tile.incoming[i * q :]
+    for k in range(np.uint64(lanes)):
+        coefficient = equations[np.uint64(tile.factors[k] * (len(tile.wanted) + 1) + i)]
+        term[0, k], first = heard[0, k], np.uint64(field.log[np.uint64(coefficient)])
+        if coefficient:
+            for power in range(np.uint64(q - 1)):
+                x, y = np.uint64(field.exp[power]), np.uint64(field.exp[first + power])
+                term[y, k] = heard[x, k]
+            continue
+        for state in range(1, q):
+            a, b, term[state, k] = term[0, k], heard[state, k], ZERO if method >= _MAX else 0.0
+            term[0, k] = _plus(a, b, method >= _MAX)
+            if method == _LOG_SUM:
+                term[0, k] += log(1.0 + exp(-abs(a - b)))
     if method == _WALSH:
         _walsh_hadamard(term, lanes)
 
@@ -244,6 +286,13 @@ def _send(
             scale, floor = 1.0 / q, RESOLUTION * tile.outgoing[i * q, k] * suffix[0, k]
         row = tile.factors[k] * (arity + 1)
         minus, value = scalar.negative(field, equations[row + i]), equations[row + arity]
+        if minus and not value:
+            sent, lane = tile.outgoing[i * q :], np.uint64(k)
+            sent[0, lane], first = max(scale * others[0, lane], floor), np.uint64(field.log[minus])
+            for power in range(np.uint64(q - 1)):
+                to, of = np.uint64(field.exp[power]), np.uint64(field.exp[first + power])
+                sent[to, lane] = max(scale * others[of, lane], floor)
+            continue
         for x in range(q):
             y = scalar.add(field, value, scalar.multiply(field, minus, x))
             tile.outgoing[i * q + x, k] = max(scale * others[y, k], floor)
@@ -263,10 +312,12 @@ def _convolve(
 
     On logs, a second pass adds up the terms as shares of the largest.
     """
+    if method in (_SUM, _MAX) and field.order == 4 and lanes >= 8:
+        return _convolve_four(left, right, out, lanes, method == _MAX)
     nothing = -np.inf if method >= _MAX else 0.0
-    for z in range(field.order):
-        for k in range(lanes):
-            out[z, k] = left[z, k] * right[z, k] if method == _WALSH else nothing
+    a, b, flat = left.reshape(-1), right.reshape(-1), out[: field.order].reshape(-1)
+    for i in range(len(flat)):
+        flat[i] = a[i] * b[i] if method == _WALSH else nothing
     if method == _WALSH:
         return
     for x in range(field.order):
@@ -292,6 +343,23 @@ def _convolve(
             peak[k] += log(max(total[k], 1.0))
 
 
+@kernel(allocates=False, forceinline=True)
+def _convolve_four(
+    left: FloatArray, right: FloatArray, out: FloatArray, lanes: int, maximum: bool
+) -> None:
+    """`_convolve` over GF(4), in registers. The last 8 lanes may overlap those before them."""
+    width = out.shape[1]
+    for start in range(0, lanes, 8):
+        k = min(start, lanes - 8)
+        for z in range(4):
+            total = vectors.broadcast(-np.inf if maximum else 0.0, vectors.load(left, k, 8))
+            for x in range(4):
+                a = vectors.load(left, x * width + k, 8)
+                b = vectors.load(right, (x ^ z) * width + k, 8)
+                total = vectors.maximum(total, a + b) if maximum else total + a * b
+            vectors.store(out, z * width + k, total)
+
+
 @kernel(allocates=False)
 def _walsh_hadamard(rows: FloatArray, lanes: int) -> None:
     """rows[y] ← Σ (−1)^⟨x, y⟩·rows[x], where x and y are vectors of bits."""
@@ -300,6 +368,10 @@ def _walsh_hadamard(rows: FloatArray, lanes: int) -> None:
         for x in range(len(rows)):
             if not x & half:
                 low, high = rows[x], rows[x + half]
-                for k in range(lanes):
+                for k in range(0, lanes - 7, 8):
+                    a, b = vectors.load(low, k, 8), vectors.load(high, k, 8)
+                    vectors.store(low, k, a + b)
+                    vectors.store(high, k, a - b)
+                for k in range(lanes // 8 * 8, lanes):
                     low[k], high[k] = low[k] + high[k], low[k] - high[k]
         half *= 2

@@ -36,16 +36,21 @@ class Weighing(Numbering):
 
     def log_weight(self, values: IntArray) -> float:
         """The log of the product of all factors at `values`, a flat assignment."""
-        return math.fsum(self.log_weights(g, which, values).sum() for g, which in self._chunks())
+        return math.fsum(
+            self.log_weights(g, which, values).sum() for g, which in self._chunks(self.groups)
+        )
 
     def satisfied(self, values: IntArray) -> BoolArray:
         """Whether no factor is zero, by its definition, for each flat assignment in `values`."""
         frames = values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
-        if len(frames) >= _MANY and len(self.domains) == 1 and not self.domains[0].shape:
-            parts = np.array_split(frames, len(frames) // _MANY)
-            return np.concatenate([*map(self._all_satisfied, parts)]).reshape(values.shape[:-1])
-        alive = np.ones(len(frames), np.bool_)
-        for group, which in self._chunks():
+        alive, groups = np.ones(len(frames), np.bool_), self.groups
+        if values.ndim > 1 and len(self.domains) == 1 and not self.domains[0].shape:
+            groups = [group for group in groups if not group.strike_out(frames, alive)]
+            if groups and len(frames) >= _MANY:
+                parts = np.array_split(frames, len(frames) // _MANY)
+                alive &= np.concatenate([self._all_satisfied(groups, part) for part in parts])
+                groups = []
+        for group, which in self._chunks(groups):
             if not alive.any():
                 break
             if group.may_be_zero():
@@ -53,10 +58,10 @@ class Weighing(Numbering):
                 alive[alive] = (self.log_weights(group, which, left) > -np.inf).all(axis=1)
         return alive.reshape(values.shape[:-1])
 
-    def _all_satisfied(self, frames: IntArray) -> BoolArray:
+    def _all_satisfied(self, groups: list[Factor], frames: IntArray) -> BoolArray:
         """`satisfied` for many frames of scalars. A row for each variable is quick to take."""
         rows, alive = frames.T.copy(), np.ones(len(frames), np.bool_)
-        for group in (group for group in self.groups if group.may_be_zero()):
+        for group in (group for group in groups if group.may_be_zero()):
             step = 1 + min(255, 2**14 // (1 + group.arity))
             for start in range(0, group.count, step):
                 which = np.arange(start, min(group.count, start + step))
@@ -65,9 +70,9 @@ class Weighing(Numbering):
                 alive &= logs.reshape(len(which), -1).min(axis=0) > -np.inf
         return alive
 
-    def _chunks(self) -> Iterator[tuple[Factor, IntArray]]:
-        """All factors. The first chunk is small, because a wrong assignment usually fails there."""
-        for group in self.groups:
+    def _chunks(self, groups: list[Factor]) -> Iterator[tuple[Factor, IntArray]]:
+        """Their factors. The first chunk is small, as a wrong assignment usually fails there."""
+        for group in groups:
             start, step = 0, 128
             while start < group.count:
                 yield group, np.arange(start, min(group.count, start + step))

@@ -48,7 +48,7 @@ def run_frames(
         return None
     schedule, batches = settings.schedule, None
     if schedule.fixed:
-        batches, is_complete = fixed_batches(schedule, graph.edges, context.rng)
+        batches, is_complete = fixed_batches(schedule, graph, context.rng)
         batches = batches if is_complete else None
     elif schedule.adaptive and not (
         type(schedule) is Residual and engine.ranks(settings.arithmetic)
@@ -65,12 +65,9 @@ def rough_decoding(graph: FactorGraph, priors: FloatArray, sweeps: int, context:
     """
     settings = Settings(task="mar", schedule=Sequential(), max_iterations=sweeps, early=True)
     engine = Engine(graph, context.threads)
-    batch = _Batch(settings, engine, priors, context, graph.derived(_layers), is_rough=True)
+    layers, _ = fixed_batches(settings.schedule, graph, context.rng)
+    batch = _Batch(settings, engine, priors, context, layers, is_rough=True)
     return batch.share_out(settings.arithmetic)._replace(decoded=batch.endings == Ending.STOPPED)
-
-
-def _layers(graph: FactorGraph) -> list[IntArray]:
-    return fixed_batches(Sequential(), graph.edges, np.random.default_rng(0))[0]
 
 
 class _Batch:
@@ -87,7 +84,7 @@ class _Batch:
     ) -> None:
         self.settings, self.engine, self.priors, self.context = settings, engine, priors, context
         self.graph, self.batches, count = engine.graph, batches, len(priors)
-        self.endings = np.full(count, Ending.NOT_YET)
+        self.endings = np.zeros(count, np.int64)
         self.iterations = np.zeros(count, np.int64)
         self.exact, self.lost = np.zeros((2, count), np.bool_)
         self.states = np.empty((count, self.graph.num_variables), np.int64)
@@ -110,7 +107,8 @@ class _Batch:
         arithmetic = self.settings.arithmetic
         accepted = np.zeros(len(self.priors), np.bool_)
         try:
-            self.share_out(arithmetic)
+            if self.share_out(arithmetic).decoded.all():
+                return self._table([Status.SOLVED] * len(accepted), {})
             if self.lost.any():
                 self._waiting = np.flatnonzero(self.lost)
                 self.endings[self.lost] = Ending.TIMEOUT  # unless there is time to do better
@@ -128,13 +126,17 @@ class _Batch:
             row: Outcome(Status.INFEASIBLE, exact=True, reason=why)
             for row, why in self.reasons.items()
         }
+        codes = (2 * self.endings + accepted).tolist()
+        return self._table([statuses[code] for code in codes], late | infeasible)
+
+    def _table(self, status: list[Status], others: dict[int, Outcome]) -> Outcomes:
         return Outcomes(
-            status=[statuses[code] for code in (2 * self.endings + accepted).tolist()],
+            status=status,
             values=self.graph.values_of_states(self.states),
             marginals=self.marginals,
             iterations=self.iterations,
             exact=self.exact,
-            others=late | infeasible,
+            others=others,
         )
 
     def count_sweeps(self, count: int, report: bool) -> None:
@@ -150,11 +152,10 @@ class _Batch:
         """Each thread has a store of its own, so one's Python overlaps the others' sweeps."""
         # Only a stream keeps running means, so few frames must take one as many do.
         count = max(len(self._waiting), 0 if self.log_beliefs is None else FEWEST_SIDE_BY_SIDE)
-        first, *others = self.engine.stores(arithmetic, count, self._streams, self._is_ranked)
         shared = Rows(
             priors=self.priors,
             queue=self._waiting,
-            taken=np.zeros_like(self._waiting),
+            taken=np.zeros(len(self._waiting), np.int64),
             states=self.states,
             marginals=np.zeros((0, 0)) if self.marginals is None else self.marginals,
             log_beliefs=np.zeros((0, 0)) if self.log_beliefs is None else self.log_beliefs,
@@ -162,18 +163,25 @@ class _Batch:
             decoded=np.zeros(len(self.priors), np.bool_),
         )
         try:
-            with ThreadPoolExecutor(max(1, len(others))) as pool:
-                try:
-                    helpers = [pool.submit(self._work, each, shared, False) for each in others]
-                    self._work(first, shared, True)
-                    for helper in helpers:
-                        helper.result()
-                except BaseException:
-                    self._cancelled = True
-                    raise
+            with self.engine.lent(arithmetic, count, self._streams, self._is_ranked) as stores:
+                self._work_together(stores, shared)
         finally:
-            self.endings[shared.decoded] = Ending.STOPPED
+            self.endings[shared.decoded] = int(Ending.STOPPED)
         return shared
+
+    def _work_together(self, stores: list[CompiledMessages], shared: Rows) -> None:
+        first, *others = stores
+        if not others:
+            return self._work(first, shared, True)
+        with ThreadPoolExecutor(len(others)) as pool:
+            try:
+                helpers = [pool.submit(self._work, each, shared, False) for each in others]
+                self._work(first, shared, True)
+                for helper in helpers:
+                    helper.result()
+            except BaseException:
+                self._cancelled = True
+                raise
 
     def _work(self, messages: CompiledMessages, shared: Rows, reports: bool) -> None:
         """Keep the store full: when a frame ends, its place goes to the next row."""
@@ -186,10 +194,11 @@ class _Batch:
             stream = messages.streamer(self.batches, shared, lanes, limit, tolerance)
         if stream is None:
             return self._sweep_in_turns(sweeper, row_at)
-        while row_at.max() >= 0 or lanes.cursor[0] < len(shared.queue):
+        busy = row_at[:0]
+        while len(busy) or lanes.cursor[0] < len(shared.queue):
             stream()
             self.count_sweeps(0, reports)
-            if len(busy := np.flatnonzero(row_at >= 0)):
+            if len(busy := (row_at >= 0).nonzero()[0]):
                 converged = sweeper.residuals[busy] < tolerance
                 decoded = self._are_decoded(messages, row_at, busy)
                 self._finish(
@@ -256,7 +265,8 @@ class _Batch:
 
     def _with_zeros(self, rows: IntArray) -> IntArray:
         """Those of the rows whose priors rule out a state."""
-        return np.extract(self.priors[rows].min(axis=1, initial=0.0) == -np.inf, rows)
+        some = self.priors if len(rows) == len(self.priors) else self.priors[rows]
+        return np.extract(some.min(axis=1, initial=0.0) == -np.inf, rows)
 
     def _allowed(self, rows: IntArray, states: IntArray) -> BoolArray:
         chosen = self.priors[rows[:, None], self.graph.state_start[:-1] + states]

@@ -128,6 +128,10 @@ class Messages(ABC):
         overlaps = log_overlap(self.log_messages(edges), self.log_cavities(edges))
         return np.array([overlaps.min() < least])
 
+    def least_shares(self, frames: IntArray) -> FloatArray:
+        """For each frame, a bound below the log share of every state in a factor's message."""
+        return np.full(len(frames), -np.inf)
+
     def log_scale(self) -> float:
         """The log of the constant by which the unary factors exceed their messages."""
         return 0.0

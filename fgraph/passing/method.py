@@ -126,8 +126,10 @@ class MessagePassing(Solver):
         """Whether the messages are those that are exact on a tree."""
         return not self.smoothing and self.scaling in (None, 1)
 
-    def settings(self, graph: FactorGraph, task: Task) -> Settings:
+    def settings(self, graph: FactorGraph, task: Task, early: bool = False) -> Settings:
         """The options, with the `defaults` filled in and the schedule as an instance."""
+        if early and not self.early:
+            return attrs.evolve(self, early=True).settings(graph, task)
         given = {field.name: getattr(self, field.name) for field in attrs.fields(MessagePassing)}
         defaults = self.defaults(graph, task)
         options: dict[str, Any] = {

@@ -22,11 +22,10 @@ def possible_states(
     graph: FactorGraph, store: Callable[[Arithmetic], Messages], context: Context
 ) -> BoolArray | None:
     """`propagate_supports` in a new store, or None if nothing is proved impossible."""
-    hard = [group for group in graph.groups if group.may_be_zero()]
-    if not hard:
+    if not any(group.may_be_zero() for group in graph.groups):
         return None
-    if (possible := _without_propagation(graph, hard)) is not None:
-        return possible
+    if (possible := graph.derived(_without_propagation)) is not None:
+        return possible.copy()
     if any(map(is_guessed, provable(graph).groups)):
         guess = _propagated(store(Arithmetic("support")), context)
         if contradiction(graph, guess) is None:
@@ -68,11 +67,12 @@ def _without_slow_groups(graph: FactorGraph) -> FactorGraph | None:
     return rest
 
 
-def _without_propagation(graph: FactorGraph, hard: list[Factor]) -> BoolArray | None:
+def _without_propagation(graph: FactorGraph) -> BoolArray | None:
     """What the unary factors leave, if the others are sure to strike out no more.
 
     A Latin factor strikes out nothing while two of its variables keep all their states.
     """
+    hard = [group for group in graph.groups if group.may_be_zero()]
     if not all(group.arity < 2 or group.is_latin() for group in hard):
         return None
     possible = np.ones(graph.state_start[-1], np.bool_)
@@ -109,7 +109,7 @@ def contradiction(graph: FactorGraph, possible: BoolArray | None) -> str | None:
     for group in graph.groups:
         if not group.arity and (group.log_tables(np.arange(group.count)) == -np.inf).any():
             return "a factor on no variables is zero"
-    if graph.num_variables:
+    if np.count_nonzero(possible) < len(possible):
         alive = np.logical_or.reduceat(possible, graph.state_start[:-1])
         if not alive.all():
             return f"the factors leave {graph.name_of(int(alive.argmin()))} no possible state"

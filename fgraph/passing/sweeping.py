@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike
 from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.errors import PluginError
 from fgraph.factors.rule import ZERO
-from fgraph.graph.edges import Edges
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing import ordering
 from fgraph.passing.messages import FIRST, Messages, Plan, RankedSweep
-from fgraph.passing.schedules import Residual, Tree
+from fgraph.passing.schedules import Flooding, Residual, Sequential, Tree
 from fgraph.protocols import Context, Schedule
 
 Stop: TypeAlias = Callable[[IntArray], BoolArray | bool]  # which of these frames need go no further
+
+_KEPT_EDGES = 2**18  # a larger graph does not keep its batches
 
 
 class Ending(IntEnum):
@@ -161,7 +162,9 @@ class Sweeper:
             schedule = Residual(batches=int(counts[0]))
         if self._is_planned:
             if self._plan is None or not self.schedule.fixed:
-                batches, self._complete = fixed_batches(self.schedule, self._edges, self.rng)
+                batches, self._complete = fixed_batches(
+                    self.schedule, self.messages.graph, self.rng
+                )
                 self._plan = self.messages.prepare(batches)
             largest = self._plan(frames, deadline, enough=self._enough(tolerance))
         else:
@@ -221,16 +224,25 @@ def has_no_loop(graph: FactorGraph) -> bool:
 
 
 def fixed_batches(
-    schedule: Schedule, edges: Edges, rng: np.random.Generator
+    schedule: Schedule, graph: FactorGraph, rng: np.random.Generator
 ) -> tuple[list[IntArray], bool]:
     """One sweep of a schedule that reads no residuals, and whether it updates every edge."""
+    edges, known = graph.edges, graph.derived(_known_sweeps)
+    if type(schedule) in known:
+        return known[type(schedule)], True
     unsent = np.broadcast_to(np.inf, len(edges))
     given = schedule.sweep(edges, unsent, rng)
     batches = [_checked(batch, len(edges), schedule) for batch in given]
     sent = np.zeros(len(edges), np.bool_)
     for batch in batches:
         sent[batch] = True
+    if type(schedule) in (Flooding, Sequential) and len(edges) <= _KEPT_EDGES and sent.all():
+        known[type(schedule)] = batches
     return batches, bool(sent.all())
+
+
+def _known_sweeps(graph: FactorGraph) -> dict[type[Schedule], list[IntArray]]:
+    return {}
 
 
 def _checked(batch: ArrayLike, count: int, schedule: Schedule) -> IntArray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
 import attrs
@@ -80,6 +80,16 @@ class Model(ABC):
     def search(self, solve: Solve) -> Result:
         """Solve the problem. Override this to try several graphs, such as one for each rank."""
         return solve(self)
+
+    @classmethod
+    def solve_together(
+        cls, problems: Sequence[Any], solver: Solver, task: Task | None, time_limit: float | None
+    ) -> list[Result | None]:
+        """What `solve` would give each of a sweep's problems at one point, if it is quicker so.
+
+        A result must hold for any seed. A problem that gets None is then solved alone.
+        """
+        return [None] * len(problems)
 
     @classmethod
     def plant(cls, rng: np.random.Generator, *args: Any, **parameters: Any) -> Planted:

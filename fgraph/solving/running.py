@@ -162,6 +162,8 @@ def as_arrays(
         )
     if task == "mar" and table.marginals is None:
         table = attrs.evolve(table, marginals=np.full(priors.shape, np.nan))
+    if not table.others and table.exact is not None:
+        return table
     exact = np.zeros(count, np.bool_) if table.exact is None else table.exact
     guessed = [frame for frame, outcome in table.others.items() if outcome.values is None]
     for frame, outcome in table.others.items():

@@ -27,19 +27,27 @@ class BP(MessagePassing):
         None, "Store messages in single or double; single above 1 GB.", choices=("single", "double")
     )
 
+    truncation: int | None = option(
+        None, "With map, the likeliest states that a check over GF(2^m) combines.", minimum=2
+    )
+
+    def is_textbook(self) -> bool:
+        return self.truncation is None and super().is_textbook()
+
+    def _engine(self, graph: FactorGraph, threads: int) -> Engine:
+        return Engine(graph, threads, self.precision, self.truncation)
+
     def messages(self, graph: FactorGraph, arithmetic: Arithmetic, context: Context) -> Messages:
-        return Engine(graph, context.threads, self.precision).messages(arithmetic)
+        return self._engine(graph, context.threads).messages(arithmetic)
 
     def sweep_cost(self, graph: FactorGraph, task: Task) -> float:
-        return Engine(graph, 1, self.precision).sweep_cost("max" if task == "map" else "sum")
+        return self._engine(graph, 1).sweep_cost("max" if task == "map" else "sum")
 
     def run_batch(
         self, graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
     ) -> Sequence[Outcome]:
-        settings = attrs.evolve(self, early=early or self.early).settings(graph, task)
-        outcomes = run_frames(
-            Engine(graph, context.threads, self.precision), settings, priors, context
-        )
+        settings = self.settings(graph, task, early)
+        outcomes = run_frames(self._engine(graph, context.threads), settings, priors, context)
         return (
             super().run_batch(graph, task, priors, context, early) if outcomes is None else outcomes
         )

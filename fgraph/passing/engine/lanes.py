@@ -45,10 +45,12 @@ def finish(
     spare: FloatArray,
     settings: Options,
     logs: int,
+    known: float,
 ) -> None:
     """Turn a rule's output into the log messages to store, as `Arithmetic` describes.
 
     spare[2] becomes the residuals. `now`, `work` and the rest of `spare` are scratch space.
+    They are left as 0 if a residual that is `known` is already enough.
     """
     scale, old_scale, change = spare[0], spare[1], spare[2]
     smoothing, uniform, width = settings.smoothing, 1.0 / len(new), len(change)
@@ -68,15 +70,17 @@ def finish(
         for s in range(len(new)):
             for k in range(width):
                 now[s, k] = new[s, k]
-    exponentials(flat_old, before.reshape(-1))
     _reciprocal_sums(now, scale)
-    _reciprocal_sums(before, old_scale)
     for s in range(len(new)):
         for k in range(width):
             p = now[s, k] * scale[k] if scale[k] > 0 else uniform
-            p += smoothing * (uniform - p)
-            now[s, k] = p
-            change[k] = max(change[k], abs(p - before[s, k] * old_scale[k]))
+            now[s, k] = p + smoothing * (uniform - p)
+    if known < settings.enough:
+        exponentials(flat_old, before.reshape(-1))
+        _reciprocal_sums(before, old_scale)
+        for s in range(len(new)):
+            for k in range(width):
+                change[k] = max(change[k], abs(now[s, k] - before[s, k] * old_scale[k]))
     if logs and smoothing == 0:  # so nothing is lost to underflow
         logarithms(scale, old_scale)
         for s in range(len(new)):

@@ -47,8 +47,10 @@ def update_tile(step: Step) -> None:
     update, settings = job.update_of(step), step.job.settings
     group, rows = step.job.flat.groups[update.group], _scratch_rows(step, update)
     negligible = _negligible_change(rows.residuals, settings.enough)
-    is_plain = settings.side_by_side > 1 and negligible == np.inf and update.is_direct
-    is_plain = is_plain and not (settings.damping or settings.smoothing)
+    is_plain = negligible == np.inf and update.is_direct
+    is_plain = is_plain and not (
+        settings.damping or settings.smoothing or len(step.job.state.residuals)
+    )
 
     beliefs = step.job.state.beliefs[step.block]
     for place in range(group.arity):
@@ -233,8 +235,16 @@ def _add_changes(edges: _Edges, old: FloatArray, target: FloatArray) -> None:
 def _send_plainly(
     edges: _Edges, new: FloatArray, target: FloatArray, scaling: float, logs: int
 ) -> None:
-    """`_send` in one pass, for frames side by side with no damping, smoothing or residual."""
+    """`_send` in one pass, where there is no damping, smoothing or residual."""
     messages, belief_at, factors, frames = edges
+    if frames == 1:
+        bound = -ZERO if logs else _SATURATED
+        for k in range(len(factors)):
+            factor = np.uint64(factors[k])
+            before = np.float64(messages[factor])
+            messages[factor] = min(max(scaling * new[k], -bound), bound)
+            target[np.uint64(belief_at[factor])] += messages[factor] - before
+        return
     scale = vectors.broadcast(scaling, vectors.load(new, 0, 8))
     high = vectors.broadcast(-ZERO if logs else _SATURATED, scale)
     low = vectors.broadcast(0.0, scale) - high

@@ -16,7 +16,6 @@ from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing.engine import odds, odds_beliefs, stream
 from fgraph.passing.engine.job import MAX, SUM, Job, State
 from fgraph.passing.engine.store import POOL, CompiledMessages
-from fgraph.passing.engine.tiling import tiled
 from fgraph.passing.messages import FIRST
 from fgraph.passing.rules import Rule, call_compiled_rule
 from fgraph.protocols import Arithmetic, CompiledRule
@@ -73,19 +72,23 @@ class OddsMessages(CompiledMessages):
         limit: int,
         tolerance: float,
     ) -> Callable[[], None] | None:
-        if self.side_by_side == 1 or self._parities is None:
+        if self._parities is None or (self.side_by_side == 1 and len(rows.log_beliefs)):
             return None
-        tiles = tiled(self.flat, batches)
+        tiles, parts = self._cut(batches)
+        if self._threads > 1 and self.side_by_side == 1 and any(part.parallel for part in parts):
+            return None
         if not (rounds := _STEPS_PER_STREAM // max(int(tiles.tiles["steps"][-1]), 10**4)):
             return None
         settings = self.settings._replace(enough=float(tolerance))
         reads_priors = not tiles.batches["is_direct"][:-1].all()
         state = self.state if reads_priors else self.state._replace(priors=np.zeros((1, 0)))
         work = Job(self.flat, tiles, settings, state, self.scratch)
-        decode = Repeated(stream.decode, self._kernels)
-        return functools.partial(
-            decode, work, self._start, self._parities, rows, lanes, min(limit, 2**62), rounds
-        )
+        fixed = work, self._start, self._parities
+        return functools.partial(self._decode, *fixed, rows, lanes, min(limit, 2**62), rounds)
+
+    @functools.cached_property
+    def _decode(self) -> Repeated:
+        return Repeated(stream.decode, self._kernels)
 
     @functools.cached_property
     def _start(self) -> State:
@@ -153,13 +156,17 @@ class OddsMessages(CompiledMessages):
         opposed = np.maximum(np.minimum(sent, sent - beliefs), np.minimum(-sent, beliefs - sent))
         return np.asarray(opposed.max(axis=1) > -least)
 
+    def least_shares(self, frames: IntArray) -> FloatArray:
+        sizes = np.abs(self._of_frames(self.state.messages, frames))
+        return np.asarray(-1.0 - sizes.max(axis=1, initial=0.0))
+
     def log_scale(self) -> float:
         beliefs = self._of_frames(self.state.beliefs, FIRST)[0]
         kept = (np.where(beliefs[ids] > 0, logs[:, 1], logs[:, 0]) for ids, logs in self._unary)
         return float(sum(part.sum() for part in kept))
 
     def are_decoded(self, frames: IntArray) -> BoolArray:
-        if self.side_by_side == 1 or self._parities is None:
+        if self._parities is None:
             return super().are_decoded(frames)
         holds, least = np.empty(len(frames), np.bool_), np.empty(self.side_by_side)
         stream.check_parities(self.state.beliefs, self._parities, frames, holds, least)

@@ -42,7 +42,8 @@ class StateMessages(CompiledMessages):
             self._start(FIRST, np.zeros(longest), np.zeros(1, np.int64))
 
     def restart(self, frames: IntArray, priors: FloatArray, row_at: IntArray) -> None:
-        self.state.priors[frames] = self._bounded(priors[row_at[frames]])
+        for frame in frames.tolist():
+            self.state.priors[frame] = self._bounded(priors[row_at[frame]])
         self._start(frames, np.zeros(self.graph.sizes.max(initial=0)), np.zeros(1, np.int64))
 
     def _start(self, frames: IntArray, pool: FloatArray, windows: IntArray) -> None:
@@ -76,6 +77,15 @@ class StateMessages(CompiledMessages):
 
     def frame_beliefs(self, frames: IntArray) -> FloatArray:
         return self.state.beliefs[frames]
+
+    def best_states(self, frames: IntArray = FIRST) -> IntArray:
+        best = np.empty((len(frames), self.graph.num_variables), np.int64)
+        tiles.find_best(self.state.beliefs, self.graph.state_start, frames, best)
+        return best
+
+    def least_shares(self, frames: IntArray) -> FloatArray:
+        least = [self.state.messages[frame].min(initial=0.0) for frame in frames.tolist()]
+        return np.array(least) - np.log(self.graph.sizes.max(initial=1))
 
     def frame_probabilities(self, frames: IntArray) -> FloatArray:
         shares = np.empty((len(frames), self.state.beliefs.shape[1]))

@@ -23,6 +23,7 @@ from fgraph.passing.engine.tiling import (
     NO_TILES,
     STEPS_PER_CALL,
     Stretch,
+    Tiling,
     room_for,
     stretches,
     tiled,
@@ -78,6 +79,7 @@ class CompiledMessages(Messages):
             enough=np.inf,
             side_by_side=self.side_by_side,
         )
+        self._last_cut: tuple[Sequence[IntArray], Tiling, list[Stretch]] | None = None
         self._load_unary()
 
     def _new_scratch(self) -> job.Scratch:
@@ -86,7 +88,7 @@ class CompiledMessages(Messages):
         reals = int((np.maximum(groups["scratch"], 3) * widths).max())
         return job.Scratch(
             aligned((threads, (reals + 15) // 8 * 8)),
-            np.empty((threads, 2 * widths.max() + 16), np.int64),
+            np.empty((threads, 3 * widths.max() + 16), np.int64),
             np.empty((threads, groups["arity"].max() + 128), np.bool_),
             np.zeros((threads, self.capacity + 16)),
             np.zeros(self.side_by_side + 1, np.int64),
@@ -111,10 +113,16 @@ class CompiledMessages(Messages):
         """A function that runs `stream.decode` for a moment, if this store can."""
         return None
 
+    def _cut(self, batches: Sequence[IntArray]) -> tuple[Tiling, list[Stretch]]:
+        """The tiles of these batches, which are often the very ones of the last call."""
+        if self._last_cut is None or self._last_cut[0] is not batches:
+            tiles = tiled(self.flat, batches)
+            check_time()
+            self._last_cut = batches, tiles, stretches(self.flat, tiles)
+        return self._last_cut[1:]
+
     def prepare(self, batches: Sequence[IntArray]) -> Plan:
-        tiles = tiled(self.flat, batches)
-        check_time()
-        parts = stretches(self.flat, tiles)
+        tiles, parts = self._cut(batches)
         work = job.Job(self.flat, tiles, self.settings, self.state, self.scratch)
         is_shared = self._threads > 1 and any(part.parallel for part in parts)
         return functools.partial(self._send, work, parts, is_shared)

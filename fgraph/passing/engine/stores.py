@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import attrs
 
 from fgraph import limits, work
@@ -18,10 +21,22 @@ from fgraph.protocols import Arithmetic, CompiledRule, Factor, Semiring
 
 _SINGLE_FROM = 2**27  # entries of messages, which take 1 GB in double precision
 _ENTRIES_PER_THREAD = 2**15  # with fewer, a sweep is too short to run beside another's Python
-_ENTRIES_IN_FLIGHT = 2**20  # for a thread: enough frames to hide Python, few enough to stay cached
+_ENTRIES_IN_FLIGHT = 2**18  # for a thread: enough frames to hide Python, few enough to stay cached
 _MOST_IN_FLIGHT = 512
 FEWEST_SIDE_BY_SIDE, _MOST_SIDE_BY_SIDE = 8, 16  # frames in a block; powers of two
 _LARGEST_BLOCK = 2**22  # entries
+_MOST_KEPT, _KEPT_BYTES = 4, 2**22  # sets of stores that a graph keeps, and the size of one store
+
+
+class _Idle(dict[object, list[CompiledMessages]]):
+    """The stores that a graph's last batches used. They hold addresses, so no copy gets them."""
+
+    def __reduce__(self) -> tuple[type[_Idle], tuple[()]]:
+        return _Idle, ()
+
+
+def _idle(graph: FactorGraph) -> _Idle:
+    return _Idle()
 
 
 @attrs.frozen(eq=False)
@@ -29,15 +44,32 @@ class Engine:
     """Makes compiled stores of messages for one graph, by each factor's fastest rule.
 
     `precision` is "single" or "double" for the stored messages. None is single above 1 GB.
+    `truncation` is for each factor's `truncated_rule`.
     """
 
     graph: FactorGraph
     threads: int = 1
     precision: str | None = None
+    truncation: int | None = None
 
     def messages(self, arithmetic: Arithmetic) -> CompiledMessages:
         """A store for one run."""
         return self.stores(arithmetic, 1)[0]
+
+    @contextmanager
+    def lent(
+        self, arithmetic: Arithmetic, frames: int, early: bool, apart: bool
+    ) -> Iterator[list[CompiledMessages]]:
+        """`stores`, which the graph keeps for the next such batch if they are small."""
+        idle = self.graph.derived(_idle)
+        options = self.threads, self.precision, self.truncation
+        key = options, arithmetic, min(frames, _MOST_IN_FLIGHT), early, apart
+        stores = idle.pop(key, None) or self.stores(arithmetic, frames, early, apart)
+        yield stores
+        if stores[0].state.messages.nbytes + stores[0].flat.reals.nbytes <= _KEPT_BYTES:
+            idle[key] = stores
+            for oldest in list(idle)[:-_MOST_KEPT]:
+                idle.pop(oldest, None)
 
     def stores(
         self, arithmetic: Arithmetic, frames: int, early: bool = False, apart: bool = False
@@ -60,9 +92,9 @@ class Engine:
         blocks = -(-frames // side_by_side)
         affordable = min(frames, _MOST_IN_FLIGHT) * entries // _ENTRIES_PER_THREAD
         workers = max(1, min(self.threads, blocks, affordable))
-        in_flight = min(_MOST_IN_FLIGHT, _ENTRIES_IN_FLIGHT * (1 + on_bits) // entries)
+        in_flight = min(_MOST_IN_FLIGHT, _ENTRIES_IN_FLIGHT * (8 if on_bits else 1) // entries)
         hard = (group for group in graph.groups if group.may_be_zero())
-        if early and side_by_side > 1 and all(group.is_latin() for group in hard):
+        if early and on_bits and all(group.is_latin() for group in hard):
             in_flight = side_by_side  # a stream has no Python to hide
         blocks = max(1, min(-(-blocks // workers), in_flight // side_by_side))
         kind: type[CompiledMessages] = OddsMessages if on_bits else StateMessages
@@ -74,12 +106,13 @@ class Engine:
         return not any(map(callable, self._rules(arithmetic)))
 
     def _rules(self, arithmetic: Arithmetic) -> list[Rule | None]:
-        return [_rule(g, arithmetic) if g.arity > 1 else None for g in self.graph.groups]
+        kept = self.truncation if arithmetic.semiring == "max" else None
+        return [_rule(g, arithmetic, kept) if g.arity > 1 else None for g in self.graph.groups]
 
     def sweep_cost(self, semiring: Semiring) -> float:
         """The nominal seconds of one sweep. Raises `LimitError` if the graph is too large."""
         states = int(self.graph.state_start[-1])
-        edges = sum(group.count * group.arity for group in self.graph.groups)
+        edges = sum(group.scopes.size for group in self.graph.groups)
         size = self._entries * (4 if self._is_single else 8) + 64 * (states + edges)
         limits.check_memory("the messages", size)
         steps = self.graph.derived(_max_steps if semiring == "max" else _sum_steps)
@@ -87,16 +120,22 @@ class Engine:
 
     @property
     def _entries(self) -> int:
-        return sum(g.count * sum(domain.size for domain in g.domains) for g in self.graph.groups)
+        return self.graph.derived(_entries)
 
     @property
     def _is_single(self) -> bool:
         return self.precision == "single" if self.precision else self._entries > _SINGLE_FROM
 
 
-def _rule(group: Factor, arithmetic: Arithmetic) -> Rule | None:
+def _entries(graph: FactorGraph) -> int:
+    return sum(g.count * sum(domain.size for domain in g.domains) for g in graph.groups)
+
+
+def _rule(group: Factor, arithmetic: Arithmetic, kept: int | None) -> Rule | None:
     """The rule of a group, or None if its messages never change."""
     check_time()
+    if kept and group.domains[0].size > kept and (rule := group.truncated_rule(kept)):
+        return rule
     if arithmetic.semiring != "support":
         return best_rule(group, arithmetic.semiring, arithmetic.careful)
     if not arithmetic.careful and is_guessed(group):

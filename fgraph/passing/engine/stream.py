@@ -165,8 +165,9 @@ def _vacate(job: Job, rows: Rows, lanes: Lanes, lane: int) -> None:
             belief = beliefs[v * np.uint64(width)]
             logs[v + v], logs[v + v + np.uint64(1)] = min(-belief, 0.0), min(belief, 0.0)
     elif len(rows.marginals):
-        for first in range(0, size, width):
-            part = min(width, size - first)
+        most = job.scratch.reals.shape[1] // 3
+        for first in range(0, size, most):
+            part = min(most, size - first)
             some = job.scratch.reals[0, : 3 * part].reshape((3, part))
             for k in range(part):
                 some[2, k] = beliefs[np.uint64((first + k) * width)]
@@ -184,11 +185,14 @@ def check_parities(
 ) -> None:
     """holds[i] = whether the likeliest bits of frame chosen[i] pass every check, with no tie.
 
-    `least` has a place for each frame of a block, and at least 8.
+    `least` has a place for each frame of a block.
     """
     frames, done = len(least), -1
     for i in range(len(chosen)):
         block, lane = divmod(chosen[i], frames)
+        if frames == 1:
+            holds[i] = _check_one(beliefs[block], parities)
+            continue
         if lane // 8 + block * frames != done:
             done, eight = lane // 8 + block * frames, lane // 8 * 8
             least[:8] = -1.0
@@ -197,6 +201,21 @@ def check_parities(
                     least[other % 8] = 1.0
             _check_eight(beliefs[block, eight:], frames, parities, least)
         holds[i] = least[lane % 8] > 1e-9
+
+
+@inlined
+def _check_one(beliefs: FloatArray, parities: Parities) -> bool:
+    starts, members, signs = parities
+    for check in range(len(signs)):
+        is_broken = signs[check] < 0
+        for at in range(np.uint64(starts[check]), np.uint64(starts[check + 1])):
+            is_broken ^= beliefs[np.uint64(members[at])] < 0
+        if is_broken:
+            return False
+    is_tied = False
+    for v in range(len(beliefs)):
+        is_tied |= abs(beliefs[v]) <= 1e-9
+    return not is_tied
 
 
 @kernel(allocates=False, forceinline=True)

@@ -22,6 +22,7 @@ class _Space(NamedTuple):
     old: FloatArray
     spare: FloatArray  # three rows, of which the last takes the residuals
     work: FloatArray
+    factors: IntArray  # of each column
     slots: IntArray  # where each factor's messages begin
     belief_at: IntArray  # and where the belief at one of its places does
 
@@ -35,7 +36,7 @@ def update_tile(step: Step) -> None:
         for place in range(group.arity):
             _gather(step, update, place, space)
     if group.compiled:
-        job.apply_rule(step, update, update.factors, space.incoming, space.outgoing, space.work)
+        job.apply_rule(step, update, space.factors, space.incoming, space.outgoing, space.work)
     if phases & STORE:
         for place in update.places:
             _send(step, update, place, space)
@@ -44,19 +45,25 @@ def update_tile(step: Step) -> None:
 @inlined
 def _space_for(step: Step, update: Update) -> _Space:
     group, scratch = step.job.flat.groups[update.group], step.job.scratch
-    width, height = len(update.factors), group.rows
+    count = width = len(update.factors)
+    height = group.rows
+    if group.compiled and not group.by_factor and count > 8:
+        width = (count + 7) // 8 * 8  # whole vectors; the padding repeats the last factor
     block = scratch.reals[step.thread, : group.scratch * width].reshape((group.scratch, width))
-    slots = scratch.integers[step.thread, :width]
+    lists = scratch.integers[step.thread, : 3 * width].reshape((3, width))
+    factors, slots, belief_at = lists[0], lists[1], lists[2]
     for k in range(width):
-        slots[k] = group.first_slot + update.factors[k] * height
+        factors[k] = update.factors[min(k, count - 1)]
+        slots[k] = group.first_slot + factors[k] * height
     return _Space(
         block[:height],
         block[height : 2 * height],
         block[2 * height : 3 * height],
         block[3 * height : 3 * height + 3],
         block[3 * height + 3 :],
+        factors,
         slots,
-        scratch.integers[step.thread, width : 2 * width],
+        belief_at,
     )
 
 
@@ -74,7 +81,7 @@ def _gather(step: Step, update: Update, place: int, space: _Space) -> None:
         slices.load(old, messages, space.slots)
     if len(update.places) == 1 and update.places[0] == place:
         return
-    _find_beliefs(flat, update, place, space.belief_at)
+    _find_beliefs(flat, update.group, place, space)
     if group.by_factor:
         heard, sent = cavity.reshape(-1), old.reshape(-1)
         rows.make_cavity(heard, sent, beliefs, space.belief_at, settings.semiring, group.logs)
@@ -89,12 +96,13 @@ def _send(step: Step, update: Update, place: int, space: _Space) -> None:
     flat, group = step.job.flat, step.job.flat.groups[update.group]
     a, b = flat.starts[group.starts + place], flat.starts[group.starts + place + 1]
     messages, beliefs = step.job.state.messages[step.block][a:], step.job.state.beliefs[step.block]
+    belief_at = space.belief_at[: len(update.factors)]
     if update.is_direct:
-        _find_beliefs(flat, update, place, space.belief_at)
-        _add(beliefs, space.belief_at, -1.0, messages, space.slots, b - a)
+        _find_beliefs(flat, update.group, place, space)
+        _add(beliefs, belief_at, -1.0, messages, space.slots, b - a)
     _store(step, update, a, b, space)
     if update.is_direct:
-        _add(beliefs, space.belief_at, 1.0, messages, space.slots, b - a)
+        _add(beliefs, belief_at, 1.0, messages, space.slots, b - a)
     largest = step.job.scratch.largest[step.thread]
     largest[step.block] = max(largest[step.block], lanes.largest(space.spare[2]))
     job.keep_residuals(step, update, place, space.spare[2])
@@ -106,8 +114,9 @@ def _store(step: Step, update: Update, a: int, b: int, space: _Space) -> None:
     flat, _, settings, state, scratch = step.job
     group, messages = flat.groups[update.group], state.messages[step.block][a:]
     new, old, free = space.outgoing[a:b], space.old[a:b], space.incoming[a:b]
+    known = 0.0 if len(state.residuals) else scratch.largest[step.thread, step.block]
     if not group.by_factor:
-        lanes.finish(new, old, free, space.work, space.spare, settings, group.logs)
+        lanes.finish(new, old, free, space.work, space.spare, settings, group.logs, known)
         slices.store(new, messages, space.slots)
         return
     rows.finish(
@@ -118,18 +127,18 @@ def _store(step: Step, update: Update, a: int, b: int, space: _Space) -> None:
         space.spare[2],
         settings,
         group.logs,
-        0.0 if len(state.residuals) else scratch.largest[step.thread, step.block],
+        known,
     )
     rows.store(new.reshape(-1), messages, space.slots, b - a)
 
 
 @inlined
-def _find_beliefs(flat: FlatGraph, update: Update, place: int, belief_at: IntArray) -> None:
+def _find_beliefs(flat: FlatGraph, index: int, place: int, space: _Space) -> None:
     """belief_at[k] = where the belief of the k-th factor's variable at this place begins."""
-    group = flat.groups[update.group]
+    group = flat.groups[index]
     of_edges, arity = flat.belief_at[group.first_edge + place :], group.arity
-    for k in range(len(update.factors)):
-        belief_at[k] = of_edges[np.uint64(update.factors[k] * arity)]
+    for k in range(len(space.factors)):
+        space.belief_at[k] = of_edges[np.uint64(space.factors[k] * arity)]
 
 
 @kernel(allocates=False)
@@ -174,6 +183,17 @@ def recompute_beliefs(flat: FlatGraph, state: State, variables: IntArray, frame:
         first, stop = states[v], states[v + np.uint64(1)]
         into = flat.slots[edges[v] : edges[v + np.uint64(1)]]
         slices.add(beliefs[first:stop], priors[first:stop], messages, into)
+
+
+@kernel(allocates=False)
+def find_best(beliefs: FloatArray, starts: IntArray, frames: IntArray, best: IntArray) -> None:
+    """best[i, v] = the first likeliest state of variable v in frames[i]."""
+    for i in range(len(frames)):
+        for v in range(len(starts) - 1):
+            logs, state, peak = beliefs[frames[i], starts[v] : starts[v + 1]], 0, -np.inf
+            for s in range(len(logs)):
+                state, peak = s if logs[s] > peak else state, max(logs[s], peak)
+            best[i, v] = state
 
 
 @kernel(allocates=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import time
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -55,7 +56,7 @@ class Decoder:
             words[part], unresolved[part] = batch.values[:, :length], guessed[:, :length]
             valid[part] = batch.satisfied & ~guessed.any(axis=1)
             iterations[part], seed = batch.iterations, batch.seed
-            for row in np.flatnonzero(~valid[part]).tolist():
+            for row in (~valid[part]).nonzero()[0].tolist():
                 status[part.start + row] = failure_status(batch.status[row])
             names.append(batch.solver)
         one = self.frames.single
@@ -67,14 +68,14 @@ class Decoder:
             status=status[0] if one else status,
             solver=max(names, key=len) if names else plugins.name_of(self.solver),
             seconds=time.perf_counter() - started,
-            find_posteriors=self._converging(seed).marginals,
+            find_posteriors=functools.partial(self._posteriors, self.frames.kept(), seed),
         )
 
-    def _converging(self, seed: int) -> Decoder:
-        """The same call, made safe to repeat later, for marginals with no early stop."""
+    def _posteriors(self, frames: Frames, seed: int) -> FloatArray:
+        """The same call on the frames that were kept, for marginals with no early stop."""
         options = {**self.options, "seed": seed, "observer": None, "early": False}
-        frames = attrs.evolve(self.frames.kept(), is_listed=True)
-        return attrs.evolve(self, frames=frames, task="mar", options=options)
+        frames = attrs.evolve(frames, is_listed=True)
+        return attrs.evolve(self, frames=frames, task="mar", options=options).marginals()
 
     @property
     def _frame_size(self) -> int:
@@ -110,7 +111,8 @@ class Decoder:
                 if not frames.trusts_symbols:
                     raise
                 batch = decoder._solve(frames.with_crossover(0.0), time_limit)
-            decoder = attrs.evolve(self, options={**self.options, "seed": batch.seed})
+            if self.options.get("seed", 0) is None:
+                decoder = attrs.evolve(self, options={**self.options, "seed": batch.seed})
             if frames.trusts_symbols:
                 with contextlib.suppress(RefusalError):
                     decoder._allow_errors(batch, frames, deadline)

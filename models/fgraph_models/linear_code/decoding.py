@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import fgraph
-from fgraph import FactorGraph, InputError, Model, Planted, Result, Status
+from fgraph import FactorGraph, InputError, Model, Planted, Result, Solver, Status
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.formats import Document, Source
+from fgraph.passing import MessagePassing
 from fgraph.protocols import Assignment, Board, Layer, Layout, Marginals, Solve, Task
 from fgraph_models.linear_code import channels
 from fgraph_models.linear_code.code import LinearCode
@@ -23,6 +25,7 @@ from fgraph_models.linear_code.frames import DEFAULT_CROSSOVER, Symbols, as_fram
 from fgraph_models.linear_code.received import read_frames
 
 _LINE = 16  # symbols in a row of the board
+_STEADY_SWEEPS = 60  # in a longer run, rounding may grow until it changes the number of sweeps
 
 
 class Decoding(Model):
@@ -90,6 +93,44 @@ class Decoding(Model):
             reason = f"{guesses:,} of the erasures cannot be resolved"
         reason = result.reason or reason
         return attrs.evolve(result, status=decoded.status, reason=reason, assignment=None)
+
+    @classmethod
+    def solve_together(
+        cls, problems: Sequence[Any], solver: Solver, task: Task | None, time_limit: float | None
+    ) -> list[Result | None]:
+        """The frames that messages soon decode. How the others end may depend on rounding."""
+        results: list[Result | None] = [None] * len(problems)
+        first, task = problems[0], task or problems[0].task
+        graph, is_listed = first._graph, first._frame.is_listed
+        is_shared = is_listed and all(each._graph is graph for each in problems)
+        if not (is_shared and isinstance(solver, MessagePassing) and solver.batch_task):
+            return results
+        settings = solver.settings(graph, task)
+        is_random = settings.random_start or settings.restarts or not settings.schedule.fixed
+        if task == "pr" or is_random or settings.searches(graph):
+            return results
+        limit = min(settings.max_iterations, _STEADY_SWEEPS)
+        priors = np.concatenate([each._frame.logs for each in problems]).reshape(len(problems), -1)
+        options: dict[str, Any] = {"time_limit": time_limit, "max_iterations": limit, "threads": 1}
+        batch = fgraph.solve_batch(graph, priors, solver, task=task, **options)
+        erased = np.concatenate([each._erased for each in problems])
+        guessed = unresolved_erasures(first._checks, erased, batch.values, batch.marginals)
+        ended = (batch.iterations > 0) & (batch.iterations < limit + (limit < _STEADY_SWEEPS))
+        for row in np.flatnonzero(batch.satisfied & ended & ~guessed.any(axis=1)).tolist():
+            if batch.status[row] != Status.TIMEOUT:
+                shared: dict[str, Any] = {
+                    "status": Status.SOLVED,
+                    "solver": batch.solver,
+                    "iterations": int(batch.iterations[row]),
+                    "seconds": batch.seconds / len(problems),
+                }
+                word = Decoded(
+                    words=batch.values[row], valid=True, unresolved=guessed[row], **shared
+                )
+                results[row] = Result(
+                    task=task, seed=batch.seed, graph=graph, answer=word, **shared
+                )
+        return results
 
     def _decoded_by(self, solve: Solve) -> Result:
         """The word that `LinearCode.decode` gives, and for the task mar its posteriors too."""
@@ -232,7 +273,9 @@ class Decoding(Model):
 
     def _score(self, sent: IntArray, result: Result) -> dict[str, float]:
         decoded = result.answer or self.answer(result)
-        wrong = 1.0 if decoded is None else ((decoded.words != sent) | decoded.unresolved).mean()
+        wrong = 1.0
+        if decoded is not None:
+            wrong = np.count_nonzero((decoded.words != sent) | decoded.unresolved) / len(sent)
         success = bool(result.solved and not wrong)
         return {"success": success, "frame_error": float(not success), "symbol_error": float(wrong)}
 

@@ -38,6 +38,8 @@ class Encoder:
         self.free.setflags(write=False)
         if not self._is_packed:
             self._rows = self.field.negative(self._rows[:, backwards[self.free]].T)
+        is_short = self.field.order == 2 and not self._is_packed
+        self._bits = np.packbits(self._rows, axis=1) if is_short else None  # for one message
 
     def encode(self, messages: IntArray) -> IntArray:
         words = np.zeros((*messages.shape[:-1], self.length), self.field.dtype)
@@ -48,6 +50,9 @@ class Encoder:
             form, frames = packed.packing(self.field.tables), np.atleast_2d(words)
             parities = packed.packed_product(form, self._rows, frames.T[::-1], check_time)
             frames[:, self._bound] = parities[: len(self._bound)].T
+        elif words.size and self._bits is not None and messages.ndim == 1:
+            parities = np.bitwise_xor.reduce(self._bits[messages.nonzero()[0]], axis=0)
+            words[self._bound] = np.unpackbits(parities, count=len(self._bound))
         elif words.size:
             words[..., self._bound] = self.field.matmul(messages, self._rows)
         return words

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from fgraph import FactorGraph, Field, InputError, LimitError, limits
 from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, log
-from fgraph.compiled import kernel
+from fgraph.compiled import kernel, slices
 from fgraph.fields import as_field
 from fgraph.graph import with_priors
 from fgraph_models.linear_code.checks import Checks
@@ -73,11 +73,8 @@ class Frames:
     def erased(self) -> BoolArray:
         if not self.is_listed:
             return self.hard()[1]
-        logs = self.logs
-        if logs.shape[-1] == 2:  # NumPy is slow along a very short axis
-            marks: BoolArray = logs[..., 0] == logs[..., 1]
-        else:
-            marks = (logs == logs[..., :1]).all(axis=-1)
+        marks = np.empty(self.logs.shape[:2], np.bool_)
+        _mark_flat(np.ascontiguousarray(self.logs).reshape(-1), marks.reshape(-1))
         marks[:, : self.unsent] = False  # any likeliest pattern will do, even among equals
         return marks
 
@@ -171,6 +168,8 @@ def _joined(
 
 def _checksum(array: Array) -> int:
     """A digest of the sums of the bits in each frame and in each place, which is quick to take."""
+    if array.nbytes <= _COPIED_BYTES:
+        return 0
     is_plain = array.itemsize <= 8 and not array.dtype.hasobject
     bits = array.view(f"u{array.itemsize}") if is_plain else array != 0
     return zlib.crc32(b"".join(bits.sum(axis, dtype=bits.dtype).tobytes() for axis in (0, 1)))
@@ -221,6 +220,8 @@ def _llrs(field: Field, given: ArrayLike, length: int) -> _Part:
 
 def _are_bits(rows: Array) -> bool:
     """Whether all known values are 0 or 1. Floats that are all 0 are just erasures."""
+    if rows.size and abs(rows.flat[0] - 0.5) > 0.5:
+        return False
     if not all(((some == 0) | (some == 1) | np.isnan(some)).all() for some in (rows[:1], rows)):
         return False
     return bool((rows == 1).any() if rows.dtype.kind == "f" else rows.size)
@@ -245,15 +246,40 @@ def _split(llrs: FloatArray, logs: FloatArray) -> None:
         logs[2 * i], logs[2 * i + 1] = llr if llr < 0 else 0.0, -llr if llr > 0 else 0.0
 
 
+@kernel(allocates=False)
+def _mark_flat(logs: FloatArray, marks: BoolArray) -> None:
+    """marks[i] = whether all values of the i-th symbol have the same weight."""
+    order = len(logs) // max(1, len(marks))
+    for i in range(len(marks) if order == 2 else 0):
+        marks[i] = logs[2 * i] == logs[2 * i + 1]
+    for i in range(0 if order == 2 else len(marks)):
+        state = 1
+        while state < order and logs[i * order + state] == logs[i * order]:
+            state += 1
+        marks[i] = state == order
+
+
 def _probabilities(field: Field, given: ArrayLike | None, length: int) -> _Part:
     data, *_ = part = _rows(given, "probabilities", (length, field.order))
-    if data.size and not (data.min() >= 0 and data.max() < np.inf and data.any(axis=2).all()):
+    least = data.min(initial=1)
+    if not (least >= 0 and data.max(initial=0) < np.inf and (least or data.any(axis=2).all())):
         raise InputError("probabilities must be finite, not negative, and not all 0 for a symbol")
     return part
 
 
 def _probability_logs(probabilities: Array) -> FloatArray:
-    return log(probabilities / probabilities.max(axis=2, keepdims=True))
+    shares = np.array(probabilities, np.float64, order="C")
+    _divide_by_peaks(shares.reshape(-1, shares.shape[2]))
+    with np.errstate(divide="ignore"):
+        return np.log(shares, out=shares)
+
+
+@kernel(allocates=False)
+def _divide_by_peaks(rows: FloatArray) -> None:
+    for i in range(len(rows)):
+        peak = slices.peak(rows[i], 0, rows.shape[1])
+        for state in range(rows.shape[1]):
+            rows[i, state] /= peak
 
 
 def _symbols(field: Field, given: Symbols, what: str, length: int) -> _Part:
