@@ -19,6 +19,10 @@ from fgraph.lowrank.observations import Observations, degrees_of_freedom
 from fgraph.protocols import Factor
 
 
+class NoMatrixError(RefusalError):
+    """A factor is no plain inner product."""
+
+
 @attrs.frozen(eq=False, slots=False)
 class BilinearSystem:
     """A graph read as the equations (L·R)[rows[k], cols[k]] = values[k], in its factors' order.
@@ -174,7 +178,7 @@ def _as_bilinear(group: Factor) -> Bilinear:
         same = kind is group or np.array_equal(np.sort(kind.scopes), np.sort(group.scopes))
         if same and kind.form is None:
             return kind
-    raise RefusalError(f"it needs bilinear factors, and {group.describe()} is not one")
+    raise NoMatrixError(f"it needs bilinear factors, and {group.describe()} is not one")
 
 
 def _joined(arrays: list[IntArray]) -> IntArray:

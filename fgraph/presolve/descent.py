@@ -27,7 +27,7 @@ class Descent(NamedTuple):
     basis: Array
 
     def lifted(self, digits: Array) -> Array:
-        return digits.astype(self.basis.dtype) @ self.basis
+        return np.asarray(digits.astype(self.basis.dtype) @ self.basis)
 
 
 def descended(graph: FactorGraph) -> Descent | None:
@@ -68,7 +68,8 @@ def _descent(form: CircuitForm, prime: Field, degrees: IntArray) -> Descent:
         which, place = np.nonzero(np.arange(len(units)) < degrees[wires, None])
         values = circuit.evaluate(outputs, inputs, points)[:, which]
         digits = prime.elements(values // units[place] % prime.order)
-        return unknowns @ prime.subtract(digits[:-1], digits[-1]) + digits[-1]
+        linear: Expression = unknowns @ prime.subtract(digits[:-1], digits[-1])
+        return linear + prime(digits[-1])
 
     if len(zeros := form.zeros[is_affine[form.zeros]]):
         graph.require(coefficients(zeros) == 0)

@@ -15,6 +15,8 @@ from fgraph.arrays import IntArray
 from fgraph.errors import LimitError, RefusalError
 from fgraph.factors.restriction import some_of
 from fgraph.graph.factor_graph import FactorGraph
+from fgraph.lowrank.entries import entries_of
+from fgraph.lowrank.system import NoMatrixError
 from fgraph.presolve.parts import split
 from fgraph.presolve.relaxing import Relaxation, is_plain, relaxations, rewritten
 from fgraph.protocols import Context, Outcome, Solver, Status, Task, checked, cost_of, outcome_of
@@ -96,6 +98,8 @@ def on_matrix(solver: Solver, graph: FactorGraph, task: Task, refusal: RefusalEr
     try:
         cost_of(relaxed := Relaxed(solver), graph, task)
     except RefusalError as error:
+        if isinstance(refusal, NoMatrixError) and entries_of(graph) and (own := rewritten(graph)):
+            cost_of(solver, own.graph, task)  # its refusal of the matrix is the real cause
         raise (error if isinstance(error, LimitError) else refusal) from None
     return relaxed
 

@@ -203,3 +203,12 @@ def test_auto_stops_at_a_decoded_word(rng):
     assert (result.status, result.solver) == ("solved", "bp")
     assert np.array_equal(result.marginals["x"].argmax(axis=1), word)
     assert "gbp" not in dict(result.details["tried"])
+
+
+def test_a_refusal_of_a_rewritten_matrix_names_the_real_cause():
+    graph, field = fgraph.FactorGraph(), fgraph.Field(5)
+    u, v = (graph.variables(name, 4, field**2) for name in "uv")
+    i, j = np.indices((4, 4)).reshape(2, -1)
+    graph.require((u[i] @ np.array([[1, 2], [3, 2]])) @ v[j] == 1)
+    with pytest.raises(fgraph.RefusalError, match=r"GF\(2"):
+        fgraph.solve(graph, "nucleation")
