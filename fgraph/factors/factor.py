@@ -189,6 +189,10 @@ class Factor(ABC):
         """About the least number of terms in the equations of the whole group, to price them by."""
         return self.count * sum(domain.width for domain in self.domains)
 
+    def gate_operands(self) -> int:
+        """About how many operands of gates one weight reads, if it is the value of a circuit."""
+        return 0
+
     def has_equations(self) -> bool:
         """Whether `equations` gives any. That is tried on one factor, so it is quick."""
         if type(self).equations is Factor.equations or not (self.count and self.owner):

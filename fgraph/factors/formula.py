@@ -74,6 +74,9 @@ class Formula(Factor):
         used = self.circuit.behind(self.outputs.ravel())
         return max(super().equation_terms(), int(self.circuit.arity[used].sum()))
 
+    def gate_operands(self) -> int:
+        return int(self.circuit.arity[self.circuit.behind(self.outputs[-1:].ravel())].sum())
+
     def compiled_rule(self, semiring: Semiring) -> CompiledRule | None:
         function = self._function()
         return function and lookup_rule([function[0].shape[1]] * 2, *function, semiring)

@@ -85,7 +85,8 @@ def needs_one(graph: FactorGraph, task: Task) -> bool:
 
 def satisfying(graph: FactorGraph, assignments: Points, effort: Effort) -> Points:
     """Those that satisfy every factor, by its definition."""
+    operands = sum(min(group.count, 128) * group.gate_operands() for group in graph.groups)
     for batch in assignments:
-        effort.spend(calls=50 * len(graph.groups) + 2 * len(batch))
+        effort.spend(calls=50 * len(graph.groups) + 2 * len(batch), entries=operands * len(batch))
         if len(good := batch[graph.satisfied(batch)]):
             yield good

@@ -58,7 +58,9 @@ def checked_form(graph: FactorGraph) -> CircuitForm:
 def lowering_seconds(graph: FactorGraph) -> float:
     """About the cost of `lowered`, from the graph's size alone."""
     operands = sum(group.count * sum(d.width for d in group.domains) for group in graph.groups)
-    return circuit_seconds(graph) + seconds(entries=operands * int(graph.value_start[-1]))
+    deepest = max((group.gate_operands() for group in graph.groups), default=0)
+    entries = operands * int(graph.value_start[-1])
+    return circuit_seconds(graph) + seconds(calls=25 * deepest, entries=entries)
 
 
 def whole_system(graph: FactorGraph) -> Lowered:
