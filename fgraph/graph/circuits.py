@@ -139,6 +139,20 @@ def weighted_form(graph: FactorGraph) -> tuple[CircuitForm, FloatArray]:
     return CircuitForm.of(graph, graph.groups, kept), np.concatenate(logs)
 
 
+def optional_form(graph: FactorGraph) -> tuple[CircuitForm, IntArray]:
+    """A form that demands nothing, with tests in `kept`, and the factor that needs each to hold."""
+    tests, factors, stop = [], [np.zeros(0, np.int64)], 0
+    for group in graph.groups:
+        first, stop = stop, stop + group.count
+        constraints = group.constraints()
+        for part in _tabulated(graph, group) if constraints is None else constraints:
+            if group.count > 1 and part.shape[:1] != (group.count,):
+                raise LimitError(f"the equations of {group.describe()} do not go by factor")
+            tests.append(part.truth())
+            factors.append(np.arange(first, stop).repeat(tests[-1].gates.size // group.count))
+    return CircuitForm.of(graph, [], tests), np.concatenate(factors)
+
+
 def circuit_seconds(graph: FactorGraph) -> float:
     """A quick `Solver.least_cost` for a solver that starts from the `circuit_form` of `graph`."""
     tables = [g for g in graph.groups if type(g).equations is Factor.equations and g.may_be_zero()]

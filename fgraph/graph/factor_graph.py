@@ -21,7 +21,7 @@ from fgraph.factors.restriction import without_repeats
 from fgraph.graph.counting import Counting
 from fgraph.graph.describing import description
 from fgraph.graph.edges import Edges
-from fgraph.graph.numbering import remembered
+from fgraph.graph.numbering import Numbering, remembered
 from fgraph.graph.requirements import Requirements
 from fgraph.graph.weighing import Weighing
 from fgraph.options import whole_number
@@ -167,9 +167,18 @@ class FactorGraph(Weighing):
         if not isinstance(evidence, Mapping):
             raise InputError(f"evidence must map variables to their values; got {evidence!r}")
         graph = self.copy()
+        graph._added, graph._required = self.groups.copy(), []  # they are merged only once
+        graph._count = self.num_factors
         for variables, value in evidence.items():
             graph.observe(variables, value)
+        vars(graph).update({name: vars(self)[name] for name in _NUMBERING & vars(self).keys()})
+        graph._analyses[FactorGraph.given] = self, self._analyses, graph._added[len(self.groups) :]
         return graph
+
+    def before_evidence(self) -> tuple[FactorGraph, list[Factor]]:
+        """The graph that `given` made this one from, and the evidence, if neither has changed."""
+        origin, analyses, evidence = self._analyses.get(FactorGraph.given, (self, None, []))
+        return (origin, evidence) if origin._analyses is analyses else (self, [])
 
     def copy(self, *, factors: bool = True) -> FactorGraph:
         """A graph that can grow apart, with or without the `factors`. Variables serve in both."""
@@ -286,4 +295,5 @@ def _check_name(name: object) -> None:
         raise InputError(f"a constraint's name must be text, and not empty; got {name!r}")
 
 
+_NUMBERING = {name for name, item in vars(Numbering).items() if isinstance(item, remembered)}
 _DERIVED = {n for n in dir(FactorGraph) if isinstance(getattr(FactorGraph, n), remembered)}

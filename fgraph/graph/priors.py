@@ -2,12 +2,46 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fgraph.arrays import FloatArray
-from fgraph.factors.evidence import Evidence
+from fgraph.factors.evidence import Evidence, observed_states
 from fgraph.factors.prior import Prior
 from fgraph.graph.factor_graph import FactorGraph
+
+_SMALL, _FEW_STATES = 300, 2**12  # variables and factors; a larger graph is slow to analyse in vain
+
+
+class Frame(NamedTuple):
+    graph: FactorGraph
+    priors: FloatArray
+
+
+def as_frame(graph: FactorGraph) -> Frame | None:
+    """A small graph from `given` as its origin and a row of priors, so that analyses are reused."""
+    return graph.derived(_as_frame)
+
+
+def _as_frame(graph: FactorGraph) -> Frame | None:
+    origin, evidence = graph.before_evidence()
+    if not (evidence and origin.derived(_is_small)):
+        return None
+    priors = np.zeros(origin.state_start[-1])
+    for group in evidence:
+        states = np.arange(group.table_size)
+        if (seen := observed_states(group)) is None:
+            logs = group.log_tables(np.arange(group.count))
+        else:
+            logs = np.where(seen[:, None] == states, 0.0, -np.inf)
+        np.add.at(priors, origin.state_start[group.scopes] + states, logs)
+    return Frame(origin, priors)
+
+
+def _is_small(graph: FactorGraph) -> bool:
+    is_listable = all(domain.size <= _FEW_STATES for domain in graph.domains)
+    return is_listable and graph.num_variables + graph.num_factors <= _SMALL
 
 
 def with_priors(graph: FactorGraph, logs: FloatArray) -> FactorGraph:

@@ -32,7 +32,7 @@ Measure: TypeAlias = Literal["weight", "count", "existence"]
 
 _ROUNDING = 1e-13  # by which sums may differ, relatively, and be the same
 _SMALL_TABLE, _LARGEST_TABLE = 2**8, 2**20  # entries, of a factor with equations and without
-_DRAWS_AT_ONCE = 2**18
+_DRAWS_AT_ONCE = 2**15
 
 
 class _Links(NamedTuple):
@@ -90,9 +90,10 @@ class Peeling:
                     definitions, which = self.definitions[factor]
                     definitions.fill_in(rows, which, link - links.factor_start[factor])
                 continue
-            for some in np.array_split(rows, 1 + len(rows) * len(steps) // _DRAWS_AT_ONCE):
+            batch = 1 + _DRAWS_AT_ONCE // len(steps)
+            for some in (rows[first : first + batch] for first in range(0, len(rows), batch)):
                 racing.spend(work.seconds(steps=20 * len(some) * len(steps)))
-                _draw(links, slots, steps, rng.random((len(some), len(steps))), some)
+                _draw(links, slots, steps, rng.random((len(steps), len(some))), some)
         return rows
 
 
@@ -240,8 +241,8 @@ def _draw(
                 first = first * sizes[other] + rows[row, slots[other]]
             for state in range(sizes[link]):
                 total += weights[table + first + state * stride]
-            rest = uniforms[row, number] * total
-            for state in range(sizes[link]):
-                weight = weights[table + first + state * stride]
-                if rest >= 0 and weight > 0:
-                    rows[row, slots[link]], rest = state, rest - weight
+            target, reached, drawn = uniforms[number, row] * total, 0.0, 0
+            for state in range(sizes[link] - 1):  # with no branch, which would be mispredicted
+                reached += weights[table + first + state * stride]
+                drawn += int(reached <= target)
+            rows[row, slots[link]] = drawn

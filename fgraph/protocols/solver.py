@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 from abc import ABC, abstractmethod
@@ -68,6 +69,10 @@ class Outcome:
         values = None if self.values is None else self.values[: graph.value_start[-1]]
         marginals = None if self.marginals is None else self.marginals[: graph.state_start[-1]]
         return attrs.evolve(self, values=values, marginals=marginals)
+
+
+Trial: TypeAlias = Callable[[BoolArray], Outcome | None]
+"""The task "find" under the chosen factors, which go group by group. None leaves it open."""
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -247,6 +252,12 @@ class Solver(ABC):
     ) -> FloatArray | None:
         """The exact probabilities of the variables with these numbers, with an axis for each."""
         return joint_table(graph, self.solutions(graph, context), variables)
+
+    def trials(
+        self, graph: FactorGraph, context: Context
+    ) -> contextlib.AbstractContextManager[Trial | None]:
+        """A way to try many subsets of the factors that keeps what it learns, if there is one."""
+        return contextlib.nullcontext()
 
     def least_cost(self, graph: FactorGraph) -> float:
         """A quick lower bound on the cost of `graph`, which spares `auto` the call of `cost`."""

@@ -14,7 +14,9 @@ import fgraph
 import textbook_models as models
 from fgraph import Field, testing
 from fgraph.factors.restriction import some_of
+from fgraph.solving import conflicts
 from oracles import brute_force
+from random_graphs import ORDINARY, table_graphs
 
 GRAPHS = testing.constraint_graphs() | testing.graphs() | testing.equation_graphs()
 SOLVERS = st.sampled_from(["auto", "auto", "exact", "search", "algebraic", "groebner"])
@@ -150,6 +152,75 @@ def test_a_conflict_clashes_and_has_nothing_spare(seed):
     found = fgraph.conflict(graph)
     assert is_feasible(parts) == is_feasible(found) == (not found)
     assert all(is_feasible(set(found) - {name}) for name in found)
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 2**32), st.sampled_from(["auto", "sat", "search"]))
+def test_a_conflict_among_many_constraints_has_nothing_spare(seed, solver):
+    rng, graph = np.random.default_rng(seed), fgraph.FactorGraph()
+    x, allowed = graph.variables("x", 6, Field(3)), {}
+    states = np.array(list(itertools.product(range(3), repeat=6)))
+    for k in range(70):
+        scope, table = rng.permutation(6)[:3], rng.random((3, 3, 3)) < 0.85
+        (a, b, c), (i, j, m), name = (
+            x[scope],
+            states.T[scope],
+            f"rule {k // 2 * 2 if k < 20 else k}",
+        )
+        if k % 3:
+            graph.add(fgraph.Table([a, b, c], table), name=name)
+        else:
+            graph.require((a * b != k % 2) | (c != 2), name=name)
+        holds = table[i, j, m] if k % 3 else (i * j % 3 != k % 2) | (m != 2)
+        allowed[name] = allowed.get(name, True) & holds
+
+    def is_feasible(names):
+        return np.all([allowed[name] for name in names], axis=0).any()
+
+    found = fgraph.conflict(graph, solver)
+    assert is_feasible(allowed) == is_feasible(found) == (not found)
+    assert all(is_feasible(set(found) - {name}) for name in found)
+
+
+def test_one_solution_shows_that_a_whole_chain_is_needed(monkeypatch):
+    x, runs = (graph := fgraph.FactorGraph()).variables("x", 200, Field(7)), []
+    graph.require(x[1:] == x[:-1] + 1, x[0] == x[-1])
+    monkeypatch.setattr(conflicts, "cost_of", lambda *given: runs.append(given))
+    assert len(fgraph.conflict(graph)) == 200
+    assert 2 <= len(runs) < 20
+
+
+@settings(max_examples=60)
+@given(table_graphs(ORDINARY, evidence=False) | testing.constraint_graphs(), st.randoms())
+def test_evidence_on_a_remembered_tree_is_evidence_in_the_graph(graph, random):
+    for solver in ("auto", "exact") * bool(graph.num_variables):
+        variable = random.randrange(graph.num_variables)
+        name, domain = graph.name_of(variable), graph.domain_of(variable)
+        soft = fgraph.Likelihood([random.choice([0, 0.5, 2]) for _ in range(domain.size)])
+        hard = domain.decode(domain.values(np.array(random.randrange(domain.size))))
+        seen = {name: random.choice([soft, hard])}
+        truth = brute_force(observed := graph.given(seen).copy())
+        for task in ("find", "map", "mar", "pr"):
+            result = fgraph.solve(graph, solver, task=task, evidence=seen)
+            assert result.status == ("solved" if len(truth.solutions) else "infeasible")
+            if result.solved and task == "map":
+                best = max(map(observed.log_weight, truth.solutions))
+                assert observed.log_weight(result.assignment.flat) == pytest.approx(best)
+            if result.solved and task == "mar":
+                assert result.marginals.flat == pytest.approx(truth.marginals)
+                assert result.log_z == pytest.approx(truth.log_z)
+
+
+def test_a_change_to_either_graph_ends_the_reuse_of_analyses():
+    x = (graph := fgraph.FactorGraph()).variables("x", 2, 2)
+    graph.add(fgraph.Table(x, [[1, 3], [1, 1]]))
+    first, second = graph.given({"x[0]": 0}), graph.given({"x[0]": 0})
+    assert fgraph.solve(second).marginals["x[1]"] == pytest.approx([0.25, 0.75])
+    second.add(fgraph.Table([x[1]], [3, 1]))
+    assert fgraph.solve(second).marginals["x[1]"] == pytest.approx([0.5, 0.5])
+    graph.observe(x[1], 0)
+    assert fgraph.solve(first).marginals["x[1]"] == pytest.approx([0.25, 0.75])
+    assert fgraph.joint(graph, x[1], evidence={"x[0]": 0}).tolist() == [1, 0]
 
 
 class Differ(fgraph.Factor):

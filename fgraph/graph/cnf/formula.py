@@ -7,6 +7,7 @@ which exactly one is true. For p = 2 they are (¬x, x), and sums are native XOR 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -34,11 +35,11 @@ class Formula:
         self.num_variables, self.num_clauses = 1, 0
         self._send_clauses([TRUE, 0])
 
-    def solve(self, conflicts: int) -> BoolArray | bool | None:
+    def solve(self, conflicts: int, assumed: Sequence[int] = ()) -> BoolArray | bool | None:
         """The truth of each variable; False if there is no solution; None if undecided."""
         last = self.num_variables
         self._send_clauses([last, -last, 0])  # makes every variable known
-        reply: bytes | bool | None = self._instance.call("solve", conflicts)
+        reply: bytes | bool | None = self._instance.call("solve", conflicts, list(assumed))
         return np.frombuffer(reply, np.bool_, last) if isinstance(reply, bytes) else reply
 
     def _send_clauses(self, literals: ArrayLike) -> None:

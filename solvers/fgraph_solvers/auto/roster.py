@@ -4,11 +4,17 @@ from __future__ import annotations
 
 import functools
 import logging
+import math
 from collections.abc import Callable
 
-from fgraph import InputError, RefusalError, Solver, plugins
-from fgraph.protocols import Task
+from fgraph import FactorGraph, InputError, RefusalError, Solver, plugins
+from fgraph.arrays import IntArray
+from fgraph.graph.priors import as_frame
+from fgraph.protocols import Task, cost_of
 from fgraph.solving.relaxed import Relaxed
+
+_AT_ONCE = 0.005  # nominal seconds
+_FEW_PASSES = 16  # a joint table may take one for each of its rows
 
 
 def automatic_solvers(task: Task) -> dict[str, Solver]:
@@ -37,6 +43,32 @@ def contestants(task: Task) -> dict[str, Solver]:
     """For "map", also those that only find: their fit of noisy equations may be the heaviest."""
     finders = automatic_solvers("find") if task == "map" else {}
     return automatic_solvers(task) | {n: s for n, s in finders.items() if task not in s.tasks}
+
+
+def quick_under_evidence(
+    graph: FactorGraph, task: Task, joint: IntArray | None = None
+) -> str | None:
+    """A complete solver for frames that does the graph at once without its evidence, and so with.
+
+    The graph without the evidence remembers it, so that nothing is priced for new evidence.
+    """
+    if (frame := as_frame(graph)) is None:
+        return None
+    if joint is not None and math.prod(graph.sizes[joint[:-1]].tolist()) > _FEW_PASSES:
+        return None
+    return frame.graph.derived(_quick_solvers).get(task)
+
+
+def _quick_solvers(graph: FactorGraph) -> dict[Task, str]:
+    found: dict[Task, str] = {}
+    for name, solver in _registered(lambda kind: kind.batch_task == "mar").items():
+        try:
+            if solver.is_complete(graph) and solver.least_cost(graph) <= _AT_ONCE:
+                tasks = [task for task in solver.tasks if task in solver.automatic]
+                found |= {task: name for task in tasks if cost_of(solver, graph, task) <= _AT_ONCE}
+        except Exception as error:
+            as_refusal(name, error)
+    return found
 
 
 def relaxed(solver: Solver) -> Solver:

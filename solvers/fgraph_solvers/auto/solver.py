@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from fgraph import Context, FactorGraph, Outcome, RefusalError, Solver, Status
+from fgraph import Context, FactorGraph, Outcome, RefusalError, Solver, Status, plugins
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.graph import circuit_seconds, linear_part
 from fgraph.presolve import Reduction, may_simplify, presolve, restated
 from fgraph.presolve.peeling import peeled
-from fgraph.protocols import Task
+from fgraph.protocols import Task, outcome_of
+from fgraph.protocols.solver import Trial
 from fgraph.racing import Race
 from fgraph_solvers.auto import batches, questions
 from fgraph_solvers.auto.contest import Contest
 from fgraph_solvers.auto.entrant import Entrant
 from fgraph_solvers.auto.parts import by_parts
 from fgraph_solvers.auto.policy import TIME_LIMIT
-from fgraph_solvers.auto.roster import contestants
+from fgraph_solvers.auto.roster import contestants, quick_under_evidence
 
 _AT_ONCE = 0.02  # nominal seconds, within which simplifying first is not worth it
 _PLAIN = 100  # times longer that simplifying takes in plain Python, as over a wide field
@@ -53,6 +55,12 @@ class Auto(Solver):
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         # A model's test and a trace both need the graph as it was written.
         is_watched = context.test is not None or context.stepwise
+        if not is_watched and (name := quick_under_evidence(graph, task)):
+            context = attrs.evolve(context, solver=name)
+            context.notify("start")
+            found = outcome_of(plugins.load("solver", name)(), task, context)
+            details = {**found.details, "tried": [(name, found.status.value)]}
+            return attrs.evolve(found, solver=name, details=details)
         if task == "pr" and not is_watched and (peeling := peeled(graph, "weight")):
             found = self.run(peeling.core, task, attrs.evolve(context, graph=peeling.core))
             log_z = None if found.log_z is None else found.log_z + peeling.log_weight
@@ -88,6 +96,12 @@ class Auto(Solver):
     def count_projected(self, graph: FactorGraph, over: IntArray, context: Context) -> int:
         return questions.count_projected(graph, over, context)
 
+    @contextlib.contextmanager
+    def trials(self, graph: FactorGraph, context: Context) -> Iterator[Trial | None]:
+        with contextlib.ExitStack() as stack:
+            offers = (solver.trials(graph, context) for solver in contestants("find").values())
+            yield next(filter(None, map(stack.enter_context, offers)), None)
+
     def count_solutions(self, graph: FactorGraph, context: Context) -> int:
         return questions.count(graph, context)
 
@@ -97,6 +111,9 @@ class Auto(Solver):
     def joint_marginal(
         self, graph: FactorGraph, variables: IntArray, context: Context
     ) -> FloatArray | None:
+        if name := quick_under_evidence(graph, "mar", variables):
+            solver: Solver = plugins.load("solver", name)()
+            return solver.joint_marginal(graph, variables, context)
         return questions.joint(graph, variables, context)
 
 

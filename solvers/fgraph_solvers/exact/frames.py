@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from fgraph import Outcome, Status
 from fgraph.arrays import Array, FloatArray, IntArray
 from fgraph.compiled import kernel
 from fgraph.protocols import Task
 from fgraph.racing import spend
 from fgraph_solvers.exact.tree import JunctionTree
 from fgraph_solvers.kernels import inner
+from fgraph_solvers.tabular import CONTRADICTION
 from fgraph_solvers.tabular.blocks import total
 from fgraph_solvers.tabular.choosing import drawn
 from fgraph_solvers.tabular.clusters import AHEAD, BEHIND, JoinGraph, walking_seconds
@@ -33,11 +36,9 @@ class Frames(NamedTuple):
 def solved_frames(tree: JunctionTree, task: Task, priors: FloatArray) -> Frames:
     """As many as the time limit allows. `priors` are log weights on the graph's states."""
     tables, count = tree.tables, len(priors)
-    priors = np.pad(priors, ((0, 0), (0, len(tables.allowed) - priors.shape[1])))
-    own, is_fixed = (
-        np.ascontiguousarray(priors[:, tables.is_free]),
-        tables.allowed & ~tables.is_free,
-    )
+    if hidden := len(tables.allowed) - priors.shape[1]:
+        priors = np.pad(priors, ((0, 0), (0, hidden)))
+    own, is_fixed = priors.compress(tables.is_free, axis=1), tables.allowed & ~tables.is_free
     states = np.zeros((count, len(tables.network.sizes)), np.int64)
     frames = Frames(own, np.full(count, np.nan), np.zeros(own.shape), states)
     store = store_of_logs(tables.network, tree.clusters, float(task in ("mar", "pr")))
@@ -48,6 +49,19 @@ def solved_frames(tree: JunctionTree, task: Task, priors: FloatArray) -> Frames:
             spend(walking_seconds(steps))
     frames.log_z[:] += priors[:, is_fixed].sum(axis=1) + tables.constant
     return frames
+
+
+def solved_frame(tree: JunctionTree, task: Task, priors: FloatArray) -> Outcome:
+    frames = solved_frames(tree, task, priors[None])
+    if math.isnan(log_z := float(frames.log_z[0])):
+        raise TimeoutError
+    if log_z == -math.inf:
+        return CONTRADICTION
+    if task in ("find", "map"):
+        values = tree.values(frames.states)[0]
+        return Outcome(Status.SOLVED, values, exact=True, details=tree.details)
+    marginals = tree.tables.marginals(frames.beliefs[0]) if task == "mar" else None
+    return Outcome(Status.SOLVED, None, marginals, log_z, exact=True, details=tree.details)
 
 
 @kernel

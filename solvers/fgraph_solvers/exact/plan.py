@@ -124,6 +124,11 @@ def _taken_apart(graph: FactorGraph) -> FactorGraph | None:
     links = sum(group.count * group.arity for group in wide)
     width = links / (graph.num_variables + sum(group.count for group in wide) + 1)
     is_dense = width * math.log2(min(d.size for d in graph.domains)) > _HOPELESS_BITS
+    if not any(group.arity == 1 and group.may_be_zero() for group in graph.groups):
+        # The gates of a factor on two variables still join them, by one bit at the least.
+        pairs = [np.sort(group.scopes) @ [2**32, 1] for group in wide if group.arity == 2]
+        edges = len(np.unique(np.concatenate(pairs))) if pairs else 0
+        is_dense |= edges > _HOPELESS_BITS * graph.num_variables
     return None if is_dense else graph.derived(taken_apart)
 
 

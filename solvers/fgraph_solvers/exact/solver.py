@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from fgraph import Context, FactorGraph, Outcome, Solver, Status, work
+from fgraph import Context, FactorGraph, LimitError, Outcome, Solver, Status, work
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.graph import hiding_seconds
+from fgraph.graph.priors import as_frame
 from fgraph.graph.states import most_likely
 from fgraph.protocols import Task
 from fgraph.protocols.solver import Outcomes
-from fgraph_solvers.exact.frames import solved_frames
+from fgraph_solvers.exact.frames import solved_frame, solved_frames
 from fgraph_solvers.exact.plan import best_plan, with_shown_last
 from fgraph_solvers.exact.tree import JunctionTree
 from fgraph_solvers.tabular import CONTRADICTION
 from fgraph_solvers.tabular.tables import wide_groups, written_out
 
 _LATE = Outcome(Status.TIMEOUT)
+_QUICK = 0.005  # nominal seconds, of a tree that is kept for other evidence
 
 
 @attrs.frozen
@@ -39,12 +42,15 @@ class Exact(Solver):
         return ordering + min(hiding_seconds(graph, wide), work.seconds(entries=as_tables))
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
-        return best_plan(graph).seconds(task)
+        frame = as_frame(graph)
+        return best_plan(frame.graph if frame and _reused(graph) else graph).seconds(task)
 
     def is_complete(self, graph: FactorGraph) -> bool:
         return True
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
+        if reused := _reused(graph):
+            return solved_frame(reused[0], task, reused[1])
         tree = _tree(graph, context)
         return tree.answer(task) if tree else CONTRADICTION
 
@@ -98,18 +104,16 @@ class Exact(Solver):
     def joint_marginal(
         self, graph: FactorGraph, variables: IntArray, context: Context
     ) -> FloatArray | None:
-        if (tree := _tree(graph, context)) is None:
-            return None
         start = graph.state_start
+        tree, evidence = _reused(graph) or (_tree(graph, context), np.zeros(start[-1]))
+        if tree is None:
+            return None
 
         def chain_rule(rest: list[int], priors: FloatArray) -> FloatArray | None:
-            frames = solved_frames(tree, "mar", priors[None])
-            if np.isnan(frames.log_z[0]):
-                raise TimeoutError
-            if frames.log_z[0] == -np.inf:
+            if (marginals := solved_frame(tree, "mar", priors).marginals) is None:
                 return None
             own = slice(start[rest[0]], start[rest[0] + 1])
-            chances = tree.tables.marginals(frames.beliefs[0])[own]
+            chances = marginals[own]
             if not rest[1:]:
                 return chances
             table = np.zeros(graph.sizes[rest])
@@ -119,7 +123,7 @@ class Exact(Solver):
                 table[state] = chain_rule(rest[1:], clamped)
             return np.asarray((table.T * chances).T)
 
-        return chain_rule(variables.tolist(), np.zeros(start[-1]))
+        return chain_rule(variables.tolist(), evidence)
 
 
 def _tree(
@@ -131,9 +135,29 @@ def _tree(
     if (tables := plan.graph.derived(written_out)) is None:
         return None
     order = plan.finished(tables.network, context.spend).order
-    tables = attrs.evolve(tables, graph=graph)
-    if over is None:
-        return JunctionTree(tables, order.variables)
-    is_shown = np.isin(np.flatnonzero(tables.sizes > 1), over)
-    variables = with_shown_last(tables.network, order.variables, is_shown)
-    return JunctionTree(tables, variables, int((~is_shown).sum()))
+    variables, hidden = order.variables, 0
+    if over is not None:
+        is_shown = np.isin(np.flatnonzero(tables.sizes > 1), over)
+        variables = with_shown_last(tables.network, variables, is_shown)
+        hidden = int((~is_shown).sum())
+    tree = JunctionTree(attrs.evolve(tables, graph=graph), variables, hidden)
+    context.spend(tree.clusters.joining_seconds)
+    return tree
+
+
+def _reused(graph: FactorGraph) -> tuple[JunctionTree, FloatArray] | None:
+    """The tree of the graph before its evidence, if that is small, and the evidence as priors."""
+    frame = as_frame(graph)
+    return (tree, frame.priors) if frame and (tree := frame.graph.derived(_small_tree)) else None
+
+
+def _small_tree(graph: FactorGraph) -> JunctionTree | None:
+    with contextlib.suppress(LimitError):
+        if (
+            Exact().least_cost(graph) <= _QUICK
+            and (plan := best_plan(graph)).seconds("mar") <= _QUICK
+        ):
+            tables = plan.graph.derived(written_out)
+            if tables and plan.search and plan.search.network is tables.network:
+                return JunctionTree(attrs.evolve(tables, graph=graph), plan.order.variables)
+    return None

@@ -36,10 +36,11 @@ class JunctionTree:
 
     def __init__(self, tables: Tabulated, order: IntArray, hidden: int = 0) -> None:
         self.tables, self.clusters, self.hidden = tables, joined(tables.network, order), hidden
-        spend(self.clusters.joining_seconds)
+
+        self.details = {"width": int(np.diff(self.clusters.scope_start).max(initial=1)) - 1}
 
     def answer(self, task: Task) -> Outcome:
-        details = {"width": int(np.diff(self.clusters.scope_start).max(initial=1)) - 1}
+        details = self.details
         if task in ("find", "map"):
             if (store := self._sent_ahead(0.0)) is None:
                 return CONTRADICTION

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 from collections.abc import Generator, Iterator
 from typing import ClassVar
@@ -11,20 +12,24 @@ import attrs
 import numpy as np
 
 from fgraph import Context, FactorGraph, Outcome, Solver, Status, limits, option, work
-from fgraph.arrays import IntArray
+from fgraph.arrays import BoolArray, IntArray
 from fgraph.errors import LimitError, PluginError, RefusalError
 from fgraph.graph import circuit_seconds
+from fgraph.graph.circuits import optional_form
 from fgraph.graph.cnf.encoding import Encoding, encoding_size, sat_form, wire_size
 from fgraph.graph.cnf.formula import Formula
+from fgraph.graph.rewriting import arithmetic_form
 from fgraph.lowrank import BilinearSystem, symmetric_system
 from fgraph.processes import Worker
 from fgraph.protocols import Task, from_solutions
+from fgraph.protocols.solver import Trial
 from fgraph_solvers.sat.symmetry import fix_basis
 from fgraph_solvers.sat.worker import Instance
 
 MAX_CLAUSES = 10_000_000
 _BYTES_PER_CLAUSE = 150
 _LONG_SEARCH = 100_000  # conflicts
+_TRIAL = 5_000  # conflicts for one subset of the factors
 _FIRST_SLICE, _LONGEST_SLICE = 100, 2**30  # conflicts
 # CryptoMiniSat does not report its conflicts, so each slice is charged in full. At this growth
 # the last one is a third of the whole, and the search is as quick as in one long call.
@@ -63,6 +68,40 @@ class SAT(Solver):
         self, graph: FactorGraph, over: IntArray, context: Context
     ) -> Iterator[IntArray]:
         return self._search(graph, context, None, {}, over)
+
+    @contextlib.contextmanager
+    def trials(self, graph: FactorGraph, context: Context) -> Iterator[Trial | None]:
+        """One formula under assumptions. It is written once other ways have cost as much."""
+        try:
+            graph.derived(_checked_size)
+            optional, factors = optional_form(graph)
+            size = _within_limits(encoding_size(form := arithmetic_form(optional)))
+        except RefusalError:
+            size = 0
+        unpaid, conflicts = _setup_seconds(size), min(_TRIAL, self.max_conflicts or _TRIAL)
+
+        @functools.cache
+        def written() -> tuple[Encoding, IntArray]:
+            context.spend(_setup_seconds(size))
+            encoding = Encoding(graph, form, stack.enter_context(_fresh_formula(0)))
+            return encoding, encoding.wires.digits(form.kept)[:, 0, 1]
+
+        def trial(chosen: BoolArray) -> Outcome | None:
+            nonlocal unpaid, conflicts
+            if (unpaid := unpaid - 2 * circuit_seconds(graph)) > 0:
+                return None
+            encoding, literals = written()
+            context.spend(_FIRST_SLICE * _conflict_seconds(size))
+            truth = encoding.formula.solve(conflicts, literals[chosen[factors]].tolist())
+            if isinstance(truth, np.ndarray):
+                return Outcome(Status.SOLVED, encoding.values(truth))
+            if truth is None:  # this may be work for another solver
+                conflicts = max(conflicts // 2, 1)
+                return None
+            return Outcome(Status.INFEASIBLE, exact=True)
+
+        with contextlib.ExitStack() as stack:
+            yield trial if size and len(factors) else None
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         details: dict[str, int] = {}
@@ -132,6 +171,10 @@ def checked_size(graph: FactorGraph) -> int:
             name = form.opaque[0].describe()
             raise LimitError(f"{name} has no equations, and its table is too large")
         size = encoding_size(form)
+    return _within_limits(size)
+
+
+def _within_limits(size: int) -> int:
     if size > MAX_CLAUSES:
         raise LimitError(
             f"it would take {limits.count_text(size)} clauses or more, "

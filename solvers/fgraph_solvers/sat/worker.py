@@ -25,8 +25,8 @@ class Instance:
             variables = [v for v in numbers[start + 1 : start + width] if v]
             self._solver.add_xor_clause(variables, bool(numbers[start]))
 
-    def solve(self, conflicts: int) -> bytes | bool | None:
+    def solve(self, conflicts: int, assumed: list[int]) -> bytes | bool | None:
         """One byte for each variable, or the verdict if there is no model."""
         verdict: bool | None
-        verdict, model = self._solver.solve(confl_limit=conflicts)
+        verdict, model = self._solver.solve(assumed, confl_limit=conflicts)
         return bytes(map(bool, model[1:])) if verdict else verdict

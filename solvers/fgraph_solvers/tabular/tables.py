@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import attrs
@@ -42,7 +43,7 @@ class Tabulated:
     network: Network
     constant: float
 
-    @property
+    @functools.cached_property
     def is_free(self) -> BoolArray:
         """For each state, whether it is one of the network's."""
         is_free = self.allowed.copy()
