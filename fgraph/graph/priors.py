@@ -26,7 +26,7 @@ def as_frame(graph: FactorGraph) -> Frame | None:
 
 def _as_frame(graph: FactorGraph) -> Frame | None:
     origin, evidence = graph.before_evidence()
-    if not (evidence and origin.derived(_is_small)):
+    if not (len(evidence) and origin.derived(_is_small)):
         return None
     priors = np.zeros(origin.state_start[-1])
     for group in evidence:

@@ -107,21 +107,25 @@ def peeled(graph: FactorGraph, measure: Measure, keep: IntArray | None = None) -
     if not (degrees == 1).any():
         return None
     racing.spend(work.seconds(calls=100 + 30 * len(groups), entries=10 * len(variables)))
-    links, firsts = _hopeful_links(groups, variables), offsets([g.count for g in groups])
-    is_leaf = np.zeros(firsts[-1], np.bool_)  # only groups that might go are worth reading
+    links = _hopeful_links(groups, variables)
+    is_leaf = np.zeros(len(links.table_of), np.bool_)  # only groups that might go are worth reading
     is_leaf[links.factor[_peel(links, degrees.copy(), False)[0]]] = True
     links, peaks, definitions = _read(graph, groups, links, is_leaf, measure)
     steps, totals = _peel(links, degrees, measure == "existence")
     if not len(steps):
         return None
+    own_peaks = np.append(peaks, 0.0)[links.table_of[links.factor[steps]]]
+    return Peeling(_core(graph, groups, links, steps), links, steps, totals, own_peaks, definitions)
+
+
+def _core(graph: FactorGraph, groups: list[Factor], links: _Links, steps: IntArray) -> Part:
     core = Part(graph, np.delete(np.arange(graph.num_variables), links.variable[steps]))
-    numbers, stays = np.empty(graph.num_variables, np.int64), np.ones(firsts[-1], np.bool_)
+    numbers, stays = np.empty(graph.num_variables, np.int64), np.ones(len(links.table_of), np.bool_)
     numbers[core.numbers], stays[links.factor[steps]] = np.arange(core.num_variables), False
-    for group, first in zip(groups, firsts.tolist(), strict=False):
+    for group, first in zip(groups, offsets([g.count for g in groups]).tolist(), strict=False):
         for rest in chosen(group, stays[first : first + group.count]):
             core.add(rest.moved(core, numbers))
-    own_peaks = np.append(peaks, 0.0)[links.table_of[links.factor[steps]]]
-    return Peeling(core, links, steps, totals, own_peaks, definitions)
+    return core
 
 
 def _hopeful_links(groups: list[Factor], variables: IntArray) -> _Links:
@@ -144,7 +148,8 @@ def _read(
 ) -> tuple[_Links, FloatArray, dict[int, tuple[Definitions, int]]]:
     """The links with the tables or equations of each group that has a leaf, and the log peaks."""
     links.is_defined[:] = False
-    tables, lengths, definitions, stop = [np.zeros(0)], list[int](), {}, 0
+    tables, lengths, stop = [np.zeros(0)], list[int](), 0
+    definitions: dict[int, tuple[Definitions, int]] = {}
     for group in groups:
         first, stop = stop, stop + group.count
         is_divisible = group.per_factor is not None or group.count == 1
@@ -164,12 +169,17 @@ def _read(
         elif linear_part(graph).rest and (found := Definitions.of(graph, group)):
             links.is_defined[own] = found.coefficients.ravel() != 0
             definitions |= {first + which: (found, which) for which in range(group.count)}
-    flat, start = np.concatenate(tables), offsets(lengths)
+    return *_with_tables(links, np.concatenate(tables), lengths, measure), definitions
+
+
+def _with_tables(
+    links: _Links, logs: FloatArray, lengths: list[int], measure: Measure
+) -> tuple[_Links, FloatArray]:
     if measure != "weight":
-        flat = np.where(flat > -np.inf, 0.0, flat)
-    peaks = np.nan_to_num(np.maximum.reduceat(flat, start[:-1]))
-    weights = np.exp(flat - peaks.repeat(lengths))
-    return links._replace(table_start=start, weights=weights), peaks, definitions
+        logs = np.where(logs > -np.inf, 0.0, logs)
+    start = offsets(lengths)
+    peaks = np.nan_to_num(np.maximum.reduceat(logs, start[:-1]))
+    return links._replace(table_start=start, weights=np.exp(logs - peaks.repeat(lengths))), peaks
 
 
 @kernel
@@ -179,12 +189,12 @@ def _peel(links: _Links, degrees: IntArray, any_total: bool) -> tuple[IntArray, 
     for link, variable in enumerate(links.variable):
         last[variable] += link
     leaves, count = np.empty(len(degrees), np.int64), 0
-    for variable, degree in enumerate(degrees):
-        if degree == 1:
+    for variable in range(len(degrees)):
+        if degrees[variable] == 1:
             leaves[count], count = variable, count + 1
     steps, totals, done = np.empty(len(degrees), np.int64), np.empty(len(degrees)), 0
-    tables = len(links.table_start)
-    known_axis, known_total = np.full(tables, -1), np.empty(tables)  # factors may share a table
+    known_axis = np.full(len(links.table_start), -1)  # factors may share a table
+    known_total = np.empty(len(known_axis))
     while count:
         variable, count = leaves[count - 1], count - 1
         if degrees[variable] != 1:
@@ -211,10 +221,8 @@ def _peel(links: _Links, degrees: IntArray, any_total: bool) -> tuple[IntArray, 
 @kernel
 def _common_total(links: _Links, link: int, any_total: bool) -> float:
     """The sum of a table along one axis, or 0 if it varies. With `any_total`, the least."""
-    factor, size, stride = links.factor[link], links.size[link], 1
-    for later in range(link + 1, links.factor_start[factor + 1]):
-        stride *= links.size[later]
-    table, least, most = links.table_of[factor], np.inf, 0.0
+    table, size = links.table_of[links.factor[link]], links.size[link]
+    stride, least, most = _stride(links, link), np.inf, 0.0
     for block in range(links.table_start[table], links.table_start[table + 1], size * stride):
         for first in range(block, block + stride):
             total = 0.0
@@ -229,20 +237,33 @@ def _draw(
     links: _Links, slots: IntArray, steps: IntArray, uniforms: FloatArray, rows: IntArray
 ) -> None:
     """Draw the variable of each step from its table, given the others. It starts at 0."""
-    weights, sizes, starts = links.weights, links.size, links.factor_start
+    weights, sizes = links.weights, links.size
     for number, link in enumerate(steps):
-        factor, stride = links.factor[link], 1
-        for later in range(link + 1, starts[factor + 1]):
-            stride *= sizes[later]
-        table = links.table_start[links.table_of[factor]]
+        factor, stride = links.factor[link], _stride(links, link)
+        table = weights[links.table_start[links.table_of[factor]] :]
         for row in range(len(rows)):
-            first, total = 0, 0.0
-            for other in range(starts[factor], starts[factor + 1]):
+            first = 0
+            for other in range(links.factor_start[factor], links.factor_start[factor + 1]):
                 first = first * sizes[other] + rows[row, slots[other]]
-            for state in range(sizes[link]):
-                total += weights[table + first + state * stride]
-            target, reached, drawn = uniforms[number, row] * total, 0.0, 0
-            for state in range(sizes[link] - 1):  # with no branch, which would be mispredicted
-                reached += weights[table + first + state * stride]
-                drawn += int(reached <= target)
-            rows[row, slots[link]] = drawn
+            rows[row, slots[link]] = _state(
+                table, first, stride, sizes[link], uniforms[number, row]
+            )
+
+
+@kernel(allocates=False)
+def _state(table: FloatArray, first: int, stride: int, size: int, uniform: float) -> int:
+    total, reached, drawn = 0.0, 0.0, 0
+    for state in range(size):
+        total += table[first + state * stride]
+    for state in range(size - 1):  # with no branch, which would be mispredicted
+        reached += table[first + state * stride]
+        drawn += int(reached <= uniform * total)
+    return drawn
+
+
+@kernel(allocates=False)
+def _stride(links: _Links, link: int) -> int:
+    stride = 1
+    for later in range(link + 1, links.factor_start[links.factor[link] + 1]):
+        stride *= links.size[later]
+    return stride

@@ -151,9 +151,9 @@ def check_questions(
         count = solver.count_projected(graph, over, context)
         expect(count == values, f"it counts {count} values of the variables {over}, not {values}")
         some = list(each_row(solver.projected_solutions(graph, over, context)))
-        right = len(some) == len(list(distinct(graph, some, over))) == values
-        right &= all(row.tolist() in wanted for row in some)
-        expect(right, f"it lists {some!s:.300} for the {values} values of the variables {over}")
+        is_each = len(some) == len(list(distinct(graph, some, over))) == values
+        is_each &= all(row.tolist() in wanted for row in some)
+        expect(is_each, f"it lists {some!s:.300} for the {values} values of the variables {over}")
         rows = solver.draw_samples(graph, 3, context)
         right = not wanted if rows is None else len(rows) == 3 and graph.satisfied(rows).all()
         expect(right, f"it draws {rows} from {len(wanted)} solutions")

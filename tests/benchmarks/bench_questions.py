@@ -5,7 +5,6 @@ import time
 import numpy as np
 import pycryptosat
 from measuring import SEED, verdict
-from pgmpy.inference import VariableElimination
 
 import fgraph
 from directed_models import bayesian_network, gate_circuit
@@ -28,11 +27,17 @@ def report(job, ours, target, peer="", theirs=None):
     print(f"{job:46} {1e3 * ours:8.2f} ms ({goal}){beside}")
 
 
+def by_pgmpy(graph):
+    from pgmpy.inference import VariableElimination
+
+    return VariableElimination(fgraph.to_pgmpy(graph, "bayesian"))
+
+
 def wide_network():
     def make():
         return bayesian_network(300, 60, seed=SEED)
 
-    peer, seen = VariableElimination(fgraph.to_pgmpy(make(), "bayesian")), {"v25": 0}
+    peer, seen = by_pgmpy(make()), {"v25": 0}
     theirs = seconds(lambda _: peer.query(["v10"], seen, show_progress=False))
     ours = seconds(lambda graph: fgraph.joint(graph, "v10", evidence=seen), make)
     report("joint on a wide network of 300", ours, 0.02, "pgmpy", theirs)
@@ -43,7 +48,7 @@ def wide_network():
 
 def new_evidence(rng):
     graph, names = bayesian_network(20, 5, seed=SEED), ("v12", "v16", "v19")
-    peer = VariableElimination(fgraph.to_pgmpy(graph, "bayesian"))
+    peer = by_pgmpy(graph)
     cases = [dict(zip(names, row, strict=True)) for row in rng.integers(2, size=(50, 3)).tolist()]
 
     def each(ask):
@@ -134,7 +139,8 @@ def hidden_chain(rng):
 
 
 if __name__ == "__main__":
-    wide_network()
     clashing_names()
-    for job in (new_evidence, clashing_clauses, listing, sampling, hidden_chain):
+    # pgmpy is imported last: its objects add 0.15 s to each full pass of the garbage collector.
+    for job in (clashing_clauses, listing, sampling, hidden_chain, new_evidence):
         job(np.random.default_rng(SEED))
+    wide_network()

@@ -103,10 +103,7 @@ def joint(graph: FactorGraph, variables: IntArray, context: Context) -> FloatArr
 
 
 def solutions(graph: FactorGraph, over: IntArray | None, context: Context) -> Iterator[IntArray]:
-    """An odometer, read in growing blocks. Its first wheels are free places, and the others parts.
-
-    Only the first wheel that has not come round yet is asked for more.
-    """
+    """An odometer: its first wheels are the free places, and the others parts."""
     is_shown = None if over is None else np.isin(np.arange(graph.num_variables), over)
     if (reduction := presolve(graph, weights=False, keep=is_shown)) is None:
         return
@@ -116,29 +113,32 @@ def solutions(graph: FactorGraph, over: IntArray | None, context: Context) -> It
         return
     places = np.flatnonzero(_free_among(reduction, is_shown) & (reduction.free_sizes > 1))[:62]
     sizes = [min(size, 2**62) for size in reduction.free_sizes[places].tolist()]
-    done, period, longest = 0, math.prod(sizes), 1 + _BLOCK // (1 + len(reduction.values))
-
-    def block(stop: int) -> IntArray:
-        rest, free = (
-            np.arange(done, stop),
-            np.zeros((stop - done, len(reduction.free)), graph.dtype),
-        )
+    for rest in _readings(math.prod(sizes), wheels, 1 + _BLOCK // (1 + len(reduction.values))):
+        free, rows = np.zeros((len(rest), len(reduction.free)), graph.dtype), []
         for place, size in zip(places, sizes, strict=True):
             rest, free[:, place] = np.divmod(rest, size)
-        rows = []
         for wheel in wheels:
             rest, digits = np.divmod(rest, wheel.length)
             rows.append(wheel.rows[digits - wheel.length])
-        return reduction.lifted(rows, free)
+        yield reduction.lifted(rows, free)
 
-    for wheel in wheels or [None]:
-        while True:
-            while done < (ready := period * (wheel.length if wheel else 1)):
-                yield block(stop := min(ready, done + min(1 + done, longest)))
-                done = stop
-            if not (wheel and wheel.turn()):
-                break
-        period = done
+
+def _readings(period: int, wheels: list[_Wheel], longest: int) -> Iterator[IntArray]:
+    """0, 1, 2, ... in growing blocks. The first wheel that has not come round is asked for more."""
+
+    def stops(period: int) -> Iterator[int]:
+        yield period
+        for wheel in wheels:
+            yield period * wheel.length
+            while wheel.turn():
+                yield period * wheel.length
+            period *= wheel.length
+
+    done = 0
+    for stop in stops(period):
+        while done < stop:
+            yield (block := np.arange(done, min(stop, done + min(1 + done, longest))))
+            done += len(block)
 
 
 class _Wheel:
@@ -150,7 +150,8 @@ class _Wheel:
     def turn(self) -> bool:
         """Fetch more, or return False."""
         if (rows := next(self._fresh, None)) is None:
-            self.rows = np.concatenate(self._blocks or [[]])
+            if self._blocks:
+                self.rows = np.concatenate(self._blocks)
             return False
         self._blocks.append(rows)
         self.rows, self.length = rows, self.length + len(rows)

@@ -73,7 +73,7 @@ class SAT(Solver):
     def trials(self, graph: FactorGraph, context: Context) -> Iterator[Trial | None]:
         """One formula under assumptions. It is written once other ways have cost as much."""
         try:
-            graph.derived(_checked_size)
+            graph.derived(checked_size)
             optional, factors = optional_form(graph)
             size = _within_limits(encoding_size(form := arithmetic_form(optional)))
         except RefusalError:
