@@ -63,7 +63,8 @@ def draw(
     lines = _lines(graph, points, boxes, layered=bool(placement.titles))
     _draw_edges(axes, lines, lines[show.edges] if isinstance(show, Step) else lines[:0])
     clamps = show.clamps if isinstance(show, Step) else np.full(graph.num_variables, FREE)
-    _draw_nodes(axes, labels, points, boxes, bars, clamps != FREE, zoom)
+    _draw_nodes(axes, labels, points, boxes, bool(bars), clamps != FREE, zoom)
+    _draw_bars(axes, points, bars)
     return figures.save_figure(figure, path)
 
 
@@ -90,32 +91,34 @@ def _draw_nodes(
     labels: list[str],
     points: FloatArray,
     boxes: FloatArray,
-    bars: list[FloatArray],
+    has_bars: bool,
     is_fixed: BoolArray,
     zoom: float,
 ) -> None:
     """The variables, of which some may be fixed, and then the factors."""
-    from matplotlib.collections import PolyCollection
-
-    outlines, fills = [], []
     text = functools.partial(
         axes.text, ha="center", va="center", size=10 * zoom, parse_math=False, zorder=4
     )
-    for node, (label, (x, y), box) in enumerate(zip(labels, points, boxes, strict=True)):
-        if node >= len(is_fixed):
-            _draw_box(axes, x, y, box, 2, _INK, _INK)
-            if label:
-                text(x, y, label, color="white")
-            continue
-        fixed = is_fixed[node]
-        _draw_box(axes, x, y, box, 16, _PALE if fixed else "white", _INK if fixed else _BLUE)
-        text(x, y - 11 * bool(bars), label, color=_INK)
-        if bars and (size := len(bars[node])) <= _MAX_BARS:
-            for state, share in enumerate(bars[node]):
+    for node, (label, (x, y)) in enumerate(zip(labels, points, strict=True)):
+        if node < len(is_fixed):
+            text(x, y - 11 * has_bars, label, color=_INK)
+        elif label:
+            text(x, y, label, color="white")
+    looks = [(16, _PALE, _INK) if fixed else (16, "white", _BLUE) for fixed in is_fixed]
+    _draw_boxes(axes, points, boxes, looks + [(2, _INK, _INK)] * (len(points) - len(looks)))
+
+
+def _draw_bars(axes: Axes, points: FloatArray, bars: list[FloatArray]) -> None:
+    """For each state of each variable a pale bar of full height, and its share in front."""
+    from matplotlib.collections import PolyCollection
+
+    outlines = []
+    for (x, y), shares in zip(points[: len(bars)], bars, strict=True):
+        if (size := len(shares)) <= _MAX_BARS:
+            for state, share in enumerate(shares):
                 foot = np.array([x - 14 + (28 * state + 2) / size, y + 16])
                 outlines += [foot + _SQUARE * (24 / size, -19 * height) for height in (1, share)]
-                fills += [_PALE, _BLUE]
-    axes.add_collection(PolyCollection(outlines, facecolors=fills, zorder=3), autolim=False)
+    axes.add_collection(PolyCollection(outlines, facecolors=[_PALE, _BLUE], zorder=3))
 
 
 def _bars(graph: FactorGraph, show: Result | Step | None) -> list[FloatArray]:
@@ -149,7 +152,9 @@ def _canvas(
         low, high = (points - boxes / 2).min(axis=0), (points + boxes / 2).max(axis=0)
     gutter = max((14 + 6 * len(title) for title, _ in titles), default=0)
     left, size = low[0] - gutter, high - low + (gutter + 24, 24)
-    zoom = min(1.3 if size.max() <= _READABLE_POINTS else 1, _MAX_POINTS / size.max())
+    zoom = min(1.3, _MAX_POINTS / size.max())
+    if size.max() > _READABLE_POINTS:  # a page shrinks it anyway, and pixels take most of the time
+        zoom = min(zoom, 0.75)
     figure = figures.new_figure(*size * zoom / 72)
     figure.set_layout_engine(None)
     axes = figure.add_axes((0, 0, 1, 1), xlim=(left - 12, high[0] + 12))
@@ -183,12 +188,19 @@ def _draw_edges(axes: Axes, lines: FloatArray, sent: FloatArray) -> None:
         axes.annotate("", end, start, arrowprops=style, zorder=1.5)
 
 
-def _draw_box(
-    axes: Axes, x: float, y: float, box: FloatArray, radius: float, fill: str, line: str
+def _draw_boxes(
+    axes: Axes, points: FloatArray, boxes: FloatArray, looks: list[tuple[int, str, str]]
 ) -> None:
-    from matplotlib.patches import FancyBboxPatch
+    """A look is the radius of a box's corners, its fill and the colour of its outline."""
+    from matplotlib.collections import PathCollection
+    from matplotlib.patches import BoxStyle
 
-    corner, shape = (x - box[0] / 2, y - box[1] / 2), f"round,pad=0,rounding_size={radius}"
-    axes.add_artist(  # `add_patch` would trace each curve, to widen limits that are already set
-        FancyBboxPatch(corner, box[0], box[1], shape, fc=fill, ec=line, lw=1.6, zorder=2)
-    )
+    paths = [
+        BoxStyle.Round(pad=0, rounding_size=radius)(x, y, width, height, 1)
+        for (x, y), (width, height), (radius, _, _) in zip(
+            points - boxes / 2, boxes, looks, strict=True
+        )
+    ]
+    fills, lines = [fill for _, fill, _ in looks], [line for _, _, line in looks]
+    drawn = PathCollection(paths, facecolors=fills, edgecolors=lines, linewidths=1.6, zorder=2)
+    axes.add_collection(drawn, autolim=False)

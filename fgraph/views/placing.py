@@ -134,7 +134,7 @@ def _by_structure(points: FloatArray, count: int, scopes: list[IntArray]) -> Non
         hops = shortest_path(nx.to_scipy_sparse_array(part, nodes), unweighted=True)
         local = _tree(part, nodes, hops) if nx.is_tree(part) else _springs(hops)
         local -= local.min(axis=0)
-        if x and x + local[:, 0].max() > 3 * len(network) ** 0.5:
+        if x and x + local[:, 0].max() > max(12, 2 * len(network) ** 0.5):
             x, y = 0.0, bottom + 2
         points[nodes] = local + np.array([x, y])
         x, bottom = points[nodes, 0].max() + 2, max(bottom, points[nodes, 1].max())

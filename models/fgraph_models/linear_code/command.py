@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import sys
 from collections import Counter
@@ -126,10 +127,11 @@ def decode(
     _write(decoded, shown, output, as_json, seed)
     summary = _summary(code, form, crossover, document, decoded)
     if trace is not None:
-        frame, problem = _chosen_frame(code, form, frames, crossover, frame)
+        problem = functools.partial(_frame, code, form, frames, crossover)
+        faulty = (n for n in range(1, len(frames) + 1) if problem(n)._needs_decoding())
+        frame = frame or next(faulty, 1)
         options["title"] = f"Decoding frame {frame:,} of {len(frames):,}"
-        made = _traced(problem, traced, trace, options)
-        summary += f"\nframe {frame:,}: {trace_summary(made, trace)}"
+        summary += f"\nframe {frame:,}: {_traced(problem(frame), traced, trace, options)}"
     finish(bool(decoded.valid.all()), summary)
 
 
@@ -145,25 +147,18 @@ def _write(decoded: Decoded, shown: IntArray, output: str, as_json: bool, seed: 
                 stream.write(f"{text}{note}\n")
 
 
-def _chosen_frame(
-    code: LinearCode, form: Form, frames: Any, crossover: float | None, number: int | None
-) -> tuple[int, Decoding]:
-    """The frame with this number, from 1; or else the first that needs decoding; or the first."""
-
-    def problem(n: int) -> Decoding:
-        return Decoding(code, **{form.value: frames[n - 1 : n]}, crossover=crossover)
-
-    faulty = (n for n in range(1, len(frames) + 1) if problem(n)._needs_decoding())
-    number = number or next(faulty, 1)
-    return number, problem(number)
+def _frame(
+    code: LinearCode, form: Form, frames: Any, crossover: float | None, number: int
+) -> Decoding:
+    return Decoding(code, **{form.value: frames[number - 1 : number]}, crossover=crossover)
 
 
-def _traced(frame: Decoding, solver: Solver, path: str, options: dict[str, Any]) -> fgraph.Trace:
-    """One frame, stopped at the first codeword as in `LinearCode.decode`."""
+def _traced(frame: Decoding, solver: Solver, path: str, options: dict[str, Any]) -> str:
+    """Trace one frame up to its first codeword, as `LinearCode.decode` runs it, and say so."""
     options = options | {"task": options["task"] or solver.batch_task or "mar"}
     if "early" in options_of(type(solver)):
         options["early"] = True
-    return fgraph.trace(frame, solver, path=path, **options)
+    return trace_summary(fgraph.trace(frame, solver, path=path, **options), path)
 
 
 def _report(decoded: Decoded, words: list[Any], seed: int) -> dict[str, Any]:
