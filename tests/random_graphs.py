@@ -127,3 +127,13 @@ def tensor_graphs(draw):
     for way in np.flatnonzero(rng.random(3) < 0.4):
         graph.observe(graph["x"][way, 0], rng.integers(q, size=r))
     return graph
+
+
+@st.composite
+def range_graphs(draw):
+    """One linear equation on two unknowns in ranges, over a prime that `lattice` takes."""
+    graph, numbers = fgraph.FactorGraph(), st.integers(1, 66)
+    x, y = graph.variables("x", 2, fgraph.Field(67))
+    graph.require(np.isin(x, range(draw(st.integers(2, 9)))), np.isin(y, range(-3, 4)))
+    graph.require(draw(numbers) * x + y == draw(numbers))
+    return graph

@@ -159,11 +159,17 @@ def _parsed(text: str, ideal: System) -> System:
         rows.append(
             np.array([(row, numbers.setdefault(m, len(numbers)), int(c)) for c, _, m in terms])
         )
-    exponents = zero_exponents(len(numbers), ideal.unknowns)
-    for monomial, number in numbers.items():
-        for factor in filter(None, monomial.split("*")):
-            unknown, _, power = factor.partition("^")
-            exponents[number, int(unknown[1:])] = int(power or 1)
+    exponents = _exponents(list(numbers), ideal.unknowns)
     which, monomials, coefficients = np.concatenate(rows).T
     parts = which, monomials, coefficients % ideal.field.order
     return System.of(ideal.field, exponents, parts, np.zeros(len(rows), np.int64))
+
+
+def _exponents(monomials: list[str], unknowns: int) -> Array:
+    """A row for each monomial, such as `x0^2*x3`."""
+    exponents = zero_exponents(len(monomials), unknowns)
+    for row, monomial in enumerate(monomials):
+        for factor in filter(None, monomial.split("*")):
+            unknown, _, power = factor.partition("^")
+            exponents[row, int(unknown[1:])] = int(power or 1)
+    return exponents

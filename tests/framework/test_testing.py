@@ -19,6 +19,7 @@ from fgraph.factors.prior import Constant, Prior
 from fgraph.factors.product import Product
 from fgraph.protocols import CompiledRule
 from fgraph.testing.support import brute_force
+from random_graphs import range_graphs
 
 
 def declare(domains):
@@ -103,7 +104,8 @@ def test_built_in_solvers(name):
     if name in EXTRAS and not list(importlib.metadata.distributions(name=EXTRAS[name])):
         pytest.skip(f"the extra {name} is not installed")
     # Under a time limit, pgmpy is imported again for every run.
-    testing.check_solver(name, examples=30, time_limit=None if name == "pgmpy" else 10)
+    graphs = range_graphs() if name == "lattice" else None
+    testing.check_solver(name, graphs, examples=30, time_limit=None if name == "pgmpy" else 10)
 
 
 @pytest.mark.parametrize("name", plugins.names("model"))

@@ -37,7 +37,7 @@ _FEW_ENTRIES = 2**17  # of clusters, whose terms are not worth counting
 
 
 @attrs.frozen(eq=False)
-class Plan:
+class EliminationPlan:
     """An order for a graph, which may have hidden variables. With no search, it has no solution."""
 
     graph: FactorGraph
@@ -72,7 +72,7 @@ class Plan:
         ):
             limits.check_memory("the junction tree", max(self.memory(), 8 * self.order.entries))
 
-    def finished(self, network: Network, pay: Callable[[float], object]) -> Plan:
+    def finished(self, network: Network, pay: Callable[[float], object]) -> EliminationPlan:
         """The plan for the network with its tables, after all the search that pays."""
         search = self.search
         if search is None or search.network is not network:
@@ -83,9 +83,9 @@ class Plan:
         return plan
 
 
-def best_plan(graph: FactorGraph) -> Plan:
+def best_plan(graph: FactorGraph) -> EliminationPlan:
     """The plan for the graph as it is, or with its wide factors taken apart if that is better."""
-    plans, refusal = list[Plan](), None
+    plans, refusal = list[EliminationPlan](), None
     for is_taken_apart in (False, True):
         try:
             if (own := _taken_apart(graph) if is_taken_apart else graph) is not None:
@@ -132,11 +132,11 @@ def _taken_apart(graph: FactorGraph) -> FactorGraph | None:
     return None if is_dense else graph.derived(taken_apart)
 
 
-def _plan(graph: FactorGraph) -> Plan:
+def _plan(graph: FactorGraph) -> EliminationPlan:
     """The cheapest signs that it is hopeless are looked at first."""
     support = graph.derived(Support)
     if not support.sizes.all():
-        return Plan(graph, 0, None)
+        return EliminationPlan(graph, 0, None)
     if not support.is_small:
         support.check_largest_table()
         limits.check_memory("one table of the junction tree", 8 * _unavoidable_message(support))
@@ -144,7 +144,7 @@ def _plan(graph: FactorGraph) -> Plan:
     if entries > _WRITTEN_AT_ONCE:
         network = skeleton(graph, support.sizes)
     elif (tables := graph.derived(written_out)) is None:
-        return Plan(graph, entries, None)
+        return EliminationPlan(graph, entries, None)
     else:
         network = tables.network
     cycles = len(network.scope) - len(network.table_of) - len(network.sizes)
@@ -155,7 +155,7 @@ def _plan(graph: FactorGraph) -> Plan:
     search = OrderSearch.begun(network, HOPELESS)
     if search.by_fill.entries <= HOPELESS:
         search = search.continued(max(_QUICK, 2 * search.seconds), lambda _: None)
-    return Plan(graph, entries, search, _pass_seconds(network, search.orders[0]))
+    return EliminationPlan(graph, entries, search, _pass_seconds(network, search.orders[0]))
 
 
 def _pass_seconds(network: Network, order: Order) -> float:
