@@ -88,7 +88,7 @@ def eliminate(
         if count := _find_pivots(form, rows, word, found, first, pivots, selectors):
             strips = rows[word // _STRIP :]
             if pay:
-                sums = (256 + np.count_nonzero(selectors)) * len(strips) * _STRIP * 8
+                sums = (256 + int(np.count_nonzero(selectors))) * len(strips) * _STRIP * 8
                 pay(work.seconds(entries=2 * height, lanes=sums))
             with thread_team(wanted) as threads:
                 _add(form, strips, selectors, strips, (first, found, count), tables[:threads])

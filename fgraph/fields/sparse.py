@@ -56,17 +56,14 @@ def solved_columns(
     ), pivots
 
 
-def solving_seconds(
-    field: Field, entries: Entries, values: IntArray, width: int, refuse: bool = False
-) -> float:
+def solving_seconds(field: Field, height: int, width: int, refuse: bool = False) -> float:
     """`elimination_seconds` for `solved_columns`."""
-    if not _is_packed(field, height := len(values), width):
+    if not _is_packed(field, height, width):
         return elimination_seconds(field, height, width, refuse)
     what, size = _memory(field, height, width, is_packed=True)
     if refuse:
         limits.check_memory(what, size)
-    is_sparse = 100 * len(entries[0]) < height * width  # rows are skipped until they fill in
-    lanes = height * width * (1 + min(height, width) * (0.0005 if is_sparse else 0.002))
+    lanes = height * width * (1 + min(height, width) * 0.002)
     return math.inf if size > limits.memory_budget() else work.seconds(calls=50, lanes=lanes)
 
 

@@ -79,7 +79,7 @@ class SparseSubstitution(NamedTuple):
 
     @property
     def constants(self) -> IntArray:
-        return self._completed(np.zeros((1, len(self.places)), np.int64), 1)[0]
+        return self._completed(np.zeros((1, len(self.places)), np.int64), 1).ravel()
 
     @property
     def seconds(self) -> float:
@@ -92,7 +92,7 @@ class SparseSubstitution(NamedTuple):
         """It moves each free place in turn."""
         free = np.delete(np.arange(len(self.places)), self.pivots)
         is_constant = np.full(len(self.pivots), len(free) * self.seconds <= allowed)
-        for place in free:
+        for place in free.tolist():
             if is_constant.any():
                 racing.spend(self.seconds)
                 unit = np.eye(1, len(self.places), place, np.int64)
@@ -135,11 +135,15 @@ class OpenSystem:
         rows, columns = (kept.cumsum() - 1)[rows[is_open]], (is_used.cumsum() - 1)[places[is_open]]
         return cls(field, np.flatnonzero(is_used), (rows, columns, numbers[is_open]), values[kept])
 
+    @property
+    def is_sparse(self) -> bool:
+        return 0 < len(self.entries[0]) <= _SPARSE * len(self.values) * len(self.places)
+
     def seconds(self, refuse: bool = False) -> float:
-        """The cost of `solved`. Beyond the memory it is infinite, or it can `refuse`."""
+        """The most that `solved` costs. Beyond the memory it is infinite, or it can `refuse`."""
         if self._frontal:
             return self._frontal.seconds()
-        return solving_seconds(self.field, self.entries, self.values, len(self.places), refuse)
+        return solving_seconds(self.field, len(self.values), len(self.places), refuse)
 
     def solved(self) -> list[Substitution] | None:
         """As many places as can be in terms of the others, or None if there is no solution."""
@@ -156,13 +160,12 @@ class OpenSystem:
 
     def frontal(self, late: BoolArray, dense_seconds: float) -> Frontal | None:
         """Its sparse elimination, if that is the quicker."""
-        is_sparse = 0 < len(self.entries[0]) <= _SPARSE * len(self.values) * len(self.places)
-        if not is_sparse or dense_seconds < _WORTH_ORDERING:
+        if not self.is_sparse or dense_seconds < _WORTH_ORDERING:
             return None
         frontal = Frontal(self.field, self.entries, self.values, late)
         return frontal if frontal.seconds() < dense_seconds else None
 
     @functools.cached_property
     def _frontal(self) -> Frontal | None:
-        dense_seconds = solving_seconds(self.field, self.entries, self.values, len(self.places))
+        dense_seconds = solving_seconds(self.field, len(self.values), len(self.places))
         return self.frontal(np.zeros(len(self.places), np.bool_), dense_seconds)

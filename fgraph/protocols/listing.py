@@ -38,6 +38,13 @@ def from_solutions(solutions: Iterable[IntArray], task: Task, context: Context) 
     return _inference(solutions, task, context)
 
 
+def from_count(count: int) -> Outcome:
+    """The task "pr" on a graph that has so many solutions, each of weight 1."""
+    if not count:
+        return _INFEASIBLE
+    return Outcome(Status.SOLVED, log_z=math.log(count), exact=True, details={"solutions": count})
+
+
 def _assignment(solutions: Iterable[IntArray], task: Task, context: Context) -> Outcome:
     graph, count, best, top = context.graph, 0, None, -math.inf
     takes_first = task == "find" or all(group.has_equations() for group in graph.groups)

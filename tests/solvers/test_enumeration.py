@@ -98,3 +98,4 @@ def test_a_supersingular_curve_has_as_many_points_as_its_field():
     x, y = graph.variables("point", 2, fgraph.Field(prime))
     graph.require(y**2 == x**3 + x)
     assert fgraph.count(graph) == prime
+    assert fgraph.solve(graph, task="pr").log_z == pytest.approx(np.log(prime))

@@ -20,6 +20,7 @@ from fgraph.protocols import Task, from_solutions
 _SAMPLES = 1000  # random solutions to offer a model's acceptance test
 _LISTABLE = 10**6  # if it takes none of those, a space of this size is searched in full
 _BATCH_ENTRIES = 2**18
+_SPARSE_SHARE = 0.1  # of the bound on the cost, as packed rows are skipped until they fill in
 _QUICK_ELIMINATION = 0.02  # nominal seconds that `cost` may spend to learn the dimension
 
 
@@ -67,6 +68,8 @@ class AffineSpace:
 def cost(graph: FactorGraph, task: Task) -> float:
     known, system = graph.derived(_open_system)
     seconds = system.seconds(refuse=True)
+    if isinstance(system, OpenSystem) and system.is_sparse and system.field.order == 2:
+        seconds *= _SPARSE_SHARE
     if task == "mar":
         if any(domain.dimension for domain in graph.domains):
             raise RefusalError("it gives the marginals of scalars only")

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from importlib.util import find_spec
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from fgraph import Context, FactorGraph, Outcome, RefusalError, Solver, Status, work
+from fgraph import Context, FactorGraph, Outcome, RefusalError, Solver, work
 from fgraph.arrays import IntArray, ranges
 from fgraph.errors import LimitError
 from fgraph.graph import circuit_seconds
@@ -17,6 +16,7 @@ from fgraph.graph.cnf.encoding import Encoding, sat_form
 from fgraph.graph.cnf.formula import TRUE, Formula
 from fgraph.processes import Worker
 from fgraph.protocols import Task
+from fgraph.protocols.listing import from_count
 from fgraph_solvers.ganak.worker import Instance
 from fgraph_solvers.sat.solver import checked_size
 
@@ -49,13 +49,7 @@ class Ganak(Solver):
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         if soft := [group for group in graph.groups if not group.is_hard()]:
             raise RefusalError(f"it cannot weigh solutions, and {soft[0].describe()} is soft")
-        if not (count := self.count_solutions(graph, context)):
-            return Outcome(
-                Status.INFEASIBLE, exact=True, reason="no assignment satisfies the clauses"
-            )
-        return Outcome(
-            Status.SOLVED, log_z=math.log(count), exact=True, details={"solutions": count}
-        )
+        return from_count(self.count_solutions(graph, context))
 
     def count_solutions(self, graph: FactorGraph, context: Context) -> int:
         return self.count_projected(graph, np.arange(graph.num_variables), context)

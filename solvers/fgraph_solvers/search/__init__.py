@@ -16,6 +16,7 @@ from fgraph.arrays import FloatArray, IntArray
 from fgraph.graph import CircuitForm, circuit_form, circuit_seconds, weighted_form, with_cliques
 from fgraph.presolve.propagator import MOST_LISTED, step_seconds
 from fgraph.protocols import Task, from_solutions
+from fgraph.protocols.listing import from_count
 from fgraph.racing import Race
 from fgraph.variables import INPUT, SUM
 from fgraph.work import seconds
@@ -26,6 +27,7 @@ from fgraph_solvers.search.walk import Walk
 
 T = TypeVar("T")
 _AT_ONCE, _HOPELESS = 0.02, 1e4  # nominal seconds, between which enumerating is worth a thought
+_LEAST_CURVE_FIELD = 128  # in a smaller one, trying every y costs little
 _DOUBT = 30  # times its estimate that backtracking may well take
 _LEADERS_SHARE = 7.0  # beside 1
 _MOST_BITS = 60.0  # of the nodes in an estimate
@@ -66,14 +68,20 @@ class Search(Solver):
 
     def count_solutions(self, graph: FactorGraph, context: Context) -> int:
         form = graph.derived(_hard)
-        if form.circuit.sizes.max(initial=0) > MOST_LISTED and (curve := graph.derived(_curve)):
-            return curve.count(context)
-        return _plan(graph, form, lists_all=True).first(
-            lambda: Walk(graph, form, context).count(), lambda chosen: chosen.count(context)
-        )
+        plan, curve = _plan(graph, form, lists_all=True), graph.derived(_curve)
+
+        def backtrack() -> int:
+            return Walk(graph, form, context).count()
+
+        if curve:
+            return _first(backtrack, partial(curve.count, context), _LEADERS_SHARE)
+        return plan.first(backtrack, lambda chosen: chosen.count(context))
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         context.spend(self.least_cost(graph))
+        is_count = task == "pr" and all(group.has_equations() for group in graph.groups)
+        if is_count and graph.derived(_curve):
+            return from_count(self.count_solutions(graph, context))
         form, logs = graph.derived(_weighted) if task == "map" else (graph.derived(_hard), None)
         lists_all = task in ("mar", "pr") or len(form.kept) > 0
 
@@ -111,10 +119,14 @@ class _Plan(NamedTuple):
         if self.enumeration is None:
             return backtrack()
         share = _LEADERS_SHARE if self.enumerating < self.backtracking else 1.0
-        with Race[T]() as race:
-            race.add(backtrack)
-            race.add(partial(enumerate_all, self.enumeration), share)
-            return next(race.finishers()).result
+        return _first(backtrack, partial(enumerate_all, self.enumeration), share)
+
+
+def _first(backtrack: Callable[[], T], other: Callable[[], T], share: float) -> T:
+    with Race[T]() as race:
+        race.add(backtrack)
+        race.add(other, share)
+        return next(race.finishers()).result
 
 
 def _plan(graph: FactorGraph, form: CircuitForm, lists_all: bool) -> _Plan:
@@ -128,12 +140,13 @@ def _plan(graph: FactorGraph, form: CircuitForm, lists_all: bool) -> _Plan:
 
 def _enumerable(graph: FactorGraph) -> Enumeration | None:
     form = graph.derived(_forward)
-    return form and Enumeration(form)
+    return Enumeration(form) if form else None
 
 
 def _curve(graph: FactorGraph) -> Curve | None:
     form = graph.derived(_forward)
-    return form and Curve.of(form)
+    is_large = form and form.circuit.sizes.max() >= _LEAST_CURVE_FIELD
+    return Curve.of(form) if form and is_large else None
 
 
 def _forward(graph: FactorGraph) -> CircuitForm | None:
