@@ -29,6 +29,10 @@ from fgraph.variables.variables import scope_scalars
 Search = Callable[[FactorGraph], IntArray | None]
 """A solution of a small graph, if one is soon found."""
 
+Oriented = tuple[list[Relation], dict[int, IntArray]]
+"""Relations, and for each array that they put in another basis, the matrix that undoes that."""
+
+_MOST_BLOCKS = 24  # so that the roles of a vector fit in the bits of an integer
 _DRAWS = 12  # of a basis, for one fit
 _MOST_TERMS = 2048  # of linear facts; the first few settle the basis
 
@@ -39,7 +43,8 @@ class Embedding:
     def __init__(self, whole: FactorGraph, entries: Entries) -> None:
         self.whole, self.entries, self.field = whole, entries, entries.field
         field, count = entries.field, whole.num_variables
-        relations = _oriented(field, entries.relations, count)
+        arrays = np.arange(len(whole.declarations)).repeat([d.size for d in whole.declarations])
+        relations, self._undoing = _oriented(field, entries.relations, arrays)
         kinds = list(dict.fromkeys(map(_key, relations)))
         forms = field.elements(kinds).reshape(len(kinds), *relations[0].form.shape)
         span = row_reduce(field, np.hstack(list(forms)).T)[0].T
@@ -56,8 +61,9 @@ class Embedding:
         noise = np.average([r.noise for r in relations], weights=[*map(len, values)])
         self.matrix = matrix_graph(data, self.rank, float(noise))
         # Vectors with the same roles, and the same best observed one, are read off in the same way.
-        self._kinds = 2 ** np.arange(len(self.images)) @ (self.degrees > 0) * len(self.images)
-        self._kinds += self.degrees.argmax(axis=0)
+        present = 2 ** np.arange(len(self.images)) @ (self.degrees > 0)
+        present += (arrays << len(self.images)) * bool(self._undoing)
+        self._kinds = present * len(self.images) + self.degrees.argmax(axis=0)
         self._inverses = {kind: self._inverse(kind) for kind in np.unique(self._kinds).tolist()}
 
     def lifts(self, fit: IntArray, rng: np.random.Generator, search: Search) -> Iterator[IntArray]:
@@ -123,7 +129,8 @@ class Embedding:
         inverse = np.zeros_like(images.T)
         units = np.eye(len(chosen), dtype=np.int64)
         inverse[chosen] = _left_quotient(self.field, images[:, chosen].T, units).T
-        return inverse
+        undoing = self._undoing.get(present >> count)
+        return inverse if undoing is None else self.field.matmul(inverse, undoing)
 
     def _agreement(self, lines: IntArray, trust: np.ndarray) -> Iterator[tuple[IntArray, IntArray]]:
         """That the lines which share a vector are related as its images are."""
@@ -188,21 +195,48 @@ def _broken_by(whole: FactorGraph, assignments: list[IntArray]) -> FactorGraph:
     return graph
 
 
-def _oriented(field: Field, relations: list[Relation], count: int) -> list[Relation]:
+def _oriented(field: Field, relations: list[Relation], arrays: IntArray) -> Oriented:
     """With the rows first: one side of the vectors or, if they have no sides, all of them."""
     with contextlib.suppress(RefusalError):
         first, second = np.hstack([(r.first, r.second) for r in relations])
-        side, choices = two_colouring(first, second, count), []
+        side, choices = two_colouring(first, second, len(arrays)), []
         for is_row in (~side, side):
             turned = [r.take(is_row[r.first]) for r in relations]
             turned += [r.take(~is_row[r.first]).flipped() for r in relations]
             choices.append([r.scaled(field) for r in turned if len(r.values)])
-        return min(choices, key=_splits)
+        return min(choices, key=_splits), {}
+    if found := _towards_last(field, relations, arrays):
+        return found
     oriented = []
     for relation in relations:
         one, other = sorted([relation.scaled(field), relation.flipped().scaled(field)], key=_key)
         oriented += [one, other] if _key(one) == _key(other) else [one]
-    return oriented
+    return oriented, {}
+
+
+def _towards_last(field: Field, relations: list[Relation], arrays: IntArray) -> Oriented | None:
+    """With each array in the basis in which its form with the last one is the inner product.
+
+    Different forms round a triangle of arrays would otherwise give blocks that share no line.
+    """
+    size = len(arrays)
+    joined = np.hstack([np.unique(arrays[r.first] * size + arrays[r.second]) for r in relations])
+    if len(joined) > _MOST_BLOCKS or (joined // size == joined % size).any():
+        return None
+    blocks = []
+    for r in [*relations, *(r.flipped() for r in relations)]:
+        ends = arrays[[r.first, r.second]].T
+        for pair in np.unique(ends[ends[:, 0] < ends[:, 1]], axis=0):
+            blocks.append((*pair.tolist(), r.take((ends == pair).all(axis=1)).scaled(field)))
+    last, units = max(b for _, b, _ in blocks), np.eye(len(relations[0].form), dtype=np.int64)
+    inverses = {a: solve(field, r.form, units) for a, b, r in blocks if b == last}
+    undoing = {a: inverse for a, inverse in inverses.items() if inverse is not None} | {last: units}
+    is_joined = all(a in undoing and b in undoing for a, b, _ in blocks)
+    if not is_joined or all((r.form == units).all() for r in relations):
+        return None
+    forms = (field.matmul(field.matmul(undoing[a], r.form), undoing[b].T) for a, b, r in blocks)
+    pairs = zip(blocks, forms, strict=True)
+    return [r._replace(form=form).scaled(field) for (*_, r), form in pairs], undoing
 
 
 def _splits(relations: list[Relation]) -> int:

@@ -212,3 +212,18 @@ def test_a_refusal_of_a_rewritten_matrix_names_the_real_cause():
     graph.require((u[i] @ np.array([[1, 2], [3, 2]])) @ v[j] == 1)
     with pytest.raises(fgraph.RefusalError, match=r"GF\(2"):
         fgraph.solve(graph, "nucleation")
+
+
+@pytest.mark.parametrize(("q", "r"), [(2, 3), (3, 3), (4, 2), (7, 2)])
+def test_three_sets_are_joined_in_a_triangle_by_different_forms(q, r):
+    graph, field, rng = fgraph.FactorGraph(), fgraph.Field(q), np.random.default_rng(q)
+    sets, truth = (
+        [graph.variables(name, 60, field**r) for name in "uvw"],
+        field.random(rng, (3, 60, r)),
+    )
+    for a, b in (0, 1), (1, 2), (2, 0):
+        lower, upper = (np.tril(field.random(rng, (r, r)), -1) + np.eye(r, dtype=int) for _ in "lu")
+        form, (i, j) = field.matmul(lower, upper.T), rng.integers(60, size=(2, 500 * r))
+        values = field.dot(field.matmul(truth[a, i], form), truth[b, j])
+        graph.require((sets[a][i] @ form) @ sets[b][j] == values)
+    assert fgraph.solve(graph, "algebraic").solved
