@@ -17,6 +17,7 @@ from fgraph.fields.wide import random_below
 from fgraph.graph.circuits import circuit_form, circuit_seconds, circuit_size
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.linear import linear_part
+from fgraph.presolve.blocks import Blocks
 from fgraph.presolve.deduction import deduce_digits
 from fgraph.presolve.elimination import Substitution
 from fgraph.presolve.narrowing import NarrowPart, narrowed
@@ -102,7 +103,7 @@ def presolve(
     widths, values = np.diff(graph.value_start), np.full(graph.value_start[-1], -1, graph.dtype)
     hard = [group for group in groups if group.may_be_zero()]
     has_windows = False
-    if hard and circuit_size(graph, hard) <= _LARGEST_CIRCUIT:
+    if hard and circuit_size(graph, hard) <= _LARGEST_CIRCUIT and not _is_blocks(graph, keep):
         racing.spend(circuit_seconds(graph))
         propagator = Propagator(circuit_form(graph))
         if not propagator.deduce():
@@ -124,6 +125,12 @@ def presolve(
     for taken in [*(part.slots for part in parts), *(each.defined for each in definitions)]:
         is_free[taken] = False
     return Reduction(graph, parts, known, values, np.flatnonzero(is_free), definitions, log_weight)
+
+
+def _is_blocks(graph: FactorGraph, keep: BoolArray | None) -> bool:
+    """Whether elimination alone does all, in less time than it takes to make the circuit."""
+    systems, rest = linear_part(graph)
+    return keep is None and not rest and any(map(Blocks.of, systems.values()))
 
 
 def _eliminated(

@@ -183,7 +183,7 @@ class Solver(ABC):
     """The tasks for which more work buys a better approximation, each of which it offers."""
 
     is_counter: ClassVar[bool] = False
-    """Whether it only counts solutions. `auto` then tries it for that, at its cost for "pr"."""
+    """Whether it only counts solutions. `auto` then tries it for that, at its cost for "find"."""
 
     batch_task: ClassVar[Task | None] = None
     """If it has a quick `run_batch` of its own, the task by which that decodes a frame best.
@@ -280,6 +280,11 @@ def cost_of(solver: Solver, graph: FactorGraph, task: Task) -> float:
     if task == "mar" and graph.is_wide:
         raise RefusalError("marginals list every state, and a wide field has too many")
     return float(solver.cost(graph, task))
+
+
+def question_cost(solver: Solver, graph: FactorGraph, task: Task) -> float:
+    """`cost_of` a question that is priced as this task. A counter need not do the task itself."""
+    return solver.cost(graph, "find") if solver.is_counter else cost_of(solver, graph, task)
 
 
 def outcome_of(solver: Solver, task: Task, context: Context) -> Outcome:

@@ -19,9 +19,10 @@ from fgraph.clock import check_time, within
 from fgraph.errors import InputError, LimitError, PluginError, RefusalError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.options import whole_number
-from fgraph.protocols import Assignment, Context, Model, Solver, cost_of
+from fgraph.protocols import Assignment, Context, Model, Solver
 from fgraph.protocols.checking import graph_of
 from fgraph.protocols.listing import listing
+from fgraph.protocols.solver import question_cost
 from fgraph.solving.run import Run
 from fgraph.solving.whole import Sieve
 from fgraph.variables.variables import Variables
@@ -226,7 +227,7 @@ class Question:
                     self.graph.counting.refuse_projection()
                 if self._context is None:
                     self._context = run.begin(self.graph)
-                    cost_of(run.solver, self.graph, "pr" if run.solver.is_counter else "find")
+                    question_cost(run.solver, self.graph, "find")
                 yield self._context
         except TimeoutError:
             if not run.deadline.passed():

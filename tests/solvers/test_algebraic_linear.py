@@ -69,11 +69,12 @@ def test_solutions_are_drawn_until_the_model_accepts_one():
 
 def test_the_time_limit_and_the_memory_are_respected(monkeypatch):
     assert fgraph.solve(chain(500), "algebraic", time_limit=1e-9).status == "timeout"
-    monkeypatch.setattr(limits, "memory_budget", lambda: 10**6)
-    assert fgraph.solve(chain(500), "algebraic").solved  # it is sparse
     dense, field = fgraph.FactorGraph(), fgraph.Field(251)
     matrix = field.random(np.random.default_rng(0), (100, 500))
     dense.require(matrix @ dense.variables("x", 500, field) == 1)
+    assert dense.groups
+    monkeypatch.setattr(limits, "memory_budget", lambda: 10**6)
+    assert fgraph.solve(chain(500), "algebraic").solved  # it is sparse
     with pytest.raises(fgraph.LimitError, match="100 x 500"):
         fgraph.solve(dense, "algebraic")
 

@@ -33,6 +33,10 @@ def test_a_count_is_exact_beyond_a_float_and_gives_log_z():
     graph.require((x == 1).any(axis=1))
     assert fgraph.count(graph, Ganak()) == 3**60 * 125
     assert fgraph.solve(graph, Ganak(), task="pr").log_z == pytest.approx(math.log(3**60 * 125))
+    graph.add(fgraph.Table([graph["unused[0]"]], [0, 1, 2, 3, 4]))
+    assert fgraph.count(graph, Ganak()) == 3**60 * 100
+    with pytest.raises(fgraph.RefusalError, match="is soft"):
+        fgraph.solve(graph, Ganak(), task="pr")
 
 
 def test_the_time_limit_ends_a_hard_count():

@@ -7,7 +7,8 @@ import math
 import attrs
 
 from fgraph import FactorGraph, LimitError, Outcome, RefusalError, Solver
-from fgraph.protocols import Task, cost_of
+from fgraph.protocols import Task
+from fgraph.protocols.solver import question_cost
 from fgraph.racing import Runner
 from fgraph.solving.relaxed import Relaxed
 
@@ -56,7 +57,7 @@ class Entrant:
     def _cost(self, graph: FactorGraph, task: Task) -> float:
         costs, key = graph.derived(_no_costs_yet), (task, self.name, type(self.solver))
         if key not in costs:
-            costs[key] = cost_of(self.solver, graph, "pr" if self.solver.is_counter else task)
+            costs[key] = question_cost(self.solver, graph, task)
         if costs[key] == math.inf:
             raise RefusalError("it gives no estimate of its cost")
         return costs[key]

@@ -41,14 +41,14 @@ class Ganak(Solver):
     def cost(self, graph: FactorGraph, task: Task) -> float:
         if find_spec("pyganak") is None:
             raise RefusalError("it needs the package pyganak, which the extra ganak installs")
+        if task == "pr" and (soft := [group for group in graph.groups if not group.is_hard()]):
+            raise RefusalError(f"it cannot weigh solutions, and {soft[0].describe()} is soft")
         return work.seconds(processes=25, conflicts=10 * graph.derived(checked_size))
 
     def is_complete(self, graph: FactorGraph) -> bool:
         return True
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
-        if soft := [group for group in graph.groups if not group.is_hard()]:
-            raise RefusalError(f"it cannot weigh solutions, and {soft[0].describe()} is soft")
         return from_count(self.count_solutions(graph, context))
 
     def count_solutions(self, graph: FactorGraph, context: Context) -> int:

@@ -241,6 +241,8 @@ def tabulating_seconds(graph: FactorGraph) -> float:
 
 def writing_seconds(graph: FactorGraph, entries: float) -> float:
     """The nominal seconds of `written_out`, for tables of so many entries."""
+    narrow = (g for g in graph.groups if g.table_size <= _MAX_ENTRIES and not _is_wide(g))
+    entries += sum(g.count * g.table_size * g.gate_operands() for g in narrow) / 10
     calls = 100 + 15 * len(graph.groups)
     return work.seconds(calls=calls, entries=6 * entries + 20 * graph.num_factors)
 
