@@ -13,9 +13,9 @@ from fgraph.factors.factor import Factor
 from fgraph.factors.linear_rules import (
     convolution_rule,
     fourier_messages,
-    parity_rule,
     strike_broken,
 )
+from fgraph.factors.parity_rule import parity_rule
 from fgraph.factors.rule import CompiledRule, Semiring
 from fgraph.fields import Field
 from fgraph.variables.constraints import Constraint

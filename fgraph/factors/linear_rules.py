@@ -13,6 +13,7 @@ from fgraph.arrays import BoolArray, FloatArray, IntArray, first_alike
 from fgraph.compiled import exp, kernel, log, vectors
 from fgraph.factors.bijection_rule import bijection_rule
 from fgraph.factors.min_sum_rule import min_sum_rule
+from fgraph.factors.parity_rule import plus
 from fgraph.factors.rule import ZERO, CompiledRule, Semiring, Tile
 from fgraph.factors.walsh_rule import RESOLUTION, walsh_rule
 from fgraph.fields import Field, scalar
@@ -23,13 +24,6 @@ _LARGEST_DIRECT_SUM = 16  # up to this odd order, q² steps beat a transform in 
 _RANKED = 32  # from this order on, ranking the states is quicker than trying all pairs
 _LONG = 32  # from this order on, a transform is quicker along the states than across factors
 _LARGEST_DIRECT_MAX, _LARGEST_LOG_SUM = 2048, 1024
-
-
-def parity_rule(values: IntArray, arity: int, semiring: Semiring) -> CompiledRule:
-    """The rule of x₁ + x₂ + ... = b over GF(2)."""
-    if semiring == "sum":
-        return CompiledRule(_sum_parity, reals=values, work=2, steps=6.0 * arity)
-    return CompiledRule(_max_parity, values, work=2, logs=True, steps=6.0 * arity, on_odds=_min_sum)
 
 
 def convolution_rule(
@@ -68,7 +62,9 @@ def convolution_rule(
     header = [method, tables.prime, order, len(tables.exp), len(tables.log), len(tables.zech)]
     equations = np.column_stack([coefficients, values]).ravel()
     integers = np.concatenate([header, tables.exp, tables.log, tables.zech, equations])
-    rule = CompiledRule(_linear, (), integers, (arity + 3) * order, method >= _MAX, steps * arity)
+    rule = CompiledRule(
+        _linear, (), integers, (arity + 3) * order + 1, method >= _MAX, steps * arity
+    )
     return attrs.evolve(rule, resolution=RESOLUTION) if method == _WALSH else rule
 
 
@@ -129,95 +125,6 @@ def strike_broken(
                 break
 
 
-@kernel(allocates=False, forceinline=True)
-def _plus(a: float, b: float, maximum: bool) -> float:
-    if maximum:
-        return a if a > b else b
-    return a + b
-
-
-@kernel(allocates=False, forceinline=True)
-def _mix(e: float, a: float, o: float, b: float, maximum: bool) -> float:
-    """e·a + o·b, or on logs the larger of the two products."""
-    return _plus(e + a, o + b, True) if maximum else e * a + o * b
-
-
-@kernel(allocates=False, forceinline=True)
-def _parity_prefixes(tile: Tile, maximum: bool) -> None:
-    """Start each outgoing message as its prefix.
-
-    (even, odd) ⊛ (m₀, m₁) = (even·m₀ + odd·m₁, even·m₁ + odd·m₀), in which nothing cancels.
-    """
-    lanes, last = len(tile.factors), 2 * len(tile.wanted) - 2
-    incoming, outgoing = tile.incoming, tile.outgoing
-    even, odd = outgoing[0], outgoing[1]
-    for k in range(lanes):
-        value = tile.reals[np.uint64(tile.factors[k])]
-        even[k], odd[k] = (ZERO * value, ZERO * (1.0 - value)) if maximum else (1.0 - value, value)
-    for row in range(0, last, 2):
-        zero, one = incoming[row], incoming[row + 1]
-        even, odd = outgoing[row], outgoing[row + 1]
-        next_even, next_odd = outgoing[row + 2], outgoing[row + 3]
-        for k in range(lanes):
-            e, o, a, b = even[k], odd[k], zero[k], one[k]
-            next_even[k] = _mix(e, a, o, b, maximum)
-            next_odd[k] = _mix(e, b, o, a, maximum)
-
-
-@kernel(allocates=False, forceinline=True)
-def _parity_suffixes(tile: Tile, maximum: bool) -> None:
-    """Join each prefix to its suffix."""
-    lanes, last = len(tile.factors), 2 * len(tile.wanted) - 2
-    suffix_even, suffix_odd = tile.work[0], tile.work[1]
-    zero, one = tile.incoming[last], tile.incoming[last + 1]
-    for k in range(lanes):
-        suffix_even[k], suffix_odd[k] = zero[k], one[k]
-    for row in range(last - 2, -1, -2):
-        zero, one = tile.incoming[row], tile.incoming[row + 1]
-        even, odd = tile.outgoing[row], tile.outgoing[row + 1]
-        for k in range(lanes):
-            e, o, a, b = even[k], odd[k], zero[k], one[k]
-            s, t = suffix_even[k], suffix_odd[k]
-            even[k], odd[k] = _mix(e, s, o, t, maximum), _mix(e, t, o, s, maximum)
-            suffix_even[k] = _mix(s, a, t, b, maximum)
-            suffix_odd[k] = _mix(s, b, t, a, maximum)
-
-
-@kernel(allocates=False)
-def _sum_parity(tile: Tile) -> None:
-    _parity_prefixes(tile, False)
-    _parity_suffixes(tile, False)
-
-
-@kernel(allocates=False)
-def _max_parity(tile: Tile) -> None:
-    _parity_prefixes(tile, True)
-    _parity_suffixes(tile, True)
-
-
-@kernel(allocates=False)
-def _min_sum(tile: Tile) -> None:
-    """`_max_parity` on log-odds: the least of the others in size, times all their signs."""
-    given, taken, lanes = tile.incoming, tile.outgoing, len(tile.factors)
-    stop, signs = len(tile.wanted) * lanes, tile.work[0]
-    flip = 1.0 if len(tile.wanted) % 2 == 0 else -1.0
-    for k in range(lanes):
-        signs[k] = flip - 2.0 * flip * tile.reals[np.uint64(tile.factors[k])]
-    for k in range(0, lanes, 8):
-        sign = vectors.load(signs, k, 8)
-        least = second = vectors.broadcast(-ZERO, sign)
-        for at in range(k, stop, lanes):
-            odds = vectors.load(given, at, 8)
-            sign, size = vectors.times_sign(sign, odds), vectors.magnitude(odds)
-            second = vectors.minimum(second, vectors.maximum(least, size))
-            least = vectors.minimum(least, size)
-        to_others, to_least = vectors.times_sign(least, sign), vectors.times_sign(second, sign)
-        for at in range(k, stop, lanes):
-            odds = vectors.load(given, at, 8)
-            sent = vectors.where_less(least, vectors.magnitude(odds), to_others, to_least)
-            vectors.store(taken, at, vectors.times_sign(sent, odds))
-
-
 @kernel(allocates=False)
 def _linear(tile: Tile) -> None:
     """outgoing[i][x] = (prefix[i] ⊛ suffix[i])[b − cᵢ·x], over the terms cⱼ·xⱼ."""
@@ -231,13 +138,13 @@ def _linear(tile: Tile) -> None:
             prefixes[x, k] = suffix[x, k] = one if x == 0 or method == _WALSH else nothing
     for i in range(arity):
         term = terms[i * q : (i + 1) * q]
-        _distribution(tile, field, equations, i, term)
+        _distribution(tile, field, equations, i, term, sums)
         if i + 1 < arity:
             _convolve(field, method, prefixes[i * q :], term, prefixes[(i + 1) * q :], sums, lanes)
     for i in range(arity - 1, -1, -1):
         if tile.wanted[i]:
             _convolve(field, method, prefixes[i * q :], suffix, spare, sums, lanes)
-            _send(tile, field, equations, i, spare, suffix)
+            _send(tile, field, equations, i, spare, suffix, sums)
         if i:
             _convolve(field, method, suffix, terms[i * q :], spare, sums, lanes)
             suffix, spare = spare, suffix
@@ -251,51 +158,93 @@ def _unpacked(data: IntArray) -> tuple[Tables, IntArray]:
 
 
 @kernel(allocates=False, forceinline=True)
-def _distribution(tile: Tile, field: Tables, equations: IntArray, i: int, term: FloatArray) -> None:
+def _distribution(
+    tile: Tile, field: Tables, equations: IntArray, i: int, term: FloatArray, spare: FloatArray
+) -> None:
     """term = the distribution of cᵢ·xᵢ, or its spectrum."""
     method, q, lanes = tile.integers[0], field.order, len(tile.factors)
-    heard = tile.incoming[i * q :]
-    for k in range(np.uint64(lanes)):
-        coefficient = equations[np.uint64(tile.factors[k] * (len(tile.wanted) + 1) + i)]
-        term[0, k], first = heard[0, k], np.uint64(field.log[np.uint64(coefficient)])
-        if coefficient:
-            for power in range(np.uint64(q - 1)):
-                x, y = np.uint64(field.exp[power]), np.uint64(field.exp[first + power])
-                term[y, k] = heard[x, k]
-            continue
-        for state in range(1, q):
-            a, b, term[state, k] = term[0, k], heard[state, k], ZERO if method >= _MAX else 0.0
-            term[0, k] = _plus(a, b, method >= _MAX)
-            if method == _LOG_SUM:
-                term[0, k] += log(1.0 + exp(-abs(a - b)))
+    if _list_powers(tile, field, equations, i, False):
+        _rotate(field, tile.incoming[i * q :], term, spare, tile.work[-1, :lanes])
+    else:
+        term[:] = ZERO if method >= _MAX else 0.0
+        for k in range(lanes):
+            coefficient = equations[tile.factors[k] * (len(tile.wanted) + 1) + i]
+            for x in range(q):
+                y = scalar.multiply(field, coefficient, x)
+                a, b = term[y, k], tile.incoming[i * q + x, k]
+                term[y, k] = plus(a, b, method >= _MAX)
+                if method == _LOG_SUM and coefficient == 0:
+                    term[y, k] += log(1.0 + exp(-abs(a - b)))
     if method == _WALSH:
         _walsh_hadamard(term, lanes)
 
 
 @kernel(allocates=False, forceinline=True)
 def _send(
-    tile: Tile, field: Tables, equations: IntArray, i: int, others: FloatArray, suffix: FloatArray
+    tile: Tile,
+    field: Tables,
+    equations: IntArray,
+    i: int,
+    others: FloatArray,
+    suffix: FloatArray,
+    spare: FloatArray,
 ) -> None:
     """outgoing[i][x] = others[b − cᵢ·x], in place of the prefix that waited there."""
-    method, q, arity = tile.integers[0], field.order, len(tile.wanted)
-    if method == _WALSH:
-        _walsh_hadamard(others, len(tile.factors))
-    for k in range(len(tile.factors)):
-        scale, floor = 1.0, ZERO if method >= _MAX else 0.0
-        if method == _WALSH:  # entry 0 of a spectrum is the total mass
-            scale, floor = 1.0 / q, RESOLUTION * tile.outgoing[i * q, k] * suffix[0, k]
+    method, q, arity, lanes = tile.integers[0], field.order, len(tile.wanted), len(tile.factors)
+    sent = tile.outgoing[i * q :]
+    if method == _WALSH:  # entry 0 of a spectrum is the total mass
+        _walsh_hadamard(others, lanes)
+        for x in range(q):
+            for k in range(lanes):
+                others[x, k] = max(others[x, k] * (1.0 / q), RESOLUTION * sent[0, k] * suffix[0, k])
+    elif method >= _MAX:
+        flat = others.reshape(-1)
+        for at in range(len(flat)):
+            flat[at] = max(flat[at], ZERO)
+    if _list_powers(tile, field, equations, i, True):
+        return _rotate(field, others, sent, spare, tile.work[-1, :lanes])
+    for k in range(lanes):
         row = tile.factors[k] * (arity + 1)
         minus, value = scalar.negative(field, equations[row + i]), equations[row + arity]
-        if minus and not value:
-            sent, lane = tile.outgoing[i * q :], np.uint64(k)
-            sent[0, lane], first = max(scale * others[0, lane], floor), np.uint64(field.log[minus])
-            for power in range(np.uint64(q - 1)):
-                to, of = np.uint64(field.exp[power]), np.uint64(field.exp[first + power])
-                sent[to, lane] = max(scale * others[of, lane], floor)
-            continue
         for x in range(q):
-            y = scalar.add(field, value, scalar.multiply(field, minus, x))
-            tile.outgoing[i * q + x, k] = max(scale * others[y, k], floor)
+            sent[x, k] = others[scalar.add(field, value, scalar.multiply(field, minus, x)), k]
+
+
+@kernel(allocates=False, forceinline=True)
+def _list_powers(tile: Tile, field: Tables, equations: IntArray, i: int, sends: bool) -> bool:
+    """Put the logarithm of each −cᵢ, or 1/cᵢ, in the last row of work, if `_rotate` can serve."""
+    powers, arity, is_plain = tile.work[-1], len(tile.wanted), len(tile.factors) >= 8
+    for k in range(len(tile.factors)):
+        row = np.uint64(tile.factors[k] * (arity + 1))
+        coefficient = equations[row + np.uint64(i)]
+        is_plain &= coefficient != 0 and not (sends and equations[row + np.uint64(arity)] != 0)
+        power = field.log[np.uint64(scalar.negative(field, coefficient) if sends else coefficient)]
+        powers[k] = power if sends or power == 0 else field.order - 1 - power
+    return bool(is_plain)
+
+
+@kernel(allocates=False)
+def _rotate(
+    field: Tables, source: FloatArray, target: FloatArray, spare: FloatArray, powers: FloatArray
+) -> None:
+    """target[x, k] = source[g^powers[k]·x, k], by one choice for each bit of the power."""
+    stages, width = 1, source.shape[1]
+    while 1 << stages < field.order - 1:
+        stages += 1
+    for start in range(0, len(powers), 8):
+        k, given = min(start, len(powers) - 8), source
+        left = vectors.load(powers, k, 8)
+        vectors.store(target, k, vectors.load(source, k, 8))
+        for stage in range(stages - 1, -1, -1):
+            made, step = spare if stage & 1 else target, vectors.broadcast(1.0 * (1 << stage), left)
+            multiples = field.exp[1 << stage :]
+            for power in range(field.order - 1):
+                at = field.exp[power] * width + k
+                moved = vectors.load(given, multiples[power] * width + k, 8)
+                vectors.store(
+                    made, at, vectors.where_less(left, step, vectors.load(given, at, 8), moved)
+                )
+            left, given = vectors.where_less(left, step, left, left - step), made
 
 
 @kernel(allocates=False)
@@ -328,7 +277,7 @@ def _convolve(
                     total[k] += a[k] * b[k]
             else:
                 for k in range(lanes):
-                    total[k] = _plus(total[k], a[k] + b[k], True)
+                    total[k] = plus(total[k], a[k] + b[k], True)
     if method != _LOG_SUM:
         return
     for z in range(field.order):

@@ -105,14 +105,14 @@ def _convolve(
 def _spread(logs: FloatArray, side: FloatArray) -> None:
     """side[j·q + x] = logs[x ^ j] for j below 8. Then come keys, whose lowest bits are x."""
     q = len(logs)
-    _copy(logs, side[:q])
-    swapped = side[q:]
-    for x in range(q // 2):
-        swapped[2 * x], swapped[2 * x + 1] = logs[2 * x + 1], logs[2 * x]
-    for at in range(0, 2 * q, 2):
-        vectors.store(side, 2 * q + at, vectors.load(side, at ^ 2, 2))
-    for at in range(0, 4 * q, 4):
-        vectors.store(side, 4 * q + at, vectors.load(side, at ^ 4, 4))
+    for at in range(0, q, 16):
+        for j in range(8):
+            # Each interleaving brings the next bit of the place to the top, where a swap flips it.
+            a, b = vectors.interleave(vectors.load(logs, at, 8), vectors.load(logs, at + 8, 8))
+            for bit in range(2, -1, -1):
+                a, b = vectors.interleave(b, a) if j >> bit & 1 else vectors.interleave(a, b)
+            vectors.store(side, j * q + at, a)
+            vectors.store(side, j * q + at + 8, b)
     keys, peaks, above = side[8 * q :], side[9 * q :], slices.peak(logs, 0, q) + 1.0
     for x in range(q):
         keys[x] = bits_float(float_bits(logs[x] - above) & -q | x)

@@ -86,7 +86,7 @@ class _Batch:
         self.graph, self.batches, count = engine.graph, batches, len(priors)
         self.endings = np.zeros(count, np.int64)
         self.iterations = np.zeros(count, np.int64)
-        self.exact, self.lost = np.zeros((2, count), np.bool_)
+        self.exact, self.lost = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
         self.states = np.empty((count, self.graph.num_variables), np.int64)
         self.marginals = np.empty(priors.shape) if settings.task == "mar" and not is_rough else None
         self.log_beliefs = priors if is_rough else None

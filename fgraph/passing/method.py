@@ -33,6 +33,8 @@ _DENSE = 16  # edges for each node
 _MIN_SUM: dict[str, object] = {
     "schedule": "sequential",
     "max_iterations": 100,
+    "tolerance": 1e-4,
+    "early_tolerance": 0.0,
     **dict.fromkeys(("damping", "smoothing", "random_start"), 0.0),
     **dict.fromkeys(("restarts", "rounds"), 0),
 }
@@ -100,7 +102,7 @@ class MessagePassing(Solver):
         forest = graph.derived(has_no_loop)
         searching = task in ("find", "map") and not forest
         if searching and task == "map" and self.scaling is not None:
-            return _MIN_SUM | {"tolerance": 0.0 if self.early else 1e-4}
+            return _MIN_SUM
         constrained = searching and any(group.may_be_zero() for group in graph.groups)
         usual = {
             "schedule": "tree" if forest else "sequential",
@@ -128,13 +130,14 @@ class MessagePassing(Solver):
 
     def settings(self, graph: FactorGraph, task: Task, early: bool = False) -> Settings:
         """The options, with the `defaults` filled in and the schedule as an instance."""
-        if early and not self.early:
-            return attrs.evolve(self, early=True).settings(graph, task)
         given = {field.name: getattr(self, field.name) for field in attrs.fields(MessagePassing)}
         defaults = self.defaults(graph, task)
         options: dict[str, Any] = {
             name: defaults.get(name) if value is None else value for name, value in given.items()
         }
+        options["early"] |= early
+        if options["early"] and self.tolerance is None:
+            options["tolerance"] = defaults.get("early_tolerance", options["tolerance"])
         options["starts"] = defaults.get("starts", ()) if self.random_start is None else ()
         if isinstance(options["schedule"], str):
             options["schedule"] = plugins.load("schedule", options["schedule"])()

@@ -15,10 +15,10 @@ from fgraph_models.linear_code import Decoding
 from fgraph_models.linear_code.channels import gaussian
 
 
-def equations(rng, order, arity, count, least=1):
+def equations(rng, order, arity, count, least=1, is_homogeneous=False):
     graph = FactorGraph()
     x = graph.variables("x", (arity, count), Field(order))
-    values = rng.integers(order, size=count) * rng.integers(2, size=count)
+    values = rng.integers(order, size=count) * (not is_homogeneous)
     graph.add(Linear(x, rng.integers(least, order, (count, arity)), values))
     return graph
 
@@ -55,9 +55,10 @@ def test_ranked_maxima_are_exact_and_truncated_ones_keep_the_peak(order, arity, 
 
 @pytest.mark.parametrize("order", [2, 3, 4, 7, 8, 9, 16])
 @pytest.mark.parametrize("semiring", ["sum", "max"])
-def test_many_small_equations_send_the_messages_of_their_tables(order, semiring):
+@pytest.mark.parametrize("least", [0, 1])
+def test_many_small_equations_send_the_messages_of_their_tables(order, semiring, least):
     rng, which = np.random.default_rng(order), np.arange(19)
-    (group,) = equations(rng, order, 3, 19, least=0).groups
+    (group,) = equations(rng, order, 3, 19, least, is_homogeneous=least).groups
     logs = list(rng.normal(0, 1, (3, 19, order)))
     fast, plain = (f(group, which, logs, semiring) for f in (rule_messages, definition_messages))
     np.testing.assert_allclose(np.exp(fast), np.exp(plain), atol=1e-9)

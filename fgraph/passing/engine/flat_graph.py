@@ -47,10 +47,12 @@ class FlatGraph(NamedTuple):
     slots: IntArray  # where the messages into each variable lie
 
 
-def flattened(graph: FactorGraph, rules: Sequence[Rule | None], bits: int) -> FlatGraph:
+def flattened(
+    graph: FactorGraph, rules: Sequence[Rule | None], bits: bool, frames: int
+) -> FlatGraph:
     """`rules` has None for each group whose messages never change.
 
-    With `bits`, that many frames lie side by side, and each message and belief is one log-odds.
+    So many `frames` share a tile. With `bits`, each message and belief is one log-odds.
     A group's messages then lie place by place, and `belief_at` is in the order of the messages.
     """
     edges = graph.edges
@@ -66,7 +68,7 @@ def flattened(graph: FactorGraph, rules: Sequence[Rule | None], bits: int) -> Fl
     for name, pool in (("starts", starts), ("reals", reals), ("integers", integers)):
         groups[name] = offsets([len(part) for part in pool])
     for record, group, rule in zip(groups, graph.groups, rules, strict=False):
-        _describe(record, group, rule, bits)
+        _describe(record, group, rule, bits, frames)
     check_time()
     if bits:
         groups["first_slot"] = groups["first_edge"]
@@ -88,7 +90,7 @@ def flattened(graph: FactorGraph, rules: Sequence[Rule | None], bits: int) -> Fl
     )
 
 
-def _describe(record: np.void, group: Factor, rule: Rule | None, bits: int) -> None:
+def _describe(record: np.void, group: Factor, rule: Rule | None, bits: bool, frames: int) -> None:
     """Fill in what a group's rule is like, and how large its tiles may be."""
     record["arity"] = 0 if rule is None else group.arity
     record["steps"] = _STEPS_PER_STATE * record["rows"]
@@ -99,8 +101,8 @@ def _describe(record: np.void, group: Factor, rule: Rule | None, bits: int) -> N
         record["steps"] += min(rule.steps, 1e12)
         work = max(work, rule.work)
     record["scratch"] = 3 * record["rows"] + 3 + work
-    record["lanes"] = min(group.count, max(1, _lanes(record, bits) // max(1, bits)))
-    record["steps"] *= max(1, bits)
+    record["lanes"] = min(group.count, max(1, _lanes(record, bits) // frames))
+    record["steps"] *= frames
 
 
 def _joined(parts: list[Array], kind: type) -> Array:
@@ -111,7 +113,7 @@ def _joined(parts: list[Array], kind: type) -> Array:
     return flat(filled[0] if len(filled) == 1 else np.concatenate(filled or [np.zeros(0)]), kind)
 
 
-def _lanes(group: np.void, bits: int) -> int:
+def _lanes(group: np.void, bits: bool) -> int:
     """Enough lanes to amortise each loop's set-up, or a call to Python, and few enough to cache."""
     rows = int(group["scratch"])
     affordable = max(1, min(2**21 // rows, 10**9 // int(group["steps"] + 1)))

@@ -30,6 +30,7 @@ class OddsMessages(CompiledMessages):
     """
 
     steps = odds.update_tile, odds_beliefs.commit_batch
+    on_bits = True
 
     def _load_unary(self) -> None:
         graph = self.graph
@@ -75,7 +76,7 @@ class OddsMessages(CompiledMessages):
         if self._parities is None or (self.side_by_side == 1 and len(rows.log_beliefs)):
             return None
         tiles, parts = self._cut(batches)
-        if self._threads > 1 and self.side_by_side == 1 and any(part.parallel for part in parts):
+        if any(part.parallel for part in parts):
             return None
         if not (rounds := _STEPS_PER_STREAM // max(int(tiles.tiles["steps"][-1]), 10**4)):
             return None

@@ -21,9 +21,10 @@ _LONG = 8  # states; from here on, copying whole messages beats copying state by
 
 
 class StateMessages(CompiledMessages):
-    """Each frame is a block of its own."""
+    """Each frame has rows of its own."""
 
     steps = tiles.update_tile, tiles.commit_batch
+    on_bits = False
 
     def _load_unary(self) -> None:
         for group, first in self._unary_groups():

@@ -42,10 +42,11 @@ _TILE = Tile(_INTEGERS, _INTEGERS, _INTEGERS > 0, _ROWS, _ROWS, _ROWS, _ROWS[0],
 class CompiledMessages(Messages):
     """Messages for some `blocks` of frames. With `single` they are stored in 32 bits.
 
-    A block is one frame, or if `bits` is not 0, that many frames of log-odds side by side.
+    A block is `side_by_side` frames, which share each tile.
     """
 
     steps: ClassVar[tuple[Kernel, Kernel]]  # that update a tile, and that commit a batch
+    on_bits: ClassVar[bool]  # whether a row holds the log-odds of a block, or the logs of a frame
 
     def __init__(
         self,
@@ -54,19 +55,20 @@ class CompiledMessages(Messages):
         rules: list[Rule | None],
         threads: int,
         blocks: int,
-        bits: int,
+        side_by_side: int,
         single: bool,
     ) -> None:
         super().__init__(graph, arithmetic)
         self.rules, self.is_rounded, self._threads = rules, single, threads
-        self.flat = flattened(graph, rules, bits)
+        self.flat = flattened(graph, rules, self.on_bits, side_by_side)
         check_time()
-        self.side_by_side = max(1, bits)
-        self.capacity = blocks * self.side_by_side
-        entries = int(self.flat.groups["first_slot"][-1]) * self.side_by_side
-        states = graph.num_variables * bits if bits else int(graph.state_start[-1])
-        messages = np.zeros((blocks, entries), np.float32) if single else aligned((blocks, entries))
-        priors, beliefs = aligned((2, blocks, states))
+        self.side_by_side, self.capacity = side_by_side, blocks * side_by_side
+        entries, states = int(self.flat.groups["first_slot"][-1]), int(graph.state_start[-1])
+        if self.on_bits:
+            entries, states = entries * side_by_side, graph.num_variables * side_by_side
+        rows = blocks if self.on_bits else self.capacity
+        messages = np.zeros((rows, entries), np.float32) if single else aligned((rows, entries))
+        priors, beliefs = aligned((2, rows, states))
         self.state = job.State(messages, priors, beliefs, np.zeros(0))
         self.scratch = self._new_scratch()
         self.settings = job.Options(
@@ -88,7 +90,7 @@ class CompiledMessages(Messages):
         reals = int((np.maximum(groups["scratch"], 3) * widths).max())
         return job.Scratch(
             aligned((threads, (reals + 15) // 8 * 8)),
-            np.empty((threads, 3 * widths.max() + 16), np.int64),
+            np.empty((threads, 3 * widths.max() + 32), np.int64),
             np.empty((threads, groups["arity"].max() + 128), np.bool_),
             np.zeros((threads, self.capacity + 16)),
             np.zeros(self.side_by_side + 1, np.int64),
@@ -118,13 +120,13 @@ class CompiledMessages(Messages):
         if self._last_cut is None or self._last_cut[0] is not batches:
             tiles = tiled(self.flat, batches)
             check_time()
-            self._last_cut = batches, tiles, stretches(self.flat, tiles)
+            self._last_cut = batches, tiles, stretches(self.flat, tiles, self._threads)
         return self._last_cut[1:]
 
     def prepare(self, batches: Sequence[IntArray]) -> Plan:
         tiles, parts = self._cut(batches)
         work = job.Job(self.flat, tiles, self.settings, self.state, self.scratch)
-        is_shared = self._threads > 1 and any(part.parallel for part in parts)
+        is_shared = any(part.parallel for part in parts)
         return functools.partial(self._send, work, parts, is_shared)
 
     def prepare_ranked(self) -> RankedSweep | None:

@@ -24,6 +24,7 @@ _ENTRIES_PER_THREAD = 2**15  # with fewer, a sweep is too short to run beside an
 _ENTRIES_IN_FLIGHT = 2**18  # for a thread: enough frames to hide Python, few enough to stay cached
 _MOST_IN_FLIGHT = 512
 FEWEST_SIDE_BY_SIDE, _MOST_SIDE_BY_SIDE = 8, 16  # frames in a block; powers of two
+_STATES_SIDE_BY_SIDE = 4  # frames that share a tile, where a message is a row of logs
 _LARGEST_BLOCK = 2**22  # entries
 _MOST_KEPT, _KEPT_BYTES = 4, 2**22  # sets of stores that a graph keeps, and the size of one store
 
@@ -89,6 +90,9 @@ class Engine:
         ):
             side_by_side //= 2
         side_by_side = side_by_side if side_by_side * entries <= 8 * _LARGEST_BLOCK else 1
+        across = all(r is None or (isinstance(r, CompiledRule) and not r.by_factor) for r in rules)
+        if across and not (on_bits or apart) and frames >= FEWEST_SIDE_BY_SIDE:
+            side_by_side = max(1, min(_STATES_SIDE_BY_SIDE, _ENTRIES_IN_FLIGHT // entries))
         blocks = -(-frames // side_by_side)
         affordable = min(frames, _MOST_IN_FLIGHT) * entries // _ENTRIES_PER_THREAD
         workers = max(1, min(self.threads, blocks, affordable))
@@ -98,7 +102,7 @@ class Engine:
             in_flight = side_by_side  # a stream has no Python to hide
         blocks = max(1, min(-(-blocks // workers), in_flight // side_by_side))
         kind: type[CompiledMessages] = OddsMessages if on_bits else StateMessages
-        shape = 1 if frames > 1 else self.threads, blocks, side_by_side * on_bits, self._is_single
+        shape = 1 if frames > 1 else self.threads, blocks, side_by_side, self._is_single
         return [kind(graph, arithmetic, rules, *shape) for _ in range(workers)]
 
     def ranks(self, arithmetic: Arithmetic) -> bool:

@@ -15,13 +15,14 @@ from fgraph.passing.engine.job import GATHER, STORE, State, Step, Update, inline
 
 
 class _Space(NamedTuple):
-    """Scratch space, with a column for each factor and a row for each state of each place."""
+    """Scratch space, with a column for each frame and factor, and a row for each state."""
 
     incoming: FloatArray
     outgoing: FloatArray
     old: FloatArray
     spare: FloatArray  # three rows, of which the last takes the residuals
     work: FloatArray
+    frames: IntArray  # those of the block that are busy
     factors: IntArray  # of each column
     slots: IntArray  # where each factor's messages begin
     belief_at: IntArray  # and where the belief at one of its places does
@@ -45,26 +46,42 @@ def update_tile(step: Step) -> None:
 @inlined
 def _space_for(step: Step, update: Update) -> _Space:
     group, scratch = step.job.flat.groups[update.group], step.job.scratch
-    count = width = len(update.factors)
-    height = group.rows
-    if group.compiled and not group.by_factor and count > 8:
-        width = (count + 7) // 8 * 8  # whole vectors; the padding repeats the last factor
+    frames, height = scratch.integers[step.thread, : _list_busy(step)], group.rows
+    used = width = len(update.factors) * len(frames)
+    if group.compiled and not group.by_factor and used > 8:
+        width = (used + 7) // 8 * 8  # whole vectors; the padding repeats the last column
     block = scratch.reals[step.thread, : group.scratch * width].reshape((group.scratch, width))
-    lists = scratch.integers[step.thread, : 3 * width].reshape((3, width))
+    lists = scratch.integers[step.thread, len(frames) :][: 3 * width].reshape((3, width))
     factors, slots, belief_at = lists[0], lists[1], lists[2]
-    for k in range(width):
-        factors[k] = update.factors[min(k, count - 1)]
-        slots[k] = group.first_slot + factors[k] * height
+    k = 0
+    for frame in frames:
+        first = frame * step.job.state.messages.shape[1] + group.first_slot
+        for factor in update.factors:
+            factors[k], slots[k], k = factor, first + factor * height, k + 1
+    for k in range(used, width):
+        factors[k], slots[k] = factors[used - 1], slots[used - 1]
     return _Space(
         block[:height],
         block[height : 2 * height],
         block[2 * height : 3 * height],
         block[3 * height : 3 * height + 3],
         block[3 * height + 3 :],
+        frames,
         factors,
         slots,
         belief_at,
     )
+
+
+@inlined
+def _list_busy(step: Step) -> int:
+    """Put a block's busy frames in the scratch space, and count them. Idle ones have residual ∞."""
+    size, scratch, count = step.job.settings.side_by_side, step.job.scratch, 0
+    frames = scratch.integers[step.thread]
+    for frame in range(step.block * size, (step.block + 1) * size):
+        if size == 1 or scratch.largest[step.thread, frame] != np.inf:
+            frames[count], count = frame, count + 1
+    return count
 
 
 @inlined
@@ -73,7 +90,7 @@ def _gather(step: Step, update: Update, place: int, space: _Space) -> None:
     flat, _, settings, state, _ = step.job
     group = flat.groups[update.group]
     a, b = flat.starts[group.starts + place], flat.starts[group.starts + place + 1]
-    messages, beliefs = state.messages[step.block][a:], state.beliefs[step.block]
+    messages, beliefs = state.messages.reshape(-1)[a:], state.beliefs.reshape(-1)
     old, cavity = space.old[a:b], space.incoming[a:b]
     if group.by_factor:
         rows.load(old.reshape(-1), messages, space.slots, b - a)
@@ -81,7 +98,7 @@ def _gather(step: Step, update: Update, place: int, space: _Space) -> None:
         slices.load(old, messages, space.slots)
     if len(update.places) == 1 and update.places[0] == place:
         return
-    _find_beliefs(flat, update.group, place, space)
+    _find_beliefs(step, update, place, space)
     if group.by_factor:
         heard, sent = cavity.reshape(-1), old.reshape(-1)
         rows.make_cavity(heard, sent, beliefs, space.belief_at, settings.semiring, group.logs)
@@ -95,16 +112,18 @@ def _send(step: Step, update: Update, place: int, space: _Space) -> None:
     """Replace the messages to one place, and pass on their changes."""
     flat, group = step.job.flat, step.job.flat.groups[update.group]
     a, b = flat.starts[group.starts + place], flat.starts[group.starts + place + 1]
-    messages, beliefs = step.job.state.messages[step.block][a:], step.job.state.beliefs[step.block]
-    belief_at = space.belief_at[: len(update.factors)]
+    messages, beliefs = step.job.state.messages.reshape(-1)[a:], step.job.state.beliefs.reshape(-1)
+    belief_at = space.belief_at[: len(update.factors) * len(space.frames)]
     if update.is_direct:
-        _find_beliefs(flat, update.group, place, space)
+        _find_beliefs(step, update, place, space)
         _add(beliefs, belief_at, -1.0, messages, space.slots, b - a)
     _store(step, update, a, b, space)
     if update.is_direct:
         _add(beliefs, belief_at, 1.0, messages, space.slots, b - a)
-    largest = step.job.scratch.largest[step.thread]
-    largest[step.block] = max(largest[step.block], lanes.largest(space.spare[2]))
+    largest, count = step.job.scratch.largest[step.thread], len(update.factors)
+    for i, frame in enumerate(space.frames):
+        changes = space.spare[2, i * count : (i + 1) * count]
+        largest[frame] = max(largest[frame], lanes.largest(changes))
     job.keep_residuals(step, update, place, space.spare[2])
 
 
@@ -112,9 +131,11 @@ def _send(step: Step, update: Update, place: int, space: _Space) -> None:
 def _store(step: Step, update: Update, a: int, b: int, space: _Space) -> None:
     """Finish and store the rule's output in the rows from a to b, and measure its residuals."""
     flat, _, settings, state, scratch = step.job
-    group, messages = flat.groups[update.group], state.messages[step.block][a:]
+    group, messages = flat.groups[update.group], state.messages.reshape(-1)[a:]
     new, old, free = space.outgoing[a:b], space.old[a:b], space.incoming[a:b]
-    known = 0.0 if len(state.residuals) else scratch.largest[step.thread, step.block]
+    known = 0.0 if len(state.residuals) else np.inf
+    for frame in space.frames:
+        known = min(known, scratch.largest[step.thread, frame])
     if not group.by_factor:
         lanes.finish(new, old, free, space.work, space.spare, settings, group.logs, known)
         slices.store(new, messages, space.slots)
@@ -133,12 +154,17 @@ def _store(step: Step, update: Update, a: int, b: int, space: _Space) -> None:
 
 
 @inlined
-def _find_beliefs(flat: FlatGraph, index: int, place: int, space: _Space) -> None:
-    """belief_at[k] = where the belief of the k-th factor's variable at this place begins."""
-    group = flat.groups[index]
+def _find_beliefs(step: Step, update: Update, place: int, space: _Space) -> None:
+    """belief_at[k] = where the belief of the k-th column's variable at this place begins."""
+    flat, belief_at, k = step.job.flat, space.belief_at, 0
+    group = flat.groups[update.group]
     of_edges, arity = flat.belief_at[group.first_edge + place :], group.arity
-    for k in range(len(space.factors)):
-        space.belief_at[k] = of_edges[np.uint64(space.factors[k] * arity)]
+    for frame in space.frames:
+        first = frame * step.job.state.beliefs.shape[1]
+        for factor in update.factors:
+            belief_at[np.uint64(k)], k = first + of_edges[np.uint64(factor * arity)], k + 1
+    for padding in range(k, len(belief_at)):
+        belief_at[padding] = belief_at[k - 1]
 
 
 @kernel(allocates=False)
@@ -157,7 +183,8 @@ def commit_batch(step: Step) -> None:
     variables, start = tiling.variables[job.share_of_batch(step)], flat.state_start
     beliefs = state.beliefs[step.block]
     if not tiling.batches[step.item].is_direct:
-        recompute_beliefs(flat, state, variables, step.block)
+        for frame in step.job.scratch.integers[step.thread, : _list_busy(step)]:
+            recompute_beliefs(flat, state, variables, frame)
     if settings.fix:
         for v in variables:
             _clamp_to_best(state.priors[step.block], beliefs, start[v], start[v + 1])

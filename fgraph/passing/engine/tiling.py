@@ -50,12 +50,12 @@ class Stretch(NamedTuple):
     in_python: bool  # it is one tile with a NumPy rule
 
 
-def stretches(flat: FlatGraph, tiling: Tiling) -> list[Stretch]:
+def stretches(flat: FlatGraph, tiling: Tiling, threads: int) -> list[Stretch]:
     tiles, batches = tiling.tiles, tiling.batches
     if len(tiles) == 1:
         return []
     batch_steps = np.diff(tiles["steps"][batches["tiles"]])
-    shared = batch_steps > PARALLEL_STEPS
+    shared = (batch_steps > PARALLEL_STEPS) & (threads > 1)
     batch = tiles["batch"][:-1]
     parallel, in_python = shared[batch], flat.groups["compiled"][tiles["group"][:-1]] == 0
     ends = np.diff(tiles["steps"][:-1] // STEPS_PER_CALL) > 0

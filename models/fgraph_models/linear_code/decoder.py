@@ -100,7 +100,8 @@ class Decoder:
         most = _STATES_PER_BATCH // self._frame_size if self.frames.is_listed else 1
         step = 1 << max(0, most.bit_length() - 1)
         for first in range(0, len(self.frames), step):
-            frames = self.frames[(part := slice(first, first + step))]
+            part = slice(first, first + step)
+            frames = self.frames if self.frames.single else self.frames[part]
             if first and deadline.passed():
                 yield part, frames, None
                 continue
