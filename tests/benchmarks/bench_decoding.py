@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
@@ -68,11 +69,15 @@ def speed() -> None:
         input_vector_type="received_vector",
     )
 
+    inside: list[float] = []  # the seconds of each call of the peer's `decode`
+
     def theirs() -> np.ndarray:
         iterations = []
         for frame in llr[:8]:
             peer.update_channel_probs(1 / (1 + np.exp(np.abs(frame))))
+            started = time.perf_counter()
             peer.decode((frame < 0).astype(np.uint8))
+            inside.append(time.perf_counter() - started)
             iterations.append(peer.iter)
         return np.array(iterations)
 
@@ -90,7 +95,8 @@ def speed() -> None:
     print(
         f"  a frame: ldpc {1e3 * reference:.1f} ms, fgraph {1e3 * threaded:.1f} ms "
         f"({1e3 * single:.1f} ms on one thread); {ratio:.1f} times as fast "
-        f"(target {TARGET:g}: {verdict(ratio >= TARGET)})"
+        f"(target {TARGET:g}: {verdict(ratio >= TARGET)}), "
+        f"and {np.median(inside) / threaded:.1f} times its `decode` alone"
     )
 
 
@@ -101,6 +107,8 @@ def min_sum(code: LinearCode, name: str, ebn0: float = 2.5, frames: int = 10_000
     rng = np.random.default_rng(0)
     sent = code.encode(code.field.random(rng, (frames, code.dimension)))
     llr = gaussian(rng, code.field, sent, ebn0, code.dimension / code.length)["llr"]
+
+    inside: dict[str, list[float]] = {}  # the seconds of each run within the peer's `decode`
 
     def theirs(schedule: str) -> Callable[[], np.ndarray]:
         peer = BpDecoder(
@@ -115,9 +123,14 @@ def min_sum(code: LinearCode, name: str, ebn0: float = 2.5, frames: int = 10_000
 
         def run() -> np.ndarray:
             words, chances = np.empty(llr.shape, np.uint8), 1 / (1 + np.exp(np.abs(llr)))
+            seconds = 0.0
             for frame, bits in enumerate((llr < 0).astype(np.uint8)):
                 peer.update_channel_probs(chances[frame])
-                words[frame] = peer.decode(bits)
+                started = time.perf_counter()
+                word = peer.decode(bits)
+                seconds += time.perf_counter() - started
+                words[frame] = word
+            inside.setdefault(schedule, []).append(seconds)
             return words
 
         return run
@@ -142,6 +155,8 @@ def min_sum(code: LinearCode, name: str, ebn0: float = 2.5, frames: int = 10_000
     ratio = seconds[peer] / seconds[2]
     met = ratio >= 10 and errors[2] <= errors[peer]
     print(f"  {ratio:.1f} times the faster of ldpc's (target 10, no more errors: {verdict(met)})")
+    ratio = min(map(np.median, inside.values())) / seconds[2]
+    print(f"  {ratio:.1f} times its `decode` alone (target 10: {verdict(ratio >= 10)})")
 
 
 def main() -> None:

@@ -55,7 +55,9 @@ def ldpc_seconds(code, llr):
 
     matrix = scipy.sparse.csr_matrix(code.matrix, dtype=np.uint8)
     options = {"bp_method": "minimum_sum", "ms_scaling_factor": 0.8, "schedule": "parallel"}
-    peer = BpDecoder(matrix, 0.1, max_iter=50, input_vector_type="received_vector", **options)
+    peer = BpDecoder(
+        matrix, error_rate=0.1, max_iter=50, input_vector_type="received_vector", **options
+    )
 
     def run(decodes):
         for frame in llr:
