@@ -223,11 +223,11 @@ def _towards_last(field: Field, relations: list[Relation], arrays: IntArray) -> 
     joined = np.hstack([np.unique(arrays[r.first] * size + arrays[r.second]) for r in relations])
     if len(joined) > _MOST_BLOCKS or (joined // size == joined % size).any():
         return None
-    blocks = []
+    blocks: list[tuple[int, int, Relation]] = []
     for r in [*relations, *(r.flipped() for r in relations)]:
         ends = arrays[[r.first, r.second]].T
-        for pair in np.unique(ends[ends[:, 0] < ends[:, 1]], axis=0):
-            blocks.append((*pair.tolist(), r.take((ends == pair).all(axis=1)).scaled(field)))
+        for a, b in np.unique(ends[ends[:, 0] < ends[:, 1]], axis=0).tolist():
+            blocks.append((a, b, r.take((ends == (a, b)).all(axis=1)).scaled(field)))
     last, units = max(b for _, b, _ in blocks), np.eye(len(relations[0].form), dtype=np.int64)
     inverses = {a: solve(field, r.form, units) for a, b, r in blocks if b == last}
     undoing = {a: inverse for a, inverse in inverses.items() if inverse is not None} | {last: units}

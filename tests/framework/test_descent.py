@@ -71,3 +71,10 @@ def test_multiplying_out_a_wide_circuit_obeys_the_time_limit(monkeypatch):
     monkeypatch.setattr(terms, "check_time", lambda: None)  # so the time runs out after the start
     with within(Deadline(0)), pytest.raises(TimeoutError):
         terms.multiplied_out(form.circuit, form.zeros)
+
+
+def test_search_lists_the_few_values_outside_a_range():
+    graph = FactorGraph()
+    graph.require(~np.isin(graph.variable("x", Field(2**64)), range(3, 2**64 - 1)))
+    found = fgraph.solutions(graph, solver="search", time_limit=30)
+    assert sorted(each["x"] for each in found) == [0, 1, 2, 2**64 - 1]

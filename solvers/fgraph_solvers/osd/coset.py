@@ -256,11 +256,12 @@ class _Reader:
         form = CircuitForm.of(self.graph, groups, [said.constraint.wires for said in soft])
         circuit, gates = form.circuit, form.circuit.gates
         tests, ranks = (form.nonzeros[gates.kind[form.nonzeros] == kind] for kind in (WEIGHT, RANK))
+        compared, is_reversed = _compared(circuit, form.kept)
         wanted = [
             form.zeros,
             np.setdiff1d(form.nonzeros, [*tests, *ranks]),
             gates.operands[circuit.links(tests)],
-            form.kept,
+            compared,
             *(_expanded(circuit, test, self.field) for test in ranks),
         ]
         found = [f for wires in wanted if wires is not None and (f := self._linear(form, wires))]
@@ -272,15 +273,18 @@ class _Reader:
         self._preferred.append((symbols, np.full(len(symbols), -np.inf), np.zeros(len(symbols))))
         weights = self._symbols_for(counted), gates.numbers[circuit.links(tests)]
         self._bounds.append((circuit.arity[tests], *weights, gates.low[tests], gates.high[tests]))
-        self._add_preferences(soft, self._symbols_for(preferred))
+        self._add_preferences(soft, self._symbols_for(preferred), is_reversed)
         spans = [np.unique(self._symbols_for(forms, scaled=False)) for forms in spanning]
         self._ranks += zip(spans, gates.high[ranks].tolist(), strict=True)
         return True
 
-    def _add_preferences(self, soft: Sequence[Preferences], symbols: IntArray) -> None:
-        parts = np.split(symbols, offsets([len(said.holds) for said in soft])[1:])
-        for part, (constraint, holds, fails, serials) in zip(parts, soft, strict=False):
-            logs = (holds, fails) if constraint.equal else (fails, holds)
+    def _add_preferences(
+        self, soft: Sequence[Preferences], symbols: IntArray, is_reversed: BoolArray
+    ) -> None:
+        rows = np.split(np.arange(len(symbols)), offsets([len(said.holds) for said in soft])[1:])
+        for own, (constraint, holds, fails, serials) in zip(rows, soft, strict=False):
+            part, holds_at_zero = symbols[own], is_reversed[own] != constraint.equal
+            logs = np.where(holds_at_zero, holds, fails), np.where(holds_at_zero, fails, holds)
             self._preferred.append((part, *logs))
             self._serials.append((part, part if serials is None else serials))
 
@@ -324,6 +328,16 @@ class _Reader:
         self._equations.append(_Forms(*_joined([old, new], 4)))
         self.has_equations |= bool(np.bincount(old.rows).max(initial=0) > 1)
         return symbols
+
+
+def _compared(circuit: Circuit, wires: IntArray) -> tuple[IntArray, BoolArray]:
+    """The wires, with its operand in place of each test of one, and where that test is "== 0"."""
+    gates, wires = circuit.outline, wires.copy()
+    low, high, weights = gates.low[wires], gates.high[wires], circuit.totals(gates.numbers)[wires]
+    at_zero, elsewhere = (low <= 0) & (high >= 0), (low <= weights) & (weights <= high)
+    is_test = (gates.kind[wires] == WEIGHT) & (circuit.arity[wires] == 1) & (at_zero != elsewhere)
+    wires[is_test] = gates.operands[gates.start[wires[is_test]]]
+    return wires, is_test & at_zero
 
 
 def _expanded(circuit: Circuit, test: int, field: Field) -> IntArray | None:

@@ -93,7 +93,10 @@ def _readings(coset: Coset) -> Iterator[tuple[BoolArray, IntArray]]:
     nothing, last = np.zeros(length, np.bool_), np.arange(length) >= length - coset.syndrome_length
     if coset.costs.shape[1] < coset.field.order:
         certain &= np.isfinite(coset.costs[:, 0])
-    for hidden, known in (free, certain), (nothing, certain), (nothing, nothing), (nothing, last):
+    choices = [(free, certain), (nothing, certain), (nothing, nothing), (nothing, last)]
+    if len(counted := coset.bounds.weights.places):  # a further fact may weigh on a message
+        choices.append((~(certain | np.isin(np.arange(length), counted)), certain))
+    for hidden, known in choices:
         for order in coset.written, np.arange(length):
             shown = order[~(hidden | known)[order]]
             if len(shown) and (key := (hidden.tobytes(), shown.tobytes())) not in seen:

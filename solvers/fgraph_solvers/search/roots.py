@@ -48,6 +48,10 @@ class Brancher:
         for size, low, test, operand in self.ranges:
             if is_open[operand] and self.state.values[test] == 1:
                 return operand, self._shuffled(size, low)
+            others = int(self.circuit.sizes[operand]) - size
+            if is_open[operand] and self.state.values[test] == 0 and 0 < others < size:
+                outside = self._shuffled(others, low + size)
+                return operand, (value % (others + size) for value in outside)
             if is_open[operand] and is_open[test] and self.circuit.is_wide:  # no guess would hit it
                 return test, (1, 0)
         if len(tests := self.equalities[is_open[self.equalities]]):
