@@ -64,7 +64,7 @@ def option(
 
 def _plain(value: Any) -> Any:
     """A NumPy scalar as Python's own, which does not overflow and can be written as JSON."""
-    return value.item() if isinstance(value, numbers.Number) and hasattr(value, "item") else value
+    return value.item() if hasattr(value, "item") and isinstance(value, numbers.Number) else value
 
 
 def options_of(kind: Any) -> dict[str, tuple[Any, str]]:
@@ -75,7 +75,7 @@ def options_of(kind: Any) -> dict[str, tuple[Any, str]]:
 
 def configure(instance: T, name: str, values: Mapping[str, Any]) -> T:
     """A copy of `instance`, the plugin called `name`, with these options changed."""
-    valid = options_of(type(instance)) if values else {}
+    valid = options_of(type(instance))
     for key in values:
         if key not in valid:
             raise InputError(f"{name} has no option {key!r}{suggestion(key, valid, 'options')}")

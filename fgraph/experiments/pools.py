@@ -25,7 +25,7 @@ _THREAD_LIMITS = [
 ]
 _CONNECT_SECONDS = 10
 
-_BATCH_SECONDS = 0.05  # quick trials travel together, up to about this much work
+_BATCH_SECONDS = 0.1  # quick trials travel together, up to about this much work
 _LIVES = 3
 
 

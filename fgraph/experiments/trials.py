@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import hashlib
 import json
@@ -79,8 +78,13 @@ class Job:
         problems = [each.problem for each in instances if isinstance(each, Planted)]
         results: list[Result | None] = [None] * len(trials)
         if len(problems) == len(trials) > 1:
-            with contextlib.suppress(Exception):  # each trial alone then reports the fault
+            try:
                 results = self.model.solve_together(problems, solver, self.task, self.time_limit)
+            except FgraphError:
+                pass  # each trial alone then gets the refusal or the error that is its own
+            except Exception as error:
+                fault = Attempt(trials[0].solver, "error", reason=fault_text(error))
+                instances = [fault for _ in trials]
         shared, finished = (time.perf_counter() - started) / len(trials), []
         for trial, planted, result in zip(trials, instances, results, strict=True):
             started = time.perf_counter()

@@ -15,7 +15,7 @@ from fgraph.factors.linear_rules import (
     fourier_messages,
     strike_broken,
 )
-from fgraph.factors.parity_rule import parity_rule
+from fgraph.factors.parity_rule import parity_rule, strike_odd
 from fgraph.factors.rule import CompiledRule, Semiring
 from fgraph.fields import Field
 from fgraph.variables.constraints import Constraint
@@ -78,10 +78,14 @@ class Linear(Factor):
     def strike_out(self, frames: IntArray, alive: BoolArray) -> bool:
         if self.field.order > _MOST_TABULATED or self.scopes.size < _FEWEST_COMPILED:
             return False
-        are_parities = self._unweighted and self.field.characteristic == 2
-        parts = self.scopes, self.coefficients[: 0 if are_parities else None], self.values
-        copies = [np.array(part, np.int64, order="C") for part in parts]  # of one compiled type
-        strike_broken(self.field.tables, *copies, np.ascontiguousarray(frames, np.int64), alive)
+        # Copies, so that a kernel is compiled for one type of array.
+        scopes, values = (np.array(a, np.int64, order="C") for a in (self.scopes, self.values))
+        frames = np.ascontiguousarray(frames, np.int64)
+        if self.field.order == 2 and self._unweighted:
+            strike_odd(scopes, values, frames, alive)
+        else:
+            coefficients = np.array(self.coefficients, np.int64, order="C")
+            strike_broken(self.field.tables, scopes, coefficients, values, frames, alive)
         return True
 
     def equations(self, scope: Sequence[Variables]) -> Constraint:

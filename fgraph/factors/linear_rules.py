@@ -105,21 +105,17 @@ def strike_broken(
     frames: IntArray,
     alive: BoolArray,
 ) -> None:
-    """Clear `alive` for each frame that breaks an equation. No coefficients stand for parities."""
+    """Clear `alive` for each frame that breaks an equation."""
     for row in range(len(frames)):
         frame = frames[row]
         for k in range(len(scopes) if alive[row] else 0):
             scope, total = scopes[k], 0
-            if len(coefficients):
-                for i in range(len(scope)):
-                    x = frame[np.uint64(scope[i])]
-                    if not 0 <= x < field.order:
-                        total = -1
-                        break
-                    total = scalar.add(field, total, scalar.multiply(field, coefficients[k, i], x))
-            else:
-                for i in range(len(scope)):
-                    total ^= frame[np.uint64(scope[i])]
+            for i in range(len(scope)):
+                x = frame[np.uint64(scope[i])]
+                if not 0 <= x < field.order:
+                    total = -1
+                    break
+                total = scalar.add(field, total, scalar.multiply(field, coefficients[k, i], x))
             if total != values[k]:
                 alive[row] = False
                 break

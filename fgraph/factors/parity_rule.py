@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fgraph.arrays import IntArray
+from fgraph.arrays import BoolArray, IntArray
 from fgraph.compiled import kernel, vectors
 from fgraph.factors.rule import ZERO, CompiledRule, Semiring, Tile
 
@@ -14,6 +14,26 @@ def parity_rule(values: IntArray, arity: int, semiring: Semiring) -> CompiledRul
     if semiring == "sum":
         return CompiledRule(_sum_parity, reals=values, work=2, steps=6.0 * arity)
     return CompiledRule(_max_parity, values, work=2, logs=True, steps=6.0 * arity, on_odds=_min_sum)
+
+
+@kernel
+def strike_odd(scopes: IntArray, values: IntArray, frames: IntArray, alive: BoolArray) -> None:
+    """Clear `alive` for each frame that breaks a parity. A word holds one bit of 32 frames."""
+    for first in range(0, len(frames), 32):
+        words, count, broken = np.zeros(frames.shape[1], np.int64), min(32, len(frames) - first), 0
+        for row in range(count):
+            frame, seen = frames[first + row], 0
+            for v in range(len(words)):
+                words[v] |= (frame[v] & 1) << row
+                seen |= frame[v]
+            alive[first + row] &= 0 <= seen <= 1
+        for k in range(len(scopes)):
+            total = -values[k]
+            for i in range(scopes.shape[1]):
+                total ^= words[np.uint64(scopes[k, i])]
+            broken |= total
+        for row in range(count):
+            alive[first + row] &= broken >> row & 1 == 0
 
 
 @kernel(allocates=False, forceinline=True)

@@ -46,7 +46,9 @@ def as_solver(solver: str | Solver, options: Mapping[str, Any] | None = None) ->
         instance = instance()
     if not isinstance(instance, Solver):
         raise InputError(f"expected a solver's name or an instance of Solver; got {solver!r}")
-    return configure(instance, f"the solver {plugins.name_of(instance)}", options or {})
+    if not options:
+        return instance
+    return configure(instance, f"the solver {plugins.name_of(instance)}", options)
 
 
 def accepting(solver: Solver, graph: FactorGraph, task: Task) -> Solver:

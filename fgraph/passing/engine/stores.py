@@ -29,15 +29,9 @@ _LARGEST_BLOCK = 2**22  # entries
 _MOST_KEPT, _KEPT_BYTES = 4, 2**22  # sets of stores that a graph keeps, and the size of one store
 
 
-class _Idle(dict[object, list[CompiledMessages]]):
-    """The stores that a graph's last batches used. They hold addresses, so no copy gets them."""
-
-    def __reduce__(self) -> tuple[type[_Idle], tuple[()]]:
-        return _Idle, ()
-
-
-def _idle(graph: FactorGraph) -> _Idle:
-    return _Idle()
+def _idle(graph: FactorGraph) -> dict[object, list[CompiledMessages]]:
+    """The stores that the graph's last batches used."""
+    return {}
 
 
 @attrs.frozen(eq=False)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import fgraph
-from fgraph import FactorGraph, InputError, Model, Planted, Result, Solver, Status
+from fgraph import FactorGraph, InputError, Model, Planted, Result, Solver, Status, plugins
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.formats import Document, Source
 from fgraph.passing import MessagePassing
@@ -103,7 +103,8 @@ class Decoding(Model):
         first, task = problems[0], task or problems[0].task
         graph, is_listed = first._graph, first._frame.is_listed
         is_shared = is_listed and all(each._graph is graph for each in problems)
-        if not (is_shared and isinstance(solver, MessagePassing) and solver.batch_task):
+        is_plain = cls is Decoding and plugins.name_of(solver) == "bp"
+        if not (is_shared and is_plain and isinstance(solver, MessagePassing)):
             return results
         settings = solver.settings(graph, task)
         is_random = settings.random_start or settings.restarts or not settings.schedule.fixed
@@ -265,7 +266,7 @@ class Decoding(Model):
         if alist is None:
             code = _regular(n, column_degree, row_degree, field=field, seed=code_seed)
         else:
-            changed = Path(alist).stat().st_mtime_ns if Path(alist).is_file() else None
+            changed = path.stat().st_mtime_ns if (path := Path(alist)).is_file() else None
             code = _read(alist, changed, None if field == 2 else field, poly, exponents)
         sent = code.encode(code.field.random(rng, code.dimension))
         problem = cls(code, **channels.received(rng, code, sent, ebn0, crossover, erasure))
