@@ -64,7 +64,8 @@ def option(
 
 def _plain(value: Any) -> Any:
     """A NumPy scalar as Python's own, which does not overflow and can be written as JSON."""
-    return value.item() if hasattr(value, "item") and isinstance(value, numbers.Number) else value
+    item = getattr(value, "item", None)
+    return item() if item and isinstance(value, numbers.Number) else value
 
 
 def options_of(kind: Any) -> dict[str, tuple[Any, str]]:

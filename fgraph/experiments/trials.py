@@ -139,7 +139,8 @@ class Job:
 
 def run_batch(parcel: bytes, batch: Sequence[Trial]) -> Finished:
     """What a worker does."""
-    job, finished = _open(parcel), {}
+    job = _open(parcel)
+    finished: dict[int, tuple[Row, float]] = {}
     alike: dict[tuple[int, str], list[int]] = {}
     for place, trial in enumerate(batch):
         alike.setdefault((id(trial.point), trial.solver), []).append(place)

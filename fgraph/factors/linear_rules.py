@@ -198,7 +198,8 @@ def _send(
         for at in range(len(flat)):
             flat[at] = max(flat[at], ZERO)
     if _list_powers(tile, field, equations, i, True):
-        return _rotate(field, others, sent, spare, tile.work[-1, :lanes])
+        _rotate(field, others, sent, spare, tile.work[-1, :lanes])
+        return
     for k in range(lanes):
         row = tile.factors[k] * (arity + 1)
         minus, value = scalar.negative(field, equations[row + i]), equations[row + arity]
@@ -258,7 +259,8 @@ def _convolve(
     On logs, a second pass adds up the terms as shares of the largest.
     """
     if method in (_SUM, _MAX) and field.order == 4 and lanes >= 8:
-        return _convolve_four(left, right, out, lanes, method == _MAX)
+        _convolve_four(left, right, out, lanes, method == _MAX)
+        return
     nothing = -np.inf if method >= _MAX else 0.0
     a, b, flat = left.reshape(-1), right.reshape(-1), out[: field.order].reshape(-1)
     for i in range(len(flat)):

@@ -86,7 +86,7 @@ class StateMessages(CompiledMessages):
 
     def least_shares(self, frames: IntArray) -> FloatArray:
         least = [self.state.messages[frame].min(initial=0.0) for frame in frames.tolist()]
-        return np.array(least) - np.log(self.graph.sizes.max(initial=1))
+        return np.asarray(least - np.log(self.graph.sizes.max(initial=1)))
 
     def frame_probabilities(self, frames: IntArray) -> FloatArray:
         shares = np.empty((len(frames), self.state.beliefs.shape[1]))
