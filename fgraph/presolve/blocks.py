@@ -27,6 +27,19 @@ class SharedMatrix(NamedTuple):
     values: IntArray
 
 
+class _Lines:
+    """The rows, or the columns, with the `labels` of their blocks and their `ranks` in those."""
+
+    def __init__(self, labels: IntArray, blocks: int) -> None:
+        self.labels, self.sizes = labels, np.bincount(labels, minlength=blocks)
+        self._order, self._start = np.argsort(labels, kind="stable"), offsets(self.sizes)
+        self.ranks = np.argsort(self._order) - self._start[labels]
+
+    def members(self, blocks: list[int]) -> IntArray:
+        """A row for each of some blocks of one size."""
+        return self._order[self._start[blocks, None] + np.arange(self.sizes[blocks[0]])]
+
+
 class Blocks(NamedTuple):
     """It is priced and solved as an `OpenSystem` is."""
 
@@ -39,32 +52,20 @@ class Blocks(NamedTuple):
         terms = sum(block.columns.size for block in system.blocks)
         if terms < max(_LEAST_TERMS, _LEAST_TERMS_A_ROW * len(system.values)):
             return None
-        field, (of_row, of_column) = system.field, _components(system)
-        heights, widths = np.bincount(of_row), np.bincount(of_column, minlength=of_row.max() + 1)
-        sizes = heights * widths[: len(heights)]
+        rows, columns = _components(system)
+        sizes = rows.sizes * columns.sizes
         if np.count_nonzero(sizes) < 2 or sizes.sum() > _MOST_PADDING * terms:
             return None
-        rows, columns = (np.argsort(labels, kind="stable") for labels in (of_row, of_column))
-        row_start, column_start, start = offsets(heights), offsets(widths), offsets(sizes)
-        across = np.argsort(columns) - column_start[of_column]
-        down = start[of_row] + (np.argsort(rows) - row_start[of_row]) * widths[of_row]
-        flat = np.zeros(start[-1], object if field.is_wide else np.min_scalar_type(field.order - 1))
-        for block, own in _with_rows(system):
-            (_scatter.plain if field.is_wide else _scatter)(*block[:2], down[own], across, flat)
-
-        alike: dict[object, list[int]] = {}
-        for part in np.flatnonzero(heights).tolist():
-            entries = flat[start[part] : start[part + 1]]
-            key = heights[part], tuple(entries) if field.is_wide else entries.tobytes()
-            alike.setdefault(key, []).append(part)
+        matrices, alike = _matrices(system, rows, columns), dict[object, list[int]]()
+        for part in np.flatnonzero(rows.sizes).tolist():
+            entries = tuple(matrices[part]) if system.field.is_wide else matrices[part].tobytes()
+            alike.setdefault((rows.sizes[part], entries), []).append(part)
         shared = []
         for parts in alike.values():
-            height, width = heights[first := parts[0]], widths[first]
-            matrix = flat[start[first] : start[first + 1]].reshape(height, width).copy()
-            values = system.values[rows[row_start[parts, None] + np.arange(height)]]
-            places = columns[column_start[parts, None] + np.arange(width)]
+            values, places = system.values[rows.members(parts)], columns.members(parts)
+            matrix = matrices[parts[0]].reshape(values.shape[1], places.shape[1]).copy()
             shared.append(SharedMatrix(matrix, places, values))
-        return cls(field, shared)
+        return cls(system.field, shared)
 
     def seconds(self, refuse: bool = False) -> float:
         return sum(self._seconds(each, refuse) for each in self.shared)
@@ -91,15 +92,26 @@ def _with_rows(system: LinearSystem) -> Iterator[tuple[tuple[IntArray, ...], sli
     return zip(system.blocks, map(slice, starts, starts[1:]), strict=True)
 
 
-def _components(system: LinearSystem) -> tuple[IntArray, IntArray]:
-    """The number of the block of each row, and of each column. An empty row is its own."""
+def _matrices(system: LinearSystem, rows: _Lines, columns: _Lines) -> list[Array]:
+    """That of each block, flat and in the narrowest type."""
+    field, start = system.field, offsets(rows.sizes * columns.sizes)
+    down = start[rows.labels] + rows.ranks * columns.sizes[rows.labels]
+    flat = np.zeros(start[-1], object if field.is_wide else np.min_scalar_type(field.order - 1))
+    for block, own in _with_rows(system):
+        (_scatter.plain if field.is_wide else _scatter)(*block[:2], down[own], columns.ranks, flat)
+    return np.split(flat, start[1:-1])
+
+
+def _components(system: LinearSystem) -> tuple[_Lines, _Lines]:
+    """The blocks of the rows and of the columns. An empty line is a block of its own."""
     parents = np.arange(system.num_unknowns + len(system.values))
     for block, own in _with_rows(system):
         _join(block[0], block[1] != 0, system.num_unknowns + own.start, parents)
     while (parents != parents[parents]).any():
         parents = parents[parents]
-    labels = np.unique(parents, return_inverse=True)[1]
-    return labels[system.num_unknowns :], labels[: system.num_unknowns]
+    roots, labels = np.unique(parents, return_inverse=True)
+    columns, rows = np.split(labels, [system.num_unknowns])
+    return _Lines(rows, len(roots)), _Lines(columns, len(roots))
 
 
 @kernel(allocates=False)

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import fgraph
+from fgraph import testing
 from fgraph.clock import Deadline
 from fgraph.graph import circuit_form
+from fgraph_solvers import search
 from fgraph_solvers.search.curves import Curve
 from fgraph_solvers.search.enumeration import Enumeration
 from fgraph_solvers.search.inputs import forward_form
@@ -51,6 +53,16 @@ def test_it_lists_and_counts_what_brute_force_does(order, size):
         assert enumeration.count(context) == len(expected)
         rows = [row for batch in enumeration.solutions(context) for row in batch.tolist()]
         assert sorted(rows) == expected.tolist()
+
+
+def test_search_passes_the_checks_of_a_solver_when_it_only_enumerates(monkeypatch):
+    def plan(graph, form, lists_all):
+        return search._Plan(1.0, 0.0, graph.derived(search._enumerable))
+
+    monkeypatch.setattr(search, "_plan", plan)
+    monkeypatch.setattr(search, "_first", lambda backtrack, other, share: other())
+    monkeypatch.setattr(search, "_LEAST_CURVE_FIELD", 2)
+    testing.check_solver("search", examples=100)
 
 
 def test_long_sums_in_a_large_prime_field_do_not_overflow():

@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse
 
 import fgraph
+from fgraph import testing
 from fgraph.fields import rank, sparse
 from fgraph.graph import linear_part
 from fgraph.presolve import blocks, elimination
@@ -63,6 +64,11 @@ def test_marginals_and_mixed_models_agree_with_enumeration(order):
         graph.require(x[0, 0] * x[1, 1] == x[3, 0])
         listed = {tuple(each["x"].ravel()) for each in fgraph.solutions(graph)}
         assert listed == set(map(tuple, every[graph.satisfied(every)]))
+
+
+@pytest.mark.usefixtures("method")
+def test_auto_passes_the_checks_of_a_solver():
+    testing.check_solver("auto", examples=30, time_limit=10)
 
 
 @pytest.mark.parametrize("spare", [0, 5000])

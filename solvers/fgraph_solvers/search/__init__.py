@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -63,7 +62,7 @@ class Search(Solver):
         form = graph.derived(_hard)
         plan = _plan(graph, form, lists_all=True)
         if plan.enumeration and plan.enumerating < plan.backtracking:
-            return itertools.chain.from_iterable(plan.enumeration.solutions(context))
+            return plan.enumeration.solutions(context)
         return iter(Walk(graph, form, context))
 
     def count_solutions(self, graph: FactorGraph, context: Context) -> int:
@@ -144,9 +143,8 @@ def _enumerable(graph: FactorGraph) -> Enumeration | None:
 
 
 def _curve(graph: FactorGraph) -> Curve | None:
-    form = graph.derived(_forward)
-    is_large = form and form.circuit.sizes.max() >= _LEAST_CURVE_FIELD
-    return Curve.of(form) if form and is_large else None
+    is_large = any(domain.scalar.size >= _LEAST_CURVE_FIELD for domain in graph.domains)
+    return Curve.of(form) if is_large and (form := graph.derived(_forward)) else None
 
 
 def _forward(graph: FactorGraph) -> CircuitForm | None:

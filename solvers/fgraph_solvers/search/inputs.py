@@ -90,27 +90,31 @@ def _define(gates: Gates, equation: int, order: IntArray, source: IntArray, coun
 
 
 def _reordered(form: CircuitForm, order: IntArray, source: IntArray) -> CircuitForm:
-    """A defined unknown becomes its equation, solved for it. That equation then always holds."""
-    circuit, gates, place = form.circuit, form.circuit.gates, np.argsort(order)
-    origin = source[order]
-    links, owners = circuit.links(origin), np.arange(len(order)).repeat(circuit.arity[origin])
+    """The form without the equations that now always hold, and with zeros for constants."""
+    circuit, place = _solved(form.circuit, order, source[order]), np.argsort(order)
+    given = np.intersect1d(place[form.zeros], circuit.inputs)
+    circuit = circuit.with_leaves(given, CONSTANT, np.zeros_like(given))
+    used = np.append(source[source != np.arange(len(source))], order[given])
+    parts = form.inputs, np.setdiff1d(form.zeros, used), form.nonzeros
+    circuit, flat = circuit.needed_for(place[np.concatenate(parts)])
+    inputs, zeros, nonzeros = np.split(flat, offsets([*map(len, parts)])[1:-1])
+    return CircuitForm(circuit, inputs, zeros, nonzeros, (), flat[:0])
+
+
+def _solved(circuit: Circuit, order: IntArray, origin: IntArray) -> Circuit:
+    """The wires in this order. A defined unknown becomes its equation, solved for it."""
+    gates, links = circuit.gates, circuit.links(origin)
+    owners = np.arange(len(order)).repeat(circuit.arity[origin])
     kind, domain, low, high = (column[origin] for column in gates[:4])
-    operands, numbers = place[gates.operands[links]], gates.numbers[links]
+    operands, numbers = np.argsort(order)[gates.operands[links]], gates.numbers[links]
     is_own, scales = operands == owners, np.ones(len(order), np.int64)
     scales[owners[is_own]] = numbers[is_own]
     for index, field in enumerate(each.field for each in circuit.domains):
         if field and (solved := (origin != order) & (domain == index)).any():
             scales[solved] = field.negative(field.inverse(scales[solved]))
-            low[solved], terms = field.multiply(low[solved], scales[solved]), solved[owners]
-            numbers[terms] = field.multiply(numbers[terms], scales[owners[terms]])
-    is_zero = (kind == INPUT) & np.isin(order, form.zeros)
-    kind[is_zero], low[is_zero] = CONSTANT, 0
-    start = offsets(np.bincount(owners[~is_own], minlength=len(order)))
-    solved_gates = Gates(
-        kind, domain, low, high, start, operands[~is_own], numbers[~is_own], *gates[7:]
-    )
-    zeros = np.setdiff1d(form.zeros, origin[(origin != order) | is_zero])
-    parts = form.inputs, zeros, form.nonzeros
-    circuit, flat = Circuit(solved_gates, circuit.domains).needed_for(place[np.concatenate(parts)])
-    inputs, zeros, nonzeros = np.split(flat, offsets([*map(len, parts)])[1:-1])
-    return CircuitForm(circuit, inputs, zeros, nonzeros, (), flat[:0])
+            low[solved] = field.multiply(low[solved], scales[solved])
+            numbers[solved[owners]] = field.multiply(
+                numbers[solved[owners]], scales[owners[solved[owners]]]
+            )
+    wiring = offsets(circuit.arity[origin] - (origin != order)), operands[~is_own], numbers[~is_own]
+    return Circuit(Gates._make([kind, domain, low, high, *wiring, *gates[7:]]), circuit.domains)
