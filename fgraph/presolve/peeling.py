@@ -232,7 +232,7 @@ def _common_total(links: _Links, link: int, any_total: bool) -> float:
     return least if any_total or most - least <= _ROUNDING * most else 0.0
 
 
-@kernel
+@kernel(allocates=False)
 def _draw(
     links: _Links, slots: IntArray, steps: IntArray, uniforms: FloatArray, rows: IntArray
 ) -> None:
@@ -250,7 +250,7 @@ def _draw(
             )
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, forceinline=True)
 def _state(table: FloatArray, first: int, stride: int, size: int, uniform: float) -> int:
     total, reached, drawn = 0.0, 0.0, 0
     for state in range(size):

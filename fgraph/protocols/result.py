@@ -60,9 +60,10 @@ class Assignment(_ByName):
     """The value of each variable: its label, an integer, or an array for a vector."""
 
     def __getitem__(self, key: str | Variables) -> Any:
-        is_name = isinstance(key, str)
-        readers = self._graph.derived(_no_readers_yet) if is_name else {}
-        if (read := readers.get(own := (key if is_name else None, self._count))) is None:
+        if not isinstance(key, str):
+            return self._reader(self._variables(key))(self.flat)
+        readers = self._graph.derived(_no_readers_yet)
+        if (read := readers.get(own := (key, self._count))) is None:
             read = readers[own] = self._reader(self._variables(key))
         return read(self.flat)
 

@@ -6,6 +6,7 @@ A *solution* is an assignment of positive weight. That of a model passes its `ac
 from __future__ import annotations
 
 import contextlib
+import gc
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -31,6 +32,7 @@ Problem: TypeAlias = Model | FactorGraph
 Evidence: TypeAlias = Mapping[Any, Any] | None
 Some: TypeAlias = Iterable[str | Variables] | str | Variables
 
+_MANY = 10_000
 _NO_SOLUTION = "no assignment has a positive weight; fgraph.conflict says which constraints clash"
 
 
@@ -241,7 +243,14 @@ class Question:
     def verified(self, rows: IntArray) -> list[Assignment]:
         if not self.graph.satisfied(rows).all():
             raise PluginError(f"the solver {self.run.name} gave an assignment of weight zero")
-        return [Assignment(self.graph, row) for row in rows]
+        # So many new objects would set off passes of the collector over the whole heap.
+        if pauses := len(rows) > _MANY and gc.isenabled():
+            gc.disable()
+        try:
+            return [Assignment(self.graph, row) for row in rows]
+        finally:
+            if pauses:
+                gc.enable()
 
 
 def _listed(asked: Question, over: IntArray | None, is_shared: bool) -> Iterator[Assignment]:

@@ -5,6 +5,7 @@ import time
 import numpy as np
 import pycryptosat
 from measuring import SEED, verdict
+from pgmpy.inference import VariableElimination
 
 import fgraph
 from directed_models import bayesian_network, gate_circuit
@@ -28,8 +29,6 @@ def report(job, ours, target, peer="", theirs=None):
 
 
 def by_pgmpy(graph):
-    from pgmpy.inference import VariableElimination
-
     return VariableElimination(fgraph.to_pgmpy(graph, "bayesian"))
 
 
@@ -140,7 +139,6 @@ def hidden_chain(rng):
 
 if __name__ == "__main__":
     clashing_names()
-    # pgmpy is imported last: its objects add 0.15 s to each full pass of the garbage collector.
     for job in (clashing_clauses, listing, sampling, hidden_chain, new_evidence):
         job(np.random.default_rng(SEED))
     wide_network()

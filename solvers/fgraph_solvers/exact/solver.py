@@ -38,7 +38,9 @@ class Exact(Solver):
     def least_cost(self, graph: FactorGraph) -> float:
         wide = wide_groups(graph)
         as_tables = sum(group.count * min(group.table_size, 2**60) for group in wide)
-        ordering = work.seconds(steps=200 * (graph.num_variables + graph.num_factors))
+        # These are fitted to the time in which `cost` refuses a large random graph.
+        loops = max(0, sum(g.count for g in graph.groups if g.arity > 1) - graph.num_variables)
+        ordering = work.seconds(steps=200 * (graph.num_variables + graph.num_factors + 5 * loops))
         return ordering + min(hiding_seconds(graph, wide), work.seconds(entries=as_tables))
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
