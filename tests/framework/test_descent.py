@@ -78,3 +78,23 @@ def test_search_lists_the_few_values_outside_a_range():
     graph.require(~np.isin(graph.variable("x", Field(2**64)), range(3, 2**64 - 1)))
     found = fgraph.solutions(graph, solver="search", time_limit=30)
     assert sorted(each["x"] for each in found) == [0, 1, 2, 2**64 - 1]
+
+
+@pytest.mark.parametrize("q", ["bn254", 2**64, 3**40])
+@pytest.mark.parametrize("seed", range(4))
+def test_search_puts_in_the_inputs_that_one_unknown_defines(q, seed):
+    graph, field = FactorGraph(), Field(q)
+    a, b, c = field(field.random(np.random.default_rng(seed), 3))
+    x, square, cube = graph.variables("x", 3, field)
+    graph.require(a * square == x * x + b, cube == square * x, c * cube + x == a)
+    found = [fgraph.solutions(graph, solver=s, time_limit=30) for s in ("search", "groebner")]
+    first, second = (sorted(each["x"].tolist() for each in listed) for listed in found)
+    assert first == second
+
+
+def test_search_solves_a_cubic_that_is_written_gate_by_gate():
+    graph = FactorGraph()
+    x, square, cube = graph.variables("x", 3, Field("bn254"))
+    graph.require(square == x * x, cube == square * x, cube + x + 5 == 35)
+    found = fgraph.solutions(graph, solver="search", time_limit=30)
+    assert [3, 9, 27] in [each["x"].tolist() for each in found]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,11 @@ class Brancher:
                 return test, (1, 0)
         if len(tests := self.equalities[is_open[self.equalities]]):
             return int(tests[0]), (0, 1)
-        wire = int(self.inputs[is_open[self.inputs].argmax()])
+        unknowns = self.inputs[is_open[self.inputs]]
+        wire = int(unknowns[0])
+        for unknown in sorted({wire, int(unknowns.min())}) * self.circuit.is_wide:
+            if (candidates := self._by_substitution(unknown)) is not None:
+                return unknown, candidates
         return wire, self._shuffled(int(self.circuit.sizes[wire]))
 
     def _shuffled(self, size: int, low: int = 0) -> Iterable[int]:
@@ -95,22 +100,59 @@ class Brancher:
 
     def _roots(self, unknown: int, inner: list[_Gate]) -> tuple[int, list[int]] | None:
         """Evaluate the gates, which the known one heads, as polynomials in the wire `unknown`."""
-        gates, values, top = self.circuit.gates, self.state.values, inner[0][0]
+        values, top = self.state.values, inner[0][0]
         field = self.circuit.domain_of(top).field
         assert field
         highest = _MAX_WIDE_DEGREE if field.is_wide else _MAX_DEGREE
         known = {unknown: polynomial(field, [0, 1])}
         for wire, operands, numbers in reversed(inner):
             terms = [known[w] if w in known else polynomial(field, [values[w]]) for w in operands]
-            self.state.spend(calls=sum(4 + len(term) // 256 for term in terms))
-            pairs = list(zip(terms, numbers, strict=True))
-            if gates.kind[wire] == SUM:
-                scaled = (term * polynomial(field, [number]) for term, number in pairs)
-                known[wire] = sum(scaled, polynomial(field, [gates.low[wire]]))
-            elif sum(max(term.degree(), 0) * number for term, number in pairs) > highest:
+            if (value := self._gate(wire, terms, numbers, highest)) is None:
                 return None
-            else:
-                powers = (term**number for term, number in pairs)
-                known[wire] = math.prod(powers, start=polynomial(field, [1]))
+            known[wire] = value
         equation = known[top] - polynomial(field, [values[top]])
         return None if equation.is_zero() else (unknown, roots(field, equation))
+
+    def _by_substitution(self, unknown: int) -> list[int] | None:
+        """The roots of an equation that is left once the inputs which it defines are put in."""
+        gates, values, net = self.circuit.gates, self.state.values, self.state.net
+        if (field := self.circuit.domain_of(unknown).field) is None:
+            return None
+        known, fresh = {unknown: polynomial(field, [0, 1])}, [unknown]
+        for reached in fresh:  # which grows
+            users = net.users[net.user_start[reached] : net.user_start[reached + 1]]
+            for wire in filter(self.is_arithmetic.__getitem__, users):
+                links = slice(gates.start[wire], gates.start[wire + 1])
+                wires, numbers = (
+                    [*gates.operands[links].tolist(), wire],
+                    gates.numbers[links].tolist(),
+                )
+                self.state.spend(calls=len(wires))
+                missing = [w for w in wires if values[w] < 0 and w not in known]
+                is_sum = gates.kind[wire] == SUM
+                if len(missing) > 1 or not (is_sum or missing in ([], [wire])):
+                    continue
+                *terms, own = (known.get(w, polynomial(field, [max(values[w], 0)])) for w in wires)
+                if (value := self._gate(wire, terms, numbers, _MAX_DEGREE)) is None:
+                    continue
+                if missing:  # it counted as zero
+                    number = [*numbers, field.characteristic - 1][wires.index(missing[0])]
+                    known[missing[0]] = (own - value) * polynomial(
+                        field, [int(field.inverse(number))]
+                    )
+                    fresh += missing
+                elif not (own - value).is_zero():
+                    return roots(field, own - value)
+        return None
+
+    def _gate(self, wire: int, terms: list[Any], numbers: list[int], highest: int) -> Any:
+        """A sum or product of polynomials, or None if its degree would pass `highest`."""
+        field, pairs = self.circuit.domain_of(wire).field, list(zip(terms, numbers, strict=True))
+        assert field
+        self.state.spend(calls=sum(4 + len(term) // 256 for term in terms))
+        if self.circuit.gates.kind[wire] == SUM:
+            scaled = (term * polynomial(field, [number]) for term, number in pairs)
+            return sum(scaled, polynomial(field, [self.circuit.gates.low[wire]]))
+        if sum(max(term.degree(), 0) * number for term, number in pairs) > highest:
+            return None
+        return math.prod((term**number for term, number in pairs), start=polynomial(field, [1]))
