@@ -56,13 +56,20 @@ def test_it_lists_and_counts_what_brute_force_does(order, size):
 
 
 def test_search_passes_the_checks_of_a_solver_when_it_only_enumerates(monkeypatch):
-    def plan(graph, form, lists_all):
+    def plan(graph, form, lists_all, counts=False):
         return search._Plan(1.0, 0.0, graph.derived(search._enumerable))
 
     monkeypatch.setattr(search, "_plan", plan)
     monkeypatch.setattr(search, "_first", lambda backtrack, other, share: other())
     monkeypatch.setattr(search, "_LEAST_CURVE_FIELD", 2)
     testing.check_solver("search", examples=100)
+
+
+def test_weighing_every_assignment_is_not_taken_for_cheap():
+    graph, rng = fgraph.FactorGraph(), np.random.default_rng(0)
+    x = graph.variables("x", 40, fgraph.Field(2))
+    graph.add(fgraph.Table([x[:-1], x[1:]], rng.random((39, 2, 2)) + 0.1))
+    assert search.Search().cost(graph, "pr") > 1000
 
 
 def test_long_sums_in_a_large_prime_field_do_not_overflow():

@@ -67,7 +67,7 @@ class Search(Solver):
 
     def count_solutions(self, graph: FactorGraph, context: Context) -> int:
         form = graph.derived(_hard)
-        plan, curve = _plan(graph, form, lists_all=True), graph.derived(_curve)
+        plan, curve = _plan(graph, form, lists_all=True, counts=True), graph.derived(_curve)
 
         def backtrack() -> int:
             return Walk(graph, form, context).count()
@@ -128,11 +128,15 @@ def _first(backtrack: Callable[[], T], other: Callable[[], T], share: float) -> 
         return next(race.finishers()).result
 
 
-def _plan(graph: FactorGraph, form: CircuitForm, lists_all: bool) -> _Plan:
+def _plan(graph: FactorGraph, form: CircuitForm, lists_all: bool, counts: bool = False) -> _Plan:
     backtracking = _search_seconds(form, lists_all)
     if backtracking < _AT_ONCE or (enumeration := graph.derived(_enumerable)) is None:
         return _Plan(backtracking)
-    if (enumerating := enumeration.seconds(lists_all)) > min(_DOUBT * backtracking, _HOPELESS):
+    enumerating = enumeration.seconds(lists_all)
+    if lists_all and not counts:  # each solution is written out, and weighed
+        size = len(form.circuit) + len(form.circuit.gates.operands)
+        enumerating += seconds(entries=4 * size * enumeration.expected_solutions)
+    if enumerating > min(_DOUBT * backtracking, _HOPELESS):
         return _Plan(backtracking)
     return _Plan(backtracking, enumerating, enumeration)
 

@@ -63,15 +63,20 @@ class Enumeration:
         self.batches = -(-self.total // (_LANES * width))
 
         prices = _steps(gates, width) * (circuit.arity + 1) * work.seconds(steps=_LANES)
-        self._elapsed = np.cumsum(np.append(0, prices[order]))
+        self._elapsed = np.cumsum(np.append(work.seconds(steps=2 * _LANES), prices[order]))
         chances = np.where(demands == _ZERO, 1 / sizes, np.where(demands, 0.9, 1))[order]
         self._chances = np.cumprod(np.append(1, chances))
+
+    @property
+    def expected_solutions(self) -> float:
+        return float(self.total * self._chances[-1])
 
     def seconds(self, lists_all: bool) -> float:
         """An estimate. A batch ends once no lane is left, and a search at its first solution."""
         is_running = np.minimum(1, self._chances[:-1] * _LANES * self.program.width)
-        solutions = 0 if lists_all else self.total * self._chances[-1]
-        return float(np.diff(self._elapsed) @ is_running * max(1, self.batches / (1 + solutions)))
+        may_try_all = lists_all or len(self.form.nonzeros) > 0  # a test may hardly ever hold
+        batches = self.batches / (1 if may_try_all else 1 + self.expected_solutions)
+        return float((self._elapsed[0] + np.diff(self._elapsed) @ is_running) * max(1, batches))
 
     def count(self, context: Context) -> int:
         return sum(_ones(alive.ravel()) for _, alive in self._sieved(context))
@@ -86,7 +91,9 @@ class Enumeration:
             numbers = (first * _LANES + lanes[lane]) * width + bit
             for start in range(0, len(numbers), step := 1 + _ROWS_AT_ONCE * 16 // len(circuit)):
                 some = numbers[start : start + step, None]
-                context.spend(work.seconds(entries=len(some) * len(circuit.gates.operands)))
+                context.spend(
+                    work.seconds(entries=len(some) * (len(circuit) + len(circuit.gates.operands)))
+                )
                 values = some // self.program.strides[unknowns] % circuit.sizes[unknowns]
                 outputs, inputs = (np.tile(wires, (len(some), 1)) for wires in (places, unknowns))
                 yield circuit.evaluate(outputs, inputs, values)
