@@ -238,6 +238,26 @@ def test_the_last_offer_stands_at_the_time_limit(register, solver):
     assert (result.status, result.assignment["x"], result.exact) == ("solved", 7, False)
 
 
+def test_a_search_that_keeps_improving_is_not_stopped_at_its_first_offer(register):
+    class Climbing(fgraph.Solver):
+        def cost(self, graph, task):
+            return 1e9
+
+        def is_complete(self, graph):
+            return True
+
+        def run(self, graph, task, context):
+            for value in range(1, 6):
+                context.offer(Outcome("solved", np.array([value])))
+                context.spend(0.2)
+            return Outcome("solved", np.array([5]))
+
+    graph = FactorGraph()
+    graph.add(fgraph.Function([graph.variable("x", 10**9)], lambda x: 1 + min(x, 5)))
+    register("climbing", Climbing)
+    assert fgraph.solve(graph, task="map").assignment["x"] == 5
+
+
 def test_a_plugins_details_mean_nothing_to_auto(register):
     class Sampler(fgraph.Solver):
         anytime = ("pr",)

@@ -168,6 +168,8 @@ class Contest:
             return False
         if self._holder and self._holder.is_anytime and self._holder.has_ended:
             return False
+        if self._holder and not self._holder.has_ended:  # it may well find a heavier one
+            return True
         fits = [e for e in self._running(lambda _: True) if e.cost <= self.policy.limit / 2]
         is_settled = any(answer.status == Status.SOLVED for answer in answers)
         return any(each.is_anytime or not is_settled for each in fits)
