@@ -153,8 +153,9 @@ class MessagePassing(Solver):
             own = provable(graph) if arithmetic.semiring == "support" else graph
             return self.messages(own, arithmetic, context)
 
-        settings = attrs.evolve(self.settings(graph, task), sweep_cost=self.sweep_cost(graph, task))
-        context.spend(graph.derived(_filling_cost) + settings.sweep_cost)  # one sweep over supports
+        sweep_cost = self.sweep_cost(graph, task)
+        context.spend(graph.derived(_filling_cost) + sweep_cost)  # one sweep over supports
+        settings = attrs.evolve(self.settings(graph, task), sweep_cost=sweep_cost)
         possible = possible_states(graph, store, context) if self.may_contradict(graph) else None
         if reason := contradiction(graph, possible):
             return Outcome(Status.INFEASIBLE, exact=True, reason=reason)
@@ -172,8 +173,10 @@ class MessagePassing(Solver):
 
 def _filling_cost(graph: FactorGraph) -> float:
     """The nominal seconds to write out the tables of the factors that have no rule."""
-    plain = (
-        g for g in graph.groups if g.arity > 1 and type(g).compiled_rule is Factor.compiled_rule
+    seldom = Factor.compiled_rule, Formula.compiled_rule
+    plain = (g for g in graph.groups if g.arity > 1 and type(g).compiled_rule in seldom)
+    tabled = (g for g in plain if own_rule(g, "sum") is None)
+    return sum(
+        distinct_tables(g) * g.table_size * work.seconds(entries=2, steps=2 * g.gate_operands())
+        for g in tabled
     )
-    entries = sum(distinct_tables(g) * g.table_size for g in plain if own_rule(g, "sum") is None)
-    return work.seconds(entries=2 * entries)

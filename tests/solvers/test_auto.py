@@ -9,6 +9,7 @@ from fgraph import FactorGraph, Outcome, Table, plugins
 from fgraph_models import MatrixCompletion
 from fgraph_solvers.auto.entrant import Entrant
 from fgraph_solvers.auto.reasons import outlook
+from polynomial_systems import minrank
 
 
 @pytest.fixture
@@ -256,6 +257,12 @@ def test_a_search_that_keeps_improving_is_not_stopped_at_its_first_offer(registe
     graph.add(fgraph.Function([graph.variable("x", 10**9)], lambda x: 1 + min(x, 5)))
     register("climbing", Climbing)
     assert fgraph.solve(graph, task="map").assignment["x"] == 5
+
+
+@pytest.mark.parametrize("name", ["bp", "exact"])
+def test_the_table_of_a_long_formula_is_priced_by_its_gates(name):
+    graph = minrank(2, (12, 12), 24, 3, seed=0)  # each of its 2^24 entries needs an elimination
+    assert plugins.load("solver", name)().cost(graph, "find") > 10
 
 
 def test_a_plugins_details_mean_nothing_to_auto(register):

@@ -122,7 +122,8 @@ class Contest:
             return False
         others = [each for each in self._running(admits) if each is not leader]
         shares = self.policy.side_shares(others, self._race.spent) | {leader: LEADERS_SHARE}
-        for entrant in [each for each in shares if not (each.is_priced or self._price(each))]:
+        for entrant in [each for each in shares if not each.is_priced]:
+            self._price(entrant)  # its price may change its share, so it begins a turn later
             del shares[entrant]
         for entrant in self._entrants:
             if entrant in shares and entrant.runner is None:

@@ -22,6 +22,7 @@ LEADERS_SHARE = 3.0  # beside 1 for all the others together
 # Nominal seconds:
 _START_UP = 0.02  # of loading a solver's code, which no solver counts
 _FIRST_LOOK = 0.05
+_LONG_SHOT = 0.3  # before a heuristic that expects to fail begins: no structure will save it
 _AFFORDABLE = 5.0  # an exact answer that costs no more beats any approximation
 _UNHURRIED = 10.0  # to refine an estimate, if the user has set no time limit
 _SLOW_TO_PRICE, _WORTH_PRICING = 0.02, 0.5
@@ -94,6 +95,8 @@ class Policy:
         hopes, left = {}, work / LEADERS_SHARE
         for entrant in sorted(others, key=lambda each: (not each.spent, each.least_cost)):
             start = _START_UP + entrant.least_cost
+            if entrant.cost > self.limit and not entrant.is_complete:
+                start += _LONG_SHOT
             if entrant.spent or start <= left:
                 hopes[entrant], left = self._hope(entrant), left - start
         total = sum(hopes.values())

@@ -129,6 +129,7 @@ def _taken_apart(graph: FactorGraph) -> FactorGraph | None:
         pairs = [np.sort(group.scopes) @ [2**32, 1] for group in wide if group.arity == 2]
         edges = len(np.unique(np.concatenate(pairs))) if pairs else 0
         is_dense |= edges > _HOPELESS_BITS * graph.num_variables
+        is_dense |= min(d.size for d in graph.domains) ** 2 > limits.MAX_TABLE_ENTRIES
     return None if is_dense else graph.derived(taken_apart)
 
 

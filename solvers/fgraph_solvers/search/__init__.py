@@ -17,7 +17,7 @@ from fgraph.presolve.propagator import MOST_LISTED, step_seconds
 from fgraph.protocols import Task, from_solutions
 from fgraph.protocols.listing import from_count
 from fgraph.racing import Race
-from fgraph.variables import INPUT, SUM
+from fgraph.variables import INPUT, RANK, SUM
 from fgraph.work import seconds
 from fgraph_solvers.search.curves import Curve
 from fgraph_solvers.search.enumeration import Enumeration
@@ -164,6 +164,8 @@ def _search_seconds(form: CircuitForm, lists_all: bool) -> float:
     is_given[is_shift] = gates.kind[gates.operands[gates.start[zeros[is_shift]]]] == INPUT
     unknown = max(0.0, bits[form.inputs].sum() - bits[zeros[is_given]].sum())
     equations = bits[zeros[~is_given]].sum()
+    if (gates.kind[form.nonzeros] == RANK).any():  # it says nothing until whole minors are known
+        equations = max(equations, unknown)
     demanded = equations + len(form.nonzeros)
     depth = min(unknown, demanded + sum(group.count for group in form.opaque))
     descent = step_seconds(circuit, 8 * len(gates.operands) + len(form.inputs) ** 2 / 4)

@@ -80,7 +80,8 @@ class Support:
         for group in unary:
             self._strike_out(group)
         if unary:
-            self.sizes = np.add.reduceat(self.allowed, graph.state_start[:-1], dtype=np.int64)
+            struck = np.searchsorted(graph.state_start, np.flatnonzero(~self.allowed), "right") - 1
+            self.sizes = graph.sizes - np.bincount(struck, minlength=graph.num_variables)
 
     def check_largest_table(self) -> None:
         for group in (g for g in self.graph.groups if g.table_size > _FEW_ENTRIES):
@@ -172,6 +173,8 @@ def tabulated(graph: FactorGraph) -> Tabulated | None:
     """The tables of a graph whose wide factors are taken apart. None if it has no solution."""
     spend(tabulating_seconds(graph))
     check_tables(wider := graph.derived(taken_apart) or graph)
+    if wider is not graph:  # only now is it known how large the pieces are
+        spend(tabulating_seconds(wider))
     tables = wider.derived(written_out)
     return tables and attrs.evolve(tables, graph=graph)
 
@@ -241,8 +244,8 @@ def tabulating_seconds(graph: FactorGraph) -> float:
 
 def writing_seconds(graph: FactorGraph, entries: float) -> float:
     """The nominal seconds of `written_out`, for tables of so many entries."""
-    narrow = (g for g in graph.groups if g.table_size <= _MAX_ENTRIES and not _is_wide(g))
-    entries += sum(g.count * g.table_size * g.gate_operands() for g in narrow) / 10
+    written = (g for g in graph.groups if g.count * g.table_size <= entries)
+    entries += sum(g.count * g.table_size * g.gate_operands() for g in written) / 10
     calls = 100 + 15 * len(graph.groups)
     return work.seconds(calls=calls, entries=6 * entries + 20 * graph.num_factors)
 
