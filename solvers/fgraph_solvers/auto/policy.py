@@ -25,8 +25,9 @@ _FIRST_LOOK = 0.05
 _LONG_SHOT = 0.3  # before a heuristic that expects to fail begins: no structure will save it
 _AFFORDABLE = 5.0  # an exact answer that costs no more beats any approximation
 _UNHURRIED = 10.0  # to refine an estimate, if the user has set no time limit
-_SLOW_TO_PRICE, _WORTH_PRICING = 0.02, 0.5
+_SLOW_TO_PRICE, _WORTH_PRICING = 0.05, 0.5
 
+_PRICING_RISK = 4  # a slow estimate costs its lower bound, and then mostly turns out higher
 _HOLDERS_ADVANTAGE = 4  # in work, of the solver whose assignment is the heaviest so far
 _PATIENCE = 100  # times its estimate, after which a heuristic is dropped
 
@@ -83,7 +84,7 @@ class Policy:
         """The least leads. `holder` has the best answer so far, if there is one."""
         expected = self.expected(entrant)
         if not entrant.is_priced and entrant.cost > _SLOW_TO_PRICE:
-            expected += _WORTH_PRICING
+            expected = min(_PRICING_RISK * expected, expected + _WORTH_PRICING)
         if self.is_affordable(entrant):
             return 0, expected
         if self.affordable is not None and entrant.is_complete and entrant.is_priced:
