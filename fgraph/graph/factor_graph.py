@@ -167,12 +167,17 @@ class FactorGraph(Weighing):
         if not isinstance(evidence, Mapping):
             raise InputError(f"evidence must map variables to their values; got {evidence!r}")
         graph = self.copy()
-        graph._added, graph._required = self.groups.copy(), []  # they are merged only once
-        graph._count = self.num_factors
+        # Constraints that still wait to become factors must do so under a run's time limit.
+        is_lowered = not self._required or "groups" in vars(self)
+        if is_lowered:
+            graph._added, graph._required = self.groups.copy(), []  # they are merged only once
+            graph._count = self.num_factors
+        first = len(graph._added)
         for variables, value in evidence.items():
             graph.observe(variables, value)
         vars(graph).update({name: vars(self)[name] for name in _NUMBERING & vars(self).keys()})
-        graph._analyses[FactorGraph.given] = self, self._analyses, graph._added[len(self.groups) :]
+        if is_lowered:
+            graph._analyses[FactorGraph.given] = self, self._analyses, graph._added[first:]
         return graph
 
     def before_evidence(self) -> tuple[FactorGraph, list[Factor]]:

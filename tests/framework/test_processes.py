@@ -102,7 +102,7 @@ from fgraph.processes import Worker, run_apart
 from fgraph_solvers.sat.worker import Instance
 
 with Worker(Instance, 0, standalone=True) as instance:
-    assert instance.call("solve", 1) == b""
+    assert instance.call("solve", 1, []) == b""
 assert not run_apart(eval, "'numpy' in __import__('sys').modules")
 
 def child(_):
