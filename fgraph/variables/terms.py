@@ -94,15 +94,17 @@ def _expanded(
 ) -> Any:
     """`_expand`, which over a wide field runs as plain Python, and so gets less to do."""
     domain = circuit.domain_of(outputs[0]) if len(outputs) else BIT
+    is_output = np.bincount(outputs, minlength=len(circuit)) > 0
     if not circuit.is_wide:
         ring, wires = ring_for(domain), np.arange(len(circuit))
-        return _expand(circuit.gates, ring, atoms, needed, wires, effort * _COMPILED_GAIN)
+        flags = atoms, needed, is_output
+        return _expand(circuit.gates, ring, *flags, wires, effort * _COMPILED_GAIN)
     is_high = circuit.totals(circuit.outline.numbers > _HIGHEST_POWER) > 0
     needed = needed & ~(is_high & (circuit.gates.kind == PRODUCT))
     gates = circuit.plain._replace(table=circuit.gates.table)  # which tells the type of an element
     in_time = (w for part in short_steps(len(circuit), 256, 16) for w in range(len(circuit))[part])
-    flags = atoms.tolist(), needed.tolist()
-    *arrays, factors = _expand(gates, plain_ring(domain), *flags, in_time, effort)
+    lists = atoms.tolist(), needed.tolist(), is_output.tolist()
+    *arrays, factors = _expand(gates, plain_ring(domain), *lists, in_time, effort)
     return *arrays, np.minimum(factors, PADDING).astype(np.int64)
 
 
@@ -123,6 +125,7 @@ def _expand(
     ring: Tables,
     atoms: BoolArray,
     needed: BoolArray,
+    is_output: BoolArray,
     wires: Iterable[int],
     effort: int,
 ) -> tuple[IntArray, IntArray, IntArray, IntArray, IntArray]:
@@ -137,7 +140,7 @@ def _expand(
     monomials, coefficients, place = list(range(count + 1)), [1] * (count + 1), [-1] * (count + 1)
     pool = monomials, coefficients, place, factors, {factors[0]: 0}
     first, stop = np.full(count, -1), np.full(count, -1)
-    left = effort * _FOR_A_CIRCUIT
+    left, failures = effort * _FOR_A_CIRCUIT, 0
     for wire in wires:  # all of them, in order
         kind, begin = gates.kind[wire], len(monomials)
         if kind == INPUT:
@@ -170,6 +173,10 @@ def _expand(
             result = _without_zeros(pool, begin)
         if spent <= allowed:
             first[wire], stop[wire] = result
+        else:
+            failures += 1
+            if failures & (failures - 1) == 0:  # ever more seldom, since it reads every gate
+                _spare_the_doomed(gates, atoms, needed, is_output, wire)
         left = max(0, left - max(0, done - free))
     dtype = gates.table.dtype
     return first, stop, np.array(monomials), np.array(coefficients, dtype), np.array(factors, dtype)
@@ -181,6 +188,22 @@ def _mark_operands(gates: Gates, atoms: BoolArray, needed: BoolArray) -> None:
         if needed[wire] and gates.kind[wire] <= PRODUCT:
             for operand in gates.operands[gates.start[wire] : gates.start[wire + 1]]:
                 needed[operand] |= not atoms[operand]
+
+
+@kernel
+def _spare_the_doomed(
+    gates: Gates, atoms: BoolArray, needed: BoolArray, is_output: BoolArray, failed: int
+) -> None:
+    """Need no wire that serves only outputs which cannot do without the one that has `failed`."""
+    doomed = [wire == failed for wire in range(len(atoms))]
+    for wire in range(failed + 1, len(atoms)):
+        for operand in gates.operands[gates.start[wire] : gates.start[wire + 1]]:
+            doomed[wire] |= doomed[operand] and not atoms[operand]
+    useful = [is_output[wire] and not doomed[wire] for wire in range(len(atoms))]
+    for wire in range(len(atoms) - 1, failed, -1):
+        needed[wire] &= useful[wire]
+        for operand in gates.operands[gates.start[wire] : gates.start[wire + 1]]:
+            useful[operand] |= useful[wire] and not atoms[operand]
 
 
 Span = tuple[int, int]

@@ -189,4 +189,5 @@ def _setup_seconds(size: int) -> float:
 
 
 def _conflict_seconds(size: int) -> float:
-    return work.seconds(conflicts=1 + size / 50_000)
+    """It rises quickly to four times that on a small formula; see `make bench ONLY=prices`."""
+    return work.seconds(conflicts=1 + min(size / 1000, 3) + size / 50_000)
