@@ -107,8 +107,10 @@ def strike_broken(
 ) -> None:
     """Clear `alive` for each frame that breaks an equation."""
     for row in range(len(frames)):
+        if not alive[row]:
+            continue
         frame = frames[row]
-        for k in range(len(scopes) if alive[row] else 0):
+        for k in range(len(scopes)):
             scope, total = scopes[k], 0
             for i in range(len(scope)):
                 x = frame[np.uint64(scope[i])]

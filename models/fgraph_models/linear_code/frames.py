@@ -250,9 +250,11 @@ def _split(llrs: FloatArray, logs: FloatArray) -> None:
 def _mark_flat(logs: FloatArray, marks: BoolArray) -> None:
     """marks[i] = whether all values of the i-th symbol have the same weight."""
     order = len(logs) // max(1, len(marks))
-    for i in range(len(marks) if order == 2 else 0):
-        marks[i] = logs[2 * i] == logs[2 * i + 1]
-    for i in range(0 if order == 2 else len(marks)):
+    if order == 2:  # this loop vectorises
+        for i in range(len(marks)):
+            marks[i] = logs[2 * i] == logs[2 * i + 1]
+        return
+    for i in range(len(marks)):
         state = 1
         while state < order and logs[i * order + state] == logs[i * order]:
             state += 1
