@@ -56,10 +56,6 @@ class Edges:
         """All edges, sorted by their variable."""
         return stable_order(self.variable, self.num_variables)
 
-    def of_factors(self, factors: IntArray) -> IntArray:
-        """All edges at these factors."""
-        return ranges(self.factor_start[factors], self.arity[factors])
-
     def of_variables(self, variables: IntArray) -> IntArray:
         """All edges at these variables."""
         return self.by_variable[ranges(self.variable_start[variables], self.degree[variables])]

@@ -144,7 +144,7 @@ class Contest:
             self._price(first)
         return None
 
-    def _price(self, entrant: Entrant) -> bool:
+    def _price(self, entrant: Entrant) -> None:
         if not (entrant.is_relaxed and self._has_relaxed):  # they all share the relaxations
             self.context.spend(entrant.cost)  # pricing may take as long as its lower bound
         self._has_relaxed |= entrant.is_relaxed
@@ -157,7 +157,6 @@ class Contest:
                 self._refusals[entrant.name] = refusal
                 if self._relaxes and refusal is error and not isinstance(error, LimitError):
                     self._enter(entrant.name, relaxed(entrant.solver))
-        return entrant.is_priced
 
     def _is_worth_going_on(self, leader: Entrant) -> bool:
         """With an approximation at hand, only an affordable exact answer or a finer one is."""
