@@ -118,6 +118,8 @@ class Context:
     is_raced: bool = False
     """Whether a race decides when to stop, so the run should go on while it can gain."""
     on_offer: Callable[[Outcome], None] | None = None
+    may_relax: bool = True
+    """False while a relaxation's solution is mended, which must not relax the graph again."""
 
     def spend(self, seconds: float) -> None:
         """Pay for the work that comes next, in nominal seconds. In a race, the run may pause here.

@@ -22,9 +22,6 @@ from fgraph.presolve.relaxing import Relaxation, is_plain, relaxations, rewritte
 from fgraph.protocols import Context, Outcome, Solver, Status, Task, checked, cost_of, outcome_of
 from fgraph.racing import Race
 
-MENDER = "mender"
-"""The solver's name in the context of a run that mends, and so must not relax its graph again."""
-
 _RESTARTS = 10
 _MENDING, _SEEKING = 0.1, 2.0  # nominal seconds for a few variables, and for a whole basis
 _MOST_MENDED = 0.25  # of the variables
@@ -179,7 +176,7 @@ class _Lifting:
             return None
         assert self.mender
         context = attrs.evolve(self.context, graph=graph, test=None, on_offer=None, observer=None)
-        context = attrs.evolve(context, solver=MENDER)
+        context = attrs.evolve(context, may_relax=False)
         with contextlib.suppress(RefusalError), Race[Outcome]() as race:
             runner = race.add(partial(outcome_of, self.mender, "find", context))
             return runner.result.values if runner.advance(allowed) else None

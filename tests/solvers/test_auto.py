@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import fgraph
-from fgraph import FactorGraph, Outcome, Table, plugins
+from fgraph import FactorGraph, Outcome, Table, limits, plugins
 from fgraph_models import MatrixCompletion
 from fgraph_solvers.auto.entrant import Entrant
 from fgraph_solvers.auto.reasons import outlook
@@ -323,3 +323,22 @@ def test_more_time_is_advised_only_if_an_estimate_gives_hope(costs, limit, advic
     for candidate in tried:
         candidate.outcome = fgraph.Outcome(fgraph.Status.TIMEOUT)
     assert advice in outlook(tried, limit)
+
+
+def test_parts_that_do_not_fit_in_memory_together_are_solved_in_turn(monkeypatch):
+    class Slow(fgraph.Solver):
+        def cost(self, graph, task):
+            if graph.num_variables > 2:
+                raise fgraph.RefusalError("it takes one pair")
+            return 1.0
+
+        def run(self, graph, task, context):
+            context.spend(1.0)
+            return Outcome("solved", values=np.array([0, 1]))
+
+    graph = FactorGraph()
+    x = graph.variables("x", (3, 2), 100)
+    graph.add(Table([x[:, 0], x[:, 1]], 1 - np.eye(100)))
+    monkeypatch.setattr(plugins, "survey", lambda kind: [plugins.Plugin(kind, "slow", Slow)])
+    monkeypatch.setattr(limits, "is_memory_short", lambda: True)
+    assert fgraph.solve(graph).assignment["x"].tolist() == [[0, 1]] * 3

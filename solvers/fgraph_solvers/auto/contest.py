@@ -13,7 +13,7 @@ from fgraph import Context, LimitError, Outcome, RefusalError, Solver, Status
 from fgraph.clock import within
 from fgraph.protocols import Task, checked, outcome_of
 from fgraph.racing import Race
-from fgraph.solving.relaxed import MENDER, Relaxed
+from fgraph.solving.relaxed import Relaxed
 from fgraph_solvers.auto import reasons
 from fgraph_solvers.auto.entrant import Entrant
 from fgraph_solvers.auto.estimates import (
@@ -55,7 +55,7 @@ class Contest:
         self._heaviest, self._weight = Outcome(Status.NOT_FOUND), -math.inf
         self._is_confirmed = False  # whether two answers agree
         self._solvers, self._has_relaxed = solvers, False
-        is_plain = question or context.stepwise or context.solver == MENDER
+        is_plain = question or context.stepwise or not context.may_relax
         self._relaxes = task in Relaxed.tasks and not is_plain
         for name, solver in solvers.items():
             if task in solver.tasks or solver.is_counter:

@@ -9,7 +9,7 @@ from functools import partial
 import attrs
 import numpy as np
 
-from fgraph import Context, FactorGraph, LimitError, Outcome, Status
+from fgraph import Context, FactorGraph, Outcome, Status
 from fgraph.arrays import FloatArray, ranges
 from fgraph.clock import within
 from fgraph.presolve import Part, Reduction, restated
@@ -72,8 +72,9 @@ def by_parts(reduction: Reduction, task: Task, context: Context) -> Outcome:
                     return failure()
         if not all(runner.result for runner in race.finishers()):
             return failure()
-    if len(found) < len(reduction.parts):
-        raise LimitError("its independent parts do not fit in memory together")
+    # The race drops parts when memory runs short, and these now have it to themselves.
+    if not all(solve(part) for part in reduction.parts if part not in found):
+        return failure()
     with within(None):
         return _joined(reduction, found, task, context)
 
