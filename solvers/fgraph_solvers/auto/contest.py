@@ -23,7 +23,7 @@ from fgraph_solvers.auto.estimates import (
     is_decoded,
     is_estimate,
 )
-from fgraph_solvers.auto.policy import LEADERS_SHARE, Policy
+from fgraph_solvers.auto.policy import Policy
 from fgraph_solvers.auto.roster import as_refusal, relaxed
 
 Question = Callable[[Solver, Context], Outcome]
@@ -121,7 +121,7 @@ class Contest:
         if leader is None or not self._is_worth_going_on(leader):
             return False
         others = [each for each in self._running(admits) if each is not leader]
-        shares = self.policy.side_shares(others, self._race.spent) | {leader: LEADERS_SHARE}
+        shares = self.policy.shares(leader, others, self._race.spent)
         for entrant in [each for each in shares if not each.is_priced]:
             self._price(entrant)  # its price may change its share, so it begins a turn later
             del shares[entrant]

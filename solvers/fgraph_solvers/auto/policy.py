@@ -17,11 +17,11 @@ from fgraph.protocols import Task
 from fgraph_solvers.auto.entrant import Entrant
 
 TIME_LIMIT = 60.0  # seconds, and more for a graph with millions of factors
-LEADERS_SHARE = 3.0  # beside 1 for all the others together
+_LEADERS_SHARE = 3.0  # beside 1 for all the others together
 
 # Nominal seconds:
 _START_UP = 0.02  # of loading a solver's code, which no solver counts
-_FIRST_LOOK = 0.05
+_FIRST_LOOK = 0.1
 _LONG_SHOT = 0.3  # before a heuristic that expects to fail begins: no structure will save it
 _AFFORDABLE = 5.0  # an exact answer that costs no more beats any approximation
 _UNHURRIED = 10.0  # to refine an estimate, if the user has set no time limit
@@ -91,9 +91,15 @@ class Policy:
             return 2, expected
         return 1, expected / (_HOLDERS_ADVANTAGE if entrant is holder else 1)
 
-    def side_shares(self, others: Sequence[Entrant], work: float) -> dict[Entrant, float]:
-        """The shares beside the leader's. Solvers join in as `work` in all pays for it."""
-        hopes, left = {}, work / LEADERS_SHARE
+    def shares(
+        self, leader: Entrant, others: Sequence[Entrant], work: float
+    ) -> dict[Entrant, float]:
+        """The others join in as `work` in all pays for it.
+
+        A heuristic that is overdue with an assignment may never find one, so the complete solvers
+        then take their first look at its own pace.
+        """
+        hopes, left = {}, work / _LEADERS_SHARE
         for entrant in sorted(others, key=lambda each: (not each.spent, each.least_cost)):
             start = _START_UP + entrant.least_cost
             if entrant.cost > self.limit and not entrant.is_complete:
@@ -101,7 +107,10 @@ class Policy:
             if entrant.spent or start <= left:
                 hopes[entrant], left = self._hope(entrant), left - start
         total = sum(hopes.values())
-        return {entrant: hope / total for entrant, hope in hopes.items()}
+        shares = {entrant: hope / total for entrant, hope in hopes.items()}
+        if self.affordable is None and not leader.is_complete and leader.spent > leader.cost:
+            shares |= {e: _LEADERS_SHARE for e in hopes if e.is_complete and e.spent < _FIRST_LOOK}
+        return shares | {leader: _LEADERS_SHARE}
 
     def is_spent(self, entrant: Entrant) -> bool:
         """Whether to give up on a heuristic."""
