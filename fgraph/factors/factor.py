@@ -37,6 +37,7 @@ _FOLLOWS_WEIGHT = (
     "per_factor",
     "table_choices",
     "equation_terms",
+    "has_equations",
     "merge_key",
 )
 
@@ -283,12 +284,13 @@ class Factor(ABC):
 
     def check_table_size(self, copies: int = 1) -> None:
         """Refuse if as many tables of the factor as `copies` are too large to write out."""
-        if self.table_size > limits.MAX_TABLE_ENTRIES or self.arity > 60:
+        if (entries := self.table_size) > limits.MAX_TABLE_ENTRIES or self.arity > 60:
             raise LimitError(
-                f"the table of {self.describe()} has {limits.count_text(self.table_size)} entries "
+                f"the table of {self.describe()} has {limits.count_text(entries)} entries "
                 f"and {self.arity} axes; the limits are {limits.MAX_TABLE_ENTRIES:,} and 60"
             )
-        limits.check_memory(f"the tables of {self.describe()}", 8 * copies * self.table_size)
+        if 8 * copies * entries > limits.memory_budget():  # describing it takes long
+            limits.check_memory(f"the tables of {self.describe()}", 8 * copies * entries)
 
     def merge_key(self) -> Hashable:
         """Equal for groups that `merged` can join, and None for a group that stays alone."""

@@ -93,6 +93,12 @@ class Linear(Factor):
         sums = gates(SUM, unknowns.domain, [unknowns.wires], self.coefficients)
         return unknowns.like(sums) == self.values
 
+    def has_equations(self) -> bool:
+        return self.count > 0
+
+    def equation_terms(self) -> int:
+        return self.scopes.size
+
     def compiled_rule(self, semiring: Semiring) -> CompiledRule | None:
         if self.field.order == 2 and self._unweighted:
             return parity_rule(self.values, self.arity, semiring)
