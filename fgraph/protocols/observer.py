@@ -66,6 +66,8 @@ class Event:
     variables: IntArray | None = None
     states: IntArray | None = None
     view: MessageView | None = None
+    posed: FactorGraph | None = None  # this and `hidden` are those of the run's `Context`
+    hidden: int = 0
 
 
 Observer: TypeAlias = Callable[[Event], object]

@@ -120,6 +120,10 @@ class Context:
     on_offer: Callable[[Outcome], None] | None = None
     may_relax: bool = True
     """False while a relaxation's solution is mended, which must not relax the graph again."""
+    posed: FactorGraph = attrs.Factory(lambda self: self.graph, takes_self=True)
+    """The graph that the run began with, from which a solver may have derived `graph`."""
+    hidden: int = 0
+    """How many variables `widened` has added to `graph`."""
 
     def spend(self, seconds: float) -> None:
         """Pay for the work that comes next, in nominal seconds. In a race, the run may pause here.
@@ -150,6 +154,7 @@ class Context:
         return attrs.evolve(
             self,
             graph=wider,
+            hidden=self.hidden + wider.num_variables - self.graph.num_variables,
             test=test and (lambda values: test(values[:length])),
             on_offer=lambda outcome: self.offer(outcome.cropped(self.graph)),
         )
@@ -166,6 +171,7 @@ class Context:
     def notify(self, kind: Any, **fields: Any) -> None:
         """Send the observer, if there is one, an `Event` of this `kind` with these `fields`."""
         if self.observer is not None:
+            fields |= {"posed": self.posed, "hidden": self.hidden}
             try:
                 self.observer(Event(kind, self.solver, self.graph, **fields))
             except Exception as error:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-import functools
 import os
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import BoxStyle
 
 from fgraph.arrays import BoolArray, FloatArray
 from fgraph.errors import InputError, LimitError
@@ -18,12 +21,10 @@ from fgraph.views.labels import factor_labels
 from fgraph.views.placing import Placement, layout_of, place, too_large
 from fgraph.views.snapshots import FREE, Step
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
 _BLUE, _ORANGE = figures.COLOURS[:2]
 _INK, _GREY, _PALE = "#1d2733", "#9aa6b4", "#e3f0f9"
+_ARROW = {"arrowstyle": "-|>", "color": _ORANGE, "linewidth": 2.2, "mutation_scale": 16}
+_TEXT: dict[str, Any] = {"va": "center", "parse_math": False, "zorder": 4}
 _SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 _MAX_BARS = 64
 _MAX_NAME = 32
@@ -54,17 +55,22 @@ def draw(
     graph = show.graph if show else graph_of(problem)
     if reason := too_large(graph):
         raise LimitError(reason)
-    is_own = isinstance(problem, Model) and not (isinstance(show, Step) and show.hidden)
-    layout = layout_of(problem, graph) if is_own else Layout()
+    count, step = graph.num_variables, show if isinstance(show, Step) else None
+    layout = Layout() if step and step.hidden else layout_of(problem, graph)
     bars, placement = _bars(graph, show), place(graph, layout)
     labels, boxes, scale = _fitted(graph, layout, placement, has_bars=bool(bars))
-    points = placement.points * scale
-    figure, axes, zoom = _canvas(points, boxes, placement.titles, scale[1])
-    lines = _lines(graph, points, boxes, layered=bool(placement.titles))
-    _draw_edges(axes, lines, lines[show.edges] if isinstance(show, Step) else lines[:0])
-    clamps = show.clamps if isinstance(show, Step) else np.full(graph.num_variables, FREE)
-    _draw_nodes(axes, labels, points, boxes, bool(bars), clamps != FREE, zoom)
+    points, titles = placement.points * scale, placement.titles
+    figure, axes, zoom = _canvas(points, boxes, titles, scale[1])
+    lines = _lines(graph, points, boxes, layered=bool(titles))
+    axes.add_collection(LineCollection(list(lines), colors=_GREY, linewidths=1.2, zorder=1))
+    for start, end in lines[step.edges] if step else ():
+        axes.annotate("", end, start, arrowprops=_ARROW, zorder=1.5)
+    _draw_boxes(axes, points, boxes, step.clamps != FREE if step else np.zeros(count, np.bool_))
     _draw_bars(axes, points, bars)
+    for node, (label, (x, y)) in enumerate(zip(labels, points, strict=True)):
+        colour, rise = (_INK, 11 * bool(bars)) if node < count else ("white", 0)
+        if label:
+            axes.text(x, y - rise, label, color=colour, size=10 * zoom, ha="center", **_TEXT)
     return figures.save_figure(figure, path)
 
 
@@ -86,32 +92,20 @@ def _fitted(
     return labels, boxes, scale
 
 
-def _draw_nodes(
-    axes: Axes,
-    labels: list[str],
-    points: FloatArray,
-    boxes: FloatArray,
-    has_bars: bool,
-    is_fixed: BoolArray,
-    zoom: float,
-) -> None:
+def _draw_boxes(axes: Axes, points: FloatArray, boxes: FloatArray, is_fixed: BoolArray) -> None:
     """The variables, of which some may be fixed, and then the factors."""
-    text = functools.partial(
-        axes.text, ha="center", va="center", size=10 * zoom, parse_math=False, zorder=4
-    )
-    for node, (label, (x, y)) in enumerate(zip(labels, points, strict=True)):
-        if node < len(is_fixed):
-            text(x, y - 11 * has_bars, label, color=_INK)
-        elif label:
-            text(x, y, label, color="white")
     looks = [(16, _PALE, _INK) if fixed else (16, "white", _BLUE) for fixed in is_fixed]
-    _draw_boxes(axes, points, boxes, looks + [(2, _INK, _INK)] * (len(points) - len(looks)))
+    looks += [(2, _INK, _INK)] * (len(points) - len(looks))
+    radii, fills, lines = ([look[part] for look in looks] for part in range(3))
+    paths = [
+        BoxStyle.Round(pad=0, rounding_size=radius)(x, y, width, height, 1)
+        for (x, y), (width, height), radius in zip(points - boxes / 2, boxes, radii, strict=True)
+    ]
+    axes.add_collection(PathCollection(paths, fc=fills, ec=lines, lw=1.6, zorder=2), autolim=False)
 
 
 def _draw_bars(axes: Axes, points: FloatArray, bars: list[FloatArray]) -> None:
     """For each state of each variable a pale bar of full height, and its share in front."""
-    from matplotlib.collections import PolyCollection
-
     outlines = []
     for (x, y), shares in zip(points[: len(bars)], bars, strict=True):
         if (size := len(shares)) <= _MAX_BARS:
@@ -161,7 +155,7 @@ def _canvas(
     axes.set_ylim(high[1] + 12, low[1] - 12)
     axes.set_axis_off()
     for title, y in titles:
-        axes.text(left, y * row, title, va="center", size=10 * zoom, color=_INK, parse_math=False)
+        axes.text(left, y * row, title, size=10 * zoom, color=_INK, **_TEXT)
     return figure, axes, zoom
 
 
@@ -177,30 +171,3 @@ def _lines(graph: FactorGraph, points: FloatArray, boxes: FloatArray, layered: b
         corner = np.abs(along.prod(axis=1)) / np.linalg.norm(along, axis=1) ** 3 * 14
         lines[:, 1] -= along * (inside - corner)[:, None]
     return np.asarray(lines)
-
-
-def _draw_edges(axes: Axes, lines: FloatArray, sent: FloatArray) -> None:
-    from matplotlib.collections import LineCollection
-
-    axes.add_collection(LineCollection(list(lines), colors=_GREY, linewidths=1.2, zorder=1))
-    style = {"arrowstyle": "-|>", "color": _ORANGE, "linewidth": 2.2, "mutation_scale": 16}
-    for start, end in sent:
-        axes.annotate("", end, start, arrowprops=style, zorder=1.5)
-
-
-def _draw_boxes(
-    axes: Axes, points: FloatArray, boxes: FloatArray, looks: list[tuple[int, str, str]]
-) -> None:
-    """A look is the radius of a box's corners, its fill and the colour of its outline."""
-    from matplotlib.collections import PathCollection
-    from matplotlib.patches import BoxStyle
-
-    paths = [
-        BoxStyle.Round(pad=0, rounding_size=radius)(x, y, width, height, 1)
-        for (x, y), (width, height), (radius, _, _) in zip(
-            points - boxes / 2, boxes, looks, strict=True
-        )
-    ]
-    fills, lines = [fill for _, fill, _ in looks], [line for _, _, line in looks]
-    drawn = PathCollection(paths, facecolors=fills, edgecolors=lines, linewidths=1.6, zorder=2)
-    axes.add_collection(drawn, autolim=False)

@@ -21,6 +21,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 _MARKERS = "osD^vP"
 _DASHES = ("-", "--", "-.", ":")
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps")
+_QUICK_PNG: dict[str, Any] = {"pil_kwargs": {"compress_level": 2}}  # the default is twice as slow
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -50,8 +51,7 @@ def html_figure(figure: Figure, description: str) -> str:
 
 
 def _png(figure: Figure) -> bytes:
-    stream = io.BytesIO()
-    figure.savefig(stream, format="png")
+    figure.savefig(stream := io.BytesIO(), format="png", **_QUICK_PNG)
     return stream.getvalue()
 
 
@@ -69,5 +69,5 @@ def save_figure(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
     if path is not None:
         kind = check_picture(path)
         with atomic_write(path, "wb") as stream:
-            figure.savefig(stream, format=kind)
+            figure.savefig(stream, format=kind, **(_QUICK_PNG if kind == "png" else {}))
     return figure

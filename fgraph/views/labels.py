@@ -4,11 +4,8 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from typing import NamedTuple
 
-import attrs
-
-from fgraph.factors.factor import Factor
 from fgraph.graph.describing import statements
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.protocols import Layout
@@ -27,8 +24,7 @@ _SYMBOLS = {  # the first that an equation shows stands for it
 }
 
 
-@attrs.frozen
-class Label:
+class Label(NamedTuple):
     name: str
     meaning: str
     """All that is known of it, on one line."""
@@ -42,29 +38,20 @@ class Label:
 
 def factor_labels(graph: FactorGraph, layout: Layout | None = None) -> list[Label]:
     """A label for each factor. Those that share a name from the user are numbered."""
-    layout = layout or Layout()
-    labels = [label for group in graph.groups for label in _labels(group)]
-    given = [group.required_as for group in graph.groups for _ in range(group.count)]
-    totals, seen = Counter(given), Counter[str]()
-    for factor, (label, name) in enumerate(zip(labels, given, strict=True)):
-        if meaning := layout.meanings.get(factor):
-            label = attrs.evolve(label, meaning=meaning)
-            if len(meaning) <= _LONGEST_NAME:
-                label = attrs.evolve(label, name=meaning, is_telling=True)
-        if name is not None:
-            number = f"[{seen[name]}]" * (totals[name] > 1)
-            label = attrs.evolve(label, name=name + number, is_telling=True)
-            seen[name] += 1
-        labels[factor] = attrs.evolve(label, symbol=layout.captions.get(factor, label.symbol))
-    return labels
-
-
-def _labels(group: Factor) -> Iterator[Label]:
-    for statement in statements(group):
+    layout, labels = layout or Layout(), []
+    stated = [(group.required_as, each) for group in graph.groups for each in statements(group)]
+    totals, seen = Counter(given for given, _ in stated), Counter[str]()
+    for factor, (given, statement) in enumerate(stated):
         kind, equation, weights = statement
-        name = meaning = str(statement)
+        names = [layout.meanings.get(factor), equation and str(statement)]
+        name = next((name for name in names if name and len(name) <= _LONGEST_NAME), None)
+        if given is not None:
+            name = given + f"[{seen[given]}]" * (totals[given] > 1)
+            seen[given] += 1
+        meaning = str(statement)
         if weights:
             meaning = f"the weight is {weights[0]:.4g} if {equation}, and {weights[1]:.4g} if not"
         symbol = next((sign for form, sign in _SYMBOLS.items() if re.search(form, equation)), "")
-        is_telling = bool(equation) and len(name) <= _LONGEST_NAME
-        yield Label(name if is_telling else kind, meaning, symbol, is_telling, weights is not None)
+        meaning, symbol = layout.meanings.get(factor, meaning), layout.captions.get(factor, symbol)
+        labels.append(Label(name or kind, meaning, symbol, bool(name), weights is not None))
+    return labels

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import html
+import itertools
 import json
 from collections.abc import Iterator
 from pathlib import Path
 from string import Template
 from typing import TypeAlias
 
+import attrs
 import numpy as np
 
 from fgraph.arrays import Array, FloatArray
@@ -21,7 +23,7 @@ from fgraph.solving import as_solver, solve
 from fgraph.views.labels import factor_labels
 from fgraph.views.placing import place
 from fgraph.views.recording import Attempt
-from fgraph.views.snapshots import FREE, factor_key
+from fgraph.views.snapshots import FREE
 
 Json: TypeAlias = dict[str, object]
 
@@ -52,19 +54,11 @@ def asset(name: str) -> str:
     return (_ASSETS / name).read_text(encoding="utf-8")
 
 
-class Pool:
-    """Arrays by number, so that the page holds each distinct one once, to 7 digits."""
-
-    def __init__(self) -> None:
-        self._numbers: dict[tuple[float, ...], int] = {}
+class Pool(dict[str, int]):
+    """Numbers arrays by their text to 7 digits, so that the page holds each distinct one once."""
 
     def __call__(self, array: Array) -> int:
-        rounded = (float(f"{x:.7g}") for x in array.ravel().tolist())
-        key = tuple(int(x) if x.is_integer() and x < 1e7 else x for x in rounded)
-        return self._numbers.setdefault(key, len(self._numbers))
-
-    def arrays(self) -> list[tuple[float, ...]]:
-        return list(self._numbers)
+        return self.setdefault("%.7g," * array.size % tuple(array.ravel().tolist()), len(self))
 
 
 def encode_graph(graph: FactorGraph, layout: Layout, pool: Pool, hidden: int = 0) -> Json:
@@ -108,17 +102,17 @@ def encode_attempt(attempt: Attempt, layout: Layout, pool: Pool) -> Json:
         return record
     graph, first = attempt.graph, attempt.steps[0]
     exact = exact_marginals(graph) if first.arithmetic.semiring == "sum" else None
-    return record | {
-        "graph": encode_graph(graph, layout, pool, attempt.hidden),
-        "semiring": first.arithmetic.semiring,
-        "damping": first.arithmetic.damping,
-        "smoothing": first.arithmetic.smoothing,
-        "scaling": first.arithmetic.scaling,
-        "wholeBelief": first.whole_belief,
-        "loopy": not graph.derived(has_no_loop),
-        "exact": None if exact is None else [pool(row) for row in _rows(graph, exact)],
-        "frames": list(_frames(attempt, layout, exact, pool)),
-    }
+    return (
+        record
+        | attrs.asdict(first.arithmetic)
+        | {
+            "graph": encode_graph(graph, layout, pool, attempt.hidden),
+            "wholeBelief": first.whole_belief,
+            "loopy": not graph.derived(has_no_loop),
+            "exact": None if exact is None else [pool(exact[row]) for row in _rows(graph)],
+            "frames": list(_frames(attempt, layout, exact, pool)),
+        }
+    )
 
 
 def exact_marginals(graph: FactorGraph) -> FloatArray | None:
@@ -132,8 +126,9 @@ def exact_marginals(graph: FactorGraph) -> FloatArray | None:
     return result.marginals.flat if result.solved and result.marginals is not None else None
 
 
-def _rows(graph: FactorGraph, flat: FloatArray) -> list[FloatArray]:
-    return np.split(flat, graph.state_start[1:-1]) if graph.num_variables else []
+def _rows(graph: FactorGraph) -> list[slice]:
+    """Where each variable's states lie in flat marginals."""
+    return [slice(*ends) for ends in itertools.pairwise(graph.state_start.tolist())]
 
 
 def _factors(graph: FactorGraph, layout: Layout, pool: Pool) -> Iterator[Json]:
@@ -147,35 +142,26 @@ def _factors(graph: FactorGraph, layout: Layout, pool: Pool) -> Iterator[Json]:
                 table = pool(np.exp(logs))
                 room -= group.table_size * (table not in seen)
                 seen.add(table)
-        yield {
-            "key": factor_key(factor),
-            "name": label.name,
-            "meaning": label.meaning,
-            "symbol": label.symbol,
-            "telling": label.is_telling,
-            "soft": label.is_soft,
-            "table": table,
-        }
+        yield label._asdict() | {"table": table}
 
 
 def _frames(
     attempt: Attempt, layout: Layout, exact: FloatArray | None, pool: Pool
 ) -> Iterator[Json]:
     """What each step changed."""
-    graph, last = attempt.graph, None
+    graph, rows, last = attempt.graph, _rows(attempt.graph), None
     for step in [*attempt.steps, *filter(None, [attempt.ending])]:
         skipped = step is attempt.ending
         edges = [] if skipped else step.edges.tolist() if last else range(len(graph.edges))
         moved = step.beliefs.flat != (last.beliefs.flat if last else np.nan)
         variables = np.unique(np.repeat(np.arange(graph.num_variables), graph.sizes)[moved])
         fixed = np.flatnonzero(step.clamps != (last.clamps if last else FREE))
-        beliefs = _rows(graph, step.beliefs.flat)
         frame: Json = {
             "kind": "skip" if skipped else step.kind,
             "sweep": step.iteration - attempt.earlier_sweeps,
             "residual": step.residual if np.isfinite(step.residual or 0) else None,
             "messages": [(edge, pool(step.messages[edge])) for edge in edges],
-            "beliefs": [(v, pool(beliefs[v])) for v in variables.tolist()],
+            "beliefs": [(v, pool(step.beliefs.flat[rows[v]])) for v in variables.tolist()],
             "fixed": np.column_stack([fixed, step.clamps[fixed]]).tolist(),
         }
         if exact is not None and (step.clamps == FREE).all():

@@ -2,41 +2,38 @@
 
 from __future__ import annotations
 
-import itertools
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
-import attrs
 import numpy as np
+from scipy.sparse import csgraph, csr_array
+from scipy.spatial.distance import cdist
 
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.errors import InputError, PluginError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.protocols import Layout, Model
 
-if TYPE_CHECKING:
-    from networkx import Graph
-
-MAX_VARIABLES = 150
-MAX_FACTORS = 500
-MAX_EDGES = 1_000
+_MAX_VARIABLES, _MAX_FACTORS, _MAX_EDGES = 150, 500, 1_000
 _LONGEST_ROW = 56  # a longer layer is staggered
 _ROUNDS = 80  # of settling the springs, and then of parting the nodes
+# The sides of a node, in order of preference: above, below, the corners, and then the rest.
+_ANGLES = np.radians([0, 180, -45, 45, -135, 135, -90, 90, *np.arange(22.5, 360, 45)])
+_SIDES = np.column_stack([np.sin(_ANGLES), -np.cos(_ANGLES)])
 
 
-@attrs.frozen(eq=False)
-class Placement:
+class Placement(NamedTuple):
     points: FloatArray
     """An (x, y) for each node, with y downwards. Neighbours are about 1 apart, unless in layers."""
-    titles: list[tuple[str, float]] = attrs.Factory(list)
+    titles: list[tuple[str, float]]
     """The title and the y of each layer. Layers may be stretched to any shape."""
 
 
 def too_large(graph: FactorGraph) -> str:
     """Why a graph cannot be drawn, or "" if it can."""
     for what, count, limit in (
-        ("variables", graph.num_variables, MAX_VARIABLES),
-        ("factors", graph.num_factors, MAX_FACTORS),
-        ("edges", sum(group.count * group.arity for group in graph.groups), MAX_EDGES),
+        ("variables", graph.num_variables, _MAX_VARIABLES),
+        ("factors", graph.num_factors, _MAX_FACTORS),
+        ("edges", sum(group.count * group.arity for group in graph.groups), _MAX_EDGES),
     ):
         if count > limit:
             return f"the graph has {count:,} {what}, and at most {limit:,} can be drawn"
@@ -55,48 +52,40 @@ def place(graph: FactorGraph, layout: Layout) -> Placement:
     count, edges = graph.num_variables, graph.edges
     scopes = np.split(edges.variable, edges.factor_start[1:-1]) if graph.num_factors else []
     points = np.full((count + len(scopes), 2), np.nan)
-    titles = []
+    links, titles = np.column_stack([edges.variable, count + edges.factor]), []
     if layout.layers:
-        titles = _in_layers(points, count, layout, scopes)
+        titles = _in_layers(points, count, layout)
     elif layout.positions is not None:
         points[:count] = _rescaled(layout.positions, count)
     elif (cells := _grid(graph, scopes)) is not None:
         points[:count] = 2 * cells
-        for node, scope in enumerate(scopes, count):
-            if len(scope) == 1:
-                points[node] = _vacant(points[scope[0]] - 0.85, points)
-    elif len(points):
-        _by_structure(points, count, scopes)
-    for node, scope in enumerate(scopes, count):
-        if np.isnan(points[node, 0]) and len(scope) > 1:
-            points[node] = _vacant(points[scope].mean(axis=0), points)
-    links = np.column_stack([edges.variable, count + edges.factor])
-    for node, scope in enumerate(scopes, count):
-        if np.isnan(points[node, 0]):
-            anchor = points[scope[0]] if len(scope) else np.zeros(2)
-            points[node] = (
-                _outside(anchor, points, titles[-1][1])
-                if titles
-                else _beside(anchor, points, links)
-            )
+    elif count:
+        _by_structure(points, count, links[edges.arity[edges.factor] > 1])
+    # A factor on one variable comes last, and takes the room that is left.
+    for node, scope in sorted(enumerate(scopes, count), key=lambda item: len(item[1]) < 2):
+        if not np.isnan(points[node, 0]):
+            continue
+        centre = points[scope].sum(axis=0) / max(1, len(scope))
+        if len(scope) > 1:
+            points[node] = _vacant(centre, points)
+        elif titles:
+            points[node] = _outside(centre, points, titles[-1][1])
+        else:
+            points[node] = _beside(centre, points, links)
     return Placement(points, titles)
 
 
-def _in_layers(
-    points: FloatArray, count: int, layout: Layout, scopes: list[IntArray]
-) -> list[tuple[str, float]]:
+def _in_layers(points: FloatArray, count: int, layout: Layout) -> list[tuple[str, float]]:
     variables = sorted(v for layer in layout.layers for v in layer.variables)
     factors = [f for layer in layout.layers for f in layer.factors]
-    if variables != list(range(count)) or not set(factors) <= set(range(len(scopes))):
+    if variables != list(range(count)) or not set(factors) <= set(range(len(points) - count)):
         raise InputError("a layout's layers must hold each variable once, and only real factors")
-    titles = []
     for y, layer in enumerate(layout.layers):
         nodes = [*layer.variables, *(count + factor for factor in layer.factors)]
         places, rows = np.arange(len(nodes)), 1 + len(nodes) // _LONGEST_ROW
         points[nodes, 0] = 10 * (places + 0.5) / len(nodes)
         points[nodes, 1] = 2 * y + (places % rows - (rows - 1) / 2) * min(0.4, 1.2 / rows)
-        titles.append((layer.title, 2.0 * y))
-    return titles
+    return [(layer.title, 2.0 * y) for y, layer in enumerate(layout.layers)]
 
 
 def _rescaled(positions: FloatArray, count: int) -> FloatArray:
@@ -104,7 +93,7 @@ def _rescaled(positions: FloatArray, count: int) -> FloatArray:
     given = np.asarray(positions, np.float64)
     if given.shape != (count, 2) or not np.isfinite(given).all():
         raise InputError(f"a layout needs a finite (x, y) for each of {count} variables")
-    gaps = _gaps(given, given)[np.triu_indices(count, 1)]
+    gaps = cdist(given, given)[np.triu_indices(count, 1)]
     if not gaps.all():
         raise InputError("a layout puts two variables in one place")
     return given * 2 / float(gaps.min()) if len(gaps) else given
@@ -119,46 +108,37 @@ def _grid(graph: FactorGraph, scopes: list[IntArray]) -> FloatArray | None:
     return cells if local else None
 
 
-def _by_structure(points: FloatArray, count: int, scopes: list[IntArray]) -> None:
+def _by_structure(points: FloatArray, count: int, links: IntArray) -> None:
     """Lay out each connected part, and put the parts in rows, like words on a page."""
-    import networkx as nx
-    from scipy.sparse.csgraph import shortest_path
-
-    network: Graph[int] = nx.empty_graph(count)
-    for node, scope in enumerate(scopes, count):
-        network.add_edges_from((node, v) for v in scope.tolist() if len(scope) > 1)
+    network = csr_array((np.ones(len(links)), tuple(links.T.astype(np.int32))), (len(points),) * 2)
+    hops, parts = csgraph.shortest_path(network, directed=False, unweighted=True), []
+    for first in np.unique(np.isfinite(hops[:count]).argmax(axis=1)):
+        nodes = np.flatnonzero(np.isfinite(hops[first]))
+        own = hops[np.ix_(nodes, nodes)]
+        local = _tree(own) if (own == 1).sum() < 2 * len(nodes) else _springs(own)
+        parts.append((nodes, local - local.min(axis=0), np.ptp(local, axis=0) + 2))
     x = y = bottom = 0.0
-    for members in nx.connected_components(network):
-        nodes = sorted(members)
-        part = network.subgraph(nodes).copy()
-        hops = shortest_path(nx.to_scipy_sparse_array(part, nodes), unweighted=True)
-        local = _tree(part, nodes, hops) if nx.is_tree(part) else _springs(hops)
-        local -= local.min(axis=0)
-        if x and x + local[:, 0].max() > max(12, 2 * len(network) ** 0.5):
-            x, y = 0.0, bottom + 2
+    margin = max(14, sum(size.prod() for _, _, size in parts) ** 0.5)
+    for nodes, local, (width, height) in parts:
+        if x and x + width > margin:
+            x, y = 0.0, bottom
         points[nodes] = local + np.array([x, y])
-        x, bottom = points[nodes, 0].max() + 2, max(bottom, points[nodes, 1].max())
+        x, bottom = x + width, max(bottom, y + height)
 
 
-def _tree(tree: Graph[int], nodes: list[int], hops: FloatArray) -> FloatArray:
+def _tree(hops: FloatArray) -> FloatArray:
     """From left to right, with a row for each leaf. A long chain winds to and fro."""
-    import networkx as nx
-
-    root = nodes[hops.max(axis=1).argmax()]
-    depth, children = nx.shortest_path_length(tree, root), nx.dfs_successors(tree, root)
-    rows: dict[int, float] = {}
-    leaves = itertools.count()
-    for node in nx.dfs_postorder_nodes(tree, root):
-        below = [rows[child] for child in children.get(node, ())]
-        rows[node] = (min(below) + max(below)) / 2 if below else 1.7 * next(leaves)
-    points = np.array([(depth[node], rows[node]) for node in nodes], np.float64)
-    if next(leaves) == 1 and len(nodes) > 11:
-        width = 2 * int(np.ceil(np.sqrt(len(nodes)) * 0.9))
-        line, along = np.divmod(points[:, 0], width)
+    depth = hops[root := hops.max(axis=1).argmax()]
+    is_below = depth[:, None] + hops == depth
+    order = csgraph.depth_first_order(hops == 1, int(root), return_predecessors=False)
+    leaves = order[is_below.sum(axis=1)[order] == 1]
+    if len(leaves) == 1 and len(hops) > 11:
+        width = 2 * np.ceil(np.sqrt(len(hops)) * 0.9)
+        line, along = np.divmod(depth, width)
         x = np.minimum(along, width - 2)
-        y = 2 * line + (along > x)
-        return np.column_stack([np.where(line % 2, width - 2 - x, x), y])
-    return points
+        return np.column_stack([np.where(line % 2, width - 2 - x, x), 2 * line + (along > x)])
+    above = is_below[:, leaves]
+    return np.column_stack([depth, 1.7 * above @ np.arange(len(leaves)) / above.sum(axis=1)])
 
 
 def _springs(hops: FloatArray) -> FloatArray:
@@ -174,11 +154,11 @@ def _springs(hops: FloatArray) -> FloatArray:
     # Adding 1 pins the centre, without which the Laplacian has no inverse.
     inverse, pull = np.linalg.inv(np.diag(stiffness.sum(axis=1)) - stiffness + 1), stiffness * hops
     for _ in range(_ROUNDS):
-        points = inverse @ _repulsion(points, pull / (_gaps(points, points) + 1e-9))
-    points /= np.median(_gaps(points, points)[hops == 1])
+        points = inverse @ _repulsion(points, pull / (cdist(points, points) + 1e-9))
+    points /= np.median(cdist(points, points)[hops == 1])
     points = points @ np.linalg.svd(points, full_matrices=False)[2].T
     for _ in range(_ROUNDS):
-        points += 0.3 * _repulsion(points, (0.95 / (_gaps(points, points) + 1e-9) - 1).clip(0))
+        points += 0.3 * _repulsion(points, (0.95 / (cdist(points, points) + 1e-9) - 1).clip(0))
     return np.asarray(points * np.where(points[0] > 0, -1, 1))  # the first variable at top left
 
 
@@ -187,31 +167,18 @@ def _repulsion(points: FloatArray, strengths: FloatArray) -> FloatArray:
     return np.asarray(strengths.sum(axis=1, keepdims=True) * points - strengths @ points)
 
 
-def _gaps(some: FloatArray, others: FloatArray) -> FloatArray:
-    from scipy.spatial.distance import cdist
-
-    return np.asarray(cdist(some, others))
-
-
 def _clearance(spots: FloatArray, points: FloatArray) -> FloatArray:
     """The distance from each spot to the nearest placed node."""
-    return np.asarray(_gaps(spots, points[~np.isnan(points[:, 0])]).min(axis=1, initial=np.inf))
-
-
-def _around(centre: FloatArray, radius: float) -> FloatArray:
-    """Spots on a circle, in order of preference: above, below, the corners, and then the rest."""
-    angles = np.radians([0, 180, -45, 45, -135, 135, -90, 90, *np.arange(22.5, 360, 45)])
-    return np.asarray(centre + radius * np.column_stack([np.sin(angles), -np.cos(angles)]))
+    return np.asarray(cdist(spots, points[~np.isnan(points[:, 0])]).min(axis=1, initial=np.inf))
 
 
 def _vacant(wanted: FloatArray, points: FloatArray) -> FloatArray:
     """The wanted spot, or a near one if that is taken."""
-    radius = 0.0
-    while True:
-        spots = _around(wanted, radius)
-        if len(free := spots[_clearance(spots, points) > 0.55]):
-            return np.asarray(free[0])
+    spots, radius = wanted[None], 0.0
+    while not len(free := spots[_clearance(spots, points) > 0.55]):
         radius += 0.3
+        spots = wanted + radius * _SIDES
+    return np.asarray(free[0])
 
 
 def _outside(anchor: FloatArray, points: FloatArray, bottom: float) -> FloatArray:
@@ -227,6 +194,6 @@ def _beside(anchor: FloatArray, points: FloatArray, links: IntArray) -> FloatArr
     """The spot by a variable that is clearest of nodes and edges."""
     ends = points[links]
     marks = [share * ends[:, 0] + (1 - share) * ends[:, 1] for share in (0.25, 0.5, 0.75)]
-    spots = _around(anchor, 0.95)
+    spots = anchor + 0.95 * _SIDES
     room = np.minimum(_clearance(spots, points), 1.3 * _clearance(spots, np.concatenate(marks)))
     return _vacant(spots[room.clip(max=0.85).round(2).argmax()], points)

@@ -10,7 +10,7 @@ import numpy as np
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.protocols import Event, Marginals, Observer
 from fgraph.views.placing import too_large
-from fgraph.views.snapshots import FREE, Origin, Origins, Step, next_step, run_of
+from fgraph.views.snapshots import Step, clamps_after, next_step, run_of
 
 MAX_STATES = 512  # of one variable
 _MAX_NUMBERS = 400_000  # in the messages and beliefs of one attempt
@@ -32,9 +32,9 @@ def not_traceable(graph: FactorGraph) -> str:
 class Attempt:
     """From one reset to the next: the first steps, the residual curve and the final beliefs."""
 
-    def __init__(self, number: int, event: Event, origin: Origin) -> None:
+    def __init__(self, number: int, event: Event) -> None:
         self.number, self.graph = number, event.graph
-        self.posed, self.hidden = origin
+        self.posed, self.hidden = event.posed, event.hidden
         self.steps: list[Step] = []
         self.ending: Step | None = None
         """The last beliefs and clamps, if the steps stop short. Its messages are out of date."""
@@ -51,18 +51,15 @@ class Attempt:
         if event.kind == "sweep":
             self._plot(event.residual)
         if self.recording:
-            if step := next_step(self.steps[-1] if self.steps else None, event, self.hidden):
+            if step := next_step(self.steps[-1] if self.steps else None, event):
                 self.steps.append(step)
                 self._room -= len(step.beliefs.flat)
                 self._room -= int(self.graph.sizes[self.graph.edges.variable[step.edges]].sum())
         elif self.steps and event.view is not None and event.kind != "batch":
             last = self.ending or self.steps[-1]
-            clamps = np.where(event.kind == "release", FREE, last.clamps)
-            if event.states is not None:
-                clamps[event.variables] = event.states
             beliefs = Marginals(self.graph, np.array(event.view.beliefs()))
             self.ending = attrs.evolve(
-                last, iteration=event.iteration, beliefs=beliefs, clamps=clamps
+                last, iteration=event.iteration, beliefs=beliefs, clamps=clamps_after(last, event)
             )
 
     def _plot(self, residual: float | None) -> None:
@@ -85,32 +82,26 @@ class Recorder:
     def __init__(self, inner: Observer | None = None) -> None:
         self.attempts: list[Attempt] = []
         self.count = 0
-        self._inner, self._origins = inner, Origins()
+        self._inner, self._passes_batches = inner, getattr(inner, "stepwise", False)
         self._current: dict[Hashable, Attempt] = {}  # of each run in a race
 
     @property
     def stepwise(self) -> bool:
-        wanted = getattr(self._inner, "stepwise", False)
-        return wanted or not self.attempts or any(a.recording for a in self._current.values())
+        is_recording = any(attempt.recording for attempt in self._current.values())
+        return self._passes_batches or is_recording or not self.attempts
 
     def __call__(self, event: Event) -> None:
-        origin = self._origins.follow(event)
         if event.kind == "reset":
             self.count += 1
-            self._current[run_of(event)] = Attempt(self.count, event, origin)
+            self._current[run_of(event)] = Attempt(self.count, event)
         if event.kind != "start" and (attempt := self._current.get(run_of(event))):
             attempt.follow(event)
             self._keep(attempt)
-        wanted = event.kind != "batch" or getattr(self._inner, "stepwise", False)
-        if self._inner is not None and wanted:
+        if self._inner is not None and (self._passes_batches or event.kind != "batch"):
             self._inner(event)
 
     def _keep(self, latest: Attempt) -> None:
         if self.attempts[-1:] != [latest]:
-            others = [kept for kept in self.attempts[1:] if not _alike(kept.graph, latest.graph)]
+            declared = latest.graph.declarations  # a search builds the graph of each try anew
+            others = [kept for kept in self.attempts[1:] if kept.graph.declarations != declared]
             self.attempts = [*self.attempts[:1], *others[-1:], latest]
-
-
-def _alike(one: FactorGraph, other: FactorGraph) -> bool:
-    """Whether two graphs are the same try of a search, which builds each one anew."""
-    return one.declarations == other.declarations

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import attrs
 import numpy as np
@@ -17,10 +17,6 @@ from fgraph.variables.variables import Variables
 from fgraph.views.labels import factor_labels
 
 FREE = -1
-
-
-def factor_key(factor: int) -> str:
-    return f"f{factor}"
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -69,14 +65,14 @@ class Step:
     def factor_names(self) -> dict[str, str]:
         """What the trace page calls each factor, by its key."""
         labels = self.graph.derived(factor_labels)
-        return {factor_key(factor): label.name for factor, label in enumerate(labels)}
+        return {f"f{factor}": label.name for factor, label in enumerate(labels)}
 
     @property
     def sent(self) -> dict[tuple[str, str], FloatArray]:
         """The new messages, by (factor, variable)."""
         ends, name = self.graph.edges, self.graph.name_of
         return {
-            (factor_key(ends.factor[edge]), name(ends.variable[edge])): self.messages[edge]
+            (f"f{ends.factor[edge]}", name(ends.variable[edge])): self.messages[edge]
             for edge in self.edges
         }
 
@@ -94,7 +90,7 @@ class Step:
         """The messages to one variable, by the key of the factor that sends them."""
         ends = self.graph.edges
         edges = ends.of_variables(np.array([self._number(variable)]))
-        return {factor_key(ends.factor[edge]): self.messages[edge] for edge in edges}
+        return {f"f{ends.factor[edge]}": self.messages[edge] for edge in edges}
 
     def out_of(self, variable: str | Variables) -> dict[str, FloatArray]:
         """What one variable would send now, by the key of the factor that receives it."""
@@ -133,55 +129,29 @@ class Step:
         return f"<Step: {what[self.kind]}>"
 
 
-class Origin(NamedTuple):
-    posed: FactorGraph  # the graph that `solve` handed to the solver that the user chose
-    hidden: int  # the number of variables that a solver added to it
-
-
-class Origins:
-    """Follows `start` events, to tell the graphs that were posed from those that solvers derive."""
-
-    def __init__(self) -> None:
-        self._known: dict[FactorGraph, Origin] = {}
-        self._chosen: str | None = None
-        self._previous: Event | None = None
-
-    def follow(self, event: Event) -> Origin:
-        """The origin of the event's graph."""
-        self._chosen = self._chosen or event.solver
-        if event.graph not in self._known:
-            self._known[event.graph] = self._origin(event)
-        self._previous = event
-        return self._known[event.graph]
-
-    def _origin(self, event: Event) -> Origin:
-        graph, before = event.graph, self._previous
-        if before is None:
-            return Origin(graph, 0)
-        declared, posed = before.graph.declarations, self._known[before.graph].posed
-        extends = before.kind == "start" and graph.declarations[: len(declared)] == declared
-        if extends and (hidden := graph.num_variables - before.graph.num_variables):
-            return Origin(posed, hidden)
-        return Origin(graph if event.solver == self._chosen else posed, 0)
-
-
 def run_of(event: Event) -> Hashable:
     """What tells apart the runs of a race, whose events come mixed."""
     return event.solver, event.graph
 
 
-def next_step(last: Step | None, event: Event, hidden: int) -> Step | None:
+def clamps_after(last: Step | None, event: Event) -> IntArray:
+    if last is None or event.kind in ("reset", "release"):
+        return np.full(event.graph.num_variables, FREE)
+    if event.variables is None:
+        return last.clamps
+    clamps = last.clamps.copy()
+    clamps[event.variables] = event.states
+    return clamps
+
+
+def next_step(last: Step | None, event: Event) -> Step | None:
     """The step that an event makes of the last one, or None if it passes no message."""
     view, graph, nothing = event.view, event.graph, np.zeros(0, np.int64)
     if view is None or event.kind == "start":
         return None
+    messages, clamps = list(last.messages) if last else [], clamps_after(last, event)
     if last is None or event.kind == "reset":
         messages = [_sealed(view.to_variable(edge)) for edge in range(len(graph.edges))]
-        clamps = np.full(graph.num_variables, FREE)
-    else:
-        messages, clamps = list(last.messages), last.clamps
-    if event.kind == "release":
-        clamps = np.full(graph.num_variables, FREE)
     edges = variables = nothing
     if event.edges is not None:
         # A factor on one variable has sent its table from the start.
@@ -189,8 +159,7 @@ def next_step(last: Step | None, event: Event, hidden: int) -> Step | None:
         if not len(edges):
             return None
     if event.variables is not None:
-        variables, clamps = event.variables.copy(), clamps.copy()
-        clamps[variables] = event.states
+        variables = event.variables.copy()
         # The greedy pass that ends an attempt renews messages as it fixes, with no event for them.
         stale = [not np.array_equal(view.to_variable(e), old) for e, old in enumerate(messages)]
         edges = np.flatnonzero(stale)
@@ -209,7 +178,7 @@ def next_step(last: Step | None, event: Event, hidden: int) -> Step | None:
         messages=tuple(messages),
         clamps=clamps,
         variables=variables,
-        hidden=hidden,
+        hidden=event.hidden,
     )
 
 

@@ -6,7 +6,8 @@ inside the observer until the next step is asked for.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Hashable, Iterator
+from collections.abc import Generator, Hashable, Iterator
+from contextlib import closing
 from functools import partial
 from typing import Any, Self
 
@@ -17,7 +18,7 @@ from fgraph.passing.method import MessagePassing
 from fgraph.protocols import Event, Model, Result, Solver, Status
 from fgraph.racing import Runner
 from fgraph.solving import as_solver, solve
-from fgraph.views.snapshots import Origins, Step, next_step, run_of
+from fgraph.views.snapshots import Step, next_step, run_of
 
 _MAX_EDGES = 100_000
 _MAX_ENTRIES = 10_000_000
@@ -44,7 +45,7 @@ def steps(problem: Model | FactorGraph, solver: str | Solver = "bp", **options: 
     """
     if "observer" in options:
         raise InputError("steps is itself the observer of its run, and takes no other")
-    return Steps(solver, partial(solve, problem, solver, **{"threads": 1, **options}))
+    return Steps(_steps(problem, solver, {"threads": 1, **options}))
 
 
 def silence(solver: str | Solver, result: Result) -> str:
@@ -62,20 +63,20 @@ def silence(solver: str | Solver, result: Result) -> str:
 class Steps(Iterator[Step]):
     """The steps of one run. `result` is None until the last of them has been taken."""
 
-    def __init__(self, solver: str | Solver, run: Callable[..., Result]) -> None:
-        self._relay = _Relay(solver, run)
-        self._steps = self._relay.steps()  # holds no reference to `self`, so a `break` closes it
-
-    @property
-    def result(self) -> Result | None:
-        return self._relay.result
+    def __init__(self, run: Generator[Step, None, Result]) -> None:
+        self.result: Result | None = None
+        self._run = run  # it holds no reference to `self`, so a `break` closes it
 
     def __next__(self) -> Step:
-        return next(self._steps)
+        try:
+            return next(self._run)
+        except StopIteration as end:
+            self.result = self.result or end.value
+            raise
 
     def close(self) -> None:
         """End the run now."""
-        self._steps.close()
+        self._run.close()
 
     def __enter__(self) -> Self:
         return self
@@ -84,35 +85,27 @@ class Steps(Iterator[Step]):
         self.close()
 
 
-class _Relay:
-    """The observer of the run, which hands each step to the iterator."""
+def _steps(
+    problem: Model | FactorGraph, solver: str | Solver, options: dict[str, Any]
+) -> Generator[Step, None, Result]:
+    newest: list[Step] = []
+    last: dict[Hashable, Step] = {}  # of each run in a race
 
-    stepwise = True
-
-    def __init__(self, solver: str | Solver, run: Callable[..., Result]) -> None:
-        self.result: Result | None = None
-        self._solver, self._runner = solver, Runner(partial(run, observer=self))
-        self._origins, self._newest = Origins(), list[Step]()
-        self._last: dict[Hashable, Step] = {}  # of each run in a race
-
-    def steps(self) -> Generator[Step]:
-        try:
-            while not self._runner.advance():
-                yield self._newest.pop()
-        finally:
-            self._runner.close()
-        self.result = result = self._runner.result
-        if not self._last and result.status not in (Status.INFEASIBLE, Status.TIMEOUT):
-            raise RefusalError(silence(self._solver, result))
-
-    def __call__(self, event: Event) -> None:
-        origin = self._origins.follow(event)
+    def relay(event: Event) -> None:
         if event.kind == "reset":
             edges = event.graph.edges
             entries = int(event.graph.sizes[edges.variable].sum())
             limits.check_count("edges to step through", len(edges), _MAX_EDGES)
             limits.check_count("entries of messages to step through", entries, _MAX_ENTRIES)
-        if (step := next_step(self._last.get(run_of(event)), event, origin.hidden)) is not None:
-            self._last[run_of(event)] = step
-            self._newest.append(step)
-            self._runner.pause()
+        if step := next_step(last.get(run_of(event)), event):
+            last[run_of(event)] = step
+            newest.append(step)
+            runner.pause()
+
+    vars(relay)["stepwise"] = True
+    with closing(Runner(partial(solve, problem, solver, observer=relay, **options))) as runner:
+        while not runner.advance():
+            yield newest.pop()
+    if not last and runner.result.status not in (Status.INFEASIBLE, Status.TIMEOUT):
+        raise RefusalError(silence(solver, runner.result))
+    return runner.result

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import json
 import os
 from functools import cached_property
 from typing import Any
@@ -12,17 +13,9 @@ from fgraph.limits import counted
 from fgraph.output import atomic_write, check_writable
 from fgraph.protocols import Layout, Model, Observer, Result, Solver
 from fgraph.solving import solve
-from fgraph.views.page import (
-    Json,
-    Pool,
-    as_json,
-    encode_answer,
-    encode_attempt,
-    encode_graph,
-    page_html,
-)
+from fgraph.views import page
 from fgraph.views.placing import layout_of
-from fgraph.views.recording import Attempt, Recorder, not_traceable
+from fgraph.views.recording import Recorder, not_traceable
 from fgraph.views.stepping import silence
 
 
@@ -88,47 +81,41 @@ class Trace:
     def html(self) -> str:
         """The page. It holds all that it needs, and asks the network for nothing."""
         data = self.data()
-        return page_html(str(data["title"]), as_json(data))
+        return page.page_html(str(data["title"]), page.as_json(data))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the page as an HTML file, whole or not at all."""
-        page = self.html
         with atomic_write(path) as stream:
-            stream.write(page)
+            stream.write(self.html)
 
-    def data(self) -> Json:
+    def data(self) -> page.Json:
         """The run as the page's script reads it. Its form may change between versions."""
-        pool, graph = Pool(), self.result.graph
-        layout = self._layout(graph)
-        attempts = [self._encoded(kept, pool) for kept in self._attempts]
+        pool, graph, attempts = page.Pool(), self.result.graph, []
+        layout = Layout() if not_traceable(graph) else layout_of(self._problem, graph)
+        for kept in self._attempts:
+            # A model's layout does not fit a graph that a solver has simplified or widened.
+            is_own = kept.steps and kept.graph is kept.posed
+            own = layout_of(self._problem, kept.graph) if is_own else Layout()
+            attempts.append(page.encode_attempt(kept, own, pool))
         if not attempts:
-            drawing = {} if not_traceable(graph) else {"graph": encode_graph(graph, layout, pool)}
-            attempts = [{"number": 1, "curve": [], "sweeps": 0, **drawing}]
+            drawn = None if not_traceable(graph) else page.encode_graph(graph, layout, pool)
+            attempts = [{"number": 1, "curve": [], "sweeps": 0, "graph": drawn}]
         size = f"{counted(graph.num_variables, 'variable')}, {counted(graph.num_factors, 'factor')}"
         return {
             "title": self._title or layout.title or "Message passing",
             "summary": f"{size}; {self.result.summary()}",
             "note": self.note,
-            "answer": encode_answer(self.result, layout),
+            "answer": page.encode_answer(self.result, layout),
             "attempts": attempts,
             "attemptCount": self._count,
             "firstShown": max(0, self._first_shown),
-            "arrays": pool.arrays(),
+            "arrays": [json.loads(f"[{text[:-1]}]") for text in pool],
         }
 
-    def _encoded(self, attempt: Attempt, pool: Pool) -> Json:
-        """A model's layout does not fit a graph that a solver has simplified or widened."""
-        is_posed = attempt.graph is attempt.posed
-        return encode_attempt(attempt, self._layout(attempt.graph) if is_posed else Layout(), pool)
-
-    def _layout(self, graph: FactorGraph) -> Layout:
-        return Layout() if not_traceable(graph) else layout_of(self._problem, graph)
-
     def _repr_html_(self) -> str:
-        page = html.escape(self.html)
         return (
-            f'<iframe title="fgraph trace" sandbox="allow-scripts" srcdoc="{page}"'
-            ' style="width: 100%; height: 720px; border: 1px solid #ccd3dc"></iframe>'
+            '<iframe title="fgraph trace" style="width: 100%; height: 720px; border: 1px solid'
+            f' #ccd3dc" sandbox="allow-scripts" srcdoc="{html.escape(self.html)}"></iframe>'
         )
 
     def __repr__(self) -> str:

@@ -15,7 +15,7 @@ from fgraph.factors.evidence import observed_states
 from fgraph.factors.likelihood import Likelihood
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.options import options_of
-from fgraph.protocols import Model, Result, Schedule, Solver, Task
+from fgraph.protocols import Factor, Model, Result, Schedule, Solver, Task
 from fgraph.protocols.checking import graph_of
 from fgraph.solving import as_solver
 from fgraph.views import page
@@ -46,7 +46,6 @@ class Explorer(anywidget.AnyWidget):
         options: dict[str, Any],
     ) -> None:
         instance, graph = as_solver(solver), graph_of(problem)
-        graph.given(evidence)  # refuses bad evidence in the usual words
         observed: dict[str, Any] = {}
         if isinstance(problem, FactorGraph):
             problem, observed = _without_evidence(problem)
@@ -93,9 +92,7 @@ class Explorer(anywidget.AnyWidget):
         try:
             self._solve()
         except FgraphError:
-            self.unobserve(self._changed, _SETTINGS)
             setattr(self, change.name, change.old)
-            self.observe(self._changed, _SETTINGS)
             raise
 
     def _asked(self, widget: object, request: Mapping[str, Any], buffers: object) -> None:
@@ -122,33 +119,33 @@ def _without_evidence(graph: FactorGraph) -> tuple[FactorGraph, dict[str, Any]]:
     """A copy without what was observed, and those observations. Clashing ones stay in it."""
     rest, observed = graph.copy(factors=False), dict[str, Any]()
     for group in graph.groups:
-        states = None if group.required_as else observed_states(group)
-        names = [] if states is None else [graph.name_of(v) for v in group.scopes[:, 0].tolist()]
-        if states is None or len(set(names) - set(observed)) < len(names):
+        is_evidence = not group.required_as and observed_states(group) is not None
+        seen = _observations(graph, group) if is_evidence else {}
+        if len(seen.keys() - observed) < group.count:
             rest.add(group)
         else:
-            observed |= {n: _label(graph, n, s) for n, s in zip(names, states, strict=True)}
+            observed |= seen
     return rest, observed
+
+
+def _by_name(graph: FactorGraph, evidence: Mapping[Any, Any]) -> dict[str, Any]:
+    """The evidence on each single variable, so that each can be retracted alone."""
+    groups = graph.copy(factors=False).given(evidence).groups
+    return dict(item for group in groups for item in _observations(graph, group).items())
+
+
+def _observations(graph: FactorGraph, group: Factor) -> dict[str, Any]:
+    names = map(graph.name_of, group.scopes[:, 0].tolist())
+    if (states := observed_states(group)) is not None:
+        return {name: _label(graph, name, state) for name, state in zip(names, states, strict=True)}
+    rows = np.exp(group.log_tables(np.arange(group.count)))
+    return dict(zip(names, map(Likelihood, rows), strict=True))
 
 
 def _label(graph: FactorGraph, name: str, state: int) -> Any:
     domain = graph[name].domain
     label = domain.decode(domain.values(np.array(state)))
     return label.tolist() if domain.dimension else label
-
-
-def _by_name(graph: FactorGraph, evidence: Mapping[Any, Any]) -> dict[str, Any]:
-    """The evidence on each single variable, so that each can be retracted alone."""
-    single: dict[str, Any] = {}
-    for key, value in evidence.items():
-        (group,) = graph.copy(factors=False).given({key: value}).groups
-        names = [graph.name_of(v) for v in group.scopes[:, 0].tolist()]
-        if (states := observed_states(group)) is not None:
-            single |= {n: _label(graph, n, s) for n, s in zip(names, states, strict=True)}
-        else:
-            rows = np.exp(group.log_tables(np.arange(group.count)))
-            single |= dict(zip(names, map(Likelihood, rows), strict=True))
-    return single
 
 
 def _shown(graph: FactorGraph, name: str, value: object) -> str:

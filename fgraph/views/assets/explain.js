@@ -160,7 +160,7 @@ class Explainer {
         table(header(names[0] ?? "weight", names.length ? [...names.slice(1), "weight"] : []), lines),
         entries.length > MAX_ROWS && aside(`and ${entries.length - MAX_ROWS} more`),
       ],
-      aside(`In Python, a step calls it ${factor.key}.`),
+      aside(`In Python, a step calls it f${factor.id}.`),
     ];
   }
 

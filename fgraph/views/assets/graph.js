@@ -31,8 +31,8 @@ function lines(name) {
 // Which factors show their names, from the most to none. The others show a sign for their kind.
 const NAMINGS = [
   () => true,
-  (factor) => factor.telling,
-  (factor) => factor.telling && factor.edges.length > 1,
+  (factor) => factor.is_telling,
+  (factor) => factor.is_telling && factor.edges.length > 1,
   () => false,
 ];
 
@@ -171,7 +171,7 @@ class Drawing {
     const barred = kind === "variable" && this.run.frames.length > 0;
     node.paths = barred && ["track", "bars", "ticks"].map((name) => svg("path", { class: name }));
     return svg("g", {
-      class: present(["node", kind, item.soft && "soft", item.hidden && "hidden"]).join(" "),
+      class: present(["node", kind, item.is_soft && "soft", item.hidden && "hidden"]).join(" "),
       [`data-${kind}`]: item.id,
       transform: `translate(${node.spot})`,
       tabindex: kind === "variable" ? 0 : -1,
