@@ -9,7 +9,7 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from fgraph.arrays import BoolArray, FloatArray, IntArray, log_sum_exp, normalised
+from fgraph.arrays import BoolArray, FloatArray, IntArray, log_sum_exp
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.states import decided, log_totals, most_likely, probabilities
 from fgraph.protocols import Arithmetic, Deadline
@@ -144,8 +144,10 @@ class Messages(ABC):
         beliefs: FloatArray = self.frame_probabilities(FIRST)[0]
         return beliefs
 
-    def to_variable(self, edge: int) -> FloatArray:
-        return np.exp(normalised(self.log_messages(np.array([edge]))[0]))
+    def to_variable(self, edges: int | IntArray) -> FloatArray:
+        logs = self.log_messages(np.atleast_1d(edges)).clip(min=-1e300)  # all zeros become uniform
+        weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+        return np.reshape(weights / weights.sum(axis=1, keepdims=True), (*np.shape(edges), -1))
 
 
 def log_overlap(sent: FloatArray, heard: FloatArray) -> FloatArray:

@@ -39,8 +39,8 @@ class MessageView(Protocol):
     def beliefs(self) -> FloatArray:
         """Every variable's belief, in one flat array laid out by `graph.state_start`."""
 
-    def to_variable(self, edge: int) -> FloatArray:
-        """The message along this `edge`, from its factor to its variable."""
+    def to_variable(self, edges: int | IntArray) -> FloatArray:
+        """The message from factor to variable on an edge, or on some at one place of one group."""
 
 
 @attrs.frozen(eq=False)

@@ -16,7 +16,7 @@ from fgraph.arrays import FloatArray, IntArray, log_sum_exp
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.protocols import Factor
 
-MAX_LISTED = 2**16
+_MAX_BITS = 16
 
 
 def for_all(check: Callable[[st.DataObject], None], examples: int) -> None:
@@ -74,14 +74,11 @@ class Truth(NamedTuple):
     solutions: IntArray
 
 
-def is_listable(graph: FactorGraph) -> bool:
-    bits = sum(declared.size * math.log2(declared.domain.size) for declared in graph.declarations)
-    return bits <= math.log2(MAX_LISTED) and graph.num_variables < 60
-
-
 def brute_force(graph: FactorGraph) -> Truth:
     """The truth, from the factors' definitions at every assignment."""
-    expect(is_listable(graph), f"the check needs graphs of at most {MAX_LISTED:,} assignments")
+    bits = sum(declared.size * math.log2(declared.domain.size) for declared in graph.declarations)
+    is_listable = bits <= _MAX_BITS and graph.num_variables < 60
+    expect(is_listable, f"the check needs graphs of at most {2**_MAX_BITS:,} assignments")
     states = np.indices(graph.sizes.tolist()).reshape(graph.num_variables, graph.sizes.prod()).T
     values, logs = graph.values_of_states(states), np.zeros(len(states))
     for group in graph.groups:

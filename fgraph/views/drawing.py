@@ -23,7 +23,7 @@ from fgraph.views.snapshots import FREE, Step
 
 _BLUE, _ORANGE = figures.COLOURS[:2]
 _INK, _GREY, _PALE = "#1d2733", "#9aa6b4", "#e3f0f9"
-_ARROW = {"arrowstyle": "-|>", "color": _ORANGE, "linewidth": 2.2, "mutation_scale": 16}
+_ARROW: dict[str, Any] = {"angles": "xy", "units": "xy", "scale_units": "xy", "scale": 1}
 _TEXT: dict[str, Any] = {"va": "center", "parse_math": False, "zorder": 4}
 _SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 _MAX_BARS = 64
@@ -63,8 +63,9 @@ def draw(
     figure, axes, zoom = _canvas(points, boxes, titles, scale[1])
     lines = _lines(graph, points, boxes, layered=bool(titles))
     axes.add_collection(LineCollection(list(lines), colors=_GREY, linewidths=1.2, zorder=1))
-    for start, end in lines[step.edges] if step else ():
-        axes.annotate("", end, start, arrowprops=_ARROW, zorder=1.5)
+    if step:
+        starts, ends = lines[step.edges].swapaxes(0, 1)
+        axes.quiver(*starts.T, *(ends - starts).T, color=_ORANGE, width=2.4, zorder=1.5, **_ARROW)
     _draw_boxes(axes, points, boxes, step.clamps != FREE if step else np.zeros(count, np.bool_))
     _draw_bars(axes, points, bars)
     for node, (label, (x, y)) in enumerate(zip(labels, points, strict=True)):
@@ -94,9 +95,10 @@ def _fitted(
 
 def _draw_boxes(axes: Axes, points: FloatArray, boxes: FloatArray, is_fixed: BoolArray) -> None:
     """The variables, of which some may be fixed, and then the factors."""
-    looks = [(16, _PALE, _INK) if fixed else (16, "white", _BLUE) for fixed in is_fixed]
-    looks += [(2, _INK, _INK)] * (len(points) - len(looks))
-    radii, fills, lines = ([look[part] for look in looks] for part in range(3))
+    count, factors = len(is_fixed), [_INK] * (len(points) - len(is_fixed))
+    radii = np.where(np.arange(len(points)) < count, 16, 2)
+    fills = [_PALE if fixed else "white" for fixed in is_fixed] + factors
+    lines = [_INK if fixed else _BLUE for fixed in is_fixed] + factors
     paths = [
         BoxStyle.Round(pad=0, rounding_size=radius)(x, y, width, height, 1)
         for (x, y), (width, height), radius in zip(points - boxes / 2, boxes, radii, strict=True)
@@ -148,7 +150,7 @@ def _canvas(
     left, size = low[0] - gutter, high - low + (gutter + 24, 24)
     zoom = min(1.3, _MAX_POINTS / size.max())
     if size.max() > _READABLE_POINTS:  # a page shrinks it anyway, and pixels take most of the time
-        zoom = min(zoom, 0.75)
+        zoom = min(zoom, 0.6)
     figure = figures.new_figure(*size * zoom / 72)
     figure.set_layout_engine(None)
     axes = figure.add_axes((0, 0, 1, 1), xlim=(left - 12, high[0] + 12))

@@ -13,6 +13,7 @@ from fgraph.errors import InputError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.limits import counted
 from fgraph.protocols import Arithmetic, Event, Marginals
+from fgraph.protocols.observer import MessageView
 from fgraph.variables.variables import Variables
 from fgraph.views.labels import factor_labels
 
@@ -137,7 +138,7 @@ def run_of(event: Event) -> Hashable:
 def clamps_after(last: Step | None, event: Event) -> IntArray:
     if last is None or event.kind in ("reset", "release"):
         return np.full(event.graph.num_variables, FREE)
-    if event.variables is None:
+    if event.states is None:
         return last.clamps
     clamps = last.clamps.copy()
     clamps[event.variables] = event.states
@@ -149,22 +150,20 @@ def next_step(last: Step | None, event: Event) -> Step | None:
     view, graph, nothing = event.view, event.graph, np.zeros(0, np.int64)
     if view is None or event.kind == "start":
         return None
-    messages, clamps = list(last.messages) if last else [], clamps_after(last, event)
-    if last is None or event.kind == "reset":
-        messages = [_sealed(view.to_variable(edge)) for edge in range(len(graph.edges))]
-    edges = variables = nothing
-    if event.edges is not None:
-        # A factor on one variable has sent its table from the start.
-        edges = event.edges[graph.edges.arity[graph.edges.factor[event.edges]] > 1]
-        if not len(edges):
-            return None
-    if event.variables is not None:
-        variables = event.variables.copy()
+    edges = nothing if event.edges is None else event.edges
+    # A factor on one variable has sent its table from the start.
+    edges = edges[graph.edges.arity[graph.edges.factor[edges]] > 1]
+    if event.kind == "batch" and not len(edges):
+        return None
+    if last is None or event.kind in ("reset", "decimate"):
+        every = np.arange(len(graph.edges))
+        messages = _renewed([np.zeros(0)] * len(every), every, graph, view)
+    else:
+        messages = _renewed(list(last.messages), edges, graph, view)
+    if last and event.kind == "decimate":
         # The greedy pass that ends an attempt renews messages as it fixes, with no event for them.
-        stale = [not np.array_equal(view.to_variable(e), old) for e, old in enumerate(messages)]
-        edges = np.flatnonzero(stale)
-    for edge in edges.tolist():
-        messages[edge] = _sealed(view.to_variable(edge))
+        pairs = zip(messages, last.messages, strict=True)
+        edges = np.flatnonzero([new.tobytes() != old.tobytes() for new, old in pairs])
     return Step(
         kind=event.kind,
         solver=event.solver,
@@ -175,11 +174,25 @@ def next_step(last: Step | None, event: Event) -> Step | None:
         arithmetic=view.arithmetic,
         whole_belief=view.whole_belief,
         edges=edges,
-        messages=tuple(messages),
-        clamps=clamps,
-        variables=variables,
+        messages=messages,
+        clamps=clamps_after(last, event),
+        variables=nothing if event.variables is None else event.variables.copy(),
         hidden=event.hidden,
     )
+
+
+def _renewed(
+    messages: list[FloatArray], edges: IntArray, graph: FactorGraph, view: MessageView
+) -> tuple[FloatArray, ...]:
+    """Read these edges again, together where they are at one place of one group."""
+    ends, factors = graph.edges, graph.edges.factor[edges]
+    firsts = ends.group_start[np.searchsorted(ends.group_start, factors, "right") - 1]
+    twins = edges - ends.factor_start[factors] + ends.factor_start[firsts]  # at the first factor
+    for twin in np.unique(twins):
+        alike = edges[twins == twin]
+        for edge, row in zip(alike.tolist(), _sealed(view.to_variable(alike)), strict=True):
+            messages[edge] = row
+    return tuple(messages)
 
 
 def _sealed(live: FloatArray) -> FloatArray:

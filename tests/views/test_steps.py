@@ -103,3 +103,17 @@ def test_errors_reach_the_caller():
     with pytest.raises(fgraph.InputError, match="one variable"):
         next(fgraph.steps(grid())).into("s")
     assert not workers()
+
+
+@pytest.mark.parametrize("solver", ["sp", "bp", "bpgd"])
+def test_messages_read_together_are_those_read_alone(solver):
+    alone = []
+
+    def observer(event):
+        if event.kind == "sweep":
+            alone.append([event.view.to_variable(e) for e in range(len(event.graph.edges))])
+
+    observer.stepwise = True
+    fgraph.solve(completion(), solver, observer=observer)
+    sweeps = [step for step in fgraph.steps(completion(), solver) if step.kind == "sweep"]
+    assert np.array([step.messages for step in sweeps]) == pytest.approx(np.array(alone))

@@ -7,6 +7,7 @@ import re
 import numpy as np
 import pytest
 from hypothesis import given
+from matplotlib.quiver import Quiver
 
 import fgraph
 from fgraph.cli import main
@@ -109,7 +110,7 @@ def test_no_labels_overlap_in_a_drawing(problem, tmp_path):
     labels = [text for text in figure.axes[0].texts if text.get_text()]
     boxes = [label.get_window_extent() for label in labels]
     assert set(step.graph.names()) <= {label.get_text() for label in labels}
-    assert len(figure.axes[0].texts) - len(labels) == len(step.sent)  # the arrows
+    assert [each.N for each in figure.findobj(Quiver)] == [len(step.sent)]
     assert not any(box.overlaps(other) for i, box in enumerate(boxes) for other in boxes[:i])
     assert (tmp_path / "graph.png").read_bytes().startswith(b"\x89PNG")
 

@@ -12,7 +12,7 @@ from concurrent.futures import Future, wait
 
 import numpy as np
 
-from fgraph.arrays import Array, FloatArray, IntArray, aligned, log_sum_exp
+from fgraph.arrays import Array, FloatArray, IntArray, aligned
 from fgraph.clock import check_time, short_steps
 from fgraph.compiled import Kernel, stopwatch, thread_team
 from fgraph.fields import radon
@@ -157,21 +157,23 @@ class BeliefMatrices:
     def beliefs(self) -> FloatArray:
         return self._of(np.arange(len(self._slot))).reshape(-1)
 
-    def to_variable(self, edge: int) -> FloatArray:
-        system, q = self._system, self._system.field.order
-        edges, groups = system.graph.edges, system.graph.groups
-        index, which = edges.locate(edges.factor[edge])
+    def to_variable(self, edges: int | IntArray) -> FloatArray:
+        system, q, shape = self._system, self._system.field.order, (*np.shape(edges), -1)
+        ends, groups, edges = system.graph.edges, system.graph.groups, np.atleast_1d(edges)
+        index = ends.locate(ends.factor[edges[0]])[0]
+        which = ends.factor[edges] - ends.group_start[index]
         if groups[index].arity == 1:
-            return _probabilities(groups[index].log_tables(np.array([which]))[0])
-        sender = groups[index].scopes[which, 1 - (edge - edges.factor_start[edges.factor[edge]])]
-        value = system.values[which + sum(g.count for g in groups[:index] if g.arity > 1)]
+            return _probabilities(groups[index].log_tables(which)).reshape(shape)
+        senders = groups[index].scopes[which, 1 - (edges - ends.factor_start[ends.factor[edges]])]
+        values = system.values[which + sum(g.count for g in groups[:index] if g.arity > 1)]
         states = radon.unpack.function(self._constants.plan).states.reshape(-1, q)[:, 1:]
-        sent, logs = self._sent[self._line[sender]], np.zeros(q**system.rank)
-        logs[states] = sent[system.field.divide(value, np.arange(1, q)), : len(states)].T
-        if sent.any():  # the zero vector always gives 0
-            noise = self._constants.noise
-            logs[0] = math.log(max(q * noise / (q - 1) if value else q * (1 - noise), 1e-304))
-        return _probabilities(logs)
+        lines, logs = self._line[senders], np.zeros((len(edges), q**system.rank))
+        quotients = system.field.divide(values[:, None], np.arange(1, q))
+        logs[:, states] = self._sent[lines[:, None], quotients, : len(states)].swapaxes(1, 2)
+        noise = self._constants.noise  # the zero vector always gives 0
+        at_zero = np.where(values, q * noise / (q - 1), q * (1 - noise)).clip(min=1e-304)
+        logs[:, 0] = np.log(at_zero) * self._sent[lines].any(axis=(1, 2))
+        return _probabilities(logs).reshape(shape)
 
     def _log_evidence(self) -> FloatArray:
         blocks, size, lanes = self._beliefs.shape
@@ -225,8 +227,9 @@ def _wait_for(kernel: Kernel, *arguments: object) -> None:
 
 
 def _probabilities(logs: FloatArray) -> FloatArray:
-    logs = np.maximum(logs, _IMPOSSIBLE) - max(logs.max(), _IMPOSSIBLE)
-    return np.exp(logs - log_sum_exp(logs))
+    logs = np.maximum(logs, _IMPOSSIBLE)
+    weights = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
 
 
 def _width(system: BilinearSystem) -> int:
