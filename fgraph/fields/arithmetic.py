@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from fgraph.arrays import IntArray
 from fgraph.clock import check_time
 from fgraph.errors import InputError
 from fgraph.fields import elimination
+from fgraph.fields.orders import MAX_TABLED_ORDER
+from fgraph.fields.products import modulo
 from fgraph.fields.tables import Tables, build_tables
 
 _FEW_STEPS = 20_000  # a product this small costs less than preparing for a fast one
@@ -44,13 +47,15 @@ class Arithmetic:
         if prime == 2:
             return self.array(a ^ b)
         if self.degree == 1:
-            return self.array((a + b) % prime)
-        return self.array(sum((a // unit + b // unit) % prime * unit for unit in self._units))
+            return self.array(modulo(a + b, prime))
+        return self.array(sum(modulo(a // u + b // u, prime) * u for u in self._units))
 
     def negative(self, a: ArrayLike) -> IntArray:
         return self.multiply(a, self.prime - 1)
 
     def subtract(self, a: ArrayLike, b: ArrayLike) -> IntArray:
+        if self.degree == 1 and self.prime > 2:
+            return self.array(modulo(self.array(a) - self.array(b), self.prime))
         return self.add(a, b if self.prime == 2 else self.negative(b))
 
     def multiply(self, a: ArrayLike, b: ArrayLike) -> IntArray:
@@ -58,26 +63,38 @@ class Arithmetic:
         if self.order == 2:
             return a & b
         if self.degree == 1:
-            return self.array(a * b % self.order)
+            return self.array(modulo(a * b, self.order))
         tables = self.tables
         return self.array(tables.exp[tables.log[a] + tables.log[b]])
 
     def power(self, a: ArrayLike, exponent: ArrayLike) -> IntArray:
-        a, exponent = np.broadcast_arrays(self.array(a), self.array(exponent))
-        if ((a == 0) & (exponent < 0)).any():
+        a, exponent = self.array(a), self.array(exponent)
+        if (is_inverse := exponent < 0).any() and (is_inverse & (a == 0)).any():
             raise InputError(f"0 has no inverse in GF({self.order})")
-        exponent = np.where(exponent < 0, exponent % (self.order - 1), exponent)
-        result = self.array(np.ones_like(a))
-        while exponent.any():
-            result = np.where(exponent & 1, self.multiply(result, a), result)
-            a, exponent = self.multiply(a, a), exponent >> 1
+        return self._powers(a, exponent)
+
+    def _powers(self, a: IntArray, exponent: IntArray) -> IntArray:
+        if exponent.min(initial=0) < 0:
+            exponent = np.where(exponent < 0, exponent % (self.order - 1), exponent)
+        highest = int(exponent.max(initial=0))
+        if (highest + 1) * self.order < max(a.size, exponent.size):  # a table is then the smaller
+            table = self._powers(np.arange(self.order), np.arange(highest + 1)[:, None])
+            return table.take(exponent * self.order + a)
+        result = np.where(exponent & 1, a, 1)
+        for bit in range(1, highest.bit_length()):
+            a = self.multiply(a, a)
+            if (is_set := exponent >> bit & 1).any():
+                result = self.multiply(result, np.where(is_set, a, 1))
         return result
 
     def inverse(self, a: ArrayLike) -> IntArray:
         a = self.array(a)
-        if self.degree > 1 and a.all():
-            return self.array(self.tables.exp[self.order - 1 - self.tables.log[a]])
-        return self.power(a, -1)
+        is_tabled = self.order <= MAX_TABLED_ORDER and not self.dtype.hasobject and a.all()
+        return self.array(self._inverses[a]) if is_tabled else self.power(a, -1)
+
+    @functools.cached_property
+    def _inverses(self) -> IntArray:
+        return self.power(np.arange(self.order), self.order - 2)
 
     def divide(self, a: ArrayLike, b: ArrayLike) -> IntArray:
         return self.multiply(a, self.inverse(b))
@@ -88,19 +105,30 @@ class Arithmetic:
             return self.array(functools.reduce(operator.xor, np.moveaxis(a, axis, 0)))
         if prime == 2:
             return self.array(np.bitwise_xor.reduce(a, axis=axis))
-        return self.array(sum((a // unit).sum(axis) % prime * unit for unit in self._units))
+        return self._by_digits(lambda digits: digits.sum(axis), a)
 
     def sums_at(self, places: IntArray, terms: IntArray, length: int) -> IntArray:
-        """For each place below `length`, the sum of the terms there. They add digit by digit."""
-        if self.prime == 2:
-            np.bitwise_xor.at(sums := np.zeros(length, self.dtype), places, terms)
-            return self.array(sums)
-        digits, terms = np.zeros((self.degree, length), self.dtype), self.array(terms)
-        for total, unit in zip(digits, self._units, strict=True):
-            np.add.at(total, places, terms // unit % self.prime)
-        return self.array(self.array(self._units) @ (digits % self.prime))
+        """For each place below `length`, the sum of the terms there."""
+
+        def sums(numbers: IntArray) -> IntArray:
+            totals = np.zeros(length, self.dtype)
+            (np.bitwise_xor if self.prime == 2 else np.add).at(totals, places, numbers)
+            return totals
+
+        return sums(terms) if self.prime == 2 else self._by_digits(sums, self.array(terms))
+
+    def _by_digits(self, adding: Callable[[IntArray], IntArray], a: IntArray) -> IntArray:
+        """Some sums of elements. The higher digits of a // pᵏ vanish modulo p."""
+        digits = (adding(a // unit if unit > 1 else a) for unit in self._units)
+        return self.array(
+            sum(modulo(d, self.prime) * u for d, u in zip(digits, self._units, strict=True))
+        )
 
     def dot(self, a: ArrayLike, b: ArrayLike, axis: int = -1) -> IntArray:
+        a, b = self.array(a), self.array(b)
+        has_room = self.dtype.hasobject or max(a.size, b.size) * self.prime**2 < 2**63
+        if self.degree == 1 and self.prime > 2 and has_room:
+            return self.sum(a * b, axis)  # which is reduced only once
         return self.sum(self.multiply(a, b), axis)
 
     def matmul(self, a: ArrayLike, b: ArrayLike) -> IntArray:
@@ -119,7 +147,7 @@ class Arithmetic:
         if by_dots:
             product = self._by_dots(left, right)
         else:
-            product = elimination.product(self.tables, left, right, check_time)
+            product = elimination.product(self.tables, left, right)
         return product.reshape(a.shape[:-1] + b.shape[1:])
 
     def powers_of_generator(self) -> IntArray:

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
-from numpy.typing import DTypeLike
 
 from fgraph.arrays import Array, IntArray
+from fgraph.clock import check_time
 from fgraph.compiled import PlainObject, kernel
-from fgraph.fields import products, scalar, wide_binary, wide_matrices
+from fgraph.fields import products, scalar, wide_matrices
 from fgraph.fields.tables import Tables
 
 # Up to this many steps, or this many rows, plain Gauss–Jordan elimination is the fastest.
@@ -18,57 +16,46 @@ _PACKED_BITS = 10**7  # a product over GF(2) of more steps is faster packed than
 
 
 def echelon_form(
-    field: Tables, matrix: Array, poll: Callable[[], object], pivots_only: bool = False
+    field: Tables, matrix: Array, pivots_only: bool = False
 ) -> tuple[IntArray, IntArray]:
     """The reduced rows that are not zero, and their pivots. `pivots_only` may omit the rows."""
+    dtype = object if isinstance(field, PlainObject) else np.int64
     if _is_small(field, matrix):
-        poll()
-        rows, pivots = gauss_jordan(field, matrix, poll)
-        return rows.astype(_dtype(field), copy=False), pivots
+        rows, pivots = gauss_jordan(field, matrix)
+        return rows.astype(dtype, copy=False), pivots
     if field.prime == 2:
         from fgraph.fields import packed  # it imports Numba
 
-        return packed.echelon_form(packed.packing(field), matrix, poll, pivots_only)
-    pivots, free, block = _by_halves(field, matrix, poll)
+        return packed.echelon_form(packed.packing(field), matrix, pivots_only)
+    pivots, free, block = _by_halves(field, matrix)
     order = np.argsort(pivots)
-    rows = np.zeros((0 if pivots_only else len(pivots), matrix.shape[1]), _dtype(field))
+    rows = np.zeros((0 if pivots_only else len(pivots), matrix.shape[1]), dtype)
     for row, source in zip(rows, order, strict=False):
-        poll()
+        check_time()
         row[pivots[source]], row[free] = 1, block[source]
     return rows, pivots[order]
 
 
-def product(field: Tables, left: Array, right: Array, poll: Callable[[], object]) -> IntArray:
+def product(field: Tables, left: Array, right: Array) -> IntArray:
     """left·right."""
-    if field.prime == 2 and isinstance(field, PlainObject):
-        return wide_binary.product(field, left, right, poll)
-    large = left.size * right.shape[1] > (_PACKED_BITS if field.order == 2 else 0)
-    if field.prime == 2 and large:
+    is_wide, steps = isinstance(field, PlainObject), left.size * right.shape[1]
+    if field.prime == 2 and not is_wide and (field.order > 2 or steps > _PACKED_BITS):
         from fgraph.fields import packed  # it imports Numba
 
-        return packed.product(packed.packing(field), left, right, poll)
-    result = np.zeros((len(left), right.shape[1]), _dtype(field))
-    _adder(field)(field, result, left, right, 1, poll)
+        return packed.product(packed.packing(field), left, right)
+    result = np.zeros((len(left), right.shape[1]), object if is_wide else np.int64)
+    (wide_matrices if is_wide else products).add_product(field, result, left, right, 1)
     return result
 
 
-def gauss_jordan(
-    field: Tables, matrix: Array, poll: Callable[[], object]
-) -> tuple[Array, IntArray]:
+def gauss_jordan(field: Tables, matrix: Array) -> tuple[Array, IntArray]:
     """`echelon_form` by the textbook, in 32-bit integers where they serve."""
+    check_time()
     if isinstance(field, PlainObject):
-        return wide_matrices.gauss_jordan(field, matrix, poll)
+        return wide_matrices.gauss_jordan(field, matrix)
     rows, pivots = np.array(matrix, np.int32, order="C"), np.empty(len(matrix), np.int64)
     found = _eliminate(field, rows, pivots)
     return rows[:found], pivots[:found]
-
-
-def _dtype(field: Tables) -> DTypeLike:
-    return object if isinstance(field, PlainObject) else np.int64
-
-
-def _adder(field: Tables) -> Callable[..., None]:
-    return wide_matrices.add_product if isinstance(field, PlainObject) else products.add_product
 
 
 def _is_small(field: Tables, matrix: Array) -> bool:
@@ -78,28 +65,26 @@ def _is_small(field: Tables, matrix: Array) -> bool:
     return matrix.size * min(matrix.shape) <= steps or len(matrix) <= rows
 
 
-def _by_halves(
-    field: Tables, matrix: Array, poll: Callable[[], object]
-) -> tuple[IntArray, IntArray, Array]:
+def _by_halves(field: Tables, matrix: Array) -> tuple[IntArray, IntArray, Array]:
     """The pivots in any order, the other columns, and the reduced rows in those columns.
 
     Reduce the upper half, clear its pivots from the lower half, reduce that, and clear its pivots
     from the upper half. Nearly all the work is then in two matrix products.
     """
-    poll()
     if _is_small(field, matrix):
-        rows, pivots = gauss_jordan(field, matrix, poll)
+        rows, pivots = gauss_jordan(field, matrix)
         free = np.delete(np.arange(matrix.shape[1]), pivots)
         return pivots, free, _columns(rows, free)
-    half, add_product = len(matrix) // 2, _adder(field)
-    pivots, free, upper = _by_halves(field, matrix[:half], poll)
+    add_product = (wide_matrices if isinstance(field, PlainObject) else products).add_product
+    half = len(matrix) // 2
+    pivots, free, upper = _by_halves(field, matrix[:half])
     if not len(free):
         return pivots, free, upper
     lower = _columns(matrix[half:], free)
-    add_product(field, lower, _columns(matrix[half:], pivots), upper, -1, poll)
-    more, left, lower = _by_halves(field, lower, poll)
+    add_product(field, lower, _columns(matrix[half:], pivots), upper, -1)
+    more, left, lower = _by_halves(field, lower)
     block = np.concatenate([_columns(upper, left), lower])
-    add_product(field, block[: len(upper)], _columns(upper, more), lower, -1, poll)
+    add_product(field, block[: len(upper)], _columns(upper, more), lower, -1)
     return np.concatenate([pivots, free[more]]), free[left], block
 
 

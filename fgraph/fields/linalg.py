@@ -6,37 +6,26 @@ outside the field raises `InputError`. Inside a run, each function stops at the 
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fgraph import work
 from fgraph.arrays import Array, IntArray
-from fgraph.clock import check_time
 from fgraph.errors import InputError
 from fgraph.fields.elimination import echelon_form
 from fgraph.fields.field import Field, all_below
 
 
-def row_reduce(
-    field: Field, matrix: ArrayLike, poll: Callable[[], object] = lambda: None
-) -> tuple[IntArray, IntArray]:
-    """The rows of the reduced echelon form that are not zero, and the column of each one's pivot.
-
-    `poll` is called every few hundredths of a second, and can end the work by raising.
-    """
-
-    def pause() -> None:
-        check_time()
-        poll()
-
-    return echelon_form(field.tables, _matrix(field, matrix), pause)
+def row_reduce(field: Field, matrix: ArrayLike) -> tuple[IntArray, IntArray]:
+    """The rows of the reduced echelon form that are not zero, and the column of each pivot."""
+    return echelon_form(field.tables, _matrix(field, matrix))
 
 
 def rank(field: Field, matrix: ArrayLike) -> int:
     """The number of independent rows."""
-    return len(echelon_form(field.tables, _matrix(field, matrix), check_time, pivots_only=True)[1])
+    return len(echelon_form(field.tables, _matrix(field, matrix), pivots_only=True)[1])
 
 
 def null_space(field: Field, matrix: ArrayLike) -> IntArray:
@@ -78,6 +67,24 @@ def inverse(field: Field, matrix: ArrayLike) -> IntArray:
     if result is None:
         raise InputError(f"this {rows.shape[0]} x {rows.shape[1]} matrix has no inverse in {field}")
     return result
+
+
+def product_seconds(field: Field, height: float, depth: float, width: float) -> float:
+    """The nominal seconds of a dense product, or of an elimination whose rank is `depth`."""
+    entries, steps = (height + depth) * width, height * depth * width
+    if field.is_wide:  # where much of the work is converting
+        words = -(-field.order.bit_length() // 64)
+        entry, step = (20 + 10 * words, 0.3 * words**2)
+        if field.degree > 1:
+            entry, step = (750 * words, 200 * words) if field.order % 2 else (50, 8 * words**2)
+        return work.seconds(calls=50, entries=entry * entries, steps=step * steps)
+    if field.characteristic == 2:
+        lanes = field.degree * (1 + field.degree) / 128
+    else:
+        lanes = field.degree**1.5 * (
+            0.15 if field.order < 2**8 else 0.3 if field.order < 2**22 else 1
+        )
+    return work.seconds(calls=30, entries=2 * entries, lanes=lanes * steps)
 
 
 def _matrix(field: Field, matrix: Any) -> Array:

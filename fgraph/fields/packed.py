@@ -7,14 +7,14 @@ and eight tables, each of the 256 sums of eight of those rows, give that sum in 
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numba import prange
 
-from fgraph import work
+from fgraph import racing, work
 from fgraph.arrays import Array, IntArray, aligned
+from fgraph.clock import check_time
 from fgraph.compiled import available_threads, kernel, thread_team, trailing_zeros, vectors
 from fgraph.fields.tables import Tables
 
@@ -39,13 +39,11 @@ def packing(field: Tables) -> Packing:
     return Packing(degree, bits, int(ones), int(overflow))
 
 
-def echelon_form(
-    form: Packing, matrix: Array, poll: Callable[[], object], pivots_only: bool
-) -> tuple[IntArray, IntArray]:
+def echelon_form(form: Packing, matrix: Array, pivots_only: bool) -> tuple[IntArray, IntArray]:
     """As `elimination.echelon_form`."""
-    rows, width = _pack(form, matrix, poll), matrix.shape[1]
-    pivots = eliminate(form, rows, width, poll, pivots_only)
-    return _unpack(form, rows[:, : 0 if pivots_only else len(pivots)], width, poll), pivots
+    rows, width = _pack(form, matrix), matrix.shape[1]
+    pivots = eliminate(form, rows, width, pivots_only=pivots_only)
+    return _unpack(form, rows[:, : 0 if pivots_only else len(pivots)], width), pivots
 
 
 def from_entries(
@@ -68,28 +66,23 @@ def bit_columns(rows: IntArray, columns: IntArray) -> Array:
 
 
 def eliminate(
-    form: Packing,
-    rows: IntArray,
-    width: int,
-    poll: Callable[[], object],
-    pivots_only: bool = False,
-    pay: Callable[[float], object] | None = None,
+    form: Packing, rows: IntArray, width: int, *, pivots_only: bool = False, pays: bool = False
 ) -> IntArray:
     """Reduce a packed matrix in place, one word of columns at a time. Returns the pivots.
 
-    `pay` is told the nominal seconds of each word, and may pause the work.
+    If it `pays` the racer for each word, it may be paused.
     """
     height, wanted = rows.shape[1], _threads(rows)
     pivots, selectors, found = np.zeros(height, np.int64), np.zeros(height, np.int64), 0
     tables = _tables(wanted)
     for word in range(-(-width * form.bits // 64)):
-        poll()
+        check_time()
         first = found if pivots_only else 0
         if count := _find_pivots(form, rows, word, found, first, pivots, selectors):
             strips = rows[word // _STRIP :]
-            if pay:
+            if pays:
                 sums = (256 + int(np.count_nonzero(selectors))) * len(strips) * _STRIP * 8
-                pay(work.seconds(entries=2 * height, lanes=sums))
+                racing.spend(work.seconds(entries=2 * height, lanes=sums))
             with thread_team(wanted) as threads:
                 _add(form, strips, selectors, strips, (first, found, count), tables[:threads])
         if (found := found + count) == height:
@@ -97,24 +90,22 @@ def eliminate(
     return pivots[:found]
 
 
-def product(form: Packing, left: Array, right: Array, poll: Callable[[], object]) -> IntArray:
+def product(form: Packing, left: Array, right: Array) -> IntArray:
     """left·right."""
-    return packed_product(form, _pack(form, left, poll), right, poll)
+    return packed_product(form, _pack(form, left), right)
 
 
-def packed_product(
-    form: Packing, selectors: IntArray, right: Array, poll: Callable[[], object]
-) -> IntArray:
+def packed_product(form: Packing, selectors: IntArray, right: Array) -> IntArray:
     """The same, for a left factor that is already packed."""
-    sources = _pack(form, right, poll)
+    sources = _pack(form, right)
     rows, per_word = _zeros(len(sources), selectors.shape[1], _STRIP), 64 // form.bits
     with thread_team(_threads(rows)) as threads:
         tables = _tables(threads)
         for word, start in enumerate(range(0, len(right), per_word)):
-            poll()
+            check_time()
             chosen = selectors[word // _STRIP, :, word % _STRIP].copy()
             _add(form, rows, chosen, sources, (0, start, min(per_word, len(right) - start)), tables)
-    return _unpack(form, rows, right.shape[1], poll)
+    return _unpack(form, rows, right.shape[1])
 
 
 def _zeros(*shape: int) -> IntArray:
@@ -129,14 +120,14 @@ def _threads(rows: IntArray) -> int:
     return min(len(rows), available_threads()) if rows.size > _THREAD_WORTHY * _STRIP else 1
 
 
-def _pack(form: Packing, matrix: Array, poll: Callable[[], object]) -> IntArray:
+def _pack(form: Packing, matrix: Array) -> IntArray:
     height, width = matrix.shape
     strips = -(-width * form.bits // (64 * _STRIP))
     rows, columns = _zeros(strips, height, _STRIP), strips * _STRIP * 64 // form.bits
     step = 1 + 2**19 // columns
     padded = np.zeros((min(step, height), columns), np.uint16 if form.bits > 8 else np.uint8)
     for first in range(0, height, step):
-        poll()
+        check_time()
         block: Array = padded[: min(step, height - first)]
         block[:, :width] = matrix[first : first + step]
         if form.bits == 1:
@@ -149,10 +140,10 @@ def _pack(form: Packing, matrix: Array, poll: Callable[[], object]) -> IntArray:
     return rows
 
 
-def _unpack(form: Packing, rows: IntArray, width: int, poll: Callable[[], object]) -> IntArray:
+def _unpack(form: Packing, rows: IntArray, width: int) -> IntArray:
     matrix, step = np.empty((rows.shape[1], width), np.int64), 1 + 2**19 // width
     for first in range(0, len(matrix), step):
-        poll()
+        check_time()
         words = np.ascontiguousarray(rows[:, first : first + step].swapaxes(0, 1))
         block: Array = words.reshape(len(words), -1).view(np.uint16 if form.bits > 8 else np.uint8)
         if form.bits == 1:

@@ -98,9 +98,8 @@ def _code(poly: PolyLike, prime: int) -> int:
         if isinstance(poly, str):
             code = _parse(poly, prime)
         elif isinstance(poly, Sequence):
-            code = 0
-            for coefficient in poly:
-                code = code * prime + operator.index(coefficient) % prime  # type: ignore[arg-type]
+            lowest_first = [operator.index(c) % prime for c in reversed(poly)]  # type: ignore[arg-type]
+            code = from_digits(lowest_first, prime)
         else:
             code = int(poly)
     except (TypeError, ValueError):

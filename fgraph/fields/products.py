@@ -8,15 +8,16 @@ GF(p^m) the base is x, and each float carries several coefficients of baseⁱ·b
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fgraph.arrays import Array, IntArray
+from fgraph.clock import check_time
 from fgraph.fields.tables import Tables
 
 _DEPTH = 512  # at least this many terms are summed between two reductions
+_FEW = 1000  # entries, for which the number of NumPy's calls matters most
 _BLOCK = 1024  # rows and columns in one call to BLAS, which then takes hundredths of a second
 
 
@@ -42,9 +43,7 @@ def _scheme(prime: int, order: int) -> _Scheme:
     return _Scheme(np.float64, 2 ** -(-prime.bit_length() // digits), digits, _DEPTH, 0, 1)
 
 
-def add_product(
-    field: Tables, target: Array, left: Array, right: Array, sign: int, poll: Callable[[], object]
-) -> None:
+def add_product(field: Tables, target: Array, left: Array, right: Array, sign: int) -> None:
     """target += sign·left·right, with sign = ±1."""
     scheme = _scheme(field.prime, field.order)
     height = max(64, _BLOCK // scheme.digits)
@@ -55,7 +54,7 @@ def add_product(
                 continue
             multiples = _multiples(field, scheme, block)
             for i in range(0, len(target), height):
-                poll()
+                check_time()
                 digits = _digits(scheme, left[i : i + height, k : k + scheme.depth])
                 if digits.any():
                     part = target[i : i + height, j : j + _BLOCK]
@@ -83,7 +82,7 @@ def _multiples(field: Tables, scheme: _Scheme, block: Array) -> list[Array]:
         return [group[stack] for group in spread]
     parts = [block]
     for _ in range(scheme.digits - 1):
-        parts.append(_modulo(parts[-1] * np.int64(scheme.base), field.prime))
+        parts.append(modulo(parts[-1] * np.int64(scheme.base), field.prime))
     return [np.concatenate(parts, dtype=scheme.real, casting="unsafe")]
 
 
@@ -102,19 +101,20 @@ def _reduced(field: Tables, scheme: _Scheme, old: Array, sums: list[Array], sign
     """old + sign·sums, as elements."""
     if not scheme.slot:
         whole = sums[0].astype(np.int32 if scheme.real is np.float32 else np.int64)
-        return _modulo((np.add if sign > 0 else np.subtract)(old, whole, out=whole), field.prime)
+        return modulo((np.add if sign > 0 else np.subtract)(old, whole, out=whole), field.prime)
     groups, old = [part.astype(np.int64) for part in sums], old.astype(np.int32)
     result = np.zeros(old.shape, np.int32)
     for k in range(scheme.digits):
         group, place = divmod(k, scheme.per_float)
         term = (groups[group] >> (place * scheme.slot)).astype(np.int32) & (2**scheme.slot - 1)
-        result += _modulo(old // field.prime**k + sign * term, field.prime) * field.prime**k
+        result += modulo(old // field.prime**k + sign * term, field.prime) * field.prime**k
     return result
 
 
-def _modulo(values: IntArray, prime: int) -> IntArray:
-    """values %= prime. NumPy vectorises a division by a constant, but not a remainder."""
+def modulo(values: IntArray, prime: int) -> IntArray:
+    """values % prime. NumPy vectorises a division by a constant, but not a remainder."""
+    if type(values) is not np.ndarray or values.size < _FEW or values.dtype.hasobject:
+        return values % prime
     multiples = values // prime
     multiples *= prime
-    values -= multiples
-    return values
+    return np.subtract(values, multiples, out=multiples)

@@ -10,10 +10,8 @@ import numpy as np
 
 from fgraph import limits, racing, work
 from fgraph.arrays import Array, IntArray
-from fgraph.clock import check_time
-from fgraph.fields import wide_matrices
 from fgraph.fields.field import Field
-from fgraph.fields.linalg import row_reduce
+from fgraph.fields.linalg import product_seconds, row_reduce
 
 Entries = tuple[IntArray, IntArray, IntArray]
 """Rows, columns and coefficients. No place is listed twice."""
@@ -26,7 +24,7 @@ def echelon(
     field: Field, entries: Entries, values: IntArray, width: int
 ) -> tuple[IntArray, IntArray]:
     """`row_reduce` of a system in `width` unknowns, with `values` as one more column."""
-    limits.check_memory(*_memory(field, len(values), width))
+    elimination_seconds(field, len(values), width, refuse=True)
     kind = field.dtype if field.is_wide else np.min_scalar_type(field.order - 1)
     matrix = np.zeros((len(values), width + 1), kind)
     matrix[entries[0], entries[1]], matrix[:, -1] = entries[2], values
@@ -46,38 +44,28 @@ def solved_columns(
         return np.delete(rows, pivots, axis=1), pivots
     from fgraph.fields import packed  # it imports Numba
 
-    limits.check_memory(*_memory(field, len(values), width, is_packed=True))
+    solving_seconds(field, len(values), width, refuse=True)
     ones, form = np.flatnonzero(values), packed.packing(field.tables)
     places = np.append(entries[0], ones), np.append(entries[1], np.full(len(ones), width))
     rows = packed.from_entries(form, (len(values), width + 1), *places, np.ones_like(places[0]))
-    pivots = packed.eliminate(form, rows, width + 1, check_time, pay=racing.spend)
-    return packed.bit_columns(
-        rows[:, : len(pivots)], np.delete(np.arange(width + 1), pivots)
-    ), pivots
+    pivots = packed.eliminate(form, rows, width + 1, pays=True)
+    others = np.delete(np.arange(width + 1), pivots)
+    return packed.bit_columns(rows[:, : len(pivots)], others), pivots
 
 
 def solving_seconds(field: Field, height: int, width: int, refuse: bool = False) -> float:
     """`elimination_seconds` for `solved_columns`."""
     if not _is_packed(field, height, width):
         return elimination_seconds(field, height, width, refuse)
-    what, size = _memory(field, height, width, is_packed=True)
-    if refuse:
-        limits.check_memory(what, size)
     lanes = height * width * (1 + min(height, width) * 0.002)
-    return math.inf if size > limits.memory_budget() else work.seconds(calls=50, lanes=lanes)
+    return work.seconds(calls=50, lanes=lanes) if _fits(height, width, 1, refuse) else math.inf
 
 
 def elimination_seconds(field: Field, height: int, width: int, refuse: bool = False) -> float:
     """The nominal seconds of `echelon`. Beyond the memory they are infinite, or it can `refuse`."""
-    what, size = _memory(field, height, width)
-    if refuse:
-        limits.check_memory(what, size)
-    if size > limits.memory_budget():
-        return math.inf
-    if field.is_wide:
-        return wide_matrices.product_seconds(field.tables, height, min(height, width), width)
-    lanes = height * width * min(height, width) * (0.01 if field.order == 2 else 0.3)
-    return work.seconds(calls=50, entries=2 * height * width, lanes=lanes)
+    entry = _BYTES_PER_ENTRY + field.is_wide * (100 + field.order.bit_length() // 2)
+    seconds = product_seconds(field, height, min(height, width), width)
+    return seconds if _fits(height, width, entry, refuse) else math.inf
 
 
 def non_zeros(
@@ -112,7 +100,8 @@ def _is_packed(field: Field, height: int, width: int) -> bool:
     return field.order == 2 and height * width >= _LEAST_PACKED
 
 
-def _memory(field: Field, height: int, width: int, is_packed: bool = False) -> tuple[str, int]:
-    entry = _BYTES_PER_ENTRY + field.is_wide * (100 + field.order.bit_length() // 2)
-    entry = 1 if is_packed else entry  # a bit, and at worst a byte in the answer
-    return f"elimination on a {height:,} x {width:,} matrix", entry * height * width
+def _fits(height: int, width: int, entry_bytes: int, refuse: bool) -> bool:
+    size = entry_bytes * height * width
+    if refuse:
+        limits.check_memory(f"elimination on a {height:,} x {width:,} matrix", size)
+    return size <= limits.memory_budget()

@@ -32,26 +32,14 @@ def build_tables(prime: int, degree: int, poly: int) -> Tables:
         return Tables(prime, prime, nothing, nothing, nothing)
     order = prime**degree
     n = order - 1
-    powers = _powers(_generator(prime, degree, poly), prime, degree, poly)
+    # The first generator is x for a Conway polynomial, but not for AES's.
+    each = (_powers(element, prime, degree, poly) for element in range(prime, order))
+    powers = next(powers for powers in each if not (powers[1:] == 1).any())
     exp = np.concatenate([powers, powers, np.zeros(2 * n + 1, np.int64)])
     log = np.full(order, 2 * n, np.int64)
     log[powers] = np.arange(n)
     plus_one = powers - powers % prime + (powers + 1) % prime
     return Tables(prime, order, exp, log, log[plus_one])
-
-
-def _generator(prime: int, degree: int, poly: int) -> int:
-    """The smallest element of full order. That is x for a Conway polynomial, but not for AES's."""
-    from flint import fmpz, nmod_poly
-
-    n = prime**degree - 1
-    modulus = nmod_poly(digits(poly, prime), prime)
-    cofactors = [n // int(factor) for factor, _ in fmpz(n).factor()]
-    return next(
-        element
-        for element in range(prime, n + 1)
-        if all(nmod_poly(digits(element, prime), prime).pow_mod(k, modulus) != 1 for k in cofactors)
-    )
 
 
 def _powers(element: int, prime: int, degree: int, poly: int) -> IntArray:

@@ -16,7 +16,6 @@ from numpy.typing import ArrayLike
 
 from fgraph.arrays import Array, IntArray
 from fgraph.compiled import PlainObject
-from fgraph.errors import InputError
 from fgraph.fields.arithmetic import Arithmetic
 from fgraph.fields.polynomials import digits, from_digits
 from fgraph.fields.tables import Tables
@@ -70,20 +69,11 @@ class WideArithmetic(Arithmetic):
     def negative(self, a: ArrayLike) -> IntArray:
         return self.array(-self.array(a) % self.prime)
 
-    def power(self, a: ArrayLike, exponent: ArrayLike) -> IntArray:
-        a, exponent = self.array(a), self.array(exponent)
-        if ((a == 0) & (exponent < 0)).any():
-            raise InputError(f"0 has no inverse in GF({self.order})")
+    def _powers(self, a: IntArray, exponent: IntArray) -> IntArray:
         return each(self._power, a, exponent)
 
     def _power(self, a: int, exponent: int) -> int:
         return pow(a, exponent, self.prime)
-
-    def inverse(self, a: ArrayLike) -> IntArray:
-        return self.power(a, -1)
-
-    def dot(self, a: ArrayLike, b: ArrayLike, axis: int = -1) -> IntArray:
-        return self.sum(self.array(a) * self.array(b), axis)
 
 
 class Extension(WideArithmetic):

@@ -6,12 +6,12 @@ times faster than FLINT's general arithmetic. `field` is the field's `tables`.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from fgraph.arrays import Array, IntArray
+from fgraph.clock import check_time
 from fgraph.compiled import kernel, trailing_zeros
 
 
@@ -42,11 +42,11 @@ class BinaryRows:
         return np.array(numbers, object).reshape(words.shape)
 
 
-def gauss_jordan(field: Any, matrix: Array, poll: Callable[[], object]) -> tuple[Array, IntArray]:
+def gauss_jordan(field: Any, matrix: Array) -> tuple[Array, IntArray]:
     """The reduced rows that are not zero, and their pivots."""
     work, pivots, every = BinaryRows(field, matrix), list[int](), np.arange(len(matrix))
     for column in range(matrix.shape[1]):
-        poll()
+        check_time()
         rows, found = work.rows, len(pivots)
         if len(candidates := found + np.flatnonzero(rows[found:, column].any(axis=1))):
             rows[[found, candidates[0]]] = rows[[candidates[0], found]]
@@ -57,13 +57,13 @@ def gauss_jordan(field: Any, matrix: Array, poll: Callable[[], object]) -> tuple
     return work.values(slice(len(pivots))), np.array(pivots, np.int64)
 
 
-def product(field: Any, left: Array, right: Array, poll: Callable[[], object]) -> Array:
+def product(field: Any, left: Array, right: Array) -> Array:
     """left·right."""
     result = BinaryRows(field, np.zeros((len(left), right.shape[1]), np.int8))
     for times, row in zip(
         BinaryRows(field, left.T).rows, BinaryRows(field, right).rows, strict=True
     ):
-        poll()
+        check_time()
         result.subtract(np.arange(len(left)), times, row)
     return result.values(...)
 

@@ -3,27 +3,16 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from fgraph import work
 from fgraph.arrays import Array, IntArray
+from fgraph.clock import check_time
 from fgraph.fields import wide_binary
 
 _BLOCK = 256  # rows and columns in one product, which then takes tenths of a second at most
 _BRIEF = 5e8  # products of words, which FLINT does in as long
-
-
-def product_seconds(field: Any, height: float, depth: float, width: float) -> float:
-    """The nominal seconds of a product or an elimination, much of which is converting."""
-    words, is_prime = -(-field.order.bit_length() // 64), field.prime == field.order
-    entry, step = (40 + 20 * words, 0.3 * words**2) if is_prime else (1500 * words, 200 * words)
-    if field.prime == 2:
-        entry, step = 100, 8 * words**2
-    entries = entry * (height + depth) * width / 2
-    return work.seconds(calls=50, entries=entries, steps=step * height * depth * width)
 
 
 def is_small(field: Any, matrix: Array) -> bool:
@@ -33,12 +22,12 @@ def is_small(field: Any, matrix: Array) -> bool:
     return bool(is_brief or field.prime != field.order)
 
 
-def gauss_jordan(field: Any, matrix: Array, poll: Callable[[], object]) -> tuple[Array, IntArray]:
+def gauss_jordan(field: Any, matrix: Array) -> tuple[Array, IntArray]:
     """The reduced rows that are not zero, and their pivots."""
     if field.prime == 2:
-        return wide_binary.gauss_jordan(field, matrix, poll)
+        return wide_binary.gauss_jordan(field, matrix)
     if field.prime != field.order:
-        return _by_polynomial_rows(field.arithmetic, matrix, poll)
+        return _by_polynomial_rows(field.arithmetic, matrix)
     reduced, rank = _flint_matrix(field.prime, matrix).rref()
     pivots: list[int] = []
     rows = np.zeros((rank, matrix.shape[1]), object)
@@ -51,14 +40,15 @@ def gauss_jordan(field: Any, matrix: Array, poll: Callable[[], object]) -> tuple
     return rows, np.array(pivots, np.int64)
 
 
-def add_product(
-    field: Any, target: Array, left: Array, right: Array, sign: int, poll: Callable[[], object]
-) -> None:
-    """target += sign·left·right, with sign = ±1, over a prime field."""
+def add_product(field: Any, target: Array, left: Array, right: Array, sign: int) -> None:
+    """target += sign·left·right, with sign = ±1, over a prime field or in characteristic 2."""
+    if field.prime == 2:
+        target ^= wide_binary.product(field, left, right)
+        return
     for j, k in itertools.product(_blocks(target.shape[1]), _blocks(len(right))):
         block = _flint_matrix(field.prime, right[k, j])
         for i in _blocks(len(target)):
-            poll()
+            check_time()
             if left[i, k].any():
                 entries = (_flint_matrix(field.prime, left[i, k]) * block).entries()
                 terms = np.array([sign * int(entry) for entry in entries], object)
@@ -76,9 +66,7 @@ def _flint_matrix(prime: int, matrix: Array) -> Any:
     return nmod_mat(whole, prime) if prime < 2**64 else fmpz_mod_mat(whole, fmpz_mod_ctx(prime))
 
 
-def _by_polynomial_rows(
-    field: Any, matrix: Array, poll: Callable[[], object]
-) -> tuple[Array, IntArray]:
+def _by_polynomial_rows(field: Any, matrix: Array) -> tuple[Array, IntArray]:
     """FLINT has no matrices over an extension field. So a row is a polynomial, which it scales and
     subtracts in one call each. The first column is the highest power."""
     from flint import fq_default_poly_ctx
@@ -86,7 +74,7 @@ def _by_polynomial_rows(
     ring, width = fq_default_poly_ctx(field.context), matrix.shape[1]
     basis: dict[int, Any] = {}  # by degree
     for entries in matrix[:, ::-1].tolist():
-        poll()
+        check_time()
         row = ring([field.to_flint(entry) for entry in entries])
         while (degree := row.degree()) in basis:
             row -= basis[degree] * row[degree]
@@ -94,7 +82,7 @@ def _by_polynomial_rows(
             basis[degree] = row.monic()
     degrees, rows = sorted(basis), np.zeros((len(basis), width), object)
     for k, degree in enumerate(degrees):
-        poll()
+        check_time()
         for lower in degrees[:k]:
             if not (times := basis[degree][lower]).is_zero():
                 basis[degree] -= basis[lower] * times

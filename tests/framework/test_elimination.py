@@ -1,9 +1,12 @@
 """The fast methods of every kind of field agree with the textbook, which test_fields checks."""
 
+import itertools
+
 import numpy as np
 import pytest
 
 from fgraph import Field, fields
+from fgraph.clock import Deadline, within
 from fgraph.fields import elimination, packed, products
 
 PRIMES = [2, 3, 251, 257, 65521, 5931641, 2**28 - 57, 2**31 - 1]
@@ -30,7 +33,7 @@ def awkward_matrices(field, rng):
 def test_elimination_agrees_with_gauss_jordan(field):
     for matrix in awkward_matrices(field, np.random.default_rng(field.order)):
         given = matrix.copy()
-        expected, columns = elimination.gauss_jordan(field.tables, matrix, lambda: None)
+        expected, columns = elimination.gauss_jordan(field.tables, matrix)
         rows, pivots = fields.row_reduce(field, matrix)
         assert np.array_equal(rows, expected) and np.array_equal(pivots, columns)
         assert np.array_equal(plain_product(field, matrix[:9, pivots], rows), matrix[:9])
@@ -58,14 +61,25 @@ def test_threads_give_the_same_form(monkeypatch):
     matrix = field.random(np.random.default_rng(0), (200, 900))
     monkeypatch.setattr(packed, "_THREAD_WORTHY", 0)
     rows, _ = fields.row_reduce(field, matrix.astype(np.uint8))
-    assert np.array_equal(rows, elimination.gauss_jordan(field.tables, matrix, lambda: None)[0])
+    assert np.array_equal(rows, elimination.gauss_jordan(field.tables, matrix)[0])
 
 
 @pytest.mark.parametrize("order", [2, 256, 27, 65521])
-def test_a_large_elimination_can_be_stopped_midway(order):
-    field, calls = Field(order), iter(range(5))
-    with pytest.raises(StopIteration):
-        fields.row_reduce(field, field.random(np.random.default_rng(0), (400, 400)), calls.__next__)
+def test_a_large_elimination_can_be_stopped_midway(order, monkeypatch):
+    field, looks = Field(order), iter([False] * 5 + [True])
+    monkeypatch.setattr(Deadline, "passed", lambda _: next(looks))
+    with pytest.raises(TimeoutError), within(Deadline(1)):
+        fields.row_reduce(field, field.random(np.random.default_rng(0), (400, 400)))
+
+
+@pytest.mark.parametrize("order", [2, 3, 9, 16, 211, 65521, 2**31 - 1])
+def test_long_arrays_give_what_their_short_pieces_do(order):
+    field, rng = Field(order), np.random.default_rng(order)
+    (a, b), exponents = field.random(rng, (2, 60, 100)), rng.integers(6, size=(60, 100))
+    for method in (field.add, field.subtract, field.multiply, field.dot):
+        assert np.array_equal(method(a, b), list(map(method, a, b)))
+    products = itertools.accumulate([a] * 5, field.multiply, initial=np.ones_like(a))
+    assert np.array_equal(field.power(a, exponents), np.choose(exponents, list(products)))
 
 
 @pytest.mark.parametrize("bad", [np.int8(-1), np.int64(-3), np.uint16(257)])

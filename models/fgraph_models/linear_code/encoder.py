@@ -6,7 +6,6 @@ import numpy as np
 
 from fgraph import limits
 from fgraph.arrays import IntArray
-from fgraph.clock import check_time
 from fgraph.fields import row_reduce
 from fgraph_models.linear_code.checks import Checks
 
@@ -31,7 +30,7 @@ class Encoder:
             limits.check_memory("elimination on H", height * self.length * form.bits // 7)
             entries = checks.rows, backwards[checks.columns], checks.entries
             self._rows = packed.from_entries(form, checks.shape, *entries)
-            pivots = packed.eliminate(form, self._rows, self.length, check_time)
+            pivots = packed.eliminate(form, self._rows, self.length)
         else:
             self._rows, pivots = row_reduce(self.field, checks.dense(backwards))
         self._bound, self.free = backwards[pivots], np.setdiff1d(backwards, backwards[pivots])
@@ -48,7 +47,7 @@ class Encoder:
             from fgraph.fields import packed
 
             form, frames = packed.packing(self.field.tables), np.atleast_2d(words)
-            parities = packed.packed_product(form, self._rows, frames.T[::-1], check_time)
+            parities = packed.packed_product(form, self._rows, frames.T[::-1])
             frames[:, self._bound] = parities[: len(self._bound)].T
         elif words.size and self._bits is not None and messages.ndim == 1:
             parities = np.bitwise_xor.reduce(self._bits[messages.nonzero()[0]], axis=0)

@@ -17,9 +17,10 @@ from fgraph import limits
 from fgraph.arrays import BoolArray, IntArray
 from fgraph.compiled import kernel, trailing_zeros
 from fgraph.fields import null_space
+from fgraph.fields.linalg import product_seconds
 from fgraph.work import seconds
 from fgraph_solvers.groebner.effort import Effort
-from fgraph_solvers.groebner.estimates import Shape, node_seconds, product_seconds
+from fgraph_solvers.groebner.estimates import Shape, node_seconds
 from fgraph_solvers.groebner.points import Points
 from fgraph_solvers.groebner.system import System
 

@@ -13,8 +13,8 @@ import attrs
 import numpy as np
 
 from fgraph import Field, LimitError, limits, racing
+from fgraph.fields.linalg import product_seconds
 from fgraph.work import seconds
-from fgraph_solvers.groebner.estimates import product_seconds
 
 T = TypeVar("T")
 

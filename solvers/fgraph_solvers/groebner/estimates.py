@@ -13,7 +13,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from fgraph import Field
-from fgraph.fields import wide_matrices
+from fgraph.fields.linalg import product_seconds
 from fgraph.work import seconds
 from fgraph_solvers.groebner.system import System, slowdown
 
@@ -73,19 +73,6 @@ def node_seconds(shape: Shape) -> float:
     """The cost of substituting into a system, and of looking at what is left."""
     entries = max(10, slowdown(shape.field)) * shape.terms
     return seconds(calls=150, entries=entries, steps=shape.terms * shape.unknowns / 2)
-
-
-def product_seconds(field: Field, height: float, depth: float, width: float) -> float:
-    """The cost of a dense product or elimination."""
-    if field.is_wide:
-        return wide_matrices.product_seconds(field.tables, height, depth, width)
-    if field.characteristic == 2:
-        scale = field.degree * (1 + field.degree) / 128
-    else:
-        lanes = 0.15 if field.order < 2**8 else 0.3 if field.order < 2**22 else 1.0
-        scale = field.degree**1.5 * lanes
-    sizes = (height + depth) * width
-    return seconds(calls=30, entries=3 * sizes, lanes=scale * height * depth * width)
 
 
 def term_seconds(field: Field, lanes: float) -> float:

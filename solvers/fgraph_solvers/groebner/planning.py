@@ -6,10 +6,11 @@ import functools
 import math
 from collections.abc import Iterator
 
+from fgraph.fields.linalg import product_seconds
 from fgraph.work import seconds
 from fgraph_solvers.groebner import crossbred, estimates
 from fgraph_solvers.groebner.effort import HOPELESS
-from fgraph_solvers.groebner.estimates import Shape, product_seconds
+from fgraph_solvers.groebner.estimates import Shape
 from fgraph_solvers.groebner.system import System
 from fgraph_solvers.groebner.trial import trial_seconds
 

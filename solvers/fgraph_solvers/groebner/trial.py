@@ -12,9 +12,10 @@ import numpy as np
 
 from fgraph import Field
 from fgraph.arrays import Array, IntArray
+from fgraph.fields.linalg import product_seconds
 from fgraph.work import seconds
 from fgraph_solvers.groebner.effort import Effort
-from fgraph_solvers.groebner.estimates import NEVER, Shape, power, product_seconds
+from fgraph_solvers.groebner.estimates import NEVER, Shape, power
 from fgraph_solvers.groebner.points import Points
 from fgraph_solvers.groebner.system import System, monomials_at
 

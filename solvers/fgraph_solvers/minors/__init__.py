@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from fgraph import FactorGraph, RefusalError
-from fgraph.fields.wide_matrices import product_seconds
+from fgraph.fields.linalg import product_seconds
 from fgraph.protocols import Task
 from fgraph.work import seconds
 from fgraph_solvers.groebner.effort import Effort
@@ -35,7 +35,7 @@ class Minors(ListingSolver):
 
     def least_cost(self, graph: FactorGraph) -> float:
         count = float(graph.value_start[-1])
-        wide = [d.field.tables for d in graph.domains if d.field and d.field.is_wide]
+        wide = [d.field for d in graph.domains if d.field and d.field.is_wide]
         once = product_seconds(wide[0], count, count, count) if wide else seconds(lanes=count**3)
         return super().least_cost(graph) + once
 

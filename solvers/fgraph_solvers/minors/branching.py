@@ -8,11 +8,11 @@ import numpy as np
 
 from fgraph import limits
 from fgraph.fields import row_reduce
+from fgraph.fields.linalg import product_seconds
 from fgraph.work import seconds
 from fgraph_solvers.groebner import estimates
 from fgraph_solvers.groebner.branching import Branching
 from fgraph_solvers.groebner.effort import Effort, Method, Odds, race
-from fgraph_solvers.groebner.estimates import product_seconds
 from fgraph_solvers.groebner.points import Points, shuffled_tuples
 from fgraph_solvers.minors import determinants, kernels, support
 from fgraph_solvers.minors.problem import Bound, MinRank, Size

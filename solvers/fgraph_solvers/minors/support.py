@@ -20,9 +20,10 @@ import numpy as np
 from fgraph import Field, LimitError
 from fgraph.arrays import Array, IntArray
 from fgraph.fields import null_space, row_reduce
+from fgraph.fields.linalg import product_seconds
 from fgraph.work import seconds
 from fgraph_solvers.groebner.effort import Effort, check_dense
-from fgraph_solvers.groebner.estimates import NEVER, product_seconds
+from fgraph_solvers.groebner.estimates import NEVER
 from fgraph_solvers.groebner.system import compact_dtype
 from fgraph_solvers.minors.problem import Bound, Size
 
