@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fgraph.errors import FgraphError, LimitError
-from fgraph.formats import format_matrix, read_matrix
-from fgraph.formats.cells.meaning import Spelling
-from fgraph.formats.cells.separating import split_rows
+from fgraph.formats import Document, format_matrix, read_matrix
+from fgraph.formats.cells.options import Reading
+from fgraph.formats.cells.text import split
 
 PLAIN = "3,0,?,1\n?,4,2,2\n1,1,0,?\n"
 MARKET = "%%MatrixMarket matrix coordinate integer general\n"
@@ -183,6 +183,10 @@ def test_plain_grids_are_read_without_fuss(read, text):
         ("a,b,c\n1,ff,3c\n", "--hex", [({"hex": True, "header": True}, 1, 3)]),
         ("1,2,3,4\n2,?,6,8\n", "header=False", [({"header": False}, 2, 4)]),
         ("1,1,?\n2,1,1\n3,0,0\n4,?,1\n", "row_labels=True", [({"row_labels": True}, 4, 2)]),
+        ("n,a,b\n1,0,1\n2,1,1\n", "--row-labels", [({"row_labels": True}, 2, 2)]),
+        ("1,2\n86,120\n201,17\n", "--no-header", [({"header": True}, 2, 2)]),
+        ("10,4,1\n20,0,1\n30,2,2\n", "--row-labels", [({"row_labels": True}, 3, 2)]),
+        (",1\n1,3\n2,0\n", "--header", [({"header": True, "row_labels": True}, 2, 1)]),
         ("0,1,2\n3,0,1\n", "--header", [({"header": True}, 1, 3)]),
         ("a^2,a+1\n1,0\n", "--no-header", [({"header": False}, 2, 2), ({"header": True}, 1, 2)]),
         (
@@ -208,6 +212,7 @@ def test_two_readings_get_the_option_that_settles_it(read, text, flag, readings)
 def test_the_field_tells_a_header_from_data(read):
     assert read("0,1,2,3\n1,0,?,1\n", order=2).col_labels == ("0", "1", "2", "3")
     assert read("101\n110\n", order=2).shape == (2, 3)
+    assert read('"1",0,1\n').row_labels == ("1",)
 
 
 def test_hexadecimal(read):
@@ -274,6 +279,7 @@ def test_a_huge_list_is_never_formed_whole(read):
         ("1,2,3\n\n1,2\n1,2,3\n", "line 3: expected 3 cells.*got 2"),
         ("1,2\n1,2,3\n1,2,3\n", "line 1: expected 3 cells"),
         ("r1 1 2\nr2 1 2 3\nr3 1 2 3\n", "line 1: expected 4 cells"),
+        ("1 0 1\n1,0,1\n0,1,1\n", "line 1: expected 3 cells"),
         ("1?1\n10\n011\n", "line 2: expected 3 cells"),
         ('"a\nb",c\n1,2\n3,7\n', r"line 4: row 2, column 2: .*GF\(5\).*'7'"),
         ("[[1, 2],\n [3, 0.5]]", "line 2: row 2, column 2: expected a whole number"),
@@ -291,11 +297,11 @@ def test_a_huge_list_is_never_formed_whole(read):
         ("row,col,value\n0,1000000000000,1\n", "too many rows and columns"),
         (MARKET + "1000000000000 2 1\n1 1 1\n", "too many rows and columns"),
         (MARKET + "2 2 1000000000000\n1 1 1\n", "line 2: expected 1,000,000,000,000 entries"),
-        (MARKET + "% c\n2 2 2\n1 1 0\n\n3 1 1\n", "Line 6: Row index out of bounds"),
-        (MARKET + "2 2 2\n1 1 0\n2 2 1,5", "line 4: expected one entry, got '2 2 1,5'"),
+        (MARKET + "% c\n2 2 2\n1 1 0\n\n3 1 1\n", "line 6: row 3, column 1 is outside"),
+        (MARKET + "2 2 2\n1 1 0\n2 2 1,5", "line 4: .*whole number, got '1,5'"),
         (MARKET + "2 2 2\n1 1 0\n2 2 1 7", "line 4: expected one entry"),
         (MARKET + "2 2 2\n1 1 0\n2 2 1.5 ", "row 2, column 2: expected a whole number"),
-        (MARKET + "2 2 2\n1 1 0\n2 2 1e2", "row 2, column 2: .*got '100'"),
+        (MARKET + "2 2 2\n1 1 0\n2 2 1e2", "row 2, column 2: .*got '1e2'"),
         ("%%MatrixMarket matrix array real symmetric\n2 2\n1\n", "expected 3 entries"),
         ("%%MatrixMarket matrix array real general\n0 0\n", "at least one row"),
         (MARKET + "% Field: GF(7)\n1 1 1\n1 1 1\n", "line 2: .*--field"),
@@ -324,7 +330,7 @@ def test_bad_options(read, options):
         read(PLAIN, **options)
 
 
-CELLS = ["0", "7", "305", "9999999", "07", "a", "", "1 2"]
+CELLS = ["0", "7", "305", "99999999", "123456789", "07", "a", "", "1 2"]
 LINES = st.lists(st.lists(st.sampled_from(CELLS), max_size=3), max_size=6)
 
 
@@ -333,16 +339,13 @@ LINES = st.lists(st.lists(st.sampled_from(CELLS), max_size=3), max_size=6)
 def test_splitting_in_chunks_is_splitting_each_line(cells, separator, chunk):
     text = "\n".join(map(separator.join, cells))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("fgraph.formats.cells.separating._CHUNK", chunk)
-        table = split_rows(text, separator, Spelling())
-    rows = {
-        line: [table.texts[code] for code in table.row(i)] for i, line in enumerate(table.lines)
-    }
+        patch.setattr("fgraph.formats.cells.text._CHUNK", chunk)
+        patch.setattr("fgraph.formats.cells.table._SLOT_BITS", 2)  # so that cells share slots
+        tables = [split(Reading(Document(b"")), text + end, separator) for end in ("", '\n"z"')]
+    plain, by_csv = ({int(r.lines): r.texts[: r.lengths] for r in table} for table in tables)
     lines = enumerate(text.split("\n"), 1)
-    assert rows == {i: line.split(separator.strip() or None) for i, line in lines if line.strip()}
-    by_csv = split_rows(text + '\n"last"', separator, Spelling())
-    assert by_csv.labels(by_csv.codes) == (*table.labels(table.codes), "last")
-    assert by_csv.lines[:-1].tolist() == table.lines.tolist()
+    assert plain == {i: line.split(separator.strip() or None) for i, line in lines if line.strip()}
+    assert by_csv == plain | {text.count("\n") + 2: ['"z']}
 
 
 @settings(max_examples=300)

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from fgraph.arrays import IntArray
 from fgraph.formats.document import Document, excerpt
 
 # The first bracket, after anything like `A = np.array(`.
@@ -44,7 +42,7 @@ class Rows(NamedTuple):
     """A text with one row on each line."""
 
     text: str
-    lines: IntArray | None = None  # from which they came, if they moved
+    lines: Sequence[int] = ()  # from which they came, if they moved
     separator: str | None = None  # if the notation fixes it
 
 
@@ -102,7 +100,7 @@ def _from_latex(document: Document, text: str) -> Rows:
         lines.append(line + row.count("\n", 0, len(row) - len(row.lstrip())))
         rows.append(row.replace("\n", " "))
         line += row.count("\n")
-    return Rows("\n".join(rows), np.array(lines), "&")
+    return Rows("\n".join(rows), lines, "&")
 
 
 def _from_blocks(text: str) -> Rows | None:
@@ -110,10 +108,9 @@ def _from_blocks(text: str) -> Rows | None:
     top = re.match(r"(?>(?:>.*\n|\s*\n)*)( .*)\n(.*)", text)
     if not top or len(top[1].rstrip("\\ ").split()) != len(top[2].rstrip("\\ ").split()) - 1:
         return None
-    skipped = text.count("\n", 0, top.start(1))
-    numbered = enumerate(text[top.start(1) :].split("\n"), skipped + 1)
-    table = {n: row.rstrip("\\ ").split() for n, row in numbered if row.strip("\\ \t\f\v\xa0")}
-    rows = [row for row in table.values() if row]
+    numbered = enumerate(text[top.start(1) :].split("\n"), text.count("\n", 0, top.start(1)) + 1)
+    table = {line: cells for line, row in numbered if (cells := row.rstrip("\\ ").split())}
+    rows = list(table.values())
     size = next((k for k in range(2, len(rows) - 1) if rows[k + 1][0] == rows[1][0]), 0)
     if not size or len(rows) % size:
         return None
@@ -121,9 +118,8 @@ def _from_blocks(text: str) -> Rows | None:
         header, own = rows[k - k % size], rows[k % size]
         if k % size and (row[0] != own[0] or len(row) != len(header) + 1):
             return None
-    for k, row in enumerate(rows[size:], size):
-        rows[k % size] += row[bool(k % size) :]
-    return Rows("\n".join(map(" ".join, rows[:size])), np.array(list(table)[:size]), " ")
+        own += row[bool(k % size) :]
+    return Rows("\n".join(map(" ".join, rows[:size])), list(table), " ")
 
 
 def _from_brackets(document: Document, text: str) -> Rows | None:
@@ -156,4 +152,4 @@ def _from_brackets(document: Document, text: str) -> Rows | None:
     if depth > 2 or (depth == 1 and 1 < len(used) < len(groups)):
         problem = "expected a matrix, got rows of vectors; write each entry as one value"
         raise document.error(problem, min(used))
-    return Rows("\n".join(rows), np.array(lines))
+    return Rows("\n".join(rows), lines)

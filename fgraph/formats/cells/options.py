@@ -1,17 +1,18 @@
-"""What the user can tell the reader of a table."""
+"""What the user can tell the reader of a table, and what the reader tells the user."""
 
 from __future__ import annotations
 
-import contextlib
 import operator
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable
+from functools import cached_property
 from typing import Any
 
 import attrs
 
+from fgraph.arrays import IntArray
 from fgraph.errors import FormatError, InputError
-from fgraph.formats.cells.meaning import Spelling, plain
+from fgraph.fields import Field, PolyLike
 from fgraph.formats.document import Document, excerpt
 from fgraph.limits import MAX_VARIABLES, check_count
 
@@ -24,10 +25,8 @@ def check_shape(shape: tuple[int, int]) -> None:
 
 
 def _markers(given: str | float | Iterable[str | float] | None) -> tuple[str, ...]:
-    if given is None:
-        return ()
     many = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    return tuple(str(marker).strip() for marker in many)
+    return () if given is None else tuple(str(marker).strip() for marker in many)
 
 
 def _shape(given: str | Iterable[int] | None) -> tuple[int, int] | None:
@@ -95,41 +94,60 @@ class ReadOptions:
         if self.hex and self.bits:
             raise InputError("--hex and --bits are two ways to read the values; choose one")
 
-    @property
-    def spelling(self) -> Spelling:
-        """How the user says that values are written."""
-        base = 16 if self.hex else 2 if self.bits else 10
-        return Spelling(self.missing, tuple(map(plain, self.zero)), base)
 
+@attrs.frozen(slots=False)
+class Reading:
+    """One call of a reader."""
 
-@contextlib.contextmanager
-def naming_keywords() -> Iterator[None]:
-    """Add to a `FormatError` the keywords of Python for the flags that it advises."""
-    try:
-        yield
-    except FormatError as error:
-        keywords = []
-        advice = error.problem.partition("pass ")[2]
+    document: Document
+    options: ReadOptions = ReadOptions()
+    flags: Container[str] = ()  # the options that the user can give
+    order: int | None = None  # of the field
+    poly: PolyLike | None = None
+    gapless: bool = False  # no entry can be missing, as in a parity-check matrix
+    repeats: bool = False  # a list may give an entry several times, for the caller to add up
+
+    @cached_property
+    def field(self) -> Field:
+        if self.order is None:
+            raise self.error("these values depend on the field; give its order")
+        return Field(self.order, self.poly)
+
+    def assuming(self, **options: Any) -> Reading:
+        return attrs.evolve(self, options=attrs.evolve(self.options, **options))
+
+    def error(self, problem: str, line: int | None = None, advice: str = "") -> FormatError:
+        """The `advice` names flags. If the user has them, it is added with Python's keywords."""
+        keywords, is_usable = [], bool(advice)
         for no, flag, value in re.findall(r"--(no-)?([a-z-]+)(?:=('.*?'|[^\s,;]+))?", advice):
-            if (name := flag.replace("-", "_")) in attrs.fields_dict(ReadOptions):
-                is_literal = value.isdigit() or value.startswith("'")
-                keywords.append(f"{name}={value if is_literal else repr(value or not no)}")
-        problem = error.problem + f" (in Python: {', '.join(keywords)})" * bool(keywords)
-        raise FormatError(problem, error.source, error.line) from None
+            is_usable &= (name := flag.replace("-", "_")) in self.flags
+            is_literal = value.isdigit() or value.startswith("'")
+            keywords.append(f"{name}={value if is_literal else repr(value or not no)}")
+        cure = f"; {advice} (in Python: {', '.join(keywords)})" * is_usable
+        return self.document.error(problem + cure, line)
 
+    def note(self, text: str) -> None:
+        self.document.notes.append(text)
 
-def chosen_part(
-    document: Document, options: ReadOptions, noun: str, names: list[str], likely: list[str]
-) -> str:
-    """The sheet or variable that the user named, or else the only likely one."""
-    wanted, listed = options.sheet, ", ".join(map(excerpt, names[:10]))
-    if not names:
-        raise document.error(f"there is no {noun} with a matrix")
-    if wanted is not None and wanted not in names:
-        raise document.error(f"expected --sheet to be one of {listed}, got {wanted!r}")
-    if wanted is None and len(likely) != 1:
-        problem = f"more than one {noun} could be the matrix ({listed})"
-        raise document.error(f"{problem}; keep one, or pass --sheet=NAME")
-    if wanted is None and len(names) > 1:
-        document.notes.append(f"{noun} {likely[0]} was read")
-    return likely[0] if wanted is None else wanted
+    def note_each(self, noun: str, numbers: IntArray, one: str, many: str) -> None:
+        """Note that "line 7 {one}" or "lines 7, 9 {many}", if there are any."""
+        listed = ", ".join(map(str, numbers[:5]))
+        if len(numbers) == 1:
+            self.note(f"{noun} {listed} {one}")
+        elif len(numbers):
+            more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
+            self.note(f"{noun}s {listed}{more} {many}")
+
+    def chosen_part(self, noun: str, names: list[str], likely: list[str]) -> str:
+        """The sheet or variable that the user named, or else the only likely one."""
+        wanted, listed = self.options.sheet, ", ".join(map(excerpt, names[:10]))
+        if not names:
+            raise self.error(f"there is no {noun} with a matrix")
+        if wanted is not None and wanted not in names:
+            raise self.error(f"expected --sheet to be one of {listed}, got {wanted!r}")
+        if wanted is None and len(likely) != 1:
+            problem = f"more than one {noun} could be the matrix ({listed}); keep one"
+            raise self.error(problem, advice="or pass --sheet=NAME")
+        if wanted is None and len(names) > 1:
+            self.note(f"{noun} {likely[0]} was read")
+        return likely[0] if wanted is None else wanted

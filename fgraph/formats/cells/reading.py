@@ -1,21 +1,23 @@
-"""The way from a document to its cells. The content tells the format, so a pipe serves too."""
+"""The way from a document to its table. The content tells the format, so a pipe serves too."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from fgraph.formats.cells.arrays import array_cells, stored_array
-from fgraph.formats.cells.cells import Cells
-from fgraph.formats.cells.options import ReadOptions
-from fgraph.formats.cells.text import text_cells
-from fgraph.formats.cells.workbooks import workbook_cells
+from fgraph.arrays import Array
+from fgraph.formats.cells.binary import array_table, stored_array, workbook_table
+from fgraph.formats.cells.options import Reading
+from fgraph.formats.cells.table import ABSENT, Table
+from fgraph.formats.cells.text import text_table
 from fgraph.formats.document import Document
 from fgraph.limits import MAX_DENSE_ENTRIES, check_count
 
 
-def written_cells(document: Document, options: ReadOptions) -> Cells:
-    """The cells of a workbook or a text."""
-    return (workbook_cells if document.is_binary else text_cells)(document, options)
+def read_table(reading: Reading, array: Array | None) -> Table:
+    """The table of the array that a document stores, or else of its sheet or its text."""
+    if array is not None:
+        return array_table(reading, array)
+    return (workbook_table if reading.document.is_binary else text_table)(reading)
 
 
 def read_cells(document: Document, limit: int = MAX_DENSE_ENTRIES) -> list[tuple[int, list[str]]]:
@@ -24,15 +26,15 @@ def read_cells(document: Document, limit: int = MAX_DENSE_ENTRIES) -> list[tuple
     Returns:
         The line and the texts of each row. A text that was quoted starts with a quote.
     """
-    options = ReadOptions()
-    if (array := stored_array(document, options)) is None:
-        cells = written_cells(document, options)
-    elif isinstance(array, np.ndarray):
-        cells = array_cells(array, options)
-    else:
-        cells = array_cells(np.column_stack([array.row, array.col, array.data]), options)
-    check_count(f"cells in {document.name}", len(cells.codes), limit)
-    stripped = [text.strip() for text in cells.texts]
-    texts, starts = [stripped[code] for code in cells.codes.tolist()], cells.starts.tolist()
-    rows = zip(cells.lines.tolist(), starts, starts[1:], strict=False)
-    return [(line, texts[start:stop]) for line, start, stop in rows if any(texts[start:stop])]
+    array = stored_array(reading := Reading(document))
+    if not isinstance(array, np.ndarray | None):
+        array = np.column_stack([array.row, array.col, array.data])
+    table = read_table(reading, array)
+    check_count(f"cells in {document.name}", int(table.lengths.sum()), limit)
+    texts = np.array([text.strip() for text in table.vocabulary.texts], object)
+    cells, stops = (
+        texts[table.codes[table.codes != ABSENT]].tolist(),
+        table.lengths.cumsum().tolist(),
+    )
+    rows = (cells[start:stop] for start, stop in zip([0, *stops], stops, strict=False))
+    return [(line, row) for line, row in zip(table.lines.tolist(), rows, strict=True) if any(row)]

@@ -1,182 +1,211 @@
-"""A matrix that is written as a list of (row, column, value). It is never formed whole."""
+"""A matrix as a list of (row, column, value), which is never formed whole."""
 
 from __future__ import annotations
 
+import math
 import re
+from typing import Any
 
 import attrs
 import numpy as np
 
-from fgraph.arrays import Array, IntArray
-from fgraph.formats.cells.cells import Cells
-from fgraph.formats.cells.meaning import NUMBER, WORD, Spelling
-from fgraph.formats.cells.options import check_shape
+from fgraph.arrays import IntArray
+from fgraph.formats.cells.options import Reading, ReadOptions, check_shape
+from fgraph.formats.cells.table import NUMBER, WORD, Table, check_cells
 from fgraph.formats.document import excerpt
-from fgraph.formats.matrices.records import Reading, Table
-from fgraph.formats.matrices.rectangle import Rectangle, is_text, stem
+from fgraph.formats.matrices.labels import stem
+from fgraph.formats.matrices.values import GAP, read_elements
+from fgraph.limits import MAX_DENSE_ENTRIES, check_count
 
-_ROW_NAME = re.compile(r"(rows?|r|i)(index|idx|ind|id)?")
-_COLUMN_NAME = re.compile(r"(cols?|columns?|c|j)(index|idx|ind|id)?")
-_VALUE_NAME = re.compile(r"values?|vals?|v|x|entry|data|element|symbol")
-_FULL_NAMES = {"row", "col", "column", "value"}
-_PREAMBLE = re.compile(r"# fgraph entries (\d{1,9}): shape (\d{1,30})x(\d{1,30}), indices from 0")
+PREAMBLE = "# fgraph entries {}: shape {}x{}, indices from 0"  # keeps the version and the shape
+_ROLES = (
+    r"(rows?|r|i)(index|idx|ind|id)?",
+    r"(cols?|columns?|c|j)(index|idx|ind|id)?",
+    r"values?|vals?|v|x|entry|data|element|symbol",
+)
 
 
-def preamble(shape: tuple[int, int]) -> str:
-    """The comment in which fgraph's own lists keep their format version and shape."""
-    return f"# fgraph entries 1: shape {shape[0]}x{shape[1]}, indices from 0"
+@attrs.frozen(eq=False)
+class MatrixFile:
+    """The observed entries of a matrix in row-major order, with indices from 0."""
+
+    rows: IntArray
+    cols: IntArray
+    values: IntArray
+    shape: tuple[int, int]
+    row_labels: tuple[str, ...] | None = None
+    col_labels: tuple[str, ...] | None = None
+    corner: str = ""  # the cell above the row labels
+    notes: tuple[str, ...] = ()  # what the reader decided on its own, for the user to see
+    index_base: int = 0  # the number that a list of entries gives to its first row and column
+
+    def to_array(self) -> np.ma.MaskedArray[tuple[int, ...], np.dtype[np.int64]]:
+        """The whole matrix, with the missing entries masked."""
+        check_count("entries for a whole matrix", self.shape[0] * self.shape[1], MAX_DENSE_ENTRIES)
+        matrix = np.ma.MaskedArray(np.zeros(self.shape, self.values.dtype), mask=True)
+        matrix[self.rows, self.cols] = self.values
+        return matrix
+
+    def only(self, kept: Any) -> MatrixFile:
+        """The matrix with just the entries that an index or a mask picks."""
+        rows, cols, values = self.rows[kept], self.cols[kept], self.values[kept]
+        return attrs.evolve(self, rows=rows, cols=cols, values=values)
 
 
 def with_preamble(reading: Reading) -> Reading:
-    """The reading with the options that a preamble gives, where the user gave none."""
-    document, options = reading.document, reading.options
-    if document.is_binary or not (match := _PREAMBLE.search(document.text, 0, 200)):
+    """The reading with the options that fgraph's own lists state, where the user gave none."""
+    document, options, pattern = reading.document, reading.options, PREAMBLE.replace("{}", r"(\d+)")
+    if document.is_binary or not (match := re.search(pattern, document.text[:200])):
         return reading
     if match[1] != "1":
         raise reading.error(f"expected version 1 of the list of entries, got {match[1]}", 1)
-    shape, base = options.shape or (int(match[2]), int(match[3])), options.index_base or 0
-    return attrs.evolve(reading, options=attrs.evolve(options, shape=shape, index_base=base))
+    shape = options.shape or (int(match[2]), int(match[3]))
+    return reading.assuming(shape=shape, index_base=options.index_base or 0)
 
 
-def find_entries(reading: Reading, rectangle: Rectangle) -> Rectangle | None:
-    """The rows, columns and values, in that order and with no header, if the frame is a list."""
-    cells, codes, layout = rectangle.cells, rectangle.codes, reading.options.layout
-    if layout in ("grid", "packed") or (
-        layout is None and (codes.shape[1] > 8 or reading.options.row_labels)
-    ):
+def find_entries(table: Table) -> Table | None:
+    """The rows, columns and values, in that order and with no header, if the table is a list."""
+    options = table.reading.options
+    if options.layout != "entries" and (options.layout or len(table[0]) > 8 or options.row_labels):
         return None
-    kinds = cells.kinds[codes]
-    if not (filled := kinds.any(axis=0)).all() and filled.sum() >= 3:
-        codes, kinds = codes[:, filled], kinds[:, filled]
-    header = is_text(kinds[0]) if rectangle.header is None else rectangle.header
-    names = [stem(name) for name in cells.labels(codes[0])] if header else []
-    spelt_out = [place for place, name in enumerate(names) if name in _FULL_NAMES]
-    if len(names) > 3 and len(spelt_out) == len({names[place] for place in spelt_out}) == 3:
-        reading.note("only the row, column and value of each entry were read")
-        codes, names = codes[:, spelt_out], [names[place] for place in spelt_out]
-    elif codes.shape[1] == 4 and (reading.options.row_labels or names[:1] == [""]):
-        codes, names = codes[:, 1:], names[1:]  # the index that pandas and R add
-    if codes.shape[1] != 3:
-        if layout is None:
+    if 3 <= (is_filled := table.kinds.any(axis=0)).sum() < len(is_filled):
+        table = table[:, is_filled]
+    header = table[0].is_text if options.header is None else options.header
+    names = [stem(name) for name in table[0].labels] if header else []
+    spelt_out = [k for k, name in enumerate(names) if name in ("row", "col", "column", "value")]
+    if len(names) > 3 and len(spelt_out) == len({names[k] for k in spelt_out}) == 3:
+        table.reading.note("only the row, column and value of each entry were read")
+        table, names = table[:, spelt_out], [names[k] for k in spelt_out]
+    elif len(table[0]) == 4 and (options.row_labels or names[:1] == [""]):
+        table, names = table[:, 1:], names[1:]  # the index that pandas and R add
+    if len(table[0]) != 3:
+        if options.layout is None:
             return None
-        raise reading.error(
-            f"expected 3 cells (row, column, value), got {codes.shape[1]}", rectangle.lines[0]
-        )
-    kept = np.asarray(kinds.any(axis=1))
-    kept[0] &= not header
-    roles = [
-        next((place for place, name in enumerate(names) if pattern.fullmatch(name)), -1)
-        for pattern in (_ROW_NAME, _COLUMN_NAME, _VALUE_NAME)
-    ]
-    if min(roles[:2]) >= 0 and roles[:2] != [0, 1]:
-        codes = codes[:, [roles[0], roles[1], 3 - roles[0] - roles[1]]]
-    listed = Rectangle(cells, codes[kept], rectangle.lines[kept])
-    named = min(roles) >= 0 or (min(roles[:2]) >= 0 and names[roles[0]].startswith("row"))
-    return listed if layout or named or _is_list(reading, listed) else None
+        problem = f"expected 3 cells (row, column, value), got {len(table[0])}"
+        raise table.reading.error(problem, table.lines[0])
+    i, j, v = (next((k for k, n in enumerate(names) if re.fullmatch(r, n)), -1) for r in _ROLES)
+    if min(i, j) >= 0 and (i, j) != (0, 1):
+        table = table[:, [i, j, 3 - i - j]]
+    table = table[int(header) :].where(table.filled[int(header) :])
+    is_named = min(i, j) >= 0 and (v >= 0 or names[i].startswith("row"))
+    return table if options.layout or is_named or _is_list(table) else None
 
 
-def _is_list(reading: Reading, rectangle: Rectangle) -> bool:
+def _is_list(table: Table) -> bool:
     """Whether three columns with no telling header are a list, and not a grid."""
-    cells, count = rectangle.cells, len(rectangle.codes)
-    if (cells.kinds[rectangle.codes[:, :2]] != NUMBER).any():
+    reading, options, count = table.reading, table.reading.options, len(table)
+    if (table.kinds[:, :2] != NUMBER).any():
         return False
-    if reading.options.index_base is not None:
-        return True
-    if reading.options.shape is not None:
-        return reading.options.shape != (count, 3)
-    rows, cols, values = (cells.values[column] for column in rectangle.codes.T)
-    if count < 4 or min(rows.min(), cols.min()) < 0 or max(rows.max(), cols.max()) > 2**31:
-        return False
-    keys = rows.astype(np.int64) << 32 | cols.astype(np.int64)
-    swapped = cols.astype(np.int64) << 32 | rows.astype(np.int64)
-    in_order = (np.diff(keys) > 0).all() or (np.diff(swapped) > 0).all()
-    distinct = in_order or np.diff(np.sort(keys)).all()
-    sizes = [np.count_nonzero(np.bincount(column)) for column in rectangle.codes.T[:2]]
+    if options.index_base is not None or options.shape is not None:
+        return options.index_base is not None or options.shape != (count, 3)
+    indices = table[:, :2]
+    sizes = [np.count_nonzero(np.bincount(column)) for column in indices.codes.T]
     # Indices repeat, which tells them from a column of row labels.
-    if max(sizes) == count:
+    if count < 4 or max(sizes) == count or indices.values.min() < 0 or indices.values.max() > 2**31:
         return False
-    if (reading.outside(rows) | reading.outside(cols)).sum() >= 4 and not reading.outside(
-        values
-    ).any():
+    if indices.leaves_field.any(axis=1).sum() >= 4 and not table[:, 2].leaves_field.any():
         reading.note("read as a list of entries: row, column, value")
         return True
-    if (
-        not reading.gapless
-        and distinct
-        and min(sizes) > 1
-        and (in_order or count >= max(6, 1.5 * max(sizes)))
-    ):
+    keys = (indices.values.astype(np.int64) @ [[2**32, 1], [1, 2**32]]).T
+    is_sorted = (np.diff(keys) > 0).all(axis=1).any()
+    is_likely = is_sorted or (count >= max(6, 1.5 * max(sizes)) and np.diff(np.sort(keys[0])).all())
+    if is_likely and min(sizes) > 1 and not reading.gapless:
         problem = "three columns could be a matrix or a list of entries (row, column, value)"
-        raise reading.error(f"{problem}; pass --layout=grid or --layout=entries")
+        raise reading.error(problem, advice="pass --layout=grid or --layout=entries")
     return False
 
 
-def list_table(reading: Reading, rectangle: Rectangle) -> Table:
-    """The table of a list, whose three columns are the rows, the columns and the values."""
-    cells, codes, lines = rectangle.cells, rectangle.codes, rectangle.lines
-    if not len(codes) and reading.options.shape is None:
-        raise reading.error("the list has no entries")
-    rows, row_labels = _indices(reading, cells, codes[:, 0], lines, "row")
-    cols, col_labels = _indices(reading, cells, codes[:, 1], lines, "column")
-    numbered = [axis for axis, labels in enumerate((row_labels, col_labels)) if labels is None]
-    base = _index_base(reading, {axis: (rows, cols)[axis] for axis in numbered})
-    rows -= base * (0 in numbered)  # in place here and below, since a list may fill the memory
-    cols -= base * (1 in numbered)
+def read_entries(table: Table) -> MatrixFile:
+    """The matrix of a list, whose three columns are the rows, the columns and the values."""
+    matrix = read_places(table)
+    values = read_elements(table[:, 2:], lambda k, _: (*table[k, :2].labels, []))
+    return collected(table.reading, attrs.evolve(matrix, values=values[:, 0]), table.lines)
 
-    shape = reading.options.shape
+
+def read_places(table: Table) -> MatrixFile:
+    """The matrix with a 1 at each place that the first two columns give, in their order."""
+    reading, shape, base = (
+        table.reading,
+        table.reading.options.shape,
+        table.reading.options.index_base,
+    )
+    if not len(table) and shape is None:
+        raise reading.error("the list has no entries")
+    if table.vocabulary.base != 10 or reading.options.missing:  # which are for the values alone
+        table = table.spelt(ReadOptions())
+    (rows, row_labels), (cols, col_labels) = (
+        _indices(table[:, 0], "row"),
+        _indices(table[:, 1], "column"),
+    )
+    axes = zip((rows, cols), (row_labels, col_labels), shape or (0, 0), strict=True)
+    numbered = [(indices, size) for indices, labels, size in axes if labels is None]
+    if base is None:
+        lowest = {indices.min() for indices, _ in numbered if len(indices)}
+        base = int(bool(lowest) and 0 not in lowest)
+        if base and not (any(i.max() == size for i, size in numbered) if shape else lowest == {1}):
+            problem = "no index is 0, so they could count from 0 or from 1"
+            raise reading.error(problem, advice="pass --index-base=0 or --index-base=1")
+    for indices, _ in numbered:
+        indices -= base  # in place, since a list may fill the memory
     if shape is None or len(numbered) < 2:
-        shape = max(int(rows.max()) + 1, 1), max(int(cols.max()) + 1, 1)
-        check_shape(shape)
+        check_shape(shape := (max(int(rows.max()) + 1, 1), max(int(cols.max()) + 1, 1)))
         if numbered:
             reading.note(f"indices count from {base}, and the largest give the shape")
     if (stray := (rows < 0) | (cols < 0) | (rows >= shape[0]) | (cols >= shape[1])).any():
-        at = int(stray.argmax())
+        row = table[stray.argmax()]
         problem = f"is outside a {shape[0]} x {shape[1]} matrix whose indices count from {base}"
-        raise reading.error(f"row {rows[at] + base}, column {cols[at] + base} {problem}", lines[at])
-    rows *= shape[1]
-    return Table(
-        cells=cells,
-        shape=shape,
-        codes=codes[:, 2],
-        places=np.add(rows, cols, out=rows),
-        lines=lines,
-        row_labels=row_labels,
-        col_labels=col_labels,
-        index_base=base,
-    )
+        raise reading.error(
+            f"row {row.labels[0]}, column {row.labels[1]} {problem}", int(row.lines)
+        )
+    ones = np.broadcast_to(1, len(rows))
+    return MatrixFile(rows, cols, ones, shape, row_labels, col_labels, index_base=base)
 
 
-def _indices(
-    reading: Reading, cells: Cells, codes: Array, lines: IntArray, axis: str
-) -> tuple[IntArray, tuple[str, ...] | None]:
+def _indices(column: Table, axis: str) -> tuple[IntArray, tuple[str, ...] | None]:
     """A column of indices as they are written, or of labels numbered in order of appearance."""
-    if cells.spelling.base != 10 or cells.spelling.missing:  # which are meant for the values alone
-        cells = cells.spelt(Spelling())
-    kinds = cells.kinds[codes]
-    if len(codes) and kinds.all() and is_text(kinds) and reading.options.index_base is None:
+    if column.reading.options.index_base is None and column.kinds.all() and column.is_text:
         numbers: dict[str, int] = {}
-        indices = [numbers.setdefault(name, len(numbers)) for name in cells.labels(codes)]
-        return np.array(indices, dtype=np.int64), tuple(numbers)
-    values = cells.values
+        indices = [numbers.setdefault(name, len(numbers)) for name in column.labels]
+        return np.array(indices, np.int64), tuple(numbers)
+    values = column.vocabulary.values
     is_index = (values == np.floor(values)) & (values >= 0) & (values < 2**53)
-    if not (valid := is_index[codes]).all():
-        at = valid.argmin()
-        got = excerpt(cells.labels(codes[at : at + 1])[0])
-        advice = "; if this line holds labels, pass --header" * bool(at == 0 and kinds[0] == WORD)
-        raise reading.error(f"expected a {axis} index, got {got}{advice}", lines[at])
-    return np.where(is_index, values, 0).astype(np.int64)[codes], None
+    found = np.where(is_index, values, -1).astype(np.int64)[column.codes]
+    if found.min(initial=0) < 0:
+        cell = column[[at := found.argmin()]]
+        advice = "if this line holds labels, pass --header" * bool(at == 0 and WORD in cell.kinds)
+        problem = f"expected a {axis} index, got {excerpt(cell.labels[0])}"
+        raise column.reading.error(problem, cell.lines[0], advice)
+    return found, None
 
 
-def _index_base(reading: Reading, indices: dict[int, IntArray]) -> int:
-    if reading.options.index_base is not None:
-        return reading.options.index_base
-    lowest = [int(column.min()) for column in indices.values() if len(column)]
-    if not lowest or 0 in lowest:
-        return 0
-    shape = reading.options.shape
-    if shape and any(column.max() == shape[axis] for axis, column in indices.items()):
-        return 1
-    if not shape and max(lowest) == 1:
-        return 1
-    problem = "no index is 0, so they could count from 0 or from 1"
-    raise reading.error(f"{problem}; pass --index-base=0 or --index-base=1")
+def collected(reading: Reading, listed: MatrixFile, lines: IntArray) -> MatrixFile:
+    """The entries of a list in order, each once, without its gaps and with any unlisted zeros."""
+    if reading.repeats:
+        return listed
+    width, is_gap = listed.shape[1], listed.values == GAP
+    places, values = listed.rows * width + listed.cols, listed.values
+    if is_gap.any() or (places[1:] <= places[:-1]).any():
+        order = np.argsort(places)
+        order = order[~is_gap[order]] if is_gap.any() else order
+        places, values = places[order], values[order]
+        repeats = np.flatnonzero(places[1:] == places[:-1])
+        if len(clashes := repeats[values[repeats] != values[repeats + 1]]):
+            first, second = sorted(order[clashes[0] : clashes[0] + 2])
+            i, j, base = listed.rows[first], listed.cols[first], listed.index_base
+            row = listed.row_labels[i] if listed.row_labels else i + base
+            column = listed.col_labels[j] if listed.col_labels else j + base
+            earlier = f"{listed.values[first]} " + (
+                f"on line {lines[first]}" if lines[0] else "before"
+            )
+            problem = f"row {row}, column {column} is {listed.values[second]} here and {earlier}"
+            raise reading.error(problem, lines[second])
+        if len(repeats):
+            reading.note(f"repeated entries counted once: {len(repeats):,}")
+            places, values = np.delete(places, repeats), np.delete(values, repeats)
+    if reading.options.unlisted == "zero":
+        check_cells(size := math.prod(listed.shape))
+        whole = np.zeros(size, values.dtype)
+        whole[listed.rows[is_gap] * width + listed.cols[is_gap]], whole[places] = GAP, values
+        places, values = np.flatnonzero(whole != GAP), whole[whole != GAP]
+    rows, cols = np.divmod(places, width)
+    return attrs.evolve(listed, rows=rows, cols=cols, values=np.require(values, requirements="W"))

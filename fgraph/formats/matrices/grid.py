@@ -1,105 +1,182 @@
-"""A matrix that is written out as rows and columns."""
+"""A matrix that is written out as rows and columns, perhaps below some titles."""
 
 from __future__ import annotations
 
-from functools import partial
+import re
 
 import attrs
 import numpy as np
 
-from fgraph.arrays import Array
-from fgraph.formats.cells.meaning import BLANK, MARKER, NUMBER, WORD
+from fgraph.arrays import BoolArray
 from fgraph.formats.cells.options import check_shape
-from fgraph.formats.matrices.labels import find_labels
-from fgraph.formats.matrices.records import Reading, Table
-from fgraph.formats.matrices.rectangle import Rectangle
+from fgraph.formats.cells.table import BLANK, MARKER, NUMBER, WORD, Table
+from fgraph.formats.matrices.entries import MatrixFile
+from fgraph.formats.matrices.labels import counts, find_labels, stem
+from fgraph.formats.matrices.values import GAP, read_elements
 
+_TOP = 1000  # rows, among which the titles lie, and which tell the width
 _SUMS = {"total", "sum", "totals"}
 
 
-def grid_table(reading: Reading, rectangle: Rectangle) -> Table:
-    """The entries in a rectangle, with their labels."""
-    rectangle, header, row_labels = _labelled(reading, rectangle)
-    cells = rectangle.cells
+def without_titles(table: Table) -> Table:
+    """The rows below the titles, which must all have one length."""
+    top, reading = table[:_TOP], table.reading
+    is_data = (top.kinds >= NUMBER).any(axis=1) & ((top.kinds == WORD).sum(axis=1) <= 1)
+    lengths = top.lengths[is_data] if is_data.any() else top.lengths
+    width = int(lengths[np.bincount(lengths)[lengths].argmax()])  # the earliest of the commonest
+    titles = table[: _first_row(table, width)]
+    reading.note_each("line", titles.lines[titles.filled], "taken as a title", "taken as titles")
+    table = table[len(titles) :]
+    is_even, first = table.lengths == width, table[0]
+    if _is_short_header(table, width):
+        is_even[0] = True
+        if table.kinds[1:, width - 1].any():  # or else each row of data ends with a separator
+            table = attrs.evolve(table, codes=np.vstack([np.roll(first.codes, 1), table.codes[1:]]))
+    is_even[0] |= first.lengths > width and WORD in first.kinds and not first.kinds[width:].any()
+    if not is_even.all() and len(odd := np.flatnonzero(~is_even & table.filled)):
+        row = odd[1] if len(odd) > 1 and not odd[0] else odd[0]
+        problem = f"expected {width} cells, as in the other rows, got {table.lengths[row]}"
+        if row:
+            raise reading.error(problem, table.lines[row])
+        problem += "; if it is a title, start it with #"
+        raise reading.error(problem, table.lines[0], f"or pass --skip={table.lines[0]}")
+    return table.where(is_even)[:, :width]
+
+
+def _first_row(table: Table, width: int) -> int:
+    """The row of the column labels, or else the first row of data."""
+    header, rows = None, np.flatnonzero(table.filled)[:_TOP].tolist()
+    for row in rows:
+        rest = table[row : row + 50]
+        kinds = rest.kinds[0]
+        fits = rest.lengths[0] >= width and not kinds[width:].any()
+        names_columns = fits and (width == 1 or WORD in kinds[kinds != BLANK][1:])
+        if row == rows[-1]:
+            break
+        if rest[0].is_text and (names_columns or _is_short_header(rest, width)):
+            header = row
+        elif (header is not None and fits) or not _is_title(rest, width, len(table) - row - 1):
+            break
+    return header if header is not None else row if row > rows[0] else 0
+
+
+def _is_title(table: Table, width: int, height: int) -> bool:
+    """Whether the first row is a title, or gives the size of the `height` rows below it."""
+    own, below = table[0, : table.lengths[0]], table[1]
+    words, numbers = own.kinds == WORD, (own.kinds >= NUMBER).sum()
+    has_label_below = below.kinds[0] == WORD and not below[1:].is_text
+    if len(own) != width:
+        could_be_short_row = words.sum() == 1 < np.count_nonzero(own.kinds) and has_label_below
+        if len(re.findall(r"(?<![^\s,;])[-+.\d?]+(?![^\s,;])", " ".join(own.texts))) >= width > 1:
+            return False  # a row with another separator
+        is_size = [height, width] in (own.values.tolist(), 2 * own.values.tolist())
+        return is_size or bool(words.any() and 2 * numbers <= len(own) and not could_be_short_row)
+    if table.separator == " " and len(own.distinct(WORD)) > max(2, 2 * numbers):  # a sentence
+        return WORD not in below.kinds[1:] or below.is_text
+    if not words.any() or np.count_nonzero(own.kinds) > 1:
+        return False
+    if not words[0]:
+        return bool(width > 2 or below.kinds[0] == BLANK)
+    is_in_series = stem(own.labels[0]) == stem(below.labels[0])
+    if not has_label_below or is_in_series or table.reading.options.header is False:
+        return not has_label_below
+    if MARKER in table.vocabulary.kinds:
+        return True
+    problem = "this could be a title or the label of an unobserved row; start a title with #"
+    advice = f"or pass --skip={table.lines[0]} for a title, or else --no-header"
+    raise table.reading.error(problem, table.lines[0], advice)
+
+
+def _is_short_header(table: Table, width: int) -> bool:
+    """Whether the first row labels every column but one, as R and pandas print it."""
+    options, own, firsts = table.reading.options, table[0, : width - 1], table[1:50, 0]
+    if table[0].lengths != width - 1 or options.header is False or len(table) == 1:
+        return False
+    if (options.header and options.row_labels) or np.count_nonzero(own.kinds) < 2:
+        return bool(options.header and options.row_labels)
+    if own.is_text and not table[1:50, width - 1].kinds.any():
+        return True
+    is_count = counts(own) and (len(own) > 3 or own.values[0] == 0)
+    is_index = len(firsts) > 2 and counts(firsts)
+    return (own.is_text or own.is_quoted or is_count) and (
+        firsts.is_text or firsts.is_quoted or is_index
+    )
+
+
+def read_grid(table: Table) -> MatrixFile:
+    """The entries of a table, with their labels."""
+    reading, rows, cols = table.reading, table.filled, table.kinds.any(axis=0)
+    header, row_labels = find_labels(table.where(rows)[:, slice(None) if cols.all() else cols])
+    has_marks = reading.gapless or MARKER in table.kinds
+    if row_labels:  # a row of units, such as `,-,-`, has neither a label nor a value
+        rows &= (table.kinds > MARKER).any(axis=1) | (table.kinds[:, cols.argmax()] != BLANK)
+    # Where gaps have a marker or its kind has labels, an unobserved line would not be all blank.
+    kept_rows = rows if has_marks or row_labels else _from_first(rows) | (not header)
+    kept_cols = cols if has_marks or header else _from_first(cols) | (not row_labels)
+    skipped, numbers = ("is empty and skipped", "are empty and skipped"), np.arange(len(cols)) + 1
+    reading.note_each("column", numbers[~kept_cols], *skipped)
+    reading.note_each("column", numbers[kept_cols & ~cols], "is unobserved", "are unobserved")
+    lines, table = (
+        table.lines,
+        table.where(kept_rows)[:, slice(None) if kept_cols.all() else kept_cols],
+    )
     if header:
-        where = f"line {rectangle.lines[0]}" if rectangle.lines[0] else "first row"
-        reading.note(f"{where} taken as column labels")
+        reading.note(
+            f"{f'line {table.lines[0]}' if lines[0] else 'first row'} taken as column labels"
+        )
     if row_labels:
         reading.note("first column taken as row labels")
-    top, left = int(header), int(row_labels)
-    codes, lines = rectangle.codes[top:], rectangle.lines[top:]
+    reading.note_each("line", lines[~kept_rows], *skipped)
 
-    kinds = cells.kinds[codes]
-    # A row of units, such as `,-,-`, has neither a label nor a value.
-    empty = ~(kinds > MARKER * row_labels).any(axis=1) & (kinds[:, 0] == BLANK)
-    # Where gaps have a marker or rows have labels, an unobserved row would not be all blank.
-    if row_labels or reading.gapless or MARKER in kinds:
-        reading.note_each("line", lines[empty], "is empty and skipped", "are empty and skipped")
-        codes, lines = codes[~empty], lines[~empty]
-
-    body = codes[:, left:]
-    if not body.size:
+    body = table[int(header) :, int(row_labels) :]
+    if not body.codes.size:
         raise reading.error("expected a matrix, got labels and no entries")
-    m, n = body.shape
-    check_shape((m, n))
+    check_shape(shape := body.codes.shape)
+    if (
+        shape[1] == 1
+        and (np.diff(body.lines) > 1).any()
+        and not (has_marks or reading.options.layout)
+    ):
+        problem = "in a single column, an empty line could be a gap; write ? for a gap"
+        raise reading.error(problem, advice="or pass --layout=grid to skip such lines")
+    names = table[int(header) :, 0].labels if row_labels else None
+    heads = table[0, int(row_labels) :].labels if header else None
+    for labels, option in (names, "row_labels"), (heads, "header"):
+        if labels and labels[-1].lower() in _SUMS and not getattr(reading.options, option):
+            problem = f"{labels[-1]!r} could be a spreadsheet's totals or a part of the matrix"
+            advice = f"or pass --{option.replace('_', '-')} to keep it"
+            raise reading.error(f"{problem}; delete or rename it", advice=advice)
 
-    unobserved = lines[~(cells.kinds >= NUMBER)[body].any(axis=1) & (lines > 0)]
-    reading.note_each("line", unobserved, "is an unobserved row", "are unobserved rows")
-    if n == 1 and (np.diff(lines) > 1).any() and MARKER not in kinds and not reading.options.layout:
-        problem = "in a single column, an empty line could be a gap"
-        raise reading.doubt(problem, "write ? for a gap", "--layout=grid to skip such lines")
-    table = Table(
-        cells=cells,
-        shape=(m, n),
-        codes=body.ravel(),
-        lines=lines,
-        advice=partial(_advice, attrs.evolve(rectangle, codes=body), header, row_labels),
-        row_labels=cells.labels(codes[:, 0]) if row_labels else None,
-        col_labels=cells.labels(rectangle.codes[0, left:]) if header else None,
-        corner=cells.labels(rectangle.codes[0, :1])[0] if header and row_labels else "",
+    values = read_elements(
+        body, lambda i, j: (i + 1, j + 1, _advice(body, header, row_labels, i, j))
     )
-    _refuse_totals(reading, table.row_labels, reading.options.row_labels, "--row-labels")
-    _refuse_totals(reading, table.col_labels, reading.options.header, "--header")
-    return table
+    is_observed = values != GAP
+    unobserved = body.lines[~is_observed.any(axis=1) & (body.lines > 0)]
+    reading.note_each("line", unobserved, "is an unobserved row", "are unobserved rows")
+    corner, places = (
+        table[0, :1].labels[0] if header and row_labels else "",
+        np.flatnonzero(is_observed),
+    )
+    return MatrixFile(
+        *np.divmod(places, shape[1]), values.ravel()[places], shape, names, heads, corner
+    )
 
 
-def _advice(body: Rectangle, header: bool, row_labels: bool, row: int, col: int) -> str:
+def _from_first(marks: BoolArray) -> BoolArray:
+    return np.logical_or.accumulate(marks)
+
+
+def _advice(body: Table, header: bool, row_labels: bool, row: int, col: int) -> list[str]:
     """The flags that could explain a faulty cell by its place."""
-    cells, codes, advice = body.cells, body.codes, ""
-    kind = cells.kinds[codes[row, col]]
+    options, kind, advice = body.reading.options, body.kinds[row, col], []
 
-    def could_label(edge: Array) -> bool:
-        values = cells.values[edge]
-        return bool(kind == WORD or (values[1:] > values[:-1]).all())
+    def could_label(edge: Table) -> bool:
+        return bool(kind == WORD or (edge.values[1:] > edge.values[:-1]).all())
 
-    if row == 0 and not header and body.header is None and could_label(codes[0]):
-        advice += "; if this row holds labels, pass --header"
-    if col == 0 and not row_labels and body.row_labels is None and could_label(codes[:, 0]):
-        advice += "; if this column holds labels, pass --row-labels"
-    if codes.shape[1] == 3 < len(codes) and col < 2 and kind == NUMBER:
-        advice += "; for a list of entries, pass --layout=entries"
+    if row == 0 and not header and options.header is None and could_label(body[0]):
+        advice.append("if this row holds labels, pass --header")
+    if col == 0 and not row_labels and options.row_labels is None and could_label(body[:, 0]):
+        advice.append("if this column holds labels, pass --row-labels")
+    if len(body[0]) == 3 < len(body) and col < 2 and kind == NUMBER:
+        advice.append("for a list of entries, pass --layout=entries")
     return advice
-
-
-def _refuse_totals(
-    reading: Reading, labels: tuple[str, ...] | None, is_given: bool | None, flag: str
-) -> None:
-    if labels and labels[-1].lower() in _SUMS and not is_given:
-        problem = f"{labels[-1]!r} could be a spreadsheet's totals or a part of the matrix"
-        raise reading.doubt(problem, "delete or rename it", f"{flag} to keep it")
-
-
-def _labelled(reading: Reading, rectangle: Rectangle) -> tuple[Rectangle, bool, bool]:
-    """The rectangle without its margins, and whether it has a header and row labels."""
-    kinds = rectangle.cells.kinds[rectangle.codes]
-    empty = ~kinds.any(axis=0) & kinds.any()
-    narrow = attrs.evolve(rectangle, codes=rectangle.codes[:, ~empty]) if empty.any() else rectangle
-    header, row_labels = find_labels(reading, narrow)
-    # Where gaps have a marker or columns have labels, an unobserved column would not be all blank.
-    numbers = np.flatnonzero(empty) + 1
-    if header or reading.gapless or MARKER in kinds:
-        reading.note_each("column", numbers, "is empty and skipped", "are empty and skipped")
-        return narrow, header, row_labels
-    start = int(empty.argmin()) * row_labels
-    reading.note_each("column", numbers[numbers > start], "is unobserved", "are unobserved")
-    return attrs.evolve(rectangle, codes=rectangle.codes[:, start:]), header, row_labels

@@ -1,203 +1,184 @@
 """Whether the first row and the first column hold labels or data.
 
 Words that are neither elements nor gaps are labels. So are numbers that count, if they have a
-blank corner, leave the field, or alone have no decimal point. Any other count of four or more is
-refused until an option settles it.
+blank corner, leave the field, or alone have no decimal point. Any other count is refused until an
+option settles it, unless it is short enough to be a coincidence.
 """
 
 from __future__ import annotations
 
-import attrs
+import itertools
+import re
+
 import numpy as np
 
-from fgraph.arrays import Array
 from fgraph.errors import FormatError
-from fgraph.formats.cells.cells import Cells
-from fgraph.formats.cells.meaning import BLANK, HEXADECIMAL, MARKER, NUMBER, POWER, WORD
-from fgraph.formats.matrices.records import Reading
-from fgraph.formats.matrices.rectangle import INDEX_NAMES, Rectangle, is_text, stem
+from fgraph.formats.cells.table import (
+    ABSENT,
+    BLANK,
+    HEXADECIMAL,
+    MARKER,
+    NUMBER,
+    POWER,
+    WORD,
+    Table,
+)
 
+_INDEX_NAMES = {"frame", "id", "index", "idx", "row", "name", "label", "unnamed", "no", "nr"}
 _LONG = 4  # steps of a count that is more than a coincidence
-_FLAGS = {"row": "header", "column": "row-labels"}
+_DWARFING = 10  # data that are this many times a count are of another kind
 
 
-@attrs.frozen(eq=False)
-class Edge:
-    """The cells of the first row or column, and the cells that they would label."""
-
-    reading: Reading
-    cells: Cells
-    axis: str
-    codes: Array
-    inner: Array
-    line: int
-
-    @property
-    def is_distinct(self) -> bool:
-        return len(np.unique(self.codes)) == len(self.codes)
-
-    @property
-    def is_varied(self) -> bool:
-        """Whether these are not one word over and over, which would be a marker."""
-        return len(self.codes) == 1 or len(np.unique(self.codes)) > 1
-
-    @property
-    def is_quoted(self) -> bool:
-        """Whether these alone are in quotes, as R writes labels."""
-        cells = self.cells
-        if not all(cells.texts[code][:1] == '"' for code in self.codes) or not self.is_distinct:
-            return False
-        data = cells.distinct(self.inner, NUMBER) or cells.distinct(self.inner, MARKER)
-        return bool(data) and not any(text.startswith('"') for text in data)
-
-    @property
-    def steps(self) -> Array:
-        """From each number to the next. It is NaN beside any other cell."""
-        is_finite = (self.cells.kinds == NUMBER) & np.isfinite(self.cells.values)
-        return np.diff(np.where(is_finite[self.codes], self.cells.values[self.codes], np.nan))
-
-    @property
-    def counts(self) -> bool:
-        """Whether these count in ones, fives or tens; if few, in ones from 0, 1 or a year."""
-        if len(steps := self.steps) == 0 or (steps != steps[0]).any():
-            return False
-        if len(self.codes) >= _LONG:
-            return steps[0] in (1, 5, 10)
-        first = self.cells.values[self.codes[0]]
-        is_hexadecimal = self.cells.spelling.base == 16  # in which the labels a, b, c are numbers
-        return bool(steps[0] == 1 and (first < 2 or is_hexadecimal or self.reading.outside(first)))
-
-    @property
-    def is_unlike_data(self) -> bool:
-        """Whether these leave the field, or alone have no decimal point."""
-        values = self.cells.values
-        if len(self.codes) > 2 and self.reading.outside(values[self.codes]).any():
-            return True
-        if not all(map(str.isdigit, self.cells.labels(self.codes))):
-            return False
-        data = self.cells.distinct(self.inner, NUMBER)
-        has_points = bool(data) and all("." in text or "," in text for text in data)
-        is_real = self.reading.order is None and (values > np.floor(values))[self.inner].any()
-        return has_points or bool(is_real)
-
-    def holds_labels(self, crossing: tuple[str, ...] = ()) -> bool:
-        """Whether numbers are labels. The labels that cross them start with their own, if any."""
-        cells, size = self.cells, len(self.codes)
-        own, *others = [stem(name) for name in crossing] or [""]
-        is_named = bool(others) and own != others[0]  # as in `sample, s1, s2`
-        is_index = is_named and (own in INDEX_NAMES or crossing[0] == "#")
-        if is_index and (self.is_distinct or not cells.kinds[self.codes].any()):
-            return True
-        if not self.inner.size:
-            return False
-        if (cells.kinds[self.codes] == POWER).all() and POWER not in cells.kinds[self.inner]:
-            if not self.reading.gapless:
-                raise self.doubt("labels, or polynomials that are elements")
-        elif self.counts:
-            if self.is_unlike_data:
-                return True
-            is_titled = size > 2 and (is_named and len(own) > 1)
-            is_lettered = cells.spelling.base == 16 and cells.values[self.codes[0]] > 9
-            # A matrix of checks often counts, and has no option to say so.
-            is_typed = self.reading.gapless and cells.separator == " "
-            if not is_typed and (size >= _LONG or is_titled or is_lettered or self._is_pandas):
-                raise self.doubt("labels or data")
-        if is_named and len(others) > 1 == len(set(others)) and size > 1 and (self.steps > 0).all():
-            raise self.doubt("labels or data")
-        return False
-
-    def refuse_hexadecimal(self) -> None:
-        """Words such as `ab, 3f, c0` may be elements, unless they form a series like `a, b, c`."""
-        texts = [self.cells.texts[code].strip() for code in self.codes]
-        if all(map(HEXADECIMAL.fullmatch, texts)):
-            values = [int(text, 16) for text in texts]
-            if max(values) < (self.reading.order or 0) and not set(np.diff(values)) <= {1, 16}:
-                raise self.doubt("labels or hexadecimal", "--hex")
-
-    def doubt(self, readings: str, other_flag: str = "") -> FormatError:
-        flag, start = _FLAGS[self.axis], ", ".join(self.cells.labels(self.codes[:3]))
-        cure = f"pass --{flag} or {other_flag or f'--no-{flag}'}"
-        if self.reading.gapless:
-            cure = "remove labels, or for data put spaces between the cells"
-        problem = f"the first {self.axis} ({start}, ...) could be {readings}; {cure}"
-        return self.reading.error(problem, self.line)
-
-    @property
-    def _is_pandas(self) -> bool:
-        """Whether this could be the header 0, 1, 2 that pandas writes, which has no ? below it."""
-        is_header = self.axis == "row" and self.cells.labels(self.codes) == ("0", "1", "2")
-        return is_header and self.cells.separator != " " and "?" not in self.cells.texts
+def stem(text: str) -> str:
+    """What a label shares with the others of its series: `paquet 1` gives `paquet`."""
+    return re.sub(r"[\d\W_]+", "", text).lower()
 
 
-def find_labels(reading: Reading, rectangle: Rectangle) -> tuple[bool, bool]:
-    """Whether there is a header, and whether there are row labels."""
-    cells, first, line = rectangle.cells, rectangle.codes[0], rectangle.lines[0]
-    below = rectangle.codes[1:][cells.kinds[rectangle.codes[1:]].any(axis=1)]
-    column = np.append(first[0], below[:, 0])
-    top = Edge(reading, cells, "row", first[1:], below[:, 1:], line)
-    left = Edge(reading, cells, "column", column[1:], below[:, 1:], line)
-    whole_top = Edge(reading, cells, "row", first, below, line)
-    whole_left = Edge(reading, cells, "column", column, rectangle.codes[:, 1:], line)
-
-    header, row_labels = _worded(rectangle, top, left)
-    if header and rectangle.header is None:
-        whole_top.refuse_hexadecimal()
-    if row_labels and rectangle.row_labels is None and not header:
-        whole_left.refuse_hexadecimal()
-    has_corner = cells.kinds[first[0]] in (BLANK, WORD)
-    if header is None and row_labels is None and has_corner and _both_count(top, left, first[0]):
+def find_labels(table: Table) -> tuple[bool, bool]:
+    """Whether a table with no blank row or column has a header, and whether it has row labels."""
+    header, row_labels = table.reading.options.header, table.reading.options.row_labels
+    top, left, corner = table[0], table[:, 0], table[0, :1]
+    if corner.codes[0] == ABSENT:
         return True, True
-    if header is None and len(first) < _LONG and whole_top.counts and whole_left.counts:
-        header = whole_top.is_unlike_data  # or else it is a small table of sums
+    could_label = corner.kinds[0] != NUMBER or corner.is_quoted
+    own = int(corner.kinds[0] != NUMBER)  # where the labels of one axis start
+    has_words = _are_words(top) and (WORD in top.kinds[1:] or len(top) == 1)
+    if header is None and could_label and (has_words or _are_quoted(top[own:], table[1:, own:])):
+        header = _refuse_hexadecimal(top, "row")
+    has_words = _are_words(left[1:]) if len(left) > 1 else corner.is_text and not header
+    is_open = row_labels is None and len(top) > 1 and (header or could_label)
+    if is_open and (has_words or _are_quoted(left[own:], table[own:, 1:])):
+        row_labels = header or _refuse_hexadecimal(left, "column")
+    if header is row_labels is None and corner.kinds[0] in (BLANK, WORD) and _both_count(table):
+        return True, True
+    if header is None and len(top) < _LONG and counts(top) and counts(left):
+        header = _is_unlike_data(top, table[1:])  # or else it is a small table of sums
     if header is None:
-        header = top.holds_labels(cells.labels(column)) if row_labels else whole_top.holds_labels()
+        body = table[:, 1:] if row_labels else table
+        header = _are_labels(body[0], body[1:], "row", left.labels if row_labels else ())
     if row_labels is None:
-        row_labels = left.holds_labels(cells.labels(first)) if header else whole_left.holds_labels()
+        body = table[1:] if header else table
+        row_labels = _are_labels(body[:, 0], body[:, 1:], "column", top.labels if header else ())
     return header, row_labels
 
 
-def _worded(rectangle: Rectangle, top: Edge, left: Edge) -> tuple[bool | None, bool | None]:
-    """What the options, words and a blank corner beside them say. None leaves it open."""
-    cells, header, row_labels = rectangle.cells, rectangle.header, rectangle.row_labels
-    first = rectangle.codes[0]
-    kinds, corner = cells.kinds[first], cells.kinds[first[0]]
-    could_label = corner != NUMBER or cells.texts[first[0]].startswith('"')
-    if header is None and could_label:
-        has_words = is_text(kinds) and WORD in kinds[len(kinds) > 1 :]
-        is_varied = len(first) == 1 or len(set(first)) > 1
-        header = (has_words and is_varied) or top.is_quoted or None
-    if row_labels is None and len(kinds) > 1 and (header or could_label):
-        is_alone = not len(left.codes) and corner == WORD and not header
-        has_words = is_text(cells.kinds[left.codes]) and left.is_varied
-        row_labels = has_words or left.is_quoted or is_alone or None
-    if corner == BLANK and header and row_labels is None and kinds[1:].all():
-        row_labels = bool(cells.kinds[left.codes].any())
-    if corner == BLANK and row_labels and header is None:
-        header = bool(kinds.any())
-    return header, row_labels
-
-
-def _both_count(top: Edge, left: Edge, corner: int) -> bool:
-    """Whether numbers label both rows and columns, around a corner that is blank or a word."""
-    kinds, edges = top.cells.kinds, (top, left)
-    if not top.inner.size or any((kinds[edge.codes] != NUMBER).any() for edge in edges):
+def _are_labels(edge: Table, inner: Table, axis: str, crossing: tuple[str, ...]) -> bool:
+    """Whether numbers label the `inner` cells. Any labels that cross them start with the corner."""
+    reading, (corner, *others) = edge.reading, crossing or ("",)
+    if crossing and not corner:
+        return bool(edge.kinds.any() and all(others))
+    is_named = bool(others) and not _is_series([corner, others[0]])  # as in `sample, s1, s2`
+    if is_named and (stem(corner) in _INDEX_NAMES or corner == "#") and _are_distinct(edge):
+        return True
+    if not inner.codes.size:
         return False
-    size, counting = len(top.codes) + len(left.codes), [edge for edge in edges if edge.counts]
-    are_distinct = all(edge.is_distinct for edge in edges)
-    is_long = any(len(edge.codes) >= _LONG for edge in counting)
-    # The corner is no missing entry if the file has another way to write one.
-    has_marks = MARKER in kinds[top.inner] and BLANK not in kinds[top.inner]
-    is_no_gap = top.reading.gapless or kinds[corner] == WORD or has_marks
-    is_pandas = size > 5 and top.cells.values[top.codes[0]] == 0
-    if are_distinct and (is_long or any(edge.is_unlike_data for edge in counting)):
+    if (edge.kinds == POWER).all() and POWER not in inner.kinds and not reading.gapless:
+        raise _doubt(edge, axis, "labels, or polynomials that are elements")
+    if counts(edge) and _is_unlike_data(edge, inner):
         return True
-    if len(counting) == 2 and (is_no_gap or is_pandas):
-        return True
-    rise = all((edge.steps > 0).all() for edge in edges)
-    if is_long or len(counting) == 2 or (are_distinct and size > 5 and (is_no_gap or rise)):
-        raise top.reading.error(
-            "the first row and column could be labels or data; "
-            "pass --header --row-labels, or --no-header --no-row-labels",
-            top.line,
-        )
+    # A matrix of checks often counts, and has no option to say so.
+    is_odd = counts(edge) and not (reading.gapless and edge.separator == " ")
+    is_apart = is_named and len(others) > 1 and _is_series(others) and len(edge) > 1
+    if (is_odd and _is_suspect(edge, inner, axis, is_named)) or (is_apart and _rises(edge)):
+        raise _doubt(edge, axis, "labels or data")
     return False
+
+
+def _is_suspect(count: Table, inner: Table, axis: str, is_named: bool) -> bool:
+    """Whether a count is hardly a coincidence, as a short one among small numbers could be."""
+    if len(count) >= _LONG - is_named or count.values[0] > 1:
+        return True
+    is_pandas = axis == "row" and count.texts == ["0", "1", "2"] and count.separator != " "
+    data = inner.values[inner.kinds == NUMBER]
+    is_dwarfed = len(data) > 2 and np.median(data) > _DWARFING * len(count)
+    return bool(is_dwarfed or (is_pandas and "?" not in count.vocabulary.texts))
+
+
+def _both_count(table: Table) -> bool:
+    """Whether numbers label both rows and columns, around a corner that is blank or a word."""
+    edges, inner = (table[0, 1:], table[1:, 0]), table[1:, 1:]
+    if not inner.codes.size or any((edge.kinds != NUMBER).any() for edge in edges):
+        return False
+    counting, are_distinct = list(filter(counts, edges)), all(map(_are_distinct, edges))
+    is_long, is_large = any(len(edge) >= _LONG for edge in counting), sum(map(len, edges)) > 5
+    # The corner is no missing entry if the file has another way to write one.
+    has_marks = MARKER in inner.kinds and BLANK not in inner.kinds
+    is_no_gap = table.reading.gapless or table.kinds[0, 0] == WORD or has_marks
+    if are_distinct and (is_long or any(_is_unlike_data(edge, inner) for edge in counting)):
+        return True
+    if len(counting) == 2 and (is_no_gap or (is_large and edges[0].values[0] == 0)):  # as in pandas
+        return True
+    could_label = all(map(_rises, edges)) or (are_distinct and is_no_gap)
+    if is_long or (could_label and (is_large or (counting and table.kinds[0, 0] == BLANK))):
+        advice = "pass --header --row-labels, or --no-header --no-row-labels"
+        problem = "the first row and column could be labels or data"
+        raise table.reading.error(problem, table.lines[0], advice)
+    return False
+
+
+def _are_words(edge: Table) -> bool:
+    """One word over and over would be a marker."""
+    return edge.is_text and (len(edge) == 1 or bool((edge.codes != edge.codes[0]).any()))
+
+
+def _are_distinct(edge: Table) -> bool:
+    return len(np.unique(edge.codes)) == len(edge) or not edge.kinds.any()
+
+
+def _are_quoted(edge: Table, inner: Table) -> bool:
+    """Whether these alone are in quotes, as R writes labels."""
+    if not (len(edge) and edge.is_quoted and _are_distinct(edge)):
+        return False
+    data = inner.distinct(NUMBER) or inner.distinct(MARKER)
+    return bool(data) and not any(text.startswith('"') for text in data)
+
+
+def _is_series(labels: list[str]) -> bool:
+    """Whether labels differ only in their numbers, or follow the alphabet."""
+    pairs = itertools.pairwise(map(stem, labels))
+    return all(a == b or (len(a) == len(b) == 1 and ord(a) + 1 == ord(b)) for a, b in pairs)
+
+
+def _rises(edge: Table) -> bool:
+    return bool((edge.kinds == NUMBER).all() and (edge.values[1:] > edge.values[:-1]).all())
+
+
+def counts(edge: Table) -> bool:
+    """Whether these count in ones, fives or tens; if few, as labels do: from 0, 1, 10 or a year."""
+    if len(edge) < 2 or not _rises(edge) or len(steps := set(np.diff(edge.values))) > 1:
+        return False
+    if len(edge) >= _LONG:
+        return steps <= {1, 5, 10}
+    first, is_lettered = edge.values[0], edge.reading.options.hex  # a, b, c are numbers then
+    could_start = first < 2 or 1900 < first < 2100 or edge[:1].leaves_field.any()
+    is_usual = steps == {1} and (could_start or (is_lettered and first > 9))
+    return bool(is_usual) or edge.texts == ["10", "20", "30"]
+
+
+def _is_unlike_data(edge: Table, inner: Table) -> bool:
+    """Whether these leave the field, or alone have no decimal point."""
+    if len(edge) > 2 and edge.leaves_field.any():
+        return True
+    if not all(map(str.isdigit, edge.labels)):
+        return False
+    if edge.reading.order is None and (inner.values > np.floor(inner.values)).any():
+        return True
+    data = inner.distinct(NUMBER)
+    return bool(data) and all("." in text or "," in text for text in data)
+
+
+def _refuse_hexadecimal(edge: Table, axis: str) -> bool:
+    """Words such as `ab, 3f, c0` are labels only if they leave the field or form a series."""
+    if all(map(HEXADECIMAL.fullmatch, edge.texts)):
+        values = [int(text, 16) for text in edge.texts]
+        if max(values) < (edge.reading.order or 0) and not set(np.diff(values)) <= {1, 16}:
+            raise _doubt(edge, axis, "labels or hexadecimal", "--hex")
+    return True
+
+
+def _doubt(edge: Table, axis: str, readings: str, other_flag: str = "") -> FormatError:
+    flag = "header" if axis == "row" else "row-labels"
+    problem = f"the first {axis} ({', '.join(edge[:3].labels)}, ...) could be {readings}"
+    problem += "; remove labels, or for data put spaces between the cells" * edge.reading.gapless
+    advice = f"pass --{flag} or {other_flag or f'--no-{flag}'}"
+    return edge.reading.error(problem, edge.lines.flat[0], advice)

@@ -1,4 +1,4 @@
-"""Reading a matrix: bytes → text → cells → table → values, with each stage visited once."""
+"""Reading a matrix: bytes → text → a table of cells → a grid or a list → elements."""
 
 from __future__ import annotations
 
@@ -7,17 +7,14 @@ import numpy as np
 
 from fgraph.errors import InputError
 from fgraph.fields import Field, PolyLike
-from fgraph.formats.cells.arrays import array_cells, stored_array
-from fgraph.formats.cells.options import ReadOptions, naming_keywords
-from fgraph.formats.cells.reading import written_cells
+from fgraph.formats.cells.binary import stored_array
+from fgraph.formats.cells.options import Reading, ReadOptions
+from fgraph.formats.cells.reading import read_table
 from fgraph.formats.document import Document, Source
-from fgraph.formats.matrices.entries import find_entries, list_table, with_preamble
-from fgraph.formats.matrices.grid import grid_table
-from fgraph.formats.matrices.records import MatrixFile, Reading, Table
-from fgraph.formats.matrices.rectangle import Rectangle, find_rectangle
-from fgraph.formats.matrices.sparse import is_market, market_table, sparse_table
-from fgraph.formats.matrices.spelling import unpacked, with_powers
-from fgraph.formats.matrices.values import read_nonzero_values, read_values
+from fgraph.formats.matrices.entries import MatrixFile, find_entries, read_entries, with_preamble
+from fgraph.formats.matrices.grid import read_grid, without_titles
+from fgraph.formats.matrices.sparse import is_market, read_market, read_sparse
+from fgraph.formats.matrices.spelling import find_powers, is_packed, unpacked
 
 
 def read_matrix(
@@ -45,18 +42,16 @@ def read_matrix(
         >>> read_matrix(Document(b"1, a^3\n?, a+1"), order=8).to_array().tolist()
         [[1, 3], [None, 3]]
     """
-    valid = attrs.fields_dict(ReadOptions)
-    if unknown := sorted(options.keys() - valid.keys()):
-        raise InputError(f"expected options among {', '.join(valid)}, got {unknown[0]!r}")
+    flags = attrs.fields_dict(ReadOptions)
+    if unknown := sorted(options.keys() - flags.keys()):
+        raise InputError(f"expected options among {', '.join(flags)}, got {unknown[0]!r}")
     chosen = ReadOptions(**options)  # type: ignore[arg-type]
     document = source if isinstance(source, Document) else Document.read(source, chosen.encoding)
-    with naming_keywords():
-        reading = with_preamble(Reading(document, chosen, order, poly))
-        table = _table(reading)
-        if chosen.shape not in (None, table.shape):
-            size = f"{table.shape[0]} x {table.shape[1]}"
-            raise reading.error(f"the matrix is {size}, which is not what --shape says")
-        return read_values(reading, table)
+    matrix = _matrix(Reading(document, chosen, flags, order, poly))
+    if chosen.shape not in (None, matrix.shape):
+        size = f"{matrix.shape[0]} x {matrix.shape[1]}"
+        raise document.error(f"the matrix is {size}, which is not what --shape says")
+    return attrs.evolve(matrix, notes=tuple(document.notes))
 
 
 def read_nonzeros(document: Document, field: Field, *, repeats: bool = False) -> MatrixFile:
@@ -69,32 +64,29 @@ def read_nonzeros(document: Document, field: Field, *, repeats: bool = False) ->
         field: The field of the entries.
         repeats: Whether to give an entry as often as it is listed, for the caller to add up.
     """
-    options = ReadOptions(zero=(".", "·"), unlisted="zero", signed=field.characteristic > 2)
-    reading = Reading(document, options, field.order, field.poly, gapless=True, has_flags=False)
-    reading = with_preamble(reading)
-    return read_nonzero_values(reading, _table(reading), repeats)
+    options = ReadOptions(zero=(".", "·"), unlisted="missing", signed=field.characteristic > 2)
+    reading = Reading(document, options, (), field.order, field.poly, gapless=True, repeats=repeats)
+    matrix = _matrix(reading)
+    return attrs.evolve(matrix.only(matrix.values != 0), notes=tuple(document.notes))
 
 
-def _table(reading: Reading) -> Table:
-    """The table of a grid or of a list of entries, as the file declares it or as it appears."""
-    document, options = reading.document, reading.options
-    if is_market(document, options):
-        return market_table(reading)
-    array = stored_array(document, options)
-    if array is None:
-        if not len((cells := written_cells(document, options)).codes):
-            advice = "; if labels start with #, quote them" * (b"#" in document.data)
+def _matrix(reading: Reading) -> MatrixFile:
+    if is_market(reading):
+        return read_market(reading)
+    reading, options = with_preamble(reading), reading.options
+    if (array := stored_array(reading)) is None:
+        if not (table := read_table(reading, None)).kinds.any():
+            advice = "; if labels start with #, quote them" * (b"#" in reading.document.data)
             raise reading.error(f"expected a matrix, got no data{advice}")
-        rectangle = find_rectangle(reading, with_powers(reading, unpacked(reading, cells)))
+        if is_packed(table):
+            table = unpacked(table)
+            reading.note("each digit read as one entry")
+        table = without_titles(find_powers(table))
     elif array.ndim > 2 or options.skip >= (array.shape[0] if array.ndim > 1 else 1):
         raise reading.error(f"expected a matrix, got an array of shape {array.shape}")
     elif isinstance(array, np.ndarray):  # it has no titles, and labels only if the user says so
-        cells = with_powers(reading, array_cells(np.atleast_2d(array)[options.skip :], options))
-        codes, labels = cells.codes.reshape(len(cells.lines), -1), options.row_labels
-        rectangle = Rectangle(cells, codes, cells.lines, bool(options.header), bool(labels))
+        reading = reading.assuming(header=bool(options.header), row_labels=bool(options.row_labels))
+        table = find_powers(read_table(reading, array)[options.skip :])
     else:
-        return sparse_table(reading, array)
-    if (entries := find_entries(reading, rectangle)) is None:
-        return grid_table(reading, rectangle)
-    del rectangle, cells  # a long list may fill the memory
-    return list_table(reading, entries)
+        return read_sparse(reading, array)
+    return read_grid(table) if (entries := find_entries(table)) is None else read_entries(entries)

@@ -2,152 +2,134 @@
 
 from __future__ import annotations
 
-import io
 import re
 from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
-from fgraph.arrays import Array
+from fgraph.arrays import IntArray
 from fgraph.fields import Field
-from fgraph.formats.cells.arrays import array_cells
-from fgraph.formats.cells.cells import LONG, check_cells
-from fgraph.formats.cells.options import ReadOptions, check_shape
-from fgraph.formats.document import Document, excerpt
-from fgraph.formats.matrices.records import Reading, Table
+from fgraph.formats.cells.binary import array_table
+from fgraph.formats.cells.options import Reading, check_shape
+from fgraph.formats.cells.table import Table
+from fgraph.formats.cells.text import split
+from fgraph.formats.document import excerpt
+from fgraph.formats.matrices.entries import MatrixFile, collected, read_places
+from fgraph.formats.matrices.values import GAP, integers, read_elements
 
 if TYPE_CHECKING:
     from scipy.sparse import coo_array
 
 UNLISTED_IS_MISSING = "% An entry that is not listed is missing."
 
-_BANNER = re.compile(r"\s*+%%?MatrixMarket\b", re.IGNORECASE)
-_HEADER = re.compile(r"(?i)\s*+%+\w++ +matrix +(\w++) +(\S++) +(.*)\n(?:\s*+[%#].*+\n)*\s*+.*")
-_VALUE = rb"-?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++|nan|inf)(?:e[-+]?+[0-9]++|)"
+_HEADER = re.compile(
+    r"(?i)\s*+%+\w++ +matrix +(array|coordinate) +(integer|unsigned-integer|real|double|pattern)"
+    r" +(general|symmetric|skew-symmetric|hermitian)\b.*\n(?:\s*+[%#].*+\n)*\s*+"
+    r"(\d{1,30})[ \t]++(\d{1,30})[ \t]*+(\d{0,30})[ \t]*+(?=\n|\Z)"
+)
 _FIELD = re.compile(r"^%+ *Field: *GF\((\d{1,309})(?:\^(\d{1,4}))?\)(.*)", re.MULTILINE)
 
 
-def is_market(document: Document, options: ReadOptions) -> bool:
-    is_named = document.suffix == ".mtx" and not options.layout
-    return not document.is_binary and (is_named or bool(_BANNER.match(document.text)))
+def is_market(reading: Reading) -> bool:
+    is_named = reading.document.suffix == ".mtx" and not reading.options.layout
+    if reading.document.is_binary:
+        return False
+    return is_named or bool(re.match(r"(?i)\s*+%%?MatrixMarket\b", reading.document.text))
 
 
-def market_table(reading: Reading) -> Table:
+def read_market(reading: Reading) -> MatrixFile:
     """The entries of a Matrix Market file."""
-    from scipy.io import mminfo, mmread
-
-    header, data, found = _checked_market(reading.document)
-    with reading.document.parsing("Matrix Market"):
-        m, n, count, layout, kind, symmetry = mminfo(io.BytesIO(data))
-        check_shape((m, n))
-        if symmetry != "general" and m != n:
-            raise reading.error(f"expected a symmetric matrix to be square, got {m} x {n}")
-        if layout == "array" and symmetry != "general":
-            count = m * (m + 1) // 2 - m * (symmetry == "skew-symmetric")
-        if count != found:
-            problem = f"expected {count:,} entries, as this line says, got {found:,}"
-            raise reading.error(problem, header.count("\n") + 1)
-        matrix, long = mmread(io.BytesIO(data)), list[float]()
-        if (np.abs(matrix if isinstance(matrix, np.ndarray) else matrix.data) >= LONG).any():
-            data, long = _with_stand_ins(data)
-            matrix = mmread(io.BytesIO(data))
-    if isinstance(matrix, np.ndarray):
-        check_cells(matrix.size)
-        places, values = np.arange(matrix.size), matrix.ravel()
+    if not (header := _HEADER.match(text := reading.document.text.replace("\xa0", " "))):
+        problem = "expected an integer, real or pattern %%MatrixMarket header, and then the size"
+        raise reading.error(problem, 1)
+    layout, kind, symmetry = map(str.lower, header.groups()[:3])
+    m, n, count = (int(size or 0) for size in header.groups()[3:])
+    is_skew, above = symmetry == "skew-symmetric", header[0].count("\n")
+    reading = reading.assuming(shape=(m, n), index_base=1, layout="entries", hex=False, bits=False)
+    reading = reading.assuming(signed=True) if is_skew else reading
+    if symmetry != "general" and m != n:
+        raise reading.error(f"expected a symmetric matrix to be square, got {m} x {n}")
+    if layout == "array":
+        count = m * n if symmetry == "general" else m * (m + 1) // 2 - m * is_skew
+    body = text[header.end() :]
+    body = re.sub("[%#].*", "", body) if "%" in body or "#" in body else body
+    table = split(reading, "\n" * above + body, " ")
+    width = 1 if layout == "array" else 2 + (kind != "pattern")
+    if len(odd := table[table.lengths != width]):
+        got = excerpt(" ".join(odd[0].texts).strip())
+        raise reading.error(f"expected one entry, got {got}", odd.lines[0])
+    if count != len(table):
+        problem = f"expected {count:,} entries, as this line says, got {len(table):,}"
+        raise reading.error(problem, above + 1)
+    table = attrs.evolve(table, codes=table.codes.reshape(count, width))
+    if layout == "array":  # column after column
+        is_listed = np.tri(n, m, m if symmetry == "general" else -is_skew, np.bool_)
+        cols, rows = np.nonzero(np.ones_like(is_listed) if symmetry == "general" else is_listed.T)
+        matrix = MatrixFile(rows, cols, rows, (m, n), index_base=1)
     else:
-        places, values = matrix.row.astype(np.int64) * n + matrix.col, matrix.data
-        if symmetry == "skew-symmetric":
-            places, values = np.append(places, np.arange(n) * (n + 1)), np.append(values, [0] * n)
-    if long or (reading.order or 0) >= LONG:
-        values = np.array([_exact(value, long) for value in values.tolist()], object)
-    if field := _FIELD.search(header):
-        values = _over_stated_field(reading, field, values)
+        matrix = read_places(table)
+    if field := _FIELD.search(header[0]):
+        matrix = attrs.evolve(matrix, values=_over_stated_field(table[:, -1], field))
+    elif width != 2:
+        values = read_elements(
+            table[:, -1:], lambda k, _: (matrix.rows[k] + 1, matrix.cols[k] + 1, [])
+        )
+        matrix = attrs.evolve(matrix, values=values[:, 0])
     # Other programs leave zeros out, so only a listed 0 shows that the rest is missing.
-    if kind == "pattern" or not (UNLISTED_IS_MISSING in header or 0 in values[:count]):
-        _refuse_unlisted(reading, m * n - len(places))
-    return attrs.evolve(_table(reading, (m, n), places, values), index_base=1, symmetry=symmetry)
+    is_clear, lines = UNLISTED_IS_MISSING in header[0] or 0 in matrix.values, table.lines
+    if symmetry != "general":  # a file that lists both halves means each entry once
+        matrix, lines = _mirrored(reading, matrix, lines, is_skew)
+        reading = attrs.evolve(reading, repeats=False)
+    return (collected if is_clear else _collected_sparse)(reading, matrix, lines)
 
 
-def sparse_table(reading: Reading, matrix: coo_array) -> Table:
-    """The entries of a sparse array."""
-    m, n = matrix.shape if matrix.ndim > 1 else (1, *matrix.shape)
-    _refuse_unlisted(reading, m * n - matrix.nnz)
-    return _table(reading, (m, n), matrix.row.astype(np.int64) * n + matrix.col, matrix.data)
+def _mirrored(
+    reading: Reading, half: MatrixFile, lines: IntArray, is_skew: bool
+) -> tuple[MatrixFile, IntArray]:
+    """The entries with their mirror images. A skew-symmetric matrix has zeros on its diagonal."""
+    other, diagonal = (
+        half.only(is_off := half.rows != half.cols),
+        np.arange(half.shape[0] * is_skew),
+    )
+    images = other.values
+    if is_skew:
+        images = np.where(images == GAP, GAP, reading.field.negative(np.maximum(images, 0)))
+    rows, cols = np.hstack([[half.rows, half.cols], [other.cols, other.rows], [diagonal] * 2])
+    values = np.concatenate([half.values, images, 0 * diagonal])
+    lines = np.concatenate([lines, lines[is_off], 0 * diagonal])
+    return attrs.evolve(half, rows=rows, cols=cols, values=values), lines
 
 
-def _checked_market(document: Document) -> tuple[str, bytes, int]:
-    """The header, a file with the same lines that SciPy reads rightly, and its count of entries.
-
-    SciPy takes what it can of a value and drops the rest of the line: 1,5 or the integer 1e2 is 1.
-    """
-    header = _HEADER.match(text := document.text.replace("\xa0", " "))
-    if not header or (kind := header[2].lower()) == "complex":
-        raise document.error("expected an integer, real or pattern %%MatrixMarket header", 1)
-    cells = [b"[0-9]++"] * 2 * (header[1].lower() != "array") + [_VALUE] * (kind != "pattern")
-    body = text[header.end() :].encode().rstrip()
-    count = body.count(b"\n")
-    if body.translate(None, b"0123456789") != b"\n".ljust(len(cells)) * count:  # the quick check
-        body = re.sub(b"[%#].*", b"", body).lower().rstrip()
-        entry = rb"[ \t]++".join(cells)
-        if odd := re.search(rb"(?m)\n(?![ \t]*+(?:%b[ \t]*+|)$).*" % entry, body):
-            line = document.line_at(header.end()) + body.count(b"\n", 0, odd.start() + 1)
-            got = excerpt(odd[0].decode().strip())
-            raise document.error(f"expected one entry, got {got}", line)
-        count = body.count(b"\n") - len(re.findall(rb"\n[ \t]*+(?=\n)", body))
-    kind = kind if kind == "pattern" else "real"
-    banner = "%%MatrixMarket " + f"matrix {header[1]} {kind} {header[3]}".lower()
-    top = banner + "\n%" * (header[0].count("\n") - 1) + "\n" + header[0].rpartition("\n")[2]
-    return header[0], b"".join([top.encode(), body, b"\n"]), count
-
-
-def _with_stand_ins(data: bytes) -> tuple[bytes, list[float]]:
-    """The file with `LONG` + k for the kth number that SciPy would round, and those numbers."""
-    long: list[float] = []
-
-    def stand_in(match: re.Match[bytes]) -> bytes:
-        if float(match[0]) < LONG:
-            return match[0]
-        long.append(int(match[0]) if match[0].isdigit() else float(match[0]))
-        return b"%d" % (LONG + len(long) - 1)
-
-    return re.sub(rb"(?:[0-9.]++|inf)(?:e[-+]?+[0-9]++)?", stand_in, data), long
-
-
-def _exact(value: float, long: list[float]) -> float:
-    if abs(value) >= LONG:
-        return long[int(abs(value)) - LONG] * (1 if value > 0 else -1)
-    return int(value) if value.is_integer() else value
-
-
-def _over_stated_field(reading: Reading, stated: re.Match[str], values: Array) -> Array:
+def _over_stated_field(column: Table, stated: re.Match[str]) -> IntArray:
     """QDistRnd names the field. It writes exponents of x over an extension field, and -1 for 0."""
+    reading = column.reading
     order, line = int(stated[1]) ** int(stated[2] or 1), reading.document.line_at(stated.start())
     if reading.order not in (None, order):
         raise reading.error(f"the matrix is over GF({order}), which is not what --field says", line)
-    field = reading.field
-    if field.degree == 1:
-        return np.asarray(values % order)
-    poly = re.search(r"PrimitiveP\(x\): *(\S+)", stated[3])
-    if (meant := Field(order, poly[1] if poly else None)) != field:
+    field, poly = reading.field, re.search(r"PrimitiveP\(x\): *(\S+)", stated[3])
+    values, are_whole = (part[column.codes] for part in integers(column.vocabulary))
+    if field.degree == 1 and are_whole.all():
+        return field.elements(values.astype(object) % order)
+    if field.degree > 1 and (meant := Field(order, poly[1] if poly else None)) != field:
         raise reading.error(f"the matrix is over {meant}, which is not what --poly says", line)
-    is_exponent = (values >= -1) & (values < order) & (values % 1 == 0)
-    if re.search(r"Format: *+(?!PowerInt)", stated[3]) or not is_exponent.all():
+    are_exponents = (are_whole & (values >= -1) & (values < order)).all()
+    if re.search(r"Format: *+(?!PowerInt)", stated[3]) or not are_exponents:
         raise reading.error("expected exponents, with -1 for 0, as in the format PowerInt", line)
-    exponents = abs(values).astype(object if values.dtype.hasobject else np.int64)
-    return np.where(values < 0, 0, field.power(field.characteristic, exponents))
+    return np.where(values < 0, 0, field.power(field.characteristic, abs(values)))
 
 
-def _refuse_unlisted(reading: Reading, count: int) -> None:
-    if count > 0 and reading.options.unlisted is None:
-        raise reading.error(
-            "in a sparse matrix, an unlisted entry could be 0 or a gap; "
-            "pass --unlisted=zero or --unlisted=missing"
-        )
+def read_sparse(reading: Reading, array: coo_array) -> MatrixFile:
+    """The entries of a sparse array."""
+    check_shape(shape := (1, *array.shape)[-2:])
+    rows, cols = array.row.astype(np.int64), array.col.astype(np.int64)
+    table = array_table(reading, array.data[:, None])
+    values = read_elements(table, lambda k, _: (rows[k], cols[k], []))
+    return _collected_sparse(reading, MatrixFile(rows, cols, values[:, 0], shape), table.lines)
 
 
-def _table(reading: Reading, shape: tuple[int, int], places: Array, values: Array) -> Table:
-    if values.dtype.hasobject:
-        values = np.array([f"{x:E}" if type(x) is float and x >= LONG else str(x) for x in values])
-    cells, lines = array_cells(values, reading.options), np.broadcast_to(0, len(places))
-    return Table(cells=cells, shape=shape, codes=cells.codes, places=places, lines=lines)
+def _collected_sparse(reading: Reading, listed: MatrixFile, lines: IntArray) -> MatrixFile:
+    if len(listed.values) < listed.shape[0] * listed.shape[1] and reading.options.unlisted is None:
+        problem = "in a sparse matrix, an unlisted entry could be 0 or a gap"
+        raise reading.error(problem, advice="pass --unlisted=zero or --unlisted=missing")
+    return collected(reading, listed, lines)

@@ -1,159 +1,109 @@
-"""The last stage: from a table's cells to field elements, each checked."""
+"""The last stage: from cells to field elements, each checked."""
 
 from __future__ import annotations
 
-import math
 import re
+from collections.abc import Callable
+from typing import Any
 
-import attrs
 import numpy as np
 
 from fgraph.arrays import Array, BoolArray, IntArray
 from fgraph.errors import InputError
-from fgraph.formats.cells.cells import LONG, ROUNDED, check_cells
-from fgraph.formats.cells.meaning import HEXADECIMAL, NUMBER, WORD, label, plain
+from fgraph.fields.orders import MAX_BITS
+from fgraph.formats.cells.table import HEXADECIMAL, LONG, NUMBER, WORD, Table, Vocabulary, plain
 from fgraph.formats.document import excerpt
 from fgraph.formats.elements import element, generators, is_compound
-from fgraph.formats.matrices.records import MatrixFile, Reading, Table
 from fgraph.formats.matrices.spelling import settled
 
-_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,]000")
+GAP = -1  # a missing entry in an array of elements
+ROUNDED = "was rounded by a spreadsheet or a float; save the cells as text, or in hexadecimal"
 
 
-def read_values(reading: Reading, table: Table) -> MatrixFile:
-    """The observed entries."""
-    observed, values = _elements(reading, table)
-    places, values = _once_each(reading, table, observed, values)
-    if table.places is not None and reading.options.unlisted == "zero":
-        check_cells(size := math.prod(table.shape))
-        whole = np.zeros(size, values.dtype)
-        whole[table.places[~observed]], whole[places] = -1, values
-        places, values = np.flatnonzero(whole >= 0), whole[whole >= 0]
-    return _matrix(reading, table, places, values)
+def integers(vocabulary: Vocabulary) -> tuple[Array, BoolArray]:
+    """By code: the integer, or else 0, and whether it is one that has all its digits."""
+    floats, long = vocabulary.values, vocabulary.long
+    is_exact = (abs(floats) < LONG) & (floats == np.floor(floats))
+    values = np.where(is_exact, floats, 0).astype(np.int64).astype(object if long else np.int64)
+    values[list(long)], is_exact[list(long)] = np.array(list(long.values()), object), True
+    # A spreadsheet shows lost digits by an exponent, or by zeros after the 15th of every number.
+    digits = {}
+    for code in np.flatnonzero((abs(floats) >= 2**31) & (vocabulary.base == 10)).tolist():
+        if (text := plain(vocabulary.texts[code]).lstrip("+-")).isdigit() and code in long:
+            digits[code] = len(text.strip("0")), len(text.lstrip("0")) - 15
+        elif scientific := re.fullmatch(r"[0-9]*[.,]?([0-9]*)e\+?([0-9]{1,9})", text):
+            is_exact[code] &= len(scientific[1]) >= int(scientific[2])
+    significant, lost = zip((0, 0), *digits.values(), strict=True)
+    is_exact[list(digits)] = max(significant) not in (14, 15) or sum(lost) < 6
+    return values, is_exact
 
 
-def read_nonzero_values(reading: Reading, table: Table, repeats: bool) -> MatrixFile:
-    """The entries of a matrix with no gaps that are not zero."""
-    observed, values = _elements(reading, table)
-    # A symmetric file that lists both halves means each entry once.
-    if (places := table.places) is None or not repeats or table.symmetry != "general":
-        places, values = _once_each(reading, table, observed, values)
-    return _matrix(reading, table, places[values != 0], values[values != 0])
+def read_elements(table: Table, locate: Callable[[int, int], tuple[Any, ...]]) -> IntArray:
+    """The element in each cell, or `GAP`.
 
-
-def _elements(reading: Reading, table: Table) -> tuple[BoolArray, IntArray]:
-    """Which cells are observed, and their values."""
-    if table.lines[:1].any():  # an array holds numbers, and no spelling of them
-        table = attrs.evolve(table, cells=settled(reading, table.cells, table.codes))
-    cells, is_wide = table.cells, reading.order is not None and reading.field.is_wide
-    is_long = is_wide or (reading.order is None and bool((abs(cells.values) >= LONG).any()))
-    _refuse_faults(reading, table, is_long)
-    observed = (cells.kinds >= NUMBER)[table.codes]
-    values: Array = (cells.exact if is_long else cells.values)[table.codes[observed]]
-    if not is_long or not (is_wide or abs(values).max(initial=0) >= 2**63):
-        values = values.astype(np.int64)
+    For a faulty cell, `locate` gives its row and column as the user knows them, and any advice.
+    """
+    table = settled(table)
+    reading, kinds = table.reading, table.vocabulary.kinds
+    values, is_exact = integers(table.vocabulary)
+    is_element = is_exact & (abs(values) < (reading.order or 2**MAX_BITS))
+    is_element &= (values >= 0) | reading.options.signed
+    is_valid = np.where(kinds >= NUMBER, is_element, (kinds != WORD) & (not reading.gapless))
+    if (reading.order or 0) > 1000:
+        is_valid[_grouped_thousands(table)] = False
+    if not is_valid.all() and not (valid := is_valid[table.codes]).all():
+        i, j = np.unravel_index(valid.argmin(), valid.shape)
+        code, (row, column, advice) = table.codes[i, j], locate(int(i), int(j))
+        problem, flags = _fault(table[i, j : j + 1], is_exact[code], is_element[code])
+        advice = "; ".join(filter(None, [flags, *advice]))
+        raise reading.error(f"row {row}, column {column}: {problem}", table.lines[i], advice)
+    values = np.where(is_element, values, 0)
+    is_wide = reading.field.is_wide if reading.order else abs(values).max() >= 2**63
+    values = values.astype(object if is_wide else np.int64)
     if (negative := values < 0).any():
         values[negative] = reading.field.negative(-values[negative])
-    return observed, values
+    return np.where(kinds >= NUMBER, values, GAP)[table.codes]
 
 
-def _matrix(reading: Reading, table: Table, places: IntArray, values: IntArray) -> MatrixFile:
-    rows, cols = np.divmod(places, table.shape[1])
-    labels, notes = (table.row_labels, table.col_labels, table.corner), reading.document.notes
-    return MatrixFile(rows, cols, values, table.shape, *labels, tuple(notes), table.index_base)
+def _grouped_thousands(table: Table) -> list[int]:
+    """The codes of cells such as 2,000, where other numbers are written with no decimals."""
+    vocabulary, order = table.vocabulary, table.reading.order or 0
+    codes = np.flatnonzero(
+        (vocabulary.values >= 1) & (vocabulary.values < min(order // 1000 + 1, 1000))
+    )
+    grouped = [c for c in codes if re.fullmatch(r"[1-9][0-9]*[.,]000", plain(vocabulary.texts[c]))]
+    return grouped if grouped and any(plain(t).isdigit() for t in table.distinct(NUMBER)) else []
 
 
-def _once_each(
-    reading: Reading, table: Table, observed: BoolArray, values: IntArray
-) -> tuple[IntArray, IntArray]:
-    """The places and values of the observed entries in order, without repeats."""
-    if table.places is None:
-        return np.flatnonzero(observed), values
-    kept = slice(None) if observed.all() else observed  # a slice makes no copy
-    places, lines = table.places[kept], table.lines[kept]
-    if (places[1:] > places[:-1]).all():
-        return places, values
-    order = np.argsort(places)
-    places, values = places[order], values[order]
-    repeated = np.append(False, places[1:] == places[:-1])
-    if (clash := repeated & (values != np.roll(values, 1))).any():
-        at = int(clash.argmax())
-        (first, a), (second, b) = sorted((lines[order[i]], values[i]) for i in (at - 1, at))
-        earlier = f"on line {first}" if first else "before"
-        raise reading.error(f"{table.where(places[at])} is {b} here and {a} {earlier}", second)
-    if repeated.any():
-        reading.note(f"repeated entries counted once: {repeated.sum():,}")
-    return places[~repeated], values[~repeated]
-
-
-def _refuse_faults(reading: Reading, table: Table, is_long: bool) -> None:
-    """Raise an error for the first cell that is neither an element nor a gap."""
-    kinds, values = table.cells.kinds, table.cells.values
-    signed = reading.options.signed or table.symmetry == "skew-symmetric"
-    outside, rounded = reading.outside(abs(values)), np.zeros(len(values), np.bool_)
-    if is_long:
-        rounded = table.cells.rounded()
-        outside = abs(np.where(np.isnan(values), 0, table.cells.exact)) >= reading.bound
-    faulty = outside | rounded | (values != np.floor(values)) | (values < 0) & (not signed)
-    faulty = np.where(kinds >= NUMBER, faulty, (kinds == WORD) | reading.gapless)
-    if reading.order and reading.order > 1000:
-        faulty |= _grouped_thousands(reading, table)
-    if (found := faulty[table.codes]).any():
-        at = int(found.argmax())
-        place = at if table.places is None else int(table.places[at])
-        row, column = divmod(place, table.shape[1])
-        code = table.codes[at]
-        text = label(table.cells.texts[code])
-        fault = _fault(reading, text, kinds[code], values[code], signed, outside[code])
-        fault = (f"{excerpt(text)} {ROUNDED}", "") if rounded[code] else fault
-        advice = fault[1] + table.advice(row, column) if reading.has_flags else ""
-        line = table.lines[row if table.places is None else at]
-        raise reading.error(f"{table.where(place)}: {fault[0]}{advice}", line)
-
-
-def _grouped_thousands(reading: Reading, table: Table) -> BoolArray:
-    """By code: cells such as 2,000, where other numbers are written with no decimals."""
-    cells = table.cells
-    grouped: BoolArray = np.array([bool(_THOUSANDS.fullmatch(plain(t))) for t in cells.texts])
-    if grouped.any() and any(plain(t).isdigit() for t in cells.distinct(table.codes, NUMBER)):
-        return grouped & ~reading.outside(np.where(grouped, cells.values, 0) * 1000)
-    return np.zeros_like(grouped)
-
-
-def _fault(
-    reading: Reading, text: str, kind: int, value: float, signed: bool, is_outside: bool
-) -> tuple[str, str]:
+def _fault(cell: Table, is_exact: bool, is_element: bool) -> tuple[str, str]:
     """What is wrong with a cell, and which flag may help."""
+    reading, text, value = cell.reading, cell.labels[0], cell.values[0]
     shown, order = excerpt(text), reading.order
     if text in ("...", "…", "⋯", "⋮"):
         return f"{shown} stands for entries that were not printed; save the whole matrix", ""
-    if kind != NUMBER:
-        if order and generators(text) and is_compound(text):
-            try:
+    if cell.kinds[0] < NUMBER:
+        try:
+            if order and generators(text) and is_compound(text):
                 element(text, reading.field)
-            except InputError as error:
-                return f"{shown}: {error}", ""
-        if order != 2 and HEXADECIMAL.fullmatch(text):
-            return (
-                f"expected a number, got {shown}",
-                f"; pass --hex, or --missing={shown} for a gap",
-            )
-        return f"expected a number, got {shown}", f"; if it marks a gap, pass --missing={shown}"
-    if not (float(value).is_integer() or text.isdigit()):
+        except InputError as error:
+            return f"{shown}: {error}", ""
+        other = "--hex, or " * bool(order != 2 and HEXADECIMAL.fullmatch(text))
+        return f"expected a number, got {shown}", f"pass {other}--missing={shown} if it marks a gap"
+    if not value.is_integer():
         return f"expected a whole number, got {shown}", ""
-    if value < 0 and not signed and not reading.gapless:
-        advice = f"; pass --missing={value:.15g} if it marks a gap, or else --signed"
+    if not is_exact and (order is None or reading.field.is_wide):
+        return f"{shown} {ROUNDED}", ""
+    if value < 0 and not reading.options.signed and not reading.gapless:
+        advice = f"pass --missing={value:.15g} if it marks a gap, or else --signed"
         return f"{shown} could be a negative element or a gap", advice
-    if not is_outside and value >= 0:
+    if is_element:
         return f"{shown} could be {value:.0f} or {value * 1000:.0f}; write it in digits alone", ""
     if order is None:
         return f"{shown} is too large for an element of a field", ""
-    advice = ", or name a marker with --missing"
-    if re.fullmatch("[0-9]{2,}", text) and int(max(text)) < order <= 10:
-        advice = ", or pass --layout=packed for an entry a digit"
+    advice = "or name a marker with --missing=TOKEN"
     if re.fullmatch("[01]{2,}", text):
-        advice = ", or pass --bits for binary numbers, or --layout=packed for an entry a digit"
-    return (
-        f"expected an element of GF({order}), from 0 to {order - 1}, got {shown}; check --field",
-        advice,
-    )
+        advice = "or pass --bits for binary numbers, or --layout=packed for an entry a digit"
+    elif re.fullmatch("[0-9]{2,}", text) and int(max(text)) < order <= 10:
+        advice = "or pass --layout=packed for an entry a digit"
+    problem = f"expected an element of GF({order}), from 0 to {order - 1}, got {shown}"
+    return f"{problem}; check --field", advice

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import csv
 import io
 import os
 import re
@@ -17,20 +18,18 @@ from fgraph.arrays import Array, IntArray
 from fgraph.errors import FgraphError, InputError
 from fgraph.fields.field import exact_integer
 from fgraph.fields.wide import each
-from fgraph.formats.cells.cells import LONG
-from fgraph.formats.cells.meaning import FORMULA, number
 from fgraph.formats.cells.options import check_shape
+from fgraph.formats.cells.table import FORMULA, LONG, number
 from fgraph.formats.document import Document
-from fgraph.formats.matrices.entries import preamble
+from fgraph.formats.matrices.entries import PREAMBLE, MatrixFile
 from fgraph.formats.matrices.reading import read_matrix
-from fgraph.formats.matrices.records import MatrixFile
 from fgraph.formats.matrices.sparse import UNLISTED_IS_MISSING
+from fgraph.formats.matrices.values import GAP
 from fgraph.limits import MAX_DENSE_ENTRIES, check_count
 from fgraph.output import atomic_write, check_writable
 
 _SEPARATORS = {"": ",", ".csv": ",", ".tsv": "\t", ".txt": "\t"}
 _SUFFIXES = (*_SEPARATORS, ".xlsx", ".npy", ".mtx", ".mat")
-_GAP = -1  # a missing entry in an array of elements
 _CHUNK = 2**16  # entries that are formatted at a time
 
 
@@ -72,7 +71,7 @@ def write_matrix(
     shape, largest = (len(elements), elements.shape[1]), elements.max(initial=0)
     check_matrix_path(path, shape, like, largest)
     if suffix == ".mtx":
-        rows, cols = np.nonzero(elements != _GAP)
+        rows, cols = np.nonzero(elements != GAP)
         write_entries(path, rows, cols, elements[rows, cols], shape)
         return
     content = io.BytesIO()  # the libraries want to seek, which a pipe cannot
@@ -82,13 +81,13 @@ def write_matrix(
         elif suffix == ".xlsx":
             _save_workbook(content, elements, like)
         elif largest >= LONG:  # as text, since NumPy has gaps only among floats
-            np.save(content, np.where(elements == _GAP, "?", elements.astype(str)))
+            np.save(content, np.where(elements == GAP, "?", elements.astype(str)))
         elif suffix == ".npy":
-            np.save(content, np.where(elements == _GAP, np.nan, elements.astype(np.float64)))
+            np.save(content, np.where(elements == GAP, np.nan, elements.astype(np.float64)))
         else:
             from scipy.io import savemat
 
-            savemat(content, {"X": np.where(elements == _GAP, np.nan, elements.astype(np.float64))})  # type: ignore[arg-type]
+            savemat(content, {"X": np.where(elements == GAP, np.nan, elements.astype(np.float64))})  # type: ignore[arg-type]
         stream.write(content.getbuffer())
 
 
@@ -115,7 +114,9 @@ def write_entries(
             stream.write(f"{UNLISTED_IS_MISSING}\n{shape[0]} {shape[1]} {len(entries)}\n")
             entries[:, :2] += 1
         else:
-            stream.write(f"{preamble(shape)}\n{separator.join(['row', 'col', 'value'])}\n")
+            stream.write(
+                f"{PREAMBLE.format(1, *shape)}\n{separator.join(['row', 'col', 'value'])}\n"
+            )
         line = separator.join(["%d"] * 3) + "\n"
         for start in range(0, len(entries), _CHUNK):
             chunk = entries[start : start + _CHUNK]
@@ -153,7 +154,7 @@ def _elements(matrix: ArrayLike, like: MatrixFile | None) -> IntArray:
         raise InputError(f"expected field elements, got an array of {data.dtype.name}")
     gaps = gaps | (data != data) | (data.dtype.hasobject and np.equal(data, np.array(None)))
     elements = _whole_numbers(np.where(gaps, 0, data))
-    elements[gaps] = _GAP
+    elements[gaps] = GAP
     return elements
 
 
@@ -178,31 +179,29 @@ def _labels(like: MatrixFile | None) -> tuple[list[str], list[str]]:
 
 
 def _text(elements: IntArray, like: MatrixFile | None, separator: str) -> str:
-    line = separator.join(["%d"] * elements.shape[1])
-    rows = [(line % tuple(row.tolist())).replace(str(_GAP), "?") for row in elements]
-    header, firsts = _labels(like)
+    line = separator.join(["%d"] * elements.shape[1]) + "\n"
+    rows = [(line % tuple(row.tolist())).replace(str(GAP), "?") for row in elements]
+    header, firsts = labels = _labels(like)
+    for quoting in csv.QUOTE_MINIMAL, csv.QUOTE_ALL:
+        text, style = io.StringIO(), {"delimiter": separator, "quoting": quoting}
+        if header:
+            csv.writer(text, lineterminator="\n", **style).writerow(map(_guarded, header))
+        starts = csv.writer(text, lineterminator=separator, **style)
+        for index, row in enumerate(rows):
+            starts.writerows([_guarded(label)] for label in firsts[index : index + 1])
+            text.write(row)
+        # Labels are left bare, as most programs write them, unless they would then pass for data.
+        with contextlib.suppress(FgraphError):
+            if (
+                not any(labels)
+                or _labels(read_matrix(Document(text.getvalue().encode()))) == labels
+            ):
+                break
+    return text.getvalue()
 
-    def joined(quote_all: bool) -> str:
-        lines = [separator.join(_field(text, quote_all) for text in header)] if header else []
-        starts = [_field(text, quote_all) + separator for text in firsts] or [""] * len(rows)
-        return "\n".join([*lines, *map(str.__add__, starts, rows), ""])
 
-    if like is None or not (header or firsts):
-        return joined(False)
-    # Labels are left bare, as most programs write them, unless they would then pass for data.
-    with contextlib.suppress(FgraphError):
-        again = read_matrix(Document((bare := joined(False)).encode()))
-        if again.shape == like.shape and _labels(again) == (header, firsts):
-            return bare
-    return joined(True)
-
-
-def _field(text: str, quoted: bool) -> str:
-    if FORMULA.match(text) and number(text) is None:
-        text = "'" + text
-    if quoted or re.search(r'[,;\t\n"]', text):
-        return '"' + text.replace('"', '""') + '"'
-    return text
+def _guarded(label: str) -> str:
+    return "'" + label if FORMULA.match(label) and number(label) is None else label
 
 
 def _save_workbook(stream: IO[bytes], elements: IntArray, like: MatrixFile | None) -> None:
@@ -228,7 +227,7 @@ def _save_workbook(stream: IO[bytes], elements: IntArray, like: MatrixFile | Non
         if header:
             sheet.append([as_text(text) for text in header])
         for index, row in enumerate(elements):
-            values = ["?" if value == _GAP else written(value) for value in row.tolist()]
+            values = ["?" if value == GAP else written(value) for value in row.tolist()]
             sheet.append([*map(as_text, firsts[index : index + 1]), *values])
         sheet.close()
     except OSError:
