@@ -1,8 +1,8 @@
-"""Compiled loops. Numba is imported, and a loop compiled or loaded, at its first call."""
+"""Compiled loops. Each is loaded at its first call, and Numba is imported only to compile one."""
 
 from fgraph.compiled import slices
 from fgraph.compiled.elementary import exp, log
-from fgraph.compiled.intrinsics import popcount, prefetch, trailing_zeros
+from fgraph.compiled.intrinsics import popcount, prange, prefetch, trailing_zeros
 from fgraph.compiled.kernel import Kernel, PlainObject, kernel
 from fgraph.compiled.stopwatch import compile_seconds
 from fgraph.compiled.threads import available_threads, thread_team
@@ -16,6 +16,7 @@ __all__ = [
     "kernel",
     "log",
     "popcount",
+    "prange",
     "prefetch",
     "slices",
     "thread_team",

@@ -13,6 +13,11 @@ from fgraph.arrays import Array, IntArray
 T = TypeVar("T")
 
 
+def prange(count: int) -> range:
+    """`range`, whose turns a kernel with `parallel=True` shares among threads."""
+    return range(count)
+
+
 def float_bits(value: float) -> int:
     """The 64 bits of a float, as a signed integer."""
     return int(struct.unpack("q", struct.pack("d", value))[0])

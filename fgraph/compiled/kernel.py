@@ -8,30 +8,33 @@ compiled.
 
 from __future__ import annotations
 
+import atexit
+import contextlib
 import functools
+import inspect
 import math
 import os
+import pickle
+import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType, SimpleNamespace
+from types import CodeType, FunctionType, ModuleType, NoneType, SimpleNamespace
 from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 
 from fgraph.arrays import IntArray
 from fgraph.compiled import stopwatch
+from fgraph.compiled.cache import Cache
 from fgraph.compiled.fingerprint import Fingerprint, digest
 
 if TYPE_CHECKING:
-    from numba.core.compiler import CompileResult
-    from numba.core.dispatcher import Dispatcher
+    from fgraph.compiled.loader import Entry
 
-    from fgraph.compiled.cache import KernelCache
-
-# A kernel may be interpreted for this long, and this much more for each kernel that it reaches.
-# That is about a third of the time to compile them, which `make bench ONLY=startup` prints.
-_PATIENCE, _PATIENCE_PER_KERNEL = 0.2, 0.04
+# A kernel may be interpreted for this long for each kernel that it reaches, and for longer while
+# that spares starting Numba. Each is a third of what `make bench ONLY=startup` prints for it.
+_PATIENCE_PER_KERNEL, _PATIENCE = 0.02, 0.3
 _RECURRENCE = 8  # interpreting in earlier processes counts this much more, as it will happen again
 _SMALL_BYTES = 2**22  # larger arguments are not worth a try
 _BUILT_IN = ("fgraph", "fgraph_models", "fgraph_solvers")
@@ -49,75 +52,140 @@ class Kernel:
         self.function = cast(FunctionType, function)
         self._options = {"nogil": True, "error_model": "numpy", **options}
         self._options.pop("cache", None)
+        self._calls: dict[object, Callable[..., Any]] = {}  # by `_kinds`
+        self._entries: dict[str, Entry] = {}  # by file
         self._patience: float | None = None  # the seconds left for interpreting
+        self._interpreted = 0.0
         self.is_plugin = (function.__module__ or "").partition(".")[0] not in _BUILT_IN
 
     def __call__(self, *arguments: Any) -> Any:
-        if PlainObject in map(type, (*arguments, _innermost_first(arguments))):
-            return self.plain(*arguments)
-        if self._patience is None:
-            self._patience = self._first_patience(arguments)
-        if self._patience > 0:
-            from fgraph.compiled.interpreter import NotInterpretedError, interpret
-
-            if self._patience == math.inf:
-                return interpret(self.function, arguments, math.inf)
-            started = time.monotonic()
-            try:
-                if self._may_interpret(arguments):
-                    with stopwatch.running():
-                        return interpret(self.function, arguments, self._patience)
-            except NotInterpretedError:
-                pass
-            finally:
-                self._patience -= (seconds := time.monotonic() - started)
-                self._cache.note_interpreting(seconds)
-            self._patience = 0.0
-        if KernelList in map(type, arguments):
-            arguments = tuple(a.addresses if type(a) is KernelList else a for a in arguments)
         try:
-            return self.dispatcher(*arguments)
+            return self._calls.get(_kinds(arguments), self._first_call)(*arguments)
         except SystemError as error:
             raise _interruption(error) from None
 
+    def _first_call(self, *arguments: Any) -> Any:
+        """A call with kinds of arguments for which no code is at hand yet."""
+        code, defaults = self.function.__code__, self.function.__defaults__ or ()
+        if PlainObject in map(type, (*arguments, _innermost_first(arguments))):
+            return self._calls.setdefault(_kinds(arguments), self.plain)(*arguments)
+        if 0 < (omitted := code.co_argcount - len(arguments)) <= len(defaults):
+            return self(*arguments, *defaults[-omitted:])
+        if self._patience is None:
+            self._patience = self._first_patience(arguments)
+        if self._patience > 0:
+            from fgraph.compiled.interpreter import NotInterpretedError
+
+            with contextlib.suppress(NotInterpretedError):
+                return self._interpret(arguments, self._patience)
+            self._patience = 0.0
+        is_usual = not (omitted or code.co_flags & inspect.CO_VARARGS)
+        call = self.entry(arguments).call if is_usual else self.dispatcher
+        if KernelList in map(type, arguments):
+            call = functools.partial(_with_addresses, call)
+        if _size(arguments) < math.inf:  # so that their kinds say all
+            self._calls[_kinds(arguments)] = call
+        return call(*arguments)
+
+    def entry(self, arguments: tuple[object, ...]) -> Entry:
+        """The machine code for arguments of these types, from the cache if it is there."""
+        if (file := self._file(arguments)) not in self._entries:
+            self._entries[file] = self._load(file) or self._compile(file, arguments)
+        return self._entries[file]
+
+    def _load(self, file: str) -> Entry | None:
+        with contextlib.suppress(Exception):  # such as a class that has since been moved
+            return cast("Entry", pickle.loads(self._cache.read(file) or b"").load())
+        return None
+
+    def _compile(self, file: str, arguments: tuple[object, ...]) -> Entry:
+        with stopwatch.running():
+            from fgraph.compiled.compiler import compile_for
+
+            entry, payload = compile_for(self.dispatcher, _as_compiled(arguments))
+        # A global may have been set since the fingerprint was taken.
+        if payload and all(each._own.digest == each._describe().digest for each in self._reached):
+            self._cache.write(file, payload)
+        return entry
+
+    def _file(self, arguments: tuple[object, ...]) -> str:
+        from fgraph.compiled.loader import toolchain
+
+        return f"{digest(self.fingerprint, toolchain(), _type_name(arguments))}.code"
+
     @functools.cached_property
-    def dispatcher(self) -> Dispatcher:
-        """Numba's own object for this kernel. Calling it always runs compiled code."""
-        return self._new_dispatcher()
+    def _cache(self) -> Cache:
+        return Cache(
+            f"{self.function.__module__}.{self._name}", Path(self.function.__code__.co_filename)
+        )
 
     @property
-    def _numba_type_(self) -> object:
-        return self._callee._numba_type_
+    def _name(self) -> str:
+        """Numba links by name, which the closures of one function would otherwise share."""
+        suffix = f"_{self.fingerprint}" if self.function.__closure__ else ""
+        return self.function.__qualname__ + suffix
+
+    def _first_patience(self, arguments: tuple[object, ...]) -> float:
+        if is_jit_disabled():
+            return math.inf
+        if self.is_plugin or os.environ.get("FGRAPH_COMPILE") == "always":
+            return 0.0
+        calls = [(self, arguments)]
+        for listed in (a for a in arguments if isinstance(a, KernelList)):
+            calls += [(each, (given,)) for each, given in listed.examples.items()]
+        reached = {k for e, given in calls if not e._cache.read(e._file(given)) for k in e._reached}
+        if not reached:
+            return 0.0
+        start = 0.0 if "fgraph.compiled.compiler" in sys.modules else _PATIENCE
+        spent = _RECURRENCE * self._seconds_on_record()
+        return max(0.0, start + _PATIENCE_PER_KERNEL * len(reached) - spent)
+
+    def _interpret(self, arguments: tuple[object, ...], seconds: float) -> Any:
+        from fgraph.compiled.interpreter import NotInterpretedError, interpret
+
+        if seconds == math.inf:
+            return interpret(self.function, arguments, seconds)
+        if _size(arguments) > _SMALL_BYTES or os.environ.get("FGRAPH_COMPILE") == "always":
+            raise NotInterpretedError
+        if not self._interpreted:
+            atexit.register(self._record_seconds)
+        started = time.monotonic()
+        try:
+            with stopwatch.running():
+                return interpret(self.function, arguments, seconds)
+        finally:
+            self._interpreted += (taken := time.monotonic() - started)
+            self._patience = max(0.0, seconds - taken)
+
+    def _seconds_on_record(self) -> float:
+        """How long earlier processes have interpreted this kernel."""
+        return float(self._cache.read(f"{self.fingerprint}.seconds") or 0)
+
+    def _record_seconds(self) -> None:
+        total = self._seconds_on_record() + self._interpreted
+        self._cache.write(f"{self.fingerprint}.seconds", str(total).encode())
+
+    @functools.cached_property
+    def dispatcher(self) -> Any:
+        """Numba's own object for this kernel. It always compiles, and has no cache."""
+        from fgraph.compiled.compiler import new_dispatcher
+
+        options = {"no_cfunc_wrapper": not self.is_plugin} | self._options
+        return new_dispatcher(self.function, self._name, options)
 
     @functools.cached_property
     def _callee(self) -> Any:
         """The dispatcher that Numba sees when a kernel calls this one."""
-        from fgraph.compiled.linking import ForLinking
+        from fgraph.compiled.compiler import ForLinking, new_dispatcher
 
         if self.is_plugin or self._options.get("parallel"):
             return self.dispatcher
-        callee: Any = self._new_dispatcher(pipeline_class=ForLinking)
-        callee._cache.is_kept = False
-        return callee
+        options = self._options | {"no_cfunc_wrapper": True, "pipeline_class": ForLinking}
+        return new_dispatcher(self.function, self._name, options)
 
-    def _new_dispatcher(self, **options: object) -> Dispatcher:
-        import numba
-
-        from fgraph.compiled.cache import KernelCache, after_other_threads
-
-        given = self.function
-        parts = given.__name__, given.__defaults__, given.__closure__
-        function = FunctionType(given.__code__, given.__globals__, *parts)
-        # Numba links by name, which the closures of one function would otherwise share.
-        suffix = f"_{self.fingerprint()}" if given.__closure__ else ""
-        function.__qualname__ = given.__qualname__ + suffix
-        dispatcher: Any = numba.njit(
-            **{"no_cfunc_wrapper": not self.is_plugin} | self._options | options
-        )(function)
-        name, source = f"{given.__module__}.{function.__qualname__}", given.__code__.co_filename
-        dispatcher._cache = KernelCache(name, Path(source), self.fingerprint(), self._is_unchanged)
-        dispatcher.compile = functools.partial(after_other_threads, dispatcher.compile)
-        return cast("Dispatcher", dispatcher)
+    @property
+    def _numba_type_(self) -> object:
+        return self._callee._numba_type_
 
     @functools.cached_property
     def plain(self) -> Callable[..., Any]:
@@ -126,42 +194,12 @@ class Kernel:
         names = {k: _plain(v, used) for k, v in given.__globals__.items() if k in used}
         return FunctionType(given.__code__, names, None, given.__defaults__, given.__closure__)
 
+    @functools.cached_property
     def fingerprint(self) -> str:
         """A digest that changes with this kernel and with whatever it reaches."""
-        return digest([each._own.digest for each in self._reached()])
+        return digest([each._own.digest for each in self._reached])
 
-    def _is_unchanged(self) -> bool:
-        return all(each._own.digest == each._describe().digest for each in self._reached())
-
-    def _may_interpret(self, arguments: tuple[object, ...]) -> bool:
-        is_forced = self.is_plugin or os.environ.get("FGRAPH_COMPILE") == "always"
-        return not is_forced and _size(arguments) <= _SMALL_BYTES
-
-    def _first_patience(self, arguments: tuple[object, ...]) -> float:
-        import numba
-
-        if numba.config.DISABLE_JIT:
-            return math.inf
-        if not self._may_interpret(arguments):
-            return 0.0
-        calls = [(self, _as_compiled(arguments))]
-        for listed in (a for a in arguments if isinstance(a, KernelList)):
-            calls += [(each, _as_compiled((given,))) for each, given in listed.examples.items()]
-        if all(each._is_cached(values) for each, values in calls):
-            return 0.0
-        reached = {k for each, _ in calls for k in each._reached()}
-        spent = _RECURRENCE * self._cache.seconds_interpreted()
-        return max(0.0, _PATIENCE + _PATIENCE_PER_KERNEL * len(reached) - spent)
-
-    @property
-    def _cache(self) -> KernelCache:
-        dispatcher: Any = self.dispatcher
-        return cast("KernelCache", dispatcher._cache)
-
-    def _is_cached(self, arguments: tuple[object, ...]) -> bool:
-        dispatcher: Any = self.dispatcher
-        return self._cache.has(tuple(map(dispatcher.typeof_pyval, arguments)))
-
+    @functools.cached_property
     def _reached(self) -> list[Kernel]:
         """This kernel, and all that it calls, directly or not."""
         found = [self]
@@ -175,6 +213,11 @@ class Kernel:
 
     def _describe(self) -> Fingerprint:
         return Fingerprint([self.function, sorted(self._options.items())], separate=Kernel)
+
+
+def is_jit_disabled() -> bool:
+    """Whether every kernel is to be interpreted."""
+    return os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
 
 
 def _innermost_first(value: object) -> object:
@@ -218,7 +261,7 @@ class Repeated:
             return self._compiled(self._kernels.addresses, *arguments)
         self._kernel(self._kernels, *arguments)
         if self._kernel._patience == 0:
-            self._compiled = _compiled(self._kernel, (self._kernels, *arguments)).entry_point
+            self._compiled = self._kernel.entry((self._kernels.addresses, *arguments)).call
 
 
 class KernelList(list[Kernel | None]):
@@ -234,32 +277,44 @@ class KernelList(list[Kernel | None]):
     @functools.cached_property
     def addresses(self) -> IntArray:
         """Where each lies, compiled; 0 for None."""
-        found = {each: self._address(each) for each in self.examples}
+        found = {each: each.entry((given,)).address for each, given in self.examples.items()}
         return np.array([0 if each is None else found[each] for each in self], np.int64)
 
-    def _address(self, each: Kernel) -> int:
-        result = _compiled(each, (self.examples[each],))
-        return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+def _with_addresses(call: Callable[..., Any], *arguments: object) -> Any:
+    return call(*[a.addresses if type(a) is KernelList else a for a in arguments])
 
 
-_results: dict[tuple[Kernel, object], CompileResult] = {}
+def _kinds(values: tuple[Any, ...]) -> tuple[object, ...]:
+    """What decides the Numba types of arrays, numbers and tuples. Every call works it out."""
+    kinds: list[object] = []
+    for value in values:
+        kind = type(value)
+        if kind is np.ndarray:
+            kinds += value.dtype, value.ndim, value.flags.num
+        elif kind is int:
+            kinds.append(kind if value < 2**63 else np.uint64)
+        elif issubclass(kind, tuple):
+            kinds += kind, _kinds(value)
+        else:
+            kinds.append(kind)
+    return tuple(kinds)
 
 
-def _compiled(each: Kernel, arguments: tuple[object, ...]) -> CompileResult:
-    """A kernel's code for arguments of these types."""
-    if (key := (each, _kind(arguments))) not in _results:
-        dispatcher: Any = each.dispatcher
-        signature = tuple(map(dispatcher.typeof_pyval, _as_compiled(arguments)))
-        dispatcher.compile(signature)
-        _results[key] = dispatcher.overloads[signature]
-    return _results[key]
+def _type_name(value: Any) -> object:
+    """What is the same for values of one Numba type, in every process."""
+    if isinstance(value, tuple):
+        return type(value), getattr(value, "_fields", ()), [*map(_type_name, value)]
+    if type(value := _as_compiled(value)) is np.ndarray:
+        layout = "C" if value.flags.c_contiguous else "F" if value.flags.f_contiguous else "A"
+        return value.dtype, value.ndim, layout, value.flags.writeable
+    if _size(value) == 0:
+        return np.asarray(value).dtype
+    if isinstance(value, Kernel):
+        return value.fingerprint
+    import numba
 
-
-def _kind(value: object) -> object:
-    """What decides a value's Numba type, which is slow to work out."""
-    if isinstance(value, np.ndarray):
-        return value.dtype, value.ndim, value.flags.c_contiguous, value.flags.writeable
-    return (type(value), *map(_kind, value)) if isinstance(value, tuple) else type(value)
+    return os.urandom(16) if callable(value) else numba.typeof(value)
 
 
 def _as_compiled(value: Any) -> Any:
@@ -275,7 +330,8 @@ def _size(value: object) -> float:
         return sum(map(_size, value))
     if type(value) is np.ndarray:
         return value.nbytes
-    return 0 if isinstance(value, int | float | np.generic | KernelList | None) else math.inf
+    is_known = type(value) in (bool, int, float, KernelList, NoneType)
+    return 0 if is_known or isinstance(value, np.number | np.bool_) else math.inf
 
 
 @overload

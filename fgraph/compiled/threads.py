@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from fgraph.compiled.kernel import is_jit_disabled
 from fgraph.compiled.stopwatch import compile_seconds
 from fgraph.machine import allowed_cores
 
@@ -57,10 +58,11 @@ def thread_team(wanted: int) -> Iterator[int]:
 
     With 1, no kernel with a `prange` loop may be called.
     """
-    import numba
+    if wanted > 1:
+        import numba
 
-    wanted = min(wanted, numba.config.NUMBA_NUM_THREADS)
-    if wanted < 2 or numba.config.DISABLE_JIT or not _pool.acquire(blocking=False):
+        wanted = min(wanted, numba.config.NUMBA_NUM_THREADS)
+    if wanted < 2 or is_jit_disabled() or not _pool.acquire(blocking=False):
         yield 1
         return
     try:

@@ -10,12 +10,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
 from fgraph import racing, work
 from fgraph.arrays import Array, IntArray, aligned
 from fgraph.clock import check_time
-from fgraph.compiled import available_threads, kernel, thread_team, trailing_zeros, vectors
+from fgraph.compiled import available_threads, kernel, prange, thread_team, trailing_zeros, vectors
 from fgraph.fields.tables import Tables
 
 _STRIP = 16  # words; the tables of one strip of columns stay in a core's own cache
@@ -316,6 +315,6 @@ def _add_together(
     tables: IntArray,
 ) -> None:
     """`_add_strips`, with the strips shared out between one thread for each set of tables."""
-    for thread in prange(len(tables)):  # type: ignore[attr-defined,unused-ignore]
+    for thread in prange(len(tables)):
         a, b = len(rows) * thread // len(tables), len(rows) * (thread + 1) // len(tables)
         _add_strips(form, rows[a:b], selectors, sources[a:b], span, tables[thread])

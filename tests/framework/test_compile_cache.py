@@ -6,12 +6,12 @@ import os
 import sys
 import threading
 
-import numba
+import numpy as np
 import pytest
 from numba.core.compiler_lock import global_compiler_lock
 
 from fgraph.clock import Deadline
-from fgraph.compiled import compile_seconds, kernel, stopwatch
+from fgraph.compiled import compile_seconds, kernel, loader, stopwatch
 
 HEAD = """
 from typing import NamedTuple
@@ -57,7 +57,6 @@ def load(tmp_path, monkeypatch):
     """Write the two modules, and import them anew."""
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "own"))
 
@@ -72,10 +71,13 @@ def load(tmp_path, monkeypatch):
     del sys.modules["inner"], sys.modules["outer"]
 
 
-def run(module):
+def called(each, *arguments):
     """The result, and whether it had to be compiled."""
-    value = module.outer.dispatcher(module.inner.Pair(0, 100000))
-    return value, bool(module.outer.dispatcher.stats.cache_misses)
+    return each(*arguments), "dispatcher" in vars(each)
+
+
+def run(module):
+    return called(module.outer, module.inner.Pair(0, 100000))
 
 
 @pytest.mark.parametrize(
@@ -90,44 +92,72 @@ def run(module):
     ],
 )
 def test_an_edit_of_anything_reached_changes_the_fingerprint(load, old, new):
-    assert load().outer.fingerprint() != load(INNER.replace(old, new)).outer.fingerprint()
+    assert load().outer.fingerprint != load(INNER.replace(old, new)).outer.fingerprint
 
 
 def test_only_what_depends_on_an_edit_is_compiled_again(load):
     assert run(load()) == (11111, True)
-    before = load().inner.called.fingerprint()
+    before = load().inner.called.fingerprint
     assert run(load()) == (11111, False)
-    assert load(outer=OUTER + "EDITED = 1").inner.called.fingerprint() == before
+    assert load(outer=OUTER + "EDITED = 1").inner.called.fingerprint == before
     assert run(load(INNER.replace("return 10000", "return 20000"))) == (21111, True)
     assert run(load(INNER.replace("a: int\n    b: int", "b: int\n    a: int"))) == (111111, True)
 
 
 def test_an_upgrade_is_compiled_again(load, monkeypatch):
-    assert load().inner.unrelated.dispatcher() == 7
-    monkeypatch.setattr(numba, "__version__", "99")
-    dispatcher = load().inner.unrelated.dispatcher
-    assert (dispatcher(), len(dispatcher.stats.cache_hits)) == (7, 0)
+    assert load().inner.unrelated() == 7
+    monkeypatch.setattr(loader.llvmlite, "__version__", "99")
+    monkeypatch.setattr(loader, "toolchain", loader.toolchain.__wrapped__)
+    assert called(load().inner.unrelated) == (7, True)
+
+
+SHAPES = """
+@kernel
+def corner(values, shift=1):
+    return values[0, 1] + shift
+@kernel
+def first(items):
+    return items[0]
+@kernel
+def last(*items):
+    return items[-1]
+@kernel
+def constant(n):
+    return numba.literally(n)
+"""
+
+
+def test_each_kind_of_argument_gets_its_own_code(load):
+    square = np.arange(16).reshape(4, 4)
+    arrays = [square, square.T, square[::2, ::2], square / 2, np.broadcast_to(square[1], (4, 4))]
+    for is_compiled in (True, False):
+        inner = load(INNER + SHAPES).inner
+        for values in arrays:
+            assert called(inner.corner, values) == (values[0, 1] + 1, is_compiled)
+        assert called(inner.corner, square[:1].copy(), np.int64(5)) == (6, is_compiled)
+        for items in ([1], [1.5], "a", (2, 0.5), (2**63,)):
+            assert called(inner.first, items) == (items[0], is_compiled)
+    assert (inner.last(1, 2), inner.constant(3), inner.constant(4)) == (2, 3, 4)
 
 
 def test_a_damaged_cache_is_replaced(load, tmp_path):
-    load().inner.unrelated.dispatcher()
-    (file,) = (tmp_path / "cache").rglob("*.nbc")
+    load().inner.unrelated()
+    (file,) = (tmp_path / "cache").rglob("*.code")
     whole = file.read_bytes()
     for damaged in (b"", whole[:-9], whole[:999] + bytes([whole[999] ^ 1]) + whole[1000:]):
         file.write_bytes(damaged)
-        for hits in (0, 1):
-            dispatcher = load().inner.unrelated.dispatcher
-            assert (dispatcher(), len(dispatcher.stats.cache_hits)) == (7, hits)
+        for is_compiled in (True, False):
+            assert called(load().inner.unrelated) == (7, is_compiled)
 
 
 def test_a_cache_that_cannot_be_read_or_written_is_done_without(load, tmp_path):
     (tmp_path / "cache").write_text("a file where the folder should be")
-    assert load().inner.unrelated.dispatcher() == 7
+    assert load().inner.unrelated() == 7
 
 
 def test_another_librarys_compiling_is_not_announced(load, caplog):
     module = load()
-    module.inner.unrelated.dispatcher()
+    module.inner.unrelated()
     before = compile_seconds()
     caplog.clear()
     with caplog.at_level(logging.WARNING):
@@ -164,37 +194,34 @@ def test_closures_and_cells_of_a_notebook_are_told_apart(load):
 
 
 def test_a_moved_package_keeps_its_fingerprint(load, tmp_path, monkeypatch):
-    before = load().outer.fingerprint()
+    before = load().outer.fingerprint
     (moved := tmp_path / "moved").mkdir()
     for name in ("inner", "outer"):
         (tmp_path / f"{name}.py").rename(moved / f"{name}.py")
         del sys.modules[name]
     monkeypatch.syspath_prepend(moved)
-    assert importlib.import_module("outer").outer.fingerprint() == before
+    assert importlib.import_module("outer").outer.fingerprint == before
 
 
-@pytest.mark.parametrize("opened", ["cache", "cache/fgraph", "cache/fgraph/*.nbc"])
+@pytest.mark.parametrize("opened", ["cache", "cache/fgraph", "cache/fgraph/*.code"])
 @pytest.mark.parametrize("bit", [0o020, 0o002], ids=["group", "others"])
 def test_code_that_others_can_write_to_is_not_loaded(load, tmp_path, opened, bit):
     load().inner.unrelated()
     (path,) = tmp_path.glob(opened)
     path.chmod(path.stat().st_mode | bit)
-    dispatcher = load().inner.unrelated.dispatcher
-    assert (dispatcher(), len(dispatcher.stats.cache_hits)) == (7, 0)
+    assert called(load().inner.unrelated) == (7, True)
 
 
 def test_code_beside_a_shared_script_is_kept_in_the_users_own_folder(load, tmp_path, monkeypatch):
     monkeypatch.delenv("NUMBA_CACHE_DIR")
-    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     tmp_path.chmod(0o1777)
     usual = os.umask(0o002)
     try:
         load().inner.unrelated()
     finally:
         os.umask(usual)
-    assert [file.parent for file in tmp_path.rglob("*.nbc")] == [tmp_path / "own/fgraph/kernels"]
-    dispatcher = load().inner.unrelated.dispatcher
-    assert (dispatcher(), len(dispatcher.stats.cache_hits)) == (7, 1)
+    assert [file.parent for file in tmp_path.rglob("*.code")] == [tmp_path / "own/fgraph/kernels"]
+    assert called(load().inner.unrelated) == (7, False)
 
 
 @pytest.mark.parametrize("is_helper", [False, True])
@@ -218,11 +245,10 @@ def test_a_time_limit_runs_on_while_another_thread_compiles_unless_it_helps(is_h
 
 
 def test_waiting_for_the_compiler_counts_as_compiling(load):
-    dispatcher, waited = load().inner.unrelated.dispatcher, []
-    dispatcher()
+    unrelated, waited = load().inner.unrelated, []
 
     def wait():
-        dispatcher.compile(())
+        unrelated()
         waited.append(stopwatch.of_this_thread().read())
 
     before = compile_seconds()
@@ -230,6 +256,7 @@ def test_waiting_for_the_compiler_counts_as_compiling(load):
         (thread := threading.Thread(target=wait)).start()
         while compile_seconds() < before + 0.05:
             thread.join(0.01)
+        assert not waited
     thread.join()
     assert waited[0] >= 0.04
 
@@ -238,6 +265,6 @@ def test_ctrl_c_while_a_result_is_handed_back_stays_an_interrupt():
     def interrupted():
         raise SystemError from KeyboardInterrupt()
 
-    (stopped := kernel(lambda: None)).dispatcher = interrupted
+    (stopped := kernel(lambda: None))._calls[()] = interrupted
     with pytest.raises(KeyboardInterrupt):
         stopped()

@@ -21,6 +21,40 @@ def test_only_a_first_run_says_that_it_is_compiling(tmp_path):
     assert (second.stdout, second.stderr) == ("1.0\n", "")
 
 
+STORED = """
+import sys, numpy as np
+from fgraph.compiled import kernel, prange
+@kernel
+def total(values):
+    return np.log(np.sort(values)[1:]).sum()
+@kernel
+def doubled(values):
+    if not len(values):
+        raise IndexError("no values")
+    return 2 * values
+@kernel(parallel=True)
+def fill(values):
+    for i in prange(len(values)):
+        values[i] = i
+values = np.array([3.0, 1, 2])
+print(total(values), "numba" in sys.modules)
+fill(values)
+print(doubled(values))
+try:
+    doubled(values[:0])
+except IndexError as error:
+    print(error, [each.__name__ for each in (total, doubled, fill) if "dispatcher" in vars(each)])
+import numba
+print(numba.njit(lambda a: a + 1)(doubled(values)), numba._helperlib.__name__)
+"""
+
+
+def test_stored_code_runs_without_numba_and_beside_it(tmp_path):
+    first, second = (python(STORED, NUMBA_CACHE_DIR=str(tmp_path)).stdout for _ in range(2))
+    assert "[0. 2. 4.]\nno values ['total', 'doubled', 'fill']\n[1. 3. 5.]" in first
+    assert second == first.replace("True", "False").replace("'total', 'doubled', 'fill'", "")
+
+
 def test_a_full_disk_is_not_fatal(tmp_path):
     pytest.importorskip("resource")
     script = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (999, 999))\n"

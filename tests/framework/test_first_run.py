@@ -81,7 +81,6 @@ def test_giving_up_leaves_the_arguments_as_they_were(function):
 
 def test_long_work_is_compiled_after_all(monkeypatch, tmp_path):
     monkeypatch.delenv("FGRAPH_COMPILE")
-    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
 
     @kernel
@@ -104,7 +103,7 @@ def test_time_spent_interpreting_adds_up_over_processes(tmp_path):
 import itertools, sys, types
 from fgraph.compiled import exp
 module = sys.modules["fgraph.compiled.kernel"]
-module._PATIENCE = 12 * module._RECURRENCE
+module._PATIENCE_PER_KERNEL = 12 * module._RECURRENCE
 module.time = types.SimpleNamespace(monotonic=itertools.count(0, 10).__next__)
 print(exp(0.0), len(exp.dispatcher.signatures))
 """
@@ -115,7 +114,6 @@ print(exp(0.0), len(exp.dispatcher.signatures))
 
 def test_a_plugins_kernel_is_compiled_even_where_a_built_in_one_calls_it(monkeypatch, tmp_path):
     monkeypatch.delenv("FGRAPH_COMPILE")
-    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     flipped = kernel(lambda small: ~small[0])
     caller, small = kernel(lambda small: flipped(small)), np.array([5], np.uint8)
@@ -150,10 +148,10 @@ def test_every_solver_gives_the_same_answer_without_compiling(setting, tmp_path)
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "FGRAPH_COMPILE": "", **setting}
     # A busy machine must not turn this into a timed test.
     script = "import sys, runpy, fgraph.compiled\n"
-    script += "sys.modules['fgraph.compiled.kernel']._PATIENCE = 60\n"
+    script += "sys.modules['fgraph.compiled.kernel']._PATIENCE_PER_KERNEL = 60\n"
     script += f"runpy.run_path({str(Path(small_problems.__file__))!r}, run_name='__main__')"
     run = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True, check=True)
-    assert (run.stderr, list(tmp_path.rglob("*.nbc"))) == (b"", [])
+    assert (run.stderr, list(tmp_path.rglob("*.code"))) == (b"", [])
     cold, warm = json.loads(run.stdout), small_problems.answers()
     assert {name.split()[0] for name in cold} == set(small_problems.solvers())
     assert cold == warm
@@ -163,7 +161,7 @@ EVERY_PATH = """
 import json, sys, numpy as np, fgraph, fgraph.compiled
 from fgraph_models import LinearCode
 
-sys.modules["fgraph.compiled.kernel"]._PATIENCE = 60
+sys.modules["fgraph.compiled.kernel"]._PATIENCE_PER_KERNEL = 60
 rng, code, found = np.random.default_rng(0), LinearCode.regular(8, 2, 4), []
 priors = rng.normal([1, 0] * 8, size=(9, 16))
 for options in ({"task": "mar"}, {"task": "map", "scaling": 0.8}):
@@ -184,6 +182,6 @@ def test_streams_and_long_messages_are_the_same_without_compiling(tmp_path):
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "FGRAPH_COMPILE": ""}
     command = [sys.executable, "-c", EVERY_PATH + "print(answer, end='')"]
     run = subprocess.run(command, env=env, capture_output=True, text=True, check=True)
-    assert (run.stderr, list(tmp_path.rglob("*.nbc"))) == ("", [])
-    exec(EVERY_PATH.replace("._PATIENCE = 60", ""), warm := {})
+    assert (run.stderr, list(tmp_path.rglob("*.code"))) == ("", [])
+    exec(EVERY_PATH.replace("._PATIENCE_PER_KERNEL = 60", ""), warm := {})
     assert run.stdout == warm["answer"]

@@ -1,14 +1,13 @@
-"""One iteration of the matrix form, compiled. Importing this module imports Numba."""
+"""One iteration of the matrix form, compiled."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
 from fgraph.arrays import Array, FloatArray, IntArray
-from fgraph.compiled import exp, kernel, log, prefetch, slices, vectors
+from fgraph.compiled import exp, kernel, log, prange, prefetch, slices, vectors
 from fgraph.fields import radon
 
 # A block's beliefs stay as they are, come from the messages, or become the best of those states.

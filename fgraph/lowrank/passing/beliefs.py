@@ -17,6 +17,7 @@ from fgraph.clock import check_time, short_steps
 from fgraph.compiled import Kernel, stopwatch, thread_team
 from fgraph.fields import radon
 from fgraph.limits import check_memory
+from fgraph.lowrank.passing import belief_kernels as kernels
 from fgraph.lowrank.system import BilinearSystem
 from fgraph.protocols import Arithmetic, Context
 from fgraph.work import seconds
@@ -41,12 +42,10 @@ class BeliefMatrices:
     def __init__(
         self, system: BilinearSystem, context: Context, echo: bool = False, smoothing: float = 0.0
     ) -> None:
-        from fgraph.lowrank.passing import belief_kernels as kernels
-
         self._iteration_cost = self.iteration_cost(system, echo)
         context.spend(_SET_UP * self._iteration_cost)
         self.arithmetic, self.iterations = Arithmetic(smoothing=smoothing), 0
-        self._system, self._context, self._kernels = system, context, kernels
+        self._system, self._context = system, context
         data, q, (m, n) = system.observations, system.field.order, system.shape
         size, width, kind = q**system.rank, _width(system), np.float32 if echo else np.float64
         lanes = _lanes(max(m, n), size)
@@ -106,7 +105,7 @@ class BeliefMatrices:
         if self.iterations:
             self._sent[:] = 0.0
         self._context.notify("reset", iteration=self.iterations, view=self)
-        self._run(range(len(self._beliefs)), self._kernels.RESEND)
+        self._run(range(len(self._beliefs)), kernels.RESEND)
 
     def iterate(self, decide: bool = False) -> float:
         """One iteration. Returns ‖U − U_old‖ + ‖Ũ − Ũ_old‖ (Frobenius).
@@ -116,7 +115,7 @@ class BeliefMatrices:
         self._context.spend(self._iteration_cost)
         self._sent, self._next = self._next, self._sent
         for blocks in self._sides if self._echo else [range(len(self._beliefs))]:
-            self._run(blocks, self._kernels.DECIDE if decide else self._kernels.UPDATE)
+            self._run(blocks, kernels.DECIDE if decide else kernels.UPDATE)
             if self._context.stepwise:
                 block = self._slot[self._system.graph.edges.variable] // self._changes.shape[1]
                 edges = np.flatnonzero((blocks.start <= block) & (block < blocks.stop))
@@ -133,7 +132,7 @@ class BeliefMatrices:
         block, lane = divmod(int(self._slot[variable]), self._changes.shape[1])
         self._priors[block, :, lane], self._beliefs[block, :, lane] = _IMPOSSIBLE, 0.0
         self._priors[block, state, lane], self._beliefs[block, state, lane] = 0.0, 1.0
-        self._run(range(block, block + 1), self._kernels.RESEND)
+        self._run(range(block, block + 1), kernels.RESEND)
         fixed = {"variables": np.array([variable]), "states": np.array([state])}
         self._context.notify("decimate", iteration=self.iterations, view=self, **fixed)
 
@@ -145,7 +144,7 @@ class BeliefMatrices:
     def most_likely(self) -> tuple[IntArray, FloatArray]:
         """Each variable's best state, and its probability."""
         states, sureness = np.empty(self._changes.shape, np.int64), np.empty(self._changes.shape)
-        self._kernels.best_states(self._beliefs, states, sureness)
+        kernels.best_states(self._beliefs, states, sureness)
         return states.take(self._slot), sureness.take(self._slot)
 
     def sample(self, variables: IntArray, rng: np.random.Generator) -> IntArray:
@@ -193,7 +192,7 @@ class BeliefMatrices:
         return [by_slot[side.start : side.stop].reshape(-1)[:count] for side, count in pairs]
 
     def _run(self, blocks: range, mode: int) -> None:
-        kernels, stats = self._kernels, (self._changes, self._spreads)
+        stats = self._changes, self._spreads
         arrays = kernels.Arrays(self._priors, self._beliefs, self._sent, self._next, *stats)
         fixed, cost = (self._constants, arrays, self._scratch), self._block_seconds
         shared = len(blocks) > 1 and _WORTH_A_THREAD / len(blocks) < cost < _TOO_LONG

@@ -13,6 +13,7 @@ from fgraph.clock import check_time
 from fgraph.compiled import thread_team
 from fgraph.errors import RefusalError
 from fgraph.limits import check_memory
+from fgraph.lowrank.passing import walsh_kernels as kernels
 from fgraph.lowrank.system import BilinearSystem
 from fgraph.racing import spend
 from fgraph.work import seconds
@@ -38,11 +39,9 @@ class WalshMessages:
     """
 
     def __init__(self, system: BilinearSystem, threads: int = 1) -> None:
-        from fgraph.lowrank.passing import walsh_kernels as kernels
-
         self._cost = cost = self.sweep_cost(system)
         spend(_SET_UP * cost)
-        data, states, self._kernels = system.observations, 2**system.rank, kernels
+        data, states = system.observations, 2**system.rank
         padded = aligned((data.lines, size := max(states, _VECTOR)), np.float32)
         self.beliefs: Array = padded[:, :states]
         self.purities, self.pins = np.zeros(data.lines), np.full(data.lines, kernels.FREE)
@@ -80,7 +79,7 @@ class WalshMessages:
 
     def reset(self) -> None:
         """Free every line, and make all messages uniform."""
-        self.pins[:] = self._kernels.FREE
+        self.pins[:] = kernels.FREE
         for first, stop in zip(self._cuts, self._cuts[1:], strict=False):
             self._state.messages[self._state.start[first] : self._state.start[stop]] = 1.0
             check_time()
@@ -91,9 +90,9 @@ class WalshMessages:
         with thread_team(self._threads) as threads:
             for first, stop in zip(self._cuts, self._cuts[1:], strict=False):
                 if threads == 1:
-                    self._kernels.update_lines(self._state, first, stop, 0, 1)
+                    kernels.update_lines(self._state, first, stop, 0, 1)
                 else:
-                    self._kernels.update_lines_together(self._state, first, stop, threads)
+                    kernels.update_lines_together(self._state, first, stop, threads)
                 check_time()
 
 

@@ -1,14 +1,13 @@
-"""A sweep of sum-product over GF(2)^r, compiled. Importing this module imports Numba."""
+"""A sweep of sum-product over GF(2)^r, compiled."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
 from fgraph.arrays import Array, FloatArray, IntArray
-from fgraph.compiled import kernel, prefetch, vectors
+from fgraph.compiled import kernel, prange, prefetch, vectors
 
 FREE = -1
 _AT_ONCE = 8  # messages whose product stays within the range of 32 bits

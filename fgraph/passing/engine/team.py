@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import prange
 
-from fgraph.compiled import kernel
+from fgraph.compiled import kernel, prange
 from fgraph.compiled.intrinsics import call, claim
 from fgraph.compiled.kernel import KernelList
 from fgraph.passing.engine.flat_graph import FlatGraph
