@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import threading
-from collections.abc import Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import attrs
@@ -12,12 +12,13 @@ import numpy as np
 
 from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.graph.factor_graph import FactorGraph
+from fgraph.passing import stream
 from fgraph.passing.engine.store import CompiledMessages
-from fgraph.passing.engine.stores import FEWEST_SIDE_BY_SIDE, Engine
-from fgraph.passing.engine.stream import Lanes, Rows
+from fgraph.passing.engine.stores import Engine
 from fgraph.passing.messages import FIRST, Messages
-from fgraph.passing.schedules import Residual, Sequential
+from fgraph.passing.schedules import Flooding, Residual, Sequential
 from fgraph.passing.settings import Settings
+from fgraph.passing.stream import Lanes, Method, Rows, Tiles
 from fgraph.passing.supports import (
     PROOF,
     contradiction,
@@ -29,6 +30,11 @@ from fgraph.passing.sweeping import Ending, Sweeper, fixed_batches, has_no_loop
 from fgraph.passing.widening import widened
 from fgraph.protocols import Arithmetic, Context, Outcome, Outcomes, Status
 
+_WIDEST_CHECK = 1000  # a stream sums 2^arity weights of up to 1
+_EDGES_PER_CALL = 2**21  # of a stream, in each lane, between two looks at the clock
+_EDGES_PER_THREAD = 2**17  # in all its frames; fewer take less time than starting it
+_FEWEST_IN_LANES = 16  # frames; fewer would leave most lanes idle while the slowest ends
+
 
 def run_frames(
     engine: Engine, settings: Settings, priors: FloatArray, context: Context
@@ -39,39 +45,76 @@ def run_frames(
     observer, a plugin's schedule that reads residuals, and a factor that lacks a rule for sums or
     maxima and is too wide for its table.
     """
-    if settings.task == "pr" or settings.searches(engine.graph) or context.stepwise:
+    graph, schedule = engine.graph, settings.schedule
+    if settings.task == "pr" or settings.searches(graph) or context.stepwise:
         return None
     if settings.restarts or settings.random_start:
         return None
-    graph = engine.graph
     if widened(graph, settings.task) is not graph or provable(graph) is not graph:
         return None
-    schedule, batches = settings.schedule, None
-    if schedule.fixed:
-        batches, is_complete = fixed_batches(schedule, graph, context.rng)
-        batches = batches if is_complete else None
-    elif schedule.adaptive and not (
-        type(schedule) is Residual and engine.ranks(settings.arithmetic)
-    ):
+    is_ranked = type(schedule) is Residual and engine.ranks(settings.arithmetic)
+    if schedule.adaptive and not (schedule.fixed or is_ranked):
         return None
-    return _Batch(settings, engine, priors, context, batches).outcomes()
+    return _Batch(settings, engine, priors, context).outcomes()
 
 
 def rough_decoding(graph: FactorGraph, priors: FloatArray, sweeps: int, context: Context) -> Rows:
     """Layered sweeps on each frame until it is decoded, for a solver that goes on from the beliefs.
 
-    Nothing is proved or checked for rounding, so a frame that fails costs only its sweeps. A frame
-    that the time limit cuts short is not decoded. The log beliefs overwrite `priors`.
+    Nothing is proved or checked for rounding, so a frame that fails costs only its sweeps. The log
+    beliefs overwrite `priors`.
     """
     settings = Settings(task="mar", schedule=Sequential(), max_iterations=sweeps, early=True)
-    engine = Engine(graph, context.threads)
-    layers, _ = fixed_batches(settings.schedule, graph, context.rng)
-    batch = _Batch(settings, engine, priors, context, layers, is_rough=True)
-    return batch.share_out(settings.arithmetic)._replace(decoded=batch.endings == Ending.STOPPED)
+    batch = _Batch(settings, Engine(graph, context.threads), priors, context, is_rough=True)
+    batch.sweep_in_stream()
+    batch.sweep_in_stores(batch.rows.endings == Ending.NOT_YET, settings.arithmetic)
+    return batch.rows
+
+
+def on_threads(count: int, work: Callable[[int, Callable[[], bool]], None]) -> None:
+    """Call `work` on so many threads, with its number and a test of whether to give up.
+
+    Number 0 is the caller's thread. The others give up if it fails, or meets Ctrl-C.
+    """
+    if count <= 1:
+        return work(0, bool)
+    from concurrent.futures import ThreadPoolExecutor
+
+    cancelled = threading.Event()
+    with ThreadPoolExecutor(count - 1) as pool:
+        try:
+            helpers = [pool.submit(work, number, cancelled.is_set) for number in range(1, count)]
+            work(0, cancelled.is_set)
+            for helper in helpers:
+                helper.result()
+        finally:
+            cancelled.set()
+
+
+@attrs.frozen(eq=False)
+class _Code:
+    """A graph of bits whose factors are parities or on one bit, and what its streams can reuse."""
+
+    unary: FloatArray | None  # the flat log weights of the factors on one bit
+    streams: dict[object, tuple[Tiles, list[Lanes]]] = attrs.Factory(dict)
+
+
+def _as_code(graph: FactorGraph) -> _Code | None:
+    checks = [group for group in graph.groups if group.arity != 1]
+    if not (checks and all(domain.size == 2 for domain in graph.domains)):
+        return None
+    are_parities = all(1 < g.arity <= _WIDEST_CHECK and g.is_latin() for g in checks)
+    if not are_parities or len(graph.edges) > _EDGES_PER_CALL:
+        return None
+    logs = np.zeros((graph.num_variables, 2))
+    for group in graph.groups:
+        if group.arity == 1:
+            np.add.at(logs, group.scopes[:, 0], group.log_tables(np.arange(group.count)))
+    return _Code(logs.ravel() if logs.any() else None)
 
 
 class _Batch:
-    """The frames that wait, and what has become of the others. `batches` are of every sweep."""
+    """The frames, and what has become of each."""
 
     def __init__(
         self,
@@ -79,152 +122,122 @@ class _Batch:
         engine: Engine,
         priors: FloatArray,
         context: Context,
-        batches: list[IntArray] | None,
         is_rough: bool = False,
     ) -> None:
-        self.settings, self.engine, self.priors, self.context = settings, engine, priors, context
-        self.graph, self.batches, count = engine.graph, batches, len(priors)
-        self.endings = np.zeros(count, np.int64)
-        self.iterations = np.zeros(count, np.int64)
-        self.exact, self.lost = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
-        self.states = np.empty((count, self.graph.num_variables), np.int64)
+        self.settings, self.engine, self.context = settings, engine, context
+        self.graph, self.is_rough, count = engine.graph, is_rough, len(priors)
         self.marginals = np.empty(priors.shape) if settings.task == "mar" and not is_rough else None
-        self.log_beliefs = priors if is_rough else None
-        self.reasons: dict[int, str] = {}  # why a frame is infeasible
-        self._sweeps = 0
-        is_forest = not is_rough and self.graph.derived(has_no_loop)
-        self._streams = settings.stops_early and settings.max_iterations > 0 and not is_forest
-        self._streams &= batches is not None
-        self._is_ranked = type(settings.schedule) is Residual
-        self._seed = 0 if settings.schedule.fixed else context.rng.integers(2**63)
-        self._waiting, self._lock = np.arange(count), threading.Lock()
-        self._cancelled = False
+        beliefs = priors if is_rough else priors[:0] if self.marginals is None else self.marginals
+        states = np.zeros((count, self.graph.num_variables), np.int64)
+        self.rows = Rows(priors, states, beliefs, *np.zeros((3, count), np.int64))
+        self.exact, self.lost = np.zeros((2, count), np.bool_)
+        self.swept = 0  # by all frames
 
     def outcomes(self) -> Sequence[Outcome]:
-        possible = possible_states(self.graph, self.engine.messages, self.context)
-        if reason := contradiction(self.graph, possible):
-            return [Outcome(Status.INFEASIBLE, exact=True, reason=reason)] * len(self.priors)
-        arithmetic = self.settings.arithmetic
-        accepted = np.zeros(len(self.priors), np.bool_)
-        try:
-            if self.share_out(arithmetic).decoded.all():
-                return self._table([Status.SOLVED] * len(accepted), {})
-            if self.lost.any():
-                self._waiting = np.flatnonzero(self.lost)
-                self.endings[self.lost] = Ending.TIMEOUT  # unless there is time to do better
-                self.share_out(attrs.evolve(arithmetic, careful=True))
-            accepted = self._accepted()
-            self._strike_out(possible, accepted)
-        except TimeoutError:
-            if not self.context.deadline.passed():
-                raise
-        accepted |= self.endings == Ending.STOPPED
-        statuses = [self.settings.status(ending, ok) for ending in Ending for ok in (False, True)]
-        self.states[self.endings == Ending.NOT_YET] = 0
-        late = dict.fromkeys(np.flatnonzero(self.endings == 0).tolist(), Outcome(Status.TIMEOUT))
-        infeasible = {
-            row: Outcome(Status.INFEASIBLE, exact=True, reason=why)
-            for row, why in self.reasons.items()
-        }
-        codes = (2 * self.endings + accepted).tolist()
-        return self._table([statuses[code] for code in codes], late | infeasible)
-
-    def _table(self, status: list[Status], others: dict[int, Outcome]) -> Outcomes:
+        endings, others = self.rows.endings, dict[int, Outcome]()
+        self.sweep_in_stream()
+        accepted = endings == Ending.STOPPED.value
+        status = [Status.SOLVED] * len(endings)
+        if np.count_nonzero(accepted) < len(endings):
+            try:
+                self._settle(accepted, others)
+            except TimeoutError:
+                if not self.context.deadline.passed():
+                    raise
+            accepted |= endings == Ending.STOPPED
+            table = [self.settings.status(ending, ok) for ending in Ending for ok in (False, True)]
+            status = [table[code] for code in (2 * endings + accepted).tolist()]
+            late = np.flatnonzero(endings == Ending.NOT_YET).tolist()
+            others = dict.fromkeys(late, Outcome(Status.TIMEOUT)) | others
         return Outcomes(
             status=status,
-            values=self.graph.values_of_states(self.states),
+            values=self.graph.values_of_states(self.rows.states),
             marginals=self.marginals,
-            iterations=self.iterations,
+            iterations=self.rows.iterations,
             exact=self.exact,
             others=others,
+            are_solutions=accepted,
         )
 
-    def count_sweeps(self, count: int, report: bool) -> None:
-        """Also the point at which a thread gives up, if another has failed or met Ctrl-C."""
-        if self._cancelled:
-            raise CancelledError
-        with self._lock:
-            self._sweeps += count
-        if report and self.context.observer is not None:
-            self.context.notify("sweep", iteration=max(self._sweeps, int(self.iterations.sum())))
-
-    def share_out(self, arithmetic: Arithmetic) -> Rows:
-        """Each thread has a store of its own, so one's Python overlaps the others' sweeps."""
-        # Only a stream keeps running means, so few frames must take one as many do.
-        count = max(len(self._waiting), 0 if self.log_beliefs is None else FEWEST_SIDE_BY_SIDE)
-        shared = Rows(
-            priors=self.priors,
-            queue=self._waiting,
-            taken=np.zeros(len(self._waiting), np.int64),
-            states=self.states,
-            marginals=np.zeros((0, 0)) if self.marginals is None else self.marginals,
-            log_beliefs=np.zeros((0, 0)) if self.log_beliefs is None else self.log_beliefs,
-            iterations=self.iterations,
-            decoded=np.zeros(len(self.priors), np.bool_),
+    def sweep_in_stream(self) -> None:
+        """End what frames a stream can. It cannot prove the messages of a forest exact."""
+        settings, graph, context, rows = self.settings, self.graph, self.context, self.rows
+        order = type(settings.schedule)
+        if order not in (Sequential, Flooding) or settings.damping or settings.smoothing:
+            return
+        if not (code := graph.derived(_as_code)) or (graph.derived(has_no_loop) > self.is_rough):
+            return
+        frames = 8 if len(rows.priors) >= _FEWEST_IN_LANES else 1
+        is_single, edges = self.engine.precision == "single", len(graph.edges)
+        if (key := (order, frames, is_single)) not in code.streams:
+            layers, _ = fixed_batches(settings.schedule, graph, context.rng)
+            code.streams[key] = Tiles.of(graph, layers, frames), []
+        tiles, idle = code.streams[key]
+        rows = rows if code.unary is None else rows._replace(priors=rows.priors + code.unary)
+        method = Method(
+            is_min_sum=settings.task == "map",
+            is_flooding=order is Flooding,
+            stops_early=settings.stops_early,
+            is_rough=self.is_rough,
+            scaling=float(settings.scaling or 1),
+            tolerance=float(settings.tolerance),
+            limit=min(settings.max_iterations, 2**62),
         )
-        try:
-            with self.engine.lent(arithmetic, count, self._streams, self._is_ranked) as stores:
-                self._work_together(stores, shared)
-        finally:
-            self.endings[shared.decoded] = int(Ending.STOPPED)
-        return shared
 
-    def _work_together(self, stores: list[CompiledMessages], shared: Rows) -> None:
-        first, *others = stores
-        if not others:
-            return self._work(first, shared, True)
-        with ThreadPoolExecutor(len(others)) as pool:
+        def work(thread: int, is_cancelled: Callable[[], bool]) -> None:
             try:
-                helpers = [pool.submit(self._work, each, shared, False) for each in others]
-                self._work(first, shared, True)
-                for helper in helpers:
-                    helper.result()
-            except BaseException:
-                self._cancelled = True
-                raise
+                lanes = idle.pop()
+            except IndexError:
+                lanes = Lanes.of(tiles, graph.num_variables, is_single)
+            sweeps = _EDGES_PER_CALL // max(edges, 256)
+            while not (is_cancelled() or context.deadline.passed()):
+                is_done = stream.advance(tiles, method, rows, lanes, sweeps)
+                if not thread and context.observer is not None:
+                    self.swept = int(rows.iterations.sum() + lanes.sweeps @ (lanes.rows[:-1] >= 0))
+                    context.notify("sweep", iteration=self.swept)
+                if is_done:
+                    return idle.append(lanes) if frames == 1 else None
+            in_hand = lanes.rows[:-1][lanes.rows[:-1] >= 0]
+            stream.advance(tiles, method._replace(limit=0), rows, lanes, 0)
+            rows.endings[in_hand] = Ending.TIMEOUT
 
-    def _work(self, messages: CompiledMessages, shared: Rows, reports: bool) -> None:
-        """Keep the store full: when a frame ends, its place goes to the next row."""
-        settings, sweeper = self.settings, _FrameSweeper(messages, self, reports)
-        row_at, stream = np.full(messages.capacity, -1), None
-        means = np.zeros(0 if self.log_beliefs is None else messages.state.beliefs.shape[1])
-        lanes = Lanes(row_at, sweeper.sweeps, sweeper.residuals, np.zeros(1, np.int64), means)
-        limit, tolerance = settings.max_iterations, settings.tolerance
-        if self._streams and self.batches is not None:
-            stream = messages.streamer(self.batches, shared, lanes, limit, tolerance)
-        if stream is None:
-            return self._sweep_in_turns(sweeper, row_at)
-        busy = row_at[:0]
-        while len(busy) or lanes.cursor[0] < len(shared.queue):
-            stream()
-            self.count_sweeps(0, reports)
-            if len(busy := (row_at >= 0).nonzero()[0]):
-                converged = sweeper.residuals[busy] < tolerance
-                decoded = self._are_decoded(messages, row_at, busy)
-                self._finish(
-                    sweeper, row_at, busy, sweeper.endings(busy, limit, converged, decoded)
-                )
-            if self.context.deadline.passed():
-                endings = Ending.TIMEOUT * (row_at >= 0)
-                return self._finish(sweeper, row_at, np.arange(len(row_at)), endings)
+        worthwhile = min(len(rows.priors) // frames, len(rows.priors) * edges // _EDGES_PER_THREAD)
+        on_threads(min(context.threads, worthwhile), work)
 
-    def _sweep_in_turns(self, sweeper: Sweeper, row_at: IntArray) -> None:
-        """`_work` from Python, for a store that has no stream."""
-        settings, messages = self.settings, sweeper.messages
-        assert isinstance(messages, CompiledMessages)
-        stop = partial(self._are_decoded, messages, row_at) if settings.stops_early else None
+    def sweep_in_stores(self, chosen: BoolArray, arithmetic: Arithmetic) -> None:
+        """Each thread has a store of its own, so one's Python overlaps the others' sweeps."""
+        if not chosen.any() or self.context.deadline.passed():
+            return
+        schedule, waiting = self.settings.schedule, iter(np.flatnonzero(chosen).tolist())
+        is_ranked = type(schedule) is Residual
         # Frames that share a random order start together, so that each meets the same orders.
-        in_step = not (settings.schedule.fixed or self._is_ranked)
-        while not self._cancelled:
+        seed = None if schedule.fixed or is_ranked else self.context.rng.integers(2**63)
+        with self.engine.lent(arithmetic, int(chosen.sum()), False, is_ranked) as stores:
+            on_threads(len(stores), partial(self._keep_full, stores, waiting, seed))
+
+    def _keep_full(
+        self,
+        stores: Sequence[CompiledMessages],
+        waiting: Iterator[int],
+        seed: np.int64 | None,
+        thread: int,
+        is_cancelled: Callable[[], bool],
+    ) -> None:
+        """When a frame in this thread's store ends, its place goes to the next row."""
+        settings, messages = self.settings, stores[thread]
+        sweeper = _FrameSweeper(messages, self, thread == 0, is_cancelled)
+        row_at = np.full(messages.capacity, -1)
+        stop = partial(self._are_decoded, messages, row_at) if settings.stops_early else None
+        while not is_cancelled():
             vacant = np.flatnonzero(row_at < 0)
-            if in_step and len(vacant) < len(row_at):
+            if self.context.deadline.passed() or (seed is not None and len(vacant) < len(row_at)):
                 vacant = vacant[:0]
-            elif in_step:
-                sweeper.rng = np.random.default_rng(self._seed)
-            if len(rows := self._take(len(vacant))):
+            elif seed is not None:
+                sweeper.rng = np.random.default_rng(seed)
+            if rows := list(itertools.islice(waiting, len(vacant))):
                 fresh = vacant[: len(rows)]
                 row_at[fresh] = rows
-                messages.restart(fresh, self.priors, row_at)
+                messages.restart(fresh, self.rows.priors, row_at)
                 sweeper.begin(fresh)
                 if stop and (done := stop(fresh)).any():
                     self._finish(sweeper, row_at, fresh, Ending.STOPPED * done)
@@ -240,77 +253,85 @@ class _Batch:
             holds[holds] = self._allowed(row_at[frames[holds]], messages.best_states(frames[holds]))
         return holds
 
-    def _take(self, most: int) -> IntArray:
-        with self._lock:
-            most = 0 if self.context.deadline.passed() else most
-            taken, self._waiting = self._waiting[:most], self._waiting[most:]
-        return taken
-
     def _finish(
         self, sweeper: Sweeper, row_at: IntArray, frames: IntArray, endings: IntArray
     ) -> None:
         """Keep the results of those of these frames that have ended, and free their places."""
-        frames, endings = frames[endings > 0], endings[endings > 0]
+        frames, endings, messages = frames[endings > 0], endings[endings > 0], sweeper.messages
         if not len(frames):
             return
         rows, row_at[frames] = row_at[frames], -1
-        self.states[rows], self.endings[rows] = sweeper.messages.best_states(frames), endings
-        self.iterations[rows] += sweeper.sweeps[frames]
-        if self.log_beliefs is not None:
-            self.log_beliefs[rows] = sweeper.messages.frame_beliefs(frames)
+        self.rows.states[rows], self.rows.endings[rows] = messages.best_states(frames), endings
+        self.rows.iterations[rows] += sweeper.sweeps[frames]
+        if self.is_rough:
+            self.rows.beliefs[rows] = messages.frame_beliefs(frames)
             return
         if self.marginals is not None:
-            self.marginals[rows] = sweeper.messages.frame_probabilities(frames)
+            self.marginals[rows] = messages.frame_probabilities(frames)
         self.exact[rows], self.lost[rows] = self.settings.judge(sweeper, frames, endings)
 
-    def _with_zeros(self, rows: IntArray) -> IntArray:
-        """Those of the rows whose priors rule out a state."""
-        some = self.priors if len(rows) == len(self.priors) else self.priors[rows]
-        return np.extract(some.min(axis=1, initial=0.0) == -np.inf, rows)
+    def _settle(self, accepted: BoolArray, infeasible: dict[int, Outcome]) -> None:
+        """End the other frames, and find those whose states are a solution or that have none.
+
+        The impossible states of a frame that has converged get exactly 0.
+        """
+        graph, endings, arithmetic = self.graph, self.rows.endings, self.settings.arithmetic
+        possible = possible_states(graph, self.engine.messages, self.context)
+        if reason := contradiction(graph, possible):
+            return infeasible.update(dict.fromkeys(range(len(endings)), _infeasible(reason)))
+        self.sweep_in_stores(endings == Ending.NOT_YET, arithmetic)
+        if self.lost.any():
+            endings[self.lost] = Ending.TIMEOUT  # unless there is time to do better
+            self.sweep_in_stores(self.lost, attrs.evolve(arithmetic, careful=True))
+
+        accepted |= endings == Ending.STOPPED
+        rows = np.flatnonzero(~accepted & (endings > 0))
+        with_zeros = rows[self.rows.priors[rows].min(axis=1, initial=0.0) == -np.inf]
+        if len(rows := rows if self.settings.task == "map" else with_zeros):
+            states = self.rows.states[rows]
+            accepted[rows] = graph.satisfied(graph.values_of_states(states))
+            accepted[rows] &= self._allowed(rows, states)
+
+        converged = (endings == Ending.CONVERGED) & (self.marginals is not None)
+        if possible is not None and converged.any():
+            self.rows.beliefs[np.ix_(converged, ~possible)] = 0.0
+        rows = with_zeros[(converged | ~accepted)[with_zeros]]
+        supports = self.engine.messages(PROOF) if len(rows) else None
+        for row in rows.tolist():
+            assert supports is not None
+            supports.restart(FIRST, self.rows.priors, np.array([row]))
+            possible = propagate_supports(supports, self.context)
+            if reason := contradiction(graph, possible):
+                infeasible[row] = _infeasible(reason)
+            elif self.context.deadline.passed() and not accepted[row]:
+                endings[row] = Ending.TIMEOUT
+            elif converged[row]:
+                self.rows.beliefs[row, ~possible] = 0.0
 
     def _allowed(self, rows: IntArray, states: IntArray) -> BoolArray:
-        chosen = self.priors[rows[:, None], self.graph.state_start[:-1] + states]
+        chosen = self.rows.priors[rows[:, None], self.graph.state_start[:-1] + states]
         return np.asarray((chosen > -np.inf).all(axis=1))
 
-    def _accepted(self) -> BoolArray:
-        """Whether the most likely states are a solution, for the frames where that matters."""
-        accepted: BoolArray = self.endings == Ending.STOPPED
-        rows = np.flatnonzero(~accepted & (self.endings > 0))
-        if len(rows := rows if self.settings.task == "map" else self._with_zeros(rows)):
-            states = self.states[rows]
-            satisfied = self.graph.satisfied(self.graph.values_of_states(states))
-            accepted[rows] = satisfied & self._allowed(rows, states)
-        return accepted
 
-    def _strike_out(self, possible: BoolArray | None, accepted: BoolArray) -> None:
-        """Find the infeasible frames, and give the impossible states of the others exactly 0."""
-        converged = (self.endings == Ending.CONVERGED) & (self.marginals is not None)
-        if self.marginals is not None and possible is not None and not possible.all():
-            self.marginals[np.ix_(converged, ~possible)] = 0.0
-        rows = self._with_zeros(np.flatnonzero((self.endings > 0) & (converged | ~accepted)))
-        if not len(rows):
-            return
-        supports = self.engine.messages(PROOF)
-        for row in rows.tolist():
-            supports.restart(FIRST, self.priors, np.array([row]))
-            possible = propagate_supports(supports, self.context)
-            if reason := contradiction(self.graph, possible):
-                self.reasons[row] = reason
-            elif self.context.deadline.passed() and not accepted[row]:
-                self.endings[row] = Ending.TIMEOUT
-            elif self.marginals is not None and converged[row]:
-                self.marginals[row, ~possible] = 0.0
+def _infeasible(reason: str) -> Outcome:
+    return Outcome(Status.INFEASIBLE, exact=True, reason=reason)
 
 
 class _FrameSweeper(Sweeper):
     """Keeps no history, and tells the observer only how many sweeps all frames have had."""
 
-    def __init__(self, messages: CompiledMessages, batch: _Batch, reports: bool) -> None:
+    def __init__(
+        self, messages: Messages, batch: _Batch, reports: bool, is_cancelled: Callable[[], bool]
+    ) -> None:
         super().__init__(messages, batch.settings.schedule, batch.context)
-        self._batch, self._reports = batch, reports
+        self._batch, self._reports, self._is_cancelled = batch, reports, is_cancelled
 
     def _record(self, residuals: FloatArray) -> None:
-        self._batch.count_sweeps(len(residuals), self._reports)
+        if self._is_cancelled():
+            raise TimeoutError
+        self._batch.swept += len(residuals)
+        if self._reports:
+            self.context.notify("sweep", iteration=self._batch.swept)
 
     def _enough(self, tolerance: float) -> float:
         return np.inf if self._is_forest else tolerance

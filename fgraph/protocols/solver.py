@@ -89,6 +89,8 @@ class Outcomes(Sequence[Outcome]):
     exact: BoolArray | None = None
     others: Mapping[int, Outcome] = attrs.Factory(dict)
     solver: str | None = None
+    are_solutions: BoolArray | None = None
+    """Where the solver has seen the values satisfy every factor, which spares `auto` a look."""
 
     def __len__(self) -> int:
         return len(self.status)

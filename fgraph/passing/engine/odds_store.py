@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fgraph.arrays import BoolArray, FloatArray, IntArray, log, offsets
+from fgraph.arrays import BoolArray, FloatArray, IntArray, log
 from fgraph.clock import short_steps
 from fgraph.compiled import Kernel
-from fgraph.compiled.kernel import Repeated
 from fgraph.factors.rule import ZERO
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.passing.engine import odds, odds_beliefs, stream
-from fgraph.passing.engine.job import MAX, SUM, Job, State
+from fgraph.passing.engine import odds, odds_beliefs
+from fgraph.passing.engine.job import MAX, SUM, State
 from fgraph.passing.engine.store import POOL, CompiledMessages
 from fgraph.passing.messages import FIRST
 from fgraph.passing.rules import Rule, call_compiled_rule
 from fgraph.protocols import Arithmetic, CompiledRule
-
-_STEPS_PER_STREAM = 10**9
 
 
 class OddsMessages(CompiledMessages):
@@ -64,32 +60,6 @@ class OddsMessages(CompiledMessages):
 
     def restart(self, frames: IntArray, priors: FloatArray, row_at: IntArray) -> None:
         odds_beliefs.restart(self.state, self._start, frames, priors, row_at, self.side_by_side)
-
-    def streamer(
-        self,
-        batches: Sequence[IntArray],
-        rows: stream.Rows,
-        lanes: stream.Lanes,
-        limit: int,
-        tolerance: float,
-    ) -> Callable[[], None] | None:
-        if self._parities is None or (self.side_by_side == 1 and len(rows.log_beliefs)):
-            return None
-        tiles, parts = self._cut(batches)
-        if any(part.parallel for part in parts):
-            return None
-        if not (rounds := _STEPS_PER_STREAM // max(int(tiles.tiles["steps"][-1]), 10**4)):
-            return None
-        settings = self.settings._replace(enough=float(tolerance))
-        reads_priors = not tiles.batches["is_direct"][:-1].all()
-        state = self.state if reads_priors else self.state._replace(priors=np.zeros((1, 0)))
-        work = Job(self.flat, tiles, settings, state, self.scratch)
-        fixed = work, self._start, self._parities
-        return functools.partial(self._decode, *fixed, rows, lanes, min(limit, 2**62), rounds)
-
-    @functools.cached_property
-    def _decode(self) -> Repeated:
-        return Repeated(stream.decode, self._kernels)
 
     @functools.cached_property
     def _start(self) -> State:
@@ -166,30 +136,6 @@ class OddsMessages(CompiledMessages):
         kept = (np.where(beliefs[ids] > 0, logs[:, 1], logs[:, 0]) for ids, logs in self._unary)
         return float(sum(part.sum() for part in kept))
 
-    def are_decoded(self, frames: IntArray) -> BoolArray:
-        if self._parities is None:
-            return super().are_decoded(frames)
-        holds, least = np.empty(len(frames), np.bool_), np.empty(self.side_by_side)
-        stream.check_parities(self.state.beliefs, self._parities, frames, holds, least)
-        return holds
-
-    @functools.cached_property
-    def _parities(self) -> stream.Parities | None:
-        """The hard factors as `check_parities` takes them. Over bits, a Latin one is a parity."""
-        arities, members, signs = [_NONE], [_NONE], [np.zeros(0)]
-        zeros = self.graph.values_of_states(np.zeros(self.graph.num_variables, np.int64))
-        for group in self.graph.groups:
-            if not group.may_be_zero():
-                continue
-            if not group.is_latin():
-                return None
-            is_even = self.graph.log_weights(group, np.arange(group.count), zeros) > -np.inf
-            signs.append(np.where(is_even, 1.0, -1.0) * (-1) ** group.arity)
-            arities.append(np.full(group.count, group.arity))
-            members.append(group.scopes.ravel())
-        starts = offsets(np.concatenate(arities))
-        return stream.Parities(starts, np.concatenate(members), np.concatenate(signs))
-
     def _of_frames(
         self, array: FloatArray, frames: IntArray, items: IntArray | None = None
     ) -> FloatArray:
@@ -212,9 +158,6 @@ class OddsMessages(CompiledMessages):
 
     def _kernel(self, rule: CompiledRule) -> Kernel:
         return rule.on_odds or rule.function
-
-
-_NONE = np.zeros(0, np.int64)
 
 
 def _as_logs(odds: FloatArray, beliefs: FloatArray) -> tuple[FloatArray, FloatArray]:

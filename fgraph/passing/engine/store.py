@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -18,7 +18,6 @@ from fgraph.compiled.threads import paced_team, thread_team
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing.engine import job, lanes, ranked
 from fgraph.passing.engine.flat_graph import flattened
-from fgraph.passing.engine.stream import Lanes, Rows
 from fgraph.passing.engine.tiling import (
     NO_TILES,
     STEPS_PER_CALL,
@@ -108,12 +107,6 @@ class CompiledMessages(Messages):
     @abstractmethod
     def restart(self, frames: IntArray, priors: FloatArray, row_at: IntArray) -> None:
         """`reset` these sorted frames, each under the flat logs priors[row_at[frame]]."""
-
-    def streamer(
-        self, batches: Sequence[IntArray], rows: Rows, lanes: Lanes, limit: int, tolerance: float
-    ) -> Callable[[], None] | None:
-        """A function that runs `stream.decode` for a moment, if this store can."""
-        return None
 
     def _cut(self, batches: Sequence[IntArray]) -> tuple[Tiling, list[Stretch]]:
         """The tiles of these batches, which are often the very ones of the last call."""

@@ -8,6 +8,7 @@ from fgraph import Context
 from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.compiled import kernel
 from fgraph.passing.batches import rough_decoding
+from fgraph.passing.sweeping import Ending
 from fgraph_solvers.kernels import inlined
 from fgraph_solvers.osd.coset import Coset
 from fgraph_solvers.osd.state import Record
@@ -26,8 +27,8 @@ def propagate(coset: Coset, record: Record, sweeps: int, context: Context) -> Fl
     _temper(record.costs, priors)
     rows = rough_decoding(coset.graph, priors.reshape(len(priors), -1), sweeps, context)
     record.words[:], record.sweeps[:] = rows.states, rows.iterations
-    beliefs = rows.log_beliefs.reshape(record.costs.shape)
-    _judge(record, beliefs, rows.decoded)
+    beliefs = rows.beliefs.reshape(record.costs.shape)
+    _judge(record, beliefs, rows.endings == Ending.STOPPED)
     return beliefs
 
 
