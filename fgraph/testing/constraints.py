@@ -41,7 +41,25 @@ def constraint_graphs(draw: st.DrawFn, *, hard: bool = False) -> FactorGraph:
 
 def written_graph(rng: np.random.Generator, hard: bool = False) -> Written:
     """One such graph."""
-    return _Writer(rng).graph_of_all(hard)
+    writer = _Writer(rng)
+    graph, order, logs = writer.graph, writer.field.order, np.zeros(len(writer.every))
+    for _ in range(rng.integers(1, 5)):
+        constraint, holds = writer.constraint(2)
+        graph.require(constraint)
+        logs[~holds] = -np.inf
+    if not hard and rng.random() < 0.5:
+        left, values = writer.expression(1)
+        graph.require(left == 1, noise=0.2)
+        logs += np.log(np.where(values == 1, 0.8, 0.2 / (order - 1)))
+    if not hard and rng.random() < 0.4:
+        items, values = writer.several(3)
+        graph.minimize(2 * hamming_weight(items))
+        logs -= 2 * np.count_nonzero(values, axis=0)
+    if not hard and rng.random() < 0.4:
+        weights = rng.choice([0, 0.5, 1, 3], order)
+        graph.add(Table([graph["x"][-1]], weights))
+        logs += log(weights)[writer.every[:, len(writer.scalars) - 1]]
+    return Written(graph, writer.every, logs)
 
 
 class _Writer:
@@ -60,26 +78,6 @@ class _Writer:
         self.colour = self.graph.variable("c", ["a", "b", "c"]) if rng.random() < 0.3 else None
         sizes = [field.order] * count + [3] * (self.colour is not None)
         self.every = np.indices(sizes).reshape(len(sizes), -1).T
-
-    def graph_of_all(self, hard: bool) -> Written:
-        rng, graph, logs = self.rng, self.graph, np.zeros(len(self.every))
-        for _ in range(rng.integers(1, 5)):
-            constraint, holds = self.constraint(2)
-            graph.require(constraint)
-            logs[~holds] = -np.inf
-        if not hard and rng.random() < 0.5:
-            left, values = self.expression(1)
-            graph.require(left == 1, noise=0.2)
-            logs += np.log(np.where(values == 1, 0.8, 0.2 / (self.field.order - 1)))
-        if not hard and rng.random() < 0.4:
-            items, values = self.several(3)
-            graph.minimize(2 * hamming_weight(items))
-            logs -= 2 * np.count_nonzero(values, axis=0)
-        if not hard and rng.random() < 0.4:
-            weights = rng.choice([0, 0.5, 1, 3], self.field.order)
-            graph.add(Table([graph["x"][-1]], weights))
-            logs += log(weights)[self.every[:, len(self.scalars) - 1]]
-        return Written(graph, self.every, logs)
 
     def expression(self, depth: int) -> tuple[Expression, IntArray]:
         rng, field = self.rng, self.field

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from hypothesis import note
 from hypothesis import strategies as st
+from scipy.special import softmax
 
 from fgraph.arrays import FloatArray, IntArray, log
 from fgraph.passing.rules import definition_messages, rule_messages
@@ -82,7 +83,8 @@ def _check_rules(
             expect(np.isfinite(got).all(), f"{name} gives {got.tolist()} to variable {place}")
             # A message that is zero everywhere has no scale, so rounding may leave anything.
             possible = (logs > -np.inf).any(axis=1)
-            found, wanted = _normalised(got[possible]), _normalised(_weights(logs[possible]))
+            found = got[possible] / got[possible].sum(axis=1, keepdims=True).clip(min=1e-300)
+            wanted = softmax(logs[possible], axis=1)
             expect(
                 close(found, wanted, 1e-5),
                 f"{name} sends {found.tolist()} to variable {place}, "
@@ -99,13 +101,5 @@ def _declared_messages(
         yield name, [np.asarray(message, np.float64) for message in rule(which, given)]
     if group.compiled_rule(semiring) is not None:
         logs = rule_messages(group, which, [log(message) for message in incoming], semiring)
-        yield f"the compiled rule for {semiring!r}", [_weights(message) for message in logs]
-
-
-def _weights(logs: FloatArray) -> FloatArray:
-    return np.asarray(np.exp(logs - logs.max(axis=1, keepdims=True, initial=-1e300)))
-
-
-def _normalised(weights: FloatArray) -> FloatArray:
-    totals = weights.sum(axis=1, keepdims=True)
-    return np.asarray(weights / np.where(totals > 0, totals, 1))
+        weights = [np.exp(m - m.max(axis=1, keepdims=True, initial=-1e300)) for m in logs]
+        yield f"the compiled rule for {semiring!r}", weights

@@ -14,7 +14,7 @@ from fgraph.errors import InputError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.protocols import TASKS, Model, Planted, Result, Solver, Status
 from fgraph.solving import solve
-from fgraph.testing.support import drawn, expect, for_all
+from fgraph.testing.support import drawn, expect, expect_repeated, for_all
 
 _TIME_LIMIT = 10.0
 
@@ -51,7 +51,7 @@ def check_model(
             problems = (drawn(data, source, "problem"),) * 2
         result, again = (_solved(problem, solver, seed) for problem in problems)
         note(f"  {result.summary()}; answer: {result.answer!r:.500}")
-        _check_repeats(result, again)
+        expect_repeated(result, again, "assignment", "marginals")
         if result.solved:
             expect(result.answer is not None, "a solved problem has no answer")
             expect(
@@ -70,16 +70,6 @@ def _solved(problem: Model, solver: str | Solver, seed: int) -> Result:
         graph = problem.graph()
         expect(isinstance(graph, FactorGraph), f"graph must return a FactorGraph; got {graph!r}")
     return solve(problem, solver, seed=seed, time_limit=_TIME_LIMIT)
-
-
-def _check_repeats(first: Result, second: Result) -> None:
-    if Status.TIMEOUT in (first.status, second.status):
-        return
-    fault = "two runs with one seed differ; draw only from the generator that is handed in"
-    expect(first.status == second.status, fault)
-    for name in ("assignment", "marginals"):
-        flats = (getattr(getattr(result, name), "flat", None) for result in (first, second))
-        expect(np.array_equal(*flats), fault)  # type: ignore[arg-type]
 
 
 def _scored(planted: Planted, result: Result) -> bool:

@@ -28,9 +28,9 @@ from fgraph.protocols import (
 from fgraph.protocols.checking import checked
 from fgraph.protocols.tallies import distinct, each_row, joint_table
 from fgraph.solving import as_solver
-from fgraph.testing import strategies
+from fgraph.testing import strategies, support
 from fgraph.testing.constraints import constraint_graphs
-from fgraph.testing.support import Truth, brute_force, close, drawn, expect, for_all, note_graph
+from fgraph.testing.support import Truth, close, expect, expect_repeated
 
 _MOST_LISTED = 300
 
@@ -62,18 +62,18 @@ def check_solver(
     ]
 
     def check(data: st.DataObject) -> None:
-        graph = drawn(data, source, "graph")
-        note_graph(graph)
+        graph = support.drawn(data, source, "graph")
+        support.note_graph(graph)
         if not (tasks := [task for task in TASKS if _accepts(instance, graph, task)]):
             return
         task = data.draw(st.sampled_from(tasks), label="task")
         seed = data.draw(st.integers(0, 99), label="seed")
-        truth, size = brute_force(graph), (graph.num_variables, graph.num_factors)
+        truth, size = support.brute_force(graph), (graph.num_variables, graph.num_factors)
         outcome, again = (_run(instance, graph, task, seed, time_limit) for _ in range(2))
         expect((graph.num_variables, graph.num_factors) == size, "the solver changed the graph")
         note(f"  it reports {outcome.status}" + ", exact" * outcome.exact)
         check_claims(outcome, graph, task, truth)
-        _check_repeats(outcome, again)
+        expect_repeated(outcome, again, "values", "marginals", "log_z", "iterations")
         if task == "find":
             check_questions(instance, graph, truth, seed, time_limit)
         if outcome.status == Status.SOLVED:
@@ -83,7 +83,7 @@ def check_solver(
     sources = [st.one_of(kinds), *kinds] if graphs is None else [graphs]
     while sources and not solved:
         source = sources.pop(0)
-        for_all(check, examples)
+        support.for_all(check, examples)
     expect(solved, "the solver solved no example; give the check graphs of the kind it accepts")
 
 
@@ -164,11 +164,3 @@ def check_questions(
         table = joint_table(graph, truth.solutions, variables)
         same = got is table if got is None or table is None else close(got, table)
         expect(same, f"its joint marginal of the variables {variables} is {got}, and not {table}")
-
-
-def _check_repeats(first: Outcome, second: Outcome) -> None:
-    if Status.TIMEOUT in (first.status, second.status):
-        return
-    for name in ("status", "values", "marginals", "log_z", "iterations"):
-        same = np.array_equal(getattr(first, name), getattr(second, name))
-        expect(same, f"two runs with one seed differ in {name}; draw only from context.rng")

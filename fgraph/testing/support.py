@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from fgraph.arrays import FloatArray, IntArray, log_sum_exp
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.protocols import Factor
+from fgraph.protocols import Factor, Outcome, Result, Status
 
 _MAX_BITS = 16
 
@@ -44,6 +44,16 @@ def expect(condition: Any, fault: str) -> None:
     """An assertion that `python -O` keeps."""
     if not condition:
         raise AssertionError(fault)
+
+
+def expect_repeated(first: Outcome | Result, second: Outcome | Result, *names: str) -> None:
+    """Two runs with one seed must agree in status and in these attributes, unless time ran out."""
+    if Status.TIMEOUT in (first.status, second.status):
+        return
+    for name in ("status", *names):
+        one, other = getattr(first, name), getattr(second, name)
+        same = np.array_equal(getattr(one, "flat", one), getattr(other, "flat", other))
+        expect(same, f"two runs with one seed differ in {name}; draw only from the given rng")
 
 
 def close(got: Any, expected: Any, tolerance: float = 1e-6) -> bool:

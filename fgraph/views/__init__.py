@@ -1,8 +1,15 @@
-"""Showing graphs and runs to people, and what a model needs for plots of its own.
+"""Showing graphs and runs to people, and what a model needs for plots and displays of its own."""
 
-The public names are listed in `__init__.pyi`, and each is imported when it is first used.
-"""
+from fgraph.views.figures import COLOURS, check_picture, line_style, new_figure, save_figure
+from fgraph.views.tables import html_grid, html_table, html_text
 
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__all__ = [
+    "COLOURS",
+    "check_picture",
+    "html_grid",
+    "html_table",
+    "html_text",
+    "line_style",
+    "new_figure",
+    "save_figure",
+]

@@ -102,17 +102,15 @@ def encode_attempt(attempt: Attempt, layout: Layout, pool: Pool) -> Json:
         return record
     graph, first = attempt.graph, attempt.steps[0]
     exact = exact_marginals(graph) if first.arithmetic.semiring == "sum" else None
-    return (
-        record
-        | attrs.asdict(first.arithmetic)
-        | {
-            "graph": encode_graph(graph, layout, pool, attempt.hidden),
-            "wholeBelief": first.whole_belief,
-            "loopy": not graph.derived(has_no_loop),
-            "exact": None if exact is None else [pool(exact[row]) for row in _rows(graph)],
-            "frames": list(_frames(attempt, layout, exact, pool)),
-        }
-    )
+    return {
+        **record,
+        **attrs.asdict(first.arithmetic),
+        "graph": encode_graph(graph, layout, pool, attempt.hidden),
+        "wholeBelief": first.whole_belief,
+        "loopy": not graph.derived(has_no_loop),
+        "exact": None if exact is None else [pool(exact[row]) for row in _rows(graph)],
+        "frames": list(_frames(attempt, layout, exact, pool)),
+    }
 
 
 def exact_marginals(graph: FactorGraph) -> FloatArray | None:

@@ -7,9 +7,9 @@ inside the observer until the next step is asked for.
 from __future__ import annotations
 
 from collections.abc import Generator, Hashable, Iterator
-from contextlib import closing
+from contextlib import AbstractContextManager, closing
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 from fgraph import limits
 from fgraph.errors import InputError, RefusalError
@@ -60,7 +60,7 @@ def silence(solver: str | Solver, result: Result) -> str:
     )
 
 
-class Steps(Iterator[Step]):
+class Steps(Iterator[Step], AbstractContextManager["Steps"]):
     """The steps of one run. `result` is None until the last of them has been taken."""
 
     def __init__(self, run: Generator[Step, None, Result]) -> None:
@@ -77,9 +77,6 @@ class Steps(Iterator[Step]):
     def close(self) -> None:
         """End the run now."""
         self._run.close()
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *error: object) -> None:
         self.close()
