@@ -3,17 +3,17 @@
 The expected values come from running fgraph, so this file holds no solutions.
 """
 
+import contextlib
 import functools
 import math
 import reprlib
-import sys
 import traceback
-import tracemalloc
 from numbers import Integral, Real
 
 import numpy as np
 
 import fgraph
+from fgraph.fields.elements import Elements
 
 UNANSWERED, RIGHT, WRONG = "Not answered yet: replace each ... above.", "✓ Right.", "✗"
 _BY_HAND, _BY_CODE = 6e-4, 1e-7  # the tolerances; by hand, three decimals are enough
@@ -28,6 +28,10 @@ def is_number(answer):
 
 def is_whole(answer):
     return isinstance(answer, Integral) and not isinstance(answer, bool)
+
+
+def _is_weight(answer):
+    return is_number(answer) or isinstance(answer, bool | np.bool_)
 
 
 def is_list(answer, of):
@@ -50,15 +54,20 @@ def _marking(faults_of):
         try:
             faults = list(faults_of(*arguments, **keywords))
         except Exception as error:  # whatever a student's code may raise
-            *_, last = traceback.extract_tb(error.__traceback__)
-            where = f"{type(error).__name__} in {last.name}, line {last.lineno}"
-            faults = [f"Trying your answer failed: {error} ({where})."]
+            faults = [f"Trying your answer failed{_where(error)}: {error}"]
         if ... in faults:
             print(UNANSWERED)
         else:
             print("\n".join(f"{WRONG} {fault}" for fault in faults) or RIGHT)
 
     return check
+
+
+def _where(error):
+    """The last function of the notebook's own that the error passed through."""
+    frames = traceback.walk_tb(error.__traceback__)
+    own = [(frame, line) for frame, line in frames if frame.f_globals["__name__"] == "__main__"]
+    return "".join(f" in {frame.f_code.co_name}, line {line}" for frame, line in own[-1:])
 
 
 def check_value(answer, truth, hint):
@@ -77,7 +86,10 @@ def check_result(function, *conditions):
     """Check what a function returns, as `check_that` does."""
     if (answer := function()) is ...:
         yield ...
-    elif hint := next((hint for test, hint in conditions if not test(answer)), None):
+        return
+    if isinstance(answer, np.ndarray | Elements) and not np.ndim(answer):
+        answer = np.asarray(answer).item()
+    if hint := next((hint for test, hint in conditions if not test(answer)), None):
         yield hint
 
 
@@ -167,22 +179,24 @@ def _incoming(group):
 
 
 def _is_quadratic(group):
-    """Judged by the lines of Python that a rule runs and the bytes it takes, not by a clock."""
-    states, incoming, lines, tracer = group.domains[0].size, _incoming(group), 0, sys.gettrace()
+    """Judged by how often a rule adds or multiplies an incoming weight, and not by a clock."""
+    left = 20 * group.domains[0].size
 
-    def count(frame, event, argument):
-        nonlocal lines
-        lines += event == "line"
-        return count
+    def counting(operation):
+        def counted(weight, other):
+            nonlocal left
+            if (left := left - 1) < 0:
+                raise TimeoutError
+            return operation(weight, other)
 
-    tracemalloc.start()
-    sys.settrace(count)
-    try:
+        return counted
+
+    names = "__add__", "__radd__", "__mul__", "__rmul__"
+    weight = type("Weight", (float,), {name: counting(getattr(float, name)) for name in names})
+    incoming = [np.frompyfunc(weight, 1, 1)(rows) for rows in _incoming(group)]
+    with contextlib.suppress(TimeoutError, TypeError):  # some of NumPy takes only plain floats
         group.sum_product(np.arange(group.count), incoming)
-        return lines > 20 * states or tracemalloc.get_traced_memory()[1] > states**2 / 2
-    finally:
-        sys.settrace(tracer)
-        tracemalloc.stop()
+    return left < 0
 
 
 def _step(graph, sweep, options):
@@ -259,10 +273,10 @@ def _faults(sender, receiver, answer, right, slips, redo, tolerance=_BY_CODE):
 
     A slip is named only if no other gives the same. Otherwise `redo` names the step to do again.
     """
-    if answer is ...:
+    if answer is ... or (isinstance(answer, list | tuple) and any(x is ... for x in answer)):
         return [...]
     start = f"The message from {sender} to {receiver}"
-    weights = np.array(answer if is_list(answer, of=is_number) else [], float)
+    weights = np.array(answer if is_list(answer, of=_is_weight) else [], float)
     if weights.shape != right.shape or weights.min() < 0 or not weights.any():
         got = reprlib.repr(answer)
         return [f"{start} needs {len(right)} weights, none negative and not all 0; got {got}."]

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.limits import counted
+from fgraph.limits import MAX_STATES, counted
 from fgraph.output import atomic_write, check_writable
 from fgraph.protocols import Layout, Model, Observer, Result, Solver
 from fgraph.solving import solve
@@ -17,6 +17,8 @@ from fgraph.views import page
 from fgraph.views.placing import layout_of
 from fgraph.views.recording import Recorder, not_traceable
 from fgraph.views.stepping import silence
+
+_MAX_FACTORS = 5_000  # for a picture of the answer, which needs no drawing of the graph
 
 
 def trace(
@@ -66,7 +68,9 @@ class Trace:
             return silence(self._solver, self.result)
         shown, notes = self._attempts[self._first_shown], []
         if not shown.steps:
-            notes.append(f"{not_traceable(shown.graph)}, so only the residuals are shown")
+            notes.append(f"{not_traceable(shown.graph)}, so no message is shown")
+        elif len(shown.steps) == 1 and self.result.solved:
+            notes.append("the likeliest states fit from the start, so no message was needed")
         elif shown.ending:
             last = shown.steps[-1].iteration - shown.earlier_sweeps
             notes.append(f"messages are kept up to sweep {last:,} of {shown.sweeps:,}")
@@ -91,7 +95,9 @@ class Trace:
     def data(self) -> page.Json:
         """The run as the page's script reads it. Its form may change between versions."""
         pool, graph, attempts = page.Pool(), self.result.graph, []
-        layout = Layout() if not_traceable(graph) else layout_of(self._problem, graph)
+        is_listable = all(domain.size <= MAX_STATES for domain in graph.domains)
+        is_small = is_listable and graph.num_factors <= _MAX_FACTORS
+        layout = layout_of(self._problem, graph) if is_small else Layout()
         for kept in self._attempts:
             # A model's layout does not fit a graph that a solver has simplified or widened.
             is_own = kept.steps and kept.graph is kept.posed

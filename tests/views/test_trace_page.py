@@ -8,6 +8,7 @@ import pytest
 import fgraph
 from fgraph.cli import main
 from fgraph.views import recording
+from fgraph_models import MatrixCompletion
 from teaching_graphs import EXAMPLES, chain, completion, grid, hamming, kinds, triangle, wide
 
 
@@ -158,6 +159,22 @@ def test_the_last_step_shows_the_answer_that_is_printed(command, solver, rank):
     page, printed = command(f"complete eight.csv --field 2 {rank} --solver {solver} --trace")
     assert page.locator(".cell.found:visible").count() == 26
     assert page.locator(".cell text").all_text_contents() == re.findall(r"\d", printed)
+
+
+@pytest.mark.parametrize(("n", "field", "solver"), [(8, 31, "algebraic"), (24, 2, "bp")])
+def test_the_answer_shows_even_if_the_graph_cannot(show, n, field, solver):
+    planted = MatrixCompletion.plant(np.random.default_rng(0), n=n, field=field, rank=2, p=0.95)
+    trace = fgraph.trace(planted.problem, solver)
+    page = show(trace)
+    assert page.locator(".node").count() == 0
+    shown = page.locator(".cell:visible text").all_text_contents()
+    assert shown == [str(entry) for entry in trace.result.answer.to_array().ravel()]
+
+
+def test_a_frame_that_needs_no_decoding_says_so(command):
+    page, _ = command("decode hamming.alist hamming-received.txt --frame 1 --trace")
+    assert "no message was needed" in page.inner_text("#note")
+    assert "loop" not in page.inner_text("#inexact")
 
 
 def test_decode_traces_the_first_frame_that_needs_it(command):

@@ -83,7 +83,7 @@ class Explainer {
       run.belief(variable, when).some((p, s) => Math.abs(p - variable.exact[s]) > VISIBLE));
     if (!variables.length || !this.exact(variables[0], moment) || !differAt(moment)) return null;
     const last = run.frames.findLastIndex((frame) => "error" in frame);
-    const lasting = differAt(run.after(last)) ? present([
+    const lasting = moment.frame > 0 && differAt(run.after(last)) ? present([
       run.loopy && "the graph has a loop, so evidence comes back round it and is counted again",
       run.wholeBelief && "each variable sends its whole belief, and so hears its own echo",
       (run.smoothing > 0 || run.scaling !== 1) && "the messages are smoothed or scaled",

@@ -57,6 +57,7 @@ class Player {
     this.answer = index === data.firstShown ? data.answer : null;
     this.board = (run.frames.length > 0 && run.graph.board) || this.answer;
     byId("board").hidden = !this.board;
+    byId("residuals").hidden = !run.frames.length && !run.curve.length;
     byId("key-exact").hidden = !run.exact;
     byId("key-fixed").hidden = !run.variables.some((variable) => variable.fixings);
     byId("pace").value = pace ?? (run.edges.length > 60 ? "batch" : "message");

@@ -26,3 +26,8 @@ def must_lie(self, build=Parabola.graph):
 Parabola.graph = must_lie
 """
 mistake(1, MUST_LIE, "[0, 5, 5, 0, 4]")
+again = "[[[sum(row) - p for p in row] for row in rows] for rows in incoming[::-1]]"
+mistake(0, f"FastDiffer.sum_product = lambda self, which, incoming: {again}", "more than q steps")
+accepted(0, "FastDiffer.sum_product = lambda self, which, heard: [1 - heard[1], 1 - heard[0]]")
+too_large = "Parabola.graph = lambda self: Sharing([9] * 5).graph()"
+mistake(1, too_large, "failed in graph, line", "not in GF(7)")

@@ -11,3 +11,6 @@ mistake(0, "GeneralMeanField.message = lambda self, t, b, to: b[to]", "from mixe
 mistake(1, "trap = grid(4)", "no tree")
 mistake(1, "trap = mixed", "two variables")
 mistake(1, "trap.observe(u, 0)", "positive")
+tie = "trap = trap.copy(factors=False); trap.add(fgraph.Table([u, v], [[50, 1], [1, 50]]))"
+mistake(1, tie, "one a little higher")
+mistake(1, "trap.variable('alone', 2)", "no tree")
