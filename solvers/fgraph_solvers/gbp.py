@@ -24,7 +24,7 @@ from fgraph_solvers.tabular import (
     variable_count,
 )
 from fgraph_solvers.tabular.clusters import AHEAD, BEHIND, JoinGraph, joined
-from fgraph_solvers.tabular.passing import send_all, store_of_weights
+from fgraph_solvers.tabular.passing import WEIGHTS, send_all, store_of
 from fgraph_solvers.tabular.search import OrderSearch, front
 
 Joiner = Callable[[int], JoinGraph]
@@ -104,7 +104,7 @@ class GBP(Solver):
     ) -> Iterator[Outcome]:
         """The outcome after each sweep."""
         limits.check_memory("the messages between clusters", _bytes(graph))
-        store, is_tree = store_of_weights(tables.network, graph), not graph.loops
+        store, is_tree = store_of(tables.network, graph, WEIGHTS), not graph.loops
         most = int(max(2, min(seconds / (2 * graph.pass_seconds), 1000)))
         most = self.max_iterations or (1000 if self.size else most)
         before = np.full(len(store.beliefs), np.inf)
@@ -123,10 +123,8 @@ class GBP(Solver):
                 return
             change = 0.0 if is_tree else float(np.minimum(abs(store.beliefs - before), 1).max())
             context.notify("sweep", iteration=sweep, residual=change)
-            before, settled = (
-                store.beliefs.copy(),
-                is_tree or change < self._tolerance(sweep == most),
-            )
+            before, settled = store.beliefs.copy(), change < self._tolerance(sweep == most)
+            settled |= is_tree
             # Beliefs that swing are best averaged, with the later ones counting for more.
             weight += sweep**2
             mean += (before - mean) * (1.0 if settled or change < _STEADY else sweep**2 / weight)

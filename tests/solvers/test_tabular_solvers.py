@@ -12,8 +12,8 @@ from fgraph.protocols import Deadline
 from fgraph.testing import check_solver
 from fgraph_solvers.auto.estimates import best_estimate
 from fgraph_solvers.gbp import GBP
-from fgraph_solvers.tabular import tabulated
 from fgraph_solvers.tabular.orders import Greed, greedy_order
+from fgraph_solvers.tabular.tables import tabulated
 
 needs_toulbar2 = pytest.mark.skipif(not find_spec("pytoulbar2"), reason="the extra is missing")
 

@@ -16,7 +16,7 @@ from fgraph_solvers.tabular.choosing import drawn
 from fgraph_solvers.tabular.clusters import AHEAD, joined
 from fgraph_solvers.tabular.network import grow, log_ranges
 from fgraph_solvers.tabular.orders import Greed, greedy_order
-from fgraph_solvers.tabular.passing import send_all, store_of_logs
+from fgraph_solvers.tabular.passing import LOGS, MAXIMA, send_all, store_of
 
 _SMALLEST, _LARGEST = 48, 1536  # variables in a region
 WIDEST = 16  # bits of a cluster
@@ -94,6 +94,8 @@ class Moves:
         waiting = np.ones(len(states), np.bool_) if free is None else free.copy()
         starts, whole = self.rng.permutation(np.flatnonzero(waiting)), int(waiting.sum())
         self.latest, order, numbers = states, starts[:0], self._numbers
+        logs = np.maximum(self.network.logs, log_zero or self.forbidding) / (temperature or 1.0)
+        network = self.network._replace(logs=logs)
         while len(starts := starts[waiting[starts]]):
             most = int(self._region) if free is None else _LARGEST
             region = grow(self.network, starts[: 4 * most], waiting, numbers, most)
@@ -105,19 +107,15 @@ class Moves:
             if free is None and len(region) == min(most, whole):
                 growth = 0.8 if len(order) < (1 - self.aside) * len(region) else 1.2
                 self._region = min(max(len(region) * growth, _SMALLEST), _LARGEST)
-            self._owed += found.seconds
-            self._redraw(states, order, temperature, log_zero or self.forbidding)
+            graph = joined(network, order, states=states)
+            send_all(
+                graph, store := store_of(network, graph, LOGS if temperature else MAXIMA), AHEAD
+            )
+            states[order] = drawn(graph, store, self.rng.random((1, len(order))))[0]
+            self.spent += 2 * graph.pass_seconds  # which the pass has paid
+            self._owed += found.seconds + graph.joining_seconds
             self._spend(steps=3 * len(starts) + 200 * len(region), calls=60)
         return len(order) == whole
-
-    def _redraw(self, states: IntArray, order: IntArray, heat: float, log_zero: float) -> None:
-        """Draw the variables of `order` with P ∝ exp(Σ max(log table, log_zero) / heat)."""
-        graph = joined(self.network, order, states=states)
-        store = store_of_logs(self.network, graph, heat, log_zero)
-        send_all(graph, store, AHEAD)
-        self.spent += 2 * graph.pass_seconds  # which the pass has paid
-        self._owed += graph.joining_seconds
-        states[order] = drawn(graph, store, self.rng.random((1, len(order))))[0]
 
     def _spend(self, **counts: float) -> None:
         price, self._owed = self._owed + work.seconds(**counts), 0.0

@@ -1,5 +1,165 @@
 """The solver `exact`: a junction tree with one clique for each eliminated variable."""
 
-from fgraph_solvers.exact.solver import Exact
+from __future__ import annotations
 
-__all__ = ["Exact"]
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from fgraph import Context, FactorGraph, LimitError, Outcome, Solver, Status, limits, work
+from fgraph.arrays import FloatArray, IntArray
+from fgraph.graph import hiding_seconds
+from fgraph.graph.priors import as_frame
+from fgraph.graph.states import most_likely
+from fgraph.protocols import Task
+from fgraph.protocols.solver import Outcomes
+from fgraph.racing import spend
+from fgraph_solvers.exact.plan import best_plan
+from fgraph_solvers.exact.tree import JunctionTree
+from fgraph_solvers.tabular.orders import Greed
+from fgraph_solvers.tabular.search import HOPELESS, OrderSearch, whole_order
+from fgraph_solvers.tabular.tables import CONTRADICTION, wide_groups, written_out
+
+_LATE = Outcome(Status.TIMEOUT)
+_QUICK = 0.005  # nominal seconds, of a tree that is kept for other evidence
+_LONGEST_SEARCH = 5.0
+
+
+@attrs.frozen
+class Exact(Solver):
+    """A junction tree: exact answers on any graph of small treewidth.
+
+    The method is that of Lauritzen and Spiegelhalter (1988).
+    """
+
+    batch_task: ClassVar[Task | None] = "mar"
+
+    def least_cost(self, graph: FactorGraph) -> float:
+        wide = wide_groups(graph)
+        as_tables = sum(group.count * min(group.table_size, 2**60) for group in wide)
+        # These are fitted to the time in which `cost` refuses a large random graph.
+        loops = max(0, sum(g.count for g in graph.groups if g.arity > 1) - graph.num_variables)
+        ordering = work.seconds(steps=200 * (graph.num_variables + graph.num_factors + 5 * loops))
+        return ordering + min(hiding_seconds(graph, wide), work.seconds(entries=as_tables))
+
+    def cost(self, graph: FactorGraph, task: Task) -> float:
+        frame = as_frame(graph)
+        plan = best_plan(frame.graph if frame and frame.graph.derived(_small_tree) else graph)
+        return plan.seconds(task) if plan else work.seconds(calls=100)
+
+    def is_complete(self, graph: FactorGraph) -> bool:
+        return True
+
+    def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
+        tree, priors = _under_evidence(graph)
+        return tree.answer(task, priors) if tree else CONTRADICTION
+
+    def run_batch(
+        self, graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
+    ) -> Sequence[Outcome]:
+        if (tree := _tree(graph)) is None:
+            return [CONTRADICTION] * len(priors)
+        frames, marginals = tree.frames(task, priors), None
+        others = dict.fromkeys(np.flatnonzero(frames.log_z == -np.inf).tolist(), CONTRADICTION)
+        others |= dict.fromkeys(np.flatnonzero(np.isnan(frames.log_z)).tolist(), _LATE)
+        if task == "pr":
+            sums = (Outcome(Status.SOLVED, log_z=z, exact=True) for z in frames.log_z.tolist())
+            return [others.get(frame, outcome) for frame, outcome in enumerate(sums)]
+        if task == "mar":
+            marginals = np.ascontiguousarray(tree.tables.marginals(frames.beliefs))
+            values = graph.values_of_states(most_likely(graph, marginals))
+        else:
+            values = tree.values(frames.states)
+        return Outcomes(
+            status=[Status.SOLVED] * len(priors),
+            values=values,
+            iterations=np.zeros(len(priors), np.int64),
+            marginals=marginals,
+            exact=np.ones(len(priors), np.bool_),
+            others=others,
+        )
+
+    def solutions(self, graph: FactorGraph, context: Context) -> Iterator[IntArray]:
+        if tree := _tree(graph):
+            yield from tree.solutions()
+
+    def count_solutions(self, graph: FactorGraph, context: Context) -> int:
+        tree = _tree(graph)
+        return tree.count() if tree else 0
+
+    def projected_solutions(
+        self, graph: FactorGraph, over: IntArray, context: Context
+    ) -> Iterator[IntArray]:
+        if tree := _tree(graph, over):
+            yield from tree.solutions()
+
+    def count_projected(self, graph: FactorGraph, over: IntArray, context: Context) -> int:
+        tree = _tree(graph, over)
+        return tree.count() if tree else 0
+
+    def draw_samples(self, graph: FactorGraph, count: int, context: Context) -> IntArray | None:
+        tree = _tree(graph)
+        return tree.samples(count, context.rng) if tree else None
+
+    def joint_marginal(
+        self, graph: FactorGraph, variables: IntArray, context: Context
+    ) -> FloatArray | None:
+        start, (tree, evidence) = graph.state_start, _under_evidence(graph)
+        if tree is None:
+            return None
+
+        def chain_rule(rest: list[int], priors: FloatArray | None) -> FloatArray | None:
+            if (marginals := tree.answer("mar", priors).marginals) is None:
+                return None
+            own = slice(start[rest[0]], start[rest[0] + 1])
+            chances = marginals[own]
+            if not rest[1:]:
+                return chances
+            table = np.zeros(graph.sizes[rest])
+            for state in np.flatnonzero(chances):
+                clamped = np.zeros(start[-1]) if priors is None else priors.copy()
+                clamped[own] = np.where(np.arange(len(chances)) == state, 0.0, -np.inf)
+                table[state] = chain_rule(rest[1:], clamped)
+            return np.asarray((table.T * chances).T)
+
+        return chain_rule(variables.tolist(), evidence)
+
+
+def _tree(graph: FactorGraph, over: IntArray | None = None) -> JunctionTree | None:
+    """None if the zeros of the tables already show that there is no solution."""
+    if (plan := best_plan(graph)) is None:
+        return None
+    spend(plan.setup_seconds)
+    if (tables := plan.graph.derived(written_out)) is None:
+        return None
+    if (search := plan.search).network is not tables.network:
+        spend((search := OrderSearch.begun(tables.network, HOPELESS)).seconds)
+    order, hidden = search.continued(_LONGEST_SEARCH, spend).best, 0
+    if over is not None:  # the variables that are shown go last, which widens the tree
+        is_shown = np.isin(np.flatnonzero(tables.sizes > 1), over)
+        limits.check_memory("the junction tree", plan.memory(order))
+        turns = np.argsort(order.variables) + float(len(is_shown)) * is_shown
+        order, hidden = whole_order(tables.network, Greed(turns, 0.0)), int((~is_shown).sum())
+    limits.check_memory("the junction tree", plan.memory(order))
+    tree = JunctionTree(attrs.evolve(tables, graph=graph), order.variables, hidden)
+    spend(tree.clusters.joining_seconds)
+    return tree
+
+
+def _under_evidence(graph: FactorGraph) -> tuple[JunctionTree | None, FloatArray | None]:
+    """The tree of the graph before its evidence, if that is small, and the evidence as priors."""
+    if (frame := as_frame(graph)) and (tree := frame.graph.derived(_small_tree)):
+        return tree, frame.priors
+    return _tree(graph), None
+
+
+def _small_tree(graph: FactorGraph) -> JunctionTree | None:
+    with contextlib.suppress(LimitError):
+        plan = best_plan(graph) if Exact().least_cost(graph) <= _QUICK else None
+        tables = plan and plan.seconds("mar") <= _QUICK and plan.graph.derived(written_out)
+        if plan and tables and plan.search.network is tables.network:
+            return JunctionTree(attrs.evolve(tables, graph=graph), plan.search.best.variables)
+    return None

@@ -3,31 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import attrs
 import numpy as np
 
-from fgraph import FactorGraph, LimitError, limits, work
-from fgraph.arrays import BoolArray, IntArray
+from fgraph import FactorGraph, LimitError, limits
+from fgraph.arrays import IntArray
 from fgraph.compiled import kernel
 from fgraph.protocols import Task
-from fgraph.racing import spend
+from fgraph_solvers.tabular import tables
 from fgraph_solvers.tabular.clusters import joined, walking_seconds
 from fgraph_solvers.tabular.network import Network, assembled, span
 from fgraph_solvers.tabular.orders import Order
 from fgraph_solvers.tabular.search import HOPELESS, OrderSearch
-from fgraph_solvers.tabular.tables import (
-    Support,
-    skeleton,
-    taken_apart,
-    wide_groups,
-    writing_seconds,
-    written_out,
-)
 
 _QUICK = 0.02  # nominal seconds: of a plan that needs no rival, and of the search in `cost`
-_LONGEST_SEARCH = 5.0
 _GAIN_OF_SEARCH = 2**6  # in memory, that a longer search may yet make
 _WRITTEN_AT_ONCE = 2**19  # entries; the zeros of larger tables are not followed up in `cost`
 _CONTRACTED = 2_500  # variables; a much larger graph is first judged by a contraction of this size
@@ -38,88 +28,61 @@ _FEW_ENTRIES = 2**17  # of clusters, whose terms are not worth counting
 
 @attrs.frozen(eq=False)
 class EliminationPlan:
-    """An order for a graph, which may have hidden variables. With no search, it has no solution."""
+    """An order for a graph, which may have hidden variables."""
 
     graph: FactorGraph
     table_entries: float
-    search: OrderSearch | None
-    pass_seconds: float = 0.0
-
-    @property
-    def order(self) -> Order:
-        return self.search.orders[0] if self.search else Order(np.arange(0), 0, 0, 0, False, 0)
+    search: OrderSearch
+    pass_seconds: float
 
     @property
     def setup_seconds(self) -> float:
         """The work before any message: the tables, and the search so far."""
-        searching = self.search.seconds if self.search else 0.0
-        return writing_seconds(self.graph, self.table_entries) + searching
+        return tables.writing_seconds(self.graph, self.table_entries) + self.search.seconds
 
     def seconds(self, task: Task) -> float:
         return self.setup_seconds + (2 if task == "mar" else 1) * self.pass_seconds
 
-    def memory(self) -> float:
+    def memory(self, order: Order) -> float:
         """In bytes."""
-        places = len(self.search.network.scope) if self.search else 0
-        entries = self.order.message_entries + 2 * self.order.largest_message
-        return 8 * (entries + 3 * self.table_entries) + _BYTES_PER_PLACE * places
+        if order.entries > HOPELESS:  # it was abandoned
+            return 8 * order.entries
+        entries = order.message_entries + 2 * order.largest_message + 3 * self.table_entries
+        return 8 * entries + _BYTES_PER_PLACE * len(self.search.network.scope)
 
-    def check_hope(self) -> None:
-        """Refuse, unless a longer search might bring it within the memory."""
-        if (
-            self.order.entries > HOPELESS
-            or self.memory() > _GAIN_OF_SEARCH * limits.memory_budget()
-        ):
-            limits.check_memory("the junction tree", max(self.memory(), 8 * self.order.entries))
-
-    def finished(self, network: Network, pay: Callable[[float], object]) -> EliminationPlan:
-        """The plan for the network with its tables, after all the search that pays."""
-        search = self.search
-        if search is None or search.network is not network:
-            pay((search := OrderSearch.begun(network, HOPELESS)).seconds)
-        plan = attrs.evolve(self, search=search.continued(_LONGEST_SEARCH, pay))
-        plan.check_hope()
-        limits.check_memory("the junction tree", plan.memory())
-        return plan
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return self.memory(self.search.best) > limits.memory_budget(), self.seconds("mar")
 
 
-def best_plan(graph: FactorGraph) -> EliminationPlan:
-    """The plan for the graph as it is, or with its wide factors taken apart if that is better."""
+def best_plan(graph: FactorGraph) -> EliminationPlan | None:
+    """The plan for the graph as it is, or with its wide factors taken apart if that is better.
+
+    It gives None if zeros show that there is no solution. It refuses, unless a longer search might
+    bring the tree within the memory.
+    """
     plans, refusal = list[EliminationPlan](), None
     for is_taken_apart in (False, True):
         try:
-            if (own := _taken_apart(graph) if is_taken_apart else graph) is not None:
-                (plan := own.derived(_plan)).check_hope()
-                plans.append(plan)
+            if (own := _taken_apart(graph) if is_taken_apart else graph) is None:
+                continue
+            if (plan := own.derived(_plan)) is None:
+                return None
+            if (size := plan.memory(plan.search.best)) > _GAIN_OF_SEARCH * limits.memory_budget():
+                limits.check_memory("the junction tree", size)
+            if plan.seconds("mar") < _QUICK and not plans:
+                return plan
+            plans.append(plan)
         except LimitError as error:
             refusal = error
-        if plans and plans[0].seconds("mar") < _QUICK:
-            break
     if refusal and not plans:
         raise refusal
-    return min(plans, key=lambda p: (p.memory() > limits.memory_budget(), p.seconds("mar")))
-
-
-def with_shown_last(network: Network, order: IntArray, is_shown: BoolArray) -> IntArray:
-    """The order for a projection. That widens the tree, so it raises `LimitError` if too much."""
-    order = order[np.argsort(is_shown[order], kind="stable")]
-    buckets, sizes = [set[int]() for _ in order], network.sizes[order].tolist()
-    spend(work.seconds(calls=2 * len(network.scope)))
-    for scope in np.split(np.argsort(order)[network.scope], network.scope_start[1:-1]):
-        if len(scope):
-            buckets[scope.min()].update(scope.tolist())
-    entries = 0
-    for position, bucket in enumerate(buckets):
-        if rest := bucket - {position}:
-            entries += math.prod(sizes[other] for other in rest)
-            limits.check_memory("the junction tree of the projection", 24 * entries)
-            buckets[min(rest)] |= rest
-    return order
+    return min(plans, key=lambda plan: plan.rank)
 
 
 def _taken_apart(graph: FactorGraph) -> FactorGraph | None:
     """None if there is nothing to take apart, or if the graph is too dense whatever its gates."""
-    if not (wide := wide_groups(graph)):
+    if not (wide := tables.wide_groups(graph)):
         return None
     links = sum(group.count * group.arity for group in wide)
     width = links / (graph.num_variables + sum(group.count for group in wide) + 1)
@@ -130,24 +93,24 @@ def _taken_apart(graph: FactorGraph) -> FactorGraph | None:
         edges = len(np.unique(np.concatenate(pairs))) if pairs else 0
         is_dense |= edges > _HOPELESS_BITS * graph.num_variables
         is_dense |= min(d.size for d in graph.domains) ** 2 > limits.MAX_TABLE_ENTRIES
-    return None if is_dense else graph.derived(taken_apart)
+    return None if is_dense else graph.derived(tables.taken_apart)
 
 
-def _plan(graph: FactorGraph) -> EliminationPlan:
+def _plan(graph: FactorGraph) -> EliminationPlan | None:
     """The cheapest signs that it is hopeless are looked at first."""
-    support = graph.derived(Support)
+    support = graph.derived(tables.Support)
     if not support.sizes.all():
-        return EliminationPlan(graph, 0, None)
+        return None
     if not support.is_small:
         support.check_largest_table()
         limits.check_memory("one table of the junction tree", 8 * _unavoidable_message(support))
     entries = support.entries()
     if entries > _WRITTEN_AT_ONCE:
-        network = skeleton(graph, support.sizes)
-    elif (tables := graph.derived(written_out)) is None:
-        return EliminationPlan(graph, entries, None)
+        network = tables.skeleton(graph, support.sizes)
+    elif written := graph.derived(tables.written_out):
+        network = written.network
     else:
-        network = tables.network
+        return None
     cycles = len(network.scope) - len(network.table_of) - len(network.sizes)
     if min(len(network.sizes), cycles) > 2 * _CONTRACTED:
         easier = OrderSearch.begun(_contracted(network), HOPELESS).by_fill
@@ -156,7 +119,7 @@ def _plan(graph: FactorGraph) -> EliminationPlan:
     search = OrderSearch.begun(network, HOPELESS)
     if search.by_fill.entries <= HOPELESS:
         search = search.continued(max(_QUICK, 2 * search.seconds), lambda _: None)
-    return EliminationPlan(graph, entries, search, _pass_seconds(network, search.orders[0]))
+    return EliminationPlan(graph, entries, search, _pass_seconds(network, search.best))
 
 
 def _pass_seconds(network: Network, order: Order) -> float:
@@ -166,7 +129,7 @@ def _pass_seconds(network: Network, order: Order) -> float:
     return walking_seconds(int(6 * order.entries + 800 * len(order.variables)))
 
 
-def _unavoidable_message(support: Support) -> int:
+def _unavoidable_message(support: tables.Support) -> int:
     """A number of entries that some message reaches under every order.
 
     Each edge leaves with one of its ends, so some variable leaves with edges / variables

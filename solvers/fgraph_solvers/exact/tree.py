@@ -2,30 +2,36 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from fgraph import Outcome, Status, limits, work
 from fgraph.arrays import Array, FloatArray, IntArray
+from fgraph.compiled import kernel
 from fgraph.protocols import Task
 from fgraph.racing import spend
-from fgraph_solvers.tabular import CONTRADICTION, Tabulated
+from fgraph_solvers.kernels import inner
+from fgraph_solvers.tabular.blocks import total
 from fgraph_solvers.tabular.choosing import drawn, listed
-from fgraph_solvers.tabular.clusters import (
-    AHEAD,
-    BEHIND,
-    FIRST_PLACE,
-    KIND,
-    LAST_PLACE,
-    START,
-    joined,
-)
-from fgraph_solvers.tabular.passing import Store, send_all, store_of_logs, store_of_weights
+from fgraph_solvers.tabular.clusters import AHEAD, BEHIND, JoinGraph, joined, walking_seconds
+from fgraph_solvers.tabular.passing import LOGS, MAXIMA, WEIGHTS, Store, advance, send_all, store_of
+from fgraph_solvers.tabular.tables import CONTRADICTION, Tabulated
 
-_BLOCK = 2**15  # entries between looks at the clock
+_BLOCK, _SLICE = 2**15, 1e7  # entries, and steps, between two looks at the clock
 _BYTES_PER_INTEGER = 50
+
+
+class Frames(NamedTuple):
+    """A row for each frame, on the variables of the network."""
+
+    priors: FloatArray
+    log_z: FloatArray  # NaN until the frame is done
+    beliefs: FloatArray
+    states: IntArray
 
 
 class JunctionTree:
@@ -36,29 +42,47 @@ class JunctionTree:
 
     def __init__(self, tables: Tabulated, order: IntArray, hidden: int = 0) -> None:
         self.tables, self.clusters, self.hidden = tables, joined(tables.network, order), hidden
-
         self.details = {"width": int(np.diff(self.clusters.scope_start).max(initial=1)) - 1}
 
-    def answer(self, task: Task) -> Outcome:
-        details = self.details
-        if task in ("find", "map"):
-            if (store := self._sent_ahead(0.0)) is None:
-                return CONTRADICTION
-            states = drawn(self.clusters, store, np.zeros((1, len(store.log_z))))
-            return Outcome(Status.SOLVED, self.values(states)[0], exact=True, details=details)
-        log_z, beliefs = self._summed(task)
+    def answer(self, task: Task, priors: FloatArray | None = None) -> Outcome:
+        """`priors` are further log weights on the graph's states."""
+        frames = self._by_weights(task) if priors is None and task in ("mar", "pr") else None
+        if frames is None:
+            priors = np.zeros(len(self.tables.allowed)) if priors is None else priors
+            frames = self.frames(task, priors[None])
+        if math.isnan(log_z := float(frames.log_z[0])):
+            raise TimeoutError
         if log_z == -math.inf:
             return CONTRADICTION
-        marginals = self.tables.marginals(beliefs) if task == "mar" else None
-        log_z += self.tables.constant
-        return Outcome(Status.SOLVED, None, marginals, log_z, exact=True, details=details)
+        if task in ("find", "map"):
+            values = self.values(frames.states)[0]
+            return Outcome(Status.SOLVED, values, exact=True, details=self.details)
+        marginals = self.tables.marginals(frames.beliefs[0]) if task == "mar" else None
+        return Outcome(Status.SOLVED, None, marginals, log_z, exact=True, details=self.details)
+
+    def frames(self, task: Task, priors: FloatArray) -> Frames:
+        """The task under as many rows of priors as the time limit allows."""
+        tables, count = self.tables, len(priors)
+        store = store_of(tables.network, self.clusters, LOGS if task in ("mar", "pr") else MAXIMA)
+        if hidden := len(tables.allowed) - priors.shape[1]:
+            priors = np.pad(priors, ((0, 0), (0, hidden)))
+        own, is_fixed = priors.compress(tables.is_free, axis=1), tables.allowed & ~tables.is_free
+        states = np.zeros((count, len(tables.network.sizes)), np.int64)
+        frames = Frames(own, np.full(count, np.nan), np.zeros(own.shape), states)
+        progress = np.array([0, AHEAD, 0, 0])
+        with contextlib.suppress(TimeoutError):
+            while progress[0] < count:
+                steps = _advance_frames(self.clusters, store, frames, task == "mar", progress)
+                spend(walking_seconds(steps))
+        frames.log_z[:] += priors[:, is_fixed].sum(axis=1) + tables.constant
+        return frames
 
     def values(self, states: IntArray) -> IntArray:
         """The flat assignments for rows of states, which go by the order."""
         return self.tables.values(states[:, np.argsort(self.clusters.order)])
 
     def samples(self, count: int, rng: np.random.Generator) -> IntArray | None:
-        if (store := self._sent_ahead(1.0)) is None:
+        if (store := self._sent_ahead(LOGS)) is None:
             return None
         rows, step = np.empty((count, len(store.log_z)), np.int64), self._rows_at_once()
         for first in range(0, count, step):
@@ -68,7 +92,7 @@ class JunctionTree:
         return self.values(rows)
 
     def solutions(self) -> Iterator[IntArray]:
-        if (store := self._sent_ahead(0.0)) is None:
+        if (store := self._sent_ahead(MAXIMA)) is None:
             return
         last, most = np.full(len(store.log_z), -1), 1
         if not len(last):
@@ -83,55 +107,42 @@ class JunctionTree:
     def count(self) -> int:
         """The assignments of positive weight, by sums in integers, which widen when they must."""
         tree, is_positive = self.clusters, self.tables.network.logs > -np.inf
-        messages, total = dict[int, Array](), 1
+        messages, number = dict[int, Array](), 1
         for cluster in range(len(tree.sizes)):
             scope = tree.scope[tree.scope_start[cluster] : tree.scope_start[cluster + 1]].tolist()
             first, stop = tree.term_start[cluster : cluster + 2]
             *received, sent = tree.terms[first:stop, 0].tolist()
-            terms = [
-                self._spread(is_positive[tree.arrays[a, START] :], a, scope)
-                if tree.arrays[a, KIND] >= 0
-                else self._spread(messages.pop(a), a, scope)
-                for a in received
-            ]
+            terms = []
+            for array in received:
+                _, start, _, first, stop, _ = tree.arrays[array].tolist()
+                flat = messages.pop(array) if array in messages else is_positive[start:]
+                strides = dict(tree.places[first:stop].tolist())
+                shape = [tree.sizes[variable] if variable in strides else 1 for variable in scope]
+                steps = [flat.itemsize * strides.get(variable, 0) for variable in scope]
+                terms.append(np.lib.stride_tricks.as_strided(flat, shape, steps))
             messages[sent] = _summed_product(terms, tree.sizes[scope].tolist())
             if cluster < self.hidden:
                 messages[sent] = (messages[sent] > 0).astype(np.int64)
             if len(scope) == 1:
-                total *= int(messages.pop(sent)[0])
-        return total
-
-    def _spread(self, flat: Array, array: int, scope: list[int]) -> Array:
-        """A view with an axis for each variable of the scope, of length 1 if the array lacks it."""
-        first, last = self.clusters.arrays[array, FIRST_PLACE : LAST_PLACE + 1]
-        members = self.clusters.places[first:last, 0].tolist()
-        shape = self.clusters.sizes[members].tolist()
-        table = flat[: math.prod(shape)].reshape(shape).transpose(np.argsort(members))
-        return table[tuple(slice(None) if variable in members else None for variable in scope)]
+                number *= int(messages.pop(sent)[0])
+        return number
 
     def _rows_at_once(self) -> int:
         return 1 + 4 * _BLOCK // (1 + len(self.tables.allowed))
 
-    def _sent_ahead(self, temperature: float) -> Store | None:
+    def _sent_ahead(self, mode: int) -> Store | None:
         """None if there is no solution."""
-        store = store_of_logs(self.tables.network, self.clusters, temperature)
+        store = store_of(self.tables.network, self.clusters, mode)
         return store if send_all(self.clusters, store, AHEAD) > -math.inf else None
 
-    def _summed(self, task: Task) -> tuple[float, FloatArray]:
-        """The network's log Z and beliefs: by plain weights or, if those may underflow, by logs."""
-        tree, store = self.clusters, store_of_weights(self.tables.network, self.clusters)
-        log_z = send_all(tree, store, AHEAD, is_strict=True)
-        is_known = not store.may_have_underflowed
+    def _by_weights(self, task: Task) -> Frames | None:
+        """Plain weights are quicker than logs. None if they may have underflowed."""
+        store = store_of(self.tables.network, self.clusters, WEIGHTS)
+        log_z = send_all(self.clusters, store, AHEAD, is_strict=True) + self.tables.constant
         if task == "mar" and log_z > -math.inf:
-            send_all(tree, store, BEHIND, is_strict=True)
-        if not store.may_have_underflowed:
-            return log_z, store.beliefs
-        del store  # there may be no room for two
-        if (logs := self._sent_ahead(1.0)) is None:
-            return -math.inf, np.zeros(0)
-        if task == "mar":
-            send_all(tree, logs, BEHIND)
-        return log_z if is_known else float(logs.log_z.sum()), logs.beliefs
+            send_all(self.clusters, store, BEHIND, is_strict=True)
+        frames = Frames(store.priors, np.array([log_z]), store.beliefs[None], self.clusters.order)
+        return None if store.may_have_underflowed else frames
 
 
 def _summed_product(terms: list[Array], shape: list[int]) -> Array:
@@ -150,3 +161,36 @@ def _summed_product(terms: list[Array], shape: list[int]) -> Array:
             block *= term[:, *index].astype(kind)
         message[index] = block.sum(axis=0)
     return message.ravel()
+
+
+@kernel
+def _advance_frames(
+    tree: JoinGraph, store: Store, frames: Frames, wants_beliefs: bool, progress: IntArray
+) -> int:
+    """Go on for a while from `progress`: the frame, the pass, and the clusters and blocks done."""
+    frame, role, done, block, steps = progress[0], progress[1], progress[2], progress[3], 0
+    while frame < len(frames.log_z) and steps < _SLICE:
+        if role == AHEAD and done == block == 0:
+            store.log_z[:] = 0.0
+            _copy(frames.priors[frame], store.priors)
+        done, block, more = advance(tree, store, role, 0.0, done, block)
+        steps += more + 1
+        if done < len(store.log_z):
+            continue
+        log_z, done = total(store.log_z), 0
+        if role == AHEAD and wants_beliefs and log_z > -np.inf:
+            role = BEHIND
+            continue
+        if store.mode == LOGS:
+            _copy(store.beliefs, frames.beliefs[frame])
+        else:
+            _copy(drawn(tree, store, np.zeros((1, len(store.log_z))))[0], frames.states[frame])
+        frames.log_z[frame], frame, role = log_z, frame + 1, AHEAD
+    progress[0], progress[1], progress[2], progress[3] = frame, role, done, block
+    return steps
+
+
+@inner
+def _copy(source: Array, target: Array) -> None:
+    for i in range(len(source)):  # a slice assignment takes seconds to compile
+        target[i] = source[i]

@@ -7,15 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fgraph.arrays import FloatArray, IntArray
-from fgraph.compiled import kernel
 from fgraph_solvers.kernels import inlined
-from fgraph_solvers.tabular.clusters import (
-    LENGTH,
-    START,
-    TABLE,
-    JoinGraph,
-    places_of,
-)
+from fgraph_solvers.tabular.clusters import LENGTH, START, TABLE, JoinGraph, places_of
 from fgraph_solvers.tabular.network import span
 
 _BLOCK = 512
@@ -39,19 +32,12 @@ class Walk(NamedTuple):
     belief: FloatArray
 
 
-@kernel
 def room_to_walk(graph: JoinGraph) -> tuple[IntArray, FloatArray]:
     """Arrays for the integers and for the belief of any cluster's walk."""
-    integers, longest = 0, 1
-    for cluster in range(len(graph.term_start) - 1):
-        scope = graph.scope[span(graph.scope_start, cluster)]
-        terms, length = (
-            graph.term_start[cluster + 1] - graph.term_start[cluster],
-            _block(graph, scope)[1],
-        )
-        integers = max(integers, (terms + 1) * (len(scope) + length + 3))
-        longest = max(longest, length)
-    return np.empty(integers, np.int64), np.empty(longest)
+    ends, longest = graph.term_start[1:], max(_BLOCK, graph.sizes.max(initial=0))
+    lengths = np.minimum(graph.arrays[graph.terms[ends - 1, 0], LENGTH], longest)
+    integers = (ends - graph.term_start[:-1] + 1) * (np.diff(graph.scope_start) + lengths + 3)
+    return np.empty(integers.max(initial=0), np.int64), np.empty(longest)
 
 
 @inlined
@@ -61,7 +47,9 @@ def walk_of(
     """The walk at this block."""
     scope = graph.scope[span(graph.scope_start, cluster)]
     terms = graph.terms[span(graph.term_start, cluster)]
-    (outer, length), blocks, sent = _block(graph, scope), 1, 0
+    outer, length, blocks, sent = len(scope), 1, 1, 0
+    while outer > 1 and (length == 1 or length * graph.sizes[scope[outer - 1]] <= _BLOCK):
+        outer, length = outer - 1, length * graph.sizes[scope[outer - 1]]
     digits, count = room[0][:outer], len(terms)
     for axis in range(outer - 1, -1, -1):
         digits[axis] = block // blocks % graph.sizes[scope[axis]] if block else 0
@@ -103,48 +91,32 @@ def step(walk: Walk, sizes: IntArray) -> None:
 
 
 @inlined
-def multiply(walk: Walk, tables: FloatArray, messages: FloatArray) -> None:
-    """The belief becomes the product of the terms."""
-    belief, constant = walk.belief, 1.0
-    for term in range(len(walk.at)):
+def combine(
+    walk: Walk, count: int, first: float, tables: FloatArray, messages: FloatArray, in_logs: bool
+) -> None:
+    """The belief becomes the product of `first` and so many terms."""
+    belief = walk.belief
+    for term in range(count):
         if walk.layouts[term] == _CONSTANT:
-            constant *= (tables if walk.terms[term, 1] == TABLE else messages)[walk.at[term]]
+            own = tables if walk.terms[term, 1] == TABLE else messages
+            first = _times(first, own[walk.at[term]], in_logs)
     for i in range(len(belief)):
-        belief[i] = constant
-    if constant == 0:
+        belief[i] = first
+    if first == (-np.inf if in_logs else 0.0):
         return
-    for term in range(len(walk.at)):
+    for term in range(count):
         own = (tables if walk.terms[term, 1] == TABLE else messages)[walk.at[term] :]
         if walk.layouts[term] == _CONTIGUOUS:
             for i in range(len(belief)):
-                belief[i] *= own[i]
+                belief[i] = _times(belief[i], own[i], in_logs)
         elif walk.layouts[term] == _SCATTERED:
             for i in range(len(belief)):
-                belief[i] *= own[np.uint64(walk.inside[term, i])]
+                belief[i] = _times(belief[i], own[np.uint64(walk.inside[term, i])], in_logs)
 
 
 @inlined
-def add_logs(
-    walk: Walk, count: int, first: float, tables: FloatArray, messages: FloatArray, log_zero: float
-) -> None:
-    """The belief becomes `first` plus so many terms, with tables raised to `log_zero`."""
-    belief = walk.belief
-    for i in range(len(belief)):
-        belief[i] = first
-    for term in range(count):
-        is_table = walk.terms[term, 1] == TABLE
-        own = (tables if is_table else messages)[walk.at[term] :]
-        least = log_zero if is_table else -np.inf
-        if walk.layouts[term] == _CONSTANT:
-            constant = max(own[0], least)
-            for i in range(len(belief)):
-                belief[i] += constant
-        elif walk.layouts[term] == _CONTIGUOUS:
-            for i in range(len(belief)):
-                belief[i] += max(own[i], least)
-        else:
-            for i in range(len(belief)):
-                belief[i] += max(own[np.uint64(walk.inside[term, i])], least)
+def _times(a: float, b: float, in_logs: bool) -> float:
+    return a + b if in_logs else a * b
 
 
 @inlined
@@ -164,15 +136,6 @@ def accumulate(walk: Walk, sums: FloatArray) -> float:
                 for i in range(len(belief)):
                     own[np.uint64(walk.inside[term, i])] += belief[i]
     return float(mass)
-
-
-@inlined
-def _block(graph: JoinGraph, scope: IntArray) -> tuple[int, int]:
-    """How many axes lie outside a block, and its entries."""
-    outer, length = len(scope), 1
-    while outer > 1 and (length == 1 or length * graph.sizes[scope[outer - 1]] <= _BLOCK):
-        outer, length = outer - 1, length * graph.sizes[scope[outer - 1]]
-    return outer, length
 
 
 @inlined

@@ -11,12 +11,12 @@ from fgraph.compiled import kernel
 from fgraph_solvers.kernels import inner
 from fgraph_solvers.tabular.clusters import START, TABLE, JoinGraph, places_of
 from fgraph_solvers.tabular.network import span
-from fgraph_solvers.tabular.passing import Store
+from fgraph_solvers.tabular.passing import MAXIMA, Store
 
 
 @kernel
 def drawn(tree: JoinGraph, store: Store, uniforms: FloatArray) -> IntArray:
-    """An assignment for each row of uniform numbers. At the temperature 0 they only break ties."""
+    """An assignment for each row of uniform numbers. With `MAXIMA` they only break ties."""
     states, room = np.zeros(uniforms.shape, np.int64), np.empty(len(store.priors))
     for row in range(len(states)):
         for variable in range(len(tree.sizes) - 1, -1, -1):
@@ -26,8 +26,8 @@ def drawn(tree: JoinGraph, store: Store, uniforms: FloatArray) -> IntArray:
                 peak = max(peak, score)
             for x, score in enumerate(weights):
                 weights[x] = 1.0 if score == peak else 0.0
-                if store.temperature and score < peak:
-                    weights[x] = math.exp((score - peak) / store.temperature)
+                if store.mode != MAXIMA and score < peak:
+                    weights[x] = math.exp(score - peak)
                 total += weights[x]
             rest = uniforms[row, variable] * total
             for x, weight in enumerate(weights):
@@ -71,17 +71,13 @@ def _score(
     for x in range(len(scores)):
         scores[x] = store.priors[tree.state_start[variable] + x]
     for term in range(len(terms) - 1):
-        places, at, stride = (
-            tree.places[places_of(tree, terms[term, 0])],
-            tree.arrays[terms[term, 0], START],
-            0,
-        )
+        places = tree.places[places_of(tree, terms[term, 0])]
+        at, stride = tree.arrays[terms[term, 0], START], 0
         for place in range(len(places)):
             if places[place, 0] == variable:
                 stride = places[place, 1]
             else:
                 at += places[place, 1] * states[places[place, 0]]
-        is_table = terms[term, 1] == TABLE
-        logs, least = (store.tables, store.log_zero) if is_table else (store.messages, -np.inf)
+        logs = store.tables if terms[term, 1] == TABLE else store.messages
         for x in range(len(scores)):
-            scores[x] += max(logs[at + x * stride], least)
+            scores[x] += logs[at + x * stride]

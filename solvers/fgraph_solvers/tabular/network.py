@@ -153,9 +153,8 @@ def _prune(network: Network, allowed: BoolArray, is_due: BoolArray, is_cut: Bool
         is_due[factor] = False
         if network.table_of[factor] == harmless and not is_cut[factor]:
             continue
-        for entry, log in enumerate(
-            network.logs[span(network.table_start, network.table_of[factor])]
-        ):
+        logs = network.logs[span(network.table_start, network.table_of[factor])]
+        for entry, log in enumerate(logs):
             if log > -np.inf and is_allowed(network, factor, entry, allowed):
                 for place in range(network.scope_start[factor], network.scope_start[factor + 1]):
                     supporter[slot_at(network, place, entry)] = factor
@@ -173,8 +172,7 @@ def _prune(network: Network, allowed: BoolArray, is_due: BoolArray, is_cut: Bool
 def _copy_allowed(network: Network, factors: IntArray, allowed: BoolArray, out: FloatArray) -> None:
     end = 0
     for factor in factors:
-        for entry, log in enumerate(
-            network.logs[span(network.table_start, network.table_of[factor])]
-        ):
+        logs = network.logs[span(network.table_start, network.table_of[factor])]
+        for entry, log in enumerate(logs):
             if is_allowed(network, factor, entry, allowed):
                 out[end], end = log, end + 1

@@ -19,8 +19,7 @@ from fgraph_solvers.kernels import inlined, inner
 from fgraph_solvers.tabular.blocks import (
     Walk,
     accumulate,
-    add_logs,
-    multiply,
+    combine,
     room_to_walk,
     step,
     total,
@@ -33,6 +32,7 @@ from fgraph_solvers.tabular.clusters import (
     LENGTH,
     LINK,
     START,
+    TABLE,
     JoinGraph,
     walking_seconds,
 )
@@ -42,13 +42,13 @@ _SLICE = 1e7  # steps between two looks at the clock
 _LEAST_LINK = 1e-30  # a link's message is raised to this, or loops would drive it to zero
 _LEAST_LOG = -680.0  # a product whose log is lower may have underflowed
 
+WEIGHTS, LOGS, MAXIMA = range(3)  # what messages are: sums, logs of sums, or logs of maxima
+
 
 class Store(NamedTuple):
     """The numbers on a join graph. The largest entry of each array is the weight 1."""
 
-    in_logs: bool
-    temperature: float  # for logs: a message is T·log Σ exp(· / T), which at 0 is the maximum
-    log_zero: float  # for logs: a table's entries are raised to this
+    mode: int
     tables: FloatArray
     priors: FloatArray  # for logs: one more on each state of the network
     messages: FloatArray
@@ -63,32 +63,22 @@ class Store(NamedTuple):
         return bool(self.least[-1] <= _LEAST_LOG)
 
 
-def store_of_logs(
-    network: Network, graph: JoinGraph, temperature: float, log_zero: float = -math.inf
-) -> Store:
-    priors, beliefs = np.zeros(network.state_start[-1]), np.zeros(network.state_start[-1])
-    arrays = np.empty(graph.message_entries), np.zeros(1), np.empty(graph.most_sent)
-    log_z = np.zeros(len(graph.term_start) - 1)
+def store_of(network: Network, graph: JoinGraph, mode: int) -> Store:
+    tables, least, states = network.logs, np.zeros(1), network.state_start[-1]
+    if mode == WEIGHTS:
+        tables = np.exp(tables)
+        least = np.append(-log_ranges(network), [0.0, 0.0])[np.append(graph.arrays[:, KIND], -1)]
+    lengths = graph.arrays[graph.terms[:, 0], LENGTH] * (graph.terms[:, 1] != TABLE)
     return Store(
-        True,
-        temperature,
-        log_zero,
-        network.logs,
-        priors,
-        *arrays,
-        beliefs,
-        log_z,
-        room_to_walk(graph),
-    )
-
-
-def store_of_weights(network: Network, graph: JoinGraph) -> Store:
-    tables = np.exp(network.logs)
-    least = np.append(-log_ranges(network), [0.0, 0.0])[np.append(graph.arrays[:, KIND], -1)]
-    arrays = np.ones(graph.message_entries), least, np.empty(graph.most_sent)
-    beliefs, log_z = np.zeros(network.state_start[-1]), np.zeros(len(graph.term_start) - 1)
-    return Store(
-        False, 1.0, -math.inf, tables, np.zeros(0), *arrays, beliefs, log_z, room_to_walk(graph)
+        mode=mode,
+        tables=tables,
+        priors=np.zeros(states),
+        messages=(np.ones if mode == WEIGHTS else np.empty)(graph.message_entries),
+        least=least,
+        sums=np.empty(np.add.reduceat(lengths, graph.term_start[:-1]).max(initial=0)),
+        beliefs=np.zeros(states),
+        log_z=np.zeros(len(graph.term_start) - 1),
+        room=room_to_walk(graph),
     )
 
 
@@ -111,29 +101,28 @@ def advance(
     graph: JoinGraph, store: Store, role: int, damping: float, done: int, block: int
 ) -> tuple[int, int, int]:
     """Go on for a while, after so many clusters and blocks. Returns those counts, and the steps."""
-    clusters, steps = len(store.log_z), 0
+    clusters, steps, in_logs = len(store.log_z), 0, store.mode != WEIGHTS
     while done < clusters:
         cluster = done if role == AHEAD else clusters - 1 - done
         walk = walk_of(graph, cluster, role, block, store.room)
         own = store.beliefs[graph.state_start[walk.scope[0]] :][: graph.sizes[walk.scope[0]]]
-        is_reducing = store.in_logs and role == AHEAD
+        is_reducing = in_logs and role == AHEAD
         if block == 0 and not is_reducing:
             own[:], store.sums[: walk.sent] = 0.0, 0.0
         while block < walk.blocks:
             if steps > _SLICE:
                 return done, block, steps
-            if store.in_logs:
+            if in_logs:
                 _visit_logs(graph, store, walk, cluster, role, own)
             else:
-                multiply(walk, store.tables, store.messages)
+                combine(walk, len(walk.at), 1.0, store.tables, store.messages, False)
                 own[walk.digits[0]] += accumulate(walk, store.sums)
             step(walk, graph.sizes)
             block += 1
-            steps += (len(walk.belief) + 15) * (len(walk.at) + (6 if store.in_logs else 2))
+            steps += (len(walk.belief) + 15) * (len(walk.at) + (6 if in_logs else 2))
         if is_reducing:
-            store.log_z[cluster] = _lower_to_zero(
-                store.messages[_entries(graph, walk.terms[-1, 0])]
-            )
+            sent = store.messages[_entries(graph, walk.terms[-1, 0])]
+            store.log_z[cluster] = _lower_to_zero(sent)
         else:
             _send(graph, store, cluster, role, damping, own)
         done = clusters if store.log_z[cluster] == -np.inf else done + 1
@@ -146,28 +135,25 @@ def _visit_logs(
     graph: JoinGraph, store: Store, walk: Walk, cluster: int, role: int, own: FloatArray
 ) -> None:
     """Ahead, fold a block into the message. Behind, its probabilities are summed as plain ones."""
-    belief, state, heat = walk.belief, walk.digits[0], store.temperature
+    belief, state, count = walk.belief, walk.digits[0], len(walk.at) - (role == AHEAD)
     prior = store.priors[graph.state_start[walk.scope[0]] + state]
+    prior -= store.log_z[cluster] if role == BEHIND else 0.0
+    combine(walk, count, prior, store.tables, store.messages, True)
+    message = store.messages[walk.at[-1] :]
     if role == BEHIND:
-        add_logs(
-            walk, len(walk.at), prior - store.log_z[cluster], store.tables, store.messages, -np.inf
-        )
         for i in range(len(belief)):
             belief[i] = exp(min(belief[i], 1.0))
         own[state] += accumulate(walk, store.sums)
-        return
-    add_logs(walk, len(walk.at) - 1, prior, store.tables, store.messages, store.log_zero)
-    message = store.messages[walk.at[-1] :]
-    if state == 0:
+    elif state == 0:
         for i in range(len(belief)):
             message[i] = belief[i]
-    elif heat == 0:
+    elif store.mode == MAXIMA:
         for i in range(len(belief)):
             message[i] = max(message[i], belief[i])
     else:
         for i in range(len(belief)):
-            ratio = exp(abs(message[i] - belief[i]) * (-1 / heat))  # 0 if either is −∞
-            message[i] = max(message[i], belief[i]) + heat * log(1 + ratio)
+            ratio = exp(-abs(message[i] - belief[i]))  # 0 if either is −∞
+            message[i] = max(message[i], belief[i]) + log(1 + ratio)
 
 
 @inner
@@ -179,7 +165,7 @@ def _send(
     The cluster's part of log Z is log Σ belief − Σ_m log Σ new·old.
     """
     terms, mass, used = graph.terms[span(graph.term_start, cluster)], total(own), 0
-    if not store.in_logs:
+    if store.mode == WEIGHTS:
         lowest = 0.0
         for array in terms[:, 0]:
             lowest += store.least[array]
@@ -194,7 +180,7 @@ def _send(
             continue
         array, old = terms[term, 0], store.messages[_entries(graph, terms[term, 0])]
         new, used = store.sums[used:][: len(old)], used + len(old)
-        if store.in_logs:
+        if store.mode != WEIGHTS:
             for i in range(len(old)):
                 old[i] = math.log(new[i] / mass) - old[i] if new[i] > 0 else -np.inf
         elif graph.arrays[array, KIND] == LINK:

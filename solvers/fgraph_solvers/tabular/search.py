@@ -32,13 +32,17 @@ class OrderSearch(NamedTuple):
     def begun(cls, network: Network, most_entries: float = math.inf) -> OrderSearch:
         """With one order. Ties go by number, so that a chain is read as its tables lie."""
         count = len(network.sizes)
-        order = _whole(network, Greed(np.arange(count) / count, most_entries=most_entries))
+        order = whole_order(network, Greed(np.arange(count) / count, most_entries=most_entries))
         return cls(network, order, None, 0, order.seconds)
 
     @property
     def orders(self) -> list[Order]:
         """Best first."""
         return sorted(filter(None, (self.by_fill, self.by_front)), key=lambda order: order.entries)
+
+    @property
+    def best(self) -> Order:
+        return self.orders[0]
 
     def continued(self, seconds: float, pay: Callable[[float], object]) -> OrderSearch:
         """The search after these nominal seconds in all, or once a better order would not pay."""
@@ -49,7 +53,7 @@ class OrderSearch(NamedTuple):
         return search
 
     def _worth(self) -> float:
-        entries = self.orders[0].entries
+        entries = self.best.entries
         is_hopeless = entries > HOPELESS and self.tries >= _FRONTS
         return work.seconds(steps=entries) if self.by_fill.has_fill and not is_hopeless else 0.0
 
@@ -61,11 +65,13 @@ class OrderSearch(NamedTuple):
             if self.tries // 2 != 1:
                 times[front(self.network, int(rng.integers(count)))] = times.copy()
             bound = by_front.entries if by_front else max(by_fill.entries, HOPELESS)
-            order = _whole(self.network, Greed(times, 2.0 * (self.tries % 2), most_entries=bound))
+            order = whole_order(
+                self.network, Greed(times, 2.0 * (self.tries % 2), most_entries=bound)
+            )
             by_front = order if order.entries < bound else by_front
         else:
             biases = self._varied(rng)
-            order = _whole(self.network, Greed(biases, most_entries=by_fill.entries))
+            order = whole_order(self.network, Greed(biases, most_entries=by_fill.entries))
             by_fill = order if order.entries < by_fill.entries else by_fill
         seconds = self.seconds + order.seconds + work.seconds(calls=40)
         return OrderSearch(self.network, by_fill, by_front, self.tries + 1, seconds)
@@ -88,6 +94,6 @@ def front(network: Network, start: int) -> IntArray:
     return np.ascontiguousarray(walk[::-1])
 
 
-def _whole(network: Network, greed: Greed) -> Order:
+def whole_order(network: Network, greed: Greed) -> Order:
     every = np.arange(len(network.sizes))
     return greedy_order(network, every, every, greed)

@@ -121,19 +121,14 @@ class Support:
         )
 
     def _strike_out(self, group: Factor) -> None:
-        first = self.graph.state_start[group.scopes]
-        if (states := observed_states(group)) is not None:
-            seen, agreed = first[:, 0] + states, np.empty(len(self.sizes), np.int64)
-            agreed[group.scopes[:, 0]] = seen
-            kept = seen[self.allowed[seen]]
-            self.allowed[first + np.arange(group.table_size)] = False
-            self.allowed[kept] = True
-            self.allowed[
-                first[agreed[group.scopes[:, 0]] != seen] + np.arange(group.table_size)
-            ] = False
+        if (seen := observed_states(group)) is not None:
+            is_zero = seen[:, None] != np.arange(group.table_size)
         elif group.count * group.table_size <= _MAX_UNARY_ENTRIES:
-            which, states = np.nonzero(group.log_tables(np.arange(group.count)) == -np.inf)
-            self.allowed[first[which, 0] + states] = False
+            is_zero = group.log_tables(np.arange(group.count)) == -np.inf
+        else:
+            return
+        slots = self.graph.state_start[group.scopes] + np.arange(group.table_size)
+        self.allowed[slots[is_zero]] = False
 
     def _distinct(self, group: Factor) -> tuple[IntArray, IntArray, IntArray]:
         """The cut factors, a factor for each distinct table of the others, and each one's table."""
@@ -150,11 +145,8 @@ class Support:
         return np.flatnonzero(is_cut), whole, (np.cumsum(is_used) - 1)[kinds]
 
     def _cut_tables(self, group: Factor, cut: IntArray, bounds: IntArray) -> FloatArray:
-        logs, slots, kept_start = (
-            np.empty(bounds[-1]),
-            self.allowed.nonzero()[0],
-            offsets(self.sizes),
-        )
+        logs = np.empty(bounds[-1])
+        slots, kept_start = np.flatnonzero(self.allowed), offsets(self.sizes)
         step = min(2**15, 2**21 // (1 + sum(domain.width for domain in group.domains)) + 1)
         for part in short_steps(len(logs), step):
             entries = np.arange(part.start, part.stop)

@@ -8,13 +8,7 @@ from fgraph.arrays import BoolArray
 from fgraph.clock import check_time
 from fgraph.compiled import kernel
 from fgraph_solvers.kernels import inner
-from fgraph_solvers.tabular.network import (
-    Network,
-    is_allowed,
-    least_logs,
-    slot_at,
-    span,
-)
+from fgraph_solvers.tabular.network import Network, is_allowed, least_logs, slot_at, span
 
 
 def trapped_variables(network: Network, barrier: float) -> BoolArray:
@@ -42,29 +36,23 @@ def _hold_safe_states(
         variable = min(visit, 2 * count - 1 - visit)
         first, stop = network.state_start[variable], network.state_start[variable + 1]
         for slot in range(first, stop):
-            if is_trapped[variable] and _is_safe(
-                network, variable, slot, is_steep, barrier, allowed
-            ):
+            is_safe = is_trapped[variable]
+            for place in network.places[span(network.place_start, variable)]:
+                if is_safe and is_steep[network.factor_of[place]]:
+                    is_safe = _never_falls(network, place, slot, barrier, allowed)
+            if is_safe:
                 allowed[first:stop] = False
                 allowed[slot], is_trapped[variable], has_found = True, False, True
     return has_found
 
 
 @inner
-def _is_safe(
-    network: Network,
-    variable: int,
-    slot: int,
-    is_steep: BoolArray,
-    barrier: float,
-    allowed: BoolArray,
-) -> bool:
-    for place in network.places[span(network.place_start, variable)]:
-        factor = network.factor_of[place]
-        if is_steep[factor]:
-            logs = network.logs[span(network.table_start, network.table_of[factor])]
-            for entry, log in enumerate(logs):
-                moved = entry + (slot - slot_at(network, place, entry)) * network.strides[place]
-                if logs[moved] < log - barrier and is_allowed(network, factor, entry, allowed):
-                    return False
+def _never_falls(network: Network, place: int, slot: int, most: float, allowed: BoolArray) -> bool:
+    """Whether one table loses at `most` this much when the variable at a place moves to a state."""
+    factor = network.factor_of[place]
+    logs = network.logs[span(network.table_start, network.table_of[factor])]
+    for entry, log in enumerate(logs):
+        moved = entry + (slot - slot_at(network, place, entry)) * network.strides[place]
+        if logs[moved] < log - most and is_allowed(network, factor, entry, allowed):
+            return False
     return True
