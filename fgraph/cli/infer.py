@@ -31,7 +31,7 @@ from fgraph.errors import InputError, LimitError
 from fgraph.formats.document import Document
 from fgraph.formats.graphs.evidence import is_observation, observe_file, observe_text
 from fgraph.formats.graphs.files import FORMATS, parse_graph
-from fgraph.formats.graphs.uai import result_text
+from fgraph.formats.graphs.tabular import result_text
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.output import atomic_write, check_writable
 from fgraph.plugins import name_of

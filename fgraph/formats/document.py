@@ -89,7 +89,7 @@ class Document:
         if any(control in text for control in _CONTROLS):
             raise self.error("expected text, got binary data; for UTF-16, pass --encoding=utf-16le")
         for line_end in ("\r\r\n", "\r\n", "\r", "\x85", "\u2028", "\u2029"):
-            text = text.replace(line_end, "\n")
+            text = text.replace(line_end, "\n") if line_end[0] in text else text
         return text
 
     @property
@@ -179,12 +179,10 @@ def _content(source: Source, name: str) -> bytes:
 
 def _bounded(stream: IO[bytes], name: str) -> bytes:
     """All of a stream, whose length may be unknown or endless."""
-    content, budget = io.BytesIO(), limits.memory_budget()
-    while chunk := stream.read(2**20):
-        content.write(chunk)
-        if content.tell() * _COPIES > budget:
-            raise LimitError(
-                f"{name} holds over {limits.bytes_text(budget / _COPIES)}, so reading it would "
-                f"need more than the {limits.bytes_text(budget)} of memory that can be used"
-            )
-    return content.getvalue()
+    budget = limits.memory_budget()
+    if len(content := stream.read(budget // _COPIES + 1)) > budget // _COPIES:
+        raise LimitError(
+            f"{name} holds over {limits.bytes_text(budget / _COPIES)}, so reading it would "
+            f"need more than the {limits.bytes_text(budget)} of memory that can be used"
+        )
+    return content

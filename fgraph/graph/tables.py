@@ -2,44 +2,116 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from fgraph import limits
-from fgraph.arrays import FloatArray, IntArray
+from fgraph.arrays import FloatArray, IntArray, offsets
 from fgraph.errors import InputError
 from fgraph.factors.factor import Factor
 from fgraph.factors.table import Table
 from fgraph.graph.factor_graph import FactorGraph
+from fgraph.variables.domains import DomainLike
 from fgraph.variables.variables import Variables
 
 _BYTES_PER_NAME = 600
+_SIX_DIGITS = 2e-6  # what a few probabilities lose when they are written with six digits
+_TWO_DIGITS = 0.01 + _SIX_DIGITS  # as in 0.33, 0.33, 0.33; pgmpy allows as much
 
 
 def check_named_variables(count: int) -> None:
-    """Refuse to declare so many variables one by one, each with a name of its own."""
+    """Refuse to declare so many variables, each with a name of its own."""
     limits.check_count("variables", count, limits.MAX_VARIABLES)
     limits.check_memory(f"naming {count:,} variables", _BYTES_PER_NAME * count)
 
 
-def add_tables(
-    graph: FactorGraph, scopes: Sequence[Sequence[int]], tables: Sequence[FloatArray]
-) -> None:
-    """Add a table on each scope, as few groups. A flat table has its last variable fastest."""
-    kinds = graph.domain_index.tolist()
-    domains = graph.domains
-    alike: dict[tuple[int, ...], list[int]] = {}
-    for number, scope in enumerate(scopes):
-        alike.setdefault(tuple([kinds[v] for v in scope]), []).append(number)
-    for number in alike.pop((), []):
-        graph.add(Table([], tables[number].reshape(())))
-    for kind, members in alike.items():
-        ids = np.array([scopes[number] for number in members], np.int64)
-        places = [Variables(graph, ids[:, i], domains[k]) for i, k in enumerate(kind)]
-        shape = [len(members), *(place.domain.size for place in places)]
-        weights = np.array([tables[number].ravel() for number in members])
-        graph.add(Table(places, weights.reshape(shape)))
+def graph_on(names: Sequence[object], domains: Iterable[DomainLike]) -> FactorGraph:
+    """A graph with a variable for each of some distinct names, which are taken as text."""
+    check_named_variables(len(names))
+    graph = FactorGraph()
+    for name, domain in zip(names, domains, strict=False):
+        graph.variable(str(name), domain)
+    return graph
+
+
+def table_sizes(arities: IntArray, sizes: IntArray) -> FloatArray:
+    """The number of entries of each table, from the `sizes` of the variables in all scopes."""
+    entries = np.ones(len(arities))
+    with np.errstate(over="ignore"):
+        np.multiply.at(entries, np.repeat(np.arange(len(arities)), arities), sizes.astype(float))
+    return entries
+
+
+class Tables(NamedTuple):
+    """Scopes laid end to end, and so are their tables. In a network, the child comes last."""
+
+    graph: FactorGraph
+    arities: IntArray
+    variables: IntArray
+    weights: FloatArray
+
+    @classmethod
+    def of(cls, graph: FactorGraph, scopes: list[list[int]], weights: Sequence[float]) -> Tables:
+        variables = np.fromiter(itertools.chain.from_iterable(scopes), np.int64)
+        return cls(graph, np.fromiter(map(len, scopes), np.int64), variables, np.array(weights))
+
+    @property
+    def entries(self) -> IntArray:
+        return table_sizes(self.arities, self.graph.sizes[self.variables]).astype(np.int64)
+
+    def added(self, order: Literal["C", "F"] = "C") -> FactorGraph:
+        """The graph with these tables as few groups. In C order the last variable runs fastest."""
+        graph, firsts, starts = self.graph, offsets(self.arities), offsets(self.entries)
+        kinds = tuple(graph.domain_index[self.variables].tolist())
+        alike: dict[tuple[int, ...], list[int]] = {}
+        for number, (first, stop) in enumerate(itertools.pairwise(firsts.tolist())):
+            alike.setdefault(kinds[first:stop], []).append(number)
+        for number in alike.pop((), []):
+            graph.add(Table([], self.weights[starts[number]]))
+        for kind, members in alike.items():
+            columns = self.variables[firsts[members] + np.arange(len(kind))[:, None]]
+            places = [Variables(graph, columns[i], graph.domains[k]) for i, k in enumerate(kind)]
+            size = starts[members[0] + 1] - starts[members[0]]
+            weights = self.weights[starts[members, None] + np.arange(size)]
+            shape = [len(members), *(place.domain.size for place in places)]
+            graph.add(Table(places, weights.reshape(shape, order=order)))
+        return graph
+
+    def row_sums(self) -> tuple[IntArray, FloatArray]:
+        """The child and the sum of each row of the tables that have a scope."""
+        entries, has_scope = self.entries, self.arities > 0
+        children = self.variables[np.cumsum(self.arities)[has_scope] - 1]
+        children = np.repeat(children, entries[has_scope] // self.graph.sizes[children])
+        weights = self.weights[np.repeat(has_scope, entries)]
+        with np.errstate(over="ignore"):
+            return children, np.add.reduceat(weights, offsets(self.graph.sizes[children])[:-1])
+
+    def unnormalised_row(self, tolerance: float = _SIX_DIGITS) -> str | None:
+        """A remark on the row whose sum is furthest from 1, if it is beyond the tolerance."""
+        children, sums = self.row_sums()
+        if not (abs(sums - 1) > tolerance).any():
+            return None
+        name = self.graph.name_of(children[worst := abs(sums - 1).argmax()])
+        return f"a row of variable {name} sums to {sums[worst]:.7g}, not 1"
+
+    def as_conditionals(self, normalise: bool | None) -> Tables:
+        """The tables with rows that sum to 1, for any other sum would change the parents' prior.
+
+        Unless `normalise` says otherwise, rounding is mended, and any larger fault is refused.
+        """
+        if normalise is False or not self.unnormalised_row():
+            return self
+        if not normalise and (remark := self.unnormalised_row(_TWO_DIGITS)):
+            raise InputError(
+                f"{remark}; pass --normalise or --no-normalise (in Python, normalise=)"
+            )
+        children, sums = self.row_sums()
+        if len(bad := children[~((sums > 0) & (sums < np.inf))]):
+            raise InputError(f"a row of variable {self.graph.name_of(bad[0])} cannot be normalised")
+        return self._replace(weights=self.weights / np.repeat(sums, self.graph.sizes[children]))
 
 
 def each_table(groups: Iterable[Factor]) -> Iterator[tuple[IntArray, FloatArray]]:

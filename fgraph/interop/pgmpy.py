@@ -14,9 +14,8 @@ import numpy as np
 from fgraph import limits
 from fgraph.arrays import FloatArray
 from fgraph.errors import InputError
-from fgraph.graph.conditionals import as_conditionals
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.graph.tables import add_tables, each_table
+from fgraph.graph.tables import Tables, each_table, graph_on
 from fgraph.protocols import Model
 from fgraph.protocols.checking import graph_of
 
@@ -28,7 +27,7 @@ if TYPE_CHECKING:
         models.DiscreteBayesianNetwork | models.DiscreteMarkovNetwork | models.FactorGraph
     )
 
-Tables: TypeAlias = list[tuple[list[int], FloatArray]]
+Scoped: TypeAlias = list[tuple[list[int], FloatArray]]
 
 _KINDS = {
     "markov": "DiscreteMarkovNetwork",
@@ -65,21 +64,18 @@ def from_pgmpy(model: Network, *, normalise: bool | None = None) -> FactorGraph:
     is_bayesian = isinstance(model, models.DiscreteBayesianNetwork)
     factors = model.cpds if is_bayesian else model.factors
     states = _states(factors)
-    graph, ids = FactorGraph(), {}
-    for node in dict.fromkeys([*_variable_nodes(model, factors), *states]):
-        labels = states[node]
-        ids[node] = int(graph.variable(str(node), len(labels) if _numbered(labels) else labels).ids)
-    scopes, tables = [], []
+    nodes = dict.fromkeys([*_variable_nodes(model, factors), *states])
+    domains = (len(states[node]) if _numbered(states[node]) else states[node] for node in nodes)
+    graph, ids = graph_on([*nodes], domains), dict(zip(nodes, itertools.count()))
+    scopes, weights = [], []
     for factor in factors:
         scope, table = [ids[v] for v in factor.variables], _aligned(factor, states)
         if isinstance(factor, discrete.TabularCPD):  # the child goes last, as in a UAI file
             scope, table = [*scope[1:], scope[0]], np.moveaxis(table, 0, -1)
         scopes.append(scope)
-        tables.append(table)
-    if is_bayesian:
-        tables = list(as_conditionals(graph, scopes, tables, normalise))
-    add_tables(graph, scopes, tables)
-    return graph
+        weights += table.ravel().tolist()
+    tables = Tables.of(graph, scopes, weights)
+    return (tables.as_conditionals(normalise) if is_bayesian else tables).added()
 
 
 def to_pgmpy(
@@ -97,6 +93,11 @@ def to_pgmpy(
     if kind not in _KINDS:
         raise InputError(f"the kind must be one of {', '.join(_KINDS)}; got {kind!r}")
     graph = graph_of(graph)
+    if graph.counting.over is not None or graph.counting.multiplier != 1:
+        raise InputError(
+            "pgmpy cannot hold the projection or multiplier of a formula; "
+            "read it with ignore_projection=True or ignore_directives=True"
+        )
     tables = _merged_tables(graph)
     model, discrete = getattr(load_pgmpy("models"), _KINDS[kind])(), load_pgmpy("factors.discrete")
     names = list(graph.names())
@@ -170,7 +171,7 @@ def _state_names(graph: FactorGraph, variable: int) -> list[Hashable]:
     return list(domain.labels or range(domain.listable_size()))
 
 
-def _merged_tables(graph: FactorGraph) -> Tables:
+def _merged_tables(graph: FactorGraph) -> Scoped:
     """Tables on distinct scopes that cover every variable, none of them empty."""
     pairs = each_table(graph.groups)
     entries = sum(group.count * group.table_size for group in graph.groups)
@@ -200,7 +201,7 @@ def _product(left: FloatArray, right: FloatArray, names: list[str]) -> FloatArra
     return product
 
 
-def _conditionals(graph: FactorGraph, tables: Tables) -> Iterator[tuple[list[int], FloatArray]]:
+def _conditionals(graph: FactorGraph, tables: Scoped) -> Iterator[tuple[list[int], FloatArray]]:
     """Each table with its child first. A variable that is in one table only must be that child."""
     uses: list[set[int]] = [set() for _ in range(graph.num_variables)]
     for number, (scope, _) in enumerate(tables):

@@ -88,6 +88,14 @@ def test_bad_models(tables, message):
         fgraph.from_pgmpy(markov(*tables))
 
 
+@pytest.mark.parametrize("directive", ["c p show 1 0", "c MUST MULTIPLY BY 8"])
+def test_pgmpy_gets_no_formula_whose_count_it_would_change(tmp_path, directive):
+    (path := tmp_path / "f.cnf").write_text(f"p cnf 2 1\n{directive}\n1 2 0")
+    with pytest.raises(fgraph.InputError, match="projection or multiplier"):
+        fgraph.to_pgmpy(fgraph.read(path))
+    assert len(fgraph.to_pgmpy(fgraph.read(path, ignore_directives=True)).factors) == 1
+
+
 def test_to_networkx():
     network = fgraph.to_networkx(fgraph.read(COMMUTE))
     assert nx.is_bipartite(network)

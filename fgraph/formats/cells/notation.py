@@ -48,6 +48,8 @@ class Rows(NamedTuple):
 
 def plain_rows(document: Document, text: str) -> Rows:
     """The rows of a table in any notation, without that notation."""
+    if text.isascii() and not any(mark in text for mark in "\\([{|=-"):
+        return _from_blocks(text) or Rows(text)  # a single character is found many times faster
     if "\\begin{" in text or ("&" in text and "\\\\" in text):
         return _from_latex(document, text)
     if "z = Z(" in text and (root := _GAP_POWERS.search(text)):  # GAP displays exponents of z

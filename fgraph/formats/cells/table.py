@@ -166,8 +166,9 @@ class Table:
         )
 
     def where(self, rows: Array) -> Table:
-        """The rows that are marked. If all are, nothing is copied, as a table may be huge."""
-        return self if rows.all() else self[rows]
+        """The rows that are marked. A table may be huge, so a run of them is not copied."""
+        first = rows.argmax() if len(rows) else 0
+        return self[first:] if rows[first:].all() else self[rows]
 
     def spelt(self, options: ReadOptions) -> Table:
         """The same cells, read in another way."""

@@ -41,7 +41,7 @@ def text_table(reading: Reading) -> Table:
     text, comments = _without_comments(text, options)
     text, lines, fixed = plain_rows(reading.document, text)
     separator = separator or fixed or _separator(text, options)
-    if separator == " " and " + " in text:
+    if separator == " " and "+" in text and " + " in text:
         text = re.sub(r"(?<=[\w)²³⁴-⁹]) \+ (?=\w)", "+", text)  # Sage prints a^2 + 1
     if separator == " " and "|" not in options.missing:
         text = text.replace("|", " ")  # the bar of [I | P]
@@ -55,7 +55,7 @@ def text_table(reading: Reading) -> Table:
 
 def _without_comments(text: str, options: ReadOptions) -> tuple[str, list[re.Match[str]]]:
     """The text without its comments, and those that fill a line."""
-    marks = [m for m in ("#", "%", "//", "```") if m in text and m not in options.missing]
+    marks = [m for m in ("#", "%", "//", "```") if m[0] in text and m not in options.missing]
     if not marks or options.comments is False:
         return text, []
     mark, comments = f"{_NO_COMMENT}(?:{'|'.join(marks)})", []
@@ -73,7 +73,7 @@ def _without_comments(text: str, options: ReadOptions) -> tuple[str, list[re.Mat
         return "" if before and is_comment else match[0]
 
     # Searching is slow, and in a long file the marks are usually all near the top.
-    stop = text.find("\n", max(map(text.rfind, [*marks, '"']))) % (len(text) + 1)
+    stop = text.find("\n", max(text.rfind(m[0]) for m in [*marks, '"'])) % (len(text) + 1)
     line, tail = f"^(?: *+{mark}|[ \t]++{mark} ).*", f"[ \t]{mark}(?P<next>.?).*"
     pattern = f"(?m){_QUOTED}|(?P<line>{line})|(?P<tail>{tail})"
     return re.sub(pattern, removed, text[:stop]) + text[stop:], comments

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
+import graphlib
+import itertools
 import math
 import operator
 import re
-import sys
 from collections.abc import Container, Iterator, Sequence
-
-import numpy as np
+from typing import TypeAlias
 
 from fgraph import limits
-from fgraph.arrays import FloatArray
 from fgraph.errors import InputError
 from fgraph.formats.document import Document, excerpt
 from fgraph.formats.graphs.tabular import BYTES_PER_ENTRY, as_weight, table_fault
-from fgraph.graph.conditionals import as_conditionals, cycle_among
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.graph.tables import add_tables
+from fgraph.graph.tables import Tables, graph_on
+
+States: TypeAlias = dict[str, int]  # each with its place
 
 _QUOTED_OR_COMMENT = re.compile(
     r'"[^"\n]*"'
@@ -39,32 +39,43 @@ _HIDE, _SHOW = str.maketrans(_PUNCTUATION, _HIDDEN), str.maketrans(_HIDDEN, _PUN
 
 def parse_bif(document: Document, normalise: bool | None = None) -> FactorGraph:
     """A Bayesian network, with the file's names for variables and states."""
-    network, text = _Network(), _plain(document.text)
+    text, states = _plain(document.text), dict[str, States]()
+    families: dict[str, list[str]] = {}  # the parents of each variable
+    weights: list[float] = []
     for block in sorted(_blocks(document, text), key=lambda b: b[1].lower() == "probability"):
         try:
             if block[1].lower() == "variable":
-                network.declare(block[2], block[3])
+                if not (name := _name(block[2])) or name in states:
+                    raise InputError(f"expected a new variable's name, got {excerpt(name)}")
+                states[name] = _states(name, block[3])
             elif block[1].lower() == "probability":
-                network.define(block[2], block[3])
+                child, *parents = family = _family(block[2], states)
+                if child in families or len(set(family)) < len(family):
+                    raise InputError(
+                        f"{child} has a second probability block, or a repeated parent"
+                    )
+                families[child] = parents
+                weights += _table(child, [states[name] for name in family], block[3], len(weights))
         except InputError as error:
             line = text.count("\n", 0, block.start(1)) + 1
             raise document.error(str(error).translate(_SHOW), line) from None
-    states = network.states
     if not states:
         raise document.error("expected a variable block, got none")
-    if missing := [name for name in states if name not in network.tables]:
+    if missing := [name for name in states if name not in families]:
         raise document.error(f"the variable {missing[0]!r} has no probability block")
-    graph = FactorGraph()
-    ids = {name: int(graph.variable(name, list(own)).ids) for name, own in states.items()}
-    scopes = [[ids[name] for name in family] for family in network.families]
-    if cycle := cycle_among(graph, scopes):
-        raise document.error(cycle)
+    graph, ids = (
+        graph_on([*states], map(list, states.values())),
+        dict(zip(states, itertools.count())),
+    )
+    scopes = [[ids[name] for name in (*parents, child)] for child, parents in families.items()]
     try:
-        tables = as_conditionals(graph, scopes, list(network.tables.values()), normalise)
+        graphlib.TopologicalSorter(families).prepare()
+        return Tables.of(graph, scopes, weights).as_conditionals(normalise).added()
+    except graphlib.CycleError as error:
+        problem = f"variable {error.args[1][0]} is its own ancestor, so this is no Bayesian network"
+        raise document.error(problem) from None
     except InputError as error:
         raise document.error(str(error)) from None
-    add_tables(graph, scopes, tables)
-    return graph
 
 
 def _plain(text: str) -> str:
@@ -92,99 +103,67 @@ def _blocks(document: Document, text: str) -> Iterator[re.Match[str]]:
         )
 
 
-class _Network:
-    """The blocks that have been read. A family and the axes of its table end with the child."""
-
-    def __init__(self) -> None:
-        self.states: dict[str, dict[str, int]] = {}
-        self.families: list[list[str]] = []
-        self.tables: dict[str, FloatArray] = {}
-        self._entries = 0
-
-    def declare(self, head: str, body: str) -> None:
-        if not (name := _name(head)) or name in self.states:
-            raise InputError(f"expected a new variable's name, got {excerpt(name)}")
-        if (match := _STATES.fullmatch(body)) is None:
-            raise InputError(f"expected 'type discrete [ N ] {{ ... }};' for {name}")
-        count, listed = int(match[1]), match[2]
-        states = _names(listed, count)
-        if len(states) != count:  # intervals such as [0,5) hold commas
-            states = _names(_BRACKETED.sub(lambda m: m[0].translate(_HIDE), listed), count)
-        if not count or len(states) != count or len(set(states)) != count:
-            raise InputError(f"expected {count} distinct states of {name}, got {_shown(listed)}")
-        self.states[name] = {state: place for place, state in enumerate(states)}
-
-    def define(self, head: str, body: str) -> None:
-        inside = head.strip().removeprefix("(").removesuffix(")")
-        family = [_name(inside)]
-        if family[0] not in self.states:
-            pieces = _names(inside.replace("|", ","))
-            family = _rejoined(pieces, [self.states] * len(pieces))
-        if unknown := [name for name in family or [""] if name not in self.states]:
-            raise InputError(f"there is no variable {excerpt(unknown[0])}")
-        child, *parents = family
-        if child in self.tables or len(set(family)) < len(family):
-            raise InputError(f"{child} has a second probability block, or a repeated parent")
-        self.families.append([*parents, child])
-        self.tables[child] = self._table(child, [self.states[name] for name in parents], body)
-
-    def _table(self, child: str, parents: list[dict[str, int]], body: str) -> FloatArray:
-        size = len(self.states[child])
-        shape = [*map(len, parents), size]
-        if fault := table_fault(shape):
-            raise InputError(f"{child} has {fault}")
-        cases = math.prod(shape[:-1])
-        self._entries += cases * size
-        if cases * size > len(body):  # a default row stands for more than the file holds
-            limits.check_memory("the network's tables", BYTES_PER_ENTRY * self._entries)
-        rows: dict[int, list[float]] = {}  # by the number of the parents' case
-        whole = default = None
-        for statement in filter(str.strip, body.split(";")):
-            if (row := _ROW.fullmatch(statement)) is None:
-                raise InputError(f"expected 'table ...' or '(states) ...' at {_shown(statement)}")
-            keyword = (row[1] or "").lower()
-            if keyword == "default" and default is None:
-                default = _weights(row[3], size, child)
-            elif keyword == "table" and not (whole or rows):
-                whole = _weights(row[3], cases * size, child)
-            elif keyword or whole or (case := _case(row[2], parents)) is None or case in rows:
-                raise InputError(f"{child} has an unknown or repeated row at {_shown(statement)}")
-            else:
-                rows[case] = _weights(row[3], size, child)
-        if whole:  # the child runs slowest
-            return np.reshape(whole, (size, cases)).T.reshape(shape)
-        if len(rows) == cases:
-            return np.array([rows[case] for case in range(cases)]).reshape(shape)
-        if default is None:
-            raise InputError(f"expected one table or a row for every case of {child}'s parents")
-        table = np.tile(default, (cases, 1))
-        table[list(rows)] = np.reshape(list(rows.values()), (-1, size))
-        return table.reshape(shape)
+def _states(name: str, body: str) -> States:
+    if (match := _STATES.fullmatch(body)) is None:
+        raise InputError(f"expected 'type discrete [ N ] {{ ... }};' for {name}")
+    count, listed = int(match[1]), match[2]
+    if len(states := _names(listed, count)) != count:  # intervals such as [0,5) hold commas
+        states = _names(_BRACKETED.sub(lambda m: m[0].translate(_HIDE), listed), count)
+    if not count or len(states) != count or len(set(states)) != count:
+        raise InputError(f"expected {count} distinct states of {name}, got {_shown(listed)}")
+    return {state: place for place, state in enumerate(states)}
 
 
-def _case(text: str, parents: list[dict[str, int]]) -> int | None:
+def _family(head: str, variables: Container[str]) -> list[str]:
+    """The child, and then its parents."""
+    inside = head.strip().removeprefix("(").removesuffix(")")
+    pieces = _names(inside.replace("|", ","))
+    family = _rejoined(pieces, [variables] * len(pieces))
+    if unknown := [name for name in family or [""] if name not in variables]:
+        if _name(inside) in variables:  # one name with a space or a bar
+            return [_name(inside)]
+        raise InputError(f"there is no variable {excerpt(unknown[0])}")
+    return family
+
+
+def _table(child: str, family: list[States], body: str, earlier: int) -> list[float]:
+    """The rows for each case of the parents. The `earlier` entries count towards the memory."""
+    size, parents = len(family[0]), family[1:]
+    if fault := table_fault([*map(len, family)]):
+        raise InputError(f"{child} has {fault}")
+    cases = math.prod(map(len, parents))
+    if cases * size > len(body):  # a default row stands for more than the file holds
+        limits.check_memory("the network's tables", BYTES_PER_ENTRY * (earlier + cases * size))
+    rows: dict[int | str | None, list[float]] = {}  # by the number of the case, or by keyword
+    for statement in filter(str.strip, body.split(";")):
+        if (row := _ROW.fullmatch(statement)) is None:
+            raise InputError(f"expected 'table ...' or '(states) ...' at {_shown(statement)}")
+        key = row[1].lower() if row[1] else _case(row[2], parents)
+        if key is None or key in rows:
+            raise InputError(f"{child} has an unknown or repeated row at {_shown(statement)}")
+        rows[key] = _weights(row[3], size * (cases if key == "table" else 1), child)
+    default = rows.pop("default", [])
+    if rows.keys() == {"table"}:  # the child runs slowest
+        return [weight for case in range(cases) for weight in rows["table"][case::cases]]
+    if "table" in rows or (len(rows) < cases and not default):
+        raise InputError(f"expected one table or a row for every case of {child}'s parents")
+    return [weight for case in range(cases) for weight in rows.get(case, default)]
+
+
+def _case(text: str, parents: list[States]) -> int | None:
     """The number of the parents' states that a row names, the last running fastest."""
-    names = [name.strip() for name in text.split(",")]
+    names, case = _rejoined(_names(text, len(parents)), parents), 0
     if len(names) != len(parents) or not all(map(operator.contains, parents, names)):
-        names = _rejoined(_names(text, len(parents)), parents)
-        if len(names) != len(parents) or not all(map(operator.contains, parents, names)):
-            return None
-    case = 0
+        return None
     for name, states in zip(names, parents, strict=True):
         case = case * len(states) + states[name]
     return case
 
 
 def _weights(text: str, count: int, child: str) -> list[float]:
-    try:
-        weights = list(map(float, text.replace(",", " ").split()))
-    except ValueError:
-        weights = []
-    if len(weights) != count or min(weights) < 0 or not all(map(math.isfinite, weights)):
+    if len(words := text.replace(",", " ").split()) != count:
         raise InputError(f"expected {count} probabilities for {child}, got {_shown(text)}")
-    if min(weights) < sys.float_info.min:  # one of them may have been rounded to 0
-        return list(map(as_weight, text.replace(",", " ").split()))
-    return weights
+    return list(map(as_weight, words))
 
 
 def _name(text: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterator
 
@@ -9,7 +10,6 @@ import numpy as np
 
 from fgraph import limits
 from fgraph.arrays import BoolArray, IntArray, offsets
-from fgraph.errors import FormatError
 from fgraph.factors.clause import Clause
 from fgraph.factors.linear import Linear
 from fgraph.fields import Field
@@ -17,36 +17,36 @@ from fgraph.formats.document import Document, excerpt
 from fgraph.formats.graphs.directives import WEIGHTS
 from fgraph.formats.tokens import Tokens
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.graph.tables import check_named_variables
-from fgraph.variables.domains import as_domain
-from fgraph.variables.variables import Variables
+from fgraph.graph.tables import check_named_variables, graph_on
 
-_NO_CLAUSE = re.compile(r"(?mi)^[ \t]*(?:[c#%]|w\b|vp\b).*")
-_END = re.compile(r"(?m)^[ \t]*+%\s*+0\s*+\Z")  # SATLIB ends a file with a "%" line and a "0" line
-_XOR = re.compile(r"(?mi)^[ \t]*x.*")
-_ALL_BUT_XOR = re.compile(r"(?mi)^(?:[ \t]*x|.*)")
+MAX_UNUSED = 100_000  # variables that only a number speaks of
+
+# A pattern starts with the end of the line before, which is found far faster than ^ is.
+_NO_CLAUSE = re.compile(r"\n[ \t]*+(?i:[c#%]|w\b|vp\b).*")
+_XOR, _ALL_BUT_XOR = re.compile(r"\n[ \t]*+[xX](.*)"), re.compile(r"\n(?:[ \t]*+[xX]|.*)")
 _HEADER = "the header 'p cnf VARIABLES CLAUSES'"
-_MAX_UNUSED = 100_000  # variables that only the header speaks of
 
 
 def parse_dimacs(document: Document) -> FactorGraph:
     """A formula on the variables "1", "2", ... over GF(2), in which 1 is true."""
-    text = _NO_CLAUSE.sub("", _END.sub("", document.text))
-    tokens = Tokens(_XOR.sub("", text), document.name)
+    # SATLIB ends a file with a "%" line and a "0" line.
+    text = _NO_CLAUSE.sub("\n", re.sub(r"\n[ \t]*+%\s*+0\s*+\Z", "", "\n" + document.text))
+    tokens = Tokens(_XOR.sub("\n", text)[1:], document.name)
     kind, count, promised = _header(tokens)
-    if kind == "wcnf" and not WEIGHTS.search(document.text):
+    if kind == "wcnf" and not WEIGHTS.search("\n" + document.text):
         raise tokens.error("this is a MaxSAT problem, with weights on clauses; expected 'p cnf'", 1)
     literals = tokens.integers(tokens.remaining, "literals", -count, count)
     if len(literals) and literals[-1]:  # the last clause may lack its 0
         literals = np.append(literals, 0)
-    xor_literals = _xor_literals(text, document.name, count)
-    literals = _as_promised(tokens, literals, promised, int(np.count_nonzero(xor_literals == 0)))
-    _check_variables(count, np.append(literals, xor_literals))
-    graph, bit = FactorGraph(), as_domain(Field(2))
-    for variable in range(count):
-        graph.variable(str(variable + 1), bit)
+    xors = _xor_literals(document, text, count)
+    literals = _as_promised(tokens, literals, promised, int(np.count_nonzero(xors == 0)))
+    # Each variable costs time and memory, so a short file must not claim millions.
+    used = np.count_nonzero(np.bincount(abs(np.append(literals, xors)))[1:])
+    most = MAX_UNUSED + len(literals) + len(xors)
+    limits.check_count("variables that are in no clause", count - int(used), most)
+    graph = graph_on(range(1, count + 1), itertools.repeat(Field(2)))
     _add_clauses(graph, literals)
-    _add_xors(graph, xor_literals)
+    _add_xors(graph, xors)
     return graph
 
 
@@ -79,21 +79,13 @@ def _as_promised(tokens: Tokens, literals: IntArray, promised: int, xors: int) -
     return literals[: len(literals) - min(spare)]
 
 
-def _check_variables(count: int, literals: IntArray) -> None:
-    """Each variable costs time and memory, so a short file must not claim millions."""
-    unused = count - np.count_nonzero(np.bincount(np.abs(literals))[1:])
-    limits.check_count("variables that are in no clause", int(unused), _MAX_UNUSED + len(literals))
-
-
-def _xor_literals(text: str, name: str, count: int) -> IntArray:
-    if not _XOR.search(text):
-        return np.zeros(0, np.int64)
-    for line in _XOR.finditer(text):
-        words = line[0].strip()[1:].split()
-        if words[-1:] != ["0"] or "0" in words[:-1]:
-            number = text.count("\n", 0, line.start()) + 1
-            raise FormatError("expected one 0 on an XOR line, at its end", name, number)
-    tokens = Tokens(_ALL_BUT_XOR.sub("", text), name)
+def _xor_literals(document: Document, text: str, count: int) -> IntArray:
+    lines = list(_XOR.finditer(text))
+    for line in lines:
+        if (words := line[1].split())[-1:] != ["0"] or "0" in words[:-1]:
+            number = text.count("\n", 0, line.end())
+            raise document.error("expected one 0 on an XOR line, at its end", number)
+    tokens = Tokens(_ALL_BUT_XOR.sub("\n", text)[1:] if lines else "", document.name)
     return tokens.integers(tokens.remaining, "literals", -count, count)
 
 
@@ -106,8 +98,7 @@ def _add_clauses(graph: FactorGraph, literals: IntArray) -> None:
     kept = ~repeat & needed[clause]
     variable, negated = variable[kept], negated[kept]
     for _, slots in _by_arity(np.bincount(clause[kept], minlength=total)[needed]):
-        flags = negated[slots] if slots.size else False
-        graph.add(Clause(_columns(graph, variable[slots]), flags))
+        graph.add(Clause(graph.at(variable[slots].T), negated[slots]) if slots.size else Clause([]))
 
 
 def _add_xors(graph: FactorGraph, literals: IntArray) -> None:
@@ -118,7 +109,7 @@ def _add_xors(graph: FactorGraph, literals: IntArray) -> None:
     line, variable = np.divmod(pairs[repeats % 2 == 1], 2**32)
     for members, slots in _by_arity(np.bincount(line, minlength=total)):
         if slots.size:
-            graph.add(Linear(_columns(graph, variable[slots]), 1, sums[members]))
+            graph.add(Linear(graph.at(variable[slots].T), 1, sums[members]))
         elif sums[members].any():
             graph.add(Clause([]))
 
@@ -137,7 +128,3 @@ def _by_arity(lengths: IntArray) -> Iterator[tuple[IntArray, IntArray]]:
     for arity in np.unique(lengths).tolist():
         members = np.flatnonzero(lengths == arity)
         yield members, starts[members, None] + np.arange(arity)
-
-
-def _columns(graph: FactorGraph, ids: IntArray) -> list[Variables]:
-    return [Variables(graph, column, graph.domain_of(0)) for column in ids.T]

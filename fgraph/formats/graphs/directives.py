@@ -16,17 +16,16 @@ from fgraph.graph.counting import Counting
 from fgraph.graph.factor_graph import FactorGraph
 
 WEIGHTS = re.compile(
-    r"^[ \t]*+(?:(?P<competition>c[ \t]*+p[ \t]++weight\b)|w\b"
+    r"\n[ \t]*+(?:(?P<competition>c[ \t]*+p[ \t]++weight\b)|w\b"
     r"|c[ \t]++w(?:eight)?(?=[ \t]++-?\d++[ \t]++-?[\d.])"
     r"|(?P<for_all>c[ \t]++weights)(?=[ \t]++[\d.]))(?P<words>.*)",
-    re.MULTILINE | re.IGNORECASE,
+    re.IGNORECASE,
 )
 _PROJECTION = re.compile(
-    r"^[ \t]*+(?:c[ \t]*+(?:p[ \t]++show\b|(?:ind|show|r)(?=[ \t]++\d))|vp\b)(.*)",
-    re.MULTILINE | re.IGNORECASE,
+    r"(?i)\n[ \t]*+(?:c[ \t]*+(?:p[ \t]++show\b|(?:ind|show|r)(?=[ \t]++\d))|vp\b)(.*)"
 )
-_UNKNOWN = re.compile(r"(?m)^c (?:p (?!weight|show|optshow)\w++|max) -?\d[-\d ]*+$")
-_MULTIPLIER = re.compile(r"(?mi)^[ \t]*+c[ \t]*+MUST[ \t]++MULTIPLY[ \t]++BY\b(.*)")
+_UNKNOWN = re.compile(r"(?m)\n(c (?:p (?!weight|show|optshow)\w++|max) -?\d[-\d ]*+)$")
+_MULTIPLIER = re.compile(r"(?i)\n[ \t]*+c[ \t]*+MUST[ \t]++MULTIPLY[ \t]++BY\b(.*)")
 _FACTOR = re.compile(
     r"(\d{1,4000}/0*[1-9]\d{0,4000}|\d{1,4000}(?:\.\d{1,4000})?(?:e[-+]?\d{1,4})?)"
     r"|2(?:\*\*|\^)(\d{1,7})",
@@ -37,22 +36,28 @@ _ADVICE = "--ignore-directives reads the bare formula"
 
 def apply_directives(document: Document, graph: FactorGraph, ignore_projection: bool) -> None:
     """Add the weights of the literals to a formula's graph, and say how it is to be counted."""
-    if unknown := _UNKNOWN.search(document.text):
-        problem = f"the directive {excerpt(unknown[0])} is not supported; {_ADVICE}"
+    last = max(map(document.text.rfind, "cwvCWV"))  # most files have none below their header
+    text = "\n" + document.text[: document.text.find("\n", last) % (len(document.text) + 1)]
+    if unknown := _UNKNOWN.search(text):
+        problem = f"the directive {excerpt(unknown[1])} is not supported; {_ADVICE}"
         raise document.error(problem, document.line_at(unknown.start()))
     weights = np.ones((graph.num_variables, 2))
-    for literal, weight in _literal_weights(document, graph.num_variables).items():
+    for literal, weight in _literal_weights(document, text, graph.num_variables).items():
         weights[abs(literal) - 1, int(literal > 0)] = weight
     if len(weighted := np.flatnonzero((weights != 1).any(axis=1))):
         graph.add(Table([graph.at(weighted)], weights[weighted]))
-    over = None if ignore_projection else _projection(document, list(graph.names()))
-    graph.counting = Counting(over, _multiplier(document), is_weighted=len(weighted) > 0)
+    lines, over = [] if ignore_projection else _PROJECTION.findall(text), None
+    if lines:
+        shown = set(map(int, re.findall("[0-9]{1,18}", " ".join(lines))))
+        kept = tuple(name for name in graph.names() if int(name.lstrip("x")) in shown)
+        over = kept if len(kept) < graph.num_variables else None
+    graph.counting = Counting(over, _multiplier(document, text), is_weighted=len(weighted) > 0)
 
 
-def _literal_weights(document: Document, count: int) -> dict[int, float]:
+def _literal_weights(document: Document, text: str, count: int) -> dict[int, float]:
     """The weights of both literals of each variable that has any."""
     given: dict[int, float] = {}
-    for line in WEIGHTS.finditer(document.text):
+    for line in WEIGHTS.finditer(text):
         try:
             for literal, weight in _pairs(line, count):
                 if given.setdefault(literal, weight) != weight:
@@ -96,21 +101,13 @@ def _weight(word: str) -> float:
     return above / below
 
 
-def _multiplier(document: Document) -> Fraction:
+def _multiplier(document: Document, text: str) -> Fraction:
     """That of a line `c MUST MULTIPLY BY 8`, which preprocessors leave."""
     found: Fraction | None = None
-    for line in _MULTIPLIER.finditer(document.text):
-        text = re.sub(r"(?<=\d)\s+0$|\s*(\*\*|[/^])\s*", r"\1", line[1].strip())
-        if (factor := _FACTOR.fullmatch(text)) is None or found is not None:
-            problem = f"expected one multiplier, such as 8 or 2**3, got {excerpt(line[0])}"
+    for line in _MULTIPLIER.finditer(text):
+        given = re.sub(r"(?<=\d)\s+0$|\s*(\*\*|[/^])\s*", r"\1", line[1].strip())
+        if (factor := _FACTOR.fullmatch(given)) is None or found is not None:
+            problem = f"expected one multiplier, such as 8 or 2**3, got {excerpt(line[0].strip())}"
             raise document.error(f"{problem}; {_ADVICE}", document.line_at(line.start()))
         found = Fraction(factor[1] or 2 ** int(factor[2]))
     return Fraction(1) if found is None else found
-
-
-def _projection(document: Document, names: list[str]) -> tuple[str, ...] | None:
-    """The variables that are to be counted, if the file leaves some out."""
-    lines = _PROJECTION.findall(document.text)
-    shown = {int(number) for line in lines for number in re.findall("[0-9]{1,18}", line)}
-    kept = tuple(name for name in names if int(name.lstrip("x")) in shown)
-    return kept if lines and len(kept) < len(names) else None

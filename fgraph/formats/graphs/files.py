@@ -18,12 +18,11 @@ from fgraph.formats.graphs.dimacs import parse_dimacs
 from fgraph.formats.graphs.directives import apply_directives
 from fgraph.formats.graphs.evidence import evidence_text, observe_file
 from fgraph.formats.graphs.exporting import anf_lines, dimacs_lines, msolve_lines
-from fgraph.formats.graphs.libdai import fg_lines, parse_fg
 from fgraph.formats.graphs.polynomials import parse_anf, parse_msolve
 from fgraph.formats.graphs.r1cs import parse_r1cs
 from fgraph.formats.graphs.smt_writing import smtlib_lines
 from fgraph.formats.graphs.smtlib import parse_smtlib
-from fgraph.formats.graphs.uai import parse_uai, uai_lines
+from fgraph.formats.graphs.tabular import fg_lines, parse_fg, parse_uai, uai_lines
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.output import atomic_write
 

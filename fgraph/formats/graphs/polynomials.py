@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -16,8 +17,9 @@ from fgraph.factors.linear import Linear
 from fgraph.factors.polynomial import Polynomial
 from fgraph.fields import Field
 from fgraph.formats.document import Document, excerpt
+from fgraph.formats.graphs.dimacs import MAX_UNUSED
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.graph.tables import check_named_variables
+from fgraph.graph.tables import graph_on
 
 Monomial: TypeAlias = tuple[tuple[int, int], ...]  # (variable, power), by variable
 Terms: TypeAlias = dict[Monomial, int]  # the coefficients that are not zero
@@ -53,26 +55,28 @@ def parse_msolve(document: Document) -> FactorGraph:
     for piece in text[header.end() :].rstrip(",;: \t\n").split(","):
         polynomials.append((line, piece))
         line += piece.count("\n")
-    return _system(document, field, names, polynomials if polynomials[-1][1] else [])
+    graph = graph_on(names, itertools.repeat(field))
+    return _system(document, graph, field, polynomials if polynomials[-1][1] else [])
 
 
 def parse_anf(document: Document) -> FactorGraph:
-    """One polynomial over GF(2) on each line, on the variables `x1`, `x2`, ... that occur."""
+    """One polynomial over GF(2) on each line, on `x1`, `x2`, ... up to the last, or as declared."""
     text = _ANF_COMMENT.sub("", document.text)
     text = _ANF_VARIABLE.sub(lambda match: f"x{int(match[match.lastindex or 0])}", text)
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     if not lines:
         raise document.error("expected polynomials such as x1*x2 + x3 + 1, got none")
-    names = set(_ANF_NAME.findall(text))
-    if _ANF_DECLARATION.fullmatch(lines[0][1]) and names == set(_ANF_NAME.findall(lines[0][1])):
-        del lines[0]
+    used = set(map(int, _ANF_NAME.findall(text)))
+    numbers: Sequence[int] = range(0 not in used, max(used, default=0) + 1)
+    if _ANF_DECLARATION.fullmatch(first := lines[0][1]) and used == set(
+        map(int, _ANF_NAME.findall(first))
+    ):
+        numbers, lines = sorted(used), lines[1:]
+    what = "variables that do not occur (a first line x1, x5, ... would declare the others)"
+    limits.check_count(what, len(numbers) - len(used), MAX_UNUSED + len(used))
+    graph = graph_on([f"x{number}" for number in numbers], itertools.repeat(Field(2)))
     polynomials = [(number, _undescribed(document, number, line)) for number, line in lines]
-    numbers = sorted(map(int, names))
-    if numbers and (absent := numbers[-1] - len(numbers) + (numbers[0] == 0)):
-        document.notes.append(
-            f"only the variables that occur are counted, and {absent:,} below x{numbers[-1]} do not"
-        )
-    return _system(document, Field(2), [f"x{number}" for number in numbers], polynomials)
+    return _system(document, graph, Field(2), polynomials)
 
 
 def _undescribed(document: Document, number: int, line: str) -> str:
@@ -100,16 +104,12 @@ def prime_field(text: str) -> Field:
 
 
 def _system(
-    document: Document, field: Field, names: list[str], polynomials: Iterable[tuple[int, str]]
+    document: Document, graph: FactorGraph, field: Field, polynomials: Iterable[tuple[int, str]]
 ) -> FactorGraph:
-    """The graph on which each polynomial, given with its first line, is zero."""
-    check_named_variables(len(names))
+    """Require each polynomial, given with its first line, to be zero."""
     powers = sum(map(document.text.count, "+-*"))
     limits.check_memory(f"the terms of {document.name}", _BYTES_PER_POWER * powers)
-    parser, graph = _Parser(field.order, names), FactorGraph()
-    for name in names:
-        graph.variable(name, field)
-    system = []
+    parser, system = _Parser(field.order, graph.names()), []
     for line, text in polynomials:
         try:
             system.append(parser.terms(text))
@@ -122,7 +122,7 @@ def _system(
 class _Parser:
     """Reads sums of products. Each distinct factor, such as `x^2`, is parsed only once."""
 
-    def __init__(self, prime: int, names: list[str]) -> None:
+    def __init__(self, prime: int, names: Iterable[str]) -> None:
         self.prime, self.ids = prime, {name: number for number, name in enumerate(names)}
         self.position = 0  # of the term that is being read
         self._factors: dict[str, tuple[int, int, int]] = {}
@@ -130,31 +130,28 @@ class _Parser:
     def terms(self, text: str) -> Terms:
         """A polynomial, or the left side of an equation less the right."""
         terms: Terms = {}
-        for sign, product in self._products(text):
-            coefficient, powers = sign, dict[int, int]()
-            for piece in product.replace("**", "^").split("*"):
-                number, variable, power = self._factors.get(piece) or self._factor(piece)
-                coefficient = coefficient * number % self.prime
-                if power:  # x^p = x on GF(p)
-                    powers[variable] = (powers.get(variable, 0) + power - 1) % (self.prime - 1) + 1
-            monomial = tuple(sorted(powers.items()))
-            terms[monomial] = (terms.get(monomial, 0) + coefficient) % self.prime
-        return {monomial: coefficient for monomial, coefficient in terms.items() if coefficient}
-
-    def _products(self, text: str) -> Iterator[tuple[int, str]]:
-        side, sign = 1, 1
+        side = sign = 1
         for match in re.finditer(r"\s*+([^-+=]*+)(==?|[-+]|\Z)", text):
             self.position, (product, operator) = match.start(1), match.groups()
             if product or operator not in ("+", "-"):  # or else it is a sign, as in `x + -y`
-                yield side * sign, product
+                monomial, coefficient = self._product(product)
+                terms[monomial] = (terms.get(monomial, 0) + side * sign * coefficient) % self.prime
                 sign = 1
             if not operator:
-                return
+                break
             if operator[0] == "=" and side < 0:
                 raise InputError("expected at most one = in an equation")
-            side, sign = (
-                (-1, 1) if operator[0] == "=" else (side, -sign if operator == "-" else sign)
-            )
+            side, sign = -1 if operator[0] == "=" else side, -sign if operator == "-" else sign
+        return {monomial: coefficient for monomial, coefficient in terms.items() if coefficient}
+
+    def _product(self, text: str) -> tuple[Monomial, int]:
+        coefficient, powers = 1, dict[int, int]()
+        for piece in text.replace("**", "^").split("*"):
+            number, variable, power = self._factors.get(piece) or self._factor(piece)
+            coefficient = coefficient * number % self.prime
+            if power:  # x^p = x on GF(p)
+                powers[variable] = (powers.get(variable, 0) + power - 1) % (self.prime - 1) + 1
+        return tuple(sorted(powers.items())), coefficient
 
     def _factor(self, text: str) -> tuple[int, int, int]:
         """As a number times a power of a variable."""

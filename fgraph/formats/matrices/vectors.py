@@ -59,6 +59,8 @@ def read_vectors(
     array, is_wide = stored_array(reading), field is not None and field.is_wide
     if is_market(reading) or not isinstance(array, np.ndarray | None):
         raise document.error(f"expected rows of {what}, got a sparse or Matrix Market matrix")
+    if not (document.is_binary or is_wide) and (real := _bare_fractions(document, lengths, header)):
+        return real
     if array is not None and array.dtype.kind in "biuf" and not is_wide:
         sizes = np.full(len(array), array[0].size) if array.ndim > 1 else np.array([array.size])
         values, lines = array.astype(np.float64).ravel(), 0 * sizes
@@ -76,6 +78,21 @@ def read_vectors(
         return Vectors(values[None], lines[:1])
     at = (sizes != length).argmax()
     raise document.error(f"expected {length:,} {what}, got {sizes[at]:,}", lines[at])
+
+
+def _bare_fractions(
+    document: Document, lengths: Sequence[int], header: bool | None
+) -> Vectors | None:
+    """A text of nothing but vectors of fractions. Few of them recur, so NumPy reads it faster."""
+    rows = document.text.rstrip().split("\n")
+    if header or not re.search(r"\.0*[1-9]", rows[0]):
+        return None
+    try:
+        values = np.loadtxt(rows, delimiter="," if "," in rows[0] else None, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    is_whole = len(values) == len(rows) and values.shape[1] in lengths
+    return Vectors(values, np.arange(len(rows)) + 1) if is_whole else None
 
 
 def _values(table: Table, what: str, is_wide: bool) -> Array:
