@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from numbers import Integral, Real
 
 import attrs
@@ -30,7 +31,7 @@ def checked(outcome: Outcome, task: Task, context: Context) -> Outcome:
         reason = f"the time limit of {context.deadline.seconds or 0:g} s ran out"
         outcome = attrs.evolve(outcome, reason=reason)
     if outcome.status != Status.SOLVED or task not in ("find", "map"):
-        return attrs.evolve(outcome, values=None)
+        return outcome if outcome.values is None else attrs.evolve(outcome, values=None)
     values = np.asarray(outcome.values, context.graph.dtype)
     values = each(int, values) if context.graph.is_wide else values
     with within(None):  # an answer that came at the time limit still counts
@@ -55,15 +56,16 @@ def graph_of(problem: Model | FactorGraph) -> FactorGraph:
 
 def check_settings(task: object, seed: object, time_limit: object) -> None:
     """Refuse a task, a seed or a time limit that no run could use."""
-    whole_number(seed, "the seed", minimum=0)
+    if type(seed) is not int or seed < 0:
+        whole_number(seed, "the seed", minimum=0)
     if task is not None and task not in TASKS:
         raise InputError(f"the task must be one of {', '.join(TASKS)}; got {task!r}")
     if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) > 0):
         raise InputError(f"the time limit must be a positive number; got {time_limit!r}")
 
 
-def checked_priors(graph: FactorGraph, priors: ArrayLike) -> FloatArray:
-    """`priors` as frames x states log weights."""
+def checked_priors(graph: FactorGraph, priors: ArrayLike) -> tuple[FloatArray, bool]:
+    """`priors` as frames x states log weights, and whether they may rule out a state."""
     try:
         rows = np.ascontiguousarray(priors, np.float64)
     except (TypeError, ValueError) as error:
@@ -72,9 +74,11 @@ def checked_priors(graph: FactorGraph, priors: ArrayLike) -> FloatArray:
         raise InputError(
             f"expected priors of shape (frames, {graph.state_start[-1]}); got {rows.shape}"
         )
-    if not rows.max(initial=0.0) < np.inf:
+    if math.isfinite(np.einsum("ij->", rows)):  # one quick pass, which raises no warning
+        return rows, False
+    if not rows.max() < np.inf:
         raise InputError("priors are log weights, which may be -inf but not +inf or NaN")
-    return rows
+    return rows, True
 
 
 def _protocol_fault(outcome: Outcome, task: Task, graph: FactorGraph) -> str | None:

@@ -18,6 +18,7 @@ from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.clock import Deadline
 from fgraph.errors import RefusalError
 from fgraph.graph.factor_graph import FactorGraph
+from fgraph.graph.numbering import remembered
 from fgraph.graph.priors import with_priors
 from fgraph.protocols.observer import Event, Observer
 from fgraph.protocols.tallies import distinct, drawn, each_row, joint_table
@@ -75,7 +76,7 @@ Trial: TypeAlias = Callable[[BoolArray], Outcome | None]
 """The task "find" under the chosen factors, which go group by group. None leaves it open."""
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.define(eq=False, kw_only=True)
 class Outcomes(Sequence[Outcome]):
     """The outcomes of a batch as arrays with a row for each frame, which is quicker than a list.
 
@@ -85,8 +86,8 @@ class Outcomes(Sequence[Outcome]):
     status: list[Status]
     values: IntArray
     iterations: IntArray
+    exact: BoolArray
     marginals: FloatArray | None = None
-    exact: BoolArray | None = None
     others: Mapping[int, Outcome] = attrs.Factory(dict)
     solver: str | None = None
     are_solutions: BoolArray | None = None
@@ -98,10 +99,21 @@ class Outcomes(Sequence[Outcome]):
     def __getitem__(self, index: int) -> Outcome:  # type: ignore[override]
         row = range(len(self))[index]
         marginals = None if self.marginals is None else self.marginals[row]
-        exact = self.exact is not None and bool(self.exact[row])
-        iterations = int(self.iterations[row])
+        exact, iterations = bool(self.exact[row]), int(self.iterations[row])
         own = Outcome(self.status[row], self.values[row], marginals, None, exact, iterations)
         return self.others.get(row, own)
+
+
+class Spawned:
+    """A child of `parent.rng`, made when it is first used. That takes longer than a small run."""
+
+    def __init__(self, parent: Any) -> None:
+        self._parent = parent
+
+    @remembered
+    def rng(self) -> np.random.Generator:
+        child: np.random.Generator = self._parent.rng.spawn(1)[0]
+        return child
 
 
 @attrs.frozen(eq=False)
@@ -110,8 +122,7 @@ class Context:
 
     graph: FactorGraph
     solver: str
-    rng: np.random.Generator
-    """The only source of randomness, so that a seed fixes the result."""
+    _rng: np.random.Generator | Spawned
     deadline: Deadline
     threads: int = 1
     observer: Observer | None = None
@@ -126,6 +137,11 @@ class Context:
     """The graph that the run began with, from which a solver may have derived `graph`."""
     hidden: int = 0
     """How many variables `widened` has added to `graph`."""
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The only source of randomness, so that a seed fixes the result."""
+        return self._rng.rng if isinstance(self._rng, Spawned) else self._rng
 
     def spend(self, seconds: float) -> None:
         """Pay for the work that comes next, in nominal seconds. In a race, the run may pause here.

@@ -16,6 +16,7 @@ from fgraph.clock import within
 from fgraph.compiled import available_threads
 from fgraph.errors import InputError, RefusalError
 from fgraph.graph.factor_graph import FactorGraph
+from fgraph.graph.numbering import remembered
 from fgraph.options import configure, whole_number
 from fgraph.protocols import (
     Assignment,
@@ -32,7 +33,7 @@ from fgraph.protocols import (
     cost_of,
 )
 from fgraph.protocols.checking import check_settings, checked
-from fgraph.protocols.solver import CallbackError
+from fgraph.protocols.solver import CallbackError, Spawned
 from fgraph.solving.whole import whole_outcome
 
 T = TypeVar("T")
@@ -87,19 +88,22 @@ class Run:
         self.threads = available_threads()
         if threads is not None:
             self.threads = min(self.threads, whole_number(threads, "threads", minimum=1))
-        self.rng = np.random.default_rng(self.seed)
         self.deadline = Deadline(None if time_limit is None else float(time_limit))
         self.iterations = 0
+
+    @remembered
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.seed)
 
     def begin(self, graph: FactorGraph, **extras: Any) -> Context:
         limits.check_memory("solving a graph this large", _BYTES_PER_VARIABLE * graph.num_variables)
         if self.deadline.seconds is None:
             self.deadline.seconds = self.solver.default_time_limit(graph)
-        rng = self.rng.spawn(1)[0]
-        return Context(graph, self.name, rng, self.deadline, self.threads, self.observer, **extras)
+        shared = self.deadline, self.threads, self.observer
+        return Context(graph, self.name, Spawned(self), *shared, **extras)
 
-    def timed(self, context: Context, work: Callable[[Solver], T], late: T) -> T:
-        """`work(solver)` if the solver accepts the graph, or `late` if the time limit cuts in."""
+    def timed(self, context: Context, work: Callable[[Solver], T]) -> T | None:
+        """`work(solver)` if the solver accepts the graph, or None if the time limit cuts in."""
         try:
             with within(self.deadline):
                 solver = accepting(self.solver, context.graph, self.task)
@@ -111,7 +115,7 @@ class Run:
         except TimeoutError:
             if not self.deadline.passed():
                 raise
-            return late
+            return None
         except CallbackError as carried:
             raise carried.args[0] from None
 
@@ -134,8 +138,8 @@ class Run:
         outcome = self.timed(
             context,
             lambda solver: checked(whole_outcome(solver, self.task, context), self.task, context),
-            checked(Outcome(Status.TIMEOUT), self.task, context),
         )
+        outcome = outcome or checked(Outcome(Status.TIMEOUT), self.task, context)
         self.iterations += outcome.iterations
         values, marginals = outcome.values, outcome.marginals
         infeasible = outcome.status == "infeasible" and self.task in ("mar", "pr")

@@ -79,15 +79,18 @@ def solve(
     run = Run(solver, options, chosen, seed, time_limit, threads, observer, evidence)
     if plain:
         run.task = _default_task(model.graph(), evidence, run.deadline)
-    with contextlib.ExitStack() as stack:
-        if progress:
-            run.observer = stack.enter_context(display("progress")(run.deadline, observer))
-        result = attrs.evolve(model.search(run), iterations=run.iterations)
+    if progress:
+        with display("progress")(run.deadline, observer) as run.observer:
+            result = model.search(run)
+    else:
+        result = model.search(run)
     # A model that is for assignments has no answer to give from marginals.
     answerable = result.assignment is not None or model.task in ("mar", "pr")
-    if result.solved and result.answer is None and answerable:
-        result = attrs.evolve(result, answer=model.answer(result))
-    return attrs.evolve(result, seconds=time.perf_counter() - started)
+    answer = result.answer
+    if result.solved and answer is None and answerable and model is problem:
+        answer = model.answer(attrs.evolve(result, iterations=run.iterations))
+    seconds = time.perf_counter() - started
+    return attrs.evolve(result, iterations=run.iterations, answer=answer, seconds=seconds)
 
 
 def solve_batch(
@@ -122,17 +125,18 @@ def solve_batch(
     graph = graph_of(graph)
     if task != "find":
         graph.counting.refuse_projection()
-    rows = checked_priors(graph, priors)
+    rows, has_zeros = checked_priors(graph, priors)
     context = run.begin(graph)
     if time_limit is None and run.deadline.seconds:  # a solver's own limit is for one frame
         run.deadline.seconds *= max(1, len(rows))
-    late: Sequence[Outcome] = [Outcome(Status.TIMEOUT)] * len(rows)
     outcomes = run.timed(
-        context, lambda solver: solver.run_batch(graph, task, rows, context, early), late
+        context, lambda solver: solver.run_batch(graph, task, rows, context, early)
     )
+    if outcomes is None:
+        outcomes = [Outcome(Status.TIMEOUT)] * len(rows)
     table = as_arrays(graph, rows, task, outcomes)
     satisfied = graph.satisfied(table.values)
-    if rows.min(initial=0.0) == -np.inf:
+    if has_zeros:
         places = graph.state_start[:-1] + graph.states_of_values(table.values)
         satisfied &= (np.take_along_axis(rows, places, 1) > -np.inf).all(axis=1)
     return BatchResult(
@@ -141,7 +145,7 @@ def solve_batch(
         satisfied=satisfied,
         marginals=table.marginals,
         iterations=table.iterations,
-        exact=np.zeros(len(rows), np.bool_) if table.exact is None else table.exact,
+        exact=table.exact,
         solver=table.solver or run.name,
         seed=run.seed,
         seconds=time.perf_counter() - started,
@@ -158,27 +162,25 @@ def as_arrays(
             status=[Status.TIMEOUT] * count,
             values=np.empty((count, graph.value_start[-1]), np.int64),
             iterations=np.empty(count, np.int64),
+            exact=np.empty(count, np.bool_),
             others=dict(enumerate(outcomes)),
         )
     if task == "mar" and table.marginals is None:
-        table = attrs.evolve(table, marginals=np.full(priors.shape, np.nan))
-    if not table.others and table.exact is not None:
-        return table
-    exact = np.zeros(count, np.bool_) if table.exact is None else table.exact
-    guessed = [frame for frame, outcome in table.others.items() if outcome.values is None]
-    for frame, outcome in table.others.items():
+        table.marginals = np.full(priors.shape, np.nan)
+    others, table.others = table.others, {}
+    for frame, outcome in others.items():
         table.status[frame], table.iterations[frame] = outcome.status, outcome.iterations
-        exact[frame] = outcome.exact
+        table.exact[frame], table.solver = outcome.exact, table.solver or outcome.solver
         if outcome.values is not None:
             table.values[frame] = outcome.values
         if table.marginals is not None:
             table.marginals[frame] = np.nan if outcome.marginals is None else outcome.marginals
-    scores = priors[guessed]
-    if table.marginals is not None:
-        scores = np.where(np.isnan(given := table.marginals[guessed]), scores, given)
-    table.values[guessed] = graph.values_of_states(most_likely(graph, scores))
-    solver = next((each.solver for each in table.others.values() if each.solver), table.solver)
-    return attrs.evolve(table, exact=exact, others={}, solver=solver)
+    if guessed := [frame for frame, outcome in others.items() if outcome.values is None]:
+        scores = priors[guessed]
+        if table.marginals is not None:
+            scores = np.where(np.isnan(given := table.marginals[guessed]), scores, given)
+        table.values[guessed] = graph.values_of_states(most_likely(graph, scores))
+    return table
 
 
 def _default_task(graph: FactorGraph, evidence: object, deadline: Deadline) -> Task:

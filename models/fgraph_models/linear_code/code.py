@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import os
+import secrets
 import time
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -188,24 +188,26 @@ class LinearCode(Model):
         started = time.perf_counter()
         if task == "pr":
             raise InputError("decoding needs the task mar, map or find; got 'pr'")
-        common: dict[str, object] = {
+        common = {
             key: options.pop(key) for key in ("seed", "threads", "observer") if key in options
         }
+        if common.get("seed", 0) is None:  # all batches share one
+            common["seed"] = secrets.randbits(32)
         if solver is None:
             solver = "auto" if early and not options else "bp"
         solver = as_solver(solver, options)
+        task = task or solver.batch_task or "mar"
         frames = as_frames(
             self._checks, self.punctured, llr, symbols, probabilities, syndrome, crossover
         )
         if task == "find" and symbols is not None and crossover is None:
             frames = frames.with_crossover(0.0)  # or else every codeword would fit
         checks, graph = self._layout(syndrome is not None)
-        task, common["early"] = task or solver.batch_task or "mar", early
-        is_large = self.field.order > max(256, _MOST_LISTED // self.length)
-        if llr is None and probabilities is None and task == "map" and is_large and checks.is_dense:
-            frames = attrs.evolve(frames, is_listed=False)
-        decoder = Decoder(checks, graph, self.length, frames, solver, task, time_limit, common)
-        return decoder.decoded(started)
+        if "symbols" in frames.given and task == "map":
+            is_large = self.field.order > max(256, _MOST_LISTED // self.length)
+            frames.is_listed &= not (is_large and checks.is_dense)
+        decoder = Decoder(checks, graph, solver, task, early, common, time_limit)
+        return decoder.decoded(frames, self.length, started)
 
     def graph(self) -> FactorGraph:
         return self._layout(False)[1].copy()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import json
 import sys
 from collections import Counter
@@ -127,11 +126,11 @@ def decode(
     _write(decoded, shown, output, as_json, seed)
     summary = _summary(code, form, crossover, document, decoded)
     if trace is not None:
-        problem = functools.partial(_frame, code, form, frames, crossover)
-        faulty = (n for n in range(1, len(frames) + 1) if problem(n)._needs_decoding())
-        frame = frame or next(faulty, 1)
+        each = (Decoding(code, **given | {form.value: one}) for one in frames[:, None])
+        frame = frame or next((n for n, one in enumerate(each, 1) if _needs_decoding(one)), 1)
+        problem = Decoding(code, **given | {form.value: frames[frame - 1]})
         options["title"] = f"Decoding frame {frame:,} of {len(frames):,}"
-        summary += f"\nframe {frame:,}: {_traced(problem(frame), traced, trace, options)}"
+        summary += f"\nframe {frame:,}: {_traced(problem, traced, trace, options)}"
     finish(bool(decoded.valid.all()), summary)
 
 
@@ -147,10 +146,9 @@ def _write(decoded: Decoded, shown: IntArray, output: str, as_json: bool, seed: 
                 stream.write(f"{text}{note}\n")
 
 
-def _frame(
-    code: LinearCode, form: Form, frames: Any, crossover: float | None, number: int
-) -> Decoding:
-    return Decoding(code, **{form.value: frames[number - 1 : number]}, crossover=crossover)
+def _needs_decoding(problem: Decoding) -> bool:
+    """Whether the frame has an erasure, or fails a check, as it was received."""
+    return bool(problem._frame.erased().any() or problem._checks.times(problem._frame.hard()).any())
 
 
 def _traced(frame: Decoding, solver: Solver, path: str, options: dict[str, Any]) -> str:

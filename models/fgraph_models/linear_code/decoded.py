@@ -87,9 +87,8 @@ def unresolved_erasures(
 
     Each array has a row for each frame. `marginals` has NaN where the solver gave none.
     """
-    if not np.count_nonzero(erased):
+    if not len(rows := np.flatnonzero(erased.any(axis=1))):
         return erased
-    rows = np.flatnonzero(erased.any(axis=1))
     # A symbol follows from a check that holds and has no other unknown.
     stuck, holds = erased[rows], checks.times(words[rows]) == 0
     _keep_stopping_sets(checks.starts, checks.columns, holds, stuck)

@@ -1,4 +1,4 @@
-"""One call of `LinearCode.decode`: frames through a solver, a batch at a time."""
+"""Frames through a solver, a batch at a time."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 import fgraph
-from fgraph import FactorGraph, RefusalError, Result, Solver, Status, limits, plugins
+from fgraph import FactorGraph, InputError, RefusalError, Solver, Status, limits, plugins
 from fgraph.arrays import FloatArray
 from fgraph.protocols import BatchResult, Deadline, Task
 from fgraph.solving import as_solver
@@ -20,129 +20,131 @@ from fgraph_models.linear_code.checks import Checks
 from fgraph_models.linear_code.decoded import Decoded, failure_status, unresolved_erasures
 from fgraph_models.linear_code.frames import DEFAULT_CROSSOVER, Frames
 
-_STATES_PER_BATCH = 2**22  # bounds the memory, however many frames there are
+# A batch stays in the cache if enough frames fit there to keep a solver's lanes busy.
+_CACHED_STATES, _ENOUGH_FRAMES, _STATES_PER_BATCH = 2**20, 512, 2**22
 _SEARCH_STEPS, _SEARCH_STEPS_IF_WIDE = 10**8, 10**6  # tenths of a second
 
 
-@attrs.frozen(eq=False)
+@attrs.define(eq=False)
 class Decoder:
-    """`graph` holds `checks`. Its first `length` variables are the word."""
+    """A solver and its settings, on the `graph` that holds `checks`."""
 
     checks: Checks
     graph: FactorGraph
-    length: int
-    frames: Frames
     solver: Solver
     task: Task
+    early: bool
+    options: Mapping[str, Any]  # the seed, the threads and the observer
     time_limit: float | None
-    options: Mapping[str, object]  # of `solve_batch`
+    _deadline: Deadline | None = attrs.field(default=None, init=False)  # from the first batch on
 
-    def decoded(self, started: float) -> Decoded:
-        count, length = len(self.frames), self.length
-        limits.check_memory("decoding", 64 * self._frame_size + 9 * count * length)
-        words = np.empty((count, length), self.checks.field.dtype)
+    def decoded(self, frames: Frames, length: int, started: float) -> Decoded:
+        """The words are the first `length` variables."""
+        count = frames.count
+        limits.check_memory("decoding", 64 * self._size_of(frames) + 9 * count * length)
+        words = np.empty((count, length), frames.field.dtype)
         unresolved = np.zeros((count, length), np.bool_)
         valid, iterations = np.zeros(count, np.bool_), np.zeros(count, np.int64)
-        status = [Status.SOLVED] * count
-        names, seed = [], 0
-        for part, frames, batch in self._batches():
+        status, solver = [Status.SOLVED] * count, ""
+        for part, some, batch in self._batches(frames):
             if batch is None:
-                words[part], unresolved[part] = (array[:, :length] for array in frames.hard())
-                status[part] = [Status.TIMEOUT] * len(frames)
+                words[part], unresolved[part] = some.hard()[:, :length], some.erased()[:, :length]
+                status[part] = [Status.TIMEOUT] * some.count
                 continue
-            guessed = unresolved_erasures(
-                self.checks, frames.erased(), batch.values, batch.marginals
-            )
-            words[part], unresolved[part] = batch.values[:, :length], guessed[:, :length]
-            valid[part] = batch.satisfied & ~guessed.any(axis=1)
-            iterations[part], seed = batch.iterations, batch.seed
+            words[part], valid[part] = batch.values[:, :length], batch.satisfied
+            iterations[part], solver = batch.iterations, max(solver, batch.solver, key=len)
+            if np.count_nonzero(erased := some.erased()):
+                guessed = unresolved_erasures(self.checks, erased, batch.values, batch.marginals)
+                unresolved[part] = guessed[:, :length]
+                valid[part] &= ~guessed.any(axis=1)
             for row in (~valid[part]).nonzero()[0].tolist():
                 status[part.start + row] = failure_status(batch.status[row])
-            names.append(batch.solver)
-        one = self.frames.single
+        one, self._deadline = frames.single, None
+        vars(frames).pop("logs", None)  # the result keeps the frames, for the posteriors
         return Decoded(
             words=words[0] if one else words,
-            valid=bool(valid[0]) if one else valid,
+            valid=valid.item() if one else valid,
             unresolved=unresolved[0] if one else unresolved,
-            iterations=int(iterations[0]) if one else iterations,
+            iterations=iterations.item() if one else iterations,
             status=status[0] if one else status,
-            solver=max(names, key=len) if names else plugins.name_of(self.solver),
+            solver=solver or plugins.name_of(self.solver),
             seconds=time.perf_counter() - started,
-            find_posteriors=functools.partial(self._posteriors, self.frames.kept(), seed),
+            find_posteriors=functools.partial(self._posteriors, frames, length, frames.checksum()),
         )
 
-    def _posteriors(self, frames: Frames, seed: int) -> FloatArray:
-        """The same call on the frames that were kept, for marginals with no early stop."""
-        options = {**self.options, "seed": seed, "observer": None, "early": False}
-        frames = attrs.evolve(frames, is_listed=True)
-        return attrs.evolve(self, frames=frames, task="mar", options=options).marginals()
-
-    @property
-    def _frame_size(self) -> int:
-        """The numbers that a solver is given for one frame."""
-        return self.checks.shape[1] * (self.checks.field.order if self.frames.is_listed else 1)
-
-    def marginals(self) -> FloatArray:
-        """Those of every frame, which are NaN where the solver gives none."""
-        self.frames.check_unchanged()
-        shape = len(self.frames), self.length, self.graph.domains[0].listable_size()
+    def _posteriors(self, frames: Frames, length: int, checksum: int) -> FloatArray:
+        """The same call for marginals, with no early stop. They are NaN where it gives none."""
+        if frames.checksum() != checksum:
+            raise InputError(
+                "the input has been changed since it was decoded; "
+                "read the posteriors before that, or decode a copy"
+            )
+        frames, options = frames.listed(), {**self.options, "observer": None}
+        decoder = attrs.evolve(self, task="mar", early=False, options=options)
+        shape = frames.count, length, frames.field.order
         limits.check_memory("the posteriors", 8 * shape[0] * shape[1] * shape[2])
         posteriors = np.full(shape, np.nan)
-        for part, frames, batch in self._batches():
+        for part, some, batch in decoder._batches(frames):
             if batch is not None and batch.marginals is not None:
-                posteriors[part] = batch.marginals.reshape(frames.logs.shape)[:, : self.length]
-        return posteriors[0] if self.frames.single else posteriors
+                posteriors[part] = batch.marginals.reshape(some.logs.shape)[:, :length]
+        return posteriors[0] if frames.single else posteriors
 
-    def _batches(self) -> Iterator[tuple[slice, Frames, BatchResult | None]]:
+    def _size_of(self, frames: Frames) -> int:
+        """The numbers that a solver is given for one frame."""
+        return self.checks.shape[1] * (frames.field.order if frames.is_listed else 1)
+
+    def _batches(self, frames: Frames) -> Iterator[tuple[slice, Frames, BatchResult | None]]:
         """Some rows, their frames, and their result, which is None once time is out."""
-        deadline, decoder = Deadline(self.time_limit), self
-        # A power of two fills the lanes of a solver that runs frames side by side.
-        most = _STATES_PER_BATCH // self._frame_size if self.frames.is_listed else 1
-        step = 1 << max(0, most.bit_length() - 1)
-        for first in range(0, len(self.frames), step):
+        size = self._size_of(frames)
+        most = min(_STATES_PER_BATCH // size, max(_CACHED_STATES // size, _ENOUGH_FRAMES))
+        step = 1 << max(0, most.bit_length() - 1) if frames.is_listed else 1
+        for first in range(0, frames.count, step):
             part = slice(first, first + step)
-            frames = self.frames if self.frames.single else self.frames[part]
-            if first and deadline.passed():
-                yield part, frames, None
-                continue
-            time_limit = time_left(deadline) if first else self.time_limit
-            try:
-                batch = decoder._solve(frames, time_limit)
-            except RefusalError:  # a solver for erasures alone cannot weigh errors
-                if not frames.trusts_symbols:
-                    raise
-                batch = decoder._solve(frames.with_crossover(0.0), time_limit)
-            if self.options.get("seed", 0) is None:
-                decoder = attrs.evolve(self, options={**self.options, "seed": batch.seed})
-            if frames.trusts_symbols:
-                with contextlib.suppress(RefusalError):
-                    decoder._allow_errors(batch, frames, deadline)
-            yield part, frames, batch
+            some = frames if frames.count <= step else frames[part]
+            if self._deadline is not None and self._deadline.passed():
+                yield part, some, None
+            else:
+                yield part, some, self._doubting(some) if some.trusts_symbols else self.solve(some)
 
-    def _allow_errors(self, batch: BatchResult, frames: Frames, deadline: Deadline) -> None:
-        """Decode again the frames whose symbols, taken as certain, fit no codeword."""
-        rows = [row for row, status in enumerate(batch.status) if status == Status.INFEASIBLE]
-        if not rows:
-            return
-        again = self._solve(frames[rows].with_crossover(DEFAULT_CROSSOVER), time_left(deadline))
-        batch.values[rows], batch.satisfied[rows] = again.values, again.satisfied
-        batch.iterations[rows] = again.iterations
-        if batch.marginals is not None:
-            batch.marginals[rows] = again.marginals
-        for row, status in zip(rows, again.status, strict=True):
-            batch.status[row] = status
+    def _doubting(self, frames: Frames) -> BatchResult:
+        """`solve`, and again for the frames whose symbols, taken as certain, fit no codeword."""
+        try:
+            batch = self.solve(frames)
+        except RefusalError:  # a solver for erasures alone cannot weigh errors
+            return self.solve(frames.with_crossover(0.0))
+        if rows := [row for row, status in enumerate(batch.status) if status == Status.INFEASIBLE]:
+            with contextlib.suppress(RefusalError):
+                again = self.solve(frames[rows].with_crossover(DEFAULT_CROSSOVER))
+                batch.values[rows], batch.satisfied[rows] = again.values, again.satisfied
+                batch.iterations[rows] = again.iterations
+                if batch.marginals is not None:
+                    batch.marginals[rows] = again.marginals
+                for row, status in zip(rows, again.status, strict=True):
+                    batch.status[row] = status
+        return batch
 
-    def _solve(self, frames: Frames, time_limit: float | None) -> BatchResult:
-        options: dict[str, Any] = {**self.options, "time_limit": time_limit}
+    def solve(self, frames: Frames) -> BatchResult:
+        """One batch, or one frame that is not listed. Its search is by default as short."""
+        solver, options = self.solver, {**self.options, "time_limit": self.time_limit}
+        if self._deadline is not None:
+            options["time_limit"] = max(self._deadline.remaining(), 1e-9)
+        elif self.time_limit is not None:
+            self._deadline = Deadline(self.time_limit)
         if frames.is_listed:
-            priors = frames.logs.reshape(len(frames), -1)
-            return fgraph.solve_batch(self.graph, priors, self.solver, task=self.task, **options)
-        del options["early"]
-        result = solve_unlisted(graph := frames.graph(self.graph), self.solver, options)
-        values = frames.hard()[0] if result.assignment is None else result.assignment.flat[None]
+            priors, task = frames.logs.reshape(frames.count, -1), self.task
+            return fgraph.solve_batch(
+                self.graph, priors, solver, task=task, early=self.early, **options
+            )
+        graph = frames.graph(self.graph)
+        is_hard = all(group.has_equations() for group in graph.groups)
+        if not is_hard and solver.batch_task == "map" and solver == type(solver)():
+            steps = _SEARCH_STEPS_IF_WIDE if graph.is_wide else _SEARCH_STEPS
+            solver = as_solver("osd", {"rounds": 1 + steps // graph.num_variables**3, "repeats": 4})
+        result = fgraph.solve(graph, solver, task="find" if is_hard else "map", **options)
+        values = frames.hard() if result.assignment is None else result.assignment.flat[None].copy()
         return BatchResult(
             status=[result.status],
-            values=values.copy(),
+            values=values,
             satisfied=graph.satisfied(values),
             marginals=None,
             iterations=np.array([result.iterations]),
@@ -151,17 +153,3 @@ class Decoder:
             seed=result.seed,
             seconds=result.seconds,
         )
-
-
-def solve_unlisted(frame: FactorGraph, solver: Solver, options: Mapping[str, Any]) -> Result:
-    """The likeliest word of one frame. By default the search is short, as it is in a batch."""
-    if all(group.has_equations() for group in frame.groups):
-        return fgraph.solve(frame, solver, task="find", **options)
-    if solver.batch_task == "map" and solver == type(solver)():
-        steps = _SEARCH_STEPS_IF_WIDE if frame.is_wide else _SEARCH_STEPS
-        solver = as_solver("osd", {"rounds": 1 + steps // frame.num_variables**3, "repeats": 4})
-    return fgraph.solve(frame, solver, task="map", **options)
-
-
-def time_left(deadline: Deadline) -> float | None:
-    return None if deadline.seconds is None else max(deadline.remaining(), 1e-9)

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import functools
+import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-import fgraph
 from fgraph import FactorGraph, InputError, Model, Planted, Result, Solver, Status, plugins
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.formats import Document, Source
 from fgraph.passing import MessagePassing
 from fgraph.protocols import Assignment, Board, Layer, Layout, Marginals, Solve, Task
+from fgraph.solving import as_solver
 from fgraph_models.linear_code import channels
 from fgraph_models.linear_code.code import LinearCode
 from fgraph_models.linear_code.decoded import TIE, Decoded, failure_status, unresolved_erasures
-from fgraph_models.linear_code.decoder import solve_unlisted, time_left
+from fgraph_models.linear_code.decoder import Decoder
 from fgraph_models.linear_code.frames import DEFAULT_CROSSOVER, Symbols, as_frames
 from fgraph_models.linear_code.received import read_frames
 
@@ -35,14 +35,14 @@ class Decoding(Model):
     answer is a `Decoded`. Give the frame in one of the forms that `LinearCode.decode` takes.
 
     Example:
-        >>> import fgraph
-        >>> from fgraph_models import LinearCode
+        >>>         >>> from fgraph_models import LinearCode
         >>> frame = Decoding(LinearCode([[1, 1, 0], [0, 1, 1]]), [-2.0, 0.5, -1.0])
         >>> fgraph.solve(frame, "bp").answer.words.tolist()
         [1, 1, 1]
     """
 
     task: Task = "mar"
+    _is_planted = False  # then it is searched with the seed 0, so that a sweep can batch it
 
     def __init__(
         self,
@@ -59,31 +59,22 @@ class Decoding(Model):
         frames = as_frames(
             code._checks, code.punctured, llr, symbols, probabilities, syndrome, crossover
         )
-        if len(frames) != 1:
-            raise InputError(f"expected one frame; got {len(frames)}, which code.decode takes")
-        self.code = code
-        self._checks, self._graph = code._layout(syndrome is not None)
+        if frames.count != 1:
+            raise InputError(f"expected one frame; got {frames.count}, which code.decode takes")
         if frames.trusts_symbols:
             trusting = code.decode(symbols=symbols, syndrome=syndrome, crossover=0.0)
             if Status.INFEASIBLE in np.ravel(trusting.status):
                 frames = frames.with_crossover(DEFAULT_CROSSOVER)
-        self._frame, self._erased = frames, frames.erased()
-        self.task = "mar" if frames.is_listed else "map"
+        self.code, self._frame, self.task = code, frames, "mar" if frames.is_listed else "map"
+        self._checks, self._graph = code._layout(syndrome is not None)
 
     def graph(self) -> FactorGraph:
         return self._frame.graph(self._graph)
 
-    def _needs_decoding(self) -> bool:
-        """Whether the frame has an erasure, or fails a check, as it was received."""
-        symbols, erased = self._frame.hard()
-        return bool(erased.any() or self._checks.times(symbols).any())
-
     def search(self, solve: Solve) -> Result:
         is_stepwise = getattr(solve.observer, "stepwise", False)
-        if solve.solver.batch_task != "map" or solve.task not in ("mar", "map") or is_stepwise:
-            result = solve(self)
-        else:
-            result = self._decoded_by(solve)
+        is_batched = _is_batched(solve.solver, solve.task) and not is_stepwise
+        result = self._decoded_by(solve) if is_batched else solve(self)
         if (decoded := self.answer(result)) is None:
             return result
         if decoded.valid:
@@ -94,64 +85,18 @@ class Decoding(Model):
         reason = result.reason or reason
         return attrs.evolve(result, status=decoded.status, reason=reason, assignment=None)
 
-    @classmethod
-    def solve_together(
-        cls, problems: Sequence[Any], solver: Solver, task: Task | None, time_limit: float | None
-    ) -> list[Result | None]:
-        """The frames that messages soon decode. How the others end may depend on rounding."""
-        results: list[Result | None] = [None] * len(problems)
-        first, task = problems[0], task or problems[0].task
-        graph, is_listed = first._graph, first._frame.is_listed
-        is_shared = is_listed and all(each._graph is graph for each in problems)
-        is_plain = cls is Decoding and plugins.name_of(solver) == "bp"
-        if not (is_shared and is_plain and isinstance(solver, MessagePassing)):
-            return results
-        settings = solver.settings(graph, task)
-        is_random = settings.random_start or settings.restarts or not settings.schedule.fixed
-        if task == "pr" or is_random or settings.searches(graph):
-            return results
-        limit = min(settings.max_iterations, _STEADY_SWEEPS)
-        priors = np.concatenate([each._frame.logs for each in problems]).reshape(len(problems), -1)
-        options: dict[str, Any] = {"time_limit": time_limit, "max_iterations": limit, "threads": 1}
-        batch = fgraph.solve_batch(graph, priors, solver, task=task, **options)
-        erased = np.concatenate([each._erased for each in problems])
-        guessed = unresolved_erasures(first._checks, erased, batch.values, batch.marginals)
-        ended = (batch.iterations > 0) & (batch.iterations < limit + (limit < _STEADY_SWEEPS))
-        for row in np.flatnonzero(batch.satisfied & ended & ~guessed.any(axis=1)).tolist():
-            if batch.status[row] != Status.TIMEOUT:
-                shared: dict[str, Any] = {
-                    "status": Status.SOLVED,
-                    "solver": batch.solver,
-                    "iterations": int(batch.iterations[row]),
-                    "seconds": batch.seconds / len(problems),
-                }
-                word = Decoded(
-                    words=batch.values[row], valid=True, unresolved=guessed[row], **shared
-                )
-                results[row] = Result(
-                    task=task, seed=batch.seed, graph=graph, answer=word, **shared
-                )
-        return results
-
     def _decoded_by(self, solve: Solve) -> Result:
         """The word that `LinearCode.decode` gives, and for the task mar its posteriors too."""
         code = self._graph if solve.evidence is None else self._graph.given(solve.evidence)
-        graph = self._frame.graph(code)
-        options: dict[str, Any] = {
-            "seed": solve.seed,
-            "threads": solve.threads,
-            "observer": solve.observer,
-        }
-        if not self._frame.is_listed and solve.task == "map":
-            options["time_limit"] = time_left(solve.deadline)
-            return solve_unlisted(graph, solve.solver, options)
-        code.domains[0].listable_size()
-        priors = self._frame.logs.reshape(1, -1)
-        run = functools.partial(fgraph.solve_batch, code, priors, solve.solver, **options)
-        words = last = run(task="map", early=True, time_limit=time_left(solve.deadline))
-        marginals = None
+        frame = self._frame.listed() if solve.task == "mar" else self._frame
+        graph, seed, marginals = frame.graph(code), 0 if self._is_planted else solve.seed, None
+        options = {"seed": seed, "threads": solve.threads, "observer": solve.observer}
+        seconds = solve.deadline.seconds and max(solve.deadline.remaining(), 1e-9)
+        decoder = Decoder(self._checks, code, solve.solver, "map", True, options, seconds)
+        words = last = decoder.solve(frame)
         if solve.task == "mar":
-            last = run(task="mar", time_limit=time_left(solve.deadline))
+            decoder.task, decoder.early = "mar", False
+            last = decoder.solve(frame)
             if last.marginals is not None and not np.isnan(last.marginals).any():
                 marginals = Marginals(graph, last.marginals[0])
         solve.iterations += int(words.iterations[0])
@@ -166,6 +111,44 @@ class Decoding(Model):
             marginals=marginals,
         )
 
+    @classmethod
+    def solve_together(
+        cls, problems: Sequence[Any], solver: Solver, task: Task | None, time_limit: float | None
+    ) -> list[Result | None]:
+        """The frames that a batch decodes, unless rounding could change what `solve` gives."""
+        first, task = problems[0], task or problems[0].task
+        graph, results = first._graph, list[Result | None]([None] * len(problems))
+        is_shared = all(each._graph is graph and each._is_planted for each in problems)
+        if cls is not Decoding or not (is_shared and first._frame.is_listed):
+            return results
+        is_batched = _is_batched(solver, task)
+        if not (steady := solver if is_batched else _steady_passing(solver, graph, task)):
+            return results
+        given = {
+            k: np.vstack([each._frame.given[k] for each in problems]) for k in first._frame.given
+        }
+        frames = attrs.evolve(first._frame, given=given, count=len(problems))
+        way = ("map", True) if is_batched else (task, False)
+        batch = Decoder(first._checks, graph, steady, *way, {"threads": 1}, time_limit).solve(
+            frames
+        )
+        guessed = unresolved_erasures(first._checks, frames.erased(), batch.values, batch.marginals)
+        is_sound = batch.satisfied & ~guessed.any(axis=1)
+        if not is_batched:
+            is_sound &= (batch.iterations > 0) & (batch.iterations < _STEADY_SWEEPS)
+        if batch.marginals is not None:  # a tie could go either way
+            is_sound &= np.count_nonzero(batch.marginals > 0.5 + TIE, axis=1) == graph.num_variables
+        shared: dict[str, Any] = {"status": Status.SOLVED, "solver": batch.solver}
+        shared["seconds"] = batch.seconds / len(problems)
+        for row in np.flatnonzero(is_sound).tolist():
+            if batch.status[row] != Status.TIMEOUT:
+                shared["iterations"] = batch.iterations.item(row)
+                word = Decoded(
+                    words=batch.values[row], valid=True, unresolved=guessed[row], **shared
+                )
+                results[row] = Result(task=task, seed=0, graph=graph, answer=word, **shared)
+        return results
+
     def answer(self, result: Result) -> Decoded | None:
         marginals = None
         if result.marginals is not None:
@@ -177,7 +160,7 @@ class Decoding(Model):
         else:
             return None
         satisfied = result.graph.satisfied(word[None])
-        guessed = unresolved_erasures(self._checks, self._erased, word[None], guide)[0]
+        guessed = unresolved_erasures(self._checks, self._frame.erased(), word[None], guide)[0]
         valid = bool(satisfied[0]) and not guessed.any()
         return Decoded(
             words=word[: self.code.length],
@@ -192,7 +175,7 @@ class Decoding(Model):
 
     def layout(self, graph: FactorGraph) -> Layout:
         """The Tanner graph, with the word beside it. The factors start with the checks."""
-        length, (symbols, erased) = self.code.length, self._frame.hard()
+        length = self.code.length
         names = list(graph.names())
         rows = [row for rows, _, _ in self._checks.by_degree() for row in rows.tolist()]
         scopes = [scope for group in graph.groups for scope in group.scopes.tolist()]
@@ -208,7 +191,7 @@ class Decoding(Model):
         def fill(states: IntArray, sureness: FloatArray) -> IntArray:
             return folded(np.where(sureness > 1 / self.code.field.order + TIE, states, -1))
 
-        received = np.where(erased[0], -1, symbols[0])
+        received = np.where(self._frame.erased(), -1, self._frame.hard())[0]
         return Layout(
             title=f"Decoding a code of length {length} over {self._checks.field}",
             layers=[
@@ -266,10 +249,12 @@ class Decoding(Model):
         if alist is None:
             code = _regular(n, column_degree, row_degree, field=field, seed=code_seed)
         else:
-            changed = path.stat().st_mtime_ns if (path := Path(alist)).is_file() else None
-            code = _read(alist, changed, None if field == 2 else field, poly, exponents)
+            changed = os.path.getmtime(alist) if os.path.isfile(alist) else None  # noqa: PTH113, PTH204
+            order = None if field == 2 else field
+            code = _read(alist, changed, field=order, poly=poly, exponents=exponents)
         sent = code.encode(code.field.random(rng, code.dimension))
         problem = cls(code, **channels.received(rng, code, sent, ebn0, crossover, erasure))
+        problem._is_planted = True
         return Planted(problem, sent, functools.partial(problem._score, sent))
 
     def _score(self, sent: IntArray, result: Result) -> dict[str, float]:
@@ -281,16 +266,26 @@ class Decoding(Model):
         return {"success": success, "frame_error": float(not success), "symbol_error": float(wrong)}
 
 
+def _is_batched(solver: Solver, task: Task) -> bool:
+    """Whether the solver decodes even one frame best as a batch."""
+    return solver.batch_task == "map" and task in ("mar", "map")
+
+
+def _steady_passing(solver: Solver, graph: FactorGraph, task: Task) -> Solver | None:
+    """`bp` with few enough sweeps, if these options leave nothing to chance."""
+    if not (isinstance(solver, MessagePassing) and plugins.name_of(solver) == "bp"):
+        return None
+    settings = solver.settings(graph, task)
+    is_random = settings.random_start or settings.restarts or not settings.schedule.fixed
+    if task == "pr" or is_random or settings.searches(graph):
+        return None
+    return as_solver(solver, {"max_iterations": min(settings.max_iterations, _STEADY_SWEEPS)})
+
+
 _regular = functools.lru_cache(maxsize=4)(LinearCode.regular)
 
 
 @functools.lru_cache(maxsize=4)
-def _read(
-    path: str,
-    changed: int | None,
-    field: int | str | None,
-    poly: str | None,
-    exponents: bool | None,
-) -> LinearCode:
+def _read(path: str, changed: float | None, **options: Any) -> LinearCode:
     """The code in a file, read again only if the time at which it changed differs."""
-    return LinearCode.read(path, field=field, poly=poly, exponents=exponents)
+    return LinearCode.read(path, **options)

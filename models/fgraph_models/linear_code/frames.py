@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numbers
 import zlib
-from collections.abc import Callable, Sequence
-from functools import cached_property, partial
-from typing import NamedTuple, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -17,64 +16,64 @@ from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, log
 from fgraph.compiled import kernel, slices
 from fgraph.fields import as_field
 from fgraph.graph import with_priors
+from fgraph.graph.numbering import remembered
 from fgraph_models.linear_code.checks import Checks
 
 DEFAULT_CROSSOVER = 0.05
 Symbols: TypeAlias = ArrayLike | Sequence[float | None] | Sequence[Sequence[float | None]]
 
-_COPIED_BYTES = 2**20
+_COPIED_BYTES = 2**20  # a larger argument stays the caller's, and gets a checksum
 
 
 class StatedLLRs(np.ndarray):  # type: ignore[type-arg,unused-ignore]
     """Values that a user has called LLRs in so many words, even if they look like bits."""
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.define(eq=False, slots=False)
 class Frames:
-    """Checked input, one row a frame. Log weights take q times the room, so they come in parts."""
+    """Checked input. Log weights take q times the room, so take them from a part at a time."""
 
     field: Field
-    received: Sequence[Array]  # what `to_logs` takes
-    to_logs: Callable[..., FloatArray]
-    syndromes: Sequence[Array]  # none or one
-    count: int  # an array with one row serves all frames
+    given: Mapping[str, Array]  # arguments of `decode`, with a row for each frame or one for all
+    count: int
     single: bool  # whether it was one frame with no leading axis
+    is_listed: bool  # whether they are decoded from `logs`, or else one by one from `graph`
     trusts_symbols: bool = False  # whether some frame has a crossover of 0 that nobody asked for
     unsent: int = 0  # so many first symbols are an error pattern, of which nothing was received
-    checksums: Sequence[int] = ()
-    is_listed: bool = True  # whether they are decoded from `logs`, or else one by one from `graph`
-
-    def __len__(self) -> int:
-        return self.count
 
     def __getitem__(self, rows: slice | list[int]) -> Frames:
-        received, syndromes = (
-            [array if len(array) == 1 else array[rows] for array in arrays]
-            for arrays in (self.received, self.syndromes)
-        )
+        given = {
+            name: array if len(array) == 1 else array[rows] for name, array in self.given.items()
+        }
         count = len(range(self.count)[rows] if isinstance(rows, slice) else rows)
-        return attrs.evolve(self, received=received, syndromes=syndromes, count=count)
+        return attrs.evolve(self, given=given, count=count)
 
-    @cached_property
+    @remembered
     def logs(self) -> FloatArray:
         """Shape (frames, symbols, q). The symbols of a syndrome follow those of the word."""
-        logs = [self.to_logs(*self.received)]
-        logs += [_symbol_logs(self.field, symbols, np.zeros((1, 1))) for symbols in self.syndromes]
-        return self._side_by_side(logs)
+        field, given = self.field, self.given
+        if "llr" in given:
+            parts = [_llr_logs(field, given["llr"])]
+        elif "probabilities" in given:
+            parts = [_probability_logs(given["probabilities"])]
+        else:
+            parts = [_symbol_logs(field, given["symbols"], given["crossover"])]
+        if "syndrome" in given:
+            parts.append(_symbol_logs(field, given["syndrome"], np.zeros((1, 1))))
+        return self._side_by_side(parts)
 
-    def hard(self) -> tuple[IntArray, BoolArray]:
-        """The likeliest value of each symbol, and those of which nothing is known."""
+    def hard(self) -> IntArray:
+        """The likeliest value of each symbol."""
         if self.is_listed:
-            return self.logs.argmax(axis=2), self.erased()
-        symbols = self._side_by_side([self.received[0], *self.syndromes])
-        lost = symbols != symbols
-        return self.field.elements(np.where(lost, 0, symbols)), lost
+            return self.logs.argmax(axis=2)
+        return self.field.elements(np.where(self.erased(), 0, self._symbols()))
 
     def erased(self) -> BoolArray:
+        """The symbols of which nothing is known."""
         if not self.is_listed:
-            return self.hard()[1]
+            return np.asarray(self._symbols() != self._symbols())
         marks = np.empty(self.logs.shape[:2], np.bool_)
-        _mark_flat(np.ascontiguousarray(self.logs).reshape(-1), marks.reshape(-1))
+        _mark_flat(self.logs.ravel(), marks.ravel())
         marks[:, : self.unsent] = False  # any likeliest pattern will do, even among equals
         return marks
 
@@ -82,41 +81,45 @@ class Frames:
         """The graph of a code, with what the first frame says of its variables."""
         if self.is_listed:
             return with_priors(code, self.logs[0].ravel())
-        frame, ((symbols, *_), (lost, *_)) = code.copy(), self.hard()
+        frame, symbols, known = code.copy(), self.hard()[0], ~self.erased()[0]
         chances = np.zeros(len(symbols))
-        chances[: self.received[0].shape[1]] = self.received[1][0]
-        for chance in np.unique(chances[~lost]).tolist():
-            places = np.flatnonzero(~lost & (chances == chance))
+        chances[: self.given["symbols"].shape[1]] = self.given["crossover"][0]
+        for chance in np.unique(chances[known]).tolist():
+            places = np.flatnonzero(known & (chances == chance))
             sent, seen = frame.at(places), self.field(symbols[places])
             frame.require(sent != seen if chance == 1 else sent == seen, noise=chance % 1)
         return frame
 
-    def _side_by_side(self, parts: list[Array]) -> Array:
-        if len(parts) == 1 and len(parts[0]) == self.count:
-            return parts[0]
-        flat = [np.broadcast_to(a.reshape(len(a), -1), (self.count, a[0].size)) for a in parts]
-        return np.concatenate(flat, axis=1).reshape(self.count, -1, *parts[0].shape[2:])
+    def listed(self) -> Frames:
+        """The same, for marginals."""
+        _check_listable(self.field, "marginals list every value, and {} has too many")
+        return attrs.evolve(self, is_listed=True)
 
     def with_crossover(self, chance: float) -> Frames:
         """The same hard decisions, with this crossover in every frame."""
-        received = [self.received[0], np.full((1, 1), chance)]
-        return attrs.evolve(self, received=received, trusts_symbols=not chance)
+        given = {**self.given, "crossover": np.full((1, 1), chance)}
+        return attrs.evolve(self, given=given, trusts_symbols=not chance)
 
-    def kept(self) -> Frames:
-        """The same, safe to use later: a small array is copied, and a large one gets a checksum."""
-        received, syndromes = (
-            [array.copy() if array.nbytes <= _COPIED_BYTES else array for array in arrays]
-            for arrays in (self.received, self.syndromes)
+    def checksum(self) -> int:
+        """Of the large arrays, from the sums of their bits in each frame and in each place."""
+        digest = 0
+        for array in self.given.values():
+            if array.nbytes > _COPIED_BYTES:
+                is_plain = array.itemsize <= 8 and not array.dtype.hasobject
+                bits = array.view(f"u{array.itemsize}") if is_plain else array != 0
+                for axis in (0, 1):
+                    digest = zlib.crc32(bits.sum(axis, dtype=bits.dtype).tobytes(), digest)
+        return digest
+
+    def _symbols(self) -> Array:
+        return self._side_by_side(
+            [self.given[k] for k in ("symbols", "syndrome") if k in self.given]
         )
-        checksums = [_checksum(array) for array in received + syndromes]
-        return attrs.evolve(self, received=received, syndromes=syndromes, checksums=checksums)
 
-    def check_unchanged(self) -> None:
-        if [_checksum(array) for array in (*self.received, *self.syndromes)] != self.checksums:
-            raise InputError(
-                "the input has been changed since it was decoded; "
-                "read the posteriors before that, or decode a copy"
-            )
+    def _side_by_side(self, parts: list[Array]) -> Array:
+        if len(parts) == 1 and len(parts[0]) == self.count:
+            return parts[0]
+        return np.hstack([np.broadcast_to(part, (self.count, *part.shape[1:])) for part in parts])
 
 
 def as_frames(
@@ -129,98 +132,116 @@ def as_frames(
     crossover: ArrayLike | None,
 ) -> Frames:
     """The frames that the arguments of `LinearCode.decode` describe."""
-    field, (height, length) = checks.field, checks.shape
-    given = sum(form is not None for form in (llr, symbols, probabilities))
-    if given > 1 or (given == 0 and syndrome is None):
+    field, (height, length), read = checks.field, checks.shape, _Arguments(checks.field)
+    forms = (llr is not None) + (symbols is not None) + (probabilities is not None)
+    if forms > 1 or (not forms and syndrome is None):
         raise InputError("give exactly one of llr, symbols and probabilities, or a syndrome")
-    syndromes = [] if syndrome is None else [_symbols(field, syndrome, "a syndrome", height)]
     if llr is None and probabilities is None:
-        hard = _symbols(field, np.zeros(length) if symbols is None else symbols, "symbols", length)
-        chances = _crossovers(crossover, hard, punctured)
-        frames = _joined(field, [hard, chances], partial(_symbol_logs, field), syndromes)
-        trusts = crossover is None and not chances.rows.all()
-        is_listed = not field.is_wide and field.order <= limits.MAX_STATES
-        return attrs.evolve(
-            frames, trusts_symbols=trusts, unsent=0 if given else length, is_listed=is_listed
-        )
-    if crossover is not None:
+        read.symbols("symbols", np.zeros(length) if symbols is None else symbols, length)
+        read.crossovers(crossover, punctured)
+    elif crossover is not None:
         raise InputError("a crossover probability goes with hard symbols or a syndrome")
-    if field.is_wide or field.order > limits.MAX_STATES:
-        raise LimitError(f"soft input lists every value, and {field} has too many; give symbols")
-    if llr is not None:
-        return _joined(field, [_llrs(field, llr, length)], partial(_llr_logs, field), syndromes)
-    return _joined(
-        field, [_probabilities(field, probabilities, length)], _probability_logs, syndromes
-    )
+    else:
+        _check_listable(field, "soft input lists every value, and {} has too many; give symbols")
+        read.probabilities(probabilities, length) if llr is None else read.llrs(llr, length)
+    if syndrome is not None:
+        read.symbols("syndrome", syndrome, height)
+    trusts = crossover is None and symbols is not None and not read.given["crossover"].all()
+    count, unsent = 1 if read.count is None else read.count, 0 if forms else length
+    return Frames(field, read.given, count, read.count is None, _is_listable(field), trusts, unsent)
 
 
-def _joined(
-    field: Field, received: list[_Part], to_logs: Callable[..., FloatArray], syndromes: list[_Part]
-) -> Frames:
-    several = [part for part in received + syndromes if not part.single]
-    count = len(several[0].rows) if several else 1
-    for rows, _, what in several:
-        if len(rows) != count:
-            raise InputError(f"expected {what} for each of {count} frames; got {len(rows)}")
-    arrays, syndrome_arrays = ([part.rows for part in parts] for parts in (received, syndromes))
-    return Frames(field, arrays, to_logs, syndrome_arrays, count, single=not several)
+def _is_listable(field: Field) -> bool:
+    return not field.is_wide and field.order <= limits.MAX_STATES
 
 
-def _checksum(array: Array) -> int:
-    """A digest of the sums of the bits in each frame and in each place, which is quick to take."""
-    if array.nbytes <= _COPIED_BYTES:
-        return 0
-    is_plain = array.itemsize <= 8 and not array.dtype.hasobject
-    bits = array.view(f"u{array.itemsize}") if is_plain else array != 0
-    return zlib.crc32(b"".join(bits.sum(axis, dtype=bits.dtype).tobytes() for axis in (0, 1)))
+def _check_listable(field: Field, problem: str) -> None:
+    if not _is_listable(field):
+        raise LimitError(problem.format(field))
 
 
-class _Part(NamedTuple):
-    """One argument, with a leading axis of frames."""
+class _Arguments:
+    """Checks each argument, and keeps it with a leading axis of frames."""
 
-    rows: Array
-    single: bool
-    what: str
+    def __init__(self, field: Field) -> None:
+        self.field, self.given = field, dict[str, Array]()
+        self.count: int | None = None  # of frames, once an argument has that axis
 
+    def llrs(self, given: ArrayLike, length: int) -> None:
+        if (field := self.field).characteristic != 2:
+            raise InputError(
+                f"symbols of {field} are not made of bits; give symbols or probabilities"
+            )
+        rows = self._rows("llr", given, "LLRs, one for each bit,", (length * field.degree,))
+        if not isinstance(given, StatedLLRs) and _are_bits(rows):
+            raise InputError(
+                "every value is 0 or 1, so these seem to be bits and not LLRs; give hard decisions "
+                "as symbols=..., and beliefs that are really so weak as probabilities=..."
+            )
 
-def _rows(given: Symbols | None, what: str, shape: tuple[int, ...], is_wide: bool = False) -> _Part:
-    """`given` as numbers with a leading axis of frames, and NaN for None or a masked entry."""
-    try:
-        array = np.asarray(given, object if is_wide else None)
-        if np.ma.isMaskedArray(given):
-            array = np.where(np.ma.getmaskarray(given), np.nan, array)
-        if is_wide:  # a float would lose digits
-            array = np.where(array == np.array(None), np.nan, array)
-        elif array.dtype.kind == "O":
-            array = array.astype(np.float64)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"expected {what} as an array of numbers: {error}") from None
-    if array.dtype.kind not in "biufO":
-        raise InputError(f"expected {what} as real numbers; got {array.dtype.name}")
-    if shape not in (array.shape, array.shape[1:]):
-        sizes = ", ".join(map(str, shape))
-        raise InputError(
-            f"expected {what} of shape {shape} or (frames, {sizes}); got {array.shape}"
-        )
-    single = array.shape == shape
-    return _Part(array[None] if single else array, single, what)
+    def probabilities(self, given: ArrayLike | None, length: int) -> None:
+        rows = self._rows("probabilities", given, "probabilities", (length, self.field.order))
+        least = rows.min(initial=1)
+        if not (least >= 0 and rows.max(initial=0) < np.inf and (least or rows.any(axis=2).all())):
+            raise InputError(
+                "probabilities must be finite, not negative, and not all 0 for a symbol"
+            )
 
+    def symbols(self, name: str, given: Symbols, length: int) -> None:
+        as_field(self.field, given)
+        rows = self._rows(name, given, "a syndrome" if name == "syndrome" else name, (length,))
+        known = rows if rows.dtype.kind in "biu" else np.where(rows != rows, 0, rows)
+        try:
+            self.field.elements(known[0] if len(known) == 1 else known, "symbol")
+        except InputError as error:
+            raise InputError(f"{error}; an erasure is NaN, None or masked") from None
 
-def _llrs(field: Field, given: ArrayLike, length: int) -> _Part:
-    if field.characteristic != 2:
-        raise InputError(f"symbols of {field} are not made of bits; give symbols or probabilities")
-    data, *_ = part = _rows(given, "LLRs, one for each bit,", (length * field.degree,))
-    if not isinstance(given, StatedLLRs) and _are_bits(data):
-        raise InputError(
-            "every value is 0 or 1, so these seem to be bits and not LLRs; give hard decisions as "
-            "symbols=..., and beliefs that are really so weak as probabilities=..."
-        )
-    return part
+    def crossovers(self, given: ArrayLike | None, punctured: IntArray) -> None:
+        """By default, a frame that has lost a symbol is first taken to have no errors."""
+        symbols = self.given["symbols"]
+        if given is None:
+            is_erased = np.delete(symbols != symbols, punctured, axis=1).any(axis=1, keepdims=True)
+            rows = self.given["crossover"] = np.where(is_erased, 0.0, DEFAULT_CROSSOVER)
+        elif isinstance(given, numbers.Number | str) or getattr(given, "shape", None) == ():
+            rows = self._rows("crossover", np.reshape(given, 1), "the crossover", (1,))
+        else:
+            rows = self._rows("crossover", given, "a crossover for each symbol,", symbols.shape[1:])
+        if len(wrong := rows[~((rows >= 0) & (rows <= 1))]):
+            raise InputError(f"the crossover must be from 0 to 1; got {wrong[0]}")
+
+    def _rows(self, name: str, given: Symbols | None, what: str, shape: tuple[int, ...]) -> Array:
+        """`given` as numbers, with NaN for None or a masked entry."""
+        is_wide = self.field.is_wide and name != "crossover"  # a float would lose digits
+        try:
+            array = np.asarray(given, object if is_wide else None)
+            if hasattr(given, "mask") and np.ma.isMaskedArray(given):
+                array = np.where(np.ma.getmaskarray(given), np.nan, array)
+            if is_wide:
+                array = np.where(array == np.array(None), np.nan, array)
+            elif array.dtype.kind == "O":
+                array = array.astype(np.float64)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"expected {what} as an array of numbers: {error}") from None
+        if array.dtype.kind not in "biufO":
+            raise InputError(f"expected {what} as real numbers; got {array.dtype.name}")
+        if array.shape == shape:
+            array = array[None]
+        elif array.shape[1:] != shape:
+            sizes = ", ".join(map(str, shape))
+            raise InputError(
+                f"expected {what} of shape {shape} or (frames, {sizes}); got {array.shape}"
+            )
+        elif self.count not in (None, len(array)):
+            raise InputError(f"expected {what} for each of {self.count} frames; got {len(array)}")
+        else:
+            self.count = len(array)
+        self.given[name] = array.copy() if array.nbytes <= _COPIED_BYTES else array
+        return array
 
 
 def _are_bits(rows: Array) -> bool:
     """Whether all known values are 0 or 1. Floats that are all 0 are just erasures."""
-    if rows.size and abs(rows.flat[0] - 0.5) > 0.5:
+    if rows.size and abs(rows.item(0) - 0.5) > 0.5:
         return False
     if not all(((some == 0) | (some == 1) | np.isnan(some)).all() for some in (rows[:1], rows)):
         return False
@@ -229,21 +250,28 @@ def _are_bits(rows: Array) -> bool:
 
 def _llr_logs(field: Field, llrs: Array) -> FloatArray:
     """Each bit costs |LLR| if it goes against the sign, so that infinite LLRs never meet."""
-    bits = np.empty((*llrs.shape, 2))
-    _split(np.require(llrs, np.float64, ["C", "W"]).reshape(-1), bits.reshape(-1))
-    if field.order == 2:
-        return bits
-    bits, states = bits.reshape(len(llrs), -1, field.degree, 2), np.arange(field.order)
-    with np.errstate(over="ignore"):
-        return np.asarray(sum(bits[:, :, bit, states >> bit & 1] for bit in range(field.degree)))
+    logs = np.empty((len(llrs), llrs.shape[1] // field.degree, field.order))
+    _weigh_bits(
+        llrs.astype(np.float64, copy=not llrs.flags.writeable).ravel(), logs.ravel(), field.degree
+    )
+    return logs
 
 
 @kernel(allocates=False)
-def _split(llrs: FloatArray, logs: FloatArray) -> None:
-    """logs[2i] = min(llr, 0) and logs[2i + 1] = min(−llr, 0), which are both 0 for NaN."""
-    for i in range(len(llrs)):
-        llr = llrs[i]
-        logs[2 * i], logs[2 * i + 1] = llr if llr < 0 else 0.0, -llr if llr > 0 else 0.0
+def _weigh_bits(llrs: FloatArray, logs: FloatArray, degree: int) -> None:
+    """Each bit doubles the values of its symbol that have a log weight. NaN says nothing."""
+    if degree == 1:  # this loop vectorises
+        for i in range(len(llrs)):
+            llr = llrs[i]
+            logs[2 * i], logs[2 * i + 1] = llr if llr < 0 else 0.0, -llr if llr > 0 else 0.0
+        return
+    for symbol in range(len(llrs) // degree):
+        own = logs[symbol << degree :]
+        own[0] = 0.0
+        for bit, llr in enumerate(llrs[symbol * degree : (symbol + 1) * degree]):
+            for value in range(1 << bit):
+                own[value + (1 << bit)] = own[value] - (llr if llr > 0 else 0.0)
+                own[value] += llr if llr < 0 else 0.0
 
 
 @kernel(allocates=False)
@@ -261,14 +289,6 @@ def _mark_flat(logs: FloatArray, marks: BoolArray) -> None:
         marks[i] = state == order
 
 
-def _probabilities(field: Field, given: ArrayLike | None, length: int) -> _Part:
-    data, *_ = part = _rows(given, "probabilities", (length, field.order))
-    least = data.min(initial=1)
-    if not (least >= 0 and data.max(initial=0) < np.inf and (least or data.any(axis=2).all())):
-        raise InputError("probabilities must be finite, not negative, and not all 0 for a symbol")
-    return part
-
-
 def _probability_logs(probabilities: Array) -> FloatArray:
     shares = np.array(probabilities, np.float64, order="C")
     _divide_by_peaks(shares.reshape(-1, shares.shape[2]))
@@ -282,33 +302,6 @@ def _divide_by_peaks(rows: FloatArray) -> None:
         peak = slices.peak(rows[i], 0, rows.shape[1])
         for state in range(rows.shape[1]):
             rows[i, state] /= peak
-
-
-def _symbols(field: Field, given: Symbols, what: str, length: int) -> _Part:
-    as_field(field, given)
-    data, single, _ = part = _rows(given, what, (length,), field.is_wide)
-    try:
-        known = np.where(data != data, 0, data)
-        field.elements(known[0] if single else known, "symbol")
-    except InputError as error:
-        raise InputError(f"{error}; an erasure is NaN, None or masked") from None
-    return part
-
-
-def _crossovers(given: ArrayLike | None, symbols: _Part, punctured: IntArray) -> _Part:
-    """By default, a frame that has lost a symbol is first taken to have no errors."""
-    if given is None:
-        lost = symbols.rows != symbols.rows
-        lost[:, punctured] = False
-        chances = np.where(lost.any(axis=1, keepdims=True), 0.0, DEFAULT_CROSSOVER)
-        return _Part(chances, symbols.single, "crossovers")
-    if isinstance(given, numbers.Number | str) or getattr(given, "shape", None) == ():
-        part = _rows(np.reshape(given, 1), "the crossover", (1,))
-    else:
-        part = _rows(given, "a crossover for each symbol,", symbols.rows.shape[1:])
-    if len(wrong := part.rows[~((part.rows >= 0) & (part.rows <= 1))]):
-        raise InputError(f"the crossover must be from 0 to 1; got {wrong[0]}")
-    return part._replace(what="crossovers")
 
 
 def _symbol_logs(field: Field, symbols: Array, crossovers: Array) -> FloatArray:

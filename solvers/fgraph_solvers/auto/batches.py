@@ -16,9 +16,11 @@ import attrs
 import numpy as np
 
 from fgraph import Context, FactorGraph, Outcome, Solver, Status
-from fgraph.arrays import FloatArray, IntArray
+from fgraph.arrays import FloatArray
 from fgraph.options import options_of
 from fgraph.protocols import Outcomes, Task, cost_of
+from fgraph.protocols.solver import Spawned
+from fgraph.solving import as_solver
 from fgraph.solving.running import as_arrays
 from fgraph_solvers.auto.roster import as_refusal, automatic_solvers
 
@@ -33,32 +35,45 @@ class _Choice(NamedTuple):
     solver: Solver
     task: Task
 
+    def run(self, priors: FloatArray, context: Context, early: bool) -> Outcomes:
+        graph, inner = context.graph, attrs.evolve(context, solver=self.name, rng=Spawned(context))
+        outcomes = self.solver.run_batch(graph, self.task, priors, inner, early)
+        table = as_arrays(graph, priors, self.task, outcomes)
+        table.solver = self.name
+        return table
+
 
 def run_batch(
     graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
 ) -> Sequence[Outcome] | None:
     """An outcome for each frame, or None if no solver has a quick way with this batch."""
-
-    def run(choice: _Choice, rows: FloatArray) -> Outcomes:
-        inner = attrs.evolve(context, solver=choice.name, rng=context.rng.spawn(1)[0])
-        outcomes = choice.solver.run_batch(graph, choice.task, rows, inner, early)
-        return attrs.evolve(as_arrays(graph, rows, choice.task, outcomes), solver=choice.name)
-
-    if task == "find" or (first := _first_choice(graph, task, early)) is None:
+    if (task, early) not in (chosen := graph.derived(_no_choices_yet)):
+        chosen[task, early] = None if task == "find" else _first_choice(graph, task, early)
+    if (first := chosen[task, early]) is None:
         return None
+    table = first.run(priors, context, early)
     if not early or first.task != "mar":
-        return run(first, priors)
-    if "max_iterations" in options_of(type(first.solver)) and (
-        limit := graph.derived(_sweep_limit)
-    ):
-        first = first._replace(solver=attrs.evolve(first.solver, **limit))  # type: ignore[misc]
-    table = run(first, priors)
-    failed = _without_a_word(graph, table)
+        return table
     if task == "map":
-        table = _as_words(table, failed)
-    if len(failed) and not context.deadline.passed() and (second := _search(graph, task)):
-        return _mended(table, failed, run(second, priors[failed]))
+        table.marginals, table.exact[:] = None, False
+    fit = table.are_solutions
+    if fit is None or np.count_nonzero(fit) < len(fit):
+        fit = graph.satisfied(table.values)
+    failed = [
+        row
+        for row, (status, fits) in enumerate(zip(table.status, fit.tolist(), strict=True))
+        if not (fits and status == Status.SOLVED) and status != Status.INFEASIBLE
+    ]
+    for row in failed:
+        if task == "map" and table.status[row] == Status.SOLVED:
+            table.status[row] = Status.NOT_FOUND
+    if failed and not context.deadline.passed() and (second := _search(graph, task)):
+        _mend(table, failed, second.run(priors[failed], context, early))
     return table
+
+
+def _no_choices_yet(graph: FactorGraph) -> dict[tuple[Task, bool], _Choice | None]:
+    return {}
 
 
 def _first_choice(graph: FactorGraph, task: Task, early: bool) -> _Choice | None:
@@ -75,13 +90,18 @@ def _first_choice(graph: FactorGraph, task: Task, early: bool) -> _Choice | None
     if choice is None and graph.derived(_overlap) > 1:
         choice = _search(graph, task)
     # The likeliest symbols form the likeliest word more often than max-product finds it.
-    return choice or _cheapest(passing, graph, "mar" if task == "map" else task)
-
-
-def _sweep_limit(graph: FactorGraph) -> dict[str, int]:
-    """On a short code, further sweeps would cost more than the search that mends a failed frame."""
+    choice = choice or _cheapest(passing, graph, "mar" if task == "map" else task)
+    if (
+        not choice
+        or choice.task != "mar"
+        or "max_iterations" not in options_of(type(choice.solver))
+    ):
+        return choice
+    # On a short code, further sweeps would cost more than the search that mends a failed frame.
     sweeps = max(_FEWEST_SWEEPS, int(graph.state_start[-1]) // _STATES_PER_SWEEP)
-    return {"max_iterations": sweeps} if sweeps < _MOST_SWEEPS and _search(graph, "map") else {}
+    if sweeps < _MOST_SWEEPS and _search(graph, "map"):
+        return choice._replace(solver=as_solver(choice.solver, {"max_iterations": sweeps}))
+    return choice
 
 
 def _search(graph: FactorGraph, task: Task) -> _Choice | None:
@@ -119,30 +139,12 @@ def _overlap(graph: FactorGraph) -> float:
     return float(degrees @ (degrees - 1)) / max(1, count * (count - 1))
 
 
-def _without_a_word(graph: FactorGraph, table: Outcomes) -> IntArray:
-    """The frames whose likeliest symbols break a factor, unless no word exists."""
-    satisfied = graph.satisfied(table.values).tolist()
-    failed = [
-        status != Status.INFEASIBLE and not (status == Status.SOLVED and fits)
-        for status, fits in zip(table.status, satisfied, strict=True)
-    ]
-    return np.flatnonzero(failed)
-
-
-def _as_words(table: Outcomes, failed: IntArray) -> Outcomes:
-    """Outcomes for the task map, from those for mar."""
-    for row in failed:
-        if table.status[row] == Status.SOLVED:
-            table.status[row] = Status.NOT_FOUND
-    return attrs.evolve(table, marginals=None, exact=None)
-
-
-def _mended(table: Outcomes, rows: IntArray, again: Outcomes) -> Outcomes:
-    """With what a second solver has settled of these rows. Exact marginals are kept."""
+def _mend(table: Outcomes, rows: list[int], again: Outcomes) -> None:
+    """Take what a second solver has settled of these rows. Exact marginals are kept."""
     table.iterations[rows] += again.iterations
+    table.solver = f"{table.solver}+{again.solver}"
     for k, (row, status) in enumerate(zip(rows, again.status, strict=True)):
         if status in (Status.SOLVED, Status.INFEASIBLE):
             table.status[row], table.values[row] = status, again.values[k]
-            if table.marginals is not None and not table[row].exact:
+            if table.marginals is not None and not table.exact[row]:
                 table.marginals[row] = again[k].marginals
-    return attrs.evolve(table, solver=f"{table.solver}+{again.solver}")
