@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,8 +15,8 @@ from fgraph.factors.factor import Factor
 from fgraph.factors.rule import CompiledRule, Semiring, Tile
 from fgraph.variables.constraints import Constraint
 from fgraph.variables.domains import BIT
-from fgraph.variables.variables import Variables, VariablesLike
-from fgraph.variables.wires import WEIGHT, column, gates
+from fgraph.variables.variables import Variables, VariablesLike, scope_scalars
+from fgraph.variables.wires import WEIGHT, gates
 
 
 class Clause(Factor):
@@ -54,7 +55,8 @@ class Clause(Factor):
         return holds
 
     def equations(self, scope: Sequence[Variables]) -> Constraint:
-        literals = [column(variables.wires) for variables in scope]
+        runs = itertools.groupby(scope, lambda variables: variables.domain)
+        literals = [scope_scalars(list(run)).wires for _, run in runs]
         signs, least = np.where(self.negated, -1, 1), 1 - self.negated.sum(axis=1)
         tests = gates(WEIGHT, BIT, literals, signs, low=least, high=self.arity)
         return Constraint.that(scope[0].graph, tests)

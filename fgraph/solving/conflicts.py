@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 from collections.abc import Hashable
 
 import attrs
@@ -10,10 +11,10 @@ import numpy as np
 
 from fgraph import work
 from fgraph.arrays import BoolArray, IntArray, offsets
-from fgraph.errors import RefusalError
+from fgraph.errors import PluginError, RefusalError
 from fgraph.factors.restriction import some_of
 from fgraph.graph.describing import statements
-from fgraph.protocols import Context, Solver, Status, checked, cost_of, outcome_of
+from fgraph.protocols import Context, Outcome, Solver, Status, checked, cost_of, outcome_of
 from fgraph.protocols.solver import Trial
 from fgraph.solving.questions import Evidence, Problem, Question
 
@@ -48,9 +49,10 @@ def conflict(
     asked = Question(problem, solver, evidence, seed, time_limit, threads, "find a conflict")
     with asked.answering(counts=False) as context:
         constraints = _Constraints(asked, context)
-        if len(constraints.labels) and constraints.solution(constraints.labels) is None:
+        everything = np.ones(len(constraints.labels), np.bool_)
+        if len(everything) and constraints.outcome(everything).status == Status.INFEASIBLE:
             with asked.run.solver.trials(constraints.graph, context) as trial:
-                return [constraints.name(label) for label in constraints.needed(trial).tolist()]
+                return constraints.names(constraints.needed(trial))
         is_tested = asked.solver is not asked.run.solver
         if is_tested and next(asked.solver.solutions(asked.graph, context), None) is None:
             raise RefusalError("no constraints clash, but the model's `accepts` rejects everything")
@@ -78,11 +80,16 @@ class _Constraints:
             alike.setdefault(nameless.merge_key() or first, []).append(own)
         self._by_group = [np.concatenate(each) for each in alike.values()]
         self.labels = np.concatenate([labels[:0], *self._by_group])
+        self._scopes = [scope for group in self.graph.groups for scope in group.scopes]
 
-    def name(self, label: int) -> str:
-        place = int(np.searchsorted(self._firsts, label, side="right")) - 1
-        group = self._written[place]
-        return group.required_as or str(*statements(group, [int(label - self._firsts[place])]))
+    def names(self, labels: IntArray) -> list[str]:
+        found: list[str] = []
+        bounds = itertools.pairwise(np.searchsorted(labels, self._firsts).tolist())
+        for group, first, (start, stop) in zip(self._written, self._firsts, bounds, strict=False):
+            if own := (labels[start:stop] - first).tolist():
+                name = group.required_as
+                found += [name] if name else map(str, statements(group, own))
+        return found
 
     def needed(self, trial: Trial | None) -> IntArray:
         """Drop whole runs of constraints, the last first, and halve a run that cannot go."""
@@ -91,67 +98,78 @@ class _Constraints:
         runs = np.array_split(np.flatnonzero(is_kept), 2)
         while runs:
             run = runs.pop()
-            if not len(run := run[~is_needed[run]]):
+            if not len(run := run[is_kept[run] & ~is_needed[run]]):
                 continue
             is_kept[run] = False
-            if (values := self.solution(np.flatnonzero(is_kept), trial)) is None:
-                continue
-            is_kept[run] = True
-            self._rotate(values, is_kept, is_needed)
-            if len(run) > 1:
-                runs += np.array_split(run, 2)
+            outcome = self.outcome(is_kept, trial)
+            if "core" in outcome.details:
+                is_kept[:] = False
+                is_kept[self.labels[outcome.details["core"]]] = True
+            elif outcome.values is not None:
+                is_kept[run] = True
+                self._rotate(outcome.values, run, is_kept, is_needed)
+                runs += np.array_split(run, 2) if len(run) > 1 else []
         return np.flatnonzero(is_kept)
 
-    def solution(self, labels: IntArray, trial: Trial | None = None) -> IntArray | None:
-        """A verified solution of these constraints, or None if they are proved to clash."""
-        is_chosen = np.zeros(len(self.labels), np.bool_)
-        is_chosen[labels] = True
+    def outcome(self, is_kept: BoolArray, trial: Trial | None = None) -> Outcome:
+        """A solution of the constraints with these labels, or else a proof that they clash."""
+        if trial and (outcome := trial(is_kept[self.labels])):
+            return outcome
         graph = self.graph.copy(factors=False)
         for group, own in zip(self.graph.groups, self._by_group, strict=True):
-            if len(members := np.flatnonzero(is_chosen[own])):
+            if len(members := np.flatnonzero(is_kept[own])):
                 graph.add(some_of(group, members))
         context = attrs.evolve(self.context, graph=graph, rng=self.context.rng.spawn(1)[0])
-        if not (trial and (outcome := trial(is_chosen[self.labels]))):
-            cost_of(self.solver, graph, "find")
-            outcome = outcome_of(self.solver, "find", context)
-        outcome = checked(outcome, "find", context)
+        cost_of(self.solver, graph, "find")
+        outcome = checked(outcome_of(self.solver, "find", context), "find", context)
         if outcome.status == Status.TIMEOUT:
             raise TimeoutError
         if outcome.status not in (Status.SOLVED, Status.INFEASIBLE):
-            count = len(np.unique(labels))
+            count = len(np.unique(self.labels[is_kept[self.labels]]))
             raise RefusalError(f"it left {count:,} of the constraints undecided: {outcome.reason}")
-        return outcome.values
+        return Outcome(outcome.status, outcome.values)
 
-    def _rotate(self, values: IntArray, is_kept: BoolArray, is_needed: BoolArray) -> None:
-        """An assignment that breaks one factor alone proves that its constraint is needed.
+    def _rotate(
+        self, values: IntArray, run: IntArray, is_kept: BoolArray, is_needed: BoolArray
+    ) -> None:
+        """An assignment that breaks one constraint alone proves that it is needed.
 
-        Another value for one variable of that factor often breaks one other alone, and so on.
+        Another value for one variable of the broken factor often breaks one other alone, and so on.
         """
-        pending = [(values, np.arange(self.graph.num_variables), False)]
+        factors, _ = self._broken(values[None], np.arange(self.graph.num_variables), is_kept)
+        if not np.isin(self.labels[factors], run).all():
+            raise PluginError("the solver gave an assignment of weight zero")
+        pending = [(values, int(factors[0]))] if len(factors) == 1 else []
         while pending:
-            values, scope, changes = pending.pop()
-            rows = self._neighbours(values, scope) if changes else values[None]
-            is_near = np.zeros(self.graph.num_variables, np.bool_)
-            is_near[scope] = True
-            failures, culprits = np.zeros(len(rows), np.int64), {}
-            for group, labels in zip(self.graph.groups, self._by_group, strict=True):
-                self.context.spend(work.seconds(calls=30, entries=group.scopes.size))
-                which = np.flatnonzero(is_near[group.scopes].any(axis=1) & is_kept[labels])
-                if not (len(which) and len(rows)):
-                    continue
-                fails = self.graph.log_weights(group, which, rows) == -np.inf
-                failures += fails.sum(axis=1)
-                for row in np.flatnonzero(fails.any(axis=1) & (failures == 1)).tolist():
-                    factor = which[fails[row].argmax()]
-                    culprits[row] = labels[factor], group.scopes[factor]
-            for row, (label, scope) in culprits.items():
-                if failures[row] == 1 and not is_needed[label]:
-                    is_needed[label] = True
-                    pending.append((rows[row].copy(), scope, True))
+            values, factor = pending.pop()
+            if not is_needed[self.labels[factor]]:
+                is_needed[self.labels[factor]] = True
+                rows = self._neighbours(values, scope := self._scopes[factor])
+                factors, where = self._broken(rows, scope, is_kept)
+                is_alone = np.bincount(where)[where] == 1
+                pending += zip(rows[where[is_alone]], factors[is_alone].tolist(), strict=True)
+
+    def _broken(
+        self, rows: IntArray, variables: IntArray, is_kept: BoolArray
+    ) -> tuple[IntArray, IntArray]:
+        """The kept factors at these variables that are zero in some row, and those rows."""
+        is_near, first = np.zeros(self.graph.num_variables, np.bool_), 0
+        is_near[variables], found = True, [np.zeros((2, 0), np.int64)]
+        for group, labels in zip(self.graph.groups, self._by_group, strict=True):
+            self.context.spend(work.seconds(calls=30, entries=group.scopes.size))
+            is_touched = is_near[group.scopes].any(axis=1) if group.arity else True
+            which = np.flatnonzero(is_touched & is_kept[labels])
+            if len(which) and len(rows):
+                where, own = np.nonzero(self.graph.log_weights(group, which, rows) == -np.inf)
+                found.append(np.array([first + which[own], where]))
+            first += group.count
+        factors, where = np.hstack(found)
+        return factors, where
 
     def _neighbours(self, values: IntArray, scope: IntArray) -> IntArray:
         """The assignments that differ in one variable of the scope, as far as they are few."""
-        room, changes = min(_MOST_NEIGHBOURS, _MOST_ENTRIES // len(values)), list[tuple[int, int]]()
+        room = min(_MOST_NEIGHBOURS, _MOST_ENTRIES // (1 + len(values)))
+        changes: list[tuple[int, int]] = []
         for variable in scope[:room].tolist():
             domain, slot = self.graph.domain_of(variable), self.graph.value_start[variable]
             if not domain.shape and len(changes) + domain.size <= room:

@@ -13,9 +13,12 @@ import numpy as np
 from fgraph import Context, FactorGraph, Outcome, Solver, Status, limits, option, work
 from fgraph.arrays import IntArray
 from fgraph.protocols import Task
-from fgraph_solvers.tabular import (
+from fgraph_solvers.tabular.clusters import AHEAD, BEHIND, JoinGraph, joined
+from fgraph_solvers.tabular.network import Network
+from fgraph_solvers.tabular.passing import WEIGHTS, send_all, store_of
+from fgraph_solvers.tabular.search import OrderSearch, front
+from fgraph_solvers.tabular.tables import (
     CONTRADICTION,
-    Network,
     Tabulated,
     check_tables,
     table_entries,
@@ -23,9 +26,6 @@ from fgraph_solvers.tabular import (
     tabulating_seconds,
     variable_count,
 )
-from fgraph_solvers.tabular.clusters import AHEAD, BEHIND, JoinGraph, joined
-from fgraph_solvers.tabular.passing import WEIGHTS, send_all, store_of
-from fgraph_solvers.tabular.search import OrderSearch, front
 
 Joiner = Callable[[int], JoinGraph]
 

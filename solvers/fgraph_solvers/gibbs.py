@@ -20,15 +20,14 @@ from fgraph.arrays import FloatArray, IntArray, offsets
 from fgraph.compiled import kernel
 from fgraph.protocols import Task
 from fgraph_solvers.kernels import inlined, seeds, uniform
-from fgraph_solvers.tabular import (
+from fgraph_solvers.tabular.network import Network, span
+from fgraph_solvers.tabular.tables import (
     CONTRADICTION,
-    Network,
     Tabulated,
     check_tables,
     table_entries,
     tabulated,
 )
-from fgraph_solvers.tabular.network import span
 from fgraph_solvers.tabular.traps import trapped_variables
 
 _LOG_ZERO = -1e9  # finite, so that a chain which breaks constraints moves to break fewer

@@ -29,9 +29,8 @@ from fgraph.arrays import FloatArray, IntArray
 from fgraph.interop.pgmpy import load_pgmpy
 from fgraph.processes import run_apart
 from fgraph.protocols import Task
-from fgraph_solvers.tabular import CONTRADICTION
 from fgraph_solvers.tabular.search import HOPELESS, OrderSearch
-from fgraph_solvers.tabular.tables import skeleton
+from fgraph_solvers.tabular.tables import CONTRADICTION, skeleton
 
 _MAX_VARIABLES, _MAX_FACTORS, _MAX_ENTRIES = 2_000, 10_000, 2**24
 _IMPORT_SECONDS = 3.0
@@ -57,15 +56,13 @@ class Pgmpy(Solver):
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         search = OrderSearch.begun(skeleton(graph, graph.sizes), HOPELESS)
-        best = search.continued(0.1, context.spend).orders[0]
+        best = search.continued(0.1, context.spend).best
         limits.check_count("entries in pgmpy's clusters", int(best.entries), _MAX_ENTRIES)
         is_free = graph.sizes > 1
         order = np.append(np.flatnonzero(~is_free), np.flatnonzero(is_free)[best.variables])
         tables = [(g.scopes, g.log_tables(np.arange(g.count))) for g in graph.groups]
-        job, left = (
-            (graph.sizes.tolist(), tables, order.tolist(), task),
-            context.deadline.remaining(),
-        )
+        job = graph.sizes.tolist(), tables, order.tolist(), task
+        left = context.deadline.remaining()
         has_time = "pgmpy.inference" in sys.modules or left > 5 * _IMPORT_SECONDS
         is_short = _seconds(graph, task, best.entries) < min(_SHORT_SECONDS, left)
         try:

@@ -213,7 +213,7 @@ def test_toulbar2_proves_optimality():
 
 
 def test_toulbar2_names_its_extra(monkeypatch):
-    monkeypatch.setattr("fgraph_solvers.toulbar2.solver.find_spec", lambda name: None)
+    monkeypatch.setattr("fgraph_solvers.toulbar2.find_spec", lambda name: None)
     with pytest.raises(fgraph.RefusalError, match="the extra toulbar2"):
         fgraph.solve(tangle(0), "toulbar2", task="map")
 

@@ -11,12 +11,12 @@ from fgraph import Context, work
 from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph_solvers.gibbs import entries, sweep
 from fgraph_solvers.kernels import seeds
-from fgraph_solvers.tabular import Network, Tabulated
 from fgraph_solvers.tabular.choosing import drawn
 from fgraph_solvers.tabular.clusters import AHEAD, joined
-from fgraph_solvers.tabular.network import grow, log_ranges
+from fgraph_solvers.tabular.network import Network, grow, log_ranges
 from fgraph_solvers.tabular.orders import Greed, greedy_order
 from fgraph_solvers.tabular.passing import LOGS, MAXIMA, send_all, store_of
+from fgraph_solvers.tabular.tables import Tabulated
 
 _SMALLEST, _LARGEST = 48, 1536  # variables in a region
 WIDEST = 16  # bits of a cluster

@@ -13,7 +13,7 @@ from fgraph.arrays import BoolArray, FloatArray, offsets
 from fgraph_solvers.anneal.moves import WIDEST, Moves
 from fgraph_solvers.exact import Exact
 from fgraph_solvers.gibbs import TRAPPED, standard_error
-from fgraph_solvers.tabular import Tabulated
+from fgraph_solvers.tabular.tables import Tabulated
 from fgraph_solvers.tabular.traps import trapped_variables
 
 CHAINS, LEAST_STEPS = 12, 20  # a step draws every variable once
@@ -41,11 +41,8 @@ def sampled(tables: Tabulated, steps: int, context: Context) -> Outcome:
         return attrs.evolve(Exact().run(tables.graph, "mar", context), solver="exact")
     is_open_ended = context.is_raced or context.deadline.was_given
     least = max(LEAST_STEPS * step_seconds(count, _NARROW), 0 if is_open_ended else _ALONE / CHAINS)
-    means, lengths, trapped = (
-        list[FloatArray](),
-        list[float](),
-        trapped_variables(tables.network, _BARRIER),
-    )
+    means, lengths = list[FloatArray](), list[float]()
+    trapped = trapped_variables(tables.network, _BARRIER)
     is_freed = not trapped.any()
     outcome = Outcome(Status.NOT_FOUND, reason="too few chains found a possible assignment")
     for chain in itertools.count(1):

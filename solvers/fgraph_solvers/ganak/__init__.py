@@ -18,7 +18,7 @@ from fgraph.processes import Worker
 from fgraph.protocols import Task
 from fgraph.protocols.listing import from_count
 from fgraph_solvers.ganak.worker import Instance
-from fgraph_solvers.sat.solver import checked_size
+from fgraph_solvers.sat import checked_size
 
 # The child needs no turn, so a short wait is charged as a long one, and others soon have theirs.
 _WAIT, _CHARGE = 0.002, 0.02
@@ -56,10 +56,8 @@ class Ganak(Solver):
 
     def count_projected(self, graph: FactorGraph, over: IntArray, context: Context) -> int:
         context.spend(work.seconds(processes=1, calls=graph.derived(checked_size)))
-        form, places = (
-            graph.derived(sat_form),
-            ranges(graph.value_start[over], np.diff(graph.value_start)[over]),
-        )
+        form = graph.derived(sat_form)
+        places = ranges(graph.value_start[over], np.diff(graph.value_start)[over])
         try:
             with Worker(Instance, standalone=True) as instance:
                 wires = Encoding(graph, form, formula := Formula(instance)).wires

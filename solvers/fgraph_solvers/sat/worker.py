@@ -30,3 +30,7 @@ class Instance:
         verdict: bool | None
         verdict, model = self._solver.solve(assumed, confl_limit=conflicts)
         return bytes(map(bool, model[1:])) if verdict else verdict
+
+    def core(self) -> list[int]:
+        """The variables of the assumptions that the last refutation used."""
+        return [abs(literal) for literal in self._solver.get_conflict()]
