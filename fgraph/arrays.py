@@ -68,6 +68,15 @@ def first_alike(*arrays: Array) -> IntArray:
     return firsts[which]
 
 
+def batches(keys: IntArray) -> list[IntArray]:
+    """For each distinct item or row of `keys`, in sorted order, the indices at which it stands."""
+    if (keys == keys[:1]).all():
+        return [np.arange(len(keys))] if len(keys) else []
+    rows = keys.reshape(len(keys), -1)
+    order = np.lexsort(rows.T[::-1])
+    return np.split(order, np.flatnonzero(np.diff(rows[order], axis=0).any(axis=1)) + 1)
+
+
 def normalised(logs: FloatArray) -> FloatArray:
     """The message with these `logs`, scaled to sum to 1. If all are -inf, it becomes uniform."""
     total = log_sum_exp(logs)

@@ -1,14 +1,17 @@
-"""Recognising u'·B·v = value, for a constant matrix B, in equations that are multiplied out."""
+"""Polynomials that come to a more specific kind of factor, such as u'·B·v = value."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
-from fgraph.arrays import IntArray
+from fgraph.arrays import BoolArray, IntArray
 from fgraph.factors.bilinear import Bilinear
+from fgraph.factors.evidence import Evidence
 from fgraph.factors.factor import Factor
+from fgraph.factors.linear import Linear
 from fgraph.factors.polynomial import Polynomial
 from fgraph.factors.restriction import some_of
 
@@ -47,17 +50,61 @@ def forms_in(
         yield rows, form, field.divide(group.values[rows, 0], coefficients[rows, 0])
 
 
-def with_forms(group: Factor) -> Iterator[tuple[int, Factor]]:
-    """The group, with its forms on two vectors as `Bilinear`. Each comes with its first row."""
-    is_left = np.ones(group.count, np.bool_)
-    if isinstance(group, Polynomial) and is_on_two_vectors(group):
-        (left, right), width = group.own_scope(), group.domains[0].width
-        places = np.broadcast_to(np.arange(2 * width), (group.count, 2 * width))
-        for rows, form, values in forms_in(group, places, width):
-            is_left[rows] = False
-            yield int(rows[0]), Bilinear(left[rows], right[rows], values, form=form)
-    if is_left.any():
-        yield int(is_left.argmax()), some_of(group, np.flatnonzero(is_left))
+def specialised(group: Polynomial) -> Iterator[tuple[IntArray, Factor]]:
+    """The group as factors of the most specific kinds, each with the rows that went into it.
+
+    Its terms are in the order of their slots, with the zero ones last.
+    """
+    is_left, coefficients = np.ones(group.count, np.bool_), group.coefficients
+    is_special = _has_special_form(group) if group.equal else ~is_left
+    is_product = group.powers[:, 0, 0].sum(axis=1) == 2
+    for rows in filter(
+        len, map(np.flatnonzero, (is_special & is_product, is_special & ~is_product))
+    ):
+        is_left[rows], scope, values = (
+            False,
+            [v[rows] for v in group.own_scope()],
+            group.values[rows],
+        )
+        if group.arity > 1 and not is_product[rows[0]]:
+            yield rows, Linear(scope, coefficients[rows, 0, : group.arity], values[:, 0])
+            continue
+        values = group.field.unchecked.divide(values, coefficients[rows, :, 0])
+        if is_product[rows[0]]:
+            yield rows, Bilinear(scope[0], scope[1], values[:, 0])
+        else:
+            yield rows, Evidence(scope[0], values.reshape(-1, *scope[0].domain.shape))
+    if not len(others := np.flatnonzero(is_left)):
+        return
+    if is_on_two_vectors(group):
+        rest, width = some_of(group, others), group.domains[0].width
+        (left, right), places = rest.own_scope(), np.tile(np.arange(2 * width), (rest.count, 1))
+        for rows, form, values in forms_in(cast(Polynomial, rest), places, width):
+            is_left[others[rows]] = False
+            yield others[rows], Bilinear(left[rows], right[rows], values, form=form)
+    if len(others := np.flatnonzero(is_left)):
+        yield others, some_of(group, others)
+
+
+def _has_special_form(group: Polynomial) -> BoolArray:
+    """Which equations fix one variable, are linear in scalars, or fix an inner product."""
+    (height, length, width), domains, size = group.layout, group.domains, group.domains[0].width
+    degrees, coefficients = group.powers.sum(axis=3), group.coefficients[:, 0]
+    found = np.zeros(group.count, np.bool_)
+    if group.arity == 1 and height == size:
+        in_place = group.slots[:, :, 0, 0] == np.arange(size)
+        found |= ((degrees.sum(axis=2) == 1) & in_place).all(axis=1)
+    if height == 1 and not any(domain.dimension for domain in domains):
+        found |= (degrees <= 1).all(axis=(1, 2))
+    if height == 1 and domains == (domains[0],) * 2 and length >= size and width >= 2:
+        diagonal = np.arange(size)[:, None] + [0, size]
+        found |= (
+            (np.count_nonzero(coefficients, axis=1) == size)
+            & (degrees[:, 0, :size] == 2).all(axis=1)
+            & (group.slots[:, 0, :size, :2] == diagonal).all(axis=(1, 2))
+            & (coefficients[:, :size] == coefficients[:, :1]).all(axis=1)
+        )
+    return found
 
 
 def is_on_two_vectors(group: Factor) -> bool:

@@ -2,63 +2,119 @@
 
 from __future__ import annotations
 
+import copy
+import functools
 import itertools
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TypeVar
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from fgraph.arrays import BoolArray, FloatArray, IntArray, offsets
+from fgraph.arrays import IntArray, batches, offsets, ranges
 from fgraph.clock import check_time
 from fgraph.factors.bilinear import Bilinear
 from fgraph.factors.clause import Clause
 from fgraph.factors.evidence import Evidence
-from fgraph.factors.expanded import Expanded, Scopes
 from fgraph.factors.factor import Factor
-from fgraph.factors.forms import is_on_two_vectors, with_forms
+from fgraph.factors.forms import is_on_two_vectors
 from fgraph.factors.formula import Formula, Penalty
+from fgraph.factors.kinds import Lowered, hard_factors, soft_factors
 from fgraph.factors.linear import Linear
 from fgraph.factors.polynomial import Polynomial
-from fgraph.factors.prior import Constant, Contradiction
+from fgraph.factors.prior import Constant
+from fgraph.factors.restriction import some_of, without_repeats
 from fgraph.variables.circuit import Circuit
 from fgraph.variables.constraints import Constraint, Owner
 from fgraph.variables.domains import Domain
 from fgraph.variables.integers import Count, Part
-from fgraph.variables.terms import Terms, multiplied_out
-from fgraph.variables.variables import InnerProduct, MatrixProduct, ProductEquation, Variables
-from fgraph.variables.wires import CONSTANT, STRIDE, SUM, WEIGHT, Wires, check_wires, column, joined
+from fgraph.variables.variables import ProductEquation, Variables
+from fgraph.variables.wires import LARGE, SMALL_TREE, Block, Wires, check_wires, joined
 
-F = TypeVar("F", bound=Formula)
 Placed = tuple[int, Factor]
-"""A group, with the number of the first constraint that went into it."""
+"""A group, with the place of the first constraint that went into it."""
 
-_FIRST_SERIALS = itertools.count(step=2**30)  # one for each array of soft constraints
+_FIRST_SERIALS = itertools.count(step=2**30)  # which order the soft constraints of all batches
 _BUILT_IN = (Linear, Bilinear, Clause, Evidence, Polynomial, Formula)
+_FEW = 1000  # constraints, which wait as they are
+_MOST_COPIED = 2**14  # so many are lowered at once, which bounds the memory
+
+
+class _Required(NamedTuple):
+    constraint: Constraint
+    name: str | None
+    noise: float = 0.0
+    place: int = 0
+
+
+class Requirements:
+    """Constraints that wait to be lowered together, which costs about as much as one alone.
+
+    Once the batch is closed, threads and copies of the graph can share it.
+    """
+
+    def __init__(self, graph: Owner) -> None:
+        self.graph, self.is_open, self._serial = graph, True, next(_FIRST_SERIALS)
+        self.waiting: list[_Required] = []
+        self._factors: list[Placed] | None = None
+        self._copies: dict[tuple[Domain, bool, str | None, float], _Copies] = {}
+        self._room = _MOST_COPIED
+
+    def add(self, constraint: Constraint, name: str | None, noise: float, place: int) -> None:
+        """Keep a constraint that was required after `place` groups had been added."""
+        is_plain = len(self.waiting) >= _FEW and type(constraint) is Constraint
+        if not (is_plain and constraint.wires.gates.size == 1 and _extent(constraint) < SMALL_TREE):
+            self.waiting.append(_Required(constraint, name, noise, place))
+            return
+        key = constraint.domain, constraint.equal, name, noise
+        if (copies := self._copies.get(key)) is None:
+            copies = self._copies[key] = _Copies(constraint)
+            self.waiting.append(_Required(copies, name, noise, place))
+        copies.roots.append(copies.copied(constraint.wires.block))
+        self._room -= 1
+
+    @property
+    def is_full(self) -> bool:
+        return self._room <= 0
+
+    def factors(self) -> list[Placed]:
+        """Close the batch, and give its groups. The time limit can cut in."""
+        self.is_open, waiting = False, self.waiting  # another thread may finish and empty it
+        if self._factors is None:
+            placed = _lowered(self.graph, waiting, self._serial)
+            self._factors = [(waiting[k].place, p) for k, g in placed for p in without_repeats(g)]
+            self.waiting, self._copies = [], {}
+        return self._factors
+
+
+class _Copies(Constraint):
+    """The scalar constraints of a long loop, with their gates copied into lists of numbers.
+
+    Their blocks can then be freed. Python's collector would spend more on them than all else takes.
+    """
+
+    def __init__(self, first: Constraint) -> None:
+        self.graph, self.domain, self.equal = first.graph, first.domain, first.equal
+        self.header, self.links, self.roots = list[int](), list[int](), list[int]()
+
+    def copied(self, block: Block) -> int:
+        if sources := block.sources:
+            links = list(block.links)
+            links[::2] = map(self.copied, sources)
+            self.links += links
+        self.header += block.header
+        return len(self.header) // 5 - 1
+
+    @functools.cached_property
+    def wires(self) -> Wires:  # type: ignore[override]
+        header, links = (np.array(flat, self.domain.dtype) for flat in (self.header, self.links))
+        block = Block(header.reshape(-1, 5), links.reshape(-1, 2), self.domain.alone)
+        return Wires(block, np.array(self.roots)[:, None])
 
 
 def factors_of(graph: Owner, named: Iterable[tuple[Constraint, str | None]]) -> list[Placed]:
-    """Hard factors for constraints, each with its name. Like ones are lowered as one array."""
-    groups: list[Placed] = []
-    alike: dict[tuple[Domain, int, bool, str | None], dict[int, Wires]] = defaultdict(dict)
-    for number, (constraint, name) in enumerate(named):
-        check_time()
-        if isinstance(constraint, ProductEquation) and (ready := _without_gates(constraint)):
-            groups += [(number, _named(group, name)) for group in ready]
-        elif (rows := constraint.wires).gates.size:
-            alike[constraint.domain, rows.gates.shape[-1], constraint.equal, name][number] = rows
-    for (domain, height, equal, name), wires in alike.items():
-        circuit, outputs = Circuit.of([*wires.values()])
-        sources = np.repeat([*wires], [part.gates.size // height for part in wires.values()])
-        if equal and height == 1 and domain.field:
-            linear = _are_linear(graph, circuit, outputs)
-            for row, group in _linear(graph, circuit, outputs[linear]):
-                groups.append((int(sources[linear][row]), _named(group, name)))
-            sources, outputs = sources[~linear], outputs[~linear]
-        for row, group in _hard(graph, domain, circuit, outputs.reshape(-1, height), equal):
-            groups.append((int(sources[row]), _named(group, name)))
-    return sorted(groups, key=lambda placed: placed[0])
+    """Hard factors for constraints, each with its name."""
+    return _lowered(graph, [_Required(*pair) for pair in named], 0)
 
 
 def specific(group: Factor) -> list[Factor]:
@@ -73,30 +129,6 @@ def is_built_in(group: Factor) -> bool:
     return any(kind.defines(type(group)) for kind in _BUILT_IN)
 
 
-def soft_factors(graph: Owner, constraint: Constraint, noise: float) -> Iterator[Factor]:
-    """Factors for constraints that are each false with the probability `noise`."""
-    if isinstance(constraint, ProductEquation) and (ready := _without_gates(constraint, noise)):
-        return iter(ready)
-    others = math.log(max(1, constraint.domain.size ** constraint.wires.shape[-1] - 1))
-    logs = np.log([noise, 1 - noise]) - ([others, 0] if constraint.equal else [0, others])
-    rows = np.tile(logs, (math.prod(constraint.shape), 1))
-    groups = _soft(graph, constraint.wires, constraint.equal, rows)
-    return (kind for group in groups for kind in _noisy_forms(graph, group, noise))
-
-
-def _noisy_forms(graph: Owner, group: Factor, noise: float) -> Sequence[Factor]:
-    """The group as `Bilinear` factors, which have a fast rule, if that is all that it says."""
-    if not (isinstance(group, Penalty) and group.equal and is_on_two_vectors(group)):
-        return [group]
-    kinds = factors_of(graph, [(group.preferences().constraint, None)])
-    forms = [kind for _, kind in kinds if isinstance(kind, Bilinear)]
-    if group.outputs.shape[1] > 1 or sum(form.count for form in forms) != group.count:
-        return [group]
-    for form in forms:
-        form.noise = noise
-    return forms
-
-
 def penalties(graph: Owner, objective: Count) -> Iterator[Factor]:
     """Factors whose product is exp(−objective)."""
     alike: dict[Domain, list[Part]] = {}
@@ -106,179 +138,118 @@ def penalties(graph: Owner, objective: Count) -> Iterator[Factor]:
         wires, numbers = zip(*parts, strict=True)
         costs = np.concatenate(numbers)
         logs = np.column_stack([-costs, np.zeros(len(costs))])
-        yield from _soft(graph, column(joined(domain, wires)), True, logs)
+        circuit, outputs = Circuit.of([joined(domain, wires)])
+        serials = next(_FIRST_SERIALS) + np.arange(len(costs))
+        yield from (
+            g for _, g in soft_factors(graph, circuit, outputs[:, None], True, logs, serials)
+        )
     if objective.constant:
         yield Constant(-float(objective.constant))
 
 
-def _hard(
-    graph: Owner, domain: Domain, circuit: Circuit, outputs: IntArray, equal: bool
-) -> Iterator[Placed]:
-    """Factors for rows of outputs, multiplied out where that is cheap."""
-    if not outputs.size:
-        return
-    height = outputs.shape[1]
-    terms, found = multiplied_out(circuit, outputs.ravel())
-    constant = (circuit.gates.kind[outputs] == CONSTANT).all(axis=1)
-    cheap = (found.reshape(outputs.shape).all(axis=1) & (domain.field is not None)) | constant
-    clauses = _are_clauses(graph, circuit, outputs[:, 0]) & (height == 1 and not equal)
-    yield from _clauses(graph, circuit, outputs[:, 0], np.flatnonzero(clauses))
-    others = np.flatnonzero(~cheap & ~clauses)
-    for rows, formula in _formulas(graph, Formula, circuit, outputs, others, equal):
-        yield int(rows[0]), formula
-    terms = terms.select(cheap[terms.rows // height])
-    is_number = terms.degrees == 0
-    constants = np.zeros(outputs.shape, domain.dtype)
-    constants.reshape(-1)[terms.rows[is_number]] = terms.coefficients[is_number]
-    terms = terms.select(~is_number).renamed(circuit.outline.low)
-    has_no_unknown = cheap & (np.bincount(terms.rows // height, minlength=len(outputs)) == 0)
-    if (is_false := has_no_unknown & ((constants != 0).any(axis=1) == equal)).any():
-        yield int(is_false.argmax()), Contradiction()
-    yield from _expanded(graph, circuit, outputs, terms, constants, equal)
-
-
-def _expanded(
-    graph: Owner,
-    circuit: Circuit,
-    outputs: IntArray,
-    terms: Terms,
-    constants: IntArray,
-    equal: bool,
-) -> Iterator[Placed]:
-    """Factors for the polynomials terms + constants. Long ones remember how they were written."""
-    (count, height), used = outputs.shape, terms.powers > 0
-    owners = np.broadcast_to(terms.rows[:, None] // height, used.shape)[used]
-    is_long = terms.powers.size > 2 * len(circuit.gates.operands) + 32 * count
-    for rows, scopes in _by_scope(graph, owners, terms.unknowns[used]):
-        chosen = terms.take((rows[:, None] * height + np.arange(height)).reshape(-1))
-        for part, group in Expanded.of(scopes, chosen, constants[rows]).factors(equal):
-            if is_long and isinstance(group, Polynomial):
-                (_, written), *more = _formulas(graph, Formula, circuit, outputs, rows[part], equal)
-                if not more and np.array_equal(written.scopes, group.scopes):
-                    group.written = written
-            yield from ((int(rows[part[row]]), kind) for row, kind in with_forms(group))
-
-
-def _inputs_over(graph: Owner, circuit: Circuit, chosen: Callable[[Domain], bool]) -> BoolArray:
-    """Which wires are variables over the domains `chosen`."""
-    found, wanted = np.zeros(len(circuit), np.bool_), np.array([*map(chosen, graph.domains)])
-    found[circuit.inputs] = wanted[
-        graph.domain_index[circuit.outline.low[circuit.inputs] // STRIDE]
-    ]
-    return found
-
-
-def _are_linear(graph: Owner, circuit: Circuit, wires: IntArray) -> BoolArray:
-    """Which wires are sums of several scalar variables, and so need no multiplying out."""
-    is_scalar = _inputs_over(graph, circuit, lambda domain: not domain.dimension)
-    scalars, arity = circuit.totals(is_scalar[circuit.gates.operands])[wires], circuit.arity[wires]
-    return np.asarray((circuit.gates.kind[wires] == SUM) & (scalars == arity) & (arity > 1))
-
-
-def _linear(graph: Owner, circuit: Circuit, sums: IntArray) -> Iterator[Placed]:
-    variables = circuit.outline.low // STRIDE
-    for rows in _by_number(circuit.arity[sums]):
-        operands, numbers = circuit.rows(sums[rows])
-        ids = variables[operands]
-        if (ids[:, 1:] < ids[:, :-1]).any():
-            order = np.argsort(ids, axis=1)
-            ids, numbers = (np.take_along_axis(each, order, 1) for each in (ids, numbers))
-        scope = Variables(graph, ids.T, graph.domain_of(int(ids[0, 0])))
-        values = scope.field.negative(circuit.gates.low[sums[rows]])
-        yield int(rows[0]), Linear(scope, numbers, values)
-
-
-def _by_number(numbers: IntArray) -> Iterator[IntArray]:
-    """The places of each positive number."""
-    for number in np.unique(numbers[numbers > 0]).tolist():
+def _lowered(graph: Owner, required: Sequence[_Required], serial: int) -> list[Placed]:
+    """Like constraints are lowered as one array, and then parted by their names."""
+    placed: list[Placed] = []
+    alike: dict[tuple[Domain, int, bool, float], dict[str | None, list[int]]] = {}
+    counts = np.zeros(len(required), np.int64)
+    for number, (constraint, name, noise, _) in enumerate(required):
         check_time()
-        yield np.flatnonzero(numbers == number)
+        if isinstance(constraint, ProductEquation) and (ready := _without_gates(constraint, noise)):
+            placed += [(number, _named(group, name)) for group in ready]
+        elif (rows := constraint.wires.gates).size:
+            counts[number] = rows.size // rows.shape[-1]
+            key = constraint.domain, rows.shape[-1], constraint.equal, noise
+            alike.setdefault(key, {}).setdefault(name, []).append(number)
+    firsts = serial + offsets(counts)
+    for (domain, height, equal, noise), by_name in alike.items():
+        for lot in _lots(by_name.values(), required, pooled=not noise):
+            numbers = np.array([number for own in lot for number in own])
+            circuit, flat = Circuit.of([required[k].constraint.wires for k in numbers.tolist()])
+            outputs, sources = flat.reshape(-1, height), numbers.repeat(counts[numbers])
+            names = np.repeat(np.arange(len(lot)), [len(own) for own in lot]).repeat(
+                counts[numbers]
+            )
+            if noise:
+                serials = ranges(firsts[numbers], counts[numbers])
+                groups = _noisy(graph, circuit, outputs, equal, noise, serials)
+            else:
+                groups = hard_factors(graph, domain, circuit, outputs, equal)
+            placed += _parted(groups, names, sources, required)
+    return sorted(placed, key=lambda pair: pair[0])
 
 
-def _are_clauses(graph: Owner, circuit: Circuit, tests: IntArray) -> BoolArray:
-    """Which wires say that at least one of some literals holds, on variables with two states."""
-    gates = circuit.outline
-    if not (is_weight := gates.kind[tests] == WEIGHT).any():
-        return np.asarray(is_weight)
-    is_bit = _inputs_over(graph, circuit, lambda domain: domain.size == 2)
-    literals = circuit.totals(is_bit[gates.operands] & (np.abs(gates.numbers) == 1))[tests]
-    negated = circuit.totals(gates.numbers < 0)[tests]
-    bounds = (gates.low[tests] == 1 - negated) & (gates.high[tests] == literals - negated)
-    return np.asarray(is_weight & (literals == circuit.arity[tests]) & bounds)
+def _lots(
+    named: Iterable[list[int]], required: Sequence[_Required], pooled: bool
+) -> Iterator[list[list[int]]]:
+    """The names that share a circuit. It stays small, since each of their groups will read it."""
+    lot: list[list[int]] = []
+    total = 0
+    for numbers in named:
+        extent = sum(_extent(required[k].constraint) for k in numbers[:LARGE]) if pooled else LARGE
+        if lot and total + extent > LARGE:
+            yield lot
+            lot, total = [], 0
+        lot.append(numbers)
+        total += extent
+    yield lot
 
 
-def _clauses(graph: Owner, circuit: Circuit, tests: IntArray, chosen: IntArray) -> Iterator[Placed]:
-    links, owners = circuit.links(tests[chosen]), chosen.repeat(circuit.arity[tests[chosen]])
-    unknowns = circuit.outline.low[circuit.gates.operands[links]]
-    negated = (circuit.gates.numbers[links] < 0)[np.lexsort([unknowns, owners])]
-    for rows, scopes in _by_scope(graph, owners, unknowns):
-        flags = negated[np.isin(owners, rows)].reshape(scopes.ids.shape)
-        yield int(rows[0]), Clause(scopes.variables(), flags)
+def _extent(constraint: Constraint) -> int:
+    return constraint.wires.block.extent
 
 
-def _soft(graph: Owner, wires: Wires, equal: bool, logs: FloatArray) -> Iterator[Factor]:
-    """`logs` has a row (where it fails, where it holds) for each constraint."""
-    (circuit, flat), first = Circuit.of([wires]), next(_FIRST_SERIALS)
-    outputs = flat.reshape(len(logs), wires.shape[-1])
-    constant = (circuit.gates.kind[outputs] == CONSTANT).all(axis=1)
-    for rows, penalty in _formulas(
-        graph, Penalty, circuit, outputs, np.flatnonzero(~constant), equal
+def _parted(
+    groups: Lowered, names: IntArray, sources: IntArray, required: Sequence[_Required]
+) -> Iterator[Placed]:
+    """A group for each name. Each row has the number of its name, and of its constraint."""
+    for rows, group in groups:
+        for own in batches(names[rows]):
+            number = int(sources[rows[own[0]]])
+            is_whole = len(own) == len(rows)
+            part = group if is_whole else some_of(group, own) if group.arity else copy.copy(group)
+            yield number, _named(part, required[number].name)
+
+
+def _noisy(
+    graph: Owner, circuit: Circuit, outputs: IntArray, equal: bool, noise: float, serials: IntArray
+) -> Lowered:
+    """Factors for constraints that are each false with the probability `noise`."""
+    others = math.log(max(1, circuit.domain_of(outputs[0, 0]).size ** outputs.shape[1] - 1))
+    logs = np.log([noise, 1 - noise]) - ([others, 0] if equal else [0, others])
+    for rows, group in soft_factors(
+        graph, circuit, outputs, equal, np.tile(logs, (len(outputs), 1)), serials
     ):
-        penalty.logs, penalty.serials = logs[rows], first + rows
-        yield penalty
-    if constant.any():
-        holds = circuit.outline.low[outputs[constant]].any(axis=1) != equal
-        yield Constant(float(logs[constant, holds.astype(np.int64)].sum()))
-
-
-def _formulas(
-    graph: Owner, kind: type[F], circuit: Circuit, outputs: IntArray, chosen: IntArray, equal: bool
-) -> Iterator[tuple[IntArray, F]]:
-    """The `chosen` rows of outputs, each of which depends on some input, as they are written."""
-    owners, inputs = circuit.supports(outputs[chosen])
-    unknowns = circuit.outline.low[inputs]
-    for rows, scopes in _by_scope(graph, owners, unknowns):
-        in_rows = np.isin(owners, rows)
-        places = np.searchsorted(rows, owners[in_rows])
-        wires = np.full((len(rows), scopes.starts[-1]), -1)
-        wires[places, scopes.slots(places, unknowns[in_rows])] = inputs[in_rows]
-        yield chosen[rows], kind(scopes.variables(), circuit, wires, outputs[chosen[rows]], equal)
-
-
-def _by_scope(
-    graph: Owner, owners: IntArray, unknowns: IntArray
-) -> Iterator[tuple[IntArray, Scopes]]:
-    """Constraints whose variables have the same domains, and their scopes in sorted rows."""
-    pairs = np.sort(owners * graph.num_variables + unknowns // STRIDE)  # np.unique is far slower
-    owners, members = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], graph.num_variables or 1)
-    arity = np.bincount(owners)
-    starts = offsets(arity)
-    for rows in _by_number(arity):
-        scopes = members[starts[rows, None] + np.arange(arity[rows[0]])]
-        signatures = graph.domain_index[scopes] if len(graph.domains) > 1 else np.zeros(1)
-        if (signatures == signatures[0]).all():
-            yield rows, Scopes(graph, scopes)
+        kinds = []
+        if (
+            isinstance(group, Penalty)
+            and equal
+            and is_on_two_vectors(group)
+            and outputs.shape[1] == 1
+        ):
+            kinds = factors_of(graph, [(group.preferences().constraint, None)])
+        forms = [kind for _, kind in kinds if isinstance(kind, Bilinear)]  # which have a fast rule
+        if sum(form.count for form in forms) != group.count:
+            yield rows, group
             continue
-        kinds = np.unique(signatures, axis=0, return_inverse=True)[1]
-        for kind in range(kinds.max() + 1):
-            yield rows[kinds == kind], Scopes(graph, scopes[kinds == kind])
+        for form in forms:
+            form.noise = noise
+            yield rows, form
 
 
-def _without_gates(equation: ProductEquation, noise: float = 0.0) -> list[Factor]:
+def _without_gates(equation: ProductEquation, noise: float) -> list[Factor]:
     """Its factors, or none if it needs simplifying after all."""
-    product, right = equation.product, equation.product.right
-    if isinstance(product, InnerProduct):
-        left = product.left.rearranged(lambda ids: np.broadcast_to(ids, equation.shape))
+    left, right = equation.product.left, equation.product.right
+    if isinstance(left, Variables):
+        left = left.rearranged(lambda ids: np.broadcast_to(ids, equation.shape))
         return [Bilinear(left, right, equation.values, noise)]
-    assert isinstance(product, MatrixProduct)
-    lengths, is_sorted = (product.left != 0).sum(axis=1), (np.diff(right.ids, axis=0) > 0).all()
-    if noise or lengths.min() < 2 or not is_sorted or equation.shape != product.shape:
+    lengths, is_sorted = (left != 0).sum(axis=1), (np.diff(right.ids, axis=0) > 0).all()
+    if noise or lengths.min() < 2 or not is_sorted or equation.shape != equation.product.shape:
         return []
     check_wires(int(lengths.sum()) * right.shape[1] // 8)
-    values, groups = np.broadcast_to(equation.values, product.shape), list[Factor]()
-    for rows in _by_number(lengths):
-        places = np.nonzero(product.left[rows])[1].reshape(len(rows), -1)
-        coefficients = np.take_along_axis(product.left[rows], places, 1)
+    values, groups = np.broadcast_to(equation.values, equation.shape), list[Factor]()
+    for rows in batches(lengths):
+        places = np.nonzero(left[rows])[1].reshape(len(rows), -1)
+        coefficients = np.take_along_axis(left[rows], places, 1)
         groups.append(Linear(right[places.T], coefficients[:, None], values[rows]))
     return groups
 

@@ -9,24 +9,23 @@ import attrs
 import numpy as np
 
 from fgraph import work
-from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, offsets
+from fgraph.arrays import BoolArray, FloatArray, IntArray, offsets
 from fgraph.errors import LimitError
 from fgraph.factors.factor import Factor
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.variables.circuit import Circuit
 from fgraph.variables.constraints import Constraint
-from fgraph.variables.domains import BIT, Domain, as_domain
+from fgraph.variables.domains import BIT, as_domain
+from fgraph.variables.functions import looked_up
 from fgraph.variables.variables import Variables
 from fgraph.variables.wires import (
     CONSTANT,
-    LOOKUP,
     SUM,
     WEIGHT,
     Wires,
     check_wires,
     column,
     elementwise,
-    gates,
     leaves,
     non_zero,
 )
@@ -134,7 +133,7 @@ def weighted_form(graph: FactorGraph) -> tuple[CircuitForm, FloatArray]:
         if tables[tables > -np.inf].any():
             check_wires(group.count * group.table_size // 8)
             entries = np.arange(group.table_size)[None]
-            kept.append(_looked_up(as_domain(group.table_size), group.own_scope(), entries, 0))
+            kept.append(looked_up(as_domain(group.table_size), group.own_scope(), entries, 0))
             logs.append(tables[choices].ravel())
     return CircuitForm.of(graph, graph.groups, kept), np.concatenate(logs)
 
@@ -175,16 +174,6 @@ def distinct_log_tables(group: Factor) -> tuple[FloatArray, IntArray]:
     raise LimitError(f"the tables of {group.describe()} are too large to write out")
 
 
-def _looked_up(
-    domain: Domain, scope: Sequence[Variables], tables: Array, choices: IntArray | int
-) -> Wires:
-    """For each factor, the entry of its table at the states of its scope."""
-    parts = [place.wires if place.domain.dimension else column(place.wires) for place in scope]
-    digits = [place.domain.scalar.size for place in scope for _ in range(place.domain.width)]
-    strides, firsts = tables[0].size // np.cumprod(digits), choices * tables[0].size
-    return gates(LOOKUP, domain, parts, strides, low=firsts, table=tables.astype(np.int64).ravel())
-
-
 def _whole_form(graph: FactorGraph) -> CircuitForm:
     return CircuitForm.of(graph, graph.groups)
 
@@ -199,11 +188,11 @@ def _tabulated(graph: FactorGraph, group: Factor) -> Iterator[Constraint]:
         yield Constraint.that(graph, leaves(CONSTANT, BIT, np.zeros(1, np.int64)))
     elif scope[1:] and not scope[-1].domain.dimension and (allowed.sum(axis=-1) == 1).all():
         domain = scope[-1].domain.scalar
-        sides = [_looked_up(domain, scope[:-1], allowed.argmax(axis=-1), choices), scope[-1].wires]
+        sides = [looked_up(domain, scope[:-1], allowed.argmax(axis=-1), choices), scope[-1].wires]
         difference = elementwise(SUM, domain, sides, [1, domain.minus_one])
         yield Constraint(graph, domain, column(difference), equal=True)
     else:
-        yield Constraint.that(graph, _looked_up(BIT, scope, allowed, choices))
+        yield Constraint.that(graph, looked_up(BIT, scope, allowed, choices))
 
 
 def _opened(circuit: Circuit, zeros: IntArray, nonzeros: IntArray) -> tuple[IntArray, IntArray]:

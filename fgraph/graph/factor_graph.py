@@ -10,24 +10,22 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fgraph import limits
-from fgraph.arrays import IntArray
+from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.displays import display
-from fgraph.errors import InputError
+from fgraph.errors import InputError, UnknownNameError
 from fgraph.factors.evidence import Evidence
 from fgraph.factors.factor import Factor, checked_noise
 from fgraph.factors.likelihood import Likelihood
-from fgraph.factors.lowering import factors_of, penalties, soft_factors
+from fgraph.factors.lowering import Requirements, penalties
 from fgraph.factors.restriction import without_repeats
 from fgraph.graph.counting import Counting
 from fgraph.graph.describing import description
 from fgraph.graph.edges import Edges
-from fgraph.graph.numbering import Numbering, remembered
-from fgraph.graph.requirements import Requirements
-from fgraph.graph.weighing import Weighing
-from fgraph.options import whole_number
+from fgraph.graph.numbering import Numbering
+from fgraph.options import suggestion, whole_number
 from fgraph.variables.circuit import Circuit
 from fgraph.variables.constraints import BY_NAME, Constraint, Owner, each_constraint
-from fgraph.variables.domains import DomainLike, as_domain
+from fgraph.variables.domains import DomainLike, as_domain, remembered
 from fgraph.variables.expression import Expression
 from fgraph.variables.integers import Count
 from fgraph.variables.variables import Variables
@@ -37,9 +35,10 @@ F = TypeVar("F", bound=Factor)
 T = TypeVar("T")
 
 _WAITING_SIZE = 1000  # a larger array of constraints is lowered at once
+_MANY = 128  # frames, which are checked together
 
 
-class FactorGraph(Weighing):
+class FactorGraph(Numbering):
     """A product of non-negative factors, each on a few discrete variables.
 
     Variables are numbered as they are declared. Solvers hold an assignment as one flat integer
@@ -59,7 +58,7 @@ class FactorGraph(Weighing):
         self._added: list[Factor] = []
         self._required: list[Requirements] = []
         self._origins: list[tuple[FactorGraph, int]] = []  # graphs copied, and their sizes then
-        self._count = 0  # of the factors in `_added`
+        self._count = 0  # of the factors that have been made
         self.has_objective = False
         """Whether `minimize` was called, which makes "map" the default task."""
         self.counting = Counting()
@@ -67,7 +66,7 @@ class FactorGraph(Weighing):
 
     def variable(self, name: str, domain: DomainLike) -> Variables:
         """Declare one variable, over a size, a list of labels, a field, or a power of a field."""
-        declared = self._names.declare(name, (), as_domain(domain))
+        declared = self._declare(name, (), as_domain(domain))
         self._forget()
         return Variables(self, np.array(declared.first), declared.domain)
 
@@ -76,7 +75,7 @@ class FactorGraph(Weighing):
         given = shape.tolist() if isinstance(shape, np.ndarray) else shape
         lengths = given if isinstance(given, Sequence) else (given,)
         checked = tuple(whole_number(n, f"the length of {name!r}", minimum=0) for n in lengths)
-        declared = self._names.declare(name, checked, as_domain(domain))
+        declared = self._declare(name, checked, as_domain(domain))
         self._forget()
         return Variables(self, declared.ids, declared.domain)
 
@@ -90,13 +89,12 @@ class FactorGraph(Weighing):
             )
         if factors.arity and factors.count:
             self._check_owner(factors.owner, factors.scopes)
-        limits.check_count("factors", self._count + factors.count, limits.MAX_FACTORS)
+        self._count_in(factors.count)
         kept = factors
         if name is not None:
             kept = copy.copy(factors)
             kept.required_as = name
         self._added += without_repeats(kept)
-        self._count += factors.count
         self._forget()
         return factors
 
@@ -117,25 +115,21 @@ class FactorGraph(Weighing):
         """
         noise = checked_noise(noise)
         _check_name(name)
-        constraints, largest = list(each_constraint(equations)), 0
-        parts: list[Constraint] = []
+        constraints, is_large = list(each_constraint(equations)), False
         for constraint in constraints:
             if constraint.graph is not self:
                 self._check_inputs(constraint.graph, [constraint.wires])
-            parts += constraint.parts
-            largest = max(largest, math.prod(constraint.shape))
-        if noise:
-            for group in [g for c in constraints for g in soft_factors(self, c, noise)]:
-                group.required_as = name
-                self.add(group)
-        elif largest > _WAITING_SIZE:
-            for _, group in factors_of(self, [(part, name) for part in parts]):
-                self.add(group)
-        else:  # lowering costs as much for one equation as for hundreds, so small ones wait
-            if not (self._required and self._required[-1].is_open):
-                self._required.append(Requirements(self))
-            self._required[-1].add(parts, name, len(self._added))
-            self._forget()
+            is_large |= math.prod(constraint.shape) > _WAITING_SIZE
+        last = self._required[-1] if self._required else None
+        batch = last if last and last.is_open and not is_large else Requirements(self)
+        for constraint in constraints:
+            for part in [constraint] if noise else constraint.parts:
+                batch.add(part, name, noise, len(self._added))
+        if is_large or batch.is_full:
+            self._count_in(sum(group.count for _, group in batch.factors()))
+        if batch is not last:
+            self._required.append(batch)
+        self._forget()
 
     def minimize(self, objective: Count) -> None:
         """Prefer a low `objective`: a `hamming_weight`, or a sum of integer multiples of them.
@@ -168,10 +162,9 @@ class FactorGraph(Weighing):
             raise InputError(f"evidence must map variables to their values; got {evidence!r}")
         graph = self.copy()
         # Constraints that still wait to become factors must do so under a run's time limit.
-        is_lowered = not self._required or "groups" in vars(self)
+        is_lowered = not any(batch.waiting for batch in self._required)
         if is_lowered:
             graph._added, graph._required = self.groups.copy(), []  # they are merged only once
-            graph._count = self.num_factors
         first = len(graph._added)
         for variables, value in evidence.items():
             graph.observe(variables, value)
@@ -188,7 +181,7 @@ class FactorGraph(Weighing):
     def copy(self, *, factors: bool = True) -> FactorGraph:
         """A graph that can grow apart, with or without the `factors`. Variables serve in both."""
         twin = FactorGraph()
-        twin._names = self._names.copy()
+        vars(twin).update({name: copy.copy(vars(self)[name]) for name in _DECLARED})
         twin._origins = [*self._origins, (self, self.num_variables)]
         if factors:
             for batch in self._required:
@@ -213,6 +206,8 @@ class FactorGraph(Weighing):
         return self.names()
 
     def __contains__(self, name: str | Variables) -> bool:
+        if isinstance(name, str):
+            return self._find(name) is not None
         try:
             self[name]
         except InputError:
@@ -226,7 +221,9 @@ class FactorGraph(Weighing):
             return name
         if isinstance(name, Expression):
             raise InputError(f"{name!r} is no variable; write graph.require(expression == value)")
-        found = self._names.find(name)
+        if (found := self._find(str(name))) is None:  # 20 finds "20", as files name variables
+            hint = suggestion(name, list(self._by_name)[:5000], "variables")
+            raise UnknownNameError(f"the graph has no variable {name!r}{hint}")
         return Variables(self, found.ids, found.domain)
 
     def at(self, ids: int | Sequence[int] | IntArray) -> Variables:
@@ -243,8 +240,7 @@ class FactorGraph(Weighing):
 
     @remembered
     def num_factors(self) -> int:
-        required = (group for batch in self._required for _, group in batch.factors())
-        return self._count + sum(group.count for group in required)
+        return sum(group.count for group in self.groups)
 
     @remembered
     def groups(self) -> list[Factor]:
@@ -261,6 +257,55 @@ class FactorGraph(Weighing):
     def edges(self) -> Edges:
         return Edges([group.scopes for group in self.groups], self.num_variables)
 
+    def log_weights(self, group: Factor, which: IntArray, values: IntArray) -> FloatArray:
+        """The log weight of the factors `which` of a `group`, for each row of `values`."""
+        frames = math.prod(values.shape[:-1])
+        scopes = group.scopes.take(which, axis=0).T
+        if group.arity > 32 and len(self.domains) == 1:  # one gather serves every place
+            every = np.moveaxis(self.values_at(values, scopes, self.domains[0]), values.ndim - 1, 0)
+            columns = list(every.reshape(group.arity, -1, *self.domains[0].shape))
+        else:
+            pairs = zip(scopes, group.domains, strict=True)
+            columns = [self.values_at(values, ids, d).reshape(-1, *d.shape) for ids, d in pairs]
+        logs = group.log_weight(np.tile(which, frames), columns)
+        return logs.reshape(*values.shape[:-1], len(which))
+
+    def log_weight(self, values: IntArray) -> float:
+        """The log of the product of all factors at `values`, a flat assignment."""
+        return math.fsum(
+            self.log_weights(g, which, values).sum() for g, which in _chunks(self.groups)
+        )
+
+    def satisfied(self, values: IntArray) -> BoolArray:
+        """Whether no factor is zero, by its definition, for each flat assignment in `values`."""
+        frames = values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
+        alive, groups = np.ones(len(frames), np.bool_), self.groups
+        if values.ndim > 1 and len(self.domains) == 1 and not self.domains[0].shape:
+            groups = [group for group in groups if not group.strike_out(frames, alive)]
+            if groups and len(frames) >= _MANY:
+                parts = np.array_split(frames, len(frames) // _MANY)
+                alive &= np.concatenate([self._all_satisfied(groups, part) for part in parts])
+                groups = []
+        for group, which in _chunks(groups):
+            if not alive.any():
+                break
+            if group.may_be_zero():
+                left = frames if alive.all() else frames[alive]
+                alive[alive] = (self.log_weights(group, which, left) > -np.inf).all(axis=1)
+        return alive.reshape(values.shape[:-1])
+
+    def _all_satisfied(self, groups: list[Factor], frames: IntArray) -> BoolArray:
+        """`satisfied` for many frames of scalars. A row for each variable is quick to take."""
+        rows, alive = frames.T.copy(), np.ones(len(frames), np.bool_)
+        for group in (group for group in groups if group.may_be_zero()):
+            step = 1 + min(255, 2**14 // (1 + group.arity))
+            for start in range(0, group.count, step):
+                which = np.arange(start, min(group.count, start + step))
+                columns = [rows.take(ids, axis=0).ravel() for ids in group.scopes[which].T]
+                logs = group.log_weight(which.repeat(len(frames)), columns)
+                alive &= logs.reshape(len(which), -1).min(axis=0) > -np.inf
+        return alive
+
     def derived(self, analyse: Callable[[FactorGraph], T]) -> T:
         """`analyse(self)`, remembered until the graph changes, so `cost` and `run` can share it."""
         if analyse not in self._analyses:
@@ -271,6 +316,10 @@ class FactorGraph(Weighing):
     @remembered
     def _analyses(self) -> dict[Hashable, Any]:
         return {}
+
+    def _count_in(self, count: int) -> None:
+        limits.check_count("factors", self._count + count, limits.MAX_FACTORS)
+        self._count += count
 
     def _check_owner(self, owner: Owner | None, ids: IntArray) -> None:
         if owner is not self and not any(
@@ -295,10 +344,20 @@ class FactorGraph(Weighing):
         return str(display("graph")(self))
 
 
+def _chunks(groups: list[Factor]) -> Iterator[tuple[Factor, IntArray]]:
+    """Their factors. The first chunk is small, as a wrong assignment usually fails there."""
+    for group in groups:
+        start, step = 0, 128
+        while start < group.count:
+            yield group, np.arange(start, min(group.count, start + step))
+            start, step = start + step, 2**20 // (1 + sum(d.width for d in group.domains)) + 1
+
+
 def _check_name(name: object) -> None:
     if name is not None and not (isinstance(name, str) and name):
         raise InputError(f"a constraint's name must be text, and not empty; got {name!r}")
 
 
+_DECLARED = list(vars(Numbering()))
 _NUMBERING = {name for name, item in vars(Numbering).items() if isinstance(item, remembered)}
 _DERIVED = {n for n in dir(FactorGraph) if isinstance(getattr(FactorGraph, n), remembered)}

@@ -2,68 +2,76 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Generic, TypeVar, cast
+import bisect
+import math
+import re
+from array import array
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fgraph import limits
 from fgraph.arrays import IntArray, offsets
-from fgraph.graph.names import Declaration, Names
-from fgraph.variables.domains import Domain, common_dtype
+from fgraph.errors import InputError, UnknownNameError
+from fgraph.variables.domains import Domain, common_dtype, remembered
 
-T = TypeVar("T")
+_ELEMENT = re.compile(r"(.*)\[(\d{1,18}(?:, ?\d{1,18})*)\]", re.DOTALL)
 
 
-class remembered(Generic[T]):
-    """A cached property that threads can share: none waits, and all get the first result stored.
+class Declaration(NamedTuple):
+    """One variable, or one array of them, numbered from `first`."""
 
-    `functools.cached_property` has one lock for all objects before Python 3.12, and from then on
-    may give two threads two results.
-    """
+    name: str
+    shape: tuple[int, ...]
+    domain: Domain
+    first: int
 
-    def __init__(self, compute: Callable[[Any], T]) -> None:
-        self.compute, self.__doc__ = compute, compute.__doc__
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
 
-    def __get__(self, owner: object, kind: type | None = None) -> T:
-        found: Any = self
-        if owner is not None:
-            found = vars(owner).setdefault(self.compute.__name__, self.compute(owner))
-        return cast(T, found)
+    @property
+    def ids(self) -> IntArray:
+        return np.arange(self.first, self.first + self.size).reshape(self.shape)
 
 
 class Numbering:
-    """The half of `FactorGraph` that knows no factor."""
+    """The half of `FactorGraph` that knows no factor. It holds nothing for each variable."""
 
     def __init__(self) -> None:
-        self._names = Names()
+        self.num_variables = 0
+        self.declarations: list[Declaration] = []
+        """What each call of `variable` or `variables` made."""
+        self._firsts, self._places = array("q"), array("q")  # of each, and of its domain
+        self._place_of: dict[Domain, int] = {}
+        self._by_name: dict[str, Declaration] = {}
+        self._stems: set[str] = set()  # of declared names that look like an array's element
+        self._renamed: dict[int, str] = {}
 
     def name_of(self, variable: int) -> str:
-        return self._names.name_of(variable)
+        if variable in self._renamed:
+            return self._renamed[variable]
+        name, shape, _, first = self._declaration_of(variable)
+        index = np.unravel_index(variable - first, shape) if shape[1:] else [variable - first]
+        return f"{name}[{','.join(map(str, index))}]" if shape else name
 
     def rename(self, variable: int, name: str) -> None:
         """Show a variable under another name. Both names then find it."""
-        self._names.rename(variable, name)
+        self._claim(Declaration(name, (), self.domain_of(variable), variable))
+        self._renamed[variable] = name
 
     def domain_of(self, variable: int) -> Domain:
-        return self._names.owner(variable).domain
+        return self._declaration_of(variable).domain
 
     def names(self) -> Iterator[str]:
         """The name of every variable, in order."""
         return map(self.name_of, range(self.num_variables))
 
-    @property
-    def declarations(self) -> Sequence[Declaration]:
-        """What each call of `variable` or `variables` made."""
-        return self._names.declarations
-
-    @property
-    def num_variables(self) -> int:
-        return self._names.total
-
     @remembered
     def domains(self) -> list[Domain]:
         """The distinct domains."""
-        return list(self._names.domains)
+        return list(self._place_of)
 
     @remembered
     def dtype(self) -> np.dtype[Any]:
@@ -79,8 +87,7 @@ class Numbering:
         """The place of each variable's domain in `domains`."""
         if len(self.domains) < 2:
             return np.zeros(self.num_variables, np.int64)
-        places, sizes = np.array(self._names.runs).reshape(-1, 2).T
-        return np.repeat(places, sizes)
+        return np.repeat(self._places[:], np.diff(self._firsts[:], append=self.num_variables))
 
     @remembered
     def sizes(self) -> IntArray:
@@ -130,3 +137,41 @@ class Numbering:
         """Where the values of these variables, all over `domain`, lie in a flat assignment."""
         first = self.value_start[ids]
         return first if domain.dimension is None else first[..., None] + np.arange(domain.width)
+
+    def _declare(self, name: str, shape: tuple[int, ...], domain: Domain) -> Declaration:
+        if not isinstance(name, str) or not name:
+            raise InputError(f"a variable's name must be text, and not empty; got {name!r}")
+        first, size = self.num_variables, math.prod(shape)
+        limits.check_count("variables", first + size, limits.MAX_VARIABLES)
+        self._claim(declared := Declaration(name, shape, domain, first))
+        self.declarations.append(declared)
+        self._firsts.append(first)
+        self._places.append(self._place_of.setdefault(domain, len(self._place_of)))
+        self.num_variables += size
+        return declared
+
+    def _claim(self, declared: Declaration) -> None:
+        name = declared.name
+        if self._find(name) is not None or (declared.shape and name in self._stems):
+            raise InputError(f"the name {name!r} is already taken in this graph")
+        if name[-1] == "]" and (match := _ELEMENT.fullmatch(name)):
+            self._stems.add(match[1])
+        self._by_name[name] = declared
+
+    def _declaration_of(self, variable: int) -> Declaration:
+        if not 0 <= variable < self.num_variables:
+            raise UnknownNameError(f"the graph has no variable number {variable}")
+        return self.declarations[bisect.bisect(self._firsts, variable) - 1]
+
+    def _find(self, name: str) -> Declaration | None:
+        """The variable or the array with a name such as `x`, `u[5]` or `s[3,4]`."""
+        if name in self._by_name or not name.endswith("]"):
+            return self._by_name.get(name)
+        match = _ELEMENT.fullmatch(name)
+        if match is None or (whole := self._by_name.get(match[1])) is None:
+            return None
+        index = [int(part) for part in match[2].split(",")]
+        if len(index) != len(whole.shape) or np.greater_equal(index, whole.shape).any():
+            return None
+        number = whole.first + int(np.ravel_multi_index(index, whole.shape))
+        return Declaration(name, (), whole.domain, number)

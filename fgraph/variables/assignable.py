@@ -11,7 +11,7 @@ import numpy as np
 from fgraph.arrays import IntArray
 from fgraph.errors import InputError
 from fgraph.variables.expression import Expression, Operand, pooled
-from fgraph.variables.wires import Shape, Wires, cells
+from fgraph.variables.wires import Wires, cells
 
 _PART = 2**32  # element k of part p is at the place p·_PART + k
 
@@ -33,7 +33,7 @@ class Assignable(Expression):
 
     def __init__(self, parts: list[Expression], places: IntArray) -> None:
         self.graph, self.domain = parts[0].graph, parts[0].domain
-        self._parts, self._places = parts, places
+        self._parts, self._places, self.shape = parts, places, places.shape
         self._seen: tuple[IntArray, Wires] | None = None
 
     @staticmethod
@@ -41,10 +41,6 @@ class Assignable(Expression):
         if isinstance(array, Assignable):
             return Assignable(array._parts, array._places.copy())
         return Assignable([array.ravel()], cells(array.shape))
-
-    @property
-    def shape(self) -> Shape:
-        return self._places.shape
 
     @property
     def wires(self) -> Wires:  # type: ignore[override]

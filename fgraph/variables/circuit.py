@@ -11,18 +11,27 @@ import attrs
 import numpy as np
 from numpy.typing import DTypeLike
 
-from fgraph.arrays import BoolArray, IntArray, offsets, ranges
+from fgraph.arrays import BoolArray, IntArray, batches, offsets, ranges
 from fgraph.clock import check_time
 from fgraph.compiled import kernel
 from fgraph.variables.domains import Domain, common_dtype
-from fgraph.variables.gates import Gates, cone, gate_value, in_lists, outline_of, packed_rings
-from fgraph.variables.simplifying import count_uses, pruned, simplified
+from fgraph.variables.gates import (
+    Gates,
+    check_time_if_plain,
+    cone,
+    gate_value,
+    in_lists,
+    outline_of,
+    packed_rings,
+    scratch,
+)
+from fgraph.variables.simplifying import simplified
 from fgraph.variables.wires import (
     INPUT,
     LOOKUP,
     RANK,
+    SOURCE,
     SUM,
-    WEIGHT,
     Block,
     Rows,
     Wires,
@@ -50,13 +59,12 @@ class Circuit:
     def as_written(outputs: Sequence[Wires]) -> tuple[Circuit, IntArray]:
         """The same, before anything is simplified."""
         blocks = reachable([wires.block for wires in outputs])
-        firsts = offsets([block.size for block in blocks]).tolist()
-        first_of = dict(zip(blocks, firsts, strict=False))
-        check_time()
+        sizes = np.array([block.size for block in blocks], np.int64)
+        first_of = dict(zip(blocks, offsets(sizes).tolist(), strict=False))
         roots = np.concatenate([_NOTHING, *(wires.gates for wires in outputs)], axis=None)
         shifts = np.array([first_of[wires.block] for wires in outputs], np.int64)
         roots += shifts.repeat([wires.gates.size for wires in outputs])
-        return _flattened(blocks, first_of), roots
+        return _flattened(blocks, sizes, first_of), roots
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _with_rings, (self.gates[:-2], self.domains)
@@ -113,19 +121,12 @@ class Circuit:
         gates, arity = self.outline, self.arity[wires]
         first = np.append(gates.domain[gates.operands], 0)[gates.start[wires]] * (arity > 0)
         width = gates.low[wires] * (gates.kind[wires] == RANK)
-        keys = np.array([gates.kind[wires], gates.domain[wires], arity, first, width])
-        order = np.lexsort(keys)
-        breaks = np.flatnonzero(np.diff(keys[:, order]).any(axis=0)) + 1
-        return iter(np.split(wires[order], breaks) if len(wires) else [])
+        keys = np.array([width, first, arity, gates.domain[wires], gates.kind[wires]]).T
+        return (wires[batch] for batch in batches(keys))
 
     def needed_for(self, outputs: IntArray) -> tuple[Circuit, IntArray]:
         """A simplified circuit with only these outputs, and their new numbers."""
-        gates, outputs = simplified(self.gates, outputs, count_uses(self.outline, outputs))
-        uses = count_uses(outline_of(gates), outputs)
-        if (uses == 1).any() or WEIGHT in gates.kind:  # folding brings sums together
-            gates, outputs = simplified(gates, outputs, uses)
-        elif not uses.all():
-            gates, outputs = pruned(gates, uses > 0, outputs)
+        gates, outputs = simplified(self.gates, outputs)
         return Circuit(gates, self.domains), outputs
 
     def behind(self, outputs: IntArray) -> BoolArray:
@@ -136,17 +137,13 @@ class Circuit:
 
     def wires(self, replaced: IntArray = _NOTHING, by: Wires | None = None) -> Wires:
         """All its wires, to build on. The gates `replaced` take their values from `by`."""
-        gates, arity = self.gates, self.arity.copy()
-        arity[replaced] = 1
-        header = np.column_stack([gates.kind, gates.domain, gates.low, gates.high, arity])
-        start, links = offsets(arity), np.ones((arity.sum(), 2), gates.numbers.dtype)
-        kept = np.delete(np.arange(len(self)), replaced)
-        old, new = self.links(kept), ranges(start[kept], arity[kept])
-        links[new, 0] = gates.operands[old] + (by.block.size if by else 0)
-        links[new, 1] = gates.numbers[old]
-        if by:
-            header[replaced, 0], header[replaced, 2:4] = SUM, 0
-            links[start[replaced], 0] = by.gates
+        gates = self.gates
+        header = np.column_stack([gates.kind, gates.domain, gates.low, gates.high, self.arity])
+        links = np.column_stack([gates.operands, gates.numbers])
+        if by:  # each becomes a sum, in which only the first term counts
+            header[replaced, 0], header[replaced, 2:4], own = SUM, 0, self.links(replaced)
+            links[own, 0], links[own, 1] = SOURCE + by.gates.repeat(self.arity[replaced]), 0
+            links[gates.start[replaced], 1] = 1
         block = Block(header, links, self.domains, [by.block] if by else [], gates.table)
         return Wires(block, np.arange(len(self)))
 
@@ -174,36 +171,37 @@ class Circuit:
 
         An input of -1 is passed over. Rows with the same outputs should be neighbours.
         """
-        if self.is_wide:
-            return _evaluate_wide(self.plain, outputs, inputs, values)
-        found, count = np.empty(outputs.shape, np.int64), len(self)
-        seen, state, spare = np.full(count, -1), np.zeros(count + 1, np.int64), self.spare()
-        arrays = (np.require(array, np.int64, ["C", "W"]) for array in (outputs, inputs, values))
-        _evaluate(self.gates, *arrays, found, seen, np.empty(3 * count, np.int64), state, spare)
+        dtype, count = self.gates.low.dtype, len(self) + 1
+        found, values = np.empty(outputs.shape, dtype), np.require(values, dtype, ["C", "W"])
+        wires = (np.require(array, np.int64, ["C", "W"]) for array in (outputs, inputs))
+        space = (
+            scratch(self.gates, n) for n in (count, 3 * count, count, len(self.gates.operands))
+        )
+        (_evaluate.plain if self.is_wide else _evaluate)(self.plain, *wires, values, found, *space)
         return found
 
-    def spare(self) -> IntArray:
-        """Scratch space for `gate_value`."""
-        return np.empty(self.arity.max(initial=0), np.int64)
 
-
-def _flattened(blocks: list[Block], first_of: dict[Block, int]) -> Circuit:
+def _flattened(blocks: list[Block], sizes: IntArray, first_of: dict[Block, int]) -> Circuit:
     """The gates of all blocks as they are, with one numbering of wires, domains and tables."""
-    sizes = np.array([block.size for block in blocks], np.int64)
-    check_wires(int(sizes.sum()) + sum(len(block.links) for block in blocks))
+    check_wires(int(sizes.sum()) + sum([len(block.links) for block in blocks]))
     domains: dict[Domain, int] = {}
     places = [domains.setdefault(d, len(domains)) for block in blocks for d in block.domains]
     dtype = common_dtype(domains)
     header = _columns([block.header for block in blocks], 5, dtype)
-    (kind, domain, arity), (low, high) = header[[0, 1, 4]].astype(np.int64), header[2:4]
-    operands, numbers = _columns([block.links for block in blocks], 2, dtype)
-    start = offsets(arity)
-    lengths = np.diff(start[offsets(sizes)])
-    operands = _renumbered(operands.astype(np.int64, copy=False), lengths, blocks, first_of)
-    domain += np.repeat(offsets([len(block.domains) for block in blocks])[:-1], sizes)
-    domain = np.array(places, np.int64)[domain]
+    (kind, domain, arity), (low, high) = header[[0, 1, 4]].astype(np.int64, copy=False), header[2:4]
+    if len(domains) > 1:
+        domain += offsets([len(block.domains) for block in blocks])[:-1].repeat(sizes)
+        domain = np.array(places)[domain]
     table, starts = _joined_tables(blocks, dtype)
-    low[kind == LOOKUP] += np.repeat(starts, sizes)[kind == LOOKUP]
+    if len(table):
+        low[kind == LOOKUP] += starts.repeat(sizes)[kind == LOOKUP]
+
+    operands, numbers = _columns([block.links for block in blocks], 2, dtype)
+    operands, start = operands.astype(np.int64, copy=False), offsets(arity)
+    firsts = np.array([first_of[s] for block in blocks for s in (block, *block.sources)], np.int64)
+    own = offsets([1 + len(block.sources) for block in blocks])[:-1]  # each block's part of those
+    sources = own.repeat(np.diff(start[offsets(sizes)])) + operands // SOURCE
+    operands = firsts[sources] + (operands & (SOURCE - 1))
     return _with_rings((kind, domain, low, high, start, operands, numbers, table), tuple(domains))
 
 
@@ -224,22 +222,6 @@ def _columns(parts: list[Rows], width: int, dtype: DTypeLike) -> IntArray:
     columns = np.empty((width, sum(map(len, arrays))), dtype)
     np.concatenate(arrays, out=columns.T, casting="unsafe")
     return columns
-
-
-def _renumbered(
-    operands: IntArray, lengths: IntArray, blocks: list[Block], first_of: dict[Block, int]
-) -> IntArray:
-    """The operands of all blocks, numbered as the wires of the circuit are."""
-    # Each block sees its sources and itself end to end. All those views are laid end to end too.
-    seen = [source for block in blocks for source in (*block.sources, block)]
-    check_time()
-    view_start = offsets([source.size for source in seen])
-    check_time()
-    first_views = offsets([len(block.sources) + 1 for block in blocks])[:-1]
-    operands += np.repeat(view_start[first_views], lengths)
-    shifts = np.array([first_of[source] for source in seen], np.int64) - view_start[:-1]
-    operands += shifts[np.searchsorted(view_start, operands, side="right") - 1]
-    return operands
 
 
 def _joined_tables(blocks: list[Block], dtype: DTypeLike) -> tuple[IntArray, IntArray]:
@@ -268,45 +250,28 @@ def _evaluate(
     state: IntArray,
     spare: IntArray,
 ) -> None:
-    """Evaluate, for each row, only the gates that its outputs depend on."""
-    count = 0
+    """Values are kept while the inputs agree, and the order of the gates while the outputs do.
+
+    So the work on a circuit that many rows share is done once.
+    """
+    mark, count, is_whole = 1, 0, False  # whether `order` has all the wires with the mark
     for row in range(len(outputs)):
-        fresh = row == 0
-        for k in range(outputs.shape[1]):
-            fresh = fresh or outputs[row, k] != outputs[row - 1, k]
-        if fresh:
-            count = cone(gates, outputs[row], seen, row, order)
+        is_stale, is_same = False, is_whole
         for k in range(inputs.shape[1]):
-            state[inputs[row, k]] = values[row, k]
+            wire = inputs[row, k]
+            is_stale = is_stale or (seen[wire] == mark and state[wire] != values[row, k])
+            state[wire] = values[row, k]
+        for k in range(outputs.shape[1]):
+            is_same = is_same and outputs[row, k] == outputs[row - 1, k]
+        if not is_same:
+            mark, is_whole = mark + is_stale, is_stale
+            count = cone(gates, outputs[row], seen, mark, order)
         for wire in order[:count]:
+            check_time_if_plain()
             if gates.kind[wire] != INPUT:
                 state[wire] = gate_value(gates, wire, state, spare)
         for k in range(outputs.shape[1]):
             found[row, k] = state[outputs[row, k]]
-
-
-def _evaluate_wide(gates: Gates, outputs: IntArray, inputs: IntArray, values: IntArray) -> IntArray:
-    """`_evaluate` for gates in lists, too slow to repeat: values stay while the inputs agree."""
-    known, spare = dict[int, int](), [0] * len(gates.operands)
-    found = np.empty(outputs.shape, object)
-    for row, wanted in enumerate(outputs.tolist()):
-        check_time()
-        given = dict(zip(inputs[row].tolist(), values[row].tolist(), strict=True))
-        given.pop(-1, None)
-        if any(known.get(wire, value) != value for wire, value in given.items()):
-            known.clear()
-        known |= given
-        waiting = wanted.copy()
-        while waiting:
-            if (wire := waiting.pop()) in known:
-                continue
-            operands = gates.operands[gates.start[wire] : gates.start[wire + 1]]
-            if missing := [operand for operand in operands if operand not in known]:
-                waiting += [wire, *missing]
-            else:
-                known[wire] = gate_value.plain(gates, wire, known, spare)
-        found[row] = [known[wire] for wire in wanted]
-    return found
 
 
 @kernel(allocates=False)

@@ -4,31 +4,29 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, Protocol
+from typing import Any, cast
 
 import numpy as np
 
-from fgraph.arrays import IntArray
 from fgraph.errors import InputError
 from fgraph.variables.domains import BIT, Domain
+from fgraph.variables.domains import Owner as Owner
 from fgraph.variables.mistakes import ARITHMETIC, NUMBERS, ORDER, NoArrayError, refuses
 from fgraph.variables.printing import joined, typeset, written
-from fgraph.variables.wires import CONSTANT, WEIGHT, Shape, Wires, broadcast, column, gates, leaves
+from fgraph.variables.wires import (
+    CONSTANT,
+    WEIGHT,
+    Shape,
+    Wires,
+    broadcast,
+    column,
+    gates,
+    leaves,
+    non_zero,
+    single,
+)
 
 BY_NAME = 'take each from the same graph, as graph["x"]'
-
-
-class Owner(Protocol):
-    """What variables know of their graph."""
-
-    @property
-    def num_variables(self) -> int: ...
-    @property
-    def domains(self) -> list[Domain]: ...
-    @property
-    def domain_index(self) -> IntArray: ...
-    def name_of(self, variable: int) -> str: ...
-    def domain_of(self, variable: int) -> Domain: ...
 
 
 def common_owner(first: Owner, second: Owner) -> Owner:
@@ -53,15 +51,12 @@ class Constraint:
 
     def __init__(self, graph: Owner, domain: Domain, wires: Wires, equal: bool) -> None:
         self.graph, self.domain, self.wires, self.equal = graph, domain, wires, equal
+        self.shape: Shape = wires.gates.shape[:-1]
 
     @staticmethod
     def that(graph: Owner, tests: Wires) -> Constraint:
         """The constraints that these tests give 1."""
         return Constraint(graph, BIT, column(tests), equal=False).where_defined()
-
-    @property
-    def shape(self) -> Shape:
-        return self.wires.gates.shape[:-1]
 
     @property
     def parts(self) -> Sequence[Constraint]:
@@ -70,8 +65,11 @@ class Constraint:
 
     def truth(self) -> Wires:
         """A test for each constraint."""
-        high = 0 if self.equal else self.wires.shape[-1]
-        tests = gates(WEIGHT, BIT, [self.wires], low=int(not self.equal), high=high)
+        low = int(not self.equal)
+        if self.wires.shape == (1,):
+            tests = single(WEIGHT, BIT, low, self.wires, 1)
+        else:
+            tests = gates(WEIGHT, BIT, [self.wires], low=low, high=low * self.wires.shape[-1])
         tests.block.undefined = None  # a comparison has a truth value everywhere
         return tests
 
@@ -83,18 +81,21 @@ class Constraint:
 
     def any(self, axis: int | None = None) -> Constraint:
         """That at least one along this axis holds, or at least one of all."""
-        tests = self._along(axis)
-        return Constraint.that(self.graph, gates(WEIGHT, BIT, [tests], low=1, high=tests.shape[-1]))
+        if axis is not None and not -len(self.shape) <= axis < len(self.shape):
+            raise InputError(f"{self!r} has no axis {axis}")
+        tests = self.truth()
+        rows = tests.gates.ravel() if axis is None else np.moveaxis(tests.gates, axis, -1)
+        return Constraint.that(self.graph, non_zero(tests.at(rows)))
 
     def all(self, axis: int | None = None) -> Constraint:
         """That every one along this axis holds, or every one of all."""
         return ~(~self).any(axis)
 
     def __or__(self, other: Constraint | bool) -> Constraint:
-        return _Either(self, self._operand(other))
+        return _Junction(self, self._operand(other), is_all=False)
 
     def __and__(self, other: Constraint | bool) -> Constraint:
-        return _Both(self, self._operand(other))
+        return _Junction(self, self._operand(other), is_all=True)
 
     def __xor__(self, other: Constraint | bool) -> Constraint:
         tests = [column(side.truth()) for side in (self, self._operand(other))]
@@ -145,12 +146,6 @@ class Constraint:
     def __repr__(self) -> str:
         return f"<{' x '.join(map(str, self.shape))} equations>" if self.shape else f"<{self}>"
 
-    def _along(self, axis: int | None) -> Wires:
-        tests = self.truth()
-        if axis is not None and not -len(self.shape) <= axis < len(self.shape):
-            raise InputError(f"{self!r} has no axis {axis}")
-        return tests.at(tests.gates.ravel() if axis is None else np.moveaxis(tests.gates, axis, -1))
-
     def _operand(self, other: object) -> Constraint:
         if isinstance(other, Constraint):
             common_owner(self.graph, other.graph)
@@ -162,38 +157,26 @@ class Constraint:
         )
 
 
-class _Either(Constraint):
-    """`left | right`. A chain of them becomes one test, as a clause is."""
+class _Junction(Constraint):
+    """`left | right`, or `left & right`. A chain of either becomes one test, as a clause is."""
 
-    def __init__(self, left: Constraint, right: Constraint) -> None:
-        self.graph, self.domain, self.equal = left.graph, BIT, False
-        self._shape = broadcast(left.shape, right.shape)
-        self.sides: list[Constraint] = []
+    def __init__(self, left: Constraint, right: Constraint, is_all: bool) -> None:
+        self.graph, self.domain, self.equal, self.is_all = left.graph, BIT, False, is_all
+        self.shape = broadcast(left.shape, right.shape)
+        self.sides: list[tuple[Constraint, Wires]] = []  # with their wires, so that none recurses
         for side in (left, right):
-            self.sides += side.sides if isinstance(side, _Either) else [side]
+            is_chain = isinstance(side, _Junction) and side.is_all == is_all
+            self.sides += cast(_Junction, side).sides if is_chain else [(side, side.wires)]
 
     @functools.cached_property
     def wires(self) -> Wires:  # type: ignore[override]
-        tests = [column(side.truth()) for side in self.sides]
-        return column(gates(WEIGHT, BIT, tests, low=1, high=len(tests)))
-
-    @property
-    def shape(self) -> Shape:
-        return self._shape
-
-
-class _Both(Constraint):
-    """`left & right`, which `require` takes apart so that each side keeps its own kind."""
-
-    def __init__(self, left: Constraint, right: Constraint) -> None:
-        broadcast(left.shape, right.shape)
-        tests = gates(WEIGHT, BIT, [column(left.truth()), column(right.truth())], low=2, high=2)
-        super().__init__(left.graph, BIT, column(tests), equal=False)
-        self._parts = [*left.parts, *right.parts]
+        tests, count = [column(side.truth()) for side, _ in self.sides], len(self.sides)
+        return column(gates(WEIGHT, BIT, tests, low=count if self.is_all else 1, high=count))
 
     @property
     def parts(self) -> Sequence[Constraint]:
-        return self._parts if self.wires.gates.size else []
+        """`require` takes `&` apart, so that each side keeps its own kind."""
+        return [side for side, _ in self.sides if 0 not in self.shape] if self.is_all else [self]
 
 
 def each_constraint(items: Iterable[object]) -> Iterator[Constraint]:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import functools
 import itertools
 import numbers
-from collections.abc import Hashable, Iterable
-from typing import Any, TypeAlias
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
@@ -16,6 +16,25 @@ from fgraph.arrays import IntArray
 from fgraph.errors import InputError, LimitError, UnknownNameError
 from fgraph.fields import Field, VectorSpace, field_of
 from fgraph.options import suggestion, whole_number
+
+T = TypeVar("T")
+
+
+class remembered(Generic[T]):
+    """A cached property that threads can share: none waits, and all get the first result stored.
+
+    `functools.cached_property` has one lock for all objects before Python 3.12, and from then on
+    may give two threads two results.
+    """
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self.compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, owner: object, kind: type | None = None) -> T:
+        if owner is None:
+            return self  # type: ignore[return-value]
+        found: T = vars(owner).setdefault(self.compute.__name__, self.compute(owner))
+        return found
 
 
 @attrs.frozen(cache_hash=True)
@@ -45,6 +64,14 @@ class Domain:
     def minus_one(self) -> int:
         """−1 in its field, or else modulo its size."""
         return (self.field.characteristic if self.field else self.size) - 1
+
+    def negative(self, values: Any) -> Any:
+        """The negatives of scalars in its field, or else modulo its size."""
+        if self.minus_one == 1:
+            return values
+        if self.field and self.field.degree > 1:
+            return self.field.unchecked.negative(values)
+        return -values % (self.minus_one + 1)
 
     def __str__(self) -> str:
         if self.field:
@@ -97,14 +124,14 @@ class Domain:
     def encode(self, label: Any) -> IntArray:
         """The value that a user means by `label`."""
         if self.labels is not None:
-            return np.array(self._position(label, self.labels))
+            if isinstance(label, Hashable) and label in self.labels:
+                return np.array(self.labels.index(label))
+            hint = suggestion(label, map(str, self.labels), "states")
+            raise UnknownNameError(f"there is no state {label!r}{hint}")
         if self.field is None:
-            if (
-                not isinstance(label, numbers.Integral | np.bool_)
-                or not 0 <= int(label) < self.size
-            ):
-                raise UnknownNameError(f"expected a state from 0 to {self.size - 1}; got {label!r}")
-            return np.array(int(label))
+            if isinstance(label, numbers.Integral | np.bool_) and 0 <= int(label) < self.size:
+                return np.array(int(label))
+            raise UnknownNameError(f"expected a state from 0 to {self.size - 1}; got {label!r}")
         value = self.field.elements(label)
         if value.shape != self.shape:
             raise InputError(f"expected an element of {self}; got {label!r}")
@@ -129,12 +156,18 @@ class Domain:
         self.listable_size()
         return self.field.order ** np.arange(self.width - 1, -1, -1)
 
-    @staticmethod
-    def _position(label: Any, labels: tuple[Hashable, ...]) -> int:
-        if isinstance(label, Hashable) and label in labels:
-            return labels.index(label)
-        hint = suggestion(label, map(str, labels), "states")
-        raise UnknownNameError(f"there is no state {label!r}{hint}")
+
+class Owner(Protocol):
+    """What variables know of their graph."""
+
+    @property
+    def num_variables(self) -> int: ...
+    @property
+    def domains(self) -> list[Domain]: ...
+    @property
+    def domain_index(self) -> IntArray: ...
+    def name_of(self, variable: int) -> str: ...
+    def domain_of(self, variable: int) -> Domain: ...
 
 
 BIT = Domain(2, field=Field(2))

@@ -23,7 +23,7 @@ def value_of(item: Any, look_up: Callable[[Owner, IntArray], IntArray]) -> Any:
     def values(wires: Wires) -> IntArray:
         if wires.undefined and values(wires.undefined).any():
             raise InputError("the expression divides by zero at this assignment")
-        circuit, outputs = Circuit.of([wires])
+        circuit, outputs = Circuit.as_written([wires])
         given = look_up(item.graph, circuit.gates.low[circuit.inputs].astype(np.int64))
         found = circuit.evaluate(outputs[None], circuit.inputs[None], given[None])
         return found.reshape(wires.shape)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, Self, cast
@@ -16,7 +17,6 @@ from fgraph.options import whole_number
 from fgraph.variables.constants import check_product, constants, times_matrix
 from fgraph.variables.constraints import Constraint, Owner, common_owner
 from fgraph.variables.domains import BIT, Domain, as_domain
-from fgraph.variables.gates import plain_ring
 from fgraph.variables.mistakes import NoArrayError
 from fgraph.variables.operators import Operand as Operand
 from fgraph.variables.operators import Operators
@@ -57,10 +57,12 @@ class Expression(Operators):
         self.graph, self.domain = graph, domain
         self.wires = wires
         """One for each coordinate: their shape is `shape`, and then for vectors the dimension."""
+        self.shape: Shape = wires.gates.shape[:-1] if domain.dimension else wires.gates.shape
 
     @property
-    def shape(self) -> Shape:
-        return self.wires.shape[:-1] if self.domain.dimension else self.wires.shape
+    def rows(self) -> Wires:
+        """The wires with a last axis of coordinates, which for scalars has length 1."""
+        return self.wires if self.domain.dimension else column(self.wires)
 
     @property
     def size(self) -> int:
@@ -154,10 +156,10 @@ class Expression(Operators):
         return self._plus(self._checked(other), 1, 1)
 
     def __sub__(self, other: Operand) -> Expression:
-        return self._plus(self._checked(other), 1, self.domain.minus_one)
+        return self._plus(self._checked(other), 1, -1)
 
     def __rsub__(self, other: Operand) -> Expression:
-        return self._plus(self._checked(other), self.domain.minus_one, 1)
+        return self._plus(self._checked(other), -1, 1)
 
     def __neg__(self) -> Expression:
         return self * (self.field.characteristic - 1)
@@ -177,8 +179,7 @@ class Expression(Operators):
             return self._same_kind(elementwise(SUM, domain, [self.wires], factors))
         if self.operand(given).domain.dimension and not self.domain.dimension:
             return given * self
-        scales_vectors = self.domain.dimension and not given.domain.dimension
-        theirs = column(given.wires) if scales_vectors else given.wires
+        theirs = given.rows if self.domain.dimension else given.wires
         return self._same_kind(elementwise(PRODUCT, domain, [self.wires, theirs]))
 
     __radd__, __rmul__ = __add__, __mul__
@@ -206,12 +207,9 @@ class Expression(Operators):
         else:
             powers = single(PRODUCT, self.domain, 0, self.wires, reduced)
         if exponent < 0:
-            earlier = [column(tests) for tests in [self.wires.undefined] if tests]
-            zero = gates(WEIGHT, BIT, [column(self.wires)])
-            zero.block.undefined = None
-            powers.block.undefined = gates(
-                WEIGHT, BIT, [column(zero), *earlier], low=1, high=2
-            ).block
+            tests = [Constraint(self.graph, self.domain, column(self.wires), equal=True).truth()]
+            tests += filter(None, [self.wires.undefined])
+            powers.block.undefined = gates(WEIGHT, BIT, [*map(column, tests)], low=1, high=2).block
         return self.like(powers)
 
     def __matmul__(self, other: Operand) -> Expression:
@@ -276,32 +274,38 @@ class Expression(Operators):
 
     def _as_single(self, other: Operand) -> Wires | int | None:
         """The wire or the constant `other`, if it and this are scalars. Loops need that quick."""
-        if self.wires.gates.ndim:
+        if self.wires.gates.ndim or self.domain.size == 1:
             return None
         if isinstance(other, Expression):
             is_alike = other.domain is self.domain and other.graph is self.graph
             return other.wires if is_alike and not other.wires.gates.ndim else None
-        if type(other) is int and 0 <= other < self.domain.size:
+        if type(other) is int and 0 <= other < self.domain.size and not self.domain.labels:
             return other
+        if not self.domain.field:
+            return None
         is_scalar = isinstance(other, int) or getattr(other, "shape", None) == ()
         return int(constants(self.field, other)) if is_scalar else None
 
     def _plus(self, other: Operand, mine: int, theirs: int) -> Expression:
         """mine·self + theirs·other, where each factor is 1 or −1."""
         domain, scalar = self.domain.scalar, self._as_single(other)
-        if isinstance(scalar, Wires):
-            wires = single(SUM, domain, 0, self.wires, mine, scalar, theirs)
-            return Expression(self.graph, domain, wires)
         if scalar is not None:
-            low = scalar if theirs == 1 else plain_ring(domain).negative(scalar)
-            return Expression(self.graph, domain, single(SUM, domain, low, self.wires, mine))
-        other = self.operand(other)
-        if self.domain.dimension != other.domain.dimension:
+            m, n = (1 if mine > 0 else domain.minus_one), (1 if theirs > 0 else domain.minus_one)
+            if isinstance(scalar, Wires):
+                return Expression(
+                    self.graph, domain, single(SUM, domain, 0, self.wires, m, scalar, n)
+                )
+            low = scalar if theirs > 0 else int(domain.negative(scalar))
+            return Expression(self.graph, domain, single(SUM, domain, low, self.wires, m))
+        left, right = on_common_labels([self, self.operand(other)])
+        if left.domain.dimension != right.domain.dimension:
             raise InputError(
-                f"cannot add or compare vectors and scalars: {self!r} and {other!r}; "
+                f"cannot add or compare vectors and scalars: {self!r} and {right!r}; "
                 "use .coordinates to see vectors as scalars"
             )
-        return self._same_kind(elementwise(SUM, domain, [self.wires, other.wires], [mine, theirs]))
+        domain = left.domain.scalar
+        signs = [sign % domain.size if sign > 0 else domain.minus_one for sign in (mine, theirs)]
+        return left._same_kind(elementwise(SUM, domain, [left.wires, right.wires], signs))
 
     def _reduced(self, kind: int, axis: Axes, keepdims: bool) -> Expression:
         try:
@@ -324,32 +328,21 @@ class Expression(Operators):
         return (self if keeps_vectors else scalars).like(wires)
 
     def _compared(self, other: Operand, equal: bool) -> Constraint:
-        if self.domain.field:
-            difference = self._plus(other, 1, self.domain.minus_one)
-        else:
-            left, right = on_common_labels([self, self.operand(other)])
-            signs = [1 % left.domain.size, left.domain.minus_one]
-            wires = elementwise(SUM, left.domain.scalar, [left.wires, right.wires], signs)
-            difference = left.like(wires)
-        rows = difference.wires if difference.domain.dimension else column(difference.wires)
-        return Constraint(self.graph, difference.domain.scalar, rows, equal).where_defined()
+        difference = self._plus(other, 1, -1)
+        constraint = Constraint(self.graph, difference.domain.scalar, difference.rows, equal)
+        return constraint.where_defined()
 
 
 def on_common_labels(parts: Sequence[Expression]) -> Sequence[Expression]:
     """Expressions that are over no field, brought to one domain with the labels of all."""
-    domains = list(dict.fromkeys(part.domain for part in parts))
-    if len(domains) == 1 or domains[0].field:
+    if parts[0].domain.field or len(domains := dict.fromkeys(p.domain for p in parts)) == 1:
         return parts
     labels = {domain: domain.labels or range(domain.listable_size()) for domain in domains}
     every = dict.fromkeys(label for states in labels.values() for label in states)
     common, place = as_domain(list(every)), {label: k for k, label in enumerate(every)}
     tables = {d: np.array([place[label] for label in states]) for d, states in labels.items()}
-    return [
-        Expression(
-            p.graph, common, gates(LOOKUP, common.scalar, [column(p.wires)], table=tables[p.domain])
-        )
-        for p in parts
-    ]
+    wires = (gates(LOOKUP, common.scalar, [p.rows], table=tables[p.domain]) for p in parts)
+    return [Expression(parts[0].graph, common, each) for each in wires]
 
 
 def pooled(parts: Sequence[Operand]) -> tuple[Expression, list[IntArray]]:
@@ -360,8 +353,13 @@ def pooled(parts: Sequence[Operand]) -> tuple[Expression, list[IntArray]]:
         raise InputError("vectors and scalars cannot form one array; use .coordinates")
     wires = joined(members[0].domain.scalar, [member.wires for member in members])
     whole = members[0].like(wires.at(wires.gates.reshape(-1, *first.domain.shape)))
-    stops = np.cumsum([member.size for member in members]).tolist()
-    return whole, [stop - m.size + cells(m.shape) for m, stop in zip(members, stops, strict=True)]
+    return whole, places_of(members)
+
+
+def places_of(parts: Sequence[Expression]) -> list[IntArray]:
+    """Where the elements of each array lie, when all are laid end to end."""
+    starts = itertools.accumulate([part.size for part in parts], initial=0)
+    return [start + cells(part.shape) for part, start in zip(parts, starts, strict=False)]
 
 
 def stacked(given: Operand) -> Expression | None:
@@ -376,4 +374,4 @@ def stacked(given: Operand) -> Expression | None:
     whole, places = pooled(items)
     if len(shapes := {place.shape for place in places}) > 1:
         raise InputError(f"a list with items of the shapes {sorted(shapes)} forms no array")
-    return whole[np.stack(places)]
+    return whole[np.array(places)]

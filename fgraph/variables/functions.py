@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import itertools
+import operator
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fgraph.arrays import Array
 from fgraph.errors import InputError
 from fgraph.fields import Field, as_field, field_of
 from fgraph.variables.constants import constants
 from fgraph.variables.constraints import Constraint, common_owner, each_constraint
-from fgraph.variables.domains import BIT, as_domain
+from fgraph.variables.domains import BIT, Domain, as_domain
 from fgraph.variables.expression import Expression, Operand, stacked
 from fgraph.variables.integers import Count, Rank
-from fgraph.variables.wires import DIGIT, DISTINCT, LOOKUP, column, gates
+from fgraph.variables.wires import DIGIT, DISTINCT, LOOKUP, Wires, column, gates
 
 
 def lookup(table: ArrayLike, *indices: Expression, field: Field | int | None = None) -> Expression:
@@ -49,18 +53,22 @@ def lookup(table: ArrayLike, *indices: Expression, field: Field | int | None = N
     if field is None and (least := np.asarray(table).min()) < 0:
         raise InputError(f"lookup needs entries that are 0 or more; got {least}")
     domain = as_domain(field or max(int(entries.max()) + 1, first.domain.size))
-    digits = [array.domain.scalar.size for array in arrays for _ in range(array.domain.width)]
-    strides = entries.size // np.cumprod(digits)
-    parts = [array.wires if array.domain.dimension else column(array.wires) for array in arrays]
     for array in arrays:
         common_owner(first.graph, array.graph)
     if field is None or entries.ndim == len(sizes):
-        return Expression(
-            first.graph, domain, gates(LOOKUP, domain, parts, strides, table=entries.flatten())
-        )
-    parts, places = [p.at(p.gates[..., None, :]) for p in parts], np.arange(entries.shape[-1])
-    wires = gates(LOOKUP, domain, parts, strides, low=places, table=entries.flatten())
+        return Expression(first.graph, domain, looked_up(domain, arrays, entries[None], 0))
+    tables, places = np.moveaxis(entries, -1, 0), np.arange(entries.shape[-1])
+    wires = looked_up(domain, [array[..., None] for array in arrays], tables, places)
     return Expression(first.graph, as_domain(field ** len(places)), wires)
+
+
+def looked_up(domain: Domain, indices: Sequence[Expression], tables: Array, choices: Any) -> Wires:
+    """The entries of `tables[choices]` at the states of the indices."""
+    digits = [index.domain.scalar.size for index in indices for _ in range(index.domain.width)]
+    size, entries = tables[0].size, tables.astype(domain.dtype).ravel()
+    strides = [size // count for count in itertools.accumulate(digits, operator.mul)]
+    rows = [index.rows for index in indices]
+    return gates(LOOKUP, domain, rows, strides, low=choices * size, table=entries)
 
 
 def coefficients(array: Operand) -> Any:
@@ -151,7 +159,6 @@ def _array(given: Operand, function: str, axes: int = 0) -> Expression:
         hint = "; for a constant matrix, use fgraph.fields.rank" * (function == "rank")
         raise InputError(f"{function} needs variables or expressions; got {given!r:.80}{hint}")
     if array.ndim < axes:
-        raise InputError(
-            f"{function} needs {'a matrix' if axes > 1 else 'an array'}; got {array!r}"
-        )
+        wanted = "a matrix" if axes > 1 else "an array"
+        raise InputError(f"{function} needs {wanted}; got {array!r}")
     return array

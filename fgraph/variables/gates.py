@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fgraph.arrays import IntArray, offsets
+from fgraph.clock import check_time
 from fgraph.compiled import kernel
 from fgraph.errors import LimitError
 from fgraph.fields import scalar, wide
@@ -35,9 +36,8 @@ def outline_of(gates: Gates) -> Gates:
     """Wide gates in `int64`, for kernels that read no element. Large numbers are cut down."""
     if gates.low.dtype != object:
         return gates
-    low, high, numbers = map(_clipped, (gates.low, gates.high, gates.numbers))
-    table, rings, nothing = _clipped(gates.table), _clipped(gates.rings), np.zeros(0, np.int64)
-    return Gates(*gates[:2], low, high, *gates[4:6], numbers, table, rings, nothing)
+    clipped = [np.minimum(part, 2**62).astype(np.int64) for part in gates[:-1]]
+    return Gates._make([*clipped, np.zeros(0, np.int64)])
 
 
 def in_lists(gates: Gates) -> Gates:
@@ -45,8 +45,19 @@ def in_lists(gates: Gates) -> Gates:
     return Gates._make(part.tolist() for part in gates) if gates.low.dtype == object else gates
 
 
-def _clipped(numbers: IntArray) -> IntArray:
-    return np.minimum(numbers, 2**62).astype(np.int64)
+def scratch(gates: Gates, length: int, fill: int = 0) -> Any:
+    """Space for a kernel to work in: an array, or for wide gates a list."""
+    if gates.low.dtype == object:
+        return [fill] * length
+    return np.full(length, fill) if fill else np.zeros(length, np.int64)
+
+
+@kernel(allocates=False, forceinline=True)
+def check_time_if_plain() -> None:
+    """Plain Python is slow, so there a kernel must look at the clock. Compiled code cannot."""
+
+
+check_time_if_plain.plain = check_time
 
 
 def ring_for(domain: Domain) -> Tables:

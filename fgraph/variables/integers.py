@@ -23,6 +23,7 @@ from fgraph.variables.wires import (
     Wires,
     broadcast,
     cells,
+    column,
     gates,
     leaves,
 )
@@ -83,17 +84,14 @@ class Count(_Ordered):
             raise InputError("a weight with these factors could reach 2^59; scale them down")
         self.graph, self._terms, self.bound = graph, terms, bound
         self.constant: IntArray = np.asarray(constant)
+        self.shape: Shape = self.constant.shape
 
     @staticmethod
     def of(graph: Owner, wires: Wires, numbers: ArrayLike = 1) -> Count:
         """The sum of `numbers` over the wires along the last axis that are not zero."""
         given = np.asarray(numbers, np.int64)
-        part, zeros = (wires, np.broadcast_to(given, wires.shape)), np.zeros(wires.shape[:-1], int)
+        part, zeros = (wires, np.full(wires.shape, given)), np.zeros(wires.shape[:-1], int)
         return Count(graph, [part], zeros, _largest(given) * wires.shape[-1])
-
-    @property
-    def shape(self) -> Shape:
-        return self.constant.shape
 
     @property
     def parts(self) -> list[Part]:
@@ -156,9 +154,11 @@ class Count(_Ordered):
         return f"<{' x '.join(map(str, self.shape))} weights>" if self.shape else "<weight>"
 
     def _differs_by(self, other: Operand, low: int, high: int) -> Constraint:
-        difference = self - other
+        other = self._operand(other)
+        difference, bound = (self - other, 0) if other._terms else (self, other.constant)
+        broadcast(self.shape, other.shape)
         wires, numbers = zip(*difference.parts, strict=True)
-        low_, high_ = low - difference.constant, high - difference.constant
+        low_, high_ = low + (bound - difference.constant), high + (bound - difference.constant)
         tests = gates(WEIGHT, BIT, wires, np.concatenate(numbers, axis=-1), low=low_, high=high_)
         return Constraint.that(self.graph, tests)
 
@@ -188,7 +188,7 @@ class Rank(_Ordered):
         if low == -_UNBOUNDED:
             return Constraint.that(self.graph, self._at_most(bounds + high))
         below = self._at_most(bounds + low - 1)
-        enough = Constraint(self.graph, BIT, below.at(below.gates[..., None]), True).where_defined()
+        enough = Constraint(self.graph, BIT, column(below), True).where_defined()
         return enough if high == _UNBOUNDED else enough & (self <= bounds + high)
 
     def _at_most(self, bounds: IntArray) -> Wires:
@@ -201,22 +201,24 @@ class Rank(_Ordered):
         if real.all():
             return tests
         possible = leaves(CONSTANT, BIT, np.asarray(bounds >= 0, np.int64))
-        return gates(
-            WEIGHT, BIT, [t.at(t.gates[..., None]) for t in (tests, possible)], low=2, high=2
-        )
+        return gates(WEIGHT, BIT, [column(tests), column(possible)], low=2, high=2)
 
 
 def _spread(part: Part, shape: Shape) -> Part:
     wires, numbers = part
     whole = (*shape, wires.shape[-1])
-    return part if wires.shape == whole else (wires.spread(whole), np.broadcast_to(numbers, whole))
+    if wires.shape == whole:
+        return part
+    return wires.at(np.broadcast_to(wires.gates, whole)), np.broadcast_to(numbers, whole)
 
 
 def _largest(numbers: IntArray) -> int:
-    return int(np.abs(numbers).max(initial=0))
+    return int(np.abs(numbers).max(initial=0)) if numbers.shape else abs(int(numbers))
 
 
 def _whole_numbers(given: object, what: str) -> IntArray:
+    if type(given) is int and abs(given) < 2**31:
+        return np.array(given)
     array = np.asarray(None if hasattr(given, "graph") else given)
     if array.dtype.kind not in "biuf" or not (abs(array + 0.0) < 2**31).all() or (array % 1).any():
         raise InputError(f"{what} must be a whole number below 2^31; got {given!r:.80}")

@@ -12,18 +12,18 @@ import numpy as np
 from fgraph.arrays import IntArray
 from fgraph.errors import InputError
 from fgraph.variables.assignable import Assignable
-from fgraph.variables.expression import Expression, Operand, pooled, stacked
+from fgraph.variables.expression import Expression, Operand, places_of, pooled, stacked
 from fgraph.variables.operators import NUMPY_FUNCTIONS
 from fgraph.variables.sets import isin
 from fgraph.variables.variables import Variables
+from fgraph.variables.wires import cells
 
 Function = Callable[..., Any]
 
 
 def _rearranging(function: Function, array: Expression, *rest: Any, **keywords: Any) -> object:
     """A function that only picks elements of its first argument."""
-    places = np.arange(array.size).reshape(array.shape)
-    picked, flat = function(places, *rest, **keywords), array.ravel()
+    picked, flat = function(cells(array.shape), *rest, **keywords), array.ravel()
     return [flat[part] for part in picked] if isinstance(picked, list | tuple) else flat[picked]
 
 
@@ -38,14 +38,13 @@ def _padding(function: Function, array: Expression, *rest: Any, **keywords: Any)
 def _pool(parts: list[Operand]) -> tuple[Expression, list[IntArray]]:
     """As `pooled`, but variables alone stay variables, which a factor's scope can take."""
     parts = [part if (array := stacked(part)) is None else array for part in parts]
-    if all(isinstance(part, Variables) for part in parts):
-        first = parts[0]
-        if all((part.graph, part.domain) == (first.graph, first.domain) for part in parts):
-            ids = np.concatenate([part.ids.ravel() for part in parts])
-            stops = np.cumsum([part.size for part in parts])
-            places = np.split(np.arange(len(ids)), stops[:-1])
-            shaped = [run.reshape(part.shape) for run, part in zip(places, parts, strict=True)]
-            return Variables(first.graph, ids, first.domain), shaped
+    first = parts[0]
+    if all(
+        isinstance(p, Variables) and (p.graph, p.domain) == (first.graph, first.domain)
+        for p in parts
+    ):
+        ids = np.concatenate([part.ids for part in parts], axis=None)
+        return Variables(first.graph, ids, first.domain), places_of(parts)
     return pooled(parts)
 
 
@@ -105,7 +104,7 @@ def _outer(a: Operand, b: Operand) -> Expression:
 
 def _kron(a: Operand, b: Operand) -> Expression:
     left, right = _both(a, b)
-    mine, theirs = (np.arange(side.size).reshape(side.shape) for side in (left, right))
+    mine, theirs = cells(left.shape), cells(right.shape)
     first, second = np.kron(mine, np.ones_like(theirs)), np.kron(np.ones_like(mine), theirs)
     return left.ravel()[first] * right.ravel()[second]
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import contextlib
 import re
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from fgraph.arrays import IntArray
 from fgraph.variables.circuit import Circuit
-from fgraph.variables.domains import Domain
+from fgraph.variables.domains import Domain, Owner
+from fgraph.variables.gates import Gates
 from fgraph.variables.wires import (
     CONSTANT,
     DIGIT,
@@ -35,16 +36,12 @@ Links = list[tuple[int, int]]  # operands, each with its number
 _VISITS, _WHOLE, _LEVELS, _FEW = 600, 120, (16, 8, 5, 3, 2, 1), 6
 _SUM, _PRODUCT, _ATOM = range(3)  # how tightly a text binds
 _NAME = r"[^\W\d][\w.]*+(?>(?:\[[\d,]++\][\w.]*+)*)"
+_is_name = re.compile(_NAME).fullmatch
 _TOKEN = re.compile(rf"""\*\*(-?\d+)|('(?:\\.|[^'])*'|"(?:\\.|[^"])*"|{_NAME})|[=!<>]=|.""")
 _TYPESET = {"*": r"\cdot ", "==": "=", "!=": r"\ne ", "<=": r"\le ", ">=": r"\ge ", "…": r"\dots "}
 _TYPESET |= {"&": r"\land ", "|": r"\lor ", "~": r"\lnot ", "<": r"\lt ", ">": r"\gt "}
 _ESCAPED = {"\\": r"\backslash ", "^": r"\hat{}", "~": r"\sim ", "<": r"\lt ", ">": r"\gt "}
 _ESCAPES = str.maketrans(_ESCAPED | {mark: "\\" + mark for mark in "{}$&#%_ "})
-
-
-class Named(Protocol):
-    def name_of(self, variable: int) -> str: ...
-    def domain_of(self, variable: int) -> Domain: ...
 
 
 class _Text(NamedTuple):
@@ -61,7 +58,7 @@ class _TooLongError(Exception):
 
 def shown_name(name: str) -> str:
     """A name, in quotes if it could pass for a number or a formula."""
-    return name if re.fullmatch(_NAME, name) else repr(name)
+    return name if _is_name(name) else repr(name)
 
 
 def typeset(text: str) -> str:
@@ -79,7 +76,7 @@ def typeset(text: str) -> str:
     return f"${_TOKEN.sub(token, text)}$"
 
 
-def written(graph: Named, wires: Wires, equal: bool | None = None) -> str:
+def written(graph: Owner, wires: Wires, equal: bool | None = None) -> str:
     """An array of values as the user wrote them, or with `equal` an array of constraints."""
     circuit, outputs = Circuit.as_written([wires])
     tested = circuit.gates.operands[np.repeat(circuit.gates.kind == WEIGHT, circuit.arity)]
@@ -109,8 +106,10 @@ class Printer:
     Simplifying shuffles operands, so `is_sorted` shows variables in the order of their declaration.
     """
 
-    def __init__(self, graph: Named, circuit: Circuit, is_sorted: bool = False) -> None:
-        self.graph, self.circuit, self.gates = graph, circuit, circuit.gates
+    def __init__(self, graph: Owner, circuit: Circuit, is_sorted: bool = False) -> None:
+        self.graph, self.circuit = graph, circuit
+        views = circuit.plain if circuit.is_wide else map(memoryview, circuit.gates)  # type: ignore[arg-type]
+        self.gates: Any = Gates._make(views)  # these give Python's own integers, which are quicker
         self._visits, self._is_whole, self._is_sorted = 0, True, is_sorted
 
     def value(self, wire: int) -> str:
@@ -143,10 +142,10 @@ class Printer:
         if self._visits < 0 or (self._is_whole and depth <= 0):
             raise _TooLongError
         gates, own = self.gates, slice(self.gates.start[wire], self.gates.start[wire + 1])
-        links = list(zip(gates.operands[own].tolist(), gates.numbers[own].tolist(), strict=True))
+        links = list(zip(gates.operands[own], gates.numbers[own], strict=True))
         if self._is_sorted and gates.kind[wire] in (SUM, PRODUCT, WEIGHT):
             links.sort(key=lambda k: gates.low[k[0]] if gates.kind[k[0]] == INPUT else -1)
-        return gates.kind[wire], int(gates.low[wire]), links
+        return gates.kind[wire], gates.low[wire], links
 
     def _value(self, wire: int, depth: int) -> _Text:
         (kind, low, links), domain = self._gate(wire, depth), self.circuit.domain_of(wire)
@@ -165,7 +164,7 @@ class Printer:
             return _Text("*".join(powers) or "1", _PRODUCT)
         if kind == LOOKUP:
             is_test = len(links) == 1 and self.gates.kind[links[0][0]] == WEIGHT
-            if is_test and self.gates.table[low : low + 2].tolist() == [0, 1] and links[0][1] == 1:
+            if is_test and list(self.gates.table[low : low + 2]) == [0, 1] and links[0][1] == 1:
                 return self._value(links[0][0], depth)
             return _Text(f"lookup({self._listed(links, depth - 1)})")
         if kind == DIGIT:
@@ -198,7 +197,7 @@ class Printer:
 
     def _condition(self, wire: int, zero: bool, depth: int) -> str:
         """That a wire is zero, or that it is not."""
-        (kind, low, links), high = self._gate(wire, depth), int(self.gates.high[wire])
+        (kind, low, links), high = self._gate(wire, depth), self.gates.high[wire]
         if kind == CONSTANT:
             return str((low == 0) == zero)
         if depth <= 0 and kind != INPUT:
@@ -218,24 +217,24 @@ class Printer:
 
     def _comparison(self, domain: Domain, links: Links, low: int, zero: bool, depth: int) -> str:
         """Σ links + low against 0, with the subtracted terms on the right."""
-        minus_one, constant = _negative(domain, 1), _negative(domain, low)
+        constant = _negative(domain, low)
         if all(_signed(domain, number, True) < 0 for _, number in links):
             links, constant, low = [(w, _negative(domain, n)) for w, n in links], low, constant
         left = [link for link in links if _signed(domain, link[1], True) > 0]
         right = [(wire, _negative(domain, n)) for wire, n in links if _signed(domain, n, True) < 0]
-        if minus_one == 1 and len(links) == 2 and not constant:
+        if domain.minus_one == 1 and len(links) == 2 and not constant:
             left, right = links[:1], links[1:]
         if len(right) == 1 == right[0][1] and not low and self.gates.kind[right[0][0]] == CONSTANT:
-            right, constant = [], int(self.gates.low[right[0][0]])
+            right, constant = [], self.gates.low[right[0][0]]
         low, constant = (low, 0) if right and low < constant else (0, constant)
         sides = [self._sum(domain, *side, depth).text for side in ((left, low), (right, constant))]
         if not right and len(left) == 1 == left[0][1] and self.gates.kind[left[0][0]] == INPUT:
-            labels = self.graph.domain_of(int(self.gates.low[left[0][0]]) // STRIDE).labels
+            labels = self.graph.domain_of(self.gates.low[left[0][0]] // STRIDE).labels
             if domain.size == 2 and not zero and len(links) == 1:
                 constant, zero = 1 - constant, True
             sides[1] = _shown_label(labels[constant]) if labels else str(_signed(domain, constant))
         # Python hands `x*y == z` to z, which loses the order. So a lone variable goes last.
-        if right and re.fullmatch(_NAME, sides[0]) and not re.fullmatch(_NAME, sides[1]):
+        if right and _is_name(sides[0]) and not _is_name(sides[1]):
             sides.reverse()
         return f"{sides[0]} {'==' if zero else '!='} {sides[1]}"
 
@@ -275,12 +274,12 @@ def _shown_label(label: Any) -> str:
 
 
 def _negative(domain: Domain, value: int) -> int:
-    return int(domain.field.negative(value)) if domain.field else -value % domain.size
+    return int(domain.negative(value))
 
 
 def _signed(domain: Domain, value: int, is_coefficient: bool = False) -> int:
     """-k for the negative of k, where a reader would not recognise it otherwise."""
-    prime = domain.field.characteristic if domain.field else domain.size
+    prime = domain.minus_one + 1
     if is_coefficient and value == prime - 1 > 1:
         return -1
     return value - prime if prime == domain.size > 1000 and value > prime - prime // 64 else value

@@ -2,66 +2,65 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from fgraph.arrays import BoolArray, IntArray, offsets
-from fgraph.clock import check_time
+from fgraph.arrays import IntArray, offsets
+from fgraph.clock import check_time, short_steps
 from fgraph.compiled import kernel
 from fgraph.fields import scalar
-from fgraph.variables.gates import Gates, gate_value, in_lists, power, ring_of
+from fgraph.variables.gates import Gates, gate_value, in_lists, power, ring_of, scratch
 from fgraph.variables.wires import CONSTANT, DISTINCT, LOOKUP, PRODUCT, SUM, WEIGHT
 
 _MODULUS = 2**31 - 1  # of the hashes, whose products then fit in 63 bits
-_SLICE = 2**17  # gates between two looks at the clock
 
 
-def simplified(old: Gates, outputs: IntArray, uses: IntArray) -> tuple[Gates, IntArray]:
+def simplified(gates: Gates, outputs: IntArray) -> tuple[Gates, IntArray]:
     """Gates with the same `outputs`, and their new numbers. What they do not need is dropped."""
-    count, links, is_wide = len(old.kind), len(old.operands), old.low.dtype.hasobject
-    room = count + int(np.count_nonzero(old.kind == PRODUCT)) + 2
-    zeros: Any = (lambda n: [0] * n) if is_wide else (lambda n: np.zeros(n, np.int64))
-    source, new = in_lists(old), [*map(zeros, [room] * 5 + [links + room] * 2)]
-    state = [uses, np.full(2 * room + 1, -1), np.full(room, -1)]
-    state = [part.tolist() if is_wide else part for part in state]
-    renamed, *scratch = map(zeros, [count] * 3 + [links])
-    target, made = Gates._make([*new, *source[7:]]), 0
-    for first in range(0, count, step := _SLICE // (16 if is_wide else 1)):
-        check_time()
-        run = _simplify.plain if is_wide else _simplify
-        made = run(source, target, first, min(first + step, count), made, *state, renamed, *scratch)
-    lengths = [made] * 4 + [made + 1] + [target.start[made]] * 2
-    kept = [
-        np.array(part[:n], like.dtype) for part, n, like in zip(new, lengths, old, strict=False)
-    ]
-    return Gates._make([*kept, *old[7:]]), np.asarray(renamed, np.int64)[outputs]
-
-
-def count_uses(gates: Gates, outputs: IntArray) -> IntArray:
-    """0 for a gate that no output needs, 1 for a sum inside one other sum, and more otherwise."""
-    uses = np.zeros(len(gates.kind), np.int64)
-    uses[outputs] = 2
-    _count_uses(gates, uses)
-    return uses
-
-
-def pruned(gates: Gates, kept: BoolArray, outputs: IntArray) -> tuple[Gates, IntArray]:
-    """Only the gates `kept`, which need no other, and the new numbers of `outputs`."""
+    gates, outputs = _one_pass(gates, outputs, _uses(gates, outputs))
+    uses = _uses(gates, outputs)
+    if (uses == 1).any() or WEIGHT in gates.kind:  # folding brings sums together
+        return _one_pass(gates, outputs, uses)
+    if (kept := uses > 0).all():
+        return gates, outputs
     arity, renamed = np.diff(gates.start), np.cumsum(kept) - 1
-    links = kept.repeat(arity) if arity[~kept].any() else slice(None)
-    header = (column[kept] for column in gates[:4])
+    header, links = (column[kept] for column in gates[:4]), kept.repeat(arity)
     pairs = renamed[gates.operands[links]], gates.numbers[links]
     return Gates._make([*header, offsets(arity[kept]), *pairs, *gates[7:]]), renamed[outputs]
 
 
+def _one_pass(old: Gates, outputs: IntArray, uses: IntArray) -> tuple[Gates, IntArray]:
+    count, links = len(old.kind), len(old.operands)
+    room = count + int(np.count_nonzero(old.kind == PRODUCT)) + 2
+    new = [scratch(old, length) for length in [room] * 5 + [links + room] * 2]
+    source, renamed = in_lists(old), scratch(old, count)
+    state = [scratch(old, 2 * room + 1, -1), scratch(old, room, -1), renamed]
+    state += [scratch(old, length) for length in (count, count, links)]
+    target, made = Gates._make([*new, *source[7:]]), 0
+    run, uses = (_simplify, uses) if source is old else (_simplify.plain, uses.tolist())
+    for part in short_steps(count, longest=2**17, first=2**12):
+        made = run(source, target, part.start, part.stop, made, uses, *state)
+    lengths = [made] * 4 + [made + 1] + [target.start[made]] * 2
+    kept = (
+        np.array(each[:n], like.dtype) for each, n, like in zip(new, lengths, old, strict=False)
+    )
+    return Gates._make([*kept, *old[7:]]), np.asarray(renamed, np.int64)[outputs]
+
+
+def _uses(gates: Gates, outputs: IntArray) -> IntArray:
+    """0 for a gate that no output needs, 1 for a sum inside one other sum, and more otherwise."""
+    check_time()
+    uses = np.zeros(len(gates.kind), np.int64)
+    uses[outputs] = 2
+    _count_uses(gates.kind, gates.start, gates.operands, uses)
+    return uses
+
+
 @kernel(allocates=False)
-def _count_uses(gates: Gates, uses: IntArray) -> None:
+def _count_uses(kind: IntArray, start: IntArray, operands: IntArray, uses: IntArray) -> None:
     for wire in range(len(uses) - 1, -1, -1):
         if uses[wire]:
-            for k in range(gates.start[wire], gates.start[wire + 1]):
-                operand = gates.operands[k]
-                uses[operand] += 1 if gates.kind[wire] == gates.kind[operand] == SUM else 2
+            for operand in operands[start[wire] : start[wire + 1]]:
+                uses[operand] += 1 if kind[wire] == kind[operand] == SUM else 2
 
 
 @kernel(allocates=False)
@@ -163,25 +162,19 @@ def _fold(gates: Gates, draft: int, place: IntArray, spare: IntArray) -> int:
             if kind == PRODUCT:  # x^q = x
                 total = (total - 1) % (ring.order - 1) + 1
             gates.numbers[place[operand]] = total
-    _drop_cancelled(gates, draft, end, place)
+    kept = first
+    for k in range(first, end):  # drop what has cancelled
+        operand, number = gates.operands[k], gates.numbers[k]
+        place[operand] = -1
+        if number:
+            gates.operands[kept], gates.numbers[kept], kept = operand, number, kept + 1
+    gates.start[draft + 1] = kept
     value = _known_value(gates, draft, scale, constants == stop - first, spare)
     if value < 0:
         return scale
     gates.kind[draft], gates.low[draft], gates.high[draft] = CONSTANT, value, 0
     gates.start[draft + 1] = first
     return 1
-
-
-@kernel(allocates=False, forceinline=True)
-def _drop_cancelled(gates: Gates, draft: int, end: int, place: IntArray) -> None:
-    """Keep the operands up to `end` whose numbers are not zero, and clear `place`."""
-    kept = gates.start[draft]
-    for k in range(kept, end):
-        operand, number = gates.operands[k], gates.numbers[k]
-        place[operand] = -1
-        if number:
-            gates.operands[kept], gates.numbers[kept], kept = operand, number, kept + 1
-    gates.start[draft + 1] = kept
 
 
 @kernel(allocates=False, forceinline=True)

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any
-
 import attrs
 import numpy as np
 
 from fgraph.arrays import BoolArray, IntArray, ranges
-from fgraph.clock import check_time, short_steps
+from fgraph.clock import check_time
 from fgraph.compiled import kernel
 from fgraph.fields import scalar
 from fgraph.fields.tables import Tables
 from fgraph.variables.circuit import Circuit
 from fgraph.variables.domains import BIT
-from fgraph.variables.gates import Gates, plain_ring, ring_for
-from fgraph.variables.wires import INPUT, PRODUCT, SUM, check_wires
+from fgraph.variables.gates import Gates, check_time_if_plain, plain_ring, ring_for
+from fgraph.variables.wires import INPUT, PRODUCT, check_wires
 
 PADDING = 2**62
 """Fills a short term, with the power 0. It sorts after every unknown."""
@@ -25,7 +22,12 @@ PADDING = 2**62
 # circuit, and beyond that for each operand.
 _FOR_A_GATE, _FOR_A_CIRCUIT, _FOR_AN_OPERAND = 2**12, 2**17, 16
 _COMPILED_GAIN = 16  # compiled code may take so many times the first two
+_ONE, _FAILED, _UNTRIED = (0, 1), (-1, -1), (-2, -2)  # as spans of terms
 _HIGHEST_POWER = 2**40  # of an unknown in a term, so that degrees fit in a machine word
+
+Span = tuple[int, int]
+Factor = tuple[int, int, int]
+Pool = tuple[list[int], list[int], list[int], list[Factor], dict[Factor, int]]
 
 
 @attrs.frozen(eq=False)
@@ -71,41 +73,28 @@ def multiplied_out(
     an output is multiplied out there.
     """
     check_time()
-    atoms = (circuit.gates.kind == INPUT) | (False if atoms is None else atoms)
-    needed = np.zeros(len(circuit), np.bool_)
-    needed[outputs] = True
-    _mark_operands(circuit.outline, atoms, needed)
-    first, stop, monomials, coefficients, factors = _expanded(
-        circuit, outputs, atoms, needed, effort
-    )
-    found = first[outputs] >= 0
-    lengths = np.where(found, stop[outputs] - first[outputs], 0)
-    check_wires(int(lengths.sum()))
-    chosen, rows = ranges(first[outputs], lengths), np.repeat(np.arange(len(outputs)), lengths)
-    terms = Terms(rows, coefficients[chosen], *_written_out(monomials[chosen], factors))
-    if circuit.is_wide:
-        found[rows[(terms.powers > _HIGHEST_POWER).any(axis=1)]] = False
-        terms = terms.select(found[rows])
-    return terms, found
-
-
-def _expanded(
-    circuit: Circuit, outputs: IntArray, atoms: BoolArray, needed: BoolArray, effort: int
-) -> Any:
-    """`_expand`, which over a wide field runs as plain Python, and so gets less to do."""
+    kind, (roots, back) = circuit.gates.kind, np.unique(outputs, return_inverse=True)
+    atoms, is_blocked = (kind == INPUT) | (False if atoms is None else atoms), kind > PRODUCT
     domain = circuit.domain_of(outputs[0]) if len(outputs) else BIT
-    is_output = np.bincount(outputs, minlength=len(circuit)) > 0
+    if circuit.is_wide:  # plain Python gets less to do
+        is_blocked |= (circuit.totals(circuit.outline.numbers > _HIGHEST_POWER) > 0) & (
+            kind == PRODUCT
+        )
+        gates = circuit.plain._replace(table=circuit.gates.table)  # it tells the type of an element
+        lists = atoms.tolist(), is_blocked.tolist(), roots.tolist()
+        spans, *pool, factors = _expand(gates, plain_ring(domain), *lists, effort)
+        factors = np.minimum(factors, PADDING).astype(np.int64)
+    else:
+        ring, effort = ring_for(domain), effort * _COMPILED_GAIN
+        spans, *pool, factors = _expand(circuit.gates, ring, atoms, is_blocked, roots, effort)
+    (first, stop), (monomials, coefficients) = spans[back].T, pool
+    check_wires(int((stop - first).sum()))
+    chosen, rows = ranges(first, stop - first), np.repeat(np.arange(len(outputs)), stop - first)
+    terms = Terms(rows, coefficients[chosen], *_written_out(monomials[chosen], factors))
     if not circuit.is_wide:
-        ring, wires = ring_for(domain), np.arange(len(circuit))
-        flags = atoms, needed, is_output
-        return _expand(circuit.gates, ring, *flags, wires, effort * _COMPILED_GAIN)
-    is_high = circuit.totals(circuit.outline.numbers > _HIGHEST_POWER) > 0
-    needed = needed & ~(is_high & (circuit.gates.kind == PRODUCT))
-    gates = circuit.plain._replace(table=circuit.gates.table)  # which tells the type of an element
-    in_time = (w for part in short_steps(len(circuit), 256, 16) for w in range(len(circuit))[part])
-    lists = atoms.tolist(), needed.tolist(), is_output.tolist()
-    *arrays, factors = _expand(gates, plain_ring(domain), *lists, in_time, effort)
-    return *arrays, np.minimum(factors, PADDING).astype(np.int64)
+        return terms, first >= 0
+    first[rows[(terms.powers > _HIGHEST_POWER).any(axis=1)]] = -1
+    return terms.select(first[rows] >= 0), first >= 0
 
 
 def _written_out(monomials: IntArray, factors: IntArray) -> tuple[IntArray, IntArray]:
@@ -121,94 +110,78 @@ def _written_out(monomials: IntArray, factors: IntArray) -> tuple[IntArray, IntA
 
 @kernel
 def _expand(
-    gates: Gates,
-    ring: Tables,
-    atoms: BoolArray,
-    needed: BoolArray,
-    is_output: BoolArray,
-    wires: Iterable[int],
-    effort: int,
-) -> tuple[IntArray, IntArray, IntArray, IntArray, IntArray]:
-    """Where each wire's terms start and stop, their monomials and coefficients, and `factors`.
+    gates: Gates, ring: Tables, atoms: BoolArray, blocked: BoolArray, roots: IntArray, effort: int
+) -> tuple[IntArray, IntArray, IntArray, IntArray]:
+    """The span of each root's terms, the monomials and coefficients of all terms, and `factors`.
 
     Monomial m is factors[m, 0] ^ factors[m, 1] times the monomial factors[m, 2]. Monomial 0 is 1,
     and monomial w + 1 is wire w. Term m is that monomial alone, for m up to the number of wires.
-    A call for each gate would count references to the whole pool, and take half as long again.
+    The roots rise. Each is searched depth first, so no work goes into it after a gate has failed.
     """
-    count = len(atoms)
-    factors = [(m - 1 if m else PADDING, min(m, 1), 0) for m in range(count + 1)]
-    monomials, coefficients, place = list(range(count + 1)), [1] * (count + 1), [-1] * (count + 1)
-    pool = monomials, coefficients, place, factors, {factors[0]: 0}
-    first, stop = np.full(count, -1), np.full(count, -1)
-    left, failures = effort * _FOR_A_CIRCUIT, 0
-    for wire in wires:  # all of them, in order
-        kind, begin = gates.kind[wire], len(monomials)
-        if kind == INPUT:
-            first[wire], stop[wire] = wire + 1, wire + 2
-        if not needed[wire] or kind == INPUT or kind > PRODUCT:
-            continue
-        links = range(gates.start[wire], gates.start[wire + 1])
-        free = _FOR_AN_OPERAND * len(links)
-        allowed, spent, done, result = free + min(left, effort * _FOR_A_GATE), 0, 0, (0, 1)
-        if kind != PRODUCT:
-            _add_product(ring, pool, begin, (0, 1), (0, 1), gates.low[wire])
-        for k in links:
-            operand, number = gates.operands[k], gates.numbers[k]
-            part = (operand + 1, operand + 2) if atoms[operand] else (first[operand], stop[operand])
-            spent += allowed + 1 if part[0] < 0 else part[1] - part[0]
-            if kind == SUM and spent <= allowed:
-                _add_product(ring, pool, begin, (0, 1), part, number)
-                done = spent
-            while kind == PRODUCT and number and spent <= allowed:  # by repeated squaring
-                other = result if number & 1 else part
-                size = (other[1] - other[0]) * (part[1] - part[0])
-                spent += size if size > 1 else 0
-                if spent <= allowed:
-                    begin, done = len(monomials), spent
-                    _add_product(ring, pool, begin, other, part, 1)
-                    product = _without_zeros(pool, begin)
-                    result, part = (product, part) if number & 1 else (result, product)
-                    number = number - 1 if number & 1 else number >> 1
-        if kind != PRODUCT:
-            result = _without_zeros(pool, begin)
-        if spent <= allowed:
-            first[wire], stop[wire] = result
-        else:
-            failures += 1
-            if failures & (failures - 1) == 0:  # ever more seldom, since it reads every gate
-                _spare_the_doomed(gates, atoms, needed, is_output, wire)
-        left = max(0, left - max(0, done - free))
+    count, left = len(atoms) + 1, effort * _FOR_A_CIRCUIT
+    factors = [(m - 1 if m else PADDING, min(m, 1), 0) for m in range(count)]
+    pool = list(range(count)), [1] * count, [-1] * count, factors, {factors[0]: 0}
+    spans = [
+        (w + 1, w + 2) if atoms[w] else _FAILED if blocked[w] else _UNTRIED
+        for w in range(count - 1)
+    ]
+    found, cursor = np.full((len(roots), 2), -1), gates.start.copy()
+    for row, root in enumerate(roots):
+        if atoms[root] and gates.kind[root] != INPUT:
+            spans[root] = _FAILED if blocked[root] else _UNTRIED
+        path = [root]
+        while spans[root] == _UNTRIED:
+            wire = path[-1]
+            first, stop = gates.start[wire], gates.start[wire + 1]
+            while cursor[wire] < stop and spans[gates.operands[cursor[wire]]][0] >= 0:
+                cursor[wire] += 1
+            if cursor[wire] == stop:
+                free = _FOR_AN_OPERAND * (stop - first)
+                allowed = free + min(left, effort * _FOR_A_GATE)
+                spans[path.pop()], work = _gate_terms(gates, ring, pool, spans, wire, allowed)
+                left = max(0, left - max(0, work - free))
+            elif spans[gates.operands[cursor[wire]]] == _FAILED:
+                spans[path.pop()] = _FAILED
+            else:
+                path.append(gates.operands[cursor[wire]])
+        found[row, 0], found[row, 1] = spans[root]
+        if atoms[root]:
+            spans[root] = root + 1, root + 2
     dtype = gates.table.dtype
-    return first, stop, np.array(monomials), np.array(coefficients, dtype), np.array(factors, dtype)
+    return found, np.array(pool[0]), np.array(pool[1], dtype), np.array(factors, dtype)
 
 
-@kernel(allocates=False)
-def _mark_operands(gates: Gates, atoms: BoolArray, needed: BoolArray) -> None:
-    for wire in range(len(atoms) - 1, -1, -1):
-        if needed[wire] and gates.kind[wire] <= PRODUCT:
-            for operand in gates.operands[gates.start[wire] : gates.start[wire + 1]]:
-                needed[operand] |= not atoms[operand]
-
-
-@kernel
-def _spare_the_doomed(
-    gates: Gates, atoms: BoolArray, needed: BoolArray, is_output: BoolArray, failed: int
-) -> None:
-    """Need no wire that serves only outputs which cannot do without the one that has `failed`."""
-    doomed = [wire == failed for wire in range(len(atoms))]
-    for wire in range(failed + 1, len(atoms)):
-        for operand in gates.operands[gates.start[wire] : gates.start[wire + 1]]:
-            doomed[wire] |= doomed[operand] and not atoms[operand]
-    useful = [is_output[wire] and not doomed[wire] for wire in range(len(atoms))]
-    for wire in range(len(atoms) - 1, failed, -1):
-        needed[wire] &= useful[wire]
-        for operand in gates.operands[gates.start[wire] : gates.start[wire + 1]]:
-            useful[operand] |= useful[wire] and not atoms[operand]
-
-
-Span = tuple[int, int]
-Factor = tuple[int, int, int]
-Pool = tuple[list[int], list[int], list[int], list[Factor], dict[Factor, int]]
+@kernel(forceinline=True)
+def _gate_terms(
+    gates: Gates, ring: Tables, pool: Pool, spans: list[Span], wire: int, allowed: int
+) -> tuple[Span, int]:
+    """The terms of a gate from those of its operands, and the work that was done."""
+    check_time_if_plain()
+    links, begin, work = range(gates.start[wire], gates.start[wire + 1]), len(pool[0]), 0
+    for k in links:
+        work += spans[gates.operands[k]][1] - spans[gates.operands[k]][0]
+    if work > allowed:
+        return _FAILED, 0
+    if gates.kind[wire] != PRODUCT:
+        _add_product(ring, pool, begin, _ONE, _ONE, gates.low[wire])
+        for k in links:
+            _add_product(ring, pool, begin, _ONE, spans[gates.operands[k]], gates.numbers[k])
+        return _without_zeros(pool, begin), work
+    result = _ONE
+    for k in links:
+        base, exponent = spans[gates.operands[k]], gates.numbers[k]
+        while exponent:  # by repeated squaring
+            other, begin = result if exponent & 1 else base, len(pool[0])
+            size = (other[1] - other[0]) * (base[1] - base[0])
+            if size > 1 and work + size > allowed:
+                return _FAILED, work
+            work, product = work + (size if size > 1 else 0), base
+            if other != _ONE:
+                _add_product(ring, pool, begin, other, base, 1)
+                product = _without_zeros(pool, begin)
+            result, base = (product, base) if exponent & 1 else (result, product)
+            exponent = exponent - 1 if exponent & 1 else exponent >> 1
+    return result, work
 
 
 @kernel

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
@@ -13,19 +12,10 @@ from fgraph.arrays import IntArray
 from fgraph.errors import InputError
 from fgraph.variables.constants import check_product, constants
 from fgraph.variables.constraints import Constraint, Owner
-from fgraph.variables.domains import Domain
+from fgraph.variables.domains import Domain, remembered
 from fgraph.variables.expression import Expression, Operand, stacked
 from fgraph.variables.printing import shown_name
-from fgraph.variables.wires import (
-    INPUT,
-    STRIDE,
-    Shape,
-    Wires,
-    broadcast,
-    check_wires,
-    column,
-    leaves,
-)
+from fgraph.variables.wires import INPUT, STRIDE, Shape, Wires, broadcast, check_wires, leaves
 
 _MANY_TERMS = 2**20
 
@@ -37,7 +27,7 @@ class Variables(Expression):
     """
 
     def __init__(self, graph: Owner, ids: IntArray, domain: Domain) -> None:
-        self.graph, self.ids, self.domain = graph, ids, domain
+        self.graph, self.ids, self.domain, self.shape = graph, ids, domain, ids.shape
 
     @property
     def unknowns(self) -> IntArray:
@@ -45,17 +35,12 @@ class Variables(Expression):
         check_wires(self.ids.size * self.domain.width)
         return self.ids[..., None] * STRIDE + np.arange(self.domain.width)
 
-    @functools.cached_property
-    def wires(self) -> Wires:  # type: ignore[override]
-        if not (self.ids.shape or self.domain.dimension):
-            return leaves(INPUT, self.domain.scalar, int(self.ids) * STRIDE)
-        return leaves(
-            INPUT, self.domain.scalar, self.unknowns.reshape(self.shape + self.domain.shape)
-        )
-
-    @property
-    def shape(self) -> Shape:
-        return self.ids.shape
+    @remembered
+    def wires(self) -> Wires:
+        if self.domain.dimension:
+            return leaves(INPUT, self.domain.scalar, self.unknowns)
+        ids = self.ids if self.shape else int(self.ids)
+        return leaves(INPUT, self.domain.scalar, ids * STRIDE)
 
     @property
     def name(self) -> str:
@@ -73,13 +58,16 @@ class Variables(Expression):
     def __matmul__(self, other: Operand) -> Expression:
         alike = isinstance(other, Variables) and other.graph is self.graph
         if alike and self.domain.dimension and other.domain == self.domain:
-            return InnerProduct(self, other)
+            return LazyProduct(self, other, broadcast(self.shape, other.shape))
         return super().__matmul__(other)
 
     def __rmatmul__(self, other: Operand) -> Expression:
         is_dense = type(other) is np.ndarray and other.ndim == 2 and not self.domain.dimension
         if is_dense and self.ndim == 2 and other.size * self.shape[1] > _MANY_TERMS:
-            return MatrixProduct(other, self)
+            check_product(other.shape, self.shape)
+            return LazyProduct(
+                constants(self.field, other).copy(), self, (len(other), self.shape[1])
+            )
         return super().__rmatmul__(other)
 
     def __bool__(self) -> bool:
@@ -94,18 +82,21 @@ class Variables(Expression):
         return f"<{' x '.join(map(str, self.shape))} variables over {self.domain}>"
 
 
-class _Product(Expression):
-    """`left @ right`, whose gates are written out only if they are needed."""
+class LazyProduct(Expression):
+    """`left @ right`, whose gates are written out only if they are needed.
+
+    Both are vector variables, or `left` is a constant matrix and `right` a matrix of variables.
+    """
 
     __hash__ = Expression.__hash__
 
-    def __init__(self, right: Variables, shape: Shape) -> None:
-        self.graph, self.domain, self.right = right.graph, right.domain.scalar, right
-        self._shape = shape
+    def __init__(self, left: Variables | IntArray, right: Variables, shape: Shape) -> None:
+        self.graph, self.domain, self.shape = right.graph, right.domain.scalar, shape
+        self.left, self.right = left, right
 
-    @property
-    def shape(self) -> Shape:
-        return self._shape
+    @remembered
+    def wires(self) -> Wires:
+        return self.right.like(self.right.wires).__rmatmul__(self.left).wires
 
     def __eq__(self, other: Operand) -> Constraint:  # type: ignore[override]
         if stacked(other) is not None:
@@ -113,46 +104,26 @@ class _Product(Expression):
         return ProductEquation(self, constants(self.field, other).copy())
 
 
-class InnerProduct(_Product):
-    """Of two arrays of vector variables."""
-
-    def __init__(self, left: Variables, right: Variables) -> None:
-        super().__init__(right, broadcast(left.shape, right.shape))
-        self.left = left
-
-    @functools.cached_property
-    def wires(self) -> Wires:  # type: ignore[override]
-        return (self.left * self.right).coordinates.sum(-1).wires
-
-
-class MatrixProduct(_Product):
-    """Of a constant matrix and a matrix of variables."""
-
-    def __init__(self, left: IntArray, right: Variables) -> None:
-        check_product(left.shape, right.shape)
-        super().__init__(right, (len(left), right.shape[1]))
-        self.left = constants(right.field, left).copy()
-
-    @functools.cached_property
-    def wires(self) -> Wires:  # type: ignore[override]
-        return Expression.__rmatmul__(self.right, self.left).wires
-
-
 class ProductEquation(Constraint):
     """`left @ right == values`, which may have millions of terms. It needs no gates either."""
 
-    def __init__(self, product: _Product, values: IntArray) -> None:
+    def __init__(self, product: LazyProduct, values: IntArray) -> None:
         self.graph, self.domain, self.equal = product.graph, product.domain, True
         self.product, self.values = product, values
-        self._shape = broadcast(product.shape, values.shape)
+        self.shape = broadcast(product.shape, values.shape)
 
-    @functools.cached_property
-    def wires(self) -> Wires:  # type: ignore[override]
-        return column((self.product - self.values).wires)
+    @remembered
+    def wires(self) -> Wires:
+        return (self.product - self.values).rows
 
-    @property
-    def shape(self) -> Shape:
-        return self._shape
+
+def scope_of(
+    graph: Owner, ids: IntArray, domains: Sequence[Domain]
+) -> Sequence[Variables] | Variables:
+    """The scope with the variables `ids[i]` at place i. One array is quickest for a wide one."""
+    if len(set(domains)) == 1:
+        return Variables(graph, ids, domains[0])
+    return [Variables(graph, *pair) for pair in zip(ids, domains, strict=True)]
 
 
 def scope_unknowns(scope: Sequence[Variables]) -> IntArray:
@@ -192,4 +163,4 @@ def as_variables(item: VariablesLike) -> Variables:
     for other in others:
         if (other.graph, other.domain, other.shape) != (first.graph, first.domain, first.shape):
             raise InputError(f"{first!r} and {other!r} cannot form one array of variables")
-    return Variables(first.graph, np.stack([part.ids for part in parts]), first.domain)
+    return Variables(first.graph, np.array([part.ids for part in parts]), first.domain)

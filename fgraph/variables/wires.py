@@ -22,52 +22,46 @@ Over a wide field, the arrays that may hold an element or an exponent hold Pytho
 
 from __future__ import annotations
 
+import itertools
 import math
 import operator
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
+import attrs
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike
 
 from fgraph import limits
-from fgraph.arrays import IntArray, offsets
+from fgraph.arrays import IntArray
 from fgraph.clock import check_time
 from fgraph.errors import InputError
 from fgraph.variables.domains import BIT, Domain, common_dtype
 
 INPUT, CONSTANT, SUM, PRODUCT, LOOKUP, WEIGHT, DISTINCT, RANK, RANGE, DIGIT = range(10)
 STRIDE = limits.MAX_DIMENSION
-SMALL_TREE = 64
-"""A `tree_size` below this counts the single gates behind a block, with nothing shared."""
+SOURCE = 2**40
+"""The operand s·SOURCE + g is gate g of a block's source s. Source 0 is the block itself."""
+SMALL_TREE, LARGE = 64, 2**12
+"""An `extent` below the first counts scalar sums and products. It is kept up to the second."""
 Shape = tuple[int, ...]
 Rows = IntArray | tuple[int, ...]
 
 _BYTES_PER_WIRE = 250  # with the copies that simplifying makes
 _ONLY = np.broadcast_to(np.int64(0), ())  # the place of a block's only gate
-_ONLY_ROW = _ONLY[None]
 
 
 class Block:
-    """Gates that were made together. Operands count through `sources`, and then the block itself.
+    """Gates that were made together, on those of the blocks `sources`.
 
     `header` has a row (kind, place in `domains`, low, high, number of operands) for each gate,
-    and `links` a row (operand, number) for each operand. Where the gates depend on a division,
-    `undefined` has a test for each, which says that a divisor is zero. A single gate has its rows
-    end to end in tuples, which are many times quicker to make than arrays.
+    and `links` a row (operand, number) for each operand. A single gate has its rows end to end in
+    tuples, which are many times quicker to make than arrays. `extent` measures the block with all
+    that it depends on. Where the gates depend on a division, `undefined` has a test for each, which
+    says that a divisor is zero.
     """
 
-    __slots__ = (
-        "depth",
-        "domains",
-        "header",
-        "links",
-        "size",
-        "sources",
-        "table",
-        "tree_size",
-        "undefined",
-    )
+    __slots__ = ("depth", "domains", "extent", "header", "links", "sources", "table", "undefined")
 
     def __init__(
         self,
@@ -79,29 +73,30 @@ class Block:
     ) -> None:
         self.header, self.links, self.domains = header, links, domains
         self.sources, self.table = sources, table
-        self.size = 1 if type(header) is tuple else len(header)
-        depth, divides, tree_size = 0, False, 1 if type(header) is tuple else SMALL_TREE
+        is_scalar = type(header) is tuple and header[0] <= PRODUCT
+        depth, divides, extent = 0, False, 1 if is_scalar else SMALL_TREE + len(header) + len(links)
         for source in sources:
             depth = source.depth if source.depth > depth else depth
             divides = divides or source.undefined is not None
-            tree_size += source.tree_size
+            extent += source.extent
         self.depth: int = depth + 1
-        self.tree_size: int = tree_size if tree_size < SMALL_TREE else SMALL_TREE
+        self.extent: int = extent if extent < LARGE else LARGE
         self.undefined: Block | None = self._any_undefined() if divides else None
 
+    @property
+    def size(self) -> int:
+        return 1 if type(self.header) is tuple else len(self.header)
+
     def _any_undefined(self) -> Block:
-        sources, count = [_undefined(source) for source in self.sources], len(self.links)
+        sources = [
+            source.undefined or leaves(CONSTANT, BIT, np.zeros(source.size, np.int64)).block
+            for source in self.sources
+        ]
         if isinstance(self.header, tuple) or isinstance(self.links, tuple):
             links = tuple(number for operand in self.links[::2] for number in (operand, 1))
-            return Block((WEIGHT, 0, 1, count, self.header[4]), links, (BIT,), sources)
-        tests = np.tile([WEIGHT, 0, 1, count, 0], (self.size, 1))
-        ones = np.ones((count, 2), np.int64)
-        tests[:, 4], ones[:, 0] = self.header[:, 4], self.links[:, 0]
-        return Block(tests, ones, (BIT,), sources)
-
-
-def _undefined(block: Block) -> Block:
-    return block.undefined or leaves(CONSTANT, BIT, np.zeros(block.size, np.int64)).block
+            return Block((WEIGHT, 0, 1, len(links), self.header[4]), links, BIT.alone, sources)
+        operands, arity = self.links[:, 0], self.header[:, 4]
+        return _made(WEIGHT, BIT, arity.shape, operands, 1, sources, 1, len(operands), arity).block
 
 
 def reachable(roots: list[Block]) -> list[Block]:
@@ -118,7 +113,8 @@ def reachable(roots: list[Block]) -> list[Block]:
     return sorted(waiting, key=operator.attrgetter("depth"))
 
 
-class Wires(NamedTuple):
+@attrs.define(eq=False)
+class Wires:
     """An array of wires: the outputs of these gates of one block."""
 
     block: Block
@@ -137,9 +133,6 @@ class Wires(NamedTuple):
         """Other wires of the same block, such as a rearrangement of these."""
         return Wires(self.block, np.asarray(gates))
 
-    def spread(self, shape: Shape) -> Wires:
-        return self if shape == self.shape else self.at(np.broadcast_to(self.gates, shape))
-
     def __reduce__(self) -> tuple[Any, ...]:
         """With its sources listed first, pickle need not recurse through a deep expression."""
         return _last_wires, (reachable([self.block]), self.gates)
@@ -153,8 +146,7 @@ def leaves(kind: int, domain: Domain, numbers: IntArray | int) -> Wires:
     """Inputs or constants."""
     if isinstance(numbers, int) or not numbers.shape:
         return Wires(Block((kind, 0, int(numbers), 0, 0), (), domain.alone), _ONLY)
-    header = _header(kind, domain.dtype, numbers.shape, numbers)
-    return _all_of(Block(header, np.zeros((0, 2), np.int64), (domain,)), numbers.shape)
+    return _made(kind, domain, numbers.shape, np.zeros(0, np.int64), 0, (), numbers)
 
 
 def gates(
@@ -171,18 +163,20 @@ def gates(
 
     Their other axes broadcast, with `low` and `high` too, and `numbers` against the operands.
     """
-    shapes = [part.shape[:-1] for part in parts]
-    shape = broadcast(*shapes, np.shape(low), np.shape(high), np.shape(numbers)[:-1])
-    arity = sum(part.shape[-1] for part in parts)
-    check_wires(math.prod(shape) * arity)
     dtype = common_dtype(parts[0].block.domains) if kind == RANGE else domain.dtype
-    links, place, first = np.empty((*shape, arity, 2), dtype), 0, 0
-    for part in parts:
-        links[..., place : place + part.shape[-1], 0] = part.gates + first
-        place, first = place + part.shape[-1], first + part.block.size
-    links[..., 1] = numbers
-    header, sources = _header(kind, dtype, shape, low, high, arity), [part.block for part in parts]
-    return _all_of(Block(header, links.reshape(-1, 2), (domain,), sources, table), shape)
+    numbers, low, high = np.asarray(numbers, dtype), np.asarray(low, dtype), np.asarray(high, dtype)
+    shape = broadcast(
+        *[part.shape[:-1] for part in parts], low.shape, high.shape, numbers.shape[:-1]
+    )
+    ends = list(itertools.accumulate([part.shape[-1] for part in parts], initial=0))
+    check_wires(math.prod(shape) * ends[-1])
+    operands, sources = (
+        np.empty((*shape, ends[-1]), np.int64),
+        tuple([part.block for part in parts]),
+    )
+    for k, part in enumerate(parts, 1):
+        operands[..., ends[k - 1] : ends[k]] = part.gates + k * SOURCE
+    return _made(kind, domain, shape, operands, numbers, sources, low, high, ends[-1], table)
 
 
 def elementwise(
@@ -195,12 +189,15 @@ def elementwise(
 def single(
     kind: int, domain: Domain, low: int, a: Wires, m: int, b: Wires | None = None, n: int = 0
 ) -> Wires:
-    """One gate, on the wire `a` with the number `m`, and perhaps on `b` with `n`."""
-    first, place = a.block, 0 if a.gates is _ONLY else int(a.gates)
+    """One gate, on the wire `a` with the number `m`, and perhaps on `b` with `n`. Loops need it.
+
+    A `WEIGHT` tests for exactly `low`.
+    """
+    first, high = SOURCE + a.gates.item(), low if kind == WEIGHT else 0
     if b is None:
-        return Wires(Block((kind, 0, low, 0, 1), (place, m), domain.alone, (first,)), _ONLY)
-    links = place, m, first.size + (0 if b.gates is _ONLY else int(b.gates)), n
-    return Wires(Block((kind, 0, low, 0, 2), links, domain.alone, (first, b.block)), _ONLY)
+        return Wires(Block((kind, 0, low, high, 1), (first, m), domain.alone, (a.block,)), _ONLY)
+    links = first, m, 2 * SOURCE + b.gates.item(), n
+    return Wires(Block((kind, 0, low, high, 2), links, domain.alone, (a.block, b.block)), _ONLY)
 
 
 def sparse_sums(
@@ -213,24 +210,19 @@ def sparse_sums(
     check_wires(operands.gates.size)
     lengths = np.bincount(targets, minlength=math.prod(shape)).reshape(shape)
     order = slice(None) if (np.diff(targets) >= 0).all() else np.argsort(targets, kind="stable")
-    links, shape = np.empty((*operands.shape, 2), domain.dtype), operands.shape[:-1] + shape
-    links[..., 0], links[..., 1] = operands.gates[..., order], numbers[order]
-    header = _header(SUM, domain.dtype, shape, arity=lengths)
-    return _all_of(Block(header, links.reshape(-1, 2), (domain,), [operands.block]), shape)
+    shape, terms = operands.shape[:-1] + shape, operands.gates[..., order] + SOURCE
+    return _made(SUM, domain, shape, terms, numbers[order], [operands.block], arity=lengths)
 
 
 def joined(domain: Domain, parts: Sequence[Wires]) -> Wires:
     """The wires of all parts in one flat array."""
-    firsts = offsets([part.block.size for part in parts])
-    operands = np.concatenate([p.gates.ravel() + i for p, i in zip(parts, firsts, strict=False)])
-    links = np.column_stack([operands, np.ones_like(operands)])
-    header = _header(SUM, domain.dtype, operands.shape, arity=1)
-    return _all_of(Block(header, links, (domain,), [part.block for part in parts]), operands.shape)
+    operands = np.concatenate([p.gates + k * SOURCE for k, p in enumerate(parts, 1)], axis=None)
+    return _made(SUM, domain, operands.shape, operands, 1, [part.block for part in parts], arity=1)
 
 
 def column(wires: Wires) -> Wires:
     """The same wires with a last axis of length 1."""
-    return Wires(wires.block, _ONLY_ROW if wires.gates is _ONLY else wires.gates[..., None])
+    return Wires(wires.block, wires.gates[..., None])
 
 
 def non_zero(wires: Wires) -> Wires:
@@ -240,13 +232,12 @@ def non_zero(wires: Wires) -> Wires:
 
 def broadcast(*shapes: Shape) -> Shape:
     """The shape that these broadcast to."""
-    distinct = [shape for shape in dict.fromkeys(shapes) if shape]
+    distinct = set(shapes) - {()}
     try:
-        return np.broadcast_shapes(*distinct) if len(distinct) > 1 else next(iter(distinct), ())
+        return np.broadcast_shapes(*distinct) if len(distinct) > 1 else max(distinct, default=())
     except ValueError:
-        raise InputError(
-            f"the shapes {' and '.join(map(str, distinct))} do not broadcast"
-        ) from None
+        listed = " and ".join(str(shape) for shape in dict.fromkeys(shapes) if shape)
+        raise InputError(f"the shapes {listed} do not broadcast") from None
 
 
 def cells(shape: Shape) -> IntArray:
@@ -262,19 +253,26 @@ def check_wires(count: int) -> None:
         limits.check_memory(what, count * _BYTES_PER_WIRE)
 
 
-def _header(
+def _made(
     kind: int,
-    dtype: DTypeLike,
+    domain: Domain,
     shape: Shape,
-    low: ArrayLike = 0,
-    high: ArrayLike = 0,
-    arity: ArrayLike = 0,
-) -> IntArray:
-    check_wires(math.prod(shape))
-    header = np.zeros((*shape, 5), dtype)
+    operands: IntArray,
+    numbers: ArrayLike,
+    sources: Sequence[Block],
+    low: Any = 0,
+    high: Any = 0,
+    arity: Any = 0,
+    table: IntArray | None = None,
+) -> Wires:
+    """A new block, with a gate for each cell of `shape`."""
+    dtype = low.dtype if kind == RANGE else domain.dtype
+    links = np.empty((*operands.shape, 2), dtype)
+    links[..., 0], links[..., 1] = operands, numbers
+    if not shape and operands.size < 32 and kind > PRODUCT:
+        rows = (kind, 0, int(low), int(high), int(arity)), tuple(links.ravel().tolist())
+        return Wires(Block(*rows, domain.alone, sources, table), _ONLY)
+    places, header = cells(shape), np.zeros((*shape, 5), dtype)
     header[..., 0], header[..., 2], header[..., 3], header[..., 4] = kind, low, high, arity
-    return header.reshape(-1, 5)
-
-
-def _all_of(block: Block, shape: Shape) -> Wires:
-    return Wires(block, np.arange(block.size).reshape(shape))
+    block = Block(header.reshape(-1, 5), links.reshape(-1, 2), domain.alone, sources, table)
+    return Wires(block, places)

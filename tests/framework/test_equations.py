@@ -242,8 +242,8 @@ def test_a_huge_array_of_expressions_is_refused():
 
 @pytest.mark.parametrize("order", [65521, 256, 2**64 - 59])
 def test_a_long_loop_says_what_arrays_do(order, monkeypatch):
-    monkeypatch.setattr("fgraph.graph.requirements._FEW", 7)
-    monkeypatch.setattr("fgraph.graph.requirements._MOST_COPIED", 40)
+    monkeypatch.setattr("fgraph.factors.lowering._FEW", 7)
+    monkeypatch.setattr("fgraph.factors.lowering._MOST_COPIED", 40)
     field, graph = fgraph.Field(order), fgraph.FactorGraph()
     x, c = graph.variables("x", 52, field), field(field.random(np.random.default_rng(0), 50))
     values = [field(2), field(3)]
