@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
-from typing import Any
+import os
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,11 +12,15 @@ import fgraph
 from fgraph import FactorGraph, Field, InputError, Model, Result, Status
 from fgraph.arrays import IntArray
 from fgraph.fields import as_field, row_reduce
-from fgraph.formats import Source
+from fgraph.formats import Document, Source
+from fgraph.limits import check_count
 from fgraph.protocols import Assignment, Deadline, Solve
+from fgraph_models.index_coding.files.listing import MAX_RECEIVERS, Listing
+from fgraph_models.index_coding.files.reading import read_graph
 from fgraph_models.index_coding.index_code import IndexCode
 from fgraph_models.index_coding.search import CodeOfLength, Component, components, narrow_all
-from fgraph_models.index_coding.side_information import GraphLike, read_edges, side_information
+
+GraphLike: TypeAlias = Iterable[Any] | Mapping[Any, Any] | Source | Listing
 
 DEFAULT_TIME_LIMIT = 10.0
 
@@ -46,7 +51,26 @@ class IndexCoding(Model):
         keep_zeros: bool | None = None,
     ) -> None:
         self.field = as_field(field)
-        self.receivers, self.known = side_information(graph, receivers, undirected, keep_zeros)
+        if isinstance(graph, str | os.PathLike):
+            graph = read_graph(Document.read(graph), undirected=undirected, keep_zeros=keep_zeros)
+        listing = graph if isinstance(graph, Listing) else Listing(Document(b""), keep_zeros)
+        if listing is not graph:
+            listing.add(graph, undirected)
+        named, edges = listing.finish()
+        listing.document.warn()
+        try:
+            self.receivers = list(dict.fromkeys([*receivers, *named]))
+        except TypeError:
+            raise InputError(f"expected receivers as a list of names; got {receivers!r}") from None
+        if not (count := len(self.receivers)):
+            raise InputError("expected at least one receiver; got an empty graph")
+        check_count("receivers", count, MAX_RECEIVERS)
+        place, knows = (
+            {name: i for i, name in enumerate(self.receivers)},
+            np.zeros((count, count), bool),
+        )
+        knows[[place[i] for i, _ in edges], [place[j] for _, j in edges]] = True
+        self.known = knows | knows.T if undirected else knows
 
     @classmethod
     def read(
@@ -64,8 +88,10 @@ class IndexCoding(Model):
 
         What the reader decides on its own comes as an `InputWarning`.
         """
-        receivers, edges = read_edges(source, format, header, undirected, encoding, keep_zeros)
-        return cls(edges, field, receivers=receivers, undirected=undirected)
+        listing = read_graph(
+            Document.read(source, encoding), format, header, undirected, keep_zeros
+        )
+        return cls(listing, field, undirected=undirected)
 
     def graph(self) -> FactorGraph:
         """The codes no longer than one that the combinatorial bounds construct."""

@@ -15,6 +15,7 @@ from fgraph_models.index_coding.files.listing import Listing
 _QUOTED = r'"(?:[^"\\]|\\(?s:.))*"|<(?:[^<>]|<[^<>]*>)*>'
 _SYNTAX = re.compile(rf"{_QUOTED}|//.*|#.*|/\*(?s:.*?)\*/|(->|--|[{{}}])|(-[\d.]+)")
 _MAX_WORK = 2**20  # characters, each doubled by every level of braces, as pydot's time is
+_DIRECTIONS = ("forward", "back", "both", "none")
 _parser_lock = threading.Lock()
 
 
@@ -23,7 +24,12 @@ def read_dot(document: Document, listing: Listing) -> None:
     from pydot.dot_parser import GraphParser
     from pyparsing import ParseBaseException
 
-    text, arrows = _prepared(document)
+    text = document.text.rstrip("; \t\n")
+    marks = [match for match in _SYNTAX.finditer(text) if match[1]]
+    depth = max(itertools.accumulate((m[1] == "{") - (m[1] == "}") for m in marks), default=0)
+    work = len(text) * 2 ** min(max(depth - 1, 0), 30)
+    check_count("characters of DOT, doubled for each level of subgraphs", work, _MAX_WORK)
+    text = _SYNTAX.sub(lambda m: f'"{m[2]}"' if m[2] else m[0], text)  # pydot takes no bare -1
     try:
         with _parser_lock:
             graph, *others = GraphParser.parser.parse_string(text, parse_all=True)
@@ -33,22 +39,11 @@ def read_dot(document: Document, listing: Listing) -> None:
     if others:
         raise document.error("expected one graph, got several")
     is_directed = graph.get_type() == "digraph"
-    if (wrong := "--" if is_directed else "->") in arrows:  # pydot takes either for the other
-        raise document.error(
-            f"a {graph.get_type()} has no {wrong}", document.line_at(arrows[wrong])
-        )
+    # pydot takes either arrow for the other.
+    if wrong := next((m for m in marks if m[1] == ("--" if is_directed else "->")), None):
+        line = document.line_at(wrong.start())
+        raise document.error(f"a {graph.get_type()} has no {wrong[1]}", line)
     _read_block(graph.obj_dict, {"dir": "forward" if is_directed else "none"}, listing)
-
-
-def _prepared(document: Document) -> tuple[str, dict[str, int]]:
-    """The text with its negative numbers quoted for pydot, and a place of each kind of arrow."""
-    text = document.text.rstrip("; \t\n")
-    marks = [match for match in _SYNTAX.finditer(text) if match[1]]
-    depth = max(itertools.accumulate((m[1] == "{") - (m[1] == "}") for m in marks), default=0)
-    work = len(text) * 2 ** min(max(depth - 1, 0), 30)
-    check_count("characters of DOT, doubled for each level of subgraphs", work, _MAX_WORK)
-    quoted = _SYNTAX.sub(lambda match: f'"{match[2]}"' if match[2] else match[0], text)
-    return quoted, {match[1]: match.start() for match in marks}
 
 
 def _read_block(block: Mapping[str, Any], defaults: dict[str, str], listing: Listing) -> list[str]:
@@ -60,7 +55,12 @@ def _read_block(block: Mapping[str, Any], defaults: dict[str, str], listing: Lis
         given = {_name(key): _name(value or "") for key, value in statement["attributes"].items()}
         if statement["type"] == "edge":
             tails, heads = (_nodes(end, defaults, listing) for end in statement["points"])
-            _link(tails, heads, defaults | given, listing)
+            if (direction := (marks := defaults | given)["dir"]) not in _DIRECTIONS:
+                raise listing.document.error(f"expected a direction, got {excerpt(direction)}")
+            for tail, head in itertools.product(
+                *(heads, tails) if direction == "back" else (tails, heads)
+            ):
+                listing.link((tail, head), marks, both_ways=direction in ("both", "none"))
             named += tails + heads
         elif statement["type"] != "node":
             named += _read_block(statement, defaults, listing)
@@ -77,14 +77,6 @@ def _nodes(end: str | Mapping[str, Any], defaults: dict[str, str], listing: List
         return _read_block(end, defaults, listing)
     listing.name(names := [_name(re.findall(f"{_QUOTED}|[^:]+", end)[0])])
     return names
-
-
-def _link(tails: list[str], heads: list[str], attributes: dict[str, str], listing: Listing) -> None:
-    if (direction := attributes["dir"]) not in ("forward", "back", "both", "none"):
-        raise listing.document.error(f"expected a direction, got {excerpt(direction)}")
-    for tail, head in itertools.product(tails, heads):
-        ends = (head, tail) if direction == "back" else (tail, head)
-        listing.link(*ends, both_ways=direction in ("both", "none"), marks=attributes)
 
 
 def _name(word: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import re
 import unicodedata
@@ -45,11 +46,15 @@ class Row(NamedTuple):
     arrow: str = ""  # what stood between them, if more than a separator
     marks: Mapping[str, str] = {}  # the weight and any other attributes of its edge
 
+    @property
+    def texts(self) -> list[str]:
+        return [cell.removeprefix('"') for cell in self.cells]
+
 
 def find_rows(document: Document, any_names: bool) -> list[Row]:
     """The rows of a file. With `any_names`, a dash or colon inside a word is part of a name."""
     if document.is_binary:
-        return _table(document)
+        return list(_table(document))
     check_count("characters for a list of edges", len(document.text), 8 * MAX_WORDS)
     text = _COMMENT.sub(lambda match: match[1] or "", unicodedata.normalize("NFKC", document.text))
     marks: dict[int, dict[str, str]] = {}
@@ -58,20 +63,18 @@ def find_rows(document: Document, any_names: bool) -> list[Row]:
         text = re.sub(r"\[[^\[\]]*+\]", _on_one_line, text)
     else:
         text = _NOTHING.sub("", _BEFORE_SET.sub(r"\1:", text))
-        for number, line in enumerate(text.split("\n"), 1):
+        for number, line in enumerate(text.split("\n") if "{" in text else (), 1):
             if found := _ATTRIBUTES.search(line):  # networkx writes them after an edge
                 marks[number] = dict(_ATTRIBUTE.findall(found[1] or ""))
-        text = _ATTRIBUTES.sub("", text)
-    return [row._replace(marks=marks.get(row.line, {})) for row in _rows(document, text, any_names)]
-
-
-def _rows(document: Document, text: str, any_names: bool) -> list[Row]:
+        text = _ATTRIBUTES.sub("", text) if marks else text
     lines = [line for line in re.sub(_QUOTED, "q", text).split("\n") if line.strip(" \t,;")]
     untitled = "\n".join(lines[len(lines) // 2 :])
     arrow = _ARROW if any_names else "|".join([_ARROW, *_tight_arrows(untitled)])
     if re.search(f"{arrow}|{_PAIRS}", untitled) or any("->" in x or "→" in x for x in lines):
-        return list(_statements(text, arrow))
-    return _table(Document(text.encode(), document.name))
+        rows = _statements(text, arrow)
+    else:
+        rows = _table(Document(text.encode(), document.name))
+    return [row._replace(marks=marks[row.line]) if row.line in marks else row for row in rows]
 
 
 def _on_one_line(match: re.Match[str]) -> str:
@@ -121,15 +124,17 @@ def _groups(tokens: list[re.Match[str]]) -> tuple[list[list[str]], list[str]]:
     return groups, [token[1] for token in tokens if token[1]]
 
 
-def _table(document: Document) -> list[Row]:
-    rows = []
+def _table(document: Document) -> Iterator[Row]:
+    is_joined = functools.cache(re.compile(r'(?!").*[,;(){}\[\]]').match)
+    tidy = functools.cache(
+        lambda cell: re.sub(r"^'(.*)'$", r'"\1', cell) if cell.strip('" ') else ""
+    )
     for line, cells in read_cells(document, MAX_WORDS):
         # A typed file may change its separator from line to line.
-        if len(cells) == 1 or any(re.match(r'(?!").*[,;(){}\[\]]', cell) for cell in cells):
+        if len(cells) == 1 or any(map(is_joined, cells)):
             cells = re.findall(r'"[^\0]*|[^\s,;(){}\[\]\0]+', "\0".join(cells))
-        cells = [re.sub(r"^'(.*)'$", r'"\1', cell) if cell.strip('" ') else "" for cell in cells]
+        cells = list(map(tidy, cells))
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            rows.append(Row(line, cells))
-    return rows
+            yield Row(line, cells)
