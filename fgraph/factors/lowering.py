@@ -245,12 +245,13 @@ def _without_gates(equation: ProductEquation, noise: float) -> list[Factor]:
     lengths, is_sorted = (left != 0).sum(axis=1), (np.diff(right.ids, axis=0) > 0).all()
     if noise or lengths.min() < 2 or not is_sorted or equation.shape != equation.product.shape:
         return []
-    check_wires(int(lengths.sum()) * right.shape[1] // 8)
+    check_wires(int(lengths.sum()) * right[0].size // 8)
     values, groups = np.broadcast_to(equation.values, equation.shape), list[Factor]()
     for rows in batches(lengths):
         places = np.nonzero(left[rows])[1].reshape(len(rows), -1)
         coefficients = np.take_along_axis(left[rows], places, 1)
-        groups.append(Linear(right[places.T], coefficients[:, None], values[rows]))
+        coefficients = coefficients if right.ndim == 1 else coefficients[:, None]
+        groups.append(Linear(right[places.T], coefficients, values[rows]))
     return groups
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fgraph.arrays import FloatArray, IntArray
+from fgraph.arrays import FloatArray, IntArray, batches
 from fgraph.factors.factor import Factor
 from fgraph.variables.constraints import Constraint, each_constraint
 from fgraph.variables.variables import Variables
@@ -67,7 +67,9 @@ def some_of(group: Factor, members: IntArray) -> Factor:
 def without_repeats(group: Factor) -> list[Factor]:
     """Groups with the same product as `group`, in which no scope names a variable twice."""
     scopes = group.scopes
-    if group.arity < 2 or (group.count == 1 and len(set(scopes[0].tolist())) == group.arity):
+    if group.count == 1 and len(set(scopes[0].tolist())) == group.arity:
+        return [group]
+    if (scopes[:, 1:] > scopes[:, :-1]).all():
         return [group]
     ordered = scopes if group.arity == 2 else np.sort(scopes, axis=1)
     repeats = (ordered[:, 1:] == ordered[:, :-1]).any(axis=1)
@@ -76,5 +78,6 @@ def without_repeats(group: Factor) -> list[Factor]:
     parts = [] if repeats.all() else [some_of(group, np.flatnonzero(~repeats))]
     members = np.flatnonzero(repeats)
     first_places = (scopes[members, :, None] == scopes[members, None, :]).argmax(axis=2)
-    patterns, kinds = np.unique(first_places, axis=0, return_inverse=True)
-    return parts + [Restriction(group, members[kinds == k], p) for k, p in enumerate(patterns)]
+    return parts + [
+        Restriction(group, members[b], first_places[b[0]]) for b in batches(first_places)
+    ]

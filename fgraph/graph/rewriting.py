@@ -38,10 +38,9 @@ def arithmetic_form(
     """
     circuit = form.circuit
     chosen = np.flatnonzero(circuit.gates.kind >= DISTINCT)
-    if keep is not None:
-        chosen = np.setdiff1d(
-            chosen, [w for w in np.intersect1d(chosen, form.nonzeros) if keep(circuit, w)]
-        )
+    if keep is not None and len(chosen):
+        required = np.intersect1d(chosen, form.nonzeros)
+        chosen = np.setdiff1d(chosen, [wire for wire in required if keep(circuit, wire)])
     if not len(chosen):
         return form
     # One of them may be an operand of another, so the outermost go first.
@@ -61,9 +60,8 @@ def with_cliques(form: CircuitForm) -> CircuitForm:
     kind, low = circuit.gates.kind[form.nonzeros], circuit.gates.low[form.nonzeros]
     sums = form.nonzeros[(kind == SUM) & (low == 0) & (circuit.arity[form.nonzeros] == 2)]
     for batch in circuit.alike(sums):
-        domain, numbers = circuit.domain_of(batch[0]), circuit.rows(batch)[1]
-        total = domain.field.sum(numbers) if domain.field else numbers.sum(axis=1) % domain.size
-        pairs += batch[total == 0].tolist()
+        first, second = circuit.rows(batch)[1].T
+        pairs += batch[first == circuit.domain_of(batch[0]).negative(second)].tolist()
     if not pairs:
         return form
     by_size: dict[int, list[list[int]]] = {}
@@ -109,29 +107,25 @@ def _written_out(circuit: Circuit, every: Wires, batch: IntArray) -> Wires:
 
 def _of_one_value(circuit: Circuit, operands: Wires, batch: IntArray) -> Wires:
     """Ranges or digits as lookups. A range is listed if its domain is far larger, or too large."""
-    domain, is_range = (
-        circuit.domain_of(operands.gates[0, 0]),
-        circuit.gates.kind[batch[0]] == RANGE,
-    )
+    domain = circuit.domain_of(operands.gates[0, 0])
+    is_range = circuit.gates.kind[batch[0]] == RANGE
     low, high = circuit.gates.low[batch, None], circuit.gates.high[batch, None]
     length = int((high - low).max()) + 1
     if is_range and (domain.is_wide or domain.size > min(limits.MAX_STATES, 256 * length)):
         limits.check_count("values in a range", length, limits.MAX_STATES)
         values = np.minimum(low + np.arange(length), high)  # with repeats
-        minus = domain.field.negative(values) if domain.field else -values % domain.size
-        differences = elementwise(SUM, domain, [operands], low=minus)
+        differences = elementwise(SUM, domain, [operands], low=domain.negative(values))
         return gates(WEIGHT, BIT, [differences], high=values.shape[1] - 1)
     limits.check_count(f"elements of {domain} to list", domain.size, limits.MAX_STATES)
     result, states = circuit.domain_of(batch[0]), np.arange(domain.size)
     bounds, which = np.unique(np.hstack([low, high]).astype(np.int64), axis=0, return_inverse=True)
     check_wires(len(bounds) * len(states) // 8)
     low, high = bounds.T[..., None]
-    table = (
-        (low <= states) & (states <= high) if is_range else states // result.size**low % result.size
-    )
-    return gates(
-        LOOKUP, result, [operands], low=which * len(states), table=table.astype(int).ravel()
-    )
+    if is_range:
+        table = ((low <= states) & (states <= high)).astype(np.int64)
+    else:
+        table = states // result.size**low % result.size
+    return gates(LOOKUP, result, [operands], low=which * len(states), table=table.ravel())
 
 
 def _has_low_rank(domain: Domain, rest: Wires, bounds: IntArray) -> Wires:

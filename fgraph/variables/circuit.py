@@ -86,6 +86,11 @@ class Circuit:
         return in_lists(self.gates)
 
     @functools.cached_property
+    def quick(self) -> Any:
+        """The gates for a loop in Python: their arrays give its own integers, and copy nothing."""
+        return self.plain if self.is_wide else Gates._make(part.data for part in self.gates)
+
+    @functools.cached_property
     def arity(self) -> IntArray:
         """The number of operands of each gate."""
         return np.diff(self.gates.start)
@@ -106,6 +111,11 @@ class Circuit:
     def links(self, wires: IntArray) -> IntArray:
         """Where the operands of these gates lie in `gates.operands`, flat and end to end."""
         return ranges(self.gates.start[wires], self.arity[wires])
+
+    def operands_of(self, wire: int) -> tuple[list[int], list[int]]:
+        """The operands of one gate, and their numbers."""
+        own = slice(self.quick.start[wire], self.quick.start[wire + 1])
+        return list(self.quick.operands[own]), list(self.quick.numbers[own])
 
     def totals(self, per_link: IntArray | BoolArray) -> IntArray:
         """For each gate, the sum of the numbers that are given for its operands."""

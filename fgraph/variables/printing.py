@@ -12,7 +12,6 @@ import numpy as np
 from fgraph.arrays import IntArray
 from fgraph.variables.circuit import Circuit
 from fgraph.variables.domains import Domain, Owner
-from fgraph.variables.gates import Gates
 from fgraph.variables.wires import (
     CONSTANT,
     DIGIT,
@@ -107,9 +106,7 @@ class Printer:
     """
 
     def __init__(self, graph: Owner, circuit: Circuit, is_sorted: bool = False) -> None:
-        self.graph, self.circuit = graph, circuit
-        views = circuit.plain if circuit.is_wide else map(memoryview, circuit.gates)  # type: ignore[arg-type]
-        self.gates: Any = Gates._make(views)  # these give Python's own integers, which are quicker
+        self.graph, self.circuit, self.gates = graph, circuit, circuit.quick
         self._visits, self._is_whole, self._is_sorted = 0, True, is_sorted
 
     def value(self, wire: int) -> str:
@@ -141,8 +138,7 @@ class Printer:
         self._visits -= 1
         if self._visits < 0 or (self._is_whole and depth <= 0):
             raise _TooLongError
-        gates, own = self.gates, slice(self.gates.start[wire], self.gates.start[wire + 1])
-        links = list(zip(gates.operands[own], gates.numbers[own], strict=True))
+        gates, links = self.gates, list(zip(*self.circuit.operands_of(wire), strict=True))
         if self._is_sorted and gates.kind[wire] in (SUM, PRODUCT, WEIGHT):
             links.sort(key=lambda k: gates.low[k[0]] if gates.kind[k[0]] == INPUT else -1)
         return gates.kind[wire], gates.low[wire], links

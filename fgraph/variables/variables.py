@@ -17,7 +17,7 @@ from fgraph.variables.expression import Expression, Operand, stacked
 from fgraph.variables.printing import shown_name
 from fgraph.variables.wires import INPUT, STRIDE, Shape, Wires, broadcast, check_wires, leaves
 
-_MANY_TERMS = 2**20
+_MANY_TERMS = 2**12  # in a product with a matrix
 
 
 class Variables(Expression):
@@ -63,11 +63,10 @@ class Variables(Expression):
 
     def __rmatmul__(self, other: Operand) -> Expression:
         is_dense = type(other) is np.ndarray and other.ndim == 2 and not self.domain.dimension
-        if is_dense and self.ndim == 2 and other.size * self.shape[1] > _MANY_TERMS:
+        if is_dense and self.ndim in (1, 2) and len(other) * self.size > _MANY_TERMS:
             check_product(other.shape, self.shape)
-            return LazyProduct(
-                constants(self.field, other).copy(), self, (len(other), self.shape[1])
-            )
+            shape = len(other), *self.shape[1:]
+            return LazyProduct(constants(self.field, other).copy(), self, shape)
         return super().__rmatmul__(other)
 
     def __bool__(self) -> bool:
@@ -85,7 +84,7 @@ class Variables(Expression):
 class LazyProduct(Expression):
     """`left @ right`, whose gates are written out only if they are needed.
 
-    Both are vector variables, or `left` is a constant matrix and `right` a matrix of variables.
+    Both are vector variables, or `left` is a constant matrix and `right` has scalar variables.
     """
 
     __hash__ = Expression.__hash__

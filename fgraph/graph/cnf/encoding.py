@@ -6,12 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fgraph.arrays import BoolArray, IntArray, ranges
+from fgraph.arrays import BoolArray, IntArray, batches, ranges
 from fgraph.clock import check_time
 from fgraph.graph.circuits import CircuitForm, circuit_form
 from fgraph.graph.cnf.formula import TRUE, Formula, digit_size
-from fgraph.graph.cnf.gates import gate_size, require_gates
-from fgraph.graph.cnf.wires import WireDigits, numeral
+from fgraph.graph.cnf.gates import WireDigits, gate_size, numeral, require_gates
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.rewriting import arithmetic_form, with_cliques
 from fgraph.variables import CONSTANT, LOOKUP, PRODUCT, RANK, Domain
@@ -94,11 +93,7 @@ def _batches(form: CircuitForm) -> Iterator[IntArray]:
         shapes = (
             gates.domain[operands] if kind == LOOKUP else gates.high[batch, None] * (kind == RANK)
         )
-        if (shapes == shapes[0]).all():
-            yield batch
-        else:
-            which = np.unique(shapes, axis=0, return_inverse=True)[1]
-            yield from (batch[which == k] for k in range(which.max() + 1))
+        yield from map(batch.take, batches(shapes))
 
 
 def _holds(literals: IntArray, truth: BoolArray) -> BoolArray:

@@ -1,16 +1,75 @@
-"""The clauses of each kind of gate. A batch has gates of one kind, shape and domain."""
+"""The literals of each wire, and the clauses of each kind of gate.
+
+An *element* of GF(p^m) is m digits, lowest first. A batch has gates of one kind, shape and domain.
+"""
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
 
 from fgraph.arrays import IntArray
-from fgraph.graph.cnf.arithmetic import Arithmetic, Sum, operation_size
-from fgraph.graph.cnf.formula import FALSE, TRUE, Formula, digit_gate_size
-from fgraph.graph.cnf.wires import WireDigits
-from fgraph.variables import DISTINCT, LOOKUP, PRODUCT, RANK, SUM, WEIGHT, Circuit
+from fgraph.fields import Field
+from fgraph.graph.cnf.formula import FALSE, TRUE, Formula, constant, digit_gate_size, digit_size
+from fgraph.variables import DISTINCT, LOOKUP, PRODUCT, RANK, SUM, WEIGHT, Circuit, Domain
+
+
+def numeral(domain: Domain) -> tuple[int, int]:
+    """The radix of a domain's digits, and how many of them one value takes."""
+    return (domain.field.characteristic, domain.field.degree) if domain.field else (domain.size, 1)
+
+
+class WireDigits:
+    """Each wire has fresh digits, or constant ones where `known` is not -1."""
+
+    def __init__(self, circuit: Circuit, formula: Formula, known: IntArray, chunk: int) -> None:
+        self.circuit, self.formula = circuit, formula
+        self._place = np.empty(len(circuit), np.int64)  # among the wires of its domain
+        self._digits: list[IntArray] = []
+        self._indicators: dict[int, IntArray] = {}
+        for index, domain in enumerate(circuit.domains):
+            wires, (radix, degree) = np.flatnonzero(circuit.gates.domain == index), numeral(domain)
+            self._place[wires] = np.arange(len(wires))
+            digits = constant(known[wires, None] // radix ** np.arange(degree) % radix, radix)
+            fresh = np.flatnonzero(known[wires] < 0)
+            for part in np.array_split(fresh, len(fresh) * degree * digit_size(radix) // chunk + 1):
+                digits[part] = formula.digits((len(part), degree), radix)
+            self._digits.append(digits)
+
+    def digits(self, wires: IntArray) -> IntArray:
+        """Shape (..., degree, radix), for wires over one domain."""
+        return self._digits[int(self.circuit.gates.domain[wires.flat[0]])][self._place[wires]]
+
+    def indicators(self, wires: IntArray) -> IntArray:
+        """A literal for each value, along a last axis, for wires over one domain."""
+        index = int(self.circuit.gates.domain[wires.flat[0]])
+        digits = self._digits[index]
+        count, degree, radix = digits.shape
+        if degree == 1:
+            return self.digits(wires)[..., 0, :]
+        size = radix**degree
+        made = self._indicators.setdefault(index, np.zeros((count, size), np.int64))
+        places = np.unique(self._place[wires])
+        if len(places := places[made[places, 0] == 0]):
+            made[places] = own = self.formula.literals(len(places), size)
+            spelling = np.arange(size)[:, None] // radix ** np.arange(degree) % radix
+            self.formula.require_all(own, digits[places][:, np.arange(degree), spelling])
+            self.formula.any_of(own)
+        return made[self._place[wires]]
+
+    def non_zero(self, wires: IntArray) -> IntArray:
+        """The literal that says that each wire is not zero."""
+        literals, domains = np.full(wires.shape, FALSE), self.circuit.gates.domain[wires]
+        for index in np.unique(domains):
+            own, back = np.unique(wires[domains == index], return_inverse=True)
+            zeros = self.digits(own)[..., 0]
+            if zeros.shape[1] > 1:
+                self.formula.require_all(is_zero := self.formula.literals(len(own)), zeros)
+                zeros = is_zero[:, None]
+            literals[domains == index] = -zeros[back, 0]
+        return literals
 
 
 def gate_size(circuit: Circuit, batch: IntArray) -> int:
@@ -26,14 +85,14 @@ def gate_size(circuit: Circuit, batch: IntArray) -> int:
         return arity * (1 if longest <= 1 else 5 * longest)
     if kind == DISTINCT:
         return 8 * arity * domain.size
-    if domain.field is None:
-        return arity * digit_gate_size(domain.size)[1]
-    product, term = operation_size(domain.field)
+    (radix, degree), high = numeral(domain), int(circuit.gates.high[batch[0]])
+    product, term = (degree**2 * size for size in digit_gate_size(radix))
+    product += degree * term * (degree > 1)  # which folds the products of digits
     if kind == SUM:
-        return max(arity - 1, 1) * term
+        return max(arity - bool(domain.field), 1) * term
     if kind == PRODUCT:
         return (arity * (2 * int(numbers.max()).bit_length() - 1) - 1) * product
-    return arity * int(circuit.gates.high[batch[0]]) * product + 1
+    return arity * high * product + 1
 
 
 def require_gates(wires: WireDigits, batch: IntArray) -> None:
@@ -47,26 +106,57 @@ def _sum(wires: WireDigits, batch: IntArray, operands: IntArray, numbers: IntArr
     # The digits of result − low are those of the result, with their literals turned round.
     shifts = low[:, None] // radix ** np.arange(result.shape[1]) % radix
     result = np.take_along_axis(result, (np.arange(radix) + shifts[..., None]) % radix, axis=-1)
-    if domain.field is None:
-        wires.formula.require_sum(wires.digits(operands)[:, :, 0], numbers, result[:, 0])
-        return
-    arithmetic = Arithmetic(wires.formula, domain.field)
-    terms = Sum(wires.digits(operands), arithmetic.basis)
-    arithmetic.require(arithmetic.combination(terms, numbers), result)
+    digits = wires.digits(operands).reshape(len(batch), -1, radix)
+    if domain.field:
+        numbers = domain.field.multiply(numbers[..., None], radix ** np.arange(domain.field.degree))
+    _require_sums(wires.formula, digits, numbers.reshape(len(batch), -1), result)
+
+
+def _require_sums(formula: Formula, digits: IntArray, weights: IntArray, totals: IntArray) -> None:
+    """That Σ_t weights[k, t]·digits[k, t] is the element totals[k]. Each bit takes one XOR."""
+    _, degree, radix = totals.shape
+    for place in range(degree):
+        formula.require_sum(digits, weights // radix**place % radix, totals[:, place])
+
+
+def _require_dot(
+    formula: Formula, field: Field, a: IntArray, b: IntArray, totals: IntArray
+) -> None:
+    """That the inner products of rows of elements, which broadcast, are the elements `totals`."""
+    degree, prime = totals.shape[-2:]
+    i, j = np.indices((degree, degree)).reshape(2, -1)
+    left, right = np.broadcast_arrays(a[..., i, :], b[..., j, :])
+    formula.require_product(left, right, digits := formula.digits(left.shape[:-1], prime))
+    weights = np.broadcast_to(field.multiply(prime**i, prime**j), digits.shape[:-1])
+    terms, totals = left.shape[-3] * len(i), totals.reshape(-1, degree, prime)
+    _require_sums(formula, digits.reshape(-1, terms, prime), weights.reshape(-1, terms), totals)
 
 
 def _product(wires: WireDigits, batch: IntArray, operands: IntArray, powers: IntArray) -> None:
-    arithmetic = _arithmetic(wires, batch[0])
-    factors = [
-        arithmetic.power(wires.digits(own), n) for own, n in zip(operands.T, powers.T, strict=True)
-    ]
-    if len(factors) == 1:
-        wires.formula.require_same(factors[0], wires.digits(batch))
-        return
-    total = factors[0]
-    for factor in factors[1:-1]:
-        total = arithmetic.times(total, factor)
-    arithmetic.require_product(total, factors[-1], wires.digits(batch))
+    formula, field = wires.formula, wires.circuit.domain_of(batch[0]).field
+
+    def times(a: IntArray, b: IntArray, result: IntArray | None = None) -> IntArray:
+        result = formula.digits(a.shape[:-1], a.shape[-1]) if result is None else result
+        if field and field.degree > 1:
+            _require_dot(formula, field, a[:, None], b[:, None], result)
+        else:
+            formula.require_product(a, b, result)
+        return result
+
+    def power(bases: IntArray, exponents: IntArray) -> IntArray:
+        result = bases.copy()
+        for bit in reversed(range(int(exponents.max()).bit_length() - 1)):
+            begun = exponents >> (bit + 1) > 0
+            result[begun] = times(result[begun], result[begun])
+            odd = begun & (exponents >> bit & 1 == 1)
+            result[odd] = times(result[odd], bases[odd])
+        return result
+
+    *factors, last = map(power, wires.digits(operands.T), powers.T)
+    if factors:
+        times(functools.reduce(times, factors), last, wires.digits(batch))
+    else:
+        formula.require_same(last, wires.digits(batch))
 
 
 def _lookup(wires: WireDigits, batch: IntArray, operands: IntArray, strides: IntArray) -> None:
@@ -140,22 +230,16 @@ def _distinct(wires: WireDigits, batch: IntArray, operands: IntArray, _: IntArra
 
 def _rank(wires: WireDigits, batch: IntArray, operands: IntArray, _: IntArray) -> None:
     """The matrix is a product L·R of fresh ones."""
-    gates, arithmetic = wires.circuit.gates, _arithmetic(wires, operands[0, 0])
+    gates, field = wires.circuit.gates, wires.circuit.domain_of(operands[0, 0]).field
     width, rank = int(gates.low[batch[0]]), int(gates.high[batch[0]])
     entries = wires.digits(operands.reshape(len(batch), -1, width))
     if not rank:
         wires.formula.either(entries[..., 0])
         return
     shapes = (len(batch), entries.shape[1], 1, rank), (len(batch), 1, width, rank)
-    left, right = (arithmetic.fresh(shape) for shape in shapes)
-    products = arithmetic.product(left, right)
-    arithmetic.require(arithmetic.combination(products, np.ones(1, np.int64)), entries)
-
-
-def _arithmetic(wires: WireDigits, wire: int) -> Arithmetic:
-    field = wires.circuit.domain_of(wire).field
     assert field
-    return Arithmetic(wires.formula, field)
+    left, right = (wires.formula.digits((*s, field.degree), field.characteristic) for s in shapes)
+    _require_dot(wires.formula, field, left, right, entries)
 
 
 _ENCODERS = {
