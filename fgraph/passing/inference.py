@@ -58,17 +58,14 @@ def _bethe_log_z(messages: Messages, deadline: Deadline) -> float | None:
     if deadline.passed():
         return None
     graph = messages.graph
-    log_z_v = messages.log_belief_totals()
-    terms = [log_z_v.sum(), messages.log_scale()]
-    for index, group in enumerate(graph.groups):
+    terms, degrees = (
+        [messages.log_scale(), messages.log_factor_totals(deadline)],
+        graph.edges.degree,
+    )
+    for group in graph.groups:
         if group.arity == 0:
             terms.append(group.log_tables(np.arange(group.count)).sum())
-        if group.arity < 2:
-            continue  # the message of a factor on one variable is its table, so Z_f is 1
-        step = messages.factors_at_once(index)
-        for start in range(0, group.count, step):
-            if deadline.passed():
-                return None
-            which = slice(start, start + step)
-            terms += [messages.log_totals(index, which), -log_z_v.take(group.scopes[which]).sum()]
-    return math.fsum(terms)
+        elif group.arity == 1:  # its message is its table, so Z_f is 1
+            degrees = degrees - np.bincount(group.scopes[:, 0], minlength=len(degrees))
+    terms.append(((1 - degrees) * messages.log_belief_totals()).sum())
+    return None if deadline.passed() else math.fsum(terms)

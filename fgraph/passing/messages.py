@@ -9,7 +9,7 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from fgraph.arrays import BoolArray, FloatArray, IntArray, log_sum_exp
+from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.states import decided, log_totals, most_likely, probabilities
 from fgraph.protocols import Arithmetic, Deadline
@@ -78,12 +78,19 @@ class Messages(ABC):
         """The messages to the variables of some edges, which are at one place of one group."""
 
     @abstractmethod
-    def log_cavities(self, edges: IntArray) -> FloatArray:
-        """What the variables of such edges tell their factors; not normalised."""
+    def log_factor_totals(self, deadline: Deadline) -> float:
+        """Σ log Z_f over the factors on several variables, unless the deadline cuts it short.
+
+        Z_f sums over all states the weight times what each variable tells the factor.
+        """
 
     @abstractmethod
-    def log_totals(self, group: int, which: slice) -> float:
-        """Σ log Z_f over some factors of a group: Z_f sums weight · Π cavities over all states."""
+    def conflict(self, frames: IntArray, least: FloatArray, deadline: Deadline) -> BoolArray:
+        """In each frame, whether the two messages on some edge have too little in common.
+
+        That is if each is scaled to sum to 1, and the log of their inner product is below the
+        `least` for the edge's group.
+        """
 
     @abstractmethod
     def log_resolution(self, group: int) -> float:
@@ -92,13 +99,6 @@ class Messages(ABC):
     def prepare_ranked(self) -> RankedSweep | None:
         """A function that runs a whole sweep of the schedule `residual`, if that is quicker."""
         return None
-
-    def log_incoming(self, group: int, which: slice) -> tuple[IntArray, list[FloatArray]]:
-        """The numbers of some factors of a group, and their `log_cavities` at each place."""
-        factors, edges = self.graph.groups[group], self.graph.edges
-        numbers = np.arange(*which.indices(factors.count))
-        first = edges.factor_start[edges.group_start[group]] + factors.arity * numbers
-        return numbers, [self.log_cavities(first + place) for place in range(factors.arity)]
 
     def frame_beliefs(self, frames: IntArray) -> FloatArray:
         """`log_beliefs`, with a row for each of these frames."""
@@ -116,29 +116,20 @@ class Messages(ABC):
         """Each variable's most likely state, with a row for each of these frames."""
         return most_likely(self.graph, self.frame_beliefs(frames))
 
+    def has_no_tie(self, frames: IntArray) -> BoolArray:
+        """Whether each variable has just one most likely state, in each of these frames."""
+        return decided(self.graph, self.frame_beliefs(frames))
+
     def are_decoded(self, frames: IntArray) -> BoolArray:
         """Whether the most likely states satisfy every factor, with no tie among them."""
         decoded = self.graph.satisfied(self.graph.values_of_states(self.best_states(frames)))
         if decoded.any():
-            decoded[decoded] = decided(self.graph, self.frame_beliefs(frames[decoded]))
+            decoded[decoded] = self.has_no_tie(frames[decoded])
         return decoded
-
-    def conflict(self, edges: IntArray, frames: IntArray, least: float) -> BoolArray:
-        """In each frame, whether the `log_overlap` on any of these edges is below `least`."""
-        overlaps = log_overlap(self.log_messages(edges), self.log_cavities(edges))
-        return np.array([overlaps.min() < least])
-
-    def least_shares(self, frames: IntArray) -> FloatArray:
-        """For each frame, a bound below the log share of every state in a factor's message."""
-        return np.full(len(frames), -np.inf)
 
     def log_scale(self) -> float:
         """The log of the constant by which the unary factors exceed their messages."""
         return 0.0
-
-    def factors_at_once(self, group: int) -> int:
-        """How many factors of a group the methods above can take in a moment."""
-        return 1
 
     def beliefs(self) -> FloatArray:
         beliefs: FloatArray = self.frame_probabilities(FIRST)[0]
@@ -148,9 +139,3 @@ class Messages(ABC):
         logs = self.log_messages(np.atleast_1d(edges)).clip(min=-1e300)  # all zeros become uniform
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
         return np.reshape(weights / weights.sum(axis=1, keepdims=True), (*np.shape(edges), -1))
-
-
-def log_overlap(sent: FloatArray, heard: FloatArray) -> FloatArray:
-    """The log of the inner product of two rows of log messages, each scaled to sum to 1."""
-    totals = log_sum_exp(sent.T, 0) + log_sum_exp(heard.T, 0)
-    return log_sum_exp((sent + heard).T, 0) - np.where(totals > -np.inf, totals, 0.0)

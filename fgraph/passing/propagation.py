@@ -8,7 +8,6 @@ import attrs
 import numpy as np
 
 from fgraph.arrays import IntArray
-from fgraph.graph.states import decided
 from fgraph.passing.messages import FIRST, Messages
 from fgraph.passing.settings import Settings
 from fgraph.passing.sweeping import Ending, Stop, Sweeper
@@ -56,9 +55,6 @@ class Propagation:
     def best_values(self) -> IntArray:
         """Every variable at its most likely value."""
         return self.graph.values_of_states(self.messages.best_states()[0])
-
-    def has_no_tie(self) -> bool:
-        return bool(decided(self.graph, self.messages.log_beliefs()))
 
     def is_exact(self) -> bool:
         """Whether the messages are the true ones: a forest's fixed point, with nothing lost."""

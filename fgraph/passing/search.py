@@ -11,7 +11,7 @@ from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.states import most_likely
 from fgraph.limits import counted
-from fgraph.passing.messages import Messages
+from fgraph.passing.messages import FIRST, Messages
 from fgraph.passing.propagation import Propagation
 from fgraph.passing.settings import Settings
 from fgraph.passing.sweeping import Ending
@@ -88,7 +88,7 @@ class GuidedSearch(Propagation):
             if self._is_over() or self._settle(limit, self._holds_an_answer) == Ending.TIMEOUT:
                 return
             accepted = self._is_over() or self._offer(self.best_values())
-            if accepted and (self.task == "find" or self.has_no_tie()):
+            if accepted and (self.task == "find" or self.messages.has_no_tie(FIRST)[0]):
                 return
             if accepted or step == settings.rounds or not free.any():
                 break

@@ -5,7 +5,6 @@ A single run and a batch both take their status and their exactness from here.
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Iterable
 
@@ -115,20 +114,9 @@ def _saturated(
     That takes a conflict: the two messages on an edge of these groups have an inner product near
     the least that the rule can resolve. Also true if the deadline passes first.
     """
-    edges, found = messages.graph.edges, np.zeros(len(frames), np.bool_)
-    shares = functools.cache(lambda: messages.least_shares(frames))
+    least = np.full(len(messages.graph.groups), -np.inf)
     for index in groups:
-        if (needed := messages.log_resolution(index) - math.log(share)) == -math.inf:
-            continue
-        if not len(suspects := np.flatnonzero(shares() < needed)):
-            continue
-        firsts = edges.factor_start[edges.group_start[index] : edges.group_start[index + 1]]
-        step = 1 + messages.factors_at_once(index) // len(suspects)
-        for start in range(0, len(firsts), step):
-            for place in range(messages.graph.groups[index].arity):
-                some = firsts[start : start + step] + place
-                found[suspects] |= messages.conflict(some, frames[suspects], needed)
-                found |= deadline.passed()
-                if found.all():
-                    return found
-    return found
+        least[index] = messages.log_resolution(index) - math.log(share)
+    if not (least > -np.inf).any():
+        return np.zeros(len(frames), np.bool_)
+    return messages.conflict(frames, least, deadline) | deadline.passed()

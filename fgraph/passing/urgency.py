@@ -29,6 +29,7 @@ class Ranking(NamedTuple):
     news: FloatArray  # the changes at each variable that its factors have yet to hear
     counts: IntArray  # of the factors in each grade
     batch: IntArray  # room for all edges
+    bounds: IntArray  # 0, and room for their number
 
 
 def ranking_of(edges: Edges) -> Ranking:
@@ -47,6 +48,7 @@ def ranking_of(edges: Edges) -> Ranking:
         np.zeros(edges.num_variables),
         np.zeros(_GRADES, np.int64),
         np.zeros(len(edges), np.int64),
+        np.zeros(2, np.int64),
     )
 
 

@@ -13,7 +13,16 @@ import attrs
 import numpy as np
 
 from fgraph import FactorGraph, limits, option, work
-from fgraph.arrays import FloatArray, IntArray, log, log_sum_exp, normalised, offsets, ranges
+from fgraph.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    log,
+    log_sum_exp,
+    normalised,
+    offsets,
+    ranges,
+)
 from fgraph.clock import check_time
 from fgraph.passing import MessagePassing, Messages, PlainRule
 from fgraph.protocols import Arithmetic, Context, Deadline, Semiring, Task
@@ -155,14 +164,23 @@ class PlainMessages(Messages):
     def log_messages(self, edges: IntArray) -> FloatArray:
         return np.array([self.log_message(edge) for edge in edges])
 
-    def log_cavities(self, edges: IntArray) -> FloatArray:
-        return np.array([self.variable_to_factor(edge) for edge in edges])
-
-    def log_totals(self, group: int, which: slice) -> float:
-        total, (numbers, incoming) = 0.0, self.log_incoming(group, which)
-        for factor, *heard in zip(numbers, *incoming, strict=True):
-            total += float(log_sum_exp(self.rules[group].message(factor, heard, 0) + heard[0]))
+    def log_factor_totals(self, deadline: Deadline) -> float:
+        total = 0.0
+        for edge in self.edges.factor_start[:-1][self.edges.arity > 1]:
+            if deadline.passed():
+                break
+            total += float(
+                log_sum_exp(self.factor_to_variable(edge) + self.variable_to_factor(edge))
+            )
         return total
+
+    def conflict(self, frames: IntArray, least: FloatArray, deadline: Deadline) -> BoolArray:
+        bounds = np.repeat(least, np.diff(self.edges.factor_start[self.edges.group_start]))
+        for edge in np.flatnonzero(bounds > -np.inf).tolist():
+            both = normalised(self.log_message(edge)) + normalised(self.variable_to_factor(edge))
+            if log_sum_exp(both) < bounds[edge] or deadline.passed():
+                return np.array([True])
+        return np.array([False])
 
     def log_resolution(self, group: int) -> float:
         return self.rules[group].log_resolution

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 import fgraph
 from fgraph import FactorGraph, Table
-from fgraph.arrays import normalised
 from fgraph.passing.schedules import ForwardBackward, Residual
 from fgraph.passing.textbook import sum_product
 from fgraph.testing import strategies
@@ -30,7 +29,6 @@ def every_message(graph, solver, **options):
         if event.kind == "batch":
             edges = range(len(graph.edges))
             sent = [event.view.to_variable(edge) for edge in edges]
-            sent += [np.exp(normalised(event.view.log_cavities(np.array([e]))[0])) for e in edges]
             history.append(np.concatenate([event.edges, *sent, event.view.beliefs()]))
 
     observer.stepwise = True
@@ -412,7 +410,7 @@ def test_a_saturated_rule_with_no_table_is_not_called_exact(solver, kind, weight
 def test_a_reset_in_parts_gives_the_same_messages(monkeypatch):
     options = {"random_start": 1.0, "max_iterations": 2}
     whole = fgraph.solve(ising(5), "bp", **options)
-    monkeypatch.setattr("fgraph.passing.engine.state_store._ENTRIES_PER_CALL", 50)
+    monkeypatch.setattr("fgraph.passing.engine.store._ENTRIES_PER_CALL", 50)
     assert np.array_equal(
         fgraph.solve(ising(5), "bp", **options).marginals.flat, whole.marginals.flat
     )

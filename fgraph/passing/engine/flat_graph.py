@@ -1,50 +1,55 @@
-"""A graph and its rules as flat arrays that kernels can read."""
+"""A graph and its rules as flat arrays that kernels can read.
+
+A group's messages lie place by place, and then factor by factor. A *block* is some frames of
+evidence that lie side by side: each number of a message or a belief is there once for each.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from fgraph.arrays import Array, FloatArray, IntArray, aligned, offsets, stable_order
+from fgraph.arrays import Array, FloatArray, IntArray, aligned, offsets
 from fgraph.clock import check_time
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing.rules import Rule, flat
 from fgraph.protocols import CompiledRule, Factor
 
-_GROUP_FIELDS = (
-    "first_factor",
-    "first_edge",
-    "first_slot",  # of its messages, which lie factor by factor and place by place
-    "arity",  # 0 for a group whose messages never change
-    "rows",  # the states of one factor's variables, in all
-    "lanes",  # the most factors in a tile
-    "steps",  # the rough cost of one factor
-    "compiled",  # whether its rule is a kernel, and not a NumPy function
-    "logs",
-    "by_factor",
-    "on_odds",
-    "scratch",  # rows for a tile: incoming, outgoing and old messages, three more, and the rule's
-    "starts",  # these three say where its part of the pooled arrays begins
-    "reals",
-    "integers",
-)
-GROUP = np.dtype([(name, np.int64) for name in _GROUP_FIELDS])
-
 _STEPS_PER_STATE = 24  # what the engine itself spends on one entry of a message
+SPARE = 3  # rows of scratch space for each place
+
+
+class _Group(NamedTuple):
+    factors: int = 0
+    arity: int = 0
+    rows: int = 0  # the states of one factor's variables, in all
+    scratch: int = 0  # rows for a tile: incoming, outgoing and old messages, spare ones, the rule's
+    lanes: int = 0  # the most factors in a tile; 0 if their messages never change
+    steps: int = 0  # the rough cost of one factor
+    compiled: bool = False  # whether its rule is a kernel, and not a NumPy function
+    logs: bool = False
+    by_factor: bool = False
+    on_odds: bool = False
+
+
+_FIRSTS = "first_edge", "first_slot", "starts", "reals", "integers"  # where its parts begin
+GROUP = np.dtype([(name, np.int64) for name in (*_Group._fields, *_FIRSTS)])
 
 
 class FlatGraph(NamedTuple):
     groups: Array  # records of type GROUP, and one more that marks the ends
     starts: IntArray
+    places: IntArray  # beside `starts`: where the messages to each place of a group begin
     reals: FloatArray
     integers: IntArray
     variable: IntArray  # of each edge
-    state_start: IntArray  # of each variable, in the beliefs
-    variable_start: IntArray  # of each variable, in `slots`
-    belief_at: IntArray  # where the belief of each edge's variable lies
-    slots: IntArray  # where the messages into each variable lie
+    belief_start: Array  # of each variable, in the beliefs
+    variable_start: Array  # of each variable, in `slots`
+    belief_at: Array  # where the belief of each message's variable lies
+    slots: Array  # where the messages into each variable lie
 
 
 def flattened(
@@ -52,75 +57,80 @@ def flattened(
 ) -> FlatGraph:
     """`rules` has None for each group whose messages never change.
 
-    So many `frames` share a tile. With `bits`, each message and belief is one log-odds.
-    A group's messages then lie place by place, and `belief_at` is in the order of the messages.
+    So many `frames` are in a block. With `bits`, each message and belief is one log-odds.
     """
-    edges = graph.edges
-    starts = [offsets([domain.size for domain in group.domains]) for group in graph.groups]
+    edges, pairs = graph.edges, zip(graph.groups, rules, strict=True)
+    described = [*(_described(group, rule, bits, frames) for group, rule in pairs), _Group()]
+    starts = [[0, *accumulate(domain.size for domain in group.domains)] for group in graph.groups]
     compiled = [rule if isinstance(rule, CompiledRule) else None for rule in rules]
-    reals = [np.ravel(np.asarray(rule.reals if rule else (), np.float64)) for rule in compiled]
-    integers = [flat(rule.integers if rule else (), np.int64) for rule in compiled]
-    groups: Array = np.zeros(len(rules) + 1, GROUP)
-    groups["first_factor"] = edges.group_start
-    groups["first_edge"] = edges.factor_start[edges.group_start]
-    groups["rows"][:-1] = [start[-1] for start in starts]
-    groups["first_slot"] = offsets(groups["rows"][:-1] * np.diff(edges.group_start))
-    for name, pool in (("starts", starts), ("reals", reals), ("integers", integers)):
-        groups[name] = offsets([len(part) for part in pool])
-    for record, group, rule in zip(groups, graph.groups, rules, strict=False):
-        _describe(record, group, rule, bits, frames)
+    reals = [rule.reals if rule else () for rule in compiled]
+    integers = [rule.integers if rule else () for rule in compiled]
+    lengths = [
+        (
+            g.factors * g.arity,
+            (g.factors * g.rows >> bits) * frames,
+            g.arity + 1,
+            *map(np.size, data),
+        )
+        for g, *data in zip(described, reals, integers, strict=False)
+    ]
+    firsts = np.cumsum([(0,) * len(_FIRSTS), *lengths], axis=0)
+    groups: Array = np.hstack([np.array(described), firsts]).view(GROUP).ravel()
     check_time()
-    if bits:
-        groups["first_slot"] = groups["first_edge"]
-        belief_at = _joined([group.scopes.T.ravel() for group in graph.groups], np.int64)
-        slots = stable_order(belief_at, graph.num_variables)
-    else:
-        belief_at = graph.state_start[edges.variable]
-        slots = offsets(graph.sizes[edges.variable])[edges.by_variable]
+    # Short indices leave more of the cache to the messages, and unsigned ones spare a test.
+    belief_start = (graph.state_start >> bits) * frames
+    index = np.uint32 if max(groups["first_slot"][-1], belief_start[-1]) < 2**32 else np.uint64
+    variables = _joined([group.scopes.T for group in graph.groups], np.int64)
+    slots = offsets(np.diff(belief_start)[variables]).astype(index)
+    rows, own = _joined(starts, np.int64), groups[:-1].repeat(groups["arity"][:-1] + 1)
     return FlatGraph(
         groups,
-        _joined(starts, np.int64),
+        rows,
+        own["first_slot"] + (rows >> bits) * own["factors"] * frames,
         _joined(reals, np.float64),
         _joined(integers, np.int64),
         flat(edges.variable, np.int64),
-        graph.state_start,
-        edges.variable_start,
-        belief_at,
-        slots,
+        belief_start.astype(index),
+        edges.variable_start.astype(index),
+        belief_start.astype(index)[variables],
+        slots[_places_first(graph)[edges.by_variable]],
     )
 
 
-def _describe(record: np.void, group: Factor, rule: Rule | None, bits: bool, frames: int) -> None:
-    """Fill in what a group's rule is like, and how large its tiles may be."""
-    record["arity"] = 0 if rule is None else group.arity
-    record["steps"] = _STEPS_PER_STATE * record["rows"]
-    work = max((domain.size for domain in group.domains), default=0)
+def _places_first(graph: FactorGraph) -> IntArray:
+    """The number of each edge's message."""
+    numbers, first = np.arange(len(graph.edges)), 0
+    for group in graph.groups:
+        own, first = numbers[first : first + group.scopes.size], first + group.scopes.size
+        own[:] = own.reshape(group.arity, group.count).T.ravel()
+    return numbers
+
+
+def _described(group: Factor, rule: Rule | None, bits: bool, frames: int) -> _Group:
+    sizes = [domain.size for domain in group.domains]
+    if rule is None:
+        return _Group(group.count, group.arity, sum(sizes))
+    rows, work, steps, kind = sum(sizes), max(sizes), _STEPS_PER_STATE * sum(sizes), (False,) * 4
+    # Enough lanes to amortise each loop's set-up, or a call to Python, and few enough to cache.
+    lanes = 8192
     if isinstance(rule, CompiledRule):
-        record["compiled"], record["logs"] = True, rule.logs
-        record["by_factor"], record["on_odds"] = rule.by_factor, rule.on_odds is not None
-        record["steps"] += min(rule.steps, 1e12)
-        work = max(work, rule.work)
-    record["scratch"] = 3 * record["rows"] + 3 + work
-    record["lanes"] = min(group.count, max(1, _lanes(record, bits) // frames))
-    record["steps"] *= frames
+        work, steps = max(work, rule.work), steps + int(min(rule.steps, 1e12))
+        kind = True, rule.logs, rule.by_factor, bits and rule.on_odds is not None
+        if rule.by_factor:
+            lanes = 1 + 1024 // rows
+        elif bits:
+            lanes = 256 if rows <= 16 else 128
+        else:
+            lanes = 256 if 3 * rows + work <= 29 else 96 if 3 * rows + work <= 1024 else 64
+    scratch = 3 * rows + SPARE * group.arity + work
+    lanes = min(group.count, max(1, min(lanes, 2**21 // scratch, 10**9 // steps) // frames))
+    return _Group(group.count, group.arity, rows, scratch, lanes, steps * frames, *kind)
 
 
-def _joined(parts: list[Array], kind: type) -> Array:
+def _joined(parts: Sequence[object], kind: type) -> Array:
     """The parts end to end, in the one array type that the kernels are compiled for."""
-    filled = [part for part in parts if len(part)]
-    if len(filled) > 1 and kind is np.float64:
-        return np.concatenate(filled, out=aligned((sum(map(len, filled)),)))
-    return flat(filled[0] if len(filled) == 1 else np.concatenate(filled or [np.zeros(0)]), kind)
-
-
-def _lanes(group: np.void, bits: bool) -> int:
-    """Enough lanes to amortise each loop's set-up, or a call to Python, and few enough to cache."""
-    rows = int(group["scratch"])
-    affordable = max(1, min(2**21 // rows, 10**9 // int(group["steps"] + 1)))
-    if group["by_factor"]:
-        wanted = 1 + 1024 // int(group["rows"])
-    elif bits:
-        wanted = 512 if rows <= 20 else 384 if rows <= 64 else 128
-    else:
-        wanted = 256 if rows <= 32 else 96 if rows <= 1024 else 64
-    return min(affordable, wanted if group["compiled"] else 8192)
+    filled = [part for part in map(np.asarray, parts) if part.size] or [np.zeros(0)]
+    if len(filled) == 1:
+        return flat(filled[0], kind)
+    whole: Array = aligned((sum(part.size for part in filled),)).view(kind)
+    return np.concatenate(filled, axis=None, out=whole, casting="unsafe")

@@ -1,39 +1,26 @@
-"""What the engine's kernels are given, how they find a tile, and the loop over the tiles.
+"""The loop over the tiles. It calls rules, and the kernels of a form of messages, by address.
 
-A store's own kernels are called by address, so they are compiled once and not into each caller.
+So it is compiled once, and a graph compiles only the kernels that it uses.
 """
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from fgraph.arrays import Array, BoolArray, FloatArray, IntArray
-from fgraph.compiled import kernel
+from fgraph.compiled import kernel, trailing_zeros
 from fgraph.compiled.intrinsics import call
 from fgraph.compiled.kernel import KernelList
-from fgraph.passing.engine.flat_graph import FlatGraph
-from fgraph.passing.engine.tiling import Tiling
+from fgraph.passing import urgency
+from fgraph.passing.engine.flat_graph import SPARE, FlatGraph
+from fgraph.passing.engine.port import Commit, Options, Port, inlined
+from fgraph.passing.engine.tiling import Tiling, cut
 from fgraph.protocols import Tile
 
-SUM, MAX, SUPPORT = range(3)
-GATHER, STORE = 1, 2  # a NumPy rule runs between these two phases, and a compiled one within both
-UPDATE, COMMIT, FIRST_RULE = range(3)  # places in the list of kernels
-SMALLEST = 1e-304  # a 0 from a rule on probabilities may be underflow, so it is not trusted
-
-inlined = kernel(allocates=False, forceinline=True)  # a named step of a larger kernel
-
-
-class Options(NamedTuple):
-    """`Arithmetic`, and what this call is to do."""
-
-    semiring: int
-    damping: float
-    smoothing: float
-    scaling: float
-    phases: int
-    fix: bool
-    enough: float  # once a frame's residual reaches this, its exact value is of no interest
-    side_by_side: int  # the frames in a block
+# Places in the list of kernels. The first three are phases, and a rule runs after the first.
+HEAR, SEND, WEIGH, COMMIT, WORK, FIRST_RULE = range(6)
 
 
 class State(NamedTuple):
@@ -51,8 +38,7 @@ class Scratch(NamedTuple):
     reals: FloatArray
     integers: IntArray
     flags: BoolArray
-    largest: FloatArray  # residual so far, of each frame
-    lanes: IntArray  # for `stream` and `ranked`; not by thread
+    largest: FloatArray  # residual so far, of each frame; infinite for an idle one
 
 
 class Job(NamedTuple):
@@ -64,84 +50,165 @@ class Job(NamedTuple):
 
 
 class Step(NamedTuple):
-    """A tile to update, or a batch whose beliefs to commit, by one of some threads."""
+    """Tiles to update in one block, by one of some threads."""
 
     kernels: KernelList
     job: Job
     block: int
-    item: int
+    first: int
+    stop: int
     thread: int
     threads: int
 
 
-class Update(NamedTuple):
-    """What a tile is to do: these factors of one group each send to these places."""
-
-    group: int
-    factors: IntArray
-    places: IntArray
-    is_direct: bool  # whether it adds their changes to the beliefs itself
+@kernel(allocates=False)
+def work_alone(kernels: KernelList, job: Job, first: int, stop: int, blocks: IntArray) -> None:
+    """Update these tiles in each block of frames."""
+    for block in blocks:
+        call(kernels, WORK, Step(kernels, job, block, first, stop, 0, 1))
 
 
 @kernel(allocates=False)
-def work_alone(kernels: KernelList, job: Job, first: int, stop: int, blocks: IntArray) -> None:
-    """Update these tiles in each block of frames, and commit each batch that they complete."""
-    tiling = job.tiling
-    for block in blocks:
-        for tile in range(first, stop):
-            call(kernels, UPDATE, Step(kernels, job, block, tile, 0, 1))
-            batch = tiling.tiles[tile].batch
-            if tile + 1 == tiling.batches[batch + 1].tiles and job.settings.phases & STORE:
-                call(kernels, COMMIT, Step(kernels, job, block, batch, 0, 1))
+def work(step: Step) -> None:
+    """Update some tiles. A lone thread also commits each batch that they complete.
+
+    For a thread of a team, a step with no tiles commits its part of the batch before them.
+    """
+    flat, tiling, settings, state, _ = step.job
+    for tile in range(min(step.first, step.stop - 1), step.stop):
+        if tile >= step.first:
+            _update(step, tile)
+        number = tiling.tiles[tile].batch
+        batch, following = tiling.batches[number], tiling.batches[number + 1]
+        is_due = tile + 1 == following.tiles and (step.threads == 1 or tile < step.first)
+        if is_due and settings.phases >> SEND & 1 and (settings.fix or not batch.is_direct):
+            reached = tiling.variables[batch.variables : following.variables]
+            share = -(-len(reached) // step.threads)
+            commit = Commit(
+                settings,
+                reached[share * step.thread :][:share],
+                not batch.is_direct,
+                state.messages[step.block],
+                state.priors[step.block],
+                state.beliefs[step.block],
+                flat.belief_start,
+                flat.variable_start,
+                flat.slots,
+            )
+            call(step.kernels, COMMIT, commit)
 
 
 @inlined
-def update_of(step: Step) -> Update:
-    tiling = step.job.tiling
-    tile, following = tiling.tiles[step.item], tiling.tiles[step.item + 1]
-    factors = tiling.factors[tile.factors : following.factors]
-    places = tiling.places[tile.places : following.places]
-    return Update(tile.group, factors, places, tiling.batches[tile.batch].is_direct > 0)
+def _update(step: Step, number: int) -> None:
+    """Run the phases of one tile, at each place in turn."""
+    flat, tiling, settings, state, scratch = step.job
+    record = tiling.tiles[number]
+    group, frames, thread = flat.groups[record.group], settings.frames, step.thread
+    factors = tiling.factors[record.factors : tiling.tiles[number + 1].factors]
+    places = tiling.places[record.places : tiling.tiles[number + 1].places]
+    tile, own = _tile(flat, record.group, factors, frames, scratch, thread)
+    for place in places:
+        tile.wanted[place] = True
+    largest = scratch.largest[thread, step.block * frames :][:frames]
+    for phase in range(WEIGH + 1):
+        for place in range(group.arity * (settings.phases >> phase & 1)):
+            if phase != SEND or tile.wanted[place]:
+                a, b = tile.starts[place], tile.starts[place + 1]
+                first = group.first_edge + place * group.factors
+                heard, sent = group.on_odds & group.logs, group.on_odds  # one row for two states
+                port = Port(
+                    settings,
+                    group,
+                    factors,
+                    state.messages[step.block, flat.places[group.starts + place] :],
+                    state.beliefs[step.block],
+                    flat.belief_at[first:],
+                    tile.incoming[a >> heard : b >> heard],
+                    tile.outgoing[a >> sent : b >> sent],
+                    own[a:b],
+                    own[group.rows + SPARE * place :][:SPARE],
+                    tile.work,
+                    scratch.integers[thread, len(tile.factors) :],
+                    largest,
+                    state.residuals[group.first_edge + place :],
+                    0.0 if len(state.residuals) else _least_below(largest, settings.enough),
+                    len(places) > 1 or not (tile.wanted[place] and group.compiled),
+                    tile.wanted[place],
+                    tiling.batches[record.batch].is_direct > 0,
+                )
+                call(step.kernels, phase, port)
+        if phase == HEAR and group.compiled:
+            call(step.kernels, FIRST_RULE + record.group, tile)
 
 
 @inlined
-def apply_rule(
-    step: Step,
-    update: Update,
-    factors: IntArray,
-    incoming: FloatArray,
-    outgoing: FloatArray,
-    work: FloatArray,
-) -> None:
-    """Run the group's compiled rule, with `factors` as the factor of each lane."""
-    flat = step.job.flat
-    group, following = flat.groups[update.group], flat.groups[update.group + 1]
-    wanted = step.job.scratch.flags[step.thread, : group.arity]
+def _tile(
+    flat: FlatGraph, index: int, factors: IntArray, frames: int, scratch: Scratch, thread: int
+) -> tuple[Tile, FloatArray]:
+    """What the rule works on, with no place wanted yet, and the rows that are the engine's own."""
+    group, following = flat.groups[index], flat.groups[index + 1]
+    width = used = len(factors) * frames
+    if group.compiled and not group.by_factor and (used > 8 or group.on_odds & group.logs):
+        width = (used + 7) // 8 * 8
+    columns, wanted = factors, scratch.flags[thread, : group.arity]
+    if width > len(factors):
+        columns = scratch.integers[thread, :width]
+        for k in range(width):  # padding repeats the last factor
+            columns[k] = factors[np.uint64(min(k, used - 1) >> trailing_zeros(frames))]
     for place in range(group.arity):
         wanted[place] = False
-    for place in update.places:
-        wanted[place] = True
-    starts = flat.starts[group.starts : following.starts]
-    reals = flat.reals[group.reals : following.reals]
-    integers = flat.integers[group.integers : following.integers]
-    tile = Tile(factors, starts, wanted, incoming, outgoing, work, reals, integers)
-    call(step.kernels, FIRST_RULE + update.group, tile)
+    rows = scratch.reals[thread, : group.scratch * width].reshape((group.scratch, width))
+    tile = Tile(
+        columns,
+        flat.starts[group.starts : following.starts],
+        wanted,
+        rows[: group.rows >> (group.on_odds & group.logs)],
+        rows[group.rows :][: group.rows >> group.on_odds],
+        rows[3 * group.rows + SPARE * group.arity :],
+        flat.reals[group.reals : following.reals],
+        flat.integers[group.integers : following.integers],
+    )
+    return tile, rows[2 * group.rows :]
 
 
 @inlined
-def keep_residuals(step: Step, update: Update, place: int, changes: FloatArray) -> None:
-    """Note how far each message to one place has moved, if anybody asked."""
-    residuals, group = step.job.state.residuals, step.job.flat.groups[update.group]
-    if len(residuals):
-        for k in range(len(update.factors)):
-            residuals[group.first_edge + update.factors[k] * group.arity + place] = changes[k]
+def _least_below(values: FloatArray, bound: float) -> float:
+    least = np.inf
+    for value in values:
+        least = min(least, value)
+    return least if least < bound else np.inf
 
 
-@inlined
-def share_of_batch(step: Step) -> slice:
-    """This thread's part of a batch, in `Tiling.variables`."""
-    tiling = step.job.tiling
-    first = tiling.batches[step.item].variables
-    count = tiling.batches[step.item + 1].variables - first
-    start, stop = count * step.thread // step.threads, count * (step.thread + 1) // step.threads
-    return slice(first + start, first + stop)
+@kernel(allocates=False)
+def work_by_rank(
+    kernels: KernelList,
+    job: Job,
+    ranking: urgency.Ranking,
+    residuals: FloatArray,
+    frames: IntArray,
+    batches: IntArray,
+    tolerance: float,
+) -> None:
+    """A whole sweep of the schedule `residual` in one call, since its batches are short.
+
+    Each frame is a block, with its own order and a row of `residuals`. One that seems to have
+    converged then sends all its messages, as some may still move.
+    """
+    bounds, largest = ranking.bounds, job.scratch.largest[0]
+    for i, frame in enumerate(frames):
+        state = State(job.state.messages, job.state.priors, job.state.beliefs, residuals[frame])
+        own = Job(job.flat, job.tiling, job.settings, state, job.scratch)
+        size, rounds = urgency.begin(ranking, state.residuals, batches[i])
+        for turn in range(rounds + 1):
+            if turn < rounds:
+                bounds[1] = urgency.list_most_urgent(ranking, size)
+            elif largest[frame] < tolerance:
+                bounds[1], largest[frame] = urgency.list_all(ranking), 0.0
+            else:
+                break
+            for edge in ranking.batch[: bounds[1]]:
+                state.residuals[np.uint64(edge)] = 0.0
+            tiles = cut(job.flat, ranking.batch, bounds, job.tiling)
+            if tiles > 0:
+                call(kernels, WORK, Step(kernels, own, frame, 0, tiles, 0, 1))
+            urgency.pass_on(ranking, state.residuals, bounds[1])

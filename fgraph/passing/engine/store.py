@@ -1,23 +1,23 @@
-"""What the two compiled stores share: rules, tilings, scratch space and threads."""
+"""The compiled store: its messages, tilings, scratch space and threads."""
 
 from __future__ import annotations
 
 import functools
-import itertools
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 
-from fgraph.arrays import FloatArray, IntArray, aligned, log, log_sum_exp, offsets
-from fgraph.clock import Deadline, check_time
-from fgraph.compiled import Kernel
+from fgraph.arrays import Array, FloatArray, IntArray, aligned
+from fgraph.clock import Deadline, check_time, short_steps
+from fgraph.compiled import Kernel, kernel
 from fgraph.compiled.kernel import KernelList, Repeated
 from fgraph.compiled.threads import paced_team, thread_team
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.passing.engine import job, lanes, ranked
+from fgraph.passing.engine import job
 from fgraph.passing.engine.flat_graph import flattened
+from fgraph.passing.engine.port import MAX, SUM, SUPPORT, Commit, Options, Port
 from fgraph.passing.engine.tiling import (
     NO_TILES,
     STEPS_PER_CALL,
@@ -28,24 +28,26 @@ from fgraph.passing.engine.tiling import (
     tiled,
 )
 from fgraph.passing.messages import FIRST, Messages, Plan, RankedSweep
-from fgraph.passing.rules import Rule, apply_rule, call_compiled_rule, log_resolution
+from fgraph.passing.rules import Rule, call_array_rule, log_resolution
 from fgraph.passing.urgency import ranking_of
-from fgraph.protocols import Arithmetic, CompiledRule, Factor, Tile
+from fgraph.protocols import Arithmetic, CompiledRule, Tile
 
-POOL = 2**14  # random starts are windows on this many normal numbers, as drawing all is slow
-_SEMIRINGS = {"sum": job.SUM, "max": job.MAX, "support": job.SUPPORT}
-_INTEGERS, _ROWS = np.zeros(1, np.int64), np.zeros((1, 1))
-_TILE = Tile(_INTEGERS, _INTEGERS, _INTEGERS > 0, _ROWS, _ROWS, _ROWS, _ROWS[0], _INTEGERS)
+_POOL = 2**14  # random starts are windows on this many normal numbers, as drawing all is slow
+_ENTRIES_PER_CALL = 2**22
+_SEMIRINGS = {"sum": SUM, "max": MAX, "support": SUPPORT}
+_HEARING, _SENDING, _WEIGHING = 1 << job.HEAR, 1 << job.SEND, 1 << job.WEIGH
+_INTEGERS, _REALS, _ROWS = np.zeros(1, np.int64), np.zeros(1), np.zeros((1, 1))
+_TILE = Tile(_INTEGERS, _INTEGERS, _INTEGERS > 0, _ROWS, _ROWS, _ROWS, _REALS, _INTEGERS)
 
 
 class CompiledMessages(Messages):
     """Messages for some `blocks` of frames. With `single` they are stored in 32 bits.
 
-    A block is `side_by_side` frames, which share each tile.
+    A block is `side_by_side` frames, which share each tile: 1, or a power of two from 8 on.
     """
 
-    steps: ClassVar[tuple[Kernel, Kernel]]  # that update a tile, and that commit a batch
-    on_bits: ClassVar[bool]  # whether a row holds the log-odds of a block, or the logs of a frame
+    phases: ClassVar[tuple[Kernel, Kernel, Kernel, Kernel]]  # in the order of `job`'s list
+    on_bits: ClassVar[bool]  # whether a message is one log-odds
 
     def __init__(
         self,
@@ -59,76 +61,160 @@ class CompiledMessages(Messages):
     ) -> None:
         super().__init__(graph, arithmetic)
         self.rules, self.is_rounded, self._threads = rules, single, threads
+        self.side_by_side, self.capacity = side_by_side, blocks * side_by_side
         self.flat = flattened(graph, rules, self.on_bits, side_by_side)
         check_time()
-        self.side_by_side, self.capacity = side_by_side, blocks * side_by_side
-        entries, states = int(self.flat.groups["first_slot"][-1]), int(graph.state_start[-1])
-        if self.on_bits:
-            entries, states = entries * side_by_side, graph.num_variables * side_by_side
-        rows = blocks if self.on_bits else self.capacity
-        messages = np.zeros((rows, entries), np.float32) if single else aligned((rows, entries))
-        priors, beliefs = aligned((2, rows, states))
+        groups = self.flat.groups
+        messages = aligned(
+            (blocks, int(groups["first_slot"][-1])), np.float32 if single else np.float64
+        )
+        priors, beliefs = (aligned((blocks, int(self.flat.belief_start[-1]))) for _ in range(2))
         self.state = job.State(messages, priors, beliefs, np.zeros(0))
-        self.scratch = self._new_scratch()
-        self.settings = job.Options(
+        widths = groups["lanes"] * side_by_side + 7
+        self.scratch = job.Scratch(
+            aligned((threads, int((groups["scratch"] * widths).max() + 15) // 8 * 8)),
+            np.empty((threads, 3 * widths.max() + 32), np.int64),
+            np.empty((threads, groups["arity"].max() + 128), np.bool_),
+            np.zeros((threads, self.capacity + 16)),
+        )
+        self.settings = Options(
             semiring=_SEMIRINGS[arithmetic.semiring],
             damping=float(arithmetic.damping),
             smoothing=float(arithmetic.smoothing),
             scaling=float(arithmetic.scaling),
-            phases=job.GATHER | job.STORE,
-            fix=False,
-            enough=np.inf,
-            side_by_side=self.side_by_side,
+            frames=side_by_side,
+            phases=_HEARING | _SENDING,
         )
         self._last_cut: tuple[Sequence[IntArray], Tiling, list[Stretch]] | None = None
+        self._unary: list[tuple[IntArray, FloatArray]] = []  # their variables and logs, on bits
+        self._is_used = False  # until then, the other messages are uniform
         self._load_unary()
 
-    def _new_scratch(self) -> job.Scratch:
-        groups, threads = self.flat.groups, self._threads
-        widths = np.maximum(groups["lanes"], 1) * self.side_by_side + 7
-        reals = int((np.maximum(groups["scratch"], 3) * widths).max())
-        return job.Scratch(
-            aligned((threads, (reals + 15) // 8 * 8)),
-            np.empty((threads, 3 * widths.max() + 32), np.int64),
-            np.empty((threads, groups["arity"].max() + 128), np.bool_),
-            np.zeros((threads, self.capacity + 16)),
-            np.zeros(self.side_by_side + 1, np.int64),
-        )
-
-    def _unary_groups(self) -> list[tuple[Factor, int]]:
-        """Each group of factors on one variable, and where its messages begin."""
-        firsts = zip(self.graph.groups, self.flat.groups["first_slot"], strict=False)
-        return [(group, first) for group, first in firsts if group.arity == 1]
+    @abstractmethod
+    def _stored(self, logs: FloatArray) -> FloatArray:
+        """Rows of logs, with one for each state, as this store keeps them."""
 
     @abstractmethod
+    def _logs(self, stored: FloatArray, beliefs: FloatArray) -> FloatArray:
+        """The reverse of that, given the stored beliefs of their variables."""
+
+    def _place(self, index: int, place: int) -> Array:
+        """The messages to one place of a group, by block, factor, number and frame."""
+        group, first = self.graph.groups[index], self.flat.groups["starts"][index] + place
+        own = self.state.messages[:, self.flat.places[first] : self.flat.places[first + 1]]
+        size = group.domains[place].size >> self.on_bits
+        return own.reshape(len(own), group.count, size, self.side_by_side)
+
+    def _of_frames(self, array: Array, frames: IntArray) -> FloatArray:
+        """The messages or the beliefs, with one row for each of these frames."""
+        if self.capacity == 1:
+            return array
+        blocks, lanes = np.divmod(frames, self.side_by_side)
+        return array.reshape(len(array), -1, self.side_by_side)[blocks, :, lanes]
+
     def _load_unary(self) -> None:
-        """Keep the messages of the factors on one variable, which never change."""
+        """Store the messages of the factors on one variable, which never change."""
+        for index, group in enumerate(self.graph.groups):
+            if group.arity == 1:
+                for part in short_steps(group.count, 1 + 2**16 // group.table_size, 2**16):
+                    logs = group.log_tables(np.arange(part.start, part.stop))
+                    self._place(index, 0)[:, part] = self._stored(logs)[..., None]
+                    if self.on_bits:
+                        self._unary.append((group.scopes[part, 0], logs))
 
-    @abstractmethod
+    def reset(self, noise: float, rng: np.random.Generator) -> None:
+        pool, windows = np.zeros(_POOL + self.graph.sizes.max(initial=0)), None
+        if noise:
+            pool = noise * rng.standard_normal(len(pool))
+            pool = np.diff(pool) if self.on_bits else pool
+            windows = rng.integers(_POOL, size=len(self.graph.edges) + 1)
+        for index, first in enumerate(self.flat.groups["first_edge"][:-1].tolist()):
+            group = self.graph.groups[index]
+            for place in range(group.arity if group.arity > 1 and (noise or self._is_used) else 0):
+                messages = self._place(index, place)[0, :, :, 0]
+                shape = _POOL, messages.shape[1]
+                stretches = np.ndarray(shape, pool.dtype, pool, 0, pool.strides * 2)
+                for part in short_steps(group.count, 1 + _ENTRIES_PER_CALL // shape[1], 2**16):
+                    own = None if windows is None else windows[first + place :: group.arity][part]
+                    messages[part] = 0.0 if own is None else stretches[own]
+        self._is_used = True
+        self.release()
+
     def restart(self, frames: IntArray, priors: FloatArray, row_at: IntArray) -> None:
-        """`reset` these sorted frames, each under the flat logs priors[row_at[frame]]."""
+        """`reset` these frames, each under the flat logs priors[row_at[frame]]."""
+        stored, (messages, beliefs) = self._stored(priors[row_at[frames]]), self._unsent
+        for target, rows in zip(self.state, (messages, stored, stored + beliefs), strict=False):
+            _put(target, rows, frames, self.side_by_side)
 
-    def _cut(self, batches: Sequence[IntArray]) -> tuple[Tiling, list[Stretch]]:
-        """The tiles of these batches, which are often the very ones of the last call."""
+    @functools.cached_property
+    def _unsent(self) -> tuple[FloatArray, FloatArray]:
+        """The messages and beliefs of a frame with no priors, as they are before any is sent."""
+        self._recompute()
+        state = self.state
+        messages, beliefs = (self._of_frames(a, FIRST) for a in (state.messages, state.beliefs))
+        return messages.astype(np.float64), beliefs.copy()
+
+    def release(self) -> None:
+        self.state.priors[0] = 0.0
+        self._recompute()
+
+    def _recompute(self) -> None:
+        parts = 1 + self.state.messages.shape[1] // _ENTRIES_PER_CALL
+        for variables in np.array_split(np.arange(self.graph.num_variables), parts):
+            self.phases[job.COMMIT](self._commit(variables))
+            if parts > 1:
+                check_time()
+
+    def _commit(self, variables: IntArray) -> Commit:
+        (messages, priors, beliefs, _), flat = self.state, self.flat
+        sources = flat.belief_start, flat.variable_start, flat.slots
+        return Commit(self.settings, variables, True, messages[0], priors[0], beliefs[0], *sources)
+
+    def log_beliefs(self) -> FloatArray:
+        beliefs: FloatArray = self.frame_beliefs(FIRST)[0]
+        return beliefs
+
+    def frame_beliefs(self, frames: IntArray) -> FloatArray:
+        beliefs = self._of_frames(self.state.beliefs, frames)
+        return self._logs(beliefs, beliefs)
+
+    def log_messages(self, edges: IntArray) -> FloatArray:
+        index, _ = self.graph.edges.locate(self.graph.edges.factor[edges[0]])
+        group = self.flat.groups[index]
+        factors, places = np.divmod(edges - group["first_edge"], group["arity"])
+        sent = self._place(index, places[0])[0, factors, :, 0].astype(np.float64)
+        return self._logs(sent, self.state.beliefs[0, self.flat.variable[edges], None])
+
+    def log_resolution(self, group: int) -> float:
+        return log_resolution(self.rules[group])
+
+    def log_factor_totals(self, deadline: Deadline) -> float:
+        """Every factor is asked for its first message, by its rule on two rows for a bit."""
+        edges, flat = self.graph.edges, self.flat._replace(groups=self.flat.groups.copy())
+        flat.groups["on_odds"], shares = False, np.zeros(len(edges))
+        tiles = tiled(flat, [edges.factor_start[:-1][edges.arity > 1]])
+        settings, state = self.settings._replace(phases=_HEARING | _WEIGHING), self.state
+        work = job.Job(flat, tiles, settings, state._replace(residuals=shares), self.scratch)
+        run = Repeated(job.work_alone, self._kernels(weighs=True))
+        self._run(run, work, stretches(flat, tiles, 1), FIRST, deadline, 1)
+        return float(shares.sum())
+
+    def prepare(self, batches: Sequence[IntArray]) -> Plan:
         if self._last_cut is None or self._last_cut[0] is not batches:
             tiles = tiled(self.flat, batches)
             check_time()
             self._last_cut = batches, tiles, stretches(self.flat, tiles, self._threads)
-        return self._last_cut[1:]
-
-    def prepare(self, batches: Sequence[IntArray]) -> Plan:
-        tiles, parts = self._cut(batches)
+        _, tiles, parts = self._last_cut
         work = job.Job(self.flat, tiles, self.settings, self.state, self.scratch)
-        is_shared = any(part.parallel for part in parts)
-        return functools.partial(self._send, work, parts, is_shared)
+        return functools.partial(self._send, work, parts)
 
     def prepare_ranked(self) -> RankedSweep | None:
-        steps = self.flat.groups["steps"][:-1] @ np.diff(self.flat.groups["first_factor"])
+        steps = self.flat.groups["steps"] @ self.flat.groups["factors"]
         if any(map(callable, self.rules)) or (self.capacity == 1 and steps > STEPS_PER_CALL):
             return None
         tiles = room_for(self.flat, len(self.graph.edges), 1)
         work = job.Job(self.flat, tiles, self.settings, self.state, self.scratch)
-        ranking, run = ranking_of(self.graph.edges), Repeated(ranked.sweep, self._kernels)
+        ranking, run = ranking_of(self.graph.edges), Repeated(job.work_by_rank, self._sending)
 
         def sweep(
             frames: IntArray, batches: IntArray, residuals: FloatArray, tolerance: float
@@ -143,7 +229,6 @@ class CompiledMessages(Messages):
         self,
         work: job.Job,
         parts: list[Stretch],
-        is_shared: bool,
         frames: IntArray,
         deadline: Deadline,
         residuals: FloatArray | None = None,
@@ -159,16 +244,17 @@ class CompiledMessages(Messages):
         if self.capacity > 1:
             largest[0, frames] = 0.0
             blocks = np.bincount(frames // self.side_by_side).nonzero()[0].copy()
-        if not is_shared:
-            self._run(work, parts, blocks, deadline, 1)
+        if not any(part.parallel for part in parts):
+            self._run(self._work_alone, work, parts, blocks, deadline, 1)
             return largest[0].take(frames)  # type: ignore[no-any-return]
         is_short = work.tiling.tiles["steps"][-1] < STEPS_PER_CALL
         with (paced_team if is_short else thread_team)(self._threads) as threads:
-            self._run(work, parts, blocks, deadline, threads)
+            self._run(self._work_alone, work, parts, blocks, deadline, threads)
         return np.array([max(largest[:, 0].tolist())])
 
     def _run(
         self,
+        alone: Repeated,
         work: job.Job,
         parts: list[Stretch],
         blocks: IntArray,
@@ -179,63 +265,71 @@ class CompiledMessages(Messages):
             if first and deadline.passed():
                 break
             if in_python:
-                self._update_in_python(work, first, blocks)
+                self._update_in_python(alone, work, first, blocks)
             elif threads > 1 and parallel:
                 self._work_together(*work, first, stop, threads)
             else:
-                self._work_alone(work, first, stop, blocks)
+                alone(work, first, stop, blocks)
+
+    def _update_in_python(self, run: Repeated, work: job.Job, tile: int, blocks: IntArray) -> None:
+        """Update a tile that has a NumPy rule, which runs between its first phase and the next."""
+        index, settings = work.tiling.tiles["group"][tile], work.settings
+        factors = work.tiling.factors[slice(*work.tiling.tiles["factors"][tile : tile + 2])]
+        which, rule = factors.repeat(self.side_by_side), self.rules[index]
+        assert callable(rule)
+        space = self.scratch.reals[0, : 2 * self.flat.groups["rows"][index] * len(which)]
+        incoming, outgoing = space.reshape(2, -1, len(which))
+        before = work._replace(settings=settings._replace(phases=_HEARING))
+        after = work._replace(settings=settings._replace(phases=settings.phases - _HEARING))
+        for block in blocks[:, None]:
+            run(before, tile, tile + 1, block)
+            outgoing[:] = call_array_rule(rule, self.graph.groups[index], which, incoming)
+            run(after, tile, tile + 1, block)
 
     @functools.cached_property
     def _work_alone(self) -> Repeated:
-        return Repeated(job.work_alone, self._kernels)
+        return Repeated(job.work_alone, self._sending)
 
     @functools.cached_property
     def _work_together(self) -> Repeated:
         from fgraph.passing.engine.team import work_together  # it imports Numba
 
-        return Repeated(work_together, self._kernels)
+        return Repeated(work_together, self._sending)
 
     @functools.cached_property
-    def _kernels(self) -> KernelList:
-        work = job.Job(self.flat, NO_TILES, self.settings, self.state, self.scratch)
-        step = job.Step(KernelList([]), work, 0, 0, 0, 0)
-        rules = [self._kernel(r) if isinstance(r, CompiledRule) else None for r in self.rules]
-        calls = [(rule, _TILE) if rule else None for rule in rules]
-        return KernelList([*((kernel, step) for kernel in self.steps), *calls])
+    def _sending(self) -> KernelList:
+        return self._kernels(weighs=False)
 
-    @abstractmethod
-    def _kernel(self, rule: CompiledRule) -> Kernel:
-        """The form of a rule that this store calls."""
+    def _kernels(self, weighs: bool) -> KernelList:
+        """What `job` calls, each with an argument of the type that it takes."""
+        hear, send, weigh, commit = self.phases
+        flat, messages = self.flat, self.state.messages[0]
+        where = self.settings, flat.groups[0], _INTEGERS, messages, _REALS, flat.belief_at
+        port = Port._make([*where, *[_ROWS] * 5, _INTEGERS, _REALS, _REALS, 0.0, *[True] * 3])
+        work = job.Job(flat, NO_TILES, self.settings, self.state, self.scratch)
+        calls: list[tuple[Kernel, object] | None] = [
+            (hear, port),
+            None if weighs else (send, port),
+            (weigh, port) if weighs else None,
+            (commit, self._commit(_INTEGERS)),
+            (job.work, job.Step(KernelList([]), work, 0, 0, 0, 0, 0)),
+        ]
+        for rule in self.rules:
+            if isinstance(rule, CompiledRule):
+                on_odds = rule.on_odds if self.on_bits and not weighs else None
+                calls.append((on_odds or rule.function, _TILE))
+            else:
+                calls.append(None)
+        return KernelList(calls)
 
-    def _update_in_python(self, work: job.Job, tile: int, blocks: IntArray) -> None:
-        """Update a tile that has a NumPy rule."""
-        raise NotImplementedError
 
-    def log_resolution(self, group: int) -> float:
-        return log_resolution(self.rules[group])
-
-    def factors_at_once(self, group: int) -> int:
-        record = self.flat.groups[group]
-        return 1 + int(min(2**16 // (1 + record["rows"]), 10**8 // (1 + record["steps"])))
-
-    def log_totals(self, group: int, which: slice) -> float:
-        numbers, incoming = self.log_incoming(group, which)
-        rule = self.rules[group]
-        assert rule is not None  # a factor on one variable has none, and nothing asks for it
-        if not isinstance(rule, CompiledRule) or rule.logs:
-            sent = apply_rule(rule, self.graph.groups[group], numbers, incoming, "sum")[0]
-            return float(log_sum_exp(np.add(sent.T, incoming[0].T, order="C"), axis=0).sum())
-        starts = offsets([message.shape[1] for message in incoming])
-        given = np.ascontiguousarray(np.concatenate([message.T for message in incoming]))
-        scales = np.zeros((2, len(numbers)))
-        for start, stop in itertools.pairwise(starts):
-            lanes.normalise(given[start:stop], scales)
-        sent = call_compiled_rule(rule, numbers, starts, given, places=1)
-        return float((scales[0] + log(np.einsum("sk,sk->k", sent, given[: starts[1]]))).sum())
-
-    def locate(self, edges: IntArray) -> tuple[int, IntArray, int]:
-        """The group of some edges, their factors in it, and the place that they share."""
-        first = self.flat.groups["first_edge"]
-        index = int(np.searchsorted(first, edges[0], side="right")) - 1
-        local, arity = edges - first[index], self.graph.groups[index].arity
-        return index, local // arity, int(local[0] % arity)
+@kernel(allocates=False)
+def _put(blocks: Array, rows: FloatArray, frames: IntArray, step: int) -> None:
+    """Give each frame its row, or the only one. A stretch of a block stays cached meanwhile."""
+    length = 512 if step > 1 else rows.shape[1] + 1
+    for first in range(0, rows.shape[1], length):
+        for i, frame in enumerate(frames):
+            row = rows[min(i, len(rows) - 1), first : first + length]
+            target = blocks[frame // step, first * step + frame % step :]
+            for k in range(len(row)):
+                target[np.uint64(k * step)] = row[k]

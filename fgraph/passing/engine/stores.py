@@ -12,8 +12,7 @@ from fgraph.clock import check_time
 from fgraph.errors import LimitError
 from fgraph.factors.table_rule import table_steps
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.passing.engine.odds_store import OddsMessages
-from fgraph.passing.engine.state_store import StateMessages
+from fgraph.passing.engine.forms import OddsMessages, StateMessages
 from fgraph.passing.engine.store import CompiledMessages
 from fgraph.passing.rules import Rule, best_rule, distinct_tables, own_rule
 from fgraph.passing.supports import is_guessed
@@ -23,8 +22,6 @@ _SINGLE_FROM = 2**27  # entries of messages, which take 1 GB in double precision
 _ENTRIES_PER_THREAD = 2**15  # with fewer, a sweep is too short to run beside another's Python
 _ENTRIES_IN_FLIGHT = 2**18  # for a thread: enough frames to hide Python, few enough to stay cached
 _MOST_IN_FLIGHT = 512
-FEWEST_SIDE_BY_SIDE, _MOST_SIDE_BY_SIDE = 8, 16  # frames in a block; powers of two
-_STATES_SIDE_BY_SIDE = 4  # frames that share a tile, where a message is a row of logs
 _LARGEST_BLOCK = 2**22  # entries
 _MOST_KEPT, _KEPT_BYTES = 4, 2**22  # sets of stores that a graph keeps, and the size of one store
 
@@ -53,13 +50,13 @@ class Engine:
 
     @contextmanager
     def lent(
-        self, arithmetic: Arithmetic, frames: int, early: bool, apart: bool
+        self, arithmetic: Arithmetic, frames: int, apart: bool
     ) -> Iterator[list[CompiledMessages]]:
         """`stores`, which the graph keeps for the next such batch if they are small."""
         idle = self.graph.derived(_idle)
         options = self.threads, self.precision, self.truncation
-        key = options, arithmetic, min(frames, _MOST_IN_FLIGHT), early, apart
-        stores = idle.pop(key, None) or self.stores(arithmetic, frames, early, apart)
+        key = options, arithmetic, min(frames, _MOST_IN_FLIGHT), apart
+        stores = idle.pop(key, None) or self.stores(arithmetic, frames, apart)
         yield stores
         if stores[0].state.messages.nbytes + stores[0].flat.reals.nbytes <= _KEPT_BYTES:
             idle[key] = stores
@@ -67,33 +64,23 @@ class Engine:
                 idle.pop(oldest, None)
 
     def stores(
-        self, arithmetic: Arithmetic, frames: int, early: bool = False, apart: bool = False
+        self, arithmetic: Arithmetic, frames: int, apart: bool = False
     ) -> list[CompiledMessages]:
         """A store for each thread that is worth starting on this many frames.
 
-        How frames lie side by side affects rounding, so it does not depend on the threads. `early`
-        says that each will stop once it is decoded, and `apart` that each has its own order.
+        How frames lie side by side affects rounding, so it does not depend on the threads. They
+        do not if each has its own order, as `apart` says, or if a rule takes whole messages.
         """
-        graph, entries = self.graph, max(1, self._entries)
-        rules = self._rules(arithmetic)
-        on_bits = OddsMessages.suits(graph, arithmetic, rules)
-        side_by_side = _MOST_SIDE_BY_SIDE if on_bits and frames >= FEWEST_SIDE_BY_SIDE else 1
-        side_by_side = 1 if apart else side_by_side
-        while side_by_side > FEWEST_SIDE_BY_SIDE and (
-            4 * side_by_side > frames or side_by_side * entries > _LARGEST_BLOCK
-        ):
-            side_by_side //= 2
-        side_by_side = side_by_side if side_by_side * entries <= 8 * _LARGEST_BLOCK else 1
-        across = all(r is None or (isinstance(r, CompiledRule) and not r.by_factor) for r in rules)
-        if across and not (on_bits or apart) and frames >= FEWEST_SIDE_BY_SIDE:
-            side_by_side = max(1, min(_STATES_SIDE_BY_SIDE, _ENTRIES_IN_FLIGHT // entries))
+        graph, entries, rules = self.graph, max(1, self._entries), self._rules(arithmetic)
+        on_bits = arithmetic.semiring != "support" and all(d.size == 2 for d in graph.domains)
+        apart = apart or any(isinstance(r, CompiledRule) and r.by_factor for r in rules)
+        side_by_side = 1
+        if frames >= 8 and not apart and 8 * entries <= _LARGEST_BLOCK * (8 if on_bits else 1):
+            side_by_side = 16 if on_bits and frames >= 64 and 16 * entries <= _LARGEST_BLOCK else 8
         blocks = -(-frames // side_by_side)
         affordable = min(frames, _MOST_IN_FLIGHT) * entries // _ENTRIES_PER_THREAD
         workers = max(1, min(self.threads, blocks, affordable))
         in_flight = min(_MOST_IN_FLIGHT, _ENTRIES_IN_FLIGHT * (8 if on_bits else 1) // entries)
-        hard = (group for group in graph.groups if group.may_be_zero())
-        if early and on_bits and all(group.is_latin() for group in hard):
-            in_flight = side_by_side  # a stream has no Python to hide
         blocks = max(1, min(-(-blocks // workers), in_flight // side_by_side))
         kind: type[CompiledMessages] = OddsMessages if on_bits else StateMessages
         shape = 1 if frames > 1 else self.threads, blocks, side_by_side, self._is_single

@@ -8,7 +8,8 @@ from fgraph.compiled import kernel, prange
 from fgraph.compiled.intrinsics import call, claim
 from fgraph.compiled.kernel import KernelList
 from fgraph.passing.engine.flat_graph import FlatGraph
-from fgraph.passing.engine.job import COMMIT, UPDATE, Job, Options, Scratch, State, Step
+from fgraph.passing.engine.job import WORK, Job, Scratch, State, Step
+from fgraph.passing.engine.port import Options
 from fgraph.passing.engine.tiling import Tiling
 
 
@@ -28,23 +29,23 @@ def work_together(
     for tile in range(first, stop):
         tiling.claimed[tile] = 0
     batch = tiling.tiles[first].batch
-    for stage in range(2 if stop == tiling.batches[batch + 1].tiles else 1):
-        span = first, stop, batch if stage else -1, threads
+    is_stale = stop == tiling.batches[batch + 1].tiles and not tiling.batches[batch].is_direct
+    for stage in range(2 if is_stale or settings.fix else 1):
+        span = stop if stage else first, stop, threads
         for thread in prange(threads):
             _share(kernels, Job(flat, tiling, settings, state, scratch), span, np.int64(thread))
 
 
 @kernel(allocates=False)
-def _share(kernels: KernelList, job: Job, span: tuple[int, int, int, int], thread: int) -> None:
-    """One thread's part of the tiles, or with a batch, of its commit.
+def _share(kernels: KernelList, job: Job, span: tuple[int, int, int], thread: int) -> None:
+    """One thread's part of the tiles, or if there are none, of the commit after them.
 
     Threads split each group alike, so that on a grid each keeps to its own region. One that is
     done takes over the end of its neighbour's part, since cores are rarely equally free.
     """
-    first, stop, batch, threads = span
-    if batch >= 0:
-        call(kernels, COMMIT, Step(kernels, job, 0, batch, thread, threads))
-        return
+    first, stop, threads = span
+    if first == stop:
+        call(kernels, WORK, Step(kernels, job, 0, first, stop, thread, threads))
     tiles = job.tiling.tiles
     for helping in range(2):
         part, start = (thread + helping) % threads, first
@@ -57,5 +58,5 @@ def _share(kernels: KernelList, job: Job, span: tuple[int, int, int, int], threa
                 tile = start + (high - 1 - k if helping else low + k)
                 if not claim(job.tiling.claimed, tile):
                     break
-                call(kernels, UPDATE, Step(kernels, job, 0, tile, thread, threads))
+                call(kernels, WORK, Step(kernels, job, 0, tile, tile + 1, thread, threads))
             start = end

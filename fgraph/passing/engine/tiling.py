@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fgraph.arrays import Array, IntArray, offsets
 from fgraph.compiled import kernel
 from fgraph.passing.engine.flat_graph import FlatGraph
+from fgraph.passing.engine.port import inlined
 
 # The fields named after an array of the tiling say where this record's part of that array begins.
 TILE = np.dtype([(name, np.int64) for name in ("group", "batch", "factors", "places", "steps")])
@@ -78,94 +79,84 @@ def tiled(flat: FlatGraph, batches: Sequence[IntArray]) -> Tiling:
 
 def room_for(flat: FlatGraph, edges: int, batches: int) -> Tiling:
     """A tiling for `cut` to fill. The pages that stay untouched cost nothing."""
-    factors, places, variables, claimed = (np.empty(edges, np.int64) for _ in range(4))
+    factors, places, variables, claimed = (np.empty(edges + 1, np.int64) for _ in range(4))
     records = np.empty(edges + 1, TILE), np.empty(batches + 1, BATCH)
-    is_listed = np.zeros(len(flat.state_start), np.int64)
+    is_listed = np.zeros(len(flat.belief_start), np.int64)
     return Tiling(*records, factors, places, variables, claimed, is_listed)
 
 
 @kernel(allocates=False)
 def cut(flat: FlatGraph, edges: IntArray, bounds: IntArray, tiling: Tiling) -> int:
     """Fill `tiling`, and return the number of tiles."""
-    tiles = variables = 0
-    tiling.tiles[0].factors = tiling.tiles[0].places = tiling.tiles[0].steps = 0
-    for b in range(len(bounds) - 1):
-        batch, sending = tiling.batches[b], edges[bounds[b] : bounds[b + 1]]
+    tiles = factors = places = steps = variables = 0
+    for b in range(len(bounds)):
+        batch, listed = tiling.batches[b], tiling.variables[variables:]
         batch.tiles, batch.variables = tiles, variables
-        tiles, sent, read = _add_tiles(flat, sending, b, tiling)
-        reached, degrees = _list_variables(
-            flat, sending, tiling.is_listed, tiling.variables[variables:]
-        )
-        variables += reached
-        batch.is_direct = read == reached and degrees > 2 * sent
-    batch = tiling.batches[len(bounds) - 1]
-    batch.tiles, batch.variables = tiles, variables
+        rest, g = edges[bounds[b] : bounds[min(b + 1, len(bounds) - 1)]], 0
+        sent = read = reached = 0
+        while True:
+            tile = tiling.tiles[tiles]
+            tile.batch, tile.factors, tile.places, tile.steps = b, factors, places, steps
+            while len(rest) and (
+                rest[0] >= flat.groups[g + 1].first_edge or not flat.groups[g].lanes
+            ):
+                rest, g = rest[_count_below(rest, flat.groups[g + 1].first_edge) :], g + 1
+            if not len(rest):
+                break
+            tile.group, group = g, flat.groups[g]
+            count, each = _take_alike(group, rest, tiling.factors[factors:], tiling.places[places:])
+            for edge in rest[: count * each]:
+                v = np.uint64(flat.variable[np.uint64(edge)])
+                listed[np.uint64(reached)] = v
+                reached, tiling.is_listed[v] = reached + 1 - tiling.is_listed[v], 1
+            rest, sent, read = rest[count * each :], sent + count * each, read + count * group.arity
+            tiles, factors, places = tiles + 1, factors + count, places + each
+            steps += count * group.steps
+        degrees = _unlist(flat.variable_start, listed[:reached], tiling.is_listed, read > reached)
+        batch.is_direct, variables = read == reached and degrees > 2 * sent, variables + reached
     return tiles
 
 
-@kernel(allocates=False, forceinline=True)
-def _add_tiles(
-    flat: FlatGraph, edges: IntArray, batch: int, tiling: Tiling
-) -> tuple[int, int, int]:
-    """Cut one batch. Returns the tiles so far, and the messages that it sends and that it reads."""
-    tiles, at, g, sent, read = tiling.batches[batch].tiles, 0, 0, 0, 0
-    end = tiling.tiles[tiles]
-    factors, places, steps = end.factors, end.places, end.steps
-    while at < len(edges):
-        while edges[at] >= flat.groups[g + 1].first_edge:
-            g += 1
-        group = flat.groups[g]
-        if group.arity == 0:
-            at += 1
-            continue
-        tiling.factors[factors] = (edges[at] - group.first_edge) // group.arity
-        first_edge, count = group.first_edge + tiling.factors[factors] * group.arity, 0
-        while at < len(edges) and edges[at] < first_edge + group.arity:
-            tiling.places[places + count] = edges[at] - first_edge
-            at, count = at + 1, count + 1
-        is_first = tiles == tiling.batches[batch].tiles
-        if is_first or not _has_room(flat, tiling, tiles - 1, g, factors, places, count):
-            end = tiling.tiles[tiles]
-            end.group, end.batch, end.steps = g, batch, steps
-            end.factors, end.places = factors, places
-            tiles, places = tiles + 1, places + count
-        factors, steps = factors + 1, steps + group.steps
-        sent, read = sent + count, read + group.arity
-    end = tiling.tiles[tiles]
-    end.factors, end.places, end.steps = factors, places, steps
-    return tiles, sent, read
+@inlined
+def _count_below(edges: IntArray, bound: int) -> int:
+    count = 0
+    while count < len(edges) and edges[count] < bound:
+        count += 1
+    return count
 
 
-@kernel(allocates=False, forceinline=True)
-def _has_room(
-    flat: FlatGraph, tiling: Tiling, tile: int, group: int, factors: int, places: int, count: int
-) -> bool:
-    """Whether the last tile can take a factor whose `count` places are listed from `places` on."""
-    last = tiling.tiles[tile]
-    is_alike = last.group == group and places - last.places == count
-    for i in range(count):
-        is_alike = is_alike and tiling.places[last.places + i] == tiling.places[places + i]
-    return bool(is_alike and factors - last.factors < flat.groups[group].lanes)
-
-
-@kernel(allocates=False, forceinline=True)
-def _list_variables(
-    flat: FlatGraph, edges: IntArray, is_listed: IntArray, listed: IntArray
+@inlined
+def _take_alike(
+    group: Any, edges: IntArray, factors: IntArray, places: IntArray
 ) -> tuple[int, int]:
-    """List those that a batch reaches. Returns their number, and the sum of their degrees."""
-    count = degrees = g = 0
-    for edge in edges:
-        while edge >= flat.groups[g + 1].first_edge:
-            g += 1
-        v = flat.variable[edge]
-        if flat.groups[g].arity and not is_listed[v]:
-            is_listed[v], listed[count], count = 1, v, count + 1
-            degrees += flat.variable_start[v + 1] - flat.variable_start[v]
-    if 8 * count > len(is_listed):  # memory order is quicker to walk
-        count = 0
+    """List the first factor's places, and the factors that send to just those. Counts both."""
+    arity, first, most = group.arity, group.first_edge, group.factors
+    each = _count_below(edges, edges[0] - (edges[0] - first) % arity + arity)
+    for i in range(each):
+        places[i] = (edges[i] - first) % arity
+    for k in range(min(group.lanes, len(edges) // each)):
+        factor = np.int64(np.uint64(edges[np.uint64(k * each)] - first) // np.uint64(arity))
+        own, start = edges[k * each :], first + factor * arity
+        if each == arity:  # the edges are sorted, so the last one tells
+            is_alike = own[each - 1] == start + arity - 1
+        else:
+            is_alike = _count_below(own, start + arity) == each
+            for i in range(each):
+                is_alike &= own[i] == start + places[i]
+        if not is_alike or factor >= most:
+            return k, each
+        factors[k] = factor
+    return min(group.lanes, len(edges) // each), each
+
+
+@inlined
+def _unlist(starts: Array, listed: IntArray, is_listed: IntArray, sorts: bool) -> int:
+    """Clear the marks of some variables, and return the sum of their degrees."""
+    count = degrees = 0
+    if sorts and 4 * len(listed) > len(is_listed):  # memory order is quicker to walk
         for v in range(len(is_listed)):
-            if is_listed[v]:
-                listed[count], count = v, count + 1
-    for v in listed[:count]:
-        is_listed[v] = 0
-    return count, degrees
+            if count < len(listed):
+                listed[np.uint64(count)], count = v, count + is_listed[v]
+    for v in listed.view(np.uint64):
+        is_listed[v], degrees = 0, degrees + int(starts[v + np.uint64(1)] - starts[v])
+    return degrees

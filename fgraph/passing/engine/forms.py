@@ -1,0 +1,179 @@
+"""Reading and writing the two forms of compiled messages from Python."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, ranges
+from fgraph.clock import Deadline
+from fgraph.compiled import exp, kernel, log, slices
+from fgraph.factors.rule import ZERO
+from fgraph.passing.engine import odds, states
+from fgraph.passing.engine.flat_graph import FlatGraph
+from fgraph.passing.engine.port import SUM
+from fgraph.passing.engine.store import CompiledMessages
+from fgraph.passing.messages import FIRST
+
+
+class StateMessages(CompiledMessages):
+    """For any graph: a message is one log for each state."""
+
+    phases = states.hear, states.send, states.weigh, states.commit
+    on_bits = False
+
+    def _stored(self, logs: FloatArray) -> FloatArray:
+        if self.arithmetic.semiring == "support":
+            return np.where(logs > -np.inf, 0.0, ZERO)
+        return np.clip(logs, ZERO, -ZERO)
+
+    def _logs(self, stored: FloatArray, beliefs: FloatArray) -> FloatArray:
+        return stored
+
+    def clamp(self, variables: IntArray, states: IntArray) -> None:
+        first = self.graph.state_start[variables]
+        every = ranges(first, self.graph.sizes[variables])
+        for array in (self.state.priors[0], self.state.beliefs[0]):
+            kept = array[first + states]
+            array[every] += ZERO
+            array[first + states] = kept
+
+    def best_states(self, frames: IntArray = FIRST) -> IntArray:
+        best = np.empty((len(frames), self.graph.num_variables), np.int64)
+        _find_best(self.state.beliefs, self.flat.belief_start, frames, self.side_by_side, best)
+        return best
+
+    def frame_probabilities(self, frames: IntArray) -> FloatArray:
+        logs, totals = self.frame_beliefs(frames), np.empty(self.graph.num_variables)
+        shares = np.empty(logs.shape)
+        for given, row in zip(logs, shares, strict=True):
+            _normalise(given, self.graph.state_start, row, totals)
+        return shares
+
+    def log_belief_totals(self) -> FloatArray:
+        logs, totals = self.log_beliefs(), np.empty(self.graph.num_variables)
+        _normalise(logs, self.graph.state_start, np.empty(len(logs)), totals)
+        return totals
+
+    def conflict(self, frames: IntArray, least: FloatArray, deadline: Deadline) -> BoolArray:
+        (blocks, lanes), step = np.divmod(frames, self.side_by_side), self.side_by_side
+        messages, beliefs = self.state.messages, self.state.beliefs
+        found = [
+            deadline.passed()
+            or _conflict(self.flat, messages[block, lane:], beliefs[block, lane:], step, least)
+            for block, lane in zip(blocks, lanes, strict=True)
+        ]
+        return np.array(found, np.bool_)
+
+
+class OddsMessages(CompiledMessages):
+    """For variables of two states: a message is one log-odds."""
+
+    phases = odds.hear, odds.send, odds.weigh, odds.commit
+    on_bits = True
+
+    def _stored(self, logs: FloatArray) -> FloatArray:
+        bounded = np.maximum(logs, -1e300)
+        return np.asarray(np.clip(bounded[..., 1::2] - bounded[..., ::2], ZERO, -ZERO))
+
+    def _logs(self, stored: FloatArray, beliefs: FloatArray) -> FloatArray:
+        favoured = stored * (beliefs > 0)
+        return np.stack([-favoured, stored - favoured], axis=-1).reshape(len(stored), -1)
+
+    def clamp(self, variables: IntArray, states: IntArray) -> None:
+        for array in (self.state.priors[0], self.state.beliefs[0]):
+            array[variables] += np.where(states, -ZERO, ZERO)
+
+    def best_states(self, frames: IntArray = FIRST) -> IntArray:
+        return (self._of_frames(self.state.beliefs, frames) > 0).astype(np.int64)
+
+    def has_no_tie(self, frames: IntArray) -> BoolArray:
+        return np.asarray((np.abs(self._of_frames(self.state.beliefs, frames)) > 1e-9).all(axis=1))
+
+    def frame_probabilities(self, frames: IntArray) -> FloatArray:
+        beliefs = self._of_frames(self.state.beliefs, frames).ravel()
+        pairs = np.empty((2, len(beliefs)))
+        odds.expand(beliefs, pairs, SUM, 0)
+        return np.stack(list(pairs), axis=-1).reshape(len(frames), -1)
+
+    def log_belief_totals(self) -> FloatArray:
+        return np.asarray(np.log(1.0 + np.exp(-np.abs(self.state.beliefs[0]))))
+
+    def log_scale(self) -> float:
+        is_one = self.state.beliefs[0] > 0
+        kept = (np.where(is_one[ids], logs[:, 1], logs[:, 0]) for ids, logs in self._unary)
+        return float(sum(np.where(part > -np.inf, part, ZERO).sum() for part in kept))
+
+    def conflict(self, frames: IntArray, least: FloatArray, deadline: Deadline) -> BoolArray:
+        sent = self._of_frames(self.state.messages, frames)
+        if np.abs(sent).max(initial=0.0) <= -least.max():
+            return np.zeros(len(frames), np.bool_)
+        variables = self.flat.belief_at // self.side_by_side
+        heard = self._of_frames(self.state.beliefs, frames)[:, variables] - sent
+        opposed = np.maximum(np.minimum(sent, -heard), np.minimum(-sent, heard))
+        limits = np.repeat(-least, np.diff(self.flat.groups["first_edge"]))
+        return np.asarray((opposed > limits).any(axis=1))
+
+
+@kernel(allocates=False)
+def _find_best(
+    beliefs: FloatArray, starts: Array, frames: IntArray, step: int, best: IntArray
+) -> None:
+    """best[i, v] = the first likeliest state of variable v in frames[i]."""
+    for i, frame in enumerate(frames):
+        logs = beliefs[frame // step, frame % step :]
+        for v in range(len(starts) - 1):
+            best[i, v] = states.first_best(logs, np.int64(starts[v]), np.int64(starts[v + 1]), step)
+
+
+@kernel(allocates=False)
+def _normalise(logs: FloatArray, starts: IntArray, shares: FloatArray, totals: FloatArray) -> None:
+    """totals[k] = log Σ exp of the k-th stretch of `logs`, and shares = exp(logs − totals)."""
+    for k in range(len(totals)):
+        totals[k] = peak = slices.peak(logs, starts[k], starts[k + 1] - starts[k])
+        given, part = logs[starts[k] : starts[k + 1]], shares[starts[k] :]
+        for s in range(len(given)):
+            part[s] = given[s] - peak
+    for i in range(len(shares)):
+        shares[i] = exp(shares[i])
+    for k in range(len(totals)):
+        part = shares[starts[k] : starts[k + 1]]
+        total = slices.total(part, 0, len(part))
+        totals[k], scale = totals[k] + log(total), 1.0 / total
+        for s in range(len(part)):
+            part[s] *= scale
+
+
+@kernel(allocates=False)
+def _conflict(
+    flat: FlatGraph, messages: Array, beliefs: FloatArray, step: int, least: FloatArray
+) -> bool:
+    """Whether the log overlap on some edge is below the least for its group."""
+    for g in range(len(least)):
+        group = flat.groups[g]
+        for place in range(group.arity if least[g] > -np.inf else 0):
+            at = group.starts + place
+            size, first = flat.starts[at + 1] - flat.starts[at], flat.places[at]
+            for factor in range(group.factors):
+                sent = messages[first + factor * size * step :][: size * step]
+                belief = beliefs[
+                    flat.belief_at[group.first_edge + place * group.factors + factor] :
+                ]
+                if _overlaps_less(sent, belief, step, least[g], log(1.0 * size)):
+                    return True
+    return False
+
+
+@kernel(allocates=False, forceinline=True)
+def _overlaps_less(sent: Array, belief: FloatArray, step: int, least: float, span: float) -> bool:
+    """The peaks of the three totals mostly settle it, as each is within `span` of its total."""
+    both = own = heard = -np.inf
+    for at in range(np.uint64(0), np.uint64(len(sent)), np.uint64(step)):
+        both, own = max(both, belief[at]), max(own, np.float64(sent[at]))
+        heard = max(heard, belief[at] - sent[at])
+    if both - own - heard - 2 * span >= least:
+        return False
+    of_both = of_own = of_heard = 0.0
+    for s in range(0, len(sent), step):
+        of_both, of_own = of_both + exp(belief[s] - both), of_own + exp(sent[s] - own)
+        of_heard += exp(belief[s] - sent[s] - heard)
+    return bool(both - own - heard + log(of_both / (of_own * of_heard)) < least)
