@@ -77,8 +77,10 @@ class Blocks(NamedTuple):
             rows, pivots = row_reduce(self.field, np.column_stack([each.matrix, each.values.T]))
             if (pivots >= each.matrix.shape[1]).any():
                 return None
-            rest = np.delete(rows, pivots, axis=1)
-            found.append(DenseSubstitution.of_echelon(self.field, rest, pivots, each.places))
+            matrix, values = np.split(rows, [each.matrix.shape[1]], axis=1)
+            ends = each.places[:, pivots].ravel(), np.delete(each.places, pivots, axis=1).ravel()
+            rest = np.delete(matrix, pivots, axis=1), self.field.unchecked.array(values.T.flatten())
+            found.append(DenseSubstitution(self.field, *ends, *rest, len(each.places)))
         return found
 
     def _seconds(self, each: SharedMatrix, refuse: bool) -> float:

@@ -33,19 +33,6 @@ class DenseSubstitution(NamedTuple):
     constants: IntArray
     copies: int = 1
 
-    @classmethod
-    def of_echelon(
-        cls, field: Field, rest: Array, pivots: IntArray, places: IntArray
-    ) -> DenseSubstitution:
-        """From reduced rows less their pivots' columns. `places` has a row for each copy.
-
-        The rows have a column for each of the other places, and then each copy's values.
-        """
-        sources = np.delete(places, pivots, axis=1)
-        matrix, values = np.split(rest, [sources.shape[1]], axis=1)
-        constants, defined = field.unchecked.array(values.T.flatten()), places[:, pivots].ravel()
-        return cls(field, defined, sources.ravel(), matrix, constants, len(places))
-
     @property
     def seconds(self) -> float:
         """Those of `apply` for one row."""
@@ -114,13 +101,15 @@ Substitution: TypeAlias = DenseSubstitution | SparseSubstitution
 class OpenSystem:
     """What is left of a linear system once the known values are put in.
 
-    The columns of its entries refer to `places`, the unknown places that occur.
+    The columns of its entries refer to `places`, the unknown places that occur. Those that are
+    `late` are solved for only in equations on such places alone.
     """
 
     field: Field
     places: IntArray
     entries: Entries
     values: IntArray
+    late: BoolArray
 
     @classmethod
     def of(cls, field: Field, entries: Entries, values: IntArray, known: IntArray) -> OpenSystem:
@@ -133,7 +122,8 @@ class OpenSystem:
         kept[np.flatnonzero(~kept & (values != 0))[:1]] = True  # one false equation is enough
         is_used[places[is_open]] = True
         rows, columns = (kept.cumsum() - 1)[rows[is_open]], (is_used.cumsum() - 1)[places[is_open]]
-        return cls(field, np.flatnonzero(is_used), (rows, columns, numbers[is_open]), values[kept])
+        places, entries = np.flatnonzero(is_used), (rows, columns, numbers[is_open])
+        return cls(field, places, entries, values[kept], np.zeros(len(places), np.bool_))
 
     @property
     def is_sparse(self) -> bool:
@@ -147,25 +137,42 @@ class OpenSystem:
 
     def solved(self) -> list[Substitution] | None:
         """As many places as can be in terms of the others, or None if there is no solution."""
-        field, places = self.field, self.places
+        return [found[0]] if (found := self.projected()) else None
+
+    def projected(self) -> tuple[Substitution, IntArray, Entries] | None:
+        """The same for the places that are not late, and the pivots and entries of the other rows.
+
+        The column after the last holds the values.
+        """
+        field, places, late = self.field, self.places, np.append(self.late, True)
+        definition: Substitution
         if self._frontal:
             pivots, rows = self._frontal.echelon()
-            return (
-                None if len(places) in pivots else [SparseSubstitution(field, places, pivots, rows)]
-            )
-        rest, pivots = solved_columns(field, self.entries, self.values, len(places))
-        if len(places) in pivots:
-            return None
-        return [DenseSubstitution.of_echelon(field, rest, pivots, places[None])]
-
-    def frontal(self, late: BoolArray, dense_seconds: float) -> Frontal | None:
-        """Its sparse elimination, if that is the quicker."""
-        if not self.is_sparse or dense_seconds < _WORTH_ORDERING:
-            return None
-        frontal = Frontal(self.field, self.entries, self.values, late)
-        return frontal if frontal.seconds() < dense_seconds else None
+            stays = late[pivots]
+            own, left = (rows.take(np.flatnonzero(chosen)) for chosen in (~stays, stays))
+            definition = SparseSubstitution(field, places, pivots[~stays], own)
+            entries = np.arange(stays.sum()).repeat(np.diff(left.start)), left.columns, left.numbers
+        else:
+            order, (which, columns, numbers) = np.argsort(late, kind="stable"), self.entries
+            entries = which, np.argsort(order)[columns] if self.late.any() else columns, numbers
+            rest, pivots = solved_columns(field, entries, self.values, len(places))
+            if len(places) in pivots:
+                return None
+            others, pivots = np.delete(order, pivots), order[pivots]
+            stays = late[pivots]
+            top, bottom = np.split(rest, [np.count_nonzero(~stays)])
+            ends = places[pivots[~stays]], places[others[:-1]]
+            constants = field.unchecked.array(top[:, -1])
+            definition = DenseSubstitution(field, *ends, top[:, :-1], constants)
+            which, columns = np.nonzero(bottom)
+            entries = which, others[columns], field.unchecked.array(bottom[which, columns])
+        return None if len(places) in pivots else (definition, pivots[stays], entries)
 
     @functools.cached_property
     def _frontal(self) -> Frontal | None:
+        """Its sparse elimination, if that is the quicker."""
         dense_seconds = solving_seconds(self.field, len(self.values), len(self.places))
-        return self.frontal(np.zeros(len(self.places), np.bool_), dense_seconds)
+        if not self.is_sparse or dense_seconds < _WORTH_ORDERING:
+            return None
+        frontal = Frontal(self.field, self.entries, self.values, self.late)
+        return frontal if frontal.seconds() < dense_seconds else None

@@ -11,6 +11,7 @@ from fgraph.arrays import BoolArray, IntArray, offsets, ranges
 from fgraph.clock import check_time
 from fgraph.factors.evidence import Evidence
 from fgraph.factors.factor import Factor
+from fgraph.factors.restriction import some_of
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.variables.variables import Variables
 
@@ -40,6 +41,21 @@ class Part(FactorGraph):
         return rows
 
 
+def with_only(graph: FactorGraph, groups: list[Factor]) -> FactorGraph:
+    """The graph's variables with these factors. If they are its own, it keeps its analyses."""
+    if list(map(id, groups)) == list(map(id, graph.groups)):
+        return graph
+    other = graph.copy(factors=False)
+    for group in groups:
+        other.add(group)
+    return other
+
+
+def chosen(group: Factor, mask: BoolArray) -> list[Factor]:
+    """Some factors of a group as one group, unless there are none."""
+    return [some_of(group, np.flatnonzero(mask))] if mask.any() else []
+
+
 def split(
     graph: FactorGraph, groups: list[Factor], known: BoolArray, values: IntArray
 ) -> list[Part]:
@@ -51,9 +67,7 @@ def split(
         order = np.argsort(parts, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(parts[order])) + 1):
             check_time()
-            members[parts[rows[0]]].append(
-                group if len(rows) == group.count else group.subset(rows)
-            )
+            members[parts[rows[0]]].append(some_of(group, rows))
     numbers = np.empty(graph.num_variables, np.int64)
     return [_part(graph, factors, known, values, numbers) for factors in members]
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import collections
 import contextlib
+import functools
 import itertools
 import math
 from typing import Literal, NamedTuple, TypeAlias
@@ -24,8 +25,7 @@ from fgraph.graph.circuits import distinct_log_tables
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.linear import linear_part
 from fgraph.presolve.defining import Definitions
-from fgraph.presolve.parts import Part
-from fgraph.presolve.substitution import chosen
+from fgraph.presolve.parts import Part, chosen
 
 Measure: TypeAlias = Literal["weight", "count", "existence"]
 """What must be the same for all values of a factor's other variables."""
@@ -48,24 +48,85 @@ class _Links(NamedTuple):
     weights: FloatArray
 
 
+class _Reading:
+    """The tables or equations of each group that has a factor which might go.
+
+    Each table is divided by exp of its peak, and the last peak is that of no table.
+    """
+
+    def __init__(self, graph: FactorGraph, has_weights: bool) -> None:
+        self.groups = groups = [g for g in graph.groups if has_weights or g.may_be_zero()]
+        self.definitions: dict[int, tuple[Definitions, int]] = {}  # with its number in its group
+        self.firsts = offsets([group.count for group in groups]).tolist()
+        variables = np.concatenate([np.zeros(0, np.int64), *(g.scopes.ravel() for g in groups)])
+        self.degrees = np.bincount(variables, minlength=graph.num_variables)
+        if not (self.degrees == 1).any():
+            return
+        arities = np.repeat([group.arity for group in groups], np.diff(self.firsts))
+        self.links = _Links(  # for now, as if every factor defined each of its variables
+            variable=variables,
+            size=np.ones(len(variables), np.int64),
+            factor=np.arange(len(arities)).repeat(arities),
+            is_defined=np.ones(len(variables), np.bool_),
+            factor_start=offsets(arities),
+            table_of=np.full(len(arities), -1),
+            table_start=np.zeros(1, np.int64),
+            weights=np.zeros(0),
+        )
+        may_go = np.zeros(len(arities), np.bool_)
+        may_go[self.links.factor[_peel(self.links, self.degrees.copy(), False)[0]]] = True
+        self.links.is_defined[:], tables, lengths = False, [np.zeros(0)], list[int]()
+        for group, first in zip(groups, self.firsts, strict=False):
+            if may_go[first : first + group.count].any():
+                tables.append((logs := self._read(graph, group, first, len(lengths))).ravel())
+                lengths += [logs[:1].size] * len(logs)
+        logs, start = np.concatenate(tables), offsets(lengths)
+        logs = logs if has_weights else np.where(logs > -np.inf, 0.0, logs)
+        self.peaks = np.append(np.nan_to_num(np.maximum.reduceat(logs, start[:-1])), 0.0)
+        weights = np.exp(logs - self.peaks[:-1].repeat(lengths))
+        self.links = self.links._replace(table_start=start, weights=weights)
+
+    def _read(self, graph: FactorGraph, group: Factor, first: int, tables: int) -> FloatArray:
+        """Fill in the links of a group, after so many factors and tables. Returns its own."""
+        links, stop = self.links, first + group.count
+        own = slice(links.factor_start[first], links.factor_start[stop])
+        if (group.per_factor is None and group.count > 1) or any(d.shape for d in group.domains):
+            return np.zeros(0)
+        most = _SMALL_TABLE if group.has_equations() else _LARGEST_TABLE
+        if group.table_size <= most and not graph.is_wide:
+            with contextlib.suppress(LimitError):
+                logs, choices = distinct_log_tables(group)
+                racing.spend(work.seconds(calls=30, entries=4 * logs.size))
+                links.size[own].reshape(group.scopes.shape)[:] = logs.shape[1:]
+                links.table_of[first:stop] = tables + choices
+                return logs
+        # Elimination does a graph that is all linear at once.
+        elif linear_part(graph).rest and (found := Definitions.of(graph, group)):
+            links.is_defined[own] = found.coefficients.ravel() != 0
+            self.definitions |= {first + which: (found, which) for which in range(group.count)}
+        return np.zeros(0)
+
+
+_READERS = {each: functools.partial(_Reading, has_weights=each) for each in (False, True)}
+
+
 @attrs.frozen(eq=False)
 class Peeling:
     """The `core` that is left of a graph, once the variables at the links `steps` are gone.
 
-    Each of them summed to its total, in a table that was divided by exp of its peak.
+    Each of them summed to its total.
     """
 
     core: Part
-    links: _Links
+    reading: _Reading
     steps: IntArray
     totals: FloatArray
-    peaks: FloatArray
-    definitions: dict[int, tuple[Definitions, int]]  # by factor, with its number in its group
 
     @property
     def log_weight(self) -> float:
         """What the graph's log Z has over the core's."""
-        return math.fsum((np.log(self.totals) + self.peaks).tolist())
+        links, peaks = self.reading.links, self.reading.peaks
+        return math.fsum(np.log(self.totals) + peaks[links.table_of[links.factor[self.steps]]])
 
     @property
     def count(self) -> int:
@@ -80,14 +141,14 @@ class Peeling:
 
     def lifted(self, samples: IntArray, rng: np.random.Generator) -> IntArray:
         """Samples of the graph from those of the core. The last variable to go is drawn first."""
-        graph, links = self.core.whole, self.links
+        graph, links = self.core.whole, self.reading.links
         rows = np.zeros((len(samples), graph.value_start[-1]), graph.dtype)
         rows[:, self.core.slots], slots = samples, graph.value_start[links.variable]
         for is_defined, run in itertools.groupby(self.steps[::-1], links.is_defined.__getitem__):
             steps = np.fromiter(run, np.int64)
             if is_defined:
                 for link, factor in zip(steps, links.factor[steps].tolist(), strict=True):
-                    definitions, which = self.definitions[factor]
+                    definitions, which = self.reading.definitions[factor]
                     definitions.fill_in(rows, which, link - links.factor_start[factor])
                 continue
             batch = 1 + _DRAWS_AT_ONCE // len(steps)
@@ -98,88 +159,29 @@ class Peeling:
 
 
 def peeled(graph: FactorGraph, measure: Measure, keep: IntArray | None = None) -> Peeling | None:
-    """The graph without all that sums out, but for the variables `keep`. None if nothing does."""
-    groups = [group for group in graph.groups if measure == "weight" or group.may_be_zero()]
-    variables = np.concatenate([np.zeros(0, np.int64), *(g.scopes.ravel() for g in groups)])
-    degrees = np.bincount(variables, minlength=graph.num_variables)
-    if keep is not None:
-        degrees[keep] += 2
+    """The graph without all that sums out, but for the variables `keep`. None if nothing does.
+
+    Observed variables stay too, so that the tables are read once for all evidence.
+    """
+    origin, evidence = graph.before_evidence()
+    reading = origin.derived(_READERS[measure == "weight"])
+    degrees = reading.degrees.copy()
+    for ids in [*(group.scopes for group in evidence), *([] if keep is None else [keep])]:
+        degrees[ids] += 2
     if not (degrees == 1).any():
         return None
-    racing.spend(work.seconds(calls=100 + 30 * len(groups), entries=10 * len(variables)))
-    links = _hopeful_links(groups, variables)
-    is_leaf = np.zeros(len(links.table_of), np.bool_)  # only groups that might go are worth reading
-    is_leaf[links.factor[_peel(links, degrees.copy(), False)[0]]] = True
-    links, peaks, definitions = _read(graph, groups, links, is_leaf, measure)
+    racing.spend(work.seconds(calls=100, entries=10 * len((links := reading.links).variable)))
     steps, totals = _peel(links, degrees, measure == "existence")
     if not len(steps):
         return None
-    own_peaks = np.append(peaks, 0.0)[links.table_of[links.factor[steps]]]
-    return Peeling(_core(graph, groups, links, steps), links, steps, totals, own_peaks, definitions)
-
-
-def _core(graph: FactorGraph, groups: list[Factor], links: _Links, steps: IntArray) -> Part:
     core = Part(graph, np.delete(np.arange(graph.num_variables), links.variable[steps]))
     numbers, stays = np.empty(graph.num_variables, np.int64), np.ones(len(links.table_of), np.bool_)
     numbers[core.numbers], stays[links.factor[steps]] = np.arange(core.num_variables), False
-    for group, first in zip(groups, offsets([g.count for g in groups]).tolist(), strict=False):
-        for rest in chosen(group, stays[first : first + group.count]):
-            core.add(rest.moved(core, numbers))
-    return core
-
-
-def _hopeful_links(groups: list[Factor], variables: IntArray) -> _Links:
-    """As if every factor defined each of its variables."""
-    arities = np.repeat([group.arity for group in groups], [group.count for group in groups])
-    return _Links(
-        variable=variables,
-        size=np.ones(len(variables), np.int64),
-        factor=np.arange(len(arities)).repeat(arities),
-        is_defined=np.ones(len(variables), np.bool_),
-        factor_start=offsets(arities),
-        table_of=np.full(len(arities), -1),
-        table_start=np.zeros(1, np.int64),
-        weights=np.zeros(0),
-    )
-
-
-def _read(
-    graph: FactorGraph, groups: list[Factor], links: _Links, is_leaf: BoolArray, measure: Measure
-) -> tuple[_Links, FloatArray, dict[int, tuple[Definitions, int]]]:
-    """The links with the tables or equations of each group that has a leaf, and the log peaks."""
-    links.is_defined[:] = False
-    tables, lengths, stop = [np.zeros(0)], list[int](), 0
-    definitions: dict[int, tuple[Definitions, int]] = {}
-    for group in groups:
-        first, stop = stop, stop + group.count
-        is_divisible = group.per_factor is not None or group.count == 1
-        if not (is_divisible and is_leaf[first:stop].any()) or any(d.shape for d in group.domains):
-            continue
-        own = slice(links.factor_start[first], links.factor_start[stop])
-        most = _SMALL_TABLE if group.has_equations() else _LARGEST_TABLE
-        if group.table_size <= most and not graph.is_wide:
-            with contextlib.suppress(LimitError):
-                logs, choices = distinct_log_tables(group)
-                racing.spend(work.seconds(entries=4 * logs.size))
-                links.size[own].reshape(group.scopes.shape)[:] = logs.shape[1:]
-                links.table_of[first:stop] = len(lengths) + choices
-                tables.append(logs.ravel())
-                lengths += [group.table_size] * len(logs)
-        # Elimination does a graph that is all linear at once.
-        elif linear_part(graph).rest and (found := Definitions.of(graph, group)):
-            links.is_defined[own] = found.coefficients.ravel() != 0
-            definitions |= {first + which: (found, which) for which in range(group.count)}
-    return *_with_tables(links, np.concatenate(tables), lengths, measure), definitions
-
-
-def _with_tables(
-    links: _Links, logs: FloatArray, lengths: list[int], measure: Measure
-) -> tuple[_Links, FloatArray]:
-    if measure != "weight":
-        logs = np.where(logs > -np.inf, 0.0, logs)
-    start = offsets(lengths)
-    peaks = np.nan_to_num(np.maximum.reduceat(logs, start[:-1]))
-    return links._replace(table_start=start, weights=np.exp(logs - peaks.repeat(lengths))), peaks
+    pairs = zip(reading.groups, reading.firsts, strict=False)
+    rest = [own for group, first in pairs for own in chosen(group, stays[first:][: group.count])]
+    for group in [*rest, *evidence]:
+        core.add(group.moved(core, numbers))
+    return Peeling(core, reading, steps, totals)
 
 
 @kernel
@@ -245,20 +247,13 @@ def _draw(
             first = 0
             for other in range(links.factor_start[factor], links.factor_start[factor + 1]):
                 first = first * sizes[other] + rows[row, slots[other]]
-            rows[row, slots[link]] = _state(
-                table, first, stride, sizes[link], uniforms[number, row]
-            )
-
-
-@kernel(allocates=False, forceinline=True)
-def _state(table: FloatArray, first: int, stride: int, size: int, uniform: float) -> int:
-    total, reached, drawn = 0.0, 0.0, 0
-    for state in range(size):
-        total += table[first + state * stride]
-    for state in range(size - 1):  # with no branch, which would be mispredicted
-        reached += table[first + state * stride]
-        drawn += int(reached <= uniform * total)
-    return drawn
+            total, reached, drawn = 0.0, 0.0, 0
+            for state in range(sizes[link]):
+                total += table[first + state * stride]
+            for state in range(sizes[link] - 1):  # with no branch, which would be mispredicted
+                reached += table[first + state * stride]
+                drawn += int(reached <= uniforms[number, row] * total)
+            rows[row, slots[link]] = drawn
 
 
 @kernel(allocates=False)

@@ -9,25 +9,27 @@ import attrs
 import numpy as np
 
 from fgraph import limits, racing
-from fgraph.arrays import BoolArray, IntArray
+from fgraph.arrays import BoolArray, IntArray, offsets
 from fgraph.factors.factor import Factor
 from fgraph.factors.lowering import factors_of
 from fgraph.factors.prior import Contradiction
 from fgraph.fields.wide import random_below
 from fgraph.graph.circuits import circuit_form, circuit_seconds, circuit_size
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.graph.linear import linear_part
-from fgraph.presolve.blocks import Blocks
 from fgraph.presolve.deduction import deduce_digits
 from fgraph.presolve.elimination import Substitution
 from fgraph.presolve.narrowing import NarrowPart, narrowed
-from fgraph.presolve.parts import Part, split
-from fgraph.presolve.projection import equations_of, projected
+from fgraph.presolve.parts import Part, chosen, split, with_only
+from fgraph.presolve.projection import projected
 from fgraph.presolve.propagator import Propagator
 from fgraph.presolve.relations import may_have_windows
-from fgraph.presolve.substitution import substituted
+from fgraph.variables.circuit import Circuit
+from fgraph.variables.constraints import Constraint
+from fgraph.variables.wires import CONSTANT, STRIDE
 
 _LARGEST_CIRCUIT = 5_000_000  # operands; a larger graph is only split
+_ELIMINATION_SECONDS = 10.0  # nominal
+_LONG = 6  # variables in the mean factor
 _ITEM_BYTES = 64  # at the peak, for each place of a flat assignment and each link of the graph
 
 
@@ -100,25 +102,21 @@ def presolve(
     groups = [group for group in graph.groups if weights or group.may_be_zero()]
     links = sum(group.scopes.size for group in groups)
     limits.check_memory("simplifying the graph", _ITEM_BYTES * (int(graph.value_start[-1]) + links))
-    widths, values = np.diff(graph.value_start), np.full(graph.value_start[-1], -1, graph.dtype)
-    hard = [group for group in groups if group.may_be_zero()]
-    has_windows = False
-    if hard and circuit_size(graph, hard) <= _LARGEST_CIRCUIT and not _is_blocks(graph, keep):
-        racing.spend(circuit_seconds(graph))
-        propagator = Propagator(circuit_form(graph))
-        if not propagator.deduce():
-            return None
-        has_windows = may_have_windows(propagator.form)
-        if has_windows and not deduce_digits(propagator, graph):
-            return None
-        values[:] = propagator.values[propagator.form.inputs]
-    known = np.diff(np.cumsum(np.append(0, values >= 0))[graph.value_start]) == widths
-    values = np.maximum(values, 0)
-    groups, log_weight = substituted(graph, groups, known, values)
-    groups, definitions = _eliminated(graph, groups, known if keep is None else known | keep)
-    if log_weight == -math.inf or any(isinstance(group, Contradiction) for group in groups):
+    tied = np.zeros(graph.num_variables, np.bool_) if keep is None else keep
+    simpler, last = with_only(graph, groups), list[Substitution]()
+    if links >= _LONG * simpler.num_factors:  # propagation learns little from long sums
+        simpler, last = projected(simpler, tied, circuit_seconds(graph))
+    values, has_windows = _propagated(simpler if last else graph)
+    if values is None:
         return None
-    parts = split(graph, groups, known, values)
+    widths = np.diff(graph.value_start)
+    known = np.diff(offsets(values >= 0)[graph.value_start]) == widths
+    values = np.maximum(values, 0)
+    simpler, log_weight = _substituted(simpler, known, values)
+    simpler, first = projected(simpler, known | tied, _ELIMINATION_SECONDS)
+    if log_weight == -math.inf or any(isinstance(g, Contradiction) for g in simpler.groups):
+        return None
+    parts, definitions = split(graph, simpler.groups, known, values), [*first, *last]
     if has_windows and keep is None:
         parts = [narrowed(part) for part in parts]
     is_free = ~known.repeat(widths)
@@ -127,32 +125,53 @@ def presolve(
     return Reduction(graph, parts, known, values, np.flatnonzero(is_free), definitions, log_weight)
 
 
-def _is_blocks(graph: FactorGraph, keep: BoolArray | None) -> bool:
-    """Whether elimination alone does all, in less time than it takes to make the circuit."""
-    systems, rest = linear_part(graph)
-    return keep is None and not rest and any(map(Blocks.of, systems.values()))
+def _propagated(graph: FactorGraph) -> tuple[IntArray | None, bool]:
+    """The value of each place or −1, unless there is a clash, and whether any may have a window."""
+    hard = [group for group in graph.groups if group.may_be_zero()]
+    if not hard or circuit_size(graph, hard) > _LARGEST_CIRCUIT:
+        return np.full(graph.value_start[-1], -1, graph.dtype), False
+    racing.spend(circuit_seconds(graph))
+    state = Propagator(circuit_form(graph))
+    has_windows = may_have_windows(state.form)
+    holds = state.deduce() and (not has_windows or deduce_digits(state, graph))
+    return state.values[state.form.inputs].astype(graph.dtype) if holds else None, has_windows
 
 
-def _eliminated(
-    graph: FactorGraph, groups: list[Factor], tied: BoolArray
-) -> tuple[list[Factor], list[Substitution]]:
-    if tied.all():
-        return groups, []
-    simpler = graph.copy(factors=False)
-    for group in groups:
-        simpler.add(group)
-    systems, rest = linear_part(simpler)
-    loose = ~tied
-    for group in rest:
-        loose[group.scopes] = False
-    loose = loose.repeat(np.diff(graph.value_start))
-    found = {field: projected(graph, system, loose) for field, system in systems.items()}
-    if not any(found.values()):
-        return groups, []
-    definitions, equations = [], []
-    for field, system in systems.items():
-        own, left = found[field] or ([], equations_of(graph, field, system.entries, system.values))
-        definitions += own
-        equations.append(left)
-    remaining = factors_of(graph, [(constraint, None) for constraint in equations])
-    return [*rest, *(group for _, group in remaining)], definitions
+def _substituted(
+    graph: FactorGraph, known: BoolArray, values: IntArray
+) -> tuple[FactorGraph, float]:
+    """The graph with the `known` variables at their `values`, and the log weight that is settled.
+
+    Equations are written again without those variables. Any other factor keeps them in its
+    scope, and with them its own message rule.
+    """
+    kept: list[Factor] = []
+    rewritten: list[tuple[Constraint, str | None]] = []
+    settled = 0.0
+    for group in graph.groups:
+        fixed = known[group.scopes].sum(axis=1)
+        done, touched = fixed == group.arity, fixed > 0
+        if group.per_factor is None:  # it cannot be divided
+            done[:], touched[:] = done.all(), touched.any()
+        if done.any():
+            settled += float(graph.log_weights(group, np.flatnonzero(done), values).sum())
+        if touched.any() and group.has_equations():
+            for part in chosen(group, touched & ~done):
+                simpler = (_with_values(graph, c, known, values) for c in part.constraints() or ())
+                rewritten += [(constraint, group.required_as) for constraint in simpler]
+            done |= touched
+        kept += chosen(group, ~done)
+    return with_only(graph, kept + [g for _, g in factors_of(graph, rewritten)]), settled
+
+
+def _with_values(
+    graph: FactorGraph, constraint: Constraint, known: BoolArray, values: IntArray
+) -> Constraint:
+    circuit, outputs = Circuit.of([constraint.wires])
+    variables, coordinates = np.divmod(circuit.outline.low[circuit.inputs], STRIDE)
+    given = values[graph.value_start[variables] + coordinates]
+    circuit = circuit.with_leaves(
+        circuit.inputs[known[variables]], CONSTANT, given[known[variables]]
+    )
+    wires = circuit.wires().at(outputs.reshape(constraint.wires.shape))
+    return Constraint(graph, constraint.domain, wires, constraint.equal)

@@ -18,6 +18,7 @@ from fgraph.lowrank.entries import entries_of
 from fgraph.lowrank.gaps import as_completion
 from fgraph.lowrank.system import bilinear_system
 from fgraph.presolve.descent import descended
+from fgraph.presolve.parts import with_only
 
 _MOST_KINDS = 4  # of factors to leave out
 
@@ -57,11 +58,8 @@ def without_a_few(graph: FactorGraph) -> Iterator[tuple[FactorGraph, list[Factor
     several = [[g for kind in rare[:stop] for g in kind] for stop in range(2, len(rare) + 1)]
     for left_out in sorted(rare + several, key=_count):
         if 2 * _count(left_out) <= graph.num_factors:
-            part, gone = graph.copy(factors=False), set(map(id, left_out))
-            for group in graph.groups:
-                if id(group) not in gone:
-                    part.add(group)
-            yield part, left_out
+            gone = set(map(id, left_out))
+            yield with_only(graph, [g for g in graph.groups if id(g) not in gone]), left_out
 
 
 def _rewritten(graph: FactorGraph) -> Relaxation | None:

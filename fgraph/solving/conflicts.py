@@ -12,9 +12,9 @@ import numpy as np
 from fgraph import work
 from fgraph.arrays import BoolArray, IntArray, offsets
 from fgraph.errors import PluginError, RefusalError
-from fgraph.factors.restriction import some_of
 from fgraph.graph.describing import statements
-from fgraph.protocols import Context, Outcome, Solver, Status, checked, cost_of, outcome_of
+from fgraph.presolve.parts import chosen, with_only
+from fgraph.protocols import Context, Outcome, Solver, Status
 from fgraph.protocols.solver import Trial
 from fgraph.solving.questions import Evidence, Problem, Question
 
@@ -66,7 +66,7 @@ class _Constraints:
     """
 
     def __init__(self, asked: Question, context: Context) -> None:
-        self.solver, self.context = asked.run.solver, context
+        self.asked, self.context = asked, context
         self._written = [group for group in asked.graph.groups if group.may_be_zero()]
         self._firsts = offsets([group.count for group in self._written])
         labels, named = np.arange(self._firsts[-1]), dict[str, int]()
@@ -115,13 +115,10 @@ class _Constraints:
         """A solution of the constraints with these labels, or else a proof that they clash."""
         if trial and (outcome := trial(is_kept[self.labels])):
             return outcome
-        graph = self.graph.copy(factors=False)
-        for group, own in zip(self.graph.groups, self._by_group, strict=True):
-            if len(members := np.flatnonzero(is_kept[own])):
-                graph.add(some_of(group, members))
-        context = attrs.evolve(self.context, graph=graph, rng=self.context.rng.spawn(1)[0])
-        cost_of(self.solver, graph, "find")
-        outcome = checked(outcome_of(self.solver, "find", context), "find", context)
+        pairs = zip(self.graph.groups, self._by_group, strict=True)
+        groups = [some for group, own in pairs for some in chosen(group, is_kept[own])]
+        graph, rng = with_only(self.graph, groups), self.context.rng.spawn(1)[0]
+        outcome = self.asked.search(attrs.evolve(self.context, graph=graph, rng=rng))
         if outcome.status == Status.TIMEOUT:
             raise TimeoutError
         if outcome.status not in (Status.SOLVED, Status.INFEASIBLE):

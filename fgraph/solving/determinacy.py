@@ -4,43 +4,25 @@ from __future__ import annotations
 
 import functools
 import itertools
-import math
 import operator
 import random
-from collections.abc import Iterable
-from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
 from fgraph.arrays import BoolArray, IntArray, ranges
-from fgraph.errors import InputError, RefusalError
-from fgraph.factors.restriction import some_of
+from fgraph.errors import RefusalError
 from fgraph.graph.circuits import circuit_seconds
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.presolve.deduction import Deduction
 from fgraph.presolve.guessing import guessed
-from fgraph.presolve.polynomials import Poly
+from fgraph.presolve.parts import chosen
 from fgraph.presolve.relations import relations_of
 from fgraph.presolve.settling import Settling
-from fgraph.protocols import (
-    Assignment,
-    Context,
-    Outcome,
-    Solver,
-    Status,
-    checked,
-    cost_of,
-    outcome_of,
-)
+from fgraph.protocols import Assignment, Context, Outcome, Solver, Status
 from fgraph.racing import Race
-from fgraph.solving.questions import Evidence, Problem, Question
+from fgraph.solving.questions import Evidence, Problem, Question, Some
 from fgraph.solving.whole import Sieve
-from fgraph.variables.domains import as_domain
-from fgraph.variables.expression import Expression
-from fgraph.variables.variables import Variables
-
-Names: TypeAlias = Iterable[str | Variables] | str | Variables
 
 _MOST_CASES = 16
 _GUESSES = 100
@@ -64,8 +46,8 @@ class Determinacy:
 
 def determined(
     problem: Problem,
-    of: Names,
-    given: Names = (),
+    of: Some,
+    given: Some = (),
     *,
     solver: str | Solver = "auto",
     evidence: Evidence = None,
@@ -91,7 +73,8 @@ def determined(
     """
     asked = Question(problem, solver, evidence, seed, time_limit, threads, "decide")
     graph = asked.graph
-    goal, is_settled = _chosen(graph, of), _chosen(graph, given)
+    goal, is_settled = np.zeros((2, graph.num_variables), np.bool_)
+    goal[asked.numbers(of)] = is_settled[asked.numbers(given)] = True
     try:
         with asked.answering(counts=False) as context:
             settling = Settling(relations_of(graph), _wires(graph, is_settled), _wires(graph, goal))
@@ -119,16 +102,6 @@ def _names(graph: FactorGraph, chosen: BoolArray) -> str:
     return ", ".join(names) + f" and {more:,} more" * (more > 0)
 
 
-def _chosen(graph: FactorGraph, names: Names) -> BoolArray:
-    listed: Any = [names] if isinstance(names, str | Variables) else names
-    if not isinstance(listed, Iterable) or isinstance(listed, Expression):
-        raise InputError(f"expected variables or their names; got {names!r:.80}")
-    chosen = np.zeros(graph.num_variables, np.bool_)
-    for each in listed:
-        chosen[graph[each].ids] = True
-    return chosen
-
-
 class _Copies:
     """The variables of a graph, and after them a second copy of those that are not settled."""
 
@@ -142,26 +115,21 @@ class _Copies:
     ) -> None:
         self.asked, self.context, self.settling = asked, context, settling
         graph = self.graph = asked.graph
-        # In a large field, no guess would hit the few inputs at which a divisor is zero.
-        self.divisors = settling.open_divisors()[:_MOST_CASES]
         both = self.open_part = graph.copy(factors=False)
         self.seconds, differences = np.arange(graph.num_variables), []
         for index, domain in enumerate(graph.domains):
             ids = np.flatnonzero(~is_settled & (graph.domain_index == index))
-            self.seconds[ids] = both.variables(
-                f"second copy over domain {index}", len(ids), domain
-            ).ids
+            self.seconds[ids] = both.variables(f"copy over domain {index}", len(ids), domain).ids
             if len(ids := ids[goal[ids]]):
                 differences.append((both.at(ids) != both.at(self.seconds[ids])).any())
         both.require(functools.reduce(operator.or_, differences))
         settled = []
         for group in (group for group in graph.groups if group.may_be_zero()):
             is_open = ~is_settled[group.scopes].all(axis=1)
-            if is_open.any():
-                both.add(own := some_of(group, np.flatnonzero(is_open)))
+            for own in chosen(group, is_open):
+                both.add(own)
                 both.add(own.moved(both, self.seconds))
-            if not is_open.all():
-                settled.append(some_of(group, np.flatnonzero(~is_open)))
+            settled += chosen(group, ~is_open)
         self.whole = both.copy() if settled else both
         for group in settled:
             self.whole.add(group)
@@ -169,15 +137,13 @@ class _Copies:
         self.slots = np.array([np.arange(len(second)), second])
 
     def two_solutions(self) -> IntArray | None:
-        """Race the whole question against its open part, its likeliest cases, and guessing."""
+        """Race the whole question against its open part, and guessing."""
         with Race[Outcome]() as race:
             guessing = race.add(self._guess, 2)
             if guessing.advance(_HEAD_START + 20 * circuit_seconds(self.graph)):
                 race.drop(guessing)
                 if guessing.result.values is not None:
                     return guessing.result.values[self.slots]
-            for divisor in self.divisors:
-                race.add(functools.partial(self._where_zero, divisor), 0.5)
             proofs = [whole := race.add(functools.partial(self._outcome, self.whole))]
             if self.open_part is not self.whole:
                 proofs.append(race.add(functools.partial(self._outcome, self.open_part), 0.5))
@@ -191,13 +157,11 @@ class _Copies:
 
     def _guess(self) -> Outcome:
         """Guess freely, at each zero of a divisor, and with both readings of each ambiguous sum."""
-        relations, rng = (
-            self.settling.relations,
-            random.Random(int(self.context.rng.integers(2**62))),
-        )
-        plain = Deduction(relations)
+        relations, divisors = self.settling.relations, self.settling.open_divisors()[:_MOST_CASES]
+        plain, rng = Deduction(relations), random.Random(int(self.context.rng.integers(2**62)))
         cases = [(plain, pairs) for pairs in (*self.settling.collisions.values(), {})]
-        cases += [(Deduction(relations, [divisor]), {}) for divisor in self.divisors]
+        # In a large field, no free guess would hit the few inputs at which a divisor is zero.
+        cases += [(Deduction(relations, [divisor]), {}) for divisor in divisors]
         plans = itertools.cycle(itertools.product((0, 0.5, 0, 1), cases))
         for boldness, (start, pairs) in itertools.islice(plans, _GUESSES):
             values = self._two_guesses(start, pairs, rng, boldness)
@@ -213,9 +177,8 @@ class _Copies:
         start.run()
         divisors = itertools.islice(start.equations.values(), len(relations.equations), None)
         order = [*(atom for divisor in divisors for atom in divisor.atoms), *settled]
-        if (
-            first := guessed(start, {a: x for a, (x, _) in pairs.items()}, order, rng, bold)
-        ) is None:
+        pins = {atom: x for atom, (x, _) in pairs.items()}
+        if (first := guessed(start, pins, order, rng, bold)) is None:
             return None
         pins = {a: first[a] for a in settled} | {a: y for a, (_, y) in pairs.items()}
         if (second := guessed(start, pins, (), rng, bold)) is None:
@@ -232,25 +195,7 @@ class _Copies:
         return attrs.evolve(self.context, graph=graph, rng=rng, test=test)
 
     def _outcome(self, graph: FactorGraph) -> Outcome:
-        solver, context = self.asked.run.solver, self._context(graph)
         try:
-            cost_of(solver, graph, "find")
-            return checked(outcome_of(solver, "find", context), "find", context)
+            return self.asked.search(self._context(graph))
         except RefusalError as error:
             return Outcome(Status.NOT_FOUND, reason=str(error))
-
-    def _where_zero(self, divisor: Poly) -> Outcome:
-        relations = self.settling.relations
-        wires, domain = relations.circuit.wires(), as_domain(relations.fields[divisor.modulus])
-
-        def atom(number: int) -> Any:
-            if number in relations.names:
-                return written(relations.names[number])
-            return Expression(self.whole, domain, wires.at(number))
-
-        def written(poly: Poly) -> Any:
-            return sum(math.prod(map(atom, monomial), start=c) for monomial, c in poly.items())
-
-        graph = self.whole.copy()
-        graph.require(written(divisor) == 0)
-        return self._outcome(graph)

@@ -20,12 +20,22 @@ from fgraph.clock import check_time, within
 from fgraph.errors import InputError, LimitError, PluginError, RefusalError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.options import whole_number
-from fgraph.protocols import Assignment, Context, Model, Solver
+from fgraph.protocols import (
+    Assignment,
+    Context,
+    Model,
+    Outcome,
+    Solver,
+    checked,
+    cost_of,
+    outcome_of,
+)
 from fgraph.protocols.checking import graph_of
 from fgraph.protocols.listing import listing
 from fgraph.protocols.solver import question_cost
 from fgraph.solving.run import Run
 from fgraph.solving.whole import Sieve
+from fgraph.variables.expression import Expression
 from fgraph.variables.variables import Variables
 
 Problem: TypeAlias = Model | FactorGraph
@@ -203,10 +213,9 @@ class Question:
             self.solver = Sieve(self.solver, lambda x: problem.accepts(Assignment(self.graph, x)))
 
     def numbers(self, variables: Some) -> list[int]:
-        is_alone = isinstance(variables, str | Variables)
-        if not (is_alone or isinstance(variables, Iterable)):
+        given: Any = [variables] if isinstance(variables, str | Variables) else variables
+        if isinstance(given, Expression) or not isinstance(given, Iterable):
             raise InputError(f"expected a list of variables or names; got {variables!r:.80}")
-        given: Iterable[Any] = [variables] if is_alone else variables
         return [number for each in given for number in self.graph[each].ids.ravel().tolist()]
 
     def projection(self, over: Some | None) -> IntArray | None:
@@ -239,6 +248,11 @@ class Question:
         except RefusalError as error:
             error.args = (f"{run.name} cannot {self.aim}: {error}",)
             raise
+
+    def search(self, context: Context) -> Outcome:
+        """The solver's checked outcome of "find" on another graph."""
+        cost_of(self.run.solver, context.graph, "find")
+        return checked(outcome_of(self.run.solver, "find", context), "find", context)
 
     def verified(self, rows: IntArray) -> list[Assignment]:
         if not self.graph.satisfied(rows).all():

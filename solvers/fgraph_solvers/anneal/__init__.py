@@ -84,8 +84,9 @@ def _ruggedness(graph: FactorGraph) -> float:
     groups = [group for group in graph.groups if group.arity > 1 and group.may_be_zero()]
     entropy, signal, step = 0.0, 0.0, 1 + len(groups) // _SAMPLED
     for group in groups[::step]:
-        if group.table_size > 2**20:  # too large to read; a circuit may well fix all its inputs
-            entropy += step * group.count * math.log(group.table_size) * bool(group.gate_operands())
+        if group.table_size > 2**20:  # too large to read; a dense circuit may fix all its inputs
+            is_dense = group.gate_operands() > 10 * group.arity
+            entropy += step * group.count * math.log(2 * group.table_size) * is_dense
         elif (allowed := group.log_tables(np.arange(1)) > -np.inf).any():
             pair = allowed.reshape(*allowed.shape[1:3], -1).sum(axis=2) / allowed.sum()
             apart = np.outer(pair.sum(axis=1), pair.sum(axis=0))
@@ -93,9 +94,7 @@ def _ruggedness(graph: FactorGraph) -> float:
             signal += step * group.count * group.arity * (group.arity - 1) * correlation
             entropy -= step * group.count * math.log(allowed.mean())
     count, tightness = graph.num_variables, entropy / max(1.0, np.log(graph.sizes).sum())
-    return (
-        1.0 if tightness < 0.999 else float(count ** (2 * max(0, 1 - signal / count) / tightness))
-    )
+    return 1.0 if tightness < 1 else float(count ** (2 * max(0, 1 - signal / count) / tightness))
 
 
 class _Search:
