@@ -27,6 +27,16 @@ WITHOUT_OUTPUTS = """!!! note
     `make docs RUN_LESSONS=1` puts its output and pictures here."""
 # Their headings name many things that a guide explains, so a search should list the guide first.
 LISTED_LATE = ("reference/", "benchmarks.md", "architecture.md")
+# What users call the subject of a page, where the manual has another word for it.
+OTHER_WORDS = {
+    "equations.md": ["GF(256)", "AES", "optimize", "optimise", "inequality"],
+    "questions.md": ["unsat", "unsatisfiable", "enumerate"],
+    "tutorials/circuit.md": ["underconstrained"],
+    "solvers.md": ["reproducible", "deterministic"],
+    "teaching.md": ["visualize", "visualise", "animate"],
+    "extending.md": ["custom", "plugin"],
+    "glossary.md": ["kappa"],
+}
 UNSEARCHED = "---\nsearch: {exclude: true}\n---\n"
 LINK = re.compile(r"\]\((?!https?:)([^)#]+)\)")
 
@@ -86,6 +96,7 @@ def on_page_markdown(markdown, page, **_):
 
     if page.file.src_uri.startswith(LISTED_LATE):
         page.meta["search"] = {"boost": 0.1}
+    page.meta["tags"] = OTHER_WORDS.get(page.file.src_uri, [])
     # A table in a repository's viewer needs `\|` inside code, where MkDocs would show the `\`.
     markdown = re.sub(r"(?m)^\|.*", lambda row: re.sub(r"`[^`]*`", _bare_bars, row[0]), markdown)
     return LINK.sub(to_source_page, markdown)
