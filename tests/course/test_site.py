@@ -23,6 +23,9 @@ def site(tmp_path_factory):
     [
         ("index.html", "bound a rank", "equations.html"),
         ("lessons/1-tree.html", "How do I decode erasures?", "codes.html"),
+        ("index.html", "--time-limit", "limits.html"),
+        ("index.html", "error rate curve", "experiments.html"),
+        ("index.html", "unsat core", "questions.html"),
     ],
 )
 def test_a_search_in_plain_words_finds_its_page(browser, site, start, question, wanted):

@@ -155,6 +155,12 @@ def test_the_damping_slider_shows_what_is_in_use_and_keeps_the_focus(browser, la
         widget.locator("#settings", has_text=f"damping {damping}").wait_for()
         assert widget.locator("#controls output").inner_text() == damping
     assert widget.locator("#note").is_hidden()
+    widget.locator("#schedule").select_option("tree")
+    widget.locator("#note", has_text="loop").wait_for()
+    widget.locator("#next:disabled").wait_for()
+    page.wait_for_timeout(500)  # for any run that would clear the refusal
+    assert widget.locator("#note").is_visible()
+    assert widget.locator("#schedule").input_value() == ""
     page.close()
 
 
