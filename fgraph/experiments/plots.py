@@ -12,7 +12,7 @@ import numpy as np
 from fgraph.arrays import FloatArray
 from fgraph.errors import InputError
 from fgraph.experiments.parameters import Value
-from fgraph.experiments.success import Rate
+from fgraph.experiments.rates import Rate
 from fgraph.limits import check_count, counted
 from fgraph.options import suggestion
 from fgraph.views.figures import line_style, new_figure, save_figure

@@ -1,19 +1,26 @@
-"""Where trials run, in processes here or on a Dask cluster, and how they are kept busy."""
+"""Where trials run, in processes here or on a Dask cluster, and how they are kept busy.
+
+A pool's `size` is how many batches should be out at once, and `close` stops whatever is running. A
+batch whose worker dies fails with `BrokenExecutor`.
+"""
 
 from __future__ import annotations
 
 import contextlib
+import heapq
+import itertools
 import logging
 import math
 import time
-from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
+
+import attrs
 
 from fgraph.errors import FgraphError, InputError
-from fgraph.experiments.entrants import Attempt
-from fgraph.experiments.trials import Finished, Row, Trial, outcome, run_batch
+from fgraph.experiments.parameters import Value
+from fgraph.experiments.trials import Batch, Finished, Row, failed, run_batch
 from fgraph.processes import start_child
 
 if TYPE_CHECKING:
@@ -27,18 +34,7 @@ _CONNECT_SECONDS = 10
 
 _BATCH_SECONDS = 0.1  # quick trials travel together, up to about this much work
 _LIVES = 3
-
-
-class Pool(Protocol):
-    """Runs batches. A batch whose worker dies fails with `BrokenExecutor`."""
-
-    def size(self) -> int:
-        """How many batches should be out at once."""
-
-    def submit(self, batch: Sequence[Trial]) -> Future[Finished]: ...
-
-    def close(self) -> None:
-        """Stop now, whatever is running."""
+_DIED = f"its worker died {_LIVES} times, perhaps for lack of memory"
 
 
 class LocalPool:
@@ -51,7 +47,7 @@ class LocalPool:
     def size(self) -> int:
         return self._size
 
-    def submit(self, batch: Sequence[Trial]) -> Future[Finished]:
+    def submit(self, batch: Batch) -> Future[Finished]:
         while True:
             idle = (child for child, future in self._latest.items() if future.done())
             child = next(idle, None) or start_child(dict.fromkeys(_THREAD_LIMITS, "1"), quiet=False)
@@ -103,7 +99,7 @@ class DaskPool:
             self._asked = time.monotonic()
         return 2 * max(1, self._size)  # so that no worker waits for the network
 
-    def submit(self, batch: Sequence[Trial]) -> Future[Finished]:
+    def submit(self, batch: Batch) -> Future[Finished]:
         """An ordinary future. Dask's own executor would log tracebacks if the link broke."""
         ended: Future[Finished] = Future()
 
@@ -153,48 +149,45 @@ class DaskPool:
         return InputError(f"lost the scheduler at {self._address}; run the sweep again to resume")
 
 
-def dispatch(pool: Pool, trials: Iterable[Trial]) -> Iterator[list[tuple[Trial, Row]]]:
-    """The outcome of every trial, once, a batch at a time as they finish."""
-    later, suspects = iter(trials), deque[Trial]()
-    waiting = next(later, None)
-    running: dict[Future[Finished], list[Trial]] = {}
-    pace: dict[tuple[int, str], float] = {}
-    deaths: Counter[tuple[int, str]] = Counter()
+@attrs.define(eq=False)
+class Series:
+    """The trials that one solver has yet to run at one point, as their numbers and seeds."""
 
-    def expected(trial: Trial) -> float:
-        return pace.get((id(trial.point), trial.solver), math.inf)
+    point: Mapping[str, Value]
+    solver: str
+    trials: Iterator[tuple[int, int]]
+    pace: float = _BATCH_SECONDS  # for one of them
 
-    def next_batch() -> list[Trial]:
-        nonlocal waiting
-        if suspects:
-            return [suspects.popleft()]
-        batch: list[Trial] = []
-        seconds = 0.0
-        while waiting and ((seconds := seconds + expected(waiting)) < _BATCH_SECONDS or not batch):
-            batch.append(waiting)
-            waiting = next(later, None)
-        return batch
 
+def dispatch(pool: LocalPool | DaskPool, everything: Sequence[Series]) -> Iterator[list[Row]]:
+    """The row of every trial, once, a batch at a time as they finish.
+
+    The series that lags goes next, so that a sweep cut short covers the grid and time left is fair.
+    """
+    waiting = [(-1, place) for place in range(len(everything))]  # a heap, by the last trial sent
+    suspects: list[tuple[Series, Batch, int]] = []  # with the number of workers that it has killed
+    running: dict[Future[Finished], tuple[Series, Batch, int]] = {}
     while waiting or suspects or running:
-        room = pool.size()
-        while (waiting or suspects) and len(running) < room:
-            batch = next_batch()
-            running[pool.submit(batch)] = batch
+        while suspects and len(running) < pool.size():
+            series, batch, deaths = suspects.pop()
+            running[pool.submit(batch)] = series, batch, deaths
+        while waiting and len(running) < pool.size():
+            series = everything[place := heapq.heappop(waiting)[1]]
+            trials = list(itertools.islice(series.trials, math.ceil(_BATCH_SECONDS / series.pace)))
+            if trials:
+                batch = Batch(series.point, series.solver, trials)
+                running[pool.submit(batch)] = series, batch, 0
+                heapq.heappush(waiting, (trials[-1][0], place))
         for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
-            batch = running.pop(future)
+            series, batch, deaths = running.pop(future)
             try:
-                finished = future.result()
+                rows, seconds = future.result()
             except BrokenExecutor:
-                first = batch[0]
-                deaths[first.seed, first.solver] += len(batch) == 1
-                if deaths[first.seed, first.solver] < _LIVES:
-                    suspects.extend(batch)
+                if (deaths := deaths + (len(batch.trials) == 1)) < _LIVES:
+                    suspects += [(series, batch._replace(trials=[t]), deaths) for t in batch.trials]
                 else:
-                    reason = f"its worker died {_LIVES} times, perhaps for lack of memory"
-                    yield [(first, outcome(Attempt(first.solver, "error", reason=reason)))]
+                    yield failed(batch, _DIED)
                 continue
-            for trial, (_, seconds) in zip(batch, finished, strict=True):
-                # One quick success says little about the next trial, so the estimate falls slowly.
-                key = id(trial.point), trial.solver
-                pace[key] = max(seconds, 0.9 * pace.get(key, _BATCH_SECONDS))
-            yield [(trial, row) for trial, (row, _) in zip(batch, finished, strict=True)]
+            # A few quick trials say little about the next, so a batch at most doubles.
+            series.pace = max(seconds, _BATCH_SECONDS / 2) / len(rows)
+            yield rows

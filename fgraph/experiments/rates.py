@@ -2,21 +2,44 @@
 
 from __future__ import annotations
 
+import math
 import os
+from collections import Counter
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import attrs
 
 from fgraph.errors import FormatError, InputError
 from fgraph.experiments.parameters import Value
-from fgraph.experiments.success import Rate, success_rate
-from fgraph.experiments.trials import LEADING, Row
+from fgraph.experiments.trials import LEADING, Row, key_of
 from fgraph.formats.document import Document, Source
 from fgraph.views.figures import html_figure
 from fgraph.views.tables import html_table, text_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_NOT_RUN = ("refused", "invalid")
+
+
+@attrs.frozen
+class Rate:
+    """One solver at one point of the grid. The numbers are None if it ran no trial there.
+
+    `trials` leaves out those that were refused, or that the model could not plant.
+    """
+
+    parameters: Mapping[str, Value]
+    solver: str
+    trials: int
+    successes: int
+    rate: float | None
+    low: float | None
+    high: float | None
+    seconds: float | None
+    """The mean for a trial."""
+    note: str
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -37,7 +60,7 @@ class SweepResults:
         sweeps -= {sweep.rpartition("-")[0] for sweep in sweeps}
         if len(sweeps) != 1:
             raise FormatError(f"expected the rows of one sweep, got {len(sweeps)}", str(source))
-        return cls(list({(row["seed"], row["trial"], row["solver"]): row for row in rows}.values()))
+        return cls(list({key_of(row): row for row in rows}.values()))
 
     @property
     def grid(self) -> dict[str, list[Value]]:
@@ -54,7 +77,7 @@ class SweepResults:
         cells: dict[tuple[Value, ...], list[Row]] = {}
         for row in self.rows:
             cells.setdefault(tuple(row[key] for key in (*names, "solver")), []).append(row)
-        return [success_rate(names, rows, confidence) for rows in cells.values()]
+        return [_rate(names, rows, confidence) for rows in cells.values()]
 
     def plot(
         self,
@@ -93,12 +116,40 @@ class SweepResults:
         for one in self.rates():
             numbers = ["-"] * 4
             if one.trials:
-                share, interval = (
-                    f"{one.successes}/{one.trials}",
-                    f"{one.low:.3g} to {one.high:.3g}",
-                )
-                numbers = [share, f"{one.rate:.4g}", interval, f"{one.seconds:.3f}"]
-            lines.append(
-                [*(str(one.parameters[k]) for k in varying), one.solver, *numbers, one.note]
-            )
+                numbers = [f"{one.successes}/{one.trials}", f"{one.rate:.4g}"]
+                numbers += [f"{one.low:.3g} to {one.high:.3g}", f"{one.seconds:.3f}"]
+            point = [str(one.parameters[name]) for name in varying]
+            lines.append([*point, one.solver, *numbers, one.note])
         return lines
+
+
+def wilson_interval(successes: int, trials: int, confidence: float) -> tuple[float, float]:
+    """The rates p with |successes/trials − p| ≤ z·√(p(1 − p)/trials)."""
+    from statistics import NormalDist
+
+    z = NormalDist().inv_cdf((1 + confidence) / 2)
+    spread = z * math.sqrt(successes * (trials - successes) / trials + z * z / 4)
+    low, high = ((successes + z * z / 2 + sign * spread) / (trials + z * z) for sign in (-1, 1))
+    return low if successes else 0.0, high if successes < trials else 1.0
+
+
+def _rate(names: list[str], rows: list[Row], confidence: float) -> Rate:
+    """The rate of these trials, whose parameters have these `names`."""
+    run = [row for row in rows if row["status"] not in _NOT_RUN]
+    counts = Counter(row["status"] for row in rows)
+    reasons = {row["status"]: row["reason"] for row in reversed(rows)}
+    notes = [f"{counts[s]} {s}: {reasons[s]}" for s in (*_NOT_RUN, "error") if counts[s]]
+    notes += [f"{counts['timeout']} timed out"] * bool(counts["timeout"])
+    successes = sum(row["success"] for row in run)
+    low, high = wilson_interval(successes, len(run), confidence) if run else (None, None)
+    return Rate(
+        parameters={name: rows[0][name] for name in names},
+        solver=rows[0]["solver"],
+        trials=len(run),
+        successes=successes,
+        rate=successes / len(run) if run else None,
+        low=low,
+        high=high,
+        seconds=sum(row["seconds"] for row in run) / len(run) if run else None,
+        note="; ".join(notes),
+    )

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import functools
 import hashlib
 import itertools
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import closing
 from pathlib import Path
 
 import attrs
@@ -21,7 +20,7 @@ from fgraph.experiments.entrants import Solvers, describe, entrants
 from fgraph.experiments.parameters import MAX_TRIALS, Value, check_parameters
 from fgraph.experiments.rates import SweepResults
 from fgraph.experiments.store import FORMAT, Store
-from fgraph.experiments.trials import LEADING, TRAILING, Job, Row, Trial, digest, trial_seed
+from fgraph.experiments.trials import LEADING, TRAILING, Job, Row, digest, key_of, seeds_at
 from fgraph.limits import check_count
 from fgraph.options import whole_number
 from fgraph.protocols import Model, Task
@@ -81,16 +80,17 @@ def sweep(
     check_count("workers", workers, _MAX_WORKERS)
     check_count("trials", trials * len(chosen) * math.prod(map(len, axes.values())), MAX_TRIALS)
 
+    points = [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
+    _check_planting(kind, points, int(seed))
     job = Job(kind, chosen, task, None if time_limit is None else float(time_limit))
-    plan = _Plan.of(name, job, axes, trials, int(seed))
-    with ExitStack() as stack:
-        store = None
-        if output is not None:
-            store = Store(output, lambda rows: plan.check_resumable(rows, Path(output)))
-            stack.callback(store.close)
-        return SweepResults(
-            _run(plan, store, workers if scheduler is None else scheduler, progress)
-        )
+    described = {label: describe(solver) for label, solver in chosen.items()}
+    settings = digest([name, axes, described, trials, task, int(seed), job.time_limit])
+    plan = _Plan(name, job, points, trials, int(seed), f"{name}-{settings}", _file_digests(axes))
+    where = workers if scheduler is None else scheduler
+    if output is None:
+        return SweepResults(plan.run(None, where, progress))
+    with closing(Store(output, lambda rows: plan.check_resumable(rows, Path(output)))) as store:
+        return SweepResults(plan.run(store, where, progress))
 
 
 @attrs.frozen
@@ -102,33 +102,54 @@ class _Plan:
     points: list[dict[str, Value]]
     count: int
     seed: int
-    settings: str
-    """A digest of all but the content of files."""
-    files: dict[str, str]
-    """The digest of each file that a parameter names."""
+    settings: str  # a digest of all but the content of files
+    files: dict[str, str]  # the digest of each file that a parameter names
 
-    @classmethod
-    def of(cls, model: str, job: Job, axes: dict[str, list[Value]], count: int, seed: int) -> _Plan:
-        points = [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
-        _check_planting(job.model, points, seed)
-        solvers = {label: describe(solver) for label, solver in job.solvers.items()}
-        settings = digest([model, axes, solvers, count, job.task, seed, job.time_limit])
-        return cls(model, job, points, count, seed, f"{model}-{settings}", _file_digests(axes))
-
-    @functools.cached_property
+    @property
     def identity(self) -> str:
         return f"{self.settings}-{digest(self.files)}" if self.files else self.settings
 
-    def trials(self) -> Iterator[Trial]:
-        """Number by number, so that a sweep cut short covers the grid, and time left is fair."""
-        for number in range(self.count):
-            for point in self.points:
-                seed = trial_seed(self.seed, point, number)
-                yield from (Trial(point, label, number, seed) for label in self.job.solvers)
+    def run(self, store: Store | None, where: int | str, progress: bool) -> list[Row]:
+        """The row of each trial. Those not stored run on so many workers, or at that scheduler."""
+        from fgraph.experiments.pools import DaskPool, LocalPool, Series, dispatch
+        from fgraph.views.progress import counting_bar
 
-    def row(self, trial: Trial, outcome: Row) -> Row:
-        head = {"format": FORMAT, "sweep": self.identity, "model": self.model, **trial.point}
-        return head | {"solver": trial.solver, "trial": trial.number, "seed": trial.seed} | outcome
+        if store and any(row["status"] == "error" for row in store.rows):  # it may be mended now
+            store.replace([row for row in store.rows if row["status"] != "error"])
+        done = {key_of(row): row for row in store.rows} if store else {}
+        cells = list(itertools.product(self.points, self.job.solvers))
+
+        def undone(point: Mapping[str, Value], label: str) -> Iterator[tuple[int, int]]:
+            for number, seed in enumerate(map(seeds_at(self.seed, point), range(self.count))):
+                if (seed, number, label) not in done:
+                    yield number, seed
+
+        if is_unfinished := any(next(undone(*cell), None) for cell in cells):
+            head = {"format": FORMAT, "sweep": self.identity, "model": self.model}
+            parcel, total = self.job.parcel(), self.count * len(cells)
+            pool = LocalPool(parcel, where) if isinstance(where, int) else DaskPool(parcel, where)
+            with closing(pool), counting_bar("trials", total, len(done), progress) as advance:
+                for batch in dispatch(pool, [Series(*cell, undone(*cell)) for cell in cells]):
+                    rows = [head | row for row in batch]
+                    if store:
+                        store.append(rows)
+                    done.update(zip(map(key_of, rows), rows, strict=True))
+                    advance(len(rows))
+        rows = self._in_order(done)
+        if store and (is_unfinished or list(map(key_of, store.rows)) != list(map(key_of, rows))):
+            store.replace(rows)
+        return rows
+
+    def _in_order(self, done: Mapping[tuple[int, int, str], Row]) -> list[Row]:
+        """The rows with the same columns, whichever of them happened to finish first."""
+        fixed = [*LEADING, *self.points[0], *TRAILING]
+        blank = dict.fromkeys([*fixed, *sorted(set().union(*done.values()).difference(fixed))])
+        return [
+            {**blank, **done[seed, number, label], **point}
+            for point in self.points
+            for number, seed in enumerate(map(seeds_at(self.seed, point), range(self.count)))
+            for label in self.job.solvers
+        ]
 
     def check_resumable(self, rows: Sequence[Row], output: Path) -> None:
         """Refuse the rows of another sweep, or of this one on files that have since changed."""
@@ -157,52 +178,6 @@ def _file_digests(axes: Mapping[str, list[Value]]) -> dict[str, str]:
             with Path(value).open("rb") as stream:
                 digests[value] = hashlib.file_digest(stream, "sha256").hexdigest()
     return digests
-
-
-def _run(plan: _Plan, store: Store | None, where: int | str, progress: bool) -> list[Row]:
-    """The row of each trial. Those not stored run on so many workers, or at that scheduler."""
-    from fgraph.experiments.pools import DaskPool, LocalPool, dispatch
-    from fgraph.views.progress import counting_bar
-
-    if store and any(row["status"] == "error" for row in store.rows):  # it may be mended now
-        store.replace([row for row in store.rows if row["status"] != "error"])
-    done = {_key(row): row for row in store.rows} if store else {}
-    planned: dict[int, list[tuple[int, int, str]]] = {id(point): [] for point in plan.points}
-
-    def undone() -> Iterator[Trial]:
-        for trial in plan.trials():
-            planned[id(trial.point)].append(key := _key(trial))
-            if key not in done:
-                yield trial
-
-    if first := next(left := undone(), None):
-        parcel, total = plan.job.parcel(), plan.count * len(plan.points) * len(plan.job.solvers)
-        pool = LocalPool(parcel, where) if isinstance(where, int) else DaskPool(parcel, where)
-        with closing(pool), counting_bar("trials", total, len(done), progress) as advance:
-            for batch in dispatch(pool, itertools.chain([first], left)):
-                rows = [plan.row(trial, outcome) for trial, outcome in batch]
-                if store:
-                    store.append(rows)
-                done.update((_key(row), row) for row in rows)
-                advance(len(rows))
-    rows = _uniform([done[key] | point for point in plan.points for key in planned[id(point)]])
-    if store and (first or list(map(_key, store.rows)) != list(map(_key, rows))):
-        store.replace(rows)
-    return rows
-
-
-def _key(trial: Trial | Row) -> tuple[int, int, str]:
-    if isinstance(trial, Trial):
-        return trial.seed, trial.number, trial.solver
-    return trial["seed"], trial["trial"], trial["solver"]
-
-
-def _uniform(rows: Sequence[Row]) -> list[Row]:
-    """The rows with the same columns, whichever of them happened to finish first."""
-    columns = list(rows[0])
-    fixed = columns[: columns.index(TRAILING[-1]) + 1]
-    scores = sorted({key for row in rows for key in row}.difference(fixed))
-    return [{key: row.get(key) for key in (*fixed, *scores)} for row in rows]
 
 
 def _model(model: str | type[Model]) -> tuple[str, type[Model]]:
@@ -246,7 +221,7 @@ def _check_planting(kind: type[Model], points: Sequence[Mapping[str, Value]], se
     faults = []
     for point in points:
         try:
-            kind.plant(np.random.default_rng(trial_seed(seed, point, 0)), **point)
+            kind.plant(np.random.default_rng(seeds_at(seed, point)(0)), **point)
             return
         except FgraphError as error:
             faults.append(error)

@@ -1,4 +1,4 @@
-"""One trial of a sweep, and the parcel that tells a worker how to run it."""
+"""The trials of a sweep, and the parcel that tells a worker how to run them."""
 
 from __future__ import annotations
 
@@ -6,9 +6,10 @@ import functools
 import hashlib
 import json
 import math
+import operator
 import pickle
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import attrs
@@ -21,45 +22,53 @@ from fgraph.experiments.parameters import Value
 from fgraph.protocols import Model, Planted, Result, Solver, Task
 
 Row: TypeAlias = dict[str, Any]
-Finished: TypeAlias = list[tuple[Row, float]]
-"""Each trial's outcome, and the seconds that it took with planting and scoring."""
+Finished: TypeAlias = tuple[list[Row], float]
+"""The rows of a batch, and the seconds that it took with planting and scoring."""
 
 # A row has the first of these, the parameters, the second of these, and the model's scores.
 LEADING = ("format", "sweep", "model")
 TRAILING = ("solver", "trial", "seed", "status", "success", "iterations", "seconds", "reason")
 
 
-class Trial(NamedTuple):
-    """One solver on one random instance."""
+class Batch(NamedTuple):
+    """Trials of one solver at one point, each with its number and the seed of its instance."""
 
     point: Mapping[str, Value]
     solver: str
-    number: int
-    seed: int
+    trials: Sequence[tuple[int, int]]
+
+    def row(self, place: int, run: Attempt, scores: Mapping[str, Any] | None = None) -> Row:
+        """The columns of one trial, from the parameters on."""
+        scores = {"success": False} if scores is None else scores
+        if "success" not in scores:
+            raise PluginError("a planted instance's score must have the key 'success'")
+        ending = run.status, bool(scores["success"]), run.iterations, round(run.seconds, 6)
+        cells = self.solver, *self.trials[place], *ending, run.reason
+        row = {**self.point, **dict(zip(TRAILING, cells, strict=True))}
+        for name in sorted(scores.keys() - {"success"}):
+            row[f"score_{name}" if name in row or name in LEADING else name] = _cell(scores[name])
+        return row
+
+
+key_of = operator.itemgetter("seed", "trial", "solver")  # what tells a row from any other
 
 
 def digest(content: object) -> str:
     """Twelve hex digits that depend on neither the order of keys nor the spelling of numbers."""
-    plain = json.loads(json.dumps(content), parse_float=_whole_if_possible)
-    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:12]
+    return hashlib.sha256(_canonical(content).encode()).hexdigest()[:12]
 
 
-def trial_seed(seed: int, point: Mapping[str, Value], number: int) -> int:
-    """The seed of an instance. It has 15 digits at most, which a spreadsheet keeps."""
-    return int(digest([seed, point, number]), 16)
+def seeds_at(seed: int, point: Mapping[str, Value]) -> Callable[[int], int]:
+    """From a trial's number to `digest([seed, point, number])`, which a spreadsheet can hold."""
+    start = _canonical([seed, point]).removesuffix("]")
+    return lambda number: int(hashlib.sha256(f"{start}, {number}]".encode()).hexdigest()[:12], 16)
 
 
-def outcome(run: Attempt, scores: Mapping[str, Value] | None = None) -> Row:
-    """The columns of a row that come from running the trial."""
-    scores = dict(scores or {"success": False})
-    return {
-        "status": run.status,
-        "success": bool(scores.pop("success")),
-        "iterations": run.iterations,
-        "seconds": round(run.seconds, 6),
-        "reason": run.reason,
-        **{name: _number(value) for name, value in sorted(scores.items())},
-    }
+def _canonical(content: object) -> str:
+    def number(text: str) -> int | float:
+        return int(value) if (value := float(text)).is_integer() else value
+
+    return json.dumps(json.loads(json.dumps(content), parse_float=number), sort_keys=True)
 
 
 @attrs.frozen
@@ -71,56 +80,38 @@ class Job:
     task: Task | None
     time_limit: float | None
 
-    def run(self, trials: Sequence[Trial]) -> Finished:
-        """Trials of one solver at one point. The model may solve some of them together."""
-        started, solver = time.perf_counter(), self.solvers[trials[0].solver]
-        instances = [self._plant(trial) for trial in trials]
-        problems = [each.problem for each in instances if isinstance(each, Planted)]
-        results: list[Result | None] = [None] * len(trials)
-        if len(problems) == len(trials) > 1:
+    def run(self, batch: Batch) -> list[Row]:
+        """The row of each trial. The model may solve some of them together."""
+        rows, planted = dict[int, Row](), dict[int, Planted]()
+        for place, (_, seed) in enumerate(batch.trials):
             try:
-                results = self.model.solve_together(problems, solver, self.task, self.time_limit)
-            except FgraphError:
-                pass  # each trial alone then gets the refusal or the error that is its own
+                planted[place] = self.model.plant(np.random.default_rng(seed), **batch.point)
             except Exception as error:
-                fault = Attempt(trials[0].solver, "error", reason=fault_text(error))
-                instances = [fault for _ in trials]
-        shared, finished = (time.perf_counter() - started) / len(trials), []
-        for trial, planted, result in zip(trials, instances, results, strict=True):
-            started = time.perf_counter()
-            try:
-                row = self._row(trial, planted, result)
-            except Exception as error:
-                row = outcome(Attempt(trial.solver, "error", reason=fault_text(error)))
-            finished.append((row, shared + time.perf_counter() - started))
-        return finished
-
-    def _plant(self, trial: Trial) -> Planted | Attempt:
+                status = "invalid" if isinstance(error, FgraphError) else "error"
+                rows[place] = batch.row(place, Attempt("", status, reason=fault_text(error)))
+        problems, solver = [each.problem for each in planted.values()], self.solvers[batch.solver]
+        results: Sequence[Result | None] = [None] * len(problems)
         try:
-            return self.model.plant(np.random.default_rng(trial.seed), **trial.point)
+            if len(problems) > 1:
+                results = self.model.solve_together(problems, solver, self.task, self.time_limit)
+        except FgraphError:
+            pass  # each trial alone then gets the refusal or the error that is its own
         except Exception as error:
-            status = "invalid" if isinstance(error, FgraphError) else "error"
-            return Attempt(trial.solver, status, reason=fault_text(error))
+            return failed(batch, fault_text(error))
+        for (place, instance), result in zip(planted.items(), results, strict=True):
+            try:
+                run = self._attempt(instance.problem, solver, batch.trials[place][1], result)
+                rows[place] = batch.row(place, run, run.result and instance.score(run.result))
+            except Exception as error:
+                rows[place] = batch.row(place, Attempt("", "error", reason=fault_text(error)))
+        return [rows[place] for place in range(len(rows))]
 
-    def _row(self, trial: Trial, planted: Planted | Attempt, result: Result | None) -> Row:
-        if isinstance(planted, Attempt):
-            return outcome(planted)
-        if result is None:
-            settings = {"task": self.task, "time_limit": self.time_limit, "threads": 1}
-            # With the instance's own seed, a solver's first random draws would be the truth's.
-            solver, seed = self.solvers[trial.solver], trial.seed + 1
-            run = attempt(planted.problem, trial.solver, solver, seed=seed, **settings)
-        else:
-            status = str(result.status)
-            run = Attempt(trial.solver, status, result.seconds, result.iterations, result=result)
-        if run.result is None:
-            return outcome(run)
-        scores = planted.score(run.result)
-        if "success" not in scores:
-            raise PluginError("a planted instance's score must have the key 'success'")
-        if taken := (scores.keys() - {"success"}) & {*LEADING, *TRAILING, *trial.point}:
-            scores = {f"score_{k}" if k in taken else k: value for k, value in scores.items()}
-        return outcome(run, scores)
+    def _attempt(self, problem: Model, solver: Solver, seed: int, known: Result | None) -> Attempt:
+        if known is not None:
+            return Attempt("", str(known.status), known.seconds, known.iterations, result=known)
+        settings = {"task": self.task, "time_limit": self.time_limit, "threads": 1}
+        # With the instance's own seed, a solver's first random draws would be the truth's.
+        return attempt(problem, "", solver, seed=seed + 1, **settings)
 
     def parcel(self) -> bytes:
         """The job for another process, with what a script registered, which `auto` may use."""
@@ -137,16 +128,15 @@ class Job:
             ) from error
 
 
-def run_batch(parcel: bytes, batch: Sequence[Trial]) -> Finished:
+def failed(batch: Batch, reason: str) -> list[Row]:
+    """The rows of trials that one error has ended."""
+    return [batch.row(k, Attempt("", "error", reason=reason)) for k in range(len(batch.trials))]
+
+
+def run_batch(parcel: bytes, batch: Batch) -> Finished:
     """What a worker does."""
-    job = _open(parcel)
-    finished: dict[int, tuple[Row, float]] = {}
-    alike: dict[tuple[int, str], list[int]] = {}
-    for place, trial in enumerate(batch):
-        alike.setdefault((id(trial.point), trial.solver), []).append(place)
-    for places in alike.values():
-        finished.update(zip(places, job.run([batch[place] for place in places]), strict=True))
-    return [finished[place] for place in range(len(batch))]
+    job, started = _open(parcel), time.perf_counter()
+    return job.run(batch), time.perf_counter() - started
 
 
 @functools.lru_cache(maxsize=1)
@@ -167,15 +157,10 @@ def _open(parcel: bytes) -> Job:
     return job
 
 
-def _whole_if_possible(text: str) -> int | float:
-    return int(value) if (value := float(text)).is_integer() else value
-
-
-def _number(value: Value | np.floating | np.integer | np.bool_) -> Value:
-    if value is None or isinstance(value, bool | np.bool_):
-        return None if value is None else bool(value)
-    if isinstance(value, int | np.integer):
-        return int(value)
+def _cell(score: Any) -> Value:
+    value = score.item() if isinstance(score, np.generic) else score
     if isinstance(value, str):
         return " ".join(value.split())
+    if value is None or isinstance(value, int):
+        return value
     return None if math.isnan(value) else float(value)

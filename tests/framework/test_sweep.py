@@ -16,8 +16,8 @@ import fgraph
 from fgraph.cli import main
 from fgraph.experiments import pools
 from fgraph.experiments.parameters import typed_grid
+from fgraph.experiments.rates import wilson_interval
 from fgraph.experiments.store import Store
-from fgraph.experiments.success import wilson_interval
 from fgraph.experiments.trials import run_batch
 from fgraph_models.matrix_completion import MatrixCompletion
 
@@ -29,7 +29,7 @@ class InlinePool(pools.LocalPool):
     ran = 0
 
     def submit(self, batch):
-        InlinePool.ran += len(batch)
+        InlinePool.ran += len(batch.trials)
         future = Future()
         future.set_result(run_batch(self._parcel, batch))
         return future

@@ -7,7 +7,7 @@ import pytest
 
 import fgraph
 from fgraph import FactorGraph, Field, Linear
-from fgraph.experiments.trials import Job, Trial
+from fgraph.experiments.trials import Batch, Job
 from fgraph.passing.rules import apply_rule, definition_messages, rule_messages
 from fgraph.solving import as_solver
 from fgraph_models import LinearCode
@@ -101,24 +101,27 @@ def test_truncated_min_sum_decodes_and_claims_nothing_exact():
     [{"ebn0": 2.0}, {"crossover": 0.05}, {"erasure": 0.38}, {"ebn0": 2.0, "field": 4}],
 )
 @pytest.mark.parametrize(
-    ("task", "options"),
+    ("name", "task", "options"),
     [
-        (None, {"max_iterations": 80}),
-        (None, {"max_iterations": 6, "schedule": "flooding"}),
-        (None, {"max_iterations": 30, "early": True}),
-        ("map", {"max_iterations": 30, "scaling": 0.8}),
+        ("bp", None, {"max_iterations": 80}),
+        ("bp", None, {"max_iterations": 6, "schedule": "flooding"}),
+        ("bp", None, {"max_iterations": 30, "early": True}),
+        ("bp", "map", {"max_iterations": 30, "scaling": 0.8}),
+        ("auto", None, {}),
+        ("osd", "map", {"rounds": 3}),
     ],
 )
-def test_a_trial_has_the_same_row_among_others_as_alone(point, task, options):
-    job, point = Job(Decoding, {"bp": as_solver("bp", options)}, task, None), point | {"n": 96}
-    trials = [Trial(point, "bp", number, number) for number in range(24)]
-    alone = [job.run([trial])[0][0] | {"seconds": 0} for trial in trials]
-    assert [row | {"seconds": 0} for row, _ in job.run(trials)] == alone
+def test_a_trial_has_the_same_row_among_others_as_alone(point, name, task, options):
+    job, point = Job(Decoding, {name: as_solver(name, options)}, task, None), point | {"n": 96}
+    trials = [(number, number) for number in range(24)]
+    alone = [job.run(Batch(point, name, [trial]))[0] | {"seconds": 0} for trial in trials]
+    assert [row | {"seconds": 0} for row in job.run(Batch(point, name, trials))] == alone
 
 
 def test_most_frames_of_a_sweep_are_solved_together():
     rng = np.random.default_rng(0)
     problems = [Decoding.plant(rng, n=96, ebn0=5.0).problem for _ in range(20)]
-    assert sum(map(bool, Decoding.solve_together(problems, as_solver("bp"), None, None))) > 15
+    for name in ("bp", "auto", "osd"):
+        assert sum(map(bool, Decoding.solve_together(problems, as_solver(name), None, None))) > 15
     shuffled = as_solver("bp", {"schedule": "random"})
     assert not any(Decoding.solve_together(problems, shuffled, None, None))

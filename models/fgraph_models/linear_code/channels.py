@@ -48,6 +48,8 @@ def gaussian(
         raise InputError(f"symbols of {field} are not made of bits; give crossover or erasure")
     if not (abs(ebn0) <= 300 and rate > 0):
         raise InputError(f"expected Eb/N0 within ±300 dB and a rate above 0; got {ebn0} and {rate}")
-    bits = (words[..., None] >> np.arange(field.degree) & 1).reshape(*words.shape[:-1], -1)
+    if field.degree > 1:
+        words = (words[..., None] >> np.arange(field.degree) & 1).reshape(*words.shape[:-1], -1)
     variance = 1 / (2 * rate * 10 ** (ebn0 / 10))
-    return {"llr": rng.normal(1 - 2 * bits, math.sqrt(variance)) * (2 / variance)}
+    noise = rng.normal(0.0, math.sqrt(variance), words.shape)
+    return {"llr": (1 - 2 * words + noise) * (2 / variance)}
