@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from fgraph import limits
@@ -37,21 +39,28 @@ class Encoder:
         self.free.setflags(write=False)
         if not self._is_packed:
             self._rows = self.field.negative(self._rows[:, backwards[self.free]].T)
-        is_short = self.field.order == 2 and not self._is_packed
-        self._bits = np.packbits(self._rows, axis=1) if is_short else None  # for one message
 
     def encode(self, messages: IntArray) -> IntArray:
         words = np.zeros((*messages.shape[:-1], self.length), self.field.dtype)
-        words[..., self.free] = messages
-        if self._is_packed and words.size:
+        if words.size:
+            words.T[self.free] = messages.T
+            words.T[self._bound] = self._parities(messages, words).T
+        return words
+
+    def _parities(self, messages: IntArray, words: IntArray) -> IntArray:
+        if self._is_packed:
             from fgraph.fields import packed
 
             form, frames = packed.packing(self.field.tables), np.atleast_2d(words)
             parities = packed.packed_product(form, self._rows, frames.T[::-1])
-            frames[:, self._bound] = parities[: len(self._bound)].T
-        elif words.size and self._bits is not None and messages.ndim == 1:
-            parities = np.bitwise_xor.reduce(self._bits[messages.nonzero()[0]], axis=0)
-            words[self._bound] = np.unpackbits(parities, count=len(self._bound))
-        elif words.size:
-            words[..., self._bound] = self.field.matmul(messages, self._rows)
-        return words
+            return parities[: len(self._bound)].T.reshape(*words.shape[:-1], -1)
+        if self.field.order == 2 and messages.ndim == 1:
+            parities = np.bitwise_xor.reduce(self._bits.take(messages.nonzero()[0], 0))
+            return np.unpackbits(parities.view(np.uint8), count=len(self._bound))
+        return self.field.matmul(messages, self._rows)
+
+    @cached_property
+    def _bits(self) -> IntArray:
+        """The rows over GF(2), at 64 entries to an integer."""
+        padded = np.pad(self._rows, ((0, 0), (0, -len(self._bound) % 64)))
+        return np.ascontiguousarray(np.packbits(padded, axis=1)).view(np.int64)
