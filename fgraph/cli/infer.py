@@ -14,23 +14,11 @@ from typing import Annotated, Any
 import typer
 
 import fgraph
-from fgraph.cli.common import (
-    EncodingFlag,
-    JsonFlag,
-    SeedFlag,
-    SetFlag,
-    SolverFlag,
-    TimeLimitFlag,
-    TraceFlag,
-    chosen_solver,
-    finish,
-    json_text,
-    trace_summary,
-)
+from fgraph.cli import common
 from fgraph.errors import InputError, LimitError
 from fgraph.formats.document import Document
 from fgraph.formats.graphs.evidence import is_observation, observe_file, observe_text
-from fgraph.formats.graphs.files import FORMATS, parse_graph
+from fgraph.formats.graphs.files import FORMATS, read
 from fgraph.formats.graphs.tabular import result_text
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.output import atomic_write, check_writable
@@ -70,7 +58,7 @@ def infer(
         str | None,
         typer.Option(metavar="|".join(FORMATS), help="Default: by extension, or else by content."),
     ] = None,
-    encoding: EncodingFlag = None,
+    encoding: common.EncodingFlag = None,
     ignore_projection: Annotated[
         bool,
         typer.Option(
@@ -101,12 +89,12 @@ def infer(
         ),
     ] = None,
     uai: Annotated[bool, typer.Option("--uai", help="Print the UAI result format.")] = False,
-    trace: TraceFlag = None,
-    solver: SolverFlag = "auto",
-    settings: SetFlag = None,
-    seed: SeedFlag = 0,
-    time_limit: TimeLimitFlag = None,
-    as_json: JsonFlag = False,
+    trace: common.TraceFlag = None,
+    solver: common.SolverFlag = "auto",
+    settings: common.SetFlag = None,
+    seed: common.SeedFlag = 0,
+    time_limit: common.TimeLimitFlag = None,
+    as_json: common.JsonFlag = False,
 ) -> None:
     """Marginals, log Z, an assignment or a count, of a model or a system of equations in a file."""
     if uai and as_json:
@@ -119,8 +107,9 @@ def infer(
         raise InputError("a count passes no messages; leave out --trace, or pass --task pr")
     if output is not None:
         check_writable(output)
-    method, document = chosen_solver(solver, settings, trace), Document.read(file, encoding)
-    graph = parse_graph(document, format, normalise, ignore_projection, ignore_directives)
+    method, document = common.chosen_solver(solver, settings, trace), Document.read(file, encoding)
+    ignored = {"ignore_projection": ignore_projection, "ignore_directives": ignore_directives}
+    graph = read(document, None, format, encoding=encoding, normalise=normalise, **ignored)
     observe(graph, evidence or [], encoding)
     run: dict[str, Any] = {"task": task, "seed": seed, "time_limit": time_limit, "progress": True}
     if task == "count":
@@ -130,7 +119,7 @@ def infer(
     else:
         made = fgraph.trace(graph, method, path=trace, **run)
         answer = made.result
-        document.notes.append(trace_summary(made, trace))
+        document.notes.append(common.trace_summary(made, trace))
     _report(answer, task or answer.task, document.notes, output, as_json, heading)
 
 
@@ -157,7 +146,7 @@ def _report(
     if as_json:
         fields = {"count": result.answer} if task == "count" else json_fields(result)
         fields |= {"notes": notes} if notes else {}
-        text = json_text(result, task=task, exact=result.exact, **fields) + "\n"
+        text = common.json_text(result, task=task, exact=result.exact, **fields) + "\n"
     elif task == "count":
         text = f"{result.answer}\n" if result.solved else ""
     else:
@@ -167,7 +156,7 @@ def _report(
         with nullcontext(sys.stdout) if output is None else atomic_write(output) as stream:
             stream.write(text)
     size = f"{result.graph.num_variables:,} variables, {result.graph.num_factors:,} factors"
-    finish(result.solved, "; ".join([size, *notes, result.summary() + verdict(result)]))
+    common.finish(result.solved, "; ".join([size, *notes, result.summary() + verdict(result)]))
 
 
 def _task_and_heading(

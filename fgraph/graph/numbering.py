@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import itertools
 import math
 import re
 from array import array
@@ -149,6 +150,20 @@ class Numbering:
         self._places.append(self._place_of.setdefault(domain, len(self._place_of)))
         self.num_variables += size
         return declared
+
+    def declare_each(self, names: list[str], domains: list[Domain]) -> None:
+        """Give a new graph a variable for each name, far faster than one by one."""
+        if len(set(names)) < len(names) or not all(names) or "]" in "".join(names):
+            for name, domain in zip(names, domains, strict=True):  # which checks each name
+                self._declare(name, (), domain)
+            return
+        self.num_variables, self._firsts = len(names), array("q", range(len(names)))
+        fields = zip(names, itertools.repeat(()), domains, itertools.count())
+        self.declarations = list(map(Declaration._make, fields))
+        self._by_name = dict(zip(names, self.declarations, strict=True))
+        distinct, places = {id(domain): domain for domain in domains}, self._place_of
+        place_by_id = {key: places.setdefault(d, len(places)) for key, d in distinct.items()}
+        self._places = array("q", map(place_by_id.__getitem__, map(id, domains)))
 
     def _claim(self, declared: Declaration) -> None:
         name = declared.name

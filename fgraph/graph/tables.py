@@ -14,7 +14,7 @@ from fgraph.errors import InputError
 from fgraph.factors.factor import Factor
 from fgraph.factors.table import Table
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.variables.domains import DomainLike
+from fgraph.variables.domains import DomainLike, as_domain
 from fgraph.variables.variables import Variables
 
 _BYTES_PER_NAME = 600
@@ -31,9 +31,9 @@ def check_named_variables(count: int) -> None:
 def graph_on(names: Sequence[object], domains: Iterable[DomainLike]) -> FactorGraph:
     """A graph with a variable for each of some distinct names, which are taken as text."""
     check_named_variables(len(names))
-    graph = FactorGraph()
-    for name, domain in zip(names, domains, strict=False):
-        graph.variable(str(name), domain)
+    graph, given = FactorGraph(), list(itertools.islice(domains, len(names)))
+    made = {key: as_domain(each) for key, each in {id(each): each for each in given}.items()}
+    graph.declare_each(list(map(str, names)), [made[id(each)] for each in given])
     return graph
 
 

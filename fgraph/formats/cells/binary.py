@@ -52,8 +52,8 @@ def stored_array(reading: Reading) -> Array | coo_array | None:
         return array.tocoo()  # type: ignore[no-any-return]
 
 
-def array_table(reading: Reading, array: Array) -> Table:
-    """The table with a row for each index of an array's first axis. A vector is one row."""
+def array_table(reading: Reading, array: Array | coo_array) -> Table:
+    """A row for each index of the first axis, or for each sparse entry. A vector is one row."""
     coder, options, kind = Coder(), reading.options, array.dtype.kind
     wide = {"f": np.float64, "u": np.uint64}.get(kind, np.int64)
     most = max(2**31, min(LONG, 2 ** (np.finfo(array.dtype).nmant + 1))) if kind == "f" else np.inf
@@ -63,15 +63,15 @@ def array_table(reading: Reading, array: Array) -> Table:
         for value in keys.view(wide).tolist():  # a float that cannot be exact shows its exponent
             yield f"{value:e}" if abs(value) >= most else str(value).removesuffix(".0")
 
+    if not isinstance(array, np.ndarray):
+        array = np.array([array.row, array.col, array.data], wide).T
     if kind in "US":
         codes = coder.of_texts(array.astype(str).ravel().tolist())
     else:
         chunks = np.array_split(array.ravel(), array.size // _CHUNK + 1)
         codes = np.concatenate([coder.of_keys(c.astype(wide).view("u8"), spell) for c in chunks])
         options = reading.assuming(hex=False, bits=False).options
-    codes = codes.reshape(
-        len(array) if array.ndim > 1 else 1, math.prod(array.shape[array.ndim > 1 :])
-    )
+    codes = codes.reshape(-1, math.prod(array.shape[array.ndim > 1 :]))
     return Table(reading, Vocabulary(coder, options), codes, np.broadcast_to(0, len(codes)))
 
 

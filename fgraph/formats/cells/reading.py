@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from fgraph.arrays import Array
@@ -12,8 +14,11 @@ from fgraph.formats.cells.text import text_table
 from fgraph.formats.document import Document
 from fgraph.limits import MAX_DENSE_ENTRIES, check_count
 
+if TYPE_CHECKING:
+    from scipy.sparse import coo_array
 
-def read_table(reading: Reading, array: Array | None) -> Table:
+
+def read_table(reading: Reading, array: Array | coo_array | None) -> Table:
     """The table of the array that a document stores, or else of its sheet or its text."""
     if array is not None:
         return array_table(reading, array)
@@ -26,15 +31,10 @@ def read_cells(document: Document, limit: int = MAX_DENSE_ENTRIES) -> list[tuple
     Returns:
         The line and the texts of each row. A text that was quoted starts with a quote.
     """
-    array = stored_array(reading := Reading(document))
-    if not isinstance(array, np.ndarray | None):
-        array = np.column_stack([array.row, array.col, array.data])
-    table = read_table(reading, array)
+    table = read_table(reading := Reading(document), stored_array(reading))
     check_count(f"cells in {document.name}", int(table.lengths.sum()), limit)
     texts = np.array([text.strip() for text in table.vocabulary.texts], object)
-    cells, stops = (
-        texts[table.codes[table.codes != ABSENT]].tolist(),
-        table.lengths.cumsum().tolist(),
-    )
+    cells = texts[table.codes[table.codes != ABSENT]].tolist()
+    stops = table.lengths.cumsum().tolist()
     rows = (cells[start:stop] for start, stop in zip([0, *stops], stops, strict=False))
     return [(line, row) for line, row in zip(table.lines.tolist(), rows, strict=True) if any(row)]

@@ -173,8 +173,10 @@ def _short_cells(chunk: str, separator: str, coder: Coder) -> tuple[Array, IntAr
         return None
     data = chunk.encode() + b"\n" + bytes(8)
     letters = np.frombuffer(data, np.uint8)[:-8]
-    is_stop = letters <= 32 if separator == " " else (letters == ord(separator)) | (letters == 10)
-    stops = np.flatnonzero(is_stop)
+    is_stop: Array = (
+        letters <= 32 if separator == " " else (letters == ord(separator)) | (letters == 10)
+    )
+    stops: IntArray = np.flatnonzero(is_stop)
     sizes, ends = np.diff(stops, prepend=-1) - 1, np.flatnonzero(letters[stops] == 10) + 1
     if sizes.max() > 8:
         return None

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fgraph import limits
-from fgraph.arrays import BoolArray, IntArray, offsets
+from fgraph.arrays import BoolArray, IntArray, batches, offsets
 from fgraph.factors.clause import Clause
 from fgraph.factors.linear import Linear
 from fgraph.fields import Field
@@ -125,6 +125,4 @@ def _sorted_literals(literals: IntArray) -> tuple[IntArray, IntArray, BoolArray,
 def _by_arity(lengths: IntArray) -> Iterator[tuple[IntArray, IntArray]]:
     """For each length: the clauses that have it, and where their literals lie, in rows."""
     starts = offsets(lengths)
-    for arity in np.unique(lengths).tolist():
-        members = np.flatnonzero(lengths == arity)
-        yield members, starts[members, None] + np.arange(arity)
+    return ((own, starts[own, None] + np.arange(lengths[own[0]])) for own in batches(lengths))

@@ -36,12 +36,22 @@ _OPENINGS = {
     "cnf": r"c\b|p\s",
     "fg": r"\d+[ \t]*(#|\n|$)",
 }
+_PARSERS: dict[str, Callable[[Document], FactorGraph]] = {
+    "uai": parse_uai,
+    "lg": partial(parse_uai, are_logs=True),
+    "fg": parse_fg,
+    "cnf": parse_dimacs,
+    "ms": parse_msolve,
+    "anf": parse_anf,
+    "r1cs": parse_r1cs,
+    "smt2": parse_smtlib,
+}
 FORMATS = (*_OPENINGS, "lg", "r1cs")
 _ALIASES = {"dimacs": "cnf", "xcnf": "cnf", "wcnf": "cnf", "libdai": "fg", "msolve": "ms"}
 
 
 def read(
-    path: Source,
+    path: Source | Document,
     evidence: Source | Mapping[Hashable, object] | None = None,
     format: str | None = None,
     *,
@@ -72,41 +82,19 @@ def read(
         raise InputError(f"expected evidence as a mapping or a path; got {type(evidence).__name__}")
     if path == evidence == "-":
         raise InputError("the model and its evidence cannot both come from standard input")
-    document = Document.read(path, encoding)
-    graph = parse_graph(document, format, normalise, ignore_projection, ignore_directives)
-    document.warn()
+    document = path if isinstance(path, Document) else Document.read(path, encoding)
+    kind = _named_format(document.suffix, format) or _apparent_format(document)
+    if normalise and kind != "bif":
+        raise InputError(f"only the rows of a BIF file can be normalised; got the format {kind}")
+    graph = parse_bif(document, normalise) if kind == "bif" else _PARSERS[kind](document)
+    if kind in ("cnf", "anf") and not ignore_directives:
+        apply_directives(document, graph, ignore_projection)
+    if document is not path:  # whoever opened it tells its notes
+        document.warn()
     if isinstance(evidence, Mapping):
         return graph.given(evidence)
     if evidence is not None:
         observe_file(graph, evidence, encoding)
-    return graph
-
-
-def parse_graph(
-    document: Document,
-    format: str | None,
-    normalise: bool | None,
-    ignore_projection: bool,
-    ignore_directives: bool,
-) -> FactorGraph:
-    """The graph in a document, which also takes the reader's notes."""
-    kind = _named_format(document.suffix, format) or _apparent_format(document)
-    if normalise and kind != "bif":
-        raise InputError(f"only the rows of a BIF file can be normalised; got the format {kind}")
-    parsers: dict[str, Callable[[Document], FactorGraph]] = {
-        "uai": parse_uai,
-        "lg": partial(parse_uai, are_logs=True),
-        "fg": parse_fg,
-        "bif": partial(parse_bif, normalise=normalise),
-        "cnf": parse_dimacs,
-        "ms": parse_msolve,
-        "anf": parse_anf,
-        "r1cs": parse_r1cs,
-        "smt2": parse_smtlib,
-    }
-    graph = parsers[kind](document)
-    if kind in ("cnf", "anf") and not ignore_directives:
-        apply_directives(document, graph, ignore_projection)
     return graph
 
 

@@ -4,25 +4,32 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 import re
-from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from fgraph import limits
+from fgraph.arrays import IntArray
 from fgraph.errors import InputError
-from fgraph.factors.clause import Clause
-from fgraph.factors.linear import Linear
-from fgraph.factors.polynomial import Polynomial
 from fgraph.fields import Field
 from fgraph.formats.document import Document, excerpt
 from fgraph.formats.graphs.dimacs import MAX_UNUSED
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.tables import graph_on
-
-Monomial: TypeAlias = tuple[tuple[int, int], ...]  # (variable, power), by variable
-Terms: TypeAlias = dict[Monomial, int]  # the coefficients that are not zero
+from fgraph.variables.domains import as_domain
+from fgraph.variables.expression import Expression
+from fgraph.variables.wires import (
+    CONSTANT,
+    PRODUCT,
+    check_wires,
+    gates,
+    joined,
+    leaves,
+    sparse_sums,
+)
 
 NAME = r"[^\W\d]\w*(?:\[\d+\]|\(\d+\))?"
 _HEADER = re.compile(r"\s*+(.*+)\n\s*+(.*+)")
@@ -68,9 +75,8 @@ def parse_anf(document: Document) -> FactorGraph:
         raise document.error("expected polynomials such as x1*x2 + x3 + 1, got none")
     used = set(map(int, _ANF_NAME.findall(text)))
     numbers: Sequence[int] = range(0 not in used, max(used, default=0) + 1)
-    if _ANF_DECLARATION.fullmatch(first := lines[0][1]) and used == set(
-        map(int, _ANF_NAME.findall(first))
-    ):
+    declared = _ANF_DECLARATION.fullmatch(lines[0][1]) and _ANF_NAME.findall(lines[0][1])
+    if declared and used == set(map(int, declared)):
         numbers, lines = sorted(used), lines[1:]
     what = "variables that do not occur (a first line x1, x5, ... would declare the others)"
     limits.check_count(what, len(numbers) - len(used), MAX_UNUSED + len(used))
@@ -104,105 +110,65 @@ def prime_field(text: str) -> Field:
 
 
 def _system(
-    document: Document, graph: FactorGraph, field: Field, polynomials: Iterable[tuple[int, str]]
+    document: Document, graph: FactorGraph, field: Field, polynomials: list[tuple[int, str]]
 ) -> FactorGraph:
     """Require each polynomial, given with its first line, to be zero."""
     powers = sum(map(document.text.count, "+-*"))
     limits.check_memory(f"the terms of {document.name}", _BYTES_PER_POWER * powers)
-    parser, system = _Parser(field.order, graph.names()), []
-    for line, text in polynomials:
-        try:
-            system.append(parser.terms(text))
-        except InputError as error:
-            raise document.error(str(error), line + text.count("\n", 0, parser.position)) from None
-    _require_zero(graph, system, field)
+    ids = dict(zip(graph.names(), itertools.count()))
+    factor = functools.cache(functools.partial(_factor, ids=ids, prime=field.order))
+    monomials: dict[tuple[tuple[int, int], ...], int] = {}  # pairs of a variable and its power
+    terms = []
+    for row, (line, text) in enumerate(polynomials):
+        side = sign = 1
+        for term in re.finditer(r"\s*+([^-+=]*+)(==?|[-+]|\Z)", text.replace("**", "^")):
+            product, operator = term.groups()
+            try:
+                if product or operator not in ("+", "-"):  # or else it is a sign, as in `x + -y`
+                    numbers, pairs = zip(*map(factor, product.split("*")), strict=True)
+                    which = monomials.setdefault(tuple(filter(None, pairs)), len(monomials))
+                    terms.append((row, which, side * sign * math.prod(numbers) % field.order))
+                    sign = 1
+                if operator[:1] == "=" and side < 0:
+                    raise InputError("expected at most one = in an equation")
+            except InputError as error:
+                raise document.error(
+                    str(error), line + term.string.count("\n", 0, term.start(1))
+                ) from None
+            if not operator:
+                break
+            side, sign = -1 if operator[0] == "=" else side, -sign if operator == "-" else sign
+    if terms:
+        graph.require(_sums(graph, field, [*monomials], np.array(terms, field.dtype).T) == 0)
     return graph
 
 
-class _Parser:
-    """Reads sums of products. Each distinct factor, such as `x^2`, is parsed only once."""
-
-    def __init__(self, prime: int, names: Iterable[str]) -> None:
-        self.prime, self.ids = prime, {name: number for number, name in enumerate(names)}
-        self.position = 0  # of the term that is being read
-        self._factors: dict[str, tuple[int, int, int]] = {}
-
-    def terms(self, text: str) -> Terms:
-        """A polynomial, or the left side of an equation less the right."""
-        terms: Terms = {}
-        side = sign = 1
-        for match in re.finditer(r"\s*+([^-+=]*+)(==?|[-+]|\Z)", text):
-            self.position, (product, operator) = match.start(1), match.groups()
-            if product or operator not in ("+", "-"):  # or else it is a sign, as in `x + -y`
-                monomial, coefficient = self._product(product)
-                terms[monomial] = (terms.get(monomial, 0) + side * sign * coefficient) % self.prime
-                sign = 1
-            if not operator:
-                break
-            if operator[0] == "=" and side < 0:
-                raise InputError("expected at most one = in an equation")
-            side, sign = -1 if operator[0] == "=" else side, -sign if operator == "-" else sign
-        return {monomial: coefficient for monomial, coefficient in terms.items() if coefficient}
-
-    def _product(self, text: str) -> tuple[Monomial, int]:
-        coefficient, powers = 1, dict[int, int]()
-        for piece in text.replace("**", "^").split("*"):
-            number, variable, power = self._factors.get(piece) or self._factor(piece)
-            coefficient = coefficient * number % self.prime
-            if power:  # x^p = x on GF(p)
-                powers[variable] = (powers.get(variable, 0) + power - 1) % (self.prime - 1) + 1
-        return tuple(sorted(powers.items())), coefficient
-
-    def _factor(self, text: str) -> tuple[int, int, int]:
-        """As a number times a power of a variable."""
-        if (match := _FACTOR.fullmatch(text)) is None:
-            advice = "; multiply out the brackets" * ("(" in text or ")" in text)
-            got = excerpt(text.strip()) if text.strip() else "nothing"
-            raise InputError(f"expected a number or a variable, with * between, got {got}{advice}")
-        numerator, denominator, name, exponent = match.groups()
-        power = int(exponent or 1)
-        if name is not None and name not in self.ids:
-            raise InputError(f"there is no variable {excerpt(name)}")
-        if denominator is not None and int(denominator) % self.prime == 0:
-            raise InputError(f"{excerpt(text.strip())} divides by zero in GF({self.prime})")
-        if name is not None:
-            factor = 1, self.ids[name], power
-        elif denominator is not None:
-            factor = int(numerator) * pow(int(denominator), -power, self.prime), 0, 0
-        else:
-            factor = pow(int(numerator), power, self.prime), 0, 0
-        self._factors[text] = factor
-        return factor
+def _factor(text: str, ids: dict[str, int], prime: int) -> tuple[int, tuple[int, int] | None]:
+    """A number, or else 1 and a variable with its power."""
+    if (match := _FACTOR.fullmatch(text)) is None:
+        advice = "; multiply out the brackets" * ("(" in text or ")" in text)
+        got = excerpt(text.strip()) if text.strip() else "nothing"
+        raise InputError(f"expected a number or a variable, with * between, got {got}{advice}")
+    numerator, denominator, name, power = match[1], int(match[2] or 1), match[3], int(match[4] or 1)
+    if denominator % prime == 0:
+        raise InputError(f"{excerpt(text.strip())} divides by zero in GF({prime})")
+    if name is None and match[2]:
+        return int(numerator) * pow(denominator, -power, prime), None
+    if name is None:
+        return pow(int(numerator), power, prime), None
+    if name not in ids:
+        raise InputError(f"there is no variable {excerpt(name)}")
+    return 1, (ids[name], (power - 1) % (prime - 1) + 1) if power else None  # x^p = x on GF(p)
 
 
-def _require_zero(graph: FactorGraph, system: list[Terms], field: Field) -> None:
-    """Add the equations, with those of one shape as one group."""
-    alike: dict[tuple[int, int, int, bool], list[tuple[list[int], Terms, int]]] = {}
-    for terms in filter(None, system):
-        value = -terms.pop((), 0) % field.order
-        if not graph.num_variables:
-            graph.add(Clause([]))
-            continue
-        terms = dict(sorted(terms.items())) or {((0, 1),): 0}  # a constant is 0·x = value
-        scope = sorted({variable for monomial in terms for variable, _ in monomial})
-        width = max(map(len, terms))
-        is_linear = width == 1 and all(monomial[0][1] == 1 for monomial in terms)
-        alike.setdefault((len(scope), len(terms), width, is_linear), []).append(
-            (scope, terms, value)
-        )
-    for (_, length, width, is_linear), equations in alike.items():
-        scopes, polynomials, values = zip(*equations, strict=True)
-        places = [graph.at(column) for column in np.array(scopes).T]
-        coefficients = field.elements([list(terms.values()) for terms in polynomials])
-        if is_linear:
-            graph.add(Linear(places, coefficients, values))
-            continue
-        limits.check_memory("the polynomials", 64 * len(equations) * length * width)
-        pairs = np.array(
-            [[[*term, *[(0, 0)] * (width - len(term))] for term in terms] for terms in polynomials]
-        )[:, None]
-        slots = [
-            np.searchsorted(scope, ids) for scope, ids in zip(scopes, pairs[..., 0], strict=True)
-        ]
-        sides = field.elements(values)[:, None]
-        graph.add(Polynomial(places, coefficients[:, None], np.array(slots), pairs[..., 1], sides))
+def _sums(graph: FactorGraph, field: Field, monomials: list[Any], terms: IntArray) -> Expression:
+    """The polynomials, from the row, the monomial and the coefficient of each term."""
+    domain, one, width = as_domain(field), graph.num_variables, max(1, *map(len, monomials))
+    variables = [graph.at(np.arange(one)).wires] if one else []
+    inputs = joined(domain, [*variables, leaves(CONSTANT, domain, 1)])
+    check_wires(width * len(monomials))
+    pairs = np.array([[*m, *[(one, 1)] * (width - len(m))] for m in monomials], field.dtype)
+    products = gates(PRODUCT, domain, [inputs.at(pairs[..., 0].astype(np.int64))], pairs[..., 1])
+    rows, which = terms[:2].astype(np.int64)
+    sums = sparse_sums(domain, products.at(which), terms[2], rows, (int(rows[-1]) + 1,))
+    return Expression(graph, domain, sums)

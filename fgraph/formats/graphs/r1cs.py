@@ -6,7 +6,6 @@ import re
 import struct
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from fgraph.factors.factor import Factor
 from fgraph.factors.prior import Contradiction
 from fgraph.fields import Field
 from fgraph.formats.document import Document, excerpt
+from fgraph.formats.graphs.dimacs import MAX_UNUSED
 from fgraph.formats.graphs.polynomials import prime_field
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.variables.constraints import Constraint
@@ -23,7 +23,6 @@ from fgraph.variables.variables import Variables, scope_scalars
 from fgraph.variables.wires import sparse_sums
 
 _HEADER, _CONSTRAINTS, _LABELS, _GATE_USES = 1, 2, 3, 5
-_MAX_UNLABELLED = 100_000  # wires that only the header speaks of
 _SIGNAL = re.compile(r"(\d{1,20}),(-1|\d{1,10}),-?\d++,(.+)")
 
 
@@ -53,42 +52,30 @@ class RankOne(Factor):
         return True
 
 
-class _Header(NamedTuple):
-    width: int  # of an element, in bytes
-    field: Field
-    wires: int  # the first is the constant 1
-    outputs: int
-    public: int
-    private: int
-    labels: int
-    constraints: int
-
-    @property
-    def first_internal(self) -> int:
-        return 1 + self.outputs + self.public + self.private
-
-
 def parse_r1cs(document: Document) -> FactorGraph:
     """A circuit on the arrays "outputs", "inputs" and "internal", in the order of its wires."""
     try:
         sections = _sections(document.data)
-        header = _header(sections[_HEADER])
-        labels = _labels(sections.get(_LABELS), header)
-        terms = _terms(sections[_CONSTRAINTS], header)
+        (width,) = struct.unpack_from("<I", sections[_HEADER])  # of an element, in bytes
+        if not 0 < width <= 128 or width % 8:
+            raise InputError(f"expected elements of 8, 16, ... or 128 bytes, got {width}")
+        header = struct.unpack(f"<4x{width}sIIIIQI", sections[_HEADER])
+        prime, wires, outputs, public, private, _, count = header  # wire 0 is the constant 1
+        field = prime_field(str(int.from_bytes(prime, "little")))
+        labels = _labels(sections.get(_LABELS), wires, outputs + public, private)
+        terms = _terms(sections[_CONSTRAINTS], count, field, width, wires)
     except struct.error:
         raise document.error("the file is cut short, or a count in it exceeds its size") from None
     except InputError as error:
         raise document.error(str(error)) from None
     graph = FactorGraph()
-    graph.variables("outputs", header.outputs, header.field)
-    graph.variables("inputs", header.public + header.private, header.field)
-    graph.variables("internal", header.wires - header.first_internal, header.field)
-    _add_constraints(graph, header, *terms)
-    symbols = Path(
-        re.sub(r"(?i)(\.r1cs)?(\.(gz|bz2|xz|zst|zip))?$", ".sym", document.name, count=1)
-    )
-    if symbols.is_file():
-        _name_signals(graph, Document.read(symbols), labels)
+    graph.variables("outputs", outputs, field)
+    graph.variables("inputs", public + private, field)
+    graph.variables("internal", wires - 1 - graph.num_variables, field)
+    _add_constraints(graph, field, count, *terms)
+    stem = re.sub(r"(?i)(\.r1cs)?(\.(gz|bz2|xz|zst|zip))?$", "", document.name)
+    if Path(f"{stem}.sym").is_file():
+        _name_signals(graph, Document.read(f"{stem}.sym"), labels)
     return graph
 
 
@@ -117,23 +104,14 @@ def _sections(data: bytes) -> dict[int, bytes]:
     return sections
 
 
-def _header(body: bytes) -> _Header:
-    (width,) = struct.unpack_from("<I", body)
-    if not 0 < width <= 128 or width % 8:
-        raise InputError(f"expected elements of 8, 16, ... or 128 bytes, got {width}")
-    prime, *counts = struct.unpack(f"<4x{width}sIIIIQI", body)
-    return _Header(width, prime_field(str(int.from_bytes(prime, "little"))), *counts)
-
-
-def _labels(body: bytes | None, header: _Header) -> Sequence[int]:
+def _labels(body: bytes | None, wires: int, public: int, private: int) -> Sequence[int]:
     """The number that each wire had before simplification. Those of the inputs must stand."""
-    if body is None and (header.private or header.wires > _MAX_UNLABELLED):
+    if body is None and (private or wires > MAX_UNUSED):
         raise InputError("the section of labels is missing, so the inputs cannot be identified")
-    labels = range(header.wires) if body is None else struct.unpack(f"<{header.wires}Q", body)
-    if header.wires <= header.outputs + header.public:
-        raise InputError(f"the header counts more public signals than its {header.wires:,} wires")
-    first = header.first_internal
-    if header.wires < first or list(labels[:first]) != list(range(first)):
+    labels = range(wires) if body is None else struct.unpack(f"<{wires}Q", body)
+    if wires <= public:
+        raise InputError(f"the header counts more public signals than its {wires:,} wires")
+    if wires < (internal := 1 + public + private) or [*labels[:internal]] != [*range(internal)]:
         raise InputError(
             "simplification removed an input, so the header no longer tells which wires are "
             "inputs; compile with --O0, or make the inputs public"
@@ -141,50 +119,45 @@ def _labels(body: bytes | None, header: _Header) -> Sequence[int]:
     return labels
 
 
-def _terms(body: bytes, header: _Header) -> tuple[IntArray, IntArray, IntArray]:
+def _terms(body: bytes, count: int, field: Field, width: int, size: int) -> tuple[IntArray, ...]:
     """The form, the wire and the coefficient of each term. A constraint has three forms."""
-    term, lengths, pieces, position = struct.Struct(f"<I{header.width}s"), [], [], 0
-    for _ in range(3 * header.constraints):
+    term, lengths, pieces, position = np.dtype(f"<u4, V{width}"), [], [], 0
+    for _ in range(3 * count):
         lengths.append(struct.unpack_from("<I", body, position)[0])
-        start, position = position + 4, position + 4 + lengths[-1] * term.size
+        start, position = position + 4, position + 4 + lengths[-1] * term.itemsize
         pieces.append(body[start:position])
     if position > len(body):
         raise struct.error
     if position < len(body):
-        raise InputError(f"there are more constraints than the {header.constraints:,} promised")
-    terms = list(term.iter_unpack(b"".join(pieces)))
-    wires = np.array([wire for wire, _ in terms], np.int64)
-    if (last := wires.max(initial=0)) >= header.wires:
-        raise InputError(f"a constraint has wire {last:,}, and there are {header.wires:,} wires")
-    codes: dict[bytes, int] = {}
-    choices = np.array([codes.setdefault(number, len(codes)) for _, number in terms], np.int64)
+        raise InputError(f"there are more constraints than the {count:,} promised")
+    terms, codes = np.frombuffer(b"".join(pieces), term), dict[bytes, int]()
+    if (last := terms["f0"].max(initial=0)) >= size:
+        raise InputError(f"a constraint has wire {last:,}, and there are {size:,} wires")
+    choices = [codes.setdefault(number, len(codes)) for number in terms["f1"].tolist()]
     distinct = [int.from_bytes(number, "little") for number in codes]
-    if max(distinct, default=0) >= header.field.order:
+    if max(distinct, default=0) >= field.order:
         raise InputError("a coefficient is not below the prime")
     forms = np.repeat(np.arange(len(lengths)), np.array(lengths, np.int64))
-    if not np.diff(np.sort(forms * header.wires + wires)).all():
+    if not np.diff(np.sort(forms * size + terms["f0"])).all():
         raise InputError("a linear form lists a wire twice")
-    return forms, wires, header.field.elements(distinct)[choices]
+    return forms, terms["f0"], field.elements(distinct)[choices]
 
 
-def _add_constraints(
-    graph: FactorGraph, header: _Header, forms: IntArray, wires: IntArray, coefficients: IntArray
-) -> None:
+def _add_constraints(graph: FactorGraph, field: Field, count: int, *terms: IntArray) -> None:
     """Add a group for each number of wires. The constant comes first in every constraint."""
-    rows, every = forms // 3, np.arange(header.constraints)
-    keys = np.append(rows * header.wires + wires, every * header.wires)
-    keys, slots = np.unique(keys, return_inverse=True)
-    sizes = np.bincount(keys // header.wires)
-    starts = offsets(sizes)
+    (forms, wires, coefficients), stride = terms, graph.num_variables + 1
+    rows, every = forms // 3, np.arange(count)
+    keys, slots = np.unique(np.append(rows * stride + wires, every * stride), return_inverse=True)
+    starts = offsets(sizes := np.bincount(keys // stride))
     places = slots[: len(rows)] - starts[rows]
     for size in np.unique(sizes).tolist():
         members, own = every[sizes == size], sizes[rows] == size
         table = np.zeros((len(members), 3, size), coefficients.dtype)
         table[np.searchsorted(members, rows[own]), forms[own] % 3, places[own]] = coefficients[own]
         if size > 1:
-            ids = keys[starts[members, None] + np.arange(1, size)] % header.wires - 1
+            ids = keys[starts[members, None] + np.arange(1, size)] % stride - 1
             graph.add(RankOne(graph.at(ids.T), table))
-        elif (header.field.multiply(table[:, 0], table[:, 1]) != table[:, 2]).any():
+        elif (field.multiply(table[:, 0], table[:, 1]) != table[:, 2]).any():
             graph.add(Contradiction())
 
 
@@ -201,6 +174,5 @@ def _name_signals(graph: FactorGraph, symbols: Document, labels: Sequence[int]) 
             graph.rename(wire - 1, signal[3])
             named.add(wire)
         except InputError as error:
-            raise symbols.error(
-                f"{error}; compile with --sym again, or delete it", number
-            ) from None
+            problem = f"{error}; compile with --sym again, or delete it"
+            raise symbols.error(problem, number) from None

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from typing import Any
 
 import attrs
 import numpy as np
@@ -46,11 +45,6 @@ class MatrixFile:
         matrix[self.rows, self.cols] = self.values
         return matrix
 
-    def only(self, kept: Any) -> MatrixFile:
-        """The matrix with just the entries that an index or a mask picks."""
-        rows, cols, values = self.rows[kept], self.cols[kept], self.values[kept]
-        return attrs.evolve(self, rows=rows, cols=cols, values=values)
-
 
 def with_preamble(reading: Reading) -> Reading:
     """The reading with the options that fgraph's own lists state, where the user gave none."""
@@ -68,7 +62,7 @@ def find_entries(table: Table) -> Table | None:
     options = table.reading.options
     if options.layout != "entries" and (options.layout or len(table[0]) > 8 or options.row_labels):
         return None
-    if 3 <= (is_filled := table.kinds.any(axis=0)).sum() < len(is_filled):
+    if 3 <= (is_filled := table.kinds.any(axis=0)).sum() < len(table[0]):
         table = table[:, is_filled]
     header = table[0].is_text if options.header is None else options.header
     names = [stem(name) for name in table[0].labels] if header else []
@@ -115,28 +109,22 @@ def _is_list(table: Table) -> bool:
     return False
 
 
-def read_entries(table: Table) -> MatrixFile:
+def read_entries(table: Table, omits_zeros: bool = False) -> MatrixFile:
     """The matrix of a list, whose three columns are the rows, the columns and the values."""
-    matrix = read_places(table)
-    values = read_elements(table[:, 2:], lambda k, _: (*table[k, :2].labels, []))
-    return collected(table.reading, attrs.evolve(matrix, values=values[:, 0]), table.lines)
+    places, values = read_places(table), read_elements(table[:, 2:], lambda k, _: table[k].labels)
+    return collected(table, attrs.evolve(places, values=values[:, 0]), omits_zeros)
 
 
 def read_places(table: Table) -> MatrixFile:
     """The matrix with a 1 at each place that the first two columns give, in their order."""
-    reading, shape, base = (
-        table.reading,
-        table.reading.options.shape,
-        table.reading.options.index_base,
-    )
+    reading = table.reading
+    shape, base = reading.options.shape, reading.options.index_base
     if not len(table) and shape is None:
         raise reading.error("the list has no entries")
     if table.vocabulary.base != 10 or reading.options.missing:  # which are for the values alone
         table = table.spelt(ReadOptions())
-    (rows, row_labels), (cols, col_labels) = (
-        _indices(table[:, 0], "row"),
-        _indices(table[:, 1], "column"),
-    )
+    rows, row_labels = _indices(table[:, 0], "row")
+    cols, col_labels = _indices(table[:, 1], "column")
     axes = zip((rows, cols), (row_labels, col_labels), shape or (0, 0), strict=True)
     numbered = [(indices, size) for indices, labels, size in axes if labels is None]
     if base is None:
@@ -152,12 +140,10 @@ def read_places(table: Table) -> MatrixFile:
         if numbered:
             reading.note(f"indices count from {base}, and the largest give the shape")
     if (stray := (rows < 0) | (cols < 0) | (rows >= shape[0]) | (cols >= shape[1])).any():
-        row = table[stray.argmax()]
+        (row, column, *_), line = table[at := stray.argmax()].labels, table.lines[at]
         problem = f"is outside a {shape[0]} x {shape[1]} matrix whose indices count from {base}"
-        raise reading.error(
-            f"row {row.labels[0]}, column {row.labels[1]} {problem}", int(row.lines)
-        )
-    ones = np.broadcast_to(1, len(rows))
+        raise reading.error(f"row {row}, column {column} {problem}", line)
+    ones = np.ones(len(rows), np.int64)
     return MatrixFile(rows, cols, ones, shape, row_labels, col_labels, index_base=base)
 
 
@@ -178,8 +164,12 @@ def _indices(column: Table, axis: str) -> tuple[IntArray, tuple[str, ...] | None
     return found, None
 
 
-def collected(reading: Reading, listed: MatrixFile, lines: IntArray) -> MatrixFile:
-    """The entries of a list in order, each once, without its gaps and with any unlisted zeros."""
+def collected(table: Table, listed: MatrixFile, omits_zeros: bool) -> MatrixFile:
+    """The entries that a table lists, in order and each once, with any unlisted zeros."""
+    reading, size = table.reading, math.prod(listed.shape)
+    if omits_zeros and len(listed.values) < size and reading.options.unlisted is None:
+        problem = "in a sparse matrix, an unlisted entry could be 0 or a gap"
+        raise reading.error(problem, advice="pass --unlisted=zero or --unlisted=missing")
     if reading.repeats:
         return listed
     width, is_gap = listed.shape[1], listed.values == GAP
@@ -190,22 +180,18 @@ def collected(reading: Reading, listed: MatrixFile, lines: IntArray) -> MatrixFi
         places, values = places[order], values[order]
         repeats = np.flatnonzero(places[1:] == places[:-1])
         if len(clashes := repeats[values[repeats] != values[repeats + 1]]):
-            first, second = sorted(order[clashes[0] : clashes[0] + 2])
-            i, j, base = listed.rows[first], listed.cols[first], listed.index_base
-            row = listed.row_labels[i] if listed.row_labels else i + base
-            column = listed.col_labels[j] if listed.col_labels else j + base
-            earlier = f"{listed.values[first]} " + (
-                f"on line {lines[first]}" if lines[0] else "before"
-            )
-            problem = f"row {row}, column {column} is {listed.values[second]} here and {earlier}"
-            raise reading.error(problem, lines[second])
+            first, second = np.sort(order[clashes[0] : clashes[0] + 2])
+            here, line = table[second if second < len(table) else first], table.lines[first]
+            earlier = f"{listed.values[first]} {f'on line {line}' if line else 'before'}"
+            problem = "row {}, column {} is ".format(*here.labels) + str(listed.values[second])
+            raise reading.error(f"{problem} here and {earlier}", int(here.lines))
         if len(repeats):
             reading.note(f"repeated entries counted once: {len(repeats):,}")
             places, values = np.delete(places, repeats), np.delete(values, repeats)
     if reading.options.unlisted == "zero":
-        check_cells(size := math.prod(listed.shape))
+        check_cells(size)
         whole = np.zeros(size, values.dtype)
         whole[listed.rows[is_gap] * width + listed.cols[is_gap]], whole[places] = GAP, values
         places, values = np.flatnonzero(whole != GAP), whole[whole != GAP]
     rows, cols = np.divmod(places, width)
-    return attrs.evolve(listed, rows=rows, cols=cols, values=np.require(values, requirements="W"))
+    return attrs.evolve(listed, rows=rows, cols=cols, values=values)

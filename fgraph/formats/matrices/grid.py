@@ -7,7 +7,6 @@ import re
 import attrs
 import numpy as np
 
-from fgraph.arrays import BoolArray
 from fgraph.formats.cells.options import check_shape
 from fgraph.formats.cells.table import BLANK, MARKER, NUMBER, WORD, Table
 from fgraph.formats.matrices.entries import MatrixFile
@@ -97,86 +96,52 @@ def _is_short_header(table: Table, width: int) -> bool:
     if own.is_text and not table[1:50, width - 1].kinds.any():
         return True
     is_count = counts(own) and (len(own) > 3 or own.values[0] == 0)
-    is_index = len(firsts) > 2 and counts(firsts)
-    return (own.is_text or own.is_quoted or is_count) and (
-        firsts.is_text or firsts.is_quoted or is_index
-    )
+    has_labels = firsts.is_text or firsts.is_quoted or (len(firsts) > 2 and counts(firsts))
+    return has_labels and (own.is_text or own.is_quoted or is_count)
 
 
 def read_grid(table: Table) -> MatrixFile:
     """The entries of a table, with their labels."""
-    reading, rows, cols = table.reading, table.filled, table.kinds.any(axis=0)
-    header, row_labels = find_labels(table.where(rows)[:, slice(None) if cols.all() else cols])
-    has_marks = reading.gapless or MARKER in table.kinds
-    if row_labels:  # a row of units, such as `,-,-`, has neither a label nor a value
-        rows &= (table.kinds > MARKER).any(axis=1) | (table.kinds[:, cols.argmax()] != BLANK)
-    # Where gaps have a marker or its kind has labels, an unobserved line would not be all blank.
-    kept_rows = rows if has_marks or row_labels else _from_first(rows) | (not header)
-    kept_cols = cols if has_marks or header else _from_first(cols) | (not row_labels)
-    skipped, numbers = ("is empty and skipped", "are empty and skipped"), np.arange(len(cols)) + 1
-    reading.note_each("column", numbers[~kept_cols], *skipped)
-    reading.note_each("column", numbers[kept_cols & ~cols], "is unobserved", "are unobserved")
-    lines, table = (
-        table.lines,
-        table.where(kept_rows)[:, slice(None) if kept_cols.all() else kept_cols],
-    )
-    if header:
-        reading.note(
-            f"{f'line {table.lines[0]}' if lines[0] else 'first row'} taken as column labels"
-        )
-    if row_labels:
-        reading.note("first column taken as row labels")
-    reading.note_each("line", lines[~kept_rows], *skipped)
-
-    body = table[int(header) :, int(row_labels) :]
+    table, top, left = _without_margins(table)
+    reading, body, options = table.reading, table[top:, left:], table.reading.options
     if not body.codes.size:
         raise reading.error("expected a matrix, got labels and no entries")
-    check_shape(shape := body.codes.shape)
-    if (
-        shape[1] == 1
-        and (np.diff(body.lines) > 1).any()
-        and not (has_marks or reading.options.layout)
-    ):
+    check_shape(shape := (len(body), len(body[0])))
+    could_hide_gaps = not (
+        reading.gapless or options.layout or shape[1] > 1 or MARKER in body.kinds
+    )
+    if could_hide_gaps and (np.diff(body.lines) > 1).any():
         problem = "in a single column, an empty line could be a gap; write ? for a gap"
         raise reading.error(problem, advice="or pass --layout=grid to skip such lines")
-    names = table[int(header) :, 0].labels if row_labels else None
-    heads = table[0, int(row_labels) :].labels if header else None
-    for labels, option in (names, "row_labels"), (heads, "header"):
-        if labels and labels[-1].lower() in _SUMS and not getattr(reading.options, option):
+    names, heads = table[top:, 0].labels if left else None, table[0, left:].labels if top else None
+    for labels, flag in (names, "row-labels"), (heads, "header"):
+        if labels and labels[-1].lower() in _SUMS and not getattr(options, flag.replace("-", "_")):
             problem = f"{labels[-1]!r} could be a spreadsheet's totals or a part of the matrix"
-            advice = f"or pass --{option.replace('_', '-')} to keep it"
-            raise reading.error(f"{problem}; delete or rename it", advice=advice)
-
-    values = read_elements(
-        body, lambda i, j: (i + 1, j + 1, _advice(body, header, row_labels, i, j))
-    )
-    is_observed = values != GAP
-    unobserved = body.lines[~is_observed.any(axis=1) & (body.lines > 0)]
+            raise reading.error(f"{problem}; delete it", advice=f"or pass --{flag} to keep it")
+    found = dict.fromkeys(["header"] * top + ["row_labels"] * left, True)  # need no advice
+    values = read_elements(attrs.evolve(body, reading=reading.assuming(**found)))
+    unobserved = body.lines[(values == GAP).all(axis=1) & (body.lines > 0)]
     reading.note_each("line", unobserved, "is an unobserved row", "are unobserved rows")
-    corner, places = (
-        table[0, :1].labels[0] if header and row_labels else "",
-        np.flatnonzero(is_observed),
-    )
-    return MatrixFile(
-        *np.divmod(places, shape[1]), values.ravel()[places], shape, names, heads, corner
-    )
+    rows, cols = np.divmod(places := np.flatnonzero(values != GAP), shape[1])
+    corner = table[0, :1].labels[0] if top and left else ""
+    return MatrixFile(rows, cols, values.ravel()[places], shape, names, heads, corner)
 
 
-def _from_first(marks: BoolArray) -> BoolArray:
-    return np.logical_or.accumulate(marks)
-
-
-def _advice(body: Table, header: bool, row_labels: bool, row: int, col: int) -> list[str]:
-    """The flags that could explain a faulty cell by its place."""
-    options, kind, advice = body.reading.options, body.kinds[row, col], []
-
-    def could_label(edge: Table) -> bool:
-        return bool(kind == WORD or (edge.values[1:] > edge.values[:-1]).all())
-
-    if row == 0 and not header and options.header is None and could_label(body[0]):
-        advice.append("if this row holds labels, pass --header")
-    if col == 0 and not row_labels and options.row_labels is None and could_label(body[:, 0]):
-        advice.append("if this column holds labels, pass --row-labels")
-    if len(body[0]) == 3 < len(body) and col < 2 and kind == NUMBER:
-        advice.append("for a list of entries, pass --layout=entries")
-    return advice
+def _without_margins(table: Table) -> tuple[Table, int, int]:
+    """The table without needless blank rows and columns, and how many of each hold labels."""
+    reading, rows, cols = table.reading, table.filled, table.kinds.any(axis=0)
+    header, row_labels = find_labels(table.where(rows)[:, slice(None) if cols.all() else cols])
+    if header:
+        line = table.lines[rows.argmax()]
+        reading.note(f"{f'line {line}' if line else 'first row'} taken as column labels")
+    if row_labels:  # a row of units, such as `,-,-`, has neither a label nor a value
+        reading.note("first column taken as row labels")
+        rows &= (table.kinds > MARKER).any(axis=1) | (table.kinds[:, cols.argmax()] != BLANK)
+    # Where gaps have a marker or its kind has labels, an unobserved line would not be all blank.
+    has_marks, from_first = reading.gapless or MARKER in table.kinds, np.logical_or.accumulate
+    rows = rows if has_marks or row_labels else from_first(rows) | (not header)
+    kept = cols if has_marks or header else from_first(cols) | (not row_labels)
+    for noun, skipped in ("column", np.flatnonzero(~kept) + 1), ("line", table.lines[~rows]):
+        reading.note_each(noun, skipped, "is empty and skipped", "are empty and skipped")
+    reading.note_each("column", np.flatnonzero(kept & ~cols) + 1, "is unobserved", "are unobserved")
+    return table.where(rows)[:, slice(None) if kept.all() else kept], int(header), int(row_labels)

@@ -181,4 +181,4 @@ def _doubt(edge: Table, axis: str, readings: str, other_flag: str = "") -> Forma
     problem = f"the first {axis} ({', '.join(edge[:3].labels)}, ...) could be {readings}"
     problem += "; remove labels, or for data put spaces between the cells" * edge.reading.gapless
     advice = f"pass --{flag} or {other_flag or f'--no-{flag}'}"
-    return edge.reading.error(problem, edge.lines.flat[0], advice)
+    return edge.reading.error(problem, int(edge.lines.flat[0]), advice)

@@ -13,7 +13,7 @@ from fgraph.formats.cells.reading import read_table
 from fgraph.formats.document import Document, Source
 from fgraph.formats.matrices.entries import MatrixFile, find_entries, read_entries, with_preamble
 from fgraph.formats.matrices.grid import read_grid, without_titles
-from fgraph.formats.matrices.sparse import is_market, read_market, read_sparse
+from fgraph.formats.matrices.market import is_market, read_market
 from fgraph.formats.matrices.spelling import find_powers, is_packed, unpacked
 
 
@@ -67,7 +67,8 @@ def read_nonzeros(document: Document, field: Field, *, repeats: bool = False) ->
     options = ReadOptions(zero=(".", "·"), unlisted="missing", signed=field.characteristic > 2)
     reading = Reading(document, options, (), field.order, field.poly, gapless=True, repeats=repeats)
     matrix = _matrix(reading)
-    return attrs.evolve(matrix.only(matrix.values != 0), notes=tuple(document.notes))
+    rows, cols, values = (a[matrix.values != 0] for a in (matrix.rows, matrix.cols, matrix.values))
+    return attrs.evolve(matrix, rows=rows, cols=cols, values=values, notes=tuple(document.notes))
 
 
 def _matrix(reading: Reading) -> MatrixFile:
@@ -88,5 +89,6 @@ def _matrix(reading: Reading) -> MatrixFile:
         reading = reading.assuming(header=bool(options.header), row_labels=bool(options.row_labels))
         table = find_powers(read_table(reading, array)[options.skip :])
     else:
-        return read_sparse(reading, array)
+        reading = reading.assuming(shape=(1, *array.shape)[-2:], index_base=0)
+        return read_entries(read_table(reading, array), omits_zeros=True)
     return read_grid(table) if (entries := find_entries(table)) is None else read_entries(entries)

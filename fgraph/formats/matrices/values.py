@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,11 +38,10 @@ def integers(vocabulary: Vocabulary) -> tuple[Array, BoolArray]:
     return values, is_exact
 
 
-def read_elements(table: Table, locate: Callable[[int, int], tuple[Any, ...]]) -> IntArray:
-    """The element in each cell, or `GAP`.
-
-    For a faulty cell, `locate` gives its row and column as the user knows them, and any advice.
-    """
+def read_elements(
+    table: Table, locate: Callable[[int, int], Sequence[Any]] | None = None
+) -> IntArray:
+    """The element in each cell, or `GAP`. A list must `locate` a cell in its matrix."""
     table = settled(table)
     reading, kinds = table.reading, table.vocabulary.kinds
     values, is_exact = integers(table.vocabulary)
@@ -52,10 +51,17 @@ def read_elements(table: Table, locate: Callable[[int, int], tuple[Any, ...]]) -
     if (reading.order or 0) > 1000:
         is_valid[_grouped_thousands(table)] = False
     if not is_valid.all() and not (valid := is_valid[table.codes]).all():
-        i, j = np.unravel_index(valid.argmin(), valid.shape)
-        code, (row, column, advice) = table.codes[i, j], locate(int(i), int(j))
-        problem, flags = _fault(table[i, j : j + 1], is_exact[code], is_element[code])
-        advice = "; ".join(filter(None, [flags, *advice]))
+        i, j = divmod(int(valid.argmin()), valid.shape[1])
+        code, (row, column, *_) = table.codes[i, j], locate(i, j) if locate else (i + 1, j + 1)
+        problem, advice = _fault(table[i, j : j + 1], is_exact[code], is_element[code])
+        if not locate:  # the place may tell more
+            options, could_list = reading.options, j < 2 and valid.shape[1] == 3 < len(valid)
+            hints = {
+                "if this row holds labels, pass --header": (i, options.header) == (0, None),
+                "for row labels, pass --row-labels": (j, options.row_labels) == (0, None),
+                "for a list of entries, pass --layout=entries": could_list,
+            }
+            advice = "; ".join(filter(None, [advice, *filter(hints.get, hints)]))
         raise reading.error(f"row {row}, column {column}: {problem}", table.lines[i], advice)
     values = np.where(is_element, values, 0)
     is_wide = reading.field.is_wide if reading.order else abs(values).max() >= 2**63
@@ -68,9 +74,7 @@ def read_elements(table: Table, locate: Callable[[int, int], tuple[Any, ...]]) -
 def _grouped_thousands(table: Table) -> list[int]:
     """The codes of cells such as 2,000, where other numbers are written with no decimals."""
     vocabulary, order = table.vocabulary, table.reading.order or 0
-    codes = np.flatnonzero(
-        (vocabulary.values >= 1) & (vocabulary.values < min(order // 1000 + 1, 1000))
-    )
+    codes = np.flatnonzero(vocabulary.values < min(order // 1000 + 1, 1000)).tolist()
     grouped = [c for c in codes if re.fullmatch(r"[1-9][0-9]*[.,]000", plain(vocabulary.texts[c]))]
     return grouped if grouped and any(plain(t).isdigit() for t in table.distinct(NUMBER)) else []
 

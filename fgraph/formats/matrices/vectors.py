@@ -18,7 +18,7 @@ from fgraph.formats.cells.table import ABSENT, NUMBER, WORD, Table
 from fgraph.formats.document import Document, excerpt
 from fgraph.formats.matrices.grid import without_titles
 from fgraph.formats.matrices.labels import counts, find_labels
-from fgraph.formats.matrices.sparse import is_market
+from fgraph.formats.matrices.market import is_market
 from fgraph.formats.matrices.spelling import find_powers, settled, unpacked
 from fgraph.formats.matrices.values import ROUNDED, integers
 
@@ -55,7 +55,7 @@ def read_vectors(
         header: Whether the first line holds labels, where the user has said so.
     """
     order, poly = (field.order, field.poly) if field else (None, None)
-    reading = Reading(document, ReadOptions(missing="e", header=header), ["header"], order, poly)
+    reading = Reading(document, ReadOptions(missing=("e",), header=header), ["header"], order, poly)
     array, is_wide = stored_array(reading), field is not None and field.is_wide
     if is_market(reading) or not isinstance(array, np.ndarray | None):
         raise document.error(f"expected rows of {what}, got a sparse or Matrix Market matrix")
@@ -106,7 +106,7 @@ def _values(table: Table, what: str, is_wide: bool) -> Array:
         shown = excerpt(cell.labels[0])
         problem = f"expected {what}, got {shown}" if WORD in cell.kinds else f"{shown} {ROUNDED}"
         raise table.reading.error(problem, cell.lines[0])
-    return values[table.codes[table.codes != ABSENT]]
+    return np.take(values, table.codes[table.codes != ABSENT])
 
 
 def _without_labels(table: Table, lengths: Sequence[int]) -> Table:

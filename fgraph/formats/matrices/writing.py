@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import csv
+import functools
 import io
 import os
 import re
@@ -22,8 +23,8 @@ from fgraph.formats.cells.options import check_shape
 from fgraph.formats.cells.table import FORMULA, LONG, number
 from fgraph.formats.document import Document
 from fgraph.formats.matrices.entries import PREAMBLE, MatrixFile
+from fgraph.formats.matrices.market import UNLISTED_IS_MISSING
 from fgraph.formats.matrices.reading import read_matrix
-from fgraph.formats.matrices.sparse import UNLISTED_IS_MISSING
 from fgraph.formats.matrices.values import GAP
 from fgraph.limits import MAX_DENSE_ENTRIES, check_count
 from fgraph.output import atomic_write, check_writable
@@ -183,10 +184,11 @@ def _text(elements: IntArray, like: MatrixFile | None, separator: str) -> str:
     rows = [(line % tuple(row.tolist())).replace(str(GAP), "?") for row in elements]
     header, firsts = labels = _labels(like)
     for quoting in csv.QUOTE_MINIMAL, csv.QUOTE_ALL:
-        text, style = io.StringIO(), {"delimiter": separator, "quoting": quoting}
+        text = io.StringIO()
+        writer = functools.partial(csv.writer, text, delimiter=separator, quoting=quoting)
         if header:
-            csv.writer(text, lineterminator="\n", **style).writerow(map(_guarded, header))
-        starts = csv.writer(text, lineterminator=separator, **style)
+            writer(lineterminator="\n").writerow(map(_guarded, header))
+        starts = writer(lineterminator=separator)
         for index, row in enumerate(rows):
             starts.writerows([_guarded(label)] for label in firsts[index : index + 1])
             text.write(row)

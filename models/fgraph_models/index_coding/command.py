@@ -7,19 +7,7 @@ from typing import Annotated
 import typer
 
 import fgraph
-from fgraph.cli import (
-    EncodingFlag,
-    FieldFlag,
-    JsonFlag,
-    PolyFlag,
-    SeedFlag,
-    SetFlag,
-    SolverFlag,
-    TimeLimitFlag,
-    chosen_solver,
-    finish,
-    print_json,
-)
+from fgraph import cli
 from fgraph_models.index_coding.files.reading import FORMATS
 from fgraph_models.index_coding.index_code import IndexCode
 from fgraph_models.index_coding.model import DEFAULT_TIME_LIMIT, IndexCoding
@@ -32,8 +20,8 @@ def minrank(
             metavar="EDGES", help="A graph, in which `i j` says that i knows message j. - is stdin."
         ),
     ],
-    field: FieldFlag = 2,
-    poly: PolyFlag = None,
+    field: cli.FieldFlag = 2,
+    poly: cli.PolyFlag = None,
     undirected: Annotated[
         bool | None,
         typer.Option("--undirected/--directed", help="Whether each edge counts both ways."),
@@ -50,15 +38,15 @@ def minrank(
         bool | None,
         typer.Option("--keep-zeros/--drop-zeros", help="Whether an edge marked 0 or false counts."),
     ] = None,
-    encoding: EncodingFlag = None,
-    solver: SolverFlag = "auto",
-    settings: SetFlag = None,
-    seed: SeedFlag = 0,
-    time_limit: TimeLimitFlag = DEFAULT_TIME_LIMIT,
-    as_json: JsonFlag = False,
+    encoding: cli.EncodingFlag = None,
+    solver: cli.SolverFlag = "auto",
+    settings: cli.SetFlag = None,
+    seed: cli.SeedFlag = 0,
+    time_limit: cli.TimeLimitFlag = DEFAULT_TIME_LIMIT,
+    as_json: cli.JsonFlag = False,
 ) -> None:
     """Find a short linear index code, and a bound on the shortest."""
-    chosen = chosen_solver(solver, settings)
+    chosen = cli.chosen_solver(solver, settings)
     problem = IndexCoding.read(
         file,
         field=fgraph.Field(field, poly),
@@ -71,7 +59,7 @@ def minrank(
     result = fgraph.solve(problem, chosen, seed=seed, time_limit=time_limit, progress=True)
     code: IndexCode = result.answer
     if as_json:
-        print_json(
+        cli.print_json(
             result,
             rank=code.rank,
             proved=code.proved,
@@ -85,4 +73,4 @@ def minrank(
         bounds = f"from {code.lower_bound} to {code.rank}"
         print(f"minrank {f'{code.rank}, proved' if code.proved else bounds}\n{code}")
     read = f"{len(code.receivers):,} receivers, {problem.known.sum():,} edges, {code.field}"
-    finish(result.solved, f"{read}\n{result.summary()}")
+    cli.finish(result.solved, f"{read}\n{result.summary()}")

@@ -1,25 +1,20 @@
-"""Matrices whose files say where each entry belongs: Matrix Market, and SciPy's sparse arrays."""
+"""Matrix Market files. SciPy's reader would round long elements, and take `1,5` for 1."""
 
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
 from fgraph.arrays import IntArray
 from fgraph.fields import Field
-from fgraph.formats.cells.binary import array_table
-from fgraph.formats.cells.options import Reading, check_shape
+from fgraph.formats.cells.options import Reading
 from fgraph.formats.cells.table import Table
 from fgraph.formats.cells.text import split
 from fgraph.formats.document import excerpt
 from fgraph.formats.matrices.entries import MatrixFile, collected, read_places
 from fgraph.formats.matrices.values import GAP, integers, read_elements
-
-if TYPE_CHECKING:
-    from scipy.sparse import coo_array
 
 UNLISTED_IS_MISSING = "% An entry that is not listed is missing."
 
@@ -64,41 +59,25 @@ def read_market(reading: Reading) -> MatrixFile:
         raise reading.error(problem, above + 1)
     table = attrs.evolve(table, codes=table.codes.reshape(count, width))
     if layout == "array":  # column after column
-        is_listed = np.tri(n, m, m if symmetry == "general" else -is_skew, np.bool_)
-        cols, rows = np.nonzero(np.ones_like(is_listed) if symmetry == "general" else is_listed.T)
+        cols, rows = np.triu_indices(n, -n if symmetry == "general" else is_skew, m)
         matrix = MatrixFile(rows, cols, rows, (m, n), index_base=1)
     else:
         matrix = read_places(table)
+    rows, cols, values = matrix.rows, matrix.cols, matrix.values
     if field := _FIELD.search(header[0]):
-        matrix = attrs.evolve(matrix, values=_over_stated_field(table[:, -1], field))
+        values = _over_stated_field(table[:, -1], field)
     elif width != 2:
-        values = read_elements(
-            table[:, -1:], lambda k, _: (matrix.rows[k] + 1, matrix.cols[k] + 1, [])
-        )
-        matrix = attrs.evolve(matrix, values=values[:, 0])
+        values = read_elements(table[:, -1:], lambda k, _: (rows[k] + 1, cols[k] + 1))[:, 0]
     # Other programs leave zeros out, so only a listed 0 shows that the rest is missing.
-    is_clear, lines = UNLISTED_IS_MISSING in header[0] or 0 in matrix.values, table.lines
+    omits_zeros = UNLISTED_IS_MISSING not in header[0] and 0 not in values
     if symmetry != "general":  # a file that lists both halves means each entry once
-        matrix, lines = _mirrored(reading, matrix, lines, is_skew)
-        reading = attrs.evolve(reading, repeats=False)
-    return (collected if is_clear else _collected_sparse)(reading, matrix, lines)
-
-
-def _mirrored(
-    reading: Reading, half: MatrixFile, lines: IntArray, is_skew: bool
-) -> tuple[MatrixFile, IntArray]:
-    """The entries with their mirror images. A skew-symmetric matrix has zeros on its diagonal."""
-    other, diagonal = (
-        half.only(is_off := half.rows != half.cols),
-        np.arange(half.shape[0] * is_skew),
-    )
-    images = other.values
-    if is_skew:
-        images = np.where(images == GAP, GAP, reading.field.negative(np.maximum(images, 0)))
-    rows, cols = np.hstack([[half.rows, half.cols], [other.cols, other.rows], [diagonal] * 2])
-    values = np.concatenate([half.values, images, 0 * diagonal])
-    lines = np.concatenate([lines, lines[is_off], 0 * diagonal])
-    return attrs.evolve(half, rows=rows, cols=cols, values=values), lines
+        off, zeros = np.flatnonzero(rows != cols), np.arange(m * is_skew)  # and on the diagonal
+        table = table[np.append(np.arange(count), off)]
+        table = attrs.evolve(table, reading=attrs.evolve(reading, repeats=False))
+        images = reading.field.negative(np.maximum(values, 0)) if is_skew else values
+        rows, cols = np.hstack([[rows, cols], [cols[off], rows[off]], [zeros, zeros]])
+        values = np.concatenate([values, np.where(values == GAP, GAP, images)[off], 0 * zeros])
+    return collected(table, attrs.evolve(matrix, rows=rows, cols=cols, values=values), omits_zeros)
 
 
 def _over_stated_field(column: Table, stated: re.Match[str]) -> IntArray:
@@ -117,19 +96,3 @@ def _over_stated_field(column: Table, stated: re.Match[str]) -> IntArray:
     if re.search(r"Format: *+(?!PowerInt)", stated[3]) or not are_exponents:
         raise reading.error("expected exponents, with -1 for 0, as in the format PowerInt", line)
     return np.where(values < 0, 0, field.power(field.characteristic, abs(values)))
-
-
-def read_sparse(reading: Reading, array: coo_array) -> MatrixFile:
-    """The entries of a sparse array."""
-    check_shape(shape := (1, *array.shape)[-2:])
-    rows, cols = array.row.astype(np.int64), array.col.astype(np.int64)
-    table = array_table(reading, array.data[:, None])
-    values = read_elements(table, lambda k, _: (rows[k], cols[k], []))
-    return _collected_sparse(reading, MatrixFile(rows, cols, values[:, 0], shape), table.lines)
-
-
-def _collected_sparse(reading: Reading, listed: MatrixFile, lines: IntArray) -> MatrixFile:
-    if len(listed.values) < listed.shape[0] * listed.shape[1] and reading.options.unlisted is None:
-        problem = "in a sparse matrix, an unlisted entry could be 0 or a gap"
-        raise reading.error(problem, advice="pass --unlisted=zero or --unlisted=missing")
-    return collected(reading, listed, lines)
