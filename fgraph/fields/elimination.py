@@ -30,9 +30,8 @@ def echelon_form(
     pivots, free, block = _by_halves(field, matrix)
     order = np.argsort(pivots)
     rows = np.zeros((0 if pivots_only else len(pivots), matrix.shape[1]), dtype)
-    for row, source in zip(rows, order, strict=False):
-        check_time()
-        row[pivots[source]], row[free] = 1, block[source]
+    if not pivots_only:
+        rows[:, free], rows[np.arange(len(rows)), pivots[order]] = block[order], 1
     return rows, pivots[order]
 
 
@@ -54,7 +53,7 @@ def gauss_jordan(field: Tables, matrix: Array) -> tuple[Array, IntArray]:
     if isinstance(field, PlainObject):
         return wide_matrices.gauss_jordan(field, matrix)
     rows, pivots = np.array(matrix, np.int32, order="C"), np.empty(len(matrix), np.int64)
-    found = _eliminate(field, rows, pivots)
+    found = eliminate(field, rows, pivots)
     return rows[:found], pivots[:found]
 
 
@@ -92,13 +91,13 @@ def _columns(matrix: Array, columns: IntArray) -> Array:
     """A copy of some columns, in 32 bits. They are often consecutive, which is faster."""
     if matrix.dtype.hasobject:
         return matrix[:, columns]
-    if len(columns) and (np.diff(columns) == 1).all():
+    if len(columns) and (columns[1:] - columns[:-1] == 1).all():
         return matrix[:, columns[0] : columns[-1] + 1].astype(np.int32)
     return matrix.take(columns, axis=1).astype(np.int32, copy=False)
 
 
 @kernel(allocates=False)
-def _eliminate(field: Tables, rows: Array, pivots: IntArray) -> int:
+def eliminate(field: Tables, rows: Array, pivots: IntArray) -> int:
     """Gauss–Jordan elimination in place. It returns the rank."""
     found = 0
     for column in range(rows.shape[1]):
@@ -114,14 +113,14 @@ def _eliminate(field: Tables, rows: Array, pivots: IntArray) -> int:
         for i in range(len(rows)):
             if rows[i, column] and i != found:
                 times = scalar.negative(field, np.int64(rows[i, column]))
-                _add_multiple(field, rows[i, column:], times, pivot)
+                add_multiple(field, rows[i, column:], times, pivot)
         pivots[found] = column
         found += 1
     return found
 
 
 @kernel(allocates=False, forceinline=True)
-def _add_multiple(field: Tables, row: Array, times: int, other: Array) -> None:
+def add_multiple(field: Tables, row: Array, times: int, other: Array) -> None:
     """row += times·other. Modulo a prime, Shoup's estimate of the quotient spares a division."""
     prime = field.prime
     if prime != field.order:

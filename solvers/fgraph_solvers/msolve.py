@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import functools
 import importlib.metadata
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -101,8 +102,11 @@ def system_text(system: System) -> str:
         check_time()
         terms = system.coefficients[first:stop].tolist(), system.monomials[first:stop].tolist()
         polynomials.append("+".join(f"{c}{names[m]}" for c, m in zip(*terms, strict=True)))
-    unknowns = ",".join(f"x{unknown}" for unknown in range(system.unknowns))
-    return f"{unknowns}\n{system.field.order}\n" + ",\n".join(polynomials) + "\n"
+    return f"{_names(system)}\n{system.field.order}\n" + ",\n".join(polynomials) + "\n"
+
+
+def _names(system: System) -> str:
+    return ",".join(f"x{unknown}" for unknown in range(system.unknowns))
 
 
 class _ByMsolve(Branching):
@@ -113,26 +117,17 @@ class _ByMsolve(Branching):
         return {"basis": estimates.NEVER, "surplus": 2 * one} if shape.surplus else {"basis": one}
 
     def basis(self, generators: System) -> Basis:
-        return _ComputedBasis(generators, self.effort)
+        self.effort.reach(generators.unknowns, f"msolve's basis in {generators.unknowns} unknowns")
+        found = _parsed(self._output(generators), generators) if len(generators) else generators
+        return Basis(found, self.effort, is_basis=True)
 
-
-class _ComputedBasis(Basis):
-    def __init__(self, ideal: System, effort: Effort) -> None:
-        super().__init__(ideal, effort)
-        self._ideal = ideal
-
-    def complete(self) -> None:
-        if len(self.pairs):
-            self.effort.reach(self.unknowns, f"msolve's basis in {self.unknowns} unknowns")
-            self.adopt(_parsed(self._output(), self._ideal))
-
-    def _output(self) -> str:
+    def _output(self, ideal: System) -> str:
         """Another program cannot be paused, so its estimate is paid beforehand."""
-        self.effort.spend(calls=len(self._ideal.rows) / 4)
-        racing.spend(_basis_seconds(Shape.of(self._ideal)))
+        self.effort.spend(calls=len(ideal.rows) / 4)
+        racing.spend(_basis_seconds(Shape.of(ideal)))
         with tempfile.TemporaryDirectory() as folder:
             given, basis = Path(folder, "system.ms"), Path(folder, "basis.ms")
-            given.write_text(system_text(self._ideal))
+            given.write_text(system_text(ideal))
             # -g 2 asks for the reduced basis, and -l 2 for exact linear algebra.
             flags = ["-f", given, "-o", basis, "-g", 2, "-l", 2, "-t", self.effort.threads]
             capped = ["/bin/sh", "-c", f'ulimit -v {limits.memory_budget() >> 10}; exec "$@"', "sh"]
@@ -147,29 +142,29 @@ class _ComputedBasis(Basis):
 def _parsed(text: str, ideal: System) -> System:
     """The basis in msolve's output, which must be whole, and about the ideal that it was given."""
     header, _, body = "".join(text.split()).partition("[")
-    unknowns = ",".join(f"x{unknown}" for unknown in range(ideal.unknowns))
-    expected = f"characteristic:{ideal.field.order}#variableorder:{unknowns}#"
-    if expected not in header or body[-2:] != "]:":
+    if (
+        f"characteristic:{ideal.field.order}#variableorder:{_names(ideal)}#" not in header
+        or body[-2:] != "]:"
+    ):
         raise RefusalError(f"msolve's output is not the basis that was asked for: {text:.80}")
-    numbers: dict[str, int] = {}
+    numbers: dict[str, int] = {}  # of monomials, such as `x0^2*x3`
     rows: list[Array] = []
     for row, polynomial in enumerate(body[:-2].split(",")):
         check_time()
         terms = (term.partition("*") for term in polynomial.split("+"))
         rows.append(
-            np.array([(row, numbers.setdefault(m, len(numbers)), int(c)) for c, _, m in terms])
+            np.array(
+                [
+                    (row, numbers.setdefault(m, len(numbers)), int(c) % ideal.field.order)
+                    for c, _, m in terms
+                ]
+            )
         )
-    exponents = _exponents(list(numbers), ideal.unknowns)
+    exponents = zero_exponents(len(numbers), ideal.unknowns)
+    for monomial, number in numbers.items():
+        for unknown, power in re.findall(r"x(\d+)\^?(\d*)", monomial):
+            exponents[number, int(unknown)] = int(power or 1)
     which, monomials, coefficients = np.concatenate(rows).T
-    parts = which, monomials, coefficients % ideal.field.order
-    return System.of(ideal.field, exponents, parts, np.zeros(len(rows), np.int64))
-
-
-def _exponents(monomials: list[str], unknowns: int) -> Array:
-    """A row for each monomial, such as `x0^2*x3`."""
-    exponents = zero_exponents(len(monomials), unknowns)
-    for row, monomial in enumerate(monomials):
-        for factor in filter(None, monomial.split("*")):
-            unknown, _, power = factor.partition("^")
-            exponents[row, int(unknown[1:])] = int(power or 1)
-    return exponents
+    return System.of(
+        ideal.field, exponents, (which, monomials, coefficients), np.zeros(len(rows), np.int64)
+    )

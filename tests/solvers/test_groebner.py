@@ -141,7 +141,7 @@ def test_it_passes_the_check_for_solvers():
 def test_the_enumeration_keeps_every_solution_and_drops_most_else(kept, degree, equations):
     graph, effort = dense(2, 14, 11, seed=kept), Effort(np.random.default_rng(0))
     system = lowered(checked_form(graph)).system
-    plan = crossbred.Enumeration(0, 0, kept, degree, equations)
+    plan = crossbred.Split(0, 0, kept, degree, equations)
     found = np.concatenate(list(crossbred.survivors(system, plan, effort))).tolist()
     assert {tuple(row[kept:]) for row in enumerated(graph)} <= set(map(tuple, found))
     assert len(set(map(tuple, found))) == len(found) < 2 ** (14 - kept) / 8
@@ -170,7 +170,6 @@ def test_a_generic_basis_has_bezouts_number_of_standard_monomials(order, monkeyp
     monkeypatch.setattr(reduction, "_THREAD_WORTHY", 0)
     system = lowered(checked_form(dense(order, 5, 5, seed=2))).system
     basis = Basis(system, Effort(np.random.default_rng(0), threads=2))
-    basis.complete()
     monomials = np.array(list(itertools.product(range(7), repeat=5)))
     assert (monomials[:, None] < basis.lead_exponents).any(axis=2).all(axis=1).sum() == 2**5
 

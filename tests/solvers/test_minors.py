@@ -86,7 +86,7 @@ def test_support_minors_leaves_one_line_at_the_degree_that_it_predicts(dimension
 def test_a_determinant_vanishes_just_where_the_matrix_is_singular(order):
     field, rng = fgraph.Field(order), np.random.default_rng(0)
     bound = Bound(field, field.random(rng, (3, 4, 4)), 3)
-    coefficients = determinants._determinant(bound, bound.pencil)
+    coefficients = determinants.determinants(field, np.moveaxis(bound.pencil, 0, -1)[None])[0]
     points = np.array(list(itertools.product(range(order), repeat=3)))
     powers = [
         np.bincount(m, minlength=3) for m in itertools.combinations_with_replacement(range(3), 4)

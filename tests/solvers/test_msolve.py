@@ -39,7 +39,7 @@ def test_it_agrees_with_groebner_over_a_large_field(order):
 @installed
 def test_a_wrong_claim_of_no_solution_is_caught(monkeypatch):
     wrong = "#field characteristic: 251\n#variable order: x0, x1\n#---\n[1]:\n"
-    monkeypatch.setattr(msolve._ComputedBasis, "_output", lambda _: wrong)
+    monkeypatch.setattr(msolve._ByMsolve, "_output", lambda *_: wrong)
     with pytest.raises(fgraph.RefusalError, match="there is one"):
         fgraph.solve(dense(251, 2, 2, 0), "msolve")
     with pytest.raises(fgraph.RefusalError, match="not the basis"):

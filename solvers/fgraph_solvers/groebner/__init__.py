@@ -25,6 +25,7 @@ from fgraph_solvers.groebner.lowering import (
     Lowered,
     checked_form,
     lowered,
+    partial_sums,
     polynomial_part,
     whole_system,
 )
@@ -32,6 +33,7 @@ from fgraph_solvers.groebner.planning import first_seconds, listing_seconds
 from fgraph_solvers.groebner.points import Points
 
 _FEW_ENOUGH = 1000.0  # nominal seconds to check every solution of the polynomial part
+_MOST_PARTIAL_SUMS = 200  # writing out more takes longer than other solvers need for the answer
 
 
 class _Route(NamedTuple):
@@ -62,6 +64,8 @@ class Groebner(ListingSolver):
     """
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
+        if partial_sums(checked_form(graph)) > _MOST_PARTIAL_SUMS:
+            return graph.derived(_part).seconds(False)
         return min(route.seconds(task == "find") for route in graph.derived(_routes))
 
     def points(self, graph: FactorGraph, effort: Effort) -> Points:
@@ -95,16 +99,17 @@ def _points(graph: FactorGraph, route: _Route, effort: Effort) -> Points:
 
 
 def _routes(graph: FactorGraph) -> list[_Route]:
-    form, routes = checked_form(graph), []
     try:
-        routes.append(_Route(whole := whole_system(graph), is_whole=True))
-        if whole.system.unknowns == len(whole.places):
-            return routes
-    except RefusalError as error:
-        refusal = error
-    part = _Route(lowered(polynomial_part(form)), is_whole=False)
-    if (routes or len(part.lowered.system)) and part.seconds(False) < _FEW_ENOUGH:
-        routes.append(part)
-    if not routes:
-        raise refusal
-    return routes
+        whole = _Route(whole_system(graph), is_whole=True)
+    except RefusalError:
+        if len((part := graph.derived(_part)).lowered.system) and part.seconds(False) < _FEW_ENOUGH:
+            return [part]
+        raise
+    has_hidden = whole.lowered.system.unknowns > len(whole.lowered.places)
+    if has_hidden and (part := graph.derived(_part)).seconds(False) < _FEW_ENOUGH:
+        return [whole, part]
+    return [whole]
+
+
+def _part(graph: FactorGraph) -> _Route:
+    return _Route(lowered(polynomial_part(checked_form(graph))), is_whole=False)

@@ -13,7 +13,7 @@ from fgraph.arrays import Array, IntArray
 from fgraph.clock import check_time
 from fgraph.fields import row_reduce
 from fgraph_solvers.groebner.effort import Effort
-from fgraph_solvers.groebner.matrix import Polynomials, SortedMatrix, preprocessed, with_room
+from fgraph_solvers.groebner.matrix import Matrix, Polynomials, preprocessed
 from fgraph_solvers.groebner.monomials import MAX_DEGREE, packed, unpacked
 from fgraph_solvers.groebner.pairs import DEGREE, FIRST, MULTIPLE, SECOND, insert
 from fgraph_solvers.groebner.reduction import new_rows, remainders
@@ -23,35 +23,24 @@ _KRYLOV_BLOCK = 16  # powers of an unknown that one product gives
 
 
 class Basis:
-    """The basis of the ideal of some equations, as far as it has been computed."""
+    """The basis of the ideal of some equations, or as much of it as isolates one unknown.
 
-    def __init__(self, system: System, effort: Effort) -> None:
+    With `is_basis` they are taken for a minimal basis of monic polynomials.
+    """
+
+    def __init__(self, system: System, effort: Effort, is_basis: bool = False) -> None:
         self.field, self.unknowns, self.effort = system.field, system.unknowns, effort
-        words = packed(system.exponents)
+        self.leads = packed(np.zeros((1, self.unknowns), np.int16))
         # Polynomial 0 is the constant 1, whose multiples are the monomials. It is never active.
         zero = np.zeros(1, np.int32)
-        self.pool = Polynomials(
-            np.zeros_like(words, shape=(1, words.shape[1])), np.arange(2), zero, zero + 1
-        )
-        self.leads, self.active = self.pool.words, np.zeros(1, np.bool_)
-        new = self._store(words, system.start, system.monomials, system.coefficients)
+        self.pool = Polynomials(self.leads, np.arange(2), zero, zero + 1)
+        self.active = np.zeros(1, np.bool_)
+        new = self._store(system)
+        self.active[new] = is_basis
         self.pairs = np.column_stack([new, new, system.degrees, self.leads[new]])
-        self.univariate: list[tuple[int, IntArray]] = []
-        """Unknowns with a polynomial in the ideal, and its coefficients from the lowest."""
-
-    def complete(self) -> None:
-        """Reduce pairs, least degree first, until one unknown is isolated or none is left."""
-        while len(self.pairs) and not self.univariate:
+        self.univariate = _isolated(system) if is_basis else []
+        while len(self.pairs) and not (is_basis or self.univariate):
             self._step()
-
-    def adopt(self, basis: System) -> None:
-        """Finish with a minimal basis of monic polynomials that was computed elsewhere."""
-        new = self._store(packed(basis.exponents), basis.start, basis.monomials, basis.coefficients)
-        self.active[:], self.pairs = False, self.pairs[:0]
-        self.active[new] = True
-        self.univariate = [each for each in basis.univariate() if len(each[1]) <= self.field.order]
-        if not basis.degrees.all():
-            self.univariate.insert(0, (0, np.ones(1, np.int64)))
 
     @property
     def lead_exponents(self) -> Array:
@@ -83,16 +72,17 @@ class Basis:
         exponents = np.zeros((len(others) + 2, self.unknowns), np.int16)
         exponents[np.arange(1, len(others) + 2), [*others, unknown]] = 1
         words = packed(exponents)
-        ordered = self._matrix(np.zeros(len(words) - 1, np.int64), words[:-1], words[-1])
-        matrix, size = ordered.matrix, len(ordered.free)
+        matrix = self._matrix(np.zeros(len(words) - 1, np.int64), words[:-1], words[-1])
+        size = len(matrix.free)
         self.effort.reach(size**2, f"a quotient ring of dimension {size:,}")
         seeds = matrix.entries[matrix.places[: matrix.targets]]
-        columns, where = np.unique([*seeds, *matrix.places[ordered.free]], return_inverse=True)
+        columns, where = np.unique([*seeds, *matrix.places[matrix.free]], return_inverse=True)
         order = (matrix.sources[columns] < 0).argsort(kind="stable")  # such lanes need no row
-        forms = remainders(self.field, self.pool, ordered, columns[order], self.effort)
+        forms = remainders(self.field, self.pool, matrix, columns[order], self.effort)
         return np.split(forms[order.argsort()[where]], [len(seeds)])
 
     def _step(self) -> None:
+        """Reduce the pairs of least degree."""
         degree = self.pairs[:, DEGREE].min()
         if degree > MAX_DEGREE:
             raise LimitError(f"the degrees grow beyond {MAX_DEGREE:,}")
@@ -100,69 +90,56 @@ class Basis:
         pairs, self.pairs = self.pairs[now], self.pairs[~now]
         two = pairs[pairs[:, FIRST] != pairs[:, SECOND]]
         sources = np.concatenate([pairs[:, FIRST], two[:, SECOND]])
-        ordered = self._matrix(sources, np.concatenate([pairs, two])[:, MULTIPLE:])
-        matrix, width = ordered.matrix, len(ordered.pivots) + len(ordered.free)
+        matrix = self._matrix(sources, np.concatenate([pairs, two])[:, MULTIPLE:], sources[:0])
+        width = len(matrix.words) - matrix.targets
         self.effort.reach(len(matrix.entries), f"degree {degree}, with {width:,} monomials")
         targets = np.flatnonzero(matrix.sources[: matrix.targets] >= 0)
         keys = matrix.entries[matrix.places[targets]] * np.int64(len(self.leads)) + sources[targets]
         targets = targets[np.unique(keys, return_index=True)[1]]
-        rows, pivots = new_rows(self.field, self.pool, ordered, targets, self.effort)
-        words = matrix.words[ordered.free]
-        self.univariate = self._isolated(rows, pivots, unpacked(words))
+        rows = new_rows(self.field, self.pool, matrix, targets, self.effort)[::-1]
+        exponents = unpacked(matrix.words[matrix.free])[:, : self.unknowns]
+        terms, clauses = rows.nonzero(), np.zeros(len(rows), np.int64)
+        found = System(self.field, exponents, *map(np.copy, terms), rows[terms], clauses)
+        self.univariate = _isolated(found)
         if not self.univariate:
-            self._extend(rows, words)
+            self._extend(found)
 
-    def _extend(self, rows: IntArray, words: IntArray) -> None:
-        """Add polynomials, as dense rows over the monomials `words`, and update the pairs."""
-        count = len(self.pairs)
-        partners = len(rows) * (len(self.leads) + count + len(rows))
-        self.effort.spend(calls=40, entries=2 * rows.size, steps=3 * partners * words.shape[1])
-        which, monomials = rows.nonzero()
-        start = which.searchsorted(np.arange(len(rows) + 1))
-        for new in self._store(words, start, monomials, rows[which, monomials]).tolist():
+    def _extend(self, found: System) -> None:
+        """Add polynomials, and update the pairs."""
+        count, words = len(self.pairs), self.leads.shape[1]
+        partners = len(found) * (len(self.leads) + count + len(found))
+        self.effort.spend(calls=40, entries=4 * len(found.rows), steps=3 * partners * words)
+        for new in self._store(found).tolist():
             check_time()
             if count + new >= len(self.pairs):
-                self.pairs = with_room(self.pairs, 2 * (count + new) + 64)
+                self.pairs = np.resize(self.pairs, (2 * (count + new) + 64, MULTIPLE + words))
             count = insert(self.leads, self.active, new, self.pairs, count)
         self.pairs = self.pairs[:count]
 
-    def _isolated(
-        self, rows: IntArray, pivots: IntArray, exponents: Array
-    ) -> list[tuple[int, IntArray]]:
-        """The rows that have at most one unknown, and fewer roots than the field has elements."""
-        found, degrees = [], exponents.sum(axis=1)
-        pure = (exponents.max(axis=1, initial=0) == degrees) & (degrees < self.field.order)
-        for row in pure[pivots].nonzero()[0]:
-            unknown, terms = int(exponents[pivots[row]].argmax()), rows[row].nonzero()[0]
-            if (exponents[terms, unknown] == degrees[terms]).all():
-                coefficients = np.zeros(degrees[pivots[row]] + 1, rows.dtype)
-                coefficients[degrees[terms]] = rows[row, terms]
-                found.append((unknown, coefficients))
-        return found
-
-    def _matrix(
-        self, sources: IntArray, words: IntArray, times: IntArray | None = None
-    ) -> SortedMatrix:
+    def _matrix(self, sources: IntArray, words: IntArray, times: IntArray) -> Matrix:
         active, start = self.active.nonzero()[0], self.pool.start
         active = active[(start[active + 1] - start[active]).argsort(kind="stable")]
         reducers = active, self.leads[active]
         shapes = self.pool._replace(coefficients=self.pool.monomials)  # a kernel takes no wide ones
         return preprocessed(shapes, reducers, (sources, words), self.effort, times)
 
-    def _store(
-        self, words: IntArray, start: IntArray, monomials: IntArray, coefficients: IntArray
-    ) -> IntArray:
+    def _store(self, new: System) -> IntArray:
         """Put polynomials in the pool, and return their numbers."""
-        old = self.pool
+        old, words = self.pool, packed(new.exponents)
         self.pool = Polynomials(
             np.concatenate([old.words, words]),
-            np.concatenate([old.start, start[1:] + old.start[-1]]),
-            np.concatenate([old.monomials, monomials + len(old.words)], dtype=np.int32),
-            np.concatenate([old.coefficients, coefficients], dtype=compact_dtype(self.field)),
+            np.concatenate([old.start, new.start[1:] + old.start[-1]]),
+            np.concatenate([old.monomials, new.monomials + len(old.words)], dtype=np.int32),
+            np.concatenate([old.coefficients, new.coefficients], dtype=compact_dtype(self.field)),
         )
-        self.leads = np.concatenate([self.leads, words[monomials[start[:-1]]]])
-        self.active = np.concatenate([self.active, np.zeros(len(start) - 1, np.bool_)])
+        self.leads = np.concatenate([self.leads, words[new.monomials[new.start[:-1]]]])
+        self.active = np.concatenate([self.active, np.zeros(len(new), np.bool_)])
         return np.arange(len(old.start) - 1, len(self.leads))
+
+
+def _isolated(system: System) -> list[tuple[int, IntArray]]:
+    """The equations in one unknown that have fewer roots than the field has elements."""
+    return [each for each in system.univariate() if len(each[1]) <= system.field.order]
 
 
 def _powers(field: Field, row: IntArray, matrix: IntArray) -> IntArray:

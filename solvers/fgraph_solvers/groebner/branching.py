@@ -110,7 +110,6 @@ class Branching:
     def _by_basis(self, system: System, exhaustive: float) -> Points:
         """`exhaustive` is the cost of listing all solutions without a basis."""
         basis = self.basis(ideal(system))
-        basis.complete()
         if basis.univariate:
             return self._by_choices(
                 system, roots_by_unknown(system.field, basis.univariate, self.effort)

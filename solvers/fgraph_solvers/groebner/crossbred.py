@@ -30,8 +30,8 @@ _MOST_BYTES = 2**30
 _WORDS_AT_ONCE = 2**26
 
 
-class Enumeration(NamedTuple):
-    """The cheapest way to enumerate, and its costs."""
+class Split(NamedTuple):
+    """A split of the unknowns into those solved for and those enumerated, with its costs."""
 
     total: float
     setup: float
@@ -41,7 +41,7 @@ class Enumeration(NamedTuple):
 
 
 @functools.lru_cache(maxsize=1024)
-def best_plan(shape: Shape) -> Enumeration | None:
+def best_plan(shape: Shape) -> Split | None:
     """None if the system is not over GF(2), or is too small or too large."""
     n, top = shape.unknowns, max((degree for degree, _ in shape.degrees), default=0)
     if shape.field.order != 2 or not _LANE_BITS <= n <= _WORD_BITS or not top:
@@ -64,11 +64,11 @@ def best_plan(shape: Shape) -> Enumeration | None:
                 survivors = 2.0 ** max(others - equations + kept, n - shape.equations)
                 each = node_seconds(shape) * 3 if kept else seconds(steps=shape.terms / 4)
                 total = setup + 2.0 ** (others - _LANE_BITS) * step + survivors * each
-                plans.append(Enumeration(total, setup, kept, degree, equations))
+                plans.append(Split(total, setup, kept, degree, equations))
     return min(plans, default=None)
 
 
-def survivors(system: System, plan: Enumeration, effort: Effort) -> Points:
+def survivors(system: System, plan: Split, effort: Effort) -> Points:
     """Values of all but the first `plan.kept` unknowns. Those of each solution are among them."""
     effort.reach(math.inf, f"an enumeration of 2^{system.unknowns - plan.kept} points")
     others = system.unknowns - plan.kept
@@ -114,7 +114,7 @@ def _step_words(kept: int, degree: int, equations: int) -> int:
     return equations * (kept + 1) * _WORDS * (4 * degree + 2 * kept + 8) // 2
 
 
-def _linear_in_kept(system: System, plan: Enumeration, effort: Effort) -> tuple[IntArray, IntArray]:
+def _linear_in_kept(system: System, plan: Split, effort: Effort) -> tuple[IntArray, IntArray]:
     """Monomials, and their coefficients in equations that are linear in the kept unknowns."""
     field, (rows, terms, height) = system.field, _multiples(system, plan.degree, effort)
     monomials, columns = np.unique(terms, return_inverse=True)
@@ -150,7 +150,7 @@ def _multiples(system: System, degree: int, effort: Effort) -> tuple[IntArray, I
 
 
 def _truth_tables(
-    monomials: IntArray, coefficients: IntArray, heads: IntArray, plan: Enumeration, effort: Effort
+    monomials: IntArray, coefficients: IntArray, heads: IntArray, plan: Split, effort: Effort
 ) -> IntArray:
     """For each head, the linear system that multiplies it, with a bit for each lane."""
     shape = len(heads), plan.equations, plan.kept + 1, _WORDS

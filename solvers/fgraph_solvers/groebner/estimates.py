@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import functools
 import math
+import operator
 from collections import Counter
 from typing import NamedTuple
 
@@ -88,10 +89,10 @@ def hilbert_series(shape: Shape) -> tuple[int, ...]:
     order, unknowns = shape.field.order, shape.unknowns
     factors = [(1, -unknowns), (order, unknowns)]
     factors += [each for d, m in shape.degrees for each in ((d, m), (order * d, -m))]
-    series = [1]
+    series, weights = [1], list[int]()
     for degree in range(1, _TOP_DEGREE + 1):  # by the logarithmic derivative
-        weights = (-sum(d * m for d, m in factors if k % d == 0) for k in range(degree, 0, -1))
-        if (count := sum(w * h for w, h in zip(weights, series, strict=True)) // degree) <= 0:
+        weights.insert(0, -sum(d * m for d, m in factors if degree % d == 0))
+        if (count := sum(map(operator.mul, weights, series)) // degree) <= 0:
             break
         series.append(count)
     return tuple(series)

@@ -63,6 +63,17 @@ def lowering_seconds(graph: FactorGraph) -> float:
     return circuit_seconds(graph) + seconds(calls=25 * deepest, entries=entries)
 
 
+def partial_sums(form: CircuitForm) -> int:
+    """About the number of hidden unknowns that its Hamming weights need."""
+    circuit, gates = form.circuit, form.circuit.outline
+    least, most = (circuit.totals(pick(gates.numbers, 0)) for pick in (np.minimum, np.maximum))
+    rising = np.where(gates.high < most, gates.high, gates.low) - least
+    falling = most - np.where(gates.low > least, gates.low, gates.high)
+    is_plain = (least == 0) | (most == 0)  # a clause whose terms have one sign needs none
+    undecided = np.clip(np.minimum(rising, falling) - is_plain, 0, circuit.arity)
+    return int((circuit.arity * undecided)[gates.kind == WEIGHT].sum())
+
+
 def whole_system(graph: FactorGraph) -> Lowered:
     """The system of all hard factors of a graph, which remembers it."""
     form = checked_form(graph)

@@ -38,14 +38,8 @@ class Matrix(NamedTuple):
     places: IntArray
     entries: Array
     targets: int
-
-
-class SortedMatrix(NamedTuple):
-    """A matrix, with its other columns in descending order: with a row, and without."""
-
-    matrix: Matrix
-    pivots: IntArray
-    free: IntArray
+    pivots: IntArray  # the other columns that head a row, in descending order
+    free: IntArray  # and those that do not
 
 
 def preprocessed(
@@ -53,55 +47,49 @@ def preprocessed(
     reducers: tuple[IntArray, IntArray],
     targets: tuple[IntArray, IntArray],
     effort: Effort,
-    times: IntArray | None = None,
-) -> SortedMatrix:
+    times: IntArray,
+) -> Matrix:
     """Symbolic preprocessing. Both tuples hold polynomials and words: their leads, or multiples'.
 
-    A target that is its own reducer gets the source −1. With the monomial `times`, each free
-    column c also brings in its product with that, as the column places[c].
+    A target that is its own reducer gets the source −1. Unless the monomial `times` is empty,
+    each free column c also brings in its product with that, as the column places[c].
     """
-    count, width = targets[1].shape
-    matrix = Matrix(targets[1], targets[0], targets[0], np.empty(0, np.int32), count)
-    longest = int((pool.start[1:] - pool.start[:-1]).max())
-    done = filled = 0
+    (count, width), none = targets[1].shape, np.zeros(0, np.int64)
+    matrix = Matrix(targets[1], targets[0], targets[0], np.empty(0, np.int32), count, none, none)
+    longest, done, filled = int(np.diff(pool.start).max()), 0, 0
     slots, cofactor = matrix.entries, np.empty(width, np.int64)
-    times = np.zeros(0, np.int64) if times is None else times
     while done < count:
-        if count + longest >= len(matrix.words) or filled + longest > len(matrix.entries):
-            matrix = _grown(matrix, count + longest, filled + longest, effort.threads)
+        matrix = _with_room(matrix, count + longest, filled + longest, effort.threads)
         if len(slots) < 2 * len(matrix.words):
             slots = np.zeros(1 << (2 * len(matrix.words)).bit_length(), np.int32)
             _index(matrix.words[:count], slots, matrix.targets)
-        before, state = (done, filled), (done, count, filled, longest)
+        state = (done, count, filled, longest)
         done, count, filled = _expand(pool, reducers, matrix, times, slots, cofactor, state)
         if count < 0:
             raise LimitError("the degrees grow beyond 32,767")
-        searched = (done - before[0]) * len(reducers[0])
-        effort.spend(calls=30, steps=searched + (filled - before[1]) * (4 + 2 * width))
+        searched = (done - state[0]) * len(reducers[0])
+        effort.spend(calls=30, steps=searched + (filled - state[2]) * (4 + 2 * width))
     order = matrix.targets + descending(matrix.words[matrix.targets : count])
     has_row = matrix.sources[order] >= 0
     matrix = matrix._replace(words=matrix.words[:count], entries=matrix.entries[:filled])
-    return SortedMatrix(matrix, order[has_row], order[~has_row])
+    return matrix._replace(pivots=order[has_row], free=order[~has_row])
 
 
-def _grown(matrix: Matrix, columns: int, entries: int, threads: int) -> Matrix:
+def _with_room(matrix: Matrix, columns: int, entries: int, threads: int) -> Matrix:
     """The same with room for more than this many columns and entries."""
-    columns = len(matrix.words) if columns < len(matrix.words) else 2 * columns + 64
-    entries = len(matrix.entries) if entries <= len(matrix.entries) else 2 * entries + 1024
-    size = 6 * entries + columns * (24 * matrix.words.shape[1] + threads * _BYTES_PER_COLUMN // 2)
-    if size > 10**7:
-        limits.check_memory("the next matrix of the Gröbner basis", 2 * size)
-    words, sources, places = (with_room(array, columns) for array in matrix[:3])
-    return Matrix(words, sources, places, with_room(matrix.entries, entries), matrix.targets)
-
-
-def with_room(array: Array, length: int) -> Array:
-    """`array`, or a longer one that starts with it."""
-    if length <= len(array):
-        return array
-    longer = np.empty((length, *array.shape[1:]), array.dtype)
-    longer[: len(array)] = array
-    return longer
+    size = 24 * entries + 2 * columns * (48 * matrix.words.shape[1] + threads * _BYTES_PER_COLUMN)
+    if size > 2 * 10**7 and (columns >= len(matrix.words) or entries > len(matrix.entries)):
+        limits.check_memory("the next matrix of the Gröbner basis", size)
+    if columns >= len(matrix.words):
+        longer = (np.resize(array, (2 * columns + 64, *array.shape[1:])) for array in matrix[:3])
+        matrix = Matrix._make([*longer, *matrix[3:]])
+    if entries > len(matrix.entries):
+        old, matrix = (
+            matrix.entries,
+            matrix._replace(entries=np.empty(2 * entries + 1024, np.int32)),
+        )
+        matrix.entries[: len(old)] = old
+    return matrix
 
 
 @kernel(allocates=False)

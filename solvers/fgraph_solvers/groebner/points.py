@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import TypeAlias
 
 import numpy as np
@@ -50,44 +50,25 @@ def product(
 ) -> Points:
     """Every way to take one solution from each factor, which fills the columns beside it.
 
-    The first factor changes fastest, a whole batch at a time.
+    The first factor changes fastest, a whole batch at a time. Halving keeps the stack shallow.
     """
-    lists = []
-    for _, points in factors:
-        if (first := next(points, None)) is None:
-            return
-        lists.append(itertools.chain([first], points))
-    rounds: list[Iterable[IntArray]] = [*map(_Remembered, lists[:-1]), lists[-1]]
-    row = np.zeros(width, dtype)
-    open_rounds: list[Iterator[IntArray]] = []  # of single rows, from the slowest factor on
-    while True:
-        check_time()
-        while (place := len(rounds) - 1 - len(open_rounds)) > 0:
-            open_rounds.append(itertools.chain.from_iterable(rounds[place]))
-            row[factors[place][0]] = next(open_rounds[-1])
-        for batch in rounds[0]:
-            rows = np.repeat(row[None], len(batch), axis=0)
+    if len(factors) == 1:
+        for batch in factors[0][1]:
+            rows = np.zeros((len(batch), width), dtype)
             rows[:, factors[0][0]] = batch
             yield rows
-        while open_rounds and (values := next(open_rounds[-1], None)) is None:
-            open_rounds.pop()
-        if not open_rounds:
-            return
-        assert values is not None
-        row[factors[-len(open_rounds)][0]] = values
-
-
-class _Remembered:
-    """Points that can be gone through again, once they have all been read."""
-
-    def __init__(self, points: Points) -> None:
-        self._points, self._bytes = points, 0
-        self._seen: list[IntArray] = []
-
-    def __iter__(self) -> Points:
-        yield from self._seen
-        for batch in self._points:
-            self._seen.append(batch)
-            self._bytes += batch.nbytes + 200
-            limits.check_memory("the solutions of an independent part", 2 * self._bytes)
-            yield batch
+        return
+    half = len(factors) // 2
+    fast, slow = product(factors[:half], width, dtype), product(factors[half:], width, dtype)
+    seen, size = list(itertools.islice(fast, 1)), 0
+    if not seen:
+        return
+    for row in itertools.chain.from_iterable(slow):
+        check_time()
+        yield from (batch + row for batch in seen)
+        for batch in fast:
+            limits.check_memory(
+                "the solutions of an independent part", size := size + 2 * batch.nbytes + 400
+            )
+            seen.append(batch)
+            yield batch + row

@@ -19,7 +19,7 @@ from fgraph.fields.univariate import PolynomialRows
 from fgraph.fields.wide_binary import BinaryRows
 from fgraph_solvers.groebner.effort import Effort, check_dense
 from fgraph_solvers.groebner.estimates import term_seconds
-from fgraph_solvers.groebner.matrix import Matrix, Polynomials, SortedMatrix
+from fgraph_solvers.groebner.matrix import Matrix, Polynomials
 
 _LANES = 64  # the dense rows that are reduced together
 _TERMS_AT_ONCE = 2**20
@@ -48,7 +48,7 @@ def _digits(field: Field) -> _Digits:
 def remainders(
     field: Field,
     pool: Polynomials,
-    ordered: SortedMatrix,
+    matrix: Matrix,
     columns: IntArray,
     effort: Effort,
     weights: IntArray | None = None,
@@ -57,150 +57,108 @@ def remainders(
 
     That is the normal form of a monomial, and minus the normal form of a target.
     """
-    matrix, count = ordered.matrix, len(columns if weights is None else weights)
-    check_dense(count, len(ordered.free), _ENTRY_BYTES)
+    count = len(columns if weights is None else weights)
+    check_dense(count, len(matrix.free), _ENTRY_BYTES)
     if field.is_wide:
         start = np.eye(count, dtype=np.int64) if weights is None else weights.T
-        return _plain_remainders(field, pool, ordered, columns, start, effort)
+        return _plain_remainders(field, pool, matrix, columns, start, effort)
     lanes = len(matrix.entries) * (1.0 if field.order < 2**16 and field.degree == 1 else 1.5)
     effort.spend(calls=20, lanes=count * lanes, steps=count * len(matrix.words))
-    result = np.empty((count, len(ordered.free)), np.int64)
 
-    def reduce(first: int) -> None:
+    def reduce(first: int) -> Array:
         part = slice(first, first + _LANES)
         seeds = columns[part] if weights is None else columns
         start = np.eye(len(seeds), dtype=np.int64) if weights is None else weights[part].T
-        result[part] = _reduced_lanes(field, pool, ordered, seeds, start).T
+        return _reduced_lanes(field, pool, matrix, seeds, start).T
 
     firsts = range(0, count, _LANES)
     if min(len(firsts), effort.threads) < 2 or len(matrix.entries) < _THREAD_WORTHY:
-        for first in firsts:
-            reduce(first)
-        return result
-    threads, helper = ThreadPoolExecutor(effort.threads), stopwatch.on_my_time(reduce)
-    try:
-        for job in [threads.submit(contextvars.copy_context().run, helper, i) for i in firsts]:
-            job.result()
-    finally:
-        threads.shutdown(wait=False, cancel_futures=True)
-    return result
+        return np.concatenate([reduce(first) for first in firsts], dtype=np.int64)
+    context, helper = contextvars.copy_context(), stopwatch.on_my_time(reduce)
+    with ThreadPoolExecutor(effort.threads) as threads:
+        parts = threads.map(lambda first: context.copy().run(helper, first), firsts)
+        return np.concatenate(list(parts), dtype=np.int64)
 
 
 def _plain_remainders(
     field: Field,
     pool: Polynomials,
-    ordered: SortedMatrix,
+    matrix: Matrix,
     seeds: IntArray,
     start: IntArray,
     effort: Effort,
 ) -> IntArray:
     """`remainders` over a wide field, with all lanes at once."""
-    matrix, lanes = ordered.matrix, start.shape[1]
+    lanes = start.shape[1]
     check_dense(lanes, len(matrix.words), field.order.bit_length())
     given = np.zeros((len(matrix.words), lanes), start.dtype)
     given[seeds], each, lifted = start, term_seconds(field, lanes), dict[int, Any]()
     is_binary = field.characteristic == 2
     work: Any = BinaryRows(field.tables, given) if is_binary else PolynomialRows(field, given)
-    for column in [*seeds[seeds < matrix.targets].tolist(), *ordered.pivots.tolist()]:
+    for column in [*seeds[seeds < matrix.targets].tolist(), *matrix.pivots.tolist()]:
         if (source := matrix.sources[column]) >= 0:
             places, coefficients = _row.plain(pool, matrix, column)
             if source not in lifted:
                 lifted[source] = work.lifted(coefficients.tolist())
             effort.spend(len(places) * each)
             work.subtract(places.tolist(), lifted[source], work.rows[column])
-    effort.pay_for_products(field, lanes, 0, len(ordered.free))
-    return field.unchecked.array(work.values(ordered.free).T)
+    effort.pay_for_products(field, lanes, 0, len(matrix.free))
+    return field.unchecked.array(work.values(matrix.free).T)
 
 
 def new_rows(
-    field: Field, pool: Polynomials, ordered: SortedMatrix, targets: IntArray, effort: Effort
-) -> tuple[IntArray, IntArray]:
-    """The reduced echelon form of the targets' remainders, and its pivots.
+    field: Field, pool: Polynomials, matrix: Matrix, targets: IntArray, effort: Effort
+) -> IntArray:
+    """The reduced echelon form of the targets' remainders.
 
     Most targets add nothing to the others. Once that shows, random combinations stand in for
     those that are left, until a batch of them has rows to spare.
     """
-    echelon, size = _Echelon(field, len(ordered.free), effort), 2 * _LANES
+    width, size = len(matrix.free), 2 * _LANES
     if len(targets) > size:
         targets = effort.rng.permutation(targets)
-    mixing, spare = False, math.ceil(_SURE_BITS / math.log2(field.order))
-    while len(targets) and len(echelon.free):
-        room = -(-(len(echelon.free) + spare) // _LANES) * _LANES
-        size = min(size, room)
-        if mixing and len(targets) > size:
+    rows, spare = np.zeros((0, width), field.dtype), math.ceil(_SURE_BITS / math.log2(field.order))
+    mixing = False
+    while len(targets) and (rank := len(rows)) < width:
+        size = min(size, -(-(width - rank + spare) // _LANES) * _LANES)
+        if is_mixed := mixing and len(targets) > size:
             weights = field.random(effort.rng, (size, len(targets)))
-            gain = echelon.add(remainders(field, pool, ordered, targets, effort, weights))
-            if gain <= size - spare:
-                break
+            more = remainders(field, pool, matrix, targets, effort, weights)
         else:
-            batch, targets = np.sort(targets[:size]), targets[size:]
-            mixing = echelon.add(remainders(field, pool, ordered, batch, effort)) < 0.75 * size
-        size = max(2 * _LANES, len(echelon.pivots) // (8 if mixing else 2) // _LANES * _LANES)
-    return echelon.rows()
-
-
-class _Echelon:
-    """A reduced echelon form that grows. `block` has its rows in the columns `free`."""
-
-    def __init__(self, field: Field, width: int, effort: Effort) -> None:
-        self.field, self.effort = field, effort
-        self.pivots, self.free = np.zeros(0, np.int64), np.arange(width)
-        self.block = np.zeros((0, width), field.dtype)
-
-    def add(self, rows: IntArray) -> int:
-        """Take in more rows, and return the gain in rank."""
-        field, rank = self.field, len(self.pivots)
-        check_dense(rank + len(rows), len(self.free), _ENTRY_BYTES)
-        self.effort.pay_for_products(field, len(rows), 2 * rank + len(rows), len(self.free))
-        if rank:
-            rows = field.unchecked.subtract(
-                rows[:, self.free], field.unchecked.matmul(rows[:, self.pivots], self.block)
-            )
-        rows, pivots = row_reduce(field, rows)
-        if len(pivots):
-            left = np.ones(len(self.free), np.bool_)
-            left[pivots] = False
-            rows = rows[:, left]
-            if rank:
-                above = field.unchecked.matmul(self.block[:, pivots], rows)
-                rows = np.concatenate([field.unchecked.subtract(self.block[:, left], above), rows])
-            self.pivots = np.concatenate([self.pivots, self.free[pivots]])
-            self.block, self.free = rows, self.free[left]
-        return len(pivots)
-
-    def rows(self) -> tuple[IntArray, IntArray]:
-        """The whole rows and their pivots, from the last pivot to the first."""
-        order, rank = self.pivots.argsort()[::-1], len(self.pivots)
-        check_dense(rank, rank + len(self.free), _ENTRY_BYTES)
-        rows = np.zeros((rank, rank + len(self.free)), self.field.dtype)
-        rows[:, self.free], rows[np.arange(rank), self.pivots[order]] = self.block[order], 1
-        return rows, self.pivots[order]
+            more = remainders(field, pool, matrix, np.sort(targets[:size]), effort)
+            targets = targets[size:]
+        check_dense(rank + len(more), width, _ENTRY_BYTES)
+        effort.pay_for_products(field, len(more), 2 * rank + len(more), width - rank)
+        rows, _ = row_reduce(field, np.concatenate([rows, more]))
+        if is_mixed and len(rows) - rank <= size - spare:
+            break
+        mixing = is_mixed or len(rows) - rank < 0.75 * size
+        size = max(2 * _LANES, len(rows) // (8 if mixing else 2) // _LANES * _LANES)
+    return rows
 
 
 def _reduced_lanes(
-    field: Field, pool: Polynomials, ordered: SortedMatrix, seeds: IntArray, start: IntArray
+    field: Field, pool: Polynomials, matrix: Matrix, seeds: IntArray, start: IntArray
 ) -> Array:
     """`remainders`, transposed, of the lanes that begin as `start` in the columns `seeds`."""
-    matrix, prime, lanes = ordered.matrix, field.characteristic, start.shape[1]
+    prime, lanes = field.characteristic, start.shape[1]
     work = np.zeros((len(matrix.words), lanes), np.int32 if prime**2 < 2**31 else np.int64)
-    order, done = np.concatenate([seeds[seeds < matrix.targets], ordered.pivots]), 0
+    order, done = np.concatenate([seeds[seeds < matrix.targets], matrix.pivots]), 0
     if field.degree == 1:
         work[seeds], times = start, np.empty(lanes, np.int32)
         while done < len(order):
             check_time()
             done += _subtract_prime(prime, pool, matrix, order[done:], work, times)
-        return work[ordered.free] % prime
+        return work[matrix.free] % prime
     digits = _digits(field)
     work[seeds] = digits.spread[start]
     cache = np.empty((257, lanes), np.int32), np.full(256, -1)
     while done < len(order):
         check_time()
         done += _subtract_extension(field.tables, digits, pool, matrix, order[done:], work, cache)
-    left = work[ordered.free]
-    if prime == 2:
-        return left
+    left = work[matrix.free]
     terms = ((left >> digits.bits * k) % 2**digits.bits * prime**k for k in range(field.degree))
-    return np.asarray(functools.reduce(np.add, terms))
+    return left if prime == 2 else np.asarray(sum(terms))
 
 
 @kernel(allocates=False)

@@ -177,8 +177,8 @@ class System:
         return points[holds]
 
     def univariate(self) -> Iterator[tuple[int, IntArray]]:
-        """The equations in one unknown: which it is, and the coefficients from the lowest."""
-        for row in np.flatnonzero((self.occurs.sum(axis=1) == 1) & (self.clauses == 0)).tolist():
+        """The equations in at most one unknown: which it is, and coefficients from the lowest."""
+        for row in np.flatnonzero((self.occurs.sum(axis=1) <= 1) & (self.clauses == 0)).tolist():
             unknown, terms = int(self.occurs[row].argmax()), slice(*self.start[row : row + 2])
             coefficients = np.zeros(self.degrees[row] + 1, self.field.dtype)
             coefficients[self.exponents[self.monomials[terms], unknown]] = self.coefficients[terms]

@@ -11,6 +11,7 @@ import numpy as np
 
 from fgraph import FactorGraph, RefusalError
 from fgraph.fields.linalg import product_seconds
+from fgraph.graph import circuit_seconds
 from fgraph.protocols import Task
 from fgraph.work import seconds
 from fgraph_solvers.groebner.effort import Effort
@@ -37,7 +38,7 @@ class Minors(ListingSolver):
         count = float(graph.value_start[-1])
         wide = [d.field for d in graph.domains if d.field and d.field.is_wide]
         once = product_seconds(wide[0], count, count, count) if wide else seconds(lanes=count**3)
-        return super().least_cost(graph) + once
+        return circuit_seconds(graph) + once
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
         found = graph.derived(reading)

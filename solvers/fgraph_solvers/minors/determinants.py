@@ -10,11 +10,9 @@ import math
 
 import numpy as np
 
-from fgraph import limits
+from fgraph import Field, limits
 from fgraph.arrays import IntArray
 from fgraph.clock import check_time
-from fgraph.compiled import kernel
-from fgraph.fields import Tables, scalar
 from fgraph.work import seconds
 from fgraph_solvers.groebner.effort import Effort
 from fgraph_solvers.groebner.estimates import NEVER, Shape
@@ -24,6 +22,7 @@ from fgraph_solvers.minors.problem import Bound, MinRank, Size
 from fgraph_solvers.minors.support import monomial_count, times_unknown
 
 _MOST_MONOMIALS = 10**6
+_ENTRIES_AT_ONCE = 2**18
 _NOT_GENERIC = 8  # minors have many relations, so they take longer than as many random equations
 
 
@@ -91,10 +90,12 @@ def _minors(bound: Bound, effort: Effort) -> IntArray:
     effort.spend(calls=2 * monomials * order, steps=count * _steps(size))
     if count == _all_minors(size):
         rows, columns = (itertools.combinations(range(n), order) for n in basis.shape[1:])
-        blocks = (basis[:, i][:, :, j] for i, j in itertools.product(rows, columns))
+        blocks = [basis[:, i][:, :, j] for i, j in itertools.product(rows, columns)]
     else:  # by Cauchy and Binet, det(P·M·Q) is a combination of minors of M
-        blocks = (_compressed(bound, effort) for _ in range(count))
-    return np.array([_determinant(bound, block) for block in blocks])
+        blocks = [_compressed(bound, effort) for _ in range(count)]
+    batches = min(count, 1 + count * order**2 * size.dimension * monomials // _ENTRIES_AT_ONCE)
+    forms = np.array_split(np.moveaxis(blocks, 1, -1), batches)
+    return np.concatenate([determinants(bound.field, batch) for batch in forms])
 
 
 def _compressed(bound: Bound, effort: Effort) -> IntArray:
@@ -106,47 +107,25 @@ def _compressed(bound: Bound, effort: Effort) -> IntArray:
     return matrices
 
 
-def _determinant(bound: Bound, block: IntArray) -> IntArray:
-    """±det Σ zᵢ·block[i], with no division (Bird, "A simple division-free algorithm for computing
-    determinants", 2011)."""
-    forms = np.ascontiguousarray(block.transpose(1, 2, 0))
-    order, _, dimension = forms.shape
-    power = forms.copy()
+def determinants(field: Field, forms: IntArray) -> IntArray:
+    """±det of each matrix of linear forms, with no division, as coefficients of its monomials.
+
+    Bird ("A simple division-free algorithm for computing determinants", 2011) repeats
+    X ← μ(X)·A, where μ keeps what is above the diagonal, and on it has minus the sum of the
+    diagonal entries further down. The determinant ends up in the corner.
+    """
+    ring, (count, order, _, dimension) = field.unchecked, forms.shape
+    power, upper = forms, np.tri(order, k=-1, dtype=np.int64).T[:, :, None]
     for degree in range(2, order + 1):
         check_time()
-        corner = order if degree < order else 1
-        following = np.zeros((corner, corner, monomial_count(dimension, degree)), power.dtype)
-        _bird_step(bound.field.tables, power, forms, times_unknown(dimension, degree), following)
-        power = following
-    return np.asarray(power[0, 0])
-
-
-@kernel
-def _bird_step(
-    field: Tables, power: IntArray, forms: IntArray, products: IntArray, following: IntArray
-) -> None:
-    """following += μ(power)·forms, where μ keeps what is above the diagonal, and on it has minus
-    the sum of the diagonal entries further down."""
-    trace = np.zeros(len(products), power.dtype)
-    for i in range(len(power) - 1, -1, -1):
-        if i < len(following):
-            _add_products(field, trace, forms[i], products, following[i])
-            for k in range(i + 1, len(power)):
-                _add_products(field, power[i, k], forms[k], products, following[i])
-        for monomial in range(len(products)):
-            minus = scalar.negative(field, power[i, i, monomial])
-            trace[monomial] = scalar.add(field, trace[monomial], minus)
-
-
-@kernel(allocates=False, forceinline=True)
-def _add_products(
-    field: Tables, polynomial: IntArray, forms: IntArray, products: IntArray, row: IntArray
-) -> None:
-    """row[j] += polynomial·forms[j], for each linear form that the row has room for."""
-    for monomial in range(len(products)):
-        if polynomial[monomial]:
-            for j in range(len(row)):
-                for z in range(products.shape[1]):
-                    term = scalar.multiply(field, polynomial[monomial], forms[j, z])
-                    at = products[monomial, z]
-                    row[j, at] = scalar.add(field, row[j, at], term)
+        mu, corner = power * upper, order if degree < order else 1
+        for i in range(order - 1, 0, -1):
+            mu[:, i - 1, i - 1] = ring.subtract(mu[:, i, i], power[:, i, i])
+        left = mu[:, :corner].swapaxes(2, 3).reshape(count, -1, order)
+        right = forms[:, :, :corner].reshape(count, order, -1)
+        terms = np.reshape([*map(ring.matmul, left, right)], (count, corner, -1, corner, dimension))
+        power = np.zeros((count, corner, monomial_count(dimension, degree), corner), field.dtype)
+        for z, places in enumerate(times_unknown(dimension, degree).T):
+            power[:, :, places] = ring.add(power[:, :, places], terms[..., z])
+        power = power.swapaxes(2, 3)
+    return power[:, 0, 0]

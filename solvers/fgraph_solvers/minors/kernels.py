@@ -14,9 +14,10 @@ import numpy as np
 from fgraph.arrays import BoolArray, IntArray
 from fgraph.compiled import kernel
 from fgraph.fields import Tables, scalar
+from fgraph.fields.elimination import add_multiple, eliminate
+from fgraph.variables.gates import has_low_rank
 from fgraph_solvers.groebner.effort import Effort
 from fgraph_solvers.groebner.points import free_points
-from fgraph_solvers.groebner.system import slowdown
 from fgraph_solvers.minors.problem import Bound, MinRank
 
 _STEPS_AT_ONCE = 10**7
@@ -25,16 +26,18 @@ _STEPS_AT_ONCE = 10**7
 def guesses(problem: MinRank, bound: Bound, effort: Effort) -> Iterator[MinRank]:
     """Smaller problems that together have every solution. Some solutions are in several."""
     field, (count, height, width) = problem.field, bound.pencil.shape
-    steps = screening_steps(count, height, width, bound.rank) * slowdown(field)
+    steps = screening_steps(count, height, width, bound.rank)
     for column in range(bound.rank, bound.independent - 1, -1):
         rest = np.delete(bound.pencil, column, axis=2)
         smaller = problem.replaced(bound, attrs.evolve(bound, pencil=rest, independent=column))
         for batch in free_points(field.order, column, effort, 1 + _STEPS_AT_ONCE // steps):
             vectors = np.column_stack([batch, np.ones(len(batch), field.dtype)])
-            if count <= height + 1:
+            if count <= height + 1 and not field.is_wide:
                 effort.spend(calls=20, steps=len(batch) * steps)
                 hopeful = np.empty(len(batch), np.bool_)
-                _screen(field.tables, bound.pencil, bound.rank, vectors, hopeful)
+                _screen(
+                    field.tables, np.ascontiguousarray(bound.pencil), bound.rank, vectors, hopeful
+                )
                 vectors = vectors[hopeful]
             for vector in vectors:
                 effort.spend(calls=60, steps=3 * count * bound.pencil.size // 8)
@@ -55,8 +58,8 @@ def _screen(
 ) -> None:
     """Clear hopeful[g] if M(y)·vectors[g] = 0 has no solution, or just one of too high a rank."""
     count, height, width = pencil.shape
-    rows = np.empty((count, height + count), pencil.dtype)
-    matrix = np.empty((height, width), pencil.dtype)
+    rows, pivots = np.empty((height, count), np.int32), np.empty(height, np.int64)
+    matrix = np.empty(height * width, np.int64)
     for guess in range(len(vectors)):
         for k in range(count):
             for i in range(height):
@@ -64,47 +67,12 @@ def _screen(
                 for j in range(vectors.shape[1]):
                     term = scalar.multiply(field, pencil[k, i, j], vectors[guess, j])
                     total = scalar.add(field, total, term)
-                rows[k, i] = total
-            for other in range(count):
-                rows[k, height + other] = 1 if other == k else 0
-        found = _eliminate(field, rows, height, count)
-        hopeful[guess] = found < count - 1
-        if found == count - 1 and rows[found, -1]:
-            for i in range(height):
-                for j in range(width):
-                    matrix[i, j] = 0
-                for k in range(count):
-                    _add_multiple(field, matrix[i], rows[found, height + k], pencil[k, i])
-            hopeful[guess] = _eliminate(field, matrix, width, rank + 1) <= rank
-
-
-@kernel(allocates=False)
-def _eliminate(field: Tables, rows: IntArray, columns: int, most: int) -> int:
-    """Forward elimination on the first `columns`, up to `most` pivots. Returns their number."""
-    found = 0
-    for column in range(columns):
-        source = found
-        while source < len(rows) and rows[source, column] == 0:
-            source += 1
-        if source == len(rows) or found == most:
-            continue
-        pivot = rows[found, column:]
-        if source > found:
-            _add_multiple(field, pivot, 1, rows[source, column:])
-        scale = scalar.negative(field, scalar.inverse(field, pivot[0]))
-        found += 1
-        for i in range(found, len(rows)):
-            times = scalar.multiply(field, scale, rows[i, column])
-            _add_multiple(field, rows[i, column:], times, pivot)
-    return found
-
-
-@kernel(allocates=False)
-def _add_multiple(field: Tables, row: IntArray, times: int, other: IntArray) -> None:
-    """row += times·other."""
-    if times == 1 and field.prime == 2:
-        for j in range(len(row)):
-            row[j] ^= other[j]
-    elif times:
-        for j in range(len(row)):
-            row[j] = scalar.add(field, row[j], scalar.multiply(field, times, other[j]))
+                rows[i, k] = total
+        found = eliminate(field, rows, pivots)
+        hopeful[guess] = found == 0 or pivots[found - 1] < count - 1
+        if hopeful[guess] and found == count - 1:
+            matrix[:] = 0
+            for k in range(count):
+                times = scalar.negative(field, np.int64(rows[k, -1])) if k < found else 1
+                add_multiple(field, matrix, times, pencil[k].reshape(-1))
+            hopeful[guess] = has_low_rank(field, matrix, width, rank)

@@ -8,6 +8,7 @@ import numpy as np
 
 from fgraph.arrays import IntArray
 from fgraph.fields import row_reduce
+from fgraph.variables import PRODUCT, Circuit
 from fgraph_solvers.groebner.system import System, zero_exponents
 
 _MOST_ENTRIES = 1024
@@ -29,6 +30,13 @@ class MatrixProduct(NamedTuple):
         old[self.others] = point[: len(self.others)]
         old[self.left[:, : len(rows)]], old[self.right[: len(rows)]] = matrix[:, pivots], rows
         return old
+
+
+def may_have_product(circuit: Circuit) -> bool:
+    """Whether four inputs are multiplied, and their products are not. It spares the polynomials."""
+    products = np.flatnonzero(circuit.gates.kind == PRODUCT)
+    inner = products[circuit.behind(circuit.gates.operands[circuit.links(products)])[products]]
+    return bool((circuit.behind(products) & ~circuit.behind(inner))[circuit.inputs].sum() >= 4)
 
 
 def find_product(system: System) -> MatrixProduct | None:

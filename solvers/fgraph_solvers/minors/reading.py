@@ -21,7 +21,7 @@ from fgraph_solvers.groebner.lowering import (
 )
 from fgraph_solvers.groebner.system import System
 from fgraph_solvers.minors.problem import Bound, MinRank
-from fgraph_solvers.minors.products import MatrixProduct, find_product
+from fgraph_solvers.minors.products import MatrixProduct, find_product, may_have_product
 
 _MOST_ENTRIES = 4 * 10**6  # of a system in which linear equations are sought by elimination
 
@@ -41,11 +41,12 @@ def reading(graph: FactorGraph) -> RankForm:
     ranks = form.nonzeros[form.circuit.gates.kind[form.nonzeros] == RANK]
     if len(ranks):
         return _with_ranks(form, ranks)
-    if (product := find_product((whole := whole_system(graph)).system)) is None:
+    product = find_product(whole_system(graph).system) if may_have_product(form.circuit) else None
+    if product is None:
         raise RefusalError("it needs fgraph.rank(M) <= r, or equations in the entries of L @ R")
     system, (height, rank), width = product.system, product.left.shape, product.right.shape[1]
     entries = np.eye(height * width, system.unknowns + 1, len(product.others), dtype=np.int64)
-    return RankForm(_problem(system, [(entries, width, rank)]), whole, True, product)
+    return RankForm(_problem(system, [(entries, width, rank)]), whole_system(graph), True, product)
 
 
 def _with_ranks(form: CircuitForm, ranks: IntArray) -> RankForm:
