@@ -113,7 +113,7 @@ def test_it_says_what_it_cannot_take():
 def test_the_radix_sort_agrees_with_numpy(scale):
     keys = np.random.default_rng(0).integers(-300, 300, 500) * scale
     items = np.arange(500)
-    sort_by.function(keys, items, np.empty(500, np.int64), np.empty(BUCKETS, np.int64))
+    sort_by.function(keys, items, np.empty(500 + BUCKETS, np.int64))
     assert (items == np.argsort(keys, kind="stable")).all()
 
 

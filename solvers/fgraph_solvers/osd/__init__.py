@@ -1,10 +1,10 @@
 """Ordered-statistics and information-set decoding.
 
-`coset` reads a graph as linear checks on weighted symbols, and `beliefs` says how reliable each
-symbol is. Each round of `search` solves for the least reliable and tries a few
-changes to the others (`moves`), with the arithmetic in `tableau`. `batch` runs that on many frames,
-and `remainder` deals with other factors. Before any search, `structure` looks for a code that
-`alternant` decodes by algebra. `rank_metric` does the like under a bound on a rank.
+`coset` reads a graph as linear checks on weighted symbols, and `batch` takes its frames through
+three stages. BP says how reliable each symbol is. `structure` looks for a code that `alternant`
+decodes by algebra. Then each round of `search` solves for the least reliable symbols and tries a
+few changes to the others (`moves`), with the arithmetic in `tableau`. `remainder` deals with other
+factors, and `rank_metric` with a bound on a rank.
 """
 
 from fgraph_solvers.osd.solver import OSD

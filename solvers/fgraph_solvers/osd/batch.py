@@ -1,38 +1,33 @@
-"""Frames through BP and the search, on several threads and within the time limit."""
+"""Frames through BP, algebra and the search, on several threads and within the time limit."""
 
 from __future__ import annotations
 
 import contextlib
+import copy
 import math
-import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 
 import attrs
 import numpy as np
 
 from fgraph import Context, limits, work
-from fgraph.arrays import FloatArray
-from fgraph_solvers.kernels import seeds
-from fgraph_solvers.osd.beliefs import LARGEST, cheapest_and_doubt, propagate
+from fgraph.arrays import BoolArray, FloatArray
+from fgraph.compiled import kernel
+from fgraph.passing.batches import on_threads, rough_decoding
+from fgraph.passing.sweeping import Ending
 from fgraph_solvers.osd.coset import Coset, Sparse
 from fgraph_solvers.osd.search import advance
-from fgraph_solvers.osd.state import (
-    PROVED,
-    SETTLED,
-    WAITING,
-    Effort,
-    Record,
-    code_of,
-    column_length,
-    space_for,
-)
+from fgraph_solvers.osd.state import PROVED, SETTLED, WAITING, Effort, Record, Space
 from fgraph_solvers.osd.structure import Structure, settle
+from fgraph_solvers.osd.weights import Steps
 
 _FIRST_SLICE, _SLICE = 5e5, 3e7  # steps between two payments, which grow with the work done
-_PLAIN = 300  # times as long as a compiled step, for one in Python over a wide field
 _PARTS_PER_THREAD = 8  # since some frames take far longer than others
 _FIRST_PROOF = 2e7  # steps that a race allows at first for trying every word, which cannot pause
+_TYPICAL = 12.0  # larger doubts are scaled down to this mean, or no message could outweigh one
+_CERTAIN = 200.0
+# Of the search for short words: the tries for each symbol, their sweeps of BP, and their limits.
+_TRIES, _SWEEPS, _PAIRED, _LONGEST, _MOST_SECONDS = 3, 10, 40, 12, 0.5
 
 
 @attrs.frozen
@@ -48,28 +43,6 @@ class Recipe:
     short_words: Sparse = attrs.field(factory=lambda: Sparse.of(0, *np.zeros((3, 0), np.int64)))
 
 
-def elimination_steps(coset: Coset) -> float:
-    """The rough work of one round, before any move is tried."""
-    (height, length), lines = coset.shape, column_length(coset)
-    rank, per_entry = min(height, length), 0.25 if coset.field.order == 2 else 2.0
-    return 2000 + 40 * length + per_entry * rank * (length - rank / 2) * (lines + 1)
-
-
-def step_seconds(coset: Coset) -> float:
-    return work.seconds(steps=_PLAIN if coset.field.is_wide else 1)
-
-
-def settling_seconds(coset: Coset) -> float:
-    """The rough work of algebraic decoding, for one frame."""
-    return 2 * math.prod(coset.shape) * step_seconds(coset)
-
-
-def sweep_steps(coset: Coset) -> float:
-    """The rough work of one sweep of BP."""
-    order = coset.field.order
-    return 100 + len(coset.checks.places) * (6 if order == 2 else 4 * order * math.log2(order))
-
-
 def decode(
     coset: Coset,
     costs: FloatArray,
@@ -82,95 +55,140 @@ def decode(
     A frame that the time limit cuts short is left `WAITING`, with its best word so far.
     `report` sees the record before each pause.
     """
-    count, length, _ = costs.shape
-    record = Record(
-        costs=np.ascontiguousarray(costs),
-        reliability=np.empty((count, length)),
-        seeds=seeds(context.rng).repeat(count),
-        words=np.zeros((count, length), coset.field.dtype),
-        found=np.zeros(count, np.int64),
-        best=np.full(count, recipe.ceiling),
-        ending=np.full(count, WAITING),
-        sweeps=np.zeros(count, np.int64),
-        rounds=np.zeros(count, np.int64),
-        tied=np.zeros(count, np.int64),
-        rivals=np.full((count * recipe.soft, *costs.shape[1:]), np.inf),
-    )
+    record, count = Record.of(coset, costs, recipe.ceiling, recipe.soft, context.rng), len(costs)
+    steps = Steps.of(coset)
     with contextlib.suppress(TimeoutError):
-        context.spend(work.seconds(steps=count * recipe.sweeps * sweep_steps(coset)))
-        _begin(coset, record, recipe, context)
+        context.spend(work.seconds(steps=count * recipe.sweeps * steps.sweep))
+        if recipe.sweeps:
+            _propagate(coset, record, recipe, context)
         if recipe.structure:
-            context.spend(count * settling_seconds(coset))
+            context.spend(count * steps.algebra * steps.seconds)
             settle(coset, recipe.structure, record)
-        _share_out(coset, record, recipe, context, report)
+        if waiting := int(np.count_nonzero(record.ending == WAITING)):
+            _search(coset, record, recipe, context, min(waiting, context.threads), report)
     return record
 
 
-def _begin(coset: Coset, record: Record, recipe: Recipe, context: Context) -> None:
-    """Give each symbol its reliability, and end the frames that need no search."""
-    if not recipe.sweeps:
-        record.reliability[:] = np.minimum(cheapest_and_doubt(record.costs)[1], LARGEST)
-        return
-    beliefs = propagate(coset, record, recipe.sweeps, context)
-    if len(coset.bounds.low) or coset.targets[coset.checks.lengths == 0].any():
-        record.found[:], record.best[:] = 0, recipe.ceiling  # BP knows nothing of these
+def _propagate(coset: Coset, record: Record, recipe: Recipe, context: Context) -> None:
+    """Rank the symbols by BP, which often finds a word by itself."""
+    beliefs = np.empty_like(record.costs)
+    _temper(record.costs, record.doubts, beliefs)
+    rows = rough_decoding(coset.graph, beliefs.reshape(len(beliefs), -1), recipe.sweeps, context)
+    record.words[:], record.sweeps[:] = rows.states, rows.iterations
+    is_blind = len(coset.bounds.low) > 0 or coset.targets[coset.checks.lengths == 0].any()
+    found = (rows.endings == Ending.STOPPED) & (not is_blind)
+    _judge(record, beliefs, found)
     if recipe.trusts:
-        ended = record.found > 0
-        record.ending[ended] = np.where(record.best[ended] == 0, PROVED, SETTLED)
+        record.ending[found] = np.where(record.best[found] == 0, PROVED, SETTLED)
         if recipe.soft:
-            record.rivals[ended] = -beliefs[ended]
+            record.rivals[found] = -beliefs[found]
 
 
-def _share_out(
-    coset: Coset, record: Record, recipe: Recipe, context: Context, report: Callable[[Record], None]
-) -> None:
-    """Search the waiting frames, with each thread taking the next part of them."""
-    count, cancelled = len(record.words), threading.Event()
-    step = -(-count // (_PARTS_PER_THREAD * context.threads if context.threads > 1 else 1))
-    firsts = iter(range(0, count, step))
+@kernel(allocates=False)
+def _temper(costs: FloatArray, doubts: FloatArray, priors: FloatArray) -> None:
+    """priors = −costs, scaled and clipped frame by frame to a range in which BP can work."""
+    for frame in range(len(costs)):
+        total, count = 0.0, 0
+        for doubt in doubts[frame]:
+            if doubt < np.inf:
+                total, count = total + min(doubt, _CERTAIN), count + 1
+        scale = _TYPICAL * count / total if total > _TYPICAL * count else 1.0
+        given, logs = costs[frame].reshape(-1), priors[frame].reshape(-1)
+        for at in range(len(given)):
+            logs[at] = -scale * (min(given[at], _CERTAIN) if given[at] < np.inf else np.inf)
 
-    def spend(steps: float) -> None:
-        if cancelled.is_set():
-            raise TimeoutError
-        report(record)
-        context.spend(steps * step_seconds(coset))
 
-    def work_through() -> None:
-        for first in firsts:
-            part = Record._make(array[first : first + step] for array in record)
-            _search(coset, part, recipe, context, spend)
-
-    helpers = min(context.threads, int((record.ending == WAITING).sum())) - 1
-    with ThreadPoolExecutor(max(1, helpers)) as pool:
-        try:
-            others = [pool.submit(work_through) for _ in range(helpers)]
-            work_through()
-            for other in others:
-                other.result()
-        finally:
-            cancelled.set()
+@kernel(allocates=False)
+def _judge(record: Record, beliefs: FloatArray, found: BoolArray) -> None:
+    """A symbol is as reliable as its cheapest value is believed above the next. Price the words."""
+    for frame in range(len(found)):
+        total, costs, logs = 0.0, record.costs[frame], beliefs[frame]
+        for symbol in range(len(costs)):
+            cheapest, rival = np.uint64(record.cheapest[frame, symbol]), -np.inf
+            for value in range(np.uint64(costs.shape[1])):
+                rival = rival if value == cheapest else max(rival, logs[symbol, value])
+            record.reliability[frame, symbol] = logs[symbol, cheapest] - rival
+            total += costs[symbol, np.uint64(record.words[frame, symbol])]
+        if found[frame]:
+            record.found[frame], record.best[frame] = 1, total
 
 
 def _search(
-    coset: Coset, record: Record, recipe: Recipe, context: Context, spend: Callable[[float], None]
+    coset: Coset,
+    record: Record,
+    recipe: Recipe,
+    context: Context,
+    threads: int,
+    report: Callable[[Record], None],
 ) -> None:
-    if (record.ending != WAITING).all():
-        return
-    height, length = coset.shape
-    size = 16 * column_length(coset) * length * context.threads
+    """Search the waiting frames, with each thread taking the next part of them."""
+    (height, length), count, steps = coset.shape, len(record.words), Steps.of(coset)
+    size = 16 * coset.column_length * length * context.threads
     limits.check_memory(f"elimination on {height:,} checks of {length:,} symbols", size)
-    code, space = code_of(coset, recipe.short_words), space_for(coset)
-    effort, spent, is_done = recipe.effort, 0.0, False
-    run, slowness = (advance.plain, _PLAIN) if coset.field.is_wide else (advance, 1)
-    while not is_done:
-        allowance = min(max(_FIRST_SLICE, spent * slowness / 4), _SLICE) / slowness
-        spend(allowance)
-        spent += allowance
-        if context.is_raced:
-            words = max(_FIRST_PROOF / slowness, spent) / (8 + column_length(coset))
-            effort = effort._replace(
-                exhaustive=min(recipe.effort.exhaustive, words),
-                proving=min(recipe.effort.proving, words),
-            )
-        with np.errstate(over="ignore"):  # the random numbers wrap round
-            is_done = run(code, effort, space, record, allowance)
+    step = -(-count // (_PARTS_PER_THREAD * threads if threads > 1 else 1))
+    firsts, run = iter(range(0, count, step)), advance.plain if coset.field.is_wide else advance
+
+    def work_through(thread: int, is_cancelled: Callable[[], bool]) -> None:
+        for first in firsts:
+            part = Record._make(array[first : first + step] for array in record)
+            space, effort, spent = Space.of(coset, recipe.short_words), recipe.effort, 0.0
+            while not is_cancelled() and (part.ending == WAITING).any():
+                allowance = (
+                    min(max(_FIRST_SLICE, spent * steps.slowness / 4), _SLICE) / steps.slowness
+                )
+                report(record)
+                context.spend(allowance * steps.seconds)
+                spent += allowance
+                if context.is_raced:
+                    words = max(_FIRST_PROOF / steps.slowness, spent) / steps.candidate
+                    effort = effort._replace(
+                        exhaustive=min(recipe.effort.exhaustive, words),
+                        proving=min(recipe.effort.proving, words),
+                    )
+                with np.errstate(over="ignore"):  # the random numbers wrap round
+                    run(space, effort, part, allowance)
+
+    on_threads(threads, work_through)
+
+
+def decode_breaking_ties(
+    coset: Coset, costs: FloatArray, recipe: Recipe, context: Context
+) -> Record:
+    """`decode` with the code's short words, which are not sought until some frame has a tie.
+
+    On a quantum code, words that differ by a stabiliser have the same effect. The best choice is
+    the one with the most such twins, and the stabilisers are the short codewords.
+    """
+    if coset.short_words:
+        return decode(coset, costs, attrs.evolve(recipe, short_words=coset.short_words[0]), context)
+    rewound = attrs.evolve(context, rng=copy.deepcopy(context.rng))
+    record = decode(coset, costs, recipe, context)
+    tied = np.flatnonzero(record.tied)
+    if len(tied) and (words := _short_words(coset, context)) is not None:
+        coset.short_words.append(words)
+        again = decode_breaking_ties(coset, costs[tied], recipe, rewound)
+        ended = again.ending != WAITING
+        for first, second in zip(record, again, strict=True):
+            if len(first):
+                first[tied[ended]] = second[ended]
+    return record
+
+
+def _short_words(coset: Coset, context: Context) -> Sparse | None:
+    """For each symbol, light codewords that hold it. None if that takes too long."""
+    length, free = len(coset.costs), len(coset.costs) - coset.syndrome_length
+    if work.seconds(steps=_TRIES * free * Steps.of(coset).elimination) > _MOST_SECONDS:
+        return None
+    rng, held = np.random.default_rng(0), np.repeat(np.arange(free), _TRIES)
+    costs = np.zeros((len(held), length, 2))
+    costs[:, :free, 1], costs[:, free:, 1] = rng.uniform(2.0, 4.0, (len(held), free)), np.inf
+    costs[np.arange(len(held)), held] = np.inf, 0.0
+    code = attrs.evolve(coset, targets=np.zeros_like(coset.targets))
+    once = Recipe(Effort(np.array([length, _PAIRED])), _SWEEPS, trusts=True)
+    record = decode(code, costs, once, attrs.evolve(context, rng=rng))
+    if (record.ending == WAITING).any():
+        return None
+    is_short = (record.found > 0) & (record.words.sum(axis=1) <= _LONGEST)
+    words = np.unique(record.words[is_short], axis=0)
+    rows, symbols = np.nonzero(words)
+    return Sparse.of(len(words), rows, symbols, np.ones_like(symbols))

@@ -120,6 +120,11 @@ class Coset:
         degrees, height = self.columns.lengths, len(self.targets)
         return float(degrees @ (degrees - 1)) / max(1, height * (height - 1))
 
+    @property
+    def column_length(self) -> int:
+        """The integers in a column of the search's tableau."""
+        return -(-len(self.targets) // 64) if self.field.order == 2 else len(self.targets)
+
 
 def coset_of(graph: FactorGraph) -> Coset:
     """The decoding problem in a graph. Raises `RefusalError` if there is none."""
@@ -161,7 +166,7 @@ class _Reader:
         own = np.array([domain.scalar == scalar for domain in graph.domains])[graph.domain_index]
         self.slots = np.flatnonzero(np.repeat(own, np.diff(graph.value_start)))
         self.length, self.others, self.has_equations = len(self.slots), list[Factor](), False
-        self._equations: list[_Forms] = []
+        self._equations, self._height = list[_Forms](), 0
         self._tables: list[Factor] = []
         self._preferred: list[tuple[IntArray, FloatArray, FloatArray]] = []  # at zero, and not
         self._bounds: list[tuple[IntArray, ...]] = []  # lengths, symbols, weights, low, high
@@ -172,46 +177,42 @@ class _Reader:
     def read_all(self) -> None:
         stated = []
         for group in filter(lambda group: group.arity, self.graph.groups):
-            own = all(domain.scalar == self.scalar for domain in group.domains)
-            if own and (group.has_equations() or _first(group).preferences() is not None):
-                sampled = group.count >= _SAMPLED_FROM
-                if not sampled or _Reader(self.graph, self.scalar)._read([_first(group)]):
-                    stated.append(group)
-                    continue
-            if own and group.arity == 1 and not group.domains[0].dimension:
-                self._tables.append(group)
+            if any(domain.scalar != self.scalar for domain in set(group.domains)):
+                self._leave(group)
+            elif type(group) is Linear:  # its circuit would take far longer to read
+                rows, places = group.coefficients.nonzero()
+                terms = (
+                    self._symbols_of(group.scopes[rows, places]),
+                    group.coefficients[rows, places],
+                )
+                self._add_equations(_Forms(rows, *terms, self.field.negative(group.values)))
+            elif self._may_be_linear(group):
+                stated.append(group)
             else:
                 self._leave(group)
         self._read_by_halves(stated)
         self.others += [g for g in self.graph.groups if not g.arity and g.may_be_zero()]
 
     def coset(self) -> Coset:
-        firsts = offsets([len(forms.constants) for forms in self._equations])
-        moved = [f._replace(rows=f.rows + i) for f, i in zip(self._equations, firsts, strict=False)]
-        rows, symbols, coefficients, constants = _joined(moved, 4)
-        checks = Sparse.of(len(constants), rows, symbols, self.field.unchecked.array(coefficients))
-        lengths, counted, weights, low, high = (
-            a.astype(np.int64) for a in _joined(self._bounds, 5)
-        )
-        bounds = Bounds(Sparse(offsets(lengths), counted, weights), low, high)
-        written = self._in_order_of_writing(counted)
-        targets, costs = self.field.negative(constants), self._costs()
-        return Coset(
-            self.field,
-            self.slots,
-            checks,
-            targets,
-            costs,
-            bounds,
-            self._ranks,
-            written,
-            self.others,
-        )
-
-    def _in_order_of_writing(self, counted: IntArray) -> IntArray:
+        rows, symbols, coefficients, constants = _joined(self._equations, 4)
+        checks = Sparse.of(self._height, rows, symbols, self.field.unchecked.array(coefficients))
+        lengths, counted, weights, *ends = (a.astype(np.int64) for a in _joined(self._bounds, 5))
         preferred, serials = _joined(self._serials, 2)
         named = np.concatenate([counted, preferred[np.argsort(serials)], np.arange(self.length)])
-        return named[np.sort(np.unique(named, return_index=True)[1])]
+        written = named[np.sort(np.unique(named, return_index=True)[1])]
+        system = self.field, self.slots, checks, self.field.negative(constants), self._costs()
+        bounds = Bounds(Sparse(offsets(lengths), counted, weights), *ends)
+        return Coset(*system, bounds, self._ranks, written, self.others)
+
+    def _symbols_of(self, scalars: IntArray) -> IntArray:
+        return np.searchsorted(self.slots, self.graph.value_start[scalars])
+
+    def _may_be_linear(self, group: Factor) -> bool:
+        """Of a large group, one factor is read first."""
+        first = group if group.per_factor is None else group.subset(np.zeros(1, np.int64))
+        if not group.has_equations() and first.preferences() is None:
+            return False
+        return group.count < _SAMPLED_FROM or _Reader(self.graph, self.scalar)._read([first])
 
     def _costs(self) -> FloatArray:
         is_small = self.field.order <= _ALWAYS_LISTED and not self.field.is_wide
@@ -220,7 +221,7 @@ class _Reader:
         limits.check_memory("the costs of the symbols", 40 * self.length * width)
         costs = np.zeros((self.length, width))
         for group in self._tables:
-            symbols = np.searchsorted(self.slots, self.graph.value_start[group.scopes[:, 0]])
+            symbols = self._symbols_of(group.scopes[:, 0])
             np.subtract.at(costs, symbols, group.log_tables(np.arange(group.count)))
         for symbols, at_zero, elsewhere in self._preferred:
             np.subtract.at(costs[:, 0], symbols, at_zero)
@@ -228,7 +229,9 @@ class _Reader:
         return costs
 
     def _leave(self, group: Factor) -> None:
-        """What is left over must be about as sparse as a tree, for BP to settle it."""
+        """Keep a table on one symbol. The rest must be as sparse as a tree, for BP to settle it."""
+        if group.domains == (self.scalar,):
+            return self._tables.append(group)
         self.others.append(group)
         self._links += group.count * (group.arity - 1)
         if self._links >= self.graph.num_variables or any(d.dimension for d in self.graph.domains):
@@ -243,8 +246,6 @@ class _Reader:
         if len(groups) > 1:
             self._read_by_halves(groups[: len(groups) // 2])
             self._read_by_halves(groups[len(groups) // 2 :])
-        elif groups[0].arity == 1 and not groups[0].domains[0].dimension:
-            self._tables += groups
         else:
             self._leave(groups[0])
 
@@ -304,7 +305,8 @@ class _Reader:
         return _Forms(terms.rows[varying], symbols, terms.coefficients[varying], constants)
 
     def _add_equations(self, forms: _Forms) -> None:
-        self._equations.append(forms)
+        self._equations.append(forms._replace(rows=forms.rows + self._height))
+        self._height += len(forms.constants)
         self.has_equations |= bool(np.bincount(forms.rows).max(initial=0) > 1)
 
     def _symbols_for(self, forms: _Forms, scaled: bool = True) -> IntArray:
@@ -320,13 +322,12 @@ class _Reader:
         symbols[is_new] = self.length + number[is_new]
         self.length += int(is_new.sum())
         kept = is_new[forms.rows]
-        old = _Forms(
-            number[forms.rows[kept]], forms.symbols[kept], forms.coefficients[kept], symbols[:0]
-        )
         minus = np.full(is_new.sum(), self.field.characteristic - 1, self.field.dtype)
-        new = _Forms(number[is_new], symbols[is_new], minus, forms.constants[is_new])
-        self._equations.append(_Forms(*_joined([old, new], 4)))
-        self.has_equations |= bool(np.bincount(old.rows).max(initial=0) > 1)
+        self._equations.append(
+            _Forms(self._height + number[is_new], symbols[is_new], minus, minus[:0])
+        )
+        terms = number[forms.rows[kept]], forms.symbols[kept], forms.coefficients[kept]
+        self._add_equations(_Forms(*terms, forms.constants[is_new]))
         return symbols
 
 
@@ -364,10 +365,6 @@ def _expanded(circuit: Circuit, test: int, field: Field) -> IntArray | None:
             is_faithful = is_linear and rank(prime, table[units]) == degree
         return sources[:, 0] if is_faithful else None
     return None
-
-
-def _first(group: Factor) -> Factor:
-    return group if group.per_factor is None else group.subset(np.zeros(1, np.int64))
 
 
 def _joined(parts: Sequence[tuple[IntArray, ...]], count: int) -> list[IntArray]:

@@ -9,20 +9,10 @@ import numpy as np
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.fields import scalar
 from fgraph_solvers.kernels import inlined, inner
-from fgraph_solvers.osd.coset import Bounds, Sparse
-from fgraph_solvers.osd.state import (
-    BUCKETS,
-    MAX_ORDER,
-    RANKED,
-    REPEATS,
-    STEPS,
-    WIDTH,
-    Code,
-    Effort,
-    Record,
-    Space,
-)
-from fgraph_solvers.osd.tableau import add_columns, copy_column, cost_of, entry, price_bits
+from fgraph_solvers.osd import state
+from fgraph_solvers.osd.coset import Bounds
+from fgraph_solvers.osd.state import BUCKETS, RANKED, REPEATS, STEPS, WIDTH, Effort, Record, Space
+from fgraph_solvers.osd.tableau import copy_column, cost_of, entry, price_bits
 
 _TIE = 1e-12  # costs that differ by this share are equal
 _ANY_COST = 1e300
@@ -36,12 +26,12 @@ def cost_limit(best: float) -> float:
 
 
 @inner
-def sort_by(keys: FloatArray, items: IntArray, spare: IntArray, counts: IntArray) -> None:
+def sort_by(keys: FloatArray, items: IntArray, spare: IntArray) -> None:
     """Sort `items` stably by `keys[item]`, to the first 12 binary digits of each key.
 
-    It is a radix sort. `spare` is as long as `items` or longer, and `counts` has `BUCKETS` entries.
+    It is a radix sort. `spare` has `BUCKETS` entries more than `items`.
     """
-    bits, count = keys.view(np.int64), len(items)
+    bits, count, counts = keys.view(np.int64), len(items), spare[len(spare) - BUCKETS :]
     for i in range(count):  # the key, as 24 bits that rise with it, goes above the item
         top = bits[items[i]] >> 40
         spare[i] = ((top ^ (top >> 63 | 2**23)) & 2**24 - 1) << 32 | items[i]
@@ -63,21 +53,20 @@ def sort_by(keys: FloatArray, items: IntArray, spare: IntArray, counts: IntArray
 
 
 @inner
-def _list_moves(code: Code, space: Space) -> int:
+def _list_moves(space: Space) -> int:
     """Fill `listed`, with the likeliest moves first. Returns their number."""
-    tableau, count = space.tableau, 0
-    width = tableau.costs.shape[1]
+    width, count = space.costs.shape[1], 0
     for symbol in space.ranked[: space.cursor[RANKED]]:
         if space.column_of[symbol] <= 0:
             continue
         for change in range(1, width):
-            value = scalar.add(code.ring.field, tableau.cheapest[symbol], change)
+            value = scalar.add(space.field, space.cheapest[symbol], change)
             move = symbol * width + change
-            space.keys[move] = tableau.costs[symbol, min(value, width - 1)]
+            space.keys[move] = space.costs[symbol, min(value, width - 1)]
             if space.keys[move] < np.inf:
                 space.listed[count], count = move, count + 1
     if width > 2:
-        sort_by(space.keys, space.listed[:count], space.spare, space.counts)
+        sort_by(space.keys, space.listed[:count], space.spare)
     return count
 
 
@@ -95,13 +84,13 @@ def _is_within(bounds: Bounds, word: IntArray) -> bool:
 
 
 @inner
-def _nearby_weight(short_words: Sparse, space: Space, word: IntArray, other: IntArray) -> float:
+def _nearby_weight(space: Space, word: IntArray, other: IntArray) -> float:
     """Σ log(1 + weight(z + c)/weight(z)) over short binary codewords c: for word, less for other.
 
     On a quantum code those are stabilisers, so this estimates the log of how many words are as
     good as z and have the same effect.
     """
-    starts, symbols, costs, total = short_words.starts, short_words.places, space.tableau.costs, 0.0
+    (starts, symbols, _), costs, total = space.short_words, space.costs, 0.0
     for c in range(len(starts) - 1):
         own = rival = 0.0
         for k in range(np.uint64(starts[c]), np.uint64(starts[c + 1])):
@@ -114,13 +103,13 @@ def _nearby_weight(short_words: Sparse, space: Space, word: IntArray, other: Int
 
 
 @inner
-def _offer(code: Code, space: Space, record: Record, frame: int, cost: float) -> None:
+def _offer(space: Space, record: Record, frame: int, cost: float) -> None:
     """Keep `space.word` if it is within the bounds and the cheapest yet. Count a repeat.
 
     In a tie, the word with more weight nearby wins.
     """
     word, kept, best = space.word, record.words[frame], record.best[frame]
-    if not _is_within(code.bounds, word):
+    if not _is_within(space.bounds, word):
         return
     if len(record.rivals):
         for symbol in range(len(kept)):
@@ -133,7 +122,7 @@ def _offer(code: Code, space: Space, record: Record, frame: int, cost: float) ->
         is_same &= kept[symbol] == word[symbol]
     if not (is_better or is_same):
         record.tied[frame] = 1
-        is_better = _nearby_weight(code.short_words, space, word, kept) > _TIE
+        is_better = _nearby_weight(space, word, kept) > _TIE
     if is_better:
         for symbol in range(len(kept)):
             kept[symbol] = word[symbol]
@@ -158,7 +147,7 @@ def _next_set(space: Space, depth: int, count: int, limit: float) -> tuple[int, 
 
     Returns its size, which is 0 if there is none, its cost, and the number of sets looked at.
     """
-    chosen, listed, width, tried = space.chosen, space.listed, space.tableau.costs.shape[1], 0
+    chosen, listed, width, tried = space.chosen, space.listed, space.costs.shape[1], 0
     while depth:
         move = chosen[depth - 1] = chosen[depth - 1] + 1
         if move >= (count if depth == 1 else chosen[depth - 2]):
@@ -177,68 +166,69 @@ def _next_set(space: Space, depth: int, count: int, limit: float) -> tuple[int, 
 @inner
 def _can_try_all(effort: Effort, space: Space, count: int, limit: float) -> bool:
     """Whether the words are few, or those that could cost `limit` or less are."""
-    log_words = (space.cursor[WIDTH] - 1) * np.log(float(space.tableau.costs.shape[1]))
+    log_words = (space.cursor[WIDTH] - 1) * np.log(float(space.costs.shape[1]))
     is_tiny = log_words <= np.log(effort.exhaustive)
     return bool(is_tiny or _few_sets(count, space.least[count], limit, effort.proving))
 
 
 @inner
-def _spell(code: Code, space: Space, depth: int) -> None:
+def _spell(space: Space, depth: int) -> None:
     """Write out the word that the first `depth` chosen moves lead to."""
-    tableau, word, field = space.tableau, space.word, code.ring.field
+    word, field = space.word, space.field
     for symbol in range(len(word)):
-        word[symbol] = tableau.cheapest[symbol]
+        word[symbol] = space.cheapest[symbol]
     for move in space.chosen[:depth]:
-        symbol, change = divmod(space.listed[move], tableau.costs.shape[1])
+        symbol, change = divmod(space.listed[move], space.costs.shape[1])
         word[symbol] = scalar.add(field, word[symbol], int(change))
-    for row, symbol in enumerate(tableau.basic):
-        word[symbol] = scalar.add(field, word[symbol], entry(code.ring, space.sums[depth], row))
+    for row, symbol in enumerate(space.basic):
+        word[symbol] = scalar.add(field, word[symbol], entry(space, space.sums[depth], row))
 
 
 @inner
-def _prepare(code: Code, space: Space) -> tuple[int, float]:
+def _prepare(space: Space) -> tuple[int, float]:
     """Write out the likeliest moves. Returns their number, and a bound on the others' cost."""
-    tableau, width = space.tableau, space.tableau.costs.shape[1]
-    total = _list_moves(code, space)
+    width, total = space.costs.shape[1], _list_moves(space)
     count, untried = min(total, len(space.moves)), np.inf
     for move in space.listed[count:total]:
         untried = min(untried, space.keys[move])
-    if width < code.ring.field.order and space.cursor[WIDTH] > 1:  # most moves are not listed
+    if width < space.field.order and space.cursor[WIDTH] > 1:  # most moves are not listed
         untried = 0.0
     space.least[0] = np.inf
     for i in range(count):
         symbol, change = divmod(space.listed[i], width)
-        copy_column(code.ring, tableau.lines, space.column_of[symbol], int(change), space.moves[i])
+        copy_column(space, space.column_of[symbol], int(change), space.moves[i])
         space.move_costs[i] = space.keys[space.listed[i]]
         space.least[i + 1] = min(space.least[i], space.move_costs[i])
-    copy_column(code.ring, tableau.lines, 0, 1, space.sums[0])
-    if code.ring.field.order == 2:
-        price_bits(tableau)
+    copy_column(space, 0, 1, space.sums[0])
+    if space.field.order == 2:
+        price_bits(space)
     return count, untried
 
 
 @inner
-def try_moves(code: Code, effort: Effort, space: Space, record: Record, frame: int) -> float:
+def try_moves(space: Space, effort: Effort, record: Record, frame: int) -> float:
     """Offer the words within a few moves. Returns a lower bound on the cost of all others.
 
     It goes depth first, through falling numbers of moves, so that each set comes up once.
     """
-    (count, untried), chosen, sums = _prepare(code, space), space.chosen, space.sums
+    (count, untried), chosen, sums = _prepare(space), space.chosen, space.sums
     limit = _ANY_COST if len(record.rivals) else cost_limit(record.best[frame])
     tries_all = _can_try_all(effort, space, count, limit)
     depth, cost = np.int64(0), 0.0  # so many moves are made, at this cost
     tried = spelled = 0
     while True:
-        whole = cost + cost_of(code.ring, space.tableau, sums[depth], limit - cost)
+        whole = cost + cost_of(space, sums[depth], limit - cost)
         if whole <= limit:
-            _spell(code, space, depth)
-            _offer(code, space, record, frame, whole)
+            _spell(space, depth)
+            _offer(space, record, frame, whole)
             spelled += len(space.word)
             if spelled > _MOST_SPELLED or _is_enough(effort, record, frame):
                 untried = 0.0
                 break
             limit = _ANY_COST if len(record.rivals) else cost_limit(record.best[frame])
-        window = count if tries_all and depth < MAX_ORDER else effort.windows[depth]
+        window = count if tries_all and depth < state.MAX_ORDER else 0
+        if not tries_all and depth < len(effort.windows):
+            window = effort.windows[depth]
         if depth == 0 and window < count:
             untried, count = min(untried, space.least[count]), window
         if depth == 0 or chosen[0] < window:
@@ -249,7 +239,9 @@ def try_moves(code: Code, effort: Effort, space: Space, record: Record, frame: i
         tried += passed
         if depth == 0:
             break
-        add_columns(code.ring, sums[depth - 1], space.moves[chosen[depth - 1]], sums[depth])
+        before, move, after = sums[depth - 1], space.moves[chosen[depth - 1]], sums[depth]
+        for line in range(len(after)):
+            after[line] = scalar.add(space.field, before[line], move[line])
     space.cursor[STEPS] += (tried + 4 * count) * (8 + sums.shape[1]) + 3 * spelled
     return float(untried)
 

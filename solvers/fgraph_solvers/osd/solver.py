@@ -13,29 +13,13 @@ from fgraph import Context, FactorGraph, Outcome, RefusalError, Solver, Status, 
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.graph import circuit_seconds
 from fgraph.protocols import Outcomes, Task
-from fgraph_solvers.osd.batch import (
-    Recipe,
-    decode,
-    elimination_steps,
-    settling_seconds,
-    step_seconds,
-    sweep_steps,
-)
+from fgraph_solvers.osd.batch import Recipe, decode, decode_breaking_ties
 from fgraph_solvers.osd.coset import Coset, coset_of
-from fgraph_solvers.osd.degeneracy import decode_breaking_ties
 from fgraph_solvers.osd.rank_metric import low_rank_word
 from fgraph_solvers.osd.remainder import Remainder
-from fgraph_solvers.osd.state import (
-    MAX_ORDER,
-    OUT_OF_WORK,
-    PROVED,
-    WAITING,
-    Effort,
-    Record,
-    column_length,
-)
+from fgraph_solvers.osd.state import MAX_ORDER, OUT_OF_WORK, PROVED, WAITING, Effort, Record
 from fgraph_solvers.osd.structure import Structure, structure_of
-from fgraph_solvers.osd.weights import costs_of_bounds, expected_rounds
+from fgraph_solvers.osd.weights import Steps, costs_of_bounds, expected_rounds
 
 _SPARSE, _DENSE = 1.0, 4.0  # overlaps up to which BP's word is trusted, and BP is of any use
 _ALONE = 10.0  # seconds of work for one problem, if neither a race nor a time limit says
@@ -43,7 +27,11 @@ _FIRST_WORD = 0.05  # seconds, after which "map" has some answer to improve on
 _FRAME = 0.1  # seconds of further rounds, for each frame of a batch
 _LONGEST_ROUND = work.seconds(steps=2**27)  # for the candidates of one information set
 _TINY = 2**12  # words of a code that are all tried, even in a batch
-_NO_WORD = "no word satisfies the linear equations, with the values and weights that are allowed"
+_NO_WORD = Outcome(
+    Status.INFEASIBLE,
+    exact=True,
+    reason="no word satisfies the linear equations, with the values and weights that are allowed",
+)
 
 
 @attrs.frozen
@@ -72,14 +60,14 @@ class OSD(Solver):
         return circuit_seconds(graph)
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
-        coset = coset_of(graph)
+        steps = Steps.of(coset := coset_of(graph))
         if task == "mar" and not _is_plain(graph, coset):
             raise RefusalError(
                 "its marginals need scalar variables over one small field, under linear equations "
                 "and factors on single variables; ask for the task find or map"
             )
         if coset.ranks or _structure(graph):
-            return max(self.least_cost(graph), settling_seconds(coset))  # the set-up is done
+            return max(self.least_cost(graph), steps.algebra * steps.seconds)  # it is set up
         if len(coset.bounds.low):
             guide, ceiling = costs_of_bounds(coset)
             changes = ceiling / guide.max() if guide.any() else 0
@@ -87,7 +75,7 @@ class OSD(Solver):
         else:
             rounds = expected_rounds(coset, coset.costs) if task == "map" else 1.0
         setup = self.least_cost(graph) + work.seconds(calls=25_000 * bool(coset.remainder))
-        each = 2 * elimination_steps(coset) * step_seconds(coset)
+        each = 2 * steps.elimination * steps.seconds
         return setup + each + min(each * rounds, _ALONE if task == "find" else _FIRST_WORD)
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
@@ -137,34 +125,26 @@ class OSD(Solver):
 
     def _recipe(self, coset: Coset, task: Task, seconds: float, early: bool = False) -> Recipe:
         """With `early` speed comes first, as for frames of a code."""
-        (height, length), per_candidate = coset.shape, 8 + column_length(coset)
-        most, steps = _most_tried(coset), seconds / step_seconds(coset)
-        exhaustive = _TINY if early else min(most, steps / per_candidate)
+        (height, length), steps, is_free = coset.shape, Steps.of(coset), self.order is None
+        most = max(1, int(_LONGEST_ROUND / steps.seconds / steps.candidate))
+        exhaustive = _TINY if early else min(most, seconds / steps.seconds / steps.candidate)
         dimension = length - coset.syndrome_length - height
         is_tiny = dimension * math.log(coset.field.order) <= math.log(_TINY)
         trusts = early and coset.overlap <= _SPARSE and not (is_tiny and height < 64)
+        usual = max(100, int(steps.elimination / steps.candidate * (1 if early else 4)))
+        order = 2 if self.order is None else self.order
+        candidates = min(self.candidates or (usual if is_free else most), 1 + most // max(order, 1))
         effort = Effort(
-            windows=self._windows(coset, early),
-            exhaustive=float(max(exhaustive, 1) if self.order is None else 1),
-            proving=float(exhaustive if self.order is None and not early else 0),
+            windows=np.array([_window(size + 1, candidates) for size in range(order)], np.int64),
+            exhaustive=float(max(exhaustive, 1) if is_free else 1),
+            proving=float(exhaustive if is_free and not early else 0),
             rounds=self.rounds or (1 if trusts and coset.field.order == 2 else 2**62),
-            steps=math.inf if self.rounds else steps,
+            steps=math.inf if self.rounds else seconds / steps.seconds,
             repeats=0 if task == "find" else self.repeats or (4 if early else 20),
         )
-        return Recipe(effort, self._sweeps(coset), trusts, soft=task == "mar")
+        return Recipe(effort, self._sweeps(coset, steps), trusts, soft=task == "mar")
 
-    def _windows(self, coset: Coset, early: bool) -> IntArray:
-        """For sets of each size, the number of likeliest moves to choose them from."""
-        per_candidate, order = 8 + column_length(coset), 2 if self.order is None else self.order
-        candidates = most = _most_tried(coset)
-        if self.candidates or self.order is None:
-            usual = elimination_steps(coset) / per_candidate * (1 if early else 4)
-            candidates = self.candidates or max(100, int(usual))
-        windows = np.zeros(MAX_ORDER + 1, np.int64)
-        windows[:order] = [_window(d + 1, min(candidates, 1 + most // order)) for d in range(order)]
-        return windows
-
-    def _sweeps(self, coset: Coset) -> int:
+    def _sweeps(self, coset: Coset, steps: Steps) -> int:
         """Of BP, which needs some checks and a cost for every value."""
         if coset.costs.shape[1] < coset.field.order or not len(coset.checks.places):
             return 0
@@ -172,7 +152,7 @@ class OSD(Solver):
             return self.max_iterations
         if coset.overlap > (_DENSE if coset.field.order == 2 else _SPARSE):
             return 0
-        return int(min(max(elimination_steps(coset) / sweep_steps(coset), 5), 200))
+        return int(min(max(steps.elimination / steps.sweep, 5), 200))
 
     def _propose(self, graph: FactorGraph, task: Task, context: Context, seconds: float) -> Outcome:
         """Searches of growing length, each of whose words the rest of the problem has to accept."""
@@ -191,7 +171,7 @@ class OSD(Solver):
             record = decode(coset, varied[None], recipe, context)
             rounds, ended = rounds + int(record.rounds[0]), record.ending[0] != OUT_OF_WORK
             if record.ending[0] == PROVED and not record.found[0]:
-                return Outcome(Status.INFEASIBLE, exact=True, reason=_NO_WORD)
+                return _NO_WORD
             word = record.words[0]
             values = remainder.completed(word, task) if remainder else _assignments(graph, word)
             if record.found[0] and values is not None and context.accepts(values):
@@ -211,10 +191,13 @@ def _is_plain(graph: FactorGraph, coset: Coset, listed: bool = True) -> bool:
     return scalars and has_tables and not (coset.remainder or coset.ranks or len(coset.bounds.low))
 
 
+def _are_alike(coset: Coset) -> bool:
+    """Whether all words are as good."""
+    return bool(coset.is_free.all() and not coset.remainder)
+
+
 def _structure(graph: FactorGraph) -> Structure | None:
-    """It is not sought where all words are as good."""
-    coset = coset_of(graph)
-    return None if coset.is_free.all() and not coset.remainder else graph.derived(structure_of)
+    return None if _are_alike(coset_of(graph)) else graph.derived(structure_of)
 
 
 def _within_rank(graph: FactorGraph, context: Context) -> Outcome:
@@ -222,15 +205,9 @@ def _within_rank(graph: FactorGraph, context: Context) -> Outcome:
     if not is_possible:
         return Outcome(Status.INFEASIBLE, exact=True, reason="no error of so low a rank fits")
     if word is not None and context.accepts(values := _assignments(graph, word)):
-        return Outcome(
-            Status.SOLVED, values, exact=bool(coset.is_free.all() and not coset.remainder)
-        )
+        return Outcome(Status.SOLVED, values, exact=_are_alike(coset))
     reason = "under a bound on a rank, it decodes only Gabidulin codes, within half their distance"
     return Outcome(Status.NOT_FOUND, reason=reason)
-
-
-def _most_tried(coset: Coset) -> int:
-    return max(1, int(_LONGEST_ROUND / step_seconds(coset) / (8 + column_length(coset))))
 
 
 def _window(size: int, candidates: int) -> int:
@@ -261,22 +238,23 @@ def _assignments(graph: FactorGraph, words: IntArray) -> IntArray:
 
 def _outcomes(graph: FactorGraph, task: Task, record: Record) -> Outcomes:
     """Where BP ran but no word was found, its guess is kept."""
-    values, sweeps = _assignments(graph, record.words), record.sweeps
-    status, others = [Status.SOLVED] * len(values), {}
+    values, others = _assignments(graph, record.words), {}
     for row in np.flatnonzero(record.found == 0).tolist():
-        failure = _failure(record, row, values[row] if sweeps[row] else None)
-        status[row], others[row] = (
-            failure.status,
-            attrs.evolve(failure, iterations=int(sweeps[row])),
-        )
-    marginals = _marginals(graph, record) if task == "mar" else None
-    exact = (record.ending == PROVED) & (task == "map")
+        sweeps, rounds = int(record.sweeps[row]), record.rounds[row]
+        if record.ending[row] == PROVED:
+            others[row] = attrs.evolve(_NO_WORD, iterations=sweeps)
+        elif record.ending[row] == WAITING:
+            others[row] = Outcome(Status.TIMEOUT, iterations=sweeps)
+        else:
+            reason = f"no word was found in {rounds:,} rounds; a longer time limit allows more"
+            guess = values[row] if sweeps else None
+            others[row] = Outcome(Status.NOT_FOUND, guess, iterations=sweeps, reason=reason)
     return Outcomes(
-        status=status,
+        status=[Status.SOLVED] * len(values),
         values=values,
-        iterations=sweeps,
-        marginals=marginals,
-        exact=exact,
+        iterations=record.sweeps,
+        marginals=_marginals(graph, record) if task == "mar" else None,
+        exact=(record.ending == PROVED) & (task == "map"),
         others=others,
     )
 
@@ -297,15 +275,6 @@ def _best_word(task: Task, costs: FloatArray, recipe: Recipe, context: Context) 
             context.offer(outcome(record))
 
     return outcome(decode(coset_of(graph), costs[None], recipe, context, offer))
-
-
-def _failure(record: Record, row: int, guess: IntArray | None) -> Outcome:
-    if record.ending[row] == PROVED:
-        return Outcome(Status.INFEASIBLE, exact=True, reason=_NO_WORD)
-    if record.ending[row] == WAITING:
-        return Outcome(Status.TIMEOUT)
-    reason = f"no word was found in {record.rounds[row]:,} rounds; a longer time limit allows more"
-    return Outcome(Status.NOT_FOUND, guess, reason=reason)
 
 
 def _marginals(graph: FactorGraph, record: Record) -> FloatArray:

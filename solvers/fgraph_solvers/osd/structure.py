@@ -12,9 +12,8 @@ from fgraph import FactorGraph, Field
 from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.fields import sparse
 from fgraph_solvers.osd.alternant import Alternant, recognised
-from fgraph_solvers.osd.beliefs import LARGEST, cheapest_and_doubt
 from fgraph_solvers.osd.coset import Coset, coset_of
-from fgraph_solvers.osd.state import PROVED, Record
+from fgraph_solvers.osd.state import LARGEST, PROVED, Record
 
 _ALWAYS_EXAMINED = 2**20  # entries of H; a larger one that is sparse has no such structure
 _SHORT = 128  # symbols, up to which the search alone is quicker on soft frames
@@ -107,30 +106,29 @@ def _readings(coset: Coset) -> Iterator[tuple[BoolArray, IntArray]]:
 def settle(coset: Coset, structure: Structure, record: Record) -> None:
     """Correct each frame's cheapest values, and end the frames where that proves the answer."""
     (projection, code), costs, shown = structure, record.costs, structure.projection.shown
-    cheapest, doubts = cheapest_and_doubt(costs)
+    cheapest, doubts = record.cheapest, record.doubts
     is_hard = (doubts[:, shown[:-1][:8]] == doubts[:, shown[1:9]]).any(axis=1)
     if not (wanted := is_hard | (len(shown) > _SHORT)).any():
         return
     if costs.shape[2] < coset.field.order:
-        doubts[cheapest > 0] = 0.0  # all values but zero tie
+        doubts = np.where(cheapest > 0, 0.0, doubts)  # all values but zero tie
     words = cheapest.astype(coset.field.dtype)
     errors = code.errors(projection.syndromes(words), doubts[:, shown] == 0) % coset.field.order
     is_word = projection.mend(words, errors)
-    _offer(record, words, cheapest, wanted & is_word & coset.bounds.allow(words))
+    _offer(record, words, wanted & is_word & coset.bounds.allow(words))
 
     others = _least_other_cost(code.distance, doubts[:, shown], errors != 0, is_word)
     is_best = np.where(record.found, others >= record.best, others > record.best * (1 + 1e-12))
-    is_free = (costs[:, projection.hidden] == costs[:, projection.hidden, :1]).all(axis=(1, 2))
+    is_free = ~costs[:, projection.hidden].any(axis=(1, 2))
     is_known = np.isinf(doubts[:, projection.known]).all(axis=1)
     if not len(record.rivals):  # marginals need the search to see other words
         record.ending[wanted & is_best & is_free & is_known] = PROVED
 
 
-def _offer(record: Record, words: IntArray, cheapest: IntArray, allowed: BoolArray) -> None:
+def _offer(record: Record, words: IntArray, allowed: BoolArray) -> None:
     """Keep each allowed word that costs no more than the best of its frame."""
     states = np.minimum(words, record.costs.shape[2] - 1).astype(np.int64)
-    chosen, least = (np.take_along_axis(record.costs, s[..., None], 2) for s in (states, cheapest))
-    totals = (chosen - np.minimum(least, LARGEST)).sum(axis=(1, 2))
+    totals = np.take_along_axis(record.costs, states[..., None], 2).sum(axis=(1, 2))
     rows = np.flatnonzero(allowed & (totals <= np.minimum(record.best, LARGEST)))
     record.words[rows], record.best[rows], record.found[rows] = words[rows], totals[rows], 1
     if len(record.rivals):

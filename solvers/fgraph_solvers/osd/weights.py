@@ -1,13 +1,40 @@
-"""What costs and bounds say of the word's weight, and so of where to look and for how long."""
+"""The work of decoding a coset, and what its costs and bounds say of where and how long to look."""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from fgraph import work
 from fgraph.arrays import FloatArray
 from fgraph_solvers.osd.coset import Coset
+
+_PLAIN = 300  # times as long as a compiled step, for one in Python over a wide field
+_MOST_ERRORS = 1000  # with more, the binomials would be slow and the answer no other
+
+
+class Steps(NamedTuple):
+    """The rough work of each part of decoding one frame."""
+
+    elimination: float  # a round, before any move is tried
+    candidate: float
+    sweep: float  # of BP
+    algebra: float
+    slowness: int
+    seconds: float  # nominal, for one step
+
+    @classmethod
+    def of(cls, coset: Coset) -> Steps:
+        (height, length), lines, q = coset.shape, coset.column_length, coset.field.order
+        rank, slowness = min(height, length), _PLAIN if coset.field.is_wide else 1
+        updates = (0.25 if q == 2 else 2.0) * rank * (length - rank / 2) * (lines + 1)
+        sweep = 100 + len(coset.checks.places) * (6 if q == 2 else 4 * min(q, 2**62) * math.log2(q))
+        seconds = work.seconds(steps=slowness)
+        return cls(
+            2000 + 40 * length + updates, 8 + lines, sweep, 2 * height * length, slowness, seconds
+        )
 
 
 def costs_of_bounds(coset: Coset) -> tuple[FloatArray, float]:
@@ -40,20 +67,9 @@ def expected_rounds(coset: Coset, costs: FloatArray, changes: float | None = Non
         changes = float((1 - 1 / np.exp(-above[doubtful]).sum(axis=1)).sum())
         ranks = np.arange(length)
         spheres = np.cumsum(np.log((length - ranks) / (ranks + 1)) + math.log(order - 1))
-        changes = min(
-            changes, int(np.argmax(np.append(spheres, np.inf) > checks * math.log(order)))
-        )
-    errors = min(round(changes), checks)
-    chance = sum(
-        math.exp(
-            _log_choose(length - checks, inside)
-            + _log_choose(checks, errors - inside)
-            - _log_choose(length, errors)
-        )
-        for inside in range(1 + min(2 if order == 2 else 1, errors, length - checks))
-    )
-    return 1 / max(chance, 1e-12)
-
-
-def _log_choose(n: int, k: int) -> float:
-    return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
+        distance = np.argmax(np.append(spheres, np.inf) > checks * math.log(order))
+        changes = min(changes, int(distance))
+    errors = min(round(changes), checks, _MOST_ERRORS)
+    inside = range(1 + min(2 if order == 2 else 1, errors))
+    lucky = sum(math.comb(length - checks, k) * math.comb(checks, errors - k) for k in inside)
+    return 1 / max(lucky / math.comb(length, errors), 1e-12)
