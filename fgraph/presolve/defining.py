@@ -2,56 +2,68 @@
 
 from __future__ import annotations
 
-import attrs
+import functools
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from fgraph import racing, work
 from fgraph.arrays import IntArray
 from fgraph.factors.factor import Factor
+from fgraph.factors.restriction import some_of
+from fgraph.fields import Field
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.variables.circuit import Circuit
 from fgraph.variables.wires import INPUT, STRIDE, SUM
 
 _DEEPEST, _MOST_VISITS = 200, 20  # gates to look behind an equation; visits for each link
+_AT_ONCE = 1024  # equations in one circuit, since each use of it takes time for all its wires
 
 
-@attrs.frozen(eq=False)
-class Definitions:
-    """Factor k says that the wire `outputs[k]` is zero. Its scope has the wires `inputs[k]`."""
+class Definition(NamedTuple):
+    """That the wire `output` is zero, when the wires `inputs` have the values at `slots`."""
 
-    group: Factor
-    slots: IntArray
+    field: Field
     circuit: Circuit
+    output: IntArray
     inputs: IntArray
-    outputs: IntArray
-    coefficients: IntArray
-    """For each place of each scope. It is 0 where the variable is not defined."""
+    slots: IntArray
+    coefficients: IntArray  # of each input, or 0 if it is not defined
 
-    @classmethod
-    def of(cls, graph: FactorGraph, group: Factor) -> Definitions | None:
-        """None unless each factor is one equation between scalars of one field."""
-        racing.spend(work.seconds(calls=500, entries=100 * group.equation_terms()))
-        if len(constraints := group.constraints() or []) != 1:
-            return None
-        equation, domains = constraints[0], set(group.domains)
-        is_plain = equation.equal and equation.wires.shape == (group.count, 1)
-        if not (is_plain and equation.domain.field and domains == {equation.domain}):
-            return None
+    def fill_in(self, rows: IntArray, place: int) -> None:
+        """Solve for one variable, which is 0 so far, in each flat assignment."""
+        racing.spend(work.seconds(calls=15, steps=100 * len(rows)))
+        wires = (own[None].repeat(len(rows), axis=0) for own in (self.output, self.inputs))
+        rest = self.circuit.evaluate(*wires, rows[:, self.slots])[:, 0]
+        scale = _scale(self.field, self.coefficients[place])
+        rows[:, self.slots[place]] = self.field.unchecked.multiply(rest, scale)
+
+
+def definitions(graph: FactorGraph, group: Factor) -> Iterator[Definition]:
+    """One for each factor, if each is one equation between scalars of one field."""
+    racing.spend(work.seconds(calls=500 + group.count, entries=100 * group.equation_terms()))
+    wire_of, field = np.full(graph.num_variables, -1), group.domains[0].field
+    for first in range(0, group.count, _AT_ONCE):
+        some = some_of(group, np.arange(first, min(first + _AT_ONCE, group.count)))
+        if not field or len(constraints := some.constraints() or []) != 1:
+            return
+        (equation,), wire_of[some.scopes] = constraints, -1
+        is_plain = equation.equal and equation.wires.shape == (some.count, 1)
+        if not is_plain or set(group.domains) != {equation.domain}:
+            return
         circuit, outputs = Circuit.of([equation.wires])
-        wire_of = np.full(graph.num_variables, -1)
         wire_of[circuit.outline.low[circuit.inputs] // STRIDE] = circuit.inputs
-        inputs, slots = wire_of[group.scopes], graph.value_start[group.scopes]
-        return cls(group, slots, circuit, inputs, outputs, _coefficients(circuit, inputs, outputs))
+        inputs, slots = wire_of[some.scopes], graph.value_start[some.scopes]
+        rows = zip(
+            outputs[:, None], inputs, slots, _coefficients(circuit, inputs, outputs), strict=True
+        )
+        yield from (Definition(field, circuit, *row) for row in rows)
 
-    def fill_in(self, rows: IntArray, which: int, place: int) -> None:
-        """Solve one equation for one variable, which is 0 so far, in each flat assignment."""
-        racing.spend(work.seconds(calls=20, steps=len(self.circuit) + 100 * len(rows)))
-        field, each = self.group.domains[0].field, np.full(len(rows), which)
-        assert field
-        given = rows[:, self.slots[which]]
-        rest = self.circuit.evaluate(self.outputs[each, None], self.inputs[each], given)[:, 0]
-        scale = field.negative(field.inverse(self.coefficients[which, place : place + 1]))
-        rows[:, self.slots[which, place]] = field.multiply(rest, scale)
+
+@functools.lru_cache(maxsize=64)
+def _scale(field: Field, coefficient: int) -> IntArray:
+    return field.negative(field.inverse([coefficient]))
 
 
 def _coefficients(circuit: Circuit, inputs: IntArray, outputs: IntArray) -> IntArray:

@@ -24,7 +24,7 @@ from fgraph.factors.factor import Factor
 from fgraph.graph.circuits import distinct_log_tables
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.linear import linear_part
-from fgraph.presolve.defining import Definitions
+from fgraph.presolve.defining import Definition, definitions
 from fgraph.presolve.parts import Part, chosen
 
 Measure: TypeAlias = Literal["weight", "count", "existence"]
@@ -56,7 +56,7 @@ class _Reading:
 
     def __init__(self, graph: FactorGraph, has_weights: bool) -> None:
         self.groups = groups = [g for g in graph.groups if has_weights or g.may_be_zero()]
-        self.definitions: dict[int, tuple[Definitions, int]] = {}  # with its number in its group
+        self.definitions: dict[int, Definition] = {}  # by factor
         self.firsts = offsets([group.count for group in groups]).tolist()
         variables = np.concatenate([np.zeros(0, np.int64), *(g.scopes.ravel() for g in groups)])
         self.degrees = np.bincount(variables, minlength=graph.num_variables)
@@ -101,9 +101,10 @@ class _Reading:
                 links.table_of[first:stop] = tables + choices
                 return logs
         # Elimination does a graph that is all linear at once.
-        elif linear_part(graph).rest and (found := Definitions.of(graph, group)):
-            links.is_defined[own] = found.coefficients.ravel() != 0
-            self.definitions |= {first + which: (found, which) for which in range(group.count)}
+        elif linear_part(graph).rest and (found := list(definitions(graph, group))):
+            coefficients = np.concatenate([each.coefficients for each in found])
+            links.is_defined[own][: len(coefficients)] = coefficients != 0
+            self.definitions |= enumerate(found, first)
         return np.zeros(0)
 
 
@@ -148,8 +149,9 @@ class Peeling:
             steps = np.fromiter(run, np.int64)
             if is_defined:
                 for link, factor in zip(steps, links.factor[steps].tolist(), strict=True):
-                    definitions, which = self.reading.definitions[factor]
-                    definitions.fill_in(rows, which, link - links.factor_start[factor])
+                    self.reading.definitions[factor].fill_in(
+                        rows, link - links.factor_start[factor]
+                    )
                 continue
             batch = 1 + _DRAWS_AT_ONCE // len(steps)
             for some in (rows[first : first + batch] for first in range(0, len(rows), batch)):

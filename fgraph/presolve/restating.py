@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from fgraph.arrays import IntArray
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.lowrank import as_completion, symmetric_system
+from fgraph.presolve.peeling import peeled
 from fgraph.protocols import Task
 
 
@@ -19,9 +22,16 @@ class Restatement(NamedTuple):
 
 
 def restated(graph: FactorGraph) -> Restatement | None:
-    """A rank bound on a matrix with gaps becomes a product of two unknown matrices."""
-    gaps = as_completion(graph)
-    return gaps and Restatement(gaps.graph, gaps.filled)
+    """A rank bound on a matrix with gaps becomes a product of two unknown matrices.
+
+    A graph that is mostly definitions, such as a circuit with no demand, loses them.
+    """
+    if gaps := as_completion(graph):
+        return Restatement(gaps.graph, gaps.filled)
+    peeling, rng = peeled(graph, "existence"), np.random.default_rng(0)
+    if peeling and 2 * peeling.core.num_factors < graph.num_factors:
+        return Restatement(peeling.core, lambda values: peeling.lifted(values[None], rng)[0])
+    return None
 
 
 def may_simplify(graph: FactorGraph, task: Task) -> bool:

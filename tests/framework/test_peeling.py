@@ -82,3 +82,9 @@ def test_a_variable_behind_another_term_is_not_defined():
         deep = deep**3 + y
     graph.require(x + deep == y)
     assert peeled(graph, "count") is None
+
+
+@pytest.mark.parametrize("q", [65521, "bn254"])
+def test_a_circuit_with_no_demand_is_solved_by_running_it(q):
+    graph = gate_circuit(12, 1500, q)
+    assert fgraph.solve(graph, evidence={"w[0]": 5}).solved

@@ -78,8 +78,6 @@ def _samples_by_parts(graph: FactorGraph, count: int, context: Context) -> IntAr
 
 def joint(graph: FactorGraph, variables: IntArray, context: Context) -> FloatArray | None:
     """The product of the parts' joint marginals. Of any other part, one solution is enough."""
-    if peeling := peeled(graph, "weight", variables):
-        graph, variables = peeling.core, peeling.in_core(variables)
     keep = np.isin(np.arange(graph.num_variables), variables)
     if (reduction := presolve(graph, keep=keep)) is None:
         return None

@@ -52,11 +52,11 @@ def quick_under_evidence(
 
     The graph without the evidence remembers it, so that nothing is priced for new evidence.
     """
-    if (frame := as_frame(graph)) is None:
+    if (frame := as_frame(graph)) is None and joint is None:
         return None
     if joint is not None and math.prod(graph.sizes[joint[:-1]].tolist()) > _FEW_PASSES:
         return None
-    return frame.graph.derived(_quick_solvers).get(task)
+    return (frame.graph if frame else graph).derived(_quick_solvers).get(task)
 
 
 def _quick_solvers(graph: FactorGraph) -> dict[Task, str]:

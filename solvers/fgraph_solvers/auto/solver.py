@@ -12,6 +12,7 @@ import numpy as np
 from fgraph import Context, FactorGraph, Outcome, RefusalError, Solver, Status, plugins
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.graph import circuit_seconds, linear_part
+from fgraph.graph.priors import as_frame
 from fgraph.presolve import Reduction, may_simplify, presolve, restated
 from fgraph.presolve.peeling import peeled
 from fgraph.protocols import Task, outcome_of
@@ -71,7 +72,12 @@ class Auto(Solver):
                 keep = np.ones(graph.num_variables, np.bool_) if task == "mar" else None
                 if (reduction := presolve(graph, weights=task != "find", keep=keep)) is None:
                     return _CONTRADICTION
-                if not _is_same(reduction) or (task == "find" and restated(graph)):
+                if task == "find" and reduction.parts and (other := restated(graph)):
+                    contest.close()
+                    found = self.run(other.graph, task, attrs.evolve(context, graph=other.graph))
+                    values = None if found.values is None else other.lifted(found.values)
+                    return attrs.evolve(found, values=values)
+                if not _is_same(reduction):
                     relaxed = contest.relaxed_solvers if task == "find" else {}
                     contest.close()
                     return _either_way(reduction, relaxed, task, context)
@@ -111,6 +117,9 @@ class Auto(Solver):
     def joint_marginal(
         self, graph: FactorGraph, variables: IntArray, context: Context
     ) -> FloatArray | None:
+        is_small = as_frame(graph) and quick_under_evidence(graph, "mar", variables)
+        if not is_small and (peeling := peeled(graph, "weight", variables)):
+            graph, variables = peeling.core, peeling.in_core(variables)
         if name := quick_under_evidence(graph, "mar", variables):
             solver: Solver = plugins.load("solver", name)()
             return solver.joint_marginal(graph, variables, context)
