@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
@@ -35,7 +36,7 @@ F = TypeVar("F", bound=Factor)
 T = TypeVar("T")
 
 _WAITING_SIZE = 1000  # a larger array of constraints is lowered at once
-_MANY = 128  # frames, which are checked together
+_IN_CACHE = 2**17  # values, which are checked together
 
 
 class FactorGraph(Numbering):
@@ -259,52 +260,37 @@ class FactorGraph(Numbering):
 
     def log_weights(self, group: Factor, which: IntArray, values: IntArray) -> FloatArray:
         """The log weight of the factors `which` of a `group`, for each row of `values`."""
-        frames = math.prod(values.shape[:-1])
-        scopes = group.scopes.take(which, axis=0).T
+        frames, scopes = math.prod(values.shape[:-1]), group.scopes.take(which, axis=0)
+        columns: Any
         if group.arity > 32 and len(self.domains) == 1:  # one gather serves every place
-            every = np.moveaxis(self.values_at(values, scopes, self.domains[0]), values.ndim - 1, 0)
-            columns = list(every.reshape(group.arity, -1, *self.domains[0].shape))
+            every = self.values_at(values, scopes, self.domains[0])
+            columns = every.reshape(-1, group.arity, *self.domains[0].shape).swapaxes(0, 1)
         else:
-            pairs = zip(scopes, group.domains, strict=True)
+            pairs = zip(scopes.T, group.domains, strict=True)
             columns = [self.values_at(values, ids, d).reshape(-1, *d.shape) for ids, d in pairs]
         logs = group.log_weight(np.tile(which, frames), columns)
         return logs.reshape(*values.shape[:-1], len(which))
 
     def log_weight(self, values: IntArray) -> float:
         """The log of the product of all factors at `values`, a flat assignment."""
-        return math.fsum(
-            self.log_weights(g, which, values).sum() for g, which in _chunks(self.groups)
-        )
+        pieces = (self.log_weights(*chunk, values) for chunk in _chunks(self.groups, 1))
+        return math.fsum(logs.sum() for logs in pieces)
 
     def satisfied(self, values: IntArray) -> BoolArray:
         """Whether no factor is zero, by its definition, for each flat assignment in `values`."""
         frames = values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
-        alive, groups = np.ones(len(frames), np.bool_), self.groups
+        alive, groups = np.ones(len(frames), np.bool_), [g for g in self.groups if g.may_be_zero()]
         if values.ndim > 1 and len(self.domains) == 1 and not self.domains[0].shape:
             groups = [group for group in groups if not group.strike_out(frames, alive)]
-            if groups and len(frames) >= _MANY:
-                parts = np.array_split(frames, len(frames) // _MANY)
-                alive &= np.concatenate([self._all_satisfied(groups, part) for part in parts])
-                groups = []
-        for group, which in _chunks(groups):
-            if not alive.any():
-                break
-            if group.may_be_zero():
-                left = frames if alive.all() else frames[alive]
-                alive[alive] = (self.log_weights(group, which, left) > -np.inf).all(axis=1)
+        step = 1 + _IN_CACHE // (1 + frames.shape[1])
+        for start in range(0, len(frames), step):
+            part, own = frames[start : start + step], alive[start : start + step]
+            for group, which in _chunks(groups, len(part)):
+                if not own.any():
+                    break
+                left = part if own.all() else part[own]
+                own[own] = self.log_weights(group, which, left).min(axis=1) > -np.inf
         return alive.reshape(values.shape[:-1])
-
-    def _all_satisfied(self, groups: list[Factor], frames: IntArray) -> BoolArray:
-        """`satisfied` for many frames of scalars. A row for each variable is quick to take."""
-        rows, alive = frames.T.copy(), np.ones(len(frames), np.bool_)
-        for group in (group for group in groups if group.may_be_zero()):
-            step = 1 + min(255, 2**14 // (1 + group.arity))
-            for start in range(0, group.count, step):
-                which = np.arange(start, min(group.count, start + step))
-                columns = [rows.take(ids, axis=0).ravel() for ids in group.scopes[which].T]
-                logs = group.log_weight(which.repeat(len(frames)), columns)
-                alive &= logs.reshape(len(which), -1).min(axis=0) > -np.inf
-        return alive
 
     def derived(self, analyse: Callable[[FactorGraph], T]) -> T:
         """`analyse(self)`, remembered until the graph changes, so `cost` and `run` can share it."""
@@ -344,13 +330,14 @@ class FactorGraph(Numbering):
         return str(display("graph")(self))
 
 
-def _chunks(groups: list[Factor]) -> Iterator[tuple[Factor, IntArray]]:
+def _chunks(groups: list[Factor], frames: int) -> Iterator[tuple[Factor, IntArray]]:
     """Their factors. The first chunk is small, as a wrong assignment usually fails there."""
     for group in groups:
-        start, step = 0, 128
-        while start < group.count:
-            yield group, np.arange(start, min(group.count, start + step))
-            start, step = start + step, 2**20 // (1 + sum(d.width for d in group.domains)) + 1
+        longest = 1 + _IN_CACHE // (frames * (1 + sum(domain.width for domain in group.domains)))
+        for start, stop in itertools.pairwise(
+            [0, *range(min(128, longest), group.count, longest), group.count]
+        ):
+            yield group, np.arange(start, stop)
 
 
 def _check_name(name: object) -> None:
