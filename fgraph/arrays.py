@@ -16,13 +16,16 @@ BoolArray: TypeAlias = NDArray[np.bool_]
 
 def offsets(lengths: ArrayLike) -> IntArray:
     """Where each of some consecutive runs of these `lengths` starts, and then where they end."""
-    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+    given = np.asarray(lengths)
+    bounds = np.zeros(given.size + 1, np.int64)
+    given.cumsum(dtype=np.int64, out=bounds[1:])
+    return bounds
 
 
 def ranges(starts: IntArray, lengths: IntArray) -> IntArray:
     """`range(start, start + length)` for each of the `starts` and `lengths`, as one array."""
     bounds = offsets(lengths)
-    return np.repeat(starts - bounds[:-1], lengths) + np.arange(bounds[-1])
+    return (starts - bounds[:-1]).repeat(lengths) + np.arange(bounds[-1])
 
 
 def aligned(shape: tuple[int, ...], kind: type[np.floating] = np.float64) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -89,17 +89,15 @@ class Formula(Factor):
 
         That is for equations a·y + b·table[c·x + d] + e = 0, which circuits have by the thousand.
         """
-        field = self.domains[0].field
-        if field is None or (rows := self._lookup_equations()) is None:
+        if (rows := self._lookup_equations()) is None:
             return None
         alike, choices = np.unique(first_alike(rows), return_inverse=True)
         a, b, c, d, e, start, backwards = rows[alike].T[..., None]
-        indices = field.unchecked.add(_times(field, c, np.arange(field.order)), d)
-        entries = self.circuit.gates.table[start + indices]
-        scale = field.unchecked.negative(field.unchecked.inverse(a))
-        tables = field.unchecked.add(
-            _times(field, field.unchecked.multiply(b, scale), entries),
-            field.unchecked.multiply(e, scale),
+        field = cast(Field, self.domains[0].field).unchecked
+        indices = field.add(_times(field, c, np.arange(field.order)), d)
+        entries, scale = self.circuit.gates.table[start + indices], field.negative(field.inverse(a))
+        tables = field.add(
+            _times(field, field.multiply(b, scale), entries), field.multiply(e, scale)
         )
         if backwards.any():
             if not are_bijections(tables):
@@ -110,11 +108,11 @@ class Formula(Factor):
     def _lookup_equations(self) -> IntArray | None:
         """For each factor: a, b, c, d, e, where its table starts, and whether y comes first."""
         circuit, gates, outputs = self.circuit, self.circuit.gates, self.outputs[:, 0]
-        if not (self.equal and self.count and self.inputs.shape[1] == self.arity == 2):
-            return None
-        if self.outputs.shape[1] > 1 or {*self.domains, *circuit.domains} != {
-            self.domains[0].scalar
-        }:
+        domain, shape = self.domains[0].scalar, (self.inputs.shape[1], self.outputs.shape[1])
+        is_binary = (
+            self.equal and self.count and domain.field and shape == (self.arity, 1) == (2, 1)
+        )
+        if not is_binary or {*self.domains, *circuit.domains} != {domain}:
             return None
         if (gates.kind[outputs] != SUM).any() or (circuit.arity[outputs] != 2).any():
             return None
@@ -146,8 +144,8 @@ def _as_affine(circuit: Circuit, wires: IntArray) -> tuple[IntArray, IntArray, I
     return np.where(is_sum, gates.operands[link], wires), slopes, shifts
 
 
-def _times(field: Field, factors: IntArray, values: IntArray) -> IntArray:
-    return values if (factors == 1).all() else field.unchecked.multiply(factors, values)
+def _times(field: Any, factors: IntArray, values: IntArray) -> IntArray:
+    return values if (factors == 1).all() else field.multiply(factors, values)
 
 
 class Penalty(Formula):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from collections.abc import Hashable, Sequence
 from typing import Self
 
@@ -61,14 +63,13 @@ class Polynomial(Factor):
         self.powers = self._whole_numbers(powers, "powers", 2**62)
         given = field.elements(coefficients, "coefficient").copy()
         self.coefficients: IntArray = self.spread(given, "coefficients", self.layout[:2])
-        self.values: IntArray = self.spread(
-            field.elements(values).copy(), "values", self.layout[:1]
-        )
+        given = field.elements(values).copy()
+        self.values: IntArray = self.spread(given, "values", self.layout[:1])
 
     def weight(self, which: IntArray, values: Sequence[IntArray]) -> BoolArray:
         z = np.column_stack(values)
         holds = np.empty(len(which), np.bool_)
-        step = 2**18 // int(np.prod(self.layout)) + 1  # bounds the memory
+        step = 2**16 // math.prod(self.layout) + 1  # bounds the memory
         for start in range(0, len(which), step):
             part = slice(start, start + step)
             holds[part] = (self._sums(which[part], z[part]) == self.values[which[part]]).all(axis=1)
@@ -109,13 +110,11 @@ class Polynomial(Factor):
         return True
 
     def _sums(self, which: IntArray, z: IntArray) -> IntArray:
-        terms = self.coefficients[which]
-        for w in range(self.layout[2]):
-            bases = z[np.arange(len(z))[:, None, None], self.slots[..., w][which]]
-            terms = self.field.unchecked.multiply(
-                terms, self.field.unchecked.power(bases, self.powers[..., w][which])
-            )
-        return self.field.unchecked.sum(terms)
+        field, terms = self.field.unchecked, self.coefficients[which]
+        starts = np.arange(0, z.size, z.shape[1])[:, None, None, None]
+        bases = z.take(self.slots[which] + starts)
+        factors = field.power(bases, self.powers[which])
+        return field.sum(functools.reduce(field.multiply, np.moveaxis(factors, -1, 0), terms))
 
     def _whole_numbers(self, data: ArrayLike, what: str, bound: int) -> IntArray:
         given = np.asarray(data)

@@ -9,26 +9,17 @@ import attrs
 import numpy as np
 
 from fgraph import work
-from fgraph.arrays import BoolArray, FloatArray, IntArray, offsets
+from fgraph.arrays import FloatArray, IntArray, offsets
 from fgraph.errors import LimitError
 from fgraph.factors.factor import Factor
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.variables.circuit import Circuit
 from fgraph.variables.constraints import Constraint
 from fgraph.variables.domains import BIT, as_domain
+from fgraph.variables.expression import Expression
 from fgraph.variables.functions import looked_up
 from fgraph.variables.variables import Variables
-from fgraph.variables.wires import (
-    CONSTANT,
-    SUM,
-    WEIGHT,
-    Wires,
-    check_wires,
-    column,
-    elementwise,
-    leaves,
-    non_zero,
-)
+from fgraph.variables.wires import CONSTANT, WEIGHT, Wires, check_wires, leaves, non_zero
 
 MAX_TABULATED = 2**24  # entries of the tables of one group
 
@@ -53,10 +44,8 @@ class CircuitForm:
     opaque: Sequence[Factor]
     kept: IntArray
 
-    @classmethod
-    def of(
-        cls, graph: FactorGraph, groups: Sequence[Factor], kept: Sequence[Wires] = ()
-    ) -> CircuitForm:
+    @staticmethod
+    def of(graph: FactorGraph, groups: Sequence[Factor], kept: Sequence[Wires] = ()) -> CircuitForm:
         """The form of some groups of a graph."""
         groups = [group for group in groups if group.may_be_zero()]
         check_wires(circuit_size(graph, groups))
@@ -75,7 +64,7 @@ class CircuitForm:
         starts = np.flatnonzero(np.diff(graph.domain_index, prepend=-1)).tolist()
         runs = itertools.pairwise([*starts, graph.num_variables])
         inputs = [Variables(graph, np.arange(a, b), graph.domain_of(a)).wires for a, b in runs]
-        return cls._assembled(inputs, required[True], required[False], kept, opaque)
+        return _assembled([inputs, required[True], required[False], kept], opaque)
 
     def rebuilt(
         self, wires: Wires, nonzeros: IntArray | None = None, more: Sequence[Wires] = ()
@@ -83,31 +72,32 @@ class CircuitForm:
         """The form on `circuit.wires(...)`, perhaps with other `nonzeros`, and `more` of them."""
         chosen = self.nonzeros if nonzeros is None else nonzeros
         inputs, zeros, kept = ([wires.at(part)] for part in (self.inputs, self.zeros, self.kept))
-        return self._assembled(inputs, zeros, [wires.at(chosen), *more], kept, self.opaque)
+        return _assembled([inputs, zeros, [wires.at(chosen), *more], kept], self.opaque)
 
     @property
     def is_false(self) -> bool:
         """Whether a constant is required to be what it is not."""
-        return bool((self.circuit.gates.kind[[*self.zeros, *self.nonzeros]] == CONSTANT).any())
+        return CONSTANT in self.circuit.gates.kind[np.append(self.zeros, self.nonzeros)]
 
-    @classmethod
-    def _assembled(
-        cls,
-        inputs: Sequence[Wires],
-        zeros: Sequence[Wires],
-        nonzeros: Sequence[Wires],
-        kept: Sequence[Wires],
-        opaque: Sequence[Factor],
-    ) -> CircuitForm:
-        lists = [inputs, zeros, nonzeros, kept]
-        circuit, flat = Circuit.of([wires for each in lists for wires in each])
-        parts = np.split(flat, offsets([sum(w.gates.size for w in each) for each in lists])[1:-1])
-        opened = _opened(circuit, parts[1], parts[2])
-        if not np.isin(flat[len(parts[0]) :], np.concatenate([*opened, parts[3]])).all():
-            parts[1:3] = opened
+
+def _assembled(lists: Sequence[Sequence[Wires]], opaque: Sequence[Factor]) -> CircuitForm:
+    """The form with these lists of inputs, zeros, nonzeros and kept wires."""
+    circuit, flat = Circuit.of([wires for each in lists for wires in each])
+    inputs, zeros, nonzeros, kept = _split(
+        flat, [sum(w.gates.size for w in each) for each in lists]
+    )
+    kinds = circuit.gates.kind[demanded := np.append(zeros, nonzeros)]
+    if WEIGHT in kinds or CONSTANT in kinds:
+        zeros, nonzeros = _opened(circuit, zeros, nonzeros)
+        parts = [inputs, zeros, nonzeros, kept]
+        if not np.isin(demanded, np.concatenate(parts[1:])).all():
             circuit, flat = circuit.needed_for(np.concatenate(parts))
-            parts = np.split(flat, offsets([len(part) for part in parts])[1:-1])
-        return cls(circuit, parts[0], np.unique(parts[1]), np.unique(parts[2]), opaque, parts[3])
+            inputs, zeros, nonzeros, kept = _split(flat, [len(part) for part in parts])
+    return CircuitForm(circuit, inputs, np.unique(zeros), np.unique(nonzeros), opaque, kept)
+
+
+def _split(flat: IntArray, lengths: list[int]) -> list[IntArray]:
+    return [flat[start:stop] for start, stop in itertools.pairwise(offsets(lengths).tolist())]
 
 
 def circuit_form(graph: FactorGraph) -> CircuitForm:
@@ -188,9 +178,8 @@ def _tabulated(graph: FactorGraph, group: Factor) -> Iterator[Constraint]:
         yield Constraint.that(graph, leaves(CONSTANT, BIT, np.zeros(1, np.int64)))
     elif scope[1:] and not scope[-1].domain.dimension and (allowed.sum(axis=-1) == 1).all():
         domain = scope[-1].domain.scalar
-        sides = [looked_up(domain, scope[:-1], allowed.argmax(axis=-1), choices), scope[-1].wires]
-        difference = elementwise(SUM, domain, sides, [1, domain.minus_one])
-        yield Constraint(graph, domain, column(difference), equal=True)
+        images = looked_up(domain, scope[:-1], allowed.argmax(axis=-1), choices)
+        yield Expression(graph, domain, images) == Expression(graph, domain, scope[-1].wires)
     else:
         yield Constraint.that(graph, looked_up(BIT, scope, allowed, choices))
 
@@ -204,7 +193,10 @@ def _opened(circuit: Circuit, zeros: IntArray, nonzeros: IntArray) -> tuple[IntA
     while len(demands := np.unique(demands[~seen[demands]])):
         seen[demands], (wires, wanted) = True, np.divmod(demands, 2)
         low, high = gates.low[wires], gates.high[wires]
-        full, empty = _forced_extremes(wanted, low, high, least[wires], most[wires])
+        bottom, top = least[wires], most[wires]
+        # Where only the largest weight gives a test its wanted value, and where only the smallest.
+        full = np.where(wanted, low == top, (low == bottom) & (high == top - 1))
+        empty = np.where(wanted, high == bottom, (high == top) & (low == bottom + 1))
         opens = (gates.kind[wires] == WEIGHT) & (full | empty)
         is_met = (gates.kind[wires] == CONSTANT) & ((low != 0) == wanted)
         done.append(demands[~opens & ~is_met])
@@ -212,12 +204,3 @@ def _opened(circuit: Circuit, zeros: IntArray, nonzeros: IntArray) -> tuple[IntA
         demands = 2 * gates.operands[links] + ((gates.numbers[links] > 0) == full)
     wires, wanted = np.divmod(np.concatenate(done), 2)
     return wires[wanted == 0], wires[wanted == 1]
-
-
-def _forced_extremes(
-    wanted: IntArray, low: IntArray, high: IntArray, least: IntArray, most: IntArray
-) -> tuple[BoolArray, BoolArray]:
-    """Where only the largest weight gives a test its wanted value, and where only the smallest."""
-    full = np.where(wanted, low == most, (low == least) & (high == most - 1))
-    empty = np.where(wanted, high == least, (high == most) & (low == least + 1))
-    return full, empty

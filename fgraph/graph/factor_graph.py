@@ -288,8 +288,9 @@ class FactorGraph(Numbering):
             for group, which in _chunks(groups, len(part)):
                 if not own.any():
                     break
-                left = part if own.all() else part[own]
-                own[own] = self.log_weights(group, which, left).min(axis=1) > -np.inf
+                left = np.flatnonzero(own)
+                holds = self.log_weights(group, which, part if own.all() else part[left]) > -np.inf
+                own[left[np.flatnonzero(~holds) // len(which)]] = False
         return alive.reshape(values.shape[:-1])
 
     def derived(self, analyse: Callable[[FactorGraph], T]) -> T:

@@ -16,7 +16,7 @@ from fgraph.limits import counted
 from fgraph.protocols.solver import Status, Task
 from fgraph.variables.constraints import Owner
 from fgraph.variables.domains import BIT
-from fgraph.variables.evaluating import value_of
+from fgraph.variables.functions import value_of
 from fgraph.variables.variables import Variables
 from fgraph.variables.wires import STRIDE
 

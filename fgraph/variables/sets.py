@@ -12,7 +12,7 @@ from fgraph.variables.constants import constants
 from fgraph.variables.constraints import Constraint
 from fgraph.variables.domains import BIT
 from fgraph.variables.expression import Expression, Operand, stacked
-from fgraph.variables.wires import LOOKUP, RANGE, WEIGHT, column, gates
+from fgraph.variables.wires import LOOKUP, RANGE, WEIGHT, gates
 
 _FEW = 16  # values, which are compared one by one
 _TABLE_FILLING = 32  # more become a table, if that has at most this many entries for each
@@ -57,7 +57,7 @@ def _among(array: Expression, collection: Iterable[object]) -> Constraint:
         return _between(array, int(values[0]), int(values[-1]))
     if len(values) > _FEW and domain.size <= _TABLE_FILLING * len(values):
         table = np.isin(np.arange(domain.size), values).astype(np.int64)
-        return Constraint.that(array.graph, gates(LOOKUP, BIT, [column(array.wires)], table=table))
+        return Constraint.that(array.graph, gates(LOOKUP, BIT, [array.rows], table=table))
     states = Expression(array.graph, domain.scalar, array.wires)
     return (states[..., None] == values).any(-1)
 
@@ -91,7 +91,6 @@ def _in_range(array: Expression, values: range) -> Constraint:
 
 
 def _between(array: Expression, low: int, high: int) -> Constraint:
-    operands = [column(array.wires)]
     if high - low + 1 >= array.domain.size:
-        return Constraint.that(array.graph, gates(WEIGHT, BIT, operands, 0))
-    return Constraint.that(array.graph, gates(RANGE, BIT, operands, low=low, high=high))
+        return Constraint.that(array.graph, gates(WEIGHT, BIT, [array.rows], 0))
+    return Constraint.that(array.graph, gates(RANGE, BIT, [array.rows], low=low, high=high))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import attrs
 import numpy as np
 
@@ -16,18 +18,9 @@ from fgraph.graph.polynomials.definitions import (
     Polynomial,
     check_unknowns,
 )
-from fgraph.variables import (
-    CONSTANT,
-    DISTINCT,
-    INPUT,
-    PRODUCT,
-    SUM,
-    WEIGHT,
-    Circuit,
-    Terms,
-    multiplied_out,
-)
-from fgraph.variables.wires import RANGE
+from fgraph.variables.circuit import Circuit
+from fgraph.variables.terms import Terms, multiplied_out
+from fgraph.variables.wires import CONSTANT, DISTINCT, INPUT, PRODUCT, RANGE, SUM, WEIGHT
 
 
 class PolynomialBuilder:
@@ -51,14 +44,12 @@ class PolynomialBuilder:
 
     def require_test(self, wire: int) -> None:
         """That a test holds. The commonest kinds need no unknown for their value."""
-        gates = self.circuit.gates
-        operands, numbers = (part[0].tolist() for part in self.circuit.rows(np.array([wire])))
+        gates, (operands, numbers) = self.circuit.quick, self.circuit.operands_of(wire)
         kind, bounds = gates.kind[wire], (gates.low[wire], gates.high[wire])
         if kind == DISTINCT and len(operands) ** 2 <= 2 * MAX_UNKNOWNS:
-            for i, a in enumerate(operands):
-                for b in operands[:i]:
-                    self.clauses += 1
-                    self.written.append((self.definitions.difference(a, b), self.clauses))
+            for difference in self.definitions.differences(operands):
+                self.clauses += 1
+                self.written.append((difference, self.clauses))
         elif kind == WEIGHT and set(numbers) == {1} and bounds == (1, len(numbers)):
             self.require_some(operands)
         elif kind == WEIGHT and set(numbers) == {-1} and bounds == (1 - len(numbers), 0):
@@ -94,7 +85,7 @@ class PolynomialBuilder:
         parts = [self._low_powers(part) for part in parts]
         for polynomial, clause in self.written + [(p, 0) for p in self.definitions.polynomials]:
             self._add_row(polynomial, clause)
-        return _joined([*parts, _as_terms(self.rows, circuit, field)])
+        return _joined([*parts, _as_terms(self.rows, circuit, field)] if self.rows else parts)
 
     def _add_row(self, polynomial: Polynomial, clause: int) -> int:
         self.rows[len(self.labels)] = polynomial
@@ -168,9 +159,10 @@ def plain_terms(circuit: Circuit, field: Field, outputs: IntArray) -> tuple[Term
 def _as_terms(rows: dict[int, Polynomial], circuit: Circuit, field: Field) -> Terms:
     """The terms of these rows, with its value in place of each constant wire."""
     listed = [(row, c, monomial) for row, polynomial in rows.items() for c, monomial in polynomial]
-    factors = np.zeros((len(listed), max((len(m) for *_, m in listed), default=0), 2), np.int64)
-    for row, (*_, monomial) in zip(factors, listed, strict=True):
-        row[: len(monomial)] = monomial or 0
+    width = max((len(monomial) for *_, monomial in listed), default=0)
+    padded = [monomial + ((0, 0),) * (width - len(monomial)) for *_, monomial in listed]
+    flat = itertools.chain.from_iterable(itertools.chain.from_iterable(padded))
+    factors = np.fromiter(flat, np.int64).reshape(len(listed), width, 2)
     numbers = np.array([row for row, _, _ in listed], np.int64)
     coefficients = field.unchecked.array([coefficient for _, coefficient, _ in listed])
     for unknowns, powers in factors.transpose(1, 2, 0):

@@ -37,43 +37,43 @@ class Definitions:
         self.circuit, self.field, self._minus = circuit, field, field.characteristic - 1
         self.polynomials: list[Polynomial] = []
         self._count = len(circuit)
-        self._known: dict[tuple[object, ...], int] = {}
+        # Each of these makes its unknowns once.
+        for name in ("power", "reciprocal", "_inverse", "_nonzero", "_coefficients"):
+            setattr(self, name, functools.cache(getattr(self, name)))
 
     def define(self, wire: int) -> None:
         """Tie a wire to its operands, which must be unknowns too. An input gets its range."""
-        circuit, gates = self.circuit, self.circuit.gates
-        links = slice(gates.start[wire], gates.start[wire + 1])
-        operands, numbers = gates.operands[links].tolist(), gates.numbers[links].tolist()
-        kind, low, sizes = gates.kind[wire], int(gates.low[wire]), circuit.sizes[operands].tolist()
+        gates, (operands, numbers) = self.circuit.quick, self.circuit.operands_of(wire)
+        kind, low, sizes = gates.kind[wire], gates.low[wire], self.circuit.sizes[operands].tolist()
+        own, power = self.circuit.domain_of(wire), 1
         if not operands:
-            size = int(circuit.sizes[wire])
-            if size < self.field.order:
-                _check_table([size])
-                powers = self.field.power(np.arange(size), size)
-                self._equate(_of(wire, size), self._interpolated([wire], powers))
+            if (power := own.size) >= self.field.order:
+                return
+            _check_table([power])
+            value = self._interpolated([wire], self.field.power(np.arange(power), power))
         elif kind == LOOKUP:
             _check_table(sizes)
-            index = low + np.tensordot(numbers, np.indices(sizes), 1)
-            self._equate(_of(wire), self._interpolated(operands, gates.table[index]))
+            index = low + np.dot(numbers, np.indices(sizes).reshape(len(sizes), -1))
+            value = self._interpolated(operands, self.circuit.gates.table[index].reshape(sizes))
         elif kind == WEIGHT:
-            tests = [self._nonzero(a, size) for a, size in zip(operands, sizes, strict=True)]
-            self._equate(_of(wire), self._between(tests, numbers, low, int(gates.high[wire])))
+            tests = [
+                a if n <= 2 else self._nonzero(a) for a, n in zip(operands, sizes, strict=True)
+            ]
+            value = self._between(tests, numbers, low, gates.high[wire])
         elif kind == DISTINCT:
-            pairs = [(a, b) for i, a in enumerate(operands) for b in operands[:i]]
-            tests = [self._nonzero(self._new(self.difference(*pair)), 3) for pair in pairs]
-            self._equate(_of(wire), self._between(tests, [1] * len(tests), len(tests), len(tests)))
-        elif kind == PRODUCT and circuit.domain_of(wire).field == self.field:
-            factors = tuple((self.power(a, n), 1) for a, n in zip(operands, numbers, strict=True))
-            self._equate(_of(wire), [(1, factors)])
+            tests = [self._nonzero(self._new(each)) for each in self.differences(operands)]
+            value = self._between(tests, [1] * len(tests), len(tests), len(tests))
+        elif kind == PRODUCT and own.field == self.field:
+            value = [(1, tuple((a, 1) for a in map(self.power, operands, numbers)))]
         elif kind in (SUM, PRODUCT):
-            self._equate(_of(wire), self._foreign(wire, operands, numbers))
+            value = self._foreign(wire, operands, numbers)
         elif kind == RANGE:
-            outside = self._nonzero(self._new(self.vanishing(wire)), self.field.order)
-            self._equate(_of(wire), [(1, ()), (self._minus, ((outside, 1),))])
+            value = [(1, ()), (self._minus, _of(self._nonzero(self._new(self.vanishing(wire)))))]
         elif kind == DIGIT:
-            self._equate(_of(wire), self._digit(operands[0], low))
+            value = self._digit(operands[0], low)
         else:
             raise RefusalError("it has a bound on a rank, which the solver minors takes")
+        self._equate(_of(wire, power), value)
 
     def vanishing(self, test: int) -> Polynomial:
         """Π (a − v) over the values v of a `RANGE` test on the wire a."""
@@ -85,7 +85,7 @@ class Definitions:
         for value in range(low, high + 1):
             scaled = field.multiply(np.append(factors, 0), value)
             factors = field.subtract(np.append(0, factors), scaled)
-        return [(c, ((operand, power),)) for power, c in enumerate(factors.tolist()) if c]
+        return [(c, _of(operand, power)) for power, c in enumerate(factors.tolist()) if c]
 
     def _digit(self, element: int, place: int) -> Polynomial:
         """A coefficient. In the system's own field they are the c = cᵖ with Σ cₖ·xᵏ = element."""
@@ -95,31 +95,38 @@ class Definitions:
             _check_table([field.order])
             digits = np.arange(field.order) // field.characteristic**place % field.characteristic
             return self._interpolated([element], digits)
-        if ("digit", element, place) not in self._known:
-            unknowns = [self._new() for _ in range(field.degree)]
-            self._equate(_of(element), [(prime**k, ((c, 1),)) for k, c in enumerate(unknowns)])
-            for k, unknown in enumerate(unknowns):
-                self._known["digit", element, k] = unknown
-                self._equate(_of(unknown), _of(unknown, prime))
-        return _of(self._known["digit", element, place])
+        return [(1, _of(self._coefficients(element)[place]))]
 
-    def difference(self, a: int, b: int) -> Polynomial:
-        return [(1, ((a, 1),)), (self._minus, ((b, 1),))]
+    def _coefficients(self, element: int) -> list[int]:
+        unknowns, prime = [self._new() for _ in range(self.field.degree)], self.field.characteristic
+        self._equate(_of(element), [(prime**k, _of(c)) for k, c in enumerate(unknowns)])
+        for unknown in unknowns:
+            self._equate(_of(unknown), [(1, _of(unknown, prime))])
+        return unknowns
+
+    def differences(self, wires: list[int]) -> list[Polynomial]:
+        return [
+            [(1, _of(a)), (self._minus, _of(b))] for i, a in enumerate(wires) for b in wires[:i]
+        ]
 
     def power(self, unknown: int, exponent: int) -> int:
         """An unknown that equals this power, by equations of low degree."""
-        if (key := ("power", unknown, exponent)) not in self._known:
-            negative, factors = self.field.order - 1 - exponent, []
-            if negative < exponent:  # x^(q − 1 − k) is 1/x^k, or 0
-                factors = [] if negative else [(unknown, 1)]
-                unknown, exponent = self.reciprocal(unknown), negative or 1
-            while exponent >= _DIGIT:
-                factors.append((unknown, exponent % _DIGIT))
-                unknown, exponent = self._new(_of(unknown, _DIGIT)), exponent // _DIGIT
-            if exponent > 1 or factors:
-                unknown = self._new([(1, (*factors, (unknown, exponent)))])
-            self._known[key] = unknown
-        return self._known[key]
+        negative, factors = self.field.order - 1 - exponent, []
+        if negative < exponent:  # x^(q − 1 − k) is 1/x^k, or 0
+            factors = [] if negative else [(unknown, 1)]
+            unknown, exponent = self.reciprocal(unknown), negative or 1
+        while exponent >= _DIGIT:
+            factors.append((unknown, exponent % _DIGIT))
+            unknown, exponent = self._new([(1, _of(unknown, _DIGIT))]), exponent // _DIGIT
+        is_plain = exponent == 1 and not factors
+        return unknown if is_plain else self._new([(1, (*factors, (unknown, exponent)))])
+
+    def reciprocal(self, unknown: int) -> int:
+        """1/x, or 0 at 0. Just x·t = 1 serves if x may not be zero, as a divisor may not."""
+        if unknown not in self._divisors:
+            return self._inverse(unknown)[0]
+        self._equate((), [(1, ((unknown, 1), (other := self._new(), 1)))])
+        return other
 
     def _new(self, value: Polynomial | None = None) -> int:
         check_time()
@@ -129,38 +136,21 @@ class Definitions:
             self._equate(_of(self._count - 1), value)
         return self._count - 1
 
-    def _equate(self, left: Polynomial, right: Polynomial) -> None:
-        negated = self.field.negative([coefficient for coefficient, _ in left]).tolist()
-        self.polynomials.append([*zip(negated, (m for _, m in left), strict=True), *right])
+    def _equate(self, left: Monomial, right: Polynomial) -> None:
+        self.polynomials.append([(self._minus, left), *right])
 
-    def reciprocal(self, unknown: int) -> int:
-        """`_inverse`, by just x·t = 1 if x may not be zero, as a divisor may not."""
-        if unknown not in self._divisors:
-            return self._inverse(unknown)
-        if ("reciprocal", unknown) not in self._known:
-            other = self._known["reciprocal", unknown] = self._new()
-            self._equate([(1, ())], [(1, ((unknown, 1), (other, 1)))])
-        return self._known["reciprocal", unknown]
+    def _inverse(self, unknown: int) -> tuple[int, int]:
+        """t = 1/x, or 0 at 0, and z = x·t. They are fixed by x·z = x and t·z = t."""
+        test = self._new([(1, ((unknown, 1), (other := self._new(), 1)))])
+        for each in (unknown, other):
+            self._equate(_of(each), [(1, ((each, 1), (test, 1)))])
+        return other, test
 
-    def _inverse(self, unknown: int) -> int:
-        """t = 1/x, or 0 at 0: with z = x·t, both x·z = x and t·z = t."""
-        if ("inverse", unknown) not in self._known:
-            other = self._known["inverse", unknown] = self._new()
-            test = self._known["test", unknown] = self._new([(1, ((unknown, 1), (other, 1)))])
-            for each in (unknown, other):
-                self._equate(_of(each), [(1, ((each, 1), (test, 1)))])
-        return self._known["inverse", unknown]
-
-    def _nonzero(self, unknown: int, size: int) -> int:
-        """An unknown that is 1 where this one, which has `size` values, is not zero, and else 0."""
-        order = self.field.order
-        if min(size, order) <= 2:
-            return unknown
-        if order > 4:
-            self._inverse(unknown)
-        elif ("test", unknown) not in self._known:
-            self._known["test", unknown] = self._new(_of(unknown, order - 1))
-        return self._known["test", unknown]
+    def _nonzero(self, unknown: int) -> int:
+        """An unknown that is 1 where this one is not zero, and else 0."""
+        if (order := self.field.order) > 4:
+            return self._inverse(unknown)[1]
+        return unknown if order == 2 else self._new([(1, _of(unknown, order - 1))])
 
     def _between(self, tests: list[int], numbers: list[int], low: int, high: int) -> Polynomial:
         """[low ≤ Σ numbers·tests ≤ high], with an unknown for each undecided partial sum."""
@@ -181,7 +171,7 @@ class Definitions:
                 if low <= total + least and total + most <= high:
                     result += value
                 elif low <= total + most and total + least <= high:
-                    states[total] = ((self._new(value), 1),)
+                    states[total] = _of(self._new(value))
         return result
 
     def _foreign(self, wire: int, operands: list[int], numbers: list[int]) -> Polynomial:
@@ -218,8 +208,8 @@ def check_unknowns(count: int, limit: int = MAX_UNKNOWNS) -> None:
         raise RefusalError(f"as polynomials it has more than {limit:,} unknowns")
 
 
-def _of(unknown: int, power: int = 1) -> Polynomial:
-    return [(1, ((unknown, power),))]
+def _of(unknown: int, power: int = 1) -> Monomial:
+    return ((unknown, power),)
 
 
 def _check_table(sizes: list[int]) -> None:
