@@ -245,13 +245,14 @@ def _without_gates(equation: ProductEquation, noise: float) -> list[Factor]:
     lengths, is_sorted = (left != 0).sum(axis=1), (np.diff(right.ids, axis=0) > 0).all()
     if noise or lengths.min() < 2 or not is_sorted or equation.shape != equation.product.shape:
         return []
-    check_wires(int(lengths.sum()) * right[0].size // 8)
-    values, groups = np.broadcast_to(equation.values, equation.shape), list[Factor]()
+    ids, groups = right.ids.reshape(len(right), -1).T, list[Factor]()
+    check_wires(int(lengths.sum()) * len(ids) // 8)
+    values = np.broadcast_to(equation.values, equation.shape).reshape(len(left), -1)
     for rows in batches(lengths):
-        places = np.nonzero(left[rows])[1].reshape(len(rows), -1)
-        coefficients = np.take_along_axis(left[rows], places, 1)
-        coefficients = coefficients if right.ndim == 1 else coefficients[:, None]
-        groups.append(Linear(right[places.T], coefficients, values[rows]))
+        places = np.nonzero(left[rows])[1].reshape(len(rows), 1, -1)
+        scopes = np.take_along_axis(ids[None], places, axis=2)  # laid out as the group keeps them
+        scope = Variables(right.graph, np.moveaxis(scopes, 2, 0), right.domain)
+        groups.append(Linear(scope, np.take_along_axis(left[rows, None], places, 2), values[rows]))
     return groups
 
 

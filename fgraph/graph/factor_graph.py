@@ -229,7 +229,7 @@ class FactorGraph(Numbering):
 
     def at(self, ids: int | Sequence[int] | IntArray) -> Variables:
         """The variables with the numbers `ids`, which must share a domain."""
-        numbers = np.asarray(ids, np.int64)
+        numbers = np.array(ids, np.int64)
         if not numbers.size:
             raise InputError("expected the number of at least one variable")
         domain = self.domain_of(int(numbers.min()))

@@ -12,7 +12,7 @@ from fgraph.variables.constants import constants
 from fgraph.variables.constraints import Constraint
 from fgraph.variables.domains import BIT
 from fgraph.variables.expression import Expression, Operand, stacked
-from fgraph.variables.wires import LOOKUP, RANGE, WEIGHT, gates
+from fgraph.variables.wires import LOOKUP, RANGE, SUM, WEIGHT, elementwise, gates
 
 _FEW = 16  # values, which are compared one by one
 _TABLE_FILLING = 32  # more become a table, if that has at most this many entries for each
@@ -58,8 +58,9 @@ def _among(array: Expression, collection: Iterable[object]) -> Constraint:
     if len(values) > _FEW and domain.size <= _TABLE_FILLING * len(values):
         table = np.isin(np.arange(domain.size), values).astype(np.int64)
         return Constraint.that(array.graph, gates(LOOKUP, BIT, [array.rows], table=table))
-    states = Expression(array.graph, domain.scalar, array.wires)
-    return (states[..., None] == values).any(-1)
+    differences = elementwise(SUM, domain.scalar, [array.rows], low=domain.negative(values))
+    some_zero = gates(WEIGHT, BIT, [differences], -1, low=1 - len(values))
+    return Constraint.that(array.graph, some_zero)
 
 
 def _in_range(array: Expression, values: range) -> Constraint:
