@@ -105,9 +105,8 @@ class Tables(NamedTuple):
         if normalise is False or not self.unnormalised_row():
             return self
         if not normalise and (remark := self.unnormalised_row(_TWO_DIGITS)):
-            raise InputError(
-                f"{remark}; pass --normalise or --no-normalise (in Python, normalise=)"
-            )
+            advice = "pass --normalise or --no-normalise (in Python, normalise=)"
+            raise InputError(f"{remark}; {advice}")
         children, sums = self.row_sums()
         if len(bad := children[~((sums > 0) & (sums < np.inf))]):
             raise InputError(f"a row of variable {self.graph.name_of(bad[0])} cannot be normalised")

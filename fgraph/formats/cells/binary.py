@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _MAT_HEADER = 128  # bytes
 _MAT_COMPRESSED, _MAT_NUMERIC = 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}  # types of data
 _BYTES_PER_XML_BYTE, _BYTES_PER_TEXT = 16, 250
+_CURE = "open the workbook in a spreadsheet, recalculate it and save it"
 _CHUNK = 2**16  # entries that are coded at a time
 
 
@@ -155,8 +156,7 @@ def workbook_table(reading: Reading) -> Table:
     for place, cell in formulas.items():
         if cells[place] is cell or (is_stale and _text(cells[place].value) == "0"):
             fault = "has no saved result" if cells[place] is cell else "was never calculated"
-            advice = "open the workbook in a spreadsheet, recalculate it and save it"
-            raise document.error(f"the formula in {cell.coordinate} {fault}; {advice}", cell.row)
+            raise reading.error(f"the formula in {cell.coordinate} {fault}; {_CURE}", cell.row)
     places, coder = np.array(list(cells)).T - 1, Coder()
     check_cells(math.prod(shape := (places.max(axis=1) + 1).tolist()))
     codes = np.full(shape, coder[""], np.int32)

@@ -160,15 +160,16 @@ class Table:
 
     def __getitem__(self, key: Any) -> Table:
         rows = key[0] if isinstance(key, tuple) else key
-        lines = self.lines[rows] if self.lines.ndim else self.lines
-        return Table(
-            self.reading, self.vocabulary, self.codes[key], np.asarray(lines), self.separator
-        )
+        lines = np.asarray(self.lines[rows]) if self.lines.ndim else self.lines
+        return Table(self.reading, self.vocabulary, self.codes[key], lines, self.separator)
 
     def where(self, rows: Array) -> Table:
         """The rows that are marked. A table may be huge, so a run of them is not copied."""
         first = rows.argmax() if len(rows) else 0
         return self[first:] if rows[first:].all() else self[rows]
+
+    def assuming(self, **options: Any) -> Table:
+        return attrs.evolve(self, reading=self.reading.assuming(**options))
 
     def spelt(self, options: ReadOptions) -> Table:
         """The same cells, read in another way."""

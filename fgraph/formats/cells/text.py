@@ -173,15 +173,16 @@ def _short_cells(chunk: str, separator: str, coder: Coder) -> tuple[Array, IntAr
         return None
     data = chunk.encode() + b"\n" + bytes(8)
     letters = np.frombuffer(data, np.uint8)[:-8]
-    is_stop: Array = (
-        letters <= 32 if separator == " " else (letters == ord(separator)) | (letters == 10)
-    )
-    stops: IntArray = np.flatnonzero(is_stop)
-    sizes, ends = np.diff(stops, prepend=-1) - 1, np.flatnonzero(letters[stops] == 10) + 1
+    is_end = letters == ord("\n")
+    is_stop = letters <= ord(" ") if separator == " " else is_end | (letters == ord(separator))
+    stops = np.flatnonzero(is_stop)
+    sizes, ends = np.diff(stops, prepend=-1) - 1, np.flatnonzero(is_end[stops]) + 1
     if sizes.max() > 8:
         return None
     if separator == " " and not sizes.all():
-        ends, stops, sizes = np.cumsum(sizes > 0)[ends - 1], stops[sizes > 0], sizes[sizes > 0]
-    keys = np.ndarray(len(letters), "<u8", data, strides=1)[stops - sizes] & _LOW_BYTES[sizes]
+        kept = np.flatnonzero(sizes)
+        ends, stops, sizes = np.searchsorted(kept, ends), stops[kept], sizes[kept]
+    windows: Array = np.ndarray(len(letters), "<u8", data, strides=1)  # of 8 bytes from each on
+    keys = windows[stops - sizes] & _LOW_BYTES[sizes]
     codes = coder.of_keys(keys, lambda new: map(bytes.decode, new.view("S8").tolist()))
     return codes, np.diff(ends, prepend=0)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import graphlib
-import itertools
 import math
 import operator
 import re
@@ -51,9 +50,7 @@ def parse_bif(document: Document, normalise: bool | None = None) -> FactorGraph:
             elif block[1].lower() == "probability":
                 child, *parents = family = _family(block[2], states)
                 if child in families or len(set(family)) < len(family):
-                    raise InputError(
-                        f"{child} has a second probability block, or a repeated parent"
-                    )
+                    raise InputError(f"{child} has a second table, or a repeated parent")
                 families[child] = parents
                 weights += _table(child, [states[name] for name in family], block[3], len(weights))
         except InputError as error:
@@ -63,10 +60,8 @@ def parse_bif(document: Document, normalise: bool | None = None) -> FactorGraph:
         raise document.error("expected a variable block, got none")
     if missing := [name for name in states if name not in families]:
         raise document.error(f"the variable {missing[0]!r} has no probability block")
-    graph, ids = (
-        graph_on([*states], map(list, states.values())),
-        dict(zip(states, itertools.count())),
-    )
+    graph = graph_on(list(states), map(list, states.values()))
+    ids = {name: number for number, name in enumerate(states)}
     scopes = [[ids[name] for name in (*parents, child)] for child, parents in families.items()]
     try:
         graphlib.TopologicalSorter(families).prepare()

@@ -19,17 +19,9 @@ from fgraph.formats.document import Document, excerpt
 from fgraph.formats.graphs.dimacs import MAX_UNUSED
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.tables import graph_on
+from fgraph.variables import wires
 from fgraph.variables.domains import as_domain
 from fgraph.variables.expression import Expression
-from fgraph.variables.wires import (
-    CONSTANT,
-    PRODUCT,
-    check_wires,
-    gates,
-    joined,
-    leaves,
-    sparse_sums,
-)
 
 NAME = r"[^\W\d]\w*(?:\[\d+\]|\(\d+\))?"
 _HEADER = re.compile(r"\s*+(.*+)\n\s*+(.*+)")
@@ -113,8 +105,7 @@ def _system(
     document: Document, graph: FactorGraph, field: Field, polynomials: list[tuple[int, str]]
 ) -> FactorGraph:
     """Require each polynomial, given with its first line, to be zero."""
-    powers = sum(map(document.text.count, "+-*"))
-    limits.check_memory(f"the terms of {document.name}", _BYTES_PER_POWER * powers)
+    limits.check_memory("the terms", _BYTES_PER_POWER * sum(map(document.text.count, "+-*")))
     ids = dict(zip(graph.names(), itertools.count()))
     factor = functools.cache(functools.partial(_factor, ids=ids, prime=field.order))
     monomials: dict[tuple[tuple[int, int], ...], int] = {}  # pairs of a variable and its power
@@ -132,9 +123,8 @@ def _system(
                 if operator[:1] == "=" and side < 0:
                     raise InputError("expected at most one = in an equation")
             except InputError as error:
-                raise document.error(
-                    str(error), line + term.string.count("\n", 0, term.start(1))
-                ) from None
+                line += term.string.count("\n", 0, term.start(1))
+                raise document.error(str(error), line) from None
             if not operator:
                 break
             side, sign = -1 if operator[0] == "=" else side, -sign if operator == "-" else sign
@@ -165,10 +155,11 @@ def _sums(graph: FactorGraph, field: Field, monomials: list[Any], terms: IntArra
     """The polynomials, from the row, the monomial and the coefficient of each term."""
     domain, one, width = as_domain(field), graph.num_variables, max(1, *map(len, monomials))
     variables = [graph.at(np.arange(one)).wires] if one else []
-    inputs = joined(domain, [*variables, leaves(CONSTANT, domain, 1)])
-    check_wires(width * len(monomials))
+    inputs = wires.joined(domain, [*variables, wires.leaves(wires.CONSTANT, domain, 1)])
+    wires.check_wires(width * len(monomials))
     pairs = np.array([[*m, *[(one, 1)] * (width - len(m))] for m in monomials], field.dtype)
-    products = gates(PRODUCT, domain, [inputs.at(pairs[..., 0].astype(np.int64))], pairs[..., 1])
+    factors = inputs.at(pairs[..., 0].astype(np.int64))
+    products = wires.gates(wires.PRODUCT, domain, [factors], pairs[..., 1])
     rows, which = terms[:2].astype(np.int64)
-    sums = sparse_sums(domain, products.at(which), terms[2], rows, (int(rows[-1]) + 1,))
+    sums = wires.sparse_sums(domain, products.at(which), terms[2], rows, (int(rows[-1]) + 1,))
     return Expression(graph, domain, sums)

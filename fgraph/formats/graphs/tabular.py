@@ -12,7 +12,7 @@ from decimal import Decimal
 import numpy as np
 
 from fgraph import limits
-from fgraph.arrays import FloatArray, IntArray, offsets, ranges
+from fgraph.arrays import Array, IntArray, offsets, ranges
 from fgraph.errors import InputError
 from fgraph.factors.factor import Factor
 from fgraph.formats.document import Document, excerpt
@@ -65,9 +65,8 @@ def parse_fg(document: Document) -> FactorGraph:
     tokens = _checked_tokens(document)
     tokens.require(factors := tokens.integer("the number of factors", low=0), "factors")
     # A factor is a run of labels and sizes, and then a run of indices and weights.
-    (starts, lists), (arities, counts) = (
-        part.reshape(-1, 2).T for part in tokens.runs(2 * factors, "variables or weights", 2)
-    )
+    runs = tokens.runs(2 * factors, "variables or weights", 2)
+    (starts, lists), (arities, counts) = (part.reshape(-1, 2).T for part in runs)
     labels = tokens.at(ranges(starts, arities), "a variable's label", np.int64, 0, 10**18 - 1)
     places = ranges(starts + arities, arities)
     sizes = tokens.at(places, "a number of states", np.int64, 1, limits.MAX_STATES)
@@ -78,18 +77,23 @@ def parse_fg(document: Document) -> FactorGraph:
         raise tokens.error(f"{problem}, and here has {sizes[k]}", places[k])
     entries = _entries(tokens, starts + arities, arities, sizes)
     limits.check_memory(f"the tables of {document.name}", BYTES_PER_ENTRY * int(entries.sum()))
+    weights = _listed_weights(tokens, lists, counts, entries)
+    tokens.finish()
+    graph = graph_on(names.tolist(), sizes[firsts].tolist())
+    return Tables(graph, arities, variables, weights).added("F")
 
-    owners = np.repeat(np.arange(factors), counts)
-    places = lists[owners] + 2 * ranges(0 * counts, counts)
+
+def _listed_weights(tokens: Tokens, starts: IntArray, counts: IntArray, entries: IntArray) -> Array:
+    """All tables end to end, from the pairs of an index and a weight that each lists."""
+    owners = np.repeat(np.arange(len(counts)), counts)
+    places = starts[owners] + 2 * ranges(0 * counts, counts)
     indices = tokens.at(places, "an index into the table", np.int64, 0, entries[owners] - 1)
     cells, weights = offsets(entries)[owners] + indices, np.zeros(entries.sum())
     if len(repeated := np.flatnonzero(np.bincount(cells)[cells] > 1)):
         k = repeated[-1]
         raise tokens.error(f"factor {owners[k]} lists the index {indices[k]} twice", places[k])
     weights[cells] = _weights(tokens, places + 1, counts)
-    tokens.finish()
-    graph = graph_on(names.tolist(), sizes[firsts].tolist())
-    return Tables(graph, arities, variables, weights).added("F")
+    return weights
 
 
 def as_weight(word: str) -> float:
@@ -137,9 +141,7 @@ def _entries(tokens: Tokens, starts: IntArray, arities: IntArray, sizes: IntArra
     return entries.astype(np.int64)
 
 
-def _weights(
-    tokens: Tokens, places: IntArray, counts: IntArray, are_logs: bool = False
-) -> FloatArray:
+def _weights(tokens: Tokens, places: IntArray, counts: IntArray, are_logs: bool = False) -> Array:
     """The weights at some places, of which each factor has its count."""
     weights = tokens.at(places, "a weight", np.float64)
     if are_logs:

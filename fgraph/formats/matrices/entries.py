@@ -111,7 +111,7 @@ def _is_list(table: Table) -> bool:
 
 def read_entries(table: Table, omits_zeros: bool = False) -> MatrixFile:
     """The matrix of a list, whose three columns are the rows, the columns and the values."""
-    places, values = read_places(table), read_elements(table[:, 2:], lambda k, _: table[k].labels)
+    places, values = read_places(table), read_elements(table[:, 2:], lambda k: table[k].labels)
     return collected(table, attrs.evolve(places, values=values[:, 0]), omits_zeros)
 
 
@@ -182,9 +182,9 @@ def collected(table: Table, listed: MatrixFile, omits_zeros: bool) -> MatrixFile
         if len(clashes := repeats[values[repeats] != values[repeats + 1]]):
             first, second = np.sort(order[clashes[0] : clashes[0] + 2])
             here, line = table[second if second < len(table) else first], table.lines[first]
-            earlier = f"{listed.values[first]} {f'on line {line}' if line else 'before'}"
-            problem = "row {}, column {} is ".format(*here.labels) + str(listed.values[second])
-            raise reading.error(f"{problem} here and {earlier}", int(here.lines))
+            problem = "row {}, column {} is ".format(*here.labels)
+            problem += f"{listed.values[second]} here and {listed.values[first]} "
+            raise reading.error(problem + (f"on line {line}" if line else "too"), int(here.lines))
         if len(repeats):
             reading.note(f"repeated entries counted once: {len(repeats):,}")
             places, values = np.delete(places, repeats), np.delete(values, repeats)
@@ -193,5 +193,4 @@ def collected(table: Table, listed: MatrixFile, omits_zeros: bool) -> MatrixFile
         whole = np.zeros(size, values.dtype)
         whole[listed.rows[is_gap] * width + listed.cols[is_gap]], whole[places] = GAP, values
         places, values = np.flatnonzero(whole != GAP), whole[whole != GAP]
-    rows, cols = np.divmod(places, width)
-    return attrs.evolve(listed, rows=rows, cols=cols, values=values)
+    return attrs.evolve(listed, rows=places // width, cols=places % width, values=values)

@@ -107,10 +107,8 @@ def read_grid(table: Table) -> MatrixFile:
     if not body.codes.size:
         raise reading.error("expected a matrix, got labels and no entries")
     check_shape(shape := (len(body), len(body[0])))
-    could_hide_gaps = not (
-        reading.gapless or options.layout or shape[1] > 1 or MARKER in body.kinds
-    )
-    if could_hide_gaps and (np.diff(body.lines) > 1).any():
+    is_bare_column = shape[1] == 1 and MARKER not in body.kinds and not reading.gapless
+    if is_bare_column and (np.diff(body.lines) > 1).any() and not options.layout:
         problem = "in a single column, an empty line could be a gap; write ? for a gap"
         raise reading.error(problem, advice="or pass --layout=grid to skip such lines")
     names, heads = table[top:, 0].labels if left else None, table[0, left:].labels if top else None
@@ -119,12 +117,12 @@ def read_grid(table: Table) -> MatrixFile:
             problem = f"{labels[-1]!r} could be a spreadsheet's totals or a part of the matrix"
             raise reading.error(f"{problem}; delete it", advice=f"or pass --{flag} to keep it")
     found = dict.fromkeys(["header"] * top + ["row_labels"] * left, True)  # need no advice
-    values = read_elements(attrs.evolve(body, reading=reading.assuming(**found)))
+    values = read_elements(body.assuming(**found))
     unobserved = body.lines[(values == GAP).all(axis=1) & (body.lines > 0)]
     reading.note_each("line", unobserved, "is an unobserved row", "are unobserved rows")
-    rows, cols = np.divmod(places := np.flatnonzero(values != GAP), shape[1])
-    corner = table[0, :1].labels[0] if top and left else ""
-    return MatrixFile(rows, cols, values.ravel()[places], shape, names, heads, corner)
+    rows, cols = np.divmod(np.flatnonzero(values != GAP), shape[1])
+    corner = "".join(table[:top, :left].labels)
+    return MatrixFile(rows, cols, values[rows, cols], shape, names, heads, corner)
 
 
 def _without_margins(table: Table) -> tuple[Table, int, int]:

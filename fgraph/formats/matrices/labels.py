@@ -13,20 +13,11 @@ import re
 import numpy as np
 
 from fgraph.errors import FormatError
-from fgraph.formats.cells.table import (
-    ABSENT,
-    BLANK,
-    HEXADECIMAL,
-    MARKER,
-    NUMBER,
-    POWER,
-    WORD,
-    Table,
-)
+from fgraph.formats.cells.table import ABSENT, BLANK, MARKER, NUMBER, POWER, WORD, Table, number
 
 _INDEX_NAMES = {"frame", "id", "index", "idx", "row", "name", "label", "unnamed", "no", "nr"}
 _LONG = 4  # steps of a count that is more than a coincidence
-_DWARFING = 10  # data that are this many times a count are of another kind
+_DWARFING = 10  # data this many times a count are of another kind, unless they are wide elements
 
 
 def stem(text: str) -> str:
@@ -90,7 +81,7 @@ def _is_suspect(count: Table, inner: Table, axis: str, is_named: bool) -> bool:
         return True
     is_pandas = axis == "row" and count.texts == ["0", "1", "2"] and count.separator != " "
     data = inner.values[inner.kinds == NUMBER]
-    is_dwarfed = len(data) > 2 and np.median(data) > _DWARFING * len(count)
+    is_dwarfed = len(data) > 2 and _DWARFING * len(count) < np.median(data) < 2**31
     return bool(is_dwarfed or (is_pandas and "?" not in count.vocabulary.texts))
 
 
@@ -169,10 +160,10 @@ def _is_unlike_data(edge: Table, inner: Table) -> bool:
 
 def _refuse_hexadecimal(edge: Table, axis: str) -> bool:
     """Words such as `ab, 3f, c0` are labels only if they leave the field or form a series."""
-    if all(map(HEXADECIMAL.fullmatch, edge.texts)):
-        values = [int(text, 16) for text in edge.texts]
-        if max(values) < (edge.reading.order or 0) and not set(np.diff(values)) <= {1, 16}:
-            raise _doubt(edge, axis, "labels or hexadecimal", "--hex")
+    values = [number(text.lower(), 16) for text in edge.texts]
+    are_elements = all(value is not None and value < (edge.reading.order or 0) for value in values)
+    if are_elements and not set(np.diff(np.array(values, object))) <= {1, 16}:
+        raise _doubt(edge, axis, "labels or hexadecimal", "--hex")
     return True
 
 

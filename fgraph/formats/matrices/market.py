@@ -35,29 +35,19 @@ def is_market(reading: Reading) -> bool:
 
 def read_market(reading: Reading) -> MatrixFile:
     """The entries of a Matrix Market file."""
-    if not (header := _HEADER.match(text := reading.document.text.replace("\xa0", " "))):
-        problem = "expected an integer, real or pattern %%MatrixMarket header, and then the size"
-        raise reading.error(problem, 1)
+    if not (header := _HEADER.match(reading.document.text.replace("\xa0", " "))):
+        raise reading.error("expected an integer, real or pattern header, and then the size", 1)
     layout, kind, symmetry = map(str.lower, header.groups()[:3])
     m, n, count = (int(size or 0) for size in header.groups()[3:])
-    is_skew, above = symmetry == "skew-symmetric", header[0].count("\n")
+    is_skew = symmetry == "skew-symmetric"
     reading = reading.assuming(shape=(m, n), index_base=1, layout="entries", hex=False, bits=False)
     reading = reading.assuming(signed=True) if is_skew else reading
     if symmetry != "general" and m != n:
         raise reading.error(f"expected a symmetric matrix to be square, got {m} x {n}")
     if layout == "array":
         count = m * n if symmetry == "general" else m * (m + 1) // 2 - m * is_skew
-    body = text[header.end() :]
-    body = re.sub("[%#].*", "", body) if "%" in body or "#" in body else body
-    table = split(reading, "\n" * above + body, " ")
     width = 1 if layout == "array" else 2 + (kind != "pattern")
-    if len(odd := table[table.lengths != width]):
-        got = excerpt(" ".join(odd[0].texts).strip())
-        raise reading.error(f"expected one entry, got {got}", odd.lines[0])
-    if count != len(table):
-        problem = f"expected {count:,} entries, as this line says, got {len(table):,}"
-        raise reading.error(problem, above + 1)
-    table = attrs.evolve(table, codes=table.codes.reshape(count, width))
+    table = _body(reading, header, count, width)
     if layout == "array":  # column after column
         cols, rows = np.triu_indices(n, -n if symmetry == "general" else is_skew, m)
         matrix = MatrixFile(rows, cols, rows, (m, n), index_base=1)
@@ -67,7 +57,7 @@ def read_market(reading: Reading) -> MatrixFile:
     if field := _FIELD.search(header[0]):
         values = _over_stated_field(table[:, -1], field)
     elif width != 2:
-        values = read_elements(table[:, -1:], lambda k, _: (rows[k] + 1, cols[k] + 1))[:, 0]
+        values = read_elements(table[:, -1:], lambda k: (rows[k] + 1, cols[k] + 1))[:, 0]
     # Other programs leave zeros out, so only a listed 0 shows that the rest is missing.
     omits_zeros = UNLISTED_IS_MISSING not in header[0] and 0 not in values
     if symmetry != "general":  # a file that lists both halves means each entry once
@@ -78,6 +68,20 @@ def read_market(reading: Reading) -> MatrixFile:
         rows, cols = np.hstack([[rows, cols], [cols[off], rows[off]], [zeros, zeros]])
         values = np.concatenate([values, np.where(values == GAP, GAP, images)[off], 0 * zeros])
     return collected(table, attrs.evolve(matrix, rows=rows, cols=cols, values=values), omits_zeros)
+
+
+def _body(reading: Reading, header: re.Match[str], count: int, width: int) -> Table:
+    """The lines below the header, which must be `count` entries of `width` cells."""
+    above, body = header[0].count("\n"), header.string[header.end() :]
+    body = re.sub("[%#].*", "", body) if "%" in body or "#" in body else body
+    table = split(reading, "\n" * above + body, " ")
+    if len(odd := table[table.lengths != width]):
+        got = excerpt(" ".join(odd[0].texts).strip())
+        raise reading.error(f"expected one entry, got {got}", odd.lines[0])
+    if count != len(table):
+        problem = f"expected {count:,} entries, as this line says, got {len(table):,}"
+        raise reading.error(problem, above + 1)
+    return attrs.evolve(table, codes=table.codes.reshape(count, width))
 
 
 def _over_stated_field(column: Table, stated: re.Match[str]) -> IntArray:

@@ -77,9 +77,8 @@ def is_packed(table: Table) -> bool:
     order, pattern = reading.order or 2**31, packed_cell(table)
     if is_column := sample.lengths[-1] == 1:
         sample = sample[sample.lengths == 1]
-    words, numerals = (
-        [*filter(pattern.fullmatch, map(plain, sample.distinct(k)))] for k in (WORD, NUMBER)
-    )
+    words = list(filter(pattern.fullmatch, map(plain, sample.distinct(WORD))))
+    numerals = list(filter(pattern.fullmatch, map(plain, sample.distinct(NUMBER))))
     sizes, digits = set(map(len, words + numerals)), "".join(numerals)
     if is_column and words:
         return True
@@ -113,9 +112,8 @@ def settled(table: Table) -> Table:
         problem = f"with no 0 in the file, {dot!r} could be zero or a gap; write 0 or ?"
         raise reading.error(problem, advice=f"or pass --zero={dot} or --missing={dot}")
     if powers := table.distinct(POWER):
-        if not (letter := min(name for p in powers for name in generators(p) or ())).startswith(
-            "z("
-        ):
+        letter = min(name for power in powers for name in generators(power) or ())
+        if not letter.startswith("z("):
             reading.note(f"{letter} read as x, the root of the field's polynomial")
         return table
     samples = (part.distinct(NUMBER) for part in (table[:30, :30], table))

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from fgraph.formats.cells.table import HEXADECIMAL, LONG, NUMBER, WORD, Table, V
 from fgraph.formats.document import excerpt
 from fgraph.formats.elements import element, generators, is_compound
 from fgraph.formats.matrices.spelling import settled
+
+Locator: TypeAlias = Callable[[int], Sequence[Any]]  # from a line of a list to its row and column
 
 GAP = -1  # a missing entry in an array of elements
 ROUNDED = "was rounded by a spreadsheet or a float; save the cells as text, or in hexadecimal"
@@ -38,9 +40,7 @@ def integers(vocabulary: Vocabulary) -> tuple[Array, BoolArray]:
     return values, is_exact
 
 
-def read_elements(
-    table: Table, locate: Callable[[int, int], Sequence[Any]] | None = None
-) -> IntArray:
+def read_elements(table: Table, locate: Locator | None = None) -> IntArray:
     """The element in each cell, or `GAP`. A list must `locate` a cell in its matrix."""
     table = settled(table)
     reading, kinds = table.reading, table.vocabulary.kinds
@@ -52,16 +52,9 @@ def read_elements(
         is_valid[_grouped_thousands(table)] = False
     if not is_valid.all() and not (valid := is_valid[table.codes]).all():
         i, j = divmod(int(valid.argmin()), valid.shape[1])
-        code, (row, column, *_) = table.codes[i, j], locate(i, j) if locate else (i + 1, j + 1)
+        code, (row, column, *_) = table.codes[i, j], locate(i) if locate else (i + 1, j + 1)
         problem, advice = _fault(table[i, j : j + 1], is_exact[code], is_element[code])
-        if not locate:  # the place may tell more
-            options, could_list = reading.options, j < 2 and valid.shape[1] == 3 < len(valid)
-            hints = {
-                "if this row holds labels, pass --header": (i, options.header) == (0, None),
-                "for row labels, pass --row-labels": (j, options.row_labels) == (0, None),
-                "for a list of entries, pass --layout=entries": could_list,
-            }
-            advice = "; ".join(filter(None, [advice, *filter(hints.get, hints)]))
+        advice = "; ".join(filter(None, [advice, *([] if locate else _hints(table, i, j))]))
         raise reading.error(f"row {row}, column {column}: {problem}", table.lines[i], advice)
     values = np.where(is_element, values, 0)
     is_wide = reading.field.is_wide if reading.order else abs(values).max() >= 2**63
@@ -69,6 +62,16 @@ def read_elements(
     if (negative := values < 0).any():
         values[negative] = reading.field.negative(-values[negative])
     return np.where(kinds >= NUMBER, values, GAP)[table.codes]
+
+
+def _hints(grid: Table, row: int, col: int) -> Iterator[str]:
+    """The flags that could explain a faulty cell by its place."""
+    if row == 0 and grid.reading.options.header is None:
+        yield "if this row holds labels, pass --header"
+    if col == 0 and grid.reading.options.row_labels is None:
+        yield "if this column holds labels, pass --row-labels"
+    if col < 2 and len(grid[0]) == 3 < len(grid):
+        yield "for a list of entries, pass --layout=entries"
 
 
 def _grouped_thousands(table: Table) -> list[int]:

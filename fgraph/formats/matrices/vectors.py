@@ -6,7 +6,6 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from fgraph.arrays import Array, IntArray
@@ -59,7 +58,8 @@ def read_vectors(
     array, is_wide = stored_array(reading), field is not None and field.is_wide
     if is_market(reading) or not isinstance(array, np.ndarray | None):
         raise document.error(f"expected rows of {what}, got a sparse or Matrix Market matrix")
-    if not (document.is_binary or is_wide) and (real := _bare_fractions(document, lengths, header)):
+    could_be_bare = not (document.is_binary or is_wide or header)
+    if could_be_bare and (real := _bare_fractions(document.text, lengths)):
         return real
     if array is not None and array.dtype.kind in "biuf" and not is_wide:
         sizes = np.full(len(array), array[0].size) if array.ndim > 1 else np.array([array.size])
@@ -80,12 +80,9 @@ def read_vectors(
     raise document.error(f"expected {length:,} {what}, got {sizes[at]:,}", lines[at])
 
 
-def _bare_fractions(
-    document: Document, lengths: Sequence[int], header: bool | None
-) -> Vectors | None:
+def _bare_fractions(text: str, lengths: Sequence[int]) -> Vectors | None:
     """A text of nothing but vectors of fractions. Few of them recur, so NumPy reads it faster."""
-    rows = document.text.rstrip().split("\n")
-    if header or not re.search(r"\.0*[1-9]", rows[0]):
+    if not re.search(r"\.0*[1-9]", (rows := text.rstrip().split("\n"))[0]):
         return None
     try:
         values = np.loadtxt(rows, delimiter="," if "," in rows[0] else None, comments=None, ndmin=2)
@@ -106,7 +103,7 @@ def _values(table: Table, what: str, is_wide: bool) -> Array:
         shown = excerpt(cell.labels[0])
         problem = f"expected {what}, got {shown}" if WORD in cell.kinds else f"{shown} {ROUNDED}"
         raise table.reading.error(problem, cell.lines[0])
-    return np.take(values, table.codes[table.codes != ABSENT])
+    return np.asarray(values[table.codes[table.codes != ABSENT]])
 
 
 def _without_labels(table: Table, lengths: Sequence[int]) -> Table:
@@ -118,9 +115,7 @@ def _without_labels(table: Table, lengths: Sequence[int]) -> Table:
             table, width = table[:, :-1], width - 1
         is_index = len(table) > 2 and (counts(table[:, 0]) or counts(table[1:, 0]))
         row_labels = False if width in lengths else is_index or None
-        top, left = find_labels(
-            attrs.evolve(table, reading=reading.assuming(row_labels=row_labels))
-        )
+        top, left = find_labels(table.assuming(row_labels=row_labels))
         if left:
             reading.note("first column taken as labels")
         table, top = table[:, int(left) :], int(top and len(table) > 1)

@@ -115,9 +115,7 @@ def write_entries(
             stream.write(f"{UNLISTED_IS_MISSING}\n{shape[0]} {shape[1]} {len(entries)}\n")
             entries[:, :2] += 1
         else:
-            stream.write(
-                f"{PREAMBLE.format(1, *shape)}\n{separator.join(['row', 'col', 'value'])}\n"
-            )
+            stream.write(f"{PREAMBLE.format(1, *shape)}\nrow{separator}col{separator}value\n")
         line = separator.join(["%d"] * 3) + "\n"
         for start in range(0, len(entries), _CHUNK):
             chunk = entries[start : start + _CHUNK]
@@ -194,10 +192,8 @@ def _text(elements: IntArray, like: MatrixFile | None, separator: str) -> str:
             text.write(row)
         # Labels are left bare, as most programs write them, unless they would then pass for data.
         with contextlib.suppress(FgraphError):
-            if (
-                not any(labels)
-                or _labels(read_matrix(Document(text.getvalue().encode()))) == labels
-            ):
+            again = read_matrix(Document(text.getvalue().encode())) if any(labels) else None
+            if _labels(again) == labels:
                 break
     return text.getvalue()
 

@@ -65,10 +65,8 @@ class IndexCoding(Model):
         if not (count := len(self.receivers)):
             raise InputError("expected at least one receiver; got an empty graph")
         check_count("receivers", count, MAX_RECEIVERS)
-        place, knows = (
-            {name: i for i, name in enumerate(self.receivers)},
-            np.zeros((count, count), bool),
-        )
+        place = {name: i for i, name in enumerate(self.receivers)}
+        knows = np.zeros((count, count), np.bool_)
         knows[[place[i] for i, _ in edges], [place[j] for _, j in edges]] = True
         self.known = knows | knows.T if undirected else knows
 
@@ -88,9 +86,8 @@ class IndexCoding(Model):
 
         What the reader decides on its own comes as an `InputWarning`.
         """
-        listing = read_graph(
-            Document.read(source, encoding), format, header, undirected, keep_zeros
-        )
+        document = Document.read(source, encoding)
+        listing = read_graph(document, format, header, undirected, keep_zeros)
         return cls(listing, field, undirected=undirected)
 
     def graph(self) -> FactorGraph:

@@ -57,10 +57,9 @@ def _read_block(block: Mapping[str, Any], defaults: dict[str, str], listing: Lis
             tails, heads = (_nodes(end, defaults, listing) for end in statement["points"])
             if (direction := (marks := defaults | given)["dir"]) not in _DIRECTIONS:
                 raise listing.document.error(f"expected a direction, got {excerpt(direction)}")
-            for tail, head in itertools.product(
-                *(heads, tails) if direction == "back" else (tails, heads)
-            ):
-                listing.link((tail, head), marks, both_ways=direction in ("both", "none"))
+            for ends in itertools.product(tails, heads):
+                edge = ends[::-1] if direction == "back" else ends
+                listing.link(edge, marks, both_ways=direction in ("both", "none"))
             named += tails + heads
         elif statement["type"] != "node":
             named += _read_block(statement, defaults, listing)

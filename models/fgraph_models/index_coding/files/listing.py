@@ -45,14 +45,16 @@ class Listing:
 
     def link(self, ends: Edge, marks: Marks, line: int = 0, both_ways: bool = False) -> None:
         """Add that a receiver knows a message, unless a weight or attribute is 0 or false."""
-        self.name(ends, line)
-        for key, value in () if self._keep_zeros else marks.items():
+        if ends[0] not in self.receivers or ends[1] not in self.receivers:
+            self.name(ends, line)
+        for key, value in marks.items():
             if _ZERO.fullmatch(str(value).strip("\"' ")) and str(key).lower() not in _IDENTIFIERS:
                 if self._keep_zeros is None:
                     problem = f"a {key} of {value} could mean that there is no edge"
                     advice = "pass --keep-zeros or --drop-zeros (in Python, keep_zeros=)"
                     raise self.document.error(f"{problem}; {advice}", line)
-                return
+                if not self._keep_zeros:
+                    return
         self.edges.setdefault(ends, line)
         if both_ways:
             self.edges.setdefault(ends[::-1], line)

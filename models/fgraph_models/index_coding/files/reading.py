@@ -53,10 +53,8 @@ def read_graph(
     text, listing = "" if document.is_binary else document.text, Listing(document, keep_zeros)
     what = f"words in {document.name} for a graph of at most {MAX_RECEIVERS:,} receivers"
     check_count(what, len(text.replace(",", " ").split(None, MAX_WORDS)), MAX_WORDS)
-    declared = (
-        name for name, start in _OPENINGS.items() if re.match(_COMMENTS + start, text, re.I)
-    )
-    format = format or next(declared, _SUFFIXES.get(document.suffix))
+    declared = [k for k, start in _OPENINGS.items() if re.match(_COMMENTS + start, text, re.I)]
+    format = format or (declared[0] if declared else _SUFFIXES.get(document.suffix))
     rows = find_rows(document, format == "edges") if format in (None, "edges", "lists") else []
     if format == "matrix" or (format is None and _is_matrix(document, rows)):
         _read_adjacency(document, listing)
@@ -71,7 +69,8 @@ def read_graph(
     if not listing.receivers:
         raise document.error("expected edges such as '1 2', got none")
     is_open = undirected is None and format in (None, "edges", "lists", "matrix")
-    said = is_open and _SAYS_UNDIRECTED.search(text)
+    is_mentioned = re.search("ndirected|NDIRECTED|% sym", text)  # which is far quicker to tell
+    said = is_open and is_mentioned and _SAYS_UNDIRECTED.search(text)
     if said and any(edge[::-1] not in listing.edges for edge in listing.edges):
         problem = "the file speaks of an undirected graph, and lists edges one way"
         line = document.line_at(said.start())
@@ -86,8 +85,9 @@ def _is_matrix(document: Document, rows: list[Row]) -> bool:
     text = "" if document.is_binary else document.text
     if re.search(r"([\[({](?>(\s*+[01]\.?0?[\s,]*+){3,})[\])}][\s,]*+){3}", text[-(10**5) :]):
         return True
-    last = [re.findall(r'[^\s;&|\\\[\]"]+', " ".join(row.cells)) for row in rows if not row.arrow]
-    last = [cells for cells in last[-4:] if cells and cells[0][:3] != "end"][-3:]
+    plain = [row for row in rows if not row.arrow][-4:]
+    last = [re.findall(r'[^\s;&|\\\[\]"]+', " ".join(row.cells)) for row in plain]
+    last = [cells for cells in last if cells and cells[0][:3] != "end"][-3:]
     if len(last) < 3:
         return False
     if all(sum(map(bool, map(_BIT.fullmatch, cells))) >= max(3, len(cells) - 1) for cells in last):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import re
 import unicodedata
@@ -63,8 +62,8 @@ def find_rows(document: Document, any_names: bool) -> list[Row]:
         text = re.sub(r"\[[^\[\]]*+\]", _on_one_line, text)
     else:
         text = _NOTHING.sub("", _BEFORE_SET.sub(r"\1:", text))
-        for number, line in enumerate(text.split("\n") if "{" in text else (), 1):
-            if found := _ATTRIBUTES.search(line):  # networkx writes them after an edge
+        for number, line in enumerate(text.split("\n"), 1):
+            if found := "{" in line and _ATTRIBUTES.search(line):  # as networkx writes them
                 marks[number] = dict(_ATTRIBUTE.findall(found[1] or ""))
         text = _ATTRIBUTES.sub("", text) if marks else text
     lines = [line for line in re.sub(_QUOTED, "q", text).split("\n") if line.strip(" \t,;")]
@@ -125,15 +124,15 @@ def _groups(tokens: list[re.Match[str]]) -> tuple[list[list[str]], list[str]]:
 
 
 def _table(document: Document) -> Iterator[Row]:
-    is_joined = functools.cache(re.compile(r'(?!").*[,;(){}\[\]]').match)
-    tidy = functools.cache(
-        lambda cell: re.sub(r"^'(.*)'$", r'"\1', cell) if cell.strip('" ') else ""
-    )
-    for line, cells in read_cells(document, MAX_WORDS):
-        # A typed file may change its separator from line to line.
-        if len(cells) == 1 or any(map(is_joined, cells)):
-            cells = re.findall(r'"[^\0]*|[^\s,;(){}\[\]\0]+', "\0".join(cells))
-        cells = list(map(tidy, cells))
+    rows = read_cells(document, MAX_WORDS)
+    texts = set(itertools.chain.from_iterable(cells for _, cells in rows))
+    odd = {text for text in texts if re.match(r"'|[\" ]*$|(?!\").*[,;(){}\[\]]", text)}
+    for line, cells in rows:
+        if len(cells) == 1 or not odd.isdisjoint(cells):
+            # A typed file may change its separator from line to line.
+            if len(cells) == 1 or any(re.match(r'(?!").*[,;(){}\[\]]', cell) for cell in cells):
+                cells = re.findall(r'"[^\0]*|[^\s,;(){}\[\]\0]+', "\0".join(cells))
+            cells = [re.sub(r"^'(.*)'$", r'"\1', c) if c.strip('" ') else "" for c in cells]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
