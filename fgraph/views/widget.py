@@ -92,7 +92,9 @@ class Explorer(anywidget.AnyWidget):
         try:
             self._solve()
         except FgraphError:
+            self.unobserve(self._changed, _SETTINGS)
             setattr(self, change.name, change.old)
+            self.observe(self._changed, _SETTINGS)
             raise
 
     def _asked(self, widget: object, request: Mapping[str, Any], buffers: object) -> None:
