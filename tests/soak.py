@@ -19,7 +19,6 @@ from crashes import FailOnCrash
 from fgraph import plugins, testing
 from fgraph.protocols import TASKS, Context, Deadline, cost_of, outcome_of
 from fgraph.solving.relaxed import Relaxed
-from fgraph.testing.constraints import written_graph
 from fgraph.testing.solvers import check_claims, check_questions
 from fgraph.testing.support import brute_force, note_graph
 from random_graphs import (
@@ -33,6 +32,7 @@ from random_graphs import (
 from small_circuits import check_determined, check_small_domains, sums_of_digits
 from structured_codes import small_decoding
 from wide_fields import forced_wide
+from written_graphs import written_graph
 
 GRAPHS = st.one_of(
     testing.constraint_graphs(),

@@ -88,8 +88,7 @@ def encode_answer(result: Result, layout: Layout) -> Json | None:
         best = _best(graph, result.marginals.flat)
     else:
         return None
-    values = board.fill(*best).ravel().tolist()
-    return {"title": board.title, "given": board.given.tolist(), "values": values}
+    return {"given": board.given.tolist(), "values": board.fill(*best).ravel().tolist()}
 
 
 def _board(layout: Layout) -> Board | None:

@@ -59,7 +59,7 @@ class Trace:
         self._problem, self._solver, self._title = problem, solver, title
         self._attempts, self._count = recorder.attempts, recorder.count
         answering = [i for i, kept in enumerate(self._attempts) if kept.posed is result.graph]
-        self._first_shown = answering[-1] if answering else len(self._attempts) - 1
+        self._first_shown = answering[-1] if answering else max(0, len(self._attempts) - 1)
 
     @property
     def note(self) -> str:
@@ -114,7 +114,7 @@ class Trace:
             "answer": page.encode_answer(self.result, layout),
             "attempts": attempts,
             "attemptCount": self._count,
-            "firstShown": max(0, self._first_shown),
+            "firstShown": self._first_shown,
             "arrays": [json.loads(f"[{text[:-1]}]") for text in pool],
         }
 

@@ -13,8 +13,8 @@ import fgraph
 from fgraph import Field, all_different, hamming_weight, lookup, rank, testing
 from fgraph.clock import Deadline, within
 from fgraph.graph import arithmetic_form, circuit_form, with_cliques, with_hidden
-from fgraph.testing.constraints import written_graph
 from oracles import brute_force
+from written_graphs import written_graph
 
 written = st.integers(0, 2**32).map(lambda seed: written_graph(np.random.default_rng(seed)))
 

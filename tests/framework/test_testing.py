@@ -256,6 +256,12 @@ def test_the_strategies_reach_the_awkward_cases(strategy, awkward):
     assert awkward(find(strategy, awkward, settings=unshrunk))
 
 
+def test_a_graph_of_constraints_shrinks_to_its_cause():
+    graph = find(testing.constraint_graphs(), lambda graph: "rank(" in graph.describe())
+    assert graph.sizes.tolist() == [2, 2]
+    assert all(group.is_hard() for group in graph.groups)
+
+
 def test_fgraph_alone_does_not_import_hypothesis():
     code = "import sys, fgraph; sys.exit('hypothesis' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -9,8 +9,8 @@ import fgraph
 from fgraph.errors import InputError, LimitError
 from fgraph.graph import arithmetic_form, circuit_form, linear_part
 from fgraph.protocols.result import Assignment
-from fgraph.testing.constraints import written_graph
 from wide_fields import forced_wide
+from written_graphs import written_graph
 
 EDGES = [2**31 + 11, 2**32 + 15, 2**53 + 5, 2**63 - 25, 2**63 + 29, 2**64 - 59, 2**64 + 13]
 ORDERS = [*EDGES, "bn254", 2**17, 2**128, 3**40]
