@@ -14,6 +14,8 @@ MAX_STATES = 2**20  # of a variable whose states a solver lists
 MAX_TABLE_ENTRIES = 2**26
 MAX_DENSE_ENTRIES = 50_000_000  # of a matrix that is formed or printed whole
 
+_ALWAYS_FITS = 2**19  # bytes; looking up the budget would slow a small call
+
 
 def count_text(count: float) -> str:
     """A `count` for a message: in full when it is short, and as a power of ten otherwise."""
@@ -46,7 +48,7 @@ def memory_budget() -> int:
 
 def check_memory(what: str, size: float) -> None:
     """Refuse `what` if its `size` in bytes is above `memory_budget()`."""
-    if size > (budget := memory_budget()):
+    if size > _ALWAYS_FITS and size > (budget := memory_budget()):
         raise LimitError(
             f"{what} would need {bytes_text(size)} of memory, and {bytes_text(budget)} can be used"
         )

@@ -23,13 +23,14 @@ _CONVERGED, _STOPPED, _EXHAUSTED = map(int, (Ending.CONVERGED, Ending.STOPPED, E
 _SATURATED = 700.0  # the largest log-odds of two probabilities
 _CONFLICT = 683.0  # opposed messages beyond this may have lost something to that bound
 _TIE = 1e-9
+_SPARE = 64  # variables; with one, each update of it would wait for the last
 _MEMORY = 0.85  # the share of a running mean of beliefs that a sweep leaves
 
 inlined = kernel(allocates=False, forceinline=True)
 
 
 class Tiles(NamedTuple):
-    """The parity checks, in the order of a sweep. Padding is on a spare last variable."""
+    """The parity checks, in the order of a sweep. Padding is on spare last variables."""
 
     frames: int  # in a slot: 1 or 8
     starts: IntArray  # the first slot of each tile
@@ -48,7 +49,7 @@ class Tiles(NamedTuple):
         is_first = np.diff([level[checks], arity], prepend=-1).any(axis=0)
         lane = (serial - np.maximum.accumulate(serial * is_first)) % abreast
         tile, starts = np.cumsum(lane == 0) - 1, offsets(arity[lane == 0])
-        members = np.full((starts[-1], abreast), graph.num_variables)
+        members = graph.num_variables + np.resize(np.arange(_SPARE), (starts[-1], abreast))
         variables = edges.variable[ranges(edges.factor_start[checks], arity)]
         members[ranges(starts[tile], arity), lane.repeat(arity)] = variables
         zeros = graph.values_of_states(np.zeros(graph.num_variables, np.int64))
@@ -96,7 +97,7 @@ class Lanes(NamedTuple):
     def of(cls, tiles: Tiles, variables: int, is_single: bool) -> Lanes:
         frames, widest = tiles.frames, int(np.diff(tiles.starts).max())
         messages = aligned((len(tiles.members) * frames,), np.float32 if is_single else np.float64)
-        beliefs, earlier = aligned((2, (variables * frames // 8 + 1) * 8))
+        beliefs, earlier = aligned((2, (variables * frames + _SPARE + 7) // 8 * 8))
         scratch = aligned((6, 8 * max(widest, variables // 8 + 1)))
         rows, sweeps = np.append(np.full(frames, -1), 0), np.zeros(frames, np.int64)
         return cls(messages, beliefs, earlier, scratch, rows, sweeps, np.zeros(frames, np.bool_))

@@ -17,7 +17,7 @@ from fgraph.compiled import available_threads
 from fgraph.errors import InputError, RefusalError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.numbering import remembered
-from fgraph.options import configure, whole_number
+from fgraph.options import configure, options_of, whole_number
 from fgraph.protocols import (
     Assignment,
     Context,
@@ -44,6 +44,8 @@ def as_solver(solver: str | Solver, options: Mapping[str, Any] | None = None) ->
     """The solver with this name, or this instance, with these options set."""
     instance = plugins.load("solver", solver) if isinstance(solver, str) else solver
     if isinstance(instance, type) and issubclass(instance, Solver):
+        if options and options.keys() <= options_of(instance).keys():
+            return instance(**options)
         instance = instance()
     if not isinstance(instance, Solver):
         raise InputError(f"expected a solver's name or an instance of Solver; got {solver!r}")
