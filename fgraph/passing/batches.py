@@ -136,7 +136,7 @@ class _Batch:
     def outcomes(self) -> Sequence[Outcome]:
         endings, others = self.rows.endings, dict[int, Outcome]()
         self.sweep_in_stream()
-        accepted = endings == Ending.STOPPED.value
+        accepted = endings == int(Ending.STOPPED)
         status = [Status.SOLVED] * len(endings)
         if np.count_nonzero(accepted) < len(endings):
             try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import secrets
 import time
@@ -17,7 +18,7 @@ from fgraph.compiled import available_threads
 from fgraph.errors import InputError, RefusalError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.numbering import remembered
-from fgraph.options import configure, options_of, whole_number
+from fgraph.options import configure, whole_number
 from fgraph.protocols import (
     Assignment,
     Context,
@@ -38,20 +39,28 @@ from fgraph.solving.whole import whole_outcome
 
 T = TypeVar("T")
 _BYTES_PER_VARIABLE = 64  # the arrays that lay out a graph and an assignment, for any solver
+_PLAIN = {bool, int, float, str, type(None)}
 
 
 def as_solver(solver: str | Solver, options: Mapping[str, Any] | None = None) -> Solver:
     """The solver with this name, or this instance, with these options set."""
     instance = plugins.load("solver", solver) if isinstance(solver, str) else solver
     if isinstance(instance, type) and issubclass(instance, Solver):
-        if options and options.keys() <= options_of(instance).keys():
-            return instance(**options)
+        # A solver that is hashed by its options is frozen, so calls can share it.
+        is_frozen = instance.__hash__ not in (None, object.__hash__)
+        if is_frozen and _PLAIN.issuperset(map(type, (options or {}).values())):
+            return _shared(instance, **options or {})
         instance = instance()
     if not isinstance(instance, Solver):
         raise InputError(f"expected a solver's name or an instance of Solver; got {solver!r}")
     if not options:
         return instance
     return configure(instance, f"the solver {plugins.name_of(instance)}", options)
+
+
+@functools.lru_cache(maxsize=64, typed=True)
+def _shared(kind: type[Solver], /, **options: object) -> Solver:
+    return as_solver(kind(), options)
 
 
 def accepting(solver: Solver, graph: FactorGraph, task: Task) -> Solver:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import ClassVar
+from collections.abc import Callable, Hashable, Sequence
+from typing import ClassVar, TypeVar, cast
 
 import attrs
 
@@ -12,6 +12,8 @@ from fgraph.arrays import FloatArray
 from fgraph.lowrank import tuning
 from fgraph.passing import Engine, MessagePassing, Messages, run_frames
 from fgraph.protocols import Arithmetic, Task
+
+T = TypeVar("T")
 
 
 @attrs.frozen
@@ -46,7 +48,7 @@ class BP(MessagePassing):
     def run_batch(
         self, graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
     ) -> Sequence[Outcome]:
-        settings = self.settings(graph, task, early)
+        settings = self._once(graph, type(self).settings, task, early)
         outcomes = run_frames(self._engine(graph, context.threads), settings, priors, context)
         return (
             super().run_batch(graph, task, priors, context, early) if outcomes is None else outcomes
@@ -56,7 +58,14 @@ class BP(MessagePassing):
         if task in ("find", "map") and (tuned := tuning(graph)):
             self.check_schedule()
             return self.sweep_cost(graph, task) * tuned.sweeps
-        return super().cost(graph, task)
+        return self._once(graph, MessagePassing.cost, task)
+
+    def _once(self, graph: FactorGraph, method: Callable[..., T], *arguments: Hashable) -> T:
+        """What a method gives on a graph, which remembers that for the solver that last asked."""
+        known, key = graph.derived(_nothing_known), (method, *arguments)
+        if (last := known.get(key)) is None or last[0] is not self:
+            last = known[key] = self, method(self, graph, *arguments)
+        return cast(T, last[1])
 
     def defaults(self, graph: FactorGraph, task: Task) -> dict[str, object]:
         tuned = task in ("find", "map") and tuning(graph)
@@ -64,3 +73,7 @@ class BP(MessagePassing):
 
     def may_contradict(self, graph: FactorGraph) -> bool:
         return (tuned := tuning(graph)) is None or tuned.may_contradict
+
+
+def _nothing_known(graph: FactorGraph) -> dict[Hashable, tuple[BP, object]]:
+    return {}
