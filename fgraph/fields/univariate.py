@@ -17,6 +17,7 @@ from fgraph.fields.wide import flint_field
 FlintPolynomial: TypeAlias = Any  # it takes +, * and **
 
 _AT_ONCE = 16  # the highest degree at which FLINT finds roots, as nothing can interrupt it
+_UNBROKEN = 0.35  # nominal seconds, for which a power is left to FLINT too
 
 
 def polynomial(field: Field, coefficients: Iterable[int]) -> FlintPolynomial:
@@ -66,7 +67,7 @@ def roots(field: Field, given: FlintPolynomial | Iterable[int]) -> list[int]:
             half = factor.gcd(_zero_on_half(field, factor, rng))
             pending += [half, factor // half]
         else:
-            _pay_for_products(field, factor, 4 * field.order.bit_length())
+            racing.spend(_product_seconds(field, factor) * 4 * field.order.bit_length())
             found += [_number(field, root) for root, _ in factor.roots()]
     return sorted(found)
 
@@ -86,22 +87,25 @@ def _zero_on_half(field: Field, modulus: FlintPolynomial, rng: random.Random) ->
 def _power(
     field: Field, base: FlintPolynomial, exponent: int, modulus: FlintPolynomial
 ) -> FlintPolynomial:
-    """base^exponent modulo `modulus`, a bit at a time, so that the time limit holds."""
+    """base^exponent modulo `modulus`. A long one goes a bit at a time, so the time limit holds."""
+    if (seconds := _product_seconds(field, modulus) * exponent.bit_length()) < _UNBROKEN:
+        racing.spend(seconds)
+        return base.pow_mod(exponent, modulus)
     result = base
     for bit in f"{exponent:b}"[1:]:
-        _pay_for_products(field, modulus, 1)
+        racing.spend(_product_seconds(field, modulus))
         result = result * result % modulus
         if bit == "1":
             result = result * base % modulus
     return result
 
 
-def _pay_for_products(field: Field, modulus: FlintPolynomial, count: int) -> None:
+def _product_seconds(field: Field, modulus: FlintPolynomial) -> float:
     size = (modulus.degree() + 1) * field.degree * (1 + field.characteristic.bit_length() // 24)
-    racing.spend(count * work.seconds(steps=20 * size * size.bit_length()))
+    return work.seconds(steps=20 * size * size.bit_length())
 
 
 def _number(field: Field, element: Any) -> int:
-    return (
-        int(element) if field.degree == 1 else from_digits(element.to_list(), field.characteristic)
-    )
+    if field.degree == 1:
+        return int(element)
+    return from_digits(element.to_list(), field.characteristic)

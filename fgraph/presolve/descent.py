@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from fgraph.graph.circuits import CircuitForm, circuit_form
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.presolve.propagator import step_seconds
 from fgraph.variables.circuit import Circuit
-from fgraph.variables.expression import Expression
 from fgraph.variables.functions import hamming_weight, rank
 from fgraph.variables.wires import DIGIT, PRODUCT, RANK, SUM, WEIGHT
 
@@ -54,22 +53,14 @@ def descended(graph: FactorGraph) -> Descent | None:
 def _descent(form: CircuitForm, prime: Field, degrees: IntArray) -> Descent:
     circuit, gates, graph = form.circuit, form.circuit.outline, FactorGraph()
     units = np.array([prime.order**k for k in range(degrees.max())], circuit.gates.low.dtype)
-    slots, places = np.nonzero(np.arange(len(units)) < degrees[form.inputs, None])
-    points = np.zeros((len(slots) + 1, len(form.inputs)), units.dtype)  # the last is the origin
-    points[np.arange(len(slots)), slots] = units[places]
-    unknowns, is_affine = (
-        graph.variables("digits", len(slots), prime),
-        _affine(circuit, prime, units),
-    )
+    points, is_affine = _unit_points(units, degrees[form.inputs]), _affine(circuit, prime, units)
+    unknowns = graph.variables("digits", len(points) - 1, prime)
 
-    def coefficients(wires: IntArray) -> Expression:
+    def coefficients(wires: IntArray) -> Any:
         """Those of affine wires, end to end, from their values at the points."""
         outputs, inputs = (np.tile(part, (len(points), 1)) for part in (wires, form.inputs))
-        which, place = np.nonzero(np.arange(len(units)) < degrees[wires, None])
-        values = circuit.evaluate(outputs, inputs, points)[:, which]
-        digits = prime.elements(values // units[place] % prime.order)
-        linear: Expression = unknowns @ prime.subtract(digits[:-1], digits[-1])
-        return linear + prime(digits[-1])
+        digits = _digits(prime, circuit.evaluate(outputs, inputs, points), units, degrees[wires])
+        return unknowns @ prime.subtract(digits[:-1], digits[-1]) + prime(digits[-1])
 
     if len(zeros := form.zeros[is_affine[form.zeros]]):
         graph.require(coefficients(zeros) == 0)
@@ -83,6 +74,20 @@ def _descent(form: CircuitForm, prime: Field, degrees: IntArray) -> Descent:
         elif (gates.numbers[links] == 1).all():
             graph.require(hamming_weight(coefficients(operands)) <= min(high, len(operands)))
     return Descent(graph, points[:-1])
+
+
+def _unit_points(units: Array, degrees: IntArray) -> Array:
+    """For each coefficient, the flat assignment in which it alone is 1; and last the origin."""
+    slots, places = np.nonzero(np.arange(len(units)) < degrees[:, None])
+    points = np.zeros((len(slots) + 1, len(degrees)), units.dtype)
+    points[np.arange(len(slots)), slots] = units[places]
+    return points
+
+
+def _digits(prime: Field, rows: Array, units: Array, degrees: IntArray) -> IntArray:
+    """The coefficients of each row's elements, end to end."""
+    which, place = np.nonzero(np.arange(len(units)) < degrees[:, None])
+    return prime.elements(rows[:, which] // units[place] % prime.order)
 
 
 def _affine(circuit: Circuit, prime: Field, units: Array) -> BoolArray:

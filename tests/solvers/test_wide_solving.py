@@ -12,6 +12,7 @@ from fgraph import Field, plugins, testing
 from fgraph.presolve import propagator
 from fgraph.protocols import TASKS, cost_of
 from fgraph_solvers.minors import Minors, branching
+from fgraph_solvers.search import walk
 from wide_fields import forced_wide
 
 GOLDILOCKS = 2**64 - 2**32 + 1
@@ -116,3 +117,17 @@ def test_every_solver_prices_a_wide_graph_or_refuses_it_in_one_line(name, order)
                 assert cost_of(plugins.load("solver", name)(), graph, task) >= 0
             except fgraph.RefusalError as error:
                 assert "\n" not in str(error)
+
+
+def test_search_refuses_to_try_values_without_end(monkeypatch):
+    monkeypatch.setattr(walk, "_MOST_GUESSES", 50)
+    graph = fgraph.FactorGraph()
+    x, y = graph.variables("x", 2, fgraph.Field(2**61 - 1))
+    graph.require(x * y == 1)
+    assert len(list(fgraph.solutions(graph, 200, solver="search"))) == 200
+    with pytest.raises(fgraph.LimitError, match="might never end"):
+        fgraph.count(graph, "search")
+    graph.require(x * x + y * y == 1, x**3 + y**3 == 7)
+    with pytest.raises(fgraph.LimitError, match="give a time limit"):
+        fgraph.solve(graph, "search")
+    assert fgraph.solve(graph, "search", time_limit=0.1).status == "timeout"

@@ -53,7 +53,8 @@ class Search(Solver):
             for domain in set(group.domains):
                 domain.listable_size()
         lists_all = task in ("mar", "pr") or len(form.kept) > 0
-        return self.least_cost(graph) + min(_plan(graph, form, lists_all)[:2])
+        counting = curve.seconds if (curve := _curve_for(graph, task)) else math.inf
+        return self.least_cost(graph) + min(counting, *_plan(graph, form, lists_all)[:2])
 
     def is_complete(self, graph: FactorGraph) -> bool:
         return True
@@ -63,7 +64,7 @@ class Search(Solver):
         plan = _plan(graph, form, lists_all=True)
         if plan.enumeration and plan.enumerating < plan.backtracking:
             return plan.enumeration.solutions(context)
-        return iter(Walk(graph, form, context))
+        return Walk(graph, form, context).listing()
 
     def count_solutions(self, graph: FactorGraph, context: Context) -> int:
         form = graph.derived(_hard)
@@ -78,8 +79,7 @@ class Search(Solver):
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         context.spend(self.least_cost(graph))
-        is_count = task == "pr" and all(group.has_equations() for group in graph.groups)
-        if is_count and graph.derived(_curve):
+        if _curve_for(graph, task):
             return from_count(self.count_solutions(graph, context))
         form, logs = graph.derived(_weighted) if task == "map" else (graph.derived(_hard), None)
         lists_all = task in ("mar", "pr") or len(form.kept) > 0
@@ -134,8 +134,7 @@ def _plan(graph: FactorGraph, form: CircuitForm, lists_all: bool, counts: bool =
         return _Plan(backtracking)
     enumerating = enumeration.seconds(lists_all)
     if lists_all and not counts:  # each solution is written out, and weighed
-        size = len(form.circuit) + len(form.circuit.gates.operands)
-        enumerating += seconds(entries=4 * size * enumeration.expected_solutions)
+        enumerating += 4 * enumeration.writing_seconds(enumeration.expected_solutions)
     if enumerating > min(_DOUBT * backtracking, _HOPELESS):
         return _Plan(backtracking)
     return _Plan(backtracking, enumerating, enumeration)
@@ -144,6 +143,11 @@ def _plan(graph: FactorGraph, form: CircuitForm, lists_all: bool, counts: bool =
 def _enumerable(graph: FactorGraph) -> Enumeration | None:
     form = graph.derived(_forward)
     return Enumeration(form) if form else None
+
+
+def _curve_for(graph: FactorGraph, task: Task) -> Curve | None:
+    is_count = task == "pr" and all(group.has_equations() for group in graph.groups)
+    return graph.derived(_curve) if is_count else None
 
 
 def _curve(graph: FactorGraph) -> Curve | None:
@@ -172,6 +176,8 @@ def _search_seconds(form: CircuitForm, lists_all: bool) -> float:
     guessed, widest = depth, bits[form.inputs].max(initial=0)
     if equations and widest > math.log2(MOST_LISTED):  # the last unknown comes from its roots
         guessed, descent = max(0.0, depth - widest), descent + seconds(calls=50 * len(circuit))
+    if form.opaque:  # every value of a last unknown may be weighed, one at a time
+        descent += seconds(calls=20) * 2 ** min(widest, _MOST_BITS)
     # Tables and tests prune early. An equation says little until its last unknown.
     share = 0.005 + 0.6 * equations / max(1.0, demanded)
     return float(descent * 2 ** min(share * guessed + (unknown - depth) * lists_all, _MOST_BITS))

@@ -53,6 +53,15 @@ class Curve(NamedTuple):
                 return cls(form, field.unchecked, y, equation)
         return None
 
+    @property
+    def seconds(self) -> float:
+        """Those of `count`."""
+        circuit = self.form.circuit
+        assignments = self.field.order ** (len(circuit.inputs) - 1)
+        return work.seconds(
+            steps=2 * (assignments + self.field.order) * len(circuit.gates.operands)
+        )
+
     def count(self, context: Context) -> int:
         form, field, total = self.form, self.field, 0
         equation = self._wires(np.arange(1))[self.equation]
@@ -62,7 +71,7 @@ class Curve(NamedTuple):
             tally = _tally(field, {2: _ONE} | ({1: _ONE} if field.prime == 2 else {}), context)
         assignments = field.order ** (len(form.circuit.inputs) - 1)
         for first in range(0, assignments, _AT_ONCE):
-            context.spend(work.seconds(entries=_AT_ONCE * (2 + len(form.circuit.gates.operands))))
+            context.spend(self.seconds * min(1, _AT_ONCE / assignments) / 2)
             numbers = np.arange(first, min(first + _AT_ONCE, assignments))
             wires = self._wires(numbers)
             a, b, c = (wires[self.equation].get(k, 0 * _ONE) for k in (2, 1, 0))
@@ -91,7 +100,7 @@ class Curve(NamedTuple):
                 powers = (_power(field, *operand) for operand in operands)
                 wires.append(functools.reduce(functools.partial(_product, field), powers))
             else:
-                terms = [(k, field.multiply(c, n)) for p, n in operands for k, c in p.items()]
+                terms = [(k, _times(field, c, n)) for p, n in operands for k, c in p.items()]
                 wires.append(_sum(field, [(0, field.array(gates.low[wire])), *terms]))
         return wires
 
@@ -110,9 +119,13 @@ def _sum(field: Arithmetic, terms: list[tuple[int, IntArray]]) -> Polynomial:
     return total
 
 
+def _times(field: Arithmetic, a: IntArray, b: IntArray | int) -> IntArray:
+    return a if np.ndim(b) == 0 and b == 1 else field.multiply(a, b)
+
+
 def _product(field: Arithmetic, a: Polynomial, b: Polynomial) -> Polynomial:
     pairs = itertools.product(a.items(), b.items())
-    return _sum(field, [(i + j, field.multiply(c, d)) for (i, c), (j, d) in pairs])
+    return _sum(field, [(i + j, _times(field, c, d)) for (i, c), (j, d) in pairs])
 
 
 def _power(field: Arithmetic, base: Polynomial, exponent: int) -> Polynomial:
@@ -127,9 +140,9 @@ def _tally(field: Arithmetic, polynomial: Polynomial, context: Context) -> IntAr
     """How often a polynomial with no constant term takes each value."""
     tally = np.zeros(field.order, np.int64)
     for first in range(0, field.order, _AT_ONCE):
-        context.spend(work.seconds(entries=4 * _AT_ONCE * len(polynomial)))
+        context.spend(work.seconds(entries=_AT_ONCE * len(polynomial)))
         y = {0: np.arange(first, min(first + _AT_ONCE, field.order))}
-        terms = [(0, field.multiply(c, _power(field, y, k)[0])) for k, c in polynomial.items()]
+        terms = [(0, _times(field, _power(field, y, k)[0], c)) for k, c in polynomial.items()]
         np.add.at(tally, _sum(field, terms)[0], 1)
     return tally
 

@@ -25,10 +25,8 @@ _LANES, _VECTOR = 128, 16
 _SECONDS_AT_ONCE = 0.004  # nominal
 _ROWS_AT_ONCE = 4096
 _ZERO, _NON_ZERO = 1, 2
-# Lane k of 64 has the number k: these are its six bits.
-_PATTERNS = np.packbits(np.arange(64) >> np.arange(6)[:, None] & 1, 1, "little").view(np.int64)[
-    :, 0
-]
+# Bit k of a lane has the number k: these are the lowest six bits of all 64.
+_PATTERNS = np.packbits(np.arange(64) >> np.arange(6)[:, None] & 1, bitorder="little").view("i8")
 
 
 class Program(NamedTuple):
@@ -39,7 +37,6 @@ class Program(NamedTuple):
     demands: IntArray  # by wire
     slots: IntArray  # by wire: its row, which another takes over once it has been read
     strides: IntArray  # by wire: the assignments for which an unknown keeps its value
-    patterns: IntArray
     width: int  # the assignments in a lane
 
 
@@ -57,9 +54,7 @@ class Enumeration:
         order = np.empty(3 * len(circuit), np.int64)
         order = order[: cone(gates, np.flatnonzero(demands), seen, 1, order)]
         width = 64 if (sizes == 2).all() else 1
-        self.program = Program(
-            gates, order, demands, _slots(gates, order), strides, _PATTERNS, width
-        )
+        self.program = Program(gates, order, demands, _slots(gates, order), strides, width)
         self.batches = -(-self.total // (_LANES * width))
 
         prices = _steps(gates, width) * (circuit.arity + 1) * work.seconds(steps=_LANES)
@@ -78,8 +73,13 @@ class Enumeration:
         batches = self.batches / (1 if may_try_all else 1 + self.expected_solutions)
         return float((self._elapsed[0] + np.diff(self._elapsed) @ is_running) * max(1, batches))
 
+    def writing_seconds(self, solutions: float) -> float:
+        """Those of turning the numbers of so many solutions into assignments."""
+        circuit = self.form.circuit
+        return work.seconds(entries=solutions * (len(circuit) + len(circuit.gates.operands)))
+
     def count(self, context: Context) -> int:
-        return sum(_ones(alive.ravel()) for _, alive in self._sieved(context))
+        return sum(int(np.bitwise_count(a.view(np.uint64)).sum()) for _, a in self._sieved(context))
 
     def solutions(self, context: Context) -> Iterator[IntArray]:
         """Flat assignments, some rows at a time."""
@@ -91,9 +91,7 @@ class Enumeration:
             numbers = (first * _LANES + lanes[lane]) * width + bit
             for start in range(0, len(numbers), step := 1 + _ROWS_AT_ONCE * 16 // len(circuit)):
                 some = numbers[start : start + step, None]
-                context.spend(
-                    work.seconds(entries=len(some) * (len(circuit) + len(circuit.gates.operands)))
-                )
+                context.spend(self.writing_seconds(len(some)))
                 values = some // self.program.strides[unknowns] % circuit.sizes[unknowns]
                 outputs, inputs = (np.tile(wires, (len(some), 1)) for wires in (places, unknowns))
                 yield circuit.evaluate(outputs, inputs, values)
@@ -149,14 +147,6 @@ def _slots(gates: Gates, order: IntArray) -> IntArray:
     return slots
 
 
-@kernel(allocates=False)
-def _ones(words: IntArray) -> int:
-    total = 0
-    for word in words:
-        total += popcount(word)
-    return total
-
-
 @kernel
 def _sieve(
     program: Program,
@@ -208,7 +198,7 @@ def _number(program: Program, wire: int, start: int, out: IntArray) -> None:
     digit, left = start // stride % size, stride - start % stride
     for lane in range(_LANES):
         if stride < program.width:
-            out[lane] = program.patterns[popcount(stride - 1)]
+            out[lane] = _PATTERNS[popcount(stride - 1)]
             continue
         out[lane], left = -digit if program.width > 1 else digit, left - program.width
         if left == 0:
@@ -238,9 +228,7 @@ def _on_elements(program: Program, wire: int, state: IntArray, out: IntArray) ->
         if kind == PRODUCT:
             for lane in range(_LANES):
                 out[lane] = scalar.multiply(ring, out[lane], power(ring, row[lane], number))
-        elif (
-            kind == LOOKUP or ring.prime == ring.order
-        ):  # a sum of integers, reduced when it must be
+        elif kind == LOOKUP or ring.prime == ring.order:  # integers, reduced when they must be
             for lane in range(_LANES):
                 out[lane] += number * row[lane]
             if kind == SUM and (ring.prime > 2**16 or k + 1 == gates.start[wire + 1]):
@@ -278,8 +266,7 @@ def _strike(program: Program, demand: int, row: IntArray, alive: IntArray) -> bo
     left = 0
     for lane in range(_LANES):
         non_zero = row[lane] if program.width > 1 else np.int64(row[lane] != 0)
-        alive[lane] &= (~non_zero if demand & _ZERO else -1) & (
-            non_zero if demand & _NON_ZERO else -1
-        )
+        zero_allowed = ~non_zero if demand & _ZERO else -1
+        alive[lane] &= zero_allowed & (non_zero if demand & _NON_ZERO else -1)
         left |= alive[lane]
     return left != 0

@@ -9,28 +9,32 @@ from typing import Any
 
 import numpy as np
 
+from fgraph import Field, LimitError
 from fgraph.fields import polynomial, roots
 from fgraph.fields.wide import random_below
+from fgraph.limits import count_text
 from fgraph.presolve import Propagator
 from fgraph.variables.wires import INPUT, PRODUCT, RANGE, SUM, WEIGHT
 
 _MAX_DEGREE, _MAX_WIDE_DEGREE = 2**12, 2**16  # in a wide field, trying values is no way out
-_Gate = tuple[int, list[int], list[int]]  # a wire, its operands and their numbers
+_ENDLESS = 2**31  # values, which no run can try to the end
 
 
 class Brancher:
-    """Chooses the next wire to fix, and the values that it may have."""
+    """Chooses the next wire to fix, and the values that it may have.
 
-    def __init__(self, state: Propagator, rng: np.random.Generator) -> None:
+    Among endless values it makes at most `patience` guesses.
+    """
+
+    def __init__(self, state: Propagator, rng: np.random.Generator, patience: float) -> None:
+        self.patience, self.guesses = patience, 0
         self.state, self.rng, self.circuit = state, rng, state.form.circuit
         gates, inputs = self.circuit.gates, state.form.inputs
         uses = np.bincount(gates.operands, minlength=len(self.circuit))[inputs]
         unlisted = ~state.is_listed[inputs]
         self.inputs = inputs[unlisted][np.argsort(-uses[unlisted], kind="stable")]
-        self.is_arithmetic = np.isin(gates.kind, (SUM, PRODUCT))
-        self.is_arithmetic &= np.array([bool(d.field) for d in self.circuit.domains], bool)[
-            gates.domain
-        ]
+        has_field = np.array([bool(domain.field) for domain in self.circuit.domains], np.bool_)
+        self.is_arithmetic = np.isin(gates.kind, (SUM, PRODUCT)) & has_field[gates.domain]
         self.ranges = self._linear_ranges()
         # No guess would make a wide value zero, so those tests are decided first.
         is_equality = (gates.kind == WEIGHT) & (gates.low == 0) & (gates.high == 0)
@@ -67,7 +71,14 @@ class Brancher:
     def _shuffled(self, size: int, low: int = 0) -> Iterable[int]:
         start, step = random_below(self.rng, size, 2).tolist()
         step = step if math.gcd(step, size) == 1 else 1
-        return (low + (start + k * step) % size for k in range(size))
+        for k in range(size):
+            self.guesses += size > _ENDLESS
+            if self.guesses > self.patience:
+                raise LimitError(
+                    f"it has tried {self.patience:,} of an unknown's {count_text(size)} values, "
+                    "and might never end; try groebner, or give a time limit"
+                )
+            yield low + (start + k * step) % size
 
     def _linear_ranges(self) -> list[tuple[int, ...]]:
         """The size, start, test and operand of each range on a linear form, smallest first."""
@@ -81,75 +92,71 @@ class Brancher:
 
     def _by_roots(self, top: int) -> tuple[int, list[int]] | None:
         """The nearest wire through which alone a known one is still open, and its roots."""
-        gates, values = self.circuit.gates, self.state.values
-        inner: list[_Gate] = []
-        front, seen = [-top], {top}
+        values, inner, front, seen = self.state.values, list[int](), [-top], {top}
         while len(front) > 1 or not inner:
-            wire = -heapq.heappop(front)
+            inner.append(wire := -heapq.heappop(front))
             if not self.is_arithmetic[wire]:
                 return None
-            links = slice(gates.start[wire], gates.start[wire + 1])
-            operands = gates.operands[links].tolist()
-            inner.append((wire, operands, gates.numbers[links].tolist()))
-            self.state.spend(calls=len(operands))
-            for operand in operands:
+            for operand in self._links(wire)[0]:
                 if values[operand] < 0 and operand not in seen:
                     seen.add(operand)
                     heapq.heappush(front, -operand)
-        return self._roots(-front[0], inner)
-
-    def _roots(self, unknown: int, inner: list[_Gate]) -> tuple[int, list[int]] | None:
-        """Evaluate the gates, which the known one heads, as polynomials in the wire `unknown`."""
-        values, top = self.state.values, inner[0][0]
-        field = self.circuit.domain_of(top).field
+        field, unknown = self.circuit.domain_of(top).field, -front[0]
         assert field
-        highest = _MAX_WIDE_DEGREE if field.is_wide else _MAX_DEGREE
         known = {unknown: polynomial(field, [0, 1])}
-        for wire, operands, numbers in reversed(inner):
-            terms = [known[w] if w in known else polynomial(field, [values[w]]) for w in operands]
-            if (value := self._gate(wire, terms, numbers, highest)) is None:
+        for wire in reversed(inner):
+            known[wire] = self._gate(
+                field, wire, known, _MAX_WIDE_DEGREE if field.is_wide else _MAX_DEGREE
+            )
+            if known[wire] is None:
                 return None
-            known[wire] = value
         equation = known[top] - polynomial(field, [values[top]])
         return None if equation.is_zero() else (unknown, roots(field, equation))
 
     def _by_substitution(self, unknown: int) -> list[int] | None:
         """The roots of an equation that is left once the inputs which it defines are put in."""
-        gates, values, net = self.circuit.gates, self.state.values, self.state.net
+        values, net = self.state.values, self.state.net
         if (field := self.circuit.domain_of(unknown).field) is None:
             return None
         known, fresh = {unknown: polynomial(field, [0, 1])}, [unknown]
         for reached in fresh:  # which grows
             users = net.users[net.user_start[reached] : net.user_start[reached + 1]]
             for wire in filter(self.is_arithmetic.__getitem__, users):
-                links = slice(gates.start[wire], gates.start[wire + 1])
-                wires, numbers = (
-                    [*gates.operands[links].tolist(), wire],
-                    gates.numbers[links].tolist(),
-                )
-                self.state.spend(calls=len(wires))
-                missing = [w for w in wires if values[w] < 0 and w not in known]
-                is_sum = gates.kind[wire] == SUM
+                operands, numbers = self._links(wire)
+                missing = [w for w in (*operands, wire) if values[w] < 0 and w not in known]
+                is_sum = self.circuit.gates.kind[wire] == SUM
                 if len(missing) > 1 or not (is_sum or missing in ([], [wire])):
                     continue
-                *terms, own = (known.get(w, polynomial(field, [max(values[w], 0)])) for w in wires)
-                if (value := self._gate(wire, terms, numbers, _MAX_DEGREE)) is None:
+                if (value := self._gate(field, wire, known, _MAX_DEGREE)) is None:
                     continue
-                if missing:  # it counted as zero
-                    number = [*numbers, field.characteristic - 1][wires.index(missing[0])]
-                    known[missing[0]] = (own - value) * polynomial(
-                        field, [int(field.inverse(number))]
-                    )
+                gap = self._so_far(field, wire, known) - value
+                if missing:
+                    number = [*numbers, -1][[*operands, wire].index(missing[0])]
+                    known[missing[0]] = gap * polynomial(field, field.inverse([number]))
                     fresh += missing
-                elif not (own - value).is_zero():
-                    return roots(field, own - value)
+                elif not gap.is_zero():
+                    return roots(field, gap)
         return None
 
-    def _gate(self, wire: int, terms: list[Any], numbers: list[int], highest: int) -> Any:
+    def _links(self, wire: int) -> tuple[list[int], list[int]]:
+        """A gate's operands and their numbers."""
+        gates = self.circuit.gates
+        links = slice(gates.start[wire], gates.start[wire + 1])
+        self.state.spend(calls=links.stop - links.start)
+        return gates.operands[links].tolist(), gates.numbers[links].tolist()
+
+    def _so_far(self, field: Field, wire: int, known: dict[int, Any]) -> Any:
+        """A wire as a polynomial. An open one that is not `known` counts as zero."""
+        return (
+            known[wire] if wire in known else polynomial(field, [max(self.state.values[wire], 0)])
+        )
+
+    def _gate(self, field: Field, wire: int, known: dict[int, Any], highest: int) -> Any:
         """A sum or product of polynomials, or None if its degree would pass `highest`."""
-        field, pairs = self.circuit.domain_of(wire).field, list(zip(terms, numbers, strict=True))
-        assert field
-        self.state.spend(calls=sum(4 + len(term) // 256 for term in terms))
+        pairs = [
+            (self._so_far(field, w, known), n) for w, n in zip(*self._links(wire), strict=True)
+        ]
+        self.state.spend(calls=sum(3 + len(term) // 256 for term, _ in pairs))
         if self.circuit.gates.kind[wire] == SUM:
             scaled = (term * polynomial(field, [number]) for term, number in pairs)
             return sum(scaled, polynomial(field, [self.circuit.gates.low[wire]]))

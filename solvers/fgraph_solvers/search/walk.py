@@ -17,6 +17,7 @@ from fgraph_solvers.search.descent import DEPTH, LEAVES, NODES, RESTART_AT, SEED
 from fgraph_solvers.search.roots import Brancher
 
 _FIRST_RESTART = 100  # clashes
+_MOST_GUESSES = 2**16  # at a wide unknown, if there is no time limit
 _NEVER = 2**62
 
 
@@ -33,7 +34,8 @@ class Walk:
         self.graph, self.form = graph, form
         self.state = Propagator(form)
         self.state.deduce()
-        self.brancher = Brancher(self.state, context.rng)
+        patience = _MOST_GUESSES if context.deadline.seconds is None else math.inf
+        self.brancher = Brancher(self.state, context.rng, patience)
         net, inputs = self.state.net, form.inputs
         listed = inputs[self.state.is_listed[inputs]]
         self.tree = SearchTree(
@@ -74,6 +76,12 @@ class Walk:
 
     def __iter__(self) -> Iterator[IntArray]:
         return self._solutions(False)
+
+    def listing(self) -> Iterator[IntArray]:
+        """The solutions for a caller who may stop at any one, so that each renews the patience."""
+        for values in self:
+            self.brancher.guesses = 0
+            yield values
 
     def _solutions(self, only_counts: bool) -> Iterator[IntArray]:
         while self.state.holds:
