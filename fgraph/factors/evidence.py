@@ -49,7 +49,7 @@ class Evidence(Factor):
 
     def equations(self, scope: Sequence[Variables]) -> Constraint:
         domain = self.domains[0].scalar
-        minus = domain.field.negative(self.values) if domain.field else -self.values % domain.size
+        minus = domain.negative(self.values)
         differences = elementwise(SUM, domain, [scope[0].wires], low=minus)
         rows = differences.at(differences.gates.reshape(self.count, -1))
         return Constraint(scope[0].graph, domain, rows, equal=True)

@@ -92,6 +92,8 @@ class Factor(ABC):
 
     required_as: str | None = None
     """The name that `FactorGraph.require` was given for these factors."""
+    own_names: Array | None = None
+    """In its place, a name for each factor. A group for each of many names would be slow."""
 
     def __init_subclass__(cls, **keywords: object) -> None:
         super().__init_subclass__(**keywords)
@@ -229,7 +231,13 @@ class Factor(ABC):
         scope = self.scopes[which] if self.count else self.scopes[:0, 0]
         names = [self.owner.name_of(int(v)) for v in scope[:8]] if self.owner else []
         text = f"{self._title(which)}({', '.join(names + ['...'] * (self.arity > 8))})"
-        return f"{self.required_as}: {text}" if self.required_as else text
+        return f"{name}: {text}" if (name := self.name_of(which)) else text
+
+    def name_of(self, which: int) -> str | None:
+        """The name that the user gave the factor number `which`."""
+        if self.own_names is None or not self.count:
+            return self.required_as
+        return str(self.own_names[which])
 
     def _title(self, which: int) -> str:
         return type(self).__name__
@@ -296,13 +304,13 @@ class Factor(ABC):
         """Equal for groups that `merged` can join, and None for a group that stays alone."""
         if self.per_factor is None:
             return None
-        skipped = {"scopes", "shape", "owner", *self.per_factor}
+        skipped = {"scopes", "shape", "owner", "own_names", *self.per_factor}
         settings = tuple(item for item in vars(self).items() if item[0] not in skipped)
         try:
             hash(settings)
         except TypeError:
             return None
-        return type(self), settings
+        return type(self), settings, self.own_names is None
 
     def merged(self, others: Sequence[Self]) -> Self:
         """One group with these factors and then those of `others`."""
@@ -326,6 +334,8 @@ class Factor(ABC):
         twin = copy.copy(self)
         for name in ("scopes", *self.per_factor):
             setattr(twin, name, rows(name))
+        if self.own_names is not None:
+            twin.own_names = rows("own_names")
         twin.shape = (twin.count,)
         return twin
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import cast
 
 import numpy as np
 
@@ -29,11 +28,8 @@ def forms_in(
     """
     if not group.equal or group.layout[0] > 1 or group.layout[2] < 2:
         return
-    field, coefficients, powers = (
-        group.field.unchecked,
-        group.coefficients[:, 0],
-        group.powers[:, 0],
-    )
+    field = group.field.unchecked
+    coefficients, powers = group.coefficients[:, 0], group.powers[:, 0]
     ends = np.sort(places[np.arange(group.count)[:, None, None], group.slots[:, 0, :, :2]])
     is_product = (powers[..., :2] == 1).all(axis=2) & (powers.sum(axis=2) == 2)
     is_product &= (ends[..., 0] < width) & (ends[..., 1] >= width)
@@ -55,35 +51,30 @@ def specialised(group: Polynomial) -> Iterator[tuple[IntArray, Factor]]:
 
     Its terms are in the order of their slots, with the zero ones last.
     """
-    is_left, coefficients = np.ones(group.count, np.bool_), group.coefficients
-    is_special = _has_special_form(group) if group.equal else ~is_left
+    is_left = ~_has_special_form(group) if group.equal else np.ones(group.count, np.bool_)
     is_product = group.powers[:, 0, 0].sum(axis=1) == 2
-    for rows in filter(
-        len, map(np.flatnonzero, (is_special & is_product, is_special & ~is_product))
-    ):
-        is_left[rows], scope, values = (
-            False,
-            [v[rows] for v in group.own_scope()],
-            group.values[rows],
-        )
-        if group.arity > 1 and not is_product[rows[0]]:
-            yield rows, Linear(scope, coefficients[rows, 0, : group.arity], values[:, 0])
-            continue
-        values = group.field.unchecked.divide(values, coefficients[rows, :, 0])
-        if is_product[rows[0]]:
-            yield rows, Bilinear(scope[0], scope[1], values[:, 0])
-        else:
-            yield rows, Evidence(scope[0], values.reshape(-1, *scope[0].domain.shape))
-    if not len(others := np.flatnonzero(is_left)):
-        return
-    if is_on_two_vectors(group):
-        rest, width = some_of(group, others), group.domains[0].width
+    for rows in map(np.flatnonzero, (~is_left & is_product, ~is_left & ~is_product)):
+        if len(rows):
+            yield rows, _special(group, rows, is_product[rows[0]])
+    if is_on_two_vectors(group) and len(others := np.flatnonzero(is_left)):
+        rest, width = group.subset(others), group.domains[0].width
         (left, right), places = rest.own_scope(), np.tile(np.arange(2 * width), (rest.count, 1))
-        for rows, form, values in forms_in(cast(Polynomial, rest), places, width):
+        for rows, form, values in forms_in(rest, places, width):
             is_left[others[rows]] = False
             yield others[rows], Bilinear(left[rows], right[rows], values, form=form)
     if len(others := np.flatnonzero(is_left)):
         yield others, some_of(group, others)
+
+
+def _special(group: Polynomial, rows: IntArray, is_product: bool) -> Factor:
+    scope = [place[rows] for place in group.own_scope()]
+    coefficients, values = group.coefficients[rows], group.values[rows]
+    if group.arity > 1 and not is_product:
+        return Linear(scope, coefficients[:, 0, : group.arity], values[:, 0])
+    values = group.field.unchecked.divide(values, coefficients[:, :, 0])
+    if is_product:
+        return Bilinear(scope[0], scope[1], values[:, 0])
+    return Evidence(scope[0], values.reshape(-1, *scope[0].domain.shape))
 
 
 def _has_special_form(group: Polynomial) -> BoolArray:

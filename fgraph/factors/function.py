@@ -110,9 +110,10 @@ class Function(Factor):
             return False
 
     def merge_key(self) -> Hashable:
+        kind = type(self), self.domains, self.required_as, self.own_names is None
         if self._weights is None:
-            return type(self), self.domains, self.required_as, self.vectorised, self._snapshot.key
-        return type(self), self.domains, self.required_as, self._weights.astype(float).tobytes()
+            return kind, self.vectorised, self._snapshot.key
+        return kind, self._weights.astype(float).tobytes()
 
     @property
     def _table(self) -> FloatArray:

@@ -2,37 +2,36 @@
 
 from __future__ import annotations
 
-import copy
 import functools
 import itertools
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fgraph.arrays import IntArray, batches, offsets, ranges
+from fgraph.arrays import Array, IntArray, batches, offsets, ranges
 from fgraph.clock import check_time
 from fgraph.factors.bilinear import Bilinear
 from fgraph.factors.clause import Clause
 from fgraph.factors.evidence import Evidence
 from fgraph.factors.factor import Factor
-from fgraph.factors.forms import is_on_two_vectors
-from fgraph.factors.formula import Formula, Penalty
-from fgraph.factors.kinds import Lowered, hard_factors, soft_factors
+from fgraph.factors.formula import Formula
+from fgraph.factors.kinds import Lowered, Rows
 from fgraph.factors.linear import Linear
 from fgraph.factors.polynomial import Polynomial
 from fgraph.factors.prior import Constant
-from fgraph.factors.restriction import some_of, without_repeats
-from fgraph.variables.circuit import Circuit
+from fgraph.factors.restriction import without_repeats
 from fgraph.variables.constraints import Constraint, Owner
 from fgraph.variables.domains import Domain
 from fgraph.variables.integers import Count, Part
 from fgraph.variables.variables import ProductEquation, Variables
-from fgraph.variables.wires import LARGE, SMALL_TREE, Block, Wires, check_wires, joined
+from fgraph.variables.wires import SMALL_TREE, Block, Wires, check_wires, column, joined
 
 Placed = tuple[int, Factor]
 """A group, with the place of the first constraint that went into it."""
+
+MANY_NAMES = 64
+"""Beyond this many names, like factors share a group whatever they are called."""
 
 _FIRST_SERIALS = itertools.count(step=2**30)  # which order the soft constraints of all batches
 _BUILT_IN = (Linear, Bilinear, Clause, Evidence, Polynomial, Formula)
@@ -63,7 +62,7 @@ class Requirements:
     def add(self, constraint: Constraint, name: str | None, noise: float, place: int) -> None:
         """Keep a constraint that was required after `place` groups had been added."""
         is_plain = len(self.waiting) >= _FEW and type(constraint) is Constraint
-        if not (is_plain and constraint.wires.gates.size == 1 and _extent(constraint) < SMALL_TREE):
+        if not (is_plain and _is_one_small_tree(constraint.wires)):
             self.waiting.append(_Required(constraint, name, noise, place))
             return
         key = constraint.domain, constraint.equal, name, noise
@@ -112,6 +111,10 @@ class _Copies(Constraint):
         return Wires(block, np.array(self.roots)[:, None])
 
 
+def _is_one_small_tree(wires: Wires) -> bool:
+    return wires.block.extent < SMALL_TREE and wires.gates.size == 1
+
+
 def factors_of(graph: Owner, named: Iterable[tuple[Constraint, str | None]]) -> list[Placed]:
     """Hard factors for constraints, each with its name."""
     return _lowered(graph, [_Required(*pair) for pair in named], 0)
@@ -138,102 +141,41 @@ def penalties(graph: Owner, objective: Count) -> Iterator[Factor]:
         wires, numbers = zip(*parts, strict=True)
         costs = np.concatenate(numbers)
         logs = np.column_stack([-costs, np.zeros(len(costs))])
-        circuit, outputs = Circuit.of([joined(domain, wires)])
+        rows = Rows.of(graph, [column(joined(domain, wires))], equal=True)
         serials = next(_FIRST_SERIALS) + np.arange(len(costs))
-        yield from (
-            g for _, g in soft_factors(graph, circuit, outputs[:, None], True, logs, serials)
-        )
+        yield from (group for _, group in rows.soft(logs, serials))
     if objective.constant:
         yield Constant(-float(objective.constant))
 
 
 def _lowered(graph: Owner, required: Sequence[_Required], serial: int) -> list[Placed]:
-    """Like constraints are lowered as one array, and then parted by their names."""
+    """Like constraints are lowered as one array. `serial` is that of the first row of the first."""
     placed: list[Placed] = []
-    alike: dict[tuple[Domain, int, bool, float], dict[str | None, list[int]]] = {}
-    counts = np.zeros(len(required), np.int64)
+    alike: dict[Hashable, list[int]] = {}
+    names, counts = np.array([each.name for each in required], object), np.zeros(len(required), int)
+    are_many = len(set(names)) > MANY_NAMES
     for number, (constraint, name, noise, _) in enumerate(required):
         check_time()
         if isinstance(constraint, ProductEquation) and (ready := _without_gates(constraint, noise)):
-            placed += [(number, _named(group, name)) for group in ready]
-        elif (rows := constraint.wires.gates).size:
-            counts[number] = rows.size // rows.shape[-1]
-            key = constraint.domain, rows.shape[-1], constraint.equal, noise
-            alike.setdefault(key, {}).setdefault(name, []).append(number)
+            placed += [(number, _named(group, names[[number]])) for group in ready]
+        elif (wires := constraint.wires.gates).size:
+            counts[number] = wires.size // wires.shape[-1]
+            key = constraint.domain, wires.shape[-1], constraint.equal, noise
+            alike.setdefault((key, bool(name) if are_many else name), []).append(number)
     firsts = serial + offsets(counts)
-    for (domain, height, equal, noise), by_name in alike.items():
-        for lot in _lots(by_name.values(), required, pooled=not noise):
-            numbers = np.array([number for own in lot for number in own])
-            circuit, flat = Circuit.of([required[k].constraint.wires for k in numbers.tolist()])
-            outputs, sources = flat.reshape(-1, height), numbers.repeat(counts[numbers])
-            names = np.repeat(np.arange(len(lot)), [len(own) for own in lot]).repeat(
-                counts[numbers]
-            )
-            if noise:
-                serials = ranges(firsts[numbers], counts[numbers])
-                groups = _noisy(graph, circuit, outputs, equal, noise, serials)
-            else:
-                groups = hard_factors(graph, domain, circuit, outputs, equal)
-            placed += _parted(groups, names, sources, required)
+    for numbers in alike.values():
+        sources = np.repeat(numbers, counts[numbers])
+        serials = ranges(firsts[numbers], counts[numbers])
+        for own, group in _of_one_kind(graph, [required[k] for k in numbers], serials):
+            own = sources[own if are_many and group.arity else own[:1]]
+            placed.append((int(own[0]), _named(group, names[own])))
     return sorted(placed, key=lambda pair: pair[0])
 
 
-def _lots(
-    named: Iterable[list[int]], required: Sequence[_Required], pooled: bool
-) -> Iterator[list[list[int]]]:
-    """The names that share a circuit. It stays small, since each of their groups will read it."""
-    lot: list[list[int]] = []
-    total = 0
-    for numbers in named:
-        extent = sum(_extent(required[k].constraint) for k in numbers[:LARGE]) if pooled else LARGE
-        if lot and total + extent > LARGE:
-            yield lot
-            lot, total = [], 0
-        lot.append(numbers)
-        total += extent
-    yield lot
-
-
-def _extent(constraint: Constraint) -> int:
-    return constraint.wires.block.extent
-
-
-def _parted(
-    groups: Lowered, names: IntArray, sources: IntArray, required: Sequence[_Required]
-) -> Iterator[Placed]:
-    """A group for each name. Each row has the number of its name, and of its constraint."""
-    for rows, group in groups:
-        for own in batches(names[rows]):
-            number = int(sources[rows[own[0]]])
-            is_whole = len(own) == len(rows)
-            part = group if is_whole else some_of(group, own) if group.arity else copy.copy(group)
-            yield number, _named(part, required[number].name)
-
-
-def _noisy(
-    graph: Owner, circuit: Circuit, outputs: IntArray, equal: bool, noise: float, serials: IntArray
-) -> Lowered:
-    """Factors for constraints that are each false with the probability `noise`."""
-    others = math.log(max(1, circuit.domain_of(outputs[0, 0]).size ** outputs.shape[1] - 1))
-    logs = np.log([noise, 1 - noise]) - ([others, 0] if equal else [0, others])
-    for rows, group in soft_factors(
-        graph, circuit, outputs, equal, np.tile(logs, (len(outputs), 1)), serials
-    ):
-        kinds = []
-        if (
-            isinstance(group, Penalty)
-            and equal
-            and is_on_two_vectors(group)
-            and outputs.shape[1] == 1
-        ):
-            kinds = factors_of(graph, [(group.preferences().constraint, None)])
-        forms = [kind for _, kind in kinds if isinstance(kind, Bilinear)]  # which have a fast rule
-        if sum(form.count for form in forms) != group.count:
-            yield rows, group
-            continue
-        for form in forms:
-            form.noise = noise
-            yield rows, form
+def _of_one_kind(graph: Owner, required: Sequence[_Required], serials: IntArray) -> Lowered:
+    first, _, noise, _ = required[0]
+    rows = Rows.of(graph, [each.constraint.wires for each in required], first.equal)
+    return rows.noisy(noise, serials) if noise else rows.hard(np.arange(len(serials)))
 
 
 def _without_gates(equation: ProductEquation, noise: float) -> list[Factor]:
@@ -256,7 +198,12 @@ def _without_gates(equation: ProductEquation, noise: float) -> list[Factor]:
     return groups
 
 
-def _named(group: Factor, name: str | None) -> Factor:
-    if name is not None:
-        group.required_as = name
+def _named(group: Factor, names: Array) -> Factor:
+    """There is one name for all its factors, or one for each."""
+    if names[0] is None:
+        return group
+    if (names == names[0]).all():
+        group.required_as = names[0]
+    else:
+        group.own_names = names
     return group

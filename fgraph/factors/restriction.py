@@ -23,6 +23,7 @@ class Restriction(Factor):
             [Variables(parent.owner, parent.scopes[members, i], parent.domains[i]) for i in kept]
         )
         self.parent, self.members, self.required_as = parent, members, parent.required_as
+        self.own_names = None if parent.own_names is None else parent.own_names[members]
 
     def weight(self, which: IntArray, values: Sequence[IntArray]) -> ArrayLike:
         return self.parent.weight(self.members[which], [values[i] for i in self.places])

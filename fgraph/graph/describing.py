@@ -15,6 +15,7 @@ from fgraph.variables.printing import Printer, joined, shown_name
 class Statement(NamedTuple):
     """What one factor says."""
 
+    name: str | None
     kind: str  # with its variables, as in `Table(x, y)`
     equation: str = ""
     weights: tuple[float, float] | None = None  # of a soft equation, where it holds and fails
@@ -38,12 +39,12 @@ def statements(group: Factor, chosen: Sequence[int] | None = None) -> Iterator[S
         rows = outputs.reshape(group.count, -1, each.wires.shape[-1])
         printers.append((Printer(each.graph, circuit, is_sorted=True), rows, each.equal))
     for k in range(group.count) if chosen is None else chosen:
-        kind = group.describe(k).removeprefix(f"{group.required_as}: ")
+        kind = group.describe(k).removeprefix(f"{group.name_of(k)}: ")
         texts = [own.condition(row, equal) for own, rows, equal in printers for row in rows[k]]
         weights = None
         if soft and texts:
             weights = math.exp(min(soft.holds[k], 700)), math.exp(min(soft.fails[k], 700))
-        yield Statement(kind, joined(texts, "&") if texts else "", weights)
+        yield Statement(group.name_of(k), kind, joined(texts, "&") if texts else "", weights)
 
 
 def description(graph: Numbering, groups: Sequence[Factor]) -> str:
@@ -53,7 +54,6 @@ def description(graph: Numbering, groups: Sequence[Factor]) -> str:
         shape = f"{' x '.join(map(str, declared.shape))} over " if declared.shape else ""
         lines.append(f"  {shown_name(declared.name)}: {shape}{declared.domain}")
     lines.append("factors")
-    for group in groups:
-        name = f"{group.required_as}: " if group.required_as else ""
-        lines += (f"  {name}{statement}" for statement in statements(group))
+    for statement in (each for group in groups for each in statements(group)):
+        lines.append(f"  {statement.name}: {statement}" if statement.name else f"  {statement}")
     return "\n".join(line if line.isprintable() else repr(line)[1:-1] for line in lines)

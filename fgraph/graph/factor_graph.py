@@ -17,7 +17,7 @@ from fgraph.errors import InputError, UnknownNameError
 from fgraph.factors.evidence import Evidence
 from fgraph.factors.factor import Factor, checked_noise
 from fgraph.factors.likelihood import Likelihood
-from fgraph.factors.lowering import Requirements, penalties
+from fgraph.factors.lowering import MANY_NAMES, Requirements, penalties
 from fgraph.factors.restriction import without_repeats
 from fgraph.graph.counting import Counting
 from fgraph.graph.describing import description
@@ -94,7 +94,7 @@ class FactorGraph(Numbering):
         kept = factors
         if name is not None:
             kept = copy.copy(factors)
-            kept.required_as = name
+            kept.required_as, kept.own_names = name, None
         self._added += without_repeats(kept)
         self._forget()
         return factors
@@ -249,7 +249,11 @@ class FactorGraph(Numbering):
         required = [placed for batch in self._required for placed in batch.factors()]
         in_order = sorted([*required, *enumerate(self._added)], key=lambda placed: placed[0])
         alike: dict[Hashable, list[Factor]] = {}
+        has_many_names = len({group.required_as for _, group in in_order}) > MANY_NAMES
         for number, (_, group) in enumerate(in_order):
+            if has_many_names and group.required_as:
+                names, group = np.full(group.count, group.required_as, object), copy.copy(group)
+                group.required_as, group.own_names = None, names
             if group.count:
                 alike.setdefault(group.merge_key() or number, []).append(group)
         return [first.merged(rest) if rest else first for first, *rest in alike.values()]

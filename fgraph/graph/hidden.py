@@ -29,7 +29,7 @@ from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.rewriting import arithmetic_form
 from fgraph.variables.circuit import Circuit
 from fgraph.variables.domains import BIT, Domain, as_domain
-from fgraph.variables.variables import Variables
+from fgraph.variables.variables import Variables, scope_of
 from fgraph.variables.wires import CONSTANT, DISTINCT, INPUT, LOOKUP, PRODUCT, STRIDE, SUM, non_zero
 
 Form = Literal["sum", "max", "table"]
@@ -134,11 +134,10 @@ class _Pieces:
             hidden.setdefault(self._domains[variable], []).append(variable)
         for domain, members in hidden.items():
             numbers[members] = graph.variables(next(names), len(members), domain).ids
-        for (kind, domains), pieces in self._pieces.items():
+        for (kind, _), pieces in self._pieces.items():
             check_time()
             scopes, data = zip(*pieces, strict=True)
-            places = zip(numbers[np.array(scopes)].T, domains, strict=True)
-            graph.add(_group(kind, [Variables(graph, *place) for place in places], data))
+            graph.add(_group(kind, list(scope_of(graph, numbers[np.array(scopes)])), data))
         return graph
 
     def _add(self, kind: type[Factor], scope: list[int], data: object = None) -> None:

@@ -75,7 +75,9 @@ class _Constraints:
             own, nameless = labels[first : first + group.count], copy.copy(group)
             if group.required_as is not None:
                 own[:] = named.setdefault(group.required_as, first)
-            nameless.required_as = None
+            elif group.own_names is not None:
+                own[:] = [named.setdefault(n, k) for k, n in enumerate(group.own_names, first)]
+            nameless.required_as = nameless.own_names = None
             self.graph.add(nameless)
             alike.setdefault(nameless.merge_key() or first, []).append(own)
         self._by_group = [np.concatenate(each) for each in alike.values()]
@@ -87,8 +89,8 @@ class _Constraints:
         bounds = itertools.pairwise(np.searchsorted(labels, self._firsts).tolist())
         for group, first, (start, stop) in zip(self._written, self._firsts, bounds, strict=False):
             if own := (labels[start:stop] - first).tolist():
-                name = group.required_as
-                found += [name] if name else map(str, statements(group, own))
+                shown = map(group.name_of, own) if group.name_of(0) else statements(group, own)
+                found += map(str, shown)
         return found
 
     def needed(self, trial: Trial | None) -> IntArray:

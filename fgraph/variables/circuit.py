@@ -205,14 +205,20 @@ def _flattened(blocks: list[Block], sizes: IntArray, first_of: dict[Block, int])
     table, starts = _joined_tables(blocks, dtype)
     if len(table):
         low[kind == LOOKUP] += starts.repeat(sizes)[kind == LOOKUP]
-
     operands, numbers = _columns([block.links for block in blocks], 2, dtype)
-    operands, start = operands.astype(np.int64, copy=False), offsets(arity)
+    start = offsets(arity)
+    operands = _renumbered(operands, np.diff(start[offsets(sizes)]), blocks, first_of)
+    return _with_rings((kind, domain, low, high, start, operands, numbers, table), tuple(domains))
+
+
+def _renumbered(
+    operands: IntArray, lengths: IntArray, blocks: list[Block], first_of: dict[Block, int]
+) -> IntArray:
+    """The operands of all blocks, numbered as the wires of the circuit are."""
     firsts = np.array([first_of[s] for block in blocks for s in (block, *block.sources)], np.int64)
     own = offsets([1 + len(block.sources) for block in blocks])[:-1]  # each block's part of those
-    sources = own.repeat(np.diff(start[offsets(sizes)])) + operands // SOURCE
-    operands = firsts[sources] + (operands & (SOURCE - 1))
-    return _with_rings((kind, domain, low, high, start, operands, numbers, table), tuple(domains))
+    operands = operands.astype(np.int64, copy=False)
+    return firsts[own.repeat(lengths) + operands // SOURCE] + (operands & (SOURCE - 1))
 
 
 def _with_rings(arrays: Sequence[IntArray], domains: tuple[Domain, ...]) -> Circuit:

@@ -289,12 +289,10 @@ class Expression(Operators):
     def _plus(self, other: Operand, mine: int, theirs: int) -> Expression:
         """mine·self + theirs·other, where each factor is 1 or −1."""
         domain, scalar = self.domain.scalar, self._as_single(other)
+        m, n = (1 if mine > 0 else domain.minus_one), (1 if theirs > 0 else domain.minus_one)
+        if isinstance(scalar, Wires):
+            return Expression(self.graph, domain, single(SUM, domain, 0, self.wires, m, scalar, n))
         if scalar is not None:
-            m, n = (1 if mine > 0 else domain.minus_one), (1 if theirs > 0 else domain.minus_one)
-            if isinstance(scalar, Wires):
-                return Expression(
-                    self.graph, domain, single(SUM, domain, 0, self.wires, m, scalar, n)
-                )
             low = scalar if theirs > 0 else int(domain.negative(scalar))
             return Expression(self.graph, domain, single(SUM, domain, low, self.wires, m))
         left, right = on_common_labels([self, self.operand(other)])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -73,28 +75,30 @@ def multiplied_out(
     an output is multiplied out there.
     """
     check_time()
-    kind, (roots, back) = circuit.gates.kind, np.unique(outputs, return_inverse=True)
-    atoms, is_blocked = (kind == INPUT) | (False if atoms is None else atoms), kind > PRODUCT
-    domain = circuit.domain_of(outputs[0]) if len(outputs) else BIT
-    if circuit.is_wide:  # plain Python gets less to do
-        is_blocked |= (circuit.totals(circuit.outline.numbers > _HIGHEST_POWER) > 0) & (
-            kind == PRODUCT
-        )
-        gates = circuit.plain._replace(table=circuit.gates.table)  # it tells the type of an element
-        lists = atoms.tolist(), is_blocked.tolist(), roots.tolist()
-        spans, *pool, factors = _expand(gates, plain_ring(domain), *lists, effort)
-        factors = np.minimum(factors, PADDING).astype(np.int64)
-    else:
-        ring, effort = ring_for(domain), effort * _COMPILED_GAIN
-        spans, *pool, factors = _expand(circuit.gates, ring, atoms, is_blocked, roots, effort)
-    (first, stop), (monomials, coefficients) = spans[back].T, pool
+    roots, back = np.unique(outputs, return_inverse=True)
+    atoms = (circuit.gates.kind == INPUT) | (False if atoms is None else atoms)
+    spans, monomials, coefficients, factors = _expanded(circuit, roots, atoms, effort)
+    first, stop = spans[back].T
     check_wires(int((stop - first).sum()))
     chosen, rows = ranges(first, stop - first), np.repeat(np.arange(len(outputs)), stop - first)
     terms = Terms(rows, coefficients[chosen], *_written_out(monomials[chosen], factors))
+    if circuit.is_wide:
+        first[rows[(terms.powers > _HIGHEST_POWER).any(axis=1)]] = -1
+        terms = terms.select(first[rows] >= 0)
+    return terms, first >= 0
+
+
+def _expanded(circuit: Circuit, roots: IntArray, atoms: BoolArray, effort: int) -> Any:
+    """`_expand`, which over a wide field runs as plain Python, and so gets less to do."""
+    domain, kind = circuit.domain_of(roots[0]) if len(roots) else BIT, circuit.gates.kind
     if not circuit.is_wide:
-        return terms, first >= 0
-    first[rows[(terms.powers > _HIGHEST_POWER).any(axis=1)]] = -1
-    return terms.select(first[rows] >= 0), first >= 0
+        effort *= _COMPILED_GAIN
+        return _expand(circuit.gates, ring_for(domain), atoms, kind > PRODUCT, roots, effort)
+    is_high = (circuit.totals(circuit.outline.numbers > _HIGHEST_POWER) > 0) & (kind == PRODUCT)
+    lists = atoms.tolist(), (is_high | (kind > PRODUCT)).tolist(), roots.tolist()
+    gates = circuit.plain._replace(table=circuit.gates.table)  # which tells the type of an element
+    *arrays, factors = _expand(gates, plain_ring(domain), *lists, effort)
+    return *arrays, np.minimum(factors, PADDING).astype(np.int64)
 
 
 def _written_out(monomials: IntArray, factors: IntArray) -> tuple[IntArray, IntArray]:
@@ -118,32 +122,27 @@ def _expand(
     and monomial w + 1 is wire w. Term m is that monomial alone, for m up to the number of wires.
     The roots rise. Each is searched depth first, so no work goes into it after a gate has failed.
     """
-    count, left = len(atoms) + 1, effort * _FOR_A_CIRCUIT
-    factors = [(m - 1 if m else PADDING, min(m, 1), 0) for m in range(count)]
+    factors = [(m - 1 if m else PADDING, min(m, 1), 0) for m in range(len(atoms) + 1)]
+    count, left = len(factors), effort * _FOR_A_CIRCUIT
     pool = list(range(count)), [1] * count, [-1] * count, factors, {factors[0]: 0}
-    spans = [
-        (w + 1, w + 2) if atoms[w] else _FAILED if blocked[w] else _UNTRIED
-        for w in range(count - 1)
-    ]
+    spans = [(w + 1, w + 2) if atom else _UNTRIED for w, atom in enumerate(atoms)]
     found, cursor = np.full((len(roots), 2), -1), gates.start.copy()
     for row, root in enumerate(roots):
         if atoms[root] and gates.kind[root] != INPUT:
-            spans[root] = _FAILED if blocked[root] else _UNTRIED
+            spans[root] = _UNTRIED
         path = [root]
         while spans[root] == _UNTRIED:
             wire = path[-1]
-            first, stop = gates.start[wire], gates.start[wire + 1]
-            while cursor[wire] < stop and spans[gates.operands[cursor[wire]]][0] >= 0:
-                cursor[wire] += 1
-            if cursor[wire] == stop:
-                free = _FOR_AN_OPERAND * (stop - first)
-                allowed = free + min(left, effort * _FOR_A_GATE)
-                spans[path.pop()], work = _gate_terms(gates, ring, pool, spans, wire, allowed)
-                left = max(0, left - max(0, work - free))
+            if blocked[wire]:
+                spans[path.pop()] = _FAILED
+            elif cursor[wire] == gates.start[wire + 1]:
+                spans[path.pop()], left = _gate_terms(gates, ring, pool, spans, wire, left, effort)
             elif spans[gates.operands[cursor[wire]]] == _FAILED:
                 spans[path.pop()] = _FAILED
-            else:
+            elif spans[gates.operands[cursor[wire]]] == _UNTRIED:
                 path.append(gates.operands[cursor[wire]])
+            else:
+                cursor[wire] += 1
         found[row, 0], found[row, 1] = spans[root]
         if atoms[root]:
             spans[root] = root + 1, root + 2
@@ -153,20 +152,22 @@ def _expand(
 
 @kernel(forceinline=True)
 def _gate_terms(
-    gates: Gates, ring: Tables, pool: Pool, spans: list[Span], wire: int, allowed: int
+    gates: Gates, ring: Tables, pool: Pool, spans: list[Span], wire: int, left: int, effort: int
 ) -> tuple[Span, int]:
-    """The terms of a gate from those of its operands, and the work that was done."""
+    """The terms of a gate from those of its operands, and the work that is then `left`."""
     check_time_if_plain()
     links, begin, work = range(gates.start[wire], gates.start[wire + 1]), len(pool[0]), 0
+    spare = left + _FOR_AN_OPERAND * len(links)
+    allowed = spare - max(0, left - effort * _FOR_A_GATE)
     for k in links:
         work += spans[gates.operands[k]][1] - spans[gates.operands[k]][0]
     if work > allowed:
-        return _FAILED, 0
+        return _FAILED, left
     if gates.kind[wire] != PRODUCT:
         _add_product(ring, pool, begin, _ONE, _ONE, gates.low[wire])
         for k in links:
             _add_product(ring, pool, begin, _ONE, spans[gates.operands[k]], gates.numbers[k])
-        return _without_zeros(pool, begin), work
+        return _without_zeros(pool, begin), min(left, spare - work)
     result = _ONE
     for k in links:
         base, exponent = spans[gates.operands[k]], gates.numbers[k]
@@ -174,14 +175,14 @@ def _gate_terms(
             other, begin = result if exponent & 1 else base, len(pool[0])
             size = (other[1] - other[0]) * (base[1] - base[0])
             if size > 1 and work + size > allowed:
-                return _FAILED, work
+                return _FAILED, min(left, spare - work)
             work, product = work + (size if size > 1 else 0), base
             if other != _ONE:
                 _add_product(ring, pool, begin, other, base, 1)
                 product = _without_zeros(pool, begin)
             result, base = (product, base) if exponent & 1 else (result, product)
             exponent = exponent - 1 if exponent & 1 else exponent >> 1
-    return result, work
+    return result, min(left, spare - work)
 
 
 @kernel

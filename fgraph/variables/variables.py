@@ -116,13 +116,12 @@ class ProductEquation(Constraint):
         return (self.product - self.values).rows
 
 
-def scope_of(
-    graph: Owner, ids: IntArray, domains: Sequence[Domain]
-) -> Sequence[Variables] | Variables:
-    """The scope with the variables `ids[i]` at place i. One array is quickest for a wide one."""
-    if len(set(domains)) == 1:
-        return Variables(graph, ids, domains[0])
-    return [Variables(graph, *pair) for pair in zip(ids, domains, strict=True)]
+def scope_of(graph: Owner, ids: IntArray) -> Sequence[Variables] | Variables:
+    """The scope with a row of `ids` for each factor. Each column has one domain."""
+    domains = [graph.domains[k] for k in graph.domain_index[ids[0]].tolist()]
+    if len(set(domains)) == 1:  # one array is quickest for a wide scope
+        return Variables(graph, ids.T, domains[0])
+    return [Variables(graph, *pair) for pair in zip(ids.T, domains, strict=True)]
 
 
 def scope_unknowns(scope: Sequence[Variables]) -> IntArray:

@@ -42,8 +42,8 @@ INPUT, CONSTANT, SUM, PRODUCT, LOOKUP, WEIGHT, DISTINCT, RANK, RANGE, DIGIT = ra
 STRIDE = limits.MAX_DIMENSION
 SOURCE = 2**40
 """The operand s·SOURCE + g is gate g of a block's source s. Source 0 is the block itself."""
-SMALL_TREE, LARGE = 64, 2**12
-"""An `extent` below the first counts scalar sums and products. It is kept up to the second."""
+SMALL_TREE = 64
+"""An `extent` below this counts the scalar sums and products behind a block, with none shared."""
 Shape = tuple[int, ...]
 Rows = IntArray | tuple[int, ...]
 
@@ -56,9 +56,8 @@ class Block:
 
     `header` has a row (kind, place in `domains`, low, high, number of operands) for each gate,
     and `links` a row (operand, number) for each operand. A single gate has its rows end to end in
-    tuples, which are many times quicker to make than arrays. `extent` measures the block with all
-    that it depends on. Where the gates depend on a division, `undefined` has a test for each, which
-    says that a divisor is zero.
+    tuples, which are many times quicker to make than arrays. Where the gates depend on a division,
+    `undefined` has a test for each, which says that a divisor is zero.
     """
 
     __slots__ = ("depth", "domains", "extent", "header", "links", "sources", "table", "undefined")
@@ -74,13 +73,13 @@ class Block:
         self.header, self.links, self.domains = header, links, domains
         self.sources, self.table = sources, table
         is_scalar = type(header) is tuple and header[0] <= PRODUCT
-        depth, divides, extent = 0, False, 1 if is_scalar else SMALL_TREE + len(header) + len(links)
+        depth, divides, extent = 0, False, 1 if is_scalar else SMALL_TREE
         for source in sources:
             depth = source.depth if source.depth > depth else depth
             divides = divides or source.undefined is not None
             extent += source.extent
         self.depth: int = depth + 1
-        self.extent: int = extent if extent < LARGE else LARGE
+        self.extent: int = extent if extent < SMALL_TREE else SMALL_TREE
         self.undefined: Block | None = self._any_undefined() if divides else None
 
     @property
@@ -165,15 +164,11 @@ def gates(
     """
     dtype = common_dtype(parts[0].block.domains) if kind == RANGE else domain.dtype
     numbers, low, high = np.asarray(numbers, dtype), np.asarray(low, dtype), np.asarray(high, dtype)
-    shape = broadcast(
-        *[part.shape[:-1] for part in parts], low.shape, high.shape, numbers.shape[:-1]
-    )
+    shapes, sources = [part.shape[:-1] for part in parts], tuple([part.block for part in parts])
+    shape = broadcast(*shapes, low.shape, high.shape, numbers.shape[:-1])
     ends = list(itertools.accumulate([part.shape[-1] for part in parts], initial=0))
     check_wires(math.prod(shape) * ends[-1])
-    operands, sources = (
-        np.empty((*shape, ends[-1]), np.int64),
-        tuple([part.block for part in parts]),
-    )
+    operands = np.empty((*shape, ends[-1]), np.int64)
     for k, part in enumerate(parts, 1):
         operands[..., ends[k - 1] : ends[k]] = part.gates + k * SOURCE
     return _made(kind, domain, shape, operands, numbers, sources, low, high, ends[-1], table)

@@ -39,10 +39,10 @@ class Label(NamedTuple):
 def factor_labels(graph: FactorGraph, layout: Layout | None = None) -> list[Label]:
     """A label for each factor. Those that share a name from the user are numbered."""
     layout, labels = layout or Layout(), []
-    stated = [(group.required_as, each) for group in graph.groups for each in statements(group)]
-    totals, seen = Counter(given for given, _ in stated), Counter[str]()
-    for factor, (given, statement) in enumerate(stated):
-        kind, equation, weights = statement
+    stated = [each for group in graph.groups for each in statements(group)]
+    totals, seen = Counter(each.name for each in stated), Counter[str]()
+    for factor, statement in enumerate(stated):
+        given, kind, equation, weights = statement
         names = [layout.meanings.get(factor), equation and str(statement)]
         name = next((name for name in names if name and len(name) <= _LONGEST_NAME), None)
         if given is not None:

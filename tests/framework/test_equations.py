@@ -270,3 +270,73 @@ def test_a_large_product_gives_the_factors_of_its_gates(density, rows, monkeypat
         return sorted(graph.describe().splitlines())
 
     assert described(0) == described(10**6)
+
+
+def test_a_large_product_with_a_vector_says_what_its_rows_do():
+    graph, rng, field = fgraph.FactorGraph(), np.random.default_rng(0), Field(2**64 - 59)
+    matrix, truth = field.random(rng, (70, 70)), field.random(rng, 70)
+    matrix[::2, :5] = 0
+    graph.require(matrix @ graph.variables("x", 70, field) == field.matmul(matrix, truth))
+    assert sorted(group.arity for group in graph.groups) == [65, 70]
+    assert fgraph.solve(graph).assignment["x"].tolist() == truth.tolist()
+
+
+STEPS = [
+    lambda x, k: x[k] * x[k + 1] + 1 == x[k + 2],
+    lambda x, k: x[k] + 2 * x[k + 1] == x[k + 2],
+    lambda x, k: fgraph.all_different([x[k], x[k + 1], x[k + 2]]),
+    lambda x, k: x[k] != x[k + 2],
+]
+
+
+def test_many_names_share_groups_and_stay_with_their_factors():
+    def stated(steps):
+        graph = fgraph.FactorGraph()
+        x = graph.variables("x", 202, Field(5))
+        for k in steps:
+            graph.require(STEPS[k % 4](x, k), name=f"step {k}" if k % 3 else None)
+            graph.add(fgraph.Table([x[k]], [1, 2, 3, 4, k]), name=f"prior {k}")
+            graph.add(fgraph.Function([x[k], x[k]], lambda a, b: a + b), name=f"twice {k}")
+        return graph
+
+    def lines(graph):
+        return graph.describe().partition("factors\n")[2].split("\n")
+
+    graph = stated(range(200))
+    assert sorted(lines(graph)) == sorted(line for k in range(200) for line in lines(stated([k])))
+    assert sum(type(group).__name__ != "Restriction" for group in graph.groups) < 12
+
+
+def test_a_conflict_among_many_names_gives_those_that_clash():
+    graph = fgraph.FactorGraph()
+    x = graph.variables("x", 101, Field(5))
+    for k in range(100):
+        graph.require(x[k + 1] == x[k] + 1, x[k + 1] * 2 == 2 * x[k] + 2, name=f"step {k}")
+    graph.require(x[43] == x[40], name="loop")
+    assert sorted(fgraph.conflict(graph)) == ["loop", "step 40", "step 41", "step 42"]
+
+
+def test_noisy_constraints_weigh_the_same_one_by_one():
+    graph, rng = fgraph.FactorGraph(), np.random.default_rng(0)
+    x, twin = graph.variables("x", 42, Field(5)), graph.copy()
+    for k in range(40):
+        graph.require(STEPS[0](x, k), noise=0.1)
+        graph.require(STEPS[3](x, k), noise=0.3)
+    twin.require(STEPS[0](x, np.arange(40)), noise=0.1)
+    twin.require(STEPS[3](x, np.arange(40)), noise=0.3)
+    assert len(graph.groups) == 2
+    for values in rng.integers(5, size=(5, 42)):
+        assert graph.log_weight(values) == pytest.approx(twin.log_weight(values))
+
+
+@pytest.mark.parametrize("order", [5, 2**64 - 59])
+def test_factors_that_share_gates_are_weighed_alike_in_any_order(order):
+    graph, rng = fgraph.FactorGraph(), np.random.default_rng(0)
+    x = graph.variables("x", 5, Field(order))
+    sums = x[:-1] + x[1:]
+    graph.require(fgraph.hamming_weight(np.stack([sums[:-1], sums[1:] - 2], -1)) <= 1)
+    (group,) = graph.groups
+    which, z = rng.integers(3, size=200), rng.integers(2, size=(3, 200)).astype(graph.dtype)
+    assert (
+        group.weight(which, list(z)).tolist() == ((z[0] + z[1] == 0) | (z[1] + z[2] == 2)).tolist()
+    )
