@@ -51,7 +51,10 @@ def check_problem(problem: object) -> None:
 def graph_of(problem: Model | FactorGraph) -> FactorGraph:
     """A graph itself, or a model's."""
     check_problem(problem)
-    return problem.graph() if isinstance(problem, Model) else problem
+    graph = problem.graph() if isinstance(problem, Model) else problem
+    if not isinstance(graph, FactorGraph):
+        raise PluginError(f"a model's graph must return a FactorGraph; got {graph!r:.80}")
+    return graph
 
 
 def check_settings(task: object, seed: object, time_limit: object) -> None:

@@ -33,7 +33,7 @@ from fgraph.protocols import (
     Task,
     cost_of,
 )
-from fgraph.protocols.checking import check_settings, checked
+from fgraph.protocols.checking import check_settings, checked, graph_of
 from fgraph.protocols.solver import CallbackError, Spawned
 from fgraph.solving.whole import whole_outcome
 
@@ -132,7 +132,7 @@ class Run:
 
     def __call__(self, model: Model, *, raced: bool = False) -> Result:
         started = time.perf_counter()
-        graph = model.graph()
+        graph = graph_of(model)
         if self.evidence is not None:
             graph = graph.given(self.evidence)
 

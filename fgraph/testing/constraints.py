@@ -77,5 +77,5 @@ def constraint_graphs(draw: st.DrawFn, *, hard: bool = False) -> FactorGraph:
     if not hard and pick(False, True):
         graph.minimize(2 * hamming_weight([expression() for _ in range(3)]))
     if not hard and pick(False, True):
-        graph.add(Table([scalars[-1]], [pick(1, 0, 0.5, 3) for _ in elements]))
+        graph.add(Table([graph["x"][-1]], [pick(1, 0, 0.5, 3) for _ in elements]))
     return graph

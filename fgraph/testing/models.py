@@ -11,12 +11,9 @@ from hypothesis import strategies as st
 
 from fgraph import plugins
 from fgraph.errors import InputError
-from fgraph.graph.factor_graph import FactorGraph
-from fgraph.protocols import TASKS, Model, Planted, Result, Solver, Status
+from fgraph.protocols import Model, Planted, Result, Solver, Status
 from fgraph.solving import solve
 from fgraph.testing.support import drawn, expect, expect_repeated, for_all
-
-_TIME_LIMIT = 10.0
 
 
 def check_model(
@@ -49,7 +46,8 @@ def check_model(
             problems = planted.problem, twin.problem
         else:
             problems = (drawn(data, source, "problem"),) * 2
-        result, again = (_solved(problem, solver, seed) for problem in problems)
+        expect(isinstance(problems[0], Model), f"expected a model; got {problems[0]!r}")
+        result, again = (solve(each, solver, seed=seed, time_limit=10) for each in problems)
         note(f"  {result.summary()}; answer: {result.answer!r:.500}")
         expect_repeated(result, again, "assignment", "marginals")
         if result.solved:
@@ -61,15 +59,6 @@ def check_model(
 
     for_all(check, examples)
     expect(any(successes), "no example was solved successfully; are they feasible, and easy?")
-
-
-def _solved(problem: Model, solver: str | Solver, seed: int) -> Result:
-    expect(isinstance(problem, Model), f"expected a model; got {problem!r}")
-    expect(problem.task in TASKS, f"a model's task is one of {TASKS}; got {problem.task!r}")
-    if type(problem).search is Model.search:
-        graph = problem.graph()
-        expect(isinstance(graph, FactorGraph), f"graph must return a FactorGraph; got {graph!r}")
-    return solve(problem, solver, seed=seed, time_limit=_TIME_LIMIT)
 
 
 def _scored(planted: Planted, result: Result) -> bool:

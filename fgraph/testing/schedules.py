@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 from fgraph import plugins
 from fgraph.errors import RefusalError
 from fgraph.graph.edges import Edges
-from fgraph.graph.factor_graph import FactorGraph
 from fgraph.options import configure
 from fgraph.protocols import Schedule, Solver
 from fgraph.solving import solve
@@ -22,6 +21,7 @@ from fgraph.testing.support import brute_force, close, expect, for_all, note_gra
 
 Sweep = list[list[int]]
 
+_UNDAMPED: dict[str, Any] = {"damping": 0.0, "max_iterations": 1000}
 _MAX_SWEEPS = 500
 _MAX_BATCHES = 10_000  # in one sweep of a graph with a few dozen edges
 
@@ -49,8 +49,11 @@ def check_schedule(
         except RefusalError:
             return
         accepted.append(True)
-        if is_tree:
-            _check_marginals(instance, graph, solver)
+        if is_tree and (exact := brute_force(graph).marginals) is not None:
+            run = solve(graph, solver, task="mar", schedule=instance, **_UNDAMPED)
+            expect(run.solved, f"on a tree, the run ends as {run.summary()}")
+            got = run.marginals and run.marginals.flat
+            expect(close(got, exact, 1e-4), f"the marginals of a tree are {got}; exact: {exact}")
 
     for_all(check, examples)
     expect(accepted, "the schedule refused every example")
@@ -91,13 +94,3 @@ def _sweeps(schedule: Schedule, edges: Edges, seed: int) -> Iterator[Sweep]:
             shown[batch] = residuals[batch]
             sweep.append(batch.tolist())
         yield sweep
-
-
-def _check_marginals(schedule: Schedule, graph: FactorGraph, solver: str | Solver) -> None:
-    if (exact := brute_force(graph).marginals) is None:
-        return
-    result = solve(graph, solver, task="mar", schedule=schedule, damping=0.0, max_iterations=1000)
-    expect(result.solved, f"on a tree, the run ends as {result.summary()}")
-    assert result.marginals is not None
-    got = result.marginals.flat
-    expect(close(got, exact, 1e-4), f"the marginals of a tree are {got}; exact: {exact}")

@@ -35,9 +35,8 @@ def for_all(check: Callable[[st.DataObject], None], examples: int) -> None:
 
 def drawn(data: st.DataObject, source: Any, label: str) -> Any:
     """An example from a strategy, or else `source` itself."""
-    return data.draw(
-        source if isinstance(source, st.SearchStrategy) else st.just(source), label=label
-    )
+    strategy = source if isinstance(source, st.SearchStrategy) else st.just(source)
+    return data.draw(strategy, label=label)
 
 
 def expect(condition: Any, fault: str) -> None:

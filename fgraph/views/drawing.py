@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection, PathCollection, PolyCollectio
 from matplotlib.figure import Figure
 from matplotlib.patches import BoxStyle
 
-from fgraph.arrays import BoolArray, FloatArray
+from fgraph.arrays import Array, FloatArray
 from fgraph.errors import InputError, LimitError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.protocols import Layout, Model, Result
@@ -24,7 +24,7 @@ from fgraph.views.snapshots import FREE, Step
 _BLUE, _ORANGE = figures.COLOURS[:2]
 _INK, _GREY, _PALE = "#1d2733", "#9aa6b4", "#e3f0f9"
 _ARROW: dict[str, Any] = {"angles": "xy", "units": "xy", "scale_units": "xy", "scale": 1}
-_TEXT: dict[str, Any] = {"va": "center", "parse_math": False, "zorder": 4}
+_TEXT: dict[str, Any] = {"ha": "center", "va": "center", "parse_math": False, "zorder": 4}
 _SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 _MAX_BARS = 64
 _MAX_NAME = 32
@@ -55,23 +55,15 @@ def draw(
     graph = show.graph if show else graph_of(problem)
     if reason := too_large(graph):
         raise LimitError(reason)
-    count, step = graph.num_variables, show if isinstance(show, Step) else None
+    step = show if isinstance(show, Step) else None
     layout = Layout() if step and step.hidden else layout_of(problem, graph)
     bars, placement = _bars(graph, show), place(graph, layout)
     labels, boxes, scale = _fitted(graph, layout, placement, has_bars=bool(bars))
-    points, titles = placement.points * scale, placement.titles
-    figure, axes, zoom = _canvas(points, boxes, titles, scale[1])
-    lines = _lines(graph, points, boxes, layered=bool(titles))
-    axes.add_collection(LineCollection(list(lines), colors=_GREY, linewidths=1.2, zorder=1))
-    if step:
-        starts, ends = lines[step.edges].swapaxes(0, 1)
-        axes.quiver(*starts.T, *(ends - starts).T, color=_ORANGE, width=2.4, zorder=1.5, **_ARROW)
-    _draw_boxes(axes, points, boxes, step.clamps != FREE if step else np.zeros(count, np.bool_))
+    points, clamps = placement.points * scale, step.clamps if step else [FREE] * len(graph.sizes)
+    figure, axes, zoom = _canvas(points, boxes, placement.titles, scale[1])
+    _draw_edges(axes, _lines(graph, points, boxes, layered=bool(placement.titles)), step)
+    _draw_nodes(axes, points, boxes, np.not_equal(clamps, FREE), labels, zoom)
     _draw_bars(axes, points, bars)
-    for node, (label, (x, y)) in enumerate(zip(labels, points, strict=True)):
-        colour, rise = (_INK, 11 * bool(bars)) if node < count else ("white", 0)
-        if label:
-            axes.text(x, y - rise, label, color=colour, size=10 * zoom, ha="center", **_TEXT)
     return figures.save_figure(figure, path)
 
 
@@ -93,16 +85,25 @@ def _fitted(
     return labels, boxes, scale
 
 
-def _draw_boxes(axes: Axes, points: FloatArray, boxes: FloatArray, is_fixed: BoolArray) -> None:
-    """The variables, of which some may be fixed, and then the factors."""
-    count, factors = len(is_fixed), [_INK] * (len(points) - len(is_fixed))
-    radii = np.where(np.arange(len(points)) < count, 16, 2)
-    fills = [_PALE if fixed else "white" for fixed in is_fixed] + factors
-    lines = [_INK if fixed else _BLUE for fixed in is_fixed] + factors
-    paths = [
-        BoxStyle.Round(pad=0, rounding_size=radius)(x, y, width, height, 1)
-        for (x, y), (width, height), radius in zip(points - boxes / 2, boxes, radii, strict=True)
-    ]
+def _draw_edges(axes: Axes, lines: FloatArray, step: Step | None) -> None:
+    axes.add_collection(LineCollection(list(lines), colors=_GREY, linewidths=1.2, zorder=1))
+    if step:
+        starts, ends = lines[step.edges].swapaxes(0, 1)
+        axes.quiver(*starts.T, *(ends - starts).T, color=_ORANGE, width=2.4, zorder=1.5, **_ARROW)
+
+
+def _draw_nodes(
+    axes: Axes, spots: FloatArray, boxes: FloatArray, fixed: Array, labels: list[str], zoom: float
+) -> None:
+    """The variables, of which some may be `fixed`, and then the factors."""
+    paths, dark = [], [_INK] * (len(spots) - len(fixed))
+    for node, ((x, y), (width, height)) in enumerate(zip(spots, boxes, strict=True)):
+        radius, colour = (16, _INK) if node < len(fixed) else (2, "white")
+        paths.append(BoxStyle.Round(0, radius)(x - width / 2, y - height / 2, width, height, 1))
+        if label := labels[node]:  # in a tall box it stands above the bars
+            axes.text(x, y - 11 * (height > 40), label, color=colour, size=10 * zoom, **_TEXT)
+    fills = [_PALE if is_fixed else "white" for is_fixed in fixed] + dark
+    lines = [_INK if is_fixed else _BLUE for is_fixed in fixed] + dark
     axes.add_collection(PathCollection(paths, fc=fills, ec=lines, lw=1.6, zorder=2), autolim=False)
 
 
@@ -157,7 +158,7 @@ def _canvas(
     axes.set_ylim(high[1] + 12, low[1] - 12)
     axes.set_axis_off()
     for title, y in titles:
-        axes.text(left, y * row, title, size=10 * zoom, color=_INK, **_TEXT)
+        axes.text(left, y * row, title, size=10 * zoom, color=_INK, va="center", parse_math=False)
     return figure, axes, zoom
 
 

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 from fgraph.errors import LimitError, PluginError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.protocols import Model, Solver, Task
-from fgraph.protocols.checking import check_problem
 from fgraph.views.recording import not_traceable
 
 if TYPE_CHECKING:
@@ -48,7 +47,6 @@ def explore(
         >>> widget.result.marginals["b"].round(2).tolist()
         [0.25, 0.75]
     """
-    check_problem(problem)
     if isinstance(problem, FactorGraph) and (reason := not_traceable(problem)):
         raise LimitError(reason)
     try:

@@ -10,6 +10,7 @@ from fgraph.graph.factor_graph import FactorGraph
 from fgraph.limits import counted
 from fgraph.protocols import Marginals, Result
 from fgraph.views.figures import COLOURS, html_figure
+from fgraph.views.placing import too_large
 from fgraph.views.tables import html_table, html_text, marked_up_table
 
 _STATES = 8
@@ -17,12 +18,11 @@ _STATES = 8
 
 def graph_html(graph: FactorGraph) -> str:
     """A drawing, or for a large graph a table of what it holds."""
-    from fgraph.views.drawing import draw
-    from fgraph.views.placing import too_large
-
     size = f"{counted(graph.num_variables, 'variable')} and {counted(graph.num_factors, 'factor')}"
     heading = html_text("FactorGraph", size)
     if not too_large(graph):
+        from fgraph.views.drawing import draw
+
         return heading + html_figure(draw(graph), "A factor graph")
     declared, groups = graph.declarations, graph.groups
     variables = ((d.name, f"{d.size:,}", str(d.domain)) for d in declared)

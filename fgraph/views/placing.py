@@ -5,8 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
-from scipy.spatial.distance import cdist
+import scipy  # which loads its parts only when they are used
 
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.errors import InputError, PluginError
@@ -93,7 +92,7 @@ def _rescaled(positions: FloatArray, count: int) -> FloatArray:
     given = np.asarray(positions, np.float64)
     if given.shape != (count, 2) or not np.isfinite(given).all():
         raise InputError(f"a layout needs a finite (x, y) for each of {count} variables")
-    gaps = cdist(given, given)[np.triu_indices(count, 1)]
+    gaps = _gaps(given, given)[np.triu_indices(count, 1)]
     if not gaps.all():
         raise InputError("a layout puts two variables in one place")
     return given * 2 / float(gaps.min()) if len(gaps) else given
@@ -110,8 +109,9 @@ def _grid(graph: FactorGraph, scopes: list[IntArray]) -> FloatArray | None:
 
 def _by_structure(points: FloatArray, count: int, links: IntArray) -> None:
     """Lay out each connected part, and put the parts in rows, like words on a page."""
-    network = csr_array((np.ones(len(links)), tuple(links.T.astype(np.int32))), (len(points),) * 2)
-    hops, parts = csgraph.shortest_path(network, directed=False, unweighted=True), []
+    joined, parts = np.zeros((len(points),) * 2), []
+    joined[*links.T] = 1
+    hops = scipy.sparse.csgraph.shortest_path(joined, "D", directed=False)
     for first in np.unique(np.isfinite(hops[:count]).argmax(axis=1)):
         nodes = np.flatnonzero(np.isfinite(hops[first]))
         own = hops[np.ix_(nodes, nodes)]
@@ -130,7 +130,7 @@ def _tree(hops: FloatArray) -> FloatArray:
     """From left to right, with a row for each leaf. A long chain winds to and fro."""
     depth = hops[root := hops.max(axis=1).argmax()]
     is_below = depth[:, None] + hops == depth
-    order = csgraph.depth_first_order(hops == 1, int(root), return_predecessors=False)
+    order = scipy.sparse.csgraph.depth_first_order(hops == 1, int(root))[0]
     leaves = order[is_below.sum(axis=1)[order] == 1]
     if len(leaves) == 1 and len(hops) > 11:
         width = 2 * np.ceil(np.sqrt(len(hops)) * 0.9)
@@ -154,11 +154,11 @@ def _springs(hops: FloatArray) -> FloatArray:
     # Adding 1 pins the centre, without which the Laplacian has no inverse.
     inverse, pull = np.linalg.inv(np.diag(stiffness.sum(axis=1)) - stiffness + 1), stiffness * hops
     for _ in range(_ROUNDS):
-        points = inverse @ _repulsion(points, pull / (cdist(points, points) + 1e-9))
-    points /= np.median(cdist(points, points)[hops == 1])
+        points = inverse @ _repulsion(points, pull / (_gaps(points, points) + 1e-9))
+    points /= np.median(_gaps(points, points)[hops == 1])
     points = points @ np.linalg.svd(points, full_matrices=False)[2].T
     for _ in range(_ROUNDS):
-        points += 0.3 * _repulsion(points, (0.95 / (cdist(points, points) + 1e-9) - 1).clip(0))
+        points += 0.3 * _repulsion(points, (0.95 / (_gaps(points, points) + 1e-9) - 1).clip(0))
     return np.asarray(points * np.where(points[0] > 0, -1, 1))  # the first variable at top left
 
 
@@ -167,9 +167,13 @@ def _repulsion(points: FloatArray, strengths: FloatArray) -> FloatArray:
     return np.asarray(strengths.sum(axis=1, keepdims=True) * points - strengths @ points)
 
 
+def _gaps(some: FloatArray, others: FloatArray) -> FloatArray:
+    return np.asarray(scipy.spatial.distance.cdist(some, others))
+
+
 def _clearance(spots: FloatArray, points: FloatArray) -> FloatArray:
     """The distance from each spot to the nearest placed node."""
-    return np.asarray(cdist(spots, points[~np.isnan(points[:, 0])]).min(axis=1, initial=np.inf))
+    return np.asarray(_gaps(spots, points[~np.isnan(points[:, 0])]).min(axis=1, initial=np.inf))
 
 
 def _vacant(wanted: FloatArray, points: FloatArray) -> FloatArray:

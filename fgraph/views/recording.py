@@ -12,7 +12,7 @@ from fgraph.protocols import Event, Marginals, Observer
 from fgraph.views.placing import too_large
 from fgraph.views.snapshots import Step, clamps_after, next_step, run_of
 
-MAX_STATES = 512  # of one variable
+_MAX_STATES = 512  # of one variable
 _MAX_NUMBERS = 400_000  # in the messages and beliefs of one attempt
 _MAX_STEPS = 3_000
 _MAX_POINTS = 1_000  # of a residual curve
@@ -22,8 +22,8 @@ def not_traceable(graph: FactorGraph) -> str:
     """Why a graph's messages cannot be shown, or "" if they can."""
     if reason := too_large(graph):
         return reason
-    if (states := max((domain.size for domain in graph.domains), default=0)) > MAX_STATES:
-        return f"a variable has {states:,} states, and at most {MAX_STATES} can be shown"
+    if (states := max((domain.size for domain in graph.domains), default=0)) > _MAX_STATES:
+        return f"a variable has {states:,} states, and at most {_MAX_STATES} can be shown"
     if (entries := int(graph.sizes[graph.edges.variable].sum())) > _MAX_NUMBERS // 4:
         return f"one sweep sends {entries:,} numbers, and at most {_MAX_NUMBERS // 4:,} are kept"
     return ""

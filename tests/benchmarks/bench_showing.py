@@ -21,7 +21,9 @@ def graph_on(scopes, rng):
 
 
 def jobs(graph, folder):
+    step = next(step for step in fgraph.steps(graph, schedule="flooding") if step.kind == "batch")
     return {
+        "draw a step": lambda: fgraph.draw(graph, folder / "step.png", show=step),
         "draw": lambda: fgraph.draw(graph, folder / "graph.png"),
         "trace": lambda: fgraph.trace(graph, path=folder / "page.html"),
         "display": graph._repr_html_,
@@ -40,6 +42,12 @@ def main():
                 seconds = median_seconds(job)
                 met = f"target {TARGET}: {verdict(seconds < TARGET)}"
                 print(f"{name}, {SIZE} variables, {shape}: {seconds:.2f} s ({met})")
+    large = fgraph.FactorGraph()
+    s = large.variables("s", (100, 100), 2)
+    for scope in ([s[:-1], s[1:]], [s[:, :-1], s[:, 1:]]):
+        large.add(fgraph.Table(scope, rng.uniform(1, 3, (*scope[0].shape, 2, 2))))
+    seconds = median_seconds(lambda: list(fgraph.steps(large, max_iterations=5, tolerance=0)), 3)
+    print(f"steps, 5 sweeps of a 100 x 100 grid: {seconds:.2f} s")
 
 
 if __name__ == "__main__":

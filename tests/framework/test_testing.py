@@ -265,3 +265,9 @@ def test_a_graph_of_constraints_shrinks_to_its_cause():
 def test_fgraph_alone_does_not_import_hypothesis():
     code = "import sys, fgraph; sys.exit('hypothesis' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("use", [testing.check_model, fgraph.solve, fgraph.draw])
+def test_a_model_that_forgets_to_return_its_graph_is_told(use):
+    with pytest.raises(fgraph.PluginError, match="graph must return a FactorGraph; got None"):
+        use(with_fault(Root, graph=lambda self: None)(2))
