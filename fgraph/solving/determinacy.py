@@ -14,6 +14,7 @@ from fgraph.arrays import BoolArray, IntArray, ranges
 from fgraph.errors import RefusalError
 from fgraph.graph.circuits import circuit_seconds
 from fgraph.graph.factor_graph import FactorGraph
+from fgraph.graph.linear import linear_part
 from fgraph.presolve.deduction import Deduction
 from fgraph.presolve.guessing import guessed
 from fgraph.presolve.parts import chosen
@@ -140,7 +141,8 @@ class _Copies:
         """Race the whole question against its open part, and guessing."""
         with Race[Outcome]() as race:
             guessing = race.add(self._guess, 2)
-            if guessing.advance(_HEAD_START + 20 * circuit_seconds(self.graph)):
+            is_linear = not linear_part(self.graph).rest  # and so quick to eliminate
+            if not is_linear and guessing.advance(_HEAD_START + 20 * circuit_seconds(self.graph)):
                 race.drop(guessing)
                 if guessing.result.values is not None:
                     return guessing.result.values[self.slots]

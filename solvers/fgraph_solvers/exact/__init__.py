@@ -54,8 +54,10 @@ class Exact(Solver):
         return True
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
-        tree, priors = _under_evidence(graph)
-        return tree.answer(task, priors) if tree else CONTRADICTION
+        if (frame := as_frame(graph)) and (tree := frame.graph.derived(_small_tree)):
+            return tree.answer(task, frame.priors)
+        tree = _tree(graph)
+        return tree.answer(task) if tree else CONTRADICTION
 
     def run_batch(
         self, graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
@@ -107,25 +109,12 @@ class Exact(Solver):
     def joint_marginal(
         self, graph: FactorGraph, variables: IntArray, context: Context
     ) -> FloatArray | None:
-        start, (tree, evidence) = graph.state_start, _under_evidence(graph)
-        if tree is None:
-            return None
-
-        def chain_rule(rest: list[int], priors: FloatArray | None) -> FloatArray | None:
-            if (marginals := tree.answer("mar", priors).marginals) is None:
-                return None
-            own = slice(start[rest[0]], start[rest[0] + 1])
-            chances = marginals[own]
-            if not rest[1:]:
-                return chances
-            table = np.zeros(graph.sizes[rest])
-            for state in np.flatnonzero(chances):
-                clamped = np.zeros(start[-1]) if priors is None else priors.copy()
-                clamped[own] = np.where(np.arange(len(chances)) == state, 0.0, -np.inf)
-                table[state] = chain_rule(rest[1:], clamped)
-            return np.asarray((table.T * chances).T)
-
-        return chain_rule(variables.tolist(), evidence)
+        if len(variables) > 1:
+            tree = _tree(graph, variables)
+            return tree.joint(variables) if tree else None
+        marginals = self.run(graph, "mar", context).marginals
+        start, stop = graph.state_start[variables[0] :][:2]
+        return None if marginals is None else marginals[start:stop]
 
 
 def _tree(graph: FactorGraph, over: IntArray | None = None) -> JunctionTree | None:
@@ -149,14 +138,8 @@ def _tree(graph: FactorGraph, over: IntArray | None = None) -> JunctionTree | No
     return tree
 
 
-def _under_evidence(graph: FactorGraph) -> tuple[JunctionTree | None, FloatArray | None]:
-    """The tree of the graph before its evidence, if that is small, and the evidence as priors."""
-    if (frame := as_frame(graph)) and (tree := frame.graph.derived(_small_tree)):
-        return tree, frame.priors
-    return _tree(graph), None
-
-
 def _small_tree(graph: FactorGraph) -> JunctionTree | None:
+    """The tree, if it is small enough to keep, so that all evidence can be priors on it."""
     with contextlib.suppress(LimitError):
         plan = best_plan(graph) if Exact().least_cost(graph) <= _QUICK else None
         tables = plan and plan.seconds("mar") <= _QUICK and plan.graph.derived(written_out)

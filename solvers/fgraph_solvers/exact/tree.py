@@ -17,7 +17,17 @@ from fgraph.racing import spend
 from fgraph_solvers.kernels import inner
 from fgraph_solvers.tabular.blocks import total
 from fgraph_solvers.tabular.choosing import drawn, listed
-from fgraph_solvers.tabular.clusters import AHEAD, BEHIND, JoinGraph, joined, walking_seconds
+from fgraph_solvers.tabular.clusters import (
+    AHEAD,
+    BEHIND,
+    FIRST_PLACE,
+    LAST_PLACE,
+    START,
+    TABLE,
+    JoinGraph,
+    joined,
+    walking_seconds,
+)
 from fgraph_solvers.tabular.passing import LOGS, MAXIMA, WEIGHTS, Store, advance, send_all, store_of
 from fgraph_solvers.tabular.tables import CONTRADICTION, Tabulated
 
@@ -112,20 +122,40 @@ class JunctionTree:
             scope = tree.scope[tree.scope_start[cluster] : tree.scope_start[cluster + 1]].tolist()
             first, stop = tree.term_start[cluster : cluster + 2]
             *received, sent = tree.terms[first:stop, 0].tolist()
-            terms = []
-            for array in received:
-                _, start, _, first, stop, _ = tree.arrays[array].tolist()
-                flat = messages.pop(array) if array in messages else is_positive[start:]
-                strides = dict(tree.places[first:stop].tolist())
-                shape = [tree.sizes[variable] if variable in strides else 1 for variable in scope]
-                steps = [flat.itemsize * strides.get(variable, 0) for variable in scope]
-                terms.append(np.lib.stride_tricks.as_strided(flat, shape, steps))
+            flats = [messages.pop(a, is_positive[tree.arrays[a, START] :]) for a in received]
+            terms = [self._view(flat, a, scope) for flat, a in zip(flats, received, strict=True)]
             messages[sent] = _summed_product(terms, tree.sizes[scope].tolist())
             if cluster < self.hidden:
                 messages[sent] = (messages[sent] > 0).astype(np.int64)
             if len(scope) == 1:
                 number *= int(messages.pop(sent)[0])
         return number
+
+    def joint(self, variables: IntArray) -> FloatArray | None:
+        """The probabilities of the variables that are not hidden, with axes in this order."""
+        if (store := self._sent_ahead(LOGS)) is None:
+            return None
+        tree, tables = self.clusters, self.tables
+        free = variables[tables.sizes[variables] > 1]
+        scope = np.argsort(tree.order)[np.cumsum(tables.sizes > 1)[free] - 1].tolist()
+        logs, terms = np.zeros(tree.sizes[scope]), tree.terms[tree.term_start[self.hidden] :]
+        for array, role in terms.tolist():  # a message between two of them cancels
+            flat = (store.tables if role == TABLE else store.messages)[tree.arrays[array, START] :]
+            if role != AHEAD and array not in terms[terms[:, 1] == AHEAD, 0]:
+                logs += self._view(flat, array, scope)
+        start, table = tables.graph.state_start, np.zeros(tables.graph.sizes[variables])
+        kept = np.ix_(*(tables.allowed[start[v] : start[v + 1]] for v in variables))
+        table[kept] = np.exp(logs - logs.max()).reshape(tables.sizes[variables])
+        return np.asarray(table / table.sum())
+
+    def _view(self, flat: Array, array: int, scope: list[int]) -> Array:
+        """An array with an axis for each variable of the scope, of length 1 if it lacks that."""
+        tree = self.clusters
+        first, stop = tree.arrays[array, FIRST_PLACE : LAST_PLACE + 1]
+        strides = dict(tree.places[first:stop].tolist())
+        shape = [tree.sizes[variable] if variable in strides else 1 for variable in scope]
+        steps = [flat.itemsize * strides.get(variable, 0) for variable in scope]
+        return np.lib.stride_tricks.as_strided(flat, shape, steps)
 
     def _rows_at_once(self) -> int:
         return 1 + 4 * _BLOCK // (1 + len(self.tables.allowed))
