@@ -48,7 +48,10 @@ def may_have_windows(form: CircuitForm) -> bool:
     powers = (gates.kind == PRODUCT) & (circuit.totals(on_large & repeats) > 0)
     sums = (circuit.totals(powers[gates.operands]) > 0) & (circuit.arity <= _MOST_DEGREE + 1)
     tests = np.isin(gates.kind, (LOOKUP, WEIGHT, RANGE)) & (circuit.totals(on_large) > 0)
-    demanded = np.concatenate([form.zeros, form.nonzeros])
+    # If two operands must be zero, that is no choice between values.
+    is_tight = (gates.kind == WEIGHT) & (gates.high < circuit.totals(gates.numbers == 1) - 1)
+    is_tight &= circuit.totals(gates.numbers != 1) == 0
+    demanded = np.concatenate([form.zeros, form.nonzeros[~is_tight[form.nonzeros]]])
     return bool((powers | sums)[form.zeros].any() or tests[demanded].any())
 
 
@@ -80,9 +83,8 @@ class Relations:
             if wire % 256 == 0:
                 racing.spend(work.seconds(calls=4 * min(256, len(self.circuit) - wire)))
             self._polys.append(self._poly_of(wire))
-        ranges = self._demand(form.zeros.tolist(), False) + self._demand(
-            form.nonzeros.tolist(), True
-        )
+        ranges = self._demand(form.zeros.tolist(), nonzero=False)
+        ranges += self._demand(form.nonzeros.tolist(), nonzero=True)
         for equation in self.equations.copy():
             self._confine_to_roots([self._as_square(self._by_name(equation))])
         for span, poly in sorted(ranges, key=lambda pair: pair[0]):
@@ -209,9 +211,8 @@ class Relations:
 
     def _confine_to_roots(self, polys: Sequence[Poly]) -> None:
         """One of them is zero. If they speak of one atom, that confines it."""
-        polys = (
-            [self._short(poly) for poly in polys] if len(polys) > 1 and _are_alike(polys) else polys
-        )
+        if len(polys) > 1 and all(poly.atoms == polys[0].atoms for poly in polys):
+            polys = [self._short(poly) for poly in polys]
         atoms = set().union(*(poly.atoms for poly in polys))
         if len(atoms) != 1 or not all(p.degree and p.modulus in self.fields for p in polys):
             return
@@ -232,10 +233,6 @@ class Relations:
         else:
             step = pow(poly[atom,], -1, poly.modulus)
             self.windows[atom] = Window(-poly.constant * step % poly.modulus, step, span)
-
-
-def _are_alike(polys: Sequence[Poly]) -> bool:
-    return all(poly.atoms == polys[0].atoms for poly in polys)
 
 
 _window_around = functools.lru_cache(maxsize=256)(Window.around)

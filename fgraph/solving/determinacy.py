@@ -15,8 +15,7 @@ from fgraph.errors import RefusalError
 from fgraph.graph.circuits import circuit_seconds
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.linear import linear_part
-from fgraph.presolve.deduction import Deduction
-from fgraph.presolve.guessing import guessed
+from fgraph.presolve.deduction import Deduction, guessed
 from fgraph.presolve.parts import chosen
 from fgraph.presolve.relations import relations_of
 from fgraph.presolve.settling import Settling
@@ -140,12 +139,12 @@ class _Copies:
     def two_solutions(self) -> IntArray | None:
         """Race the whole question against its open part, and guessing."""
         with Race[Outcome]() as race:
-            guessing = race.add(self._guess, 2)
-            is_linear = not linear_part(self.graph).rest  # and so quick to eliminate
-            if not is_linear and guessing.advance(_HEAD_START + 20 * circuit_seconds(self.graph)):
-                race.drop(guessing)
-                if guessing.result.values is not None:
-                    return guessing.result.values[self.slots]
+            if linear_part(self.graph).rest:  # or else elimination is quicker
+                guessing = race.add(self._guess, 2)
+                if guessing.advance(_HEAD_START + 20 * circuit_seconds(self.graph)):
+                    race.drop(guessing)
+                    if guessing.result.values is not None:
+                        return guessing.result.values[self.slots]
             proofs = [whole := race.add(functools.partial(self._outcome, self.whole))]
             if self.open_part is not self.whole:
                 proofs.append(race.add(functools.partial(self._outcome, self.open_part), 0.5))

@@ -154,7 +154,7 @@ def _rounds(network: Network, seconds: float, context: Context) -> Iterator[tupl
 
     while True:
         search = search and search.continued(_SHARE_OF_ORDERS * seconds, context.spend)
-        orders = [order.variables for order in search.orders] if search else []
+        orders = [search.best.variables, search.first.variables] if search else []
         yield seconds, functools.cache(functools.partial(join, [*orders, *sweeps]))
         seconds *= 3
 

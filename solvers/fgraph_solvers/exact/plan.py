@@ -113,11 +113,11 @@ def _plan(graph: FactorGraph) -> EliminationPlan | None:
         return None
     cycles = len(network.scope) - len(network.table_of) - len(network.sizes)
     if min(len(network.sizes), cycles) > 2 * _CONTRACTED:
-        easier = OrderSearch.begun(_contracted(network), HOPELESS).by_fill
+        easier = OrderSearch.begun(_contracted(network), HOPELESS).first
         if easier.entries > HOPELESS:
             limits.check_memory("the junction tree", 8 * easier.entries)
     search = OrderSearch.begun(network, HOPELESS)
-    if search.by_fill.entries <= HOPELESS:
+    if search.first.entries <= HOPELESS:
         search = search.continued(max(_QUICK, 2 * search.seconds), lambda _: None)
     return EliminationPlan(graph, entries, search, _pass_seconds(network, search.best))
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fgraph import work
-from fgraph.arrays import FloatArray, IntArray
+from fgraph.arrays import IntArray
 from fgraph_solvers.tabular.network import Network, grow
 from fgraph_solvers.tabular.orders import Greed, Order, greedy_order
 
@@ -20,11 +20,11 @@ _FRONTS = 10
 
 
 class OrderSearch(NamedTuple):
-    """The best order by least fill so far, and the best front that sweeps the graph."""
+    """The first order by least fill, and the best so far: a front, or a variation of the best."""
 
     network: Network
-    by_fill: Order
-    by_front: Order | None
+    first: Order
+    best: Order
     tries: int
     seconds: float
 
@@ -33,56 +33,41 @@ class OrderSearch(NamedTuple):
         """With one order. Ties go by number, so that a chain is read as its tables lie."""
         count = len(network.sizes)
         order = whole_order(network, Greed(np.arange(count) / count, most_entries=most_entries))
-        return cls(network, order, None, 0, order.seconds)
-
-    @property
-    def orders(self) -> list[Order]:
-        """Best first."""
-        return sorted(filter(None, (self.by_fill, self.by_front)), key=lambda order: order.entries)
-
-    @property
-    def best(self) -> Order:
-        return self.orders[0]
+        return cls(network, order, order, 0, order.seconds)
 
     def continued(self, seconds: float, pay: Callable[[float], object]) -> OrderSearch:
         """The search after these nominal seconds in all, or once a better order would not pay."""
-        search = self
-        while search.seconds < min(seconds, search._worth()):
-            before, search = search, search._after_a_try()
-            pay(search.seconds - before.seconds)
-        return search
+        network, first, best, tries, spent = self
+        while first.has_fill and spent < min(seconds, work.seconds(steps=best.entries)):
+            if best.entries > HOPELESS and tries >= _FRONTS:
+                break
+            greed = _sweeping(network, tries) if tries < _FRONTS else _varied(network, best, tries)
+            order = whole_order(network, greed._replace(most_entries=best.entries))
+            best = order if order.entries < best.entries else best
+            pay(price := order.seconds + work.seconds(calls=40))
+            tries, spent = tries + 1, spent + price
+        return OrderSearch(network, first, best, tries, spent)
 
-    def _worth(self) -> float:
-        entries = self.best.entries
-        is_hopeless = entries > HOPELESS and self.tries >= _FRONTS
-        return work.seconds(steps=entries) if self.by_fill.has_fill and not is_hopeless else 0.0
 
-    def _after_a_try(self) -> OrderSearch:
-        rng, count = np.random.default_rng(self.tries), len(self.network.sizes)
-        by_fill, by_front = self.by_fill, self.by_front
-        if self.tries < _FRONTS:
-            times = np.arange(count) / count
-            if self.tries // 2 != 1:
-                times[front(self.network, int(rng.integers(count)))] = times.copy()
-            bound = by_front.entries if by_front else max(by_fill.entries, HOPELESS)
-            order = whole_order(
-                self.network, Greed(times, 2.0 * (self.tries % 2), most_entries=bound)
-            )
-            by_front = order if order.entries < bound else by_front
-        else:
-            biases = self._varied(rng)
-            order = whole_order(self.network, Greed(biases, most_entries=by_fill.entries))
-            by_fill = order if order.entries < by_fill.entries else by_fill
-        seconds = self.seconds + order.seconds + work.seconds(calls=40)
-        return OrderSearch(self.network, by_fill, by_front, self.tries + 1, seconds)
+def _sweeping(network: Network, tries: int) -> Greed:
+    """A front, or the order of the numbers. In every other one, low fill goes early."""
+    count = len(network.sizes)
+    times = np.arange(count) / count
+    if tries // 2 != 1:
+        times[front(network, int(np.random.default_rng(tries).integers(count)))] = times.copy()
+    return Greed(times, 2.0 * (tries % 2))
 
-    def _varied(self, rng: np.random.Generator) -> FloatArray:
-        """Biases that keep the start of the best order by fill, and break later near-ties anew."""
-        count, bits = len(self.network.sizes), np.log2(self.network.sizes)
-        kept = self.by_fill.variables[: int(count * max(0.0, 1.3 * rng.random() ** 0.5 - 0.3))]
-        biases = rng.random(count) * rng.choice([1.0, 3.0, 10.0]) + bits * rng.choice([0, 1, 3])
-        biases[kept] = (np.arange(len(kept)) - len(kept)) * float(count) ** 2
-        return np.asarray(biases)
+
+def _varied(network: Network, best: Order, tries: int) -> Greed:
+    """Near-ties are broken anew, with a pull towards the best order, or after a start of it."""
+    rng, count = np.random.default_rng(tries), len(network.sizes)
+    biases = rng.random(count) * rng.choice([1.0, 3.0, 10.0])
+    if tries % 2:
+        return Greed(biases + np.argsort(best.variables) / count * math.exp(rng.uniform(1, 6)))
+    biases += np.log2(network.sizes) * rng.choice([0, 1, 3])
+    kept = best.variables[: int(count * max(0.0, 1.3 * rng.random() ** 0.5 - 0.3))]
+    biases[kept] = (np.arange(len(kept)) - len(kept)) * float(count) ** 2
+    return Greed(biases)
 
 
 def front(network: Network, start: int) -> IntArray:
