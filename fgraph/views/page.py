@@ -69,10 +69,7 @@ def encode_graph(graph: FactorGraph, layout: Layout, pool: Pool, hidden: int = 0
         "layers": placement.titles,
         "firstHidden": graph.num_variables - hidden,
         "domains": [domain.state_names() for domain in graph.domains],
-        "variables": [
-            {"name": name, "domain": domain}
-            for name, domain in zip(graph.names(), graph.domain_index.tolist(), strict=True)
-        ],
+        "variables": list(zip(graph.names(), graph.domain_index.tolist(), strict=True)),
         "factors": list(_factors(graph, layout, pool)),
         "edges": np.column_stack([edges.factor, edges.variable]).tolist(),
         "board": board and {"title": board.title, "given": board.given.tolist()},

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy  # which loads its parts only when they are used
+from threadpoolctl import threadpool_limits
 
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.errors import InputError, PluginError
@@ -59,7 +60,8 @@ def place(graph: FactorGraph, layout: Layout) -> Placement:
     elif (cells := _grid(graph, scopes)) is not None:
         points[:count] = 2 * cells
     elif count:
-        _by_structure(points, count, links[edges.arity[edges.factor] > 1])
+        with threadpool_limits(1, "blas"):  # on a busy machine, its threads are five times slower
+            _by_structure(points, count, links[edges.arity[edges.factor] > 1])
     # A factor on one variable comes last, and takes the room that is left.
     for node, scope in sorted(enumerate(scopes, count), key=lambda item: len(item[1]) < 2):
         if not np.isnan(points[node, 0]):

@@ -35,7 +35,7 @@ class Run {
     const graph = attempt.graph ?? { variables: [], factors: [], edges: [] };
     const node = (item, id) => ({ ...item, id, edges: [] });
     this.factors = graph.factors.map(node);
-    this.variables = graph.variables.map(node);
+    this.variables = graph.variables.map(([name, domain], id) => node({ name, domain }, id));
     for (const variable of this.variables) {
       variable.states = graph.domains[variable.domain];
       variable.exact = attempt.exact && arrays[attempt.exact[variable.id]];
