@@ -226,16 +226,16 @@ def table_text(result: Result) -> str:
         rows = [("variable", "state"), *((k, str(v)) for k, v in result.assignment.items())]
     elif result.task == "mar" and result.marginals is not None:
         rows = [("variable", "state", "probability")]
-        probabilities = iter(result.marginals.flat.tolist())
-        for variable, name in enumerate(graph.names()):
-            for index, state in enumerate(graph.domain_of(variable).state_names()):
-                rows.append(("" if index else name, state, _probability(next(probabilities))))
+        states = [domain.state_names() for domain in graph.domains]
+        shown = map(_probability, result.marginals.flat.tolist())
+        for name, place in zip(graph.names(), graph.domain_index.tolist(), strict=True):
+            rows += zip([name, *[""] * len(states[place])], states[place], shown, strict=False)
     return aligned(rows)
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "".join("  ".join(map(str.ljust, row, widths)).rstrip() + "\n" for row in rows)
+def aligned(rows: Sequence[tuple[str, ...]]) -> str:
+    line = "  ".join(f"%-{max(map(len, column))}s" for column in zip(*rows, strict=True))
+    return "".join((line % row).rstrip() + "\n" for row in rows)
 
 
 def _probability(value: float) -> str:

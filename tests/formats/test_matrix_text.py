@@ -263,6 +263,16 @@ def test_symmetric_matrix_market(read, body):
     assert bare(read("%%MatrixMarket matrix " + body.format("real symmetric"))) == "0,3\n3,?\n"
 
 
+def test_skew_symmetric_and_pattern_matrix_market(read):
+    skew = "%%MatrixMarket matrix {} real skew-symmetric\n2 2{}\n"
+    for text in (skew.format("array", "\n3"), skew.format("coordinate", " 1\n2 1 3")):
+        assert (bare(read(text)), read(text).notes) == ("0,2\n3,0\n", ())
+    with pytest.raises(FgraphError, match="line 3: row 1, column 1 is"):
+        read(skew.format("coordinate", " 2\n1 1 4\n2 1 3"))
+    pattern = "%%MatrixMarket matrix coordinate pattern symmetric\n2 2 2\n1 1\n2 1\n"
+    assert bare(read(pattern, unlisted="zero")) == "1,1\n1,0\n"
+
+
 def test_a_huge_list_is_never_formed_whole(read):
     matrix = read("0 0 1\n0 9999999 1\n9999999 0 0\n9999999 9999999 1\n7 7 0\n", order=2)
     assert (matrix.shape, matrix.values.tolist()) == ((10**7, 10**7), [1, 1, 0, 0, 1])

@@ -5,12 +5,13 @@ import io
 import lzma
 import zipfile
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fgraph.errors import FgraphError, FormatError, LimitError
-from fgraph.formats import Document, Tokens
+from fgraph.formats import Document, Tokens, read_vectors
 
 UNICODE = ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
 
@@ -97,6 +98,18 @@ def test_what_is_not_text(tmp_path):
 def test_any_bytes_give_text_or_an_error(data):
     with contextlib.suppress(FgraphError):
         assert "\r" not in Document(data).text
+
+
+@pytest.mark.parametrize("separator", [" ", ",", "\t"])
+def test_bare_fractions_are_read_as_they_are_below_a_title(separator):
+    text = "".join(
+        separator.join(row) + "\n" for row in (["1.5", "nan", "-2"], ["0", "inf", "3e1"])
+    )
+    bare, titled = (
+        read_vectors(Document(t.encode()), [3], "LLRs") for t in (text, "LLRs\n" + text)
+    )
+    np.testing.assert_array_equal(bare.values, titled.values)
+    assert (bare.lines.tolist(), titled.lines.tolist()) == ([1, 2], [2, 3])
 
 
 def test_tokens_in_order():

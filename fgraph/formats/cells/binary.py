@@ -55,7 +55,7 @@ def stored_array(reading: Reading) -> Array | coo_array | None:
 
 def array_table(reading: Reading, array: Array | coo_array) -> Table:
     """A row for each index of the first axis, or for each sparse entry. A vector is one row."""
-    coder, options, kind = Coder(), reading.options, array.dtype.kind
+    coder, options, kind = Coder(3 * array.size), reading.options, array.dtype.kind
     wide = {"f": np.float64, "u": np.uint64}.get(kind, np.int64)
     most = max(2**31, min(LONG, 2 ** (np.finfo(array.dtype).nmant + 1))) if kind == "f" else np.inf
 

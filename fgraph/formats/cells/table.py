@@ -78,11 +78,12 @@ def is_word(cell: str, options: ReadOptions) -> bool:
 
 
 class Coder(defaultdict[str, int]):
-    """Numbers each distinct text when it is first seen."""
+    """Numbers each distinct text when it is first seen. `size` is a bound on their number."""
 
-    def __init__(self) -> None:
+    def __init__(self, size: int = 1) -> None:
         super().__init__(itertools.count(1).__next__, {"\n": ABSENT})
-        self._keys, self._codes = np.zeros(2**_SLOT_BITS, "u8"), np.zeros(2**_SLOT_BITS, "i4")
+        self._bits = min(size.bit_length() + 2, _SLOT_BITS)
+        self._keys, self._codes = np.zeros(2**self._bits, "u8"), np.zeros(2**self._bits, "i4")
         self._keys[0] = 1  # so that no slot starts with a key that belongs there
 
     def of_texts(self, texts: Iterable[str]) -> Array:
@@ -90,7 +91,7 @@ class Coder(defaultdict[str, int]):
 
     def of_keys(self, keys: Array, spell: Callable[[Array], Iterable[str]]) -> Array:
         """The same for cells of 64 bits each. A cache knows most, and only the rest are spelt."""
-        slots = (keys * _SCATTER >> 64 - _SLOT_BITS).view(np.int64)
+        slots = (keys * _SCATTER >> 64 - self._bits).view(np.int64)
         codes, missed = self._codes[slots], np.flatnonzero(self._keys[slots] != keys)
         new, places = np.unique(keys[missed], return_inverse=True)
         codes[missed] = self.of_texts(spell(new))[places]

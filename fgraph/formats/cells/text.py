@@ -127,7 +127,7 @@ def _separator(text: str, options: ReadOptions) -> str:
 
 def split(reading: Reading, text: str, separator: str) -> Table:
     """The cells of each line that holds something. A space stands for any white space."""
-    coder = Coder()
+    coder = Coder(len(text))
     with reading.document.parsing("CSV"):
         parts = [
             _short_cells(c, separator, coder) or _cells(c, separator, coder) for c in _chunks(text)
