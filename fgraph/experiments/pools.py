@@ -10,7 +10,6 @@ import contextlib
 import heapq
 import itertools
 import logging
-import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
@@ -33,6 +32,7 @@ _THREAD_LIMITS = [
 _CONNECT_SECONDS = 10
 
 _BATCH_SECONDS = 0.1  # quick trials travel together, up to about this much work
+_MOST_TRIALS = 256  # in a batch, so that its instances stay in the cache
 _LIVES = 3
 _DIED = f"its worker died {_LIVES} times, perhaps for lack of memory"
 
@@ -156,7 +156,7 @@ class Series:
     point: Mapping[str, Value]
     solver: str
     trials: Iterator[tuple[int, int]]
-    pace: float = _BATCH_SECONDS  # for one of them
+    size: int = 1  # of its next batch
 
 
 def dispatch(pool: LocalPool | DaskPool, everything: Sequence[Series]) -> Iterator[list[Row]]:
@@ -173,8 +173,7 @@ def dispatch(pool: LocalPool | DaskPool, everything: Sequence[Series]) -> Iterat
             running[pool.submit(batch)] = series, batch, deaths
         while waiting and len(running) < pool.size():
             series = everything[place := heapq.heappop(waiting)[1]]
-            trials = list(itertools.islice(series.trials, math.ceil(_BATCH_SECONDS / series.pace)))
-            if trials:
+            if trials := list(itertools.islice(series.trials, series.size)):
                 batch = Batch(series.point, series.solver, trials)
                 running[pool.submit(batch)] = series, batch, 0
                 heapq.heappush(waiting, (trials[-1][0], place))
@@ -189,5 +188,6 @@ def dispatch(pool: LocalPool | DaskPool, everything: Sequence[Series]) -> Iterat
                     yield failed(batch, _DIED)
                 continue
             # A few quick trials say little about the next, so a batch at most doubles.
-            series.pace = max(seconds, _BATCH_SECONDS / 2) / len(rows)
+            growth = _BATCH_SECONDS / max(seconds, _BATCH_SECONDS / 2)
+            series.size = min(max(1, int(growth * len(rows))), _MOST_TRIALS)
             yield rows

@@ -92,7 +92,7 @@ class Job:
         problems, solver = [each.problem for each in planted.values()], self.solvers[batch.solver]
         results: Sequence[Result | None] = [None] * len(problems)
         try:
-            if len(problems) > 1:
+            if problems:
                 results = self.model.solve_together(problems, solver, self.task, self.time_limit)
         except FgraphError:
             pass  # each trial alone then gets the refusal or the error that is its own

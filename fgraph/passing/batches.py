@@ -286,7 +286,7 @@ class _Batch:
 
         accepted |= endings == Ending.STOPPED
         rows = np.flatnonzero(~accepted & (endings > 0))
-        with_zeros = rows[self.rows.priors[rows].min(axis=1, initial=0.0) == -np.inf]
+        with_zeros = rows[self.rows.priors.min(axis=1, initial=0.0)[rows] == -np.inf]
         if len(rows := rows if self.settings.task == "map" else with_zeros):
             states = self.rows.states[rows]
             accepted[rows] = graph.satisfied(graph.values_of_states(states))

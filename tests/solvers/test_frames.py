@@ -111,11 +111,12 @@ def test_truncated_min_sum_decodes_and_claims_nothing_exact():
         ("osd", "map", {"rounds": 3}),
     ],
 )
-def test_a_trial_has_the_same_row_among_others_as_alone(point, name, task, options):
+def test_a_trial_has_the_same_row_among_others_as_alone(point, name, task, options, monkeypatch):
     job, point = Job(Decoding, {name: as_solver(name, options)}, task, None), point | {"n": 96}
     trials = [(number, number) for number in range(24)]
-    alone = [job.run(Batch(point, name, [trial]))[0] | {"seconds": 0} for trial in trials]
-    assert [row | {"seconds": 0} for row in job.run(Batch(point, name, trials))] == alone
+    together = [row | {"seconds": 0} for row in job.run(Batch(point, name, trials))]
+    monkeypatch.delattr(Decoding, "solve_together")
+    assert [row | {"seconds": 0} for row in job.run(Batch(point, name, trials))] == together
 
 
 def test_most_frames_of_a_sweep_are_solved_together():

@@ -252,7 +252,7 @@ class Decoding(Model):
             changed = os.path.getmtime(alist) if os.path.isfile(alist) else None  # noqa: PTH113, PTH204
             order = None if field == 2 else field
             code = _read(alist, changed, field=order, poly=poly, exponents=exponents)
-        sent = code.encode(code.field.random(rng, code.dimension))
+        sent = code._encoder.encode(code.field.random(rng, code.dimension))
         problem = cls(code, **channels.received(rng, code, sent, ebn0, crossover, erasure))
         problem._is_planted = True
         return Planted(problem, sent, functools.partial(problem._score, sent))
