@@ -22,7 +22,7 @@ from fgraph.presolve.narrowing import NarrowPart, narrowed
 from fgraph.presolve.parts import Part, chosen, split, with_only
 from fgraph.presolve.projection import projected
 from fgraph.presolve.propagator import Propagator
-from fgraph.presolve.relations import may_have_windows
+from fgraph.presolve.relations import may_have_windows, relations_of
 from fgraph.variables.circuit import Circuit
 from fgraph.variables.constraints import Constraint
 from fgraph.variables.wires import CONSTANT, STRIDE
@@ -106,7 +106,7 @@ def presolve(
     simpler, last = with_only(graph, groups), list[Substitution]()
     if links >= _LONG * simpler.num_factors:  # propagation learns little from long sums
         simpler, last = projected(simpler, tied, circuit_seconds(graph))
-    values, has_windows = _propagated(simpler if last else graph)
+    values, has_windows = _propagated(source := simpler if last else graph)
     if values is None:
         return None
     widths = np.diff(graph.value_start)
@@ -117,7 +117,7 @@ def presolve(
     if log_weight == -math.inf or any(isinstance(g, Contradiction) for g in simpler.groups):
         return None
     parts, definitions = split(graph, simpler.groups, known, values), [*first, *last]
-    if has_windows and keep is None:
+    if parts and has_windows and keep is None and (known.any() or relations_of(source).windows):
         parts = [narrowed(part) for part in parts]
     is_free = ~known.repeat(widths)
     for taken in [*(part.slots for part in parts), *(each.defined for each in definitions)]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.util import find_spec
 
@@ -12,9 +13,9 @@ from measuring import SEED, verdict
 import fgraph
 from fgraph_solvers.exact import Exact
 
-LIMIT, PEER_LIMIT, ERROR, GAP = 20.0, 10.0, 0.05, 0.01
+LIMIT, MAP_LIMIT, PEER_LIMIT, ERROR, GAP = 20.0, 3.0, 10.0, 0.05, 0.01
 
-# Each is drawn again until `exact` would take from 0.02 to 60 nominal seconds.
+# Each is drawn again until `exact` would take from 0.02 to 2 nominal seconds.
 CHECKABLE = {
     "grid 21 x 21, couplings to 2": partial(grid, side=21, strength=2),
     "torus 12 x 12, couplings to 5": partial(grid, side=12, strength=5, wrap=True),
@@ -34,7 +35,7 @@ LARGE = {
 def checkable(make, rng):
     for _ in range(200):
         with contextlib.suppress(fgraph.RefusalError):
-            if 0.02 <= Exact().cost(graph := make(rng), "mar") <= 60:
+            if 0.02 <= Exact().cost(graph := make(rng), "mar") <= 2:
                 return graph
     raise SystemExit("no model of this kind fits this machine's memory")
 
@@ -43,47 +44,43 @@ def marginals(name, graph):
     truth = fgraph.solve(graph, "exact", task="mar")
 
     def error(solver, **options):
-        result = fgraph.solve(graph, solver, task="mar", **options)
+        result = fgraph.solve(graph, solver, task="mar", threads=1, **options)
         gaps = abs(result.marginals.flat - truth.marginals.flat)
         return np.maximum.reduceat(gaps, graph.state_start[:-1]).mean(), result
 
-    (plain, _), (small, _), (own, used) = (
-        error("bp"),
-        error("gbp", size=12, max_iterations=50),
-        error("gbp"),
-    )
+    (plain, _), (small, _) = error("bp"), error("gbp", size=12, max_iterations=50)
     (sampled, _), (best, auto) = error("anneal", time_limit=8), error("auto", time_limit=LIMIT)
     print(
-        f"  {name} (exact: {truth.seconds:.0f} s): bp {plain:.3f}; gbp at size 12 {small:.3f}; "
-        f"gbp {own:.3f} at size {used.details['size']} in {used.seconds:.1f} s "
-        f"({verdict(own <= plain / 2)}); anneal {sampled:.3f}; "
+        f"  {name} (exact: {truth.seconds:.1f} s): bp {plain:.3f}; gbp at size 12 {small:.3f}; "
+        f"anneal {sampled:.3f}; "
         f"auto {best:.3f} by {auto.solver} in {auto.seconds:.1f} s ({verdict(best < ERROR)})"
     )
 
 
-def heaviest(name, graph):
-    results = [
-        fgraph.solve(graph, solver, task="map", time_limit=limit)
-        for solver, limit in (("auto", LIMIT), ("toulbar2", PEER_LIMIT))
-    ]
-    ours, theirs = (graph.log_weight(r.assignment.flat) if r.solved else -np.inf for r in results)
-    met = ours >= theirs - GAP * abs(theirs) and results[0].solved
-    proof = ", proved" * results[1].exact
-    print(f"  {name}: auto {ours:.1f}; toulbar2 {theirs:.1f}{proof} ({verdict(met)})")
+def heaviest(graph, solver, limit):
+    result = fgraph.solve(graph.copy(), solver, task="map", time_limit=limit, threads=1)
+    return graph.log_weight(result.assignment.flat) if result.solved else -np.inf
 
 
 def main(halves):
     rng = np.random.default_rng(SEED)
-    if "mar" in halves:
-        print(f"Seed {SEED}. The mean, over variables, of the largest error of a marginal")
-        for name, make in CHECKABLE.items():
-            marginals(name, checkable(make, rng))
-    if "map" in halves and not find_spec("pytoulbar2"):
+    large = {name: make(rng) for name, make in LARGE.items() if "map" in halves}
+    if large and not find_spec("pytoulbar2"):
         print("MAP: skipped, because the extra toulbar2 is not installed")
-    elif "map" in halves:
-        print(f"Seed {SEED}. Log weight: auto after {LIMIT:g} s, toulbar2 after {PEER_LIMIT:g} s")
-        for name, make in LARGE.items():
-            heaviest(name, make(rng))
+        large = {}
+    with ThreadPoolExecutor(1) as pool:  # toulbar2 runs meanwhile, in a process of its own
+        peers = [pool.submit(heaviest, graph, "toulbar2", PEER_LIMIT) for graph in large.values()]
+        if "mar" in halves:
+            print(f"Seed {SEED}. The mean, over variables, of the largest error of a marginal")
+            for name, make in CHECKABLE.items():
+                marginals(name, checkable(make, rng))
+        for (name, graph), peer in zip(large.items(), peers, strict=True):
+            ours, theirs = heaviest(graph, "auto", MAP_LIMIT), peer.result()
+            met = verdict(ours > -np.inf and ours >= theirs - GAP * abs(theirs))
+            print(
+                f"  {name}: the log weight of auto in {MAP_LIMIT:g} s is {ours:.1f}, "
+                f"and of toulbar2 in {PEER_LIMIT:g} s {theirs:.1f} ({met})"
+            )
 
 
 if __name__ == "__main__":

@@ -40,9 +40,23 @@ def wide_network():
     theirs = seconds(lambda _: peer.query(["v10"], seen, show_progress=False))
     ours = seconds(lambda graph: fgraph.joint(graph, "v10", evidence=seen), make)
     report("joint on a wide network of 300", ours, 0.02, "pgmpy", theirs)
+    graph = make()
+    ours = seconds(lambda _: fgraph.joint(graph, "v10", evidence=seen))
+    report("a further query on it", ours, 2 * theirs, "pgmpy", theirs)
     report("100 samples of it", seconds(lambda graph: fgraph.sample(graph, 100), make), 0.02)
     ours = seconds(fgraph.count, lambda: gate_circuit(60, 2000, seed=SEED))
     report("count of a circuit of 2,000 gates", ours, 0.5)
+    ours = seconds(fgraph.solve, lambda: gate_circuit(60, 2000, 65521, seed=SEED))
+    report("a solution of one over GF(65521)", ours, 0.5)
+
+
+def joint_of_eight(rng):
+    s = (graph := fgraph.FactorGraph()).variables("s", (4, 2000), 2)
+    for pair in ([s[1:], s[:-1]], [s[:, 1:], s[:, :-1]]):
+        graph.add(fgraph.Table(pair, rng.random((2, 2)) + 0.5))
+    ours = seconds(lambda own: fgraph.joint(own, s[:2, :4]), graph.copy)
+    theirs = seconds(lambda own: fgraph.solve(own, "exact"), graph.copy)
+    report("joint of 8 variables in a strip of 8,000", ours, 3 * theirs, "all marginals", theirs)
 
 
 def new_evidence(rng):
@@ -116,6 +130,7 @@ def sampling(rng):
 
     ours = seconds(lambda _: np.array([drawn["s"] for drawn in fgraph.sample(graph, 100_000)]))
     report("100,000 samples of a chain, as an array", ours, 0.2, "NumPy", seconds(forward))
+    report("the call alone", seconds(lambda _: fgraph.sample(graph, 100_000)), 0.2)
 
 
 def hidden_chain(rng):
@@ -139,6 +154,6 @@ def hidden_chain(rng):
 
 if __name__ == "__main__":
     clashing_names()
-    for job in (clashing_clauses, listing, sampling, hidden_chain, new_evidence):
+    for job in (clashing_clauses, listing, sampling, hidden_chain, new_evidence, joint_of_eight):
         job(np.random.default_rng(SEED))
     wide_network()
