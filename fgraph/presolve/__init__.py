@@ -5,7 +5,7 @@ from fgraph.presolve.network import Network
 from fgraph.presolve.parts import Part
 from fgraph.presolve.propagator import Propagator
 from fgraph.presolve.reduction import Reduction, presolve
-from fgraph.presolve.restating import may_simplify, restated
+from fgraph.presolve.relaxing import may_simplify, restated
 from fgraph.presolve.rules import propagate
 
 __all__ = [

@@ -17,8 +17,8 @@ import numpy as np
 
 from fgraph import racing, work
 from fgraph.arrays import FloatArray, IntArray
-from fgraph.factors.table import Table
 from fgraph.graph.factor_graph import FactorGraph
+from fgraph.graph.tables import Tables
 from fgraph.presolve.digits import centred
 from fgraph.variables.constraints import Constraint
 from fgraph.variables.domains import BIT
@@ -129,10 +129,8 @@ class Diagram:
         """Require the sum of some pieces to lie within `span` above one of the `starts`."""
         terms = [(node, values, v) for node, values in pieces for v in sorted(set(values) - {0})]
         flags = [self._flag(node, [each == v for each in values]) for node, values, v in terms]
-        lows, highs = (
-            [max(0, a) for a in starts],
-            [max(-1, min(a + span, _HEAVIEST)) for a in starts],
-        )
+        lows = [max(0, start) for start in starts]
+        highs = [max(-1, min(start + span, _HEAVIEST)) for start in starts]
         self._bounds.append((flags, [v for _, _, v in terms], lows, highs))
 
     def weigh(self, piece: Piece) -> None:
@@ -146,18 +144,12 @@ class Diagram:
         for size in np.unique(sizes).tolist():
             count = int((sizes == size).sum())
             numbers[sizes == size] = graph.variables(f"with {size} values", count, size).ids
-        alike: dict[tuple[int, ...], list[tuple[tuple[int, ...], FloatArray]]] = {}
-        for scope, table in self._tables:
-            alike.setdefault(table.shape, []).append((scope, table))
-        for members in alike.values():
-            scopes, tables = zip(*members, strict=True)
-            graph.add(
-                Table([graph.at(ids) for ids in numbers[np.array(scopes)].T], np.array(tables))
-            )
+        scopes = [numbers[list(scope)].tolist() for scope, _ in self._tables]
+        weights = np.concatenate([[], *(table for _, table in self._tables)], axis=None)
+        Tables.of(graph, scopes, weights.tolist()).added()
         for flags, weights, lows, highs in self._bounds:
-            tests = gates(
-                WEIGHT, BIT, [graph.at(numbers[flags]).wires], weights, low=lows, high=highs
-            )
+            bits = graph.at(numbers[flags]).wires
+            tests = gates(WEIGHT, BIT, [bits], weights, low=lows, high=highs)
             graph.require(Constraint.that(graph, tests).any())
         return numbers
 
@@ -178,10 +170,7 @@ class Diagram:
         if (size := 1 << (len(values) - 1).bit_length()) > MOST_STATES:
             raise TooWideError
         self.pay(0, len(states) * size)
-        table = np.eye(size)[np.array(states, np.int64)].reshape(
-            *(self.sizes[n] for n in nodes), size
-        )
-        self._tables.append(((*nodes, len(self.sizes)), table))
+        self._tables.append(((*nodes, len(self.sizes)), np.eye(size)[np.array(states, np.int64)]))
         self.sizes.append(size)
         return len(self.sizes) - 1, (*values, *values[:1] * (size - len(values)))
 
@@ -196,10 +185,8 @@ def added(pieces: Iterable[Piece], modulus: int, scale: int = 1) -> Tally:
     """The sum of some pieces, times a scale."""
     total: Tally = {}
     for node, values in pieces:
-        before = total.get(node, (0,) * len(values))
-        total[node] = tuple(
-            [(a + scale * b) % modulus for a, b in zip(before, values, strict=True)]
-        )
+        pairs = zip(total.get(node, (0,) * len(values)), values, strict=True)
+        total[node] = tuple([(a + scale * b) % modulus for a, b in pairs])
     return total
 
 

@@ -16,9 +16,11 @@ from fgraph.graph.linear import linear_part
 from fgraph.lowrank.embedding import Embedding, Search
 from fgraph.lowrank.entries import entries_of
 from fgraph.lowrank.gaps import as_completion
-from fgraph.lowrank.system import bilinear_system
+from fgraph.lowrank.system import bilinear_system, symmetric_system
 from fgraph.presolve.descent import descended
 from fgraph.presolve.parts import with_only
+from fgraph.presolve.peeling import peeled
+from fgraph.protocols import Task
 
 _MOST_KINDS = 4  # of factors to leave out
 
@@ -29,6 +31,34 @@ class Relaxation(NamedTuple):
     graph: FactorGraph
     lifts: Callable[[IntArray, np.random.Generator, Search], Iterable[IntArray]]
     """From one of its solutions, assignments of the first graph that are worth checking."""
+
+
+class Restatement(NamedTuple):
+    """A `graph` that has a solution just when the first one has, and how to map it back."""
+
+    graph: FactorGraph
+    lifted: Callable[[IntArray], IntArray]
+
+
+def restated(graph: FactorGraph) -> Restatement | None:
+    """A rank bound on a matrix with gaps becomes a product of two unknown matrices.
+
+    A graph that is mostly definitions, such as a circuit with no demand, loses them.
+    """
+    if gaps := as_completion(graph):
+        return Restatement(gaps.graph, gaps.filled)
+    peeling, rng = peeled(graph, "existence"), np.random.default_rng(0)
+    if peeling and 2 * peeling.core.num_factors < graph.num_factors:
+        return Restatement(peeling.core, lambda values: peeling.lifted(values[None], rng)[0])
+    return None
+
+
+def may_simplify(graph: FactorGraph, task: Task) -> bool:
+    """Soft factors are split, unless "find" would drop them. A free basis leaves nothing known."""
+    if task == "find" and not any(group.may_be_zero() for group in graph.groups):
+        return False
+    matrix = symmetric_system(graph)
+    return not (matrix and matrix.rank > 1)
 
 
 def rewritten(graph: FactorGraph) -> Relaxation | None:

@@ -21,9 +21,7 @@ from fgraph_solvers.tabular.network import Network, span
 _WIDEST = 64  # a variable with more neighbours leaves without joining them: no table is so large
 _ROOM = _WIDEST**2  # for the edges that one variable leaves behind
 _SLICE = 3e6  # steps between two looks at the clock
-
-# The places in `_Graph.tally`.
-_DONE, _EDGES, _STEPS, _ENTRIES, _MESSAGES, _LARGEST = range(6)
+_DONE, _EDGES, _STEPS, _ENTRIES, _MESSAGES, _LARGEST = range(6)  # the places in `_Graph.tally`
 
 
 class Order(NamedTuple):
@@ -49,7 +47,7 @@ class Greed(NamedTuple):
 
 
 class _Graph(NamedTuple):
-    """What is left to eliminate. A variable that has gone has the degree −1."""
+    """What is left to eliminate. A variable that has gone, or is yet to come, has the degree −1."""
 
     bits: FloatArray
     degree: IntArray
@@ -66,7 +64,8 @@ class _Graph(NamedTuple):
 
 def greedy_order(network: Network, variables: IntArray, numbers: IntArray, greed: Greed) -> Order:
     """An order of `variables`. `numbers` holds their places in that list, and −1 for the others."""
-    graph = _graph(network, variables, numbers, greed)
+    degrees = network.place_start[variables + 1] - network.place_start[variables]
+    graph = _graph(network, variables, numbers, np.argsort(degrees, kind="stable"), greed)
     edges_before = graph.tally[_EDGES]
     while not _eliminate_some(graph, greed):
         check_time()
@@ -79,53 +78,40 @@ def greedy_order(network: Network, variables: IntArray, numbers: IntArray, greed
 
 
 @kernel
-def _graph(network: Network, variables: IntArray, numbers: IntArray, greed: Greed) -> _Graph:
+def _graph(
+    network: Network, variables: IntArray, numbers: IntArray, arrivals: IntArray, greed: Greed
+) -> _Graph:
+    """The variables with few factors arrive first, so that a hub's long list is never read."""
     count, room = len(variables), 2 * _ROOM
     for variable in variables:
         for place in network.places[span(network.place_start, variable)]:
-            room += 2 * (
-                len(network.scope[span(network.scope_start, network.factor_of[place])]) - 1
-            )
+            room += 2 * len(network.scope[span(network.scope_start, network.factor_of[place])]) - 2
     graph = _Graph(
         np.empty(count),
-        np.zeros(count, np.int64),
+        np.full(count, -1),
         np.zeros(count, np.int64),
         np.full(count, -1),
         np.empty((room, 2), np.int64),
         np.full(count, -1),
         np.empty(count),
-        np.empty(2 * count, np.int64),
+        np.arange(-count, count),
         np.empty(count, np.int64),
         np.zeros(6),
         np.empty((2, count), np.int64),
     )
-    for a, variable in enumerate(variables):
-        graph.bits[a], graph.marks[a] = math.log2(network.sizes[variable]), a
-        for place in network.places[span(network.place_start, variable)]:
+    for a in arrivals:
+        graph.bits[a], graph.degree[a] = math.log2(network.sizes[variables[a]]), 0
+        for place in network.places[span(network.place_start, variables[a])]:
             for other in network.scope[span(network.scope_start, network.factor_of[place])]:
-                if numbers[other] >= 0 and graph.marks[numbers[other]] != a:
-                    _add_edge(graph, a, numbers[other])
+                b = numbers[other]
+                if b >= 0 and graph.degree[b] >= 0 and b != a and graph.marks[b] != a:
+                    _connect(graph, greed, a, b, a)
     graph.marks[:] = -1
-    _count_fill(graph, graph.buffers[0])
     for a in range(count):
         graph.scores[a] = min(graph.fill[a], greed.most_fill) + greed.biases[a]
-        graph.winners[count + a] = a
     for node in range(count - 1, 0, -1):
         graph.winners[node] = _winner(graph, node)
     return graph
-
-
-@inner
-def _count_fill(graph: _Graph, buffer: IntArray) -> None:
-    """Each edge's triangles are counted from its end of lower degree, which is cheap at hubs."""
-    degree, fill = graph.degree, graph.fill
-    for a in range(len(degree)):
-        for b in buffer[: _neighbours(graph, a, buffer)]:
-            if degree[b] < degree[a] or (degree[b] == degree[a] and b < a):
-                triangles = degree[b] - _strangers(graph, b, a)
-                fill[a], fill[b] = fill[a] - triangles, fill[b] - triangles
-    for a in range(len(degree)):
-        fill[a] = (degree[a] * (degree[a] - 1) + fill[a]) // 2
 
 
 @kernel(allocates=False)
@@ -176,17 +162,27 @@ def _join_all(graph: _Graph, greed: Greed, chosen: int, near: IntArray) -> None:
         _neighbours(graph, a, graph.buffers[1])
         for b in near[i + 1 :]:
             if graph.marks[b] != a:
-                common, edge = 0, graph.first_edge[b]
-                while edge >= 0:
-                    c, edge = graph.edges[edge, 0], graph.edges[edge, 1]
-                    if graph.marks[c] == a and graph.degree[c] >= 0:
-                        graph.fill[c], common = graph.fill[c] - 1, common + 1
-                        if c != chosen:
-                            _rescore(graph, greed, c)
-                graph.tally[_STEPS] += graph.degree[b] + 4 * common
-                for one, other in ((b, a), (a, b)):
-                    graph.fill[one] += graph.degree[one] - common
-                    _add_edge(graph, one, other)
+                _connect(graph, greed, a, b, chosen)
+
+
+@inlined
+def _connect(graph: _Graph, greed: Greed, a: int, b: int, chosen: int) -> None:
+    """Join b to a, whose neighbours are marked. Scores wait while `chosen` is a, which arrives."""
+    common, edge = 0, graph.first_edge[b]
+    while edge >= 0:
+        c, edge = graph.edges[edge, 0], graph.edges[edge, 1]
+        if graph.marks[c] == a and graph.degree[c] >= 0:
+            graph.fill[c], common = graph.fill[c] - 1, common + 1
+            if c != chosen != a:
+                _rescore(graph, greed, c)
+    graph.tally[_STEPS] += graph.degree[b] + 4 * common
+    for one, other in ((b, a), (a, b)):
+        edge = int(graph.tally[_EDGES])
+        graph.edges[edge, 0], graph.edges[edge, 1] = other, graph.first_edge[one]
+        graph.first_edge[one], graph.marks[other] = edge, one
+        graph.fill[one] += graph.degree[one] - common
+        graph.degree[one] += 1
+        graph.tally[_EDGES] += 1
 
 
 @inner
@@ -203,15 +199,6 @@ def _remove(graph: _Graph, greed: Greed, chosen: int, near: IntArray) -> None:
     graph.degree[chosen] = -1
     _rescore(graph, greed, chosen)
     graph.tally[_STEPS] += 30 + 15 * len(near)
-
-
-@inlined
-def _add_edge(graph: _Graph, a: int, b: int) -> None:
-    edge = int(graph.tally[_EDGES])
-    graph.edges[edge, 0], graph.edges[edge, 1] = b, graph.first_edge[a]
-    graph.first_edge[a], graph.marks[b] = edge, a
-    graph.degree[a] += 1
-    graph.tally[_EDGES] += 1
 
 
 @inlined
