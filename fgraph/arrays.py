@@ -25,7 +25,7 @@ def offsets(lengths: ArrayLike) -> IntArray:
 def ranges(starts: IntArray, lengths: IntArray) -> IntArray:
     """`range(start, start + length)` for each of the `starts` and `lengths`, as one array."""
     bounds = offsets(lengths)
-    return (starts - bounds[:-1]).repeat(lengths) + np.arange(bounds[-1])
+    return np.repeat(starts - bounds[:-1], lengths) + np.arange(bounds[-1])
 
 
 def aligned(shape: tuple[int, ...], kind: type[np.floating] = np.float64) -> Array:

@@ -29,8 +29,7 @@ class Evidence(Factor):
             elif domain.field:
                 values = domain.field.elements(labels).copy()
             else:
-                given = np.asarray(labels, dtype=object)
-                values = np.reshape([domain.encode(label) for label in given.flat], given.shape)
+                values = domain.encode_all(labels)
         except InputError as error:
             raise type(error)(f"{self.describe()}: {error}") from None
         self.values = self.spread(np.array(values, domain.dtype), "values", domain.shape)

@@ -114,7 +114,8 @@ class Factor(ABC):
         if isinstance(scope, Variables) and scope.size and scope.shape:  # quick for a wide scope
             self.shape, self.owner = scope.shape[1:], scope.graph
             self.domains = (scope.domain,) * len(scope)
-            self.scopes: IntArray = np.require(scope.ids.reshape(len(scope), -1).T, None, "CW")
+            rows = scope.ids.reshape(len(scope), -1).T
+            self.scopes: IntArray = np.require(rows, None, ["C", "W"])
             return
         members = as_scope(scope)
         if any(member.graph is not members[0].graph for member in members):

@@ -30,6 +30,8 @@ F = TypeVar("F", bound=Formula)
 Lowered = Iterator[tuple[IntArray, Factor]]
 """Groups, each with the rows of outputs that went into it."""
 
+_LONGEST = 2**9  # no solver gains by more terms of high degree, and a cipher soon has them
+
 
 @attrs.frozen(eq=False)
 class Rows:
@@ -82,7 +84,7 @@ class Rows:
     def _expanded(self) -> Lowered:
         """Polynomials, or formulas where those would be dear. Long ones keep their formulas too."""
         circuit, outputs, (count, height) = self.circuit, self.outputs, self.outputs.shape
-        terms, found = multiplied_out(circuit, outputs.ravel())
+        terms, found = multiplied_out(circuit, outputs.ravel(), longest=_LONGEST)
         domain = circuit.domain_of(outputs[0, 0])
         is_cheap = found.reshape(count, height).all(axis=1) & (domain.field is not None)
         is_cheap |= (circuit.gates.kind[outputs] == CONSTANT).all(axis=1)

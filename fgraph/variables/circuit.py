@@ -218,7 +218,7 @@ def _renumbered(
     firsts = np.array([first_of[s] for block in blocks for s in (block, *block.sources)], np.int64)
     own = offsets([1 + len(block.sources) for block in blocks])[:-1]  # each block's part of those
     operands = operands.astype(np.int64, copy=False)
-    return firsts[own.repeat(lengths) + operands // SOURCE] + (operands & (SOURCE - 1))
+    return firsts.take(own.repeat(lengths) + operands // SOURCE) + (operands & (SOURCE - 1))
 
 
 def _with_rings(arrays: Sequence[IntArray], domains: tuple[Domain, ...]) -> Circuit:

@@ -137,6 +137,14 @@ class Domain:
             raise InputError(f"expected an element of {self}; got {label!r}")
         return value
 
+    def encode_all(self, labels: Any) -> IntArray:
+        """The same for each element of an array, over a domain that is no field."""
+        given = labels if isinstance(labels, np.ndarray) else np.asarray(labels, dtype=object)
+        if given.dtype.hasobject:
+            return np.array([*map(self.encode, given.flat)], np.int64).reshape(given.shape)
+        distinct, places = np.unique(given, return_inverse=True)
+        return self.encode_all(distinct.tolist())[places].reshape(given.shape)
+
     def decode(self, value: IntArray) -> Any:
         """What a user sees of one value: its label, an int, or an array for a vector."""
         if self.dimension:

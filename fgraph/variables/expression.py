@@ -257,8 +257,7 @@ class Expression(Operators):
         elif isinstance(given, Hashable) and given in (self.domain.labels or ()):
             values = self.domain.encode(given)
         else:
-            labels = np.asarray(given, dtype=object)
-            values = np.array([*map(self.domain.encode, labels.flat)], int).reshape(labels.shape)
+            values = self.domain.encode_all(given)
         return self._same_kind(leaves(CONSTANT, self.domain.scalar, values))
 
     def _same_kind(self, wires: Wires) -> Expression:

@@ -51,8 +51,8 @@ def _among(array: Expression, collection: Iterable[object]) -> Constraint:
     if domain.field:
         values = np.unique(constants(domain.field, listed))
     else:
-        flat = listed.ravel() if isinstance(listed, np.ndarray) else listed
-        values = np.unique(np.array([*map(domain.encode, flat)], np.int64))
+        labels = listed if isinstance(listed, np.ndarray) else np.fromiter(listed, object)
+        values = np.unique(domain.encode_all(labels))
     if len(values) > _FEW and values[-1] - values[0] < len(values):
         return _between(array, int(values[0]), int(values[-1]))
     if len(values) > _FEW and domain.size <= _TABLE_FILLING * len(values):

@@ -24,6 +24,7 @@ PADDING = 2**62
 # circuit, and beyond that for each operand.
 _FOR_A_GATE, _FOR_A_CIRCUIT, _FOR_AN_OPERAND = 2**12, 2**17, 16
 _COMPILED_GAIN = 16  # compiled code may take so many times the first two
+_WITH_ATOMS = 8  # and so may a caller who has given atoms, and has nothing else to try
 _ONE, _FAILED, _UNTRIED = (0, 1), (-1, -1), (-2, -2)  # as spans of terms
 _HIGHEST_POWER = 2**40  # of an unknown in a term, so that degrees fit in a machine word
 
@@ -66,18 +67,19 @@ class Terms:
 
 
 def multiplied_out(
-    circuit: Circuit, outputs: IntArray, atoms: BoolArray | None = None, effort: int = 1
+    circuit: Circuit, outputs: IntArray, atoms: BoolArray | None = None, longest: int = 2**62
 ) -> tuple[Terms, BoolArray]:
     """The polynomial of each output, whose unknowns are wires, and whether it has one.
 
     The outputs are over one domain. One has none if it needs a gate that is no sum or product, or
-    more than `effort` times what is cheap. Inputs and `atoms` are unknowns, but an atom that is
-    an output is multiplied out there.
+    much work, or a product beyond degree 3 of more than `longest` pairs of terms.
+    Inputs and `atoms` are unknowns, but an atom that is an output is multiplied out there.
     """
     check_time()
     roots, back = np.unique(outputs, return_inverse=True)
+    effort = 1 if atoms is None else _WITH_ATOMS
     atoms = (circuit.gates.kind == INPUT) | (False if atoms is None else atoms)
-    spans, monomials, coefficients, factors = _expanded(circuit, roots, atoms, effort)
+    spans, monomials, coefficients, factors = _expanded(circuit, roots, atoms, effort, longest)
     first, stop = spans[back].T
     check_wires(int((stop - first).sum()))
     chosen, rows = ranges(first, stop - first), np.repeat(np.arange(len(outputs)), stop - first)
@@ -88,16 +90,18 @@ def multiplied_out(
     return terms, first >= 0
 
 
-def _expanded(circuit: Circuit, roots: IntArray, atoms: BoolArray, effort: int) -> Any:
+def _expanded(
+    circuit: Circuit, roots: IntArray, atoms: BoolArray, effort: int, longest: int
+) -> Any:
     """`_expand`, which over a wide field runs as plain Python, and so gets less to do."""
     domain, kind = circuit.domain_of(roots[0]) if len(roots) else BIT, circuit.gates.kind
     if not circuit.is_wide:
-        effort *= _COMPILED_GAIN
-        return _expand(circuit.gates, ring_for(domain), atoms, kind > PRODUCT, roots, effort)
+        limits = effort * _COMPILED_GAIN, longest
+        return _expand(circuit.gates, ring_for(domain), atoms, kind > PRODUCT, roots, limits)
     is_high = (circuit.totals(circuit.outline.numbers > _HIGHEST_POWER) > 0) & (kind == PRODUCT)
     lists = atoms.tolist(), (is_high | (kind > PRODUCT)).tolist(), roots.tolist()
     gates = circuit.plain._replace(table=circuit.gates.table)  # which tells the type of an element
-    *arrays, factors = _expand(gates, plain_ring(domain), *lists, effort)
+    *arrays, factors = _expand(gates, plain_ring(domain), *lists, (effort, longest))
     return *arrays, np.minimum(factors, PADDING).astype(np.int64)
 
 
@@ -114,7 +118,12 @@ def _written_out(monomials: IntArray, factors: IntArray) -> tuple[IntArray, IntA
 
 @kernel
 def _expand(
-    gates: Gates, ring: Tables, atoms: BoolArray, blocked: BoolArray, roots: IntArray, effort: int
+    gates: Gates,
+    ring: Tables,
+    atoms: BoolArray,
+    blocked: BoolArray,
+    roots: IntArray,
+    limits: tuple[int, int],
 ) -> tuple[IntArray, IntArray, IntArray, IntArray]:
     """The span of each root's terms, the monomials and coefficients of all terms, and `factors`.
 
@@ -123,7 +132,7 @@ def _expand(
     The roots rise. Each is searched depth first, so no work goes into it after a gate has failed.
     """
     factors = [(m - 1 if m else PADDING, min(m, 1), 0) for m in range(len(atoms) + 1)]
-    count, left = len(factors), effort * _FOR_A_CIRCUIT
+    count, left = len(factors), limits[0] * _FOR_A_CIRCUIT
     pool = list(range(count)), [1] * count, [-1] * count, factors, {factors[0]: 0}
     spans = [(w + 1, w + 2) if atom else _UNTRIED for w, atom in enumerate(atoms)]
     found, cursor = np.full((len(roots), 2), -1), gates.start.copy()
@@ -136,7 +145,7 @@ def _expand(
             if blocked[wire]:
                 spans[path.pop()] = _FAILED
             elif cursor[wire] == gates.start[wire + 1]:
-                spans[path.pop()], left = _gate_terms(gates, ring, pool, spans, wire, left, effort)
+                spans[path.pop()], left = _gate_terms(gates, ring, pool, spans, wire, left, limits)
             elif spans[gates.operands[cursor[wire]]] == _FAILED:
                 spans[path.pop()] = _FAILED
             elif spans[gates.operands[cursor[wire]]] == _UNTRIED:
@@ -152,12 +161,18 @@ def _expand(
 
 @kernel(forceinline=True)
 def _gate_terms(
-    gates: Gates, ring: Tables, pool: Pool, spans: list[Span], wire: int, left: int, effort: int
+    gates: Gates,
+    ring: Tables,
+    pool: Pool,
+    spans: list[Span],
+    wire: int,
+    left: int,
+    limits: tuple[int, int],
 ) -> tuple[Span, int]:
     """The terms of a gate from those of its operands, and the work that is then `left`."""
     check_time_if_plain()
     links, begin, work = range(gates.start[wire], gates.start[wire + 1]), len(pool[0]), 0
-    spare = left + _FOR_AN_OPERAND * len(links)
+    (effort, longest), spare = limits, left + _FOR_AN_OPERAND * len(links)
     allowed = spare - max(0, left - effort * _FOR_A_GATE)
     for k in links:
         work += spans[gates.operands[k]][1] - spans[gates.operands[k]][0]
@@ -174,7 +189,8 @@ def _gate_terms(
         while exponent:  # by repeated squaring
             other, begin = result if exponent & 1 else base, len(pool[0])
             size = (other[1] - other[0]) * (base[1] - base[0])
-            if size > 1 and work + size > allowed:
+            is_dear = size > longest and _degree(pool, other) + _degree(pool, base) > 3
+            if is_dear or (size > 1 and work + size > allowed):
                 return _FAILED, min(left, spare - work)
             work, product = work + (size if size > 1 else 0), base
             if other != _ONE:
@@ -183,6 +199,17 @@ def _gate_terms(
             result, base = (product, base) if exponent & 1 else (result, product)
             exponent = exponent - 1 if exponent & 1 else exponent >> 1
     return result, min(left, spare - work)
+
+
+@kernel
+def _degree(pool: Pool, span: Span) -> int:
+    highest = 0
+    for monomial in pool[0][span[0] : span[1]]:
+        degree = 0
+        while monomial:
+            degree, monomial = degree + pool[3][monomial][1], pool[3][monomial][2]
+        highest = max(highest, degree)
+    return highest
 
 
 @kernel

@@ -105,7 +105,7 @@ class PolynomialBuilder:
         for row in np.flatnonzero(chosen & ~inlined).tolist():
             self.rows[row] = [(1, ((int(outputs[row]), 1),))]
         defining = [self._add_row([(minus, ((wire, 1),))], 0) for wire in sums.tolist()]
-        terms, found = multiplied_out(circuit, np.append(outputs[inlined], sums), atoms, 8)
+        terms, found = multiplied_out(circuit, np.append(outputs[inlined], sums), atoms)
         if not found.all():
             raise RefusalError("its equations are too large to multiply out")
         rows = np.array([*np.flatnonzero(inlined), *defining], np.int64)
