@@ -65,8 +65,8 @@ def parse_fg(document: Document) -> FactorGraph:
     tokens = _checked_tokens(document)
     tokens.require(factors := tokens.integer("the number of factors", low=0), "factors")
     # A factor is a run of labels and sizes, and then a run of indices and weights.
-    runs = tokens.runs(2 * factors, "variables or weights", 2)
-    (starts, lists), (arities, counts) = (part.reshape(-1, 2).T for part in runs)
+    runs = np.array(tokens.runs(2 * factors, "variables or weights", 2))
+    starts, arities = runs[:, ::2]
     labels = tokens.at(ranges(starts, arities), "a variable's label", np.int64, 0, 10**18 - 1)
     places = ranges(starts + arities, arities)
     sizes = tokens.at(places, "a number of states", np.int64, 1, limits.MAX_STATES)
@@ -77,7 +77,7 @@ def parse_fg(document: Document) -> FactorGraph:
         raise tokens.error(f"{problem}, and here has {sizes[k]}", places[k])
     entries = _entries(tokens, starts + arities, arities, sizes)
     limits.check_memory(f"the tables of {document.name}", BYTES_PER_ENTRY * int(entries.sum()))
-    weights = _listed_weights(tokens, lists, counts, entries)
+    weights = _listed_weights(tokens, runs[0, 1::2], runs[1, 1::2], entries)
     tokens.finish()
     graph = graph_on(names.tolist(), sizes[firsts].tolist())
     return Tables(graph, arities, variables, weights).added("F")
