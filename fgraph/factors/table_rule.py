@@ -1,23 +1,30 @@
-"""The compiled message rules of a table."""
+"""The compiled message rules of a table.
+
+In general the scope is split in two, which makes the table a matrix. Its product with what one
+half has heard is a smaller table on the other half, which is split in turn.
+"""
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 
-import attrs
 import numpy as np
 
 from fgraph import arrays
-from fgraph.arrays import BoolArray, FloatArray, IntArray
+from fgraph.arrays import FloatArray, IntArray
 from fgraph.clock import short_steps
 from fgraph.compiled import exp, kernel, log, prefetch, slices, vectors
 from fgraph.factors.rule import ZERO, CompiledRule, Semiring, Tile
 
 # Within e^±100, what underflows in a message is far too small to matter after the sum.
 _TAME = 100.0
-_LARGE = 256  # entries; from here on, a loop along one table beats a loop across several
-_HEADER = 5  # integers before the starts of the tables, which are left out if there is just one
+_LARGE, _FEW = 256, 4  # with so many entries, or fewer factors, loops run along one table
+_SUM, _MAX, _LOG_SUM = range(3)  # the last two are on logs
+# The integers are the step between entries, the method, the number of splits, then the splits,
+# and where each factor's table starts unless there is just one.
+_HEADER, _SPLIT = 3, 8
 
 
 def table_rule(
@@ -29,39 +36,61 @@ def table_rule(
     """
     if choices is None or len(tables) in (1, len(choices)):
         choices = np.arange(len(tables) * (len(tables) > 1))
-    sizes, entries, summing = tables.shape[1:], tables[0].size, semiring == "sum"
-    if summing and len(sizes) == 2:
-        extremes = np.array([tables.min(), tables.max()])
-        least, most = extremes if are_logs else arrays.log(extremes)
-        if least > -_TAME and most < _TAME:
-            return _on_probabilities(_in_steps(np.exp, tables) if are_logs else tables, choices)
-    reals = _in_steps(lambda part: np.maximum(part if are_logs else arrays.log(part), ZERO), tables)
-    height, cut = _as_matrix(sizes)
-    integers = _packed(entries * choices, 1, entries, summing, cut, height)
-    function, work = _log_rule, 1 + sum(sizes)
-    if entries >= _LARGE:
-        function, work = _matrix_rule, 2 * height + 4 * (entries // height)
-    return CompiledRule(function, reals, integers, work, True, table_steps(sizes, semiring))
+    sizes, entries = tables.shape[1:], tables[0].size
+    least, most = (-_TAME, _TAME) if are_logs else (math.exp(-_TAME), math.exp(_TAME))
+    function, step, starts, on_odds = _rule, 1, entries * choices, None
+    if semiring == "sum" and tables.min() > least and tables.max() < most:
+        method, reals, steps = _SUM, _in_steps(np.exp, tables) if are_logs else tables, 2 * entries
+        if len(sizes) == 2 and len(tables) == 1:
+            function = _shared_pair_rule
+        elif len(sizes) == 2 and min(sizes) >= 8:
+            function = _long_pair_rule
+        elif sizes == (2, 2) and len(tables) == len(choices):
+            # Entry by entry, so that a run of factors needs no gathering.
+            reals, step, starts = reals.reshape(-1, 4).T.copy(), len(tables), choices
+        on_odds = _odds_pair_rule if sizes == (2, 2) else None
+    else:
+        method, steps = _LOG_SUM if semiring == "sum" else _MAX, table_steps(sizes, semiring)
+        reals = _in_steps(lambda t: np.maximum(t if are_logs else arrays.log(t), ZERO), tables)
+    splits, rows = _splits(sizes)
+    return CompiledRule(
+        function,
+        reals,
+        np.concatenate([[step, method, len(splits) // _SPLIT, *splits], starts]),
+        work=rows,
+        logs=method != _SUM,
+        steps=steps,
+        resolution=0.0,
+        by_factor=function is _long_pair_rule,
+        on_odds=on_odds,
+    )
 
 
-def _packed(starts: IntArray, step: int, *more: int) -> IntArray:
-    """A rule's integers: the step between entries, its own few, and where each table starts."""
-    return np.concatenate([[step, *more], np.zeros(_HEADER - 1 - len(more), np.int64), starts])
-
-
-def table_steps(sizes: Sequence[int], semiring: Semiring) -> float:
+def table_steps(sizes: Sequence[int], semiring: Semiring) -> int:
     """The rough operations that a rule on logs takes for one table."""
-    entries, share = math.prod(sizes), 1.0 if semiring == "sum" else 0.2
-    if entries < _LARGE:
-        return share * 20 * entries * len(sizes)
-    height = _as_matrix(sizes)[0]
-    return share * (40 * entries + 600 * (height + entries // height))
+    entries = math.prod(sizes)
+    return (40 if semiring == "sum" else 8) * (entries + 4 * math.isqrt(entries))
 
 
-def _as_matrix(sizes: Sequence[int]) -> tuple[int, int]:
-    """The rows of a table as a matrix that is a little wide, and the places that make them up."""
-    cuts = ((math.prod(sizes[:cut]), cut) for cut in range(1, len(sizes)))
-    return min(cuts, key=lambda pair: 2 * pair[0] + math.prod(sizes) // pair[0], default=(1, 0))
+@functools.lru_cache(maxsize=1024)
+def _splits(sizes: tuple[int, ...]) -> tuple[tuple[int, ...], int]:
+    """How to halve a scope again and again, and the rows of scratch space that this takes.
+
+    A split is its first place, cut and stop, its own first row, and each half's first row and size.
+    """
+    parts, splits, rows = [(0, len(sizes), 0)] * (len(sizes) > 1), [], 0
+    for first, stop, own in parts:
+        size = math.prod(sizes[first:stop])
+        heights = {cut: math.prod(sizes[first:cut]) for cut in range(first + 1, stop)}
+        cut = min(heights, key=lambda cut: 2 * heights[cut] + size // heights[cut])  # a little wide
+        splits += first, cut, stop, own
+        for a, b in ((first, cut), (cut, stop)):
+            splits += rows, math.prod(sizes[a:b])
+            if b - a > 1:
+                parts.append((a, b, rows))
+                rows += 2 * splits[-1]
+    longest = max(splits[5:8:2], default=0)
+    return tuple(splits), rows + 4 * longest
 
 
 def _in_steps(function: Callable[[FloatArray], FloatArray], tables: FloatArray) -> FloatArray:
@@ -72,28 +101,10 @@ def _in_steps(function: Callable[[FloatArray], FloatArray], tables: FloatArray) 
     return result.reshape(tables.shape)
 
 
-def _on_probabilities(weights: FloatArray, choices: IntArray) -> CompiledRule:
-    """The sum-product rule for tables on two variables."""
-    count, entries = len(weights), weights[0].size
-    integers = _packed(entries * choices, 1)
-    rule = CompiledRule(_pair_rule, weights, integers, 4, steps=2.0 * entries, resolution=0.0)
-    if count == 1:
-        rule = attrs.evolve(rule, function=_shared_pair_rule)
-    elif min(weights.shape[1:]) >= 8:
-        rule = attrs.evolve(rule, function=_long_pair_rule, by_factor=True)
-    elif weights.shape[1:] == (2, 2) and count == len(choices):
-        # Entry by entry, so that a run of factors needs no gathering.
-        rule = attrs.evolve(
-            rule, reals=weights.reshape(count, 4).T.copy(), integers=_packed(choices, count)
-        )
-    on_odds = _odds_pair_rule if weights.shape[1:] == (2, 2) else None
-    return attrs.evolve(rule, on_odds=on_odds)
-
-
 @kernel(allocates=False, forceinline=True)
 def _load_entry(tile: Tile, entry: int, row: FloatArray) -> None:
     """row[k] = this entry of the table of the tile's k-th factor."""
-    first, starts = entry * tile.integers[0], tile.integers[_HEADER:]
+    first, starts = entry * tile.integers[0], tile.integers[_HEADER + _SPLIT * tile.integers[2] :]
     if len(starts):
         for k in range(len(tile.factors)):
             row[k] = tile.reals[np.uint64(starts[np.uint64(tile.factors[k])] + first)]
@@ -101,6 +112,127 @@ def _load_entry(tile: Tile, entry: int, row: FloatArray) -> None:
         shared = tile.reals[first]
         for k in range(len(tile.factors)):
             row[k] = shared
+
+
+@kernel(allocates=False)
+def _rule(tile: Tile) -> None:
+    """First the product of the messages into each part, and then the table that is left on it."""
+    method, count, lanes = tile.integers[1], tile.integers[2], len(tile.factors)
+    for entry in range(0 if count else len(tile.outgoing)):  # one variable gets the table itself
+        _load_entry(tile, entry, tile.outgoing[entry])
+    for number in range(2 * count - 1):
+        split = tile.integers[_HEADER + _SPLIT * abs(count - 1 - number) :]
+        left, to_left = _half(tile, split[0], split[1], split[4], split[5])
+        right, to_right = _half(tile, split[1], split[2], split[6], split[7])
+        if number < count - 1:
+            for r in range(len(left)):
+                for c in range(len(right)):
+                    a, b, out = left[r], right[c], tile.work[split[3] + r * len(right) + c]
+                    for k in range(lanes):
+                        out[k] = a[k] * b[k] if method == _SUM else a[k] + b[k]
+            continue
+        entries = len(left) * len(right)
+        table = -1 if number == count - 1 else split[3] + entries
+        if table < 0 and tile.integers[0] == 1 and (lanes < _FEW or entries >= _LARGE):
+            _along(tile, left, right, to_left, to_right)
+        else:
+            _across(tile, table, left, right, to_left, to_right)
+
+
+@kernel(allocates=False, forceinline=True)
+def _half(tile: Tile, first: int, stop: int, row: int, size: int) -> tuple[FloatArray, FloatArray]:
+    """The rows of what some places have heard, and those for their table if it is wanted."""
+    heard, sent, is_wanted = tile.work[row:], tile.work[row + size :], False
+    if stop - first == 1:
+        heard, sent = tile.incoming[tile.starts[first] :], tile.outgoing[tile.starts[first] :]
+    for place in range(first, stop):
+        is_wanted |= tile.wanted[place]
+    return heard[:size], sent[: size * is_wanted]
+
+
+@kernel(allocates=False, forceinline=True)
+def _across(
+    tile: Tile,
+    at: int,
+    left: FloatArray,
+    right: FloatArray,
+    to_left: FloatArray,
+    to_right: FloatArray,
+) -> None:
+    """to_left = M·right and to_right = left·M, for the tables, or if `at` is a row the M there.
+
+    A sum on logs takes a second pass, so that every term is measured against the largest.
+    """
+    method, lanes, height = tile.integers[1], len(tile.factors), len(left)
+    totals = tile.work[len(tile.work) - height - len(right) - 1 :]
+    for sent, first in ((to_left, 0), (to_right, height)):
+        for row in range(len(sent)):
+            for k in range(lanes):
+                sent[row, k], totals[first + row, k] = 0.0 if method == _SUM else -np.inf, 0.0
+    for step in range(min(method, _MAX), method + 1):
+        for r in range(height):
+            for c in range(len(right)):
+                entry = totals[-1] if at < 0 else tile.work[at + r * len(right) + c]
+                if at < 0:
+                    _load_entry(tile, r * len(right) + c, entry)
+                if len(to_left):
+                    _add_terms(step, entry, right[c], to_left[r], totals[r])
+                if len(to_right):
+                    _add_terms(step, entry, left[r], to_right[c], totals[height + c])
+    for sent, first in ((to_left, 0), (to_right, height)):
+        for row in range(len(sent) if method == _LOG_SUM else 0):
+            for k in range(lanes):
+                sent[row, k] += log(max(totals[first + row, k], 1.0))
+
+
+@kernel(allocates=False, forceinline=True)
+def _add_terms(step: int, a: FloatArray, b: FloatArray, out: FloatArray, total: FloatArray) -> None:
+    if step == _SUM:
+        for k in range(len(out)):
+            out[k] += a[k] * b[k]
+    elif step == _MAX:
+        for k in range(len(out)):
+            out[k] = max(out[k], a[k] + b[k])
+    else:
+        for k in range(len(out)):
+            total[k] += exp(a[k] + b[k] - out[k])
+
+
+@kernel(allocates=False, forceinline=True)
+def _along(
+    tile: Tile, left: FloatArray, right: FloatArray, to_left: FloatArray, to_right: FloatArray
+) -> None:
+    """`_across` for one factor's table at a time, with loops along its rows."""
+    method, width = tile.integers[1], len(right)
+    starts, space = tile.integers[_HEADER + _SPLIT * tile.integers[2] :], tile.work.reshape(-1)
+    space = space[len(space) - 4 * width :]
+    heard, terms, out, totals = (
+        space[:width],
+        space[width:],
+        space[2 * width : 3 * width],
+        space[3 * width :],
+    )
+    for k, factor in enumerate(tile.factors):
+        table = tile.reals[starts[factor] if len(starts) else 0 :]
+        for c in range(width):
+            heard[c], out[c], totals[c] = right[c, k], 0.0 if method == _SUM else -np.inf, 0.0
+        for r in range(len(to_left)):
+            row = table[r * width :]
+            for c in range(width):
+                terms[c] = row[c] * heard[c] if method == _SUM else row[c] + heard[c]
+            if method == _LOG_SUM:
+                to_left[r, k] = slices.log_total(terms, 0, width)
+            else:
+                to_left[r, k] = (
+                    slices.peak(terms, 0, width) if method else slices.total(terms, 0, width)
+                )
+        for step in range(min(method, _MAX), method + 1 if len(to_right) else 0):
+            for r in range(len(left)):
+                for c in range(width):
+                    terms[c] = left[r, k]
+                _add_terms(step, table[r * width :], terms, out, totals)
+        for c in range(len(to_right)):
+            to_right[c, k] = out[c] + log(max(totals[c], 1.0)) if method == _LOG_SUM else out[c]
 
 
 @kernel(allocates=False)
@@ -133,11 +265,15 @@ def _odds_pair_rule(tile: Tile) -> None:
 
 @kernel(allocates=False)
 def _long_pair_rule(tile: Tile) -> None:
-    """`_pair_rule` by factor, with vectors along the rows of each table."""
+    """The sums of a table on two variables, by factor, with vectors along the rows of each table."""
     m, n, lanes = tile.starts[1], tile.starts[2] - tile.starts[1], len(tile.factors)
     given, taken, tables = tile.incoming.reshape(-1), tile.outgoing.reshape(-1), tile.reals
     for k in range(lanes):
-        first, left, right = tile.integers[_HEADER + tile.factors[k]], k * m, m * lanes + k * n
+        first, left, right = (
+            tile.integers[_HEADER + _SPLIT + tile.factors[k]],
+            k * m,
+            m * lanes + k * n,
+        )
         if tile.wanted[0]:
             for x in range(m):
                 row, rest = first + x * n, 0.0
@@ -162,27 +298,8 @@ def _long_pair_rule(tile: Tile) -> None:
 
 
 @kernel(allocates=False)
-def _pair_rule(tile: Tile) -> None:
-    """out₀(x) = Σ_y w(x, y)·in₁(y) and out₁(y) = Σ_x w(x, y)·in₀(x), on probabilities."""
-    middle, rows = tile.starts[1], tile.starts[2]
-    weight = tile.work[0]
-    for row in range(rows):
-        out = tile.outgoing[row]
-        for k in range(len(out)):
-            out[k] = 0.0
-    for x in range(middle):
-        for y in range(middle, rows):
-            _load_entry(tile, x * (rows - middle) + y - middle, weight)
-            for place, target, source in ((0, x, y), (1, y, x)):
-                if tile.wanted[place]:
-                    out, message = tile.outgoing[target], tile.incoming[source]
-                    for k in range(len(out)):
-                        out[k] += weight[k] * message[k]
-
-
-@kernel(allocates=False)
 def _shared_pair_rule(tile: Tile) -> None:
-    """`_pair_rule` when all factors have one table, which lets a pass take four terms."""
+    """The sums of one table on two variables that all factors share. A pass takes four terms."""
     starts = tile.starts
     for place in range(2):
         first, count = starts[1 - place], starts[2 - place] - starts[1 - place]
@@ -214,135 +331,3 @@ def _weighted_sum(
         w, v = table[at + y * across], table[at + (y + 1) * across]
         for k in range(len(out)):
             out[k] += w * a[k] + v * b[k]
-
-
-@kernel(allocates=False)
-def _log_rule(tile: Tile) -> None:
-    """outᵢ(x) = max, or log Σ exp, over entries with xᵢ = x of (w + Σⱼ inⱼ), less inᵢ(x).
-
-    The sum takes a second pass, so that every term is measured against the largest.
-    """
-    starts, arity, summing = tile.starts, len(tile.wanted), tile.integers[2]
-    term, lanes = tile.work[0], len(tile.factors)
-    wanted = 0
-    for place in range(arity):
-        wanted += tile.wanted[place]
-    for place in range(arity):
-        for row in range(starts[place], starts[place + 1]):
-            for k in range(lanes):
-                tile.outgoing[row, k], tile.work[1 + row, k] = -np.inf, 0.0
-                if wanted == 1 and tile.wanted[place]:
-                    tile.incoming[row, k] = 0.0
-    for second_pass in range(1 + summing):
-        for entry in range(tile.integers[1]):
-            _load_entry(tile, entry, term)
-            rest = entry
-            for place in range(arity - 1, -1, -1):
-                rest, state = divmod(rest, starts[place + 1] - starts[place])
-                message = tile.incoming[starts[place] + state]
-                for k in range(lanes):
-                    term[k] += message[k]
-            rest = entry
-            for place in range(arity - 1, -1, -1):
-                rest, state = divmod(rest, starts[place + 1] - starts[place])
-                peak = tile.outgoing[starts[place] + state]
-                total = tile.work[1 + starts[place] + state]
-                if tile.wanted[place] and second_pass:
-                    for k in range(lanes):
-                        total[k] += exp(term[k] - peak[k])
-                elif tile.wanted[place]:
-                    for k in range(lanes):
-                        peak[k] = max(peak[k], term[k])
-    for row in range(starts[arity]):
-        out, heard, total = tile.outgoing[row], tile.incoming[row], tile.work[1 + row]
-        for k in range(lanes):
-            out[k] += log(max(total[k], 1.0)) - heard[k]
-
-
-@kernel(allocates=False)
-def _matrix_rule(tile: Tile) -> None:
-    """`_log_rule` for one large table at a time, as a matrix from its first places to the rest.
-
-    That matrix sends a message to its rows and one to its columns, and those are summed further.
-    """
-    entries, summing, cut, height = tile.integers[1:_HEADER]
-    width, starts = entries // height, tile.integers[_HEADER:]
-    into_rows, of_rows = _two_rows(tile, 0, height)
-    into_columns, of_columns = _two_rows(tile, 2 * height, width)
-    terms, sums = _two_rows(tile, 2 * height + 2 * width, width)
-    for k in range(len(tile.factors)):
-        table = tile.reals[starts[tile.factors[k]] if len(starts) else 0 :]
-        _outer_sum(tile, k, 0, cut, into_rows)
-        _outer_sum(tile, k, cut, len(tile.wanted), into_columns)
-        for c in range(width):
-            of_columns[c], sums[c] = -np.inf, 0.0
-        for r in range(height):
-            row, heard = table[r * width :], into_rows[r]
-            for c in range(width):
-                terms[c] = row[c] + into_columns[c]
-            for c in range(width):
-                of_columns[c] = max(of_columns[c], row[c] + heard)
-            of_rows[r] = (
-                slices.log_total(terms, 0, width) if summing else slices.peak(terms, 0, width)
-            )
-            of_rows[r] += heard
-        if summing:
-            for r in range(height):
-                row, heard = table[r * width :], into_rows[r]
-                for c in range(width):
-                    sums[c] += exp(row[c] + heard - of_columns[c])
-        for c in range(width):
-            of_columns[c] += log(max(sums[c], 1.0)) + into_columns[c]
-        _marginalise(tile, k, 0, cut, of_rows, summing)
-        _marginalise(tile, k, cut, len(tile.wanted), of_columns, summing)
-
-
-@kernel(allocates=False, forceinline=True)
-def _two_rows(tile: Tile, start: int, length: int) -> tuple[FloatArray, FloatArray]:
-    scratch = tile.work.reshape(-1)[start:]
-    return scratch[:length], scratch[length : 2 * length]
-
-
-@kernel(allocates=False, forceinline=True)
-def _is_heard(wanted: BoolArray, place: int) -> bool:
-    """Whether the incoming message at a place is set, which takes another place that is wanted."""
-    others = 0
-    for other in range(len(wanted)):
-        others += wanted[other] and other != place
-    return others > 0
-
-
-@kernel(allocates=False)
-def _outer_sum(tile: Tile, k: int, first: int, stop: int, sums: FloatArray) -> None:
-    """sums[x_first, ..., x_last] = Σ inᵢ(xᵢ), for the k-th factor."""
-    sums[0], length = 0.0, 1
-    for place in range(stop - 1, first - 1, -1):
-        start, size = tile.starts[place], tile.starts[place + 1] - tile.starts[place]
-        for x in range(size - 1, -1, -1):
-            if not _is_heard(tile.wanted, place):
-                tile.incoming[start + x, k] = 0.0
-            for i in range(length):
-                sums[x * length + i] = sums[i] + tile.incoming[start + x, k]
-        length *= size
-
-
-@kernel(allocates=False)
-def _marginalise(
-    tile: Tile, k: int, first: int, stop: int, joint: FloatArray, summing: int
-) -> None:
-    """outᵢ(x) = max, or log Σ exp, of joint[..., xᵢ = x, ...], less inᵢ(x), for the k-th factor."""
-    inner = len(joint)
-    for place in range(first, stop):
-        start, size = tile.starts[place], tile.starts[place + 1] - tile.starts[place]
-        inner //= size
-        if not tile.wanted[place]:
-            continue
-        for x in range(size):
-            peak, total = -np.inf, 0.0
-            for at in range(x * inner, len(joint), size * inner):
-                peak = max(peak, slices.peak(joint, at, inner))
-            if summing:
-                for at in range(x * inner, len(joint), size * inner):
-                    for i in range(at, at + inner):
-                        total += exp(joint[i] - peak)
-            tile.outgoing[start + x, k] = peak + log(max(total, 1.0)) - tile.incoming[start + x, k]

@@ -212,8 +212,8 @@ class _Batch:
         is_ranked = type(schedule) is Residual
         # Frames that share a random order start together, so that each meets the same orders.
         seed = None if schedule.fixed or is_ranked else self.context.rng.integers(2**63)
-        with self.engine.lent(arithmetic, int(chosen.sum()), is_ranked) as stores:
-            on_threads(len(stores), partial(self._keep_full, stores, waiting, seed))
+        stores = self.engine.stores(arithmetic, int(chosen.sum()), is_ranked)
+        on_threads(len(stores), partial(self._keep_full, stores, waiting, seed))
 
     def _keep_full(
         self,

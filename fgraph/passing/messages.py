@@ -30,10 +30,15 @@ class Plan(Protocol):
         residuals: FloatArray | None = None,
         fix: bool = False,
         enough: float = math.inf,
+        sweeps: int = 1,
+        tolerance: float = 0.0,
     ) -> FloatArray:
         """Send the batches in turn, or until the deadline. Returns each frame's largest residual.
 
-        Each edge's own goes to `residuals`. With `fix`, every variable that a batch reaches is
+        That is a row, and a store may go on for up to so many `sweeps`, with a row for each, until
+        one is below `tolerance`.
+
+        Each edge's residual goes to `residuals`. With `fix`, every variable that a batch reaches is
         then clamped to its most likely state. A residual of `enough` or more may be understated.
         """
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgraph.arrays import IntArray, offsets, stable_order
+from fgraph.arrays import IntArray
 from fgraph.clock import check_time
 from fgraph.compiled import kernel
 from fgraph.graph.edges import Edges
@@ -45,44 +45,60 @@ def two_passes(edges: Edges) -> Iterator[IntArray]:
     search = breadth_first(edges)
     depth = search.depth[edges.factor]
     deepest = depth.max(initial=0)
-    inwards = search.parent_edge[edges.factor] == np.arange(len(edges))
-    return _batches(np.where(inwards, deepest - depth, deepest + 1 + depth))
+    numbers = np.arange(len(edges))
+    inwards = search.parent_edge[edges.factor] == numbers
+    return _batches(np.where(inwards, deepest - depth, deepest + 1 + depth), numbers)
 
 
 def factor_by_factor(edges: Edges, order: IntArray) -> Iterator[IntArray]:
     """Batches with the same effect as updating one factor after another, in this order."""
-    level = np.zeros(edges.num_factors, np.int64)
-    _levels(order, edges.factor_start, edges.variable, np.zeros_like(edges.degree), level)
-    return _batches(level[edges.factor])
+    level = _levels(order, edges.factor_start, edges.variable, edges.num_variables)
+    return _batches(level, edges.factor)
 
 
 def variable_by_variable(edges: Edges) -> Iterator[IntArray]:
     """Batches with the same effect as updating one variable after another, breadth first."""
-    level, factors = np.zeros(edges.num_variables, np.int64), edges.factor[edges.by_variable]
-    order = breadth_first(edges).variables
-    _levels(order, edges.variable_start, factors, np.zeros_like(edges.arity), level)
-    return _batches(level[edges.variable])
+    order, factors = breadth_first(edges).variables, edges.factor[edges.by_variable]
+    return _batches(
+        _levels(order, edges.variable_start, factors, edges.num_factors), edges.variable
+    )
 
 
-def _batches(level: IntArray) -> Iterator[IntArray]:
-    """The edges of each level in turn."""
+def _batches(level: IntArray, owner: IntArray) -> Iterator[IntArray]:
+    """The edges whose owners have each level in turn."""
     check_time()
-    bounds = offsets(np.bincount(level)).tolist()
-    order = stable_order(level, len(bounds))
+    order, ends = np.empty(len(owner), np.int64), np.zeros(level.max(initial=0) + 2, np.int64)
+    _sort_by_level(level, owner, order, ends)
     check_time()
-    return (order[a:b] for a, b in itertools.pairwise(bounds) if a < b)
+    return (order[a:b] for a, b in itertools.pairwise([0, *ends[:-1].tolist()]) if a < b)
 
 
 @kernel(allocates=False)
-def _levels(
-    order: IntArray, start: IntArray, neighbours: IntArray, free_at: IntArray, level: IntArray
-) -> None:
-    """level[i] = 1 + the highest level of an earlier item that shares a neighbour with i."""
-    for item in order:
-        for k in range(start[item], start[item + 1]):
-            level[item] = max(level[item], free_at[neighbours[k]])
-        for k in range(start[item], start[item + 1]):
-            free_at[neighbours[k]] = level[item] + 1
+def _sort_by_level(level: IntArray, owner: IntArray, order: IntArray, ends: IntArray) -> None:
+    """A counting sort, which leaves in `ends` where each level ends."""
+    levels, owners, counts = level.view(np.uint64), owner.view(np.uint64), ends[1:]
+    for item in owners:
+        counts[levels[item]] += 1
+    for i in range(1, len(ends)):
+        ends[i] += ends[i - 1]
+    for edge, item in enumerate(owners):
+        order[np.uint64(ends[levels[item]])] = edge
+        ends[levels[item]] += 1
+
+
+@kernel
+def _levels(order: IntArray, start: IntArray, neighbours: IntArray, count: int) -> IntArray:
+    """For each item, 1 + the highest level of an earlier one that shares one of its neighbours."""
+    level, free_at = np.zeros(len(start) - 1, np.int64), np.zeros(count, np.int32)
+    starts, others = start.view(np.uint64), neighbours.view(np.uint64)
+    for item in order.view(np.uint64):
+        first, stop, highest = starts[item], starts[item + np.uint64(1)], 0
+        for k in range(first, stop):
+            highest = max(highest, free_at[others[k]])
+        for k in range(first, stop):
+            free_at[others[k]] = highest + 1
+        level[item] = highest
+    return level
 
 
 @kernel(allocates=False)

@@ -9,6 +9,7 @@ import functools
 import math
 from collections.abc import Sequence
 from typing import TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,9 @@ Rule: TypeAlias = CompiledRule | ArrayRule
 
 _CAREFUL_ENTRIES = 2**22
 _LARGEST_PLAIN_TABLE = 2**16
+_KEPT_NUMBERS = 2**17  # in a rule that is remembered, for pricing and for runs with other evidence
+
+_small_rules: WeakKeyDictionary[Factor, dict[Semiring, CompiledRule]] = WeakKeyDictionary()
 
 
 def definition_messages(
@@ -82,10 +86,19 @@ class PlainRule:
         return table_message(self._tables[factor], rows, place, self.semiring).ravel()
 
 
+def is_built_in(group: Factor) -> bool:
+    """Whether its weights are sure to stay as they are. A user may change those of their own."""
+    return type(group).__module__.startswith("fgraph.")
+
+
 def own_rule(group: Factor, semiring: Semiring) -> Rule | None:
     """The rule that the factor itself offers, the compiled one first, or that its equation does."""
+    known = _small_rules.setdefault(group, {}) if is_built_in(group) else {}
+    if (rule := known.get(semiring)) is None and (rule := group.compiled_rule(semiring)):
+        if np.size(rule.reals) + np.size(rule.integers) <= _KEPT_NUMBERS:
+            known[semiring] = rule
     plain = group.sum_product if semiring == "sum" else group.max_product
-    return group.compiled_rule(semiring) or plain or tensor_rule(group, semiring)
+    return rule or plain or tensor_rule(group, semiring)
 
 
 def best_rule(group: Factor, semiring: Semiring, careful: bool = False) -> Rule:

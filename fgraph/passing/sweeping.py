@@ -15,11 +15,13 @@ from fgraph.factors.rule import ZERO
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing import ordering
 from fgraph.passing.messages import FIRST, Messages, Plan, RankedSweep
-from fgraph.passing.schedules import Flooding, Residual, Sequential, Tree
+from fgraph.passing.schedules import Alternating, Flooding, Random, Residual, Sequential, Tree
 from fgraph.protocols import Context, Schedule
 
 Stop: TypeAlias = Callable[[IntArray], BoolArray | bool]  # which of these frames need go no further
 
+_BURST = 4e-3  # nominal seconds of sweeps that a store may make in one call
+_TRUSTED = Alternating, Flooding, Random, Sequential, Tree  # to give sorted batches of all edges
 _KEPT_EDGES = 2**18  # a larger graph does not keep its batches
 
 
@@ -40,6 +42,7 @@ class Sweeper:
         self, messages: Messages, schedule: Schedule, context: Context, sweep_cost: float = 0.0
     ) -> None:
         self._sweep_cost = sweep_cost
+        self._burst = max(1, int(_BURST / max(sweep_cost, 1e-5)))
         self.messages, self.schedule, self.context = messages, schedule, context
         self.history: list[float] = []  # over all rounds and restarts
         self.clamped = False  # since the last reset
@@ -104,18 +107,22 @@ class Sweeper:
         converged: BoolArray | bool = False
         stopped: BoolArray | bool = False
         sweeps, threshold = self.sweeps[frames], np.inf if one_is_enough else tolerance
-        done = 0
-        for done in range(1, 1 + limit - int(sweeps.max())):
+        is_watched = stop is not None or self._is_forest or self.context.observer is not None
+        done, most, rows = 0, limit - int(sweeps.max()), np.zeros((1, 0))
+        while done < most:
+            burst = 1 if is_watched else min(most - done, self._burst)
             try:
-                self.context.spend(self._sweep_cost * len(frames))
-                residuals = self._sweep(frames, tolerance, sweeps + done - 1)
+                self.context.spend(self._sweep_cost * len(frames) * len(rows))
+                rows = self._sweep(frames, tolerance, sweeps + done, burst)
             except TimeoutError:  # the messages so far still count
                 if not self.context.deadline.passed():
                     raise
             if self.context.deadline.passed():
-                self.sweeps[frames] = sweeps + done - 1
+                self.sweeps[frames] = sweeps + done
                 return np.full(len(frames), Ending.TIMEOUT)
-            self._record(residuals)
+            for residuals in rows:
+                self._record(residuals)
+            done += len(rows)
             converged = residuals < threshold
             if self._is_forest and tolerance and not one_is_enough:
                 converged = self._hold_still(frames, converged, tolerance)
@@ -153,41 +160,43 @@ class Sweeper:
         """The residual beyond which its value is of no interest."""
         return np.inf
 
-    def _sweep(self, frames: IntArray, tolerance: float, earlier: IntArray) -> FloatArray:
-        deadline, schedule = self.context.deadline, self.schedule
+    def _sweep(
+        self, frames: IntArray, tolerance: float, earlier: IntArray, burst: int
+    ) -> FloatArray:
+        """Make one sweep, or up to a `burst` of them. Returns a row of residuals for each."""
+        deadline, schedule, graph = self.context.deadline, self.schedule, self.messages.graph
         if type(schedule) is Residual:
             counts = schedule.batches_after(earlier)
             if self._ranked is not None:
-                return self._ranked(frames, counts, self._by_edge(), float(tolerance))
+                return self._ranked(frames, counts, self._by_edge(), float(tolerance))[None]
             schedule = Residual(batches=int(counts[0]))
         if self._is_planned:
-            if self._plan is None or not self.schedule.fixed:
-                batches, self._complete = fixed_batches(
-                    self.schedule, self.messages.graph, self.rng
-                )
+            if self._plan is None or not schedule.fixed:
+                batches, self._complete = fixed_batches(schedule, graph, self.rng)
                 self._plan = self.messages.prepare(batches)
-            largest = self._plan(frames, deadline, enough=self._enough(tolerance))
+            burst, enough = burst if schedule.fixed else 1, self._enough(tolerance)
+            rows = self._plan(frames, deadline, enough=enough, sweeps=burst, tolerance=tolerance)
         else:
-            largest, sent = np.zeros(1), np.zeros(len(self._edges), np.bool_)
+            rows, sent = np.zeros((1, 1)), self._edges.arity[self._edges.factor] == 1
             for batch in schedule.sweep(self._edges, self._by_edge()[0], self.rng):
-                edges = _checked(batch, len(sent), self.schedule)
-                largest[0], sent[edges] = max(largest[0], self._send(edges)), True
+                edges = _checked(batch, len(sent), schedule)
+                rows[0, 0], sent[edges] = max(rows[0, 0], self._send(edges)), True
                 if deadline.passed():
                     break
             self._complete = bool(sent.all())
         # The edges that were left out may still move.
-        if not self._complete and (quiet := largest < tolerance).any():
+        if not self._complete and (quiet := rows[-1] < tolerance).any():
             everything = np.arange(len(self._edges))
             if self._is_planned:
-                largest[quiet] = self.messages.prepare([everything])(frames[quiet], deadline)
+                rows[-1, quiet] = self.messages.prepare([everything])(frames[quiet], deadline)[0]
             else:
-                largest[0] = self._send(everything)
-        return largest
+                rows[-1] = self._send(everything)
+        return rows
 
     def _send(self, edges: IntArray) -> float:
         residuals = self._by_edge()[0]
         residuals[edges] = 0.0
-        residual = float(self.messages.prepare([edges])(FIRST, self.context.deadline, residuals)[0])
+        residual = self.messages.prepare([edges])(FIRST, self.context.deadline, residuals).item()
         if self.context.stepwise and len(edges):
             self._notify("batch", edges=edges, residual=residual)
         return residual
@@ -226,18 +235,20 @@ def has_no_loop(graph: FactorGraph) -> bool:
 def fixed_batches(
     schedule: Schedule, graph: FactorGraph, rng: np.random.Generator
 ) -> tuple[list[IntArray], bool]:
-    """One sweep of a schedule that reads no residuals, and whether it updates every edge."""
-    edges, known = graph.edges, graph.derived(_known_sweeps)
-    if type(schedule) in known:
-        return known[type(schedule)], True
-    unsent = np.broadcast_to(np.inf, len(edges))
-    given = schedule.sweep(edges, unsent, rng)
+    """One sweep of a schedule that reads no residuals, and whether it updates all that can move."""
+    edges, known, kind = graph.edges, graph.derived(_known_sweeps), type(schedule)
+    if kind in known:
+        return known[kind], True
+    given = schedule.sweep(edges, np.broadcast_to(np.inf, len(edges)), rng)
+    if kind in _TRUSTED:
+        batches = list(given)
+        if schedule.fixed and len(edges) <= _KEPT_EDGES:
+            known[kind] = batches
+        return batches, True
     batches = [_checked(batch, len(edges), schedule) for batch in given]
-    sent = np.zeros(len(edges), np.bool_)
+    sent = edges.arity[edges.factor] == 1
     for batch in batches:
         sent[batch] = True
-    if type(schedule) in (Flooding, Sequential) and len(edges) <= _KEPT_EDGES and sent.all():
-        known[type(schedule)] = batches
     return batches, bool(sent.all())
 
 

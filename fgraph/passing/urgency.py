@@ -28,6 +28,7 @@ class Ranking(NamedTuple):
     urgency: FloatArray  # of each place
     news: FloatArray  # the changes at each variable that its factors have yet to hear
     counts: IntArray  # of the factors in each grade
+    chosen: IntArray  # room for some factors or variables
     batch: IntArray  # room for all edges
     bounds: IntArray  # 0, and room for their number
 
@@ -47,7 +48,8 @@ def ranking_of(edges: Edges) -> Ranking:
         np.zeros(count + 1),
         np.zeros(edges.num_variables),
         np.zeros(_GRADES, np.int64),
-        np.zeros(len(edges), np.int64),
+        np.empty(len(edges) + 1, np.int64),
+        np.empty(len(edges), np.int64),
         np.zeros(2, np.int64),
     )
 
@@ -59,10 +61,14 @@ def begin(ranking: Ranking, residuals: FloatArray, batches: int) -> tuple[int, i
     Returns the size and the number of the batches of a sweep, which are at most `batches`.
     """
     ranking.urgency.fill(0.0)
-    pass_on(ranking, residuals, list_all(ranking))
-    for edge in range(len(residuals)):
-        if residuals[edge] == np.inf:
-            ranking.urgency[ranking.sender[edge]] = np.inf
+    news, senders = ranking.news, ranking.sender.view(np.uint64)
+    variable = ranking.variable.view(np.uint64)
+    for edge, sender in enumerate(senders):
+        news[variable[edge]] += min(residuals[edge], 1.0) if sender < len(ranking.arity) else 0.0
+    for edge, sender in enumerate(senders):
+        heard = news[variable[edge]] - min(residuals[edge], 1.0)
+        ranking.urgency[sender] += heard if residuals[edge] < np.inf else np.inf
+    news.fill(0.0)
     size = max(1, -(-len(ranking.arity) // batches))
     return size, -(-len(ranking.arity) // size)
 
@@ -80,16 +86,16 @@ def pass_on(ranking: Ranking, residuals: FloatArray, count: int) -> None:
     """Tell the other factors at each variable how far the first edges of the `batch` have moved."""
     news, start = ranking.news, ranking.variable_start.view(np.uint64)
     sent, variable = ranking.batch[:count].view(np.uint64), ranking.variable.view(np.uint64)
+    listeners, reached, count = ranking.listeners.view(np.uint64), ranking.chosen, 0
     for edge in sent:
-        if ranking.sender[edge] < len(ranking.arity):
-            news[variable[edge]] += min(residuals[edge], 1.0)
-            ranking.urgency[np.uint64(ranking.sender[edge])] -= min(residuals[edge], 1.0)
-    for edge in sent:
-        v = variable[edge]
+        v, sender = variable[edge], np.uint64(ranking.sender[edge])
+        change = min(residuals[edge], 1.0) if sender < len(ranking.arity) else 0.0
+        reached[np.uint64(count)], count = v, count + ((news[v] == 0) & (change > 0))
+        news[v], ranking.urgency[sender] = news[v] + change, ranking.urgency[sender] - change
+    for v in reached[:count].view(np.uint64):
         change, news[v] = news[v], 0.0
-        if change:
-            for at in range(start[v], start[v + np.uint64(1)]):
-                ranking.urgency[np.uint64(ranking.listeners[at])] += change
+        for at in range(start[v], start[v + np.uint64(1)]):
+            ranking.urgency[listeners[at]] += change
 
 
 @kernel(allocates=False)
@@ -103,15 +109,16 @@ def list_most_urgent(ranking: Ranking, size: int) -> int:
     lowest, room = _GRADES - 1, size
     while counts[lowest] < room:
         lowest, room = lowest - 1, room - counts[lowest]
-    count, least = 0, bits_float((lowest + _LOWEST) << 50) if lowest else -np.inf
-    for f in range(len(urgency)):
-        if urgency[f] < least:
-            continue
+    least = bits_float((lowest + _LOWEST) << 50) if lowest else -np.inf
+    count = candidates = 0
+    for f in range(len(urgency)):  # with no branch, since none could be predicted
+        ranking.chosen[np.uint64(candidates)], candidates = f, candidates + (urgency[f] >= least)
+    for f in ranking.chosen[:candidates].view(np.uint64):
         grade = np.int64(_grade(urgency[f]))
-        if grade > lowest or room:
+        if (grade > lowest) | (room > 0):
             urgency[f], room = 0.0, room - (grade == lowest)
             for edge in range(ranking.first_edge[f], ranking.first_edge[f] + ranking.arity[f]):
-                ranking.batch[count], count = edge, count + 1
+                ranking.batch[np.uint64(count)], count = edge, count + 1
     return count
 
 

@@ -94,9 +94,9 @@ class PlainMessages(Messages):
         deadline: Deadline,
         residuals: FloatArray | None = None,
         fix: bool = False,
-        enough: float = np.inf,
+        **shortcuts: float,
     ) -> FloatArray:
-        largest = np.zeros(1)
+        largest = np.zeros((1, 1))
         for batch in batches:
             fresh = {}
             for edge in batch.tolist():
@@ -109,7 +109,7 @@ class PlainMessages(Messages):
                 if deadline.passed():
                     return largest
                 residual = self._store(edge, message)
-                largest[0] = max(largest[0], residual)
+                largest[0, 0] = max(largest[0, 0], residual)
                 if residuals is not None:
                     residuals[edge] = residual
             if fix:

@@ -119,7 +119,7 @@ def _described(group: Factor, rule: Rule | None, bits: bool, frames: int) -> _Gr
         if rule.by_factor:
             lanes = 1 + 1024 // rows
         elif bits:
-            lanes = 256 if rows <= 16 else 128
+            lanes = 512 if rows <= 4 else 256 if rows <= 16 else 128
         else:
             lanes = 256 if 3 * rows + work <= 29 else 96 if 3 * rows + work <= 1024 else 64
     scratch = 3 * rows + SPARE * group.arity + work

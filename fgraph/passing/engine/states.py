@@ -230,8 +230,9 @@ def _probabilities(logs: FloatArray, rows: FloatArray, totals: FloatArray, along
 def _find_peaks(rows: FloatArray, peaks: FloatArray, along: bool) -> None:
     size = len(rows)
     if along:
+        flat = rows.reshape(-1)
         for k in range(len(peaks)):
-            peaks[k] = slices.peak(rows.reshape(-1), k * size, size)
+            peaks[k] = slices.peak(flat, k * size, size)
         return
     for k in range(len(peaks)):
         peaks[k] = max(rows[0, k], rows[size - 1, k])
@@ -264,8 +265,9 @@ def _normalise(rows: FloatArray, scales: FloatArray, along: bool) -> None:
     """Scale each message to a total of 1. One with next to no weight becomes uniform."""
     size = len(rows)
     if along:
+        flat = rows.reshape(-1)
         for k in range(len(scales)):
-            scales[k] = slices.total(rows.reshape(-1), k * size, size)
+            scales[k] = slices.total(flat, k * size, size)
     else:
         for k in range(len(scales)):
             scales[k] = rows[0, k]

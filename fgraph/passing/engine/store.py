@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar
+from contextlib import nullcontext
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from fgraph.compiled.kernel import KernelList, Repeated
 from fgraph.compiled.threads import paced_team, thread_team
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing.engine import job
-from fgraph.passing.engine.flat_graph import flattened
+from fgraph.passing.engine.flat_graph import FlatGraph, flattened
 from fgraph.passing.engine.port import MAX, SUM, SUPPORT, Commit, Options, Port
 from fgraph.passing.engine.tiling import (
     NO_TILES,
@@ -65,18 +67,8 @@ class CompiledMessages(Messages):
         self.flat = flattened(graph, rules, self.on_bits, side_by_side)
         check_time()
         groups = self.flat.groups
-        messages = aligned(
-            (blocks, int(groups["first_slot"][-1])), np.float32 if single else np.float64
-        )
-        priors, beliefs = (aligned((blocks, int(self.flat.belief_start[-1]))) for _ in range(2))
-        self.state = job.State(messages, priors, beliefs, np.zeros(0))
-        widths = groups["lanes"] * side_by_side + 7
-        self.scratch = job.Scratch(
-            aligned((threads, int((groups["scratch"] * widths).max() + 15) // 8 * 8)),
-            np.empty((threads, 3 * widths.max() + 32), np.int64),
-            np.empty((threads, groups["arity"].max() + 128), np.bool_),
-            np.zeros((threads, self.capacity + 16)),
-        )
+        kind = np.float32 if single else np.float64
+        self._allocate(aligned((blocks, int(groups["first_slot"][-1])), kind))
         self.settings = Options(
             semiring=_SEMIRINGS[arithmetic.semiring],
             damping=float(arithmetic.damping),
@@ -89,6 +81,25 @@ class CompiledMessages(Messages):
         self._unary: list[tuple[IntArray, FloatArray]] = []  # their variables and logs, on bits
         self._is_used = False  # until then, the other messages are uniform
         self._load_unary()
+
+    def _allocate(self, messages: Array) -> None:
+        groups, threads = self.flat.groups, self._threads
+        priors, beliefs = (aligned((len(messages), int(self.flat.belief_start[-1]))) for _ in "ab")
+        self.state = job.State(messages, priors, beliefs, np.zeros(0))
+        widths = groups["lanes"] * self.side_by_side + 7
+        self.scratch = job.Scratch(
+            aligned((threads, int((groups["scratch"] * widths).max() + 15) // 8 * 8)),
+            np.empty((threads, 3 * widths.max() + 32), np.int64),
+            np.empty((threads, groups["arity"].max() + 128), np.bool_),
+            np.zeros((threads, self.capacity + 16)),
+        )
+
+    def twin(self) -> Self:
+        """A store that shares this one's set-up. It must be reset or restarted before use."""
+        twin, messages = copy.copy(self), self.state.messages
+        twin._allocate(aligned(messages.shape, messages.dtype.type))
+        twin.state.messages[:], twin._is_used = messages, True
+        return twin
 
     @abstractmethod
     def _stored(self, logs: FloatArray) -> FloatArray:
@@ -149,7 +160,7 @@ class CompiledMessages(Messages):
     @functools.cached_property
     def _unsent(self) -> tuple[FloatArray, FloatArray]:
         """The messages and beliefs of a frame with no priors, as they are before any is sent."""
-        self._recompute()
+        self.reset(0.0, np.random.default_rng())
         state = self.state
         messages, beliefs = (self._of_frames(a, FIRST) for a in (state.messages, state.beliefs))
         return messages.astype(np.float64), beliefs.copy()
@@ -189,15 +200,19 @@ class CompiledMessages(Messages):
         return log_resolution(self.rules[group])
 
     def log_factor_totals(self, deadline: Deadline) -> float:
-        """Every factor is asked for its first message, by its rule on two rows for a bit."""
-        edges, flat = self.graph.edges, self.flat._replace(groups=self.flat.groups.copy())
-        flat.groups["on_odds"], shares = False, np.zeros(len(edges))
-        tiles = tiled(flat, [edges.factor_start[:-1][edges.arity > 1]])
+        (flat, tiles, parts, run), shares = self._weighing, np.zeros(len(self.graph.edges))
         settings, state = self.settings._replace(phases=_HEARING | _WEIGHING), self.state
         work = job.Job(flat, tiles, settings, state._replace(residuals=shares), self.scratch)
-        run = Repeated(job.work_alone, self._kernels(weighs=True))
-        self._run(run, work, stretches(flat, tiles, 1), FIRST, deadline, 1)
+        self._run(run, work, parts, FIRST, deadline, 1)
         return float(shares.sum())
+
+    @functools.cached_property
+    def _weighing(self) -> tuple[FlatGraph, Tiling, list[Stretch], Repeated]:
+        """Every factor is asked for its first message, by its rule on two rows for a bit."""
+        edges, flat = self.graph.edges, self.flat._replace(groups=self.flat.groups.copy())
+        flat.groups["on_odds"] = False
+        tiles = tiled(flat, [edges.factor_start[:-1][edges.arity > 1]])
+        return flat, tiles, stretches(flat, tiles, 1), Repeated(job.work_alone, self._kernels(True))
 
     def prepare(self, batches: Sequence[IntArray]) -> Plan:
         if self._last_cut is None or self._last_cut[0] is not batches:
@@ -234,23 +249,30 @@ class CompiledMessages(Messages):
         residuals: FloatArray | None = None,
         fix: bool = False,
         enough: float = np.inf,
+        sweeps: int = 1,
+        tolerance: float = 0.0,
     ) -> FloatArray:
         if fix or enough < np.inf:
             work = work._replace(settings=self.settings._replace(fix=fix, enough=float(enough)))
         if residuals is not None:
             work = work._replace(state=self.state._replace(residuals=residuals))
-        largest, blocks = self.scratch.largest, FIRST
-        largest.fill(0.0 if self.capacity == 1 else np.inf)  # nobody waits for an idle frame
+        largest, history = self.scratch.largest, list[float]()
         if self.capacity > 1:
+            largest.fill(np.inf)  # nobody waits for an idle frame
             largest[0, frames] = 0.0
             blocks = np.bincount(frames // self.side_by_side).nonzero()[0].copy()
-        if not any(part.parallel for part in parts):
             self._run(self._work_alone, work, parts, blocks, deadline, 1)
-            return largest[0].take(frames)  # type: ignore[no-any-return]
-        is_short = work.tiling.tiles["steps"][-1] < STEPS_PER_CALL
-        with (paced_team if is_short else thread_team)(self._threads) as threads:
-            self._run(self._work_alone, work, parts, blocks, deadline, threads)
-        return np.array([max(largest[:, 0].tolist())])
+            return largest[:1, frames]
+        team = paced_team if work.tiling.tiles["steps"][-1] < STEPS_PER_CALL else thread_team
+        is_shared = any(part.parallel for part in parts)
+        with team(self._threads) if is_shared else nullcontext(1) as threads:
+            for _ in range(sweeps):
+                largest.fill(0.0)
+                self._run(self._work_alone, work, parts, FIRST, deadline, threads)
+                history.append(max(largest[:, 0].tolist()))
+                if history[-1] < tolerance or deadline.passed():
+                    break
+        return np.array(history)[:, None]
 
     def _run(
         self,

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import attrs
 
 from fgraph import limits, work
@@ -14,7 +11,7 @@ from fgraph.factors.table_rule import table_steps
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing.engine.forms import OddsMessages, StateMessages
 from fgraph.passing.engine.store import CompiledMessages
-from fgraph.passing.rules import Rule, best_rule, distinct_tables, own_rule
+from fgraph.passing.rules import Rule, best_rule, distinct_tables, is_built_in, own_rule
 from fgraph.passing.supports import is_guessed
 from fgraph.protocols import Arithmetic, CompiledRule, Factor, Semiring
 
@@ -26,8 +23,8 @@ _LARGEST_BLOCK = 2**22  # entries
 _MOST_KEPT, _KEPT_BYTES = 4, 2**22  # sets of stores that a graph keeps, and the size of one store
 
 
-def _idle(graph: FactorGraph) -> dict[object, list[CompiledMessages]]:
-    """The stores that the graph's last batches used."""
+def _kept(graph: FactorGraph) -> dict[object, list[CompiledMessages]]:
+    """The stores of the graph's last runs, whose set-up the next ones can share."""
     return {}
 
 
@@ -48,29 +45,28 @@ class Engine:
         """A store for one run."""
         return self.stores(arithmetic, 1)[0]
 
-    @contextmanager
-    def lent(
-        self, arithmetic: Arithmetic, frames: int, apart: bool
-    ) -> Iterator[list[CompiledMessages]]:
-        """`stores`, which the graph keeps for the next such batch if they are small."""
-        idle = self.graph.derived(_idle)
-        options = self.threads, self.precision, self.truncation
-        key = options, arithmetic, min(frames, _MOST_IN_FLIGHT), apart
-        stores = idle.pop(key, None) or self.stores(arithmetic, frames, apart)
-        yield stores
-        if stores[0].state.messages.nbytes + stores[0].flat.reals.nbytes <= _KEPT_BYTES:
-            idle[key] = stores
-            for oldest in list(idle)[:-_MOST_KEPT]:
-                idle.pop(oldest, None)
-
     def stores(
         self, arithmetic: Arithmetic, frames: int, apart: bool = False
     ) -> list[CompiledMessages]:
         """A store for each thread that is worth starting on this many frames.
 
-        How frames lie side by side affects rounding, so it does not depend on the threads. They
-        do not if each has its own order, as `apart` says, or if a rule takes whole messages.
+        They do not lie side by side if each has its own order, as `apart` says.
         """
+        kept, frames = self.graph.derived(_kept), min(frames, _MOST_IN_FLIGHT)
+        key = self.threads, self.precision, self.truncation, arithmetic, frames, apart
+        stores = [store.twin() for store in kept.pop(key, ())]
+        stores = stores or self._new_stores(arithmetic, frames, apart)
+        is_small = stores[0].state.messages.nbytes + stores[0].flat.reals.nbytes <= _KEPT_BYTES
+        if is_small and all(map(is_built_in, self.graph.groups)):
+            kept[key] = stores
+            for oldest in list(kept)[:-_MOST_KEPT]:
+                kept.pop(oldest, None)
+        return stores
+
+    def _new_stores(
+        self, arithmetic: Arithmetic, frames: int, apart: bool
+    ) -> list[CompiledMessages]:
+        """How frames lie side by side affects rounding, so it does not depend on the threads."""
         graph, entries, rules = self.graph, max(1, self._entries), self._rules(arithmetic)
         on_bits = arithmetic.semiring != "support" and all(d.size == 2 for d in graph.domains)
         apart = apart or any(isinstance(r, CompiledRule) and r.by_factor for r in rules)
@@ -78,13 +74,14 @@ class Engine:
         if frames >= 8 and not apart and 8 * entries <= _LARGEST_BLOCK * (8 if on_bits else 1):
             side_by_side = 16 if on_bits and frames >= 64 and 16 * entries <= _LARGEST_BLOCK else 8
         blocks = -(-frames // side_by_side)
-        affordable = min(frames, _MOST_IN_FLIGHT) * entries // _ENTRIES_PER_THREAD
+        affordable = frames * entries // _ENTRIES_PER_THREAD
         workers = max(1, min(self.threads, blocks, affordable))
-        in_flight = min(_MOST_IN_FLIGHT, _ENTRIES_IN_FLIGHT * (8 if on_bits else 1) // entries)
+        in_flight = _ENTRIES_IN_FLIGHT * (8 if on_bits else 1) // entries
         blocks = max(1, min(-(-blocks // workers), in_flight // side_by_side))
         kind: type[CompiledMessages] = OddsMessages if on_bits else StateMessages
         shape = 1 if frames > 1 else self.threads, blocks, side_by_side, self._is_single
-        return [kind(graph, arithmetic, rules, *shape) for _ in range(workers)]
+        first = kind(graph, arithmetic, rules, *shape)
+        return [first, *(first.twin() for _ in range(workers - 1))]
 
     def ranks(self, arithmetic: Arithmetic) -> bool:
         """Whether its stores can sweep many frames under the schedule `residual`."""
