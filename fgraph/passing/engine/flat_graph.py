@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgraph.arrays import Array, FloatArray, IntArray, aligned, offsets
+from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, aligned, offsets, stable_order
 from fgraph.clock import check_time
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing.rules import Rule, flat
@@ -50,6 +50,7 @@ class FlatGraph(NamedTuple):
     variable_start: Array  # of each variable, in `slots`
     belief_at: Array  # where the belief of each message's variable lies
     slots: Array  # where the messages into each variable lie
+    straight: BoolArray  # whether each message and the next 7 go to consecutive variables
 
 
 def flattened(
@@ -82,6 +83,7 @@ def flattened(
     index = np.uint32 if max(groups["first_slot"][-1], belief_start[-1]) < 2**32 else np.uint64
     variables = _joined([group.scopes.T for group in graph.groups], np.int64)
     slots = offsets(np.diff(belief_start)[variables]).astype(index)
+    jumps = np.cumsum(np.diff(variables, prepend=0) != 1, dtype=np.int32)
     rows, own = _joined(starts, np.int64), groups[:-1].repeat(groups["arity"][:-1] + 1)
     return FlatGraph(
         groups,
@@ -93,17 +95,9 @@ def flattened(
         belief_start.astype(index),
         edges.variable_start.astype(index),
         belief_start.astype(index)[variables],
-        slots[_places_first(graph)[edges.by_variable]],
+        slots[stable_order(variables, graph.num_variables)],
+        np.append(jumps[7:] == jumps[:-7], [False] * 7),
     )
-
-
-def _places_first(graph: FactorGraph) -> IntArray:
-    """The number of each edge's message."""
-    numbers, first = np.arange(len(graph.edges)), 0
-    for group in graph.groups:
-        own, first = numbers[first : first + group.scopes.size], first + group.scopes.size
-        own[:] = own.reshape(group.arity, group.count).T.ravel()
-    return numbers
 
 
 def _described(group: Factor, rule: Rule | None, bits: bool, frames: int) -> _Group:

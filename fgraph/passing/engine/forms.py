@@ -92,7 +92,7 @@ class OddsMessages(CompiledMessages):
     def frame_probabilities(self, frames: IntArray) -> FloatArray:
         beliefs = self._of_frames(self.state.beliefs, frames).ravel()
         pairs = np.empty((2, len(beliefs)))
-        odds.expand(beliefs, pairs, SUM, 0)
+        odds.expand(beliefs, pairs, SUM, False)
         return np.stack(list(pairs), axis=-1).reshape(len(frames), -1)
 
     def log_belief_totals(self) -> FloatArray:

@@ -94,6 +94,7 @@ def work(step: Step) -> None:
                 flat.belief_start,
                 flat.variable_start,
                 flat.slots,
+                flat.straight,
             )
             call(step.kernels, COMMIT, commit)
 
@@ -118,11 +119,14 @@ def _update(step: Step, number: int) -> None:
                 heard, sent = group.on_odds & group.logs, group.on_odds  # one row for two states
                 port = Port(
                     settings,
-                    group,
+                    group.arity,
+                    group.logs > 0,
+                    group.by_factor > 0,
                     factors,
                     state.messages[step.block, flat.places[group.starts + place] :],
                     state.beliefs[step.block],
                     flat.belief_at[first:],
+                    flat.straight[first:],
                     tile.incoming[a >> heard : b >> heard],
                     tile.outgoing[a >> sent : b >> sent],
                     own[a:b],

@@ -32,30 +32,37 @@ def hear(port: Port) -> None:
     """Make the rows of `old` the stored messages and the cavities, and give those to the rule."""
     factors, frames, is_plain = port.factors, port.settings.frames, len(port.incoming) == 1
     target = port.incoming if is_plain else port.old[1:]
-    old, cavity = port.old[0], target[0]
+    cavity = target[0]
     if frames > 1:
         load_runs(port, port.old, target, 1, frames)
-    elif factors[-1] - factors[0] == len(factors) - 1:
-        run, at = port.messages[factors[0] :], port.belief_at[factors[0] :]
-        for k in range(len(factors)):
-            vectors.store(cavity, k, vectors.load(port.beliefs, at[k], 1))  # beats a vector gather
-        for k in range(len(factors)):
-            old[k] = run[k]
-            cavity[k] -= old[k]
     else:
-        for k, factor in enumerate(factors.view(np.uint64)):
-            sent = vectors.widen(vectors.load(port.messages, factor, 1))
-            vectors.store(old, k, sent)
-            vectors.store(cavity, k, vectors.load(port.beliefs, port.belief_at[factor], 1) - sent)
+        _load(port, port.old[0], cavity)
     for k in range(len(factors) * frames, len(cavity)):
         cavity[k] = 0.0
     if port.is_heard and not is_plain:
-        scaling = MAX if port.group.on_odds else port.settings.semiring  # odds do not depend on it
-        expand(cavity, port.incoming, scaling, port.group.logs)
+        scaling = port.settings.semiring if len(port.outgoing) == 2 else MAX  # odds have no scale
+        expand(cavity, port.incoming, scaling, port.logs)
+
+
+@inlined
+def _load(port: Port, old: FloatArray, cavity: FloatArray) -> None:
+    """Arrays of variables, as in a grid, tend to give 8 factors in a row 8 beliefs in a row."""
+    factors, beliefs = port.factors.view(np.uint64), port.beliefs
+    for first in range(0, len(factors), 8):
+        factor = factors[first]
+        if first + 8 <= len(factors) and factors[first + 7] - factor == 7 and port.straight[factor]:
+            eight = vectors.widen(vectors.load(port.messages, factor, 8))
+            vectors.store(old, first, eight)
+            vectors.store(cavity, first, vectors.load(beliefs, port.belief_at[factor], 8) - eight)
+            continue
+        for k in range(np.uint64(first), np.uint64(min(first + 8, len(factors)))):
+            sent = vectors.widen(vectors.load(port.messages, factors[k], 1))
+            vectors.store(old, k, sent)
+            vectors.store(cavity, k, vectors.load(beliefs, port.belief_at[factors[k]], 1) - sent)
 
 
 @kernel(allocates=False)
-def expand(odds: FloatArray, pair: FloatArray, semiring: int, logs: int) -> None:
+def expand(odds: FloatArray, pair: FloatArray, semiring: int, logs: bool) -> None:
     """The two probabilities with these log-odds, or their logs."""
     zero, one = pair[0], pair[1]
     if logs:
@@ -76,8 +83,8 @@ def send(port: Port) -> None:
     """Scale, bound, smooth, measure, damp and store what the rule has made."""
     settings, used = port.settings, len(port.factors) * port.settings.frames
     new, old, changes = port.spare[0, :used], port.old[0], port.spare[1, :used]
-    _collapse(port.outgoing, new, port.group.logs)
-    bound = -ZERO if port.group.logs else _SATURATED
+    _collapse(port.outgoing, new, port.logs)
+    bound = -ZERO if port.logs else _SATURATED
     # A probability moves at most a quarter as far as its log-odds.
     negligible, has_moved = 4 * port.known + _ROUNDING, settings.smoothing > 0
     for k in range(used):
@@ -96,7 +103,7 @@ def send(port: Port) -> None:
 
 
 @inlined
-def _collapse(rows: FloatArray, odds: FloatArray, logs: int) -> None:
+def _collapse(rows: FloatArray, odds: FloatArray, logs: bool) -> None:
     """From a row of odds or two of weights, or from their logs. No weight at all is even."""
     zero, one = rows[0], rows[-1]
     if logs:
@@ -148,7 +155,7 @@ def _store(port: Port, new: FloatArray, old: FloatArray) -> None:
 @kernel(allocates=False)
 def weigh(port: Port) -> None:
     """As `states.weigh`, after a rule on two rows."""
-    cavity, terms, logs = port.old[1], port.spare[0], port.group.logs
+    cavity, terms, logs = port.old[1], port.spare[0], port.logs
     zero, one = port.outgoing[0], port.outgoing[1]
     for k, factor in enumerate(port.factors.view(np.uint64)):
         vectors.store(terms, k, vectors.load(port.beliefs, port.belief_at[factor], 1))
@@ -165,21 +172,37 @@ def weigh(port: Port) -> None:
 @kernel(allocates=False)
 def commit(part: Commit) -> None:
     """belief = prior + Σ incoming messages, and then with `fix` a clamp to the likelier state."""
-    settings, variables, is_stale, messages, priors, beliefs, _, starts, slots = part
-    if is_stale and settings.frames == 1:
-        for v in variables.view(np.uint64):
+    settings, variables, is_stale, messages, priors, beliefs, _, starts, slots, _ = part
+    i, frames = 0, settings.frames
+    while is_stale and i < len(variables):
+        v = np.uint64(variables[np.uint64(i)])
+        first, stop = starts[v], starts[v + np.uint64(1)]
+        if frames > 1 or _leads_eight(part, i, first, stop):
+            for j in range(0, frames, 8):
+                totals = vectors.load(priors, v * frames + j, 8)
+                for edge in range(first, stop):
+                    totals = totals + vectors.widen(vectors.load(messages, slots[edge] + j, 8))
+                vectors.store(beliefs, v * frames + j, totals)
+            i += 1 if frames > 1 else 8
+        else:
             total = vectors.load(priors, v, 1)
-            for edge in range(starts[v], starts[v + np.uint64(1)]):
+            for edge in range(first, stop):
                 total = total + vectors.widen(vectors.load(messages, slots[edge], 1))
             vectors.store(beliefs, v, total)
-    elif is_stale:
-        for v in variables:
-            for j in range(0, settings.frames, 8):
-                totals = vectors.load(priors, v * settings.frames + j, 8)
-                for edge in range(starts[v], starts[v + 1]):
-                    totals = totals + vectors.widen(vectors.load(messages, slots[edge] + j, 8))
-                vectors.store(beliefs, v * settings.frames + j, totals)
+            i += 1
     if settings.fix:
         for v in variables:
             push = -ZERO if beliefs[v] > 0 else ZERO
             priors[v], beliefs[v] = priors[v] + push, beliefs[v] + push
+
+
+@inlined
+def _leads_eight(part: Commit, i: int, first: int, stop: int) -> bool:
+    """Whether the next 7 variables follow the i-th, with their messages following its messages."""
+    for edge in range(first, stop):
+        if not part.straight[part.slots[edge]]:
+            return False
+    eight, is_run = part.variables[i : i + 8], i + 8 <= len(part.variables)
+    for j in range(len(eight)):
+        is_run &= eight[j] == eight[0] + j
+    return bool(is_run and part.variable_start[eight[0] + 8] - first == 8 * (stop - first))

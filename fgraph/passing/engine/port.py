@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fgraph.arrays import Array, FloatArray, IntArray
+from fgraph.arrays import Array, BoolArray, FloatArray, IntArray
 from fgraph.compiled import kernel, vectors
 from fgraph.compiled.intrinsics import bits_float
 
@@ -33,11 +33,14 @@ class Port(NamedTuple):
     """The scratch rows have a column for each factor and frame, and perhaps some as padding."""
 
     settings: Options
-    group: Any  # its record
+    arity: int
+    logs: bool  # whether the rule works on logs
+    by_factor: bool
     factors: IntArray
     messages: Array  # from the first one at this place of the group
     beliefs: FloatArray
     belief_at: Array  # by factor
+    straight: BoolArray  # likewise
     incoming: FloatArray
     outgoing: FloatArray
     old: FloatArray  # the messages as they were stored
@@ -64,6 +67,7 @@ class Commit(NamedTuple):
     belief_start: Array
     variable_start: Array
     slots: Array
+    straight: BoolArray
 
 
 @inlined
@@ -106,7 +110,7 @@ def store_runs(port: Port, new: FloatArray, rows: int, run: int) -> None:
 @inlined
 def note_residuals(port: Port, changes: FloatArray) -> None:
     """Keep the largest of each frame, and each edge's own if anybody asked."""
-    largest, frames, arity = port.largest, port.settings.frames, port.group.arity
+    largest, frames, arity = port.largest, port.settings.frames, port.arity
     if len(port.residuals):
         for k, factor in enumerate(port.factors):
             port.residuals[np.uint64(factor * arity)] = changes[k]

@@ -47,10 +47,10 @@ def hear(port: Port) -> None:
     if not port.is_heard:
         return
     if semiring == SUPPORT:
-        _mark(cavities, ZERO / 2, 0.0 if port.group.logs else 1.0, ZERO if port.group.logs else 0.0)
+        _mark(cavities, ZERO / 2, 0.0 if port.logs else 1.0, ZERO if port.logs else 0.0)
         return
     _subtract_peaks(rows, port.spare[0], along)
-    if not port.group.logs:
+    if not port.logs:
         _exponentiate(cavities)
         if semiring == SUM:
             _normalise(rows, port.spare[1], along)
@@ -61,7 +61,7 @@ def send(port: Port) -> None:
     """Store what the rule has made, as `Arithmetic` describes, and pass on the changes."""
     new = port.outgoing
     if port.settings.semiring == SUPPORT:
-        _mark(new.reshape(-1), ZERO / 2 if port.group.logs else 0.0, 0.0, ZERO)
+        _mark(new.reshape(-1), ZERO / 2 if port.logs else 0.0, 0.0, ZERO)
     else:
         _finish(port)
     if _is_along(port) or port.settings.frames > 1:
@@ -81,7 +81,7 @@ def send(port: Port) -> None:
 @inlined
 def _finish(port: Port) -> None:
     """Make the outgoing rows logs, whose total is 1, or whose peak is 0 if they were logs."""
-    settings, logs, along, spare = port.settings, port.group.logs, _is_along(port), port.spare[0]
+    settings, logs, along, spare = port.settings, port.logs, _is_along(port), port.spare[0]
     rows, size = port.outgoing, len(port.outgoing)
     new, old, now = rows.reshape(-1), port.old.reshape(-1), port.incoming.reshape(-1)
     if settings.scaling != 1:
@@ -118,7 +118,7 @@ def weigh(port: Port) -> None:
     if port.is_wanted:
         terms, old, new = rows.reshape(-1), port.old.reshape(-1), port.outgoing.reshape(-1)
         for i in range(len(terms)):
-            terms[i] = (new[i] if port.group.logs else log(max(new[i], SMALLEST))) - old[i]
+            terms[i] = (new[i] if port.logs else log(max(new[i], SMALLEST))) - old[i]
         down, across = (1, len(rows)) if along else (rows.shape[1], 1)
         for k, factor in enumerate(port.factors):
             belief = port.beliefs[port.belief_at[factor] :]
@@ -127,7 +127,7 @@ def weigh(port: Port) -> None:
         _subtract_peaks(rows, peaks, along)
         _exponentiate(terms)
         _normalise(rows, scales, along)
-    if port.is_wanted or not port.group.logs:
+    if port.is_wanted or not port.logs:
         for k in range(len(peaks)):
             peaks[k] -= log(scales[k])
     note_residuals(port, peaks)
@@ -136,7 +136,7 @@ def weigh(port: Port) -> None:
 @kernel(allocates=False)
 def commit(part: Commit) -> None:
     """belief = prior + Σ incoming messages, and then with `fix` a clamp to the best state."""
-    settings, variables, is_stale, messages, priors, beliefs, states, starts, slots = part
+    settings, variables, is_stale, messages, priors, beliefs, states, starts, slots, _ = part
     for v in variables.view(np.uint64):
         after = v + np.uint64(1)
         belief, prior = beliefs[states[v] : states[after]], priors[states[v] : states[after]]
@@ -162,7 +162,7 @@ def first_best(logs: Array, first: int, stop: int, step: int) -> int:
 @inlined
 def _is_along(port: Port) -> bool:
     size, width = port.old.shape
-    return bool(port.group.by_factor or (width == 1 and size >= 8))
+    return bool(port.by_factor or (width == 1 and size >= 8))
 
 
 @inlined
@@ -196,7 +196,7 @@ def _may_exceed(new: FloatArray, old: FloatArray, known: float, size: int) -> bo
 
 
 @inlined
-def _power(values: FloatArray, exponent: float, logs: int) -> None:
+def _power(values: FloatArray, exponent: float, logs: bool) -> None:
     """Raise weights, or the weights with these logs, to a power."""
     if logs:
         for i in range(len(values)):

@@ -178,7 +178,7 @@ class CompiledMessages(Messages):
 
     def _commit(self, variables: IntArray) -> Commit:
         (messages, priors, beliefs, _), flat = self.state, self.flat
-        sources = flat.belief_start, flat.variable_start, flat.slots
+        sources = flat.belief_start, flat.variable_start, flat.slots, flat.straight
         return Commit(self.settings, variables, True, messages[0], priors[0], beliefs[0], *sources)
 
     def log_beliefs(self) -> FloatArray:
@@ -326,8 +326,10 @@ class CompiledMessages(Messages):
         """What `job` calls, each with an argument of the type that it takes."""
         hear, send, weigh, commit = self.phases
         flat, messages = self.flat, self.state.messages[0]
-        where = self.settings, flat.groups[0], _INTEGERS, messages, _REALS, flat.belief_at
-        port = Port._make([*where, *[_ROWS] * 5, _INTEGERS, _REALS, _REALS, 0.0, *[True] * 3])
+        where = self.settings, 0, True, True, _INTEGERS, messages, _REALS, flat.belief_at
+        port = Port._make(
+            [*where, flat.straight, *[_ROWS] * 5, _INTEGERS, _REALS, _REALS, 0.0, *[True] * 3]
+        )
         work = job.Job(flat, NO_TILES, self.settings, self.state, self.scratch)
         calls: list[tuple[Kernel, object] | None] = [
             (hear, port),
