@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, aligned, offsets, stable_order
+from fgraph.arrays import Array, FloatArray, IntArray, aligned, offsets, stable_order
 from fgraph.clock import check_time
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing.rules import Rule, flat
 from fgraph.protocols import CompiledRule, Factor
 
 _STEPS_PER_STATE = 24  # what the engine itself spends on one entry of a message
+_TILE = 24_000  # numbers: enough to amortise each loop's set-up, and few enough to stay cached
 SPARE = 3  # rows of scratch space for each place
 
 
@@ -50,7 +51,7 @@ class FlatGraph(NamedTuple):
     variable_start: Array  # of each variable, in `slots`
     belief_at: Array  # where the belief of each message's variable lies
     slots: Array  # where the messages into each variable lie
-    straight: BoolArray  # whether each message and the next 7 go to consecutive variables
+    straight: Array  # from each message on, how many go to consecutive variables
 
 
 def flattened(
@@ -83,7 +84,7 @@ def flattened(
     index = np.uint32 if max(groups["first_slot"][-1], belief_start[-1]) < 2**32 else np.uint64
     variables = _joined([group.scopes.T for group in graph.groups], np.int64)
     slots = offsets(np.diff(belief_start)[variables]).astype(index)
-    jumps = np.cumsum(np.diff(variables, prepend=0) != 1, dtype=np.int32)
+    ends = 1 + np.flatnonzero(np.diff(variables, append=-1) != 1)
     rows, own = _joined(starts, np.int64), groups[:-1].repeat(groups["arity"][:-1] + 1)
     return FlatGraph(
         groups,
@@ -96,29 +97,24 @@ def flattened(
         edges.variable_start.astype(index),
         belief_start.astype(index)[variables],
         slots[stable_order(variables, graph.num_variables)],
-        np.append(jumps[7:] == jumps[:-7], [False] * 7),
+        (ends.repeat(np.diff(ends, prepend=0)) - np.arange(len(variables))).astype(index),
     )
 
 
 def _described(group: Factor, rule: Rule | None, bits: bool, frames: int) -> _Group:
-    sizes = [domain.size for domain in group.domains]
+    sizes, count = [domain.size for domain in group.domains], group.count
+    rows, work, steps = sum(sizes), max(sizes, default=0), _STEPS_PER_STATE * sum(sizes)
     if rule is None:
-        return _Group(group.count, group.arity, sum(sizes))
-    rows, work, steps, kind = sum(sizes), max(sizes), _STEPS_PER_STATE * sum(sizes), (False,) * 4
-    # Enough lanes to amortise each loop's set-up, or a call to Python, and few enough to cache.
-    lanes = 8192
+        return _Group(count, len(sizes), rows)
+    kind, fewest = (False,) * 4, 8192  # a call to Python is slow
     if isinstance(rule, CompiledRule):
         work, steps = max(work, rule.work), steps + int(min(rule.steps, 1e12))
         kind = True, rule.logs, rule.by_factor, bits and rule.on_odds is not None
-        if rule.by_factor:
-            lanes = 1 + 1024 // rows
-        elif bits:
-            lanes = 512 if rows <= 4 else 256 if rows <= 16 else 128
-        else:
-            lanes = 256 if 3 * rows + work <= 29 else 96 if 3 * rows + work <= 1024 else 64
-    scratch = 3 * rows + SPARE * group.arity + work
-    lanes = min(group.count, max(1, min(lanes, 2**21 // scratch, 10**9 // steps) // frames))
-    return _Group(group.count, group.arity, rows, scratch, lanes, steps * frames, *kind)
+        fewest = 8 if rule.by_factor else 64
+    scratch = 3 * rows + SPARE * len(sizes) + work
+    columns = min(max(fewest, _TILE // scratch // 8 * 8), 2**21 // scratch, 10**9 // steps)
+    lanes = min(count, max(1, columns // frames))
+    return _Group(count, len(sizes), rows, scratch, lanes, steps * frames, *kind)
 
 
 def _joined(parts: Sequence[object], kind: type) -> Array:

@@ -46,19 +46,27 @@ def hear(port: Port) -> None:
 
 @inlined
 def _load(port: Port, old: FloatArray, cavity: FloatArray) -> None:
-    """Arrays of variables, as in a grid, tend to give 8 factors in a row 8 beliefs in a row."""
-    factors, beliefs = port.factors.view(np.uint64), port.beliefs
-    for first in range(0, len(factors), 8):
-        factor = factors[first]
-        if first + 8 <= len(factors) and factors[first + 7] - factor == 7 and port.straight[factor]:
-            eight = vectors.widen(vectors.load(port.messages, factor, 8))
-            vectors.store(old, first, eight)
-            vectors.store(cavity, first, vectors.load(beliefs, port.belief_at[factor], 8) - eight)
-            continue
-        for k in range(np.uint64(first), np.uint64(min(first + 8, len(factors)))):
-            sent = vectors.widen(vectors.load(port.messages, factors[k], 1))
-            vectors.store(old, k, sent)
-            vectors.store(cavity, k, vectors.load(beliefs, port.belief_at[factors[k]], 1) - sent)
+    """Arrays of variables, as in a grid, give consecutive factors consecutive beliefs."""
+    factors, messages, beliefs, done = port.factors, port.messages, port.beliefs, 0
+    is_run = factors[-1] - factors[0] == len(factors) - 1
+    while done < len(factors):
+        first, left = factors[done], len(factors) - done
+        run = min(np.int64(port.straight[first]), left) if is_run else 0
+        if run >= 8:
+            for start in range(0, run, 8):
+                j = min(start, run - 8)
+                eight = vectors.widen(vectors.load(messages, first + j, 8))
+                vectors.store(old, done + j, eight)
+                belief = vectors.load(beliefs, port.belief_at[first] + j, 8)
+                vectors.store(cavity, done + j, belief - eight)
+        else:
+            run = min(32, left) if is_run else left
+            for k in range(np.uint64(done), np.uint64(done + run)):
+                factor = np.uint64(factors[k])
+                one = vectors.widen(vectors.load(messages, factor, 1))  # beats a vector gather
+                vectors.store(old, k, one)
+                vectors.store(cavity, k, vectors.load(beliefs, port.belief_at[factor], 1) - one)
+        done += run
 
 
 @kernel(allocates=False)
@@ -83,13 +91,20 @@ def send(port: Port) -> None:
     """Scale, bound, smooth, measure, damp and store what the rule has made."""
     settings, used = port.settings, len(port.factors) * port.settings.frames
     new, old, changes = port.spare[0, :used], port.old[0], port.spare[1, :used]
-    _collapse(port.outgoing, new, port.logs)
-    bound = -ZERO if port.logs else _SATURATED
     # A probability moves at most a quarter as far as its log-odds.
     negligible, has_moved = 4 * port.known + _ROUNDING, settings.smoothing > 0
-    for k in range(used):
-        new[k] = min(max(settings.scaling * new[k], -bound), bound)
-        has_moved |= abs(new[k] - old[k]) > negligible
+    odds, scaling = port.outgoing[-1], settings.scaling
+    if len(port.outgoing) == 2:
+        _divide(odds, port.outgoing[0], port.logs)
+    if port.logs:
+        for k in range(used):
+            new[k] = min(max(scaling * odds[k], ZERO), -ZERO)
+            has_moved |= abs(new[k] - old[k]) > negligible
+    else:
+        least = SMALLEST if scaling <= 1 else exp(-_SATURATED / scaling)
+        for k in range(used):
+            new[k] = scaling * log(min(max(odds[k], least), 1 / least))
+            has_moved |= abs(new[k] - old[k]) > negligible
     if settings.smoothing:
         _smooth(new, settings.smoothing)
     if has_moved:
@@ -103,20 +118,14 @@ def send(port: Port) -> None:
 
 
 @inlined
-def _collapse(rows: FloatArray, odds: FloatArray, logs: bool) -> None:
-    """From a row of odds or two of weights, or from their logs. No weight at all is even."""
-    zero, one = rows[0], rows[-1]
-    if logs:
-        share = len(rows) - 1.0
-        for k in range(len(odds)):
-            odds[k] = max(one[k], -1e300) - share * max(zero[k], -1e300)
-        return
-    if len(rows) == 2:
-        for k in range(len(odds)):
+def _divide(one: FloatArray, zero: FloatArray, logs: bool) -> None:
+    """one ← the odds of two weights, or the log-odds of two logs. No weight at all is even."""
+    for k in range(len(one)):
+        if logs:
+            one[k] = max(one[k], -1e300) - max(zero[k], -1e300)
+        else:
             blank = 0.0 if zero[k] + one[k] > SMALLEST else 1.0
             one[k] = (one[k] + blank) / (zero[k] + blank)
-    for k in range(len(odds)):
-        odds[k] = log(min(max(one[k], SMALLEST), 1 / SMALLEST))
 
 
 @inlined
@@ -177,13 +186,15 @@ def commit(part: Commit) -> None:
     while is_stale and i < len(variables):
         v = np.uint64(variables[np.uint64(i)])
         first, stop = starts[v], starts[v + np.uint64(1)]
-        if frames > 1 or _leads_eight(part, i, first, stop):
-            for j in range(0, frames, 8):
+        run = frames if frames > 1 else _in_step(part, i, np.int64(first), np.int64(stop))
+        if run >= 8:
+            for start in range(0, run, 8):
+                j = min(start, run - 8)
                 totals = vectors.load(priors, v * frames + j, 8)
                 for edge in range(first, stop):
                     totals = totals + vectors.widen(vectors.load(messages, slots[edge] + j, 8))
                 vectors.store(beliefs, v * frames + j, totals)
-            i += 1 if frames > 1 else 8
+            i += 1 if frames > 1 else run
         else:
             total = vectors.load(priors, v, 1)
             for edge in range(first, stop):
@@ -197,12 +208,17 @@ def commit(part: Commit) -> None:
 
 
 @inlined
-def _leads_eight(part: Commit, i: int, first: int, stop: int) -> bool:
-    """Whether the next 7 variables follow the i-th, with their messages following its messages."""
+def _in_step(part: Commit, i: int, first: int, stop: int) -> int:
+    """How many variables from the i-th on are consecutive, and likewise each of their messages."""
+    variables, v = part.variables[i:], part.variables[i]
+    run = len(variables)
     for edge in range(first, stop):
-        if not part.straight[part.slots[edge]]:
-            return False
-    eight, is_run = part.variables[i : i + 8], i + 8 <= len(part.variables)
-    for j in range(len(eight)):
-        is_run &= eight[j] == eight[0] + j
-    return bool(is_run and part.variable_start[eight[0] + 8] - first == 8 * (stop - first))
+        run = min(run, np.int64(part.straight[part.slots[np.uint64(edge)]]))
+        if run < 8:
+            return 0
+    if variables[run - 1] != v + run - 1:
+        return 0
+    is_run = np.int64(part.variable_start[v + run]) == first + run * (stop - first)
+    for j in range(run if is_run else 0):
+        is_run &= variables[j] == v + j
+    return run if is_run else 0

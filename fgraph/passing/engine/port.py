@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgraph.arrays import Array, BoolArray, FloatArray, IntArray
+from fgraph.arrays import Array, FloatArray, IntArray
 from fgraph.compiled import kernel, vectors
 from fgraph.compiled.intrinsics import bits_float
 
@@ -40,7 +40,7 @@ class Port(NamedTuple):
     messages: Array  # from the first one at this place of the group
     beliefs: FloatArray
     belief_at: Array  # by factor
-    straight: BoolArray  # likewise
+    straight: Array  # likewise
     incoming: FloatArray
     outgoing: FloatArray
     old: FloatArray  # the messages as they were stored
@@ -67,7 +67,7 @@ class Commit(NamedTuple):
     belief_start: Array
     variable_start: Array
     slots: Array
-    straight: BoolArray
+    straight: Array
 
 
 @inlined
