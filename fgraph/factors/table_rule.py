@@ -78,7 +78,7 @@ def _splits(sizes: tuple[int, ...]) -> tuple[tuple[int, ...], int]:
 
     A split is its first place, cut and stop, its own first row, and each half's first row and size.
     """
-    parts, splits, rows = [(0, len(sizes), 0)] * (len(sizes) > 1), [], 0
+    parts, splits, rows = [(0, len(sizes), 0)] * (len(sizes) > 1), list[int](), 0
     for first, stop, own in parts:
         size = math.prod(sizes[first:stop])
         heights = {cut: math.prod(sizes[first:cut]) for cut in range(first + 1, stop)}
@@ -265,7 +265,7 @@ def _odds_pair_rule(tile: Tile) -> None:
 
 @kernel(allocates=False)
 def _long_pair_rule(tile: Tile) -> None:
-    """The sums of a table on two variables, by factor, with vectors along the rows of each table."""
+    """The sums of tables on two variables, by factor, with vectors along their rows."""
     m, n, lanes = tile.starts[1], tile.starts[2] - tile.starts[1], len(tile.factors)
     given, taken, tables = tile.incoming.reshape(-1), tile.outgoing.reshape(-1), tile.reals
     for k in range(lanes):

@@ -94,9 +94,9 @@ def is_built_in(group: Factor) -> bool:
 def own_rule(group: Factor, semiring: Semiring) -> Rule | None:
     """The rule that the factor itself offers, the compiled one first, or that its equation does."""
     known = _small_rules.setdefault(group, {}) if is_built_in(group) else {}
-    if (rule := known.get(semiring)) is None and (rule := group.compiled_rule(semiring)):
-        if np.size(rule.reals) + np.size(rule.integers) <= _KEPT_NUMBERS:
-            known[semiring] = rule
+    rule = known.get(semiring) or group.compiled_rule(semiring)
+    if rule and np.size(rule.reals) + np.size(rule.integers) <= _KEPT_NUMBERS:
+        known[semiring] = rule
     plain = group.sum_product if semiring == "sum" else group.max_product
     return rule or plain or tensor_rule(group, semiring)
 

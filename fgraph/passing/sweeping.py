@@ -20,7 +20,6 @@ from fgraph.protocols import Context, Schedule
 
 Stop: TypeAlias = Callable[[IntArray], BoolArray | bool]  # which of these frames need go no further
 
-_BURST = 4e-3  # nominal seconds of sweeps that a store may make in one call
 _TRUSTED = Alternating, Flooding, Random, Sequential, Tree  # to give sorted batches of all edges
 _KEPT_EDGES = 2**18  # a larger graph does not keep its batches
 
@@ -42,7 +41,6 @@ class Sweeper:
         self, messages: Messages, schedule: Schedule, context: Context, sweep_cost: float = 0.0
     ) -> None:
         self._sweep_cost = sweep_cost
-        self._burst = max(1, int(_BURST / max(sweep_cost, 1e-5)))
         self.messages, self.schedule, self.context = messages, schedule, context
         self.history: list[float] = []  # over all rounds and restarts
         self.clamped = False  # since the last reset
@@ -110,7 +108,7 @@ class Sweeper:
         is_watched = stop is not None or self._is_forest or self.context.observer is not None
         done, most, rows = 0, limit - int(sweeps.max()), np.zeros((1, 0))
         while done < most:
-            burst = 1 if is_watched else min(most - done, self._burst)
+            burst = 1 if is_watched else most - done
             try:
                 self.context.spend(self._sweep_cost * len(frames) * len(rows))
                 rows = self._sweep(frames, tolerance, sweeps + done, burst)
@@ -241,7 +239,7 @@ def fixed_batches(
         return known[kind], True
     given = schedule.sweep(edges, np.broadcast_to(np.inf, len(edges)), rng)
     if kind in _TRUSTED:
-        batches = list(given)
+        batches = list(map(np.asarray, given))
         if schedule.fixed and len(edges) <= _KEPT_EDGES:
             known[kind] = batches
         return batches, True

@@ -302,6 +302,7 @@ def test_bad_schedules_are_named():
 @pytest.mark.parametrize("random_start", [0.0, 1.0])
 def test_threads_do_not_change_a_bit(schedule, random_start, monkeypatch):
     monkeypatch.setattr("fgraph.passing.engine.store.paced_team", fgraph.compiled.thread_team)
+    monkeypatch.setattr("fgraph.passing.engine.tiling.PARALLEL_STEPS", 10_000)
     graph = ising(60 if random_start else 170)
     options = {"schedule": schedule, "random_start": random_start, "max_iterations": 5}
     one, two = (fgraph.solve(graph, "bp", threads=t, **options).marginals.flat for t in (1, 2))

@@ -11,6 +11,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fgraph.arrays import Array, FloatArray, IntArray, aligned, offsets, stable_order
 from fgraph.clock import check_time
@@ -18,7 +19,7 @@ from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing.rules import Rule, flat
 from fgraph.protocols import CompiledRule, Factor
 
-_STEPS_PER_STATE = 24  # what the engine itself spends on one entry of a message
+_STEPS_PER_NUMBER = 24  # what the engine itself spends on one number of a message
 _TILE = 24_000  # numbers: enough to amortise each loop's set-up, and few enough to stay cached
 SPARE = 3  # rows of scratch space for each place
 
@@ -51,7 +52,7 @@ class FlatGraph(NamedTuple):
     variable_start: Array  # of each variable, in `slots`
     belief_at: Array  # where the belief of each message's variable lies
     slots: Array  # where the messages into each variable lie
-    straight: Array  # from each message on, how many go to consecutive variables
+    straight: NDArray[np.int32]  # from each message on, how many go to consecutive variables
 
 
 def flattened(
@@ -97,13 +98,13 @@ def flattened(
         edges.variable_start.astype(index),
         belief_start.astype(index)[variables],
         slots[stable_order(variables, graph.num_variables)],
-        (ends.repeat(np.diff(ends, prepend=0)) - np.arange(len(variables))).astype(index),
+        (ends.repeat(np.diff(ends, prepend=0)) - np.arange(len(variables))).astype(np.int32),
     )
 
 
 def _described(group: Factor, rule: Rule | None, bits: bool, frames: int) -> _Group:
     sizes, count = [domain.size for domain in group.domains], group.count
-    rows, work, steps = sum(sizes), max(sizes, default=0), _STEPS_PER_STATE * sum(sizes)
+    rows, work, steps = sum(sizes), max(sizes, default=0), _STEPS_PER_NUMBER * (sum(sizes) >> bits)
     if rule is None:
         return _Group(count, len(sizes), rows)
     kind, fewest = (False,) * 4, 8192  # a call to Python is slow

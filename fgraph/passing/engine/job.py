@@ -62,10 +62,22 @@ class Step(NamedTuple):
 
 
 @kernel(allocates=False)
-def work_alone(kernels: KernelList, job: Job, first: int, stop: int, blocks: IntArray) -> None:
-    """Update these tiles in each block of frames."""
-    for block in blocks:
-        call(kernels, WORK, Step(kernels, job, block, first, stop, 0, 1))
+def work_alone(
+    kernels: KernelList, job: Job, first: int, stop: int, blocks: IntArray, history: FloatArray
+) -> None:
+    """Update these tiles in each block of frames.
+
+    With a `history`, that is a sweep of one frame. It is repeated to fill the history with
+    residuals, or until one is below the tolerance.
+    """
+    largest = job.scratch.largest[0]
+    for sweep in range(max(1, len(history))):
+        for block in blocks:
+            call(kernels, WORK, Step(kernels, job, block, first, stop, 0, 1))
+        if len(history):
+            history[sweep], largest[0] = largest[0], 0.0
+            if history[sweep] < job.settings.tolerance:
+                return
 
 
 @kernel(allocates=False)

@@ -51,7 +51,7 @@ def _load(port: Port, old: FloatArray, cavity: FloatArray) -> None:
     is_run = factors[-1] - factors[0] == len(factors) - 1
     while done < len(factors):
         first, left = factors[done], len(factors) - done
-        run = min(np.int64(port.straight[first]), left) if is_run else 0
+        run = min(int(port.straight[first]), left) if is_run else 0
         if run >= 8:
             for start in range(0, run, 8):
                 j = min(start, run - 8)
@@ -213,7 +213,7 @@ def _in_step(part: Commit, i: int, first: int, stop: int) -> int:
     variables, v = part.variables[i:], part.variables[i]
     run = len(variables)
     for edge in range(first, stop):
-        run = min(run, np.int64(part.straight[part.slots[np.uint64(edge)]]))
+        run = min(run, int(part.straight[part.slots[np.uint64(edge)]]))
         if run < 8:
             return 0
     if variables[run - 1] != v + run - 1:

@@ -26,6 +26,7 @@ class Options(NamedTuple):
     frames: int  # in a block
     phases: int  # a bit for each phase of a tile that is to run
     fix: bool = False
+    tolerance: float = 0.0
     enough: float = np.inf  # once a frame's residual reaches this, its value is of no interest
 
 

@@ -36,10 +36,11 @@ from fgraph.protocols import Arithmetic, CompiledRule, Tile
 
 _POOL = 2**14  # random starts are windows on this many normal numbers, as drawing all is slow
 _ENTRIES_PER_CALL = 2**22
+_BURST = 4 * 10**7  # steps, or a few milliseconds, for which sweeps may follow each other unseen
 _SEMIRINGS = {"sum": SUM, "max": MAX, "support": SUPPORT}
 _HEARING, _SENDING, _WEIGHING = 1 << job.HEAR, 1 << job.SEND, 1 << job.WEIGH
-_INTEGERS, _REALS, _ROWS = np.zeros(1, np.int64), np.zeros(1), np.zeros((1, 1))
-_TILE = Tile(_INTEGERS, _INTEGERS, _INTEGERS > 0, _ROWS, _ROWS, _ROWS, _REALS, _INTEGERS)
+_INTEGERS, _NOTHING, _ROWS = np.zeros(1, np.int64), np.zeros(0), np.zeros((1, 1))
+_TILE = Tile(_INTEGERS, _INTEGERS, _INTEGERS > 0, _ROWS, _ROWS, _ROWS, _NOTHING, _INTEGERS)
 
 
 class CompiledMessages(Messages):
@@ -252,27 +253,31 @@ class CompiledMessages(Messages):
         sweeps: int = 1,
         tolerance: float = 0.0,
     ) -> FloatArray:
-        if fix or enough < np.inf:
-            work = work._replace(settings=self.settings._replace(fix=fix, enough=float(enough)))
+        settings = self.settings._replace(fix=fix, tolerance=float(tolerance), enough=float(enough))
+        work = work._replace(settings=settings)
         if residuals is not None:
             work = work._replace(state=self.state._replace(residuals=residuals))
-        largest, history = self.scratch.largest, list[float]()
+        largest, steps = self.scratch.largest, int(work.tiling.tiles["steps"][-1])
         if self.capacity > 1:
             largest.fill(np.inf)  # nobody waits for an idle frame
             largest[0, frames] = 0.0
             blocks = np.bincount(frames // self.side_by_side).nonzero()[0].copy()
             self._run(self._work_alone, work, parts, blocks, deadline, 1)
             return largest[:1, frames]
-        team = paced_team if work.tiling.tiles["steps"][-1] < STEPS_PER_CALL else thread_team
+        history = np.full(min(sweeps, 1 + _BURST // (steps + 10**3 * len(work.tiling.tiles))), -1.0)
+        largest.fill(0.0)
+        if len(parts) == 1 and not (parts[0].parallel or parts[0].in_python):
+            self._work_alone(work, 0, parts[0].stop, FIRST, history)
+            return history[history != -1, None]
+        team = paced_team if steps < STEPS_PER_CALL else thread_team
         is_shared = any(part.parallel for part in parts)
         with team(self._threads) if is_shared else nullcontext(1) as threads:
-            for _ in range(sweeps):
-                largest.fill(0.0)
+            for sweep in range(len(history)):
                 self._run(self._work_alone, work, parts, FIRST, deadline, threads)
-                history.append(max(largest[:, 0].tolist()))
-                if history[-1] < tolerance or deadline.passed():
+                history[sweep], largest[:, 0] = largest[:, 0].max(), 0.0
+                if history[sweep] < tolerance or deadline.passed():
                     break
-        return np.array(history)[:, None]
+        return history[: sweep + 1, None]
 
     def _run(
         self,
@@ -291,7 +296,7 @@ class CompiledMessages(Messages):
             elif threads > 1 and parallel:
                 self._work_together(*work, first, stop, threads)
             else:
-                alone(work, first, stop, blocks)
+                alone(work, first, stop, blocks, _NOTHING)
 
     def _update_in_python(self, run: Repeated, work: job.Job, tile: int, blocks: IntArray) -> None:
         """Update a tile that has a NumPy rule, which runs between its first phase and the next."""
@@ -304,9 +309,9 @@ class CompiledMessages(Messages):
         before = work._replace(settings=settings._replace(phases=_HEARING))
         after = work._replace(settings=settings._replace(phases=settings.phases - _HEARING))
         for block in blocks[:, None]:
-            run(before, tile, tile + 1, block)
+            run(before, tile, tile + 1, block, _NOTHING)
             outgoing[:] = call_array_rule(rule, self.graph.groups[index], which, incoming)
-            run(after, tile, tile + 1, block)
+            run(after, tile, tile + 1, block, _NOTHING)
 
     @functools.cached_property
     def _work_alone(self) -> Repeated:
@@ -326,9 +331,9 @@ class CompiledMessages(Messages):
         """What `job` calls, each with an argument of the type that it takes."""
         hear, send, weigh, commit = self.phases
         flat, messages = self.flat, self.state.messages[0]
-        where = self.settings, 0, True, True, _INTEGERS, messages, _REALS, flat.belief_at
+        where = self.settings, 0, True, True, _INTEGERS, messages, _NOTHING, flat.belief_at
         port = Port._make(
-            [*where, flat.straight, *[_ROWS] * 5, _INTEGERS, _REALS, _REALS, 0.0, *[True] * 3]
+            [*where, flat.straight, *[_ROWS] * 5, _INTEGERS, _NOTHING, _NOTHING, 0.0, *[True] * 3]
         )
         work = job.Job(flat, NO_TILES, self.settings, self.state, self.scratch)
         calls: list[tuple[Kernel, object] | None] = [
