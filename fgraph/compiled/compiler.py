@@ -75,15 +75,35 @@ def _start_numba() -> None:
     cpu_target.target_context.refresh()
 
 
-class _UnfinishedLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """It is optimised once, as a whole, but for the long code that converts Python's objects."""
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.name.startswith("_ZN7cpython"):
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
+
+class _UnfinishedLibrary(_Library):
     def _optimize_final_module(self) -> None:
         pass
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+class ForCalling(compiler.Compiler):  # type: ignore[misc]
+    """The pipeline of a built-in kernel that Python calls."""
+
+    def compile_extra(self, function: FunctionType) -> compiler.CompileResult:
+        self.state.library = _Library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
 
 
 class ForLinking(compiler.Compiler):  # type: ignore[misc]

@@ -168,9 +168,10 @@ class Kernel:
     @functools.cached_property
     def dispatcher(self) -> Any:
         """Numba's own object for this kernel. It always compiles, and has no cache."""
-        from fgraph.compiled.compiler import new_dispatcher
+        from fgraph.compiled.compiler import ForCalling, new_dispatcher
 
-        options = {"no_cfunc_wrapper": not self.is_plugin} | self._options
+        lean = {"no_cfunc_wrapper": True, "pipeline_class": ForCalling}
+        options = self._options if self.is_plugin else self._options | lean
         return new_dispatcher(self.function, self._name, options)
 
     @functools.cached_property
