@@ -161,3 +161,11 @@ def test_work_stops_at_the_budget_and_at_the_deadline():
     with within(Deadline(-1)), pytest.raises(TimeoutError):
         fit(data, 7, late)
     assert late.spent < 0.001
+
+
+@given(instances())
+def test_small_data_have_every_line_proved_that_any_block_reaches(instance):
+    data, vectors = instance
+    rank = vectors.shape[1]
+    reached = {v for block in invertible_blocks(data, rank) for v in plain_growth(data, block)}
+    assert set(np.flatnonzero(prove(data, vectors, Effort(1)).labels >= 0)) == reached

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fgraph import fields
 from fgraph.arrays import BoolArray, IntArray
@@ -43,9 +44,9 @@ def prove(
     if rank == 0:
         return Proof(np.zeros(data.lines, np.int64), 0)
     labels, sizes = np.full(data.lines, -1, np.int64), np.zeros(data.lines, np.int64)
-    wanted = anchored(data, vectors, rank)  # no other line can be in a core
+    wanted = data.degrees >= rank
     grower, repeats = Grower(data, rank, effort), 0
-    for label, core in enumerate(_cores(grower, wanted, blocks)):
+    for label, core in enumerate(_cores(grower, vectors, wanted, blocks)):
         if core.width < rank:
             continue
         better = core.lines[sizes[core.lines] < len(core.lines)]
@@ -58,18 +59,55 @@ def prove(
     return Proof(labels, rank if sizes.any() else grower.floor)
 
 
-def _cores(grower: Grower, wanted: BoolArray, blocks: Iterable[Sequence[int]]) -> Iterator[Core]:
-    for block in blocks:
-        lines = np.array(block)
-        if _is_invertible(grower.data, lines, grower.rank):
-            grower.floor = max(grower.floor, grower.rank)
-            yield from filter(None, [grower.grow(lines, wanted)])
-    # Where the first tries fall well short of a whole block, more of them will not find one.
+def _cores(
+    grower: Grower, vectors: IntArray, wanted: BoolArray, blocks: Iterable[Sequence[int]]
+) -> Iterator[Core]:
+    yield from _grown(grower, wanted, blocks)
+    if not wanted.any():
+        return
+    possible = anchored(grower.data, vectors, grower.rank)  # no other line can be in a core
+    wanted &= possible
     trial = grower.effort.limit / 8
+    if (
+        wanted.any()
+        and (every := _every_block(grower.data, possible, grower.rank, trial)) is not None
+    ):
+        near = ((rows, np.append(rows, grower.data.neighbours(rows[:1]))) for rows in every)
+        yield from _grown(grower, wanted, (rows for rows, lines in near if wanted[lines].any()))
+        return
+    # Where the first tries fall well short of a whole block, more of them will not find one.
     while core := grower.find(wanted, trial):
         yield core
     while grower.floor >= grower.rank - 1 and (core := grower.find(wanted)):
         yield core
+
+
+def _grown(grower: Grower, wanted: BoolArray, blocks: Iterable[ArrayLike]) -> Iterator[Core]:
+    for lines in map(np.array, blocks):
+        if _is_invertible(grower.data, lines, grower.rank):
+            grower.floor = max(grower.floor, grower.rank)
+            yield from filter(None, [grower.grow(lines, wanted)])
+
+
+def _every_block(data: Observations, among: BoolArray, size: int, work: float) -> IntArray | None:
+    """All sets of `size` of these rows that share as many columns, unless that is too much work."""
+    m = data.shape[0]
+    blocks = np.flatnonzero(among[:m])[:, None]
+    if seconds(steps=40 * len(data)) > work:
+        return None
+    cols = data.neighbours(blocks[:, 0])  # those that all rows of the block `owner` have
+    owner = np.arange(len(blocks)).repeat(data.degrees[blocks[:, 0]])
+    for _ in range(size - 1):
+        if seconds(steps=40 * (counts := data.degrees[cols]).sum()) > work:
+            return None
+        rows, owner, cols = data.neighbours(cols), owner.repeat(counts), cols.repeat(counts)
+        later = (rows > blocks[owner, -1]) & among[rows]
+        pairs = owner[later] * m + rows[later]
+        pairs, owner, shared = np.unique(pairs, return_inverse=True, return_counts=True)
+        kept = shared >= size
+        blocks = np.column_stack([blocks[pairs[kept] // m], pairs[kept] % m])
+        cols, owner = cols[later][kept[owner]], (np.cumsum(kept) - 1)[owner[kept[owner]]]
+    return blocks if seconds(calls=100 * len(blocks)) <= work else None
 
 
 def _is_invertible(data: Observations, lines: IntArray, size: int) -> bool:
