@@ -52,14 +52,21 @@ def consensus_fits(data: Observations, rank: int, effort: Effort) -> Iterator[In
             growers[width] = Grower(data, width, effort)
         effort.charge(4 * data.lines * width)
         # From good pins a few passes are enough, and from bad ones the votes never settle.
-        until = effort.spent + max(consensus_cost(data, width), effort.spent / 4)
+        # If every attempt got a share of all work so far, bad luck would cost exponentially much.
+        longer = effort.spent / 4 if attempt % 4 == 0 else 0.0
+        until = effort.spent + max(consensus_cost(data, width), longer)
         if (vectors := _attempt(growers[width], effort, until)) is not None:
             yield padded(vectors, rank)
 
 
 def consensus_cost(data: Observations, rank: int) -> float:
     """The nominal seconds that an attempt of `consensus_fits` takes, at most, if it succeeds."""
-    return seconds(calls=2000, steps=250 * rank * len(data) * data.slowdown)
+    return seconds(calls=2000, steps=250 * rank * len(data) * _slowdown(data))
+
+
+def _slowdown(data: Observations) -> float:
+    """Over GF(2), the inner products that are most of a vote vectorise."""
+    return 1 / 3 if data.field.order == 2 else data.slowdown
 
 
 def outvoted(data: Observations, vectors: IntArray, lines: BoolArray, effort: Effort) -> IntArray:
@@ -135,7 +142,7 @@ def _round(data: Observations, vote: _Vote, mode: int, effort: Effort, until: fl
     line = 0
     while line < data.lines and effort.spent < until:
         line, operations = _estimate(vote, effort.dice, line, mode)
-        effort.charge(operations * data.slowdown)
+        effort.charge(operations * _slowdown(data))
     return line == data.lines
 
 
