@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fgraph.arrays import Array, BoolArray, IntArray
+from fgraph.arrays import Array, BoolArray, IntArray, batches
 from fgraph.clock import check_time
 from fgraph.compiled import kernel
 from fgraph.lowrank.echelon import Workspace, clear, extend_span, is_outside, workspace
@@ -30,8 +30,7 @@ def components(data: Observations, among: BoolArray) -> IntArray:
 def groups(labels: IntArray) -> list[IntArray]:
     """The lines with each label but −1, in rising order."""
     lines = np.flatnonzero(labels >= 0)
-    lines = lines[np.argsort(labels[lines], kind="stable")]
-    return np.split(lines, np.flatnonzero(np.diff(labels[lines])) + 1) if len(lines) else []
+    return [lines[some] for some in batches(labels[lines])]
 
 
 def overlapping_lines(

@@ -48,7 +48,8 @@ def fit(data: Observations, rank: int, effort: Effort) -> Fit:
         if stalled and not effort.allows():
             break
         order = _placing_order(data, hard & ~placed, placed, last)
-        if not len(order) and not data.misfits(vectors).any():
+        is_one_core = len(blocks) == 1 and placed.all()  # whose growth has checked every entry
+        if is_one_core or not (len(order) or data.misfits(vectors).any()):
             return Fit(vectors, grower.floor, blocks)
         # Lines left over make repair a long shot, so it then gets a smaller share.
         share = patience * (0.5 if stalled else 16)

@@ -263,17 +263,3 @@ def _log_messages(
     for row in range(directions * q, len(table)):
         for k in range(lanes):
             table[row, k] = spreads[k]
-
-
-@kernel(allocates=False)
-def best_states(beliefs: Array, states: IntArray, sureness: FloatArray) -> None:
-    """The argmax and the max of each belief, as [block, lane]."""
-    blocks, size, lanes = beliefs.shape
-    for block in range(blocks):
-        best, top = states[block], sureness[block]
-        for k in range(lanes):
-            top[k] = -1.0
-        for s in range(size):
-            for k in range(lanes):
-                best[k] = s if beliefs[block, s, k] > top[k] else best[k]
-                top[k] = max(top[k], np.float64(beliefs[block, s, k]))

@@ -143,8 +143,7 @@ class BeliefMatrices:
 
     def most_likely(self) -> tuple[IntArray, FloatArray]:
         """Each variable's best state, and its probability."""
-        states, sureness = np.empty(self._changes.shape, np.int64), np.empty(self._changes.shape)
-        kernels.best_states(self._beliefs, states, sureness)
+        states, sureness = self._beliefs.argmax(axis=1), self._beliefs.max(axis=1)
         return states.take(self._slot), sureness.take(self._slot)
 
     def sample(self, variables: IntArray, rng: np.random.Generator) -> IntArray:

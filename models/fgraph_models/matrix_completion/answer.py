@@ -217,7 +217,8 @@ class Completion:
     @cached_property
     def _fit(self) -> Residuals:
         with within(Deadline(self._time_limit)):
-            return lowered(self._given, search=not self._settled)
+            is_minimal = self._given.vectors.shape[1] <= self._floor
+            return lowered(self._given, search=not (self._settled or is_minimal))
 
     @cached_property
     def _kinds(self) -> Array:

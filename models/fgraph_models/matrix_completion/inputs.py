@@ -18,6 +18,7 @@ from fgraph.options import whole_number
 
 Noise: TypeAlias = float | Literal["auto"]
 
+LIKELY_NOISE = 0.05  # what solvers are told first if it is not known; a rough value serves them
 _BYTES_PER_LINE = 250  # to solve and judge at rank 1, however few the observations
 
 

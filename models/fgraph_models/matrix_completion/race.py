@@ -15,7 +15,7 @@ from fgraph.lowrank.evidence import is_telling
 from fgraph.lowrank.growth.consensus import consensus_cost
 from fgraph.racing import Race, Runner
 from fgraph.work import seconds
-from fgraph_models.matrix_completion.problem import LIKELY_NOISE
+from fgraph_models.matrix_completion.inputs import LIKELY_NOISE
 from fgraph_models.matrix_completion.trials import Trials
 
 # `make bench ONLY=noise` measures what these buy.

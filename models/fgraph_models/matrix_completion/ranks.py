@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -13,9 +14,11 @@ from fgraph.limits import MAX_DIMENSION
 from fgraph.lowrank import Effort, Residuals
 from fgraph.lowrank.growth.cores import rank_floor
 from fgraph.protocols import Assignment, Solve
-from fgraph_models.matrix_completion.problem import Problem
 from fgraph_models.matrix_completion.race import RankRace
 from fgraph_models.matrix_completion.trials import Trials
+
+if TYPE_CHECKING:
+    from fgraph_models.matrix_completion.model import MatrixCompletion
 
 _REVIEW_GROWTH = 4  # of the race's level, from one review of the search to the next
 _LONGEST_PROOF = 1.0  # nominal seconds for one try to show that no lower rank fits
@@ -33,7 +36,7 @@ class _Partial:
 class RankSearch:
     """Ranks below `floor` cannot fit, and those above `ceiling` are refused or no better."""
 
-    def __init__(self, problem: Problem, solve: Solve) -> None:
+    def __init__(self, problem: MatrixCompletion, solve: Solve) -> None:
         self.problem, self.solve, self.data = problem, solve, problem.observations
         self.trials, self.time_limit = Trials(problem, solve), solve.deadline.seconds
         self.floor, self.ceiling = 1, min(*problem.shape, MAX_DIMENSION)
@@ -41,6 +44,10 @@ class RankSearch:
         self.partial: _Partial | None = None
         self.tried: set[int] = set()
         self.refusal = ""
+
+    @property
+    def _proved_floor(self) -> int:
+        return self.floor if not self.problem.noise and self.data.values.any() else 0
 
     def at_rank(self, rank: int) -> Result:
         """The solver's result, with advice if it failed."""
@@ -80,8 +87,7 @@ class RankSearch:
             self._raise_floor(race, race.quick_try)
             self._narrow(race)
         if self.best is not None:
-            proved = not self.problem.noise and self.data.values.any()
-            return self._answered(self.best, self.floor if proved else 0)
+            return self._answered(self.best, self._proved_floor)
         return self._answered(self.partial.result, 0) if self.partial else self._failure(race)
 
     def _narrow(self, race: RankRace) -> None:
@@ -124,7 +130,10 @@ class RankSearch:
                 self.partial = _Partial(result, fit.merit)
             self.floor = rank + 1
         elif result.solved:
-            self.best, self.ceiling = result, self._answered(result, 0).answer.rank - 1
+            self.best, self.ceiling = (
+                result,
+                self._answered(result, self._proved_floor).answer.rank - 1,
+            )
             # With no noise, the next rank down gets more, since it may be proved not to fit.
             more = (2 if self.problem.noise else 16) * max(race.level, race.quick_try)
             race.stop_after(min(more, _LONGEST_PROOF))
@@ -174,7 +183,7 @@ class RankSearch:
         """The fit, if the noise is not known and its errors may stand for missing dimensions."""
         if self.problem.noise != "auto":
             return None
-        fit = Residuals(self.data, assignment.flat.reshape(self.data.lines, -1), None)
+        fit = self.problem.residuals(assignment)
         # One missing dimension changes (1 − 1/q)² of the entries, and a fit takes in some of that.
         many = fit.rate > 0.4 * (1 - 1 / self.data.field.order) ** 2
         return fit if many or (self.partial and self.partial.merit > fit.merit) else None

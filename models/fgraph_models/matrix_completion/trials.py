@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import copy
+from typing import TYPE_CHECKING
 
 import attrs
 
 from fgraph import FactorGraph, Model, Result, Status
 from fgraph.lowrank import Residuals
 from fgraph.protocols import Assignment, Solve
-from fgraph_models.matrix_completion import inputs
-from fgraph_models.matrix_completion.problem import Problem
+
+if TYPE_CHECKING:
+    from fgraph_models.matrix_completion.model import MatrixCompletion
 
 _ENOUGH = 4  # attempts that end at one matrix, after which more of them are a waste
 
@@ -19,7 +21,7 @@ _ENOUGH = 4  # attempts that end at one matrix, after which more of them are a w
 class Trials:
     """Runs the user's solver on one set of data, and keeps the best rejected fit of each rank."""
 
-    problem: Problem
+    problem: MatrixCompletion
     solve: Solve
     _rejected: dict[int, Residuals] = attrs.Factory(dict)
     _attempts: dict[int, int] = attrs.Factory(dict)  # that ended at that fit
@@ -86,8 +88,8 @@ def _not_found(result: Result) -> Result:
 class _Watched(Model):
     """A problem that reports the fits which it rejects, and lets one pass to stop the solver."""
 
-    problem: Problem
-    posed: Problem  # as the solver sees it
+    problem: MatrixCompletion
+    posed: MatrixCompletion  # as the solver sees it
     trials: Trials
 
     def graph(self) -> FactorGraph:
@@ -97,6 +99,5 @@ class _Watched(Model):
         return None
 
     def accepts(self, assignment: Assignment) -> bool:
-        data = self.problem.observations
-        fit = inputs.residuals(data, assignment.flat.reshape(data.lines, -1), self.problem.noise)
+        fit = self.problem.residuals(assignment)
         return fit.is_plausible() or self.trials.reject(fit)
