@@ -21,7 +21,7 @@ from fgraph.fields.sparse import Entries
 from fgraph.fields.tables import Tables
 
 _STEPS_AT_ONCE = 2_000_000
-_TRIAL = 16  # steps for each entry, which cost about as much as ordering the entries
+_TRIAL, _TRIALS = 4, 4  # steps for each entry, which in all cost about as much as ordering them
 _PLAIN_SLOWDOWN = 60  # of a step over a wide field
 
 
@@ -65,7 +65,10 @@ class Frontal:
         self._given = SparseRows(start, columns[by_row], numbers[by_row].astype(field.dtype))
         self._made = SparseRows(np.zeros(height + 1, np.int64), columns[:0], self._given[2][:0])
         self._row_of, self._done = np.full(width + 1, -1), 0
-        self._advance(_TRIAL * len(rows))
+        for turn in range(1, _TRIALS + 1):  # while it keeps half the pace that would finish it
+            self._advance(_TRIAL * len(rows))
+            if 2 * self._done * _TRIALS < turn * height:
+                break
 
     def seconds(self) -> float:
         """A bound on the nominal seconds that are left. Beyond the memory it is infinite."""

@@ -20,6 +20,8 @@ from fgraph.fields.arithmetic import Arithmetic
 from fgraph.fields.polynomials import digits, from_digits
 from fgraph.fields.tables import Tables
 
+_FEW_FACTORS = 8  # for a higher power, FLINT repays the converting
+
 
 def each(function: Callable[..., Any], *arrays: Any) -> Array:
     """`function` of the entries of arrays that broadcast, as an array of objects."""
@@ -45,18 +47,25 @@ class WideArithmetic(Arithmetic):
     def tables(self) -> Tables:
         """The operations on single elements, which make a kernel run as plain Python."""
         plain = PlainObject(prime=self.prime, order=self.order, arithmetic=self)
-        vars(plain).update(self._on_integers())
+        vars(plain).update(self._on_integers(), inverse=lambda a: self._power(a, -1))
         return cast(Tables, plain)
 
-    def _on_integers(self) -> dict[str, Callable[..., int]]:
-        from flint import fmpz_mod_ctx
+    @functools.cached_property
+    def context(self) -> Any:
+        return flint_field(self.prime, self.poly)
 
-        prime, residue = self.prime, fmpz_mod_ctx(self.prime)
+    def to_flint(self, a: int) -> Any:
+        return self.context(a)
+
+    def from_flint(self, a: Any) -> int:
+        return int(a)
+
+    def _on_integers(self) -> dict[str, Callable[..., int]]:
+        prime = self.prime
         return {
             "add": lambda a, b: (a + b) % prime,
             "multiply": lambda a, b: a * b % prime,
             "negative": lambda a: -a % prime,
-            "inverse": lambda a: int(residue(a).inverse()),  # many times quicker than pow
             "dot": lambda a, b: sum(map(operator.mul, a, b)) % prime,
         }
 
@@ -73,17 +82,18 @@ class WideArithmetic(Arithmetic):
         return each(self._power, a, exponent)
 
     def _power(self, a: int, exponent: int) -> int:
-        return pow(a, exponent, self.prime)
+        if a < 2:
+            return a if exponent else 1
+        if self.degree == 1 and 0 <= exponent < _FEW_FACTORS:
+            return pow(a, exponent, self.prime)
+        base = self.to_flint(a)
+        return self.from_flint((base.inverse() if exponent < 0 else base) ** abs(exponent))
 
 
 class Extension(WideArithmetic):
     """GF(p^m), on FLINT's elements."""
 
     _plus: np.ufunc = np.add  # of lifted elements
-
-    @functools.cached_property
-    def context(self) -> Any:
-        return flint_field(self.prime, self.poly)
 
     def to_flint(self, a: int) -> Any:
         return self.context(digits(a, self.prime))  # FLINT would take an integer modulo p
@@ -104,7 +114,6 @@ class Extension(WideArithmetic):
             "add": plus if is_binary else lambda a, b: lower(lift(a) + lift(b)),
             "multiply": lambda a, b: lower(lift(a) * lift(b)) if a > 1 and b > 1 else a * b,
             "negative": int if is_binary else lambda a: lower(-lift(a)),
-            "inverse": lambda a: self._power(a, -1),
             "dot": dot,
         }
 
@@ -112,19 +121,12 @@ class Extension(WideArithmetic):
         return each(cast(Any, self.tables).negative, self.array(a))
 
     def multiply(self, a: ArrayLike, b: ArrayLike) -> IntArray:
-        return each(self._lower, self._lifted(a) * self._lifted(b))
-
-    def _power(self, a: int, exponent: int) -> int:
-        if a < 2:
-            return a if exponent else 1
-        base = self.to_flint(a)
-        return self.from_flint((base.inverse() if exponent < 0 else base) ** abs(exponent))
+        return each(self._lower, each(self._lift, self.array(a)) * each(self._lift, self.array(b)))
 
     def dot(self, a: ArrayLike, b: ArrayLike, axis: int = -1) -> IntArray:
-        return each(self._lower, self._plus.reduce(self._lifted(a) * self._lifted(b), axis))
-
-    def _lifted(self, a: ArrayLike) -> Array:
-        return each(self._lift, self.array(a))
+        lift = functools.cache(self._lift)  # one side often repeats a vector
+        products = each(lift, self.array(a)) * each(lift, self.array(b))
+        return each(self._lower, self._plus.reduce(products, axis))
 
 
 class BinaryExtension(Extension):
@@ -162,8 +164,10 @@ class BinaryExtension(Extension):
 
 @functools.lru_cache(maxsize=16)
 def flint_field(prime: int, poly: int) -> Any:
-    """FLINT's context for an extension field. Its own checks would take seconds."""
-    from flint import fmpz_mod_poly_ctx, fq_default_ctx
+    """FLINT's context for a field. Its own checks of an extension would take seconds."""
+    from flint import fmpz_mod_ctx, fmpz_mod_poly_ctx, fq_default_ctx
 
+    if poly == prime:
+        return fmpz_mod_ctx(prime)
     modulus = fmpz_mod_poly_ctx(prime)(digits(poly, prime))
     return fq_default_ctx(modulus=modulus, check_prime=False, check_modulus=False)

@@ -16,7 +16,7 @@ from fgraph.clock import check_time
 from fgraph.compiled import kernel, stopwatch
 from fgraph.fields import Tables, row_reduce, scalar
 from fgraph.fields.univariate import PolynomialRows
-from fgraph.fields.wide_binary import BinaryRows
+from fgraph.fields.wide_matrices import BinaryRows
 from fgraph_solvers.groebner.effort import Effort, check_dense
 from fgraph_solvers.groebner.estimates import term_seconds
 from fgraph_solvers.groebner.matrix import Matrix, Polynomials

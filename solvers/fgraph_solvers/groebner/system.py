@@ -14,6 +14,8 @@ from fgraph.arrays import Array, BoolArray, IntArray, offsets
 from fgraph.clock import check_time
 from fgraph.compiled import kernel
 from fgraph.fields import Tables, row_reduce, scalar
+from fgraph.fields.sparse import summed
+from fgraph.variables.gates import power
 from fgraph_solvers.groebner.monomials import descending, packed
 
 _STEPS_AT_ONCE = 10**7
@@ -51,12 +53,10 @@ class System:
         fresh = np.ones(len(order), np.bool_)
         fresh[1:] = (words[1:] != words[:-1]).any(axis=1)
         place[order], exponents = fresh.cumsum() - 1, exponents[order[fresh]]
-        keys = rows * len(exponents) + place[monomials]
-        order = keys.argsort(kind="stable")
-        keys, coefficients = keys[order], field.unchecked.array(coefficients)[order]
-        count = _merge_terms(field.tables, keys, coefficients)
-        rows, monomials = np.divmod(keys[:count], max(1, len(exponents)))
-        system = cls(field, exponents, rows, monomials, coefficients[:count], clauses)
+        (keys,), sums = summed(
+            field, [rows * len(exponents) + place[monomials]], field.unchecked.array(coefficients)
+        )
+        system = cls(field, exponents, *np.divmod(keys, max(1, len(exponents))), sums, clauses)
         return system._undecided() if clauses.any() else system.keep()
 
     def _undecided(self) -> System:
@@ -250,17 +250,6 @@ Factors = tuple[IntArray, IntArray, IntArray]
 
 
 @kernel(allocates=False)
-def _merge_terms(field: Tables, keys: IntArray, coefficients: IntArray) -> int:
-    """Move the sums over runs of equal keys that are not zero to the front, and count them."""
-    count = total = 0
-    for k in range(len(keys)):
-        total = scalar.add(field, total, coefficients[k])
-        if total and (k + 1 == len(keys) or keys[k + 1] != keys[k]):
-            keys[count], coefficients[count], count, total = keys[k], total, count + 1, 0
-    return count
-
-
-@kernel(allocates=False)
 def _mark(rows: IntArray, monomials: IntArray, factors: Factors, occurs: BoolArray) -> None:
     """occurs[row, unknown] = True for each unknown of each term."""
     start, unknowns, _ = factors
@@ -277,12 +266,9 @@ def _monomial_values(field: Tables, factors: Factors, points: IntArray, values: 
         for monomial in range(values.shape[1]):
             value = 1
             for factor in range(start[monomial], start[monomial + 1]):
-                base, exponent = points[i, unknowns[factor]], exponents[factor]
-                while exponent > 1:
-                    if exponent & 1:
-                        value = scalar.multiply(field, value, base)
-                    base, exponent = scalar.multiply(field, base, base), exponent >> 1
-                value = scalar.multiply(field, value, base)
+                value = scalar.multiply(
+                    field, value, power(field, points[i, unknowns[factor]], exponents[factor])
+                )
             values[i, monomial] = value
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fgraph import Field, LimitError
+from fgraph import Field, LimitError, racing, work
 from fgraph.fields import polynomial, roots
 from fgraph.fields.wide import random_below
 from fgraph.limits import count_text
@@ -17,6 +17,7 @@ from fgraph.presolve import Propagator
 from fgraph.variables.wires import INPUT, PRODUCT, RANGE, SUM, WEIGHT
 
 _MAX_DEGREE, _MAX_WIDE_DEGREE = 2**12, 2**16  # in a wide field, trying values is no way out
+_CALL = work.seconds(calls=1)
 _ENDLESS = 2**31  # values, which no run can try to the end
 
 
@@ -142,7 +143,7 @@ class Brancher:
         """A gate's operands and their numbers."""
         gates = self.circuit.gates
         links = slice(gates.start[wire], gates.start[wire + 1])
-        self.state.spend(calls=links.stop - links.start)
+        racing.spend(_CALL * (links.stop - links.start))
         return gates.operands[links].tolist(), gates.numbers[links].tolist()
 
     def _so_far(self, field: Field, wire: int, known: dict[int, Any]) -> Any:
@@ -156,7 +157,7 @@ class Brancher:
         pairs = [
             (self._so_far(field, w, known), n) for w, n in zip(*self._links(wire), strict=True)
         ]
-        self.state.spend(calls=sum(3 + len(term) // 256 for term, _ in pairs))
+        racing.spend(_CALL * sum(3 + len(term) // 256 for term, _ in pairs))
         if self.circuit.gates.kind[wire] == SUM:
             scaled = (term * polynomial(field, [number]) for term, number in pairs)
             return sum(scaled, polynomial(field, [self.circuit.gates.low[wire]]))
