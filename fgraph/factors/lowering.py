@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -158,11 +159,11 @@ def _lowered(graph: Owner, required: Sequence[_Required], serial: int) -> list[P
         check_time()
         if isinstance(constraint, ProductEquation) and (ready := _without_gates(constraint, noise)):
             placed += [(number, _named(group, names[[number]])) for group in ready]
-        elif (wires := constraint.wires.gates).size:
-            counts[number] = wires.size // wires.shape[-1]
-            key = constraint.domain, wires.shape[-1], constraint.equal, noise
+        elif constraint.wires.gates.size:
+            counts[number] = math.prod(constraint.wires.shape[:-1])
+            key = constraint.domain, constraint.wires.shape[-1], constraint.equal, noise
             alike.setdefault((key, bool(name) if are_many else name), []).append(number)
-    firsts = serial + offsets(counts)
+    firsts = offsets(counts) + serial
     for numbers in alike.values():
         sources = np.repeat(numbers, counts[numbers])
         serials = ranges(firsts[numbers], counts[numbers])

@@ -188,19 +188,18 @@ def _opened(circuit: Circuit, zeros: IntArray, nonzeros: IntArray) -> tuple[IntA
     """The same demands, less those that constants meet, and with each "and" taken apart."""
     gates = circuit.outline
     least, most = (circuit.totals(pick(gates.numbers, 0)) for pick in (np.minimum, np.maximum))
+    # Whether only the largest weight makes a test fail, or hold; and the same for the smallest.
+    is_full = np.array([(gates.low == least) & (gates.high == most - 1), gates.low == most])
+    is_empty = np.array([(gates.high == most) & (gates.low == least + 1), gates.high == least])
     demands = np.concatenate([2 * zeros, 2 * nonzeros + 1])
     done, seen = [np.zeros(0, np.int64)], np.zeros(2 * len(circuit), np.bool_)
     while len(demands := np.unique(demands[~seen[demands]])):
         seen[demands], (wires, wanted) = True, np.divmod(demands, 2)
-        low, high = gates.low[wires], gates.high[wires]
-        bottom, top = least[wires], most[wires]
-        # Where only the largest weight gives a test its wanted value, and where only the smallest.
-        full = np.where(wanted, low == top, (low == bottom) & (high == top - 1))
-        empty = np.where(wanted, high == bottom, (high == top) & (low == bottom + 1))
-        opens = (gates.kind[wires] == WEIGHT) & (full | empty)
-        is_met = (gates.kind[wires] == CONSTANT) & ((low != 0) == wanted)
+        opens = (gates.kind[wires] == WEIGHT) & (is_full[wanted, wires] | is_empty[wanted, wires])
+        is_met = (gates.kind[wires] == CONSTANT) & ((gates.low[wires] != 0) == wanted)
         done.append(demands[~opens & ~is_met])
-        links, full = circuit.links(wires[opens]), full[opens].repeat(circuit.arity[wires[opens]])
+        links = circuit.links(wires[opens])
+        full = is_full[wanted, wires][opens].repeat(circuit.arity[wires[opens]])
         demands = 2 * gates.operands[links] + ((gates.numbers[links] > 0) == full)
     wires, wanted = np.divmod(np.concatenate(done), 2)
     return wires[wanted == 0], wires[wanted == 1]

@@ -97,9 +97,8 @@ def _split(graph: FactorGraph) -> LinearPart:
             if linear.any() and (field := kind.domains[0].field):
                 found.setdefault(field, []).append(_rows(graph, kind, linear))
     width = int(graph.value_start[-1])
-    return LinearPart(
-        {field: LinearSystem(field, width, own) for field, own in found.items()}, rest
-    )
+    systems = {field: LinearSystem(field, width, own) for field, own in found.items()}
+    return LinearPart(systems, rest)
 
 
 def _is_linear(group: Factor) -> BoolArray:

@@ -21,7 +21,6 @@ from fgraph.variables.gates import (
     cone,
     gate_value,
     in_lists,
-    outline_of,
     packed_rings,
     scratch,
 )
@@ -79,7 +78,10 @@ class Circuit:
     @functools.cached_property
     def outline(self) -> Gates:
         """The gates in `int64`. Over a wide field, their elements and exponents mean nothing."""
-        return outline_of(self.gates)
+        if not self.is_wide:
+            return self.gates
+        clipped = [np.minimum(part, 2**62).astype(np.int64) for part in self.gates[:-1]]
+        return Gates._make([*clipped, _NOTHING])
 
     @functools.cached_property
     def plain(self) -> Gates:

@@ -32,14 +32,6 @@ class Gates(NamedTuple):
     logarithms: IntArray  # or in a wide circuit the `plain_ring` of each domain
 
 
-def outline_of(gates: Gates) -> Gates:
-    """Wide gates in `int64`, for kernels that read no element. Large numbers are cut down."""
-    if gates.low.dtype != object:
-        return gates
-    clipped = [np.minimum(part, 2**62).astype(np.int64) for part in gates[:-1]]
-    return Gates._make([*clipped, np.zeros(0, np.int64)])
-
-
 def in_lists(gates: Gates) -> Gates:
     """Wide gates in lists, which the plain form of a kernel reads fastest. Others as they are."""
     return Gates._make(part.tolist() for part in gates) if gates.low.dtype == object else gates

@@ -145,8 +145,8 @@ def _fold(gates: Gates, draft: int, place: IntArray, spare: IntArray) -> int:
         if kind >= DISTINCT:
             end += 1
         elif is_constant and kind == SUM:
-            term = scalar.multiply(ring, number, value)
-            gates.low[draft] = scalar.add(ring, gates.low[draft], term)
+            shift = scalar.multiply(ring, number, value)
+            gates.low[draft] = scalar.add(ring, gates.low[draft], shift)
         elif is_constant and kind == PRODUCT:
             scale = scalar.multiply(ring, scale, power(ring, value, number))
         elif is_constant:
