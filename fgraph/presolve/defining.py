@@ -34,8 +34,8 @@ class Definition(NamedTuple):
     def fill_in(self, rows: IntArray, place: int) -> None:
         """Solve for one variable, which is 0 so far, in each flat assignment."""
         racing.spend(work.seconds(calls=15, steps=100 * len(rows)))
-        wires = (own[None].repeat(len(rows), axis=0) for own in (self.output, self.inputs))
-        rest = self.circuit.evaluate(*wires, rows[:, self.slots])[:, 0]
+        outputs, inputs = (own[None].repeat(len(rows), 0) for own in (self.output, self.inputs))
+        rest = self.circuit.evaluate(outputs, inputs, rows[:, self.slots])[:, 0]
         scale = _scale(self.field, self.coefficients[place])
         rows[:, self.slots[place]] = self.field.unchecked.multiply(rest, scale)
 

@@ -145,8 +145,8 @@ class Diagram:
             count = int((sizes == size).sum())
             numbers[sizes == size] = graph.variables(f"with {size} values", count, size).ids
         scopes = [numbers[list(scope)].tolist() for scope, _ in self._tables]
-        weights = np.concatenate([[], *(table for _, table in self._tables)], axis=None)
-        Tables.of(graph, scopes, weights.tolist()).added()
+        entries = np.concatenate([[], *(table for _, table in self._tables)], axis=None)
+        Tables.of(graph, scopes, entries.tolist()).added()
         for flags, weights, lows, highs in self._bounds:
             bits = graph.at(numbers[flags]).wires
             tests = gates(WEIGHT, BIT, [bits], weights, low=lows, high=highs)

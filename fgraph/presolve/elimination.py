@@ -144,29 +144,31 @@ class OpenSystem:
 
         The column after the last holds the values.
         """
-        field, places, late = self.field, self.places, np.append(self.late, True)
-        definition: Substitution
-        if self._frontal:
-            pivots, rows = self._frontal.echelon()
-            stays = late[pivots]
-            own, left = (rows.take(np.flatnonzero(chosen)) for chosen in (~stays, stays))
-            definition = SparseSubstitution(field, places, pivots[~stays], own)
-            entries = np.arange(stays.sum()).repeat(np.diff(left.start)), left.columns, left.numbers
-        else:
-            order, (which, columns, numbers) = np.argsort(late, kind="stable"), self.entries
-            entries = which, np.argsort(order)[columns] if self.late.any() else columns, numbers
-            rest, pivots = solved_columns(field, entries, self.values, len(places))
-            if len(places) in pivots:
-                return None
-            others, pivots = np.delete(order, pivots), order[pivots]
-            stays = late[pivots]
-            top, bottom = np.split(rest, [np.count_nonzero(~stays)])
-            ends = places[pivots[~stays]], places[others[:-1]]
-            constants = field.unchecked.array(top[:, -1])
-            definition = DenseSubstitution(field, *ends, top[:, :-1], constants)
-            which, columns = np.nonzero(bottom)
-            entries = which, others[columns], field.unchecked.array(bottom[which, columns])
-        return None if len(places) in pivots else (definition, pivots[stays], entries)
+        if not self._frontal:
+            return self._by_reduction()
+        pivots, rows = self._frontal.echelon()
+        if len(self.places) in pivots:
+            return None
+        own, left = (rows.take(np.flatnonzero(self.late[pivots] == late)) for late in (False, True))
+        stays, lengths = self.late[pivots], np.diff(left.start)
+        entries = np.arange(len(lengths)).repeat(lengths), left.columns, left.numbers
+        definition = SparseSubstitution(self.field, self.places, pivots[~stays], own)
+        return definition, pivots[stays], entries
+
+    def _by_reduction(self) -> tuple[Substitution, IntArray, Entries] | None:
+        places, array = self.places, self.field.unchecked.array
+        rows, columns, numbers = self.entries
+        order = np.argsort(np.append(self.late, True), kind="stable")
+        entries = rows, np.argsort(order)[columns] if self.late.any() else columns, numbers
+        rest, pivots = solved_columns(self.field, entries, self.values, len(places))
+        if len(places) in pivots:
+            return None
+        others, cut = np.delete(order, pivots), np.count_nonzero(~self.late[order[pivots]])
+        ends = places[order[pivots[:cut]]], places[others[:-1]]
+        definition = DenseSubstitution(self.field, *ends, rest[:cut, :-1], array(rest[:cut, -1]))
+        rows, columns = np.nonzero(rest[cut:])
+        entries = rows, others[columns], array(rest[cut + rows, columns])
+        return definition, order[pivots[cut:]], entries
 
     @functools.cached_property
     def _frontal(self) -> Frontal | None:

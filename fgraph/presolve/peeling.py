@@ -168,8 +168,10 @@ def peeled(graph: FactorGraph, measure: Measure, keep: IntArray | None = None) -
     origin, evidence = graph.before_evidence()
     reading = origin.derived(_READERS[measure == "weight"])
     degrees = reading.degrees.copy()
-    for ids in [*(group.scopes for group in evidence), *([] if keep is None else [keep])]:
-        degrees[ids] += 2
+    for group in evidence:
+        degrees[group.scopes] += 2
+    if keep is not None:
+        degrees[keep] += 2
     if not (degrees == 1).any():
         return None
     racing.spend(work.seconds(calls=100, entries=10 * len((links := reading.links).variable)))

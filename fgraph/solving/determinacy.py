@@ -125,7 +125,7 @@ class _Copies:
         both.require(functools.reduce(operator.or_, differences))
         settled = []
         for group in (group for group in graph.groups if group.may_be_zero()):
-            is_open = ~is_settled[group.scopes].all(axis=1)
+            is_open = np.asarray(~is_settled[group.scopes].all(axis=1))
             for own in chosen(group, is_open):
                 both.add(own)
                 both.add(own.moved(both, self.seconds))

@@ -14,7 +14,7 @@ import fgraph
 import textbook_models as models
 from fgraph import Field, testing
 from fgraph.factors.restriction import some_of
-from fgraph.solving import questions
+from fgraph.solving import conflicts
 from oracles import brute_force
 from random_graphs import ORDINARY, table_graphs
 
@@ -185,7 +185,8 @@ def test_a_conflict_among_many_constraints_has_nothing_spare(seed, solver):
 def test_one_solution_shows_that_a_whole_chain_is_needed(monkeypatch):
     x, runs = (graph := fgraph.FactorGraph()).variables("x", 200, Field(7)), []
     graph.require(x[1:] == x[:-1] + 1, x[0] == x[-1])
-    monkeypatch.setattr(questions, "cost_of", lambda *given: runs.append(given))
+    outcome = conflicts._Constraints.outcome
+    monkeypatch.setattr(conflicts._Constraints, "outcome", lambda *a: runs.append(a) or outcome(*a))
     assert len(fgraph.conflict(graph)) == 200
     assert 2 <= len(runs) < 20
 

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 import fgraph
 from fgraph.graph import with_hidden
 from fgraph.graph.priors import with_priors
+from fgraph.protocols.tallies import joint_table
+from fgraph_solvers import exact
 from fgraph_solvers.exact import Exact, plan
 from fgraph_solvers.tabular import tables
 from oracles import brute_force
@@ -215,3 +217,18 @@ def test_a_shared_table_is_written_once():
     s = graph.variables("s", 1000, 64)
     graph.add(fgraph.Table([s[:-1], s[1:]], 1 + np.eye(64)))
     assert len(tables.written_out(graph.given({"s[0]": 3})).network.logs) < 2 * 64**2
+
+
+@pytest.mark.parametrize("few_cases", [0, 64])
+@given(table_graphs(), st.randoms())
+def test_a_joint_under_evidence_is_that_of_enumeration(few_cases, graph, random):
+    if not graph.num_variables:
+        return
+    ids = np.array(random.sample(range(graph.num_variables), min(3, graph.num_variables)))
+    seen = graph.at(random.randrange(graph.num_variables))
+    observed = graph.given({seen: fgraph.Likelihood(np.arange(1.0, 1 + seen.domain.size) % 3)})
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(exact, "_FEW_CASES", few_cases)
+        table = Exact().joint_marginal(observed, ids, None)
+    truth = joint_table(observed, brute_force(observed).solutions, ids)
+    assert table is None if truth is None else table == pytest.approx(truth)

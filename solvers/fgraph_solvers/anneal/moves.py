@@ -94,8 +94,8 @@ class Moves:
         waiting = np.ones(len(states), np.bool_) if free is None else free.copy()
         starts, whole = self.rng.permutation(np.flatnonzero(waiting)), int(waiting.sum())
         self.latest, order, numbers = states, starts[:0], self._numbers
-        logs = np.maximum(self.network.logs, log_zero or self.forbidding) / (temperature or 1.0)
-        network = self.network._replace(logs=logs)
+        network = self.network._replace(logs=self.network.logs.clip(log_zero or self.forbidding))
+        network.logs[:] /= temperature or 1.0
         while len(starts := starts[waiting[starts]]):
             most = int(self._region) if free is None else _LARGEST
             region = grow(self.network, starts[: 4 * most], waiting, numbers, most)

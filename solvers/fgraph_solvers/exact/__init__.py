@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterator, Sequence
 from typing import ClassVar
 
@@ -26,6 +27,7 @@ from fgraph_solvers.tabular.tables import CONTRADICTION, wide_groups, written_ou
 _LATE = Outcome(Status.TIMEOUT)
 _QUICK = 0.005  # nominal seconds, of a tree that is kept for other evidence
 _LONGEST_SEARCH = 5.0
+_FEW_CASES = 64  # passes on a small tree, which take as long as making a new one
 
 
 @attrs.frozen
@@ -109,12 +111,14 @@ class Exact(Solver):
     def joint_marginal(
         self, graph: FactorGraph, variables: IntArray, context: Context
     ) -> FloatArray | None:
-        if len(variables) > 1:
-            tree = _tree(graph, variables)
-            return tree.joint(variables) if tree else None
-        marginals = self.run(graph, "mar", context).marginals
-        start, stop = graph.state_start[variables[0] :][:2]
-        return None if marginals is None else marginals[start:stop]
+        if len(variables) == 1:
+            marginals = self.run(graph, "mar", context).marginals
+            start, stop = graph.state_start[variables[0] :][:2]
+            return None if marginals is None else marginals[start:stop]
+        is_short, frame = math.prod(graph.sizes[variables].tolist()) <= _FEW_CASES, as_frame(graph)
+        if is_short and frame and (tree := frame.graph.derived(_small_tree)):
+            return tree.joint_by_cases(variables, frame.priors)
+        return tree.joint(variables) if (tree := _tree(graph, variables)) else None
 
 
 def _tree(graph: FactorGraph, over: IntArray | None = None) -> JunctionTree | None:
@@ -130,8 +134,10 @@ def _tree(graph: FactorGraph, over: IntArray | None = None) -> JunctionTree | No
     if over is not None:  # the variables that are shown go last, which widens the tree
         is_shown = np.isin(np.flatnonzero(tables.sizes > 1), over)
         limits.check_memory("the junction tree", plan.memory(order))
-        turns = np.argsort(order.variables) + float(len(is_shown)) * is_shown
-        order, hidden = whole_order(tables.network, Greed(turns, 0.0)), int((~is_shown).sum())
+        turns = np.argsort(order.variables) + is_shown * 2.0**40
+        greeds = Greed(turns, most_fill=0.0), Greed(is_shown * 2.0**40, most_entries=HOPELESS)
+        orders = (whole_order(tables.network, greed) for greed in greeds)
+        order, hidden = min(orders, key=lambda each: each.entries), int((~is_shown).sum())
     limits.check_memory("the junction tree", plan.memory(order))
     tree = JunctionTree(attrs.evolve(tables, graph=graph), order.variables, hidden)
     spend(tree.clusters.joining_seconds)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fgraph import Outcome, Status, limits, work
-from fgraph.arrays import Array, FloatArray, IntArray
+from fgraph.arrays import Array, FloatArray, IntArray, log_sum_exp
+from fgraph.clock import check_time
 from fgraph.compiled import kernel
 from fgraph.protocols import Task
 from fgraph.racing import spend
@@ -147,6 +148,18 @@ class JunctionTree:
         kept = np.ix_(*(tables.allowed[start[v] : start[v + 1]] for v in variables))
         table[kept] = np.exp(logs - logs.max()).reshape(tables.sizes[variables])
         return np.asarray(table / table.sum())
+
+    def joint_by_cases(self, variables: IntArray, priors: FloatArray) -> FloatArray | None:
+        """The same for any variables and under `priors`, with a frame for each entry."""
+        start, sizes = self.tables.graph.state_start, self.tables.graph.sizes[variables]
+        rows = np.tile(priors, (sizes.prod(), 1))
+        cases = np.indices(sizes).reshape(len(sizes), -1, 1)
+        for variable, states in zip(variables, cases, strict=True):
+            own = rows[:, start[variable] : start[variable + 1]]
+            own[states != np.arange(own.shape[1])] = -np.inf
+        logs = self.frames("pr", rows).log_z.reshape(sizes)
+        check_time()
+        return np.exp(logs - log_sum_exp(logs)) if logs.max() > -np.inf else None
 
     def _view(self, flat: Array, array: int, scope: list[int]) -> Array:
         """An array with an axis for each variable of the scope, of length 1 if it lacks that."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import math
 from collections.abc import Generator, Iterator
 from typing import ClassVar
@@ -31,6 +30,7 @@ MAX_CLAUSES = 10_000_000
 _BYTES_PER_CLAUSE = 150
 _LONG_SEARCH = 100_000  # conflicts
 _TRIAL = 5_000  # conflicts for one subset of the factors
+_MANY_TRIALS = 100  # that a conflict among many factors may take
 _FIRST_SLICE, _LONGEST_SLICE = 100, 2**30  # conflicts
 # CryptoMiniSat does not report its conflicts, so each slice is charged in full. At this growth
 # the last one is a third of the whole, and the search is as quick as in one long call.
@@ -74,27 +74,19 @@ class SAT(Solver):
 
     @contextlib.contextmanager
     def trials(self, graph: FactorGraph, context: Context) -> Iterator[Trial | None]:
-        """One formula under assumptions. It is written once other ways have cost as much."""
-        try:
+        """One formula under assumptions, unless solving each subset afresh should cost less."""
+        size, conflicts = 0, min(_TRIAL, self.max_conflicts or _TRIAL)
+        with contextlib.suppress(RefusalError):
             graph.derived(checked_size)
             optional, factors = optional_form(graph)
             size = _within_limits(encoding_size(form := arithmetic_form(optional)))
-        except RefusalError:
-            size = 0
-        unpaid, conflicts = _setup_seconds(size), min(_TRIAL, self.max_conflicts or _TRIAL)
-
-        @functools.cache
-        def written() -> tuple[Worker, Encoding, IntArray]:
-            context.spend(_setup_seconds(size))
-            instance = stack.enter_context(_instance(0))
-            encoding = Encoding(graph, form, Formula(instance))
-            return instance, encoding, encoding.wires.digits(form.kept)[:, 0, 1]
+        afresh = min(graph.num_factors, _MANY_TRIALS) * circuit_seconds(graph)
+        if not (size and len(factors)) or _setup_seconds(size) > afresh:
+            yield None
+            return
 
         def trial(chosen: BoolArray) -> Outcome | None:
-            nonlocal unpaid, conflicts
-            if (unpaid := unpaid - work.seconds(processes=1) - 2 * circuit_seconds(graph)) > 0:
-                return None
-            instance, encoding, literals = written()
+            nonlocal conflicts
             context.spend(_FIRST_SLICE * _conflict_seconds(size))
             truth = encoding.formula.solve(conflicts, literals[chosen[factors]].tolist())
             if isinstance(truth, np.ndarray):
@@ -105,8 +97,11 @@ class SAT(Solver):
             core = factors[np.isin(abs(literals), instance.call("core")) & chosen[factors]]
             return Outcome(Status.INFEASIBLE, exact=True, details={"core": core})
 
-        with contextlib.ExitStack() as stack:
-            yield trial if size and len(factors) else None
+        context.spend(_setup_seconds(size))
+        with _instance(0) as instance:
+            encoding = Encoding(graph, form, Formula(instance))
+            literals = encoding.wires.digits(form.kept)[:, 0, 1]
+            yield trial
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         details: dict[str, int] = {}
