@@ -79,6 +79,17 @@ def linear_part(graph: FactorGraph) -> LinearPart:
     return graph.derived(_split)
 
 
+def add_equations(
+    graph: FactorGraph, starts: IntArray, ids: IntArray, entries: IntArray, values: IntArray | int
+) -> None:
+    """Add the rows of a sparse matrix that have any entry, as a `Linear` for each length."""
+    lengths = np.diff(starts)
+    for length in np.unique(lengths[lengths > 0]):
+        rows = np.flatnonzero(lengths == length)
+        slots, own = starts[rows, None] + np.arange(length), np.broadcast_to(values, lengths.shape)
+        graph.add(Linear(graph.at(ids[slots].T), entries[slots], own[rows]))
+
+
 def _split(graph: FactorGraph) -> LinearPart:
     found: dict[Field, list[_Rows]] = {}
     rest: list[Factor] = []

@@ -103,8 +103,8 @@ def _as_code(graph: FactorGraph) -> _Code | None:
     checks = [group for group in graph.groups if group.arity != 1]
     if not (checks and all(domain.size == 2 for domain in graph.domains)):
         return None
-    are_parities = all(1 < g.arity <= _WIDEST_CHECK and g.is_latin() for g in checks)
-    if not are_parities or len(graph.edges) > _EDGES_PER_CALL:
+    parities = (1 < g.arity <= _WIDEST_CHECK and g.is_latin() and g.is_hard() for g in checks)
+    if not all(parities) or len(graph.edges) > _EDGES_PER_CALL:
         return None
     logs = np.zeros((graph.num_variables, 2))
     for group in graph.groups:
@@ -165,7 +165,9 @@ class _Batch:
         order = type(settings.schedule)
         if order not in (Sequential, Flooding) or settings.damping or settings.smoothing:
             return
-        if not (code := graph.derived(_as_code)) or (graph.derived(has_no_loop) > self.is_rough):
+        if not (code := graph.derived(_as_code)):
+            return
+        if graph.derived(has_no_loop) and not self.is_rough:
             return
         frames = 8 if len(rows.priors) >= _FEWEST_IN_LANES else 1
         is_single, edges = self.engine.precision == "single", len(graph.edges)

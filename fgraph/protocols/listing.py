@@ -3,18 +3,43 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
+import attrs
 import numpy as np
 
 from fgraph.arrays import FloatArray, IntArray
+from fgraph.clock import check_time
+from fgraph.errors import RefusalError
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.protocols.solver import Context, Outcome, Solver, Status, Task
-from fgraph.protocols.tallies import batches, shares, soft_logs
+from fgraph.protocols.solver import Context, Outcome, Solver, Status, Task, cost_of
+from fgraph.protocols.tallies import batches, each_row, shares, soft_logs
 
 _INFEASIBLE = Outcome(
     Status.INFEASIBLE, exact=True, reason="no assignment satisfies all the constraints"
 )
+
+
+@attrs.frozen
+class Sieve(Solver):
+    """The solutions of a solver that pass a model's test, which can only be tried one by one."""
+
+    solver: Solver
+    test: Callable[[IntArray], bool]
+
+    def solutions(self, graph: FactorGraph, context: Context) -> Iterator[IntArray]:
+        try:
+            for values in each_row(self.solver.solutions(graph, attrs.evolve(context, test=None))):
+                check_time()
+                if self.test(values):
+                    yield values
+        except RefusalError as error:
+            error.args = (f"the model's `accepts` must be tried on every solution, and {error}",)
+            raise
+
+    def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
+        cost_of(self.solver, graph, "find")
+        return from_solutions(self.solutions(graph, context), task, context)
 
 
 def listing(

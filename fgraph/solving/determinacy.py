@@ -20,9 +20,9 @@ from fgraph.presolve.parts import chosen
 from fgraph.presolve.relations import relations_of
 from fgraph.presolve.settling import Settling
 from fgraph.protocols import Assignment, Context, Outcome, Solver, Status
+from fgraph.protocols.listing import Sieve
 from fgraph.racing import Race
 from fgraph.solving.questions import Evidence, Problem, Question, Some
-from fgraph.solving.whole import Sieve
 
 _MOST_CASES = 16
 _GUESSES = 100

@@ -31,10 +31,9 @@ from fgraph.protocols import (
     outcome_of,
 )
 from fgraph.protocols.checking import graph_of
-from fgraph.protocols.listing import listing
+from fgraph.protocols.listing import Sieve, listing
 from fgraph.protocols.solver import question_cost
 from fgraph.solving.run import Run
-from fgraph.solving.whole import Sieve
 from fgraph.variables.expression import Expression
 from fgraph.variables.variables import Variables
 

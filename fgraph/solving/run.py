@@ -7,8 +7,9 @@ import math
 import secrets
 import time
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
+import attrs
 import numpy as np
 
 from fgraph import limits, plugins
@@ -32,10 +33,11 @@ from fgraph.protocols import (
     Status,
     Task,
     cost_of,
+    outcome_of,
 )
 from fgraph.protocols.checking import check_settings, checked, graph_of
+from fgraph.protocols.listing import Sieve
 from fgraph.protocols.solver import CallbackError, Spawned
-from fgraph.solving.whole import whole_outcome
 
 T = TypeVar("T")
 _BYTES_PER_VARIABLE = 64  # the arrays that lay out a graph and an assignment, for any solver
@@ -130,7 +132,7 @@ class Run:
         except CallbackError as carried:
             raise carried.args[0] from None
 
-    def __call__(self, model: Model, *, raced: bool = False) -> Result:
+    def __call__(self, model: Model | FactorGraph, *, raced: bool = False) -> Result:
         started = time.perf_counter()
         graph = graph_of(model)
         if self.evidence is not None:
@@ -138,18 +140,27 @@ class Run:
 
         def test(values: IntArray) -> bool:
             try:
-                return bool(model.accepts(Assignment(graph, values)))
+                return bool(cast(Model, model).accepts(Assignment(graph, values)))
             except TimeoutError:
                 raise
             except Exception as error:
                 raise CallbackError(error) from None
 
-        has_test = model.is_tested(self.task)
+        def whole_outcome(solver: Solver) -> Outcome:
+            """It obeys the model's test, and a formula's projection and multiplier."""
+            if task != "find":
+                counting.refuse_projection()
+            if has_test and task in ("mar", "pr"):
+                solver = Sieve(solver, test)
+            found = outcome_of(solver, task, context)
+            if counting.multiplier != 1 and found.log_z is not None:
+                found = attrs.evolve(found, log_z=found.log_z + counting.log_multiplier)
+            return checked(found, task, context)
+
+        task, counting = self.task, graph.counting
+        has_test = isinstance(model, Model) and model.is_tested(task)
         context = self.begin(graph, test=test if has_test else None, is_raced=raced)
-        outcome = self.timed(
-            context,
-            lambda solver: checked(whole_outcome(solver, self.task, context), self.task, context),
-        )
+        outcome = self.timed(context, whole_outcome)
         outcome = outcome or checked(Outcome(Status.TIMEOUT), self.task, context)
         self.iterations += outcome.iterations
         values, marginals = outcome.values, outcome.marginals

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import attrs
@@ -73,24 +73,20 @@ def solve(
     """
     started = time.perf_counter()
     check_problem(problem)
-    model = _Plain(problem) if isinstance(problem, FactorGraph) else problem
-    plain = task is None and model is not problem
-    chosen = "find" if plain else task or model.task
+    chosen = task or (problem.task if isinstance(problem, Model) else "find")
     run = Run(solver, options, chosen, seed, time_limit, threads, observer, evidence)
-    if plain:
-        run.task = _default_task(model.graph(), evidence, run.deadline)
-    if progress:
-        with display("progress")(run.deadline, observer) as run.observer:
-            result = model.search(run)
-    else:
-        result = model.search(run)
-    # A model that is for assignments has no answer to give from marginals.
-    answerable = result.assignment is not None or model.task in ("mar", "pr")
-    answer = result.answer
-    if result.solved and answer is None and answerable and model is problem:
-        answer = model.answer(attrs.evolve(result, iterations=run.iterations))
-    seconds = time.perf_counter() - started
-    return attrs.evolve(result, iterations=run.iterations, answer=answer, seconds=seconds)
+    if task is None and isinstance(problem, FactorGraph):
+        run.task = _default_task(problem, evidence, run.deadline)
+    bar = display("progress")(run.deadline, observer) if progress else nullcontext(observer)
+    with bar as run.observer:
+        result = problem.search(run) if isinstance(problem, Model) else run(problem)
+    if isinstance(problem, Model):
+        result = attrs.evolve(result, iterations=run.iterations)
+        # A model that is for assignments has no answer to give from marginals.
+        answerable = result.assignment is not None or problem.task in ("mar", "pr")
+        if result.solved and result.answer is None and answerable:
+            result = attrs.evolve(result, answer=problem.answer(result))
+    return attrs.evolve(result, seconds=time.perf_counter() - started)
 
 
 def solve_batch(
@@ -189,23 +185,10 @@ def _default_task(graph: FactorGraph, evidence: object, deadline: Deadline) -> T
     given = evidence.values() if isinstance(evidence, Mapping) else ()
     if any(isinstance(value, Likelihood) for value in given):
         return "mar"
-    with contextlib.suppress(TimeoutError), within(deadline):  # tables may have to be filled
+    with suppress(TimeoutError), within(deadline):  # tables may have to be filled
         return "find" if graph.derived(_is_hard) else "map" if graph.is_wide else "mar"
     return "find"
 
 
 def _is_hard(graph: FactorGraph) -> bool:
     return all(group.is_hard() for group in graph.groups)
-
-
-class _Plain(Model):
-    """A bare graph, seen as a model."""
-
-    def __init__(self, graph: FactorGraph) -> None:
-        self._graph = graph
-
-    def graph(self) -> FactorGraph:
-        return self._graph
-
-    def answer(self, result: Result) -> None:
-        return None

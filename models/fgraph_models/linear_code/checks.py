@@ -1,8 +1,8 @@
-"""The parity-check matrix H, as sparse rows."""
+"""The parity-check matrix H as sparse rows, and encoding from its reduced echelon form."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
 
 import attrs
@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 from fgraph import Field, InputError, limits
 from fgraph.arrays import IntArray, offsets
 from fgraph.compiled import kernel
-from fgraph.fields import Tables, scalar, sparse, wide
+from fgraph.fields import Tables, row_reduce, scalar, sparse, wide
 from fgraph.options import whole_number
 
 if TYPE_CHECKING:
     from scipy.sparse import coo_array
+
+_MOST_UNPACKED = 2**22  # entries of H
 
 
 class SparseMatrix(Protocol):
@@ -97,23 +99,6 @@ class Checks:
         degrees, height = np.bincount(self.columns), self.shape[0]
         return bool(degrees @ (degrees - 1) > height * (height - 1))
 
-    def by_degree(self) -> list[tuple[IntArray, IntArray, IntArray]]:
-        """For each degree above 0: its rows, and their columns and entries as matrices."""
-        starts = self.starts
-        degrees = np.diff(starts)
-        groups = []
-        for degree in np.unique(degrees[degrees > 0]):
-            rows = np.flatnonzero(degrees == degree)
-            slots = starts[rows, None] + np.arange(degree)
-            groups.append((rows, self.columns[slots], self.entries[slots]))
-        return groups
-
-    def equation_text(self, row: int, names: Sequence[str]) -> str:
-        """One check, such as `x[0] + 3·x[2] = 0`."""
-        slots = slice(*np.searchsorted(self.rows, [row, row + 1]))
-        terms = zip(self.entries[slots], self.columns[slots], strict=True)
-        return " + ".join(names[j] if c == 1 else f"{c}·{names[j]}" for c, j in terms) + " = 0"
-
     def with_syndrome(self) -> Checks:
         """[H | −I], whose codewords are a word followed by its syndrome."""
         height, length = self.shape
@@ -145,6 +130,58 @@ class Checks:
         matrix = np.zeros((height, len(columns)), self.field.dtype)
         matrix[self.rows[kept], place[self.columns[kept]]] = self.entries[kept]
         return matrix
+
+
+class Encoder:
+    """H is eliminated from its last column on, so the message takes the earliest places that can.
+
+    In characteristic 2, a large H stays packed, at a bit for each entry over GF(2).
+    """
+
+    def __init__(self, checks: Checks) -> None:
+        self.field, (height, self.length) = checks.field, checks.shape
+        backwards = np.arange(self.length)[::-1]
+        is_binary = self.field.characteristic == 2 and not self.field.is_wide
+        self._is_packed = is_binary and height * self.length > _MOST_UNPACKED
+        if self._is_packed:
+            from fgraph.fields import packed  # it imports Numba
+
+            form = packed.packing(self.field.tables)
+            limits.check_memory("elimination on H", height * self.length * form.bits // 7)
+            entries = checks.rows, backwards[checks.columns], checks.entries
+            self._rows = packed.from_entries(form, checks.shape, *entries)
+            pivots = packed.eliminate(form, self._rows, self.length)
+        else:
+            self._rows, pivots = row_reduce(self.field, checks.dense(backwards))
+        self._bound, self.free = backwards[pivots], np.setdiff1d(backwards, backwards[pivots])
+        self.free.setflags(write=False)
+        if not self._is_packed:
+            self._rows = self.field.negative(self._rows[:, backwards[self.free]].T)
+
+    def encode(self, messages: IntArray) -> IntArray:
+        words = np.zeros((*messages.shape[:-1], self.length), self.field.dtype)
+        if words.size:
+            words.T[self.free] = messages.T
+            words.T[self._bound] = self._parities(messages, words).T
+        return words
+
+    def _parities(self, messages: IntArray, words: IntArray) -> IntArray:
+        if self._is_packed:
+            from fgraph.fields import packed
+
+            form, frames = packed.packing(self.field.tables), np.atleast_2d(words)
+            parities = packed.packed_product(form, self._rows, frames.T[::-1])
+            return parities[: len(self._bound)].T.reshape(*words.shape[:-1], -1)
+        if self.field.order == 2 and messages.ndim == 1:
+            parities = np.bitwise_xor.reduce(self._bits.take(messages.nonzero()[0], 0))
+            return np.unpackbits(parities.view(np.uint8), count=len(self._bound))
+        return self.field.matmul(messages, self._rows)
+
+    @cached_property
+    def _bits(self) -> IntArray:
+        """The rows over GF(2), at 64 entries to an integer."""
+        padded = np.pad(self._rows, ((0, 0), (0, -len(self._bound) % 64)))
+        return np.ascontiguousarray(np.packbits(padded, axis=1)).view(np.int64)
 
 
 def non_zero(field: Field, rng: np.random.Generator, count: int) -> IntArray:

@@ -11,18 +11,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fgraph import FactorGraph, Field, InputError, Linear, Model, Result, Solver
+from fgraph import FactorGraph, Field, InputError, Model, Result, Solver
 from fgraph.arrays import IntArray
 from fgraph.fields import PolyLike, as_field, field_of, field_order
 from fgraph.formats import Document, Source
+from fgraph.graph.linear import add_equations
 from fgraph.options import whole_number
 from fgraph.protocols import Task
 from fgraph.solving import as_solver
-from fgraph_models.linear_code.checks import Checks, SparseMatrix
+from fgraph_models.linear_code.checks import Checks, Encoder, SparseMatrix
 from fgraph_models.linear_code.code_files import read_code
 from fgraph_models.linear_code.decoded import Decoded
 from fgraph_models.linear_code.decoder import Decoder
-from fgraph_models.linear_code.encoder import Encoder
 from fgraph_models.linear_code.frames import Symbols, as_frames
 
 if TYPE_CHECKING:
@@ -223,8 +223,7 @@ class LinearCode(Model):
             graph.variables("x", self.length, self.field)
             if syndromes:
                 graph.variables("s", self.num_checks, self.field)
-            for _, columns, entries in checks.by_degree():
-                graph.add(Linear(graph.at(columns.T), entries, 0))
+            add_equations(graph, checks.starts, checks.columns, checks.entries, 0)
             self._layouts[syndromes] = checks, graph
         return self._layouts[syndromes]
 

@@ -6,8 +6,7 @@ import json
 import sys
 from collections import Counter
 from contextlib import nullcontext
-from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import typer
@@ -35,12 +34,6 @@ from fgraph_models.linear_code.decoded import Decoded
 from fgraph_models.linear_code.decoding import Decoding
 from fgraph_models.linear_code.frames import DEFAULT_CROSSOVER
 from fgraph_models.linear_code.received import Form, read_frames
-
-
-class Goal(StrEnum):
-    MAR = "mar"
-    MAP = "map"
-    FIND = "find"
 
 
 def decode(
@@ -82,7 +75,7 @@ def decode(
         typer.Option("--exponents/--elements", help="What the values of a non-binary CODE are."),
     ] = None,
     task: Annotated[
-        Goal | None,
+        Literal["mar", "map", "find"] | None,
         typer.Option(
             help="The likeliest symbols, the likeliest word, or any word that fits. "
             "Default: map for osd and auto, and otherwise mar."
@@ -120,7 +113,7 @@ def decode(
     form, frames = read_frames(code, document := Document.read(file), form, header)
     if frame is not None and not 1 <= frame <= len(frames):
         raise InputError(f"--frame must be from 1 to {len(frames):,}; got {frame}")
-    options: dict[str, Any] = {"task": task and task.value, "seed": seed, "time_limit": time_limit}
+    options: dict[str, Any] = {"task": task, "seed": seed, "time_limit": time_limit}
     given: dict[str, Any] = {form.value: frames, "crossover": crossover}
     decoded = code.decode(**given, solver=chosen, **options)
     _write(decoded, shown, output, as_json, seed)
@@ -135,15 +128,15 @@ def decode(
 
 
 def _write(decoded: Decoded, shown: IntArray, output: str, as_json: bool, seed: int) -> None:
-    words = np.ma.masked_array(decoded.words, decoded.unresolved)[:, shown]
+    words, unresolved = decoded.words[:, shown], decoded.unresolved[:, shown]
     if as_json:
-        print(json.dumps(_report(decoded, words.tolist(), seed)))
+        print(json.dumps(_report(decoded, np.ma.masked_array(words, unresolved).tolist(), seed)))
     if output != "-" or not as_json:
+        line, words[unresolved] = " ".join(["%d"] * len(shown)), -1
         with nullcontext(sys.stdout) if output == "-" else atomic_write(output) as stream:
             for word, status in zip(words, decoded.status, strict=True):
-                text = " ".join("?" if symbol is None else str(symbol) for symbol in word.tolist())
                 note = "" if status == Status.SOLVED else f"  # not valid: {_words(status)}"
-                stream.write(f"{text}{note}\n")
+                stream.write((line % tuple(word.tolist())).replace("-1", "?") + note + "\n")
 
 
 def _needs_decoding(problem: Decoding) -> bool:

@@ -175,18 +175,13 @@ class Decoding(Model):
 
     def layout(self, graph: FactorGraph) -> Layout:
         """The Tanner graph, with the word beside it. The factors start with the checks."""
-        length = self.code.length
-        names = list(graph.names())
-        rows = [row for rows, _, _ in self._checks.by_degree() for row in rows.tolist()]
-        scopes = [scope for group in graph.groups for scope in group.scopes.tolist()]
-        texts = [self._checks.equation_text(row, names) for row in rows]
-        texts += [f"channel {names[variable]}" for (variable,) in scopes[len(rows) :]]
+        length, checks = self.code.length, self._graph.num_factors
+        width = min(length, _LINE)
+        heard = [v for group in graph.groups for v in group.scopes[:, 0].tolist()][checks:]
 
         def folded(word: IntArray) -> IntArray:
-            width = min(length, _LINE)
-            return np.pad(word[:length], (0, -length % width), constant_values=-1).reshape(
-                -1, width
-            )
+            padded = np.pad(word[:length], (0, -length % width), constant_values=-1)
+            return padded.reshape(-1, width)
 
         def fill(states: IntArray, sureness: FloatArray) -> IntArray:
             return folded(np.where(sureness > 1 / self.code.field.order + TIE, states, -1))
@@ -195,10 +190,10 @@ class Decoding(Model):
         return Layout(
             title=f"Decoding a code of length {length} over {self._checks.field}",
             layers=[
-                Layer("checks", factors=range(len(rows))),
+                Layer("checks", factors=range(checks)),
                 Layer("symbols", range(graph.num_variables)),
             ],
-            meanings=dict(enumerate(texts)),
+            meanings={k: f"channel {graph.name_of(v)}" for k, v in enumerate(heard, checks)},
             board=Board("Each symbol's best guess", folded(received), fill),
         )
 

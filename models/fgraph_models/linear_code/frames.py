@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fgraph import FactorGraph, Field, InputError, LimitError, limits
-from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, log
+from fgraph.arrays import Array, BoolArray, FloatArray, IntArray
 from fgraph.compiled import kernel, slices
 from fgraph.fields import as_field
 from fgraph.graph import with_priors
@@ -51,16 +51,21 @@ class Frames:
     @remembered
     def logs(self) -> FloatArray:
         """Shape (frames, symbols, q). The symbols of a syndrome follow those of the word."""
-        field, given = self.field, self.given
-        if "llr" in given:
-            parts = [_llr_logs(field, given["llr"])]
-        elif "probabilities" in given:
-            parts = [_probability_logs(given["probabilities"])]
+        field, given, soft = self.field, self.given, None
+        if "symbols" not in given:
+            is_llr = "llr" in given
+            soft = _llr_logs(field, given["llr"]) if is_llr else _log_shares(given["probabilities"])
+            if "syndrome" not in given:
+                return soft
+        length = (given["symbols"] if soft is None else soft).shape[1]
+        syndrome = given.get("syndrome", np.zeros((1, 0)))
+        logs = np.empty((self.count, length + syndrome.shape[1], field.order))
+        if soft is None:
+            _weigh(_reals(given["symbols"]), _reals(given["crossover"]), logs, 0)
         else:
-            parts = [_symbol_logs(field, given["symbols"], given["crossover"])]
-        if "syndrome" in given:
-            parts.append(_symbol_logs(field, given["syndrome"], np.zeros((1, 1))))
-        return self._side_by_side(parts)
+            logs[:, :length] = soft
+        _weigh(_reals(syndrome), np.zeros((1, 1)), logs, length)
+        return logs
 
     def hard(self) -> IntArray:
         """The likeliest value of each symbol."""
@@ -112,14 +117,8 @@ class Frames:
         return digest
 
     def _symbols(self) -> Array:
-        return self._side_by_side(
-            [self.given[k] for k in ("symbols", "syndrome") if k in self.given]
-        )
-
-    def _side_by_side(self, parts: list[Array]) -> Array:
-        if len(parts) == 1 and len(parts[0]) == self.count:
-            return parts[0]
-        return np.hstack([np.broadcast_to(part, (self.count, *part.shape[1:])) for part in parts])
+        """Of a frame that is not listed, and so comes alone."""
+        return np.hstack([self.given[k] for k in ("symbols", "syndrome") if k in self.given])
 
 
 def as_frames(
@@ -137,7 +136,9 @@ def as_frames(
     if forms > 1 or (not forms and syndrome is None):
         raise InputError("give exactly one of llr, symbols and probabilities, or a syndrome")
     if llr is None and probabilities is None:
-        read.symbols("symbols", np.zeros(length) if symbols is None else symbols, length)
+        read.given["symbols"] = np.zeros((1, length))
+        if symbols is not None:
+            read.symbols("symbols", symbols, length)
         read.crossovers(crossover, punctured)
     elif crossover is not None:
         raise InputError("a crossover probability goes with hard symbols or a syndrome")
@@ -203,7 +204,7 @@ class _Arguments:
             is_erased = np.delete(symbols != symbols, punctured, axis=1).any(axis=1, keepdims=True)
             rows = self.given["crossover"] = np.where(is_erased, 0.0, DEFAULT_CROSSOVER)
         elif isinstance(given, numbers.Number | str) or getattr(given, "shape", None) == ():
-            rows = self._rows("crossover", np.reshape(given, 1), "the crossover", (1,))
+            rows = self._rows("crossover", [given], "the crossover", (1,))
         else:
             rows = self._rows("crossover", given, "a crossover for each symbol,", symbols.shape[1:])
         if len(wrong := rows[~((rows >= 0) & (rows <= 1))]):
@@ -251,9 +252,7 @@ def _are_bits(rows: Array) -> bool:
 def _llr_logs(field: Field, llrs: Array) -> FloatArray:
     """Each bit costs |LLR| if it goes against the sign, so that infinite LLRs never meet."""
     logs = np.empty((len(llrs), llrs.shape[1] // field.degree, field.order))
-    _weigh_bits(
-        llrs.astype(np.float64, copy=not llrs.flags.writeable).ravel(), logs.ravel(), field.degree
-    )
+    _weigh_bits(_reals(llrs).ravel(), logs.ravel(), field.degree)
     return logs
 
 
@@ -289,7 +288,8 @@ def _mark_flat(logs: FloatArray, marks: BoolArray) -> None:
         marks[i] = state == order
 
 
-def _probability_logs(probabilities: Array) -> FloatArray:
+def _log_shares(probabilities: Array) -> FloatArray:
+    """Their logs, which are 0 at each symbol's likeliest value."""
     shares = np.array(probabilities, np.float64, order="C")
     _divide_by_peaks(shares.reshape(-1, shares.shape[2]))
     with np.errstate(divide="ignore"):
@@ -304,21 +304,24 @@ def _divide_by_peaks(rows: FloatArray) -> None:
             rows[i, state] /= peak
 
 
-def _symbol_logs(field: Field, symbols: Array, crossovers: Array) -> FloatArray:
-    """A symmetric channel: a symbol is wrong with its crossover probability, and then uniform."""
-    chances = crossovers.astype(np.float64)
-    odds = log(chances / (field.order - 1)) - log(1 - chances)
-    symbols, odds = np.broadcast_arrays(symbols, odds)
-    logs = np.empty((*symbols.shape, field.order))
-    _weigh(symbols.astype(np.float64).ravel(), odds.flatten(), logs.reshape(-1, field.order))
-    return logs
-
-
 @kernel(allocates=False)
-def _weigh(symbols: FloatArray, odds: FloatArray, logs: FloatArray) -> None:
-    """Give each wrong value these log-odds against the symbol received, with 0 for the likelier."""
-    for i in range(len(symbols)):
-        against = 0.0 if np.isnan(symbols[i]) else odds[i]
-        right, wrong = min(-against, 0.0), min(against, 0.0)
-        for value in range(logs.shape[1]):
-            logs[i, value] = right if value == symbols[i] else wrong
+def _weigh(symbols: FloatArray, crossovers: FloatArray, logs: FloatArray, first: int) -> None:
+    """A symmetric channel: a symbol is wrong with its crossover probability, and then uniform.
+
+    It fills `logs` from the symbol `first` on. An axis of length 1 serves all frames or symbols.
+    """
+    chance, odds, order = 0.0, -np.inf, logs.shape[2]
+    for frame in range(len(logs)):
+        seen, chances = symbols[frame % len(symbols)], crossovers[frame % len(crossovers)]
+        for i in range(len(seen)):
+            if chances[min(i, len(chances) - 1)] != chance:
+                chance = chances[min(i, len(chances) - 1)]
+                odds = np.log(chance / (order - 1)) - np.log(1 - chance)
+            against, own = 0.0 if np.isnan(seen[i]) else odds, logs[frame, first + i]
+            for value in range(order):
+                own[value] = min(-against if value == seen[i] else against, 0.0)
+
+
+def _reals(array: Array) -> FloatArray:
+    """As one type of array, so that a kernel is compiled once."""
+    return array.astype(np.float64, "C", copy=not array.flags.writeable)

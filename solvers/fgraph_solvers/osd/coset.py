@@ -14,6 +14,7 @@ from fgraph.arrays import BoolArray, FloatArray, IntArray, offsets
 from fgraph.factors.factor import Preferences
 from fgraph.fields import rank
 from fgraph.graph import CircuitForm
+from fgraph.graph.linear import add_equations
 from fgraph.variables import Circuit, Domain, multiplied_out
 from fgraph.variables.wires import DIGIT, LOOKUP, RANK, WEIGHT
 
@@ -98,12 +99,9 @@ class Coset:
     @cached_property
     def graph(self) -> FactorGraph:
         """The checks that have any symbol, as factors on a variable for each symbol."""
-        graph, (starts, symbols, entries) = FactorGraph(), self.checks
-        word, lengths = graph.variables("z", len(self.costs), self.field), self.checks.lengths
-        for length in np.unique(lengths[lengths > 0]):
-            rows = np.flatnonzero(lengths == length)
-            links = starts[rows, None] + np.arange(length)
-            graph.add(Linear(word[symbols[links].T], entries[links], self.targets[rows]))
+        graph = FactorGraph()
+        graph.variables("z", len(self.costs), self.field)
+        add_equations(graph, *self.checks, self.targets)
         return graph
 
     @cached_property

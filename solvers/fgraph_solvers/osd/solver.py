@@ -9,14 +9,14 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from fgraph import Context, FactorGraph, Outcome, RefusalError, Solver, Status, option, work
+import fgraph
+from fgraph import Context, FactorGraph, Outcome, RefusalError, Result, Solver, Status, option, work
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.graph import circuit_seconds
 from fgraph.protocols import Outcomes, Task
 from fgraph_solvers.osd.batch import Recipe, decode, decode_breaking_ties
 from fgraph_solvers.osd.coset import Coset, coset_of
 from fgraph_solvers.osd.rank_metric import low_rank_word
-from fgraph_solvers.osd.remainder import Remainder
 from fgraph_solvers.osd.state import MAX_ORDER, OUT_OF_WORK, PROVED, WAITING, Effort, Record
 from fgraph_solvers.osd.structure import Structure, structure_of
 from fgraph_solvers.osd.weights import Steps, costs_of_bounds, expected_rounds
@@ -157,7 +157,7 @@ class OSD(Solver):
     def _propose(self, graph: FactorGraph, task: Task, context: Context, seconds: float) -> Outcome:
         """Searches of growing length, each of whose words the rest of the problem has to accept."""
         coset = coset_of(graph)
-        remainder = Remainder(graph, coset, context) if coset.remainder else None
+        remainder = _Remainder(graph, coset, context) if coset.remainder else None
         costs = remainder.costs() if remainder else coset.costs
         if costs is None:
             return Outcome(Status.INFEASIBLE, exact=True, reason="the other factors contradict")
@@ -182,6 +182,45 @@ class OSD(Solver):
             seconds -= share + work.seconds(calls=5000)
             share, noise = (share, noise + 0.5) if ended else (min(2 * share, seconds), noise)
         return attrs.evolve(best, iterations=rounds, details={"rounds": rounds})
+
+
+class _Remainder:
+    """The factors of a graph that its `Coset` leaves out, with all those on one variable.
+
+    Their marginals, which BP gives exactly on a tree, say what each symbol is likely to be. The
+    search proposes words by those, and BP then fits the other variables to each, if it can.
+    """
+
+    def __init__(self, graph: FactorGraph, coset: Coset, context: Context) -> None:
+        self.coset, self.context, self.graph = coset, context, graph.copy(factors=False)
+        for group in graph.groups:
+            if group.arity == 1 or any(group is other for other in coset.remainder):
+                self.graph.add(group)
+        linked = coset.checks.places[coset.checks.lengths[coset.checks.lines] > 1]
+        decided = np.union1d(linked, coset.bounds.weights.places)
+        self._decided = decided[decided < len(coset.slots)]
+
+    def costs(self) -> FloatArray | None:
+        """The coset's costs, with marginals for the variables. None if they contradict."""
+        result, costs = self._solve(self.graph, "mar"), self.coset.costs.copy()
+        if result.status == Status.INFEASIBLE:
+            return None
+        if result.marginals is not None:
+            chances = result.marginals[self.graph.at(self.coset.slots)]
+            costs[: len(chances)] = -np.log(np.maximum(chances, 1e-30))
+        return costs
+
+    def completed(self, word: IntArray, task: Task) -> IntArray | None:
+        """A flat assignment that agrees with a word where the checks decide, if one is found."""
+        graph = self.graph.copy()
+        if len(self._decided):
+            graph.observe(graph.at(self.coset.slots[self._decided]), word[self._decided])
+        assignment = self._solve(graph, task).assignment
+        return None if assignment is None else assignment.flat
+
+    def _solve(self, graph: FactorGraph, task: Task) -> Result:
+        seconds = max(self.context.deadline.remaining(), 1e-9)
+        return fgraph.solve(graph, "bp", task=task, time_limit=seconds, threads=1)
 
 
 def _is_plain(graph: FactorGraph, coset: Coset, listed: bool = True) -> bool:

@@ -67,6 +67,6 @@ def test_the_command_keeps_every_digit(form, tmp_path, capsys):
 def test_a_packed_encoder_agrees_with_a_plain_one(order, monkeypatch):
     plain, packed = (LinearCode.regular(1200, 4, 8, field=order) for _ in range(2))
     messages = plain.field.random(np.random.default_rng(0), (3, plain.dimension))
-    monkeypatch.setattr("fgraph_models.linear_code.encoder._MOST_UNPACKED", 0)
+    monkeypatch.setattr("fgraph_models.linear_code.checks._MOST_UNPACKED", 0)
     assert (packed.encode(messages) == plain.encode(messages)).all()
     assert (packed.encode(messages[0]) == plain.encode(messages[0])).all()
