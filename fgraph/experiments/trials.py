@@ -101,7 +101,8 @@ class Job:
         for (place, instance), result in zip(planted.items(), results, strict=True):
             try:
                 run = self._attempt(instance.problem, solver, batch.trials[place][1], result)
-                rows[place] = batch.row(place, run, run.result and instance.score(run.result))
+                scores = instance.score(run.result) if run.result else None
+                rows[place] = batch.row(place, run, scores)
             except Exception as error:
                 rows[place] = batch.row(place, Attempt("", "error", reason=fault_text(error)))
         return [rows[place] for place in range(len(rows))]

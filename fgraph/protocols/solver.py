@@ -18,10 +18,10 @@ from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.clock import Deadline
 from fgraph.errors import RefusalError
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.graph.numbering import remembered
 from fgraph.graph.priors import with_priors
 from fgraph.protocols.observer import Event, Observer
 from fgraph.protocols.tallies import distinct, drawn, each_row, joint_table
+from fgraph.variables.domains import remembered
 
 Task: TypeAlias = Literal["find", "mar", "map", "pr"]
 TASKS: tuple[Task, ...] = ("find", "mar", "map", "pr")

@@ -18,7 +18,6 @@ from fgraph.clock import within
 from fgraph.compiled import available_threads
 from fgraph.errors import InputError, RefusalError
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.graph.numbering import remembered
 from fgraph.options import configure, whole_number
 from fgraph.protocols import (
     Assignment,
@@ -104,7 +103,7 @@ class Run:
         self.deadline = Deadline(None if time_limit is None else float(time_limit))
         self.iterations = 0
 
-    @remembered
+    @functools.cached_property
     def rng(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fgraph import Field, InputError, limits
-from fgraph.arrays import IntArray, offsets
+from fgraph.arrays import Array, IntArray, offsets
 from fgraph.compiled import kernel
 from fgraph.fields import Tables, row_reduce, scalar, sparse, wide
 from fgraph.options import whole_number
@@ -165,7 +165,7 @@ class Encoder:
             words.T[self._bound] = self._parities(messages, words).T
         return words
 
-    def _parities(self, messages: IntArray, words: IntArray) -> IntArray:
+    def _parities(self, messages: IntArray, words: IntArray) -> Array:
         if self._is_packed:
             from fgraph.fields import packed
 

@@ -188,7 +188,7 @@ class LinearCode(Model):
         started = time.perf_counter()
         if task == "pr":
             raise InputError("decoding needs the task mar, map or find; got 'pr'")
-        common = {
+        common: dict[str, object] = {
             key: options.pop(key) for key in ("seed", "threads", "observer") if key in options
         }
         if common.get("seed", 0) is None:  # all batches share one

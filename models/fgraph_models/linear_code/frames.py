@@ -16,7 +16,7 @@ from fgraph.arrays import Array, BoolArray, FloatArray, IntArray
 from fgraph.compiled import kernel, slices
 from fgraph.fields import as_field
 from fgraph.graph import with_priors
-from fgraph.graph.numbering import remembered
+from fgraph.variables.domains import remembered
 from fgraph_models.linear_code.checks import Checks
 
 DEFAULT_CROSSOVER = 0.05
@@ -70,7 +70,7 @@ class Frames:
     def hard(self) -> IntArray:
         """The likeliest value of each symbol."""
         if self.is_listed:
-            return self.logs.argmax(axis=2)
+            return np.asarray(self.logs.argmax(axis=2))
         return self.field.elements(np.where(self.erased(), 0, self._symbols()))
 
     def erased(self) -> BoolArray:
@@ -204,7 +204,7 @@ class _Arguments:
             is_erased = np.delete(symbols != symbols, punctured, axis=1).any(axis=1, keepdims=True)
             rows = self.given["crossover"] = np.where(is_erased, 0.0, DEFAULT_CROSSOVER)
         elif isinstance(given, numbers.Number | str) or getattr(given, "shape", None) == ():
-            rows = self._rows("crossover", [given], "the crossover", (1,))
+            rows = self._rows("crossover", np.array([given]), "the crossover", (1,))
         else:
             rows = self._rows("crossover", given, "a crossover for each symbol,", symbols.shape[1:])
         if len(wrong := rows[~((rows >= 0) & (rows <= 1))]):

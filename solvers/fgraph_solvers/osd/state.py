@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -59,19 +60,13 @@ class Record(NamedTuple):
         cls, coset: Coset, costs: FloatArray, ceiling: float, soft: bool, rng: np.random.Generator
     ) -> Record:
         count, length, width = costs.shape
-        record = cls(
-            np.empty(costs.shape),
-            np.empty((count, length), np.int64),
-            *np.empty((2, count, length)),
-            seeds(rng).repeat(count),
-            np.zeros((count, length), coset.field.dtype),
-            np.full(count, ceiling),
-            np.full((count * soft, length, width), np.inf),
-            *np.zeros((5, count), np.int64),
-        )
-        _measure(np.ascontiguousarray(costs), *record[:3], record.ending)
-        np.minimum(record.doubts, LARGEST, out=record.reliability)
-        return record
+        above, cheapest = np.empty(costs.shape), np.empty((count, length), np.int64)
+        doubts, (found, ending, *counts) = np.empty((count, length)), np.zeros((5, count), np.int64)
+        _measure(np.ascontiguousarray(costs), above, cheapest, doubts, ending)
+        given = above, cheapest, doubts, np.minimum(doubts, LARGEST), seeds(rng).repeat(count)
+        words, best = np.zeros((count, length), coset.field.dtype), np.full(count, ceiling)
+        rivals = np.full((count * soft, length, width), np.inf)
+        return cls(*given, words, best, rivals, found, ending, *counts)
 
 
 @kernel(allocates=False)
@@ -133,9 +128,10 @@ class Space(NamedTuple):
     @classmethod
     def of(cls, coset: Coset, short_words: Sparse) -> Space:
         (height, length), width, lines = coset.shape, coset.costs.shape[1], coset.column_length
-        field, integers = coset.field, partial(np.zeros, dtype=np.int64)
+        field = coset.field
+        integers: Callable[..., IntArray] = partial(np.zeros, dtype=np.int64)
+        elements: Callable[..., IntArray] = partial(np.zeros, dtype=field.dtype)
         values = np.arange(field.order if field.order <= _SMALL_FIELD else 0)
-        elements = partial(np.zeros, dtype=field.dtype)
         moves = min(length * (width - 1), max(length, _MOVE_ENTRIES // max(lines, 1)))
         return cls(
             field.tables,
