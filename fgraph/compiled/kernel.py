@@ -53,14 +53,14 @@ class Kernel:
         self._options = {"nogil": True, "error_model": "numpy", **options}
         self._options.pop("cache", None)
         self._calls: dict[object, Callable[..., Any]] = {}  # by `_kinds`
-        self._entries: dict[str, Entry] = {}  # by file
+        self._entries: dict[object, Entry] = {}  # by `_kinds`, and by file
         self._patience: float | None = None  # the seconds left for interpreting
         self._interpreted = 0.0
         self.is_plugin = (function.__module__ or "").partition(".")[0] not in _BUILT_IN
 
     def __call__(self, *arguments: Any) -> Any:
         try:
-            return self._calls.get(_kinds(arguments), self._first_call)(*arguments)
+            return (self._calls.get(_kinds(arguments)) or self._first_call)(*arguments)
         except SystemError as error:
             raise _interruption(error) from None
 
@@ -83,14 +83,18 @@ class Kernel:
         call = self.entry(arguments).call if is_usual else self.dispatcher
         if KernelList in map(type, arguments):
             call = functools.partial(_with_addresses, call)
-        if _size(arguments) < math.inf:  # so that their kinds say all
+        if _kinds(arguments) in self._entries:
             self._calls[_kinds(arguments)] = call
         return call(*arguments)
 
     def entry(self, arguments: tuple[object, ...]) -> Entry:
         """The machine code for arguments of these types, from the cache if it is there."""
+        if (kinds := _kinds(arguments)) in self._entries:
+            return self._entries[kinds]
         if (file := self._file(arguments)) not in self._entries:
             self._entries[file] = self._load(file) or self._compile(file, arguments)
+        if _size(arguments) < math.inf:  # so that their kinds say all
+            self._entries[kinds] = self._entries[file]
         return self._entries[file]
 
     def _load(self, file: str) -> Entry | None:
@@ -298,7 +302,7 @@ def _kinds(values: tuple[Any, ...]) -> tuple[object, ...]:
         elif issubclass(kind, tuple):
             kinds += kind, _kinds(value)
         else:
-            kinds.append(kind)
+            kinds.append(value.dtype if kind is np.void else kind)
     return tuple(kinds)
 
 
@@ -332,7 +336,7 @@ def _size(value: object) -> float:
     if type(value) is np.ndarray:
         return value.nbytes
     is_known = type(value) in (bool, int, float, KernelList, NoneType)
-    return 0 if is_known or isinstance(value, np.number | np.bool_) else math.inf
+    return 0 if is_known or isinstance(value, np.number | np.bool_ | np.void) else math.inf
 
 
 @overload

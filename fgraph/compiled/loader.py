@@ -76,7 +76,7 @@ class MachineCode(NamedTuple):
 
 def address_of(symbol: str) -> int | None:
     """Where a symbol lies that Numba's C libraries, Python or the C library define."""
-    in_process = getattr(ctypes.pythonapi, symbol, None)
+    in_process: Any = getattr(ctypes.pythonapi, symbol, None)
     return _symbols().get(symbol) or ctypes.cast(in_process, ctypes.c_void_p).value
 
 
@@ -102,7 +102,7 @@ def _symbols() -> dict[str, int]:
     runtime = _library("core.runtime._nrt_python")
     runtime.memsys_use_cpython_allocator()
     helpers = _library("_helperlib").c_helpers | _library("_dynfunc").c_helpers
-    found = helpers | {f"numba_{name}": address for name, address in helpers.items()}
+    found: dict[str, int] = helpers | {f"numba_{name}": each for name, each in helpers.items()}
     found |= runtime.c_helpers | {f"NRT_{name}": each for name, each in runtime.c_helpers.items()}
     return found | {f"PyExc_{name}": id(each) for name, each in vars(builtins).items()}
 

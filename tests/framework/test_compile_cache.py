@@ -119,6 +119,9 @@ def corner(values, shift=1):
 def first(items):
     return items[0]
 @kernel
+def size(record):
+    return record.size
+@kernel
 def last(*items):
     return items[-1]
 @kernel
@@ -137,6 +140,8 @@ def test_each_kind_of_argument_gets_its_own_code(load):
         assert called(inner.corner, square[:1].copy(), np.int64(5)) == (6, is_compiled)
         for items in ([1], [1.5], "a", (2, 0.5), (2**63,)):
             assert called(inner.first, items) == (items[0], is_compiled)
+    records = [np.ones(1, [("size", kind)])[0] for kind in (np.int8, np.float64)]
+    assert [inner.size(record) for record in records] == [1, 1]
     assert (inner.last(1, 2), inner.constant(3), inner.constant(4)) == (2, 3, 4)
 
 
