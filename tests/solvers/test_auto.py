@@ -328,17 +328,17 @@ def test_more_time_is_advised_only_if_an_estimate_gives_hope(costs, limit, advic
 def test_parts_that_do_not_fit_in_memory_together_are_solved_in_turn(monkeypatch):
     class Slow(fgraph.Solver):
         def cost(self, graph, task):
-            if graph.num_variables > 2:
-                raise fgraph.RefusalError("it takes one pair")
+            if graph.num_variables > 3:
+                raise fgraph.RefusalError("it takes one triangle")
             return 1.0
 
         def run(self, graph, task, context):
             context.spend(1.0)
-            return Outcome("solved", values=np.array([0, 1]))
+            return Outcome("solved", values=np.arange(3))
 
     graph = FactorGraph()
-    x = graph.variables("x", (3, 2), 100)
-    graph.add(Table([x[:, 0], x[:, 1]], 1 - np.eye(100)))
+    x = graph.variables("x", (3, 3), 100)
+    graph.add(Table([x, x[:, [1, 2, 0]]], 1 - np.eye(100)))
     monkeypatch.setattr(plugins, "survey", lambda kind: [plugins.Plugin(kind, "slow", Slow)])
     monkeypatch.setattr(limits, "is_memory_short", lambda: True)
-    assert fgraph.solve(graph).assignment["x"].tolist() == [[0, 1]] * 3
+    assert fgraph.solve(graph).assignment["x"].tolist() == [[0, 1, 2]] * 3

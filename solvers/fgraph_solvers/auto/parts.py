@@ -13,6 +13,7 @@ from fgraph import Context, FactorGraph, Outcome, Status
 from fgraph.arrays import FloatArray, ranges
 from fgraph.clock import within
 from fgraph.presolve import Part, Reduction, restated
+from fgraph.presolve.relaxing import Restatement
 from fgraph.protocols import Task
 from fgraph.racing import Race
 from fgraph_solvers.auto.contest import Contest, Question
@@ -35,9 +36,7 @@ class Contests:
 
     def outcome(self, part: FactorGraph, question: Question | None = None) -> Outcome:
         if self.task == "find" and question is None and (other := restated(part)):
-            found = self.outcome(other.graph)
-            values = None if found.values is None else other.lifted(found.values)
-            return attrs.evolve(found, values=values)
+            return lifted(self.outcome(other.graph), other)
         context, share = attrs.evolve(self.context, graph=part), min(1.0, _size(part) / self._size)
         shape = part.num_variables, *((type(g), g.count, g.domains) for g in part.groups)
         if name := self._winners.get(shape):
@@ -49,6 +48,12 @@ class Contests:
             found = contest.outcome()
         self._winners[shape] = found.solver
         return found
+
+
+def lifted(found: Outcome, restatement: Restatement) -> Outcome:
+    if found.values is None:
+        return found
+    return attrs.evolve(found, values=restatement.lifted(found.values))
 
 
 def by_parts(reduction: Reduction, task: Task, context: Context) -> Outcome:

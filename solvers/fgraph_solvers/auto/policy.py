@@ -100,12 +100,10 @@ class Policy:
         then take their first look at its own pace.
         """
         hopes, left = {}, work / _LEADERS_SHARE
-        for entrant in sorted(others, key=lambda each: (not each.spent, each.least_cost)):
-            start = _START_UP + entrant.least_cost
-            if entrant.cost > self.limit and not entrant.is_complete:
-                start += _LONG_SHOT
-            if entrant.spent or start <= left:
-                hopes[entrant], left = self._hope(entrant), left - start
+        for entrant in sorted(others, key=self._place_in_queue):
+            left -= self._start(entrant)
+            if entrant.spent or left >= 0:
+                hopes[entrant] = self._hope(entrant)
         total = sum(hopes.values())
         shares = {entrant: hope / total for entrant, hope in hopes.items()}
         if self.affordable is None and not leader.is_complete and leader.spent > leader.cost:
@@ -117,6 +115,15 @@ class Policy:
         patience = max(_PATIENCE * entrant.cost, 1.0) * max(1.0, self.limit / TIME_LIMIT)
         may_go_on = self.is_raced or entrant.is_complete or entrant.is_anytime
         return not may_go_on and entrant.spent > patience
+
+    def _start(self, entrant: Entrant) -> float:
+        """The side work that must be paid for before it joins."""
+        is_long_shot = entrant.cost > self.limit and not entrant.is_complete
+        return _START_UP + entrant.least_cost + _LONG_SHOT * is_long_shot
+
+    def _place_in_queue(self, entrant: Entrant) -> tuple[bool, float]:
+        """Those that have begun go on. One whose estimate turns out high lets the next go first."""
+        return not entrant.spent, self._start(entrant) + min(entrant.cost, _START_UP)
 
     def _hope(self, entrant: Entrant) -> float:
         """It falls slowly as the estimate passes the limit, since structure often saves a run.

@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import functools
 import logging
-import math
 from collections.abc import Callable
 
 from fgraph import FactorGraph, InputError, RefusalError, Solver, plugins
-from fgraph.arrays import IntArray
 from fgraph.graph.priors import as_frame
 from fgraph.protocols import Task, cost_of
 from fgraph.solving.relaxed import Relaxed
 
 _AT_ONCE = 0.005  # nominal seconds
-_FEW_PASSES = 16  # a joint table may take one for each of its rows
 
 
 def automatic_solvers(task: Task) -> dict[str, Solver]:
@@ -45,17 +42,12 @@ def contestants(task: Task) -> dict[str, Solver]:
     return automatic_solvers(task) | {n: s for n, s in finders.items() if task not in s.tasks}
 
 
-def quick_under_evidence(
-    graph: FactorGraph, task: Task, joint: IntArray | None = None
-) -> str | None:
+def quick_solver(graph: FactorGraph, task: Task) -> str | None:
     """A complete solver for frames that does the graph at once without its evidence, and so with.
 
     The graph without the evidence remembers it, so that nothing is priced for new evidence.
     """
-    if (frame := as_frame(graph)) is None and joint is None:
-        return None
-    if joint is not None and math.prod(graph.sizes[joint[:-1]].tolist()) > _FEW_PASSES:
-        return None
+    frame = as_frame(graph)
     return (frame.graph if frame else graph).derived(_quick_solvers).get(task)
 
 

@@ -21,9 +21,9 @@ from fgraph.racing import Race
 from fgraph_solvers.auto import batches, questions
 from fgraph_solvers.auto.contest import Contest
 from fgraph_solvers.auto.entrant import Entrant
-from fgraph_solvers.auto.parts import by_parts
+from fgraph_solvers.auto.parts import by_parts, lifted
 from fgraph_solvers.auto.policy import TIME_LIMIT
-from fgraph_solvers.auto.roster import contestants, quick_under_evidence
+from fgraph_solvers.auto.roster import contestants, quick_solver
 
 _AT_ONCE = 0.02  # nominal seconds, within which simplifying first is not worth it
 _PLAIN = 100  # times longer that simplifying takes in plain Python, as over a wide field
@@ -56,7 +56,7 @@ class Auto(Solver):
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         # A model's test and a trace both need the graph as it was written.
         is_watched = context.test is not None or context.stepwise
-        if not is_watched and (name := quick_under_evidence(graph, task)):
+        if not is_watched and as_frame(graph) and (name := quick_solver(graph, task)):
             context = attrs.evolve(context, solver=name)
             context.notify("start")
             found = outcome_of(plugins.load("solver", name)(), task, context)
@@ -75,8 +75,7 @@ class Auto(Solver):
                 if task == "find" and reduction.parts and (other := restated(graph)):
                     contest.close()
                     found = self.run(other.graph, task, attrs.evolve(context, graph=other.graph))
-                    values = None if found.values is None else other.lifted(found.values)
-                    return attrs.evolve(found, values=values)
+                    return lifted(found, other)
                 if not _is_same(reduction):
                     relaxed = contest.relaxed_solvers if task == "find" else {}
                     contest.close()
@@ -117,10 +116,10 @@ class Auto(Solver):
     def joint_marginal(
         self, graph: FactorGraph, variables: IntArray, context: Context
     ) -> FloatArray | None:
-        is_small = as_frame(graph) and quick_under_evidence(graph, "mar", variables)
+        is_small = as_frame(graph) and quick_solver(graph, "mar")
         if not is_small and (peeling := peeled(graph, "weight", variables)):
             graph, variables = peeling.core, peeling.in_core(variables)
-        if name := quick_under_evidence(graph, "mar", variables):
+        if name := quick_solver(graph, "mar"):
             solver: Solver = plugins.load("solver", name)()
             return solver.joint_marginal(graph, variables, context)
         return questions.joint(graph, variables, context)
