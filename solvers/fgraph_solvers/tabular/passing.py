@@ -213,18 +213,15 @@ def _lower_to_zero(logs: FloatArray) -> float:
 @inner
 def _divide(new: FloatArray, old: FloatArray) -> tuple[float, float]:
     """old ← new / old, scaled to a peak of 1. Returns the scale, and the least finite log."""
+    peak, least = 0.0, np.inf
     for i in range(len(old)):
         new[i] /= max(old[i], 5e-324)  # where old is 0, so is new
-    bits, highest, lowest = new.view(np.int64), 0, 2**63 - 1
-    for i in range(len(old)):  # as integers, which vectorise and are in the same order
-        highest, lowest = max(highest, bits[i]), min(lowest, bits[i] if bits[i] else 2**63 - 1)
-    bits[0], first = highest, new[0]
-    peak, bits[0] = new[0], lowest
-    least, new[0] = new[0] / peak, first
+    for each in new:
+        peak, least = max(peak, each), min(least, each if each else np.inf)
     scale = 1 / peak
     for i in range(len(old)):
         old[i] = new[i] * scale
-    return peak, math.log(max(least, 5e-324))
+    return peak, math.log(max(least * scale, 5e-324))
 
 
 @inner
