@@ -6,7 +6,6 @@ import pytest
 import fgraph
 from fgraph import testing
 from fgraph.clock import Deadline
-from fgraph.graph import circuit_form
 from fgraph_solvers import search
 from fgraph_solvers.search.curves import Curve
 from fgraph_solvers.search.enumeration import Enumeration
@@ -49,18 +48,18 @@ def test_it_lists_and_counts_what_brute_force_does(order, size):
     for trial in range(25):
         graph = random_circuit(fgraph.Field(order), size, rng)
         expected, context = brute_force(graph), context_of(graph, 1 + trial % 2)
-        enumeration = Enumeration(forward_form(circuit_form(graph)))
+        enumeration = Enumeration(forward_form(graph))
         assert enumeration.count(context) == len(expected)
         rows = [row for batch in enumeration.solutions(context) for row in batch.tolist()]
         assert sorted(rows) == expected.tolist()
 
 
 def test_search_passes_the_checks_of_a_solver_when_it_only_enumerates(monkeypatch):
-    def plan(graph, form, lists_all, counts=False):
-        return search._Plan(1.0, 0.0, graph.derived(search._enumerable))
+    def first(plan, backtrack, use_sweep):
+        return use_sweep(plan.sweep) if plan.sweep else backtrack()
 
-    monkeypatch.setattr(search, "_plan", plan)
-    monkeypatch.setattr(search, "_first", lambda backtrack, other, share: other())
+    monkeypatch.setattr(search, "_search_seconds", lambda *_: 100.0)
+    monkeypatch.setattr(search._Plan, "first", first)
     monkeypatch.setattr(search, "_LEAST_CURVE_FIELD", 2)
     testing.check_solver("search", examples=100)
 
@@ -77,7 +76,7 @@ def test_long_sums_in_a_large_prime_field_do_not_overflow():
     x = graph.variables("x", 6, 3)
     values = fgraph.lookup(fgraph.Field(prime)([prime - 1, prime - 2, prime - 5]), x)
     graph.require(np.full(6, prime - 1) @ values == 16)
-    enumeration = Enumeration(forward_form(circuit_form(graph)))
+    enumeration = Enumeration(forward_form(graph))
     assert enumeration.count(context_of(graph)) == len(brute_force(graph)) > 0
 
 
@@ -85,7 +84,7 @@ def test_long_sums_in_a_large_prime_field_do_not_overflow():
 def test_a_key_is_found_whether_or_not_the_states_have_names(named):
     rng = np.random.default_rng(0)
     for graph in (feistel(rng, 16, 16, named), substitution_network(rng, 4, 2, named)):
-        assert len(forward_form(circuit_form(graph)).circuit.inputs) <= 16
+        assert len(forward_form(graph).circuit.inputs) <= 16
         assert fgraph.count(graph, "search") == 1
         assert fgraph.solve(graph, seed=0).solved
 
@@ -107,7 +106,7 @@ def test_the_points_of_a_curve_are_counted(order, equations):
     for c in {1, order - 1, order // 2}:
         graph = fgraph.FactorGraph()
         graph.require(*equations(*(graph.variable(name, field) for name in "xyz"), field(c)))
-        curve = Curve.of(forward_form(circuit_form(graph)))
+        curve = Curve.of(forward_form(graph))
         if curve or order > 4:
             assert curve.count(context_of(graph)) == len(brute_force(graph))
 

@@ -12,6 +12,7 @@ from hypothesis import given
 import fgraph
 from fgraph import limits
 from fgraph.protocols import Deadline
+from fgraph.protocols.tallies import each_row
 from fgraph.racing import Runner
 from fgraph.testing import check_solver, constraint_graphs
 from fgraph_solvers.groebner import Groebner, branching, counting, crossbred, reduction
@@ -319,7 +320,7 @@ def test_counts_that_are_too_large_to_list(constraints, count, solver):
 def test_a_list_may_be_read_on_from_another_thread():
     graph = dense(7, 6, 4, seed=0)
     context = fgraph.Context(graph, "groebner", np.random.default_rng(0), Deadline())
-    solutions = Groebner().solutions(graph, context)
+    solutions = each_row(Groebner().solutions(graph, context))
     first = next(solutions)
     with ThreadPoolExecutor(1) as thread:
         rest = thread.submit(list, solutions).result()

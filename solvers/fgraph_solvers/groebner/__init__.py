@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import attrs
 
-from fgraph import FactorGraph, LimitError, RefusalError
+from fgraph import Context, FactorGraph, LimitError, RefusalError
 from fgraph.protocols import Task
 from fgraph.work import seconds
 from fgraph_solvers.groebner.branching import Branching
@@ -75,22 +75,21 @@ class Groebner(ListingSolver):
         starts = (functools.partial(_points, graph, route, effort) for route in routes)
         return race(map(Method, (route.seconds(not effort.wants_all) for route in routes), starts))
 
-    def count(self, graph: FactorGraph, effort: Effort) -> int:
+    def count_solutions(self, graph: FactorGraph, context: Context) -> int:
         cost, route = self.cost(graph, "pr"), graph.derived(_routes)[0]
-        methods = [Method(cost, functools.partial(super().count, graph, effort))]
+        methods = [Method(cost, functools.partial(super().count_solutions, graph, context))]
         if route.is_whole:
-            by_rules = functools.partial(_count_by_rules, route.lowered, effort)
+            by_rules = functools.partial(_count_by_rules, route.lowered, context)
             methods.append(Method(cost, by_rules, Odds.LUCKY))
         return first_answer(methods)
 
 
-def _count_by_rules(whole: Lowered, effort: Effort) -> int:
-    count = None
-    with contextlib.suppress(RecursionError):  # which must not end the listing too
-        count = count_by_rules(whole.system, effort)
-    if count is None:
-        raise LimitError("its solutions can only be counted one by one")
-    return count * whole.multiplicity
+def _count_by_rules(whole: Lowered, context: Context) -> int:
+    with contextlib.suppress(RecursionError, MemoryError):  # which must not end the listing too
+        count = count_by_rules(whole.system, Effort(context.rng, context.threads, wants_all=True))
+        if count is not None:
+            return count * whole.multiplicity
+    raise LimitError("its solutions can only be counted one by one")
 
 
 def _points(graph: FactorGraph, route: _Route, effort: Effort) -> Points:

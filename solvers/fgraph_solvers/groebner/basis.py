@@ -98,8 +98,10 @@ class Basis:
         targets = targets[np.unique(keys, return_index=True)[1]]
         rows = new_rows(self.field, self.pool, matrix, targets, self.effort)[::-1]
         exponents = unpacked(matrix.words[matrix.free])[:, : self.unknowns]
-        terms, clauses = rows.nonzero(), np.zeros(len(rows), np.int64)
-        found = System(self.field, exponents, *map(np.copy, terms), rows[terms], clauses)
+        which, columns = map(np.copy, rows.nonzero())
+        found = System(
+            self.field, exponents, which, columns, rows[which, columns], np.zeros(len(rows), int)
+        )
         self.univariate = _isolated(found)
         if not self.univariate:
             self._extend(found)

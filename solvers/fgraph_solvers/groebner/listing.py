@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from abc import abstractmethod
 from collections.abc import Iterator
 
@@ -27,13 +26,6 @@ class ListingSolver(Solver):
     def points(self, graph: FactorGraph, effort: Effort) -> Points:
         """Every flat assignment of positive weight once, in batches."""
 
-    def count(self, graph: FactorGraph, effort: Effort) -> int:
-        total = 0
-        for batch in self.points(graph, effort):
-            effort.spend(calls=5, entries=batch.size)
-            total += len(batch)
-        return total
-
     def least_cost(self, graph: FactorGraph) -> float:
         return lowering_seconds(graph)
 
@@ -44,8 +36,7 @@ class ListingSolver(Solver):
         return self._each(graph, Effort(context.rng, context.threads, wants_all=True))
 
     def count_solutions(self, graph: FactorGraph, context: Context) -> int:
-        with _within_limits():
-            return self.count(graph, Effort(context.rng, context.threads, wants_all=True))
+        return sum(map(len, self.solutions(graph, context)))
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         effort = Effort(context.rng, context.threads, wants_all=not needs_one(graph, task))
@@ -53,29 +44,21 @@ class ListingSolver(Solver):
             with within(context.deadline):
                 outcome = from_solutions(self._each(graph, effort), task, context)
         except TimeoutError:
-            outcome = Outcome(Status.TIMEOUT)
+            limit = f"the time limit of {context.deadline.seconds or 0:g} s"
+            outcome = Outcome(Status.TIMEOUT, reason=f"{limit} ran out at {effort.stage}")
         except LimitError as error:
             outcome = Outcome(Status.NOT_FOUND, reason=f"after {effort.stage}, {error}")
-        if outcome.status == Status.TIMEOUT:
-            limit = f"the time limit of {context.deadline.seconds or 0:g} s"
-            outcome = attrs.evolve(outcome, reason=f"{limit} ran out at {effort.stage}")
         return attrs.evolve(outcome, details={**outcome.details, "work": effort.spent})
 
-    def _each(self, graph: FactorGraph, effort: Effort) -> Iterator[IntArray]:
-        with _within_limits():
+    def _each(self, graph: FactorGraph, effort: Effort) -> Points:
+        try:
             for batch in self.points(graph, effort):
-                effort.spend(calls=len(batch))
-                yield from batch
-
-
-@contextlib.contextmanager
-def _within_limits() -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:  # what the process had before counts against its limit too
-        raise LimitError("the memory ran out") from None
-    except RecursionError:
-        raise LimitError("its guesses are nested too deeply") from None
+                effort.spend(calls=5, entries=batch.size)
+                yield batch
+        except MemoryError:  # what the process had before counts against its limit too
+            raise LimitError("the memory ran out") from None
+        except RecursionError:
+            raise LimitError("its guesses are nested too deeply") from None
 
 
 def needs_one(graph: FactorGraph, task: Task) -> bool:

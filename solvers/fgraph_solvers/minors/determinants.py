@@ -94,7 +94,7 @@ def _minors(bound: Bound, effort: Effort) -> IntArray:
     else:  # by Cauchy and Binet, det(P·M·Q) is a combination of minors of M
         blocks = [_compressed(bound, effort) for _ in range(count)]
     batches = min(count, 1 + count * order**2 * size.dimension * monomials // _ENTRIES_AT_ONCE)
-    forms = np.array_split(np.moveaxis(blocks, 1, -1), batches)
+    forms = np.array_split(np.moveaxis(np.array(blocks), 1, -1), batches)
     return np.concatenate([determinants(bound.field, batch) for batch in forms])
 
 

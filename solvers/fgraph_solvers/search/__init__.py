@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import attrs
 import numpy as np
@@ -52,111 +52,87 @@ class Search(Solver):
         for group in form.opaque:  # nothing narrows these down, so all their states may be tried
             for domain in set(group.domains):
                 domain.listable_size()
-        lists_all = task in ("mar", "pr") or len(form.kept) > 0
-        counting = curve.seconds if (curve := _curve_for(graph, task)) else math.inf
-        return self.least_cost(graph) + min(counting, *_plan(graph, form, lists_all)[:2])
+        return self.least_cost(graph) + min(_plan(graph, form, task)[:2])
 
     def is_complete(self, graph: FactorGraph) -> bool:
         return True
 
     def solutions(self, graph: FactorGraph, context: Context) -> Iterator[IntArray]:
-        form = graph.derived(_hard)
-        plan = _plan(graph, form, lists_all=True)
-        if plan.enumeration and plan.enumerating < plan.backtracking:
-            return plan.enumeration.solutions(context)
+        plan = _plan(graph, form := graph.derived(_hard), "mar")
+        if isinstance(plan.sweep, Enumeration) and plan.sweeping < plan.backtracking:
+            return plan.sweep.solutions(context)
         return Walk(graph, form, context).listing()
 
     def count_solutions(self, graph: FactorGraph, context: Context) -> int:
-        form = graph.derived(_hard)
-        plan, curve = _plan(graph, form, lists_all=True, counts=True), graph.derived(_curve)
-
-        def backtrack() -> int:
-            return Walk(graph, form, context).count()
-
-        if curve:
-            return _first(backtrack, partial(curve.count, context), _LEADERS_SHARE)
-        return plan.first(backtrack, lambda chosen: chosen.count(context))
+        plan = _plan(graph, form := graph.derived(_hard), "count")
+        return plan.first(lambda: Walk(graph, form, context).count(), lambda s: s.count(context))
 
     def run(self, graph: FactorGraph, task: Task, context: Context) -> Outcome:
         context.spend(self.least_cost(graph))
-        if _curve_for(graph, task):
-            return from_count(self.count_solutions(graph, context))
         form, logs = graph.derived(_weighted) if task == "map" else (graph.derived(_hard), None)
-        lists_all = task in ("mar", "pr") or len(form.kept) > 0
+        if isinstance((plan := _plan(graph, form, task)).sweep, Curve):
+            return from_count(self.count_solutions(graph, context))
+        task = "find" if task == "map" and not len(form.kept) else task
 
         def backtrack() -> Outcome:
             walk = Walk(graph, form, context, logs)
             if task in ("find", "map") and context.test is None:
                 walk.allow_restarts()
-            if task == "map" and len(form.kept):
-                outcome = from_solutions(_improving(walk, context), task, context)
-            else:
-                outcome = from_solutions(walk, "find" if task == "map" else task, context)
-            return attrs.evolve(outcome, details={**outcome.details, "nodes": walk.nodes})
+            found = _improving(walk, context) if task == "map" else walk
+            return _with_details(from_solutions(found, task, context), nodes=walk.nodes)
 
-        def enumerate_all(chosen: Enumeration) -> Outcome:
-            outcome = from_solutions(
-                chosen.solutions(context), task if lists_all else "find", context
-            )
-            unknowns = len(chosen.form.circuit.inputs)
-            return attrs.evolve(
-                outcome, details={**outcome.details, "nodes": 0, "enumerated": unknowns}
-            )
+        def enumerate_all(sweep: Enumeration) -> Outcome:
+            outcome = from_solutions(sweep.solutions(context), task, context)
+            return _with_details(outcome, nodes=0, enumerated=len(sweep.form.circuit.inputs))
 
-        return _plan(graph, form, lists_all).first(backtrack, enumerate_all)
+        return plan.first(backtrack, enumerate_all)
+
+
+def _with_details(outcome: Outcome, **details: int) -> Outcome:
+    return attrs.evolve(outcome, details={**outcome.details, **details})
 
 
 class _Plan(NamedTuple):
-    """The estimates of both methods, in nominal seconds."""
+    """The nominal seconds of backtracking, and of a sweep over all values of a few unknowns."""
 
     backtracking: float
-    enumerating: float = math.inf
-    enumeration: Enumeration | None = None
+    sweeping: float = math.inf
+    sweep: Enumeration | Curve | None = None
 
-    def first(self, backtrack: Callable[[], T], enumerate_all: Callable[[Enumeration], T]) -> T:
+    def first(self, backtrack: Callable[[], T], use_sweep: Callable[[Any], T]) -> T:
         """Both run, since backtracking may be far quicker or slower than its estimate."""
-        if self.enumeration is None:
+        if self.sweep is None:
             return backtrack()
-        share = _LEADERS_SHARE if self.enumerating < self.backtracking else 1.0
-        return _first(backtrack, partial(enumerate_all, self.enumeration), share)
+        is_ahead = self.sweeping < self.backtracking or isinstance(self.sweep, Curve)
+        with Race[T]() as race:
+            race.add(backtrack)
+            race.add(partial(use_sweep, self.sweep), _LEADERS_SHARE if is_ahead else 1.0)
+            return next(race.finishers()).result
 
 
-def _first(backtrack: Callable[[], T], other: Callable[[], T], share: float) -> T:
-    with Race[T]() as race:
-        race.add(backtrack)
-        race.add(other, share)
-        return next(race.finishers()).result
-
-
-def _plan(graph: FactorGraph, form: CircuitForm, lists_all: bool, counts: bool = False) -> _Plan:
+def _plan(graph: FactorGraph, form: CircuitForm, job: Task | Literal["count"]) -> _Plan:
+    lists_all = job in ("mar", "pr", "count") or len(form.kept) > 0
     backtracking = _search_seconds(form, lists_all)
-    if backtracking < _AT_ONCE or (enumeration := graph.derived(_enumerable)) is None:
+    is_count = job == "count" or (job == "pr" and all(g.has_equations() for g in graph.groups))
+    is_large = any(domain.scalar.size >= _LEAST_CURVE_FIELD for domain in graph.domains)
+    if is_count and is_large and (curve := graph.derived(_curve)):
+        return _Plan(backtracking, curve.seconds, curve)
+    if backtracking < _AT_ONCE or (sweep := graph.derived(_enumeration)) is None:
         return _Plan(backtracking)
-    enumerating = enumeration.seconds(lists_all)
-    if lists_all and not counts:  # each solution is written out, and weighed
-        enumerating += 4 * enumeration.writing_seconds(enumeration.expected_solutions)
-    if enumerating > min(_DOUBT * backtracking, _HOPELESS):
+    sweeping = sweep.seconds(lists_all)
+    if lists_all and job != "count":  # each solution is written out, and weighed
+        sweeping += 4 * sweep.writing_seconds(sweep.expected_solutions)
+    if sweeping > min(_DOUBT * backtracking, _HOPELESS):
         return _Plan(backtracking)
-    return _Plan(backtracking, enumerating, enumeration)
+    return _Plan(backtracking, sweeping, sweep)
 
 
-def _enumerable(graph: FactorGraph) -> Enumeration | None:
-    form = graph.derived(_forward)
-    return Enumeration(form) if form else None
-
-
-def _curve_for(graph: FactorGraph, task: Task) -> Curve | None:
-    is_count = task == "pr" and all(group.has_equations() for group in graph.groups)
-    return graph.derived(_curve) if is_count else None
+def _enumeration(graph: FactorGraph) -> Enumeration | None:
+    return Enumeration(form) if (form := graph.derived(forward_form)) else None
 
 
 def _curve(graph: FactorGraph) -> Curve | None:
-    is_large = any(domain.scalar.size >= _LEAST_CURVE_FIELD for domain in graph.domains)
-    return Curve.of(form) if is_large and (form := graph.derived(_forward)) else None
-
-
-def _forward(graph: FactorGraph) -> CircuitForm | None:
-    return forward_form(circuit_form(graph))
+    return Curve.of(form) if (form := graph.derived(forward_form)) else None
 
 
 def _search_seconds(form: CircuitForm, lists_all: bool) -> float:

@@ -85,10 +85,9 @@ class Curve(NamedTuple):
 
     def _wires(self, numbers: IntArray) -> list[Polynomial]:
         """Each wire, where the other unknowns are the digits of `numbers`. None may grow long."""
-        gates, field, wires = self.form.circuit.gates, self.field, list[Polynomial]()
-        for wire, kind in enumerate(gates.kind.tolist()):
-            links = range(gates.start[wire], gates.start[wire + 1])
-            operands = [(wires[gates.operands[k]], int(gates.numbers[k])) for k in links]
+        circuit, field, wires = self.form.circuit, self.field, list[Polynomial]()
+        for wire, kind in enumerate(circuit.gates.kind.tolist()):
+            operands = [(wires[w], n) for w, n in zip(*circuit.operands_of(wire), strict=True)]
             if wire == self.y:
                 wires.append({1: _ONE})
             elif kind == INPUT:
@@ -101,7 +100,7 @@ class Curve(NamedTuple):
                 wires.append(functools.reduce(functools.partial(_product, field), powers))
             else:
                 terms = [(k, _times(field, c, n)) for p, n in operands for k, c in p.items()]
-                wires.append(_sum(field, [(0, field.array(gates.low[wire])), *terms]))
+                wires.append(_sum(field, [(0, field.array(circuit.gates.low[wire])), *terms]))
         return wires
 
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fgraph import FactorGraph
 from fgraph.arrays import BoolArray, FloatArray, IntArray, offsets
 from fgraph.compiled import kernel
-from fgraph.graph import CircuitForm
+from fgraph.graph import CircuitForm, circuit_form
 from fgraph.variables import INPUT, SUM, Circuit
 from fgraph.variables.gates import Gates
 from fgraph.variables.wires import CONSTANT
@@ -16,12 +17,13 @@ from fgraph.variables.wires import CONSTANT
 _MOST_BITS = 62.0  # the assignments are numbered in `int64`
 
 
-def forward_form(form: CircuitForm) -> CircuitForm | None:
+def forward_form(graph: FactorGraph) -> CircuitForm | None:
     """The same solutions, with a gate for each unknown that an equation defines.
 
     `inputs` still has a wire for each place, but only `circuit.inputs` are unknown. It gives None
     if those would have too many values to enumerate.
     """
+    form = circuit_form(graph)
     circuit, gates = form.circuit, form.circuit.gates
     if circuit.is_wide or form.opaque or not len(circuit):
         return None

@@ -98,7 +98,8 @@ class Brancher:
             inner.append(wire := -heapq.heappop(front))
             if not self.is_arithmetic[wire]:
                 return None
-            for operand in self._links(wire)[0]:
+            racing.spend(_CALL * self.circuit.arity[wire])
+            for operand in self.circuit.operands_of(wire)[0]:
                 if values[operand] < 0 and operand not in seen:
                     seen.add(operand)
                     heapq.heappush(front, -operand)
@@ -123,7 +124,8 @@ class Brancher:
         for reached in fresh:  # which grows
             users = net.users[net.user_start[reached] : net.user_start[reached + 1]]
             for wire in filter(self.is_arithmetic.__getitem__, users):
-                operands, numbers = self._links(wire)
+                operands, numbers = self.circuit.operands_of(wire)
+                racing.spend(_CALL * len(operands))
                 missing = [w for w in (*operands, wire) if values[w] < 0 and w not in known]
                 is_sum = self.circuit.gates.kind[wire] == SUM
                 if len(missing) > 1 or not (is_sum or missing in ([], [wire])):
@@ -139,13 +141,6 @@ class Brancher:
                     return roots(field, gap)
         return None
 
-    def _links(self, wire: int) -> tuple[list[int], list[int]]:
-        """A gate's operands and their numbers."""
-        gates = self.circuit.gates
-        links = slice(gates.start[wire], gates.start[wire + 1])
-        racing.spend(_CALL * (links.stop - links.start))
-        return gates.operands[links].tolist(), gates.numbers[links].tolist()
-
     def _so_far(self, field: Field, wire: int, known: dict[int, Any]) -> Any:
         """A wire as a polynomial. An open one that is not `known` counts as zero."""
         return (
@@ -155,7 +150,8 @@ class Brancher:
     def _gate(self, field: Field, wire: int, known: dict[int, Any], highest: int) -> Any:
         """A sum or product of polynomials, or None if its degree would pass `highest`."""
         pairs = [
-            (self._so_far(field, w, known), n) for w, n in zip(*self._links(wire), strict=True)
+            (self._so_far(field, w, known), n)
+            for w, n in zip(*self.circuit.operands_of(wire), strict=True)
         ]
         racing.spend(_CALL * sum(3 + len(term) // 256 for term, _ in pairs))
         if self.circuit.gates.kind[wire] == SUM:
