@@ -9,10 +9,9 @@ import numpy as np
 
 from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.factors.factor import Factor
+from fgraph.factors.walsh_rule import RESOLUTION
 from fgraph.fields import Field
 from fgraph.variables.variables import Variables
-
-_RESOLUTION = 1e-15  # the share of the total that a transform cannot tell from zero
 
 
 class Product(Factor):
@@ -35,7 +34,7 @@ class Product(Factor):
         outgoing = [np.empty_like(x) for _ in range(3)]
         for message, spectrum in zip(outgoing, (c * b.conj(), c * a.conj(), a * b), strict=True):
             sums = np.fft.irfft(spectrum, len(powers))
-            message[:, powers] = np.maximum(sums, _RESOLUTION * spectrum[:, :1].real)
+            message[:, powers] = np.maximum(sums, RESOLUTION * spectrum[:, :1].real)
         for message, other in ((outgoing[0], y), (outgoing[1], x)):
             message[:, 1:] += other[:, :1] * z[:, :1]
             message[:, 0] = other.sum(axis=1) * z[:, 0]

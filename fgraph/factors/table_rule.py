@@ -41,14 +41,16 @@ def table_rule(
     function, step, starts, on_odds = _rule, 1, entries * choices, None
     if semiring == "sum" and tables.min() > least and tables.max() < most:
         method, reals, steps = _SUM, _in_steps(np.exp, tables) if are_logs else tables, 2 * entries
-        if len(sizes) == 2 and len(tables) == 1:
+        if sizes == (2, 2):
+            function = on_odds = _bit_pair_rule
+            if len(tables) == len(
+                choices
+            ):  # entry by entry, so a run of factors needs no gathering
+                reals, step, starts = reals.reshape(-1, 4).T.copy(), len(tables), choices
+        elif len(sizes) == 2 and len(tables) == 1:
             function = _shared_pair_rule
         elif len(sizes) == 2 and min(sizes) >= 8:
             function = _long_pair_rule
-        elif sizes == (2, 2) and len(tables) == len(choices):
-            # Entry by entry, so that a run of factors needs no gathering.
-            reals, step, starts = reals.reshape(-1, 4).T.copy(), len(tables), choices
-        on_odds = _odds_pair_rule if sizes == (2, 2) else None
     else:
         method, steps = _LOG_SUM if semiring == "sum" else _MAX, table_steps(sizes, semiring)
         reals = _in_steps(lambda t: np.maximum(t if are_logs else arrays.log(t), ZERO), tables)
@@ -133,7 +135,7 @@ def _rule(tile: Tile) -> None:
             continue
         entries = len(left) * len(right)
         table = -1 if number == count - 1 else split[3] + entries
-        if table < 0 and tile.integers[0] == 1 and (lanes < _FEW or entries >= _LARGE):
+        if table < 0 and (lanes < _FEW or entries >= _LARGE):
             _along(tile, left, right, to_left, to_right)
         else:
             _across(tile, table, left, right, to_left, to_right)
@@ -236,8 +238,8 @@ def _along(
 
 
 @kernel(allocates=False)
-def _odds_pair_rule(tile: Tile) -> None:
-    """out₀ = (w₁₀·in₁(0) + w₁₁·in₁(1)) / (w₀₀·in₁(0) + w₀₁·in₁(1)), and out₁ likewise."""
+def _bit_pair_rule(tile: Tile) -> None:
+    """out₀(x) = w(x, 0)·in₁(0) + w(x, 1)·in₁(1), and out₁ likewise; or in one row, their odds."""
     factors, lanes = tile.factors, len(tile.factors)
     weights, step = tile.reals[factors[0] :], tile.integers[0]
     # Factors come in order. If any is repeated, then so is the first or the last.
@@ -251,14 +253,15 @@ def _odds_pair_rule(tile: Tile) -> None:
             _load_entry(tile, entry, tile.work[entry])
         weights, step = tile.work.reshape(-1), lanes
     for place in range(2):
-        out, zero, one = (
-            tile.outgoing[place],
-            tile.incoming[2 - 2 * place],
-            tile.incoming[3 - 2 * place],
-        )
+        zero, one = tile.incoming[2 - 2 * place], tile.incoming[3 - 2 * place]
         a, b = weights, weights[(1 + place) * step :]
         c, d = weights[(2 - place) * step :], weights[3 * step :]
-        if tile.wanted[place]:
+        if tile.wanted[place] and len(tile.outgoing) == 4:
+            for k in range(lanes):
+                tile.outgoing[2 * place, k] = a[k] * zero[k] + b[k] * one[k]
+                tile.outgoing[2 * place + 1, k] = c[k] * zero[k] + d[k] * one[k]
+        elif tile.wanted[place]:
+            out = tile.outgoing[place]
             for k in range(lanes):
                 out[k] = (c[k] * zero[k] + d[k] * one[k]) / (a[k] * zero[k] + b[k] * one[k])
 

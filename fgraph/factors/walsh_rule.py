@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fgraph.arrays import FloatArray, IntArray
-from fgraph.compiled import kernel, vectors
+from fgraph.compiled import kernel, slices, vectors
 from fgraph.factors.rule import CompiledRule, Tile
 from fgraph.fields import Field
 
@@ -21,7 +21,7 @@ def walsh_rule(field: Field, coefficients: IntArray, values: IntArray) -> Compil
     integers = np.concatenate([[len(tables.exp)], tables.log, tables.exp, equations])
     steps = arity * q * (2 * field.degree + 12)
     return CompiledRule(
-        _rule, (), integers, (arity + 1) * q, False, steps, RESOLUTION, by_factor=True
+        _rule, (), integers, 2 * arity * q, False, steps, RESOLUTION, by_factor=True
     )
 
 
@@ -30,61 +30,44 @@ def _rule(tile: Tile) -> None:
     """outᵢ(x) = W⁻¹(Π W(tⱼ) over j ≠ i)[b + cᵢ·x], where tⱼ is the distribution of cⱼ·xⱼ."""
     q, lanes, arity = tile.starts[1], len(tile.factors), len(tile.wanted)
     equations = tile.integers[1 + q + tile.integers[0] :]
-    given, taken = tile.incoming.reshape(-1), tile.outgoing.reshape(-1)
-    scratch = tile.work.reshape(-1)
-    suffix, spectra = scratch[:q], scratch[q:]
+    given, taken, logs = tile.incoming.reshape(-1), tile.outgoing.reshape(-1), tile.integers[1:]
+    spectra = tile.work.reshape(-1)[: 2 * arity * q]
+    others = spectra[arity * q :]
     for k in range(lanes):
         equation = equations[tile.factors[k] * (arity + 1) :]
-        for i in range(arity):  # each outgoing message starts as the product of the earlier spectra
-            term = spectra[i * q : (i + 1) * q]
-            _scale(tile, given[(i * lanes + k) * q :], equation[i], term)
-            _transform(term)
-            out, earlier = taken[(i * lanes + k) * q :], taken[(max(i - 1, 0) * lanes + k) * q :]
-            last = spectra[max(i - 1, 0) * q :]
-            for x in range(q):
-                out[x] = earlier[x] * last[x] if i else 1.0 / q
-        for x in range(q):
-            suffix[x] = 1.0
-        for i in range(arity - 1, -1, -1):
-            out, term = taken[(i * lanes + k) * q :], spectra[i * q : (i + 1) * q]
-            for x in range(q):  # the term's spectrum gives way to that of the others
-                term[x], suffix[x] = out[x] * suffix[x], suffix[x] * term[x]
+        for i in range(arity):
+            heard, term = given[(i * lanes + k) * q :][:q], spectra[i * q : (i + 1) * q]
+            products = logs[q + logs[equation[i]] :].view(np.uint64)
+            for x in range(np.uint64(q)):
+                term[products[np.uint64(logs[x])]] = heard[x]
+            if not equation[i]:
+                term[:], term[0] = 0.0, slices.total(heard, 0, q)
+        _transform(spectra[: arity * q], q)
+        for first in range(0, q, 8):
+            suffix = vectors.broadcast(1.0, vectors.load(spectra, first, 8))
+            prefix = vectors.broadcast(1.0 / q, suffix)
+            for at in range(first, arity * q, q):
+                vectors.store(others, at, prefix)
+                prefix = prefix * vectors.load(spectra, at, 8)
+            for at in range(first + (arity - 1) * q, -1, -q):
+                vectors.store(others, at, vectors.load(others, at, 8) * suffix)
+                suffix = suffix * vectors.load(spectra, at, 8)
+        for i in range(arity):
             if tile.wanted[i]:
-                _send(tile, term, equation[i], equation[arity], out)
+                sums, out = others[i * q : (i + 1) * q], taken[(i * lanes + k) * q :]
+                floor = RESOLUTION * q * sums[0]  # entry 0 of a spectrum is the total mass
+                _transform(sums, q)
+                products, value = logs[q + logs[equation[i]] :], equation[arity]
+                for x in range(np.uint64(q)):
+                    one = vectors.load(sums, value ^ products[np.uint64(logs[x])], 1)
+                    vectors.store(out, x, vectors.maximum(one, vectors.broadcast(floor, one)))
 
 
 @kernel(allocates=False, forceinline=True)
-def _scale(tile: Tile, heard: FloatArray, coefficient: int, term: FloatArray) -> None:
-    """term = the distribution of coefficient·x, where x has the distribution `heard`."""
-    logs, q = tile.integers[1:], len(term)
-    for x in range(q):
-        term[x] = heard[x] if coefficient == 1 else 0.0
-    if coefficient != 1:
-        products = logs[q + logs[coefficient] :]
-        for x in range(q):
-            term[np.uint64(products[np.uint64(logs[x])])] += heard[x]
-
-
-@kernel(allocates=False, forceinline=True)
-def _send(tile: Tile, others: FloatArray, coefficient: int, value: int, out: FloatArray) -> None:
-    """out[x] = W⁻¹(others)[value + coefficient·x]."""
-    logs, q = tile.integers[1:], len(others)
-    floor = RESOLUTION * q * others[0]  # entry 0 of a spectrum is the total mass
-    _transform(others)
-    if coefficient == 1 and value == 0:
-        for x in range(q):
-            out[x] = others[x] if others[x] > floor else floor
-    else:
-        products = logs[q + logs[coefficient] :]
-        for x in range(q):
-            out[x] = max(others[np.uint64(value ^ products[np.uint64(logs[x])])], floor)
-
-
-@kernel(allocates=False)
-def _transform(values: FloatArray) -> None:
+def _transform(values: FloatArray, q: int) -> None:
     """values[y] ← Σ (−1)^⟨x, y⟩·values[x], with the two lowest pairs of bits of y exchanged.
 
-    Doing it twice undoes the exchange, and multiplies by the length.
+    That is for each q values in turn. Doing it twice undoes the exchange, and multiplies by q.
     """
     size = len(values)
     for at in range(0, size, 16):
@@ -99,7 +82,7 @@ def _transform(values: FloatArray) -> None:
         vectors.store(values, at + 8, a - c)
         vectors.store(values, at + 12, b - d)
     step = 16
-    while 4 * step <= size:
+    while 4 * step <= q:
         for start in range(0, size, 4 * step):
             for at in range(start, start + step, 8):
                 e, f = vectors.load(values, at, 8), vectors.load(values, at + step, 8)
@@ -113,8 +96,8 @@ def _transform(values: FloatArray) -> None:
                 vectors.store(values, at + 2 * step, e - g)
                 vectors.store(values, at + 3 * step, f - h)
         step *= 4
-    if step < size:
-        for at in range(0, step, 8):
+    for start in range(0, size if step < q else 0, q):
+        for at in range(start, start + step, 8):
             e, f = vectors.load(values, at, 8), vectors.load(values, at + step, 8)
             vectors.store(values, at, e + f)
             vectors.store(values, at + step, e - f)
