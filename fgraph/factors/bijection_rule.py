@@ -18,15 +18,8 @@ def bijection_rule(tables: IntArray, choices: IntArray) -> CompiledRule:
     """The rule, for sums and for maxima, of: second = tables[choices[k], first]."""
     size = tables.shape[1]
     integers = np.concatenate([len(choices) + size * choices, tables.ravel()])
-    return CompiledRule(
-        _by_factor if size >= 8 else _by_lane,
-        (),
-        integers,
-        0,
-        True,
-        8.0 * size,
-        by_factor=size >= 8,
-    )
+    function = _by_factor if size >= 8 else _by_lane
+    return CompiledRule(function, (), integers, logs=True, steps=8.0 * size, by_factor=size >= 8)
 
 
 @kernel(allocates=False)

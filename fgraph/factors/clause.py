@@ -12,6 +12,7 @@ from fgraph.arrays import BoolArray, IntArray
 from fgraph.compiled import kernel
 from fgraph.errors import InputError
 from fgraph.factors.factor import Factor
+from fgraph.factors.parity_rule import plus
 from fgraph.factors.rule import CompiledRule, Semiring, Tile
 from fgraph.variables.constraints import Constraint
 from fgraph.variables.domains import BIT
@@ -70,17 +71,12 @@ class Clause(Factor):
 
 
 @kernel(allocates=False, forceinline=True)
-def _plus(a: float, b: float, maximum: bool) -> float:
-    return max(a, b) if maximum else a + b
-
-
-@kernel(allocates=False, forceinline=True)
 def _join(
     some: float, none: float, other_some: float, other_none: float, maximum: bool
 ) -> tuple[float, float]:
     """The masses of "some literal is true" and "none is" for two sets of literals together."""
-    either = _plus(other_some, other_none, maximum)
-    return _plus(some * either, none * other_some, maximum), none * other_none
+    either = plus(other_some, other_none, maximum)
+    return plus(some * either, none * other_some, maximum), none * other_none
 
 
 @kernel(allocates=False, forceinline=True)
@@ -102,7 +98,7 @@ def _clause(tile: Tile, maximum: bool) -> None:
                 false, true = 2 * place + negated, 2 * place + 1 - negated
                 if backward:
                     s, n = _join(some[k], none[k], outgoing[false, k], outgoing[true, k], maximum)
-                    outgoing[false, k], outgoing[true, k] = s, _plus(s, n, maximum)
+                    outgoing[false, k], outgoing[true, k] = s, plus(s, n, maximum)
                 else:  # the prefix waits in the outgoing message
                     outgoing[false, k], outgoing[true, k] = some[k], none[k]
                 some[k], none[k] = _join(

@@ -10,11 +10,7 @@ from numpy.typing import ArrayLike
 from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.errors import InputError
 from fgraph.factors.factor import Factor
-from fgraph.factors.linear_rules import (
-    convolution_rule,
-    fourier_messages,
-    strike_broken,
-)
+from fgraph.factors.linear_rules import convolution_rule, fourier_messages, strike_broken
 from fgraph.factors.parity_rule import parity_rule, strike_odd
 from fgraph.factors.rule import CompiledRule, Semiring
 from fgraph.fields import Field

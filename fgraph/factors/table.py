@@ -77,13 +77,9 @@ class Table(Factor):
         table = self._distinct[0]
         if len(table) != table.shape[1] or np.count_nonzero(table[0]) != 1:
             return None
-        images = table.argmax(axis=1)
-        ones = (table[np.arange(len(table)), images] == 1).all()
-        return (
-            images[None]
-            if ones and np.count_nonzero(table) == len(table) and are_bijections(images[None])
-            else None
-        )
+        rows, images = np.nonzero(table)
+        is_function = rows.tolist() == [*range(len(table))] and (table[rows, images] == 1).all()
+        return images[None] if is_function and are_bijections(images[None]) else None
 
     def may_be_zero(self) -> bool:
         return not self._distinct.all()

@@ -37,9 +37,9 @@ def _rule(tile: Tile) -> None:
         equation = equations[tile.factors[k] * (arity + 1) :]
         for i in range(arity):
             heard, term = given[(i * lanes + k) * q :][:q], spectra[i * q : (i + 1) * q]
-            products = logs[q + logs[equation[i]] :].view(np.uint64)
+            products = logs[q + logs[equation[i]] :]
             for x in range(np.uint64(q)):
-                term[products[np.uint64(logs[x])]] = heard[x]
+                term[np.uint64(products[np.uint64(logs[x])])] = heard[x]
             if not equation[i]:
                 term[:], term[0] = 0.0, slices.total(heard, 0, q)
         _transform(spectra[: arity * q], q)

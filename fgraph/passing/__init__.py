@@ -1,6 +1,6 @@
 """Message passing: schedules, rules, message storage, convergence and decimation.
 
-`method` holds the options, and `inference`, `search` and `batches` the algorithm. It is written
+`method` holds the options, and `propagation`, `search` and `batches` the algorithm. It is written
 against the small interface in `messages`, which solver `sp` implements plainly and solver `bp` by
 `engine`. `textbook` stands alone. The public names are listed in `__init__.pyi`.
 """

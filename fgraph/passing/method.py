@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -16,9 +15,8 @@ from fgraph.factors.tensor_rule import tensor_rule
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.hidden import has_gates, hiding_seconds
 from fgraph.options import option
-from fgraph.passing.inference import infer
 from fgraph.passing.messages import Messages
-from fgraph.passing.propagation import Propagation
+from fgraph.passing.propagation import Propagation, infer
 from fgraph.passing.rules import distinct_tables, own_rule
 from fgraph.passing.search import GuidedSearch
 from fgraph.passing.settings import Settings
@@ -26,7 +24,17 @@ from fgraph.passing.supports import contradiction, possible_states, provable
 from fgraph.passing.sweeping import has_no_loop
 from fgraph.passing.symmetry import symmetry_breaking
 from fgraph.passing.widening import is_blurred, widened
-from fgraph.protocols import Arithmetic, Context, Factor, Outcome, Schedule, Solver, Status, Task
+from fgraph.protocols import (
+    Arithmetic,
+    Context,
+    Factor,
+    Outcome,
+    Outcomes,
+    Schedule,
+    Solver,
+    Status,
+    Task,
+)
 
 _TRIES_WHEN_BLURRED = 10**6  # messages through dense equations say next to nothing
 _DENSE = 16  # edges for each node
@@ -166,7 +174,7 @@ class MessagePassing(Solver):
 
     def run_batch(
         self, graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
-    ) -> Sequence[Outcome]:
+    ) -> Outcomes:
         solver = attrs.evolve(self, early=early or self.early)
         return Solver.run_batch(solver, graph, task, priors, context, early)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,40 +13,28 @@ from fgraph.compiled import kernel
 from fgraph.graph.edges import Edges
 
 
-class Traversal(NamedTuple):
-    """A breadth-first search of every component."""
-
-    variables: IntArray  # in the order reached
-    depth: IntArray  # of each factor
-    parent_edge: IntArray  # by which each factor was reached
-    components: int
-
-
-def breadth_first(edges: Edges) -> Traversal:
-    order, depth = np.empty(edges.num_variables, np.int64), np.zeros(edges.num_factors, np.int64)
-    parent_edge = np.full(edges.num_factors, -1)
-    level = np.full(edges.num_variables, -1)
-    adjacency = edges.variable_start, edges.by_variable, edges.factor, edges.factor_start
+def _breadth_first(edges: Edges) -> tuple[IntArray, IntArray, IntArray]:
+    """The variables in the order reached, their depths, and the edge that reached each factor."""
     check_time()
-    components = _search(*adjacency, edges.variable, order, level, depth, parent_edge)
-    check_time()
-    return Traversal(order, depth, parent_edge, components)
+    of_variables = edges.variable_start, edges.by_variable, edges.factor
+    return _search(*of_variables, edges.factor_start, edges.variable)  # type: ignore[no-any-return]
 
 
 def is_forest(edges: Edges) -> bool:
     """Whether the graph has no loop."""
     nodes = edges.num_variables + int(np.count_nonzero(edges.arity))
-    return len(edges) < max(nodes, 1) and len(edges) == nodes - breadth_first(edges).components
+    if len(edges) >= max(nodes, 1):
+        return False
+    return len(edges) == nodes - np.count_nonzero(_breadth_first(edges)[1] == 0)
 
 
 def two_passes(edges: Edges) -> Iterator[IntArray]:
     """Every edge once: those towards the roots, deepest first, and then the others outwards."""
-    search = breadth_first(edges)
-    depth = search.depth[edges.factor]
+    (_, depths, parent_edges), numbers = _breadth_first(edges), np.arange(len(edges))
+    parent = parent_edges[edges.factor]
+    depth = depths[edges.variable[parent]]
     deepest = depth.max(initial=0)
-    numbers = np.arange(len(edges))
-    inwards = search.parent_edge[edges.factor] == numbers
-    return _batches(np.where(inwards, deepest - depth, deepest + 1 + depth), numbers)
+    return _batches(np.where(parent == numbers, deepest - depth, deepest + 1 + depth), numbers)
 
 
 def factor_by_factor(edges: Edges, order: IntArray) -> Iterator[IntArray]:
@@ -58,7 +45,7 @@ def factor_by_factor(edges: Edges, order: IntArray) -> Iterator[IntArray]:
 
 def variable_by_variable(edges: Edges) -> Iterator[IntArray]:
     """Batches with the same effect as updating one variable after another, breadth first."""
-    order, factors = breadth_first(edges).variables, edges.factor[edges.by_variable]
+    order, factors = _breadth_first(edges)[0], edges.factor[edges.by_variable]
     return _batches(
         _levels(order, edges.variable_start, factors, edges.num_factors), edges.variable
     )
@@ -101,33 +88,24 @@ def _levels(order: IntArray, start: IntArray, neighbours: IntArray, count: int) 
     return level
 
 
-@kernel(allocates=False)
+@kernel
 def _search(
-    variable_start: IntArray,
-    by_variable: IntArray,
-    factor: IntArray,
-    factor_start: IntArray,
-    variable: IntArray,
-    order: IntArray,
-    level: IntArray,
-    depth: IntArray,
-    parent_edge: IntArray,
-) -> int:
-    """Breadth-first search with `order` as its queue. Returns the number of components."""
-    head = tail = components = 0
-    for root in range(len(order)):
-        if level[root] < 0:
-            level[root], order[tail] = 0, root
-            tail, components = tail + 1, components + 1
+    start: IntArray, by_variable: IntArray, factor: IntArray, first: IntArray, variable: IntArray
+) -> tuple[IntArray, IntArray, IntArray]:
+    """`start` and `first` are the offsets of the variables and of the factors."""
+    queue, depth = np.empty(len(start) - 1, np.int64), np.full(len(start) - 1, -1)
+    parent_edge, head, tail = np.full(len(first) - 1, -1), 0, 0
+    for root in range(len(queue)):
+        if depth[root] < 0:
+            depth[root], queue[tail], tail = 0, root, tail + 1
         while head < tail:
-            current = order[head]
-            head += 1
-            for edge in by_variable[variable_start[current] : variable_start[current + 1]]:
-                f = factor[edge]
+            current, head = queue[head], head + 1
+            for at in range(start[current], start[current + 1]):
+                f = factor[by_variable[at]]
                 if parent_edge[f] < 0:
-                    parent_edge[f], depth[f] = edge, level[current]
-                    for other in variable[factor_start[f] : factor_start[f + 1]]:
-                        if level[other] < 0:
-                            level[other], order[tail] = level[current] + 1, other
-                            tail += 1
-    return components
+                    parent_edge[f] = by_variable[at]
+                    for edge in range(first[f], first[f + 1]):
+                        v = variable[edge]
+                        if depth[v] < 0:
+                            depth[v], queue[tail], tail = depth[current] + 1, v, tail + 1
+    return queue, depth, parent_edge

@@ -151,11 +151,10 @@ def apply_rule(
     if not isinstance(rule, CompiledRule):
         outgoing = log(call_array_rule(rule, group, which, np.exp(stacked)))
     elif rule.logs:
-        outgoing = call_compiled_rule(rule, which, starts, np.maximum(stacked, ZERO), group.arity)
+        outgoing = _call_compiled_rule(rule, which, starts, np.maximum(stacked, ZERO))
         outgoing[outgoing < ZERO / 2] = -np.inf
     else:
-        sent = call_compiled_rule(rule, which, starts, np.exp(stacked), group.arity)
-        outgoing = log(np.maximum(sent, 0))
+        outgoing = log(np.maximum(_call_compiled_rule(rule, which, starts, np.exp(stacked)), 0))
     parts = np.split(outgoing, starts[1:-1])
     return [(part + rest).T for part, rest in zip(parts, scales.sum(axis=0) - scales, strict=True)]
 
@@ -181,26 +180,24 @@ def flat(data: ArrayLike, kind: type) -> Array:
     return np.require(np.ravel(data), kind, ["C", "W"])
 
 
-def call_compiled_rule(
-    rule: CompiledRule, which: IntArray, starts: IntArray, incoming: FloatArray, places: int
+def _call_compiled_rule(
+    rule: CompiledRule, which: IntArray, starts: IntArray, incoming: FloatArray
 ) -> FloatArray:
-    """The messages to the first few `places`, with a column for each factor like `incoming`."""
+    """The outgoing messages, with a column for each factor like `incoming`."""
+    places = np.arange(incoming.size).reshape(incoming.shape)  # of each number, in the tile
     if rule.by_factor:
-        given = np.concatenate([part.T.ravel() for part in np.split(incoming, starts[1:-1])])
-    else:
-        given = incoming.copy()  # a rule may overwrite it
+        places = np.vstack([p.reshape(len(which), -1).T for p in np.split(places, starts[1:-1])])
+    given = np.empty(incoming.shape)
+    given.flat[places] = incoming
     tile = Tile(
         factors=flat(which, np.int64),
         starts=starts,
-        wanted=np.arange(len(starts) - 1) < places,
-        incoming=given.reshape(incoming.shape),
+        wanted=np.ones(len(starts) - 1, np.bool_),
+        incoming=given,
         outgoing=np.full(incoming.shape, np.nan),
         work=np.empty((rule.work, len(which))),
         reals=flat(rule.reals, np.float64),
         integers=flat(rule.integers, np.int64),
     )
     rule.function(tile)
-    if not rule.by_factor:
-        return tile.outgoing[: starts[places]]
-    parts = np.split(tile.outgoing, starts[1:-1])[:places]
-    return np.concatenate([part.reshape(len(which), -1).T for part in parts])
+    return tile.outgoing.take(places)

@@ -76,14 +76,14 @@ class GuidedSearch(Propagation):
         graph, settings, rng = self.graph, self.settings, self.context.rng
         free, limit = np.ones(graph.num_variables, np.bool_), settings.max_iterations
         pins, self._last = self._pins(), None
-        self.begin(0.0 if pins else _SHAKE)
+        self.start(0.0 if pins else _SHAKE)
         if pins:
             limit = self._spread(pins[0], pins[1], limit)
         elif self.attempts % 2 == 0 and settings.rounds:
             # Short loops can lead every start to the same wrong beliefs, so guess one variable.
             variables, states = _blind_guess(graph, self.messages.beliefs(), rng)
             free[variables] = False
-            self.sweeper.clamp(variables, states)
+            self.clamp(variables, states)
         for step in itertools.count():
             if self._is_over() or self._settle(limit, self._holds_an_answer) == Ending.TIMEOUT:
                 return
@@ -95,12 +95,12 @@ class GuidedSearch(Propagation):
             beliefs = self.messages.beliefs()
             variables, states = _next_to_fix(graph, beliefs, free, settings.decimation, rng)
             free[variables], limit = False, min(limit, _AFTER_FIXING)
-            self.sweeper.clamp(variables, states)
-        self.sweeper.fix_one_by_one()
+            self.clamp(variables, states)
+        self.fix_one_by_one()
         if self.context.deadline.passed():  # so that pass may have been cut short
             self.ending = Ending.TIMEOUT
         states = self.messages.best_states()[0]
-        self.sweeper.clamp(np.flatnonzero(free), states[free])
+        self.clamp(np.flatnonzero(free), states[free])
         self._offer(graph.values_of_states(states))
 
     def _spread(self, variables: IntArray, states: IntArray, limit: int) -> int:
@@ -112,11 +112,12 @@ class GuidedSearch(Propagation):
         def confident() -> bool:
             return _is_confident(self.graph, self.messages.log_beliefs())
 
-        self.sweeper.clamp(variables, states)
+        self.clamp(variables, states)
         self._settle(limit, lambda: self._holds_an_answer() or confident())
         if self._is_over() or not confident():
             return 1
-        self.sweeper.release()
+        self.messages.release()
+        self.notify("release")
         return min(limit, _AFTER_RELEASE)
 
     def _settle(self, limit: int, stop: Callable[[], bool]) -> Ending:

@@ -14,7 +14,7 @@ from fgraph.errors import PluginError
 from fgraph.factors.rule import ZERO
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing import ordering
-from fgraph.passing.messages import FIRST, Messages, Plan, RankedSweep
+from fgraph.passing.messages import FIRST, Messages, Plan
 from fgraph.passing.schedules import Alternating, Flooding, Random, Residual, Sequential, Tree
 from fgraph.protocols import Context, Schedule
 
@@ -40,49 +40,24 @@ class Sweeper:
     def __init__(
         self, messages: Messages, schedule: Schedule, context: Context, sweep_cost: float = 0.0
     ) -> None:
-        self._sweep_cost = sweep_cost
-        self.messages, self.schedule, self.context = messages, schedule, context
+        self.schedule, self.context, self._sweep_cost = schedule, context, sweep_cost
         self.history: list[float] = []  # over all rounds and restarts
-        self.clamped = False  # since the last reset
         self.sweeps = np.zeros(messages.capacity, np.int64)  # of each frame, since `begin`
         self.residuals = np.full(messages.capacity, np.inf)  # of each frame's last sweep
-        self._edges = messages.graph.edges
+        self.rng, self._edges = context.rng, messages.graph.edges
         self._is_forest = messages.graph.derived(has_no_loop)
-        self.rng = context.rng
         self._edge_residuals: FloatArray | None = None  # a row for each frame
         self._is_planned = (schedule.fixed or not schedule.adaptive) and not context.stepwise
-        self._plan: Plan | None = None
-        self._ranked = self._prepare_ranked(messages)
         self._complete = True  # whether the last sweep updated every edge
         self._logs = np.empty((messages.capacity, messages.graph.state_start[-1] * self._is_forest))
+        self.use(messages)
 
-    @property
-    def iterations(self) -> int:
-        return len(self.history)
-
-    def _prepare_ranked(self, messages: Messages) -> RankedSweep | None:
-        if type(self.schedule) is not Residual or self.context.stepwise:
-            return None
-        return messages.prepare_ranked()
-
-    def restart_on(self, messages: Messages) -> None:
-        """Start again in another store, and go on counting."""
-        self.messages, self._plan, self._ranked = messages, None, self._prepare_ranked(messages)
-        self.reset(0.0)
-
-    def reset(self, noise: float) -> None:
-        self.messages.reset(noise, self.context.rng)
-        self.clamped = False
-        self._notify("reset")
-
-    def clamp(self, variables: IntArray, states: IntArray) -> None:
-        self.messages.clamp(variables, states)
-        self.clamped = True
-        self._notify("decimate", variables=variables, states=states)
-
-    def release(self) -> None:
-        self.messages.release()
-        self._notify("release")
+    def use(self, messages: Messages) -> None:
+        """Sweep this store from now on, and go on counting."""
+        self.messages = messages
+        self._plan: Plan | None = None
+        is_ranked = type(self.schedule) is Residual and not self.context.stepwise
+        self._ranked = messages.prepare_ranked() if is_ranked else None
 
     def begin(self, frames: IntArray) -> None:
         """Count the sweeps of these frames from here."""
@@ -131,28 +106,14 @@ class Sweeper:
                 break
         if done:
             self.sweeps[frames], self.residuals[frames] = sweeps + done, residuals
-        return self.endings(frames, limit, converged, stopped)
-
-    def endings(
-        self, frames: IntArray, limit: int, converged: BoolArray | bool, stopped: BoolArray | bool
-    ) -> IntArray:
-        """The `Ending` of each of these frames after a sweep."""
         endings = np.where(self.sweeps[frames] < limit, Ending.NOT_YET, Ending.EXHAUSTED)
         endings[stopped], endings[converged] = Ending.STOPPED, Ending.CONVERGED
         return endings
 
-    def fix_one_by_one(self) -> None:
-        """Clamp each variable in turn to its best state, given the earlier ones.
-
-        This breaks ties consistently, so on a tree max-product yields a true maximum.
-        """
-        batches = list(ordering.variable_by_variable(self._edges))
-        self.messages.prepare(batches)(FIRST, self.context.deadline, fix=True)
-
     def _record(self, residuals: FloatArray) -> None:
         self.history.append(float(residuals[0]))
         if self.context.observer is not None:
-            self._notify("sweep", residual=self.history[-1])
+            self.notify("sweep", residual=self.history[-1])
 
     def _enough(self, tolerance: float) -> float:
         """The residual beyond which its value is of no interest."""
@@ -196,7 +157,7 @@ class Sweeper:
         residuals[edges] = 0.0
         residual = self.messages.prepare([edges])(FIRST, self.context.deadline, residuals).item()
         if self.context.stepwise and len(edges):
-            self._notify("batch", edges=edges, residual=residual)
+            self.notify("batch", edges=edges, residual=residual)
         return residual
 
     def _by_edge(self) -> FloatArray:
@@ -217,12 +178,12 @@ class Sweeper:
         still[quiet] = (np.abs(logs - before) <= allowed).all(axis=1)
         return still
 
-    def _notify(
+    def notify(
         self,
         kind: Literal["reset", "batch", "sweep", "decimate", "release"],
         **fields: float | IntArray,
     ) -> None:
-        self.context.notify(kind, iteration=self.iterations, view=self.messages, **fields)
+        self.context.notify(kind, iteration=len(self.history), view=self.messages, **fields)
 
 
 def has_no_loop(graph: FactorGraph) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from fgraph import limits
 from fgraph.errors import LimitError
 from fgraph.factors.linear import Linear
@@ -19,20 +21,12 @@ def widened(graph: FactorGraph, task: Task) -> FactorGraph:
     Such a factor is taken apart if that gives the same messages sooner. If its gates form loops,
     they would only approximate its messages, so then only if its table is too large.
     """
-    return graph.derived(_for_maxima if task == "map" else _for_sums) or graph
+    return graph.derived(_FOR_MAXIMA if task == "map" else _FOR_SUMS) or graph
 
 
 def is_blurred(graph: FactorGraph, task: Task) -> bool:
     """Whether widening has added loops, so that some factor's messages are only approximate."""
     return _loops(widened(graph, task)) > _loops(graph)
-
-
-def _for_sums(graph: FactorGraph) -> FactorGraph | None:
-    return _widen(graph, "sum")
-
-
-def _for_maxima(graph: FactorGraph) -> FactorGraph | None:
-    return _widen(graph, "max")
 
 
 def _widen(graph: FactorGraph, semiring: Semiring) -> FactorGraph | None:
@@ -41,6 +35,9 @@ def _widen(graph: FactorGraph, semiring: Semiring) -> FactorGraph | None:
     wide = [group for group in gated if own_rule(group, semiring) is None]
     chosen = [g for g in wide if _is_too_large(g) or _gains(graph, g, semiring)]
     return with_hidden(graph, chosen, semiring) if chosen else None
+
+
+_FOR_SUMS, _FOR_MAXIMA = partial(_widen, semiring="sum"), partial(_widen, semiring="max")
 
 
 def _is_too_large(group: Factor) -> bool:

@@ -376,7 +376,7 @@ def conflicting_chain(order, pulls):
 
 
 @pytest.mark.parametrize("schedule", [None, "flooding"])
-@pytest.mark.parametrize(("order", "pulls"), [(2, 2), (3, 2), (8, 1), (17, 1)])
+@pytest.mark.parametrize(("order", "pulls"), [(2, 2), (3, 2), (8, 1), (16, 1), (17, 1)])
 def test_a_conflict_beyond_the_range_of_a_fast_rule_is_settled_by_tables(order, pulls, schedule):
     graph, odds = conflicting_chain(order, pulls), 3**pulls
     result = fgraph.solve(graph, "bp", task="mar", schedule=schedule)
@@ -399,9 +399,9 @@ class Hasty(fgraph.Linear):
 )
 def test_a_saturated_rule_with_no_table_is_not_called_exact(solver, kind, weight, exact):
     graph = FactorGraph()
-    x = graph.variables("x", 9, fgraph.Field(8))
+    x = graph.variables("x", 9, fgraph.Field(16))
     graph.add(kind(x, [1] * 9, 1))
-    graph.add(Table([x], [1] + [weight] * 7))
+    graph.add(Table([x], [1] + [weight] * 15))
     result = fgraph.solve(graph, solver, task="mar")
     assert result.exact == exact
     if weight < 1e-100:

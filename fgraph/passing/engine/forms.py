@@ -5,11 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, ranges
-from fgraph.clock import Deadline
 from fgraph.compiled import exp, kernel, log, slices
 from fgraph.factors.rule import ZERO
 from fgraph.passing.engine import odds, states
-from fgraph.passing.engine.flat_graph import FlatGraph
 from fgraph.passing.engine.port import SUM
 from fgraph.passing.engine.store import CompiledMessages
 from fgraph.passing.messages import FIRST
@@ -54,16 +52,6 @@ class StateMessages(CompiledMessages):
         _normalise(logs, self.graph.state_start, np.empty(len(logs)), totals)
         return totals
 
-    def conflict(self, frames: IntArray, least: FloatArray, deadline: Deadline) -> BoolArray:
-        (blocks, lanes), step = np.divmod(frames, self.side_by_side), self.side_by_side
-        messages, beliefs = self.state.messages, self.state.beliefs
-        found = [
-            deadline.passed()
-            or _conflict(self.flat, messages[block, lane:], beliefs[block, lane:], step, least)
-            for block, lane in zip(blocks, lanes, strict=True)
-        ]
-        return np.array(found, np.bool_)
-
 
 class OddsMessages(CompiledMessages):
     """For variables of two states: a message is one log-odds."""
@@ -77,7 +65,7 @@ class OddsMessages(CompiledMessages):
 
     def _logs(self, stored: FloatArray, beliefs: FloatArray) -> FloatArray:
         favoured = stored * (beliefs > 0)
-        return np.stack([-favoured, stored - favoured], axis=-1).reshape(len(stored), -1)
+        return np.stack([-favoured, stored - favoured], axis=-1).reshape(*stored.shape[:-1], -1)
 
     def clamp(self, variables: IntArray, states: IntArray) -> None:
         for array in (self.state.priors[0], self.state.beliefs[0]):
@@ -103,16 +91,6 @@ class OddsMessages(CompiledMessages):
         kept = (np.where(is_one[ids], logs[:, 1], logs[:, 0]) for ids, logs in self._unary)
         return float(sum(np.where(part > -np.inf, part, ZERO).sum() for part in kept))
 
-    def conflict(self, frames: IntArray, least: FloatArray, deadline: Deadline) -> BoolArray:
-        sent = self._of_frames(self.state.messages, frames)
-        if np.abs(sent).max(initial=0.0) <= -least.max():
-            return np.zeros(len(frames), np.bool_)
-        variables = self.flat.belief_at // self.side_by_side
-        heard = self._of_frames(self.state.beliefs, frames)[:, variables] - sent
-        opposed = np.maximum(np.minimum(sent, -heard), np.minimum(-sent, heard))
-        limits = np.repeat(-least, np.diff(self.flat.groups["first_edge"]))
-        return np.asarray((opposed > limits).any(axis=1))
-
 
 @kernel(allocates=False)
 def _find_best(
@@ -129,51 +107,13 @@ def _find_best(
 def _normalise(logs: FloatArray, starts: IntArray, shares: FloatArray, totals: FloatArray) -> None:
     """totals[k] = log Σ exp of the k-th stretch of `logs`, and shares = exp(logs − totals)."""
     for k in range(len(totals)):
-        totals[k] = peak = slices.peak(logs, starts[k], starts[k + 1] - starts[k])
-        given, part = logs[starts[k] : starts[k + 1]], shares[starts[k] :]
-        for s in range(len(given)):
-            part[s] = given[s] - peak
+        totals[k] = slices.peak(logs, starts[k], starts[k + 1] - starts[k])
+        for s in range(np.uint64(starts[k]), np.uint64(starts[k + 1])):
+            shares[s] = logs[s] - totals[k]
     for i in range(len(shares)):
         shares[i] = exp(shares[i])
     for k in range(len(totals)):
-        part = shares[starts[k] : starts[k + 1]]
-        total = slices.total(part, 0, len(part))
+        total = slices.total(shares, starts[k], starts[k + 1] - starts[k])
         totals[k], scale = totals[k] + log(total), 1.0 / total
-        for s in range(len(part)):
-            part[s] *= scale
-
-
-@kernel(allocates=False)
-def _conflict(
-    flat: FlatGraph, messages: Array, beliefs: FloatArray, step: int, least: FloatArray
-) -> bool:
-    """Whether the log overlap on some edge is below the least for its group."""
-    for g in range(len(least)):
-        group = flat.groups[g]
-        for place in range(group.arity if least[g] > -np.inf else 0):
-            at = group.starts + place
-            size, first = flat.starts[at + 1] - flat.starts[at], flat.places[at]
-            for factor in range(group.factors):
-                sent = messages[first + factor * size * step :][: size * step]
-                belief = beliefs[
-                    flat.belief_at[group.first_edge + place * group.factors + factor] :
-                ]
-                if _overlaps_less(sent, belief, step, least[g], log(1.0 * size)):
-                    return True
-    return False
-
-
-@kernel(allocates=False, forceinline=True)
-def _overlaps_less(sent: Array, belief: FloatArray, step: int, least: float, span: float) -> bool:
-    """The peaks of the three totals mostly settle it, as each is within `span` of its total."""
-    both = own = heard = -np.inf
-    for at in range(np.uint64(0), np.uint64(len(sent)), np.uint64(step)):
-        both, own = max(both, belief[at]), max(own, np.float64(sent[at]))
-        heard = max(heard, belief[at] - sent[at])
-    if both - own - heard - 2 * span >= least:
-        return False
-    of_both = of_own = of_heard = 0.0
-    for s in range(0, len(sent), step):
-        of_both, of_own = of_both + exp(belief[s] - both), of_own + exp(sent[s] - own)
-        of_heard += exp(belief[s] - sent[s] - heard)
-    return bool(both - own - heard + log(of_both / (of_own * of_heard)) < least)
+        for s in range(np.uint64(starts[k]), np.uint64(starts[k + 1])):
+            shares[s] *= scale

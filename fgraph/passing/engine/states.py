@@ -103,7 +103,7 @@ def _finish(port: Port) -> None:
         before = port.work.reshape(-1)
         for i in range(len(now)):
             now[i] = abs(now[i] - before[i])
-        _find_peaks(port.incoming, spare, along)
+        _reduce(port.incoming, spare, along, True)
         note_residuals(port, spare)
     damp(new, old, settings.damping)
 
@@ -226,31 +226,32 @@ def _probabilities(logs: FloatArray, rows: FloatArray, totals: FloatArray, along
     _normalise(rows, totals, along)
 
 
-@kernel(allocates=False)
-def _find_peaks(rows: FloatArray, peaks: FloatArray, along: bool) -> None:
+@inlined
+def _reduce(rows: FloatArray, out: FloatArray, along: bool, maximum: bool) -> None:
+    """The peak or the total of each message."""
     size = len(rows)
     if along:
         flat = rows.reshape(-1)
-        for k in range(len(peaks)):
-            peaks[k] = slices.peak(flat, k * size, size)
+        for k in range(len(out)):
+            at = k * size
+            out[k] = slices.peak(flat, at, size) if maximum else slices.total(flat, at, size)
         return
-    for k in range(len(peaks)):
-        peaks[k] = max(rows[0, k], rows[size - 1, k])
-    for s in range(1, size - 1):
-        for k in range(len(peaks)):
-            peaks[k] = max(peaks[k], rows[s, k])
+    for k in range(len(out)):
+        out[k] = rows[0, k]
+    for s in range(1, size):
+        for k in range(len(out)):
+            out[k] = max(out[k], rows[s, k]) if maximum else out[k] + rows[s, k]
 
 
 @kernel(allocates=False)
 def _subtract_peaks(rows: FloatArray, peaks: FloatArray, along: bool) -> None:
     """Shift each message so that its largest log is 0, and raise the others to `ZERO`."""
-    _find_peaks(rows, peaks, along)
+    _reduce(rows, peaks, along, True)
     size = len(rows)
     if not along:
         for s in range(size):
             for k in range(len(peaks)):
-                shifted = rows[s, k] - peaks[k]
-                rows[s, k] = shifted if shifted > ZERO else ZERO
+                rows[s, k] = rows[s, k] - peaks[k] if rows[s, k] - peaks[k] > ZERO else ZERO
         return
     for k in range(len(peaks)):
         last = vectors.load(rows, k * size + size - 8, 8)
@@ -263,17 +264,8 @@ def _subtract_peaks(rows: FloatArray, peaks: FloatArray, along: bool) -> None:
 @kernel(allocates=False)
 def _normalise(rows: FloatArray, scales: FloatArray, along: bool) -> None:
     """Scale each message to a total of 1. One with next to no weight becomes uniform."""
+    _reduce(rows, scales, along, False)
     size = len(rows)
-    if along:
-        flat = rows.reshape(-1)
-        for k in range(len(scales)):
-            scales[k] = slices.total(flat, k * size, size)
-    else:
-        for k in range(len(scales)):
-            scales[k] = rows[0, k]
-        for s in range(1, size):
-            for k in range(len(scales)):
-                scales[k] += rows[s, k]
     for k in range(len(scales)):
         scales[k] = 1.0 / scales[k] if scales[k] > SMALLEST else 0.0
     if not along:

@@ -11,7 +11,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from fgraph.arrays import Array, FloatArray, IntArray, aligned
+from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, aligned, log_sum_exp
 from fgraph.clock import Deadline, check_time, short_steps
 from fgraph.compiled import Kernel, kernel
 from fgraph.compiled.kernel import KernelList, Repeated
@@ -80,7 +80,6 @@ class CompiledMessages(Messages):
         )
         self._last_cut: tuple[Sequence[IntArray], Tiling, list[Stretch]] | None = None
         self._unary: list[tuple[IntArray, FloatArray]] = []  # their variables and logs, on bits
-        self._is_used = False  # until then, the other messages are uniform
         self._load_unary()
 
     def _allocate(self, messages: Array) -> None:
@@ -99,7 +98,7 @@ class CompiledMessages(Messages):
         """A store that shares this one's set-up. It must be reset or restarted before use."""
         twin, messages = copy.copy(self), self.state.messages
         twin._allocate(aligned(messages.shape, messages.dtype.type))
-        twin.state.messages[:], twin._is_used = messages, True
+        twin.state.messages[:] = messages
         return twin
 
     @abstractmethod
@@ -135,22 +134,26 @@ class CompiledMessages(Messages):
                         self._unary.append((group.scopes[part, 0], logs))
 
     def reset(self, noise: float, rng: np.random.Generator) -> None:
-        pool, windows = np.zeros(_POOL + self.graph.sizes.max(initial=0)), None
+        firsts = self.flat.groups["first_slot"].tolist()
+        for group, first, stop in zip(self.graph.groups, firsts, firsts[1:], strict=False):
+            if group.arity > 1:
+                self.state.messages[:, first:stop] = 0.0
+                check_time()
         if noise:
-            pool = noise * rng.standard_normal(len(pool))
-            pool = np.diff(pool) if self.on_bits else pool
-            windows = rng.integers(_POOL, size=len(self.graph.edges) + 1)
-        for index, first in enumerate(self.flat.groups["first_edge"][:-1].tolist()):
-            group = self.graph.groups[index]
-            for place in range(group.arity if group.arity > 1 and (noise or self._is_used) else 0):
-                messages = self._place(index, place)[0, :, :, 0]
-                shape = _POOL, messages.shape[1]
-                stretches = np.ndarray(shape, pool.dtype, pool, 0, pool.strides * 2)
-                for part in short_steps(group.count, 1 + _ENTRIES_PER_CALL // shape[1], 2**16):
-                    own = None if windows is None else windows[first + place :: group.arity][part]
-                    messages[part] = 0.0 if own is None else stretches[own]
-        self._is_used = True
+            self._shake(noise, rng)
         self.release()
+
+    def _shake(self, noise: float, rng: np.random.Generator) -> None:
+        pool = noise * rng.standard_normal(_POOL + self.graph.sizes.max(initial=0))
+        pool = np.diff(pool) if self.on_bits else pool
+        starts = rng.integers(_POOL, size=len(self.graph.edges) + 1)
+        for index, group in enumerate(self.graph.groups):
+            for place in range(group.arity if group.arity > 1 else 0):
+                messages = self._place(index, place)[0, ..., 0]
+                own = starts[self.flat.groups["first_edge"][index] + place :: group.arity]
+                windows = np.ndarray((_POOL, messages.shape[1]), float, pool, 0, pool.strides * 2)
+                for part in short_steps(group.count, 1 + 2**20 // messages.shape[1], 2**16):
+                    messages[part] = windows[own[part]]
 
     def restart(self, frames: IntArray, priors: FloatArray, row_at: IntArray) -> None:
         """`reset` these frames, each under the flat logs priors[row_at[frame]]."""
@@ -168,14 +171,9 @@ class CompiledMessages(Messages):
 
     def release(self) -> None:
         self.state.priors[0] = 0.0
-        self._recompute()
-
-    def _recompute(self) -> None:
-        parts = 1 + self.state.messages.shape[1] // _ENTRIES_PER_CALL
-        for variables in np.array_split(np.arange(self.graph.num_variables), parts):
-            self.phases[job.COMMIT](self._commit(variables))
-            if parts > 1:
-                check_time()
+        count, entries = self.graph.num_variables, self.state.messages.shape[1]
+        for part in short_steps(count, 1 + count * _ENTRIES_PER_CALL // (entries + 1), count):
+            self.phases[job.COMMIT](self._commit(np.arange(part.start, part.stop)))
 
     def _commit(self, variables: IntArray) -> Commit:
         (messages, priors, beliefs, _), flat = self.state, self.flat
@@ -199,6 +197,31 @@ class CompiledMessages(Messages):
 
     def log_resolution(self, group: int) -> float:
         return log_resolution(self.rules[group])
+
+    def conflict(self, frames: IntArray, least: FloatArray, deadline: Deadline) -> BoolArray:
+        found = np.zeros(len(frames), np.bool_)
+        for index in np.flatnonzero(least > -np.inf).tolist():
+            for place, domain in enumerate(self.graph.groups[index].domains):
+                # No overlap is below the least share of the factor's own message.
+                stored, span = self._place(index, place), -least[index] - np.log(domain.size)
+                if stored.max(initial=0.0) - stored.min(initial=0.0) > span:
+                    found |= self._least_overlaps(index, place, frames) < least[index]
+                    if deadline.passed():
+                        return found
+        return found
+
+    def _least_overlaps(self, index: int, place: int, frames: IntArray) -> FloatArray:
+        (blocks, lanes), least = np.divmod(frames, self.side_by_side), np.zeros(len(frames))
+        stored, variables = self._place(index, place), self.graph.groups[index].scopes[:, place]
+        size, every = stored.shape[2], self._of_frames(self.state.beliefs, frames)
+        step = 1 + 2**16 // (size * len(frames))
+        for part in (slice(first, first + step) for first in range(0, len(variables), step)):
+            first = self.graph.state_start[variables[part], None] >> self.on_bits
+            beliefs, own = every[:, first + np.arange(size)], stored[blocks, part, :, lanes]
+            both, sent = (self._logs(logs, beliefs).T for logs in (beliefs, own.astype(float)))
+            totals = log_sum_exp(np.array([both, sent, both - sent], order="C"), axis=1)
+            least = np.minimum(least, (totals[0] - totals[1] - totals[2]).min(axis=0))
+        return least
 
     def log_factor_totals(self, deadline: Deadline) -> float:
         (flat, tiles, parts, run), shares = self._weighing, np.zeros(len(self.graph.edges))
@@ -319,9 +342,7 @@ class CompiledMessages(Messages):
 
     @functools.cached_property
     def _work_together(self) -> Repeated:
-        from fgraph.passing.engine.team import work_together  # it imports Numba
-
-        return Repeated(work_together, self._sending)
+        return Repeated(job.work_together, self._sending)
 
     @functools.cached_property
     def _sending(self) -> KernelList:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import partial
+from typing import get_args
+
 import attrs
 
 from fgraph import limits, work
@@ -67,7 +70,11 @@ class Engine:
         self, arithmetic: Arithmetic, frames: int, apart: bool
     ) -> list[CompiledMessages]:
         """How frames lie side by side affects rounding, so it does not depend on the threads."""
-        graph, entries, rules = self.graph, max(1, self._entries), self._rules(arithmetic)
+        graph, entries, rules = (
+            self.graph,
+            max(1, self.graph.derived(_entries)),
+            self._rules(arithmetic),
+        )
         on_bits = arithmetic.semiring != "support" and all(d.size == 2 for d in graph.domains)
         apart = apart or any(isinstance(r, CompiledRule) and r.by_factor for r in rules)
         side_by_side = 1
@@ -93,20 +100,17 @@ class Engine:
 
     def sweep_cost(self, semiring: Semiring) -> float:
         """The nominal seconds of one sweep. Raises `LimitError` if the graph is too large."""
-        states = int(self.graph.state_start[-1])
+        states, entries = int(self.graph.state_start[-1]), self.graph.derived(_entries)
         edges = sum(group.scopes.size for group in self.graph.groups)
-        size = self._entries * (4 if self._is_single else 8) + 64 * (states + edges)
+        size = entries * (4 if self._is_single else 8) + 64 * (states + edges)
         limits.check_memory("the messages", size)
-        steps = self.graph.derived(_max_steps if semiring == "max" else _sum_steps)
-        return work.seconds(calls=150, entries=states + self._entries, lanes=steps)
-
-    @property
-    def _entries(self) -> int:
-        return self.graph.derived(_entries)
+        steps = self.graph.derived(_STEPS[semiring])
+        return work.seconds(calls=150, entries=states + entries, lanes=steps)
 
     @property
     def _is_single(self) -> bool:
-        return self.precision == "single" if self.precision else self._entries > _SINGLE_FROM
+        is_large = self.graph.derived(_entries) > _SINGLE_FROM
+        return self.precision == "single" if self.precision else is_large
 
 
 def _entries(graph: FactorGraph) -> int:
@@ -143,9 +147,4 @@ def _steps(graph: FactorGraph, semiring: Semiring) -> float:
     return steps
 
 
-def _sum_steps(graph: FactorGraph) -> float:
-    return _steps(graph, "sum")
-
-
-def _max_steps(graph: FactorGraph) -> float:
-    return _steps(graph, "max")
+_STEPS = {semiring: partial(_steps, semiring=semiring) for semiring in get_args(Semiring)}
