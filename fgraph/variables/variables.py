@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
@@ -17,7 +18,7 @@ from fgraph.variables.expression import Expression, Operand, stacked
 from fgraph.variables.printing import shown_name
 from fgraph.variables.wires import INPUT, STRIDE, Shape, Wires, broadcast, check_wires, leaves
 
-_MANY_TERMS = 2**12  # in a product with a matrix
+_MANY_TERMS = 2**12  # in a product with a matrix, which is then kept whole unless it is sparse
 
 
 class Variables(Expression):
@@ -62,8 +63,9 @@ class Variables(Expression):
         return super().__matmul__(other)
 
     def __rmatmul__(self, other: Operand) -> Expression:
-        is_dense = type(other) is np.ndarray and other.ndim == 2 and not self.domain.dimension
-        if is_dense and self.ndim in (1, 2) and len(other) * self.size > _MANY_TERMS:
+        is_matrix = type(other) is np.ndarray and other.ndim == 2 and not self.domain.dimension
+        terms = np.count_nonzero(other) * math.prod(self.shape[1:]) if is_matrix else 0
+        if terms > _MANY_TERMS and terms > other.size // 4 and self.ndim in (1, 2):
             check_product(other.shape, self.shape)
             shape = len(other), *self.shape[1:]
             return LazyProduct(constants(self.field, other).copy(), self, shape)
