@@ -63,14 +63,9 @@ def compare(
     chosen = None
     if solvers or settings:
         chosen = chosen_solvers(solvers or plugins.names("solver"), settings)
-    problem = load_problem(words, model)
+    problem, goal = load_problem(words, model), cast(Task | None, task)
     table = comparing.compare(
-        problem,
-        chosen,
-        task=cast(Task | None, task),
-        seed=seed,
-        time_limit=time_limit,
-        progress=True,
+        problem, chosen, task=goal, seed=seed, time_limit=time_limit, progress=True
     )
     record = {"seed": seed, "reference": table.reference, "solvers": table.rows}
     print(json.dumps(record) if as_json else table)

@@ -18,7 +18,6 @@ from fgraph.errors import InputError
 from fgraph.experiments import sweeping
 from fgraph.experiments.parameters import typed_grid
 from fgraph.experiments.plots import choose_axes
-from fgraph.experiments.trials import Row
 from fgraph.protocols import Task
 from fgraph.views.figures import check_picture
 
@@ -89,10 +88,6 @@ def sweep(
         print(results)
     if plot is not None:
         results.plot(plot, style, x, y)
-    _finish(results.rows)
-
-
-def _finish(rows: list[Row]) -> None:
-    counts = Counter(row["status"].replace("_", " ") for row in rows)
+    counts = Counter(row["status"].replace("_", " ") for row in results.rows)
     tally = ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
-    finish(not counts["error"], f"{len(rows):,} trials: {tally}")
+    finish(not counts["error"], f"{len(results.rows):,} trials: {tally}")

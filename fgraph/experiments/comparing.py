@@ -11,20 +11,15 @@ import numpy as np
 
 from fgraph import plugins
 from fgraph.errors import LimitError
-from fgraph.experiments.entrants import (
-    Attempt,
-    Solvers,
-    attempt,
-    entrants,
-    fault_text,
-    warm_up,
-)
+from fgraph.experiments.entrants import Attempt, Solvers, attempt, entrants, fault_text, warm_up
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.protocols import Model, Result, Solver, Status, Task
+from fgraph.protocols import Model, Result, Status, Task
 from fgraph.protocols.checking import check_problem, check_settings, graph_of
+from fgraph.solving import as_solver
 from fgraph.views.tables import html_table, text_table
 
 _COLUMNS = ("solver", "status", "seconds", "iterations", "agreement", "reason")
+_SETTLED = (Status.SOLVED, Status.INFEASIBLE)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -101,14 +96,19 @@ def compare(
     check_settings(task, seed, time_limit)
     if evidence is not None:
         graph_of(problem).given(evidence)  # a fault in it is the caller's, and no solver's
-    chosen, broken = _all_solvers() if solvers is None else (entrants(solvers), [])
+    chosen, broken = {} if solvers is None else entrants(solvers), []
+    for name in plugins.names("solver") if solvers is None else ():
+        try:
+            chosen[name] = as_solver(name)
+        except Exception as error:
+            broken.append(Attempt(name, "error", reason=fault_text(error)))
     warm_up()
     settings = {"task": task, "seed": seed, "time_limit": time_limit, "progress": progress}
     attempts = [
         attempt(problem, label, solver, evidence=evidence, **settings)
         for label, solver in chosen.items()
     ]
-    settled = {a.solver: a.result for a in attempts if a.result and _is_settled(a.result)}
+    settled = {a.solver: a.result for a in attempts if a.result and a.status in _SETTLED}
     reference = max(settled, key=lambda label: settled[label].exact, default=None)
     if reference is not None:
         attempts = [
@@ -118,23 +118,9 @@ def compare(
     return Comparison((*attempts, *broken), reference)
 
 
-def _all_solvers() -> tuple[dict[str, Solver], list[Attempt]]:
-    working, broken = {}, []
-    for name in plugins.names("solver"):
-        try:
-            working[name] = plugins.load("solver", name)()
-        except Exception as error:
-            broken.append(Attempt(name, "error", reason=fault_text(error)))
-    return working, broken
-
-
-def _is_settled(result: Result) -> bool:
-    return result.status in (Status.SOLVED, Status.INFEASIBLE)
-
-
 def _agreement(result: Result, reference: Result) -> float | None:
     if Status.INFEASIBLE in (result.status, reference.status):
-        return float(result.status == reference.status) if _is_settled(result) else None
+        return float(result.status == reference.status) if result.status in _SETTLED else None
     if result.task == "mar" and result.marginals and reference.marginals:
         first, second = result.marginals.flat, reference.marginals.flat
         return 1 - float(np.abs(first - second).max()) if first.shape == second.shape else 0.0

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fgraph.arrays import FloatArray
 from fgraph.errors import InputError
 from fgraph.experiments.parameters import Value
 from fgraph.experiments.rates import Rate
@@ -83,41 +82,23 @@ def _phase(series: Mapping[str, list[Rate]], values: Mapping[str, list[Value]]) 
     figure = new_figure(3.4 * columns + 1.2, 3.1 * rows + 0.7)
     shades, blank = colormaps["gray"].with_extremes(bad=_NOT_RUN), False
     for index, (label, rates) in enumerate(series.items()):
-        pixels = _rate_grid(rates, values)
+        pixels = np.full((len(up), len(across)), np.nan)
+        for rate in rates:
+            pixels[up.index(rate.parameters[y]), across.index(rate.parameters[x])] = rate.rate
         blank |= bool(np.isnan(pixels).any())
         panel = figure.add_subplot(rows, columns, index + 1, xlabel=x, ylabel=y)
         panel.set_title(label, fontsize="medium")
         image = panel.imshow(
             pixels, cmap=shades, vmin=0, vmax=1, origin="lower", aspect="auto", interpolation="none"
         )
-        _label_ticks(panel.xaxis, across, most=7)
-        _label_ticks(panel.yaxis, up, most=12)
+        for axis, ticks, most in (panel.xaxis, across, 7), (panel.yaxis, up, 12):
+            places = range(0, len(ticks), math.ceil(len(ticks) / most))
+            axis.set_ticks(places, [_literal(_short(ticks[i])) for i in places])
     figure.colorbar(image, ax=figure.axes, label="success rate", fraction=0.15 / columns)
     if blank:
         key = Patch(color=_NOT_RUN, label="not run: refused, or no such instance")
         figure.legend(handles=[key], loc="outside lower center", frameon=False)
     return figure
-
-
-def _rate_grid(rates: list[Rate], values: Mapping[str, list[Value]]) -> FloatArray:
-    (x, across), (y, up) = values.items()
-    pixels = np.full((len(up), len(across)), np.nan)
-    for rate in rates:
-        pixels[up.index(rate.parameters[y]), across.index(rate.parameters[x])] = rate.rate
-    return pixels
-
-
-def _label_ticks(axis: Any, ticks: list[Value], most: int) -> None:
-    places = range(0, len(ticks), math.ceil(len(ticks) / most))
-    axis.set_ticks(places, [_literal(_short(ticks[i])) for i in places])
-
-
-def _intervals(rates: list[Rate], x: str, across: list[Value], style: str) -> FloatArray:
-    """Three rows: the rate of success or of failure at each value, and the ends of its interval."""
-    table = np.full((3, len(across)), np.nan)
-    for rate in rates:
-        table[:, across.index(rate.parameters[x])] = rate.rate, rate.low, rate.high
-    return table if style == "success" else 1 - table[[0, 2, 1]]
 
 
 def _curves(
@@ -137,7 +118,10 @@ def _curves(
     handles: list[Any] = []  # the annotations of legend leave out error bars
     bounded = False
     for index, rates in enumerate(series.values()):
-        middle, low, high = _intervals(rates, x, across, style)
+        table = np.full((3, len(across)), np.nan)
+        for rate in rates:
+            table[:, across.index(rate.parameters[x])] = rate.rate, rate.low, rate.high
+        middle, low, high = table if style == "success" else 1 - table[[0, 2, 1]]
         look = line_style(index)
         if style == "failure" and (spotless := middle == 0).any():  # a log scale has no 0
             panel.plot(places[spotless], high[spotless], "v", color=look["color"], fillstyle="none")

@@ -28,7 +28,7 @@ from fgraph.passing.supports import (
 )
 from fgraph.passing.sweeping import Ending, Sweeper, fixed_batches, has_no_loop
 from fgraph.passing.widening import widened
-from fgraph.protocols import Arithmetic, Context, Outcome, Outcomes, Status
+from fgraph.protocols import Arithmetic, BatchResult, Context, Outcome, Status
 
 _WIDEST_CHECK = 1000  # a stream sums 2^arity weights of up to 1
 _EDGES_PER_CALL = 2**21  # of a stream, in each lane, between two looks at the clock
@@ -38,7 +38,7 @@ _FEWEST_IN_LANES = 16  # frames; fewer would leave most lanes idle while the slo
 
 def run_frames(
     engine: Engine, settings: Settings, priors: FloatArray, context: Context
-) -> Sequence[Outcome] | None:
+) -> BatchResult | None:
     """What a single run would give for each row of flat log `priors`, but much faster.
 
     None if the frames must run one by one. That is so for a search, random starts, a stepwise
@@ -133,7 +133,7 @@ class _Batch:
         self.exact, self.lost = np.zeros((2, count), np.bool_)
         self.swept = 0  # by all frames
 
-    def outcomes(self) -> Sequence[Outcome]:
+    def outcomes(self) -> BatchResult:
         endings, others = self.rows.endings, dict[int, Outcome]()
         self.sweep_in_stream()
         accepted = endings == int(Ending.STOPPED)
@@ -149,15 +149,9 @@ class _Batch:
             status = [table[code] for code in (2 * endings + accepted).tolist()]
             late = np.flatnonzero(endings == Ending.NOT_YET).tolist()
             others = dict.fromkeys(late, Outcome(Status.TIMEOUT)) | others
-        return Outcomes(
-            status=status,
-            values=self.graph.values_of_states(self.rows.states),
-            marginals=self.marginals,
-            iterations=self.rows.iterations,
-            exact=self.exact,
-            others=others,
-            are_solutions=accepted,
-        )
+        values, sweeps = self.graph.values_of_states(self.rows.states), self.rows.iterations
+        table = BatchResult(status, values, sweeps, self.exact, self.marginals, accepted)
+        return table.but_for(self.graph, self.rows.priors, others)
 
     def sweep_in_stream(self) -> None:
         """End what frames a stream can. It cannot prove the messages of a forest exact."""

@@ -8,10 +8,11 @@ from fgraph.protocols.layout import Board, Layer, Layout
 from fgraph.protocols.listing import from_solutions
 from fgraph.protocols.model import Model, Planted, Solve
 from fgraph.protocols.observer import Arithmetic, Event, MessageView, Observer
-from fgraph.protocols.result import Assignment, BatchResult, Marginals, Result
+from fgraph.protocols.result import Assignment, Marginals, Result
 from fgraph.protocols.schedule import Schedule
 from fgraph.protocols.solver import (
     TASKS,
+    BatchResult,
     Context,
     Outcome,
     Outcomes,

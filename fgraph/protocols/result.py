@@ -167,33 +167,3 @@ class Result:
 
     def _repr_html_(self) -> str:
         return str(display("result")(self))
-
-
-@attrs.frozen(eq=False, kw_only=True)
-class BatchResult:
-    """One row for each frame of `fgraph.solve_batch`.
-
-    A frame for which the solver gave nothing has its prior's most likely states, and NaN for
-    marginals.
-
-    Args:
-        status: How each frame ended.
-        values: Flat assignments: the solver's own, or else the most likely states.
-        satisfied: Whether those satisfy every factor and have a positive prior.
-        marginals: Flat probabilities, for the task "mar".
-        iterations: The sweeps of each frame.
-        exact: Whether each answer is proved to be no approximation.
-        solver: The name of the solver.
-        seed: The seed, with which the run can be repeated.
-        seconds: The time for all frames.
-    """
-
-    status: list[Status]
-    values: IntArray
-    satisfied: Array
-    marginals: FloatArray | None
-    iterations: IntArray
-    exact: Array
-    solver: str
-    seed: int
-    seconds: float

@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from enum import StrEnum
-from typing import Any, ClassVar, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -19,6 +19,7 @@ from fgraph.clock import Deadline
 from fgraph.errors import RefusalError
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.priors import with_priors
+from fgraph.graph.states import most_likely
 from fgraph.protocols.observer import Event, Observer
 from fgraph.protocols.tallies import distinct, drawn, each_row, joint_table
 from fgraph.variables.domains import remembered
@@ -76,11 +77,24 @@ Trial: TypeAlias = Callable[[BoolArray], Outcome | None]
 """The task "find" under the chosen factors, which go group by group. None leaves it open."""
 
 
-@attrs.define(eq=False, kw_only=True)
-class Outcomes(Sequence[Outcome]):
-    """The outcomes of a batch as arrays with a row for each frame, which is quicker than a list.
+@attrs.define(eq=False)
+class BatchResult:
+    """One row for each frame of `fgraph.solve_batch`. A solver may give one in place of a list.
 
-    `others` has the outcomes of frames whose rows mean nothing, such as those with no values.
+    A frame for which the solver gave nothing has its prior's most likely states, and NaN for
+    marginals.
+
+    Args:
+        status: How each frame ended.
+        values: Flat assignments: the solver's own, or else the most likely states.
+        iterations: The sweeps of each frame.
+        exact: Whether each answer is proved to be no approximation.
+        marginals: Flat probabilities, for the task "mar".
+        satisfied: Whether the values satisfy every factor and have a positive prior. A solver may
+            mark the rows of which it knows that, and `solve_batch` checks them all.
+        solver: The name of the solver.
+        seed: The seed, with which the run can be repeated.
+        seconds: The time for all frames.
     """
 
     status: list[Status]
@@ -88,20 +102,39 @@ class Outcomes(Sequence[Outcome]):
     iterations: IntArray
     exact: BoolArray
     marginals: FloatArray | None = None
-    others: Mapping[int, Outcome] = attrs.Factory(dict)
-    solver: str | None = None
-    are_solutions: BoolArray | None = None
-    """Where the solver has seen the values satisfy every factor, which spares `auto` a look."""
+    satisfied: BoolArray = attrs.Factory(lambda self: np.zeros_like(self.exact), takes_self=True)
+    solver: str = ""
+    seed: int = 0
+    seconds: float = 0.0
 
-    def __len__(self) -> int:
-        return len(self.status)
+    @classmethod
+    def of(cls, graph: FactorGraph, task: Task, priors: FloatArray, given: Outcomes) -> BatchResult:
+        """From what `run_batch` has returned."""
+        if isinstance(given, BatchResult):
+            return given
+        count, marginals = len(priors), np.empty(priors.shape) if task == "mar" else None
+        values, sweeps = np.empty((count, graph.value_start[-1]), int), np.empty(count, int)
+        table = cls([Status.TIMEOUT] * count, values, sweeps, np.empty(count, bool), marginals)
+        return table.but_for(graph, priors, dict(enumerate(given)))
 
-    def __getitem__(self, index: int) -> Outcome:  # type: ignore[override]
-        row = range(len(self))[index]
-        marginals = None if self.marginals is None else self.marginals[row]
-        exact, iterations = bool(self.exact[row]), int(self.iterations[row])
-        own = Outcome(self.status[row], self.values[row], marginals, None, exact, iterations)
-        return self.others.get(row, own)
+    def but_for(self, graph: FactorGraph, priors: FloatArray, rows: Mapping[int, Outcome]) -> Self:
+        """Itself, with these rows overwritten."""
+        for row, outcome in rows.items():
+            self.status[row], self.iterations[row] = outcome.status, outcome.iterations
+            self.exact[row], self.solver = outcome.exact, self.solver or outcome.solver or ""
+            if outcome.values is not None:
+                self.values[row] = outcome.values
+            if self.marginals is not None:
+                self.marginals[row] = np.nan if outcome.marginals is None else outcome.marginals
+        if guessed := [row for row, outcome in rows.items() if outcome.values is None]:
+            scores = priors[guessed]
+            if self.marginals is not None:
+                scores = np.where(np.isnan(given := self.marginals[guessed]), scores, given)
+            self.values[guessed] = graph.values_of_states(most_likely(graph, scores))
+        return self
+
+
+Outcomes: TypeAlias = Sequence[Outcome] | BatchResult
 
 
 class Spawned:
@@ -230,7 +263,7 @@ class Solver(ABC):
 
     def run_batch(
         self, graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
-    ) -> Sequence[Outcome]:
+    ) -> Outcomes:
         """Do the task once for each frame. By default that calls `run` for each.
 
         `priors` has a row for each frame, of flat log weights on the states. With `early`, a run

@@ -3,8 +3,7 @@
 from fgraph.solving.conflicts import conflict
 from fgraph.solving.determinacy import determined
 from fgraph.solving.questions import count, joint, sample, solutions
-from fgraph.solving.run import as_solver
-from fgraph.solving.running import solve, solve_batch
+from fgraph.solving.run import as_solver, solve, solve_batch
 
 __all__ = [
     "as_solver",

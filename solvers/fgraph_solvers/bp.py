@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from typing import ClassVar, TypeVar, cast
 
 import attrs
 
-from fgraph import Context, FactorGraph, Outcome, option
+from fgraph import Context, FactorGraph, option
 from fgraph.arrays import FloatArray
 from fgraph.lowrank import tuning
 from fgraph.passing import Engine, MessagePassing, Messages, run_frames
-from fgraph.protocols import Arithmetic, Task
+from fgraph.protocols import Arithmetic, Outcomes, Task
 
 T = TypeVar("T")
 
@@ -47,12 +47,10 @@ class BP(MessagePassing):
 
     def run_batch(
         self, graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
-    ) -> Sequence[Outcome]:
+    ) -> Outcomes:
         settings = self._once(graph, type(self).settings, task, early)
         outcomes = run_frames(self._engine(graph, context.threads), settings, priors, context)
-        return (
-            super().run_batch(graph, task, priors, context, early) if outcomes is None else outcomes
-        )
+        return outcomes or super().run_batch(graph, task, priors, context, early)
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
         if task in ("find", "map") and (tuned := tuning(graph)):

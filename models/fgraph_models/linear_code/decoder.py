@@ -142,14 +142,5 @@ class Decoder:
             solver = as_solver("osd", {"rounds": 1 + steps // graph.num_variables**3, "repeats": 4})
         result = fgraph.solve(graph, solver, task="find" if is_hard else "map", **options)
         values = frames.hard() if result.assignment is None else result.assignment.flat[None].copy()
-        return BatchResult(
-            status=[result.status],
-            values=values,
-            satisfied=graph.satisfied(values),
-            marginals=None,
-            iterations=np.array([result.iterations]),
-            exact=np.array([result.exact]),
-            solver=result.solver,
-            seed=result.seed,
-            seconds=result.seconds,
-        )
+        rows = [result.status], values, np.array([result.iterations]), np.array([result.exact])
+        return BatchResult(*rows, None, graph.satisfied(values), result.solver)

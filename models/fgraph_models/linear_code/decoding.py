@@ -35,7 +35,8 @@ class Decoding(Model):
     answer is a `Decoded`. Give the frame in one of the forms that `LinearCode.decode` takes.
 
     Example:
-        >>>         >>> from fgraph_models import LinearCode
+        >>> import fgraph
+        >>> from fgraph_models import LinearCode
         >>> frame = Decoding(LinearCode([[1, 1, 0], [0, 1, 1]]), [-2.0, 0.5, -1.0])
         >>> fgraph.solve(frame, "bp").answer.words.tolist()
         [1, 1, 1]
@@ -124,29 +125,22 @@ class Decoding(Model):
         is_batched = _is_batched(solver, task)
         if not (steady := solver if is_batched else _steady_passing(solver, graph, task)):
             return results
-        given = {
-            k: np.vstack([each._frame.given[k] for each in problems]) for k in first._frame.given
-        }
+        parts = [each._frame.given for each in problems]
+        given = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         frames = attrs.evolve(first._frame, given=given, count=len(problems))
-        way = ("map", True) if is_batched else (task, False)
-        batch = Decoder(first._checks, graph, steady, *way, {"threads": 1}, time_limit).solve(
-            frames
-        )
+        way = steady, "map" if is_batched else task, is_batched, {"threads": 1}, time_limit
+        batch = Decoder(first._checks, graph, *way).solve(frames)
         guessed = unresolved_erasures(first._checks, frames.erased(), batch.values, batch.marginals)
         is_sound = batch.satisfied & ~guessed.any(axis=1)
-        if not is_batched:
-            is_sound &= (batch.iterations > 0) & (batch.iterations < _STEADY_SWEEPS)
+        is_sound &= is_batched | ((batch.iterations > 0) & (batch.iterations < _STEADY_SWEEPS))
         if batch.marginals is not None:  # a tie could go either way
             is_sound &= np.count_nonzero(batch.marginals > 0.5 + TIE, axis=1) == graph.num_variables
-        shared: dict[str, Any] = {"status": Status.SOLVED, "solver": batch.solver}
-        shared["seconds"] = batch.seconds / len(problems)
+        run: dict[str, Any] = {"solver": batch.solver, "seconds": batch.seconds / len(problems)}
         for row in np.flatnonzero(is_sound).tolist():
             if batch.status[row] != Status.TIMEOUT:
-                shared["iterations"] = batch.iterations.item(row)
-                word = Decoded(
-                    words=batch.values[row], valid=True, unresolved=guessed[row], **shared
-                )
-                results[row] = Result(task=task, seed=0, graph=graph, answer=word, **shared)
+                run |= {"status": Status.SOLVED, "iterations": batch.iterations.item(row)}
+                word = Decoded(words=batch.values[row], valid=True, unresolved=guessed[row], **run)
+                results[row] = Result(task=task, seed=0, graph=graph, answer=word, **run)
         return results
 
     def answer(self, result: Result) -> Decoded | None:

@@ -50,7 +50,7 @@ class Frames:
 
     @remembered
     def logs(self) -> FloatArray:
-        """Shape (frames, symbols, q). The symbols of a syndrome follow those of the word."""
+        """Shape (frames, symbols, q), and 0 at the likeliest value. A syndrome follows its word."""
         field, given, soft = self.field, self.given, None
         if "symbols" not in given:
             is_llr = "llr" in given
@@ -77,8 +77,9 @@ class Frames:
         """The symbols of which nothing is known."""
         if not self.is_listed:
             return np.asarray(self._symbols() != self._symbols())
-        marks = np.empty(self.logs.shape[:2], np.bool_)
-        _mark_flat(self.logs.ravel(), marks.ravel())
+        marks: BoolArray = np.minimum(self.logs[..., 0], self.logs[..., 1]) == 0
+        if self.field.order > 2:
+            marks[marks] = ~self.logs[marks].any(axis=1)
         marks[:, : self.unsent] = False  # any likeliest pattern will do, even among equals
         return marks
 
@@ -271,21 +272,6 @@ def _weigh_bits(llrs: FloatArray, logs: FloatArray, degree: int) -> None:
             for value in range(1 << bit):
                 own[value + (1 << bit)] = own[value] - (llr if llr > 0 else 0.0)
                 own[value] += llr if llr < 0 else 0.0
-
-
-@kernel(allocates=False)
-def _mark_flat(logs: FloatArray, marks: BoolArray) -> None:
-    """marks[i] = whether all values of the i-th symbol have the same weight."""
-    order = len(logs) // max(1, len(marks))
-    if order == 2:  # this loop vectorises
-        for i in range(len(marks)):
-            marks[i] = logs[2 * i] == logs[2 * i + 1]
-        return
-    for i in range(len(marks)):
-        state = 1
-        while state < order and logs[i * order + state] == logs[i * order]:
-            state += 1
-        marks[i] = state == order
 
 
 def _log_shares(probabilities: Array) -> FloatArray:

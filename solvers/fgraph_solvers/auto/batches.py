@@ -9,19 +9,18 @@ so a frame is treated alike in any batch.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from fgraph import Context, FactorGraph, Outcome, Solver, Status
+from fgraph import Context, FactorGraph, Solver, Status
 from fgraph.arrays import FloatArray
 from fgraph.options import options_of
-from fgraph.protocols import Outcomes, Task, cost_of
+from fgraph.protocols import BatchResult, Task, cost_of
 from fgraph.protocols.solver import Spawned
 from fgraph.solving import as_solver
-from fgraph.solving.running import as_arrays
 from fgraph_solvers.auto.roster import as_refusal, automatic_solvers
 
 # Nominal seconds for one frame. Frames that stop early are those of a code, and come in thousands.
@@ -35,17 +34,17 @@ class _Choice(NamedTuple):
     solver: Solver
     task: Task
 
-    def run(self, priors: FloatArray, context: Context, early: bool) -> Outcomes:
+    def run(self, priors: FloatArray, context: Context, early: bool) -> BatchResult:
         graph, inner = context.graph, attrs.evolve(context, solver=self.name, rng=Spawned(context))
         outcomes = self.solver.run_batch(graph, self.task, priors, inner, early)
-        table = as_arrays(graph, priors, self.task, outcomes)
+        table = BatchResult.of(graph, self.task, priors, outcomes)
         table.solver = self.name
         return table
 
 
 def run_batch(
     graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
-) -> Sequence[Outcome] | None:
+) -> BatchResult | None:
     """An outcome for each frame, or None if no solver has a quick way with this batch."""
     if (task, early) not in (chosen := graph.derived(_no_choices_yet)):
         chosen[task, early] = None if task == "find" else _first_choice(graph, task, early)
@@ -56,8 +55,7 @@ def run_batch(
         return table
     if task == "map":
         table.marginals, table.exact[:] = None, False
-    fit = table.are_solutions
-    if fit is None or np.count_nonzero(fit) < len(fit):
+    if np.count_nonzero(fit := table.satisfied) < len(fit):
         fit = graph.satisfied(table.values)
     failed = [
         row
@@ -139,12 +137,12 @@ def _overlap(graph: FactorGraph) -> float:
     return float(degrees @ (degrees - 1)) / max(1, count * (count - 1))
 
 
-def _mend(table: Outcomes, rows: list[int], again: Outcomes) -> None:
+def _mend(table: BatchResult, rows: list[int], again: BatchResult) -> None:
     """Take what a second solver has settled of these rows. Exact marginals are kept."""
     table.iterations[rows] += again.iterations
     table.solver = f"{table.solver}+{again.solver}"
     for k, (row, status) in enumerate(zip(rows, again.status, strict=True)):
         if status in (Status.SOLVED, Status.INFEASIBLE):
             table.status[row], table.values[row] = status, again.values[k]
-            if table.marginals is not None and not table.exact[row]:
-                table.marginals[row] = again[k].marginals
+            if table.marginals is not None and again.marginals is not None and not table.exact[row]:
+                table.marginals[row] = again.marginals[k]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from typing import ClassVar
 
 import attrs
@@ -15,7 +15,7 @@ from fgraph.graph import circuit_seconds, linear_part
 from fgraph.graph.priors import as_frame
 from fgraph.presolve import Reduction, may_simplify, presolve, restated
 from fgraph.presolve.peeling import peeled
-from fgraph.protocols import Task, outcome_of
+from fgraph.protocols import Outcomes, Task, outcome_of
 from fgraph.protocols.solver import Trial
 from fgraph.racing import Race
 from fgraph_solvers.auto import batches, questions
@@ -85,10 +85,9 @@ class Auto(Solver):
 
     def run_batch(
         self, graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
-    ) -> Sequence[Outcome]:
-        if (outcomes := batches.run_batch(graph, task, priors, context, early)) is None:
-            return super().run_batch(graph, task, priors, context, early)
-        return outcomes
+    ) -> Outcomes:
+        table = batches.run_batch(graph, task, priors, context, early)
+        return table or super().run_batch(graph, task, priors, context, early)
 
     def solutions(self, graph: FactorGraph, context: Context) -> Iterator[IntArray]:
         return questions.solutions(graph, None, context)

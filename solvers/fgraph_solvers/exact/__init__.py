@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import ClassVar
 
 import attrs
@@ -16,7 +16,7 @@ from fgraph.graph import hiding_seconds
 from fgraph.graph.priors import as_frame
 from fgraph.graph.states import most_likely
 from fgraph.protocols import Task
-from fgraph.protocols.solver import Outcomes
+from fgraph.protocols.solver import BatchResult, Outcomes
 from fgraph.racing import spend
 from fgraph_solvers.exact.plan import best_plan
 from fgraph_solvers.exact.tree import JunctionTree
@@ -63,7 +63,7 @@ class Exact(Solver):
 
     def run_batch(
         self, graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
-    ) -> Sequence[Outcome]:
+    ) -> Outcomes:
         if (tree := _tree(graph)) is None:
             return [CONTRADICTION] * len(priors)
         frames, marginals = tree.frames(task, priors), None
@@ -77,14 +77,9 @@ class Exact(Solver):
             values = graph.values_of_states(most_likely(graph, marginals))
         else:
             values = tree.values(frames.states)
-        return Outcomes(
-            status=[Status.SOLVED] * len(priors),
-            values=values,
-            iterations=np.zeros(len(priors), np.int64),
-            marginals=marginals,
-            exact=np.ones(len(priors), np.bool_),
-            others=others,
-        )
+        sweeps, exact = np.zeros(len(priors), np.int64), np.ones(len(priors), np.bool_)
+        table = BatchResult([Status.SOLVED] * len(priors), values, sweeps, exact, marginals)
+        return table.but_for(graph, priors, others)
 
     def solutions(self, graph: FactorGraph, context: Context) -> Iterator[IntArray]:
         if tree := _tree(graph):

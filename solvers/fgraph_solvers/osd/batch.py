@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import copy
-import math
 from collections.abc import Callable
 
 import attrs
@@ -15,6 +14,7 @@ from fgraph.arrays import BoolArray, FloatArray
 from fgraph.compiled import kernel
 from fgraph.passing.batches import on_threads, rough_decoding
 from fgraph.passing.sweeping import Ending
+from fgraph_solvers.kernels import seeds
 from fgraph_solvers.osd.coset import Coset, Sparse
 from fgraph_solvers.osd.search import advance
 from fgraph_solvers.osd.state import PROVED, SETTLED, WAITING, Effort, Record, Space
@@ -30,24 +30,12 @@ _CERTAIN = 200.0
 _TRIES, _SWEEPS, _PAIRED, _LONGEST, _MOST_SECONDS = 3, 10, 40, 12, 0.5
 
 
-@attrs.frozen
-class Recipe:
-    """What to do with each frame."""
-
-    effort: Effort
-    sweeps: int  # of BP, before the search
-    trusts: bool  # whether a word that BP finds ends the frame
-    ceiling: float = math.inf  # the highest cost that is of interest
-    soft: bool = False  # whether to keep what marginals need
-    structure: Structure | None = None
-    short_words: Sparse = attrs.field(factory=lambda: Sparse.of(0, *np.zeros((3, 0), np.int64)))
-
-
 def decode(
     coset: Coset,
     costs: FloatArray,
-    recipe: Recipe,
+    effort: Effort,
     context: Context,
+    structure: Structure | None = None,
     report: Callable[[Record], None] = lambda record: None,
 ) -> Record:
     """The search's record of each frame of `costs`, which depends on no other frame.
@@ -55,32 +43,31 @@ def decode(
     A frame that the time limit cuts short is left `WAITING`, with its best word so far.
     `report` sees the record before each pause.
     """
-    record, count = Record.of(coset, costs, recipe.ceiling, recipe.soft, context.rng), len(costs)
+    record, count = Record.of(coset, costs, effort, seeds(context.rng)), len(costs)
     steps = Steps.of(coset)
     with contextlib.suppress(TimeoutError):
-        context.spend(work.seconds(steps=count * recipe.sweeps * steps.sweep))
-        if recipe.sweeps:
-            _propagate(coset, record, recipe, context)
-        if recipe.structure:
+        context.spend(work.seconds(steps=count * effort.sweeps * steps.sweep))
+        if effort.sweeps:
+            _propagate(coset, record, effort, context)
+        if structure:
             context.spend(count * steps.algebra * steps.seconds)
-            settle(coset, recipe.structure, record)
-        if waiting := int(np.count_nonzero(record.ending == WAITING)):
-            _search(coset, record, recipe, context, min(waiting, context.threads), report)
+            settle(coset, structure, record)
+        _search(coset, record, effort, context, report)
     return record
 
 
-def _propagate(coset: Coset, record: Record, recipe: Recipe, context: Context) -> None:
+def _propagate(coset: Coset, record: Record, effort: Effort, context: Context) -> None:
     """Rank the symbols by BP, which often finds a word by itself."""
     beliefs = np.empty_like(record.costs)
     _temper(record.costs, record.doubts, beliefs)
-    rows = rough_decoding(coset.graph, beliefs.reshape(len(beliefs), -1), recipe.sweeps, context)
+    rows = rough_decoding(coset.graph, beliefs.reshape(len(beliefs), -1), effort.sweeps, context)
     record.words[:], record.sweeps[:] = rows.states, rows.iterations
     is_blind = len(coset.bounds.low) > 0 or coset.targets[coset.checks.lengths == 0].any()
     found = (rows.endings == Ending.STOPPED) & (not is_blind)
     _judge(record, beliefs, found)
-    if recipe.trusts:
+    if effort.trusts:
         record.ending[found] = np.where(record.best[found] == 0, PROVED, SETTLED)
-        if recipe.soft:
+        if effort.soft:
             record.rivals[found] = -beliefs[found]
 
 
@@ -114,14 +101,11 @@ def _judge(record: Record, beliefs: FloatArray, found: BoolArray) -> None:
 
 
 def _search(
-    coset: Coset,
-    record: Record,
-    recipe: Recipe,
-    context: Context,
-    threads: int,
-    report: Callable[[Record], None],
+    coset: Coset, record: Record, effort: Effort, context: Context, report: Callable[[Record], None]
 ) -> None:
     """Search the waiting frames, with each thread taking the next part of them."""
+    if not (threads := min(context.threads, int(np.count_nonzero(record.ending == WAITING)))):
+        return
     (height, length), count, steps = coset.shape, len(record.words), Steps.of(coset)
     size = 16 * coset.column_length * length * context.threads
     limits.check_memory(f"elimination on {height:,} checks of {length:,} symbols", size)
@@ -131,7 +115,7 @@ def _search(
     def work_through(thread: int, is_cancelled: Callable[[], bool]) -> None:
         for first in firsts:
             part = Record._make(array[first : first + step] for array in record)
-            space, effort, spent = Space.of(coset, recipe.short_words), recipe.effort, 0.0
+            space, allowed, spent = Space.of(coset, effort.breaks_ties), effort, 0.0
             while not is_cancelled() and (part.ending == WAITING).any():
                 allowance = (
                     min(max(_FIRST_SLICE, spent * steps.slowness / 4), _SLICE) / steps.slowness
@@ -141,18 +125,16 @@ def _search(
                 spent += allowance
                 if context.is_raced:
                     words = max(_FIRST_PROOF / steps.slowness, spent) / steps.candidate
-                    effort = effort._replace(
-                        exhaustive=min(recipe.effort.exhaustive, words),
-                        proving=min(recipe.effort.proving, words),
-                    )
+                    most = min(effort.exhaustive, words), min(effort.proving, words)
+                    allowed = effort._replace(exhaustive=most[0], proving=most[1])
                 with np.errstate(over="ignore"):  # the random numbers wrap round
-                    run(space, effort, part, allowance)
+                    run(space, allowed, part, allowance)
 
     on_threads(threads, work_through)
 
 
 def decode_breaking_ties(
-    coset: Coset, costs: FloatArray, recipe: Recipe, context: Context
+    coset: Coset, costs: FloatArray, effort: Effort, context: Context, structure: Structure | None
 ) -> Record:
     """`decode` with the code's short words, which are not sought until some frame has a tie.
 
@@ -160,13 +142,13 @@ def decode_breaking_ties(
     the one with the most such twins, and the stabilisers are the short codewords.
     """
     if coset.short_words:
-        return decode(coset, costs, attrs.evolve(recipe, short_words=coset.short_words[0]), context)
+        return decode(coset, costs, effort._replace(breaks_ties=True), context, structure)
     rewound = attrs.evolve(context, rng=copy.deepcopy(context.rng))
-    record = decode(coset, costs, recipe, context)
+    record = decode(coset, costs, effort, context, structure)
     tied = np.flatnonzero(record.tied)
     if len(tied) and (words := _short_words(coset, context)) is not None:
         coset.short_words.append(words)
-        again = decode_breaking_ties(coset, costs[tied], recipe, rewound)
+        again = decode_breaking_ties(coset, costs[tied], effort, rewound, structure)
         ended = again.ending != WAITING
         for first, second in zip(record, again, strict=True):
             if len(first):
@@ -184,7 +166,7 @@ def _short_words(coset: Coset, context: Context) -> Sparse | None:
     costs[:, :free, 1], costs[:, free:, 1] = rng.uniform(2.0, 4.0, (len(held), free)), np.inf
     costs[np.arange(len(held)), held] = np.inf, 0.0
     code = attrs.evolve(coset, targets=np.zeros_like(coset.targets))
-    once = Recipe(Effort(np.array([length, _PAIRED])), _SWEEPS, trusts=True)
+    once = Effort(np.array([length, _PAIRED]), sweeps=_SWEEPS, trusts=True)
     record = decode(code, costs, once, attrs.evolve(context, rng=rng))
     if (record.ending == WAITING).any():
         return None

@@ -51,13 +51,6 @@ class Bounds(NamedTuple):
     low: IntArray
     high: IntArray
 
-    def allow(self, words: IntArray) -> BoolArray:
-        """For each row, whether it is within all of them."""
-        starts, symbols, weights = self.weights
-        running = np.pad((words[:, symbols] != 0) * weights, ((0, 0), (1, 0))).cumsum(axis=1)
-        totals = np.diff(running[:, starts])
-        return np.asarray(((self.low <= totals) & (totals <= self.high)).all(axis=1))
-
 
 @attrs.frozen(eq=False, slots=False)
 class Coset:

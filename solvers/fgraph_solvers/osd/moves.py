@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from fgraph.arrays import FloatArray, IntArray
+from fgraph.compiled import kernel
 from fgraph.fields import scalar
 from fgraph_solvers.kernels import inlined, inner
 from fgraph_solvers.osd import state
@@ -70,8 +71,8 @@ def _list_moves(space: Space) -> int:
     return count
 
 
-@inner
-def _is_within(bounds: Bounds, word: IntArray) -> bool:
+@kernel(allocates=False)
+def is_within(bounds: Bounds, word: IntArray) -> bool:
     """Whether low ≤ Σ weights·[word ≠ 0] ≤ high, for every bound."""
     starts, symbols, weights = bounds.weights
     for i in range(len(bounds.low)):
@@ -109,7 +110,7 @@ def _offer(space: Space, record: Record, frame: int, cost: float) -> None:
     In a tie, the word with more weight nearby wins.
     """
     word, kept, best = space.word, record.words[frame], record.best[frame]
-    if not _is_within(space.bounds, word):
+    if not is_within(space.bounds, word):
         return
     if len(record.rivals):
         for symbol in range(len(kept)):
@@ -129,16 +130,6 @@ def _offer(space: Space, record: Record, frame: int, cost: float) -> None:
         record.best[frame], record.found[frame], space.cursor[REPEATS] = cost, 1, 0
     elif is_same:
         space.cursor[REPEATS] += 1
-
-
-@inner
-def _few_sets(moves: int, cheapest: float, limit: float, most: float) -> bool:
-    """Whether at most `most` sets of these moves can cost `limit` or less."""
-    size, sets, total = 0, 1.0, 1.0
-    while total <= most and size < moves and (size + 1) * cheapest <= limit:
-        sets, size = sets * (moves - size) / (size + 1), size + 1
-        total += sets
-    return total <= most
 
 
 @inlined
@@ -167,8 +158,11 @@ def _next_set(space: Space, depth: int, count: int, limit: float) -> tuple[int, 
 def _can_try_all(effort: Effort, space: Space, count: int, limit: float) -> bool:
     """Whether the words are few, or those that could cost `limit` or less are."""
     log_words = (space.cursor[WIDTH] - 1) * np.log(float(space.costs.shape[1]))
-    is_tiny = log_words <= np.log(effort.exhaustive)
-    return bool(is_tiny or _few_sets(count, space.least[count], limit, effort.proving))
+    size, sets, total = 0, 1.0, 1.0
+    while total <= effort.proving and size < count and (size + 1) * space.least[count] <= limit:
+        sets, size = sets * (count - size) / (size + 1), size + 1
+        total += sets
+    return bool(log_words <= np.log(effort.exhaustive) or total <= effort.proving)
 
 
 @inner
@@ -212,7 +206,7 @@ def try_moves(space: Space, effort: Effort, record: Record, frame: int) -> float
     It goes depth first, through falling numbers of moves, so that each set comes up once.
     """
     (count, untried), chosen, sums = _prepare(space), space.chosen, space.sums
-    limit = _ANY_COST if len(record.rivals) else cost_limit(record.best[frame])
+    limit = _ANY_COST if effort.soft else cost_limit(record.best[frame])
     tries_all = _can_try_all(effort, space, count, limit)
     depth, cost = np.int64(0), 0.0  # so many moves are made, at this cost
     tried = spelled = 0
@@ -222,10 +216,11 @@ def try_moves(space: Space, effort: Effort, record: Record, frame: int) -> float
             _spell(space, depth)
             _offer(space, record, frame, whole)
             spelled += len(space.word)
-            if spelled > _MOST_SPELLED or _is_enough(effort, record, frame):
+            is_enough = record.found[frame] and (record.best[frame] == 0 or not effort.repeats)
+            if spelled > _MOST_SPELLED or (is_enough and not effort.soft):
                 untried = 0.0
                 break
-            limit = _ANY_COST if len(record.rivals) else cost_limit(record.best[frame])
+            limit = _ANY_COST if effort.soft else cost_limit(record.best[frame])
         window = count if tries_all and depth < state.MAX_ORDER else 0
         if not tries_all and depth < len(effort.windows):
             window = effort.windows[depth]
@@ -244,10 +239,3 @@ def try_moves(space: Space, effort: Effort, record: Record, frame: int) -> float
             after[line] = scalar.add(space.field, before[line], move[line])
     space.cursor[STEPS] += (tried + 4 * count) * (8 + sums.shape[1]) + 3 * spelled
     return float(untried)
-
-
-@inlined
-def _is_enough(effort: Effort, record: Record, frame: int) -> bool:
-    """Whether any word would do, or none can be cheaper, and no marginals are wanted."""
-    is_final = record.best[frame] == 0 or not effort.repeats
-    return bool(record.found[frame] and is_final and not len(record.rivals))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import ClassVar
 
 import attrs
@@ -13,8 +12,8 @@ import fgraph
 from fgraph import Context, FactorGraph, Outcome, RefusalError, Result, Solver, Status, option, work
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.graph import circuit_seconds
-from fgraph.protocols import Outcomes, Task
-from fgraph_solvers.osd.batch import Recipe, decode, decode_breaking_ties
+from fgraph.protocols import BatchResult, Outcomes, Task
+from fgraph_solvers.osd.batch import decode, decode_breaking_ties
 from fgraph_solvers.osd.coset import Coset, coset_of
 from fgraph_solvers.osd.rank_metric import low_rank_word
 from fgraph_solvers.osd.state import MAX_ORDER, OUT_OF_WORK, PROVED, WAITING, Effort, Record
@@ -87,13 +86,13 @@ class OSD(Solver):
             return self._propose(graph, task, context, patience)
         seconds = math.inf if context.deadline.seconds else patience
         if not len(coset.bounds.low):
-            return _best_word(task, coset.costs, self._recipe(coset, task, seconds), context)
+            return _best_word(task, coset.costs, self._effort(coset, task, seconds), context)
         # First comes any word within the bounds, which their own costs lead to.
         guide, ceiling = costs_of_bounds(coset)
         guide[coset.costs == np.inf] = np.inf
         ceiling -= guide.min(axis=1).sum() if np.isfinite(guide.min(axis=1)).all() else 0
-        recipe = attrs.evolve(self._recipe(coset, "find", seconds), ceiling=max(ceiling, 0.0))
-        first = _best_word("find", guide, recipe, context)
+        effort = self._effort(coset, "find", seconds)._replace(ceiling=float(max(ceiling, 0.0)))
+        first = _best_word("find", guide, effort, context)
         if task == "find" or first.status != Status.SOLVED:
             return first
         if (coset.costs == coset.costs[:, :1]).all():
@@ -102,28 +101,33 @@ class OSD(Solver):
         only_better = attrs.evolve(
             context, on_offer=lambda offer: context.offer(_heavier(graph, offer, first))
         )
-        second = _best_word(task, coset.costs, self._recipe(coset, task, patience), only_better)
+        second = _best_word(task, coset.costs, self._effort(coset, task, patience), only_better)
         return _heavier(graph, second, first)
 
     def run_batch(
         self, graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
-    ) -> Sequence[Outcome]:
+    ) -> Outcomes:
         coset = coset_of(graph)
         order, count = coset.field.order, len(priors)
         if not (count and _is_plain(graph, coset, listed=False)):
             return super().run_batch(graph, task, priors, context, early)
         tables = coset.costs[:, np.minimum(np.arange(order), coset.costs.shape[1] - 1)]
-        if slack := tables.size - priors.shape[1]:
-            priors = np.pad(priors, ((0, 0), (0, slack)))
-        costs = (tables.ravel() - priors).reshape(count, -1, order)
+        costs = np.repeat(tables[None], count, axis=0)
+        costs[:, : graph.num_variables] -= priors.reshape(count, -1, order)
         coset = coset if coset.costs.shape[1] == order else attrs.evolve(coset, costs=costs[0])
-        recipe = self._recipe(coset, task, _FRAME, early)
-        recipe = attrs.evolve(recipe, structure=graph.derived(structure_of))
-        may_be_quantum = order == 2 and coset.overlap <= _SPARSE
-        search = decode_breaking_ties if may_be_quantum else decode
-        return _outcomes(graph, task, search(coset, costs, recipe, context))
+        search = decode_breaking_ties if order == 2 and coset.overlap <= _SPARSE else decode
+        effort = self._effort(coset, task, _FRAME, early)
+        record = search(coset, costs, effort, context, graph.derived(structure_of))
+        marginals = _marginals(graph, record) if task == "mar" else None
+        values, exact = (
+            _assignments(graph, record.words),
+            (record.ending == PROVED) & (task == "map"),
+        )
+        table = BatchResult([Status.SOLVED] * count, values, record.sweeps, exact, marginals)
+        failed = np.flatnonzero(record.found == 0).tolist()
+        return table.but_for(graph, priors, {k: _outcome(graph, task, record, k) for k in failed})
 
-    def _recipe(self, coset: Coset, task: Task, seconds: float, early: bool = False) -> Recipe:
+    def _effort(self, coset: Coset, task: Task, seconds: float, early: bool = False) -> Effort:
         """With `early` speed comes first, as for frames of a code."""
         (height, length), steps, is_free = coset.shape, Steps.of(coset), self.order is None
         most = max(1, int(_LONGEST_ROUND / steps.seconds / steps.candidate))
@@ -134,15 +138,17 @@ class OSD(Solver):
         usual = max(100, int(steps.elimination / steps.candidate * (1 if early else 4)))
         order = 2 if self.order is None else self.order
         candidates = min(self.candidates or (usual if is_free else most), 1 + most // max(order, 1))
-        effort = Effort(
+        return Effort(
             windows=np.array([_window(size + 1, candidates) for size in range(order)], np.int64),
             exhaustive=float(max(exhaustive, 1) if is_free else 1),
             proving=float(exhaustive if is_free and not early else 0),
             rounds=self.rounds or (1 if trusts and coset.field.order == 2 else 2**62),
             steps=math.inf if self.rounds else seconds / steps.seconds,
             repeats=0 if task == "find" else self.repeats or (4 if early else 20),
+            sweeps=self._sweeps(coset, steps),
+            trusts=trusts,
+            soft=task == "mar",
         )
-        return Recipe(effort, self._sweeps(coset, steps), trusts, soft=task == "mar")
 
     def _sweeps(self, coset: Coset, steps: Steps) -> int:
         """Of BP, which needs some checks and a cost for every value."""
@@ -167,8 +173,8 @@ class OSD(Solver):
         while seconds > 0:
             context.spend(work.seconds(calls=5000))
             varied = costs + noise * context.rng.random(costs.shape)
-            recipe = attrs.evolve(self._recipe(coset, "map", share), structure=_structure(graph))
-            record = decode(coset, varied[None], recipe, context)
+            effort = self._effort(coset, "map", share)
+            record = decode(coset, varied[None], effort, context, _structure(graph))
             rounds, ended = rounds + int(record.rounds[0]), record.ending[0] != OUT_OF_WORK
             if record.ending[0] == PROVED and not record.found[0]:
                 return _NO_WORD
@@ -275,45 +281,33 @@ def _assignments(graph: FactorGraph, words: IntArray) -> IntArray:
     return values
 
 
-def _outcomes(graph: FactorGraph, task: Task, record: Record) -> Outcomes:
+def _outcome(graph: FactorGraph, task: Task, record: Record, row: int = 0) -> Outcome:
     """Where BP ran but no word was found, its guess is kept."""
-    values, others = _assignments(graph, record.words), {}
-    for row in np.flatnonzero(record.found == 0).tolist():
-        sweeps, rounds = int(record.sweeps[row]), record.rounds[row]
-        if record.ending[row] == PROVED:
-            others[row] = attrs.evolve(_NO_WORD, iterations=sweeps)
-        elif record.ending[row] == WAITING:
-            others[row] = Outcome(Status.TIMEOUT, iterations=sweeps)
-        else:
-            reason = f"no word was found in {rounds:,} rounds; a longer time limit allows more"
-            guess = values[row] if sweeps else None
-            others[row] = Outcome(Status.NOT_FOUND, guess, iterations=sweeps, reason=reason)
-    return Outcomes(
-        status=[Status.SOLVED] * len(values),
-        values=values,
-        iterations=record.sweeps,
-        marginals=_marginals(graph, record) if task == "mar" else None,
-        exact=(record.ending == PROVED) & (task == "map"),
-        others=others,
-    )
+    values, ending = _assignments(graph, record.words[row]), record.ending[row]
+    sweeps, rounds = int(record.sweeps[row]), int(record.rounds[row])
+    if record.found[row]:
+        marginals = _marginals(graph, record)[row] if task == "mar" else None
+        outcome = Outcome(Status.SOLVED, values, marginals, exact=(ending, task) == (PROVED, "map"))
+    elif ending in (PROVED, WAITING):
+        outcome = _NO_WORD if ending == PROVED else Outcome(Status.TIMEOUT)
+    else:
+        reason = f"no word was found in {rounds:,} rounds; a longer time limit allows more"
+        outcome = Outcome(Status.NOT_FOUND, values if sweeps else None, reason=reason)
+    return attrs.evolve(outcome, iterations=sweeps, details={"rounds": rounds})
 
 
-def _best_word(task: Task, costs: FloatArray, recipe: Recipe, context: Context) -> Outcome:
+def _best_word(task: Task, costs: FloatArray, effort: Effort, context: Context) -> Outcome:
     """Search one frame, and offer each word that is better than those before it."""
     graph, least = context.graph, math.inf
-    recipe = attrs.evolve(recipe, structure=_structure(graph))
-
-    def outcome(record: Record) -> Outcome:
-        details = {"rounds": int(record.rounds[0])}
-        return attrs.evolve(_outcomes(graph, task, record)[0], details=details)
 
     def offer(record: Record) -> None:
         nonlocal least
         if record.found[0] and record.best[0] < least:
             least = record.best[0]
-            context.offer(outcome(record))
+            context.offer(_outcome(graph, task, record))
 
-    return outcome(decode(coset_of(graph), costs[None], recipe, context, offer))
+    record = decode(coset_of(graph), costs[None], effort, context, _structure(graph), offer)
+    return _outcome(graph, task, record)
 
 
 def _marginals(graph: FactorGraph, record: Record) -> FloatArray:

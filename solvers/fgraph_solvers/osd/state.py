@@ -11,7 +11,6 @@ import numpy as np
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.compiled import kernel
 from fgraph.fields import Tables
-from fgraph_solvers.kernels import seeds
 from fgraph_solvers.osd.coset import Bounds, Coset, Sparse
 
 # How a frame ended. With `PROVED` no word is better than the one found, or there is none at all.
@@ -36,6 +35,11 @@ class Effort(NamedTuple):
     rounds: int = 1  # the most information sets
     steps: float = np.inf  # no new one is begun after so much work
     repeats: int = 1  # it ends when the best word has come up again so often; with 0, at any word
+    sweeps: int = 0  # of BP, before the search
+    trusts: bool = False  # whether a word that BP finds ends the frame
+    ceiling: float = np.inf  # the highest cost that is of interest
+    soft: bool = False  # whether to keep what marginals need
+    breaks_ties: bool = False  # by the coset's short words
 
 
 class Record(NamedTuple):
@@ -56,16 +60,14 @@ class Record(NamedTuple):
     tied: IntArray  # 1 if another word has cost as little as the best
 
     @classmethod
-    def of(
-        cls, coset: Coset, costs: FloatArray, ceiling: float, soft: bool, rng: np.random.Generator
-    ) -> Record:
+    def of(cls, coset: Coset, costs: FloatArray, effort: Effort, seed: IntArray) -> Record:
         count, length, width = costs.shape
         above, cheapest = np.empty(costs.shape), np.empty((count, length), np.int64)
         doubts, (found, ending, *counts) = np.empty((count, length)), np.zeros((5, count), np.int64)
         _measure(np.ascontiguousarray(costs), above, cheapest, doubts, ending)
-        given = above, cheapest, doubts, np.minimum(doubts, LARGEST), seeds(rng).repeat(count)
-        words, best = np.zeros((count, length), coset.field.dtype), np.full(count, ceiling)
-        rivals = np.full((count * soft, length, width), np.inf)
+        given = above, cheapest, doubts, np.minimum(doubts, LARGEST), seed.repeat(count)
+        words, best = np.zeros((count, length), coset.field.dtype), np.full(count, effort.ceiling)
+        rivals = np.full((count * effort.soft, length, width), np.inf)
         return cls(*given, words, best, rivals, found, ending, *counts)
 
 
@@ -126,7 +128,7 @@ class Space(NamedTuple):
     sums: IntArray  # and the basic symbols' changes before it
 
     @classmethod
-    def of(cls, coset: Coset, short_words: Sparse) -> Space:
+    def of(cls, coset: Coset, breaks_ties: bool) -> Space:
         (height, length), width, lines = coset.shape, coset.costs.shape[1], coset.column_length
         field = coset.field
         integers: Callable[..., IntArray] = partial(np.zeros, dtype=np.int64)
@@ -139,7 +141,7 @@ class Space(NamedTuple):
             coset.columns,
             coset.targets,
             coset.bounds,
-            short_words,
+            coset.short_words[0] if breaks_ties else Sparse(integers(1), integers(0), integers(0)),
             cursor=integers(STEPS + 1),
             lines=elements((lines, length + 1)),
             basic=integers(height),

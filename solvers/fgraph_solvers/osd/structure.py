@@ -13,6 +13,7 @@ from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.fields import sparse
 from fgraph_solvers.osd.alternant import Alternant, recognised
 from fgraph_solvers.osd.coset import Coset, coset_of
+from fgraph_solvers.osd.moves import is_within
 from fgraph_solvers.osd.state import LARGEST, PROVED, Record
 
 _ALWAYS_EXAMINED = 2**20  # entries of H; a larger one that is sparse has no such structure
@@ -115,7 +116,8 @@ def settle(coset: Coset, structure: Structure, record: Record) -> None:
     words = cheapest.astype(coset.field.dtype)
     errors = code.errors(projection.syndromes(words), doubts[:, shown] == 0) % coset.field.order
     is_word = projection.mend(words, errors)
-    _offer(record, words, wanted & is_word & coset.bounds.allow(words))
+    is_allowed = not len(coset.bounds.low) or [is_within(coset.bounds, 1 * (w != 0)) for w in words]
+    _offer(record, words, wanted & is_word & is_allowed)
 
     others = _least_other_cost(code.distance, doubts[:, shown], errors != 0, is_word)
     is_best = np.where(record.found, others >= record.best, others > record.best * (1 + 1e-12))
