@@ -21,8 +21,7 @@ from types import FunctionType
 import numpy as np
 
 from fgraph.compiled import intrinsics, numbers, vectors
-from fgraph.compiled.numbers import FROM_NUMPY, Value
-from fgraph.compiled.vocabulary import AGREED, STAND_INS, WRITING_METHODS, is_agreed_method
+from fgraph.compiled.numbers import AGREED, FROM_NUMPY, STAND_INS, WRITING_METHODS, Value
 
 
 class NotInterpretedError(Exception):
@@ -157,7 +156,7 @@ def _callee(function: Callable[..., Value]) -> Callable[..., Value]:
     if isinstance(owner, np.ndarray) and function.__name__ in WRITING_METHODS:
         _note(owner, ...)
     elif isinstance(owner, np.ndarray | list | dict | set):
-        if not is_agreed_method(owner, function.__name__):
+        if not numbers.is_agreed_method(owner, function.__name__):
             _doubt(function)
     elif known := _known(function):
         return known

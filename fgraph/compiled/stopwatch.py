@@ -23,8 +23,9 @@ class Stopwatch:
             return self._seconds + (time.monotonic() - self._since if self._depth else 0.0)
 
     def count(self, compilations: int) -> None:
-        self._seconds, self._since = self.read(), time.monotonic()
-        self._depth += compilations
+        with _lock:
+            self._seconds, self._since = self.read(), time.monotonic()
+            self._depth += compilations
 
 
 class _Thread(threading.local):
@@ -56,17 +57,13 @@ def on_my_time(function: Callable[..., T]) -> Callable[..., T]:
     return helping
 
 
-def count(compilations: int) -> None:
-    """Note that a compilation starts, with 1, or ends, with −1."""
-    with _lock:
-        _process.count(compilations)
-        _thread.stopwatch.count(compilations)
-
-
 @contextmanager
 def running() -> Iterator[None]:
-    count(1)
+    """Count the block as compiling."""
+    _process.count(1)
+    _thread.stopwatch.count(1)
     try:
         yield
     finally:
-        count(-1)
+        _thread.stopwatch.count(-1)
+        _process.count(-1)

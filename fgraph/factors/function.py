@@ -13,6 +13,7 @@ from fgraph.errors import InputError, LimitError
 from fgraph.factors.factor import Factor
 from fgraph.factors.rule import CompiledRule, Semiring
 from fgraph.factors.snapshot import Snapshot
+from fgraph.factors.table_rule import table_rule
 from fgraph.variables.domains import Domain
 from fgraph.variables.variables import VariablesLike
 
@@ -99,8 +100,6 @@ class Function(Factor):
             )
 
     def compiled_rule(self, semiring: Semiring) -> CompiledRule:
-        from fgraph.factors.table_rule import table_rule  # it imports Numba
-
         return table_rule(self._table, semiring)
 
     def is_hard(self) -> bool:

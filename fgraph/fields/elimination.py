@@ -7,7 +7,7 @@ import numpy as np
 from fgraph.arrays import Array, IntArray
 from fgraph.clock import check_time
 from fgraph.compiled import PlainObject, kernel
-from fgraph.fields import products, scalar, wide_matrices
+from fgraph.fields import packed, products, scalar, wide_matrices
 from fgraph.fields.tables import Tables
 
 # Up to this many steps, or this many rows, plain Gauss–Jordan elimination is the fastest.
@@ -24,8 +24,6 @@ def echelon_form(
         rows, pivots = gauss_jordan(field, matrix)
         return rows.astype(dtype, copy=False), pivots
     if field.prime == 2:
-        from fgraph.fields import packed  # it imports Numba
-
         return packed.echelon_form(packed.packing(field), matrix, pivots_only)
     pivots, free, block = _by_halves(field, matrix)
     order = np.argsort(pivots)
@@ -39,8 +37,6 @@ def product(field: Tables, left: Array, right: Array) -> IntArray:
     """left·right."""
     is_wide, steps = isinstance(field, PlainObject), left.size * right.shape[1]
     if field.prime == 2 and not is_wide and (field.order > 2 or steps > _PACKED_BITS):
-        from fgraph.fields import packed  # it imports Numba
-
         return packed.product(packed.packing(field), left, right)
     result = np.zeros((len(left), right.shape[1]), object if is_wide else np.int64)
     (wide_matrices if is_wide else products).add_product(field, result, left, right, 1)

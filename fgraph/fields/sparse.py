@@ -10,6 +10,7 @@ import numpy as np
 
 from fgraph import limits, racing, work
 from fgraph.arrays import Array, IntArray
+from fgraph.fields import packed
 from fgraph.fields.field import Field
 from fgraph.fields.linalg import product_seconds, row_reduce
 
@@ -42,8 +43,6 @@ def solved_columns(
         racing.spend(elimination_seconds(field, len(values), width, refuse=True))
         rows, pivots = echelon(field, entries, values, width)
         return np.delete(rows, pivots, axis=1), pivots
-    from fgraph.fields import packed  # it imports Numba
-
     solving_seconds(field, len(values), width, refuse=True)
     ones, form = np.flatnonzero(values), packed.packing(field.tables)
     places = np.append(entries[0], ones), np.append(entries[1], np.full(len(ones), width))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import Literal, TypeAlias
 
 import attrs
 import numpy as np
@@ -15,6 +16,8 @@ from fgraph.lowrank.echelon import workspace
 from fgraph.lowrank.evidence import surprise
 from fgraph.lowrank.observations import Observations, degrees_of_freedom
 
+Noise: TypeAlias = float | Literal["auto"]
+
 _TOO_MANY = math.log(1e5)  # the true matrix is rejected less than once in 100,000 times
 _OUTLIER = math.log(1e4)
 _SUSPECT = math.log(20)
@@ -24,11 +27,11 @@ _MOST_CORRUPT = 0.2  # of the rows, and of the columns; a fit that lacks a dimen
 
 @attrs.frozen(eq=False, slots=False)
 class Residuals:
-    """Where a fit differs from the observations. A `noise` of None is to be estimated."""
+    """Where a fit differs from the observations. A `noise` of "auto" is to be estimated."""
 
     data: Observations
     vectors: IntArray
-    noise: float | None
+    noise: Noise
 
     @cached_property
     def wrong(self) -> BoolArray:
@@ -65,7 +68,7 @@ class Residuals:
     @cached_property
     def assumed(self) -> float:
         """`noise`, or else an estimate that is never 0."""
-        return self._smoothed(self.wrong[self.sound]) if self.noise is None else self.noise
+        return self._smoothed(self.wrong[self.sound]) if self.noise == "auto" else self.noise
 
     @property
     def merit(self) -> float:
@@ -82,7 +85,8 @@ class Residuals:
     def has_too_many_errors(self) -> bool:
         """Whether the noise all but rules out so many errors."""
         count, errors = self._counts
-        return bool(self.noise and surprise(errors, count, self.noise) > _TOO_MANY)
+        is_given = self.noise not in (0, "auto")
+        return bool(is_given and surprise(errors, count, self.assumed) > _TOO_MANY)
 
     def is_plausible(self) -> bool:
         """Whether the errors look like independent noise, but for a few corrupt lines.
@@ -97,14 +101,14 @@ class Residuals:
         sides = zip(np.split(self.corrupt, [m]), np.split(data.degrees > 0, [m]), strict=True)
         if any(corrupt.sum() > _MOST_CORRUPT * seen.sum() for corrupt, seen in sides):
             return False
-        if self.has_too_many_errors() or (self.noise is None and not self.is_convincing()):
+        if self.has_too_many_errors() or (self.noise == "auto" and not self.is_convincing()):
             return False
         rate = self._smoothed(self.wrong[self.sound])
         errors = data.per_line(self.wrong & self.sound)
         by_line = surprise(errors, data.per_line(self.sound), rate)
         if (by_line > _OUTLIER).sum() > 2 + 0.05 * np.count_nonzero(data.degrees):
             return False
-        if self.noise is None and self._is_uneven(errors, rate):
+        if self.noise == "auto" and self._is_uneven(errors, rate):
             return False
         suspects = np.flatnonzero(by_line > _SUSPECT)
         suspects = suspects[np.argsort(-by_line[suspects], kind="stable")][:16]
@@ -137,5 +141,5 @@ class Residuals:
 
     def _smoothed(self, wrong: BoolArray) -> float:
         """The rate of errors by Laplace's rule, and at most what the noise may be."""
-        most = self.noise or 0.99 * (1 - 1 / self.data.field.order)
+        most = 0.99 * (1 - 1 / self.data.field.order) if self.noise == "auto" else self.noise
         return min(most, (np.count_nonzero(wrong) + 1) / (len(wrong) + 2))

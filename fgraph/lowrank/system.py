@@ -92,7 +92,7 @@ class BilinearSystem:
     def flat(self, vectors: IntArray) -> IntArray:
         """The flat assignment for the rows of L, followed by the columns of R."""
         values = np.empty((self.graph.num_variables, self.rank), self.field.dtype)
-        values[self.variables] = vectors
+        values[self.variables] = vectors.reshape(values.shape)
         return values.reshape(-1)
 
     def require_symmetry(self) -> None:

@@ -83,8 +83,8 @@ def main():
     for case in CASES:
         success(*case)
     print("Beside CryptoMiniSat's search on a plain encoding: GF(2), rank 5, kappa 3")
-    beside_sat(100, 21, 10, 30)
-    beside_sat(300, 3, 100, 20)
+    beside_sat(100, 21, 10, 5)
+    beside_sat(300, 3, 100, 3)
 
 
 if __name__ == "__main__":

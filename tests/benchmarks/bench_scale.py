@@ -1,6 +1,6 @@
 """Large matrices over GF(2), of rank 5 at κ = 4.5.
 
-Arguments choose parts: `million`, `command` and `patterns`.
+Arguments choose parts: `million` and `command`, which are the default, and `patterns`.
 """
 
 import os
@@ -89,4 +89,4 @@ def main(parts):
 
 
 if __name__ == "__main__":
-    main(set(sys.argv[1:]) or {"million", "command", "patterns"})
+    main(set(sys.argv[1:]) or {"million", "command"})

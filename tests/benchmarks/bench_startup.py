@@ -25,6 +25,26 @@ COMPILE = "; fgraph.solve(graph, 'bp', max_iterations=9, **OPTIONS)"
 COMPILE += "; print(fgraph.compiled.compile_seconds())"
 
 
+COMPLETION = """
+import time, numpy as np, fgraph, fgraph_models
+problem = fgraph_models.MatrixCompletion.plant(np.random.default_rng(0), n=100, rank=5, kappa=2)
+start = time.process_time()
+fgraph.solve(problem.problem).answer.to_array()
+print(f"{time.process_time() - start:.2f}")
+"""
+
+
+def in_new_processes(count=4):
+    with tempfile.TemporaryDirectory() as cache:
+        env, command = os.environ | {"NUMBA_CACHE_DIR": cache}, [sys.executable, "-c", COMPLETION]
+        runs = [subprocess.run(command, env=env, capture_output=True) for _ in range(count)]
+    seconds = [float(run.stdout) for run in runs]
+    print(
+        f"  a 100 x 100 completion with certainties, in {count} processes that share the cache: "
+        f"{seconds} s (target 0.2 for the last: {verdict(seconds[-1] <= 0.2)})"
+    )
+
+
 def cold(*command):
     """A command's output and its seconds, with an empty cache."""
     with tempfile.TemporaryDirectory() as cache:
@@ -59,6 +79,7 @@ def main():
     print("With an empty cache")
     seconds = cold(COMMAND, *demo)[1]
     print(f"  the demo: {seconds:.2f} s (target {TARGET}: {verdict(seconds < TARGET)})")
+    in_new_processes()
     first_runs()
     for name, script in LARGE.items():
         seconds = float(cold(sys.executable, "-c", script + COMPILE)[0])

@@ -10,7 +10,8 @@ def main(kappas):
     warm_up()
     print(f"Completed by auto (BENCH_SEED={SEED})")
     for kappa in kappas:
-        success({"field": 2, "rank": 5, "n": 1000, "kappa": kappa}, 19 if kappa >= 1.7 else 0, 20)
+        wanted, allowed = (19, 20) if kappa >= 1.7 else (0, 10)  # a failure takes all its time
+        success({"field": 2, "rank": 5, "n": 1000, "kappa": kappa}, wanted, allowed)
 
 
 if __name__ == "__main__":

@@ -217,3 +217,9 @@ def test_solvers_that_need_a_gradient_expect_no_quick_fit_of_thin_data():
     nucleation, anneal, amp = costs(1.65)
     assert min(anneal, amp) > 20 * nucleation
     assert costs(4)[1] < anneal / 5
+
+
+def test_nucleation_takes_scalars_as_vectors_of_length_one():
+    graph = FactorGraph()
+    graph.variables("x", 2, Field(2))
+    assert fgraph.solve(graph, "nucleation").solved

@@ -147,33 +147,27 @@ def _add_messages(
             places[e] = (np.int64(others[e]) * q + value) * width
         for k in range(len(start) - 1):
             total, rows = sums[k, (s - 1) * width :], places[start[k] - start[0] :]
-            _add_rows(total, constants.zeros, sent, rows, start[k + 1] - start[k])
+            count, zeros = start[k + 1] - start[k], constants.zeros
+            done = _add_rows(total, zeros, sent, rows, count, np.int64(0), 32)
+            done = _add_rows(total, zeros, sent, rows, count, done, 8)
+            _add_rows(total, zeros, sent, rows, count, done, 2)  # at rank 1
 
 
 @kernel(allocates=False, forceinline=True)
-def _add_rows(total: FloatArray, zeros: Array, sent: Array, places: IntArray, count: int) -> None:
-    """total[d] = Σ_e sent[places[e] + d]. Later rows are fetched from memory meanwhile."""
-    d, later = 0, places[AHEAD:]
-    while d + 32 <= len(zeros):
-        long = vectors.load(zeros, 0, 32)
+def _add_rows(
+    total: FloatArray, zeros: Array, sent: Array, places: IntArray, count: int, d: int, step: int
+) -> int:
+    """total[d] = Σ_e sent[places[e] + d], in whole steps from d on. Later rows are fetched too."""
+    later = places[AHEAD:]
+    while d + step <= len(zeros):
+        part = vectors.load(zeros, 0, step)
         for e in range(count):
-            prefetch(sent, later[e] + d)
-            prefetch(sent, later[e] + d + 16)
-            long = long + vectors.load(sent, places[e] + d, 32)
-        vectors.store(total, d, long)
-        d += 32
-    while d + 8 <= len(zeros):
-        short = vectors.load(zeros, 0, 8)
-        for e in range(count):
-            prefetch(sent, later[e] + d)
-            short = short + vectors.load(sent, places[e] + d, 8)
-        vectors.store(total, d, short)
-        d += 8
-    if d < len(zeros):  # at rank 1
-        pair = vectors.load(zeros, 0, 2)
-        for e in range(count):
-            pair = pair + vectors.load(sent, places[e], 2)
-        vectors.store(total, 0, pair)
+            for line in range(0, step, 16):  # of the cache
+                prefetch(sent, later[e] + d + line)
+            part = part + vectors.load(sent, places[e] + d, step)
+        vectors.store(total, d, part)
+        d += step
+    return d
 
 
 @kernel(allocates=False, forceinline=True)

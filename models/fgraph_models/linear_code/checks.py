@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from fgraph import Field, InputError, limits
 from fgraph.arrays import Array, IntArray, offsets
 from fgraph.compiled import kernel
-from fgraph.fields import Tables, row_reduce, scalar, sparse, wide
+from fgraph.fields import Tables, packed, row_reduce, scalar, sparse, wide
 from fgraph.options import whole_number
 
 if TYPE_CHECKING:
@@ -144,8 +144,6 @@ class Encoder:
         is_binary = self.field.characteristic == 2 and not self.field.is_wide
         self._is_packed = is_binary and height * self.length > _MOST_UNPACKED
         if self._is_packed:
-            from fgraph.fields import packed  # it imports Numba
-
             form = packed.packing(self.field.tables)
             limits.check_memory("elimination on H", height * self.length * form.bits // 7)
             entries = checks.rows, backwards[checks.columns], checks.entries

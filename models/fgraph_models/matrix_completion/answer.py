@@ -20,8 +20,8 @@ from fgraph.limits import counted
 from fgraph.lowrank import Observations, Residuals
 from fgraph.lowrank.certainty.verdicts import Certainties
 from fgraph.lowrank.lowering import lowered
+from fgraph.lowrank.residuals import Noise
 from fgraph_models.matrix_completion import inputs, storage
-from fgraph_models.matrix_completion.inputs import Noise
 
 KINDS = Certainties.KINDS
 _DOUBTFUL = KINDS.index("doubtful")
@@ -74,14 +74,14 @@ class Completion:
         time_limit: float | None = None,
     ) -> None:
         self.field, self.shape = observations.field, observations.shape
-        self._data, self._given = observations, inputs.residuals(observations, vectors, noise)
+        self._data, self._given = observations, Residuals(observations, vectors, noise)
         self._asked, self._floor, self._blocks = asked, floor, blocks
         self._settled, self._time_limit = settled, time_limit
 
     @property
     def noise(self) -> float:
         """The noise that was given. For "auto", the share of errors outside the corrupt lines."""
-        return self._fit.rate if self._given.noise is None else self._given.noise
+        return self._fit.rate if self._given.noise == "auto" else self._given.noise
 
     @property
     def left(self) -> IntArray:
@@ -185,7 +185,7 @@ class Completion:
             parts.append(f"no recovery, as rank {self.rank} fits almost any data this thin{advice}")
         if self._certainties.cut_short:
             parts.append("the time limit cut the certainties short")
-        if self._given.noise is None:
+        if self._given.noise == "auto":
             parts.append(f"noise {self.noise:.3g} (estimated)")
         corrupt = [rows[i] for i in self.corrupt_rows], [cols[j] for j in self.corrupt_columns]
         for noun, lines in zip(("row", "column"), corrupt, strict=True):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +13,9 @@ from fgraph.arrays import Array, BoolArray, IntArray
 from fgraph.errors import InputError
 from fgraph.fields import Field, as_field
 from fgraph.fields.wide import each
-from fgraph.lowrank import Observations, Residuals
+from fgraph.lowrank import Observations
+from fgraph.lowrank.residuals import Noise
 from fgraph.options import whole_number
-
-Noise: TypeAlias = float | Literal["auto"]
 
 LIKELY_NOISE = 0.05  # what solvers are told first if it is not known; a rough value serves them
 _BYTES_PER_LINE = 250  # to solve and judge at rank 1, however few the observations
@@ -101,11 +100,6 @@ def checked_rank(rank: int | None) -> int | None:
     rank = whole_number(rank, "the rank", minimum=0)
     limits.check_count("dimensions in the rank", rank, limits.MAX_DIMENSION)
     return rank
-
-
-def residuals(data: Observations, vectors: IntArray, noise: Noise) -> Residuals:
-    """The errors of a fit, with the noise left to be estimated if it is "auto"."""
-    return Residuals(data, vectors, None if isinstance(noise, str) else noise)
 
 
 def checked_noise(noise: object, field: Field) -> Noise:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from fgraph.arrays import Array, FloatArray, IntArray
-from fgraph.lowrank import Observations
+from fgraph.arrays import Array, IntArray
 from fgraph.views import COLOURS, line_style, new_figure, save_figure
 from fgraph_models.matrix_completion import bounds
 from fgraph_models.matrix_completion.answer import Completion
@@ -17,9 +16,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Target: TypeAlias = str | os.PathLike[str] | None
-Picture: TypeAlias = tuple[str, Array, object, int]  # a title, pixels, colours and their number
 
 _MAX_LINES = 300  # rows, or columns, that are drawn: about one for each pixel
+_PIXELS = {"aspect": "auto", "interpolation": "nearest"}
 _CERTAINTIES = {
     "observed": "#D9D9D9",
     "proved": COLOURS[0],
@@ -34,62 +33,46 @@ def plot_completion(answer: Completion, path: Target = None) -> Figure:
 
     Of a large matrix it shows evenly spaced rows and columns.
     """
+    from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
-    (m, n), figure = answer.shape, new_figure(10.5, 4.1)
+    (m, n), field, figure = answer.shape, answer.field, new_figure(10.5, 4.1)
     rows, cols = _spaced(0, m - 1, _MAX_LINES), _spaced(0, n - 1, _MAX_LINES)
-    pictures = _pictures(answer, rows, cols)
+    order = 100 if field.is_wide else field.order
+    values = colormaps["viridis"].resampled(min(order, 256)).with_extremes(bad="white")
+    colours = [values, values, ListedColormap(list(_CERTAINTIES.values()))]
     panels = figure.subplots(1, 3, sharex=True, sharey=True)
-    for panel, picture in zip(panels, pictures, strict=True):
-        _draw(panel, answer.shape, *picture)
+    pictures = _pictures(answer, rows, cols, -(-field.order // order))
+    for panel, colour, (title, pixels) in zip(panels, colours, pictures.items(), strict=True):
+        top = (order if colour is values else len(_CERTAINTIES)) - 0.5
+        extent = -0.5, n - 0.5, m - 0.5, -0.5
+        panel.imshow(pixels, colour, vmin=-0.5, vmax=top, extent=extent, **_PIXELS)
+        panel.set_title(title, fontsize="medium")
+        panel.locator_params(nbins=5, integer=True, min_n_ticks=1)
     label = "value, in % of the order" if answer.field.is_wide else "value"
     bar = figure.colorbar(panels[0].images[0], ax=panels[:2], label=label, fraction=0.05, pad=0.02)
     bar.ax.locator_params(axis="y", nbins=8, integer=True)
     keys = [Patch(color=colour, label=kind) for kind, colour in _CERTAINTIES.items()]
     panels[2].legend(handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
-    part = (
-        ""
-        if (len(rows), len(cols)) == (m, n)
-        else f"; {len(rows)} x {len(cols)} evenly spaced entries"
-    )
+    part = f"; {len(rows)} x {len(cols)} evenly spaced entries" if max(m, n) > _MAX_LINES else ""
     figure.suptitle(f"{m:,} x {n:,} over {answer.field}, rank {answer.rank}{part}")
     return save_figure(figure, path)
 
 
-def _pictures(answer: Completion, rows: IntArray, cols: IntArray) -> list[Picture]:
-    from matplotlib import colormaps
-    from matplotlib.colors import ListedColormap
-
-    field = answer.field
-    order, unit = (100, -(-field.order // 100)) if field.is_wide else (field.order, 1)
-    observed = _observed(answer._data, rows, cols, unit)
-    completed = answer.entries(rows[:, None], cols)
-    completed = np.ma.MaskedArray((completed.data // unit).astype(np.int64), completed.mask)
-    certainty = answer.certainty(rows[:, None], cols)
-    kinds = np.argmax([certainty == kind for kind in _CERTAINTIES], axis=0)
-    values = colormaps["viridis"].resampled(min(order, 256)).with_extremes(bad="white")
-    return [
-        ("observed (white: missing)", observed, values, order),
-        ("completed (white: not determined)", completed, values, order),
-        ("certainty", kinds, ListedColormap(list(_CERTAINTIES.values())), len(_CERTAINTIES)),
-    ]
-
-
-def _observed(data: Observations, rows: IntArray, cols: IntArray, unit: int) -> FloatArray:
+def _pictures(answer: Completion, rows: IntArray, cols: IntArray, unit: int) -> dict[str, Array]:
+    """The pixels under each title, with values in multiples of `unit`."""
+    data, observed = answer._data, np.full((len(rows), len(cols)), np.nan)
     shown = np.isin(data.rows, rows) & np.isin(data.cols, cols)
-    grid = np.full((len(rows), len(cols)), np.nan)
     places = np.searchsorted(rows, data.rows[shown]), np.searchsorted(cols, data.cols[shown])
-    grid[places] = data.values[shown] // unit
-    return grid
-
-
-def _draw(
-    panel: Any, shape: tuple[int, int], title: str, pixels: Array, colours: object, levels: int
-) -> None:
-    look = {"cmap": colours, "vmin": -0.5, "vmax": levels - 0.5, "interpolation": "nearest"}
-    panel.imshow(pixels, extent=(-0.5, shape[1] - 0.5, shape[0] - 0.5, -0.5), aspect="auto", **look)
-    panel.set_title(title, fontsize="medium")
-    panel.locator_params(nbins=5, integer=True, min_n_ticks=1)
+    observed[places] = data.values[shown] // unit
+    entries, certainty = answer.entries(rows[:, None], cols), answer.certainty(rows[:, None], cols)
+    completed = np.where(entries.mask, np.nan, (entries.data // unit).astype(np.float64))
+    return {
+        "observed (white: missing)": observed,
+        "completed (white: not determined)": completed,
+        "certainty": np.argmax([certainty == kind for kind in _CERTAINTIES], axis=0),
+    }
 
 
 def plot_thresholds(

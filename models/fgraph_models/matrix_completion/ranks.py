@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -14,11 +13,9 @@ from fgraph.limits import MAX_DIMENSION
 from fgraph.lowrank import Effort, Residuals
 from fgraph.lowrank.growth.cores import rank_floor
 from fgraph.protocols import Assignment, Solve
+from fgraph_models.matrix_completion.problem import Problem
 from fgraph_models.matrix_completion.race import RankRace
 from fgraph_models.matrix_completion.trials import Trials
-
-if TYPE_CHECKING:
-    from fgraph_models.matrix_completion.model import MatrixCompletion
 
 _REVIEW_GROWTH = 4  # of the race's level, from one review of the search to the next
 _LONGEST_PROOF = 1.0  # nominal seconds for one try to show that no lower rank fits
@@ -36,7 +33,7 @@ class _Partial:
 class RankSearch:
     """Ranks below `floor` cannot fit, and those above `ceiling` are refused or no better."""
 
-    def __init__(self, problem: MatrixCompletion, solve: Solve) -> None:
+    def __init__(self, problem: Problem, solve: Solve) -> None:
         self.problem, self.solve, self.data = problem, solve, problem.observations
         self.trials, self.time_limit = Trials(problem, solve), solve.deadline.seconds
         self.floor, self.ceiling = 1, min(*problem.shape, MAX_DIMENSION)

@@ -69,7 +69,7 @@ def save(
         cols=data.cols.astype(np.int32),
         values=data.values.astype(kind),
         noise=fit.assumed,
-        noise_estimated=fit.noise is None,
+        noise_estimated=fit.noise == "auto",
         rank_asked=_NO_RANK if asked is None else asked,
         rank_at_least=floor,
         blocks=np.array(blocks, np.int64).reshape(len(blocks), vectors.shape[1]),

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import copy
-from typing import TYPE_CHECKING
 
 import attrs
 
 from fgraph import FactorGraph, Model, Result, Status
 from fgraph.lowrank import Residuals
 from fgraph.protocols import Assignment, Solve
-
-if TYPE_CHECKING:
-    from fgraph_models.matrix_completion.model import MatrixCompletion
+from fgraph_models.matrix_completion.problem import Problem
 
 _ENOUGH = 4  # attempts that end at one matrix, after which more of them are a waste
 
@@ -21,7 +18,7 @@ _ENOUGH = 4  # attempts that end at one matrix, after which more of them are a w
 class Trials:
     """Runs the user's solver on one set of data, and keeps the best rejected fit of each rank."""
 
-    problem: MatrixCompletion
+    problem: Problem
     solve: Solve
     _rejected: dict[int, Residuals] = attrs.Factory(dict)
     _attempts: dict[int, int] = attrs.Factory(dict)  # that ended at that fit
@@ -54,7 +51,7 @@ class Trials:
         """Note a rejected fit. Returns whether it is time to give up on its rank."""
         if not fit.has_too_many_errors():
             return False
-        rank, fit = fit.vectors.shape[1], Residuals(fit.data, fit.vectors.copy(), None)
+        rank, fit = fit.vectors.shape[1], Residuals(fit.data, fit.vectors.copy(), "auto")
         best = self._rejected.setdefault(rank, fit)
         if (fit.wrong != best.wrong).mean() > 0.01:
             if fit.wrong.sum() < best.wrong.sum():
@@ -88,8 +85,8 @@ def _not_found(result: Result) -> Result:
 class _Watched(Model):
     """A problem that reports the fits which it rejects, and lets one pass to stop the solver."""
 
-    problem: MatrixCompletion
-    posed: MatrixCompletion  # as the solver sees it
+    problem: Problem
+    posed: Problem  # as the solver sees it
     trials: Trials
 
     def graph(self) -> FactorGraph:

@@ -29,6 +29,7 @@ from fgraph.cli import (
 )
 from fgraph.formats import Document, MatrixFile, ReadOptions, read_matrix
 from fgraph.lowrank import Observations
+from fgraph.lowrank.residuals import Noise
 from fgraph_models.matrix_completion import Completion, MatrixCompletion, inputs, storage
 from fgraph_models.matrix_completion.commands.report import Outputs, numbers_of
 
@@ -142,7 +143,7 @@ def _status(doing: str, is_long: bool) -> AbstractContextManager[object]:
     return Console(stderr=True).status(doing, spinner="line")
 
 
-def _noise(text: str) -> inputs.Noise:
+def _noise(text: str) -> Noise:
     try:
         return "auto" if text.lower() == "auto" else float(text)
     except ValueError:

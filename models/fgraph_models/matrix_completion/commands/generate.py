@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from pathlib import Path
 from typing import Annotated
 
 import numpy as np
@@ -61,9 +60,10 @@ def generate(
         write_matrix(output, MatrixFile(data.rows, data.cols, data.values, shape).to_array())
     else:
         write_entries(output, data.rows, data.cols, data.values, shape)
-    if truth is not None and _is_npz(truth):
+    if truth is not None and truth.lower().endswith(".npz"):
         fit = Completion(data, np.vstack([left, right.T]), noise=noise, asked=rank, settled=True)
-        fit.save(truth, _numbers(output, shape))
+        first = int(output.lower().endswith(".mtx"))  # which numbers its lines from 1
+        fit.save(truth, (range(first, first + shape[0]), range(first, first + n)))
     elif truth is not None:
         write_matrix(truth, data.field.matmul(left, right))
     finish(True, f"{shape[0]:,} x {n:,} over {data.field}, rank {rank}, {len(data):,} observations")
@@ -79,19 +79,9 @@ def _check_outputs(
         return
     if truth == output:
         raise fgraph.InputError(f"the instance and its truth cannot both go to {truth}")
-    if _is_npz(truth):
+    if truth.lower().endswith(".npz"):
         storage.check_path(truth)
     elif math.prod(shape) > MAX_DENSE_ENTRIES:
         raise fgraph.LimitError("this matrix is too large to write; give --truth an .npz file")
     else:
         check_matrix_path(truth, shape)
-
-
-def _numbers(output: str, shape: tuple[int, int]) -> tuple[range, range]:
-    """Those that the instance's file gives its rows and columns."""
-    first = int(output.lower().endswith(".mtx"))
-    return range(first, first + shape[0]), range(first, first + shape[1])
-
-
-def _is_npz(path: str) -> bool:
-    return Path(path).suffix.lower() == ".npz"
