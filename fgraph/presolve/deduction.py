@@ -103,9 +103,8 @@ def deduce_digits(propagator: Propagator, graph: FactorGraph) -> bool:
         news = [wire for wire in wires if wire in deduction.known]
         if not (deduction.holds and news):
             return deduction.holds
-        if not (
-            all(propagator.assume(w, deduction.known[w]) for w in news) and propagator.deduce()
-        ):
+        agrees = all(propagator.assume(wire, deduction.known[wire]) for wire in news)
+        if not (agrees and propagator.deduce()):
             return False
 
 

@@ -75,9 +75,8 @@ def digit_solutions(
     def choices(depth: int, wanted: int) -> Iterator[int]:
         k, weight = order[depth], signed[order[depth]]
         low, high = sorted((wanted - end for end in rests[depth + 1][:2]), reverse=weight < 0)
-        for digit in range(
-            max(digits[k][0], -(-low // weight)), min(digits[k][-1], high // weight) + 1
-        ):
+        least, most = max(digits[k][0], -(-low // weight)), min(digits[k][-1], high // weight)
+        for digit in range(least, most + 1):
             chosen[k] = digit
             yield wanted - weight * digit
 

@@ -107,9 +107,8 @@ class _Narrowing:
     def _digits(self, window: Window, prime: int) -> Tally:
         start, step, span, listed = window
         if listed or span < _SHORT_RANGE:
-            return self.diagram.choice(
-                listed or [(start + step * d) % prime for d in range(span + 1)]
-            )
+            values = listed or [(start + step * d) % prime for d in range(span + 1)]
+            return self.diagram.choice(values)
         bits = [self.diagram.choice([0, 1 << place]) for place in range(span.bit_length())]
         number = {node: values for bit in bits for node, values in bit.items()}
         self.diagram.require_within(number, span, 8 * span)
@@ -182,9 +181,8 @@ class _Narrowing:
                 return math.prod(pow(a, n, prime) for a, n in pairs) % prime
             raise TooWideError
 
-        pieces = [
-            self.diagram.single(self._tally(p), p.modulus) for p in self.relations.gates[wire]
-        ]
+        polys = self.relations.gates[wire]
+        pieces = [self.diagram.single(self._tally(poly), poly.modulus) for poly in polys]
         return self.diagram.apply(value, *pieces)
 
     def _as_range(self, wire: int) -> tuple[Tally, int, int] | None:

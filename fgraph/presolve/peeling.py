@@ -40,6 +40,7 @@ class _Links(NamedTuple):
 
     variable: IntArray
     size: IntArray
+    stride: IntArray
     factor: IntArray
     is_defined: BoolArray  # by an equation, which leaves the variable exactly one value
     factor_start: IntArray
@@ -66,6 +67,7 @@ class _Reading:
         self.links = _Links(  # for now, as if every factor defined each of its variables
             variable=variables,
             size=np.ones(len(variables), np.int64),
+            stride=np.zeros(len(variables), np.int64),
             factor=np.arange(len(arities)).repeat(arities),
             is_defined=np.ones(len(variables), np.bool_),
             factor_start=offsets(arities),
@@ -98,6 +100,8 @@ class _Reading:
                 logs, choices = distinct_log_tables(group)
                 racing.spend(work.seconds(calls=30, entries=4 * logs.size))
                 links.size[own].reshape(group.scopes.shape)[:] = logs.shape[1:]
+                strides = group.table_size // np.cumprod(logs.shape[1:], dtype=np.int64)
+                links.stride[own].reshape(group.scopes.shape)[:] = strides
                 links.table_of[first:stop] = tables + choices
                 return logs
         # Elimination does a graph that is all linear at once.
@@ -228,7 +232,7 @@ def _peel(links: _Links, degrees: IntArray, any_total: bool) -> tuple[IntArray, 
 def _common_total(links: _Links, link: int, any_total: bool) -> float:
     """The sum of a table along one axis, or 0 if it varies. With `any_total`, the least."""
     table, size = links.table_of[links.factor[link]], links.size[link]
-    stride, least, most = _stride(links, link), np.inf, 0.0
+    stride, least, most = links.stride[link], np.inf, 0.0
     for block in range(links.table_start[table], links.table_start[table + 1], size * stride):
         for first in range(block, block + stride):
             total = 0.0
@@ -245,12 +249,12 @@ def _draw(
     """Draw the variable of each step from its table, given the others. It starts at 0."""
     weights, sizes = links.weights, links.size
     for number, link in enumerate(steps):
-        factor, stride = links.factor[link], _stride(links, link)
+        factor, stride = links.factor[link], links.stride[link]
         table = weights[links.table_start[links.table_of[factor]] :]
         for row in range(len(rows)):
             first = 0
             for other in range(links.factor_start[factor], links.factor_start[factor + 1]):
-                first = first * sizes[other] + rows[row, slots[other]]
+                first += links.stride[other] * rows[row, slots[other]]
             total, reached, drawn = 0.0, 0.0, 0
             for state in range(sizes[link]):
                 total += table[first + state * stride]
@@ -258,11 +262,3 @@ def _draw(
                 reached += table[first + state * stride]
                 drawn += int(reached <= uniforms[number, row] * total)
             rows[row, slots[link]] = drawn
-
-
-@kernel(allocates=False)
-def _stride(links: _Links, link: int) -> int:
-    stride = 1
-    for later in range(link + 1, links.factor_start[links.factor[link] + 1]):
-        stride *= links.size[later]
-    return stride

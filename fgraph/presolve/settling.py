@@ -10,6 +10,7 @@ import copy
 import itertools
 import math
 from collections.abc import Iterable, MutableMapping
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ class Settling(Deduction):
         size = -1
         while True:
             self.run()
-            if not self.holds or all(atom in self.settled for atom in self._goal):
+            if not self.holds or self._are_settled(self._goal):
                 return True
             if untried := [key for key in self._divisors if key not in tried]:
                 tried.update(untried)
@@ -72,6 +73,9 @@ class Settling(Deduction):
         keys = (key for key, atoms in self._waiting_for.items() if any(map(self._matters, atoms)))
         return [self._divisors[key] for key in keys if key not in self._nonzeros]
 
+    def _are_settled(self, atoms: Iterable[int]) -> bool:
+        return all(atom in self.settled for atom in atoms)
+
     def _matters(self, atom: int) -> bool:
         is_used = atom in self._goal or atom in self._gates_at or len(self.users.get(atom, ())) > 1
         return is_used and atom not in self.settled
@@ -88,9 +92,12 @@ class Settling(Deduction):
         self._settle([atom])
 
     def visit(self, equation: Poly) -> None:
-        atoms = equation.atoms
-        if len(atoms) <= 1:
+        if len(atoms := equation.atoms) <= 1:
             super().visit(equation)
+        self._solve(equation, atoms)
+
+    def _solve(self, equation: Poly, atoms: set[int]) -> None:
+        """Use that its value is settled, whatever that is."""
         unsettled = sorted([atom for atom in atoms if atom not in self.settled])
         if len(unsettled) == 1:
             self._solve_for(equation, unsettled[0])
@@ -120,7 +127,7 @@ class Settling(Deduction):
 
     def _compare_digits(self, equation: Poly, atoms: list[int]) -> None:
         """A settled sum settles its terms, if no change of their digits leaves it as it is."""
-        if any(len(m) > 1 and not all(a in self.settled for a in m) for m in equation):
+        if any(len(m) > 1 and not self._are_settled(m) for m in equation):
             return
         windows, prime = [self.relations.windows[atom] for atom in atoms], equation.modulus
         weights = [equation[a,] * w.step % prime for a, w in zip(atoms, windows, strict=True)]
@@ -140,14 +147,12 @@ class Settling(Deduction):
         operands = self.relations.gates[wire]
         kind, _, _, numbers = self.relations.gate(wire)
         racing.spend(work.seconds(calls=len(operands)))
-        left = [
-            k for k, poly in enumerate(operands) if not all(a in self.settled for a in poly.atoms)
-        ]
+        left = [poly for poly in operands if not self._are_settled(poly.atoms)]
         if not left:
             self._settle([wire])
         if len(left) != 1 or wire not in self.settled:
             return
-        poly, is_one_to_one = operands[left[0]], kind == SUM
+        poly, is_one_to_one = left[0], kind == SUM
         if kind == PRODUCT and len(operands) == 1:
             is_one_to_one = math.gcd(numbers[0], poly.modulus - 1) == 1
         elif kind == LOOKUP and len(operands) == 1:
@@ -204,22 +209,14 @@ class Settling(Deduction):
         for prime, field in self.relations.fields.items():
             rows, first = [], set()
             for equation in self.equations.values():
-                own = [m for m in equation if not all(atom in self.settled for atom in m)]
+                own = [m for m in equation if not self._are_settled(m)]
                 if own and equation.modulus == prime and all(len(m) == 1 for m in own):
                     rows.append(Poly([(m, equation[m]) for m in own], prime))
                     first.update(own)
             if 1 < len(rows) <= _MOST_ELIMINATED and len(first) <= 10 * _MOST_ELIMINATED:
                 order = sorted(first, key=lambda m: (m[0] in self.relations.windows, m))
                 for row in eliminated(field, rows, order):
-                    self._visit_settled(row)
-
-    def _visit_settled(self, poly: Poly) -> None:
-        """A linear polynomial is settled, whatever its value."""
-        atoms = sorted(atom for atom in poly.atoms if atom not in self.settled)
-        if len(atoms) == 1:
-            self._settle(atoms)
-        elif atoms and all(atom in self.relations.windows for atom in atoms):
-            self._compare_digits(poly, atoms)
+                    self._solve(row, row.atoms)
 
     def _refute_divisors(self) -> None:
         self.run()
@@ -235,15 +232,12 @@ class Settling(Deduction):
         for poly in polys:
             for number in (n for atom in sorted(poly.atoms) for n in self.users.get(atom, ())):
                 near = case.equations[number]
-                is_settled = all(atom in self.settled for atom in near.atoms)
-                if number not in seen and is_settled and len(polys) < _NEARBY_EQUATIONS:
+                is_new = number not in seen and len(polys) < _NEARBY_EQUATIONS
+                if is_new and self._are_settled(near.atoms):
                     seen.add(number)
                     polys += [near] * (len(near) <= _MOST_TERMS)
-        polys += [
-            Poly([((a,), 1), ((), -case.known[a])], divisor.modulus)
-            for a in divisor.atoms
-            if a in case.known
-        ]
+        known = [atom for atom in divisor.atoms if atom in case.known]
+        polys += [Poly([((a,), 1), ((), -case.known[a])], divisor.modulus) for a in known]
         used = set().union(*(poly.atoms for poly in polys))
         atoms = [atom for atom in self.settled if atom in used][::-1]  # each before what defines it
         ring = fmpz_mod_mpoly_ctx.get(("x", len(atoms)), divisor.modulus, "lex")
@@ -252,11 +246,8 @@ class Settling(Deduction):
         ]
         for _ in range(4):
             for i, j in itertools.permutations(range(len(basis)), 2):
-                sizes = [(len(basis[k]), basis[k].total_degree()) for k in (i, j)]
-                if all(
-                    0 < terms <= _MOST_TERMS and degree <= _MOST_DEGREE for terms, degree in sizes
-                ):
-                    racing.spend(work.seconds(calls=sizes[0][0] * sizes[1][0] + 5))
+                if all(map(_is_short, (basis[i], basis[j]))):
+                    racing.spend(work.seconds(calls=len(basis[i]) * len(basis[j]) + 5))
                     basis[i] %= basis[j]
         return not case.holds or any(self._is_rootless(p.to_dict(), divisor.modulus) for p in basis)
 
@@ -268,3 +259,7 @@ class Settling(Deduction):
             return False
         poly = Poly([((0,) * power, c) for power, (_, c) in powers.items()], prime)
         return not (bases and self.relations.roots(poly))
+
+
+def _is_short(poly: Any) -> bool:
+    return bool(0 < len(poly) <= _MOST_TERMS and poly.total_degree() <= _MOST_DEGREE)

@@ -63,7 +63,7 @@ class Anneal(Solver):
             return sampled(tables, self.steps, context)
         search = _Search(tables, task, context)
         try:
-            search.begin()
+            search.descend(context.rng.integers(tables.network.sizes), 12)
             while not search.is_over() and (
                 search.is_hopeful() if self.runs is None else search.runs < self.runs
             ):
@@ -104,13 +104,9 @@ class _Search:
         # Where any solution will do, only broken constraints have a price.
         self.ignores_weights = task == "find" and context.test is None
 
-    def begin(self) -> None:
-        self._descend(self.moves.rng.integers(self.moves.network.sizes), 12)
-
     def is_over(self) -> bool:
-        return (
-            self.is_proved or self.moves.score == (0, 0) or (self.task == "find" and self._fits())
-        )
+        is_best = self.is_proved or self.moves.score == (0, 0)
+        return is_best or (self.task == "find" and self._fits())
 
     def is_hopeful(self) -> bool:
         """Whether someone else will end the search, or else an improvement was recent."""
@@ -141,7 +137,7 @@ class _Search:
             began = moves.spent
             while (progress := (moves.spent - began) / seconds) < 1:
                 moves.settle(states, bits - 1, 0.5 * heat * (1 - progress), log_zero)
-        self._descend(states, bits)
+        self.descend(states, bits)
         if (differs := states != moves.best).any():  # the best of both, wherever they disagree
             moves.settle(states := moves.best.copy(), bits + 3, free=differs)
             moves.weigh(states)
@@ -178,7 +174,7 @@ class _Search:
             if self.moves.weigh(states)[0] == 0:
                 return
 
-    def _descend(self, states: IntArray, bits: float) -> None:
+    def descend(self, states: IntArray, bits: float) -> None:
         """Exact steps until two in a row gain nothing. One on every variable is a proof."""
         moves, idle = self.moves, 0
         score = moves.weigh(states)

@@ -71,10 +71,8 @@ class Moves:
         self.latest, step = states, int(_SLICE // self.sweep_steps) + 1
         for temperature in temperatures.tolist():
             for first in range(0, sweeps, step):
-                todo = min(step, sweeps - first)
-                sweep(
-                    self.network, states, todo, temperature, log_zero, self._generator, self._sums
-                )
+                todo, scratch = min(step, sweeps - first), (self._generator, self._sums)
+                sweep(self.network, states, todo, temperature, log_zero, *scratch)
                 self._spend(steps=(todo + 0.3) * self.sweep_steps, calls=5)
 
     def settle(
@@ -99,23 +97,23 @@ class Moves:
         while len(starts := starts[waiting[starts]]):
             most = int(self._region) if free is None else _LARGEST
             region = grow(self.network, starts[: 4 * most], waiting, numbers, most)
-            biases = self.rng.random(len(region)) * 4.0 ** self.rng.integers(3)
-            found = greedy_order(
-                self.network, region, numbers, Greed(biases, most_bits=float(bits))
-            )
+            greed = Greed(self.rng.random(len(region)) * 4.0 ** self.rng.integers(3))
+            found = greedy_order(network, region, numbers, greed._replace(most_bits=float(bits)))
             order, numbers[region], waiting[region] = found.variables, -1, False
             if free is None and len(region) == min(most, whole):
                 growth = 0.8 if len(order) < (1 - self.aside) * len(region) else 1.2
                 self._region = min(max(len(region) * growth, _SMALLEST), _LARGEST)
-            graph = joined(network, order, states=states)
-            send_all(
-                graph, store := store_of(network, graph, LOGS if temperature else MAXIMA), AHEAD
-            )
-            states[order] = drawn(graph, store, self.rng.random((1, len(order))))[0]
-            self.spent += 2 * graph.pass_seconds  # which the pass has paid
-            self._owed += found.seconds + graph.joining_seconds
+            self._owed += found.seconds
+            self._redraw(network, states, order, LOGS if temperature else MAXIMA)
             self._spend(steps=3 * len(starts) + 200 * len(region), calls=60)
         return len(order) == whole
+
+    def _redraw(self, network: Network, states: IntArray, order: IntArray, mode: int) -> None:
+        graph = joined(network, order, states=states)
+        send_all(graph, store := store_of(network, graph, mode), AHEAD)
+        states[order] = drawn(graph, store, self.rng.random((1, len(order))))[0]
+        self.spent += 2 * graph.pass_seconds  # which the pass has paid
+        self._owed += graph.joining_seconds
 
     def _spend(self, **counts: float) -> None:
         price, self._owed = self._owed + work.seconds(**counts), 0.0

@@ -150,28 +150,21 @@ def _line_up(graph: JoinGraph, walk: Walk, term: int) -> None:
             axis += 1
         strides[axis] = places[place, 1]
         walk.at[term] += walk.digits[axis] * strides[axis] if axis < outer else 0
-    inner_axes = walk.scope[outer:]
-    walk.layouts[term] = _offsets(graph.sizes, inner_axes, strides[outer:], walk.inside[term])
-
-
-@inlined
-def _offsets(sizes: IntArray, scope: IntArray, strides: IntArray, out: IntArray) -> int:
-    """How a term's entries for one block lie and, if they are scattered, where from the first."""
     filled, is_constant, is_contiguous = 1, True, True
-    for axis in range(len(scope) - 1, -1, -1):
+    for axis in range(len(strides) - 1, outer - 1, -1):
         is_constant &= strides[axis] == 0
         is_contiguous &= strides[axis] == filled
-        filled *= sizes[scope[axis]]
-    if is_constant or is_contiguous:
-        return _CONSTANT if is_constant else _CONTIGUOUS
-    out[0], filled = 0, 1
-    for axis in range(len(scope) - 1, -1, -1):
-        for state in range(1, sizes[scope[axis]]):
-            part, shift = out[state * filled :], state * strides[axis]
-            for i in range(filled):
-                part[i] = out[i] + shift
-        filled *= sizes[scope[axis]]
-    return _SCATTERED
+        filled *= graph.sizes[walk.scope[axis]]
+    walk.layouts[term] = _CONSTANT if is_constant else _CONTIGUOUS if is_contiguous else _SCATTERED
+    if walk.layouts[term] == _SCATTERED:
+        inside, filled = walk.inside[term], 1
+        inside[0] = 0
+        for axis in range(len(strides) - 1, outer - 1, -1):
+            for state in range(1, graph.sizes[walk.scope[axis]]):
+                part, shift = inside[state * filled :], state * strides[axis]
+                for i in range(filled):
+                    part[i] = inside[i] + shift
+            filled *= graph.sizes[walk.scope[axis]]
 
 
 @inlined
