@@ -52,6 +52,16 @@ def minrank(order, shape, unknowns, rank, seed, factored=False, planted=True):
     return graph
 
 
+def eigenvalue(order, size, seed):
+    """A random matrix whose first column makes its first entry an eigenvalue."""
+    graph, field = fgraph.FactorGraph(), fgraph.Field(order)
+    matrix = field.random(np.random.default_rng(seed), (size, size))
+    matrix[1:, 0] = 0
+    shift = graph.variable("x", field) * np.eye(size, dtype=int)
+    graph.require(fgraph.rank(matrix - shift) < size)
+    return graph
+
+
 def sensing(order, size, rank, measurements, seed, factored=False):
     graph, field, rng = fgraph.FactorGraph(), fgraph.Field(order), np.random.default_rng(seed)
     if factored:

@@ -1,4 +1,4 @@
-"""The rank of a random matrix, beside FLINT, M4RI and M4RIE.
+"""Arithmetic on arrays beside galois, and the rank of a matrix beside FLINT, M4RI and M4RIE.
 
 The last two are called directly, in the libraries that the wheel passagemath-m4ri-m4rie carries.
 Their times leave out building their own matrices, and ours include checking and packing ours.
@@ -8,9 +8,10 @@ import ctypes
 import sys
 from pathlib import Path
 
+import galois
 import numpy as np
 from flint import nmod_mat
-from measuring import SEED, median_seconds, timed, verdict
+from measuring import SEED, interleaved_medians, median_seconds, timed, verdict
 
 from fgraph import Field, fields
 
@@ -69,7 +70,25 @@ CASES = [
 ]
 
 
+def arithmetic(order):
+    field, theirs = Field(order), galois.GF(order)
+    a, b = np.random.default_rng(SEED).integers(1, order, (2, 1000, 1000))
+    x, y = theirs(a), theirs(b)
+    jobs = {
+        "add": (lambda: field.add(a, b), lambda: x + y),
+        "multiply": (lambda: field.multiply(a, b), lambda: x * y),
+        "divide": (lambda: field.divide(a, b), lambda: x / y),
+        "power": (lambda: field.power(a, 5), lambda: x**5),
+        "dot": (lambda: field.dot(a, b), lambda: (x * y).sum(axis=-1)),
+    }
+    for name, both in jobs.items():
+        own, other = 1e3 * interleaved_medians(both, 3)
+        print(f"  {field}, {name}, a million elements: {own:.1f} ms, galois {other:.1f} ms")
+
+
 def main():
+    for order in (65521, 256):
+        arithmetic(order)
     for order, n, peer, target in CASES:
         field = Field(order)
         matrix = field.random(np.random.default_rng(SEED), (n, n))

@@ -23,7 +23,7 @@ from fgraph_solvers.groebner.lowering import whole_system
 from fgraph_solvers.minors import Minors
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from polynomial_systems import dense, minrank, sensing
+from polynomial_systems import dense, eigenvalue, minrank, sensing
 
 SEEDS, LIMIT = 10, 10.0
 PEER_LIMIT = float(os.environ.get("BENCH_PEER_SECONDS", 3))
@@ -51,6 +51,7 @@ RANKS = {
     ),
     "GF(31), 10 x 10, r = 2, 78 measurements": partial(sensing, 31, 10, 2, 78),
     "GF(31), the same, as L @ R": partial(sensing, 31, 10, 2, 78, factored=True),
+    "GF(65521), an eigenvalue of 40 x 40": partial(eigenvalue, 65521, 40),
 }
 
 
@@ -86,6 +87,8 @@ def by_msolve(graph):
 
 
 def by_sat(graph):
+    if graph.domains[0].field.characteristic > 2:  # it has native sums only there
+        return "not run"
     try:
         result, seconds = timed(partial(fgraph.solve, graph, "sat", time_limit=PEER_LIMIT))
     except fgraph.RefusalError:
