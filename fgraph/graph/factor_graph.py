@@ -297,11 +297,11 @@ class FactorGraph(Numbering):
                 own[left[np.flatnonzero(~holds) // len(which)]] = False
         return alive.reshape(values.shape[:-1])
 
-    def derived(self, analyse: Callable[[FactorGraph], T]) -> T:
-        """`analyse(self)`, remembered until the graph changes, so `cost` and `run` can share it."""
-        if analyse not in self._analyses:
-            self._analyses.setdefault(analyse, analyse(self))  # as in `remembered`
-        result: T = self._analyses[analyse]
+    def derived(self, analyse: Callable[..., T], *arguments: Hashable) -> T:
+        """`analyse(self, *arguments)`, remembered until the graph changes, for `cost` and `run`."""
+        if (key := (analyse, *arguments) if arguments else analyse) not in self._analyses:
+            self._analyses.setdefault(key, analyse(self, *arguments))  # as in `remembered`
+        result: T = self._analyses[key]
         return result
 
     @remembered

@@ -26,7 +26,7 @@ from fgraph.passing.supports import (
     propagate_supports,
     provable,
 )
-from fgraph.passing.sweeping import Ending, Sweeper, fixed_batches, has_no_loop
+from fgraph.passing.sweeping import Ending, Sweeper, has_no_loop
 from fgraph.passing.widening import widened
 from fgraph.protocols import Arithmetic, BatchResult, Context, Outcome, Status
 
@@ -91,15 +91,10 @@ def on_threads(count: int, work: Callable[[int, Callable[[], bool]], None]) -> N
             cancelled.set()
 
 
-@attrs.frozen(eq=False)
-class _Code:
-    """A graph of bits whose factors are parities or on one bit, and what its streams can reuse."""
-
-    unary: FloatArray | None  # the flat log weights of the factors on one bit
-    streams: dict[object, tuple[Tiles, list[Lanes]]] = attrs.Factory(dict)
-
-
-def _as_code(graph: FactorGraph) -> _Code | None:
+def _stream_of(
+    graph: FactorGraph, order: type[Sequential | Flooding], frames: int, is_single: bool
+) -> tuple[Tiles, list[Lanes], FloatArray | None] | None:
+    """For parities on bits: their tiles, lanes to reuse, and the logs of the other factors."""
     checks = [group for group in graph.groups if group.arity != 1]
     if not (checks and all(domain.size == 2 for domain in graph.domains)):
         return None
@@ -110,7 +105,8 @@ def _as_code(graph: FactorGraph) -> _Code | None:
     for group in graph.groups:
         if group.arity == 1:
             np.add.at(logs, group.scopes[:, 0], group.log_tables(np.arange(group.count)))
-    return _Code(logs.ravel() if logs.any() else None)
+    layers = order().sweep(graph.edges, np.zeros(0), np.random.default_rng(0))
+    return Tiles.of(graph, layers, frames), [], logs.ravel() if logs.any() else None
 
 
 class _Batch:
@@ -159,17 +155,13 @@ class _Batch:
         order = type(settings.schedule)
         if order not in (Sequential, Flooding) or settings.damping or settings.smoothing:
             return
-        if not (code := graph.derived(_as_code)):
-            return
-        if graph.derived(has_no_loop) and not self.is_rough:
-            return
         frames = 8 if len(rows.priors) >= _FEWEST_IN_LANES else 1
         is_single, edges = self.engine.precision == "single", len(graph.edges)
-        if (key := (order, frames, is_single)) not in code.streams:
-            layers, _ = fixed_batches(settings.schedule, graph, context.rng)
-            code.streams[key] = Tiles.of(graph, layers, frames), []
-        tiles, idle = code.streams[key]
-        rows = rows if code.unary is None else rows._replace(priors=rows.priors + code.unary)
+        is_forest = not self.is_rough and graph.derived(has_no_loop)
+        if is_forest or not (found := graph.derived(_stream_of, order, frames, is_single)):
+            return
+        tiles, idle, unary = found
+        rows = rows if unary is None else rows._replace(priors=rows.priors + unary)
         method = Method(
             is_min_sum=settings.task == "map",
             is_flooding=order is Flooding,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -27,12 +27,6 @@ class _ByName(Mapping[str, Any]):
     def __init__(self, graph: FactorGraph, flat: Array) -> None:
         self._graph, self.flat = graph, flat
         self._count = graph.num_variables
-
-    def _variables(self, key: str | Variables) -> Variables:
-        variables = self._graph[key]
-        if variables.ids.max(initial=-1) >= self._count:
-            raise UnknownNameError(f"{key!r} was declared after this result was computed")
-        return variables
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Mapping):
@@ -60,32 +54,32 @@ class Assignment(_ByName):
     """The value of each variable: its label, an integer, or an array for a vector."""
 
     def __getitem__(self, key: str | Variables) -> Any:
-        if not isinstance(key, str):
-            return self._reader(self._variables(key))(self.flat)
-        readers = self._graph.derived(_no_readers_yet)
-        if (read := readers.get(own := (key, self._count))) is None:
-            read = readers[own] = self._reader(self._variables(key))
-        return read(self.flat)
-
-    def _reader(self, variables: Variables) -> Callable[[Array], Any]:
-        """It serves every assignment of the graph, so that a name is looked up only once."""
-        domain, slots = variables.domain, self._graph.value_slots(variables.ids, variables.domain)
-        dtype = domain.dtype
-        if not variables.shape:
-            return lambda flat: domain.decode(np.asarray(flat[slots], dtype))
-        if domain.labels is None:
-            return lambda flat: np.asarray(flat[slots], dtype)
-        labels = np.fromiter(domain.labels, object)
-        return lambda flat: labels[np.asarray(flat[slots], dtype)]
+        if isinstance(key, str):  # all assignments of the graph share the work of finding it
+            return self._graph.derived(_reader, key, self._count)(self.flat)
+        return _reader(self._graph, key, self._count)(self.flat)
 
     def _coordinates(self, owner: Owner, unknowns: IntArray) -> IntArray:
         ids, coordinates = np.divmod(unknowns, STRIDE)
-        self._variables(Variables(owner, ids, BIT))  # refuses those of another graph
+        _among_first(self._graph, Variables(owner, ids, BIT), self._count)  # and of this graph
         return np.asarray(self.flat[self._graph.value_start[ids] + coordinates])
 
 
-def _no_readers_yet(graph: FactorGraph) -> dict[Hashable, Callable[[Array], Any]]:
-    return {}
+def _reader(graph: FactorGraph, key: str | Variables, count: int) -> Callable[[Array], Any]:
+    variables = _among_first(graph, key, count)
+    domain, slots = variables.domain, graph.value_slots(variables.ids, variables.domain)
+    dtype = domain.dtype
+    if not variables.shape:
+        return lambda flat: domain.decode(np.asarray(flat[slots], dtype))
+    if domain.labels is None:
+        return lambda flat: np.asarray(flat[slots], dtype)
+    labels = np.fromiter(domain.labels, object)
+    return lambda flat: labels[np.asarray(flat[slots], dtype)]
+
+
+def _among_first(graph: FactorGraph, key: str | Variables, count: int) -> Variables:
+    if (variables := graph[key]).ids.max(initial=-1) >= count:
+        raise UnknownNameError(f"{key!r} was declared after this result was computed")
+    return variables
 
 
 class Marginals(_ByName):
@@ -96,7 +90,7 @@ class Marginals(_ByName):
         self._state_start = graph.state_start  # the graph may yet gain a variable too large to list
 
     def __getitem__(self, key: str | Variables) -> FloatArray:
-        variables = self._variables(key)
+        variables = _among_first(self._graph, key, self._count)
         first = self._state_start[variables.ids]
         probabilities: FloatArray = self.flat[first[..., None] + np.arange(variables.domain.size)]
         return probabilities

@@ -23,7 +23,7 @@ from fgraph_models.linear_code.checks import Checks, Encoder, SparseMatrix
 from fgraph_models.linear_code.code_files import read_code
 from fgraph_models.linear_code.decoded import Decoded
 from fgraph_models.linear_code.decoder import Decoder
-from fgraph_models.linear_code.frames import Symbols, as_frames
+from fgraph_models.linear_code.frames import Frames, Symbols
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -197,9 +197,7 @@ class LinearCode(Model):
             solver = "auto" if early and not options else "bp"
         solver = as_solver(solver, options)
         task = task or solver.batch_task or "mar"
-        frames = as_frames(
-            self._checks, self.punctured, llr, symbols, probabilities, syndrome, crossover
-        )
+        frames = Frames.of(self, llr, symbols, probabilities, syndrome, crossover)
         if task == "find" and symbols is not None and crossover is None:
             frames = frames.with_crossover(0.0)  # or else every codeword would fit
         checks, graph = self._layout(syndrome is not None)

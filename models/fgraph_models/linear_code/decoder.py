@@ -79,7 +79,8 @@ class Decoder:
                 "the input has been changed since it was decoded; "
                 "read the posteriors before that, or decode a copy"
             )
-        frames, options = frames.listed(), {**self.options, "observer": None}
+        self.graph.domains[0].listable_size()
+        frames, options = attrs.evolve(frames, is_listed=True), {**self.options, "observer": None}
         decoder = attrs.evolve(self, task="mar", early=False, options=options)
         shape = frames.count, length, frames.field.order
         limits.check_memory("the posteriors", 8 * shape[0] * shape[1] * shape[2])

@@ -21,7 +21,7 @@ from fgraph_models.linear_code import channels
 from fgraph_models.linear_code.code import LinearCode
 from fgraph_models.linear_code.decoded import TIE, Decoded, failure_status, unresolved_erasures
 from fgraph_models.linear_code.decoder import Decoder
-from fgraph_models.linear_code.frames import DEFAULT_CROSSOVER, Symbols, as_frames
+from fgraph_models.linear_code.frames import DEFAULT_CROSSOVER, Frames, Symbols
 from fgraph_models.linear_code.received import read_frames
 
 _LINE = 16  # symbols in a row of the board
@@ -57,9 +57,7 @@ class Decoding(Model):
     ) -> None:
         if not isinstance(code, LinearCode):
             raise InputError(f"expected a LinearCode; got {type(code).__name__}")
-        frames = as_frames(
-            code._checks, code.punctured, llr, symbols, probabilities, syndrome, crossover
-        )
+        frames = Frames.of(code, llr, symbols, probabilities, syndrome, crossover)
         if frames.count != 1:
             raise InputError(f"expected one frame; got {frames.count}, which code.decode takes")
         if frames.trusts_symbols:
@@ -89,11 +87,13 @@ class Decoding(Model):
     def _decoded_by(self, solve: Solve) -> Result:
         """The word that `LinearCode.decode` gives, and for the task mar its posteriors too."""
         code = self._graph if solve.evidence is None else self._graph.given(solve.evidence)
-        frame = self._frame.listed() if solve.task == "mar" else self._frame
-        graph, seed, marginals = frame.graph(code), 0 if self._is_planted else solve.seed, None
+        if solve.task == "mar":
+            code.domains[0].listable_size()
+        frame, seed, marginals = self._frame, 0 if self._is_planted else solve.seed, None
         options = {"seed": seed, "threads": solve.threads, "observer": solve.observer}
         seconds = solve.deadline.seconds and max(solve.deadline.remaining(), 1e-9)
         decoder = Decoder(self._checks, code, solve.solver, "map", True, options, seconds)
+        graph = frame.graph(code)
         words = last = decoder.solve(frame)
         if solve.task == "mar":
             decoder.task, decoder.early = "mar", False

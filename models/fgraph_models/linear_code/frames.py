@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numbers
 import zlib
-from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 import attrs
 import numpy as np
@@ -17,7 +17,9 @@ from fgraph.compiled import kernel, slices
 from fgraph.fields import as_field
 from fgraph.graph import with_priors
 from fgraph.variables.domains import remembered
-from fgraph_models.linear_code.checks import Checks
+
+if TYPE_CHECKING:
+    from fgraph_models.linear_code.code import LinearCode
 
 DEFAULT_CROSSOVER = 0.05
 Symbols: TypeAlias = ArrayLike | Sequence[float | None] | Sequence[Sequence[float | None]]
@@ -34,17 +36,50 @@ class Frames:
     """Checked input. Log weights take q times the room, so take them from a part at a time."""
 
     field: Field
-    given: Mapping[str, Array]  # arguments of `decode`, with a row for each frame or one for all
-    count: int
-    single: bool  # whether it was one frame with no leading axis
+    given: dict[str, Array]  # arguments of `decode`, with a row for each frame or one for all
     is_listed: bool  # whether they are decoded from `logs`, or else one by one from `graph`
+    count: int = 1
+    single: bool = True  # whether it was one frame with no leading axis
     trusts_symbols: bool = False  # whether some frame has a crossover of 0 that nobody asked for
     unsent: int = 0  # so many first symbols are an error pattern, of which nothing was received
 
+    @classmethod
+    def of(
+        cls,
+        code: LinearCode,
+        llr: ArrayLike | None,
+        symbols: Symbols | None,
+        probabilities: ArrayLike | None,
+        syndrome: Symbols | None,
+        crossover: ArrayLike | None,
+    ) -> Frames:
+        """The frames that the arguments of `LinearCode.decode` describe."""
+        forms = (llr is not None) + (symbols is not None) + (probabilities is not None)
+        if forms > 1 or (not forms and syndrome is None):
+            raise InputError("give exactly one of llr, symbols and probabilities, or a syndrome")
+        field, length = code.field, code.length
+        frames = cls(field, {}, not field.is_wide and field.order <= limits.MAX_STATES)
+        if llr is None and probabilities is None:
+            frames.given["symbols"], frames.unsent = np.zeros((1, length)), 0 if forms else length
+            if symbols is not None:
+                frames._add_symbols("symbols", symbols, length)
+            frames._add_crossovers(crossover, code.punctured)
+        elif crossover is not None:
+            raise InputError("a crossover probability goes with hard symbols or a syndrome")
+        elif not frames.is_listed:
+            raise LimitError(
+                f"soft input lists every value, and {field} has too many; give symbols"
+            )
+        elif llr is not None:
+            frames._add_llrs(llr, length)
+        else:
+            frames._add_probabilities(probabilities, length)
+        if syndrome is not None:
+            frames._add_symbols("syndrome", syndrome, code.num_checks)
+        return frames
+
     def __getitem__(self, rows: slice | list[int]) -> Frames:
-        given = {
-            name: array if len(array) == 1 else array[rows] for name, array in self.given.items()
-        }
+        given = {k: array if len(array) == 1 else array[rows] for k, array in self.given.items()}
         count = len(range(self.count)[rows] if isinstance(rows, slice) else rows)
         return attrs.evolve(self, given=given, count=count)
 
@@ -96,11 +131,6 @@ class Frames:
             frame.require(sent != seen if chance == 1 else sent == seen, noise=chance % 1)
         return frame
 
-    def listed(self) -> Frames:
-        """The same, for marginals."""
-        _check_listable(self.field, "marginals list every value, and {} has too many")
-        return attrs.evolve(self, is_listed=True)
-
     def with_crossover(self, chance: float) -> Frames:
         """The same hard decisions, with this crossover in every frame."""
         given = {**self.given, "crossover": np.full((1, 1), chance)}
@@ -121,98 +151,51 @@ class Frames:
         """Of a frame that is not listed, and so comes alone."""
         return np.hstack([self.given[k] for k in ("symbols", "syndrome") if k in self.given])
 
-
-def as_frames(
-    checks: Checks,
-    punctured: IntArray,
-    llr: ArrayLike | None,
-    symbols: Symbols | None,
-    probabilities: ArrayLike | None,
-    syndrome: Symbols | None,
-    crossover: ArrayLike | None,
-) -> Frames:
-    """The frames that the arguments of `LinearCode.decode` describe."""
-    field, (height, length), read = checks.field, checks.shape, _Arguments(checks.field)
-    forms = (llr is not None) + (symbols is not None) + (probabilities is not None)
-    if forms > 1 or (not forms and syndrome is None):
-        raise InputError("give exactly one of llr, symbols and probabilities, or a syndrome")
-    if llr is None and probabilities is None:
-        read.given["symbols"] = np.zeros((1, length))
-        if symbols is not None:
-            read.symbols("symbols", symbols, length)
-        read.crossovers(crossover, punctured)
-    elif crossover is not None:
-        raise InputError("a crossover probability goes with hard symbols or a syndrome")
-    else:
-        _check_listable(field, "soft input lists every value, and {} has too many; give symbols")
-        read.probabilities(probabilities, length) if llr is None else read.llrs(llr, length)
-    if syndrome is not None:
-        read.symbols("syndrome", syndrome, height)
-    trusts = crossover is None and symbols is not None and not read.given["crossover"].all()
-    count, unsent = 1 if read.count is None else read.count, 0 if forms else length
-    return Frames(field, read.given, count, read.count is None, _is_listable(field), trusts, unsent)
-
-
-def _is_listable(field: Field) -> bool:
-    return not field.is_wide and field.order <= limits.MAX_STATES
-
-
-def _check_listable(field: Field, problem: str) -> None:
-    if not _is_listable(field):
-        raise LimitError(problem.format(field))
-
-
-class _Arguments:
-    """Checks each argument, and keeps it with a leading axis of frames."""
-
-    def __init__(self, field: Field) -> None:
-        self.field, self.given = field, dict[str, Array]()
-        self.count: int | None = None  # of frames, once an argument has that axis
-
-    def llrs(self, given: ArrayLike, length: int) -> None:
+    def _add_llrs(self, given: ArrayLike, length: int) -> None:
         if (field := self.field).characteristic != 2:
             raise InputError(
                 f"symbols of {field} are not made of bits; give symbols or probabilities"
             )
-        rows = self._rows("llr", given, "LLRs, one for each bit,", (length * field.degree,))
+        rows = self._add("llr", given, "LLRs, one for each bit,", (length * field.degree,))
         if not isinstance(given, StatedLLRs) and _are_bits(rows):
             raise InputError(
                 "every value is 0 or 1, so these seem to be bits and not LLRs; give hard decisions "
                 "as symbols=..., and beliefs that are really so weak as probabilities=..."
             )
 
-    def probabilities(self, given: ArrayLike | None, length: int) -> None:
-        rows = self._rows("probabilities", given, "probabilities", (length, self.field.order))
+    def _add_probabilities(self, given: ArrayLike | None, length: int) -> None:
+        rows = self._add("probabilities", given, "probabilities", (length, self.field.order))
         least = rows.min(initial=1)
         if not (least >= 0 and rows.max(initial=0) < np.inf and (least or rows.any(axis=2).all())):
             raise InputError(
                 "probabilities must be finite, not negative, and not all 0 for a symbol"
             )
 
-    def symbols(self, name: str, given: Symbols, length: int) -> None:
+    def _add_symbols(self, name: str, given: Symbols, length: int) -> None:
         as_field(self.field, given)
-        rows = self._rows(name, given, "a syndrome" if name == "syndrome" else name, (length,))
+        rows = self._add(name, given, "a syndrome" if name == "syndrome" else name, (length,))
         known = rows if rows.dtype.kind in "biu" else np.where(rows != rows, 0, rows)
         try:
             self.field.elements(known[0] if len(known) == 1 else known, "symbol")
         except InputError as error:
             raise InputError(f"{error}; an erasure is NaN, None or masked") from None
 
-    def crossovers(self, given: ArrayLike | None, punctured: IntArray) -> None:
+    def _add_crossovers(self, given: ArrayLike | None, punctured: IntArray) -> None:
         """By default, a frame that has lost a symbol is first taken to have no errors."""
         symbols = self.given["symbols"]
         if given is None:
             is_erased = np.delete(symbols != symbols, punctured, axis=1).any(axis=1, keepdims=True)
             rows = self.given["crossover"] = np.where(is_erased, 0.0, DEFAULT_CROSSOVER)
+            self.trusts_symbols = bool(is_erased.any())
         elif isinstance(given, numbers.Number | str) or getattr(given, "shape", None) == ():
-            rows = self._rows("crossover", np.array([given]), "the crossover", (1,))
+            rows = self._add("crossover", np.array([given]), "the crossover", (1,))
         else:
-            rows = self._rows("crossover", given, "a crossover for each symbol,", symbols.shape[1:])
+            rows = self._add("crossover", given, "a crossover for each symbol,", symbols.shape[1:])
         if len(wrong := rows[~((rows >= 0) & (rows <= 1))]):
             raise InputError(f"the crossover must be from 0 to 1; got {wrong[0]}")
 
-    def _rows(self, name: str, given: Symbols | None, what: str, shape: tuple[int, ...]) -> Array:
-        """`given` as numbers, with NaN for None or a masked entry."""
+    def _add(self, name: str, given: Symbols | None, what: str, shape: tuple[int, ...]) -> Array:
+        """Keep an argument as numbers, with a leading axis of frames and NaN for a gap."""
         is_wide = self.field.is_wide and name != "crossover"  # a float would lose digits
         try:
             array = np.asarray(given, object if is_wide else None)
@@ -233,10 +216,10 @@ class _Arguments:
             raise InputError(
                 f"expected {what} of shape {shape} or (frames, {sizes}); got {array.shape}"
             )
-        elif self.count not in (None, len(array)):
+        elif not self.single and self.count != len(array):
             raise InputError(f"expected {what} for each of {self.count} frames; got {len(array)}")
         else:
-            self.count = len(array)
+            self.count, self.single = len(array), False
         self.given[name] = array.copy() if array.nbytes <= _COPIED_BYTES else array
         return array
 

@@ -46,9 +46,7 @@ def run_batch(
     graph: FactorGraph, task: Task, priors: FloatArray, context: Context, early: bool
 ) -> BatchResult | None:
     """An outcome for each frame, or None if no solver has a quick way with this batch."""
-    if (task, early) not in (chosen := graph.derived(_no_choices_yet)):
-        chosen[task, early] = None if task == "find" else _first_choice(graph, task, early)
-    if (first := chosen[task, early]) is None:
+    if task == "find" or (first := graph.derived(_first_choice, task, early)) is None:
         return None
     table = first.run(priors, context, early)
     if not early or first.task != "mar":
@@ -65,17 +63,13 @@ def run_batch(
     for row in failed:
         if task == "map" and table.status[row] == Status.SOLVED:
             table.status[row] = Status.NOT_FOUND
-    if failed and not context.deadline.passed() and (second := _search(graph, task)):
+    if failed and not context.deadline.passed() and (second := graph.derived(_search, task)):
         _mend(table, failed, second.run(priors[failed], context, early))
     return table
 
 
-def _no_choices_yet(graph: FactorGraph) -> dict[tuple[Task, bool], _Choice | None]:
-    return {}
-
-
 def _first_choice(graph: FactorGraph, task: Task, early: bool) -> _Choice | None:
-    summing = {n: s for n, s in graph.derived(_batch_solvers).items() if s.batch_task == "mar"}
+    summing = _batch_solvers("mar")
     exact = {name: solver for name, solver in summing.items() if solver.is_complete(graph)}
     passing = {name: solver for name, solver in summing.items() if name not in exact} or exact
     if not early:
@@ -89,22 +83,19 @@ def _first_choice(graph: FactorGraph, task: Task, early: bool) -> _Choice | None
         choice = _search(graph, task)
     # The likeliest symbols form the likeliest word more often than max-product finds it.
     choice = choice or _cheapest(passing, graph, "mar" if task == "map" else task)
-    if (
-        not choice
-        or choice.task != "mar"
-        or "max_iterations" not in options_of(type(choice.solver))
-    ):
+    if choice is None or choice.task != "mar":
         return choice
     # On a short code, further sweeps would cost more than the search that mends a failed frame.
     sweeps = max(_FEWEST_SWEEPS, int(graph.state_start[-1]) // _STATES_PER_SWEEP)
-    if sweeps < _MOST_SWEEPS and _search(graph, "map"):
+    has_limit = "max_iterations" in options_of(type(choice.solver))
+    if has_limit and sweeps < _MOST_SWEEPS and graph.derived(_search, "map"):
         return choice._replace(solver=as_solver(choice.solver, {"max_iterations": sweeps}))
     return choice
 
 
 def _search(graph: FactorGraph, task: Task) -> _Choice | None:
     """It may cost more where factors overlap, since messages are no help there."""
-    searching = {n: s for n, s in graph.derived(_batch_solvers).items() if s.batch_task == "map"}
+    searching = _batch_solvers("map")
     return _cheapest(searching, graph, task, _SEARCH * (10 if graph.derived(_overlap) > 1 else 1))
 
 
@@ -122,9 +113,9 @@ def _cheapest(
     return best
 
 
-def _batch_solvers(graph: FactorGraph) -> dict[str, Solver]:
+def _batch_solvers(task: Task) -> dict[str, Solver]:
     solvers = automatic_solvers("map") | automatic_solvers("mar")
-    return {name: solver for name, solver in solvers.items() if solver.batch_task}
+    return {name: solver for name, solver in solvers.items() if solver.batch_task == task}
 
 
 def _overlap(graph: FactorGraph) -> float:

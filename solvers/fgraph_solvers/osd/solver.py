@@ -119,10 +119,8 @@ class OSD(Solver):
         effort = self._effort(coset, task, _FRAME, early)
         record = search(coset, costs, effort, context, graph.derived(structure_of))
         marginals = _marginals(graph, record) if task == "mar" else None
-        values, exact = (
-            _assignments(graph, record.words),
-            (record.ending == PROVED) & (task == "map"),
-        )
+        values, exact = _assignments(graph, record.words), record.ending == PROVED
+        exact &= task == "map"
         table = BatchResult([Status.SOLVED] * count, values, record.sweeps, exact, marginals)
         failed = np.flatnonzero(record.found == 0).tolist()
         return table.but_for(graph, priors, {k: _outcome(graph, task, record, k) for k in failed})
@@ -162,12 +160,14 @@ class OSD(Solver):
 
     def _propose(self, graph: FactorGraph, task: Task, context: Context, seconds: float) -> Outcome:
         """Searches of growing length, each of whose words the rest of the problem has to accept."""
-        coset = coset_of(graph)
-        remainder = _Remainder(graph, coset, context) if coset.remainder else None
-        costs = remainder.costs() if remainder else coset.costs
-        if costs is None:
-            return Outcome(Status.INFEASIBLE, exact=True, reason="the other factors contradict")
-        costs = costs + costs_of_bounds(coset)[0]
+        costs = (coset := coset_of(graph)).costs.copy()
+        if coset.remainder:
+            if (rest := _on_remainder(context, "mar")).status == Status.INFEASIBLE:
+                return Outcome(Status.INFEASIBLE, exact=True, reason="the other factors contradict")
+            if rest.marginals is not None:
+                chances = rest.marginals[rest.graph.at(coset.slots)]
+                costs[: len(chances)] = -np.log(np.maximum(chances, 1e-30))
+        costs += costs_of_bounds(coset)[0]
         best = Outcome(Status.NOT_FOUND, reason="no word that it found was accepted")
         share, rounds, noise = work.seconds(calls=5000), 0, 0.0
         while seconds > 0:
@@ -178,8 +178,10 @@ class OSD(Solver):
             rounds, ended = rounds + int(record.rounds[0]), record.ending[0] != OUT_OF_WORK
             if record.ending[0] == PROVED and not record.found[0]:
                 return _NO_WORD
-            word = record.words[0]
-            values = remainder.completed(word, task) if remainder else _assignments(graph, word)
+            values: IntArray | None = _assignments(graph, record.words[0])
+            if coset.remainder:
+                fitted = _on_remainder(context, task, record.words[0]).assignment
+                values = None if fitted is None else fitted.flat
             if record.found[0] and values is not None and context.accepts(values):
                 best = _heavier(graph, best, Outcome(Status.SOLVED, values))
                 context.offer(best)
@@ -190,43 +192,22 @@ class OSD(Solver):
         return attrs.evolve(best, iterations=rounds, details={"rounds": rounds})
 
 
-class _Remainder:
-    """The factors of a graph that its `Coset` leaves out, with all those on one variable.
+def _on_remainder(context: Context, task: Task, word: IntArray | None = None) -> Result:
+    """BP on the factors that a graph's coset leaves out, with all those on one variable.
 
-    Their marginals, which BP gives exactly on a tree, say what each symbol is likely to be. The
-    search proposes words by those, and BP then fits the other variables to each, if it can.
+    Their marginals, which are exact on a tree, say what each symbol is likely to be. Given a word
+    that the search proposes by those, it fits the variables that the checks do not decide.
     """
-
-    def __init__(self, graph: FactorGraph, coset: Coset, context: Context) -> None:
-        self.coset, self.context, self.graph = coset, context, graph.copy(factors=False)
-        for group in graph.groups:
-            if group.arity == 1 or any(group is other for other in coset.remainder):
-                self.graph.add(group)
-        linked = coset.checks.places[coset.checks.lengths[coset.checks.lines] > 1]
-        decided = np.union1d(linked, coset.bounds.weights.places)
-        self._decided = decided[decided < len(coset.slots)]
-
-    def costs(self) -> FloatArray | None:
-        """The coset's costs, with marginals for the variables. None if they contradict."""
-        result, costs = self._solve(self.graph, "mar"), self.coset.costs.copy()
-        if result.status == Status.INFEASIBLE:
-            return None
-        if result.marginals is not None:
-            chances = result.marginals[self.graph.at(self.coset.slots)]
-            costs[: len(chances)] = -np.log(np.maximum(chances, 1e-30))
-        return costs
-
-    def completed(self, word: IntArray, task: Task) -> IntArray | None:
-        """A flat assignment that agrees with a word where the checks decide, if one is found."""
-        graph = self.graph.copy()
-        if len(self._decided):
-            graph.observe(graph.at(self.coset.slots[self._decided]), word[self._decided])
-        assignment = self._solve(graph, task).assignment
-        return None if assignment is None else assignment.flat
-
-    def _solve(self, graph: FactorGraph, task: Task) -> Result:
-        seconds = max(self.context.deadline.remaining(), 1e-9)
-        return fgraph.solve(graph, "bp", task=task, time_limit=seconds, threads=1)
+    coset, graph = coset_of(context.graph), context.graph.copy(factors=False)
+    for group in context.graph.groups:
+        if group.arity == 1 or any(group is other for other in coset.remainder):
+            graph.add(group)
+    linked = coset.checks.places[coset.checks.lengths[coset.checks.lines] > 1]
+    decided = np.union1d(linked, coset.bounds.weights.places)
+    if word is not None and len(decided := decided[decided < len(coset.slots)]):
+        graph.observe(graph.at(coset.slots[decided]), word[decided])
+    seconds = max(context.deadline.remaining(), 1e-9)
+    return fgraph.solve(graph, "bp", task=task, time_limit=seconds, threads=1)
 
 
 def _is_plain(graph: FactorGraph, coset: Coset, listed: bool = True) -> bool:
