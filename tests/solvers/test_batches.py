@@ -77,6 +77,29 @@ def test_a_stream_leaves_every_other_ending_to_the_common_rules(options):
     assert fast.status[0] == fast.status[30] == "infeasible"
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("count", [3, 20])
+@pytest.mark.parametrize("schedule", ["sequential", "flooding"])
+@pytest.mark.parametrize("options", [{}, {"early": True}, {"task": "map", "scaling": 0.7}])
+def test_a_stream_takes_any_parities_with_factors_on_single_bits(options, schedule, count, seed):
+    rng, graph = np.random.default_rng(seed), FactorGraph()
+    x = graph.variables("x", 30, fgraph.Field(2))
+    for arity in (2, 3, 3, 4, 5, 5, 5, 6, 9, 9, 11):
+        graph.add(fgraph.Linear(x[rng.permutation(30)[:arity]], 1, rng.integers(2)))
+    graph.add(fgraph.Table([x[:5]], rng.random((5, 2))))
+    graph.observe(x[7], 1)
+    priors = rng.normal(0, 2, (count, 60))
+    priors[0, 20::6] = -np.inf
+    options = options | {"schedule": schedule, "max_iterations": 12, "tolerance": 1e-3}
+    same_as_one_by_one(graph, priors, **options)
+
+
+def test_a_conflict_beyond_the_range_of_a_stream_is_weighed_with_care():
+    code = LinearCode([[1, 1, 0], [0, 1, 1], [1, 0, 1]])
+    priors = np.array([[0, -900, -901, 0, 0, 0]], float)
+    same_as_one_by_one(code.graph(), priors, max_iterations=3)
+
+
 @pytest.mark.parametrize("schedule", ["random", "residual"])
 @pytest.mark.parametrize(("field", "early"), [(2, True), (2, False), (4, True)])
 def test_frames_keep_their_own_results_under_a_changing_order(schedule, field, early, monkeypatch):

@@ -67,9 +67,7 @@ class Frames:
         elif crossover is not None:
             raise InputError("a crossover probability goes with hard symbols or a syndrome")
         elif not frames.is_listed:
-            raise LimitError(
-                f"soft input lists every value, and {field} has too many; give symbols"
-            )
+            raise LimitError(f"soft input lists every value: {field} has too many, so give symbols")
         elif llr is not None:
             frames._add_llrs(llr, length)
         else:
