@@ -150,6 +150,12 @@ def circuit_seconds(graph: FactorGraph) -> float:
     return work.seconds(calls=1500, entries=entries + 300 * circuit_size(graph, graph.groups))
 
 
+def unary_seconds(graph: FactorGraph) -> float:
+    """The same for one that tabulates the factors on one variable, which may be long formulas."""
+    large = (g for g in graph.groups if g.arity == 1 and 256 < g.table_size <= MAX_TABULATED)
+    return work.seconds(entries=sum(g.count * g.table_size * g.gate_operands() for g in large))
+
+
 def circuit_size(graph: FactorGraph, groups: Sequence[Factor]) -> int:
     """About the least number of operands in the circuit of these groups."""
     return sum(group.equation_terms() for group in groups) + int(graph.value_start[-1])

@@ -12,6 +12,7 @@ from fgraph import plugins, work
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.factors.formula import Formula
 from fgraph.factors.tensor_rule import tensor_rule
+from fgraph.graph.circuits import unary_seconds
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.hidden import has_gates, hiding_seconds
 from fgraph.options import option
@@ -95,7 +96,7 @@ class MessagePassing(Solver):
         plain = Factor.compiled_rule, Formula.compiled_rule  # a formula seldom has a rule
         wide = [group for group in graph.groups if type(group).compiled_rule in plain]
         gated = [group for group in wide if has_gates(group) and not tensor_rule(group, "sum")]
-        return hiding_seconds(graph, gated)
+        return hiding_seconds(graph, gated) + unary_seconds(graph)
 
     def is_complete(self, graph: FactorGraph) -> bool:
         wider = widened(graph, "mar")
@@ -184,7 +185,7 @@ def _filling_cost(graph: FactorGraph) -> float:
     seldom = Factor.compiled_rule, Formula.compiled_rule
     plain = (g for g in graph.groups if g.arity > 1 and type(g).compiled_rule in seldom)
     tabled = (g for g in plain if own_rule(g, "sum") is None)
-    return sum(
+    return unary_seconds(graph) + sum(
         distinct_tables(g) * g.table_size * work.seconds(entries=2, steps=2 * g.gate_operands())
         for g in tabled
     )

@@ -12,7 +12,15 @@ from fgraph.variables import RANK
 from fgraph_solvers.groebner.effort import Effort
 from fgraph_solvers.minors import Minors, branching, determinants, support
 from fgraph_solvers.minors.problem import Bound
-from polynomial_systems import bound_rank, enumerated, listed, low_rank, minrank, sensing
+from polynomial_systems import (
+    bound_rank,
+    eigenvalue,
+    enumerated,
+    listed,
+    low_rank,
+    minrank,
+    sensing,
+)
 
 ROUNDS = int(os.environ.get("FGRAPH_ROUNDS", "1"))
 
@@ -155,3 +163,7 @@ def test_auto_does_not_take_a_rank_apart_for_message_passing():
     result = fgraph.solve(minrank(251, (10, 10), 16, 3, 0), time_limit=60)
     assert result.solver == "minors"
     assert not {"bp", "anneal", "exact"} & {name for name, _ in result.details["tried"]}
+
+
+def test_auto_does_not_tabulate_a_rank_in_one_unknown():
+    assert fgraph.solve(eigenvalue(65521, 20, 0), time_limit=60).solver == "minors"

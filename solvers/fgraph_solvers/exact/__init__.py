@@ -13,6 +13,7 @@ import numpy as np
 from fgraph import Context, FactorGraph, LimitError, Outcome, Solver, Status, limits, work
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.graph import hiding_seconds
+from fgraph.graph.circuits import unary_seconds
 from fgraph.graph.priors import as_frame
 from fgraph.graph.states import most_likely
 from fgraph.protocols import Task
@@ -45,6 +46,7 @@ class Exact(Solver):
         # These are fitted to the time in which `cost` refuses a large random graph.
         loops = max(0, sum(g.count for g in graph.groups if g.arity > 1) - graph.num_variables)
         ordering = work.seconds(steps=200 * (graph.num_variables + graph.num_factors + 5 * loops))
+        ordering += unary_seconds(graph)
         return ordering + min(hiding_seconds(graph, wide), work.seconds(entries=as_tables))
 
     def cost(self, graph: FactorGraph, task: Task) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 import fgraph
 from fgraph import Context, FactorGraph, Outcome, RefusalError, Result, Solver, Status, option, work
 from fgraph.arrays import FloatArray, IntArray
-from fgraph.graph import circuit_seconds
+from fgraph.graph.circuits import circuit_seconds, unary_seconds
 from fgraph.protocols import BatchResult, Outcomes, Task
 from fgraph_solvers.osd.batch import decode, decode_breaking_ties
 from fgraph_solvers.osd.coset import Coset, coset_of
@@ -56,7 +56,7 @@ class OSD(Solver):
     max_iterations: int | None = option(None, "Sweeps of BP first; 0 for none.", minimum=0)
 
     def least_cost(self, graph: FactorGraph) -> float:
-        return circuit_seconds(graph)
+        return circuit_seconds(graph) + unary_seconds(graph)
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
         steps = Steps.of(coset := coset_of(graph))
