@@ -95,20 +95,20 @@ class _Reading:
         if (group.per_factor is None and group.count > 1) or any(d.shape for d in group.domains):
             return np.zeros(0)
         most = _SMALL_TABLE if group.has_equations() else _LARGEST_TABLE
-        if group.table_size <= most and not graph.is_wide:
-            with contextlib.suppress(LimitError):
+        with contextlib.suppress(LimitError):
+            if group.table_size <= most and not graph.is_wide:
                 logs, choices = distinct_log_tables(group)
                 racing.spend(work.seconds(calls=30, entries=4 * logs.size))
-                links.size[own].reshape(group.scopes.shape)[:] = logs.shape[1:]
                 strides = group.table_size // np.cumprod(logs.shape[1:], dtype=np.int64)
+                links.size[own].reshape(group.scopes.shape)[:] = logs.shape[1:]
                 links.stride[own].reshape(group.scopes.shape)[:] = strides
                 links.table_of[first:stop] = tables + choices
                 return logs
-        # Elimination does a graph that is all linear at once.
-        elif linear_part(graph).rest and (found := list(definitions(graph, group))):
-            coefficients = np.concatenate([each.coefficients for each in found])
-            links.is_defined[own][: len(coefficients)] = coefficients != 0
-            self.definitions |= enumerate(found, first)
+            # Elimination does a graph that is all linear at once.
+            if linear_part(graph).rest and (found := list(definitions(graph, group))):
+                scales = np.concatenate([each.scales for each in found])
+                links.is_defined[own][: len(scales)] = scales != 0
+                self.definitions |= enumerate(found, first)
         return np.zeros(0)
 
 
