@@ -12,7 +12,7 @@ from .errors import (
     RefusalError,
 )
 from .experiments.comparing import Comparison, compare
-from .experiments.rates import SweepResults
+from .experiments.store import SweepResults
 from .experiments.sweeping import sweep
 from .factors.bilinear import Bilinear
 from .factors.clause import Clause

@@ -13,9 +13,7 @@ import logging
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
-from typing import TYPE_CHECKING, Any
-
-import attrs
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from fgraph.errors import FgraphError, InputError
 from fgraph.experiments.parameters import Value
@@ -24,6 +22,9 @@ from fgraph.processes import start_child
 
 if TYPE_CHECKING:
     import distributed
+
+# A point, a solver, and the numbers and seeds of the trials that it has yet to run there.
+Series: TypeAlias = tuple[Mapping[str, Value], str, Iterator[tuple[int, int]]]
 
 _THREAD_LIMITS = [
     *(f"{name}_NUM_THREADS" for name in ("NUMBA", "OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")),
@@ -149,45 +150,37 @@ class DaskPool:
         return InputError(f"lost the scheduler at {self._address}; run the sweep again to resume")
 
 
-@attrs.define(eq=False)
-class Series:
-    """The trials that one solver has yet to run at one point, as their numbers and seeds."""
-
-    point: Mapping[str, Value]
-    solver: str
-    trials: Iterator[tuple[int, int]]
-    size: int = 1  # of its next batch
-
-
 def dispatch(pool: LocalPool | DaskPool, everything: Sequence[Series]) -> Iterator[list[Row]]:
     """The row of every trial, once, a batch at a time as they finish.
 
     The series that lags goes next, so that a sweep cut short covers the grid and time left is fair.
     """
     waiting = [(-1, place) for place in range(len(everything))]  # a heap, by the last trial sent
-    suspects: list[tuple[Series, Batch, int]] = []  # with the number of workers that it has killed
-    running: dict[Future[Finished], tuple[Series, Batch, int]] = {}
+    suspects: list[tuple[int, Batch, int]] = []  # with the number of workers that each has killed
+    running: dict[Future[Finished], tuple[int, Batch, int]] = {}
+    sizes = [1] * len(everything)
     while waiting or suspects or running:
-        while suspects and len(running) < pool.size():
-            series, batch, deaths = suspects.pop()
-            running[pool.submit(batch)] = series, batch, deaths
-        while waiting and len(running) < pool.size():
-            series = everything[place := heapq.heappop(waiting)[1]]
-            if trials := list(itertools.islice(series.trials, series.size)):
-                batch = Batch(series.point, series.solver, trials)
-                running[pool.submit(batch)] = series, batch, 0
-                heapq.heappush(waiting, (trials[-1][0], place))
+        while len(running) < pool.size() and (suspects or waiting):
+            if suspects:
+                place, batch, deaths = suspects.pop()
+            else:
+                point, solver, trials = everything[place := heapq.heappop(waiting)[1]]
+                batch, deaths = Batch(point, solver, [*itertools.islice(trials, sizes[place])]), 0
+                if not batch.trials:
+                    continue
+                heapq.heappush(waiting, (batch.trials[-1][0], place))
+            running[pool.submit(batch)] = place, batch, deaths
         for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
-            series, batch, deaths = running.pop(future)
+            place, batch, deaths = running.pop(future)
             try:
                 rows, seconds = future.result()
             except BrokenExecutor:
                 if (deaths := deaths + (len(batch.trials) == 1)) < _LIVES:
-                    suspects += [(series, batch._replace(trials=[t]), deaths) for t in batch.trials]
+                    suspects += [(place, batch._replace(trials=[t]), deaths) for t in batch.trials]
                 else:
                     yield failed(batch, _DIED)
                 continue
             # A few quick trials say little about the next, so a batch at most doubles.
             growth = _BATCH_SECONDS / max(seconds, _BATCH_SECONDS / 2)
-            series.size = min(max(1, int(growth * len(rows))), _MOST_TRIALS)
+            sizes[place] = min(max(1, int(growth * len(rows))), _MOST_TRIALS)
             yield rows

@@ -18,8 +18,7 @@ from fgraph.compiled import available_threads
 from fgraph.errors import FgraphError, InputError
 from fgraph.experiments.entrants import Solvers, describe, entrants
 from fgraph.experiments.parameters import MAX_TRIALS, Value, check_parameters
-from fgraph.experiments.rates import SweepResults
-from fgraph.experiments.store import FORMAT, Store
+from fgraph.experiments.store import FORMAT, Store, SweepResults
 from fgraph.experiments.trials import LEADING, TRAILING, Job, Row, digest, key_of, seeds_at
 from fgraph.limits import check_count
 from fgraph.options import whole_number
@@ -111,7 +110,7 @@ class _Plan:
 
     def run(self, store: Store | None, where: int | str, progress: bool) -> list[Row]:
         """The row of each trial. Those not stored run on so many workers, or at that scheduler."""
-        from fgraph.experiments.pools import DaskPool, LocalPool, Series, dispatch
+        from fgraph.experiments.pools import DaskPool, LocalPool, dispatch
         from fgraph.views.progress import counting_bar
 
         if store and any(row["status"] == "error" for row in store.rows):  # it may be mended now
@@ -129,7 +128,7 @@ class _Plan:
             parcel, total = self.job.parcel(), self.count * len(cells)
             pool = LocalPool(parcel, where) if isinstance(where, int) else DaskPool(parcel, where)
             with closing(pool), counting_bar("trials", total, len(done), progress) as advance:
-                for batch in dispatch(pool, [Series(*cell, undone(*cell)) for cell in cells]):
+                for batch in dispatch(pool, [(*cell, undone(*cell)) for cell in cells]):
                     rows = [head | row for row in batch]
                     if store:
                         store.append(rows)

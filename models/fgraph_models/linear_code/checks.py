@@ -36,6 +36,7 @@ class Checks:
     rows: IntArray
     columns: IntArray
     entries: IntArray
+    punctured: IntArray = attrs.Factory(lambda: np.zeros(0, np.int64))  # columns that are not sent
 
     @classmethod
     def from_entries(

@@ -8,6 +8,7 @@ import time
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -62,14 +63,14 @@ class LinearCode(Model):
             matrix = Checks.from_matrix(
                 as_field(default if field is None else field, matrix), matrix
             )
-        self._checks: Checks = matrix
-        self._layouts: dict[bool, tuple[Checks, FactorGraph]] = {}
-        self.field: Field = self._checks.field
-        self.num_checks, self.length = self._checks.shape
+        self.field: Field = matrix.field
+        self.num_checks, self.length = matrix.shape
         self.punctured: IntArray = np.flatnonzero(np.isin(np.arange(self.length), punctured))
         if len(self.punctured) != np.size(punctured) or len(self.punctured) == self.length:
             last = self.length - 1
             raise InputError(f"expected distinct punctured positions from 0 to {last}, and not all")
+        self._checks: Checks = attrs.evolve(matrix, punctured=self.punctured)
+        self._layouts: dict[bool, tuple[Checks, FactorGraph]] = {}
 
     @classmethod
     def read(
@@ -197,7 +198,7 @@ class LinearCode(Model):
             solver = "auto" if early and not options else "bp"
         solver = as_solver(solver, options)
         task = task or solver.batch_task or "mar"
-        frames = Frames.of(self, llr, symbols, probabilities, syndrome, crossover)
+        frames = Frames.of(self._checks, llr, symbols, probabilities, syndrome, crossover)
         if task == "find" and symbols is not None and crossover is None:
             frames = frames.with_crossover(0.0)  # or else every codeword would fit
         checks, graph = self._layout(syndrome is not None)

@@ -57,7 +57,7 @@ class Decoding(Model):
     ) -> None:
         if not isinstance(code, LinearCode):
             raise InputError(f"expected a LinearCode; got {type(code).__name__}")
-        frames = Frames.of(code, llr, symbols, probabilities, syndrome, crossover)
+        frames = Frames.of(code._checks, llr, symbols, probabilities, syndrome, crossover)
         if frames.count != 1:
             raise InputError(f"expected one frame; got {frames.count}, which code.decode takes")
         if frames.trusts_symbols:

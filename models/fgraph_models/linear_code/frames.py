@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 import zlib
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -17,9 +17,7 @@ from fgraph.compiled import kernel, slices
 from fgraph.fields import as_field
 from fgraph.graph import with_priors
 from fgraph.variables.domains import remembered
-
-if TYPE_CHECKING:
-    from fgraph_models.linear_code.code import LinearCode
+from fgraph_models.linear_code.checks import Checks
 
 DEFAULT_CROSSOVER = 0.05
 Symbols: TypeAlias = ArrayLike | Sequence[float | None] | Sequence[Sequence[float | None]]
@@ -46,7 +44,7 @@ class Frames:
     @classmethod
     def of(
         cls,
-        code: LinearCode,
+        checks: Checks,
         llr: ArrayLike | None,
         symbols: Symbols | None,
         probabilities: ArrayLike | None,
@@ -57,13 +55,13 @@ class Frames:
         forms = (llr is not None) + (symbols is not None) + (probabilities is not None)
         if forms > 1 or (not forms and syndrome is None):
             raise InputError("give exactly one of llr, symbols and probabilities, or a syndrome")
-        field, length = code.field, code.length
+        field, (height, length) = checks.field, checks.shape
         frames = cls(field, {}, not field.is_wide and field.order <= limits.MAX_STATES)
         if llr is None and probabilities is None:
             frames.given["symbols"], frames.unsent = np.zeros((1, length)), 0 if forms else length
             if symbols is not None:
                 frames._add_symbols("symbols", symbols, length)
-            frames._add_crossovers(crossover, code.punctured)
+            frames._add_crossovers(crossover, checks.punctured)
         elif crossover is not None:
             raise InputError("a crossover probability goes with hard symbols or a syndrome")
         elif not frames.is_listed:
@@ -73,7 +71,7 @@ class Frames:
         else:
             frames._add_probabilities(probabilities, length)
         if syndrome is not None:
-            frames._add_symbols("syndrome", syndrome, code.num_checks)
+            frames._add_symbols("syndrome", syndrome, height)
         return frames
 
     def __getitem__(self, rows: slice | list[int]) -> Frames:
