@@ -93,6 +93,8 @@ def without_a_few(graph: FactorGraph) -> Iterator[tuple[FactorGraph, list[Factor
 
 
 def _rewritten(graph: FactorGraph) -> Relaxation | None:
+    if (system := symmetric_system(graph)) and len(system.values):
+        return Relaxation(graph, lambda values, *_: [values])
     if (entries := entries_of(graph)) is None:
         descent = descended(graph)
         return descent and Relaxation(descent.graph, lambda values, *_: [descent.lifted(values)])
