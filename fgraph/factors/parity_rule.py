@@ -50,8 +50,8 @@ def _mix(e: float, a: float, o: float, b: float, maximum: bool) -> float:
 
 
 @kernel(allocates=False, forceinline=True)
-def _parity_prefixes(tile: Tile, maximum: bool) -> None:
-    """Start each outgoing message as its prefix.
+def _parity(tile: Tile, maximum: bool) -> None:
+    """Start each outgoing message as its prefix, and then join that to its suffix.
 
     (even, odd) ⊛ (m₀, m₁) = (even·m₀ + odd·m₁, even·m₁ + odd·m₀), in which nothing cancels.
     """
@@ -69,19 +69,13 @@ def _parity_prefixes(tile: Tile, maximum: bool) -> None:
             e, o, a, b = even[k], odd[k], zero[k], one[k]
             next_even[k] = _mix(e, a, o, b, maximum)
             next_odd[k] = _mix(e, b, o, a, maximum)
-
-
-@kernel(allocates=False, forceinline=True)
-def _parity_suffixes(tile: Tile, maximum: bool) -> None:
-    """Join each prefix to its suffix."""
-    lanes, last = len(tile.factors), 2 * len(tile.wanted) - 2
     suffix_even, suffix_odd = tile.work[0], tile.work[1]
-    zero, one = tile.incoming[last], tile.incoming[last + 1]
+    zero, one = incoming[last], incoming[last + 1]
     for k in range(lanes):
         suffix_even[k], suffix_odd[k] = zero[k], one[k]
     for row in range(last - 2, -1, -2):
-        zero, one = tile.incoming[row], tile.incoming[row + 1]
-        even, odd = tile.outgoing[row], tile.outgoing[row + 1]
+        zero, one = incoming[row], incoming[row + 1]
+        even, odd = outgoing[row], outgoing[row + 1]
         for k in range(lanes):
             e, o, a, b = even[k], odd[k], zero[k], one[k]
             s, t = suffix_even[k], suffix_odd[k]
@@ -92,14 +86,12 @@ def _parity_suffixes(tile: Tile, maximum: bool) -> None:
 
 @kernel(allocates=False)
 def _sum_parity(tile: Tile) -> None:
-    _parity_prefixes(tile, False)
-    _parity_suffixes(tile, False)
+    _parity(tile, False)
 
 
 @kernel(allocates=False)
 def _max_parity(tile: Tile) -> None:
-    _parity_prefixes(tile, True)
-    _parity_suffixes(tile, True)
+    _parity(tile, True)
 
 
 @kernel(allocates=False)

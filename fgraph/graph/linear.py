@@ -90,6 +90,16 @@ def add_equations(
         graph.add(Linear(graph.at(ids[slots].T), entries[slots], own[rows]))
 
 
+def overlap(graph: FactorGraph) -> float:
+    """The mean number of variables that two hard factors share. Messages need this to be small."""
+    degrees, count = np.zeros(graph.num_variables), 0
+    for group in graph.groups:
+        if group.arity > 1 and group.may_be_zero():
+            degrees += np.bincount(group.scopes.ravel(), minlength=len(degrees))
+            count += group.count
+    return float(degrees @ (degrees - 1)) / max(1, count * (count - 1))
+
+
 def _split(graph: FactorGraph) -> LinearPart:
     found: dict[Field, list[_Rows]] = {}
     rest: list[Factor] = []

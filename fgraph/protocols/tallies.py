@@ -107,9 +107,8 @@ def soft_logs(graph: FactorGraph, solutions: IntArray) -> FloatArray:
             logs += graph.log_weights(group, which, solutions).sum(axis=1)
         else:
             values = graph.values_at(solutions, group.scopes[:, 0], group.domains[0])
-            logs += tables.take(group.domains[0].states(values) + which * tables.shape[1]).sum(
-                axis=1
-            )
+            states = group.domains[0].states(values)
+            logs += tables.take(states + which * tables.shape[1]).sum(axis=1)
     return logs
 
 

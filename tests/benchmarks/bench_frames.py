@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import io
 import resource
+import tempfile
 import time
 from functools import partial
 from importlib.util import find_spec
@@ -13,6 +16,7 @@ import scipy.sparse
 from measuring import SEED, verdict
 
 import fgraph
+from fgraph import cli
 from fgraph.experiments import pools
 from fgraph_models import LinearCode
 from fgraph_models.linear_code.channels import gaussian
@@ -119,10 +123,25 @@ def larger_field(order, most=None):
 
 def sweep_of_frames(length=576, ebn0=3.0, trials=5000):
     code = LinearCode.regular(length, 3, 6)
-    sweep = partial(fgraph.sweep, "linear_code", {"n": length, "ebn0": ebn0}, "bp", workers=1)
-    _, few, many = (spent(partial(sweep, trials=count)) for count in (200, 200, 200 + trials))
-    batch = least(lambda: code.decode(received(code, trials, ebn0), threads=1))
-    report("A trial of a sweep", (many - few) / trials, "a frame in a batch", batch / trials, 5)
+    batch = least(lambda: code.decode(received(code, trials, ebn0), threads=1)) / trials
+    for solver in ("bp", "auto", "osd"):
+        sweep = partial(fgraph.sweep, "linear_code", {"n": length, "ebn0": ebn0}, solver, workers=1)
+        _, few, many = (spent(partial(sweep, trials=count)) for count in (500, 500, 500 + trials))
+        report(f"A trial by {solver}", (many - few) / trials, "a frame in a batch", batch, 5)
+
+
+def command(code, count=2000):
+    with tempfile.TemporaryDirectory() as folder:
+        checks, frames, words = (f"{folder}/{name}" for name in ("H.npz", "llr.txt", "words.txt"))
+        scipy.sparse.save_npz(checks, code.matrix)
+        np.savetxt(frames, received(code, count, 3.0), "%.4f")
+
+        def decode():
+            with contextlib.suppress(SystemExit), contextlib.redirect_stderr(io.StringIO()):
+                cli.main(["decode", checks, frames, "-o", words])
+
+        floor = least(lambda: np.savetxt(words, np.loadtxt(frames) < 0, "%d"))
+        report("A line of a file", least(decode) / count, "loadtxt and savetxt", floor / count, 2)
 
 
 def planning():
@@ -148,6 +167,7 @@ def main() -> None:
     larger_field(16, 1 / 2.5)
     larger_field(256)
     sweep_of_frames()
+    command(LinearCode.regular(576, 3, 6))
 
 
 if __name__ == "__main__":

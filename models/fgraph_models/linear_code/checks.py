@@ -94,12 +94,6 @@ class Checks:
         """Where each row starts, and then where the last one ends."""
         return offsets(np.bincount(self.rows, minlength=self.shape[0]))
 
-    @property
-    def is_dense(self) -> bool:
-        """Whether two checks share more than one symbol, on average."""
-        degrees, height = np.bincount(self.columns), self.shape[0]
-        return bool(degrees @ (degrees - 1) > height * (height - 1))
-
     def with_syndrome(self) -> Checks:
         """[H | −I], whose codewords are a word followed by its syndrome."""
         height, length = self.shape

@@ -16,7 +16,7 @@ from fgraph import FactorGraph, Field, InputError, Model, Result, Solver
 from fgraph.arrays import IntArray
 from fgraph.fields import PolyLike, as_field, field_of, field_order
 from fgraph.formats import Document, Source
-from fgraph.graph.linear import add_equations
+from fgraph.graph.linear import add_equations, overlap
 from fgraph.options import whole_number
 from fgraph.protocols import Task
 from fgraph.solving import as_solver
@@ -204,7 +204,7 @@ class LinearCode(Model):
         checks, graph = self._layout(syndrome is not None)
         if "symbols" in frames.given and task == "map":
             is_large = self.field.order > max(256, _MOST_LISTED // self.length)
-            frames.is_listed &= not (is_large and checks.is_dense)
+            frames.is_listed &= not (is_large and graph.derived(overlap) > 1)
         decoder = Decoder(checks, graph, solver, task, early, common, time_limit)
         return decoder.decoded(frames, self.length, started)
 

@@ -12,7 +12,7 @@ import numpy as np
 import typer
 
 import fgraph
-from fgraph import InputError, Solver, Status
+from fgraph import InputError, Status
 from fgraph.arrays import IntArray
 from fgraph.cli import (
     JsonFlag,
@@ -120,49 +120,37 @@ def decode(
     summary = _summary(code, form, crossover, document, decoded)
     if trace is not None:
         each = (Decoding(code, **given | {form.value: one}) for one in frames[:, None])
-        frame = frame or next((n for n, one in enumerate(each, 1) if _needs_decoding(one)), 1)
+        frame = frame or next((n for n, one in enumerate(each, 1) if one._needs_decoding()), 1)
         problem = Decoding(code, **given | {form.value: frames[frame - 1]})
         options["title"] = f"Decoding frame {frame:,} of {len(frames):,}"
-        summary += f"\nframe {frame:,}: {_traced(problem, traced, trace, options)}"
+        options["task"] = task or traced.batch_task or "mar"
+        if "early" in options_of(type(traced)):  # as `LinearCode.decode` runs it
+            options["early"] = True
+        page = fgraph.trace(problem, traced, path=trace, **options)
+        summary += f"\nframe {frame:,}: {trace_summary(page, trace)}"
     finish(bool(decoded.valid.all()), summary)
 
 
 def _write(decoded: Decoded, shown: IntArray, output: str, as_json: bool, seed: int) -> None:
     words, unresolved = decoded.words[:, shown], decoded.unresolved[:, shown]
     if as_json:
-        print(json.dumps(_report(decoded, np.ma.masked_array(words, unresolved).tolist(), seed)))
+        report = {
+            "status": next((s for s in decoded.status if s != Status.SOLVED), Status.SOLVED),
+            "solver": decoded.solver,
+            "seed": seed,
+            "iterations": int(decoded.iterations.sum()),
+            "seconds": decoded.seconds,
+            "words": np.ma.masked_array(words, unresolved).tolist(),
+            "valid": decoded.valid.tolist(),
+            "frame_iterations": decoded.iterations.tolist(),
+        }
+        print(json.dumps(report))
     if output != "-" or not as_json:
         line, words[unresolved] = " ".join(["%d"] * len(shown)), -1
         with nullcontext(sys.stdout) if output == "-" else atomic_write(output) as stream:
             for word, status in zip(words, decoded.status, strict=True):
                 note = "" if status == Status.SOLVED else f"  # not valid: {_words(status)}"
                 stream.write((line % tuple(word.tolist())).replace("-1", "?") + note + "\n")
-
-
-def _needs_decoding(problem: Decoding) -> bool:
-    """Whether the frame has an erasure, or fails a check, as it was received."""
-    return bool(problem._frame.erased().any() or problem._checks.times(problem._frame.hard()).any())
-
-
-def _traced(frame: Decoding, solver: Solver, path: str, options: dict[str, Any]) -> str:
-    """Trace one frame up to its first codeword, as `LinearCode.decode` runs it, and say so."""
-    options = options | {"task": options["task"] or solver.batch_task or "mar"}
-    if "early" in options_of(type(solver)):
-        options["early"] = True
-    return trace_summary(fgraph.trace(frame, solver, path=path, **options), path)
-
-
-def _report(decoded: Decoded, words: list[Any], seed: int) -> dict[str, Any]:
-    return {
-        "status": next((s for s in decoded.status if s != Status.SOLVED), Status.SOLVED),
-        "solver": decoded.solver,
-        "seed": seed,
-        "iterations": int(decoded.iterations.sum()),
-        "seconds": decoded.seconds,
-        "words": words,
-        "valid": decoded.valid.tolist(),
-        "frame_iterations": decoded.iterations.tolist(),
-    }
 
 
 def _summary(

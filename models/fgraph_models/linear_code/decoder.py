@@ -132,10 +132,9 @@ class Decoder:
         elif self.time_limit is not None:
             self._deadline = Deadline(self.time_limit)
         if frames.is_listed:
-            priors, task = frames.logs.reshape(frames.count, -1), self.task
-            return fgraph.solve_batch(
-                self.graph, priors, solver, task=task, early=self.early, **options
-            )
+            priors = frames.logs.reshape(frames.count, -1)
+            options["task"], options["early"] = self.task, self.early
+            return fgraph.solve_batch(self.graph, priors, solver, **options)
         graph = frames.graph(self.graph)
         is_hard = all(group.has_equations() for group in graph.groups)
         if not is_hard and solver.batch_task == "map" and solver == type(solver)():

@@ -70,6 +70,10 @@ class Decoding(Model):
     def graph(self) -> FactorGraph:
         return self._frame.graph(self._graph)
 
+    def _needs_decoding(self) -> bool:
+        """Whether the frame has an erasure, or fails a check, as it was received."""
+        return bool(self._frame.erased().any() or self._checks.times(self._frame.hard()).any())
+
     def search(self, solve: Solve) -> Result:
         is_stepwise = getattr(solve.observer, "stepwise", False)
         is_batched = _is_batched(solve.solver, solve.task) and not is_stepwise

@@ -17,6 +17,7 @@ import numpy as np
 
 from fgraph import Context, FactorGraph, Solver, Status
 from fgraph.arrays import FloatArray
+from fgraph.graph.linear import overlap
 from fgraph.options import options_of
 from fgraph.protocols import BatchResult, Task, cost_of
 from fgraph.protocols.solver import Spawned
@@ -79,7 +80,7 @@ def _first_choice(graph: FactorGraph, task: Task, early: bool) -> _Choice | None
         return choice or _cheapest(passing, graph, task)
     is_short = graph.num_variables <= _SHORT
     choice = _cheapest(exact, graph, task, _EXACT_IF_EARLY) if is_short else None
-    if choice is None and graph.derived(_overlap) > 1:
+    if choice is None and graph.derived(overlap) > 1:
         choice = _search(graph, task)
     # The likeliest symbols form the likeliest word more often than max-product finds it.
     choice = choice or _cheapest(passing, graph, "mar" if task == "map" else task)
@@ -96,7 +97,7 @@ def _first_choice(graph: FactorGraph, task: Task, early: bool) -> _Choice | None
 def _search(graph: FactorGraph, task: Task) -> _Choice | None:
     """It may cost more where factors overlap, since messages are no help there."""
     searching = _batch_solvers("map")
-    return _cheapest(searching, graph, task, _SEARCH * (10 if graph.derived(_overlap) > 1 else 1))
+    return _cheapest(searching, graph, task, _SEARCH * (10 if graph.derived(overlap) > 1 else 1))
 
 
 def _cheapest(
@@ -116,16 +117,6 @@ def _cheapest(
 def _batch_solvers(task: Task) -> dict[str, Solver]:
     solvers = automatic_solvers("map") | automatic_solvers("mar")
     return {name: solver for name, solver in solvers.items() if solver.batch_task == task}
-
-
-def _overlap(graph: FactorGraph) -> float:
-    """The mean number of variables that two factors share. Messages need this to be small."""
-    degrees, count = np.zeros(graph.num_variables), 0
-    for group in graph.groups:
-        if group.arity > 1 and group.may_be_zero():
-            degrees += np.bincount(group.scopes.ravel(), minlength=len(degrees))
-            count += group.count
-    return float(degrees @ (degrees - 1)) / max(1, count * (count - 1))
 
 
 def _mend(table: BatchResult, rows: list[int], again: BatchResult) -> None:

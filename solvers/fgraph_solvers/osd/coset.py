@@ -85,9 +85,8 @@ class Coset:
     @cached_property
     def columns(self) -> Sparse:
         """H, by columns."""
-        return Sparse.of(
-            len(self.costs), self.checks.places, self.checks.lines, self.checks.entries
-        )
+        rows = self.checks
+        return Sparse.of(len(self.costs), rows.places, rows.lines, rows.entries)
 
     @cached_property
     def graph(self) -> FactorGraph:
@@ -172,10 +171,8 @@ class _Reader:
                 self._leave(group)
             elif type(group) is Linear:  # its circuit would take far longer to read
                 rows, places = group.coefficients.nonzero()
-                terms = (
-                    self._symbols_of(group.scopes[rows, places]),
-                    group.coefficients[rows, places],
-                )
+                symbols = self._symbols_of(group.scopes[rows, places])
+                terms = symbols, group.coefficients[rows, places]
                 self._add_equations(_Forms(rows, *terms, self.field.negative(group.values)))
             elif self._may_be_linear(group):
                 stated.append(group)
@@ -314,9 +311,8 @@ class _Reader:
         self.length += int(is_new.sum())
         kept = is_new[forms.rows]
         minus = np.full(is_new.sum(), self.field.characteristic - 1, self.field.dtype)
-        self._equations.append(
-            _Forms(self._height + number[is_new], symbols[is_new], minus, minus[:0])
-        )
+        own_rows = self._height + number[is_new]
+        self._equations.append(_Forms(own_rows, symbols[is_new], minus, minus[:0]))
         terms = number[forms.rows[kept]], forms.symbols[kept], forms.coefficients[kept]
         self._add_equations(_Forms(*terms, forms.constants[is_new]))
         return symbols
