@@ -131,8 +131,9 @@ def _tree(graph: FactorGraph, over: IntArray | None = None) -> JunctionTree | No
     if over is not None:  # the variables that are shown go last, which widens the tree
         is_shown = np.isin(np.flatnonzero(tables.sizes > 1), over)
         limits.check_memory("the junction tree", plan.memory(order))
-        turns = np.argsort(order.variables) + is_shown * 2.0**40
-        greeds = Greed(turns, most_fill=0.0), Greed(is_shown * 2.0**40, most_entries=HOPELESS)
+        last = np.where(is_shown, 2.0**40, 0.0)
+        turns = last + np.argsort(order.variables)
+        greeds = Greed(turns, most_fill=0.0), Greed(last, most_entries=HOPELESS)
         orders = (whole_order(tables.network, greed) for greed in greeds)
         order, hidden = min(orders, key=lambda each: each.entries), int((~is_shown).sum())
     limits.check_memory("the junction tree", plan.memory(order))

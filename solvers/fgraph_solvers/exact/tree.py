@@ -153,7 +153,7 @@ class JunctionTree:
         """The same for any variables and under `priors`, with a frame for each entry."""
         start, sizes = self.tables.graph.state_start, self.tables.graph.sizes[variables]
         rows = np.tile(priors, (sizes.prod(), 1))
-        cases = np.indices(sizes).reshape(len(sizes), -1, 1)
+        cases = np.indices(sizes.tolist()).reshape(len(sizes), -1, 1)
         for variable, states in zip(variables, cases, strict=True):
             own = rows[:, start[variable] : start[variable + 1]]
             own[states != np.arange(own.shape[1])] = -np.inf

@@ -23,9 +23,8 @@ class Instance:
         """Each row has a parity, then variables, then zeros."""
         numbers = array("i", rows)
         for start in range(0, len(numbers), width):
-            self._xors.append(
-                (numbers[start], [v for v in numbers[start + 1 : start + width] if v])
-            )
+            variables = [v for v in numbers[start + 1 : start + width] if v]
+            self._xors.append((numbers[start], variables))
 
     def count(self, last: int, shown: list[int]) -> int:
         """The distinct values of the variables `shown`, of all up to `last`."""
