@@ -30,6 +30,17 @@ class Packing(NamedTuple):
     overflow: int  # x^degree, as an element
 
 
+class _Update(NamedTuple):
+    """rows[i] += Σₖ (element k of selectors[i])·sources[start + k], for i ≥ first and k < terms."""
+
+    rows: IntArray
+    selectors: IntArray
+    sources: IntArray
+    first: int
+    start: int
+    terms: int
+
+
 def packing(field: Tables) -> Packing:
     degree = field.order.bit_length() - 1
     overflow = field.exp[field.log[2] + field.log[field.order // 2]] if degree > 1 else 1
@@ -83,7 +94,9 @@ def eliminate(
                 sums = (256 + int(np.count_nonzero(selectors))) * len(strips) * _STRIP * 8
                 racing.spend(work.seconds(entries=2 * height, lanes=sums))
             with thread_team(wanted) as threads:
-                _add(form, strips, selectors, strips, (first, found, count), tables[:threads])
+                _add(
+                    form, _Update(strips, selectors, strips, first, found, count), tables[:threads]
+                )
         if (found := found + count) == height:
             break
     return pivots[:found]
@@ -103,7 +116,8 @@ def packed_product(form: Packing, selectors: IntArray, right: Array) -> IntArray
         for word, start in enumerate(range(0, len(right), per_word)):
             check_time()
             chosen = selectors[word // _STRIP, :, word % _STRIP].copy()
-            _add(form, rows, chosen, sources, (0, start, min(per_word, len(right) - start)), tables)
+            terms = min(per_word, len(right) - start)
+            _add(form, _Update(rows, chosen, sources, 0, start, terms), tables)
     return _unpack(form, rows, right.shape[1])
 
 
@@ -154,18 +168,11 @@ def _unpack(form: Packing, rows: IntArray, width: int) -> IntArray:
     return matrix
 
 
-def _add(
-    form: Packing,
-    rows: IntArray,
-    selectors: IntArray,
-    sources: IntArray,
-    span: tuple[int, int, int],
-    tables: IntArray,
-) -> None:
-    if len(tables) > 1 and len(rows) > 1:
-        _add_together(form, rows, selectors, sources, span, tables)
+def _add(form: Packing, update: _Update, tables: IntArray) -> None:
+    if len(tables) > 1 and len(update.rows) > 1:
+        _add_together(form, update, tables)
     else:
-        _add_strips(form, rows, selectors, sources, span, tables[0])
+        _add_strips(form, update, 0, 1, tables[0])
 
 
 @kernel(allocates=False, forceinline=True)
@@ -262,21 +269,13 @@ def _combination(words: IntArray, selector: int) -> int:
 
 
 @kernel(allocates=False)
-def _add_strips(
-    form: Packing,
-    rows: IntArray,
-    selectors: IntArray,
-    sources: IntArray,
-    span: tuple[int, int, int],
-    tables: IntArray,
-) -> None:
-    """rows[i] += Σ_k (element k of selectors[i])·sources[start + k], for i ≥ first, k < count."""
-    first, start, count = span
-    for strip in range(len(rows)):
-        _tabulate_sums(form, sources[strip], start, count, tables)
-        target = rows[strip]
-        for i in range(first, len(target)):
-            selector = selectors[i]
+def _add_strips(form: Packing, update: _Update, turn: int, turns: int, tables: IntArray) -> None:
+    """Make the update in one of every `turns` strips."""
+    for strip in range(turn, len(update.rows), turns):
+        _tabulate_sums(form, update.sources[strip], update.start, update.terms, tables)
+        target = update.rows[strip]
+        for i in range(update.first, len(target)):
+            selector = update.selectors[i]
             if selector:
                 total = vectors.load(target, i * _STRIP, _STRIP)
                 for byte in range(8):
@@ -306,15 +305,7 @@ def _tabulate_sums(
 
 
 @kernel(parallel=True)
-def _add_together(
-    form: Packing,
-    rows: IntArray,
-    selectors: IntArray,
-    sources: IntArray,
-    span: tuple[int, int, int],
-    tables: IntArray,
-) -> None:
-    """`_add_strips`, with the strips shared out between one thread for each set of tables."""
-    for thread in prange(len(tables)):
-        a, b = len(rows) * thread // len(tables), len(rows) * (thread + 1) // len(tables)
-        _add_strips(form, rows[a:b], selectors, sources[a:b], span, tables[thread])
+def _add_together(form: Packing, update: _Update, tables: IntArray) -> None:
+    """The same with one thread for each set of tables."""
+    for thread in prange(len(tables)):  # type: ignore[attr-defined,unused-ignore]
+        _add_strips(form, update, thread, len(tables), tables[thread])

@@ -16,7 +16,7 @@ from fgraph_solvers.groebner.effort import Effort
 from fgraph_solvers.groebner.matrix import Matrix, Polynomials, preprocessed
 from fgraph_solvers.groebner.monomials import MAX_DEGREE, packed, unpacked
 from fgraph_solvers.groebner.pairs import DEGREE, FIRST, MULTIPLE, SECOND, insert
-from fgraph_solvers.groebner.reduction import new_rows, remainders
+from fgraph_solvers.groebner.reduction import Reduction
 from fgraph_solvers.groebner.system import System, compact_dtype
 
 _KRYLOV_BLOCK = 16  # powers of an unknown that one product gives
@@ -78,7 +78,7 @@ class Basis:
         seeds = matrix.entries[matrix.places[: matrix.targets]]
         columns, where = np.unique([*seeds, *matrix.places[matrix.free]], return_inverse=True)
         order = (matrix.sources[columns] < 0).argsort(kind="stable")  # such lanes need no row
-        forms = remainders(self.field, self.pool, matrix, columns[order], self.effort)
+        forms = Reduction(self.field, self.pool, matrix, self.effort).remainders(columns[order])
         return np.split(forms[order.argsort()[where]], [len(seeds)])
 
     def _step(self) -> None:
@@ -96,7 +96,7 @@ class Basis:
         targets = np.flatnonzero(matrix.sources[: matrix.targets] >= 0)
         keys = matrix.entries[matrix.places[targets]] * np.int64(len(self.leads)) + sources[targets]
         targets = targets[np.unique(keys, return_index=True)[1]]
-        rows = new_rows(self.field, self.pool, matrix, targets, self.effort)[::-1]
+        rows = Reduction(self.field, self.pool, matrix, self.effort).new_rows(targets)[::-1]
         exponents = unpacked(matrix.words[matrix.free])[:, : self.unknowns]
         which, columns = map(np.copy, rows.nonzero())
         found = System(

@@ -8,6 +8,7 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from fgraph import Field
@@ -15,6 +16,7 @@ from fgraph.arrays import Array, IntArray
 from fgraph.clock import check_time
 from fgraph.compiled import kernel, stopwatch
 from fgraph.fields import Tables, row_reduce, scalar
+from fgraph.fields.products import modulo
 from fgraph.fields.univariate import PolynomialRows
 from fgraph.fields.wide_matrices import BinaryRows
 from fgraph_solvers.groebner.effort import Effort, check_dense
@@ -31,6 +33,7 @@ _SURE_BITS = 20  # a missed row leaves the ideal smaller, which costs time and n
 class _Digits(NamedTuple):
     """An element of GF(p^m) with a spare bit above each digit, so that adding is one addition."""
 
+    field: Tables
     spread: Array  # each element in that form
     bits: int
     ones: int
@@ -42,123 +45,109 @@ def _digits(field: Field) -> _Digits:
     bits = 1 if prime == 2 else prime.bit_length() + 1
     digits = np.arange(field.order)[:, None] // prime**places % prime
     spread = (digits << (bits * places)).sum(axis=1).astype(np.int32)
-    return _Digits(spread, bits, int((1 << (bits * places)).sum()))
+    return _Digits(field.tables, spread, bits, int((1 << (bits * places)).sum()))
 
 
-def remainders(
-    field: Field,
-    pool: Polynomials,
-    matrix: Matrix,
-    columns: IntArray,
-    effort: Effort,
-    weights: IntArray | None = None,
-) -> IntArray:
-    """What is left in the free columns of each of `columns`, or of weights·columns, once reduced.
+@attrs.frozen(eq=False)
+class Reduction:
+    """Reduces by the rows of one matrix."""
 
-    That is the normal form of a monomial, and minus the normal form of a target.
-    """
-    count = len(columns if weights is None else weights)
-    check_dense(count, len(matrix.free), _ENTRY_BYTES)
-    if field.is_wide:
-        start = np.eye(count, dtype=np.int64) if weights is None else weights.T
-        return _plain_remainders(field, pool, matrix, columns, start, effort)
-    lanes = len(matrix.entries) * (1.0 if field.order < 2**16 and field.degree == 1 else 1.5)
-    effort.spend(calls=20, lanes=count * lanes, steps=count * len(matrix.words))
+    field: Field
+    pool: Polynomials
+    matrix: Matrix
+    effort: Effort
 
-    def reduce(first: int) -> Array:
-        part = slice(first, first + _LANES)
-        seeds = columns[part] if weights is None else columns
-        start = np.eye(len(seeds), dtype=np.int64) if weights is None else weights[part].T
-        return _reduced_lanes(field, pool, matrix, seeds, start).T
+    def new_rows(self, targets: IntArray) -> IntArray:
+        """The reduced echelon form of the targets' remainders.
 
-    firsts = range(0, count, _LANES)
-    if min(len(firsts), effort.threads) < 2 or len(matrix.entries) < _THREAD_WORTHY:
-        return np.concatenate([reduce(first) for first in firsts], dtype=np.int64)
-    context, helper = contextvars.copy_context(), stopwatch.on_my_time(reduce)
-    with ThreadPoolExecutor(effort.threads) as threads:
-        parts = threads.map(lambda first: context.copy().run(helper, first), firsts)
-        return np.concatenate(list(parts), dtype=np.int64)
+        Most targets add nothing to the others. Once that shows, random combinations stand in for
+        those that are left, until a batch of them has rows to spare.
+        """
+        field, rng, width = self.field, self.effort.rng, len(self.matrix.free)
+        rows, size, mixing = np.zeros((0, width), field.dtype), 2 * _LANES, False
+        targets = rng.permutation(targets) if len(targets) > size else targets
+        spare = math.ceil(_SURE_BITS / math.log2(field.order))
+        while len(targets) and (rank := len(rows)) < width:
+            size = min(size, -(-(width - rank + spare) // _LANES) * _LANES)
+            if is_mixed := mixing and len(targets) > size:
+                more = self.remainders(targets, field.random(rng, (size, len(targets))))
+            else:
+                more, targets = self.remainders(np.sort(targets[:size])), targets[size:]
+            check_dense(rank + len(more), width, _ENTRY_BYTES)
+            self.effort.pay_for_products(field, len(more), 2 * rank + len(more), width - rank)
+            rows, _ = row_reduce(field, np.concatenate([rows, more]))
+            if is_mixed and len(rows) - rank <= size - spare:
+                break
+            mixing = is_mixed or len(rows) - rank < 0.75 * size
+            size = max(2 * _LANES, len(rows) // (8 if mixing else 2) // _LANES * _LANES)
+        return rows
 
+    def remainders(self, columns: IntArray, weights: IntArray | None = None) -> IntArray:
+        """What is left in the free columns of each of `columns`, or of weights·columns.
 
-def _plain_remainders(
-    field: Field,
-    pool: Polynomials,
-    matrix: Matrix,
-    seeds: IntArray,
-    start: IntArray,
-    effort: Effort,
-) -> IntArray:
-    """`remainders` over a wide field, with all lanes at once."""
-    lanes = start.shape[1]
-    check_dense(lanes, len(matrix.words), field.order.bit_length())
-    given = np.zeros((len(matrix.words), lanes), start.dtype)
-    given[seeds], each, lifted = start, term_seconds(field, lanes), dict[int, Any]()
-    is_binary = field.characteristic == 2
-    work: Any = BinaryRows(field.tables, given) if is_binary else PolynomialRows(field, given)
-    for column in [*seeds[seeds < matrix.targets].tolist(), *matrix.pivots.tolist()]:
-        if (source := matrix.sources[column]) >= 0:
-            places, coefficients = _row.plain(pool, matrix, column)
-            if source not in lifted:
-                lifted[source] = work.lifted(coefficients.tolist())
-            effort.spend(len(places) * each)
-            work.subtract(places.tolist(), lifted[source], work.rows[column])
-    effort.pay_for_products(field, lanes, 0, len(matrix.free))
-    return field.unchecked.array(work.values(matrix.free).T)
+        That is the normal form of a monomial, and minus the normal form of a target.
+        """
+        field, matrix, count = self.field, self.matrix, len(columns if weights is None else weights)
+        check_dense(count, len(matrix.free), _ENTRY_BYTES)
+        firsts = range(0, count, count if field.is_wide else _LANES)
 
+        def reduce(first: int) -> Array:
+            part = slice(first, first + firsts.step)
+            seeds = columns[part] if weights is None else columns
+            start = np.eye(len(seeds), dtype=np.int64) if weights is None else weights[part].T
+            order = np.concatenate([seeds[seeds < matrix.targets], matrix.pivots])
+            return (self._wide_lanes if field.is_wide else self._lanes)(seeds, start, order).T
 
-def new_rows(
-    field: Field, pool: Polynomials, matrix: Matrix, targets: IntArray, effort: Effort
-) -> IntArray:
-    """The reduced echelon form of the targets' remainders.
+        lanes = len(matrix.entries) * (1.0 if field.order < 2**16 and field.degree == 1 else 1.5)
+        self.effort.spend(calls=20, lanes=count * lanes, steps=count * len(matrix.words))
+        if min(len(firsts), self.effort.threads) < 2 or len(matrix.entries) < _THREAD_WORTHY:
+            return np.concatenate([reduce(first) for first in firsts], dtype=field.dtype)
+        context, helper = contextvars.copy_context(), stopwatch.on_my_time(reduce)
+        with ThreadPoolExecutor(self.effort.threads) as threads:
+            parts = threads.map(lambda first: context.copy().run(helper, first), firsts)
+            return np.concatenate(list(parts), dtype=field.dtype)
 
-    Most targets add nothing to the others. Once that shows, random combinations stand in for
-    those that are left, until a batch of them has rows to spare.
-    """
-    width, size = len(matrix.free), 2 * _LANES
-    if len(targets) > size:
-        targets = effort.rng.permutation(targets)
-    rows, spare = np.zeros((0, width), field.dtype), math.ceil(_SURE_BITS / math.log2(field.order))
-    mixing = False
-    while len(targets) and (rank := len(rows)) < width:
-        size = min(size, -(-(width - rank + spare) // _LANES) * _LANES)
-        if is_mixed := mixing and len(targets) > size:
-            weights = field.random(effort.rng, (size, len(targets)))
-            more = remainders(field, pool, matrix, targets, effort, weights)
-        else:
-            more = remainders(field, pool, matrix, np.sort(targets[:size]), effort)
-            targets = targets[size:]
-        check_dense(rank + len(more), width, _ENTRY_BYTES)
-        effort.pay_for_products(field, len(more), 2 * rank + len(more), width - rank)
-        rows, _ = row_reduce(field, np.concatenate([rows, more]))
-        if is_mixed and len(rows) - rank <= size - spare:
-            break
-        mixing = is_mixed or len(rows) - rank < 0.75 * size
-        size = max(2 * _LANES, len(rows) // (8 if mixing else 2) // _LANES * _LANES)
-    return rows
-
-
-def _reduced_lanes(
-    field: Field, pool: Polynomials, matrix: Matrix, seeds: IntArray, start: IntArray
-) -> Array:
-    """`remainders`, transposed, of the lanes that begin as `start` in the columns `seeds`."""
-    prime, lanes = field.characteristic, start.shape[1]
-    work = np.zeros((len(matrix.words), lanes), np.int32 if prime**2 < 2**31 else np.int64)
-    order, done = np.concatenate([seeds[seeds < matrix.targets], matrix.pivots]), 0
-    if field.degree == 1:
-        work[seeds], times = start, np.empty(lanes, np.int32)
-        while done < len(order):
+    def _lanes(self, seeds: IntArray, start: IntArray, order: IntArray) -> Array:
+        """The free columns, once lanes that begin as `start` in `seeds` lose the rows `order`."""
+        field, matrix, prime, lanes = (
+            self.field,
+            self.matrix,
+            self.field.characteristic,
+            start.shape[1],
+        )
+        work = np.zeros((len(matrix.words), lanes), np.int32 if prime**2 < 2**31 else np.int64)
+        if field.degree == 1:
+            work[seeds], times = start, np.empty(lanes, np.int32)
+            while len(order):
+                check_time()
+                order = order[_subtract_prime(prime, self.pool, matrix, order, work, times) :]
+            return modulo(work[matrix.free], prime)
+        digits, cache = _digits(field), (np.empty((257, lanes), np.int32), np.full(256, -1))
+        work[seeds] = digits.spread[start]
+        while len(order):
             check_time()
-            done += _subtract_prime(prime, pool, matrix, order[done:], work, times)
-        return work[matrix.free] % prime
-    digits = _digits(field)
-    work[seeds] = digits.spread[start]
-    cache = np.empty((257, lanes), np.int32), np.full(256, -1)
-    while done < len(order):
-        check_time()
-        done += _subtract_extension(field.tables, digits, pool, matrix, order[done:], work, cache)
-    left = work[matrix.free]
-    terms = ((left >> digits.bits * k) % 2**digits.bits * prime**k for k in range(field.degree))
-    return left if prime == 2 else np.asarray(sum(terms))
+            order = order[_subtract_extension(digits, self.pool, matrix, order, work, cache) :]
+        left = work[matrix.free]
+        terms = ((left >> digits.bits * k) % 2**digits.bits * prime**k for k in range(field.degree))
+        return left if prime == 2 else np.asarray(sum(terms))
+
+    def _wide_lanes(self, seeds: IntArray, start: IntArray, order: IntArray) -> Array:
+        """The same over a wide field."""
+        field, matrix, lanes = self.field, self.matrix, start.shape[1]
+        check_dense(lanes, len(matrix.words), field.order.bit_length())
+        given = np.zeros((len(matrix.words), lanes), start.dtype)
+        given[seeds], each, lifted = start, term_seconds(field, lanes), dict[int, Any]()
+        is_binary = field.characteristic == 2
+        work: Any = BinaryRows(field.tables, given) if is_binary else PolynomialRows(field, given)
+        for column in order.tolist():
+            if (source := matrix.sources[column]) >= 0:
+                places, coefficients = _row.plain(self.pool, matrix, column)
+                if source not in lifted:
+                    lifted[source] = work.lifted(coefficients.tolist())
+                self.effort.spend(len(places) * each)
+                work.subtract(places.tolist(), lifted[source], work.rows[column])
+        self.effort.pay_for_products(field, lanes, 0, len(matrix.free))
+        return field.unchecked.array(work.values(matrix.free))
 
 
 @kernel(allocates=False)
@@ -189,16 +178,10 @@ def _subtract_prime(
 
 @kernel(allocates=False)
 def _subtract_extension(
-    field: Tables,
-    digits: _Digits,
-    pool: Polynomials,
-    matrix: Matrix,
-    order: IntArray,
-    work: Array,
-    cache: tuple[Array, IntArray],
+    digits: _Digits, pool: Polynomials, matrix: Matrix, order: IntArray, work: Array, cache: Any
 ) -> int:
-    """The same in GF(p^m). A row repeats its coefficients, so their products are kept."""
-    (products, tags), terms = cache, 0
+    """The same in GF(p^m). A row repeats its coefficients, so `cache` keeps their products."""
+    (products, tags), field, terms = cache, digits.field, 0
     for done, column in enumerate(order):
         if terms > _TERMS_AT_ONCE:
             return done

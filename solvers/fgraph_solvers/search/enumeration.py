@@ -38,6 +38,11 @@ class Program(NamedTuple):
     slots: IntArray  # by wire: its row, which another takes over once it has been read
     strides: IntArray  # by wire: the assignments for which an unknown keeps its value
     width: int  # the assignments in a lane
+    total: int
+
+
+Room = tuple[IntArray, IntArray, IntArray]
+"""The rows of lanes, and the two arrays that `gate_value` works in."""
 
 
 class Enumeration:
@@ -46,7 +51,7 @@ class Enumeration:
     def __init__(self, form: CircuitForm) -> None:
         self.form, circuit = form, form.circuit
         gates, sizes = circuit.gates, circuit.sizes
-        self.total = math.prod(sizes[circuit.inputs].tolist())
+        total = math.prod(sizes[circuit.inputs].tolist())
         strides, demands, seen = np.zeros((3, len(circuit)), np.int64)
         strides[circuit.inputs] = np.cumprod(sizes[circuit.inputs]) // sizes[circuit.inputs]
         demands[form.zeros] |= _ZERO
@@ -54,8 +59,8 @@ class Enumeration:
         order = np.empty(3 * len(circuit), np.int64)
         order = order[: cone(gates, np.flatnonzero(demands), seen, 1, order)]
         width = 64 if (sizes == 2).all() else 1
-        self.program = Program(gates, order, demands, _slots(gates, order), strides, width)
-        self.batches = -(-self.total // (_LANES * width))
+        self.program = Program(gates, order, demands, _slots(gates, order), strides, width, total)
+        self.batches = -(-total // (_LANES * width))
 
         prices = _steps(gates, width) * (circuit.arity + 1) * work.seconds(steps=_LANES)
         self._elapsed = np.cumsum(np.append(work.seconds(steps=2 * _LANES), prices[order]))
@@ -64,7 +69,7 @@ class Enumeration:
 
     @property
     def expected_solutions(self) -> float:
-        return float(self.total * self._chances[-1])
+        return float(self.program.total * self._chances[-1])
 
     def seconds(self, lists_all: bool) -> float:
         """An estimate. A batch ends once no lane is left, and a search at its first solution."""
@@ -115,9 +120,11 @@ class Enumeration:
 
     def _sieve(self, run: range) -> tuple[IntArray, float]:
         """A bit for each solution in these batches, and the nominal seconds that they took."""
-        state = aligned((int(self.program.slots.max()) + 1, _LANES)).view(np.int64)
+        program, gates = self.program, self.program.gates
+        state = aligned((int(program.slots.max()) + 1, _LANES)).view(np.int64)
+        scratch = np.zeros_like(program.slots), np.empty(len(gates.operands), np.int64)
         alive, reached = np.empty((len(run), _LANES), np.int64), np.empty(len(run), np.int64)
-        _sieve(self.program, run.start, self.total, alive, reached, state)
+        _sieve(program, run.start, alive, reached, (state, *scratch))
         return alive, float(self._elapsed[reached].sum())
 
 
@@ -147,48 +154,30 @@ def _slots(gates: Gates, order: IntArray) -> IntArray:
     return slots
 
 
-@kernel
-def _sieve(
-    program: Program,
-    first: int,
-    total: int,
-    alive: IntArray,
-    reached: IntArray,
-    state: IntArray,
-) -> None:
-    """Mark the solutions in each batch from `first` on, and note how many gates that took."""
-    values = np.zeros(len(program.slots), np.int64)
-    spare = np.empty(len(program.gates.operands), np.int64)
-    for batch in range(len(alive)):
-        start = (first + batch) * _LANES * program.width
-        for lane in range(_LANES):
-            left = min(max(total - start - lane * program.width, 0), program.width)
-            alive[batch, lane] = -1 if left == 64 else (1 << left) - 1
-        reached[batch] = _run(program, start, alive[batch], state, values, spare)
-
-
 @kernel(allocates=False)
-def _run(
-    program: Program,
-    start: int,
-    alive: IntArray,
-    state: IntArray,
-    values: IntArray,
-    spare: IntArray,
-) -> int:
-    for step, wire in enumerate(program.order):
-        kind, out = program.gates.kind[wire], state[program.slots[wire]]
-        if kind == INPUT:
-            _number(program, wire, start, out)
-        elif kind in (CONSTANT, SUM, PRODUCT) and program.width > 1:
-            _on_bits(program, wire, state, out)
-        elif kind in (CONSTANT, SUM, PRODUCT, LOOKUP) and program.width == 1:
-            _on_elements(program, wire, state, out)
-        else:
-            _one_by_one(program, wire, state, values, spare)
-        if program.demands[wire] and not _strike(program, program.demands[wire], out, alive):
-            return step + 1
-    return len(program.order)
+def _sieve(program: Program, first: int, alive: IntArray, reached: IntArray, room: Room) -> None:
+    """Mark the solutions in each batch from `first` on, and note how many gates that took."""
+    state, width = room[0], program.width
+    for batch in range(len(alive)):
+        start, reached[batch] = (first + batch) * _LANES * width, 0
+        for lane in range(_LANES):
+            left = min(max(program.total - start - lane * width, 0), width)
+            alive[batch, lane] = -1 if left == 64 else (1 << left) - 1
+        for wire in program.order:
+            kind, out = program.gates.kind[wire], state[program.slots[wire]]
+            if kind == INPUT:
+                _number(program, wire, start, out)
+            elif kind in (CONSTANT, SUM, PRODUCT) and width > 1:
+                _on_bits(program, wire, state, out)
+            elif kind in (CONSTANT, SUM, PRODUCT, LOOKUP) and width == 1:
+                _on_elements(program, wire, state, out)
+            else:
+                _one_by_one(program, wire, room)
+            reached[batch] += 1
+            if program.demands[wire] and not _strike(
+                width, program.demands[wire], out, alive[batch]
+            ):
+                break
 
 
 @kernel(allocates=False)
@@ -247,10 +236,8 @@ def _on_elements(program: Program, wire: int, state: IntArray, out: IntArray) ->
 
 
 @kernel(allocates=False)
-def _one_by_one(
-    program: Program, wire: int, state: IntArray, values: IntArray, spare: IntArray
-) -> None:
-    gates, mask = program.gates, 1 if program.width > 1 else -1
+def _one_by_one(program: Program, wire: int, room: Room) -> None:
+    (state, values, spare), gates, mask = room, program.gates, 1 if program.width > 1 else -1
     for lane in range(_LANES):
         word = 0
         for bit in range(program.width):
@@ -261,11 +248,11 @@ def _one_by_one(
 
 
 @kernel(allocates=False)
-def _strike(program: Program, demand: int, row: IntArray, alive: IntArray) -> bool:
+def _strike(width: int, demand: int, row: IntArray, alive: IntArray) -> bool:
     """Strike out the assignments that fail a demand. Returns whether any is left."""
     left = 0
     for lane in range(_LANES):
-        non_zero = row[lane] if program.width > 1 else np.int64(row[lane] != 0)
+        non_zero = row[lane] if width > 1 else np.int64(row[lane] != 0)
         zero_allowed = ~non_zero if demand & _ZERO else -1
         alive[lane] &= zero_allowed & (non_zero if demand & _NON_ZERO else -1)
         left |= alive[lane]
