@@ -63,8 +63,9 @@ class Clause(Factor):
         return Constraint.that(scope[0].graph, tests)
 
     def compiled_rule(self, semiring: Semiring) -> CompiledRule:
-        function = _sum_clause if semiring == "sum" else _max_clause
-        return CompiledRule(function, integers=self.negated, work=2, steps=10.0 * self.arity)
+        return CompiledRule(
+            _rule, [semiring == "max"], self.negated, work=2, steps=10.0 * self.arity
+        )
 
     def is_hard(self) -> bool:
         return True
@@ -79,13 +80,13 @@ def _join(
     return plus(some * either, none * other_some, maximum), none * other_none
 
 
-@kernel(allocates=False, forceinline=True)
-def _clause(tile: Tile, maximum: bool) -> None:
+@kernel(allocates=False)
+def _rule(tile: Tile) -> None:
     """A false literal gets "some other is true", and a true one gets that plus "none is".
 
     The others are a prefix joined to a suffix. The textbook's 1 − Π false would cancel.
     """
-    arity, lanes = len(tile.wanted), len(tile.factors)
+    arity, lanes, maximum = len(tile.wanted), len(tile.factors), tile.reals[0] > 0
     incoming, outgoing = tile.incoming, tile.outgoing
     some, none = tile.work[0], tile.work[1]
     for backward in range(2):
@@ -104,13 +105,3 @@ def _clause(tile: Tile, maximum: bool) -> None:
                 some[k], none[k] = _join(
                     some[k], none[k], incoming[true, k], incoming[false, k], maximum
                 )
-
-
-@kernel(allocates=False)
-def _sum_clause(tile: Tile) -> None:
-    _clause(tile, False)
-
-
-@kernel(allocates=False)
-def _max_clause(tile: Tile) -> None:
-    _clause(tile, True)

@@ -13,7 +13,7 @@ from fgraph.compiled import exp, kernel, log, vectors
 from fgraph.factors.bijection_rule import bijection_rule
 from fgraph.factors.min_sum_rule import min_sum_rule
 from fgraph.factors.rule import ZERO, CompiledRule, Semiring, Tile
-from fgraph.factors.walsh_rule import RESOLUTION, walsh_rule
+from fgraph.factors.walsh_rule import RESOLUTION, packed_equations, walsh_rule
 from fgraph.fields import Field, scalar
 from fgraph.fields.tables import Tables
 
@@ -55,12 +55,8 @@ def convolution_rule(
     if order > largest:
         return None
     tables = field.tables
-    if field.degree == 1:  # its own tables are empty
-        powers, logs = field.unchecked.powers_of_generator(), np.full(order, 2 * order - 2)
-        logs[powers] = np.arange(order - 1)
-        tables = tables._replace(exp=np.pad(np.tile(powers, 2), (0, 2 * order)), log=logs)
     header = [method, tables.prime, order, len(tables.exp), len(tables.log), len(tables.zech)]
-    equations = np.column_stack([coefficients, field.unchecked.negative(values)]).ravel()
+    equations = packed_equations(field, coefficients, field.unchecked.negative(values))
     integers = np.concatenate([header, tables.exp, tables.log, tables.zech, equations])
     work = (2 * arity + 4) * order
     return CompiledRule(_linear, (), integers, work, method != _SUM, steps * arity)
@@ -161,34 +157,46 @@ def _relabel(
     sends: bool,
 ) -> None:
     """target[tᵢ] = source[x], or if it `sends`, target[x] = source[−tᵢ]."""
-    method, factors, arity, k = tile.integers[0], tile.factors, len(tile.wanted), 0
-    width, nothing = len(factors), ZERO if method else 0.0
-    while k < width:
-        coefficient = equations[factors[k] * (arity + 1) + i]
-        shift = 0 if i else equations[factors[k] * (arity + 1) + arity]
-        if sends:
-            coefficient, shift = scalar.negative(field, coefficient), scalar.negative(field, shift)
-        multiples, run = field.exp[field.log[coefficient] :], 1
-        while coefficient and run < 8 and k + run < width and factors[k + run] == factors[k]:
-            run += 1  # frames of one factor lie side by side
+    factors, arity, has_zero = tile.factors, len(tile.wanted), False
+    width, nothing = len(factors), ZERO if tile.integers[0] else 0.0
+    in_eights = width % 8 == 0  # as frames of one factor lie side by side
+    for k in range(width):
+        in_eights &= factors[k] == factors[np.uint64(k & -8)]
+    for k in range(0, width, 8 if in_eights else 1):
+        row = factors[k] * (arity + 1)
+        multiples, shift = equations[np.uint64(row + i)], 0 if i else equations[row + arity]
+        has_zero |= equations[np.uint64(multiples + 1)] == 0
         for x in range(field.order):
-            y = multiples[np.uint64(field.log[x])]
-            y = scalar.add(field, y, shift) if shift else y
+            y = equations[np.uint64(multiples + x)]
+            y = y if i else scalar.add(field, y, shift)
+            y = scalar.negative(field, y) if sends else y
             at, to = (y * width + k, x * width + k) if sends else (x * width + k, y * width + k)
-            if run == 8:
+            if in_eights:
                 eight = vectors.load(source, at, 8)
                 vectors.store(target, to, vectors.maximum(eight, vectors.broadcast(nothing, eight)))
             else:
                 one = vectors.load(source, at, 1)
                 vectors.store(target, to, vectors.maximum(one, vectors.broadcast(nothing, one)))
-        if not (coefficient or sends):  # all states give the same term
+    if has_zero and not sends:
+        _add_up_zeros(tile, equations, i, source, target)
+
+
+@kernel(allocates=False)
+def _add_up_zeros(
+    tile: Tile, equations: IntArray, i: int, source: FloatArray, target: FloatArray
+) -> None:
+    """Where the coefficient is 0, all states give the same term."""
+    method, arity, q = tile.integers[0], len(tile.wanted), len(target)
+    for k, factor in enumerate(tile.factors):
+        equation = equations[factor * (arity + 1) :]
+        if not equations[equation[i] + 1]:
             peak, total = -np.inf, 0.0
-            for x in range(field.order):
-                peak, target[x, k] = max(peak, source[x, k]), nothing
-            for x in range(field.order):
+            for x in range(q):
+                peak, target[x, k] = max(peak, source[x, k]), ZERO if method else 0.0
+            for x in range(q):
                 total += exp(source[x, k] - peak) if method else source[x, k]
-            target[shift, k] = peak + (method == _LOG_SUM) * log(total) if method else total
-        k += 8 if run == 8 else 1
+            total = peak + (method == _LOG_SUM) * log(total) if method else total
+            target[0 if i else equation[arity], k] = total
 
 
 @kernel(allocates=False)

@@ -120,8 +120,9 @@ def _load_entry(tile: Tile, entry: int, row: FloatArray) -> None:
 def _rule(tile: Tile) -> None:
     """First the product of the messages into each part, and then the table that is left on it."""
     method, count, lanes = tile.integers[1], tile.integers[2], len(tile.factors)
-    for entry in range(0 if count else len(tile.outgoing)):  # one variable gets the table itself
-        _load_entry(tile, entry, tile.outgoing[entry])
+    if not count:  # a lone variable gets the table itself
+        for entry in range(len(tile.outgoing)):
+            _load_entry(tile, entry, tile.outgoing[entry])
     for number in range(2 * count - 1):
         split = tile.integers[_HEADER + _SPLIT * abs(count - 1 - number) :]
         left, to_left = _half(tile, split[0], split[1], split[4], split[5])
@@ -181,10 +182,11 @@ def _across(
                     _add_terms(step, entry, right[c], to_left[r], totals[r])
                 if len(to_right):
                     _add_terms(step, entry, left[r], to_right[c], totals[height + c])
-    for sent, first in ((to_left, 0), (to_right, height)):
-        for row in range(len(sent) if method == _LOG_SUM else 0):
-            for k in range(lanes):
-                sent[row, k] += log(max(totals[first + row, k], 1.0))
+    if method == _LOG_SUM:
+        for sent, first in ((to_left, 0), (to_right, height)):
+            for row in range(len(sent)):
+                for k in range(lanes):
+                    sent[row, k] += log(max(totals[first + row, k], 1.0))
 
 
 @kernel(allocates=False, forceinline=True)
@@ -224,11 +226,13 @@ def _along(
                 terms[c] = row[c] * heard[c] if method == _SUM else row[c] + heard[c]
             if method == _LOG_SUM:
                 to_left[r, k] = slices.log_total(terms, 0, width)
+            elif method == _MAX:
+                to_left[r, k] = slices.peak(terms, 0, width)
             else:
-                to_left[r, k] = (
-                    slices.peak(terms, 0, width) if method else slices.total(terms, 0, width)
-                )
-        for step in range(min(method, _MAX), method + 1 if len(to_right) else 0):
+                to_left[r, k] = slices.total(terms, 0, width)
+        if not len(to_right):
+            continue
+        for step in range(min(method, _MAX), method + 1):
             for r in range(len(left)):
                 for c in range(width):
                     terms[c] = left[r, k]

@@ -14,33 +14,41 @@ RESOLUTION = 1e-15
 to it keeps rounding errors from ruling a state out, or from favouring one."""
 
 
+def packed_equations(field: Field, coefficients: IntArray, values: IntArray) -> IntArray:
+    """For each factor, where the multiples of each coefficient lie, and its value; then those."""
+    distinct, which = np.unique(coefficients, return_inverse=True)
+    starts = coefficients.size + len(values) + field.order * which.reshape(coefficients.shape)
+    multiples = field.unchecked.multiply(distinct[:, None], np.arange(field.order))
+    return np.concatenate([np.column_stack([starts, values]), multiples], axis=None)
+
+
 def walsh_rule(field: Field, coefficients: IntArray, values: IntArray) -> CompiledRule:
     """It takes two transforms for each place."""
-    q, arity, tables = field.order, coefficients.shape[1], field.tables
-    equations = np.column_stack([coefficients, values]).ravel()
-    integers = np.concatenate([[len(tables.exp)], tables.log, tables.exp, equations])
-    steps = arity * q * (2 * field.degree + 12)
-    return CompiledRule(
-        _rule, (), integers, 2 * arity * q, False, steps, RESOLUTION, by_factor=True
+    rows, integers = (
+        field.order * coefficients.shape[1],
+        packed_equations(field, coefficients, values),
     )
+    steps = rows * (2 * field.degree + 12)
+    return CompiledRule(_rule, (), integers, 2 * rows, False, steps, RESOLUTION, by_factor=True)
 
 
 @kernel(allocates=False)
 def _rule(tile: Tile) -> None:
     """outᵢ(x) = W⁻¹(Π W(tⱼ) over j ≠ i)[b + cᵢ·x], where tⱼ is the distribution of cⱼ·xⱼ."""
     q, lanes, arity = tile.starts[1], len(tile.factors), len(tile.wanted)
-    equations = tile.integers[1 + q + tile.integers[0] :]
-    given, taken, logs = tile.incoming.reshape(-1), tile.outgoing.reshape(-1), tile.integers[1:]
+    given, taken = tile.incoming.reshape(-1), tile.outgoing.reshape(-1)
+    integers = tile.integers.view(np.uint64)
     spectra = tile.work.reshape(-1)[: 2 * arity * q]
     others = spectra[arity * q :]
     for k in range(lanes):
-        equation = equations[tile.factors[k] * (arity + 1) :]
+        equation = integers[tile.factors[k] * (arity + 1) :]
         for i in range(arity):
             heard, term = given[(i * lanes + k) * q :][:q], spectra[i * q : (i + 1) * q]
-            products = logs[q + logs[equation[i]] :]
-            for x in range(np.uint64(q)):
-                term[np.uint64(products[np.uint64(logs[x])])] = heard[x]
-            if not equation[i]:
+            multiples = integers[equation[i] :]
+            for x in range(0, q, 8):
+                for j in range(8):
+                    term[multiples[np.uint64(x + j)]] = heard[np.uint64(x + j)]
+            if not multiples[1]:
                 term[:], term[0] = 0.0, slices.total(heard, 0, q)
         _transform(spectra[: arity * q], q)
         for first in range(0, q, 8):
@@ -55,12 +63,14 @@ def _rule(tile: Tile) -> None:
         for i in range(arity):
             if tile.wanted[i]:
                 sums, out = others[i * q : (i + 1) * q], taken[(i * lanes + k) * q :]
-                floor = RESOLUTION * q * sums[0]  # entry 0 of a spectrum is the total mass
+                floor = vectors.broadcast(RESOLUTION * q * sums[0], prefix)  # q·sums[0] is all mass
                 _transform(sums, q)
-                products, value = logs[q + logs[equation[i]] :], equation[arity]
-                for x in range(np.uint64(q)):
-                    one = vectors.load(sums, value ^ products[np.uint64(logs[x])], 1)
-                    vectors.store(out, x, vectors.maximum(one, vectors.broadcast(floor, one)))
+                multiples, value = integers[equation[i] :], equation[arity]
+                for x in range(0, q, 8):
+                    vectors.store(sums, x, vectors.maximum(vectors.load(sums, x, 8), floor))
+                for x in range(0, q, 8):
+                    for j in range(8):
+                        out[np.uint64(x + j)] = sums[value ^ multiples[np.uint64(x + j)]]
 
 
 @kernel(allocates=False, forceinline=True)
@@ -96,7 +106,9 @@ def _transform(values: FloatArray, q: int) -> None:
                 vectors.store(values, at + 2 * step, e - g)
                 vectors.store(values, at + 3 * step, f - h)
         step *= 4
-    for start in range(0, size if step < q else 0, q):
+    if step == q:
+        return
+    for start in range(0, size, q):
         for at in range(start, start + step, 8):
             e, f = vectors.load(values, at, 8), vectors.load(values, at + step, 8)
             vectors.store(values, at, e + f)

@@ -38,6 +38,7 @@ from fgraph.protocols import (
 )
 
 _TRIES_WHEN_BLURRED = 10**6  # messages through dense equations say next to nothing
+_RULELESS = Factor.compiled_rule, Formula.compiled_rule  # a formula seldom has a rule
 _DENSE = 16  # edges for each node
 _MIN_SUM: dict[str, object] = {
     "schedule": "sequential",
@@ -93,8 +94,7 @@ class MessagePassing(Solver):
         return sweeps * self.sweep_cost(graph, task) + graph.derived(_filling_cost)
 
     def least_cost(self, graph: FactorGraph) -> float:
-        plain = Factor.compiled_rule, Formula.compiled_rule  # a formula seldom has a rule
-        wide = [group for group in graph.groups if type(group).compiled_rule in plain]
+        wide = (group for group in graph.groups if type(group).compiled_rule in _RULELESS)
         gated = [group for group in wide if has_gates(group) and not tensor_rule(group, "sum")]
         return hiding_seconds(graph, gated) + unary_seconds(graph)
 
@@ -182,8 +182,7 @@ class MessagePassing(Solver):
 
 def _filling_cost(graph: FactorGraph) -> float:
     """The nominal seconds to write out the tables of the factors that have no rule."""
-    seldom = Factor.compiled_rule, Formula.compiled_rule
-    plain = (g for g in graph.groups if g.arity > 1 and type(g).compiled_rule in seldom)
+    plain = (g for g in graph.groups if g.arity > 1 and type(g).compiled_rule in _RULELESS)
     tabled = (g for g in plain if own_rule(g, "sum") is None)
     return unary_seconds(graph) + sum(
         distinct_tables(g) * g.table_size * work.seconds(entries=2, steps=2 * g.gate_operands())

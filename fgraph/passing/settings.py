@@ -6,16 +6,15 @@ A single run and a batch both take their status and their exactness from here.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
 from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.passing.messages import Messages
 from fgraph.passing.sweeping import Ending, Sweeper, has_no_loop
-from fgraph.protocols import Arithmetic, Deadline, Schedule, Semiring, Status, Task
+from fgraph.protocols import Arithmetic, Schedule, Semiring, Status, Task
 
 _EXACT_TO = 1e-8  # the share of an exact answer that rounding may have changed
 _HARMLESS = 1e-3  # the same for an answer that is approximate anyway
@@ -81,42 +80,28 @@ class Settings:
         """Which of these frames are exact, and which have lost something to a fast rule."""
         messages, deadline = sweeper.messages, sweeper.context.deadline
         graph, lost = messages.graph, np.zeros(len(frames), np.bool_)
+
+        def check(chosen: BoolArray, groups: Sequence[int], share: float) -> None:
+            """Whether a `share` of some belief may rest on entries too small to be right.
+
+            That takes a conflict: the two messages on an edge of these groups have an inner
+            product near the least that the rule can resolve.
+            """
+            if groups and chosen.any():
+                least = np.full(len(graph.groups), -np.inf)
+                least[groups] = [messages.log_resolution(g) - math.log(share) for g in groups]
+                lost[chosen] = (
+                    messages.conflict(frames[chosen], least, deadline) | deadline.passed()
+                )
+
         true = self.at_true_fixed_point(graph, endings, sweeper.residuals[frames])
-        if true.any():
-            lost[true] = _saturated(
-                messages, frames[true], range(len(graph.groups)), _EXACT_TO, deadline
-            )
+        check(true, range(len(graph.groups)), _EXACT_TO)
+        is_hasty = messages.arithmetic.semiring == "sum" and not messages.arithmetic.careful
         undecoded = ~true & ((endings == Ending.CONVERGED) | (endings == Ending.EXHAUSTED))
-        if undecoded.any() and not (self.smoothing or self.searches(graph)):
-            groups = _improvable(messages)
-            lost[undecoded] = _saturated(messages, frames[undecoded], groups, _HARMLESS, deadline)
+        if is_hasty and undecoded.any() and not (self.smoothing or self.searches(graph)):
+            check(undecoded, graph.derived(_with_careful_rules), _HARMLESS)
         return true & ~lost & (not messages.is_rounded), lost
 
 
-def _improvable(messages: Messages) -> list[int]:
-    """The groups that have a careful rule of their own, and are not using it."""
-    if messages.arithmetic.careful or messages.arithmetic.semiring != "sum":
-        return []
-    return messages.graph.derived(_with_careful_rules)
-
-
 def _with_careful_rules(graph: FactorGraph) -> list[int]:
-    return [
-        i for i, group in enumerate(graph.groups) if group.arity > 1 and group.careful_rule("sum")
-    ]
-
-
-def _saturated(
-    messages: Messages, frames: IntArray, groups: Iterable[int], share: float, deadline: Deadline
-) -> BoolArray:
-    """In each frame, whether `share` of a belief may rest on entries too small to be right.
-
-    That takes a conflict: the two messages on an edge of these groups have an inner product near
-    the least that the rule can resolve. Also true if the deadline passes first.
-    """
-    least = np.full(len(messages.graph.groups), -np.inf)
-    for index in groups:
-        least[index] = messages.log_resolution(index) - math.log(share)
-    if not (least > -np.inf).any():
-        return np.zeros(len(frames), np.bool_)
-    return messages.conflict(frames, least, deadline) | deadline.passed()
+    return [i for i, g in enumerate(graph.groups) if g.arity > 1 and g.careful_rule("sum")]

@@ -45,6 +45,16 @@ def schedules(rng):
         )
 
 
+def small_network(rng):
+    graph = fgraph.FactorGraph()
+    x = [graph.variable(f"x{i}", size) for i, size in enumerate(rng.integers(2, 6, 20).tolist())]
+    for i in range(1, len(x)):
+        scope = [*(x[k] for k in set(rng.integers(i, size=2).tolist())), x[i]]
+        graph.add(fgraph.Table(scope, rng.uniform(0.1, 1, [v.domain.size for v in scope])))
+    runs = [partial(fgraph.solve, graph, s, evidence={"x19": 0}) for s in ("bp", "exact")]
+    print("  bp {:.2f} ms, exact {:.2f} ms".format(*1e3 * np.array(interleaved_medians(runs, 21))))
+
+
 def trellis(rng):
     graph, message = turbo_code(rng, 6144, 1.0)
     for schedule in ("sequential", "forward_backward"):
@@ -85,6 +95,8 @@ def filling_cache():
 if __name__ == "__main__":
     print(f"BENCH_SEED={SEED}\nTo convergence, or until decoded")
     schedules(np.random.default_rng(SEED))
+    print("A network of 20 variables, with new evidence in each call")
+    small_network(np.random.default_rng(SEED))
     print("A turbo code of 6,144 bits at 1 dB")
     trellis(np.random.default_rng(SEED))
     print("100 flooding sweeps beside one busy process")

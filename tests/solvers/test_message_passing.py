@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import fgraph
 from fgraph import FactorGraph, Table
+from fgraph.passing.rules import definition_messages, rule_messages
 from fgraph.passing.schedules import ForwardBackward, Residual
 from fgraph.passing.textbook import sum_product
 from fgraph.testing import strategies
@@ -415,3 +416,58 @@ def test_a_reset_in_parts_gives_the_same_messages(monkeypatch):
     assert np.array_equal(
         fgraph.solve(ising(5), "bp", **options).marginals.flat, whole.marginals.flat
     )
+
+
+@pytest.mark.parametrize("semiring", ["sum", "max"])
+@pytest.mark.parametrize(
+    "sizes", [(4,), (2, 2), (3, 2, 4), (1, 3, 1, 2), (2,) * 7, (5, 9, 7)], ids=str
+)
+@pytest.mark.parametrize(("count", "spread"), [(1, 1), (13, 1), (2, 300), (13, 300)])
+def test_halving_a_table_gives_the_messages_of_its_definition(sizes, semiring, count, spread):
+    rng, graph, which = np.random.default_rng(0), FactorGraph(), np.arange(count)
+    scope = [graph.variables(f"x{i}", count, size) for i, size in enumerate(sizes)]
+    group = Table(scope, np.exp(rng.uniform(-spread, spread, (count, *sizes))))
+    logs = [rng.normal(0, 3, (count, size)) for size in sizes]
+    fast, plain = (f(group, which, logs, semiring) for f in (rule_messages, definition_messages))
+    np.testing.assert_allclose(np.hstack(fast), np.hstack(plain), atol=1e-9)
+
+
+@pytest.mark.parametrize("schedule", ["flooding", "alternating"])
+def test_bits_in_a_row_get_the_beliefs_of_scattered_ones(schedule):
+    rng = np.random.default_rng(0)
+    cells = np.arange(19 * 23).reshape(19, 23)
+    pairs = np.hstack([[cells[:, :-1].flat, cells[:, 1:].flat], [cells[:-1].flat, cells[1:].flat]])
+    pairs = np.hstack([pairs, rng.choice(cells.size, (2, 9), replace=False)])
+    tables, found = rng.uniform(0.3, 3, (pairs.shape[1], 2, 2)), []
+    for names in (cells.ravel(), rng.permutation(cells.size)):
+        graph = FactorGraph()
+        s = graph.variables("s", cells.size, 2)
+        graph.add(Table([s[names[pairs[0]]], s[names[pairs[1]]]], tables))
+        result = fgraph.solve(graph, "bp", schedule=schedule, max_iterations=4)
+        found.append(result.marginals["s"][names])
+    assert np.array_equal(*found)
+
+
+@pytest.mark.parametrize("options", [{}, {"random_start": 1.0}, {"task": "map"}])
+def test_a_run_is_the_same_after_others_and_when_watched(options):
+    graph, sweeps = ising(7), []
+    first = fgraph.solve(graph, "bp", **options)
+    fgraph.solve(graph, "bp", **options | {"seed": 5, "max_iterations": 1})
+    for observer in (None, sweeps.append):
+        again = fgraph.solve(graph, "bp", observer=observer, **options)
+        assert (again.details, again.log_z) == (first.details, first.log_z)
+    assert len(sweeps) > first.iterations > 5
+
+
+def test_a_users_factor_may_change_between_runs():
+    class Agree(fgraph.Factor):
+        bonus = 3.0
+
+        def weight(self, which, values):
+            return np.where(values[0] == values[1], self.bonus, 1.0)
+
+    graph = FactorGraph()
+    factor = Agree(graph.variables("x", 2, 2))
+    graph.add(factor)
+    for factor.bonus in (3.0, 5.0):
+        assert fgraph.solve(graph, "bp").log_z == pytest.approx(math.log(2 * factor.bonus + 2))

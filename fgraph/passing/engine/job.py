@@ -173,8 +173,8 @@ def _update(step: Step, number: int) -> None:
         tile.wanted[place] = True
     largest = scratch.largest[thread, step.block * frames :][:frames]
     for phase in range(WEIGH + 1):
-        for place in range(group.arity * (settings.phases >> phase & 1)):
-            if phase != SEND or tile.wanted[place]:
+        for place in range(group.arity):
+            if settings.phases >> phase & 1 and (phase != SEND or tile.wanted[place]):
                 a, b = tile.starts[place], tile.starts[place + 1]
                 first = group.first_edge + place * group.factors
                 heard, sent = group.on_odds & group.logs, group.on_odds  # one row for two states

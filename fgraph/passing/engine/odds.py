@@ -181,11 +181,11 @@ def weigh(port: Port) -> None:
 @kernel(allocates=False)
 def commit(part: Commit) -> None:
     """belief = prior + Σ incoming messages, and then with `fix` a clamp to the likelier state."""
-    settings, variables, is_stale, messages, priors, beliefs, _, starts, slots, _ = part
-    i, frames = 0, settings.frames
-    while is_stale and i < len(variables):
-        v = np.uint64(variables[np.uint64(i)])
-        first, stop = starts[v], starts[v + np.uint64(1)]
+    messages, priors, beliefs, slots = part.messages, part.priors, part.beliefs, part.slots
+    i, frames = 0, part.settings.frames
+    while part.is_stale and i < len(part.variables):
+        v = np.uint64(part.variables[np.uint64(i)])
+        first, stop = part.variable_start[v], part.variable_start[v + np.uint64(1)]
         run = frames if frames > 1 else _in_step(part, i, np.int64(first), np.int64(stop))
         if run >= 8:
             for start in range(0, run, 8):
@@ -201,8 +201,8 @@ def commit(part: Commit) -> None:
                 total = total + vectors.widen(vectors.load(messages, slots[edge], 1))
             vectors.store(beliefs, v, total)
             i += 1
-    if settings.fix:
-        for v in variables:
+    if part.settings.fix:
+        for v in part.variables:
             push = -ZERO if beliefs[v] > 0 else ZERO
             priors[v], beliefs[v] = priors[v] + push, beliefs[v] + push
 
@@ -211,14 +211,14 @@ def commit(part: Commit) -> None:
 def _in_step(part: Commit, i: int, first: int, stop: int) -> int:
     """How many variables from the i-th on are consecutive, and likewise each of their messages."""
     variables, v = part.variables[i:], part.variables[i]
-    run = len(variables)
+    run, degree = len(variables), stop - first
     for edge in range(first, stop):
         run = min(run, int(part.straight[part.slots[np.uint64(edge)]]))
         if run < 8:
             return 0
-    if variables[run - 1] != v + run - 1:
+    if variables[run - 1] != v + run - 1 or part.variable_start[v + run] != first + run * degree:
         return 0
-    is_run = np.int64(part.variable_start[v + run]) == first + run * (stop - first)
-    for j in range(run if is_run else 0):
+    is_run = True
+    for j in range(run):
         is_run &= variables[j] == v + j
     return run if is_run else 0

@@ -10,6 +10,7 @@ from contextlib import nullcontext
 from typing import ClassVar, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, aligned, log_sum_exp
 from fgraph.clock import Deadline, check_time, short_steps
@@ -147,11 +148,11 @@ class CompiledMessages(Messages):
         pool = noise * rng.standard_normal(_POOL + self.graph.sizes.max(initial=0))
         pool = np.diff(pool) if self.on_bits else pool
         starts = rng.integers(_POOL, size=len(self.graph.edges) + 1)
-        for index, group in enumerate(self.graph.groups):
-            for place in range(group.arity if group.arity > 1 else 0):
+        for index, group in ((i, g) for i, g in enumerate(self.graph.groups) if g.arity > 1):
+            for place in range(group.arity):
                 messages = self._place(index, place)[0, ..., 0]
                 own = starts[self.flat.groups["first_edge"][index] + place :: group.arity]
-                windows = np.ndarray((_POOL, messages.shape[1]), float, pool, 0, pool.strides * 2)
+                windows = sliding_window_view(pool, messages.shape[1])
                 for part in short_steps(group.count, 1 + 2**20 // messages.shape[1], 2**16):
                     messages[part] = windows[own[part]]
 
@@ -205,23 +206,26 @@ class CompiledMessages(Messages):
                 # No overlap is below the least share of the factor's own message.
                 stored, span = self._place(index, place), -least[index] - np.log(domain.size)
                 if stored.max(initial=0.0) - stored.min(initial=0.0) > span:
-                    found |= self._least_overlaps(index, place, frames) < least[index]
+                    found |= self._overlaps_less(index, place, frames, least[index])
                     if deadline.passed():
                         return found
         return found
 
-    def _least_overlaps(self, index: int, place: int, frames: IntArray) -> FloatArray:
-        (blocks, lanes), least = np.divmod(frames, self.side_by_side), np.zeros(len(frames))
-        stored, variables = self._place(index, place), self.graph.groups[index].scopes[:, place]
-        size, every = stored.shape[2], self._of_frames(self.state.beliefs, frames)
-        step = 1 + 2**16 // (size * len(frames))
-        for part in (slice(first, first + step) for first in range(0, len(variables), step)):
-            first = self.graph.state_start[variables[part], None] >> self.on_bits
-            beliefs, own = every[:, first + np.arange(size)], stored[blocks, part, :, lanes]
-            both, sent = (self._logs(logs, beliefs).T for logs in (beliefs, own.astype(float)))
-            totals = log_sum_exp(np.array([both, sent, both - sent], order="C"), axis=1)
-            least = np.minimum(least, (totals[0] - totals[1] - totals[2]).min(axis=0))
-        return least
+    def _overlaps_less(self, index: int, place: int, frames: IntArray, least: float) -> BoolArray:
+        (blocks, lanes), found = np.divmod(frames, self.side_by_side), np.zeros(len(frames), bool)
+        stored, scopes = self._place(index, place), self.graph.groups[index].scopes
+        size, first = stored.shape[2], self.graph.state_start[scopes[:, place]] >> self.on_bits
+        windows = sliding_window_view(self._of_frames(self.state.beliefs, frames), size, axis=1)
+        step = 1 + 2**14 // (size * len(frames))
+        for part in (slice(start, start + step) for start in range(0, len(first), step)):
+            beliefs, own = windows[:, first[part]], stored[blocks, part, :, lanes]
+            both, sent = self._logs(beliefs, beliefs), self._logs(own, beliefs)
+            logs = both, sent, both - sent
+            peaks = [each.max(axis=2) for each in logs]  # each is within log(size) of its total
+            doubtful = np.nonzero(peaks[0] - peaks[1] - peaks[2] - 2 * np.log(2 * size) < least)
+            totals = log_sum_exp(np.array([each[doubtful] for each in logs]), axis=2)
+            found[doubtful[0][totals[0] - totals[1] - totals[2] < least]] = True
+        return found
 
     def log_factor_totals(self, deadline: Deadline) -> float:
         (flat, tiles, parts, run), shares = self._weighing, np.zeros(len(self.graph.edges))
