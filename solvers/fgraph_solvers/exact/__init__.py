@@ -41,13 +41,16 @@ class Exact(Solver):
     batch_task: ClassVar[Task | None] = "mar"
 
     def least_cost(self, graph: FactorGraph) -> float:
+        entries = sum(group.count * min(group.table_size, 2**60) for group in graph.groups)
+        writing = work.seconds(entries=6 * min(entries, 2**16))  # `cost` writes small tables out
         wide = wide_groups(graph)
         as_tables = sum(group.count * min(group.table_size, 2**60) for group in wide)
         # These are fitted to the time in which `cost` refuses a large random graph.
         loops = max(0, sum(g.count for g in graph.groups if g.arity > 1) - graph.num_variables)
         ordering = work.seconds(steps=200 * (graph.num_variables + graph.num_factors + 5 * loops))
         ordering += unary_seconds(graph)
-        return ordering + min(hiding_seconds(graph, wide), work.seconds(entries=as_tables))
+        hiding = min(hiding_seconds(graph, wide), work.seconds(entries=as_tables))
+        return ordering + max(writing, hiding)
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
         frame = as_frame(graph)
@@ -132,7 +135,7 @@ def _tree(graph: FactorGraph, over: IntArray | None = None) -> JunctionTree | No
         is_shown = np.isin(np.flatnonzero(tables.sizes > 1), over)
         limits.check_memory("the junction tree", plan.memory(order))
         last = np.where(is_shown, 2.0**40, 0.0)
-        turns = last + np.argsort(order.variables)
+        turns = last + np.argsort(order.variables).astype(np.float64)
         greeds = Greed(turns, most_fill=0.0), Greed(last, most_entries=HOPELESS)
         orders = (whole_order(tables.network, greed) for greed in greeds)
         order, hidden = min(orders, key=lambda each: each.entries), int((~is_shown).sum())
