@@ -141,8 +141,8 @@ class _Batch:
                 if not self.context.deadline.passed():
                     raise
             accepted |= endings == Ending.STOPPED
-            table = [self.settings.status(ending, ok) for ending in Ending for ok in (False, True)]
-            status = [table[code] for code in (2 * endings + accepted).tolist()]
+            known = [self.settings.status(ending, ok) for ending in Ending for ok in (False, True)]
+            status = [known[code] for code in (2 * endings + accepted).tolist()]
             late = np.flatnonzero(endings == Ending.NOT_YET).tolist()
             others = dict.fromkeys(late, Outcome(Status.TIMEOUT)) | others
         values, sweeps = self.graph.values_of_states(self.rows.states), self.rows.iterations

@@ -260,18 +260,26 @@ def _sum_of_others(scratch: FloatArray, size: int) -> None:
 @inlined
 def _watch(new: Array, changes: FloatArray, method: Method, lanes: Lanes) -> bool:
     """Clear `is_still` where a probability has moved. Returns whether any lane is still so."""
-    frames, found, sure = len(lanes.sweeps), False, -log(method.tolerance)
+    frames, found, most = len(lanes.sweeps), False, lanes.scratch[1]
+    # A probability moves a quarter as far as its log-odds at most, and barely while it is sure.
+    largest = none = vectors.broadcast(0.0, vectors.load(changes, 0, 8))
+    sure = vectors.broadcast(-log(method.tolerance), none)
+    for at in range(0, len(new), 8):
+        after, change = vectors.widen(vectors.load(new, at, 8)), vectors.load(changes, at, 8)
+        before = vectors.times_sign(after - change, after)
+        weaker = vectors.minimum(vectors.magnitude(after), before)
+        moved = vectors.where_less(sure, weaker, none, vectors.magnitude(change))
+        largest = vectors.maximum(largest, moved)
+    vectors.store(most, 0, largest)
+    for lane in range(8):
+        own = lane & (frames - 1)
+        if lanes.is_still[own] and most[lane] >= 4 * method.tolerance:
+            for at in range(lane, len(new), 8):
+                now = np.float64(new[at])
+                a, b = exp(-abs(now)), exp(-abs(now - changes[at]))
+                gap = abs(a - b) if (now > 0) == (now > changes[at]) else 1.0 - a * b
+                lanes.is_still[own] &= gap < method.tolerance * (1.0 + a) * (1.0 + b)
     for lane in range(frames):
-        at = lane
-        while lanes.is_still[lane] and at < len(new):
-            now = np.float64(new[np.uint64(at)])
-            before, at = now - changes[np.uint64(at)], at + frames
-            # A probability moves a quarter as far as its log-odds at most, and barely when sure.
-            is_sure = min(now, before) > sure or max(now, before) < -sure
-            if not is_sure and abs(now - before) >= 4 * method.tolerance:
-                a, b = exp(-abs(now)), exp(-abs(before))
-                gap = abs(a - b) if (now > 0) == (before > 0) else 1.0 - a * b
-                lanes.is_still[lane] = gap < method.tolerance * (1.0 + a) * (1.0 + b)
         found |= lanes.is_still[lane]
     return found
 

@@ -26,12 +26,14 @@ class Solve(Protocol):
     threads: int
     observer: Observer | None
     iterations: int
-    rng: np.random.Generator
     deadline: Deadline
     seed: int
     task: Task
     evidence: Mapping[Any, Any] | None
     """What the user knows besides. It is added to every graph that is solved."""
+
+    @property
+    def rng(self) -> np.random.Generator: ...
 
     def __call__(self, model: Model, *, raced: bool = False) -> Result:
         """Solve one model's graph. The result is verified, and has no `answer` yet.

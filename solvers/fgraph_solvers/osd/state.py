@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -131,8 +131,8 @@ class Space(NamedTuple):
     def of(cls, coset: Coset, breaks_ties: bool) -> Space:
         (height, length), width, lines = coset.shape, coset.costs.shape[1], coset.column_length
         field = coset.field
-        integers: Callable[..., IntArray] = partial(np.zeros, dtype=np.int64)
-        elements: Callable[..., IntArray] = partial(np.zeros, dtype=field.dtype)
+        integers: Callable[..., Any] = partial(np.zeros, dtype=np.int64)
+        elements: Callable[..., Any] = partial(np.zeros, dtype=field.dtype)
         values = np.arange(field.order if field.order <= _SMALL_FIELD else 0)
         moves = min(length * (width - 1), max(length, _MOVE_ENTRIES // max(lines, 1)))
         return cls(
