@@ -79,7 +79,7 @@ class Arithmetic:
         highest = int(exponent.max(initial=0))
         if (highest + 1) * self.order < max(a.size, exponent.size):  # a table is then the smaller
             table = self._powers(np.arange(self.order), np.arange(highest + 1)[:, None])
-            return table.take(exponent * self.order + a)
+            return self.array(table.take(exponent * self.order + a))
         result = np.where(exponent & 1, a, 1)
         for bit in range(1, highest.bit_length()):
             a = self.multiply(a, a)
