@@ -8,9 +8,8 @@ from typing import Any, ClassVar, cast
 import numpy as np
 
 from fgraph.arrays import BoolArray, FloatArray, IntArray, first_alike
-from fgraph.factors.bijection_rule import are_bijections
 from fgraph.factors.factor import Factor, Preferences
-from fgraph.factors.lookup import lookup_rule
+from fgraph.factors.lookup import are_bijections, lookup_rule
 from fgraph.factors.rule import CompiledRule, Semiring
 from fgraph.fields import Field
 from fgraph.variables.circuit import Circuit

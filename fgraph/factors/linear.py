@@ -58,11 +58,6 @@ class Linear(Factor):
         if self.arity > 32:
             sums = self.field.unchecked.dot(self.coefficients[which], np.transpose(values))
             return np.asarray(sums == self.values[which])
-        if self._unweighted and self.field.characteristic == 2:
-            rest = self.values.take(which)
-            for term in values:
-                rest ^= term
-            return np.asarray(rest == 0)
         total = np.zeros(len(which), np.int64)
         for place, term in enumerate(values):
             if not self._unweighted:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fgraph.arrays import BoolArray, FloatArray, IntArray, first_alike
 from fgraph.compiled import exp, kernel, log, vectors
-from fgraph.factors.bijection_rule import bijection_rule
+from fgraph.factors.lookup import bijection_rule
 from fgraph.factors.min_sum_rule import min_sum_rule
 from fgraph.factors.rule import ZERO, CompiledRule, Semiring, Tile
 from fgraph.factors.walsh_rule import RESOLUTION, packed_equations, walsh_rule

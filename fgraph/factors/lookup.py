@@ -8,7 +8,6 @@ import numpy as np
 
 from fgraph.arrays import BoolArray, FloatArray, IntArray, first_alike
 from fgraph.compiled import exp, kernel, log
-from fgraph.factors.bijection_rule import are_bijections, bijection_rule
 from fgraph.factors.factor import Factor
 from fgraph.factors.rule import ZERO, CompiledRule, Semiring, Tile
 from fgraph.variables.variables import Variables
@@ -59,6 +58,19 @@ def lookup_rule(
     integers = np.concatenate([[entries, semiring == "sum"], firsts, tables.ravel()])
     steps = (30.0 if semiring == "sum" else 6.0) * entries * len(sizes)
     return CompiledRule(_rule, integers=integers, work=2 + sum(sizes), logs=True, steps=steps)
+
+
+def are_bijections(tables: IntArray) -> bool:
+    """Whether each row holds each of its own indices."""
+    return bool((np.sort(tables) == np.arange(tables.shape[1])).all())
+
+
+def bijection_rule(tables: IntArray, choices: IntArray) -> CompiledRule:
+    """For sums and maxima of second = tables[choices[k], first], which only reorders a message."""
+    size = tables.shape[1]
+    integers = np.concatenate([len(choices) + size * choices, tables.ravel()])
+    function = _by_factor if size >= 8 else _by_lane
+    return CompiledRule(function, (), integers, logs=True, steps=8.0 * size, by_factor=size >= 8)
 
 
 def _pairs_off(sizes: Sequence[int], tables: IntArray) -> bool:
@@ -120,3 +132,28 @@ def _gather(
     else:
         for k in range(lanes):
             peak[k] = max(peak[k], term[k])
+
+
+@kernel(allocates=False)
+def _by_lane(tile: Tile) -> None:
+    """out₀(x) = in₁(f(x)) and out₁(f(x)) = in₀(x)."""
+    size = tile.starts[1]
+    for x in range(size):
+        for k in range(len(tile.factors)):
+            image = size + tile.integers[tile.integers[tile.factors[k]] + x]
+            tile.outgoing[x, k] = tile.incoming[image, k]
+            tile.outgoing[image, k] = tile.incoming[x, k]
+
+
+@kernel(allocates=False)
+def _by_factor(tile: Tile) -> None:
+    """out₀(x) = in₁(f(x)) and out₁(f(x)) = in₀(x), with one message after another."""
+    size, lanes = tile.starts[1], len(tile.factors)
+    given, taken = tile.incoming.reshape(-1), tile.outgoing.reshape(-1)
+    for k in range(lanes):
+        images = tile.integers[tile.integers[tile.factors[k]] :].view(np.uint64)
+        from_first, from_second = given[k * size :], given[(lanes + k) * size :]
+        to_first, to_second = taken[k * size :], taken[(lanes + k) * size :]
+        for x in range(np.uint64(size)):
+            image = images[x]
+            to_first[x], to_second[image] = from_second[image], from_first[x]

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from fgraph.arrays import FloatArray, IntArray, log
 from fgraph.errors import InputError
-from fgraph.factors.bijection_rule import are_bijections, bijection_rule
 from fgraph.factors.factor import Factor
+from fgraph.factors.lookup import are_bijections, bijection_rule
 from fgraph.factors.rule import CompiledRule, Semiring
 from fgraph.factors.table_rule import table_rule
 from fgraph.variables.variables import VariablesLike

@@ -5,42 +5,35 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from fgraph.arrays import BoolArray, FloatArray, IntArray
+from fgraph.compiled import exp, kernel, log, slices
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.graph.states import decided, log_totals, most_likely, probabilities
+from fgraph.graph.states import decided, most_likely
 from fgraph.protocols import Arithmetic, Deadline
 
 FIRST = np.zeros(1, np.int64)  # the frames of a single run
+_LOWEST = -1e300  # for log 0, so that a message of nothing but zeros becomes uniform
 
 RankedSweep: TypeAlias = Callable[[IntArray, IntArray, FloatArray, float], FloatArray]
 """From frames, their numbers of batches, the edges' residuals and a tolerance, to the largest."""
 
 
-class Plan(Protocol):
-    """Batches of edges that a store has prepared, and can send again and again."""
+class Request(NamedTuple):
+    """How to send some batches."""
 
-    def __call__(
-        self,
-        frames: IntArray,
-        deadline: Deadline,
-        residuals: FloatArray | None = None,
-        fix: bool = False,
-        enough: float = math.inf,
-        sweeps: int = 1,
-        tolerance: float = 0.0,
-    ) -> FloatArray:
-        """Send the batches in turn, or until the deadline. Returns each frame's largest residual.
+    residuals: FloatArray | None = None  # if given, it takes that of each edge
+    fix: bool = False  # to clamp every variable that a batch reaches to its most likely state
+    enough: float = math.inf  # a residual of this or more may be understated
+    sweeps: int = 1  # a store may send them up to so many times
+    tolerance: float = 0.0  # but must stop once no residual reaches this
 
-        That is a row, and a store may go on for up to so many `sweeps`, with a row for each, until
-        one is below `tolerance`.
 
-        Each edge's residual goes to `residuals`. With `fix`, every variable that a batch reaches is
-        then clamped to its most likely state. A residual of `enough` or more may be understated.
-        """
+Plan: TypeAlias = Callable[[IntArray, Deadline, Request], FloatArray]
+"""Sends batches in turn, in some frames. It gives their largest residuals, in a row a sweep."""
 
 
 class Messages(ABC):
@@ -75,8 +68,8 @@ class Messages(ABC):
         """A function that sends the messages on these batches of edges."""
 
     @abstractmethod
-    def log_beliefs(self) -> FloatArray:
-        """The product of the messages into each variable: flat, and not normalised."""
+    def frame_beliefs(self, frames: IntArray) -> FloatArray:
+        """The log product of the messages into each variable, in a flat row for each frame."""
 
     @abstractmethod
     def log_messages(self, edges: IntArray) -> FloatArray:
@@ -84,9 +77,10 @@ class Messages(ABC):
 
     @abstractmethod
     def log_factor_totals(self, deadline: Deadline) -> float:
-        """Σ log Z_f over the factors on several variables, unless the deadline cuts it short.
+        """Σ log Z_f over the factors that have variables, unless the deadline cuts it short.
 
-        Z_f sums over all states the weight times what each variable tells the factor.
+        Z_f sums over all states the weight times what each variable tells the factor. For a factor
+        on one variable, it is the constant by which its table exceeds its message.
         """
 
     @abstractmethod
@@ -105,17 +99,23 @@ class Messages(ABC):
         """A function that runs a whole sweep of the schedule `residual`, if that is quicker."""
         return None
 
-    def frame_beliefs(self, frames: IntArray) -> FloatArray:
-        """`log_beliefs`, with a row for each of these frames."""
-        return self.log_beliefs()[None]
+    def log_beliefs(self) -> FloatArray:
+        beliefs: FloatArray = self.frame_beliefs(FIRST)[0]
+        return beliefs
 
     def frame_probabilities(self, frames: IntArray) -> FloatArray:
         """`beliefs`, with a row for each of these frames."""
-        return probabilities(self.graph, self.frame_beliefs(frames))
+        logs, totals = self.frame_beliefs(frames), np.empty(self.graph.num_variables)
+        shares = np.empty(logs.shape)
+        for given, row in zip(logs, shares, strict=True):
+            _normalise(given, self.graph.state_start, row, totals)
+        return shares
 
     def log_belief_totals(self) -> FloatArray:
         """log Σ exp of each variable's `log_beliefs`."""
-        return log_totals(self.graph, self.log_beliefs())
+        logs, totals = self.log_beliefs(), np.empty(self.graph.num_variables)
+        _normalise(logs, self.graph.state_start, np.empty(len(logs)), totals)
+        return totals
 
     def best_states(self, frames: IntArray = FIRST) -> IntArray:
         """Each variable's most likely state, with a row for each of these frames."""
@@ -132,15 +132,27 @@ class Messages(ABC):
             decoded[decoded] = self.has_no_tie(frames[decoded])
         return decoded
 
-    def log_scale(self) -> float:
-        """The log of the constant by which the unary factors exceed their messages."""
-        return 0.0
-
     def beliefs(self) -> FloatArray:
         beliefs: FloatArray = self.frame_probabilities(FIRST)[0]
         return beliefs
 
     def to_variable(self, edges: int | IntArray) -> FloatArray:
-        logs = self.log_messages(np.atleast_1d(edges)).clip(min=-1e300)  # all zeros become uniform
+        logs = self.log_messages(np.atleast_1d(edges)).clip(min=_LOWEST)
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
         return np.reshape(weights / weights.sum(axis=1, keepdims=True), (*np.shape(edges), -1))
+
+
+@kernel(allocates=False)
+def _normalise(logs: FloatArray, starts: IntArray, shares: FloatArray, totals: FloatArray) -> None:
+    """totals[k] = log Σ exp of the k-th stretch of `logs`, and shares = exp(logs − totals)."""
+    for k in range(len(totals)):
+        totals[k] = max(slices.peak(logs, starts[k], starts[k + 1] - starts[k]), _LOWEST)
+        for s in range(np.uint64(starts[k]), np.uint64(starts[k + 1])):
+            shares[s] = max(logs[s], _LOWEST) - totals[k]
+    for i in range(len(shares)):
+        shares[i] = exp(shares[i])
+    for k in range(len(totals)):
+        total = slices.total(shares, starts[k], starts[k + 1] - starts[k])
+        totals[k], scale = totals[k] + log(total), 1.0 / total
+        for s in range(np.uint64(starts[k]), np.uint64(starts[k + 1])):
+            shares[s] *= scale

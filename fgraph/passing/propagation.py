@@ -10,7 +10,7 @@ import numpy as np
 
 from fgraph.arrays import BoolArray, IntArray
 from fgraph.passing import ordering
-from fgraph.passing.messages import FIRST, Messages
+from fgraph.passing.messages import FIRST, Messages, Request
 from fgraph.passing.settings import Settings
 from fgraph.passing.sweeping import Ending, Stop, Sweeper
 from fgraph.protocols import Arithmetic, Context, Deadline, Outcome, Status
@@ -57,7 +57,7 @@ class Propagation(Sweeper):
         This breaks ties consistently, so on a tree max-product yields a true maximum.
         """
         batches = list(ordering.variable_by_variable(self.graph.edges))
-        self.messages.prepare(batches)(FIRST, self.context.deadline, fix=True)
+        self.messages.prepare(batches)(FIRST, self.context.deadline, Request(fix=True))
 
     def settle(self, limit: int, stop: Stop | None) -> Ending:
         """Sweep until the run ends, and again with careful rules if a fast one lost too much."""
@@ -135,13 +135,13 @@ def _bethe_log_z(messages: Messages, deadline: Deadline) -> float | None:
         return None
     graph = messages.graph
     terms, degrees = (
-        [messages.log_scale(), messages.log_factor_totals(deadline)],
+        [messages.log_factor_totals(deadline)],
         graph.edges.degree,
     )
     for group in graph.groups:
         if group.arity == 0:
             terms.append(group.log_tables(np.arange(group.count)).sum())
-        elif group.arity == 1:  # its message is its table, so Z_f is 1
+        elif group.arity == 1:  # its sum over the states cancels the Z_v of its edge
             degrees = degrees - np.bincount(group.scopes[:, 0], minlength=len(degrees))
     terms.append(((1 - degrees) * messages.log_belief_totals()).sum())
     return None if deadline.passed() else math.fsum(terms)

@@ -10,7 +10,7 @@ from fgraph.arrays import BoolArray
 from fgraph.factors.rule import ZERO
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing import ordering
-from fgraph.passing.messages import FIRST, Messages
+from fgraph.passing.messages import FIRST, Messages, Request
 from fgraph.passing.rules import own_rule
 from fgraph.protocols import Arithmetic, Context, Factor
 
@@ -95,7 +95,7 @@ def propagate_supports(messages: Messages, context: Context) -> BoolArray:
     send = messages.prepare(list(ordering.two_passes(messages.graph.edges)))
     possible = messages.log_beliefs() > ZERO / 2
     while not context.deadline.passed() and contradiction(messages.graph, possible) is None:
-        send(FIRST, context.deadline)
+        send(FIRST, context.deadline, Request())
         before, possible = possible, messages.log_beliefs() > ZERO / 2
         if np.array_equal(before, possible):
             break

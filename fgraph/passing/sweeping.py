@@ -14,7 +14,7 @@ from fgraph.errors import PluginError
 from fgraph.factors.rule import ZERO
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.passing import ordering
-from fgraph.passing.messages import FIRST, Messages, Plan
+from fgraph.passing.messages import FIRST, Messages, Plan, Request
 from fgraph.passing.schedules import Alternating, Flooding, Random, Residual, Sequential, Tree
 from fgraph.protocols import Context, Schedule
 
@@ -134,7 +134,7 @@ class Sweeper:
                 batches, self._complete = fixed_batches(schedule, graph, self.rng)
                 self._plan = self.messages.prepare(batches)
             burst, enough = burst if schedule.fixed else 1, self._enough(tolerance)
-            rows = self._plan(frames, deadline, enough=enough, sweeps=burst, tolerance=tolerance)
+            rows = self._plan(frames, deadline, Request(None, False, enough, burst, tolerance))
         else:
             rows, sent = np.zeros((1, 1)), self._edges.arity[self._edges.factor] == 1
             for batch in schedule.sweep(self._edges, self._by_edge()[0], self.rng):
@@ -147,7 +147,8 @@ class Sweeper:
         if not self._complete and (quiet := rows[-1] < tolerance).any():
             everything = np.arange(len(self._edges))
             if self._is_planned:
-                rows[-1, quiet] = self.messages.prepare([everything])(frames[quiet], deadline)[0]
+                plan = self.messages.prepare([everything])
+                rows[-1, quiet] = plan(frames[quiet], deadline, Request())[0]
             else:
                 rows[-1] = self._send(everything)
         return rows
@@ -155,7 +156,8 @@ class Sweeper:
     def _send(self, edges: IntArray) -> float:
         residuals = self._by_edge()[0]
         residuals[edges] = 0.0
-        residual = self.messages.prepare([edges])(FIRST, self.context.deadline, residuals).item()
+        plan = self.messages.prepare([edges])
+        residual = plan(FIRST, self.context.deadline, Request(residuals)).item()
         if self.context.stepwise and len(edges):
             self.notify("batch", edges=edges, residual=residual)
         return residual

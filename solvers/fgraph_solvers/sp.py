@@ -6,7 +6,7 @@ Messages are kept as logs, so a product is a sum, and a zero is an exact -inf.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import ClassVar
 
 import attrs
@@ -25,6 +25,7 @@ from fgraph.arrays import (
 )
 from fgraph.clock import check_time
 from fgraph.passing import MessagePassing, Messages, PlainRule
+from fgraph.passing.messages import Plan, Request
 from fgraph.protocols import Arithmetic, Context, Deadline, Semiring, Task
 
 
@@ -84,17 +85,11 @@ class PlainMessages(Messages):
         product: FloatArray = self.into(v).sum(axis=0) + self.clamps(v)
         return product
 
-    def prepare(self, batches: Sequence[IntArray]) -> Callable[..., FloatArray]:
+    def prepare(self, batches: Sequence[IntArray]) -> Plan:
         return functools.partial(self._send, batches)
 
     def _send(
-        self,
-        batches: Sequence[IntArray],
-        frames: IntArray,
-        deadline: Deadline,
-        residuals: FloatArray | None = None,
-        fix: bool = False,
-        **shortcuts: float,
+        self, batches: Sequence[IntArray], frames: IntArray, deadline: Deadline, request: Request
     ) -> FloatArray:
         largest = np.zeros((1, 1))
         for batch in batches:
@@ -110,9 +105,9 @@ class PlainMessages(Messages):
                     return largest
                 residual = self._store(edge, message)
                 largest[0, 0] = max(largest[0, 0], residual)
-                if residuals is not None:
-                    residuals[edge] = residual
-            if fix:
+                if request.residuals is not None:
+                    request.residuals[edge] = residual
+            if request.fix:
                 reached = np.unique(self.edges.variable[batch])
                 self.clamp(reached, np.array([self.belief(v).argmax() for v in reached]))
         return largest
@@ -153,9 +148,9 @@ class PlainMessages(Messages):
     def release(self) -> None:
         self.flat_clamps[:] = 0.0
 
-    def log_beliefs(self) -> FloatArray:
+    def frame_beliefs(self, frames: IntArray) -> FloatArray:
         sums = np.bincount(self.flat_states, self.flat_messages, len(self.flat_clamps))
-        return np.asarray(sums + self.flat_clamps, np.float64)
+        return np.array([sums + self.flat_clamps], np.float64)
 
     def log_message(self, edge: int) -> FloatArray:
         message: FloatArray = self.into(self.edges.variable[edge])[self.row[edge]]

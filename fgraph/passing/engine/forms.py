@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, ranges
-from fgraph.compiled import exp, kernel, log, slices
+from fgraph.clock import Deadline
+from fgraph.compiled import kernel
 from fgraph.factors.rule import ZERO
 from fgraph.passing.engine import odds, states
 from fgraph.passing.engine.port import SUM
@@ -39,18 +40,6 @@ class StateMessages(CompiledMessages):
         best = np.empty((len(frames), self.graph.num_variables), np.int64)
         _find_best(self.state.beliefs, self.flat.belief_start, frames, self.side_by_side, best)
         return best
-
-    def frame_probabilities(self, frames: IntArray) -> FloatArray:
-        logs, totals = self.frame_beliefs(frames), np.empty(self.graph.num_variables)
-        shares = np.empty(logs.shape)
-        for given, row in zip(logs, shares, strict=True):
-            _normalise(given, self.graph.state_start, row, totals)
-        return shares
-
-    def log_belief_totals(self) -> FloatArray:
-        logs, totals = self.log_beliefs(), np.empty(self.graph.num_variables)
-        _normalise(logs, self.graph.state_start, np.empty(len(logs)), totals)
-        return totals
 
 
 class OddsMessages(CompiledMessages):
@@ -86,10 +75,11 @@ class OddsMessages(CompiledMessages):
     def log_belief_totals(self) -> FloatArray:
         return np.asarray(np.log(1.0 + np.exp(-np.abs(self.state.beliefs[0]))))
 
-    def log_scale(self) -> float:
+    def log_factor_totals(self, deadline: Deadline) -> float:
         is_one = self.state.beliefs[0] > 0
         kept = (np.where(is_one[ids], logs[:, 1], logs[:, 0]) for ids, logs in self._unary)
-        return float(sum(np.where(part > -np.inf, part, ZERO).sum() for part in kept))
+        dropped = sum(np.where(part > -np.inf, part, ZERO).sum() for part in kept)
+        return super().log_factor_totals(deadline) + float(dropped)
 
 
 @kernel(allocates=False)
@@ -101,19 +91,3 @@ def _find_best(
         logs = beliefs[frame // step, frame % step :]
         for v in range(len(starts) - 1):
             best[i, v] = states.first_best(logs, np.int64(starts[v]), np.int64(starts[v + 1]), step)
-
-
-@kernel(allocates=False)
-def _normalise(logs: FloatArray, starts: IntArray, shares: FloatArray, totals: FloatArray) -> None:
-    """totals[k] = log Σ exp of the k-th stretch of `logs`, and shares = exp(logs − totals)."""
-    for k in range(len(totals)):
-        totals[k] = slices.peak(logs, starts[k], starts[k + 1] - starts[k])
-        for s in range(np.uint64(starts[k]), np.uint64(starts[k + 1])):
-            shares[s] = logs[s] - totals[k]
-    for i in range(len(shares)):
-        shares[i] = exp(shares[i])
-    for k in range(len(totals)):
-        total = slices.total(shares, starts[k], starts[k + 1] - starts[k])
-        totals[k], scale = totals[k] + log(total), 1.0 / total
-        for s in range(np.uint64(starts[k]), np.uint64(starts[k + 1])):
-            shares[s] *= scale

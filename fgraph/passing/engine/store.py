@@ -30,7 +30,7 @@ from fgraph.passing.engine.tiling import (
     stretches,
     tiled,
 )
-from fgraph.passing.messages import FIRST, Messages, Plan, RankedSweep
+from fgraph.passing.messages import FIRST, Messages, Plan, RankedSweep, Request
 from fgraph.passing.rules import Rule, call_array_rule, log_resolution
 from fgraph.passing.urgency import ranking_of
 from fgraph.protocols import Arithmetic, CompiledRule, Tile
@@ -181,10 +181,6 @@ class CompiledMessages(Messages):
         sources = flat.belief_start, flat.variable_start, flat.slots, flat.straight
         return Commit(self.settings, variables, True, messages[0], priors[0], beliefs[0], *sources)
 
-    def log_beliefs(self) -> FloatArray:
-        beliefs: FloatArray = self.frame_beliefs(FIRST)[0]
-        return beliefs
-
     def frame_beliefs(self, frames: IntArray) -> FloatArray:
         beliefs = self._of_frames(self.state.beliefs, frames)
         return self._logs(beliefs, beliefs)
@@ -274,12 +270,9 @@ class CompiledMessages(Messages):
         parts: list[Stretch],
         frames: IntArray,
         deadline: Deadline,
-        residuals: FloatArray | None = None,
-        fix: bool = False,
-        enough: float = np.inf,
-        sweeps: int = 1,
-        tolerance: float = 0.0,
+        request: Request,
     ) -> FloatArray:
+        residuals, fix, enough, sweeps, tolerance = request
         settings = self.settings._replace(fix=fix, tolerance=float(tolerance), enough=float(enough))
         work = work._replace(settings=settings)
         if residuals is not None:
