@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fgraph.arrays import Array, FloatArray, IntArray
-from fgraph.compiled import exp, kernel, log, prange, prefetch, slices, vectors
+from fgraph.compiled import exp, kernel, log, prange, prefetch, vectors
 from fgraph.fields import radon
 
 # A block's beliefs stay as they are, come from the messages, or become the best of those states.
@@ -32,7 +32,7 @@ class Constants(NamedTuple):
 class Arrays(NamedTuple):
     """`sent[v, γ, d]` is log q·P(⟨x_v, d⟩ is observed as γ), for one d in each direction.
 
-    One more column holds v's spread, 1 − ‖belief‖². One more v takes what empty lanes send.
+    One more column holds v's spread, 1 − ‖belief‖².
     """
 
     priors: FloatArray  # logs, as [block, state, lane]; a single block serves for all
@@ -72,11 +72,11 @@ def update_blocks(
             _copy(beliefs, logs)
         else:
             _add_messages(constants, plan, arrays.sent.reshape(-1), block, sums, indices)
-            _transpose(sums, constants.first[block + 1] - constants.first[block], rows, indices)
+            _transpose(sums, constants.first[block + 1] - constants.first[block], rows)
             _log_beliefs(constants, plan, arrays, block, rows, logs)
             _normalise(logs[:-1], logs[-1], spreads, constants.floor, span.mode == DECIDE)
         _record(logs[:-1], beliefs, arrays.changes[block], spreads)
-        _send(constants, plan, arrays, block, logs[:-1], rows, indices)
+        _send(constants, plan, arrays, block, logs[:-1], rows)
 
 
 @kernel(parallel=True)
@@ -96,12 +96,12 @@ def _copy(source: Array, target: FloatArray) -> None:
 
 
 @kernel(allocates=False, forceinline=True)
-def _transpose(sums: FloatArray, lines: int, rows: FloatArray, indices: IntArray) -> None:
+def _transpose(sums: FloatArray, lines: int, rows: FloatArray) -> None:
     """rows = sumsᵀ, where the lanes beyond a block's `lines` repeat the last."""
-    lanes, length = sums.shape
-    for k in range(lanes):
-        indices[k] = min(k, lines - 1) * length
-    slices.load(rows[:length], sums.reshape(-1), indices[:lanes])
+    for k in range(len(sums)):
+        own = sums[min(k, lines - 1)]
+        for d in range(len(own)):
+            rows[d, k] = own[d]
 
 
 @kernel(allocates=False, forceinline=True)
@@ -112,20 +112,18 @@ def _send(
     block: int,
     beliefs: FloatArray,
     rows: FloatArray,
-    indices: IntArray,
 ) -> None:
     """next = the log of the Radon transform of each belief, with noise mixed in."""
-    (_, q, width), lanes = arrays.next.shape, beliefs.shape[1]
+    _, q, width = arrays.next.shape
     first, stop = constants.first[block], constants.first[block + 1]
     directions = (len(beliefs) - 1) // (q - 1)
     radon.transform(plan, beliefs, rows[: 2 * q * directions], False)
     _log_messages(rows[: q * width], q, directions, constants.noise, arrays.spreads[block])
-    for gamma in range(q):
-        for k in range(lanes):
-            line = first + k if first + k < stop else len(arrays.next) - 1
-            indices[gamma * lanes + k] = (line * q + gamma) * width
-    table = rows[: q * width].reshape((width, q * lanes))
-    slices.store(table, arrays.next.reshape(-1), indices[: q * lanes])
+    for k in range(stop - first):
+        for gamma in range(q):
+            sent = arrays.next[first + k, gamma]
+            for d in range(width):
+                sent[d] = rows[np.uint64(d * q + gamma), k]
 
 
 @kernel(allocates=False)

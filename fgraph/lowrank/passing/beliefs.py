@@ -69,7 +69,7 @@ class BeliefMatrices:
         )
         self._beliefs: Array = np.zeros((blocks, size, lanes), kind)
         self._priors = self._evidence = self._log_evidence()
-        self._sent = aligned((m + n + 1, q, width), kind)
+        self._sent = aligned((m + n, q, width), kind)
         self._next = self._sent if echo else aligned(self._sent.shape, kind)
         self._changes, self._spreads = np.zeros((2, blocks, lanes))
         threads, longest = context.threads, int(np.diff(data.links.start[first]).max(initial=0))
@@ -77,7 +77,7 @@ class BeliefMatrices:
             sums=aligned((threads, lanes, (q - 1) * width)),
             rows=aligned((threads, 2 * q * width, lanes)),
             logs=aligned((threads, size + 1, lanes)),
-            indices=np.zeros((threads, max(longest, q * lanes) + kernels.AHEAD), np.int64),
+            indices=np.zeros((threads, longest + kernels.AHEAD), np.int64),
         )
 
     @staticmethod
