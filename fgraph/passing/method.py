@@ -96,7 +96,8 @@ class MessagePassing(Solver):
     def least_cost(self, graph: FactorGraph) -> float:
         wide = (group for group in graph.groups if type(group).compiled_rule in _RULELESS)
         gated = [group for group in wide if has_gates(group) and not tensor_rule(group, "sum")]
-        return hiding_seconds(graph, gated) + unary_seconds(graph)
+        listing = work.seconds(entries=3 * sum(g.count * g.arity for g in graph.groups))  # edges
+        return hiding_seconds(graph, gated) + unary_seconds(graph) + listing
 
     def is_complete(self, graph: FactorGraph) -> bool:
         wider = widened(graph, "mar")
