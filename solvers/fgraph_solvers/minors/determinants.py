@@ -77,7 +77,7 @@ def _count(size: Size) -> int:
 def _steps(size: Size) -> int:
     order = size.rank + 1
     monomials = monomial_count(size.dimension + 1, size.rank - 1) + 1
-    return 2 * slowdown(size.field) * order**3 * size.dimension * monomials + 4000 * order
+    return slowdown(size.field) * order**3 * size.dimension * monomials // 3 + 8000 * order
 
 
 def _minors(bound: Bound, effort: Effort) -> IntArray:
