@@ -21,6 +21,7 @@ from fgraph.factors.rule import ZERO, CompiledRule, Semiring, Tile
 # Within e^±100, what underflows in a message is far too small to matter after the sum.
 _TAME = 100.0
 _LARGE, _FEW = 256, 4  # with so many entries, or fewer factors, loops run along one table
+_LARGE_SHARED = 1024  # the same for one table that all factors share, which needs no gathering
 _SUM, _MAX, _LOG_SUM = range(3)  # the last two are on logs
 # The integers are the step between entries, the method, the number of splits, then the splits,
 # and where each factor's table starts unless there is just one.
@@ -43,9 +44,8 @@ def table_rule(
         method, reals, steps = _SUM, _in_steps(np.exp, tables) if are_logs else tables, 2 * entries
         if sizes == (2, 2):
             function = on_odds = _bit_pair_rule
-            if len(tables) == len(
-                choices
-            ):  # entry by entry, so a run of factors needs no gathering
+            # Entry by entry, so that a run of factors needs no gathering.
+            if len(tables) == len(choices):
                 reals, step, starts = reals.reshape(-1, 4).T.copy(), len(tables), choices
         elif len(sizes) == 2 and len(tables) == 1:
             function = _shared_pair_rule
@@ -120,6 +120,7 @@ def _load_entry(tile: Tile, entry: int, row: FloatArray) -> None:
 def _rule(tile: Tile) -> None:
     """First the product of the messages into each part, and then the table that is left on it."""
     method, count, lanes = tile.integers[1], tile.integers[2], len(tile.factors)
+    large = _LARGE if len(tile.integers) > _HEADER + _SPLIT * count else _LARGE_SHARED
     if not count:  # a lone variable gets the table itself
         for entry in range(len(tile.outgoing)):
             _load_entry(tile, entry, tile.outgoing[entry])
@@ -136,7 +137,7 @@ def _rule(tile: Tile) -> None:
             continue
         entries = len(left) * len(right)
         table = -1 if number == count - 1 else split[3] + entries
-        if table < 0 and (lanes < _FEW or entries >= _LARGE):
+        if table < 0 and (lanes < _FEW or entries >= large):
             _along(tile, left, right, to_left, to_right)
         else:
             _across(tile, table, left, right, to_left, to_right)
@@ -288,9 +289,8 @@ def _long_pair_rule(tile: Tile) -> None:
                     prefetch(tables, row + 2 * m * n + y)
                 sums = vectors.load(tables, row, 8) * vectors.load(given, right, 8)
                 for y in range(8, n - 7, 8):
-                    sums = sums + vectors.load(tables, row + y, 8) * vectors.load(
-                        given, right + y, 8
-                    )
+                    heard = vectors.load(given, right + y, 8)
+                    sums = sums + vectors.load(tables, row + y, 8) * heard
                 for y in range(n // 8 * 8, n):
                     rest += tables[np.uint64(row + y)] * given[np.uint64(right + y)]
                 taken[np.uint64(left + x)] = vectors.total(sums) + rest
@@ -322,19 +322,15 @@ def _weighted_sum(
     out: FloatArray, rows: FloatArray, count: int, table: FloatArray, at: int, across: int
 ) -> None:
     """out = Σ table[at + y·across]·rows[y] over y < count."""
-    y = 2 - count % 2
-    w, v = table[at], table[at + across] if y == 2 else 0.0
     for k in range(len(out)):
-        out[k] = w * rows[0, k] + v * rows[y - 1, k]
-    while y + 4 <= count:
+        out[k] = 0.0
+    for y in range(count % 4):
+        w = table[at + y * across]
+        for k in range(len(out)):
+            out[k] += w * rows[y, k]
+    for y in range(count % 4, count, 4):
         a, b, c, d = rows[y], rows[y + 1], rows[y + 2], rows[y + 3]
         w, v = table[at + y * across], table[at + (y + 1) * across]
         u, t = table[at + (y + 2) * across], table[at + (y + 3) * across]
         for k in range(len(out)):
             out[k] += w * a[k] + v * b[k] + u * c[k] + t * d[k]
-        y += 4
-    if y < count:
-        a, b = rows[y], rows[y + 1]
-        w, v = table[at + y * across], table[at + (y + 1) * across]
-        for k in range(len(out)):
-            out[k] += w * a[k] + v * b[k]

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, aligned, log_sum_exp
 from fgraph.clock import Deadline, check_time, short_steps
-from fgraph.compiled import Kernel, kernel
+from fgraph.compiled import Kernel
 from fgraph.compiled.kernel import KernelList, Repeated
 from fgraph.compiled.threads import paced_team, thread_team
 from fgraph.graph.factor_graph import FactorGraph
@@ -159,8 +159,9 @@ class CompiledMessages(Messages):
     def restart(self, frames: IntArray, priors: FloatArray, row_at: IntArray) -> None:
         """`reset` these frames, each under the flat logs priors[row_at[frame]]."""
         stored, (messages, beliefs) = self._stored(priors[row_at[frames]]), self._unsent
-        for target, rows in zip(self.state, (messages, stored, stored + beliefs), strict=False):
-            _put(target, rows, frames, self.side_by_side)
+        blocks, lanes = np.divmod(frames, self.side_by_side)
+        for array, rows in zip(self.state, (messages, stored, stored + beliefs), strict=False):
+            array.reshape(len(array), -1, self.side_by_side)[blocks, :, lanes] = rows
 
     @functools.cached_property
     def _unsent(self) -> tuple[FloatArray, FloatArray]:
@@ -168,7 +169,7 @@ class CompiledMessages(Messages):
         self.reset(0.0, np.random.default_rng())
         state = self.state
         messages, beliefs = (self._of_frames(a, FIRST) for a in (state.messages, state.beliefs))
-        return messages.astype(np.float64), beliefs.copy()
+        return messages.copy(), beliefs.copy()
 
     def release(self) -> None:
         self.state.priors[0] = 0.0
@@ -368,15 +369,3 @@ class CompiledMessages(Messages):
             else:
                 calls.append(None)
         return KernelList(calls)
-
-
-@kernel(allocates=False)
-def _put(blocks: Array, rows: FloatArray, frames: IntArray, step: int) -> None:
-    """Give each frame its row, or the only one. A stretch of a block stays cached meanwhile."""
-    length = 512 if step > 1 else rows.shape[1] + 1
-    for first in range(0, rows.shape[1], length):
-        for i, frame in enumerate(frames):
-            row = rows[min(i, len(rows) - 1), first : first + length]
-            target = blocks[frame // step, first * step + frame % step :]
-            for k in range(len(row)):
-                target[np.uint64(k * step)] = row[k]
