@@ -16,7 +16,7 @@ from fgraph.passing import stream
 from fgraph.passing.engine.store import CompiledMessages
 from fgraph.passing.engine.stores import Engine
 from fgraph.passing.messages import FIRST, Messages
-from fgraph.passing.schedules import Flooding, Residual, Sequential
+from fgraph.passing.schedules import Flooding, ForwardBackward, Residual, Sequential
 from fgraph.passing.settings import Settings
 from fgraph.passing.stream import Lanes, Method, Rows, Tiles
 from fgraph.passing.supports import (
@@ -92,7 +92,7 @@ def on_threads(count: int, work: Callable[[int, Callable[[], bool]], None]) -> N
 
 
 def _stream_of(
-    graph: FactorGraph, order: type[Sequential | Flooding], frames: int, is_single: bool
+    graph: FactorGraph, order: type, frames: int, is_single: bool
 ) -> tuple[Tiles, list[Lanes], FloatArray | None] | None:
     """For parities on bits: their tiles, lanes to reuse, and the logs of the other factors."""
     checks = [group for group in graph.groups if group.arity != 1]
@@ -105,8 +105,10 @@ def _stream_of(
     for group in graph.groups:
         if group.arity == 1:
             np.add.at(logs, group.scopes[:, 0], group.log_tables(np.arange(group.count)))
-    layers = order().sweep(graph.edges, np.zeros(0), np.random.default_rng(0))
-    return Tiles.of(graph, layers, frames), [], logs.ravel() if logs.any() else None
+    forward = Flooding() if order is Flooding else Sequential()
+    layers = forward.sweep(graph.edges, np.zeros(0), np.random.default_rng(0))
+    tiles = Tiles.of(graph, layers, frames, order is ForwardBackward)
+    return tiles, [], logs.ravel() if logs.any() else None
 
 
 class _Batch:
@@ -153,7 +155,7 @@ class _Batch:
         """End what frames a stream can. It cannot prove the messages of a forest exact."""
         settings, graph, context, rows = self.settings, self.graph, self.context, self.rows
         order = type(settings.schedule)
-        if order not in (Sequential, Flooding) or settings.damping or settings.smoothing:
+        if order not in (Sequential, ForwardBackward, Flooding):
             return
         frames = 8 if len(rows.priors) >= _FEWEST_IN_LANES else 1
         is_single, edges = self.engine.precision == "single", len(graph.edges)
@@ -168,6 +170,8 @@ class _Batch:
             stops_early=settings.stops_early,
             is_rough=self.is_rough,
             scaling=float(settings.scaling or 1),
+            damping=float(settings.damping),
+            smoothing=float(settings.smoothing),
             tolerance=float(settings.tolerance),
             limit=min(settings.max_iterations, 2**62),
         )

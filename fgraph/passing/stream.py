@@ -30,16 +30,17 @@ inlined = kernel(allocates=False, forceinline=True)
 
 
 class Tiles(NamedTuple):
-    """The parity checks, in the order of a sweep. Padding is on spare last variables."""
+    """The parity checks. Padding is on spare last variables."""
 
     frames: int  # in a slot: 1 or 8
     starts: IntArray  # the first slot of each tile
     members: IntArray  # the variable of each check in each slot
     signs: FloatArray  # 8 for each tile: −1 where the sum must be odd
+    order: IntArray  # of a sweep: each tile in turn, and perhaps some again
 
     @classmethod
-    def of(cls, graph: FactorGraph, layers: Iterable[IntArray], frames: int) -> Tiles:
-        """For a graph whose wider factors are parities, and the batches of edges of a sweep."""
+    def of(cls, graph: FactorGraph, layers: Iterable[IntArray], frames: int, back: bool) -> Tiles:
+        """For parities, and a sweep through these batches of edges that may then go `back`."""
         edges, level, abreast = graph.edges, np.zeros(graph.num_factors, np.int64), 8 // frames
         for number, layer in enumerate(layers):
             level[edges.factor[layer]] = number
@@ -56,7 +57,9 @@ class Tiles(NamedTuple):
         at_zero = np.hstack([graph.log_weights(g, np.arange(g.count), zeros) for g in graph.groups])
         signs = np.ones((len(starts) - 1, abreast))
         signs[tile, lane] = np.where(at_zero[checks] == 0, 1, -1)
-        return cls(frames, starts, members.ravel(), signs.repeat(frames))
+        again = np.flatnonzero(back & (level[checks][lane == 0] < level.max()))[::-1]
+        order = np.append(np.arange(len(signs)), again)
+        return cls(frames, starts, members.ravel(), signs.repeat(frames), order)
 
 
 class Method(NamedTuple):
@@ -67,6 +70,8 @@ class Method(NamedTuple):
     stops_early: bool
     is_rough: bool  # whether to give log beliefs, and for a frame that swings their running mean
     scaling: float
+    damping: float
+    smoothing: float
     tolerance: float
     limit: int
 
@@ -154,13 +159,15 @@ def _sweep(tiles: Tiles, method: Method, lanes: Lanes) -> None:
     kept = vectors.load(heard, 0, 8)  # 0 in a new lane, whose stored messages are another frame's
     _remember(method, lanes, kept)
     source = lanes.earlier if method.is_flooding else lanes.beliefs
-    scaling = vectors.broadcast(method.scaling, kept)
+    scaling = vectors.broadcast(1.0 if method.smoothing else method.scaling, kept)
+    damping, one = vectors.broadcast(method.damping, kept), vectors.broadcast(1.0, kept)
     bound = vectors.broadcast(-ZERO if method.is_min_sum else _SATURATED, kept)
     is_watched = method.tolerance > 0
     for lane in range(tiles.frames):
         lanes.sweeps[lane] += 1
         lanes.is_still[lane] = is_watched and lanes.rows[lane] >= 0
-    for tile in range(len(tiles.starts) - 1):
+    for turn, tile in enumerate(tiles.order):
+        kept = kept if turn == tile else one
         first, size = 8 * tiles.starts[tile], 8 * (tiles.starts[tile + 1] - tiles.starts[tile])
         sign = vectors.load(tiles.signs, 8 * tile, 8)
         for at in range(0, size, 8):
@@ -172,16 +179,20 @@ def _sweep(tiles: Tiles, method: Method, lanes: Lanes) -> None:
             _least_of_others(heard, sizes, size)
         else:
             _sum_of_others(lanes.scratch, size)
+        if method.smoothing:
+            _smooth(sizes[:size], method)
         for at in range(0, size, 8):
             old = kept * vectors.widen(vectors.load(lanes.messages, first + at, 8))
             new = vectors.minimum(scaling * vectors.load(sizes, at, 8), bound)
             new = vectors.times_sign(vectors.times_sign(new, sign), vectors.load(heard, at, 8))
-            vectors.store(lanes.messages, first + at, new)
+            vectors.store(sizes, at, new)
+            vectors.store(heard, at, old)
+            vectors.store(lanes.messages, first + at, new + damping * (old - new))
             change = vectors.widen(vectors.load(lanes.messages, first + at, 8)) - old
             vectors.store(changes, at, change)
             _scatter(tiles, lanes.beliefs, first + at, change, changes[at:])
         if is_watched:
-            is_watched = _watch(lanes.messages[first : first + size], changes, method, lanes)
+            is_watched = _watch(sizes[:size], heard, method, lanes)
 
 
 @inlined
@@ -258,26 +269,33 @@ def _sum_of_others(scratch: FloatArray, size: int) -> None:
 
 
 @inlined
-def _watch(new: Array, changes: FloatArray, method: Method, lanes: Lanes) -> bool:
+def _smooth(sizes: FloatArray, method: Method) -> None:
+    """Scale each message, and then mix a share of the uniform one into it."""
+    for at in range(len(sizes)):
+        ratio = exp(-method.scaling * sizes[at])
+        shift = 0.5 * method.smoothing * (1.0 - ratio)
+        sizes[at] = log((1.0 - shift) / max(ratio + shift, 1e-304))
+
+
+@inlined
+def _watch(new: FloatArray, old: FloatArray, method: Method, lanes: Lanes) -> bool:
     """Clear `is_still` where a probability has moved. Returns whether any lane is still so."""
-    frames, found, most = len(lanes.sweeps), False, lanes.scratch[1]
+    frames, found, most = len(lanes.sweeps), False, lanes.scratch[2]
     # A probability moves a quarter as far as its log-odds at most, and barely while it is sure.
-    largest = none = vectors.broadcast(0.0, vectors.load(changes, 0, 8))
+    largest = none = vectors.broadcast(0.0, vectors.load(old, 0, 8))
     sure = vectors.broadcast(-log(method.tolerance), none)
     for at in range(0, len(new), 8):
-        after, change = vectors.widen(vectors.load(new, at, 8)), vectors.load(changes, at, 8)
-        before = vectors.times_sign(after - change, after)
-        weaker = vectors.minimum(vectors.magnitude(after), before)
-        moved = vectors.where_less(sure, weaker, none, vectors.magnitude(change))
+        after, before = vectors.load(new, at, 8), vectors.load(old, at, 8)
+        weaker = vectors.minimum(vectors.magnitude(after), vectors.times_sign(before, after))
+        moved = vectors.where_less(sure, weaker, none, vectors.magnitude(after - before))
         largest = vectors.maximum(largest, moved)
     vectors.store(most, 0, largest)
     for lane in range(8):
         own = lane & (frames - 1)
         if lanes.is_still[own] and most[lane] >= 4 * method.tolerance:
             for at in range(lane, len(new), 8):
-                now = np.float64(new[at])
-                a, b = exp(-abs(now)), exp(-abs(now - changes[at]))
-                gap = abs(a - b) if (now > 0) == (now > changes[at]) else 1.0 - a * b
+                a, b = exp(-abs(new[at])), exp(-abs(old[at]))
+                gap = abs(a - b) if (new[at] > 0) == (old[at] > 0) else 1.0 - a * b
                 lanes.is_still[own] &= gap < method.tolerance * (1.0 + a) * (1.0 + b)
     for lane in range(frames):
         found |= lanes.is_still[lane]
@@ -309,8 +327,8 @@ def _take_out(tiles: Tiles, method: Method, rows: Rows, lanes: Lanes) -> int:
                 odds[v] += _MEMORY * (lanes.earlier[v * tiles.frames + lane] - odds[v])
         if len(rows.beliefs):
             _write_beliefs(odds, method, rows.beliefs[row])
-        is_sound = method.is_min_sum or method.is_rough or ending == _STOPPED
-        if is_sound or not _is_in_conflict(tiles, lanes, lane):
+        is_sound = method.is_min_sum or method.is_rough or method.smoothing > 0
+        if is_sound or ending == _STOPPED or not _is_in_conflict(tiles, lanes, lane):
             rows.endings[row], rows.iterations[row] = ending, lanes.sweeps[lane]
         lanes.rows[lane], busy = -1, busy - 1
     return busy

@@ -77,10 +77,18 @@ def test_a_stream_leaves_every_other_ending_to_the_common_rules(options):
     assert fast.status[0] == fast.status[30] == "infeasible"
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("count", [3, 20])
-@pytest.mark.parametrize("schedule", ["sequential", "flooding"])
-@pytest.mark.parametrize("options", [{}, {"early": True}, {"task": "map", "scaling": 0.7}])
+@pytest.mark.parametrize("schedule", ["sequential", "flooding", "forward_backward"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"early": True, "damping": 0.3},
+        {"smoothing": 0.1, "scaling": 0.9},
+        {"task": "map", "scaling": 0.7},
+    ],
+)
 def test_a_stream_takes_any_parities_with_factors_on_single_bits(options, schedule, count, seed):
     rng, graph = np.random.default_rng(seed), FactorGraph()
     x = graph.variables("x", 30, fgraph.Field(2))
