@@ -94,6 +94,18 @@ def test_scipy_reads_our_matrix_market_and_we_read_its(folder):
         assert holds_matrix(path)
 
 
+def test_matrix_market_needs_its_count_of_entries(folder):
+    (path := folder / "cut.mtx").write_text("%%MatrixMarket matrix coordinate integer general\n2 2")
+    with pytest.raises(FgraphError, match="size"):
+        read_matrix(path, order=5, unlisted="zero")
+
+
+def test_an_unlisted_entry_is_a_gap_if_zero_marks_one(folder):
+    banner = "%%MatrixMarket matrix coordinate integer general"
+    (path := folder / "gaps.mtx").write_text(f"{banner}\n1 3 2\n1 1 4\n1 2 0\n")
+    assert read_matrix(path, order=5, missing=0).to_array().tolist() == [[4, None, None]]
+
+
 def test_what_cannot_be_written(folder):
     with pytest.raises(FgraphError, match=r"expected one of \.csv"):
         check_matrix_path(folder / "matrix.pdf")

@@ -35,7 +35,8 @@ def is_market(reading: Reading) -> bool:
 
 def read_market(reading: Reading) -> MatrixFile:
     """The entries of a Matrix Market file."""
-    if not (header := _HEADER.match(reading.document.text.replace("\xa0", " "))):
+    header = _HEADER.match(reading.document.text.replace("\xa0", " "))
+    if not header or not (header[6] or header[1].lower() == "array"):
         raise reading.error("expected an integer, real or pattern header, and then the size", 1)
     layout, kind, symmetry = map(str.lower, header.groups()[:3])
     m, n, count = (int(size or 0) for size in header.groups()[3:])
@@ -60,6 +61,7 @@ def read_market(reading: Reading) -> MatrixFile:
         values = read_elements(table[:, -1:], lambda k: (rows[k] + 1, cols[k] + 1))[:, 0]
     # Other programs leave zeros out, so only a listed 0 shows that the rest is missing.
     omits_zeros = UNLISTED_IS_MISSING not in header[0] and 0 not in values
+    omits_zeros &= "0" not in reading.options.missing  # or else they are gaps either way
     if symmetry != "general":  # a file that lists both halves means each entry once
         off, zeros = np.flatnonzero(rows != cols), np.arange(m * is_skew)  # and on the diagonal
         table = table[np.append(np.arange(count), off)]

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import csv
-import functools
 import io
 import os
 import re
@@ -181,25 +179,22 @@ def _text(elements: IntArray, like: MatrixFile | None, separator: str) -> str:
     line = separator.join(["%d"] * elements.shape[1]) + "\n"
     rows = [(line % tuple(row.tolist())).replace(str(GAP), "?") for row in elements]
     header, firsts = labels = _labels(like)
-    for quoting in csv.QUOTE_MINIMAL, csv.QUOTE_ALL:
-        text = io.StringIO()
-        writer = functools.partial(csv.writer, text, delimiter=separator, quoting=quoting)
-        if header:
-            writer(lineterminator="\n").writerow(map(_guarded, header))
-        starts = writer(lineterminator=separator)
-        for index, row in enumerate(rows):
-            starts.writerows([_guarded(label)] for label in firsts[index : index + 1])
-            text.write(row)
+    for quotes_all in False, True:
+        top = separator.join(_cell(label, quotes_all) for label in header) + "\n" * bool(header)
+        starts = [_cell(label, quotes_all) + separator for label in firsts] or [""] * len(rows)
+        text = "".join([top, *map(str.__add__, starts, rows)])
         # Labels are left bare, as most programs write them, unless they would then pass for data.
         with contextlib.suppress(FgraphError):
-            again = read_matrix(Document(text.getvalue().encode())) if any(labels) else None
-            if _labels(again) == labels:
+            if not any(labels) or _labels(read_matrix(Document(text.encode()))) == labels:
                 break
-    return text.getvalue()
+    return text
 
 
-def _guarded(label: str) -> str:
-    return "'" + label if FORMULA.match(label) and number(label) is None else label
+def _cell(label: str, is_quoted: bool) -> str:
+    text = "'" + label if FORMULA.match(label) and number(label) is None else label
+    return (
+        '"' + text.replace('"', '""') + '"' if is_quoted or re.search('[,;\t\n"]', text) else text
+    )
 
 
 def _save_workbook(stream: IO[bytes], elements: IntArray, like: MatrixFile | None) -> None:
