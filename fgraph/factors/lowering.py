@@ -20,7 +20,7 @@ from fgraph.factors.formula import Formula
 from fgraph.factors.kinds import Lowered, Rows
 from fgraph.factors.linear import Linear
 from fgraph.factors.polynomial import Polynomial
-from fgraph.factors.prior import Constant
+from fgraph.factors.prior import Constant, Contradiction
 from fgraph.factors.restriction import without_repeats
 from fgraph.variables.constraints import Constraint, Owner
 from fgraph.variables.domains import Domain
@@ -168,6 +168,9 @@ def _lowered(graph: Owner, required: Sequence[_Required], serial: int) -> list[P
         sources = np.repeat(numbers, counts[numbers])
         serials = ranges(firsts[numbers], counts[numbers])
         for own, group in _of_one_kind(graph, [required[k] for k in numbers], serials):
+            if are_many and isinstance(group, Contradiction):  # each is a conflict by itself
+                others = np.unique(sources[own])[1:].tolist()
+                placed += [(k, _named(Contradiction(), names[[k]])) for k in others]
             own = sources[own if are_many and group.arity else own[:1]]
             placed.append((int(own[0]), _named(group, names[own])))
     return sorted(placed, key=lambda pair: pair[0])

@@ -169,7 +169,7 @@ class Numbering:
         name = declared.name
         if self._find(name) is not None or (declared.shape and name in self._stems):
             raise InputError(f"the name {name!r} is already taken in this graph")
-        if name[-1] == "]" and (match := _ELEMENT.fullmatch(name)):
+        if name.endswith("]") and (match := _ELEMENT.fullmatch(name)):
             self._stems.add(match[1])
         self._by_name[name] = declared
 

@@ -176,9 +176,7 @@ def as_solver(solver: str | Solver, options: Mapping[str, Any] | None = None) ->
     """The solver with this name, or this instance, with these options set."""
     instance = plugins.load("solver", solver) if isinstance(solver, str) else solver
     if isinstance(instance, type) and issubclass(instance, Solver):
-        # A solver that is hashed by its options is frozen, so calls can share it.
-        is_frozen = instance.__hash__ not in (None, object.__hash__)
-        if is_frozen and _PLAIN.issuperset(map(type, (options or {}).values())):
+        if _is_stateless(instance) and _PLAIN.issuperset(map(type, (options or {}).values())):
             return _shared(instance, **options or {})
         instance = instance()
     if not isinstance(instance, Solver):
@@ -186,6 +184,13 @@ def as_solver(solver: str | Solver, options: Mapping[str, Any] | None = None) ->
     if not options:
         return instance
     return configure(instance, f"the solver {plugins.name_of(instance)}", options)
+
+
+@functools.lru_cache(maxsize=64)
+def _is_stateless(kind: Any) -> bool:
+    """Whether calls can share a solver: it is frozen, and holds no list, say, of its own."""
+    is_frozen = attrs.has(kind) and kind.__hash__ not in (None, object.__hash__)
+    return is_frozen and all(type(field.default) in _PLAIN for field in attrs.fields(kind))
 
 
 @functools.lru_cache(maxsize=64, typed=True)

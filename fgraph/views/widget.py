@@ -121,7 +121,7 @@ def _without_evidence(graph: FactorGraph) -> tuple[FactorGraph, dict[str, Any]]:
     """A copy without what was observed, and those observations. Clashing ones stay in it."""
     rest, observed = graph.copy(factors=False), dict[str, Any]()
     for group in graph.groups:
-        is_evidence = not group.required_as and observed_states(group) is not None
+        is_evidence = not group.name_of(0) and observed_states(group) is not None
         seen = _observations(graph, group) if is_evidence else {}
         if len(seen.keys() - observed) < group.count:
             rest.add(group)

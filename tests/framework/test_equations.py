@@ -316,6 +316,15 @@ def test_a_conflict_among_many_names_gives_those_that_clash():
     assert sorted(fgraph.conflict(graph)) == ["loop", "step 40", "step 41", "step 42"]
 
 
+def test_each_of_many_false_equations_keeps_its_name():
+    graph = fgraph.FactorGraph()
+    x = graph.variables("x", 100, Field(5))
+    for k in range(100):
+        graph.require(x[k] == 1, x[k] - x[k] == 1, name=f"step {k}")
+    assert all(f"step {k}: Contradiction" in graph.describe() for k in (0, 1, 99))
+    assert len(fgraph.conflict(graph)) == 1
+
+
 def test_noisy_constraints_weigh_the_same_one_by_one():
     graph, rng = fgraph.FactorGraph(), np.random.default_rng(0)
     x, twin = graph.variables("x", 42, Field(5)), graph.copy()

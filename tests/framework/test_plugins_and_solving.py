@@ -142,3 +142,15 @@ def test_too_many_variables_are_refused_before_any_solver_looks(monkeypatch):
     (graph := fgraph.FactorGraph()).variables("x", 10**5, 2)
     with pytest.raises(fgraph.LimitError, match="a graph this large"):
         fgraph.solve(graph)
+
+
+def test_a_frozen_solver_that_holds_a_list_is_made_anew_for_each_call():
+    @attrs.frozen
+    class Remembering(fgraph.Solver):
+        graphs: list = attrs.field(factory=list, init=False)
+
+        def run(self, graph, task, context):
+            self.graphs.append(graph)
+            return Outcome("not_found", reason=f"graph {len(self.graphs)}")
+
+    assert [fgraph.solve(FactorGraph(), Remembering).reason for _ in "ab"] == ["graph 1"] * 2

@@ -51,9 +51,8 @@ class Contests:
 
 
 def lifted(found: Outcome, restatement: Restatement) -> Outcome:
-    if found.values is None:
-        return found
-    return attrs.evolve(found, values=restatement.lifted(found.values))
+    values = None if found.values is None else restatement.lifted(found.values)
+    return attrs.evolve(found, values=values, marginals=None, log_z=None)
 
 
 def by_parts(reduction: Reduction, task: Task, context: Context) -> Outcome:
