@@ -13,7 +13,7 @@ from fgraph import plugins
 from fgraph.errors import LimitError
 from fgraph.experiments.entrants import Attempt, Solvers, attempt, entrants, fault_text, warm_up
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.protocols import Model, Result, Status, Task
+from fgraph.protocols import Model, Result, Solver, Status, Task
 from fgraph.protocols.checking import check_problem, check_settings, graph_of
 from fgraph.solving import as_solver
 from fgraph.views.tables import html_table, text_table
@@ -96,12 +96,15 @@ def compare(
     check_settings(task, seed, time_limit)
     if evidence is not None:
         graph_of(problem).given(evidence)  # a fault in it is the caller's, and no solver's
-    chosen, broken = {} if solvers is None else entrants(solvers), []
-    for name in plugins.names("solver") if solvers is None else ():
-        try:
-            chosen[name] = as_solver(name)
-        except Exception as error:
-            broken.append(Attempt(name, "error", reason=fault_text(error)))
+    chosen, broken = dict[str, Solver](), []
+    if solvers is not None:
+        chosen = entrants(solvers)
+    else:
+        for name in plugins.names("solver"):
+            try:
+                chosen[name] = as_solver(name)
+            except Exception as error:
+                broken.append(Attempt(name, "error", reason=fault_text(error)))
     warm_up()
     settings = {"task": task, "seed": seed, "time_limit": time_limit, "progress": progress}
     attempts = [

@@ -152,47 +152,52 @@ def _load(logs: FloatArray, lanes: Lanes, lane: int) -> None:
 
 @kernel(allocates=False)
 def _sweep(tiles: Tiles, method: Method, lanes: Lanes) -> None:
-    """Each tile hears its variables, applies the rule, and adds its changes to their beliefs."""
-    heard, sizes, changes = lanes.scratch[0], lanes.scratch[1], lanes.scratch[2]
+    """Update the tiles in turn, and watch for the frames in which nothing moves."""
     for lane in range(8):
-        heard[lane] = lanes.sweeps[lane % tiles.frames] > 0
-    kept = vectors.load(heard, 0, 8)  # 0 in a new lane, whose stored messages are another frame's
+        lanes.scratch[0, lane] = lanes.sweeps[lane % tiles.frames] > 0
+    kept = vectors.load(lanes.scratch, 0, 8)  # 0 in a new lane, whose messages are another frame's
     _remember(method, lanes, kept)
-    source = lanes.earlier if method.is_flooding else lanes.beliefs
-    scaling = vectors.broadcast(1.0 if method.smoothing else method.scaling, kept)
-    damping, one = vectors.broadcast(method.damping, kept), vectors.broadcast(1.0, kept)
-    bound = vectors.broadcast(-ZERO if method.is_min_sum else _SATURATED, kept)
     is_watched = method.tolerance > 0
     for lane in range(tiles.frames):
         lanes.sweeps[lane] += 1
         lanes.is_still[lane] = is_watched and lanes.rows[lane] >= 0
     for turn, tile in enumerate(tiles.order):
-        kept = kept if turn == tile else one
-        first, size = 8 * tiles.starts[tile], 8 * (tiles.starts[tile + 1] - tiles.starts[tile])
-        sign = vectors.load(tiles.signs, 8 * tile, 8)
-        for at in range(0, size, 8):
-            old = kept * vectors.widen(vectors.load(lanes.messages, first + at, 8))
-            cavity = _gathered(tiles, source, first + at, changes) - old
-            vectors.store(heard, at, cavity)
-            sign = vectors.times_sign(sign, cavity)
-        if method.is_min_sum:
-            _least_of_others(heard, sizes, size)
-        else:
-            _sum_of_others(lanes.scratch, size)
-        if method.smoothing:
-            _smooth(sizes[:size], method)
-        for at in range(0, size, 8):
-            old = kept * vectors.widen(vectors.load(lanes.messages, first + at, 8))
-            new = vectors.minimum(scaling * vectors.load(sizes, at, 8), bound)
-            new = vectors.times_sign(vectors.times_sign(new, sign), vectors.load(heard, at, 8))
-            vectors.store(sizes, at, new)
-            vectors.store(heard, at, old)
-            vectors.store(lanes.messages, first + at, new + damping * (old - new))
-            change = vectors.widen(vectors.load(lanes.messages, first + at, 8)) - old
-            vectors.store(changes, at, change)
-            _scatter(tiles, lanes.beliefs, first + at, change, changes[at:])
+        kept = kept if turn == tile else vectors.broadcast(1.0, kept)
+        size = _update(tiles, method, lanes, tile, kept)
         if is_watched:
-            is_watched = _watch(sizes[:size], heard, method, lanes)
+            is_watched = _watch(lanes.scratch[1, :size], lanes.scratch[0], method, lanes)
+
+
+@inlined
+def _update(tiles: Tiles, method: Method, lanes: Lanes, tile: int, kept: Array) -> int:
+    """Send a tile's messages, and count them. The old and the undamped new stay in `scratch`."""
+    heard, sizes, changes = lanes.scratch[0], lanes.scratch[1], lanes.scratch[2]
+    first, size = 8 * tiles.starts[tile], 8 * (tiles.starts[tile + 1] - tiles.starts[tile])
+    source = lanes.earlier if method.is_flooding else lanes.beliefs
+    sign = vectors.load(tiles.signs, 8 * tile, 8)
+    for at in range(0, size, 8):
+        old = kept * vectors.widen(vectors.load(lanes.messages, first + at, 8))
+        vectors.store(heard, at, _gathered(tiles, source, first + at, changes) - old)
+        sign = vectors.times_sign(sign, vectors.load(heard, at, 8))
+    if method.is_min_sum:
+        _least_of_others(heard, sizes, size)
+    else:
+        _sum_of_others(lanes.scratch, size)
+    if method.smoothing:
+        _smooth(sizes[:size], method)
+    scaling = vectors.broadcast(1.0 if method.smoothing else method.scaling, kept)
+    bound = vectors.broadcast(-ZERO if method.is_min_sum else _SATURATED, kept)
+    for at in range(0, size, 8):
+        old = kept * vectors.widen(vectors.load(lanes.messages, first + at, 8))
+        new = vectors.minimum(scaling * vectors.load(sizes, at, 8), bound)
+        new = vectors.times_sign(vectors.times_sign(new, sign), vectors.load(heard, at, 8))
+        vectors.store(sizes, at, new)
+        vectors.store(heard, at, old)
+        new = new + vectors.broadcast(method.damping, new) * (old - new)
+        vectors.store(lanes.messages, first + at, new)
+        new = vectors.widen(vectors.load(lanes.messages, first + at, 8))  # as it was rounded
+        _scatter(tiles, lanes.beliefs, first + at, new - old, changes)
+    return int(size)
 
 
 @inlined
@@ -217,16 +222,15 @@ def _gathered(tiles: Tiles, beliefs: FloatArray, first: int, spare: FloatArray) 
 
 
 @inlined
-def _scatter(
-    tiles: Tiles, beliefs: FloatArray, first: int, change: Array, copy: FloatArray
-) -> None:
+def _scatter(tiles: Tiles, beliefs: FloatArray, first: int, change: Array, spare: Array) -> None:
     """Add to those beliefs. In a single frame, two checks of a flooding sweep may share one."""
     if tiles.frames == 8:
         at = 8 * tiles.members[np.uint64(first >> 3)]
         vectors.store(beliefs, at, vectors.load(beliefs, at, 8) + change)
         return
+    vectors.store(spare, 0, change)
     for lane in range(8):
-        beliefs[np.uint64(tiles.members[np.uint64(first + lane)])] += copy[lane]
+        beliefs[np.uint64(tiles.members[np.uint64(first + lane)])] += spare[lane]
 
 
 @inlined

@@ -126,3 +126,28 @@ def test_most_frames_of_a_sweep_are_solved_together():
         assert sum(map(bool, Decoding.solve_together(problems, as_solver(name), None, None))) > 15
     shuffled = as_solver("bp", {"schedule": "random"})
     assert not any(Decoding.solve_together(problems, shuffled, None, None))
+
+
+@pytest.mark.parametrize("order", [2, 4, 32])
+def test_each_bit_of_a_symbol_costs_its_llr_if_it_goes_against_the_sign(order):
+    code = LinearCode([[1, 1, 1]], order)
+    llr = np.random.default_rng(order).normal(size=(3, code.field.degree))
+    llr[0, 0], llr[1, -1] = np.inf, np.nan
+    bits = np.arange(order)[:, None] >> np.arange(code.field.degree) & 1
+    against = np.where(bits, llr[:, None] > 0, llr[:, None] < 0)
+    expected = -np.where(against, abs(llr[:, None]), 0).sum(axis=2)
+    np.testing.assert_allclose(Decoding(code, llr.ravel())._frame.logs[0], expected)
+
+
+@pytest.mark.parametrize(
+    ("scores", "expected"),
+    [
+        ({"success": np.True_, "n": np.int8(3), "x": np.nan}, {"score_n": 3, "x": None, "n": 12}),
+        ({}, {"status": "error", "success": False}),
+    ],
+)
+def test_scores_become_plain_cells_under_names_of_their_own(scores, expected, monkeypatch):
+    monkeypatch.setattr(Decoding, "_score", lambda *_: scores)
+    job = Job(Decoding, {"bp": as_solver("bp")}, None, None)
+    (row,) = job.run(Batch({"n": 12, "ebn0": 5.0}, "bp", [(0, 0)]))
+    assert row.items() >= expected.items()
