@@ -22,7 +22,6 @@ FRAME, LOADED, POSITION, WIDTH, RANKED, REPEATS, STEPS = range(7)
 LARGEST = 1e290  # finite costs are cut to this, so that their sums stay finite
 MAX_ORDER = 40
 BUCKETS = 256  # of the radix sort
-_SMALL_FIELD = 256
 _MOVE_ENTRIES = 2**22
 
 
@@ -98,7 +97,6 @@ class Space(NamedTuple):
     """A code, and one thread's arrays for searching it. A *move* adds some δ to one free symbol."""
 
     field: Tables
-    products: IntArray  # their table if the field is small, and otherwise empty
     columns: Sparse
     targets: IntArray
     bounds: Bounds
@@ -133,11 +131,9 @@ class Space(NamedTuple):
         field = coset.field
         integers: Callable[..., Any] = partial(np.zeros, dtype=np.int64)
         elements: Callable[..., Any] = partial(np.zeros, dtype=field.dtype)
-        values = np.arange(field.order if field.order <= _SMALL_FIELD else 0)
         moves = min(length * (width - 1), max(length, _MOVE_ENTRIES // max(lines, 1)))
         return cls(
             field.tables,
-            field.multiply(values[:, None], values),
             coset.columns,
             coset.targets,
             coset.bounds,

@@ -54,14 +54,15 @@ def exchange(space: Space, width: int, row: int, column: int) -> int:
     inverse = scalar.inverse(field, lines[row, column])
     minus = scalar.negative(field, inverse)
     for c in range(width):
-        solved[c], lines[row, c] = _times(space, minus, lines[row, c]), 0
+        solved[c], lines[row, c] = scalar.multiply(field, minus, lines[row, c]), 0
     solved[column], lines[row, column] = inverse, 1
     for i in range(len(lines)):
         factor = lines[i, column]
         if factor:
             lines[i, column], steps = 0, steps + 2 * width
             for c in range(np.uint64(width)):
-                lines[i, c] = scalar.add(field, lines[i, c], _times(space, factor, solved[c]))
+                term = scalar.multiply(field, factor, solved[c])
+                lines[i, c] = scalar.add(field, lines[i, c], term)
     return steps
 
 
@@ -99,7 +100,7 @@ def copy_column(space: Space, column: int, factor: int, out: IntArray) -> None:
     """out = factor·T[:, column]."""
     for line in range(len(out)):
         own = space.lines[line, column]
-        out[line] = own if factor == 1 else _times(space, factor, own)
+        out[line] = own if factor == 1 else scalar.multiply(space.field, factor, own)
 
 
 @inlined
@@ -132,10 +133,3 @@ def _cost_of_bits(space: Space, changes: IntArray, limit: float) -> float:
                 total += row_costs[np.uint64(64 * line + trailing_zeros(bits))]
                 bits &= bits - 1
     return float(total)
-
-
-@inlined
-def _times(space: Space, a: int, b: int) -> int:
-    """a·b."""
-    products = space.products
-    return int(products[a, b] if len(products) else scalar.multiply(space.field, a, b))
