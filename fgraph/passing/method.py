@@ -39,6 +39,7 @@ from fgraph.protocols import (
 
 _TRIES_WHEN_BLURRED = 10**6  # messages through dense equations say next to nothing
 _RULELESS = Factor.compiled_rule, Formula.compiled_rule  # a formula seldom has a rule
+_SET_UP = 16  # entries for each edge, to order the graph and lay out its messages
 _DENSE = 16  # edges for each node
 _MIN_SUM: dict[str, object] = {
     "schedule": "sequential",
@@ -164,7 +165,8 @@ class MessagePassing(Solver):
             return self.messages(own, arithmetic, context)
 
         sweep_cost = self.sweep_cost(graph, task)
-        context.spend(graph.derived(_filling_cost) + sweep_cost)  # one sweep over supports
+        edges = sum(group.scopes.size for group in graph.groups)
+        context.spend(graph.derived(_filling_cost) + work.seconds(entries=_SET_UP * edges))
         settings = attrs.evolve(self.settings(graph, task), sweep_cost=sweep_cost)
         possible = possible_states(graph, store, context) if self.may_contradict(graph) else None
         if reason := contradiction(graph, possible):

@@ -43,6 +43,12 @@ def factor_by_factor(edges: Edges, order: IntArray) -> Iterator[IntArray]:
     return _batches(level, edges.factor)
 
 
+def there_and_back(edges: Edges) -> list[IntArray]:
+    """One factor after another, from the first to the last and back."""
+    batches = list(factor_by_factor(edges, np.arange(edges.num_factors)))
+    return batches + batches[-2::-1]
+
+
 def variable_by_variable(edges: Edges) -> Iterator[IntArray]:
     """Batches with the same effect as updating one variable after another, breadth first."""
     order, factors = _breadth_first(edges)[0], edges.factor[edges.by_variable]

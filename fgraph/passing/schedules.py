@@ -42,8 +42,7 @@ class ForwardBackward(Schedule):
     fixed = True
 
     def sweep(self, edges: Edges, residuals: FloatArray, rng: Generator) -> Iterator[IntArray]:
-        batches = list(ordering.factor_by_factor(edges, np.arange(edges.num_factors)))
-        return iter(batches + batches[-2::-1])
+        return iter(ordering.there_and_back(edges))
 
 
 class Random(Schedule):

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fgraph import work
 from fgraph.arrays import BoolArray
 from fgraph.factors.rule import ZERO
 from fgraph.graph.factor_graph import FactorGraph
@@ -15,6 +16,7 @@ from fgraph.passing.rules import own_rule
 from fgraph.protocols import Arithmetic, Context, Factor
 
 _SLOW_TABLE, _SLOW_TABLES = 2**16, 2**18  # entries
+_FEW_PASSES = 4
 PROOF = Arithmetic("support", careful=True)
 
 
@@ -92,10 +94,14 @@ def propagate_supports(messages: Messages, context: Context) -> BoolArray:
     `messages` must be in the "support" semiring, and reset. What is struck out is impossible even
     if the deadline cuts this short.
     """
-    send = messages.prepare(list(ordering.two_passes(messages.graph.edges)))
-    possible = messages.log_beliefs() > ZERO / 2
+    edges = messages.graph.edges
+    plans = [messages.prepare(list(ordering.two_passes(edges)))]
+    possible, passes = messages.log_beliefs() > ZERO / 2, 0
     while not context.deadline.passed() and contradiction(messages.graph, possible) is None:
-        send(FIRST, context.deadline, Request())
+        context.spend(work.seconds(calls=20, entries=4 * len(edges)))
+        if passes == _FEW_PASSES:  # news may have far to go in the order of writing
+            plans.append(messages.prepare(ordering.there_and_back(edges)))
+        plans[(passes := passes + 1) % len(plans)](FIRST, context.deadline, Request())
         before, possible = possible, messages.log_beliefs() > ZERO / 2
         if np.array_equal(before, possible):
             break

@@ -471,3 +471,28 @@ def test_a_users_factor_may_change_between_runs():
     graph.add(factor)
     for factor.bonus in (3.0, 5.0):
         assert fgraph.solve(graph, "bp").log_z == pytest.approx(math.log(2 * factor.bonus + 2))
+
+
+def test_supports_cross_a_shift_register_in_a_few_passes(monkeypatch):
+    passes, graph = [], FactorGraph()
+    x = graph.variables("x", 3000, fgraph.Field(2))
+    graph.add(fgraph.Linear([x[:-100], x[97:-3], x[100:]], 1, 0))
+    graph.observe(x[:100], np.zeros(100, int))
+    graph.observe(x[2999], 1)
+    judge = fgraph.passing.supports.contradiction
+    monkeypatch.setattr(
+        "fgraph.passing.supports.contradiction", lambda *given: passes.append(0) or judge(*given)
+    )
+    assert fgraph.solve(graph, "bp", task="mar").status == "infeasible"
+    assert len(passes) < 10
+
+
+@pytest.mark.parametrize("order", [3, 16, 17, 64])
+def test_log_z_of_a_tree_under_every_layout(order):
+    rng, graph = np.random.default_rng(0), FactorGraph()
+    x, y = graph.variables("x", (3, 11), fgraph.Field(order)), graph.variable("y", 9)
+    graph.add(Table([x], rng.uniform(0.1, 9, (3, 11, order))))
+    graph.add(fgraph.Linear(x, rng.integers(1, order, (11, 3)), rng.integers(order, size=11)))
+    graph.add(Table([x[0], y], rng.uniform(0.1, 9, (11, order, 9))))
+    exact, result = (fgraph.solve(graph, solver, task="pr") for solver in ("exact", "bp"))
+    assert result.log_z == pytest.approx(exact.log_z, abs=1e-9)
