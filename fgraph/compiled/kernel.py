@@ -140,7 +140,7 @@ class Kernel:
         reached = {k for e, given in calls if not e._cache.read(e._file(given)) for k in e._reached}
         if not reached:
             return 0.0
-        start = 0.0 if "fgraph.compiled.compiler" in sys.modules else _PATIENCE
+        start = 0.0 if _has_compiled() else _PATIENCE
         spent = _RECURRENCE * self._seconds_on_record()
         return max(0.0, start + _PATIENCE_PER_KERNEL * len(reached) - spent)
 
@@ -166,7 +166,8 @@ class Kernel:
         return float(self._cache.read(f"{self.fingerprint}.seconds") or 0)
 
     def _record_seconds(self) -> None:
-        total = self._seconds_on_record() + self._interpreted
+        """After work that needed the compiler, the next run compiles all the rest at one go."""
+        total = self._seconds_on_record() + self._interpreted + _PATIENCE * _has_compiled()
         self._cache.write(f"{self.fingerprint}.seconds", str(total).encode())
 
     @functools.cached_property
@@ -223,6 +224,10 @@ class Kernel:
 def is_jit_disabled() -> bool:
     """Whether every kernel is to be interpreted."""
     return os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
+
+
+def _has_compiled() -> bool:
+    return "fgraph.compiled.compiler" in sys.modules
 
 
 def _innermost_first(value: object) -> object:

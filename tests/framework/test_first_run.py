@@ -112,6 +112,18 @@ print(exp(0.0), len(exp.dispatcher.signatures))
     assert [run.stdout for run in runs] == ["1.0 0\n", "1.0 0\n", "1.0 1\n"]
 
 
+def test_what_a_compiling_run_interpreted_is_compiled_in_the_next(tmp_path):
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "FGRAPH_COMPILE": ""}
+    script = """
+from fgraph.compiled import exp, log
+print(exp(0.0), "dispatcher" in vars(exp))
+log.dispatcher(1.0)
+"""
+    command = [sys.executable, "-c", script]
+    runs = [subprocess.run(command, env=env, capture_output=True, text=True) for _ in range(2)]
+    assert [run.stdout for run in runs] == ["1.0 False\n", "1.0 True\n"]
+
+
 def test_a_plugins_kernel_is_compiled_even_where_a_built_in_one_calls_it(monkeypatch, tmp_path):
     monkeypatch.delenv("FGRAPH_COMPILE")
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
