@@ -59,10 +59,11 @@ def draw(
     layout = Layout() if step and step.hidden else layout_of(problem, graph)
     bars, placement = _bars(graph, show), place(graph, layout)
     labels, boxes, scale = _fitted(graph, layout, placement, has_bars=bool(bars))
-    points, clamps = placement.points * scale, step.clamps if step else [FREE] * len(graph.sizes)
+    points = placement.points * scale
+    fixed = step.clamps != FREE if step else np.zeros(graph.num_variables, np.bool_)
     figure, axes, zoom = _canvas(points, boxes, placement.titles, scale[1])
     _draw_edges(axes, _lines(graph, points, boxes, layered=bool(placement.titles)), step)
-    _draw_nodes(axes, points, boxes, np.not_equal(clamps, FREE), labels, zoom)
+    _draw_nodes(axes, points, boxes, fixed, labels, zoom)
     _draw_bars(axes, points, bars)
     return figures.save_figure(figure, path)
 

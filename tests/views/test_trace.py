@@ -134,6 +134,12 @@ def test_a_model_whose_graph_is_widened_loses_only_its_layout():
     assert len(fgraph.draw(Sparse(), show=step).axes[0].texts) > 14
 
 
+def test_a_graph_over_a_wide_field_is_drawn():
+    graph = fgraph.FactorGraph()
+    graph.require(graph.variable("x", fgraph.Field("bn254")) ** 2 == 9)
+    assert "x" in [text.get_text() for text in fgraph.draw(graph).axes[0].texts]
+
+
 def test_notebook_views():
     graph = chain(["<b>x", "rain", "wet"])
     assert "data:image/png" in graph._repr_html_()
