@@ -158,9 +158,10 @@ def _is_same(reduction: Reduction) -> bool:
 
 def _is_quick(graph: FactorGraph, task: Task) -> Callable[[Entrant], bool]:
     """Whether a solver needs no circuit, and should be done before simplifying would be."""
-    simplifying = circuit_seconds(graph)
-    # On linear equations alone, simplifying is itself the whole elimination.
-    most = max(simplifying, _AT_ONCE) if linear_part(graph).rest else TIME_LIMIT
+    simplifying, is_linear = circuit_seconds(graph), not linear_part(graph).rest
+    # On linear equations alone, simplifying is itself the whole elimination, and no guess helps.
+    most = TIME_LIMIT if is_linear else max(simplifying, _AT_ONCE)
+    may_guess = task == "find" and not is_linear
 
     def is_quick(entrant: Entrant) -> bool:
         if not entrant.is_priced:
@@ -169,6 +170,6 @@ def _is_quick(graph: FactorGraph, task: Task) -> Callable[[Entrant], bool]:
             return False
         if entrant.is_complete:
             return entrant.cost <= most
-        return task == "find" and entrant.cost <= simplifying * (_PLAIN if graph.is_wide else 1)
+        return may_guess and entrant.cost <= simplifying * (_PLAIN if graph.is_wide else 1)
 
     return is_quick
