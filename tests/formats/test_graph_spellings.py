@@ -145,6 +145,7 @@ def test_fractions_and_huge_integers_are_reduced(read):
         ("uai", "BAYES 2 2 2 2 1 0 2 0 1 2 .5 .5 4 .5 .6 1 2", "variable 1 sums to 3"),
         ("uai", "MARKOV 1 2 1 1 0 2 .5 .3", "^$"),
         ("uai", "BAYES 1 3 1 1 0 3 .333333 .333333 .333333", "^$"),
+        ("anf", "x1 + x4", "2 below x4 do not"),
     ],
 )
 def test_what_could_surprise_gets_a_warning(read, kind, text, note):
@@ -255,11 +256,10 @@ def test_constant_and_described_lines_of_anf(read):
     assert fgraph.solve(read("1", "anf", format="anf")).status == "infeasible"
 
 
-def test_anf_has_every_variable_up_to_the_last_unless_it_declares_them(read):
-    texts = ["x1 + x4", "x0 + x2", "x1, x4\nx1 + x4"]
-    assert [fgraph.count(read(text, "anf")) for text in texts] == [8, 4, 2]
-    with pytest.raises(fgraph.LimitError, match="do not occur"):
-        read("x1 + x9000000000", "anf")
+@pytest.mark.filterwarnings("ignore:.*only the variables that occur")
+def test_anf_has_the_variables_that_occur_or_that_it_declares(read):
+    texts = ["x1 + x4", "x1 + x9000000000", "x1, x2, x3, x4\nx1 + x4"]
+    assert [fgraph.count(read(text, "anf")) for text in texts] == [2, 2, 8]
 
 
 def test_rows_of_a_network_sum_to_one(read):

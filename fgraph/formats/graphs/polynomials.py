@@ -6,7 +6,6 @@ import functools
 import itertools
 import math
 import re
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,6 @@ from fgraph.arrays import IntArray
 from fgraph.errors import InputError
 from fgraph.fields import Field
 from fgraph.formats.document import Document, excerpt
-from fgraph.formats.graphs.dimacs import MAX_UNUSED
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.graph.tables import graph_on
 from fgraph.variables import wires
@@ -59,19 +57,20 @@ def parse_msolve(document: Document) -> FactorGraph:
 
 
 def parse_anf(document: Document) -> FactorGraph:
-    """One polynomial over GF(2) on each line, on `x1`, `x2`, ... up to the last, or as declared."""
+    """One polynomial over GF(2) on each line, on the variables `x1`, `x2`, ... that occur."""
     text = _ANF_COMMENT.sub("", document.text)
     text = _ANF_VARIABLE.sub(lambda match: f"x{int(match[match.lastindex or 0])}", text)
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     if not lines:
         raise document.error("expected polynomials such as x1*x2 + x3 + 1, got none")
-    used = set(map(int, _ANF_NAME.findall(text)))
-    numbers: Sequence[int] = range(0 not in used, max(used, default=0) + 1)
-    declared = _ANF_DECLARATION.fullmatch(lines[0][1]) and _ANF_NAME.findall(lines[0][1])
-    if declared and used == set(map(int, declared)):
-        numbers, lines = sorted(used), lines[1:]
-    what = "variables that do not occur (a first line x1, x5, ... would declare the others)"
-    limits.check_count(what, len(numbers) - len(used), MAX_UNUSED + len(used))
+    names = set(_ANF_NAME.findall(text))
+    if _ANF_DECLARATION.fullmatch(lines[0][1]) and names == set(_ANF_NAME.findall(lines[0][1])):
+        del lines[0]
+    numbers = sorted(map(int, names))
+    if numbers and (absent := numbers[-1] - len(numbers) + (numbers[0] == 0)):
+        document.notes.append(
+            f"only the variables that occur are counted, and {absent:,} below x{numbers[-1]} do not"
+        )
     graph = graph_on([f"x{number}" for number in numbers], itertools.repeat(Field(2)))
     polynomials = [(number, _undescribed(document, number, line)) for number, line in lines]
     return _system(document, graph, Field(2), polynomials)
