@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -26,6 +27,11 @@ def ranges(starts: IntArray, lengths: IntArray) -> IntArray:
     """`range(start, start + length)` for each of the `starts` and `lengths`, as one array."""
     bounds = offsets(lengths)
     return np.repeat(starts - bounds[:-1], lengths) + np.arange(bounds[-1])
+
+
+def end_to_end(parts: Iterable[Array], kind: type = np.int64) -> Array:
+    """Flat arrays as one, which is of this `kind` if there are none."""
+    return np.concatenate([np.zeros(0, kind), *parts])
 
 
 def aligned(shape: tuple[int, ...], kind: type[np.floating] = np.float64) -> Array:

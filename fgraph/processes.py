@@ -140,17 +140,17 @@ def run_apart(function: Callable[..., T], *arguments: object) -> T:
         return cast(T, worker.call("__call__", *arguments))
 
 
-def run_program(command: Sequence[str | os.PathLike[str]], given: bytes = b"") -> bytes:
+def run_program(command: Sequence[str | os.PathLike[str]]) -> bytes:
     """The standard output of a program, which is stopped with this one or at the time limit.
 
-    No shell reads the `command`, and `given` is its standard input.
+    No shell reads the `command`, and its standard input is empty.
 
     Raises:
         TimeoutError: The run is out of time.
         ChildProcessError: It failed. The message has its last line of standard error.
         OSError: It cannot be started.
     """
-    run = functools.partial(subprocess.run, input=given, capture_output=True, env={**os.environ})
+    run = functools.partial(subprocess.run, input=b"", capture_output=True, env={**os.environ})
     ended: subprocess.CompletedProcess[Any] = run_apart(run, command)
     if ended.returncode:
         last = ended.stderr.decode(errors="replace").strip().rpartition("\n")[2]

@@ -63,14 +63,14 @@ TraceFlag = Annotated[
 ]
 
 
-def pairs(texts: Sequence[str] | None, flag: str) -> dict[str, str]:
-    """The NAME=VALUE arguments of a repeatable flag."""
+def option_texts(settings: Sequence[str] | None) -> dict[str, str]:
+    """What a `SetFlag` was given, by the name of the option."""
     found = {}
-    for text in texts or ():
+    for text in settings or ():
         name, equals, value = text.partition("=")
         if not equals or not name.strip():
-            raise InputError(f"{flag} takes NAME=VALUE; got {text!r}")
-        found[name.strip()] = value.strip()
+            raise InputError(f"--set takes NAME=VALUE; got {text!r}")
+        found[name.strip().replace("-", "_")] = value.strip()
     return found
 
 
@@ -81,8 +81,7 @@ def chosen_solver(name: str, settings: Sequence[str] | None, trace: str | None =
     if trace is not None:
         check_writable(trace)
         name = "bp" if name == "auto" else name
-    texts = {key.replace("-", "_"): value for key, value in pairs(settings, "--set").items()}
-    return as_solver(name, parse_options(plugins.load("solver", name), texts))
+    return as_solver(name, parse_options(plugins.load("solver", name), option_texts(settings)))
 
 
 def json_text(result: Result, **extras: object) -> str:

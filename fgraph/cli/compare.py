@@ -9,7 +9,7 @@ from typing import Annotated, cast
 import typer
 
 from fgraph import plugins
-from fgraph.cli.common import JsonFlag, SeedFlag, SetFlag, finish, pairs
+from fgraph.cli.common import JsonFlag, SeedFlag, SetFlag, finish, option_texts
 from fgraph.cli.problems import ModelFlag, ProblemWords, TaskFlag, load_problem, open_flags
 from fgraph.errors import InputError
 from fgraph.experiments import comparing
@@ -34,8 +34,7 @@ def chosen_solvers(texts: Sequence[str], settings: Sequence[str] | None) -> dict
     chosen = entrants(
         [one for text in texts for one in ([text] if ":" in text else text.split(","))]
     )
-    for key, text in pairs(settings, "--set").items():
-        key = key.replace("-", "_")
+    for key, text in option_texts(settings).items():
         owners = [label for label, solver in chosen.items() if key in options_of(type(solver))]
         if not owners and len(chosen) > 1:
             raise InputError(f"none of {', '.join(chosen)} has an option {key!r}")

@@ -16,7 +16,7 @@ import typer
 import fgraph
 from fgraph import plugins
 from fgraph.errors import FgraphError, InputError
-from fgraph.experiments.parameters import check_parameters, typed_parameters
+from fgraph.experiments.parameters import check_parameters, typed
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.protocols import Model
 
@@ -124,4 +124,4 @@ def _readers() -> dict[str, Reader]:
 
 def _read(name: str, reader: Reader, source: str, texts: Mapping[str, str]) -> Model | FactorGraph:
     check_parameters(name, reader, texts)
-    return reader(source, **typed_parameters(reader, texts))
+    return reader(source, **{key: typed(reader, key, text) for key, text in texts.items()})

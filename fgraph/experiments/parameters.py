@@ -34,15 +34,10 @@ def check_parameters(owner: str, function: Callable[..., object], names: Iterabl
         raise InputError(f"{owner} needs the parameter{plural} {' and '.join(missing)}")
 
 
-def typed_parameters(function: Callable[..., object], texts: Mapping[str, str]) -> dict[str, Value]:
-    """Parameters typed on a command line, as values."""
-    return {name: _typed(function, name, text) for name, text in texts.items()}
-
-
 def typed_grid(function: Callable[..., object], texts: Mapping[str, str]) -> dict[str, list[Value]]:
     """Lists such as `1,2,5` and ranges such as `1:5:0.5`, whose end is included, as values."""
     return {
-        name: [_typed(function, name, one) for part in text.split(",") for one in _expand(part)]
+        name: [typed(function, name, one) for part in text.split(",") for one in _expand(part)]
         for name, text in texts.items()
     }
 
@@ -62,7 +57,8 @@ def _declared(function: Callable[..., object]) -> dict[str, inspect.Parameter]:
     return {p.name: p for p in others if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
 
 
-def _typed(function: Callable[..., object], name: str, text: str) -> Value:
+def typed(function: Callable[..., object], name: str, text: str) -> Value:
+    """A parameter that was typed on a command line, as a value."""
     # Annotations are read as text, since the names in them may exist only for a type checker.
     parameter = _declared(function).get(name)
     kinds = set(re.findall(r"\w+", str(parameter.annotation))) if parameter else set()

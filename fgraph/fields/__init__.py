@@ -1,7 +1,6 @@
 """Finite fields: arithmetic on arrays, and linear algebra."""
 
 from fgraph.fields import scalar, sparse
-from fgraph.fields.elements import Elements
 from fgraph.fields.field import Field, VectorSpace, as_field, field_of
 from fgraph.fields.linalg import inverse, null_space, rank, row_reduce, solve
 from fgraph.fields.orders import field_order
@@ -10,7 +9,6 @@ from fgraph.fields.tables import Tables
 from fgraph.fields.univariate import polynomial, roots
 
 __all__ = [
-    "Elements",
     "Field",
     "PolyLike",
     "Tables",

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from fgraph.arrays import BoolArray, IntArray
+from fgraph.arrays import BoolArray, IntArray, end_to_end
 from fgraph.factors.evidence import Evidence
 from fgraph.factors.factor import Factor
 from fgraph.factors.linear import Linear
@@ -43,21 +43,21 @@ class LinearSystem:
 
     @functools.cached_property
     def values(self) -> IntArray:
-        return self.field.unchecked.array(_end_to_end([block.values for block in self.blocks]))
+        return self.field.unchecked.array(end_to_end([block.values for block in self.blocks]))
 
     @functools.cached_property
     def rows(self) -> IntArray:
         lengths = [np.count_nonzero(block.coefficients, axis=1) for block in self.blocks]
-        return np.arange(len(self.values)).repeat(_end_to_end(lengths))
+        return np.arange(len(self.values)).repeat(end_to_end(lengths))
 
     @functools.cached_property
     def columns(self) -> IntArray:
-        return _end_to_end([block.columns[block.coefficients != 0] for block in self.blocks])
+        return end_to_end([block.columns[block.coefficients != 0] for block in self.blocks])
 
     @functools.cached_property
     def coefficients(self) -> IntArray:
         listed = [block.coefficients[block.coefficients != 0] for block in self.blocks]
-        return self.field.unchecked.array(_end_to_end(listed))
+        return self.field.unchecked.array(end_to_end(listed))
 
     @property
     def entries(self) -> tuple[IntArray, IntArray, IntArray]:
@@ -150,7 +150,3 @@ def _rows(graph: FactorGraph, group: Factor, linear: BoolArray) -> _Rows:
     columns = columns[np.flatnonzero(linear)[:, None, None], slots]
     shape = -1, slots.shape[2]
     return _Rows(columns.reshape(shape), coefficients.reshape(shape), group.values[linear].ravel())
-
-
-def _end_to_end(arrays: list[IntArray]) -> IntArray:
-    return np.concatenate([np.zeros(0, np.int64), *arrays])

@@ -7,7 +7,7 @@ from fgraph.protocols.checking import checked
 from fgraph.protocols.layout import Board, Layer, Layout
 from fgraph.protocols.listing import from_solutions
 from fgraph.protocols.model import Model, Planted, Solve
-from fgraph.protocols.observer import Arithmetic, Event, MessageView, Observer
+from fgraph.protocols.observer import Arithmetic, Event, Observer
 from fgraph.protocols.result import Assignment, Marginals, Result
 from fgraph.protocols.schedule import Schedule
 from fgraph.protocols.solver import (
@@ -37,7 +37,6 @@ __all__ = [
     "Layer",
     "Layout",
     "Marginals",
-    "MessageView",
     "Model",
     "Observer",
     "Outcome",

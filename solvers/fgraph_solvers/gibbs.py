@@ -84,7 +84,7 @@ class Gibbs(Solver):
             while todo := min(step, ends[stage] - done):
                 for chain, states in enumerate(chains):
                     context.spend(work.seconds(entries=todo * size, calls=20))
-                    own = stage if log_weight(network, states) > -np.inf else 0
+                    own = stage if network.logs[entries(network, states)].sum() > -np.inf else 0
                     sweep(network, states, todo, 1.0, _LOG_ZERO, generator, sums[own, chain])
                     counts[own, chain] += todo
                 yield (done := done + todo), sums[1:], counts[1:]
@@ -128,10 +128,6 @@ def _r_hat(means: FloatArray) -> float:
     """√((W + B)/W), for the variance W within half-chains and B between their means."""
     within, between = (means * (1 - means)).mean(axis=0), means.var(axis=0, ddof=1)
     return math.sqrt(1 + (between / (np.maximum(within, 0) + 1e-9)).max(initial=0))
-
-
-def log_weight(network: Network, states: IntArray) -> float:
-    return float(network.logs[entries(network, states)].sum())
 
 
 def entries(network: Network, states: IntArray) -> IntArray:

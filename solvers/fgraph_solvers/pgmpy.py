@@ -25,7 +25,7 @@ from fgraph import (
     to_pgmpy,
     work,
 )
-from fgraph.arrays import FloatArray, IntArray
+from fgraph.arrays import FloatArray, IntArray, end_to_end
 from fgraph.interop.pgmpy import load_pgmpy
 from fgraph.processes import run_apart
 from fgraph.protocols import Task
@@ -101,7 +101,7 @@ def _answer(
         elif (sums := _means(sizes, scaled, task))[0].sum() > _TRUSTED:
             peaks = [logs.max() for _, logs in factors]
             log_z = math.fsum([math.log(sums[0].sum()), *peaks, *map(math.log, sizes)])
-            flat = np.concatenate([np.zeros(0), *(row / row.sum() for row in sums[1:])])
+            flat = end_to_end([row / row.sum() for row in sums[1:]], np.float64)
             return Outcome(Status.SOLVED, None, flat if task == "mar" else None, log_z, exact=True)
     reason = "the weights span more than pgmpy's floats can hold; try the solver exact"
     return Outcome(Status.NOT_FOUND if task == "map" else Status.NOT_CONVERGED, reason=reason)

@@ -9,7 +9,8 @@ import pytest
 
 import fgraph
 from fgraph import Field, InputError, coefficients
-from fgraph.graph import arithmetic_form, circuit_form
+from fgraph.graph import circuit_form
+from fgraph.graph.rewriting import arithmetic_form
 from fgraph.variables.wires import RANGE
 
 SOLVERS = ["auto", "exact", "search", "sat", "groebner"]

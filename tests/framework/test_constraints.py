@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 import fgraph
 from fgraph import Field, all_different, hamming_weight, lookup, rank, testing
 from fgraph.clock import Deadline, within
-from fgraph.graph import arithmetic_form, circuit_form, with_cliques, with_hidden
+from fgraph.graph import circuit_form, with_cliques, with_hidden
+from fgraph.graph.rewriting import arithmetic_form
 from oracles import brute_force
 from written_graphs import written_graph
 

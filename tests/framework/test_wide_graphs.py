@@ -7,7 +7,8 @@ import pytest
 
 import fgraph
 from fgraph.errors import InputError, LimitError
-from fgraph.graph import arithmetic_form, circuit_form, linear_part
+from fgraph.graph import circuit_form, linear_part
+from fgraph.graph.rewriting import arithmetic_form
 from fgraph.protocols.result import Assignment
 from wide_fields import forced_wide
 from written_graphs import written_graph

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fgraph.arrays import BoolArray, IntArray, batches, ranges
+from fgraph.arrays import BoolArray, IntArray, batches, end_to_end, ranges
 from fgraph.clock import check_time
 from fgraph.graph.circuits import CircuitForm, circuit_form
 from fgraph.graph.cnf.formula import TRUE, Formula, digit_size
@@ -77,7 +77,7 @@ class Encoding:
         start = self.graph.value_start
         slots = slice(None) if over is None else ranges(start[over], np.diff(start)[over])
         chosen = [digits[_holds(digits, truth)] for _, digits in self._inputs(slots)]
-        self.formula.any_of(-np.concatenate([np.zeros(0, np.int64), *chosen]))
+        self.formula.any_of(-end_to_end(chosen))
 
     def _inputs(self, slots: IntArray | slice = slice(None)) -> Iterator[tuple[IntArray, IntArray]]:
         batches = self.form.circuit.alike(self.form.inputs[slots])

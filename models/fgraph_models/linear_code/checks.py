@@ -160,8 +160,6 @@ class Encoder:
 
     def _parities(self, messages: IntArray, words: IntArray) -> Array:
         if self._is_packed:
-            from fgraph.fields import packed
-
             form, frames = packed.packing(self.field.tables), np.atleast_2d(words)
             parities = packed.packed_product(form, self._rows, frames.T[::-1])
             return parities[: len(self._bound)].T.reshape(*words.shape[:-1], -1)

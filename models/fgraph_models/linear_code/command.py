@@ -12,20 +12,8 @@ import numpy as np
 import typer
 
 import fgraph
-from fgraph import InputError, Status
+from fgraph import InputError, Status, cli
 from fgraph.arrays import IntArray
-from fgraph.cli import (
-    JsonFlag,
-    PolyFlag,
-    SeedFlag,
-    SetFlag,
-    SolverFlag,
-    TimeLimitFlag,
-    TraceFlag,
-    chosen_solver,
-    finish,
-    trace_summary,
-)
 from fgraph.formats import Document
 from fgraph.options import options_of
 from fgraph.output import atomic_write, check_writable
@@ -69,7 +57,7 @@ def decode(
         str | None,
         typer.Option(metavar="Q", help="The order of the field. Default: what CODE says, or 2."),
     ] = None,
-    poly: PolyFlag = None,
+    poly: cli.PolyFlag = None,
     exponents: Annotated[
         bool | None,
         typer.Option("--exponents/--elements", help="What the values of a non-binary CODE are."),
@@ -87,18 +75,18 @@ def decode(
     output: Annotated[
         str, typer.Option("--output", "-o", metavar="OUT", help="Write the words here.")
     ] = "-",
-    trace: TraceFlag = None,
+    trace: cli.TraceFlag = None,
     frame: Annotated[
         int | None,
         typer.Option(
             metavar="N", help="The frame to trace, from 1. Default: the first that needs decoding."
         ),
     ] = None,
-    solver: SolverFlag = "auto",
-    settings: SetFlag = None,
-    seed: SeedFlag = 0,
-    time_limit: TimeLimitFlag = None,
-    as_json: JsonFlag = False,
+    solver: cli.SolverFlag = "auto",
+    settings: cli.SetFlag = None,
+    seed: cli.SeedFlag = 0,
+    time_limit: cli.TimeLimitFlag = None,
+    as_json: cli.JsonFlag = False,
 ) -> None:
     """Decode received frames of a linear code."""
     if alist == file == "-":
@@ -107,7 +95,7 @@ def decode(
         raise InputError("--frame chooses the frame to trace, so it needs --trace PAGE.html")
     check_writable(output)
     solver = "bp" if solver == "auto" and settings else solver  # auto has no options
-    chosen, traced = chosen_solver(solver, settings), chosen_solver(solver, settings, trace)
+    chosen, traced = cli.chosen_solver(solver, settings), cli.chosen_solver(solver, settings, trace)
     code = LinearCode.read(alist, field=field, poly=poly, exponents=exponents, format=format)
     shown = code.message_positions if messages else np.arange(code.length)
     form, frames = read_frames(code, document := Document.read(file), form, header)
@@ -127,8 +115,8 @@ def decode(
         if "early" in options_of(type(traced)):  # as `LinearCode.decode` runs it
             options["early"] = True
         page = fgraph.trace(problem, traced, path=trace, **options)
-        summary += f"\nframe {frame:,}: {trace_summary(page, trace)}"
-    finish(bool(decoded.valid.all()), summary)
+        summary += f"\nframe {frame:,}: {cli.trace_summary(page, trace)}"
+    cli.finish(bool(decoded.valid.all()), summary)
 
 
 def _write(decoded: Decoded, shown: IntArray, output: str, as_json: bool, seed: int) -> None:

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from fgraph import Factor, FactorGraph, Outcome, Status, limits, work
-from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, offsets
+from fgraph.arrays import BoolArray, FloatArray, IntArray, end_to_end, offsets
 from fgraph.clock import check_time, short_steps
 from fgraph.factors.evidence import observed_states
 from fgraph.graph import has_gates, hiding_seconds, with_hidden
@@ -115,9 +115,9 @@ class Support:
                 lengths.append(self.sizes[group.scopes[cut]].prod(axis=1))
                 logs.append(self._cut_tables(group, cut, offsets(lengths[-1])))
         return skeleton(self.graph, self.sizes)._replace(
-            table_of=_joined(table_of),
-            table_start=offsets(_joined(lengths)),
-            logs=_joined(logs, np.float64),
+            table_of=end_to_end(table_of),
+            table_start=offsets(end_to_end(lengths)),
+            logs=end_to_end(logs, np.float64),
         )
 
     def _strike_out(self, group: Factor) -> None:
@@ -194,7 +194,7 @@ def written_out(graph: FactorGraph) -> Tabulated | None:
 def skeleton(graph: FactorGraph, sizes: IntArray) -> Network:
     """A network with no tables yet, which is enough to find an order."""
     counts, arities = [g.count for g in graph.groups], [g.arity for g in graph.groups]
-    scope = _joined([group.scopes.ravel() for group in graph.groups])
+    scope = end_to_end([group.scopes.ravel() for group in graph.groups])
     return assembled(sizes, np.repeat(np.array(arities, np.int64), counts), scope)
 
 
@@ -255,7 +255,3 @@ def _check_variables(graph: FactorGraph) -> None:
 def _is_wide(group: Factor) -> bool:
     is_narrow = group.arity <= _NARROW and group.count * group.table_size <= _NARROW_ENTRIES
     return not is_narrow and has_gates(group)
-
-
-def _joined(parts: list[Array], kind: type = np.int64) -> Array:
-    return np.concatenate([np.zeros(0, kind), *parts])

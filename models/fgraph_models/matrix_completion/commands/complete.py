@@ -14,19 +14,7 @@ import attrs
 import typer
 
 import fgraph
-from fgraph.cli import (
-    FieldFlag,
-    JsonFlag,
-    PolyFlag,
-    SeedFlag,
-    SetFlag,
-    SolverFlag,
-    TimeLimitFlag,
-    TraceFlag,
-    chosen_solver,
-    finish,
-    trace_summary,
-)
+from fgraph import cli
 from fgraph.formats import Document, MatrixFile, ReadOptions, read_matrix
 from fgraph.lowrank import Observations
 from fgraph.lowrank.residuals import Noise
@@ -60,8 +48,8 @@ def complete(
         str,
         typer.Argument(metavar="FILE", help="The matrix, - for standard input, or saved factors."),
     ],
-    field: Annotated[int | None, get_args(FieldFlag)[1]] = None,
-    poly: PolyFlag = None,
+    field: Annotated[int | None, get_args(cli.FieldFlag)[1]] = None,
+    poly: cli.PolyFlag = None,
     rank: Annotated[
         int | None, typer.Option(metavar="R", help="The rank, at most. Default: the smallest.")
     ] = None,
@@ -79,16 +67,16 @@ def complete(
     plot: Annotated[
         str | None, typer.Option(metavar="OUT.png", help="Draw the matrix and its certainties.")
     ] = None,
-    trace: TraceFlag = None,
+    trace: cli.TraceFlag = None,
     entry: Annotated[
         list[str] | None,
         typer.Option(metavar="ROW,COL", help="Print only this entry, as the file numbers it."),
     ] = None,
-    solver: SolverFlag = "auto",
-    settings: SetFlag = None,
-    seed: SeedFlag = 0,
-    time_limit: TimeLimitFlag = None,
-    as_json: JsonFlag = False,
+    solver: cli.SolverFlag = "auto",
+    settings: cli.SetFlag = None,
+    seed: cli.SeedFlag = 0,
+    time_limit: cli.TimeLimitFlag = None,
+    as_json: cli.JsonFlag = False,
     **options: object,
 ) -> None:
     """Fill in the missing entries of a low-rank matrix over a finite field."""
@@ -101,7 +89,7 @@ def complete(
         _show_saved(file, outputs, field, bool(poly or rank is not None or _noise(noise)))
     if field is None:
         raise fgraph.InputError("give the order of the field, such as --field 2")
-    over, chosen = fgraph.Field(field, poly), chosen_solver(solver, settings, trace)
+    over, chosen = fgraph.Field(field, poly), cli.chosen_solver(solver, settings, trace)
     rank, chance = inputs.checked_rank(rank), inputs.checked_noise(_noise(noise), over)
     data, read = _read(file, over, outputs, options)
     problem = MatrixCompletion(data, rank=rank, noise=chance)
@@ -110,7 +98,7 @@ def complete(
         _report(fgraph.solve(problem, chosen, **run), read, over, outputs)
     else:
         made = fgraph.trace(problem, chosen, path=trace, **run)
-        _report(made.result, read, over, outputs, trace_summary(made, trace))
+        _report(made.result, read, over, outputs, cli.trace_summary(made, trace))
 
 
 def _read(
@@ -131,7 +119,7 @@ def _report(
         verdict = [result.answer.summary(numbers_of(read))] if result.solved else []
     outputs.write(result, numbers_of(read), read)
     size = f"{read.shape[0]:,} x {read.shape[1]:,} over {field}, {len(read.values):,} observations"
-    finish(result.solved, "; ".join([size, *read.notes, result.summary(), *verdict, *pages]))
+    cli.finish(result.solved, "; ".join([size, *read.notes, result.summary(), *verdict, *pages]))
 
 
 def _status(doing: str, is_long: bool) -> AbstractContextManager[object]:
@@ -162,4 +150,4 @@ def _show_saved(file: str, outputs: Outputs, field: int | None, has_settings: bo
     result = fgraph.Result(status=fgraph.Status.SOLVED, graph=fgraph.FactorGraph(), **run)
     outputs.write(result, numbers)
     size = f"{answer.shape[0]:,} x {answer.shape[1]:,} over {answer.field}"
-    finish(True, f"{size}; {answer.summary(numbers)}")
+    cli.finish(True, f"{size}; {answer.summary(numbers)}")
