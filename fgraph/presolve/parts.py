@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 
 from fgraph import racing, work
-from fgraph.arrays import BoolArray, IntArray, offsets, ranges
+from fgraph.arrays import BoolArray, IntArray, batches, offsets, ranges
 from fgraph.clock import check_time
 from fgraph.factors.evidence import Evidence
 from fgraph.factors.factor import Factor
@@ -64,8 +64,7 @@ def split(
     count = max((int(parts.max()) + 1 for parts in labels), default=0)
     members: list[list[Factor]] = [[] for _ in range(count)]
     for group, parts in zip(groups, labels, strict=True):
-        order = np.argsort(parts, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(parts[order])) + 1):
+        for rows in batches(parts):
             check_time()
             members[parts[rows[0]]].append(some_of(group, rows))
     numbers = np.empty(graph.num_variables, np.int64)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import collections
 import contextlib
-import functools
 import itertools
 import math
 from typing import Literal, NamedTuple, TypeAlias
@@ -112,9 +111,6 @@ class _Reading:
         return np.zeros(0)
 
 
-_READERS = {each: functools.partial(_Reading, has_weights=each) for each in (False, True)}
-
-
 @attrs.frozen(eq=False)
 class Peeling:
     """The `core` that is left of a graph, once the variables at the links `steps` are gone.
@@ -153,9 +149,8 @@ class Peeling:
             steps = np.fromiter(run, np.int64)
             if is_defined:
                 for link, factor in zip(steps, links.factor[steps].tolist(), strict=True):
-                    self.reading.definitions[factor].fill_in(
-                        rows, link - links.factor_start[factor]
-                    )
+                    place = link - links.factor_start[factor]
+                    self.reading.definitions[factor].fill_in(rows, place)
                 continue
             batch = 1 + _DRAWS_AT_ONCE // len(steps)
             for some in (rows[first : first + batch] for first in range(0, len(rows), batch)):
@@ -170,7 +165,7 @@ def peeled(graph: FactorGraph, measure: Measure, keep: IntArray | None = None) -
     Observed variables stay too, so that the tables are read once for all evidence.
     """
     origin, evidence = graph.before_evidence()
-    reading = origin.derived(_READERS[measure == "weight"])
+    reading = origin.derived(_Reading, measure == "weight")
     degrees = reading.degrees.copy()
     for group in evidence:
         degrees[group.scopes] += 2

@@ -153,6 +153,7 @@ def _network(form: CircuitForm) -> Network:
     applied = np.flatnonzero(gates.kind > CONSTANT)
     wires = np.concatenate([gates.operands, applied])
     users = np.concatenate([np.arange(count).repeat(circuit.arity), applied])
+    values_at_gates = listed_sizes + circuit.totals(listed_sizes[gates.operands])
     counters = np.zeros(5, np.int64)
     counters[WAITING] = len(applied)
     net = Network(
@@ -168,9 +169,7 @@ def _network(form: CircuitForm) -> Network:
         queued=(gates.kind > CONSTANT).astype(np.int64),
         counters=counters,
         spare=np.empty(max(circuit.arity.max(initial=0), words.max(initial=0)), np.int64),
-        marks=np.full(
-            (listed_sizes + circuit.totals(listed_sizes[gates.operands])).max(initial=0), -1
-        ),
+        marks=np.full(values_at_gates.max(initial=0), -1),
     )
     if not circuit.is_wide:
         return net

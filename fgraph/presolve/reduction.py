@@ -169,9 +169,7 @@ def _with_values(
 ) -> Constraint:
     circuit, outputs = Circuit.of([constraint.wires])
     variables, coordinates = np.divmod(circuit.outline.low[circuit.inputs], STRIDE)
-    given = values[graph.value_start[variables] + coordinates]
-    circuit = circuit.with_leaves(
-        circuit.inputs[known[variables]], CONSTANT, given[known[variables]]
-    )
+    given, is_known = values[graph.value_start[variables] + coordinates], known[variables]
+    circuit = circuit.with_leaves(circuit.inputs[is_known], CONSTANT, given[is_known])
     wires = circuit.wires().at(outputs.reshape(constraint.wires.shape))
     return Constraint(graph, constraint.domain, wires, constraint.equal)

@@ -13,7 +13,7 @@ import numpy as np
 
 from fgraph import racing, work
 from fgraph.arrays import IntArray
-from fgraph.fields import Field, roots
+from fgraph.fields import roots
 from fgraph.graph.circuits import CircuitForm, circuit_form
 from fgraph.graph.factor_graph import FactorGraph
 from fgraph.presolve.digits import Window
@@ -29,11 +29,7 @@ _LARGEST_CIRCUIT = 1_000_000  # operands
 
 def relations_of(graph: FactorGraph) -> Relations:
     """Those of the graph's circuit form. The graph remembers them."""
-    return graph.derived(_read)
-
-
-def _read(graph: FactorGraph) -> Relations:
-    return Relations(circuit_form(graph))
+    return graph.derived(Relations)
 
 
 def may_have_windows(form: CircuitForm) -> bool:
@@ -56,7 +52,7 @@ def may_have_windows(form: CircuitForm) -> bool:
 
 
 class Relations:
-    """The form holds just where all of these do.
+    """The graph's circuit form holds just where all of these do.
 
     Attributes:
         equations: Polynomials that are zero.
@@ -67,7 +63,8 @@ class Relations:
         fields: The prime fields, by their orders.
     """
 
-    def __init__(self, form: CircuitForm) -> None:
+    def __init__(self, graph: FactorGraph) -> None:
+        form = circuit_form(graph)
         self.form, self.circuit = form, form.circuit
         self.equations: list[Poly] = []
         self.nonzeros: list[Poly] = []
@@ -236,8 +233,4 @@ class Relations:
 
 
 _window_around = functools.lru_cache(maxsize=256)(Window.around)
-
-
-@functools.lru_cache(maxsize=256)
-def _roots(field: Field, coefficients: tuple[int, ...]) -> Sequence[int]:
-    return roots(field, coefficients)
+_roots = functools.lru_cache(maxsize=256)(roots)

@@ -63,7 +63,13 @@ def may_simplify(graph: FactorGraph, task: Task) -> bool:
 
 def rewritten(graph: FactorGraph) -> Relaxation | None:
     """The matrix of low rank that most factors are entries of, or a graph on coefficients."""
-    return graph.derived(_rewritten)
+    if (system := symmetric_system(graph)) and len(system.values):
+        return Relaxation(graph, lambda values, *_: [values])
+    if (entries := entries_of(graph)) is None:
+        descent = descended(graph)
+        return descent and Relaxation(descent.graph, lambda values, *_: [descent.lifted(values)])
+    embedding = Embedding(graph, entries)
+    return Relaxation(embedding.matrix, embedding.lifts)
 
 
 def is_plain(graph: FactorGraph) -> bool:
@@ -75,7 +81,13 @@ def is_plain(graph: FactorGraph) -> bool:
 
 def relaxations(graph: FactorGraph) -> list[Relaxation]:
     """The graph without a few of its factors, those that keep the most first."""
-    return graph.derived(_relaxations)
+    # Presolve makes better use of a part that is linear.
+    nonlinear = {id(group) for group in linear_part(graph).rest if group.arity > 1}
+    parts = [part for part, gone in without_a_few(graph) if nonlinear - set(map(id, gone))]
+    found = [Relaxation(part, lambda values, *_: [values]) for part in parts]
+    for gaps in filter(None, map(as_completion, parts)):
+        found.append(Relaxation(gaps.graph, lambda values, *_, own=gaps: [own.filled(values)]))
+    return found
 
 
 def without_a_few(graph: FactorGraph) -> Iterator[tuple[FactorGraph, list[Factor]]]:
@@ -90,26 +102,6 @@ def without_a_few(graph: FactorGraph) -> Iterator[tuple[FactorGraph, list[Factor
         if 2 * _count(left_out) <= graph.num_factors:
             gone = set(map(id, left_out))
             yield with_only(graph, [g for g in graph.groups if id(g) not in gone]), left_out
-
-
-def _rewritten(graph: FactorGraph) -> Relaxation | None:
-    if (system := symmetric_system(graph)) and len(system.values):
-        return Relaxation(graph, lambda values, *_: [values])
-    if (entries := entries_of(graph)) is None:
-        descent = descended(graph)
-        return descent and Relaxation(descent.graph, lambda values, *_: [descent.lifted(values)])
-    embedding = Embedding(graph, entries)
-    return Relaxation(embedding.matrix, embedding.lifts)
-
-
-def _relaxations(graph: FactorGraph) -> list[Relaxation]:
-    # Presolve makes better use of a part that is linear.
-    nonlinear = {id(group) for group in linear_part(graph).rest if group.arity > 1}
-    parts = [part for part, gone in without_a_few(graph) if nonlinear - set(map(id, gone))]
-    found = [Relaxation(part, lambda values, *_: [values]) for part in parts]
-    for gaps in filter(None, map(as_completion, parts)):
-        found.append(Relaxation(gaps.graph, lambda values, *_, own=gaps: [own.filled(values)]))
-    return found
 
 
 def _count(groups: list[Factor]) -> int:

@@ -83,9 +83,9 @@ class Relaxed(Solver):
         raise refusal
 
     def _relaxations(self, graph: FactorGraph, task: Task) -> Iterator[Relaxation | None]:
-        yield rewritten(graph)
+        yield graph.derived(rewritten)
         if self.mender and task in self.solver.tasks:
-            yield from relaxations(graph)
+            yield from graph.derived(relaxations)
 
 
 def on_matrix(solver: Solver, graph: FactorGraph, task: Task, refusal: RefusalError) -> Solver:
@@ -95,7 +95,8 @@ def on_matrix(solver: Solver, graph: FactorGraph, task: Task, refusal: RefusalEr
     try:
         cost_of(relaxed := Relaxed(solver), graph, task)
     except RefusalError as error:
-        if isinstance(refusal, NoMatrixError) and entries_of(graph) and (own := rewritten(graph)):
+        has_entries = isinstance(refusal, NoMatrixError) and entries_of(graph)
+        if has_entries and (own := graph.derived(rewritten)):
             cost_of(solver, own.graph, task)  # its refusal of the matrix is the real cause
         raise (error if isinstance(error, LimitError) else refusal) from None
     return relaxed

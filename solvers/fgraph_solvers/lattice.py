@@ -115,12 +115,9 @@ class _Coset:
     def short_vectors(self, width: int, count: int, context: Context) -> Iterator[dict[int, int]]:
         """The free digits: `width` of them from `count` equations, and the rest guessed."""
         context.spend(seconds := self.seconds(width, count))
-        bound = sorted(context.rng.permutation(self.bound).tolist(), key=self.spans.__getitem__)[
-            :count
-        ]
-        free = sorted(
-            context.rng.permutation(self.free).tolist(), key=lambda atom: -self.spans[atom]
-        )
+        bound, free = (context.rng.permutation(atoms).tolist() for atoms in (self.bound, self.free))
+        bound = sorted(bound, key=self.spans.__getitem__)[:count]
+        free.sort(key=self.spans.__getitem__, reverse=True)
         guesses = {a: (self.spans[a] + int(context.rng.integers(2))) // 2 for a in free[width:]}
         basis = np.diag(np.array([self.prime] * count + [1] * width + [0], object))
         for column, atom in enumerate(bound):

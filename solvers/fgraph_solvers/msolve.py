@@ -53,7 +53,7 @@ class Msolve(ListingSolver):
     def cost(self, graph: FactorGraph, task: Task) -> float:
         program()
         limits.check_memory("starting the program", _BYTES_TO_START)
-        system = whole_system(graph).system
+        system = graph.derived(whole_system).system
         if system.field.degree > 1 or graph.is_wide:
             raise RefusalError(f"it needs a prime field below 2^31, and not {system.field}")
         shape = Shape.of(system)
@@ -63,7 +63,7 @@ class Msolve(ListingSolver):
         return one * estimates.power(system.field.order, shape.surplus) + listing_seconds(system, 0)
 
     def points(self, graph: FactorGraph, effort: Effort) -> Points:
-        whole, found = whole_system(graph), False
+        whole, found = graph.derived(whole_system), False
         for batch in whole.assignments(_ByMsolve(effort).solutions(whole.system), effort):
             found = True
             yield batch

@@ -11,7 +11,8 @@ import fgraph
 import textbook_models as models
 from fgraph import Field, testing
 from fgraph.graph import circuit_form
-from fgraph.presolve import Propagator, presolve, propagator
+from fgraph.presolve import presolve, propagator
+from fgraph.presolve.propagator import Propagator
 from fgraph_solvers.auto import solver as auto
 from oracles import brute_force
 

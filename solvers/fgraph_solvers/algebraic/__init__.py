@@ -33,7 +33,8 @@ class Algebraic(Solver):
 
     def cost(self, graph: FactorGraph, task: Task) -> float:
         if not _is_bilinear(graph):
-            if task in ("find", "map") and not linear_part(graph).systems and rewritten(graph):
+            may_rewrite = task in ("find", "map") and not linear_part(graph).systems
+            if may_rewrite and graph.derived(rewritten):
                 raise RefusalError("its matrix must be rewritten first")
             return linear.cost(graph, task)
         if task not in ("find", "map"):

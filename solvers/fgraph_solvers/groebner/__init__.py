@@ -99,7 +99,7 @@ def _points(graph: FactorGraph, route: _Route, effort: Effort) -> Points:
 
 def _routes(graph: FactorGraph) -> list[_Route]:
     try:
-        whole = _Route(whole_system(graph), is_whole=True)
+        whole = _Route(graph.derived(whole_system), is_whole=True)
     except RefusalError:
         if len((part := graph.derived(_part)).lowered.system) and part.seconds(False) < _FEW_ENOUGH:
             return [part]

@@ -99,9 +99,8 @@ class Basis:
         rows = Reduction(self.field, self.pool, matrix, self.effort).new_rows(targets)[::-1]
         exponents = unpacked(matrix.words[matrix.free])[:, : self.unknowns]
         which, columns = map(np.copy, rows.nonzero())
-        found = System(
-            self.field, exponents, which, columns, rows[which, columns], np.zeros(len(rows), int)
-        )
+        terms = which, columns, rows[which, columns]
+        found = System(self.field, exponents, *terms, np.zeros(len(rows), int))
         self.univariate = _isolated(found)
         if not self.univariate:
             self._extend(found)

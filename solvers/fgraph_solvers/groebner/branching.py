@@ -101,9 +101,8 @@ class Branching:
         for weights in free_points(field.order, len(space) - 1, self.effort):
             self.effort.pay_for_products(field, len(weights), len(space), width)
             self.effort.spend(steps=3 * len(weights) * len(inequations.rows))
-            points = field.unchecked.add(
-                field.unchecked.matmul(weights, space[:-1, :-1]), space[-1, :-1]
-            )
+            shifts = field.unchecked.matmul(weights, space[:-1, :-1])
+            points = field.unchecked.add(shifts, space[-1, :-1])
             if len(found := inequations.solutions_among(points)):
                 yield found
 
@@ -111,9 +110,8 @@ class Branching:
         """`exhaustive` is the cost of listing all solutions without a basis."""
         basis = self.basis(ideal(system))
         if basis.univariate:
-            return self._by_choices(
-                system, roots_by_unknown(system.field, basis.univariate, self.effort)
-            )
+            choices = roots_by_unknown(system.field, basis.univariate, self.effort)
+            return self._by_choices(system, choices)
         leads = basis.lead_exponents > 0
         bounded = np.unique(leads[leads.sum(axis=1) == 1].nonzero()[1])
         degrees = basis.lead_exponents.sum(axis=1)

@@ -30,10 +30,8 @@ def count_by_rules(system: System, effort: Effort) -> int | None:
         return _without_leaf(system, int(leaves.argmax()), effort)
     if choices := roots_by_unknown(system.field, system.univariate(), effort):
         unknown, values = min(choices.items(), key=lambda choice: len(choice[1]))
-        cases = (
-            system.substituted(np.array([unknown]), np.array([value], object)) for value in values
-        )
-        return sum(_count(case, effort) for case in cases)
+        cases = np.array(values, object)[:, None]
+        return sum(_count(system.substituted(np.array([unknown]), case), effort) for case in cases)
     if system.clauses.any():  # all solutions of the rest, less those that break the last clause
         is_last = system.clauses == system.clauses.max()
         broken = attrs.evolve(system, clauses=np.where(is_last, 0, system.clauses))

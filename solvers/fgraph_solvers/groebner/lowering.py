@@ -75,15 +75,11 @@ def partial_sums(form: CircuitForm) -> int:
 
 
 def whole_system(graph: FactorGraph) -> Lowered:
-    """The system of all hard factors of a graph, which remembers it."""
+    """The system of all hard factors of a graph."""
     form = checked_form(graph)
     if form.opaque:
         raise RefusalError(f"{form.opaque[0].describe()} has no equations, and a large table")
-    return graph.derived(_lowered_graph)
-
-
-def _lowered_graph(graph: FactorGraph) -> Lowered:
-    return lowered(circuit_form(graph))
+    return lowered(form)
 
 
 def lowered(form: CircuitForm, kept: IntArray = _NOTHING) -> Lowered:
@@ -162,13 +158,10 @@ def _as_system(field: Field, terms: Terms, unknowns: int, clauses: IntArray) -> 
     if unknowns:
         where = np.arange(len(first))[:, None], terms.unknowns[first]
         np.add.at(exponents, where, terms.powers[first])
-    parts = terms.rows, monomials, terms.coefficients
+    rows, coefficients = terms.rows, terms.coefficients
     if field.order == 2 and clauses.any():  # f ≠ 0 is f + 1 = 0
         lone = np.flatnonzero((clauses > 0) & (np.bincount(clauses)[clauses] == 1))
         clauses[lone], ones = 0, np.ones_like(lone)
-        parts = (
-            np.append(parts[0], lone),
-            np.append(parts[1], len(first) * ones),
-            np.append(parts[2], ones),
-        )
-    return System.of(field, exponents, parts, clauses)
+        rows, monomials = np.append(rows, lone), np.append(monomials, len(first) * ones)
+        coefficients = np.append(coefficients, ones)
+    return System.of(field, exponents, (rows, monomials, coefficients), clauses)

@@ -84,11 +84,9 @@ def _with_room(matrix: Matrix, columns: int, entries: int, threads: int) -> Matr
         longer = (np.resize(array, (2 * columns + 64, *array.shape[1:])) for array in matrix[:3])
         matrix = Matrix._make([*longer, *matrix[3:]])
     if entries > len(matrix.entries):
-        old, matrix = (
-            matrix.entries,
-            matrix._replace(entries=np.empty(2 * entries + 1024, np.int32)),
-        )
-        matrix.entries[: len(old)] = old
+        roomier = np.empty(2 * entries + 1024, np.int32)
+        roomier[: len(matrix.entries)] = matrix.entries
+        matrix = matrix._replace(entries=roomier)
     return matrix
 
 

@@ -28,13 +28,13 @@ def listing_seconds(system: System, each: float) -> float:
     """The estimate to all solutions, if using one takes `each` seconds."""
     total, count = 0.0, 1.0
     for shape in _shapes(system):
-        total += estimates.node_seconds(shape) + min(_method_seconds(shape, True).values())
+        total += shape_seconds(shape, wants_all=True)
         count = min(count * _points(shape) / shape.tries, estimates.NEVER)
     return min(total + each * count, estimates.NEVER)
 
 
-def shape_seconds(shape: Shape) -> float:
-    return estimates.node_seconds(shape) + min(_method_seconds(shape, False).values())
+def shape_seconds(shape: Shape, wants_all: bool = False) -> float:
+    return estimates.node_seconds(shape) + min(_method_seconds(shape, wants_all).values())
 
 
 def method_seconds(shape: Shape, wants_all: bool) -> dict[str, float]:

@@ -67,8 +67,7 @@ def product(
         check_time()
         yield from (batch + row for batch in seen)
         for batch in fast:
-            limits.check_memory(
-                "the solutions of an independent part", size := size + 2 * batch.nbytes + 400
-            )
+            size += 2 * batch.nbytes + 400
+            limits.check_memory("the solutions of an independent part", size)
             seen.append(batch)
             yield batch + row

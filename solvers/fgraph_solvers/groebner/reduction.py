@@ -109,12 +109,8 @@ class Reduction:
 
     def _lanes(self, seeds: IntArray, start: IntArray, order: IntArray) -> Array:
         """The free columns, once lanes that begin as `start` in `seeds` lose the rows `order`."""
-        field, matrix, prime, lanes = (
-            self.field,
-            self.matrix,
-            self.field.characteristic,
-            start.shape[1],
-        )
+        field, matrix, lanes = self.field, self.matrix, start.shape[1]
+        prime = field.characteristic
         work = np.zeros((len(matrix.words), lanes), np.int32 if prime**2 < 2**31 else np.int64)
         if field.degree == 1:
             work[seeds], times = start, np.empty(lanes, np.int32)

@@ -73,9 +73,8 @@ def _easiest(problem: MinRank) -> Bound:
 def _narrowed(problem: MinRank | None, effort: Effort) -> Points:
     """Every solution, some of them more than once."""
     while problem is not None and problem.parameters:
-        effort.spend(
-            calls=100, steps=sum(len(b.pencil) * b.pencil.size // 4 for b in problem.bounds)
-        )
+        steps = sum(len(bound.pencil) * bound.pencil.size // 4 for bound in problem.bounds)
+        effort.spend(calls=100, steps=steps)
         if (simpler := _simplified(problem)) is problem:
             break
         problem = simpler
@@ -112,9 +111,8 @@ def _simplified(problem: MinRank) -> MinRank | None:
 
 
 def _by_support(problem: MinRank, bound: Bound, effort: Effort) -> Points:
-    equations = problem.field.unchecked.matmul(
-        support.linear_equations(bound, effort), bound.span[1].T
-    )
+    forms = support.linear_equations(bound, effort)
+    equations = problem.field.unchecked.matmul(forms, bound.span[1].T)
     return _narrowed(problem.restricted(equations), effort)
 
 

@@ -57,9 +57,8 @@ def polynomial_system(problem: MinRank, effort: Effort) -> tuple[System, slice]:
     for bound in problem.bounds:
         coordinates = np.arange(count, count := count + bound.size.dimension)
         minors = _minors(bound, effort)
-        factors = np.array(
-            list(itertools.combinations_with_replacement(coordinates, bound.rank + 1))
-        )
+        monomials = itertools.combinations_with_replacement(coordinates, bound.rank + 1)
+        factors = np.array(list(monomials))
         exponents = zero_exponents(len(factors), count)
         np.add.at(exponents, (np.arange(len(factors))[:, None], factors), 1)
         parts += [tie(coordinates, bound.span[1]), System.dense(field, exponents, minors)]

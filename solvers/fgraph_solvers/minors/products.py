@@ -51,9 +51,7 @@ def find_product(system: System) -> MatrixProduct | None:
         return None
     pairs = np.full((len(occurs), 2), -1)
     pairs[is_pair] = occurs[is_pair].nonzero()[1].reshape(-1, 2)
-    layers = [
-        sides for sides in _bipartite_parts(pairs[is_pair]) if inside[sides[0] + sides[1]].all()
-    ]
+    layers = [(a, b) for a, b in _bipartite_parts(pairs[is_pair]) if inside[a + b].all()]
     if len({(len(a), len(b)) for a, b in layers}) != 1:
         return None
     left, right = np.array([a for a, _ in layers]).T, np.array([b for _, b in layers])
@@ -82,9 +80,8 @@ def _in_entries(
     exponents[layer_of == 0, len(others) + entry_of[layer_of == 0]] = 1
     kept = layer_of[system.monomials] <= 0
     first = system.rows[kept], system.monomials[kept], system.coefficients[kept]
-    return MatrixProduct(
-        System.of(system.field, exponents, first, system.clauses), others, left, right
-    )
+    in_entries = System.of(system.field, exponents, first, system.clauses)
+    return MatrixProduct(in_entries, others, left, right)
 
 
 def _bipartite_parts(edges: IntArray) -> list[tuple[list[int], list[int]]]:

@@ -41,12 +41,12 @@ def reading(graph: FactorGraph) -> RankForm:
     ranks = form.nonzeros[form.circuit.gates.kind[form.nonzeros] == RANK]
     if len(ranks):
         return _with_ranks(form, ranks)
-    product = find_product(whole_system(graph).system) if may_have_product(form.circuit) else None
-    if product is None:
+    whole = graph.derived(whole_system) if may_have_product(form.circuit) else None
+    if whole is None or (product := find_product(whole.system)) is None:
         raise RefusalError("it needs fgraph.rank(M) <= r, or equations in the entries of L @ R")
     system, (height, rank), width = product.system, product.left.shape, product.right.shape[1]
     entries = np.eye(height * width, system.unknowns + 1, len(product.others), dtype=np.int64)
-    return RankForm(_problem(system, [(entries, width, rank)]), whole_system(graph), True, product)
+    return RankForm(_problem(system, [(entries, width, rank)]), whole, True, product)
 
 
 def _with_ranks(form: CircuitForm, ranks: IntArray) -> RankForm:

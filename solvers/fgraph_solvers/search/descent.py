@@ -13,7 +13,9 @@ import numpy as np
 
 from fgraph.arrays import FloatArray, IntArray
 from fgraph.compiled import kernel
-from fgraph.presolve import Network, network, propagate
+from fgraph.presolve import network
+from fgraph.presolve.network import WAITING, Network
+from fgraph.presolve.rules import propagate
 
 LEAF, EXHAUSTED, PAUSED = range(3)
 DEPTH, FAILED, CLASHES, RESTART_AT, NODES, SEED, LEAVES = range(7)
@@ -42,17 +44,13 @@ def descend(net: Network, tree: SearchTree, until: int, only_counts: bool) -> in
             gate, counters[FAILED] = net.counters[network.CULPRIT], 1
             for k in range(net.gates.start[gate], net.gates.start[gate + 1]):
                 tree.blame[net.gates.operands[k]] += 1.0
-        if (
-            not counters[FAILED]
-            and not net.counters[network.WAITING]
-            and not _may_improve(net, tree)
-        ):
+        if not (counters[FAILED] or net.counters[WAITING] or _may_improve(net, tree)):
             counters[FAILED] = 1
         if counters[FAILED]:
             if counters[DEPTH] == 0:
                 return EXHAUSTED
             _go_back(net, tree)
-        elif not net.counters[network.WAITING] and not _decide(net, tree):
+        elif not net.counters[WAITING] and not _decide(net, tree):
             counters[FAILED], counters[LEAVES] = 1, counters[LEAVES] + 1
             if not only_counts:
                 return LEAF

@@ -33,13 +33,12 @@ def forward_form(graph: FactorGraph) -> CircuitForm | None:
     uses = np.bincount(gates.operands, minlength=len(circuit))
     is_term = np.isin(form.inputs, gates.operands[is_equation.repeat(circuit.arity)])
     readers = np.arange(len(circuit)).repeat(circuit.arity)[np.argsort(gates.operands)]
-    given = np.flatnonzero(gates.kind == CONSTANT), np.intersect1d(form.zeros, circuit.inputs)
+    constants = np.flatnonzero(gates.kind == CONSTANT)
+    given = np.append(constants, np.intersect1d(form.zeros, circuit.inputs))
     wiring = _Wiring(offsets(uses), readers, is_equation, np.log2(circuit.sizes))
     # Models mostly declare their keys first, or use them most, or use them only inside gates.
     orders = form.inputs, form.inputs[np.lexsort([-uses[form.inputs], is_term])]
-    plans = [
-        _schedule(gates, wiring, np.concatenate([*given, o]), sum(map(len, given))) for o in orders
-    ]
+    plans = [_schedule(gates, wiring, np.append(given, own), len(given)) for own in orders]
     bits, order, source = min(plans, key=lambda plan: plan[0])
     return _reordered(form, order, source) if bits <= _MOST_BITS else None
 
@@ -115,8 +114,7 @@ def _solved(circuit: Circuit, order: IntArray, origin: IntArray) -> Circuit:
         if field and (solved := (origin != order) & (domain == index)).any():
             scales[solved] = field.negative(field.inverse(scales[solved]))
             low[solved] = field.multiply(low[solved], scales[solved])
-            numbers[solved[owners]] = field.multiply(
-                numbers[solved[owners]], scales[owners[solved[owners]]]
-            )
+            terms = solved[owners]
+            numbers[terms] = field.multiply(numbers[terms], scales[owners[terms]])
     wiring = offsets(circuit.arity[origin] - (origin != order)), operands[~is_own], numbers[~is_own]
     return Circuit(Gates._make([kind, domain, low, high, *wiring, *gates[7:]]), circuit.domains)

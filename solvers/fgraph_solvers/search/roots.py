@@ -13,7 +13,7 @@ from fgraph import Field, LimitError, racing, work
 from fgraph.fields import polynomial, roots
 from fgraph.fields.wide import random_below
 from fgraph.limits import count_text
-from fgraph.presolve import Propagator
+from fgraph.presolve.propagator import Propagator
 from fgraph.variables.wires import INPUT, PRODUCT, RANGE, SUM, WEIGHT
 
 _MAX_DEGREE, _MAX_WIDE_DEGREE = 2**12, 2**16  # in a wide field, trying values is no way out
@@ -106,10 +106,9 @@ class Brancher:
         field, unknown = self.circuit.domain_of(top).field, -front[0]
         assert field
         known = {unknown: polynomial(field, [0, 1])}
+        highest = _MAX_WIDE_DEGREE if field.is_wide else _MAX_DEGREE
         for wire in reversed(inner):
-            known[wire] = self._gate(
-                field, wire, known, _MAX_WIDE_DEGREE if field.is_wide else _MAX_DEGREE
-            )
+            known[wire] = self._gate(field, wire, known, highest)
             if known[wire] is None:
                 return None
         equation = known[top] - polynomial(field, [values[top]])
@@ -143,16 +142,13 @@ class Brancher:
 
     def _so_far(self, field: Field, wire: int, known: dict[int, Any]) -> Any:
         """A wire as a polynomial. An open one that is not `known` counts as zero."""
-        return (
-            known[wire] if wire in known else polynomial(field, [max(self.state.values[wire], 0)])
-        )
+        value = max(self.state.values[wire], 0)
+        return known[wire] if wire in known else polynomial(field, [value])
 
     def _gate(self, field: Field, wire: int, known: dict[int, Any], highest: int) -> Any:
         """A sum or product of polynomials, or None if its degree would pass `highest`."""
-        pairs = [
-            (self._so_far(field, w, known), n)
-            for w, n in zip(*self.circuit.operands_of(wire), strict=True)
-        ]
+        operands, numbers = self.circuit.operands_of(wire)
+        pairs = [(self._so_far(field, w, known), n) for w, n in zip(operands, numbers, strict=True)]
         racing.spend(_CALL * sum(3 + len(term) // 256 for term, _ in pairs))
         if self.circuit.gates.kind[wire] == SUM:
             scaled = (term * polynomial(field, [number]) for term, number in pairs)

@@ -10,7 +10,7 @@ import numpy as np
 from fgraph import Context, FactorGraph
 from fgraph.arrays import FloatArray, IntArray, offsets
 from fgraph.graph import CircuitForm
-from fgraph.presolve import Propagator
+from fgraph.presolve.propagator import Propagator
 from fgraph.variables import LOOKUP
 from fgraph_solvers.search import descent
 from fgraph_solvers.search.descent import DEPTH, LEAVES, NODES, RESTART_AT, SEED, SearchTree
