@@ -6,8 +6,11 @@ those, and `terms` multiplies them out where that is cheap.
 
 from fgraph.variables import numpy_functions as numpy_functions
 from fgraph.variables.circuit import Circuit
+from fgraph.variables.constraints import Constraint
 from fgraph.variables.domains import Domain
+from fgraph.variables.expression import Expression
 from fgraph.variables.terms import Terms, multiplied_out
+from fgraph.variables.variables import Variables
 from fgraph.variables.wires import CONSTANT, DISTINCT, INPUT, LOOKUP, PRODUCT, RANK, SUM, WEIGHT
 
 __all__ = [
@@ -20,7 +23,10 @@ __all__ = [
     "SUM",
     "WEIGHT",
     "Circuit",
+    "Constraint",
     "Domain",
+    "Expression",
     "Terms",
+    "Variables",
     "multiplied_out",
 ]
