@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import fgraph
 from fgraph import FactorGraph, Table
+from fgraph.arrays import normalised
 from fgraph.passing.rules import definition_messages, rule_messages
 from fgraph.passing.schedules import ForwardBackward, Residual
 from fgraph.passing.textbook import sum_product
@@ -23,6 +24,15 @@ ANY_GRAPH = st.one_of(
 )
 
 
+def to_factor(view, solver, edge):
+    """`sp` multiplies the other messages, and `bp` takes the factor's own out of the belief."""
+    if solver == "sp":
+        return np.exp(normalised(view.variable_to_factor(edge)))
+    first, stop = view.graph.state_start[view.graph.edges.variable[edge] :][:2]
+    cavity = view.log_beliefs()[first:stop] - view.log_messages(np.array([edge]))[0]
+    return np.exp(normalised(cavity))
+
+
 def every_message(graph, solver, **options):
     history = []
 
@@ -30,6 +40,7 @@ def every_message(graph, solver, **options):
         if event.kind == "batch":
             edges = range(len(graph.edges))
             sent = [event.view.to_variable(edge) for edge in edges]
+            sent += [to_factor(event.view, solver, edge) for edge in edges]
             history.append(np.concatenate([event.edges, *sent, event.view.beliefs()]))
 
     observer.stepwise = True
