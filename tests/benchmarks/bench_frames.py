@@ -14,6 +14,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 from measuring import SEED, verdict
+from threadpoolctl import threadpool_limits
 
 import fgraph
 from fgraph import cli
@@ -114,7 +115,8 @@ def larger_field(order, most=None):
     updates = len(priors) * SWEEPS * 2880
     ours, job = least(partial(decode, threads=1)) / updates, f"An edge over GF({order})"
     if most:
-        floor = least(partial(numpy_sum_product, code, priors)) / updates
+        with threadpool_limits(1):  # or else BLAS's waiting threads would count against NumPy
+            floor = least(partial(numpy_sum_product, code, priors)) / updates
         return report(job, ours, "NumPy", floor, most)
     for kept in (None, 16):
         maxima = least(partial(decode, truncation=kept, **MIN_SUM)) / updates
