@@ -13,7 +13,7 @@ from fgraph.compiled import exp, kernel, log, vectors
 from fgraph.factors.lookup import bijection_rule
 from fgraph.factors.min_sum_rule import min_sum_rule
 from fgraph.factors.rule import ZERO, CompiledRule, Semiring, Tile
-from fgraph.factors.walsh_rule import RESOLUTION, packed_equations, walsh_rule
+from fgraph.factors.walsh_rule import RESOLUTION, packed_terms, walsh_rule
 from fgraph.fields import Field, scalar
 from fgraph.fields.tables import Tables
 
@@ -56,8 +56,8 @@ def convolution_rule(
         return None
     tables = field.tables
     header = [method, tables.prime, order, len(tables.exp), len(tables.log), len(tables.zech)]
-    equations = packed_equations(field, coefficients, field.unchecked.negative(values))
-    integers = np.concatenate([header, tables.exp, tables.log, tables.zech, equations])
+    labels = packed_terms(field, coefficients, values, with_negatives=True)
+    integers = np.concatenate([header, tables.exp, tables.log, tables.zech, labels])
     work = (2 * arity + 4) * order
     return CompiledRule(_linear, (), integers, work, method != _SUM, steps * arity)
 
@@ -119,15 +119,13 @@ def strike_broken(
 
 @kernel(allocates=False)
 def _linear(tile: Tile) -> None:
-    """outᵢ(x) = (prefixᵢ ⊛ suffixᵢ)[−tᵢ], where tᵢ is the term cᵢ·x, and t₀ also takes in −b."""
-    data, last = tile.integers, len(tile.wanted) - 1
-    logs, zech, end = 6 + data[3], 6 + data[3] + data[4], 6 + data[3] + data[4] + data[5]
-    field = Tables(data[1], data[2], data[6:logs], data[logs:zech], data[zech:end])
-    method, q, equations = data[0], field.order, data[end:]
+    """outᵢ(x) = (prefixᵢ ⊛ suffixᵢ)[−tᵢ], for the terms of `packed_terms`."""
+    field, labels = _unpacked(tile.integers)
+    method, q, last = tile.integers[0], field.order, len(tile.wanted) - 1
     rows = tile.work[: (2 * last + 6) * q].reshape((2 * last + 6, q, len(tile.factors)))
     terms, prefixes, sums, others = rows[4 : last + 5], rows[last + 5 :], rows[2], rows[3]
     for i in range(last + 1):
-        _relabel(tile, field, equations, i, tile.incoming[i * q :], terms[i], False)
+        _relabel(tile, labels, q, i, tile.incoming[i * q :], terms[i], False)
         if i > 1:
             earlier = prefixes[i - 1] if i > 2 else terms[0]
             _convolve(field, method, earlier, terms[i - 1], prefixes[i], sums)
@@ -140,63 +138,63 @@ def _linear(tile: Tile) -> None:
             if is_inner:
                 _convolve(field, method, prefix, suffix, others, sums)
             source = others if is_inner else prefix if i else suffix
-            _relabel(tile, field, equations, i, source, tile.outgoing[i * q :], True)
+            _relabel(tile, labels, q, i, source, tile.outgoing[i * q :], True)
         if is_inner:
             _convolve(field, method, suffix, terms[i], rows[i & 1], sums)
             suffix = rows[i & 1]
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, forceinline=True)
+def _unpacked(data: IntArray) -> tuple[Tables, IntArray]:
+    logs, zech, end = 6 + data[3], 6 + data[3] + data[4], 6 + data[3] + data[4] + data[5]
+    return Tables(data[1], data[2], data[6:logs], data[logs:zech], data[zech:end]), data[end:]
+
+
+@kernel(allocates=False, forceinline=True)
 def _relabel(
     tile: Tile,
-    field: Tables,
-    equations: IntArray,
+    labels: IntArray,
+    q: int,
     i: int,
     source: FloatArray,
     target: FloatArray,
     sends: bool,
 ) -> None:
     """target[tᵢ] = source[x], or if it `sends`, target[x] = source[−tᵢ]."""
-    factors, arity, has_zero = tile.factors, len(tile.wanted), False
-    width, nothing = len(factors), ZERO if tile.integers[0] else 0.0
-    in_eights = width % 8 == 0  # as frames of one factor lie side by side
-    for k in range(width):
+    factors, width, has_zero = tile.factors, len(tile.factors), False
+    in_eights = width % 8 == 0 and factors[0] == factors[7]  # as frames of one factor lie
+    for k in range(width * in_eights):
         in_eights &= factors[k] == factors[np.uint64(k & -8)]
     for k in range(0, width, 8 if in_eights else 1):
-        row = factors[k] * (arity + 1)
-        multiples, shift = equations[np.uint64(row + i)], 0 if i else equations[row + arity]
-        has_zero |= equations[np.uint64(multiples + 1)] == 0
-        for x in range(field.order):
-            y = equations[np.uint64(multiples + x)]
-            y = y if i else scalar.add(field, y, shift)
-            y = scalar.negative(field, y) if sends else y
+        first = labels[np.uint64(factors[np.uint64(k)] * len(tile.wanted) + i)] + q * sends
+        has_zero |= labels[np.uint64(first)] == labels[np.uint64(first + 1)]
+        for x in range(q):
+            y = labels[np.uint64(first + x)]
             at, to = (y * width + k, x * width + k) if sends else (x * width + k, y * width + k)
             if in_eights:
-                eight = vectors.load(source, at, 8)
-                vectors.store(target, to, vectors.maximum(eight, vectors.broadcast(nothing, eight)))
+                vectors.store(target, to, vectors.load(source, at, 8))
             else:
-                one = vectors.load(source, at, 1)
-                vectors.store(target, to, vectors.maximum(one, vectors.broadcast(nothing, one)))
+                vectors.store(target, to, vectors.load(source, at, 1))
     if has_zero and not sends:
-        _add_up_zeros(tile, equations, i, source, target)
+        _add_up_zeros(tile, labels, i, source, target)
 
 
 @kernel(allocates=False)
 def _add_up_zeros(
-    tile: Tile, equations: IntArray, i: int, source: FloatArray, target: FloatArray
+    tile: Tile, labels: IntArray, i: int, source: FloatArray, target: FloatArray
 ) -> None:
     """Where the coefficient is 0, all states give the same term."""
     method, arity, q = tile.integers[0], len(tile.wanted), len(target)
     for k, factor in enumerate(tile.factors):
-        equation = equations[factor * (arity + 1) :]
-        if not equations[equation[i] + 1]:
+        terms = labels[labels[factor * arity + i] :]
+        if terms[0] == terms[1]:
             peak, total = -np.inf, 0.0
             for x in range(q):
                 peak, target[x, k] = max(peak, source[x, k]), ZERO if method else 0.0
             for x in range(q):
                 total += exp(source[x, k] - peak) if method else source[x, k]
             total = peak + (method == _LOG_SUM) * log(total) if method else total
-            target[0 if i else equation[arity], k] = total
+            target[terms[0], k] = total
 
 
 @kernel(allocates=False)
@@ -208,8 +206,8 @@ def _convolve(
     out: FloatArray,
     sums: FloatArray,
 ) -> None:
-    """out[z] = Σ left[x]·right[z − x]. On logs, a second pass adds up shares of the largest."""
-    (q, lanes), nothing = out.shape, -np.inf if method else 0.0
+    """out[z] = Σ left[x]·right[z − x]. On logs, it is at least `ZERO`."""
+    (q, lanes), nothing = out.shape, ZERO if method else 0.0
     for z in range(q):
         for k in range(0, lanes - 7, 8):
             eight = vectors.broadcast(nothing, vectors.load(left, k, 8))
@@ -225,11 +223,18 @@ def _convolve(
                 total = max(total, u + v) if method else total + u * v
             out[z, k] = total
         if method == _LOG_SUM:
-            peak, shares = out[z], sums[0]
-            shares[:] = 0.0
-            for x in range(q):
-                first, second = left[x], right[scalar.add(field, z, scalar.negative(field, x))]
-                for k in range(lanes):
-                    shares[k] += exp(first[k] + second[k] - peak[k])
-            for k in range(lanes):
-                peak[k] += log(max(shares[k], 1.0))
+            _add_shares(field, left, right, z, out[z], sums[0])
+
+
+@kernel(allocates=False)
+def _add_shares(
+    field: Tables, left: FloatArray, right: FloatArray, z: int, peak: FloatArray, shares: FloatArray
+) -> None:
+    """From the log of the largest term for z to that of their sum."""
+    shares[:] = 0.0
+    for x in range(field.order):
+        first, second = left[x], right[scalar.add(field, z, scalar.negative(field, x))]
+        for k in range(len(peak)):
+            shares[k] += exp(first[k] + second[k] - peak[k])
+    for k in range(len(peak)):
+        peak[k] += log(max(shares[k], 1.0))

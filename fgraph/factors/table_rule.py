@@ -129,11 +129,7 @@ def _rule(tile: Tile) -> None:
         left, to_left = _half(tile, split[0], split[1], split[4], split[5])
         right, to_right = _half(tile, split[1], split[2], split[6], split[7])
         if number < count - 1:
-            for r in range(len(left)):
-                for c in range(len(right)):
-                    a, b, out = left[r], right[c], tile.work[split[3] + r * len(right) + c]
-                    for k in range(lanes):
-                        out[k] = a[k] * b[k] if method == _SUM else a[k] + b[k]
+            _multiply_out(method, left, right, tile.work[split[3] :], lanes)
             continue
         entries = len(left) * len(right)
         table = -1 if number == count - 1 else split[3] + entries
@@ -141,6 +137,18 @@ def _rule(tile: Tile) -> None:
             _along(tile, left, right, to_left, to_right)
         else:
             _across(tile, table, left, right, to_left, to_right)
+
+
+@kernel(allocates=False, forceinline=True)
+def _multiply_out(
+    method: int, left: FloatArray, right: FloatArray, rows: FloatArray, lanes: int
+) -> None:
+    """A row for each pair of a left and a right one, with their product."""
+    for r in range(len(left)):
+        for c in range(len(right)):
+            a, b, out = left[r], right[c], rows[r * len(right) + c]
+            for k in range(lanes):
+                out[k] = a[k] * b[k] if method == _SUM else a[k] + b[k]
 
 
 @kernel(allocates=False, forceinline=True)
@@ -222,15 +230,7 @@ def _along(
         for c in range(width):
             heard[c], out[c], totals[c] = right[c, k], 0.0 if method == _SUM else -np.inf, 0.0
         for r in range(len(to_left)):
-            row = table[r * width :]
-            for c in range(width):
-                terms[c] = row[c] * heard[c] if method == _SUM else row[c] + heard[c]
-            if method == _LOG_SUM:
-                to_left[r, k] = slices.log_total(terms, 0, width)
-            elif method == _MAX:
-                to_left[r, k] = slices.peak(terms, 0, width)
-            else:
-                to_left[r, k] = slices.total(terms, 0, width)
+            to_left[r, k] = _inner_product(method, table[r * width :], heard, terms)
         if not len(to_right):
             continue
         for step in range(min(method, _MAX), method + 1):
@@ -240,6 +240,16 @@ def _along(
                 _add_terms(step, table[r * width :], terms, out, totals)
         for c in range(len(to_right)):
             to_right[c, k] = out[c] + log(max(totals[c], 1.0)) if method == _LOG_SUM else out[c]
+
+
+@kernel(allocates=False, forceinline=True)
+def _inner_product(method: int, row: FloatArray, heard: FloatArray, terms: FloatArray) -> float:
+    width = len(heard)
+    for c in range(width):
+        terms[c] = row[c] * heard[c] if method == _SUM else row[c] + heard[c]
+    if method == _LOG_SUM:
+        return float(slices.log_total(terms, 0, width))
+    return float(slices.peak(terms, 0, width) if method == _MAX else slices.total(terms, 0, width))
 
 
 @kernel(allocates=False)

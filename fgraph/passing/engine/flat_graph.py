@@ -28,7 +28,7 @@ class _Group(NamedTuple):
     factors: int = 0
     arity: int = 0
     rows: int = 0  # the states of one factor's variables, in all
-    scratch: int = 0  # rows for a tile: incoming, outgoing and old messages, spare ones, the rule's
+    scratch: int = 0  # rows for a tile: incoming, outgoing and old messages, the rule's, spare ones
     lanes: int = 0  # the most factors in a tile; 0 if their messages never change
     steps: int = 0  # the rough cost of one factor
     compiled: bool = False  # whether its rule is a kernel, and not a NumPy function
@@ -62,9 +62,37 @@ def flattened(
 
     So many `frames` are in a block. With `bits`, each message and belief is one log-odds.
     """
-    edges, pairs = graph.edges, zip(graph.groups, rules, strict=True)
-    described = [*(_described(group, rule, bits, frames) for group, rule in pairs), _Group()]
+    edges, (groups, reals, integers) = graph.edges, _packed_groups(graph, rules, bits, frames)
     starts = [[0, *accumulate(domain.size for domain in group.domains)] for group in graph.groups]
+    check_time()
+    # Short indices leave more of the cache to the messages, and unsigned ones spare a test.
+    belief_start = (graph.state_start >> bits) * frames
+    index = np.uint32 if max(groups["first_slot"][-1], belief_start[-1]) < 2**32 else np.uint64
+    variables = _joined([group.scopes.T for group in graph.groups], np.int64)
+    slots = offsets(np.diff(belief_start)[variables]).astype(index)
+    ends = 1 + np.flatnonzero(np.diff(variables, append=-1) != 1)
+    rows, own = _joined(starts, np.int64), groups[:-1].repeat(groups["arity"][:-1] + 1)
+    return FlatGraph(
+        groups,
+        rows,
+        own["first_slot"] + (rows >> bits) * own["factors"] * frames,
+        reals,
+        integers,
+        flat(edges.variable, np.int64),
+        belief_start.astype(index),
+        edges.variable_start.astype(index),
+        belief_start.astype(index)[variables],
+        slots[stable_order(variables, graph.num_variables)],
+        (ends.repeat(np.diff(ends, prepend=0)) - np.arange(len(variables))).astype(np.int32),
+    )
+
+
+def _packed_groups(
+    graph: FactorGraph, rules: Sequence[Rule | None], bits: bool, frames: int
+) -> tuple[Array, FloatArray, IntArray]:
+    """The records of the groups, and the reals and the integers of all their rules."""
+    pairs = zip(graph.groups, rules, strict=True)
+    described = [*(_described(group, rule, bits, frames) for group, rule in pairs), _Group()]
     compiled = [rule if isinstance(rule, CompiledRule) else None for rule in rules]
     reals = [rule.reals if rule else () for rule in compiled]
     integers = [rule.integers if rule else () for rule in compiled]
@@ -78,28 +106,8 @@ def flattened(
         for g, *data in zip(described, reals, integers, strict=False)
     ]
     firsts = np.cumsum([(0,) * len(_FIRSTS), *lengths], axis=0)
-    groups: Array = np.hstack([np.array(described), firsts]).view(GROUP).ravel()
-    check_time()
-    # Short indices leave more of the cache to the messages, and unsigned ones spare a test.
-    belief_start = (graph.state_start >> bits) * frames
-    index = np.uint32 if max(groups["first_slot"][-1], belief_start[-1]) < 2**32 else np.uint64
-    variables = _joined([group.scopes.T for group in graph.groups], np.int64)
-    slots = offsets(np.diff(belief_start)[variables]).astype(index)
-    ends = 1 + np.flatnonzero(np.diff(variables, append=-1) != 1)
-    rows, own = _joined(starts, np.int64), groups[:-1].repeat(groups["arity"][:-1] + 1)
-    return FlatGraph(
-        groups,
-        rows,
-        own["first_slot"] + (rows >> bits) * own["factors"] * frames,
-        _joined(reals, np.float64),
-        _joined(integers, np.int64),
-        flat(edges.variable, np.int64),
-        belief_start.astype(index),
-        edges.variable_start.astype(index),
-        belief_start.astype(index)[variables],
-        slots[stable_order(variables, graph.num_variables)],
-        (ends.repeat(np.diff(ends, prepend=0)) - np.arange(len(variables))).astype(np.int32),
-    )
+    groups = np.hstack([np.array(described), firsts]).view(GROUP).ravel()
+    return groups, _joined(reals, np.float64), _joined(integers, np.int64)
 
 
 def _described(group: Factor, rule: Rule | None, bits: bool, frames: int) -> _Group:

@@ -6,12 +6,14 @@ import numpy as np
 
 from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, ranges
 from fgraph.clock import Deadline
-from fgraph.compiled import kernel
+from fgraph.compiled import kernel, slices, vectors
 from fgraph.factors.rule import ZERO
 from fgraph.passing.engine import odds, states
-from fgraph.passing.engine.port import SUM
+from fgraph.passing.engine.port import SUM, inlined
 from fgraph.passing.engine.store import CompiledMessages
 from fgraph.passing.messages import FIRST
+
+_COUNTDOWN = -np.arange(8.0)
 
 
 class StateMessages(CompiledMessages):
@@ -88,6 +90,25 @@ def _find_best(
 ) -> None:
     """best[i, v] = the first likeliest state of variable v in frames[i]."""
     for i, frame in enumerate(frames):
-        logs = beliefs[frame // step, frame % step :]
-        for v in range(len(starts) - 1):
-            best[i, v] = states.first_best(logs, np.int64(starts[v]), np.int64(starts[v + 1]), step)
+        logs, found = beliefs[frame // step], best[i]
+        for v in range(len(found)):
+            first, stop = np.int64(starts[v]), np.int64(starts[v + 1])
+            if step == 1 and stop - first >= 8:
+                found[v] = _first_best_along(logs, first, stop)
+            else:
+                found[v] = states.first_best(logs, first + frame % step, stop, step)
+
+
+@inlined
+def _first_best_along(logs: FloatArray, first: int, stop: int) -> int:
+    """`first_best` of 8 or more neighbours. Of the largest, the first is furthest from `stop`."""
+    counts = vectors.load(_COUNTDOWN, 0, 8)
+    peak = vectors.broadcast(slices.peak(logs, first, stop - first), counts)
+    most, at = vectors.broadcast(0.0, counts), first - 8
+    while at < stop - 8:
+        at = min(at + 8, stop - 8)
+        left = counts + vectors.broadcast(stop - at, counts)
+        most = vectors.where_less(
+            vectors.load(logs, at, 8), peak, most, vectors.maximum(most, left)
+        )
+    return stop - first - int(vectors.peak(most))

@@ -5,7 +5,7 @@ So it is compiled once, and a graph compiles only the kernels that it uses.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -163,47 +163,60 @@ def work(step: Step) -> None:
 @inlined
 def _update(step: Step, number: int) -> None:
     """Run the phases of one tile, at each place in turn."""
-    flat, tiling, settings, state, scratch = step.job
-    record = tiling.tiles[number]
-    group, frames, thread = flat.groups[record.group], settings.frames, step.thread
-    factors = tiling.factors[record.factors : tiling.tiles[number + 1].factors]
-    places = tiling.places[record.places : tiling.tiles[number + 1].places]
-    tile, own = _tile(flat, record.group, factors, frames, scratch, thread)
+    flat, tiling, settings, _, scratch = step.job
+    record, following = tiling.tiles[number], tiling.tiles[number + 1]
+    group, places = flat.groups[record.group], tiling.places[record.places : following.places]
+    factors = tiling.factors[record.factors : following.factors]
+    tile, own = _tile(flat, record.group, factors, settings.frames, scratch, step.thread)
     for place in places:
         tile.wanted[place] = True
-    largest = scratch.largest[thread, step.block * frames :][:frames]
     for phase in range(WEIGH + 1):
-        for place in range(group.arity):
-            if settings.phases >> phase & 1 and (phase != SEND or tile.wanted[place]):
-                a, b = tile.starts[place], tile.starts[place + 1]
-                first = group.first_edge + place * group.factors
-                heard, sent = group.on_odds & group.logs, group.on_odds  # one row for two states
-                port = Port(
-                    settings,
-                    group.arity,
-                    group.logs > 0,
-                    group.by_factor > 0,
-                    factors,
-                    state.messages[step.block, flat.places[group.starts + place] :],
-                    state.beliefs[step.block],
-                    flat.belief_at[first:],
-                    flat.straight[first:],
-                    tile.incoming[a >> heard : b >> heard],
-                    tile.outgoing[a >> sent : b >> sent],
-                    own[a:b],
-                    own[group.rows + SPARE * place :][:SPARE],
-                    tile.work,
-                    scratch.integers[thread, len(tile.factors) :],
-                    largest,
-                    state.residuals[group.first_edge + place :],
-                    0.0 if len(state.residuals) else _least_below(largest, settings.enough),
-                    len(places) > 1 or not (tile.wanted[place] and group.compiled),
-                    tile.wanted[place],
-                    tiling.batches[record.batch].is_direct > 0,
-                )
-                call(step.kernels, phase, port)
+        for place in range(group.arity * (settings.phases >> phase & 1)):
+            if phase != SEND or tile.wanted[place]:
+                is_heard = len(places) > 1 or not (tile.wanted[place] and group.compiled)
+                call(step.kernels, phase, _port(step, record, factors, tile, own, place, is_heard))
         if phase == HEAR and group.compiled:
             call(step.kernels, FIRST_RULE + record.group, tile)
+
+
+@inlined
+def _port(
+    step: Step,
+    record: Any,
+    factors: IntArray,
+    tile: Tile,
+    own: FloatArray,
+    place: int,
+    is_heard: bool,
+) -> Port:
+    flat, tiling, settings, state, scratch = step.job
+    group, a, b = flat.groups[record.group], tile.starts[place], tile.starts[place + 1]
+    first = group.first_edge + place * group.factors
+    heard, sent = group.on_odds & group.logs, group.on_odds  # one row for two states
+    largest = scratch.largest[step.thread, step.block * settings.frames :][: settings.frames]
+    return Port(
+        settings,
+        group.arity,
+        group.logs > 0,
+        group.by_factor > 0,
+        factors,
+        state.messages[step.block, flat.places[group.starts + place] :],
+        state.beliefs[step.block],
+        flat.belief_at[first:],
+        flat.straight[first:],
+        tile.incoming[a >> heard : b >> heard],
+        tile.outgoing[a >> sent : b >> sent],
+        own[a:b],
+        own[len(own) - SPARE * (place + 1) :][:SPARE],
+        tile.work,
+        scratch.integers[step.thread, len(tile.factors) :],
+        largest,
+        state.residuals[group.first_edge + place :],
+        0.0 if len(state.residuals) else _least_below(largest, settings.enough),
+        is_heard,
+        tile.wanted[place],
+        tiling.batches[record.batch].is_direct > 0,
+    )
 
 
 @inlined
@@ -229,7 +242,7 @@ def _tile(
         wanted,
         rows[: group.rows >> (group.on_odds & group.logs)],
         rows[group.rows :][: group.rows >> group.on_odds],
-        rows[3 * group.rows + SPARE * group.arity :],
+        rows[3 * group.rows : -SPARE * group.arity],  # before the spare rows, to stay aligned
         flat.reals[group.reals : following.reals],
         flat.integers[group.integers : following.integers],
     )

@@ -82,8 +82,9 @@ def load_runs(port: Port, old: FloatArray, cavities: FloatArray, rows: int, run:
         for row in range(rows):
             slot, belief = (factor * rows + row) * run, port.belief_at[factor] + row * run
             at = row * old.shape[1] + k * run
-            for start in range(0, run, 8):
-                j = min(start, run - 8)
+            j = -8
+            while j < run - 8:
+                j = min(j + 8, run - 8)
                 sent = vectors.widen(vectors.load(port.messages, slot + j, 8))
                 vectors.store(old, at + j, sent)
                 vectors.store(cavities, at + j, vectors.load(port.beliefs, belief + j, 8) - sent)
@@ -97,8 +98,9 @@ def store_runs(port: Port, new: FloatArray, rows: int, run: int) -> None:
         for row in range(rows):
             slot, belief = (factor * rows + row) * run, port.belief_at[factor] + row * run
             at = row * new.shape[1] + k * run
-            for start in range(0, run, 8):
-                j = min(start, run - 8)
+            j = -8
+            while j < run - 8:
+                j = min(j + 8, run - 8)
                 before = vectors.widen(vectors.load(messages, slot + j, 8))
                 vectors.store(messages, slot + j, vectors.load(new, at + j, 8))
                 if port.is_direct:

@@ -34,7 +34,7 @@ def hear(port: Port) -> None:
     The first two spare rows keep the peak that was subtracted, and the scale that was applied.
     """
     rows, along, semiring = port.incoming, _is_along(port), port.settings.semiring
-    cavities, old = rows.reshape(-1), port.old.reshape(-1)
+    cavities = rows.reshape(-1)
     if along or port.settings.frames > 1:
         load_runs(port, port.old, rows, *_runs(port))
     else:
@@ -42,6 +42,7 @@ def hear(port: Port) -> None:
         slices.load(port.old, port.messages, slots)
         if port.is_heard:
             slices.load(rows, port.beliefs, belief_at)
+            old = port.old.reshape(-1)
             for i in range(len(cavities)):
                 cavities[i] -= old[i]
     if not port.is_heard:
@@ -49,11 +50,11 @@ def hear(port: Port) -> None:
     if semiring == SUPPORT:
         _mark(cavities, ZERO / 2, 0.0 if port.logs else 1.0, ZERO if port.logs else 0.0)
         return
-    _subtract_peaks(rows, port.spare[0], along)
+    _subtract_peaks(cavities, port.spare[0], along)
     if not port.logs:
         _exponentiate(cavities)
         if semiring == SUM:
-            _normalise(rows, port.spare[1], along)
+            _normalise(cavities, port.spare[1], along)
 
 
 @kernel(allocates=False)
@@ -82,30 +83,39 @@ def send(port: Port) -> None:
 def _finish(port: Port) -> None:
     """Make the outgoing rows logs, whose total is 1, or whose peak is 0 if they were logs."""
     settings, logs, along, spare = port.settings, port.logs, _is_along(port), port.spare[0]
-    rows, size = port.outgoing, len(port.outgoing)
-    new, old, now = rows.reshape(-1), port.old.reshape(-1), port.incoming.reshape(-1)
+    new = port.outgoing.reshape(-1)
     if settings.scaling != 1:
         _power(new, settings.scaling, logs)
     if logs:
-        _subtract_peaks(rows, spare, along)
+        _subtract_peaks(new, spare, along)
     if settings.smoothing or not logs:  # otherwise nothing is lost to underflow
         if logs:
             _exponentiate(new)
-        _normalise(rows, spare, along)
-        kept, added = 1.0 - settings.smoothing, settings.smoothing / size
+        _normalise(new, spare, along)
+        now = port.incoming.reshape(-1)
+        kept, added = 1.0 - settings.smoothing, settings.smoothing / len(port.outgoing)
         for i in range(len(new)):
             now[i] = kept * new[i] + added
             new[i] = log(max(now[i], SMALLEST))
-    if port.known < np.inf and _may_exceed(new, old, port.known + _ROUNDING, size):
-        if logs and not settings.smoothing:
-            _probabilities(new, port.incoming, spare, along)
-        _probabilities(old, port.work[:size], spare, along)
-        before = port.work.reshape(-1)
+    if port.known < np.inf:
+        _measure(port, new)
+    if settings.damping:
+        damp(new, port.old.reshape(-1), settings.damping)
+
+
+@inlined
+def _measure(port: Port, new: FloatArray) -> None:
+    """Note how far each message's probabilities have moved. The incoming rows take the new ones."""
+    old, along, spare = port.old.reshape(-1), _is_along(port), port.spare[0]
+    if _may_exceed(new, old, port.known + _ROUNDING, len(port.old)):
+        now, before = port.incoming.reshape(-1), port.work.reshape(-1)[: len(old)]
+        if port.logs and not port.settings.smoothing:
+            _probabilities(new, now, spare, along)
+        _probabilities(old, before, spare, along)
         for i in range(len(now)):
             now[i] = abs(now[i] - before[i])
-        _reduce(port.incoming, spare, along, True)
+        _reduce(now, spare, along, True)
         note_residuals(port, spare)
-    damp(new, old, settings.damping)
 
 
 @kernel(allocates=False)
@@ -124,9 +134,9 @@ def weigh(port: Port) -> None:
             belief = port.beliefs[port.belief_at[factor] :]
             for s in range(len(rows)):
                 terms[np.uint64(s * down + k * across)] += belief[s]
-        _subtract_peaks(rows, peaks, along)
+        _subtract_peaks(terms, peaks, along)
         _exponentiate(terms)
-        _normalise(rows, scales, along)
+        _normalise(terms, scales, along)
     if port.is_wanted or not port.logs:
         for k in range(len(peaks)):
             peaks[k] -= log(scales[k])
@@ -219,64 +229,96 @@ def _exponentiate(values: FloatArray) -> None:
 
 
 @kernel(allocates=False)
-def _probabilities(logs: FloatArray, rows: FloatArray, totals: FloatArray, along: bool) -> None:
-    shares = rows.reshape(-1)
+def _probabilities(logs: FloatArray, shares: FloatArray, totals: FloatArray, along: bool) -> None:
     for i in range(len(logs)):
         shares[i] = exp(logs[i])
-    _normalise(rows, totals, along)
+    _normalise(shares, totals, along)
 
 
 @inlined
-def _reduce(rows: FloatArray, out: FloatArray, along: bool, maximum: bool) -> None:
-    """The peak or the total of each message."""
-    size = len(rows)
+def _reduce(values: FloatArray, out: FloatArray, along: bool, maximum: bool) -> None:
+    """The peak or the total of each message in some flattened rows."""
+    width, size = len(out), len(values) // len(out)
     if along:
-        flat = rows.reshape(-1)
-        for k in range(len(out)):
+        for k in range(width):
             at = k * size
-            out[k] = slices.peak(flat, at, size) if maximum else slices.total(flat, at, size)
+            out[k] = slices.peak(values, at, size) if maximum else slices.total(values, at, size)
         return
-    for k in range(len(out)):
-        out[k] = rows[0, k]
+    for k in range(width):
+        out[k] = values[k]
     for s in range(1, size):
-        for k in range(len(out)):
-            out[k] = max(out[k], rows[s, k]) if maximum else out[k] + rows[s, k]
+        for k in range(width):
+            value = values[np.uint64(s * width + k)]
+            out[k] = max(out[k], value) if maximum else out[k] + value
 
 
 @kernel(allocates=False)
-def _subtract_peaks(rows: FloatArray, peaks: FloatArray, along: bool) -> None:
+def _subtract_peaks(values: FloatArray, peaks: FloatArray, along: bool) -> None:
     """Shift each message so that its largest log is 0, and raise the others to `ZERO`."""
-    _reduce(rows, peaks, along, True)
-    size = len(rows)
-    if not along:
-        for s in range(size):
-            for k in range(len(peaks)):
-                rows[s, k] = rows[s, k] - peaks[k] if rows[s, k] - peaks[k] > ZERO else ZERO
+    width, size = len(peaks), len(values) // len(peaks)
+    if along:
+        for k in range(width):
+            peaks[k] = _subtract_peak(values, k * size, k * size + size - 8)
         return
-    for k in range(len(peaks)):
-        last = vectors.load(rows, k * size + size - 8, 8)
-        peak, floor = vectors.broadcast(peaks[k], last), vectors.broadcast(ZERO, last)
-        for at in range(k * size, k * size + size - 8, 8):
-            vectors.store(rows, at, vectors.maximum(vectors.load(rows, at, 8) - peak, floor))
-        vectors.store(rows, k * size + size - 8, vectors.maximum(last - peak, floor))
+    _reduce(values, peaks, along, True)
+    for s in range(size):
+        for k in range(width):
+            at = np.uint64(s * width + k)
+            values[at] = values[at] - peaks[k] if values[at] - peaks[k] > ZERO else ZERO
+
+
+@inlined
+def _subtract_peak(values: FloatArray, first: int, last: int) -> float:
+    """That for one message, given where its first and last vectors lie. They may overlap."""
+    head, tail = vectors.load(values, first, 8), vectors.load(values, last, 8)
+    peaks = vectors.maximum(head, tail)
+    for at in range(first + 8, last, 8):
+        peaks = vectors.maximum(peaks, vectors.load(values, at, 8))
+    peak = vectors.peak(peaks)
+    peaks, floor = vectors.broadcast(peak, head), vectors.broadcast(ZERO, head)
+    for at in range(first + 8, last, 8):
+        vectors.store(values, at, vectors.maximum(vectors.load(values, at, 8) - peaks, floor))
+    vectors.store(values, first, vectors.maximum(head - peaks, floor))
+    vectors.store(values, last, vectors.maximum(tail - peaks, floor))
+    return peak
 
 
 @kernel(allocates=False)
-def _normalise(rows: FloatArray, scales: FloatArray, along: bool) -> None:
+def _normalise(values: FloatArray, scales: FloatArray, along: bool) -> None:
     """Scale each message to a total of 1. One with next to no weight becomes uniform."""
-    _reduce(rows, scales, along, False)
-    size = len(rows)
-    for k in range(len(scales)):
-        scales[k] = 1.0 / scales[k] if scales[k] > SMALLEST else 0.0
-    if not along:
-        for s in range(size):
-            for k in range(len(scales)):
-                rows[s, k] = rows[s, k] * scales[k] if scales[k] > 0 else 1.0 / size
+    width, size = len(scales), len(values) // len(scales)
+    if along:
+        for k in range(width):
+            scales[k] = _normalise_one(values, k * size, k * size + size - 8)
         return
-    for k in range(len(scales)):
-        last = vectors.load(rows, k * size + size - 8, 8)
-        scale = vectors.broadcast(scales[k], last)
-        blank = vectors.broadcast(0.0 if scales[k] > 0 else 1.0 / size, last)
-        for at in range(k * size, k * size + size - 8, 8):
-            vectors.store(rows, at, vectors.load(rows, at, 8) * scale + blank)
-        vectors.store(rows, k * size + size - 8, last * scale + blank)
+    _reduce(values, scales, along, False)
+    for k in range(width):
+        scales[k] = 1.0 / scales[k] if scales[k] > SMALLEST else 0.0
+    for s in range(size):
+        for k in range(width):
+            at = np.uint64(s * width + k)
+            values[at] = values[at] * scales[k] if scales[k] > 0 else 1.0 / size
+
+
+@inlined
+def _normalise_one(values: FloatArray, first: int, last: int) -> float:
+    """That for one message, which lies as for `_subtract_peak`."""
+    head, tail, size = (
+        vectors.load(values, first, 8),
+        vectors.load(values, last, 8),
+        last + 8 - first,
+    )
+    sums, at = head + tail, first + 8
+    while at < last:  # a `range` takes longer to set up than a short message takes
+        sums, at = sums + vectors.load(values, at, 8), at + 8
+    total = slices.total(values, first, size) if size & 7 or size == 8 else vectors.total(sums)
+    if not total > SMALLEST:
+        values[first : last + 8] = 1.0 / size
+        return 0.0
+    scales, at = vectors.broadcast(1.0 / total, head), first + 8
+    while at < last:
+        vectors.store(values, at, vectors.load(values, at, 8) * scales)
+        at += 8
+    vectors.store(values, first, head * scales)
+    vectors.store(values, last, tail * scales)
+    return 1.0 / total

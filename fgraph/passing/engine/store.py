@@ -81,6 +81,7 @@ class CompiledMessages(Messages):
         )
         self._last_cut: tuple[Sequence[IntArray], Tiling, list[Stretch]] | None = None
         self._unary: list[tuple[IntArray, FloatArray]] = []  # their variables and logs, on bits
+        self._has_unary = any(group.arity == 1 for group in graph.groups)
         self._load_unary()
 
     def _allocate(self, messages: Array) -> None:
@@ -99,7 +100,8 @@ class CompiledMessages(Messages):
         """A store that shares this one's set-up. It must be reset or restarted before use."""
         twin, messages = copy.copy(self), self.state.messages
         twin._allocate(aligned(messages.shape, messages.dtype.type))
-        twin.state.messages[:] = messages
+        if self._has_unary:
+            twin.state.messages[:] = messages
         return twin
 
     @abstractmethod
@@ -158,9 +160,12 @@ class CompiledMessages(Messages):
 
     def restart(self, frames: IntArray, priors: FloatArray, row_at: IntArray) -> None:
         """`reset` these frames, each under the flat logs priors[row_at[frame]]."""
-        stored, (messages, beliefs) = self._stored(priors[row_at[frames]]), self._unsent
+        stored = self._stored(priors[row_at[frames]])
+        fresh: tuple[FloatArray | float, ...] = 0.0, stored, stored
+        if self._has_unary:
+            fresh = self._unsent[0], stored, stored + self._unsent[1]
         blocks, lanes = np.divmod(frames, self.side_by_side)
-        for array, rows in zip(self.state, (messages, stored, stored + beliefs), strict=False):
+        for array, rows in zip(self.state, fresh, strict=False):
             array.reshape(len(array), -1, self.side_by_side)[blocks, :, lanes] = rows
 
     @functools.cached_property
@@ -217,11 +222,7 @@ class CompiledMessages(Messages):
         for part in (slice(start, start + step) for start in range(0, len(first), step)):
             beliefs, own = windows[:, first[part]], stored[blocks, part, :, lanes]
             both, sent = self._logs(beliefs, beliefs), self._logs(own, beliefs)
-            logs = both, sent, both - sent
-            peaks = [each.max(axis=2) for each in logs]  # each is within log(size) of its total
-            doubtful = np.nonzero(peaks[0] - peaks[1] - peaks[2] - 2 * np.log(2 * size) < least)
-            totals = log_sum_exp(np.array([each[doubtful] for each in logs]), axis=2)
-            found[doubtful[0][totals[0] - totals[1] - totals[2] < least]] = True
+            found[_with_overlap_below(least, both, sent)] = True
         return found
 
     def log_factor_totals(self, deadline: Deadline) -> float:
@@ -278,13 +279,20 @@ class CompiledMessages(Messages):
         work = work._replace(settings=settings)
         if residuals is not None:
             work = work._replace(state=self.state._replace(residuals=residuals))
+        if self.capacity == 1:
+            return self._burst(work, parts, deadline, sweeps)
+        largest = self.scratch.largest
+        largest.fill(np.inf)  # nobody waits for an idle frame
+        largest[0, frames] = 0.0
+        blocks = np.bincount(frames // self.side_by_side).nonzero()[0].copy()
+        self._run(self._work_alone, work, parts, blocks, deadline, 1)
+        return largest[:1, frames]
+
+    def _burst(
+        self, work: job.Job, parts: list[Stretch], deadline: Deadline, sweeps: int
+    ) -> FloatArray:
+        """The residuals of up to so many sweeps of a lone frame."""
         largest, steps = self.scratch.largest, int(work.tiling.tiles["steps"][-1])
-        if self.capacity > 1:
-            largest.fill(np.inf)  # nobody waits for an idle frame
-            largest[0, frames] = 0.0
-            blocks = np.bincount(frames // self.side_by_side).nonzero()[0].copy()
-            self._run(self._work_alone, work, parts, blocks, deadline, 1)
-            return largest[:1, frames]
         history = np.full(min(sweeps, 1 + _BURST // (steps + 10**3 * len(work.tiling.tiles))), -1.0)
         largest.fill(0.0)
         if len(parts) == 1 and not (parts[0].parallel or parts[0].in_python):
@@ -296,7 +304,7 @@ class CompiledMessages(Messages):
             for sweep in range(len(history)):
                 self._run(self._work_alone, work, parts, FIRST, deadline, threads)
                 history[sweep], largest[:, 0] = largest[:, 0].max(), 0.0
-                if history[sweep] < tolerance or deadline.passed():
+                if history[sweep] < work.settings.tolerance or deadline.passed():
                     break
         return history[: sweep + 1, None]
 
@@ -369,3 +377,12 @@ class CompiledMessages(Messages):
             else:
                 calls.append(None)
         return KernelList(calls)
+
+
+def _with_overlap_below(least: float, both: FloatArray, sent: FloatArray) -> IntArray:
+    """The frames that have such an edge, from log beliefs and messages by frame, edge and state."""
+    logs = both, sent, both - sent
+    peaks = [each.max(axis=2) for each in logs]  # each is within log(states) of its total
+    doubtful = np.nonzero(peaks[0] - peaks[1] - peaks[2] - 2 * np.log(2 * both.shape[2]) < least)
+    totals = log_sum_exp(np.array([each[doubtful] for each in logs]), axis=2)
+    return np.asarray(doubtful[0][totals[0] - totals[1] - totals[2] < least])

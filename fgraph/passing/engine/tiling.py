@@ -97,24 +97,26 @@ def cut(flat: FlatGraph, edges: IntArray, bounds: IntArray, tiling: Tiling) -> i
         while True:
             tile = tiling.tiles[tiles]
             tile.batch, tile.factors, tile.places, tile.steps = b, factors, places, steps
-            while len(rest) and (
-                rest[0] >= flat.groups[g + 1].first_edge or not flat.groups[g].lanes
-            ):
-                rest, g = rest[_count_below(rest, flat.groups[g + 1].first_edge) :], g + 1
+            rest, g = _skip_fixed(flat.groups, rest, g)
             if not len(rest):
                 break
             tile.group, group = g, flat.groups[g]
             count, each = _take_alike(group, rest, tiling.factors[factors:], tiling.places[places:])
-            for edge in rest[: count * each]:
-                v = np.uint64(flat.variable[np.uint64(edge)])
-                listed[np.uint64(reached)] = v
-                reached, tiling.is_listed[v] = reached + 1 - tiling.is_listed[v], 1
+            reached = _list(flat.variable, rest[: count * each], listed, reached, tiling.is_listed)
             rest, sent, read = rest[count * each :], sent + count * each, read + count * group.arity
             tiles, factors, places = tiles + 1, factors + count, places + each
             steps += count * group.steps
         degrees = _unlist(flat.variable_start, listed[:reached], tiling.is_listed, read > reached)
         batch.is_direct, variables = read == reached and degrees > 2 * sent, variables + reached
     return tiles
+
+
+@inlined
+def _skip_fixed(groups: Array, edges: IntArray, g: int) -> tuple[IntArray, int]:
+    """The edges from the first whose message can change, and its group, which is `g` or later."""
+    while len(edges) and (edges[0] >= groups[g + 1].first_edge or not groups[g].lanes):
+        edges, g = edges[_count_below(edges, groups[g + 1].first_edge) :], g + 1
+    return edges, g
 
 
 @inlined
@@ -147,6 +149,18 @@ def _take_alike(
             return k, each
         factors[k] = factor
     return min(group.lanes, len(edges) // each), each
+
+
+@inlined
+def _list(
+    variable: IntArray, edges: IntArray, listed: IntArray, count: int, is_listed: IntArray
+) -> int:
+    """Add the variables of some edges to the `count` that are listed, and count them again."""
+    for edge in edges:
+        v = np.uint64(variable[np.uint64(edge)])
+        listed[np.uint64(count)] = v
+        count, is_listed[v] = count + 1 - is_listed[v], 1
+    return count
 
 
 @inlined
