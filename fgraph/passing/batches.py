@@ -5,20 +5,23 @@ from __future__ import annotations
 import itertools
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
+from typing import TypeAlias
 
 import attrs
 import numpy as np
 
 from fgraph.arrays import BoolArray, FloatArray, IntArray
 from fgraph.graph.factor_graph import FactorGraph
-from fgraph.passing import stream
+from fgraph.passing import ordering, reordering, stream
+from fgraph.passing.check_tiles import WIDEST_IN_PARTS, Tiles
 from fgraph.passing.engine.store import CompiledMessages
 from fgraph.passing.engine.stores import Engine
 from fgraph.passing.messages import FIRST, Messages
-from fgraph.passing.schedules import Flooding, ForwardBackward, Residual, Sequential
+from fgraph.passing.reordering import Room
+from fgraph.passing.schedules import Flooding, ForwardBackward, Random, Residual, Sequential
 from fgraph.passing.settings import Settings
-from fgraph.passing.stream import Lanes, Method, Rows, Tiles
+from fgraph.passing.stream import Lanes, Method, Rows
 from fgraph.passing.supports import (
     PROOF,
     contradiction,
@@ -26,7 +29,7 @@ from fgraph.passing.supports import (
     propagate_supports,
     provable,
 )
-from fgraph.passing.sweeping import Ending, Sweeper, has_no_loop
+from fgraph.passing.sweeping import Ending, Sweeper, fixed_batches, has_no_loop
 from fgraph.passing.widening import widened
 from fgraph.protocols import Arithmetic, BatchResult, Context, Outcome, Status
 
@@ -34,6 +37,9 @@ _WIDEST_CHECK = 1000  # a stream sums 2^arity weights of up to 1
 _EDGES_PER_CALL = 2**21  # of a stream, in each lane, between two looks at the clock
 _EDGES_PER_THREAD = 2**17  # in all its frames; fewer take less time than starting it
 _FEWEST_IN_LANES = 16  # frames; fewer would leave most lanes idle while the slowest ends
+_FEWEST_IN_PARTS = 4  # frames; the stores are quicker for fewer, if checks send in parts
+
+_Stream: TypeAlias = tuple[Tiles, list[tuple[Lanes, Room | None]], FloatArray | None]
 
 
 def run_frames(
@@ -91,9 +97,7 @@ def on_threads(count: int, work: Callable[[int, Callable[[], bool]], None]) -> N
             cancelled.set()
 
 
-def _stream_of(
-    graph: FactorGraph, order: type, frames: int, is_single: bool
-) -> tuple[Tiles, list[Lanes], FloatArray | None] | None:
+def _stream_of(graph: FactorGraph, order: type, frames: int, is_single: bool) -> _Stream | None:
     """For parities on bits: their tiles, lanes to reuse, and the logs of the other factors."""
     checks = [group for group in graph.groups if group.arity != 1]
     if not (checks and all(domain.size == 2 for domain in graph.domains)):
@@ -105,7 +109,7 @@ def _stream_of(
     for group in graph.groups:
         if group.arity == 1:
             np.add.at(logs, group.scopes[:, 0], group.log_tables(np.arange(group.count)))
-    forward = Flooding() if order is Flooding else Sequential()
+    forward = Sequential() if order in (Sequential, ForwardBackward) else Flooding()
     layers = forward.sweep(graph.edges, np.zeros(0), np.random.default_rng(0))
     tiles = Tiles.of(graph, layers, frames, order is ForwardBackward)
     return tiles, [], logs.ravel() if logs.any() else None
@@ -151,22 +155,34 @@ class _Batch:
         table = BatchResult(status, values, sweeps, self.exact, self.marginals, accepted)
         return table.but_for(self.graph, self.rows.priors, others)
 
+    def _stream(self) -> _Stream | None:
+        """The stream for these frames, if one can take them. It cannot prove a forest exact."""
+        graph, schedule, count = self.graph, self.settings.schedule, len(self.rows.priors)
+        order, is_single = type(schedule), self.engine.precision == "single"
+        if not self.is_rough and graph.derived(has_no_loop):
+            return None
+        if order in (Sequential, ForwardBackward, Flooding, Random, Residual):
+            frames = 8 if count >= _FEWEST_IN_LANES and order is not Residual else 1
+            return graph.derived(_stream_of, order, frames, is_single)
+        if not schedule.fixed or count < _FEWEST_IN_PARTS:
+            return None
+        found = graph.derived(_stream_of, Flooding, 8, is_single)
+        if not found or graph.edges.arity.max() > WIDEST_IN_PARTS:
+            return None
+        batches, is_complete = fixed_batches(schedule, graph, self.context.rng)
+        return (found[0].in_parts(graph.edges, batches), *found[1:]) if is_complete else None
+
     def sweep_in_stream(self) -> None:
-        """End what frames a stream can. It cannot prove the messages of a forest exact."""
+        """End what frames a stream can."""
+        if not (found := self._stream()):
+            return
         settings, graph, context, rows = self.settings, self.graph, self.context, self.rows
-        order = type(settings.schedule)
-        if order not in (Sequential, ForwardBackward, Flooding):
-            return
-        frames = 8 if len(rows.priors) >= _FEWEST_IN_LANES else 1
-        is_single, edges = self.engine.precision == "single", len(graph.edges)
-        is_forest = not self.is_rough and graph.derived(has_no_loop)
-        if is_forest or not (found := graph.derived(_stream_of, order, frames, is_single)):
-            return
-        tiles, idle, unary = found
+        (tiles, idle, unary), order = found, type(settings.schedule)
+        frames, edges = tiles.frames, len(graph.edges) * len(tiles.turns) // (len(tiles.starts) - 1)
         rows = rows if unary is None else rows._replace(priors=rows.priors + unary)
         method = Method(
             is_min_sum=settings.task == "map",
-            is_flooding=order is Flooding,
+            is_flooding=order not in (Sequential, ForwardBackward, Random),
             stops_early=settings.stops_early,
             is_rough=self.is_rough,
             scaling=float(settings.scaling or 1),
@@ -175,26 +191,46 @@ class _Batch:
             tolerance=float(settings.tolerance),
             limit=min(settings.max_iterations, 2**62),
         )
+        seed = self._seed if order is Random else None
+        sweeps = 1 + _EDGES_PER_CALL // max(edges, 256)
+        if isinstance(settings.schedule, Residual):  # each ranking looks at every check
+            sweeps = 1 + sweeps // (settings.schedule.batches or 8)
 
         def work(thread: int, is_cancelled: Callable[[], bool]) -> None:
             try:
-                lanes = idle.pop()
+                lanes, room = idle.pop()
             except IndexError:
-                lanes = Lanes.of(tiles, graph.num_variables, is_single)
-            sweeps = _EDGES_PER_CALL // max(edges, 256)
+                lanes = Lanes.of(tiles, graph.num_variables, self.engine.precision == "single")
+                room = Room.of(graph.edges, tiles, lanes) if order in (Random, Residual) else None
             while not (is_cancelled() or context.deadline.passed()):
-                is_done = stream.advance(tiles, method, rows, lanes, sweeps)
+                if room is None:
+                    is_done = stream.advance(tiles, method, rows, lanes, sweeps)
+                else:
+                    plan = self._plan(min(int(lanes.sweeps[0]) + sweeps, method.limit), seed)
+                    advance = reordering.advance if frames == 1 else reordering.advance_abreast
+                    is_done = advance(tiles, method, rows, lanes, sweeps, room, plan)
                 if not thread and context.observer is not None:
                     self.swept = int(rows.iterations.sum() + lanes.sweeps @ (lanes.rows[:-1] >= 0))
                     context.notify("sweep", iteration=self.swept)
                 if is_done:
-                    return idle.append(lanes) if frames == 1 else None
+                    return idle.append((lanes, room)) if frames == 1 else None
             in_hand = lanes.rows[:-1][lanes.rows[:-1] >= 0]
             stream.advance(tiles, method._replace(limit=0), rows, lanes, 0)
             rows.endings[in_hand] = Ending.TIMEOUT
 
         worthwhile = min(len(rows.priors) // frames, len(rows.priors) * edges // _EDGES_PER_THREAD)
         on_threads(min(context.threads, worthwhile), work)
+
+    @cached_property
+    def _seed(self) -> np.int64:
+        """Of the random orders, which are the same for every frame."""
+        return self.context.rng.integers(2**63)
+
+    def _plan(self, sweeps: int, seed: np.int64 | None) -> IntArray:
+        """What `reordering` must know of a frame's first sweeps."""
+        if isinstance(self.settings.schedule, Residual):
+            return self.settings.schedule.batches_after(np.arange(sweeps))
+        return np.random.default_rng(seed).integers(1, ordering.KEYS, sweeps)
 
     def sweep_in_stores(self, chosen: BoolArray, arithmetic: Arithmetic) -> None:
         """Each thread has a store of its own, so one's Python overlaps the others' sweeps."""
@@ -203,7 +239,7 @@ class _Batch:
         schedule, waiting = self.settings.schedule, iter(np.flatnonzero(chosen).tolist())
         is_ranked = type(schedule) is Residual
         # Frames that share a random order start together, so that each meets the same orders.
-        seed = None if schedule.fixed or is_ranked else self.context.rng.integers(2**63)
+        seed = None if schedule.fixed or is_ranked else self._seed
         stores = self.engine.stores(arithmetic, int(chosen.sum()), is_ranked)
         on_threads(len(stores), partial(self._keep_full, stores, waiting, seed))
 

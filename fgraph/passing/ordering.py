@@ -12,6 +12,8 @@ from fgraph.clock import check_time
 from fgraph.compiled import kernel
 from fgraph.graph.edges import Edges
 
+KEYS = 2**31 - 1  # the modulus of the Park–Miller generator, whose states are 1 and up
+
 
 def _breadth_first(edges: Edges) -> tuple[IntArray, IntArray, IntArray]:
     """The variables in the order reached, their depths, and the edge that reached each factor."""
@@ -55,6 +57,16 @@ def variable_by_variable(edges: Edges) -> Iterator[IntArray]:
     return _batches(
         _levels(order, edges.variable_start, factors, edges.num_factors), edges.variable
     )
+
+
+@kernel(allocates=False)
+def shuffle(order: IntArray, key: int) -> None:
+    """Make `order` the permutation with this key, so that a kernel can draw it as Python does."""
+    for i in range(len(order)):
+        key = key * 48271 % KEYS
+        other = key * (i + 1) >> 31
+        order[i] = order[other]
+        order[other] = i
 
 
 def _batches(level: IntArray, owner: IntArray) -> Iterator[IntArray]:

@@ -52,7 +52,9 @@ class Random(Schedule):
 
     def sweep(self, edges: Edges, residuals: FloatArray, rng: Generator) -> Iterator[IntArray]:
         # A factor on one variable always sends the same, so evidence leaves the order alone.
-        return ordering.factor_by_factor(edges, rng.permutation(np.flatnonzero(edges.arity > 1)))
+        factors = np.flatnonzero(edges.arity > 1)
+        ordering.shuffle(order := np.empty_like(factors), int(rng.integers(1, ordering.KEYS)))
+        return ordering.factor_by_factor(edges, factors[order])
 
 
 class Alternating(Schedule):
@@ -97,6 +99,6 @@ class Residual(Schedule):
             yield unary
         size, rounds = urgency.begin(ranking, residuals, self.batches or _MANY)
         for _ in range(rounds):
-            count = urgency.list_most_urgent(ranking, size)
-            yield ranking.batch[:count].copy()
+            count = urgency.choose(ranking, size)
+            yield ranking.batch[: urgency.list_edges(ranking, count)].copy()
             urgency.pass_on(ranking, residuals, count)

@@ -7,59 +7,24 @@ Either way, a frame meets the same operations in the same order.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, aligned, offsets, ranges
+from fgraph.arrays import Array, BoolArray, FloatArray, IntArray, aligned
 from fgraph.compiled import exp, kernel, log, vectors
 from fgraph.compiled.intrinsics import claim
 from fgraph.factors.rule import ZERO
-from fgraph.graph.factor_graph import FactorGraph
+from fgraph.passing.check_tiles import SPARE, Tiles
 from fgraph.passing.sweeping import Ending
 
 _CONVERGED, _STOPPED, _EXHAUSTED = map(int, (Ending.CONVERGED, Ending.STOPPED, Ending.EXHAUSTED))
 _SATURATED = 700.0  # the largest log-odds of two probabilities
 _CONFLICT = 683.0  # opposed messages beyond this may have lost something to that bound
 _TIE = 1e-9
-_SPARE = 64  # variables; with one, each update of it would wait for the last
 _MEMORY = 0.85  # the share of a running mean of beliefs that a sweep leaves
 
 inlined = kernel(allocates=False, forceinline=True)
-
-
-class Tiles(NamedTuple):
-    """The parity checks. Padding is on spare last variables."""
-
-    frames: int  # in a slot: 1 or 8
-    starts: IntArray  # the first slot of each tile
-    members: IntArray  # the variable of each check in each slot
-    signs: FloatArray  # 8 for each tile: −1 where the sum must be odd
-    order: IntArray  # of a sweep: each tile in turn, and perhaps some again
-
-    @classmethod
-    def of(cls, graph: FactorGraph, layers: Iterable[IntArray], frames: int, back: bool) -> Tiles:
-        """For parities, and a sweep through these batches of edges that may then go `back`."""
-        edges, level, abreast = graph.edges, np.zeros(graph.num_factors, np.int64), 8 // frames
-        for number, layer in enumerate(layers):
-            level[edges.factor[layer]] = number
-        checks = np.lexsort([edges.arity, level])
-        checks = checks[edges.arity[checks] > 1]
-        arity, serial = edges.arity[checks], np.arange(len(checks))
-        is_first = np.diff([level[checks], arity], prepend=-1).any(axis=0)
-        lane = (serial - np.maximum.accumulate(serial * is_first)) % abreast
-        tile, starts = np.cumsum(lane == 0) - 1, offsets(arity[lane == 0])
-        members = graph.num_variables + np.resize(np.arange(_SPARE), (starts[-1], abreast))
-        variables = edges.variable[ranges(edges.factor_start[checks], arity)]
-        members[ranges(starts[tile], arity), lane.repeat(arity)] = variables
-        zeros = graph.values_of_states(np.zeros(graph.num_variables, np.int64))
-        at_zero = np.hstack([graph.log_weights(g, np.arange(g.count), zeros) for g in graph.groups])
-        signs = np.ones((len(starts) - 1, abreast))
-        signs[tile, lane] = np.where(at_zero[checks] == 0, 1, -1)
-        again = np.flatnonzero(back & (level[checks][lane == 0] < level.max()))[::-1]
-        order = np.append(np.arange(len(signs)), again)
-        return cls(frames, starts, members.ravel(), signs.repeat(frames), order)
 
 
 class Method(NamedTuple):
@@ -102,7 +67,7 @@ class Lanes(NamedTuple):
     def of(cls, tiles: Tiles, variables: int, is_single: bool) -> Lanes:
         frames, widest = tiles.frames, int(np.diff(tiles.starts).max())
         messages = aligned((len(tiles.members) * frames,), np.float32 if is_single else np.float64)
-        beliefs, earlier = aligned((2, (variables * frames + _SPARE + 7) // 8 * 8))
+        beliefs, earlier = aligned((2, (variables * frames + SPARE + 7) // 8 * 8))
         scratch = aligned((6, 8 * max(widest, variables // 8 + 1)))
         rows, sweeps = np.append(np.full(frames, -1), 0), np.zeros(frames, np.int64)
         return cls(messages, beliefs, earlier, scratch, rows, sweeps, np.zeros(frames, np.bool_))
@@ -112,20 +77,20 @@ class Lanes(NamedTuple):
 def advance(tiles: Tiles, method: Method, rows: Rows, lanes: Lanes, sweeps: int) -> bool:
     """Make so many sweeps, and keep the lanes full. Returns whether no frame is left."""
     for sweep in range(sweeps + 1):
-        busy = _take_out(tiles, method, rows, lanes)
+        busy = take_out(tiles, method, rows, lanes)
         if sweep == sweeps:
             break
-        while _fill(rows, lanes):
-            busy = _take_out(tiles, method, rows, lanes)
+        while fill(rows, lanes):
+            busy = take_out(tiles, method, rows, lanes)
         if not busy:
             lanes.rows[tiles.frames] = 0
             return True
-        _sweep(tiles, method, lanes)
+        sweep_tiles(tiles, method, lanes)
     return False
 
 
 @kernel(allocates=False)
-def _fill(rows: Rows, lanes: Lanes) -> bool:
+def fill(rows: Rows, lanes: Lanes) -> bool:
     """Give the free lanes rows that no thread has taken. Returns whether it found any."""
     frames, found = len(lanes.sweeps), False
     for lane in range(frames):
@@ -151,7 +116,7 @@ def _load(logs: FloatArray, lanes: Lanes, lane: int) -> None:
 
 
 @kernel(allocates=False)
-def _sweep(tiles: Tiles, method: Method, lanes: Lanes) -> None:
+def sweep_tiles(tiles: Tiles, method: Method, lanes: Lanes) -> None:
     """Update the tiles in turn, and watch for the frames in which nothing moves."""
     for lane in range(8):
         lanes.scratch[0, lane] = lanes.sweeps[lane % tiles.frames] > 0
@@ -161,34 +126,63 @@ def _sweep(tiles: Tiles, method: Method, lanes: Lanes) -> None:
     for lane in range(tiles.frames):
         lanes.sweeps[lane] += 1
         lanes.is_still[lane] = is_watched and lanes.rows[lane] >= 0
-    for turn, tile in enumerate(tiles.order):
-        kept = kept if turn == tile else vectors.broadcast(1.0, kept)
-        size = _update(tiles, method, lanes, tile, kept)
+    opened = 0
+    if len(tiles.turns) >= len(tiles.starts):  # some tile has several turns
+        for at in range(0, len(lanes.messages) if vectors.total(kept) < 8 else 0, 8):
+            old = vectors.widen(vectors.load(lanes.messages, at, 8))
+            vectors.store(lanes.messages, at, kept * old)
+        kept = vectors.broadcast(1.0, kept)
+    for number in range(len(tiles.turns)):
+        turn = tiles.turns[number]
+        update(tiles, method, lanes, turn, kept)
         if is_watched:
-            is_watched = _watch(lanes.scratch[1, :size], lanes.scratch[0], method, lanes)
+            new, old = lanes.scratch[1, 8 * turn.first : 8 * turn.stop], lanes.scratch[0]
+            is_watched = _watch(new, old[8 * turn.first :], method, lanes)
+        if turn.closes:
+            _catch_up(tiles, lanes, tiles.turns[opened : number + 1])
+            opened = number + 1
 
 
 @inlined
-def _update(tiles: Tiles, method: Method, lanes: Lanes, tile: int, kept: Array) -> int:
-    """Send a tile's messages, and count them. The old and the undamped new stay in `scratch`."""
+def _catch_up(tiles: Tiles, lanes: Lanes, turns: Array) -> None:
+    """Let the next batch read the beliefs that these turns have changed, in 8 frames."""
+    for turn in turns:
+        for v in tiles.members[tiles.starts[turn.tile] :][turn.first : turn.stop]:
+            vectors.store(lanes.earlier, 8 * v, vectors.load(lanes.beliefs, 8 * v, 8))
+
+
+@inlined
+def update(tiles: Tiles, method: Method, lanes: Lanes, turn: Any, kept: Array) -> None:
+    """Send a turn's messages. The old and the undamped new stay in `scratch`."""
+    tile, low, high = turn.tile, 8 * turn.first, 8 * turn.stop
     heard, sizes, changes = lanes.scratch[0], lanes.scratch[1], lanes.scratch[2]
     first, size = 8 * tiles.starts[tile], 8 * (tiles.starts[tile + 1] - tiles.starts[tile])
     source = lanes.earlier if method.is_flooding else lanes.beliefs
     sign = vectors.load(tiles.signs, 8 * tile, 8)
+    if tiles.frames == 1:  # all at once, since a vector must wait for its numbers to be stored
+        for at in range(size):
+            vectors.store(heard, at, vectors.load(source, tiles.members[np.uint64(first + at)], 1))
     for at in range(0, size, 8):
         old = kept * vectors.widen(vectors.load(lanes.messages, first + at, 8))
-        vectors.store(heard, at, _gathered(tiles, source, first + at, changes) - old)
+        if tiles.frames == 1:
+            vectors.store(heard, at, vectors.load(heard, at, 8) - old)
+        else:
+            vectors.store(heard, at, _gathered(tiles, source, first + at, changes) - old)
         sign = vectors.times_sign(sign, vectors.load(heard, at, 8))
     if method.is_min_sum:
         _least_of_others(heard, sizes, size)
     else:
-        _sum_of_others(lanes.scratch, size)
+        _sum_of_others(lanes.scratch, size, low, high)
     if method.smoothing:
-        _smooth(sizes[:size], method)
+        _smooth(sizes[low:high], method)
     scaling = vectors.broadcast(1.0 if method.smoothing else method.scaling, kept)
     bound = vectors.broadcast(-ZERO if method.is_min_sum else _SATURATED, kept)
-    for at in range(0, size, 8):
+    for at in range(low, high, 8):
         old = kept * vectors.widen(vectors.load(lanes.messages, first + at, 8))
+        if turn.skipped >> (at >> 3 & 63) & 1:
+            vectors.store(sizes, at, old)
+            vectors.store(heard, at, old)
+            continue
         new = vectors.minimum(scaling * vectors.load(sizes, at, 8), bound)
         new = vectors.times_sign(vectors.times_sign(new, sign), vectors.load(heard, at, 8))
         vectors.store(sizes, at, new)
@@ -197,7 +191,6 @@ def _update(tiles: Tiles, method: Method, lanes: Lanes, tile: int, kept: Array) 
         vectors.store(lanes.messages, first + at, new)
         new = vectors.widen(vectors.load(lanes.messages, first + at, 8))  # as it was rounded
         _scatter(tiles, lanes.beliefs, first + at, new - old, changes)
-    return int(size)
 
 
 @inlined
@@ -247,7 +240,7 @@ def _least_of_others(heard: FloatArray, sizes: FloatArray, size: int) -> None:
 
 
 @inlined
-def _sum_of_others(scratch: FloatArray, size: int) -> None:
+def _sum_of_others(scratch: FloatArray, size: int, low: int, high: int) -> None:
     """Sum-product: ln of the odds that an even number of the others go against their signs.
 
     Those come from a prefix and a suffix of the places, so that nothing cancels.
@@ -257,18 +250,19 @@ def _sum_of_others(scratch: FloatArray, size: int) -> None:
         ratios[at] = exp(-abs(heard[at]))
     one = vectors.broadcast(1.0, vectors.load(heard, 0, 8))
     even, odd = one, one - one
-    for at in range(0, size, 8):
+    for at in range(0, high, 8):
         vectors.store(evens, at, even)
         vectors.store(odds, at, odd)
         ratio = vectors.load(ratios, at, 8)
         even, odd = even + odd * ratio, odd + even * ratio
     even, odd = one, one - one
-    for at in range(size - 8, -1, -8):
-        a, b = vectors.load(evens, at, 8), vectors.load(odds, at, 8)
+    for at in range(size - 8, low - 1, -8):
         ratio = vectors.load(ratios, at, 8)
-        vectors.store(ratios, at, (a * odd + b * even) / (a * even + b * odd))
+        if at < high:
+            a, b = vectors.load(evens, at, 8), vectors.load(odds, at, 8)
+            vectors.store(ratios, at, (a * odd + b * even) / (a * even + b * odd))
         even, odd = even + odd * ratio, odd + even * ratio
-    for at in range(np.uint64(size)):
+    for at in range(np.uint64(low), np.uint64(high)):
         sizes[at] = -log(max(ratios[at], 1e-304))
 
 
@@ -307,7 +301,7 @@ def _watch(new: FloatArray, old: FloatArray, method: Method, lanes: Lanes) -> bo
 
 
 @kernel(allocates=False)
-def _take_out(tiles: Tiles, method: Method, rows: Rows, lanes: Lanes) -> int:
+def take_out(tiles: Tiles, method: Method, rows: Rows, lanes: Lanes) -> int:
     """Write out the frames that have ended, and free their lanes. Returns the number of others."""
     holds, odds, busy = lanes.scratch[0], lanes.scratch[1, : rows.states.shape[1]], 0
     for lane in range(8):

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import fgraph
 from fgraph import FactorGraph
+from fgraph.passing.schedules import Residual
 from fgraph.testing import strategies
 from fgraph_models import LinearCode
 from fgraph_models.linear_code.channels import gaussian
@@ -77,9 +78,29 @@ def test_a_stream_leaves_every_other_ending_to_the_common_rules(options):
     assert fast.status[0] == fast.status[30] == "infeasible"
 
 
+class Scattered(fgraph.protocols.Schedule):
+    """Batches that overlap, and that take any places of a factor."""
+
+    fixed = True
+
+    def __init__(self, share=1.0):
+        self.share = share
+
+    def sweep(self, edges, residuals, rng):
+        order = np.random.default_rng(0).permutation(np.flatnonzero(edges.arity[edges.factor] > 1))
+        order = order[: int(self.share * len(order))]
+        return iter([*np.array_split(order, 3), order[:0], order[::4]])
+
+
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("count", [3, 20])
-@pytest.mark.parametrize("schedule", ["sequential", "flooding", "forward_backward"])
+@pytest.mark.parametrize("count", [5, 20])
+@pytest.mark.parametrize(
+    "schedule",
+    [
+        *("sequential", "flooding", "forward_backward", "random", "residual", "alternating"),
+        *(Residual(batches=2), Scattered(), Scattered(0.8)),
+    ],
+)
 @pytest.mark.parametrize(
     "options",
     [
@@ -117,6 +138,21 @@ def test_frames_keep_their_own_results_under_a_changing_order(schedule, field, e
     options = {"schedule": schedule, "max_iterations": 20, "tolerance": 1e-8, "seed": 1}
     fast, _ = same_as_one_by_one(graph, priors, early=early, **options)
     assert len(set(fast.iterations)) > 2
+
+
+@pytest.mark.parametrize("schedule", ["random", "residual"])
+@pytest.mark.parametrize("precision", ["single", "double"])
+def test_a_changing_order_outlasts_a_call_and_ignores_the_batch(schedule, precision, monkeypatch):
+    graph, rng = LinearCode.regular(96, 3, 6).graph(), np.random.default_rng(0)
+    priors = rng.normal([2.0, 0], size=(40, 96, 2)).reshape(40, -1)
+    options = {"schedule": schedule, "precision": precision, "max_iterations": 25, "early": True}
+    alone = [fgraph.solve_batch(graph, row[None], "bp", **options) for row in priors]
+    monkeypatch.setattr("fgraph.passing.batches._EDGES_PER_CALL", 1000)
+    monkeypatch.setattr("fgraph.passing.batches._EDGES_PER_THREAD", 1)
+    together = fgraph.solve_batch(graph, priors, "bp", threads=2, **options)
+    assert together.iterations.tolist() == [each.iterations[0] for each in alone]
+    assert together.iterations.min() < 5 and together.iterations.max() == 25
+    assert np.array_equal(together.marginals, [each.marginals[0] for each in alone])
 
 
 def test_many_frames_are_verified_as_few_are():
@@ -175,9 +211,10 @@ def test_threads_do_not_change_a_bit(field, early):
     assert np.array_equal(one.iterations, two.iterations)
 
 
+@pytest.mark.parametrize("schedule", ["sequential", "random", "residual", "alternating"])
 @pytest.mark.parametrize("early", [False, True])
-def test_the_time_limit_ends_the_frames_in_flight_and_those_that_wait(early):
+def test_the_time_limit_ends_the_frames_in_flight_and_those_that_wait(early, schedule):
     code, _, llr = noisy_frames(2, 2000, -3.0)
     options = {"early": early, "tolerance": 0.0, "max_iterations": 10**9, "time_limit": 0.2}
-    decoded = code.decode(llr, **options)
+    decoded = code.decode(llr, schedule=schedule, **options)
     assert set(np.array(decoded.status)[~decoded.valid]) == {"timeout"}

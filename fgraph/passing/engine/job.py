@@ -278,8 +278,9 @@ def work_by_rank(
         own = Job(job.flat, job.tiling, job.settings, state, job.scratch)
         size, rounds = urgency.begin(ranking, state.residuals, batches[i])
         for turn in range(rounds + 1):
+            count = urgency.choose(ranking, size) if turn < rounds else 0
             if turn < rounds:
-                bounds[1] = urgency.list_most_urgent(ranking, size)
+                bounds[1] = urgency.list_edges(ranking, count)
             elif largest[frame] < tolerance:
                 bounds[1], largest[frame] = urgency.list_all(ranking), 0.0
             else:
@@ -289,4 +290,4 @@ def work_by_rank(
             tiles = cut(job.flat, ranking.batch, bounds, job.tiling)
             if tiles > 0:
                 call(kernels, WORK, Step(kernels, own, frame, 0, tiles, 0, 1))
-            urgency.pass_on(ranking, state.residuals, bounds[1])
+            urgency.pass_on(ranking, state.residuals, count)

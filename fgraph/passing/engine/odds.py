@@ -108,7 +108,7 @@ def send(port: Port) -> None:
     if settings.smoothing:
         _smooth(new, settings.smoothing)
     if has_moved:
-        _measure(new, old, changes)
+        measure(new, old, changes)
         note_residuals(port, changes)
     damp(new, old, settings.damping)
     if settings.frames > 1:
@@ -139,7 +139,7 @@ def _smooth(odds: FloatArray, smoothing: float) -> None:
 
 
 @inlined
-def _measure(new: FloatArray, old: FloatArray, changes: FloatArray) -> None:
+def measure(new: FloatArray, old: FloatArray, changes: FloatArray) -> None:
     """How far each probability has moved."""
     for k in range(len(new)):
         a, b = exp(-abs(new[k])), exp(-abs(old[k]))
