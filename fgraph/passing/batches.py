@@ -240,7 +240,10 @@ class _Batch:
         is_ranked = type(schedule) is Residual
         # Frames that share a random order start together, so that each meets the same orders.
         seed = None if schedule.fixed or is_ranked else self._seed
-        stores = self.engine.stores(arithmetic, int(chosen.sum()), is_ranked)
+        # After a sweep that leaves edges out, only the quiet frames may send those.
+        is_whole = schedule.fixed and fixed_batches(schedule, self.graph, self.context.rng)[1]
+        apart = not (is_whole or type(schedule) is Random)
+        stores = self.engine.stores(arithmetic, int(chosen.sum()), apart)
         on_threads(len(stores), partial(self._keep_full, stores, waiting, seed))
 
     def _keep_full(
