@@ -11,9 +11,11 @@ from hypothesis import strategies as st
 import fgraph
 from fgraph import FactorGraph, Table
 from fgraph.arrays import normalised
+from fgraph.passing.engine.stores import Engine
 from fgraph.passing.rules import definition_messages, rule_messages
 from fgraph.passing.schedules import ForwardBackward, Residual
 from fgraph.passing.textbook import sum_product
+from fgraph.protocols import Arithmetic
 from fgraph.testing import strategies
 from oracles import brute_force
 
@@ -72,6 +74,19 @@ def test_bp_equals_sp_message_for_message(graph, schedule, task, damping):
     assert len(plain) == len(fast) >= (3 if len(graph.edges) else 0)
     for expected, got in zip(plain, fast, strict=True):
         np.testing.assert_allclose(got, expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("size", [8, 9, 16, 17, 24, 35])
+def test_long_messages_equal_those_of_sp_and_a_tie_goes_to_the_first_state(size):
+    rng, graph = np.random.default_rng(size), FactorGraph()
+    x, lone = graph.variables("x", 3, size), graph.variables("lone", size, size)
+    graph.add(Table([x, x[[1, 2, 0]]], rng.uniform(0.1, 1, (3, size, size))))
+    graph.add(Table([lone], 1 + np.triu(np.ones((size, size)))))
+    plain, fast = (every_message(graph, solver, schedule="flooding") for solver in ("sp", "bp"))
+    np.testing.assert_allclose(fast, plain, atol=1e-12)
+    store = Engine(graph).messages(Arithmetic("sum"))
+    store.reset(0.0, rng)
+    assert store.best_states()[0, 3:].tolist() == list(range(size))
 
 
 def textbook_beliefs(graph, sweeps, add=sum):
