@@ -65,7 +65,7 @@ def advance_abreast(
             return True
         ordering.shuffle(order, plan[lanes.sweeps[0]])
         for number, check in enumerate(order):
-            turns[number] = tiles.turns[room.homes[check]]
+            turns[number].tile, turns[number].stop = room.homes[check], room.ranking.arity[check]
         stream.sweep_tiles(room.tile, method, lanes)
     return False
 
