@@ -16,7 +16,12 @@ _SMALLEST = 1e-304  # so that a contradiction leaves the states that break the f
 AHEAD = 24  # observations, between asking for a row and adding it
 
 
-class Constants(NamedTuple):
+class Arrays(NamedTuple):
+    """`sent[v, γ, d]` is log q·P(⟨x_v, d⟩ is observed as γ), for one d in each direction.
+
+    One more column holds v's spread, 1 − ‖belief‖².
+    """
+
     plan: IntArray
     start: IntArray  # these three are the `Links`
     other: Array
@@ -27,72 +32,49 @@ class Constants(NamedTuple):
     echo: float  # the coefficient of the echo term
     floor: float  # the least log of a belief, against that of the best state
     zeros: Array  # as long as a row of `sent`
-
-
-class Arrays(NamedTuple):
-    """`sent[v, γ, d]` is log q·P(⟨x_v, d⟩ is observed as γ), for one d in each direction.
-
-    One more column holds v's spread, 1 − ‖belief‖².
-    """
-
     priors: FloatArray  # logs, as [block, state, lane]; a single block serves for all
     beliefs: Array  # probabilities, likewise
     sent: Array
     next: Array
     changes: FloatArray  # [block, lane]: the squared distance that each belief moved
     spreads: FloatArray  # likewise
-
-
-class Scratch(NamedTuple):
-    """Each has a leading axis for the thread."""
-
+    # The rest is scratch, with a leading axis for the thread.
     sums: FloatArray  # [lane, (s − 1)·width + d] is the log of a belief at s times direction d
     rows: FloatArray  # the same, transposed; and then the transform's work
     logs: FloatArray  # [state, lane], and one spare row
-    indices: IntArray
-
-
-class Span(NamedTuple):
-    first: int
-    stop: int
-    mode: int
+    places: IntArray  # in `sent`, by link
 
 
 @kernel(allocates=False)
-def update_blocks(
-    constants: Constants, arrays: Arrays, scratch: Scratch, span: Span, thread: int, threads: int
-) -> None:
+def update_blocks(arrays: Arrays, first: int, stop: int, mode: int, thread: int) -> None:
     """log b(x) = prior(x) + Σ_w sent_w(x) − echo·Σ_w spread_w·b_old(x), for a thread's blocks."""
-    plan, count = radon.unpack(constants.plan), span.stop - span.first
-    sums, rows, logs = scratch.sums[thread], scratch.rows[thread], scratch.logs[thread]
-    indices, start = scratch.indices[thread], span.first + count * thread // threads
-    for block in range(start, span.first + count * (thread + 1) // threads):
+    plan = radon.unpack(arrays.plan)
+    sums, rows, logs = arrays.sums[thread], arrays.rows[thread], arrays.logs[thread]
+    for block in range(first, stop):
         beliefs, spreads = arrays.beliefs[block], arrays.spreads[block]
-        if span.mode == RESEND:
+        if mode == RESEND:
             _copy(beliefs, logs)
         else:
-            _add_messages(constants, plan, arrays.sent.reshape(-1), block, sums, indices)
-            _transpose(sums, constants.first[block + 1] - constants.first[block], rows)
-            _log_beliefs(constants, plan, arrays, block, rows, logs)
-            _normalise(logs[:-1], logs[-1], spreads, constants.floor, span.mode == DECIDE)
+            _add_messages(arrays, plan, block, sums, arrays.places[thread])
+            _transpose(sums, arrays.first[block + 1] - arrays.first[block], rows)
+            _log_beliefs(arrays, plan, block, rows, logs)
+            _normalise(logs[:-1], logs[-1], spreads, arrays.floor, mode == DECIDE)
         _record(logs[:-1], beliefs, arrays.changes[block], spreads)
-        _send(constants, plan, arrays, block, logs[:-1], rows)
+        _send(arrays, plan, block, logs[:-1], rows)
 
 
 @kernel(parallel=True)
-def update_blocks_together(
-    constants: Constants, arrays: Arrays, scratch: Scratch, span: Span, threads: int
-) -> None:
-    """`update_blocks` on several threads."""
-    for thread in prange(threads):
-        update_blocks(constants, arrays, scratch, span, np.int64(thread), threads)
+def update_blocks_together(arrays: Arrays, cuts: IntArray, mode: int) -> None:
+    """`update_blocks`, with a thread for the blocks from each cut to the next."""
+    for thread in prange(len(cuts) - 1):
+        update_blocks(arrays, cuts[thread], cuts[thread + 1], mode, np.int64(thread))
 
 
 @kernel(allocates=False, forceinline=True)
 def _copy(source: Array, target: FloatArray) -> None:
-    for state in range(source.shape[0]):
+    for s in range(source.shape[0]):
         for k in range(source.shape[1]):
-            target[state, k] = source[state, k]
+            target[s, k] = source[s, k]
 
 
 @kernel(allocates=False, forceinline=True)
@@ -106,19 +88,14 @@ def _transpose(sums: FloatArray, lines: int, rows: FloatArray) -> None:
 
 @kernel(allocates=False, forceinline=True)
 def _send(
-    constants: Constants,
-    plan: radon.Plan,
-    arrays: Arrays,
-    block: int,
-    beliefs: FloatArray,
-    rows: FloatArray,
+    arrays: Arrays, plan: radon.Plan, block: int, fresh: FloatArray, rows: FloatArray
 ) -> None:
     """next = the log of the Radon transform of each belief, with noise mixed in."""
     _, q, width = arrays.next.shape
-    first, stop = constants.first[block], constants.first[block + 1]
-    directions = (len(beliefs) - 1) // (q - 1)
-    radon.transform(plan, beliefs, rows[: 2 * q * directions], False)
-    _log_messages(rows[: q * width], q, directions, constants.noise, arrays.spreads[block])
+    first, stop = arrays.first[block], arrays.first[block + 1]
+    directions = (len(fresh) - 1) // (q - 1)
+    radon.transform(plan, fresh, rows[: 2 * q * directions], False)
+    _log_messages(rows[: q * width], q, directions, arrays.noise, arrays.spreads[block])
     for k in range(stop - first):
         for gamma in range(q):
             sent = arrays.next[first + k, gamma]
@@ -128,24 +105,19 @@ def _send(
 
 @kernel(allocates=False)
 def _add_messages(
-    constants: Constants,
-    plan: radon.Plan,
-    sent: Array,
-    block: int,
-    sums: FloatArray,
-    places: IntArray,
+    arrays: Arrays, plan: radon.Plan, block: int, sums: FloatArray, places: IntArray
 ) -> None:
     """log b(s·d) = Σ sent[w, γ/s, d], over the observations (w, γ) of each line in a block."""
-    q, width = plan.order, len(constants.zeros)
-    start = constants.start[constants.first[block] : constants.first[block + 1] + 1]
-    others, values = constants.other[start[0] : start[-1]], constants.value[start[0] : start[-1]]
+    q, width, sent = plan.order, len(arrays.zeros), arrays.sent.reshape(-1)
+    start = arrays.start[arrays.first[block] : arrays.first[block + 1] + 1]
+    others, values = arrays.other[start[0] : start[-1]], arrays.value[start[0] : start[-1]]
     for s in range(1, q):
         for e in range(len(values)):
             value = np.int64(values[e]) if s == 1 else radon.divide(plan, values[e], s)
             places[e] = (np.int64(others[e]) * q + value) * width
         for k in range(len(start) - 1):
             total, rows = sums[k, (s - 1) * width :], places[start[k] - start[0] :]
-            count, zeros = start[k + 1] - start[k], constants.zeros
+            count, zeros = start[k + 1] - start[k], arrays.zeros
             done = _add_rows(total, zeros, sent, rows, count, np.int64(0), 32)
             done = _add_rows(total, zeros, sent, rows, count, done, 8)
             _add_rows(total, zeros, sent, rows, count, done, 2)  # at rank 1
@@ -170,37 +142,30 @@ def _add_rows(
 
 @kernel(allocates=False, forceinline=True)
 def _log_beliefs(
-    constants: Constants,
-    plan: radon.Plan,
-    arrays: Arrays,
-    block: int,
-    sums: FloatArray,
-    logs: FloatArray,
+    arrays: Arrays, plan: radon.Plan, block: int, sums: FloatArray, logs: FloatArray
 ) -> None:
     """logs = prior + sums − echo·Σ spread·old belief, by state. The zero vector needs no sum."""
     priors, old, q = arrays.priors[block % len(arrays.priors)], arrays.beliefs[block], plan.order
-    directions, width = (len(old) - 1) // (q - 1), len(constants.zeros)
+    directions, width = (len(old) - 1) // (q - 1), len(arrays.zeros)
     heard = sums[directions]
     for k in range(len(heard)):
-        line = min(constants.first[block] + k, constants.first[block + 1] - 1)
-        heard[k] *= constants.echo
-        logs[0, k] = _log_zero(constants, q, line) + priors[0, k] - heard[k] * old[0, k]
+        line = min(arrays.first[block] + k, arrays.first[block + 1] - 1)
+        heard[k] *= arrays.echo
+        logs[0, k] = _log_zero(arrays, q, line) + priors[0, k] - heard[k] * old[0, k]
     for s in range(1, q):
         for direction in range(directions):
-            state, total = (
-                np.uint64(plan.states[direction * q + s]),
-                sums[(s - 1) * width + direction],
-            )
+            x = np.uint64(plan.states[direction * q + s])
+            total = sums[(s - 1) * width + direction]
             for k in range(len(heard)):
-                logs[state, k] = total[k] + priors[state, k] - heard[k] * old[state, k]
+                logs[x, k] = total[k] + priors[x, k] - heard[k] * old[x, k]
 
 
 @kernel(allocates=False, forceinline=True)
-def _log_zero(constants: Constants, q: int, line: int) -> float:
+def _log_zero(arrays: Arrays, q: int, line: int) -> float:
     """What a line's observations say of the zero vector, which gives 0 with every other."""
-    hit, miss = log(q * (1 - constants.noise)), log(max(q * constants.noise / (q - 1), _SMALLEST))
-    misses = constants.nonzero_counts[line]
-    return float((constants.start[line + 1] - constants.start[line] - misses) * hit + misses * miss)
+    hit, miss = log(q * (1 - arrays.noise)), log(max(q * arrays.noise / (q - 1), _SMALLEST))
+    misses = arrays.nonzero_counts[line]
+    return float((arrays.start[line + 1] - arrays.start[line] - misses) * hit + misses * miss)
 
 
 @kernel(allocates=False)

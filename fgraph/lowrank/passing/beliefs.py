@@ -12,7 +12,7 @@ from concurrent.futures import Future, wait
 
 import numpy as np
 
-from fgraph.arrays import Array, FloatArray, IntArray, aligned
+from fgraph.arrays import FloatArray, IntArray, aligned
 from fgraph.clock import check_time, short_steps
 from fgraph.compiled import Kernel, stopwatch, thread_team
 from fgraph.fields import radon
@@ -57,7 +57,10 @@ class BeliefMatrices:
         self._slot = self._line + (self._line >= m) * (-m % lanes)  # block·lanes + lane
         signal = (1 - smoothing) * (1 - system.noise * q / (q - 1))
         self._echo, self._block_seconds = echo, _sweep_seconds(system) / max(1, blocks)
-        self._constants = kernels.Constants(
+        self._lanes, self._evidence = lanes, _log_evidence(system, self._slot, blocks, lanes)
+        threads, longest = context.threads, int(np.diff(data.links.start[first]).max(initial=0))
+        sent = aligned((m + n, q, width), kind)
+        self._arrays = kernels.Arrays(
             plan=radon.plan(system.field, system.rank),
             **data.links._asdict(),
             nonzero_counts=data.nonzero_counts,
@@ -66,18 +69,16 @@ class BeliefMatrices:
             echo=echo * (q - 1) * size / (size - 1) * signal**2,
             floor=_FAINTEST if echo else -math.inf,
             zeros=np.zeros(width, kind),
-        )
-        self._beliefs: Array = np.zeros((blocks, size, lanes), kind)
-        self._priors = self._evidence = self._log_evidence()
-        self._sent = aligned((m + n, q, width), kind)
-        self._next = self._sent if echo else aligned(self._sent.shape, kind)
-        self._changes, self._spreads = np.zeros((2, blocks, lanes))
-        threads, longest = context.threads, int(np.diff(data.links.start[first]).max(initial=0))
-        self._scratch = kernels.Scratch(
+            priors=self._evidence,
+            beliefs=np.zeros((blocks, size, lanes), kind),
+            sent=sent,
+            next=sent if echo else aligned(sent.shape, kind),
+            changes=np.zeros((blocks, lanes)),
+            spreads=np.zeros((blocks, lanes)),
             sums=aligned((threads, lanes, (q - 1) * width)),
             rows=aligned((threads, 2 * q * width, lanes)),
             logs=aligned((threads, size + 1, lanes)),
-            indices=np.zeros((threads, longest + kernels.AHEAD), np.int64),
+            places=np.zeros((threads, longest + kernels.AHEAD), np.int64),
         )
 
     @staticmethod
@@ -93,19 +94,19 @@ class BeliefMatrices:
     def reset(self, random_start: float = 0.0) -> None:
         """Free every line. Beliefs are the evidence, with this much relative noise."""
         self._context.spend(self._iteration_cost)
-        self._priors = self._evidence
-        for some in short_steps(len(self._beliefs), 2**10, 1):
+        arrays = self._arrays = self._arrays._replace(priors=self._evidence)
+        for some in short_steps(len(arrays.beliefs), 2**10, 1):
             logs = self._evidence[some if len(self._evidence) > 1 else slice(1)]
-            beliefs = self._beliefs[some]
+            beliefs = arrays.beliefs[some]
             beliefs[:] = np.exp(logs - logs.max(axis=1, keepdims=True))
             if random_start:
                 noise = self._context.rng.random(beliefs.shape, np.float32) - 0.5
                 beliefs *= np.exp(math.sqrt(12) * random_start * noise)
             beliefs /= beliefs.sum(axis=1, keepdims=True)
         if self.iterations:
-            self._sent[:] = 0.0
+            arrays.sent[:] = 0.0
         self._context.notify("reset", iteration=self.iterations, view=self)
-        self._run(range(len(self._beliefs)), kernels.RESEND)
+        self._run(range(len(arrays.beliefs)), kernels.RESEND)
 
     def iterate(self, decide: bool = False) -> float:
         """One iteration. Returns ‖U − U_old‖ + ‖Ũ − Ũ_old‖ (Frobenius).
@@ -113,37 +114,39 @@ class BeliefMatrices:
         With `decide`, each line becomes certain of its best state.
         """
         self._context.spend(self._iteration_cost)
-        self._sent, self._next = self._next, self._sent
-        for blocks in self._sides if self._echo else [range(len(self._beliefs))]:
+        self._arrays = self._arrays._replace(sent=self._arrays.next, next=self._arrays.sent)
+        for blocks in self._sides if self._echo else [range(len(self._arrays.beliefs))]:
             self._run(blocks, kernels.DECIDE if decide else kernels.UPDATE)
             if self._context.stepwise:
-                block = self._slot[self._system.graph.edges.variable] // self._changes.shape[1]
+                block = self._slot[self._system.graph.edges.variable] // self._lanes
                 edges = np.flatnonzero((blocks.start <= block) & (block < blocks.stop))
                 self._context.notify("batch", iteration=self.iterations, edges=edges, view=self)
-        change = sum(math.sqrt(side.sum()) for side in self._by_side(self._changes))
+        change = sum(math.sqrt(side.sum()) for side in self._by_side(self._arrays.changes))
         self.iterations += 1
         self._context.notify("sweep", iteration=self.iterations, residual=change, view=self)
         return change
 
     def fix(self, variable: int, state: int) -> None:
         """Clamp a variable until the next `reset`."""
-        if self._priors is self._evidence:
-            self._priors = np.broadcast_to(self._evidence, self._beliefs.shape).copy()
-        block, lane = divmod(int(self._slot[variable]), self._changes.shape[1])
-        self._priors[block, :, lane], self._beliefs[block, :, lane] = _IMPOSSIBLE, 0.0
-        self._priors[block, state, lane], self._beliefs[block, state, lane] = 0.0, 1.0
+        priors, beliefs = self._arrays.priors, self._arrays.beliefs
+        if priors is self._evidence:
+            priors = np.broadcast_to(priors, beliefs.shape).copy()
+            self._arrays = self._arrays._replace(priors=priors)
+        block, lane = divmod(int(self._slot[variable]), self._lanes)
+        priors[block, :, lane], beliefs[block, :, lane] = _IMPOSSIBLE, 0.0
+        priors[block, state, lane], beliefs[block, state, lane] = 0.0, 1.0
         self._run(range(block, block + 1), kernels.RESEND)
         fixed = {"variables": np.array([variable]), "states": np.array([state])}
         self._context.notify("decimate", iteration=self.iterations, view=self, **fixed)
 
     def sharpness(self) -> float:
         """The mean of ‖belief‖² over the observations' ends: 1/q^r if uniform, and 1 if certain."""
-        degrees, spreads = self._system.observations.degrees, self._by_side(self._spreads)
+        degrees, spreads = self._system.observations.degrees, self._by_side(self._arrays.spreads)
         return 1 - float((np.concatenate(spreads) * degrees).sum()) / max(1, degrees.sum())
 
     def most_likely(self) -> tuple[IntArray, FloatArray]:
         """Each variable's best state, and its probability."""
-        states, sureness = self._beliefs.argmax(axis=1), self._beliefs.max(axis=1)
+        states, sureness = self._arrays.beliefs.argmax(axis=1), self._arrays.beliefs.max(axis=1)
         return states.take(self._slot), sureness.take(self._slot)
 
     def sample(self, variables: IntArray, rng: np.random.Generator) -> IntArray:
@@ -164,47 +167,37 @@ class BeliefMatrices:
             return _probabilities(groups[index].log_tables(which)).reshape(shape)
         senders = groups[index].scopes[which, 1 - (edges - ends.factor_start[ends.factor[edges]])]
         values = system.values[which + sum(g.count for g in groups[:index] if g.arity > 1)]
-        states = radon.unpack.function(self._constants.plan).states.reshape(-1, q)[:, 1:]
+        states = radon.unpack.function(self._arrays.plan).states.reshape(-1, q)[:, 1:]
         lines, logs = self._line[senders], np.zeros((len(edges), q**system.rank))
         quotients = system.field.divide(values[:, None], np.arange(1, q))
-        logs[:, states] = self._sent[lines[:, None], quotients, : len(states)].swapaxes(1, 2)
-        noise = self._constants.noise  # the zero vector always gives 0
+        logs[:, states] = self._arrays.sent[lines[:, None], quotients, : len(states)].swapaxes(1, 2)
+        noise = self._arrays.noise  # the zero vector always gives 0
         at_zero = np.where(values, q * noise / (q - 1), q * (1 - noise)).clip(min=1e-304)
-        logs[:, 0] = np.log(at_zero) * self._sent[lines].any(axis=(1, 2))
+        logs[:, 0] = np.log(at_zero) * self._arrays.sent[lines].any(axis=(1, 2))
         return _probabilities(logs).reshape(shape)
 
-    def _log_evidence(self) -> FloatArray:
-        blocks, size, lanes = self._beliefs.shape
-        evidence = np.zeros((blocks if self._system.unary else 1, size, lanes))
-        for group in self._system.unary:
-            logs = np.maximum(group.log_tables(np.arange(group.count)), _IMPOSSIBLE / 2**30)
-            block, lane = np.divmod(self._slot[group.scopes[:, 0]], lanes)
-            np.add.at(evidence, (block, slice(None), lane), logs)  # type: ignore[arg-type]
-        return evidence
-
     def _of(self, variables: IntArray) -> FloatArray:
-        block, lane = np.divmod(self._slot[variables], self._changes.shape[1])
-        return np.asarray(self._beliefs[block, :, lane], np.float64)
+        block, lane = np.divmod(self._slot[variables], self._lanes)
+        return np.asarray(self._arrays.beliefs[block, :, lane], np.float64)
 
     def _by_side(self, by_slot: FloatArray) -> list[FloatArray]:
         pairs = zip(self._sides, self._system.shape, strict=True)
         return [by_slot[side.start : side.stop].reshape(-1)[:count] for side, count in pairs]
 
     def _run(self, blocks: range, mode: int) -> None:
-        stats = self._changes, self._spreads
-        arrays = kernels.Arrays(self._priors, self._beliefs, self._sent, self._next, *stats)
-        fixed, cost = (self._constants, arrays, self._scratch), self._block_seconds
+        arrays, cost = self._arrays, self._block_seconds
         shared = len(blocks) > 1 and _WORTH_A_THREAD / len(blocks) < cost < _TOO_LONG
         with thread_team(self._context.threads if shared else 1) as threads:
             stride = threads * (1 + int(_SECONDS_PER_CALL / cost))
             for start in blocks[::stride]:
-                span = kernels.Span(start, min(blocks.stop, start + stride), mode)
+                stop = min(blocks.stop, start + stride)
                 if threads > 1:
-                    kernels.update_blocks_together(*fixed, span, threads)
+                    cuts = start + (stop - start) * np.arange(threads + 1) // threads
+                    kernels.update_blocks_together(arrays, cuts, mode)
                 elif cost < _TOO_LONG:
-                    kernels.update_blocks(*fixed, span, 0, 1)
+                    kernels.update_blocks(arrays, start, stop, mode, 0)
                 else:
-                    _wait_for(kernels.update_blocks, *fixed, span, 0, 1)
+                    _wait_for(kernels.update_blocks, arrays, start, stop, mode, 0)
                 check_time()
 
 
@@ -222,6 +215,15 @@ def _wait_for(kernel: Kernel, *arguments: object) -> None:
     while not wait([done], _SECONDS_PER_CALL).done:
         check_time()
     done.result()
+
+
+def _log_evidence(system: BilinearSystem, slot: IntArray, blocks: int, lanes: int) -> FloatArray:
+    evidence = np.zeros((blocks if system.unary else 1, system.field.order**system.rank, lanes))
+    for group in system.unary:
+        logs = np.maximum(group.log_tables(np.arange(group.count)), _IMPOSSIBLE / 2**30)
+        block, lane = np.divmod(slot[group.scopes[:, 0]], lanes)
+        np.add.at(evidence, (block, slice(None), lane), logs)  # type: ignore[arg-type]
+    return evidence
 
 
 def _probabilities(logs: FloatArray) -> FloatArray:
