@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 
 import attrs
 import numpy as np
@@ -22,23 +23,19 @@ _LONGEST_PROOF = 1.0  # nominal seconds for one try to show that no lower rank f
 _GRACE = 0.5  # seconds that the certainties get beyond the user's time limit
 
 
-@attrs.frozen(eq=False)
-class _Partial:
-    """A fit with so many errors that it stands only if no higher rank explains the data better."""
-
-    result: Result
-    merit: float
-
-
 class RankSearch:
-    """Ranks below `floor` cannot fit, and those above `ceiling` are refused or no better."""
+    """Ranks below `floor` cannot fit, and those above `ceiling` are refused or no better.
+
+    A `partial` fit has so many errors that it stands only if no higher rank has more `merit`.
+    """
 
     def __init__(self, problem: Problem, solve: Solve) -> None:
         self.problem, self.solve, self.data = problem, solve, problem.observations
         self.trials, self.time_limit = Trials(problem, solve), solve.deadline.seconds
         self.floor, self.ceiling = 1, min(*problem.shape, MAX_DIMENSION)
         self.best: Result | None = None
-        self.partial: _Partial | None = None
+        self.partial: Result | None = None
+        self.merit = -math.inf
         self.tried: set[int] = set()
         self.refusal = ""
 
@@ -85,12 +82,12 @@ class RankSearch:
             self._narrow(race)
         if self.best is not None:
             return self._answered(self.best, self._proved_floor)
-        return self._answered(self.partial.result, 0) if self.partial else self._failure(race)
+        return self._answered(self.partial, 0) if self.partial else self._failure(race)
 
     def _narrow(self, race: RankRace) -> None:
         """Each review tries to raise the floor, and ends a search that has stopped improving."""
         race.ranks, review = self._open_ranks(race), race.quick_try
-        known: tuple[int | None, _Partial | None] = None, None
+        known: tuple[int | None, float] | None = None
         for rank, ending in race.endings():
             if isinstance(ending, RefusalError):
                 self._note_refusal(rank, ending)
@@ -99,8 +96,8 @@ class RankSearch:
             elif ending.status != Status.TIMEOUT:
                 self._note_result(rank, ending, race)
             if self.best is None and race.level >= review:
-                before, known = known, (self._suspected_rank(), self.partial)
-                if any(known) and known == before:
+                before, known = known, (self._suspected_rank(), self.merit)
+                if known == before and (known[0] or self.partial):
                     return
                 self._raise_floor(race, review)
                 review = _REVIEW_GROWTH * race.level
@@ -123,14 +120,12 @@ class RankSearch:
     def _note_result(self, rank: int, result: Result, race: RankRace) -> None:
         self.tried.add(rank)
         if result.assignment is not None and (fit := self._with_many_errors(result.assignment)):
-            if self.partial is None or fit.merit > self.partial.merit:
-                self.partial = _Partial(result, fit.merit)
+            if fit.merit > self.merit:
+                self.partial, self.merit = result, fit.merit
             self.floor = rank + 1
         elif result.solved:
-            self.best, self.ceiling = (
-                result,
-                self._answered(result, self._proved_floor).answer.rank - 1,
-            )
+            self.best = result
+            self.ceiling = self._answered(result, self._proved_floor).answer.rank - 1
             # With no noise, the next rank down gets more, since it may be proved not to fit.
             more = (2 if self.problem.noise else 16) * max(race.level, race.quick_try)
             race.stop_after(min(more, _LONGEST_PROOF))
@@ -183,7 +178,7 @@ class RankSearch:
         fit = self.problem.residuals(assignment)
         # One missing dimension changes (1 − 1/q)² of the entries, and a fit takes in some of that.
         many = fit.rate > 0.4 * (1 - 1 / self.data.field.order) ** 2
-        return fit if many or (self.partial and self.partial.merit > fit.merit) else None
+        return fit if many or self.merit > fit.merit else None
 
     def _failure(self, race: RankRace) -> Result:
         result = self.trials.not_found(max(self.tried, default=0))
