@@ -75,7 +75,7 @@ def test_compiled_checks_equal_the_plain_ones(seed, m, n, rank, p, literal, laye
     subsets = [tuple(row[row >= 0].tolist()) for row in found.members]
     expected = plain_checks(matrix, rank + 1, wanted, layers)
     assert list(zip((-found.support).tolist(), subsets, strict=True)) == expected
-    space, rows = checks.allowed_space(found.members, m), indicators(subsets, m)
+    space, rows = checks.allowed_space(found.members, m, m), indicators(subsets, m)
     assert not (rows @ space % 2).any()
     assert fields.rank(GF2, space) == space.shape[1] == m - fields.rank(GF2, rows)
 

@@ -77,24 +77,21 @@ def _strongest(checks: Checks, height: int, wanted: int, layers: int) -> Checks:
     order = np.argsort(-checks.support, kind="stable")
     ranked, taken = checks.members[order], np.zeros(len(order), np.bool_)
     for _ in range(layers):
-        taken[~taken] = independent(ranked[~taken], height, wanted)
+        taken[~taken] = _eliminate(ranked[~taken], height, wanted)[0]
     return Checks(ranked[taken], checks.support[order][taken])
 
 
-def independent(members: IntArray, height: int, wanted: int) -> BoolArray:
-    """Which checks, taken in order until there are `wanted`, are no sum of earlier ones."""
-    return _eliminate(members, height, wanted)[0]
-
-
-def allowed_space(members: IntArray, height: int) -> IntArray:
-    """A basis, in columns, of the vectors that pass all of these checks."""
-    labels = _eliminate(members, height, height)[1]
-    free = np.flatnonzero(_unpack(np.bitwise_or.reduce(labels)))
+def allowed_space(members: IntArray, height: int, wanted: int) -> IntArray:
+    """A basis, in columns, of the vectors that pass the first `wanted` independent checks."""
+    labels = _eliminate(members, height, wanted)[1]
+    used = np.bitwise_or.reduce(labels).astype("<u8").view(np.uint8)
+    free = np.flatnonzero(np.unpackbits(used, bitorder="little"))
     bits = labels[:, free // 64] >> (free % 64).astype(np.uint64)
     return (bits & np.uint64(1)).astype(np.int64)
 
 
 def _eliminate(members: IntArray, height: int, wanted: int) -> tuple[BoolArray, Array]:
+    """Which checks, until there are `wanted`, are no sum of earlier ones; and the `labels`."""
     rows = np.arange(height)
     labels = np.zeros((height, words(height)), np.uint64)
     labels[rows, rows // 64] = np.uint64(1) << (rows % 64).astype(np.uint64)
@@ -110,10 +107,6 @@ def _pack(bits: BoolArray) -> Array:
     padded = np.zeros((len(bits), 64 * words(bits.shape[1])), np.bool_)
     padded[:, : bits.shape[1]] = bits
     return np.packbits(padded, axis=1, bitorder="little").view(np.uint64)
-
-
-def _unpack(packed: Array) -> Array:
-    return np.unpackbits(packed.astype("<u8").view(np.uint8), bitorder="little")
 
 
 @kernel(allocates=False)

@@ -126,10 +126,7 @@ class Saunderson(Solver):
             degrees = relaxation.degrees_of_truth(matrix, found[0], found[1])
             orders = [np.argsort(-z.round(6), kind="stable") for z in degrees]
             ranked = [members[order] for members, order in zip(ranked, orders, strict=True)]
-        return [
-            checks.allowed_space(members[checks.independent(members, len(side), count)], len(side))
-            for members, side, count in zip(ranked, sides, wanted, strict=True)
-        ]
+        return list(map(checks.allowed_space, ranked, matrix.shape, wanted))
 
 
 def _program_seconds(m: int, n: int) -> float:
