@@ -1,7 +1,6 @@
 """All that knows about X = L·R: recognising it in a graph, fitting it, and judging a fit."""
 
 from fgraph.lowrank.effort import Effort
-from fgraph.lowrank.gaps import as_completion
 from fgraph.lowrank.observations import Observations
 from fgraph.lowrank.residuals import Residuals
 from fgraph.lowrank.structure import overlapping_lines
@@ -13,7 +12,6 @@ __all__ = [
     "Effort",
     "Observations",
     "Residuals",
-    "as_completion",
     "bilinear_system",
     "overlapping_lines",
     "symmetric_system",

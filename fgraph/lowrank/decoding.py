@@ -18,14 +18,12 @@ _MOST_LISTED = 2**12  # vectors; a line with more is judged by an estimate
 _MOST_DECODED = 2**16  # the same, where only a few lines are asked about
 
 
-def fewest_errors(space: Workspace, trusted: BoolArray, lines: IntArray) -> IntArray:
-    """For each of `lines`: its errors, the fewest that any vector leaves, and its observations.
+def fewest_errors(space: Workspace, trusted: BoolArray, lines: IntArray) -> IntArray | None:
+    """For each of `lines`: its observations, its errors, and the fewest that any vector leaves.
 
-    Only those in `trusted` lines count. With too many vectors to list, no other one is tried.
+    Only those in `trusted` lines count. With too many vectors to list, it gives None.
     """
-    if not _is_listed(space, _MOST_DECODED):
-        return _tally(space, trusted, lines)[[1, 1, 0]]
-    return _list(space, trusted, lines, 1.0)[0][[1, 2, 0]]
+    return _list(space, trusted, lines, 1.0)[0] if _is_listed(space, _MOST_DECODED) else None
 
 
 def rival_odds(space: Workspace, trusted: BoolArray, lines: IntArray, noise: float) -> FloatArray:
@@ -39,7 +37,10 @@ def rival_odds(space: Workspace, trusted: BoolArray, lines: IntArray, noise: flo
     cost = evidence.error_cost(order, noise)
     if _is_listed(space, _MOST_LISTED):
         return _list(space, trusted, lines, cost)[1]
-    count, errors, bases = _tally(space, trusted, lines)
+    counts = np.zeros((len(lines), 3), np.int64)
+    for some in short_steps(len(lines), first=1):
+        _count_bases(space, trusted, lines[some], counts[some])
+    count, errors, bases = counts.T
     good, bad = (evidence.worth(order, noise, 1, wrong) for wrong in (0, 1))
     by_chance = (rank - good * (count - errors) - bad * errors) * math.log(order)
     weak = math.log(rank * (order - 1)) - cost * bases
@@ -58,13 +59,6 @@ def _list(
     for some in short_steps(len(lines), first=1):
         _list_rivals(space, trusted, lines[some], cost, scratch, counts[some], odds[some])
     return counts.T, odds
-
-
-def _tally(space: Workspace, trusted: BoolArray, lines: IntArray) -> IntArray:
-    counts = np.zeros((len(lines), 3), np.int64)
-    for some in short_steps(len(lines), first=1):
-        _count_bases(space, trusted, lines[some], counts[some])
-    return counts.T
 
 
 @kernel(allocates=False)

@@ -12,7 +12,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from fgraph.arrays import IntArray
 from fgraph.compiled import kernel
@@ -36,13 +35,9 @@ class Workspace(NamedTuple):
 
 def workspace(data: Observations, vectors: IntArray) -> Workspace:
     dtype, operations = data.field.dtype, int(OPERATIONS_PER_CALL / data.slowdown)
-    vectors, system = np.require(vectors, dtype, ["C", "W"]), new_system(vectors.shape[1], dtype)
+    vectors = np.require(vectors, dtype, ["C", "W"])
+    system = np.zeros((vectors.shape[1] + 1,) * 2, dtype)
     return Workspace(data.field.tables, data.links, vectors, system, operations)
-
-
-def new_system(width: int, dtype: DTypeLike) -> IntArray:
-    """Room for `width` unknowns, or fewer."""
-    return np.zeros((width + 1, width + 1), dtype)
 
 
 @kernel(allocates=False, forceinline=True)

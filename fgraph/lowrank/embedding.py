@@ -45,14 +45,14 @@ class Embedding:
         field, count = entries.field, whole.num_variables
         arrays = np.arange(len(whole.declarations)).repeat([d.size for d in whole.declarations])
         relations, self._undoing = _oriented(field, entries.relations, arrays)
-        kinds = list(dict.fromkeys(map(_key, relations)))
+        kinds = list(dict.fromkeys(r.kind for r in relations))
         forms = field.elements(kinds).reshape(len(kinds), *relations[0].form.shape)
         span = row_reduce(field, np.hstack(list(forms)).T)[0].T
         self.images = np.array([span, *(_left_quotient(field, span, b).T for b in forms)])
         """For each role, the matrix that takes a vector to its line."""
         self.rank = span.shape[1]
         rows = np.concatenate([r.first for r in relations])
-        cols = np.concatenate([r.second + count * (1 + kinds.index(_key(r))) for r in relations])
+        cols = np.concatenate([r.second + count * (1 + kinds.index(r.kind)) for r in relations])
         self.degrees = np.bincount(np.append(rows, cols), minlength=count * len(self.images))
         lines, height = np.cumsum(self.degrees > 0) - 1, int(np.count_nonzero(self.degrees[:count]))
         self.degrees = self.degrees.reshape(-1, count)
@@ -93,10 +93,8 @@ class Embedding:
         whole, field, graph = self.whole, self.field, _broken_by(self.whole, tried)
         involved = np.unique(graph.edges.variable)
         domains = {whole.domain_of(variable) for variable in involved.tolist()}
-        if 2 * len(involved) > whole.num_variables or [d.field for d in domains] not in (
-            [],
-            [field],
-        ):
+        is_in_field = [domain.field for domain in domains] in ([], [field])
+        if 2 * len(involved) > whole.num_variables or not is_in_field:
             return None
         mix = graph.variables("the change of basis", len(bases.directions), field)
         g, h = (mix @ bases.directions + bases.point).reshape(2, self.rank, self.rank)
@@ -209,8 +207,8 @@ def _oriented(field: Field, relations: list[Relation], arrays: IntArray) -> Orie
         return found
     oriented = []
     for relation in relations:
-        one, other = sorted([relation.scaled(field), relation.flipped().scaled(field)], key=_key)
-        oriented += [one, other] if _key(one) == _key(other) else [one]
+        one, other = relation.scaled(field), relation.flipped().scaled(field)
+        oriented += [r for r in (one, other) if r.kind == min(one.kind, other.kind)]
     return oriented, {}
 
 
@@ -241,10 +239,9 @@ def _towards_last(field: Field, relations: list[Relation], arrays: IntArray) -> 
 
 def _splits(relations: list[Relation]) -> int:
     """The columns beyond one for each vector. With fewer, the matrix hangs together better."""
-    kinds = list(map(_key, relations))
-    columns = np.unique(
-        np.hstack([r.second * len(kinds) + kinds.index(_key(r)) for r in relations])
-    )
+    kinds = [r.kind for r in relations]
+    ends = np.hstack([r.second * len(kinds) + kinds.index(r.kind) for r in relations])
+    columns = np.unique(ends)
     return len(columns) - len(np.unique(columns // len(kinds)))
 
 
@@ -252,7 +249,3 @@ def _left_quotient(field: Field, matrix: IntArray, product: IntArray) -> IntArra
     quotient = solve(field, matrix, product)
     assert quotient is not None
     return quotient
-
-
-def _key(relation: Relation) -> tuple[int, ...]:
-    return tuple(relation.form.ravel().tolist())

@@ -30,6 +30,10 @@ class Relation(NamedTuple):
     values: IntArray
     noise: float
 
+    @property
+    def kind(self) -> tuple[int, ...]:
+        return tuple(self.form.ravel().tolist())
+
     def take(self, chosen: np.ndarray) -> Relation:
         first, second, values = self.first[chosen], self.second[chosen], self.values[chosen]
         return Relation(first, second, self.form, values, self.noise)
@@ -82,8 +86,7 @@ def entries_of(graph: FactorGraph) -> Entries | None:
         found = [relation for relation in found if not relation.noise]
     found = _common(graph, [relation for relation in found if relation.form.any()])
     joining = sum(group.count for group in graph.groups if group.arity > 1)
-    forms = {tuple(relation.form.ravel().tolist()) for relation in found}
-    is_matrix = 2 * _count(found) >= joining and len(forms) <= _MOST_FORMS
+    is_matrix = 2 * _count(found) >= joining and len({r.kind for r in found}) <= _MOST_FORMS
     return entries._replace(relations=found) if is_matrix else None
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,18 +16,10 @@ from fgraph.variables.wires import CONSTANT, INPUT, RANK
 
 
 class Gaps(NamedTuple):
-    """The graph of L and R, and the entry of L·R that each place of the first graph is."""
+    """The graph of L and R, and the way from its flat assignments to those of the first graph."""
 
     graph: FactorGraph
-    rows: IntArray
-    columns: IntArray
-
-    def filled(self, values: IntArray) -> IntArray:
-        """The flat assignment of the first graph, from one of `graph`."""
-        domain = self.graph.domains[0]
-        assert domain.field
-        lines = values.reshape(-1, domain.width)
-        return domain.field.unchecked.dot(lines[self.rows], lines[self.columns])
+    filled: Callable[[IntArray], IntArray]
 
 
 def as_completion(graph: FactorGraph) -> Gaps | None:
@@ -48,5 +41,10 @@ def as_completion(graph: FactorGraph) -> Gaps | None:
     data = Observations(field, shape, rows[seen], columns[seen], gates.low[entries[seen]])
     place = np.empty(len(form.circuit), np.int64)
     place[entries[gaps]] = gaps
-    asked = place[form.inputs]
-    return Gaps(matrix_graph(data, rank), rows[asked], shape[0] + columns[asked])
+    i, j = np.divmod(place[form.inputs], width)
+
+    def filled(values: IntArray) -> IntArray:
+        lines = values.reshape(-1, rank)
+        return data.field.unchecked.dot(lines[i], lines[shape[0] + j])
+
+    return Gaps(matrix_graph(data, rank), filled)

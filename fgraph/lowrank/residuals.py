@@ -113,9 +113,9 @@ class Residuals:
         suspects = np.flatnonzero(by_line > _SUSPECT)
         suspects = suspects[np.argsort(-by_line[suspects], kind="stable")][:16]
         suspects = np.concatenate([suspects, np.flatnonzero(self.corrupt)[:16]])
-        present, fewest, count = fewest_errors(
-            workspace(data, self.vectors), ~self.corrupt, suspects
-        )
+        if (found := fewest_errors(workspace(data, self.vectors), ~self.corrupt, suspects)) is None:
+            return True
+        count, present, fewest = found
         better = (present - fewest) * evidence.error_cost(data.field.order, self.assumed) > _BETTER
         return not (better & ~self._is_corrupt(fewest, count, rate)).any()
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fgraph.arrays import Array, BoolArray, IntArray, batches
-from fgraph.clock import check_time
+from fgraph.clock import short_steps
 from fgraph.compiled import kernel
 from fgraph.lowrank.echelon import Workspace, clear, extend_span, is_outside, workspace
 from fgraph.lowrank.observations import Links, Observations
@@ -16,8 +16,9 @@ _FIRST_CANDIDATES = 8
 
 def peel(data: Observations, need: Array) -> IntArray:
     """The lines that go, in order, if each stays only while `need` of its observations do."""
-    order = np.empty(data.lines, np.int64)
-    return order[: _peel(data.pattern, np.asarray(data.degrees - need, np.float64), order)]
+    spare = np.asarray(data.degrees - need, np.float64)
+    order = np.argsort(spare >= 0, kind="stable")
+    return order[: _peel(data.pattern, spare, order, int(np.count_nonzero(spare < 0)))]
 
 
 def components(data: Observations, among: BoolArray) -> IntArray:
@@ -95,10 +96,9 @@ def _spans(
     data: Observations, vectors: IntArray, labels: IntArray, lines: IntArray, others: IntArray
 ) -> tuple[IntArray, BoolArray]:
     ranks, inside = np.empty(len(lines), np.int64), np.empty(len(lines), np.bool_)
-    space, done = workspace(data, vectors), 0
-    while done < len(lines):
-        check_time()
-        done += _span(space, labels, lines[done:], others[done:], ranks[done:], inside[done:])
+    space = workspace(data, vectors)
+    for some in short_steps(len(lines), first=4):
+        _span(space, labels, lines[some], others[some], ranks[some], inside[some])
     return ranks, inside
 
 
@@ -110,14 +110,12 @@ def _span(
     others: IntArray,
     ranks: IntArray,
     inside: BoolArray,
-) -> int:
-    """Answer the first few queries of `spanned`, with each span's rank. Returns how many."""
-    links, width, rank, steps = space.links, space.vectors.shape[1], 0, 0
+) -> None:
+    """Answer the queries of `spanned`, with each span's rank. Like ones in a row share a span."""
+    links, width, rank = space.links, space.vectors.shape[1], 0
     for k in range(len(lines)):
         line, label = lines[k], labels[others[k]]
         if k == 0 or line != lines[k - 1] or label != labels[others[k - 1]]:
-            if steps > space.operations:
-                return k
             clear(space.system, width)
             rank = 0
             for e in range(links.start[line], links.start[line + 1]):
@@ -125,20 +123,13 @@ def _span(
                     break
                 if labels[links.other[e]] == label:
                     rank += extend_span(space, e)
-                    steps += 20 + width * width
         ranks[k] = rank
         inside[k] = rank == width or not is_outside(space, space.vectors[others[k]])
-        steps += width * (width - rank)
-    return len(lines)
 
 
 @kernel(allocates=False)
-def _peel(links: Links, spare: Array, order: IntArray) -> int:
-    count = 0
-    for line in range(len(spare)):
-        if spare[line] < 0:
-            order[count] = line
-            count += 1
+def _peel(links: Links, spare: Array, order: IntArray, count: int) -> int:
+    """Add to the first `count` lines of `order` those that go with them. Returns the new count."""
     done = 0
     while done < count:
         for e in range(links.start[order[done]], links.start[order[done] + 1]):

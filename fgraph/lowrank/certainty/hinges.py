@@ -60,9 +60,8 @@ def _is_held(
     m, rank = data.shape[0], fit.vectors.shape[1]
     inside = np.bincount(part, minlength=data.lines) > 0
     has_row, has_col = inside[:m][data.rows], inside[m:][data.cols]
-    surplus = (
-        np.count_nonzero((has_row | has_col) & used) - (rank - fit.slack.dimension[part]).sum()
-    )
+    unknowns = (rank - fit.slack.dimension[part]).sum()
+    surplus = np.count_nonzero((has_row | has_col) & used) - unknowns
     if surplus * math.log2(data.field.order) < CONVINCING_BITS:
         return False
     cut = np.random.default_rng(0).permutation(np.flatnonzero((has_row != has_col) & used))

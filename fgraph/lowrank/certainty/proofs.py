@@ -68,10 +68,8 @@ def _cores(
     possible = anchored(grower.data, vectors, grower.rank)  # no other line can be in a core
     wanted &= possible
     trial = grower.effort.limit / 8
-    if (
-        wanted.any()
-        and (every := _every_block(grower.data, possible, grower.rank, trial)) is not None
-    ):
+    every = _every_block(grower.data, possible, grower.rank, trial) if wanted.any() else None
+    if every is not None:
         near = ((rows, np.append(rows, grower.data.neighbours(rows[:1]))) for rows in every)
         yield from _grown(grower, wanted, (rows for rows, lines in near if wanted[lines].any()))
         return

@@ -14,7 +14,7 @@ from fgraph.arrays import IntArray
 from fgraph.compiled import kernel
 from fgraph.fields import scalar
 from fgraph.fields.tables import Tables
-from fgraph.lowrank.echelon import INDEPENDENT, clear, draw, element, insert, new_system
+from fgraph.lowrank.echelon import INDEPENDENT, clear, draw, element, insert
 from fgraph.lowrank.observations import Links, Observations
 
 # The places in `Block.state`.
@@ -57,7 +57,7 @@ def new_block(data: Observations, size: int) -> Block:
         pivot=np.zeros(size + 1, np.int64),
         overlap=np.zeros(data.lines, np.int64),
         touched=np.zeros(data.lines + 1, np.int64),
-        system=new_system(size + 1, data.field.dtype),
+        system=np.zeros((size + 2, size + 2), data.field.dtype),
     )
 
 
