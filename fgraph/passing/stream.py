@@ -154,7 +154,7 @@ def _catch_up(tiles: Tiles, lanes: Lanes, turns: Array) -> None:
 @inlined
 def update(tiles: Tiles, method: Method, lanes: Lanes, turn: Any, kept: Array) -> None:
     """Send a turn's messages. The old and the undamped new stay in `scratch`."""
-    tile, low, high = turn.tile, 8 * turn.first, 8 * turn.stop
+    tile, low, high, skipped = turn.tile, 8 * turn.first, 8 * turn.stop, turn.skipped
     heard, sizes, changes = lanes.scratch[0], lanes.scratch[1], lanes.scratch[2]
     first, size = 8 * tiles.starts[tile], 8 * (tiles.starts[tile + 1] - tiles.starts[tile])
     source = lanes.earlier if method.is_flooding else lanes.beliefs
@@ -179,7 +179,7 @@ def update(tiles: Tiles, method: Method, lanes: Lanes, turn: Any, kept: Array) -
     bound = vectors.broadcast(-ZERO if method.is_min_sum else _SATURATED, kept)
     for at in range(low, high, 8):
         old = kept * vectors.widen(vectors.load(lanes.messages, first + at, 8))
-        if turn.skipped >> (at >> 3 & 63) & 1:
+        if skipped and skipped >> (at >> 3) & 1:
             vectors.store(sizes, at, old)
             vectors.store(heard, at, old)
             continue
