@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgraph.arrays import FloatArray, IntArray
+from fgraph.arrays import FloatArray, IntArray, offsets
 from fgraph.compiled import kernel
 from fgraph.compiled.intrinsics import bits_float, float_bits
 from fgraph.graph.edges import Edges
@@ -17,14 +17,14 @@ _SAMPLE = 256  # factors, from which to estimate how many are in each grade
 
 
 class Ranking(NamedTuple):
-    """Only the factors on several variables are ranked. All others share the last place."""
+    """Only the factors on several variables are ranked."""
 
     first_edge: IntArray  # of each ranked factor
     arity: IntArray
     variable: IntArray
-    variable_start: IntArray
-    listeners: IntArray  # the places of the factors at each variable
-    urgency: FloatArray  # of each place
+    variable_start: IntArray  # in `listeners`
+    listeners: IntArray  # the ranked factors at each variable
+    urgency: FloatArray  # of each ranked factor
     news: FloatArray  # the changes at each variable that its factors have yet to hear
     counts: IntArray  # of the factors in each grade
     chosen: IntArray  # the factors to update next
@@ -37,14 +37,15 @@ def ranking_of(edges: Edges) -> Ranking:
     """Room to rank the factors."""
     is_ranked = edges.arity > 1
     count = int(is_ranked.sum())
-    sender = np.where(is_ranked, is_ranked.cumsum() - 1, count)[edges.factor]
+    factors = edges.factor[edges.by_variable]
+    listens = is_ranked[factors]
     return Ranking(
         edges.factor_start[:-1][is_ranked],
         edges.arity[is_ranked],
         np.require(edges.variable, np.int64, ["C", "W"]),
-        edges.variable_start,
-        sender[edges.by_variable],
-        np.zeros(count + 1),
+        offsets(listens)[edges.variable_start],
+        (is_ranked.cumsum() - 1)[factors[listens]],
+        np.zeros(count),
         np.zeros(edges.num_variables),
         np.zeros(_GRADES, np.int64),
         np.empty(count + 1, np.int64),
@@ -119,7 +120,7 @@ def pass_on(ranking: Ranking, residuals: FloatArray, factors: int) -> None:
 @kernel(allocates=False)
 def choose(ranking: Ranking, size: int) -> int:
     """Make about `size` most urgent factors the `chosen`, and return their number."""
-    urgency, counts, chosen = ranking.urgency[:-1], ranking.counts, ranking.chosen
+    urgency, counts, chosen = ranking.urgency, ranking.counts, ranking.chosen
     if ranking.in_order[0] >= 0:
         taken = min(size, len(urgency) - ranking.in_order[0])
         for k in range(taken):

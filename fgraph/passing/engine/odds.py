@@ -212,6 +212,8 @@ def _in_step(part: Commit, i: int, first: int, stop: int) -> int:
     """How many variables from the i-th on are consecutive, and likewise each of their messages."""
     variables, v = part.variables[i:], part.variables[i]
     run, degree = len(variables), stop - first
+    if run < 8 or variables[7] != v + 7:
+        return 0
     for edge in range(first, stop):
         run = min(run, int(part.straight[part.slots[np.uint64(edge)]]))
         if run < 8:
