@@ -43,6 +43,9 @@ def schedules(rng):
             f"  {name}: sequential {1e3 * sequential:.1f} ms; random {random:.1f} and residual "
             f"{residual:.1f} times that (target 5: {verdict(max(random, residual) <= 5)})"
         )
+    run = partial(code.decode, frames, schedule="alternating", max_iterations=20, threads=1)
+    (seconds,) = interleaved_medians([run], 3)
+    print(f"  those under alternating, to 20 sweeps: {1e6 * seconds / len(frames):.0f} µs a frame")
 
 
 def small_network(rng):

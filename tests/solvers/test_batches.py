@@ -1,5 +1,9 @@
 """Frames that `bp` sweeps side by side must end as they would one by one."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -153,6 +157,24 @@ def test_a_changing_order_outlasts_a_call_and_ignores_the_batch(schedule, precis
     assert together.iterations.tolist() == [each.iterations[0] for each in alone]
     assert together.iterations.min() < 5 and together.iterations.max() == 25
     assert np.array_equal(together.marginals, [each.marginals[0] for each in alone])
+
+
+EVERY_ORDER = """
+import numpy as np
+from fgraph_models import LinearCode
+code, llr = LinearCode.regular(24, 3, 6), np.random.default_rng(0).normal(3, 2, (17, 24))
+for schedule in ("forward_backward", "random", "residual", "alternating"):
+    for frames in (llr[:5], llr):
+        decoded = code.decode(frames, schedule=schedule, max_iterations=3)
+        print(decoded.iterations.tolist(), decoded.words.tolist())
+"""
+
+
+def test_a_stream_takes_every_order_before_it_is_compiled(capsys):
+    exec(EVERY_ORDER, {})
+    env = os.environ | {"FGRAPH_COMPILE": "", "NUMBA_DISABLE_JIT": "1"}
+    plain = subprocess.check_output([sys.executable, "-c", EVERY_ORDER], env=env, text=True)
+    assert plain == capsys.readouterr().out
 
 
 def test_many_frames_are_verified_as_few_are():

@@ -290,4 +290,5 @@ def work_by_rank(
             tiles = cut(job.flat, ranking.batch, bounds, job.tiling)
             if tiles > 0:
                 call(kernels, WORK, Step(kernels, own, frame, 0, tiles, 0, 1))
-            urgency.pass_on(ranking, state.residuals, count)
+            if turn + 1 < rounds:
+                urgency.pass_on(ranking, state.residuals, count)
