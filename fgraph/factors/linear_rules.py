@@ -208,14 +208,11 @@ def _convolve(
 ) -> None:
     """out[z] = Σ left[x]·right[z − x]. On logs, it is at least `ZERO`."""
     (q, lanes), nothing = out.shape, ZERO if method else 0.0
+    if q == 4:  # constants let the loops unroll, where their set-up would cost more than their work
+        _convolve_eights(Tables(2, 4, field.exp, field.log, field.zech), method, left, right, out)
+    else:
+        _convolve_eights(field, method, left, right, out)
     for z in range(q):
-        for k in range(0, lanes - 7, 8):
-            eight = vectors.broadcast(nothing, vectors.load(left, k, 8))
-            for x in range(q):
-                y = scalar.add(field, z, scalar.negative(field, x))
-                a, b = vectors.load(left, x * lanes + k, 8), vectors.load(right, y * lanes + k, 8)
-                eight = vectors.maximum(eight, a + b) if method else eight + a * b
-            vectors.store(out, z * lanes + k, eight)
         for k in range(lanes // 8 * 8, lanes):
             total = nothing
             for x in range(q):
@@ -224,6 +221,22 @@ def _convolve(
             out[z, k] = total
         if method == _LOG_SUM:
             _add_shares(field, left, right, z, out[z], sums[0])
+
+
+@kernel(allocates=False, forceinline=True)
+def _convolve_eights(
+    field: Tables, method: int, left: FloatArray, right: FloatArray, out: FloatArray
+) -> None:
+    """The sums or the maxima for all lanes that fill a vector."""
+    lanes = out.shape[1]
+    for k in range(0, lanes - 7, 8):
+        for z in range(field.order):
+            eight = vectors.broadcast(ZERO if method else 0.0, vectors.load(left, k, 8))
+            for x in range(field.order):
+                y = scalar.add(field, z, scalar.negative(field, x))
+                a, b = vectors.load(left, x * lanes + k, 8), vectors.load(right, y * lanes + k, 8)
+                eight = vectors.maximum(eight, a + b) if method else eight + a * b
+            vectors.store(out, z * lanes + k, eight)
 
 
 @kernel(allocates=False)
