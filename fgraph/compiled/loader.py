@@ -86,7 +86,7 @@ def toolchain() -> str:
     processor = [llvm.get_process_triple(), llvm.get_host_cpu_name()]
     with contextlib.suppress(RuntimeError):  # on some systems the name has to say it all
         processor.append(llvm.get_host_cpu_features().flatten())
-    sources = _NUMBA / "_version.py", Path(__file__).with_name("lowering.py")
+    sources = _NUMBA / "_version.py", *map(Path(__file__).with_name, ("compiler.py", "lowering.py"))
     prefixes = tuple(f"NUMBA_{name}" for name in _SETTINGS)
     return digest(
         MachineCode._fields,
