@@ -86,9 +86,9 @@ def million():
 def main():
     print("100 flooding iterations, set-up included for bp")
     if find_spec("pgmax"):
-        compare(50, 16, 15)
+        compare(50, 16, 16)
         compare(100, 2, 8)
-        compare(50, 16, 15, shared=True)
+        compare(50, 16, 16, shared=True)
         compare(100, 2, 4, shared=True)
     else:
         print("  skipped, because PGMax is not installed")
