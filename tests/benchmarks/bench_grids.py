@@ -84,7 +84,7 @@ def million():
 
 
 def main():
-    print("100 flooding iterations, set-up included for bp")
+    print("100 flooding iterations, solved again and again; the grids of bits keep their set-up")
     if find_spec("pgmax"):
         compare(50, 16, 16)
         compare(100, 2, 8)

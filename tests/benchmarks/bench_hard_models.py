@@ -15,7 +15,7 @@ from fgraph_solvers.exact import Exact
 
 LIMIT, MAP_LIMIT, PEER_LIMIT, ERROR, GAP = 20.0, 3.0, 10.0, 0.05, 0.01
 
-# Each is drawn again until `exact` would take from 0.02 to 2 nominal seconds.
+# Each is drawn again until `exact` would take from 0.02 to 60 nominal seconds.
 CHECKABLE = {
     "grid 21 x 21, couplings to 2": partial(grid, side=21, strength=2),
     "torus 12 x 12, couplings to 5": partial(grid, side=12, strength=5, wrap=True),
@@ -35,7 +35,7 @@ LARGE = {
 def checkable(make, rng):
     for _ in range(200):
         with contextlib.suppress(fgraph.RefusalError):
-            if 0.02 <= Exact().cost(graph := make(rng), "mar") <= 2:
+            if 0.02 <= Exact().cost(graph := make(rng), "mar") <= 60:
                 return graph
     raise SystemExit("no model of this kind fits this machine's memory")
 
