@@ -295,12 +295,12 @@ class CompiledMessages(Messages):
         largest, steps = self.scratch.largest, int(work.tiling.tiles["steps"][-1])
         history = np.full(min(sweeps, 1 + _BURST // (steps + 10**3 * len(work.tiling.tiles))), -1.0)
         largest.fill(0.0)
-        if len(parts) == 1 and not (parts[0].parallel or parts[0].in_python):
-            self._work_alone(work, 0, parts[0].stop, FIRST, history)
-            return history[history != -1, None]
         team = paced_team if steps < STEPS_PER_CALL else thread_team
         is_shared = any(part.parallel for part in parts)
         with team(self._threads) if is_shared else nullcontext(1) as threads:
+            if threads == len(parts) == 1 and not parts[0].in_python:
+                self._work_alone(work, 0, parts[0].stop, FIRST, history)
+                return history[history != -1, None]
             for sweep in range(len(history)):
                 self._run(self._work_alone, work, parts, FIRST, deadline, threads)
                 history[sweep], largest[:, 0] = largest[:, 0].max(), 0.0

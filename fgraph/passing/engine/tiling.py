@@ -17,7 +17,7 @@ from fgraph.passing.engine.port import inlined
 TILE = np.dtype([(name, np.int64) for name in ("group", "batch", "factors", "places", "steps")])
 BATCH = np.dtype([(name, np.int64) for name in ("tiles", "variables", "is_direct")])
 
-PARALLEL_STEPS = 1_500_000  # about 0.1 ms; less work than this gains little from other threads
+PARALLEL_STEPS = 1_000_000  # under 0.1 ms; less work than this gains little from other threads
 STEPS_PER_CALL = 3 * 10**8
 
 
