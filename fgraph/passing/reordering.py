@@ -162,7 +162,8 @@ def _update(tiles: Tiles, method: Method, lanes: Lanes, room: Room, first: int, 
         _copy(room.messages, lane, lanes.messages, home, 8, arity)
         if is_measured:
             _copy(scratch[2], lane, room.residuals, ranking.first_edge[check], 1, arity)
-            for place in range(arity if is_still[0] else 0):
+        if is_still[0]:
+            for place in range(arity):
                 is_still[0] &= scratch[2, 8 * place + lane] < method.tolerance
 
 

@@ -127,8 +127,9 @@ def sweep_tiles(tiles: Tiles, method: Method, lanes: Lanes) -> None:
         lanes.sweeps[lane] += 1
         lanes.is_still[lane] = is_watched and lanes.rows[lane] >= 0
     opened = 0
-    if len(tiles.turns) >= len(tiles.starts):  # some tile has several turns
-        for at in range(0, len(lanes.messages) if vectors.total(kept) < 8 else 0, 8):
+    tiles_recur = len(tiles.turns) >= len(tiles.starts)
+    if tiles_recur and vectors.total(kept) < 8:
+        for at in range(0, len(lanes.messages), 8):
             old = vectors.widen(vectors.load(lanes.messages, at, 8))
             vectors.store(lanes.messages, at, kept * old)
         kept = vectors.broadcast(1.0, kept)
