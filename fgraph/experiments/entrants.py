@@ -85,7 +85,7 @@ def fault_text(error: BaseException) -> str:
 
 
 def warm_up() -> None:
-    """Load Numba now, so that the first solver is not charged for it."""
+    """Run a first kernel now, so that no solver is charged for loading the linker."""
     fields.rank(fields.Field(2), [[1]])
 
 

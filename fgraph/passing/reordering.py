@@ -16,7 +16,8 @@ from fgraph.graph.edges import Edges
 from fgraph.passing import ordering, stream, urgency
 from fgraph.passing.check_tiles import SPARE, TURN, Tiles
 from fgraph.passing.engine.odds import measure
-from fgraph.passing.stream import Lanes, Method, Rows, inlined
+from fgraph.passing.engine.port import inlined
+from fgraph.passing.stream import Lanes, Method, Rows
 
 _SURE = 1e300  # the belief of a spare variable, which thus leaves a check as it is
 

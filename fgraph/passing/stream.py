@@ -16,15 +16,14 @@ from fgraph.compiled import exp, kernel, log, vectors
 from fgraph.compiled.intrinsics import claim
 from fgraph.factors.rule import ZERO
 from fgraph.passing.check_tiles import SPARE, Tiles
+from fgraph.passing.engine.odds import SATURATED
+from fgraph.passing.engine.port import inlined
 from fgraph.passing.sweeping import Ending
 
 _CONVERGED, _STOPPED, _EXHAUSTED = map(int, (Ending.CONVERGED, Ending.STOPPED, Ending.EXHAUSTED))
-_SATURATED = 700.0  # the largest log-odds of two probabilities
 _CONFLICT = 683.0  # opposed messages beyond this may have lost something to that bound
 _TIE = 1e-9
 _MEMORY = 0.85  # the share of a running mean of beliefs that a sweep leaves
-
-inlined = kernel(allocates=False, forceinline=True)
 
 
 class Method(NamedTuple):
@@ -177,7 +176,7 @@ def update(tiles: Tiles, method: Method, lanes: Lanes, turn: Any, kept: Array) -
     if method.smoothing:
         _smooth(sizes[low:high], method)
     scaling = vectors.broadcast(1.0 if method.smoothing else method.scaling, kept)
-    bound = vectors.broadcast(-ZERO if method.is_min_sum else _SATURATED, kept)
+    bound = vectors.broadcast(-ZERO if method.is_min_sum else SATURATED, kept)
     for at in range(low, high, 8):
         old = kept * vectors.widen(vectors.load(lanes.messages, first + at, 8))
         if skipped and skipped >> (at >> 3) & 1:

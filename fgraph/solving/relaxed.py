@@ -176,8 +176,9 @@ class _Lifting:
         if not self._may_mend:
             return None
         assert self.mender
-        context = attrs.evolve(self.context, graph=graph, test=None, on_offer=None, observer=None)
-        context = attrs.evolve(context, may_relax=False)
+        context = attrs.evolve(
+            self.context, graph=graph, test=None, on_offer=None, observer=None, may_relax=False
+        )
         with contextlib.suppress(RefusalError), Race[Outcome]() as race:
             runner = race.add(partial(outcome_of, self.mender, "find", context))
             return runner.result.values if runner.advance(allowed) else None

@@ -23,7 +23,7 @@ from fgraph.passing.engine.port import (
     store_runs,
 )
 
-_SATURATED = 700.0  # the largest log-odds of two probabilities
+SATURATED = 700.0  # the largest log-odds of two probabilities
 _ROUNDING = 4e-15  # a smaller change of log-odds is not worth measuring
 
 
@@ -101,7 +101,7 @@ def send(port: Port) -> None:
             new[k] = min(max(scaling * odds[k], ZERO), -ZERO)
             has_moved |= abs(new[k] - old[k]) > negligible
     else:
-        least = SMALLEST if scaling <= 1 else exp(-_SATURATED / scaling)
+        least = SMALLEST if scaling <= 1 else exp(-SATURATED / scaling)
         for k in range(used):
             new[k] = scaling * log(min(max(odds[k], least), 1 / least))
             has_moved |= abs(new[k] - old[k]) > negligible

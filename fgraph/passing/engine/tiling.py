@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fgraph.arrays import Array, IntArray, offsets
+from fgraph.arrays import Array, IntArray, end_to_end, offsets
 from fgraph.compiled import kernel
 from fgraph.passing.engine.flat_graph import FlatGraph
 from fgraph.passing.engine.port import inlined
@@ -71,7 +71,7 @@ def stretches(flat: FlatGraph, tiling: Tiling, threads: int) -> list[Stretch]:
 
 def tiled(flat: FlatGraph, batches: Sequence[IntArray]) -> Tiling:
     """Each batch must be sorted, with no edge twice."""
-    edges = np.concatenate([np.zeros(0, np.int64), *batches])
+    edges = end_to_end(batches)
     tiling = room_for(flat, len(edges), len(batches))
     count = cut(flat, edges, offsets([len(batch) for batch in batches]), tiling)
     return tiling._replace(tiles=tiling.tiles[: count + 1].copy())
